@@ -1,0 +1,13 @@
+/* Whole files. */
+#pragma once
+
+#include "base/buffer.h"
+
+/* Adds the file to `out`. STATUS_NOT_FOUND if it is missing; an error past `max_size`. */
+enum status file_read(const char *path, size_t max_size, struct buffer *out, struct error *error);
+/* Replaces the file, owner-only, so that a power cut or a full disk leaves the old or the new. */
+enum status file_replace(const char *path, struct bytes content, struct error *error);
+/* Makes the folder and its parents. */
+enum status file_make_folder(const char *path, struct error *error);
+/* Writes all of it to a blocking descriptor. False with errno set. */
+bool file_write_all(int fd, struct bytes content);

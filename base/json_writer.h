@@ -1,0 +1,13 @@
+/* Appends JSON to a buffer. Invalid UTF-8 becomes U+FFFD, so the output is always valid. */
+#pragma once
+
+#include "base/value.h"
+
+#include <stdio.h>
+
+void json_write_text(struct buffer *out, const char *text);
+void json_write_value(struct buffer *out, const struct value *value);
+/* Indented, for people. */
+void json_write_pretty(struct buffer *out, const struct value *value);
+/* One value and a newline. */
+void json_print(FILE *stream, const struct value *value, bool pretty);

@@ -1,0 +1,30 @@
+# Language level, warnings and sanitizers.
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 RFID2MQTT_VERSION="${PROJECT_VERSION}")
+add_compile_options(-fstack-protector-strong -ffunction-sections -fdata-sections)
+add_link_options(-Wl,--gc-sections -Wl,--as-needed -Wl,-z,relro -Wl,-z,now)
+
+set(STRICT_WARNINGS -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wno-format-nonliteral
+                    -Wstrict-prototypes -Wmissing-prototypes -Wvla)
+if(CMAKE_C_COMPILER_ID STREQUAL "GNU")
+    # Messages are cut to fixed buffers on purpose.
+    list(APPEND STRICT_WARNINGS -Wno-format-truncation)
+endif()
+if(RFID2MQTT_WERROR)
+    list(APPEND STRICT_WARNINGS -Werror)
+endif()
+
+if(RFID2MQTT_SANITIZE)
+    add_compile_options(-fsanitize=${RFID2MQTT_SANITIZE} -fno-sanitize-recover=all
+                        -fno-omit-frame-pointer)
+    add_link_options(-fsanitize=${RFID2MQTT_SANITIZE})
+endif()

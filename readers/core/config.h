@@ -1,0 +1,75 @@
+/* One reader's block of the configuration. */
+#pragma once
+
+#include "readers/core/gen2.h"
+#include "readers/core/report.h"
+
+#define MAX_PINS 8
+
+struct driver;
+
+enum inventory_mode {
+    MODE_AUTO,
+    MODE_POLL,
+    MODE_STREAM,
+    MODE_BUFFER,
+    MODE_OFF,
+};
+
+enum output_role {
+    OUTPUT_NONE,
+    OUTPUT_READING,
+    OUTPUT_TAG,
+    OUTPUT_FAULT,
+};
+
+/* Memory to read along with each tag. No words: none. */
+struct read_along {
+    enum tag_bank bank;
+    unsigned word;
+    unsigned words;
+    uint32_t password;
+};
+
+/* What a driver is asked to take inventory of. */
+struct inventory_plan {
+    enum inventory_mode mode; /* a driver sees only poll, stream or buffer */
+    enum air_protocol protocol;
+    bool tid;
+    struct tag_mask select;
+    struct read_along read;
+};
+
+struct trigger_config {
+    int pin; /* 0: no trigger */
+    bool active_high;
+    int debounce_ms;
+    int hold_ms;
+};
+
+struct reader_config {
+    struct value *block; /* owns what the pointers below point to */
+    char *name;
+    const struct driver *driver; /* NULL: detect it */
+    const char *port;
+    int baud;    /* 0: the factory rate, then the others */
+    int address; /* or NO_ADDRESS */
+    bool rts;
+    bool has_rssi_offset;
+    int rssi_offset_db;
+    struct inventory_plan inventory;
+    struct trigger_config trigger;
+    enum output_role outputs[MAX_PINS + 1]; /* by pin */
+    const struct value *settings;           /* may be NULL */
+    const struct value *options;            /* the driver's own keys; may be NULL */
+};
+
+extern const struct param reader_keys[];
+extern const struct choice inventory_mode_choices[];
+extern const struct choice protocol_choices[];
+
+/* Copies a block that has passed reader_keys; keys of others in it are dropped. With a `driver` it
+ * also checks the block against what that driver can do. Errors carry key path and line. */
+struct reader_config *reader_config_new(const char *name, const struct value *block,
+                                        const struct driver *driver, struct error *error);
+void reader_config_free(struct reader_config *config);

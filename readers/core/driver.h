@@ -1,0 +1,92 @@
+/* What a vendor's protocol supplies. Members may be NULL only where they say so. */
+#pragma once
+
+#include "readers/core/operation.h"
+#include "readers/core/reader.h"
+#include "readers/core/settings.h"
+#include "readers/core/tag_access.h"
+
+/* The command bytes that a common operation sends on this driver. A list ends with {0}. */
+struct common_codes {
+    const char *operation;
+    const char *codes;
+};
+
+struct addressing {
+    bool used;
+    int public_address; /* every reader answers to it */
+    int min;            /* of a reader's own address */
+    int max;
+};
+
+struct driver {
+    const char *name;
+    const char *title;
+    const int *bauds; /* the factory rate first; ends with 0 */
+    struct addressing addressing;
+    const struct param *options; /* keys of the reader's `options` block; may be NULL */
+
+    /* Framing and decoding. These are pure: `decode` and the fuzzers call them with no reader. */
+
+    size_t state_size; /* zeroed at each open, then given to `init` */
+    void (*init)(void *state, const struct value *options); /* it and `options` may be NULL */
+    enum scan (*scan)(void *state, struct bytes input, struct frame *frame);
+    void (*encode)(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
+    enum frame_use (*decode)(void *state, const struct frame *frame, const struct sink *sink);
+    size_t max_data_bytes; /* that `encode` can frame */
+
+    /* Identification. */
+
+    /* Sends only requests that change nothing on any vendor's reader, and works while the reader
+     * streams. STATUS_TIMEOUT on silence; STATUS_UNSUPPORTED, with the reason, if what answers is
+     * not this driver's. The reader's address is taken from the reply. */
+    enum status (*identify)(struct reader *reader, struct reader_identity *identity,
+                            struct error *error);
+    /* Optional. Runs once identified: ends what an earlier owner left running or selected, and
+     * reads what decoding depends on. It must not write flash unless it has to. */
+    enum status (*take_over)(struct reader *reader, struct reader_identity *identity,
+                             struct error *error);
+
+    /* Inventory. */
+
+    unsigned modes;                /* 1 << MODE_POLL, and the others that it has */
+    enum inventory_mode automatic; /* what `auto` means where nothing rules streaming out */
+    /* Refuses a plan that the protocol cannot carry out, saying what it can do. */
+    enum status (*check_plan)(const struct inventory_plan *plan, struct error *error);
+    /* Readies the reader for the plan: before the first round, and again after every operation. */
+    enum status (*prepare)(struct reader *reader, const struct inventory_plan *plan,
+                           struct error *error);
+    /* One short round over the antennas in use, in poll or buffer mode. When it returns the radio
+     * is off and the reader's buffer is drained. A missing antenna is an event, and is
+     * STATUS_ANTENNA_ERROR only when no antenna could look. */
+    enum status (*round)(struct reader *reader, const struct inventory_plan *plan,
+                         struct error *error);
+    /* Only with MODE_STREAM. After `stream_stop` the reader is quiet and takes commands. */
+    enum status (*stream_start)(struct reader *reader, const struct inventory_plan *plan,
+                                struct error *error);
+    enum status (*stream_stop)(struct reader *reader, struct error *error);
+    /* Optional. Called when a stream has been silent for a while. STATUS_OK says that the reader is
+     * alive and streaming; anything else has it identified and set up again. NULL stops the stream,
+     * identifies, and starts it again, so a driver whose start writes flash supplies this. */
+    enum status (*stream_check)(struct reader *reader, struct error *error);
+
+    /* Settings, pins and commands. */
+
+    const struct setting_group *settings;
+    unsigned input_pins; /* bit 1 is pin 1 */
+    unsigned output_pins;
+    /* Both NULL with no pins. `levels` has a bit for each input that is high. */
+    enum status (*read_pins)(struct reader *reader, unsigned *levels, struct error *error);
+    enum status (*write_pin)(struct reader *reader, int pin, bool high, struct error *error);
+    /* Optional. */
+    enum status (*read_temperature)(struct reader *reader, int *celsius, struct error *error);
+    enum status (*reboot)(struct reader *reader, struct error *error);
+    const struct tag_access *tag_access;
+
+    /* Sends a regular operation's data, checks the reply's status and leaves what its `results`
+     * describe in `payload`, valid until the next exchange. */
+    enum status (*exchange)(struct reader *reader, const struct operation *operation,
+                            struct bytes data, struct bytes *payload, struct error *error);
+    const struct operation *const *operations; /* tables by subject; ends with NULL */
+    const struct common_codes *common_codes;
+};

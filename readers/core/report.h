@@ -1,0 +1,73 @@
+/* What a reader tells us, the same for every vendor. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/value.h"
+
+#define MAX_ANTENNAS 16
+#define MAX_EPC_BYTES 62
+#define MAX_TID_BYTES 32
+
+enum air_protocol {
+    PROTOCOL_GEN2,
+    PROTOCOL_6B,
+    PROTOCOL_GB,
+};
+
+/* The measurements that a report may lack. */
+enum report_field {
+    HAS_PC = 1 << 0,
+    HAS_RSSI_DBM = 1 << 1,
+    HAS_RSSI_RAW = 1 << 2,
+    HAS_PHASE = 1 << 3,
+};
+
+/* One read. Its bytes are borrowed, and hold only during the call that passes it on. */
+struct tag_report {
+    struct stamp time; /* when the bytes arrived; set by the sink's owner, not by drivers */
+    enum air_protocol protocol;
+    unsigned has;
+    struct bytes epc; /* the UID, for ISO 18000-6B; may be empty */
+    struct bytes tid;
+    struct bytes data; /* memory read along */
+    uint16_t pc;
+    uint8_t antenna;   /* from 1; 0 if unknown */
+    uint16_t antennas; /* bit 0 is antenna 1; only where one read names several */
+    int16_t rssi_dbm;
+    int64_t rssi_raw;
+    uint32_t phase_raw;
+    uint32_t frequency_khz; /* 0 if unknown */
+    uint32_t count;         /* reads that this stands for; a driver may leave it 0 for one */
+};
+
+/* Adds the report's fields, under their published names and without its time, to a record. */
+void report_describe(const struct tag_report *report, struct value *record);
+
+enum reader_event_type {
+    EVENT_ANTENNA,  /* `number` (0 if unknown) is connected or not: `state` */
+    EVENT_GPI,      /* input `number` went high or low: `state` */
+    EVENT_OVERHEAT, /* `number` is the temperature in Celsius, or 0 */
+    EVENT_ERROR,    /* `message`, and `number` as the vendor's code */
+    EVENT_PROGRESS, /* a long operation, named by `message`, is `number` percent done */
+};
+
+/* Drivers report a fault each time they see it; the worker passes on only the changes. */
+struct reader_event {
+    enum reader_event_type type;
+    int number;
+    bool state;
+    const char *message;
+};
+
+/* Adds "type" and the event's fields to a record. */
+void event_describe(const struct reader_event *event, struct value *record);
+
+/* Where a decoder puts what it finds. */
+struct sink {
+    void *context;
+    void (*tag)(void *context, struct tag_report *report);
+    void (*event)(void *context, const struct reader_event *event); /* may be NULL */
+};
+
+void sink_tag(const struct sink *sink, struct tag_report *report);
+void sink_event(const struct sink *sink, struct reader_event event);

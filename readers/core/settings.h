@@ -1,0 +1,55 @@
+/* The uniform settings: one name and one unit for every vendor.
+ *
+ *   power_dbm            a whole number, or a list with one for each antenna
+ *   write_power_dbm
+ *   antennas             a list, from 1
+ *   region               fcc, etsi, china, custom, or another band of the driver's
+ *   frequency_min_khz, frequency_max_khz, frequency_step_khz
+ *   session              0 to 3
+ *   target               a, b, or ab to alternate
+ *   q                    0 to 15
+ *   link_profile         the vendor's number
+ *   beeper               off, round, tag
+ *   duty_cycle_percent   kept by the worker, for every driver */
+#pragma once
+
+#include "base/param.h"
+
+struct driver;
+struct reader;
+
+/* A uniform key that a driver has, and how far. For a list the range is that of its items. */
+struct setting_limit {
+    const char *key;
+    int64_t min; /* two zeros keep the uniform range */
+    int64_t max;
+    const struct choice *choices; /* NULL keeps the uniform choices */
+    size_t max_items;             /* of a list; 1 allows only a single power_dbm */
+};
+
+/* Keys that the reader gets and sets together. A driver's list ends with {0}.
+ *
+ * With `get`, the group is read, set only if a wanted key differs, and read again to verify.
+ * With only `set`, what was written is remembered in the state folder and not written again.
+ * With neither, the keys are parameters of inventory, which `prepare` takes from
+ * reader_settings(). */
+struct setting_group {
+    struct setting_limit keys[5];
+    /* Adds the keys that the reader's present state has a value for. */
+    enum status (*get)(struct reader *reader, struct value *current, struct error *error);
+    /* `wanted` has at least one of the keys; `current` has what is known of them. */
+    enum status (*set)(struct reader *reader, const struct value *wanted,
+                       const struct value *current, struct error *error);
+    /* Optional. Refuses, with no reader at hand, values that do not fit together. */
+    enum status (*check)(const struct value *wanted, struct error *error);
+    bool forgets; /* no getter and not kept in flash: written again after each open and reboot */
+};
+
+extern const struct param uniform_settings[];
+extern const struct choice target_choices[]; /* a 0, b 1, ab 2 */
+
+/* Checks settings, in place, against the driver's limits. `path` goes before the key in errors. */
+enum status settings_check(const struct driver *driver, struct value *settings, const char *path,
+                           struct error *error);
+/* The driver's settings as param_describe() gives them. */
+struct value *settings_describe(const struct driver *driver);

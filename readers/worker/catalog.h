@@ -1,0 +1,24 @@
+/* The operations of a driver, common and vendor's own, as callers see them. */
+#pragma once
+
+#include "readers/core/driver.h"
+
+/* A request that has passed its operation's table. */
+struct checked_request {
+    const struct operation *operation;
+    struct value *args; /* regular, with defaults; the caller frees it */
+    unsigned guards;    /* the classes that it falls under */
+};
+
+/* Finds the operation and checks a copy of `args` (may be NULL), sending nothing: unknown_op,
+ * unsupported or invalid_argument. With a NULL driver only the common operations are known. */
+enum status catalog_check(const struct driver *driver, const char *operation,
+                          const struct value *args, struct checked_request *request,
+                          struct error *error);
+/* STATUS_FORBIDDEN, naming the class, unless `allowed_guards` covers the request. */
+enum status catalog_authorize(const struct checked_request *request, unsigned allowed_guards,
+                              struct error *error);
+/* {"driver", "title", "ops", "settings", "modes", "input_pins", "output_pins"} */
+struct value *catalog_describe(const struct driver *driver);
+/* One entry of "ops": {"name", "help", "codes", "args", "results", "guards", "changes_tag"...}. */
+struct value *catalog_describe_operation(const struct operation *operation, const char *codes);

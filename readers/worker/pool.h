@@ -1,0 +1,110 @@
+/* The running readers: one worker thread for each port. Add, update and remove from one thread;
+ * the rest may be called from any, but never from a listener. */
+#pragma once
+
+#include "readers/core/driver.h"
+
+#define MAX_READERS 256
+#define MAX_WAITING_JOBS 64
+
+enum reader_presence {
+    READER_CONNECTING,
+    READER_ONLINE,
+    READER_OFFLINE,
+};
+
+struct reader_counters {
+    uint64_t reads;
+    uint64_t rounds;
+    uint64_t frames;
+    uint64_t bad_frames;
+    uint64_t junk_bytes;
+    uint64_t timeouts;
+    uint64_t reconnects;
+};
+
+struct reader_status {
+    enum reader_presence state;
+    const struct driver *driver; /* NULL until it is detected */
+    struct reader_identity identity;
+    const char *inventory; /* "running", "stopped", "waiting" (for its trigger) */
+    const char *mode;      /* "poll", "stream", "buffer"; NULL until known */
+    int baud;              /* 0 over TCP */
+    int address;           /* or NO_ADDRESS */
+    char error[512];       /* the current fault, or empty */
+    bool has_temperature;
+    int temperature_c;
+    struct reader_counters counters;
+};
+
+/* Adds what a retained status says (state, inventory, driver, firmware, error...) to a record. */
+void reader_status_describe(const struct reader_status *status, struct value *record);
+/* Adds the counters and the temperature. */
+void reader_status_describe_health(const struct reader_status *status, struct value *record);
+
+/* Called on the reader's worker thread, so each must be quick. Any may be NULL. */
+struct reader_listener {
+    void *context;
+    void (*tag)(void *context, const struct tag_report *report);
+    /* No more tags are at hand: the end of a burst of `tag` calls. */
+    void (*flush)(void *context);
+    void (*event)(void *context, const struct reader_event *event);
+    /* Something other than counters and temperature changed. */
+    void (*status)(void *context, const struct reader_status *status);
+    /* The radio finished a round, having looked for `duration_ms` on the `antennas` (bit 0 is
+     * antenna 1) that work. A stream counts as a round every 100 ms. */
+    void (*looked)(void *context, int64_t duration_ms, unsigned antennas);
+    /* A trigger's pass began or ended. All its tags lie between the two calls. */
+    void (*pass)(void *context, bool began);
+};
+
+/* A request for one reader. */
+struct reader_job {
+    const char *operation;
+    const struct value *args; /* as the user gave them, or NULL; copied */
+    unsigned allowed_guards;
+    int64_t deadline_ms; /* monotonic, or NEVER; past it a job that has not begun times out */
+    void *context;
+    /* Optional. Runs on the worker's thread just before the first byte is sent; an error ends the
+     * job with nothing sent. */
+    enum status (*before_send)(void *context, struct error *error);
+    /* Runs exactly once for a job that was accepted, on any thread. It owns `result`, which is NULL
+     * when `error` is not. */
+    void (*done)(void *context, struct value *result, const struct error *error);
+};
+
+struct pool_options {
+    const char *state_dir;    /* NULL: nothing is remembered */
+    const char *trace_path;   /* NULL: no trace */
+    const char *firmware_dir; /* NULL: no firmware upgrade */
+};
+
+struct reader_pool;
+
+/* NULL if the trace cannot be opened. */
+struct reader_pool *pool_new(const struct pool_options *options, struct error *error);
+/* Stops every radio, all at once, and ends the workers. Waiting jobs are answered `offline`. */
+void pool_free(struct reader_pool *pool);
+
+/* `block` has passed reader_keys and registry_check_readers(), and is copied. `batch_ms` is how
+ * long the listener holds reads anyway, which lets the worker wake less often. */
+enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
+                     int batch_ms, const struct reader_listener *listener, struct error *error);
+/* Gives a reader a changed block, disturbing no other. Its link is opened again only if port,
+ * driver, baud rate, address or options changed. `done` (may be NULL) runs once, on any thread:
+ * with an error if the reader is online and refuses the new settings, else with NULL. */
+enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
+                        int batch_ms, void (*done)(void *context, const struct error *error),
+                        void *context, struct error *error);
+/* Stops its radio. Once this returns its listener is not called again. */
+void pool_remove(struct reader_pool *pool, const char *name);
+
+/* False if there is no such reader. */
+bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status);
+/* Whether every worker has come round its loop, or waited on its link, within `limit_ms`. */
+bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms);
+
+/* Queues a job, or refuses it at once without calling `done`: unknown_op, unsupported,
+ * invalid_argument, forbidden, offline or busy. */
+enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
+                        struct error *error);
