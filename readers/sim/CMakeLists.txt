@@ -1,0 +1,3 @@
+add_module(sim base m)
+file(GLOB model_sources CONFIGURE_DEPENDS "*/*.c")
+target_sources(sim PRIVATE ${model_sources})

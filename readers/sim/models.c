@@ -1,0 +1,6 @@
+/* The one file that names every model. */
+#include "readers/sim/model.h"
+
+const struct sim_model *const sim_models[] = {
+    NULL,
+};
