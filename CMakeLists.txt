@@ -12,6 +12,8 @@ include(cmake/modules.cmake)
 
 add_subdirectory(base)
 add_subdirectory(readers)
+add_subdirectory(config)
+add_subdirectory(gateway)
 
 if(RFID2MQTT_TESTS)
     enable_testing()

@@ -1,0 +1,1 @@
+add_module(config base PkgConfig::cjson)

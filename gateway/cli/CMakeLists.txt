@@ -1,0 +1,2 @@
+add_module(cli config)
+add_program(rfid2mqtt cli)

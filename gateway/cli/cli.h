@@ -1,0 +1,14 @@
+/* The subcommands of rfid2mqtt. Each gets its own name as argv[0], and returns the exit status. */
+#pragma once
+
+#include "base/options.h"
+
+/* A table ends with {0}. */
+struct subcommand {
+    const char *name;
+    int (*run)(int argc, char **argv);
+    const char *help;
+};
+
+/* Runs the subcommand that argv[1] names, or answers --help or --version. */
+int cli_dispatch(const struct subcommand *subcommands, int argc, char **argv);

@@ -1,0 +1,72 @@
+#include "gateway/cli/cli.h"
+
+#include "base/text.h"
+
+#include <stdio.h>
+
+#define MAX_TYPING_SLIPS 2
+
+static void print_help(FILE *stream, const struct subcommand *subcommands) {
+    fputs("Usage: rfid2mqtt COMMAND [OPTION...]\n\n"
+          "An MQTT gateway for UHF RFID readers.\n\n"
+          "Commands:\n",
+          stream);
+    for (const struct subcommand *command = subcommands; command->name; command++)
+        fprintf(stream, "  %-10s %s\n", command->name, command->help);
+    fputs("\nOptions:\n"
+          "  -h, --help     Show this help\n"
+          "      --version  Show the version\n\n"
+          "'rfid2mqtt COMMAND --help' shows a command's options.\n",
+          stream);
+}
+
+static const struct subcommand *find(const struct subcommand *subcommands, const char *name) {
+    for (const struct subcommand *command = subcommands; command->name; command++) {
+        if (text_equal(command->name, name))
+            return command;
+    }
+    return NULL;
+}
+
+static int refuse(const struct subcommand *subcommands, const char *name) {
+    const char *nearest = NULL;
+    size_t fewest = MAX_TYPING_SLIPS + 1;
+    for (const struct subcommand *command = subcommands; command->name; command++) {
+        size_t slips = text_distance(command->name, name);
+        if (slips < fewest) {
+            fewest = slips;
+            nearest = command->name;
+        }
+    }
+    fprintf(stderr, "rfid2mqtt: '%s' is not a command", name);
+    if (nearest)
+        fprintf(stderr, "; did you mean '%s'?", nearest);
+    fputs("\nTry 'rfid2mqtt --help'.\n", stderr);
+    return EXIT_USAGE;
+}
+
+static int answer_help(const struct subcommand *subcommands, char *topic) {
+    if (!topic) {
+        print_help(stdout, subcommands);
+        return EXIT_DONE;
+    }
+    const struct subcommand *command = find(subcommands, topic);
+    char option[] = "--help";
+    return command ? command->run(2, (char *[]){topic, option, NULL}) : refuse(subcommands, topic);
+}
+
+int cli_dispatch(const struct subcommand *subcommands, int argc, char **argv) {
+    if (argc < 2) {
+        print_help(stderr, subcommands);
+        return EXIT_USAGE;
+    }
+    const char *name = argv[1];
+    if (text_equal(name, "--help") || text_equal(name, "-h") || text_equal(name, "help"))
+        return answer_help(subcommands, argv[2]);
+    if (text_equal(name, "--version")) {
+        puts("rfid2mqtt " RFID2MQTT_VERSION);
+        return EXIT_DONE;
+    }
+    const struct subcommand *command = find(subcommands, name);
+    return command ? command->run(argc - 1, argv + 1) : refuse(subcommands, name);
+}
