@@ -1,0 +1,100 @@
+/* The gateway's one MQTT thread. It sends what is in the outbox, keeps retained state published,
+ * lets replies overtake the backlog, and hands over what arrives.
+ *
+ * Any thread may call anything here, callbacks included (but for delivery_stop), and nothing waits
+ * for the network. Arguments are copied. Callbacks run on the MQTT thread and must be quick.
+ *
+ * A topic is named by `reader` and `leaf`: PREFIX/GATEWAY/READER/LEAF, or PREFIX/GATEWAY/LEAF where
+ * `reader` is NULL. PREFIX/GATEWAY/status, with its will, is looked after here. */
+#pragma once
+
+#include "gateway/format/format.h"
+#include "gateway/outbox/outbox.h"
+#include "mqtt/config.h"
+#include "mqtt/message.h"
+
+struct delivery;
+
+/* A message that arrived. It holds only during the callback. */
+struct inbound {
+    const char *prefix; /* the one in force */
+    const char *topic;  /* below the prefix: "dock-1/door/cmd", "@warehouse/desired" */
+    /* With the whole topic. Its payload is followed by a NUL. */
+    const struct mqtt_message *message;
+    bool too_large; /* past 1 MiB: the payload was left out */
+};
+
+struct delivery_options {
+    const char *gateway;
+    const struct mqtt_config *broker;
+    /* Fields for the gateway's status beside "state", "stream" and "version", or NULL. */
+    const struct value *status;
+    void *context;
+    /* Optional: a connection was made or lost. */
+    void (*connection)(void *context, bool connected);
+};
+
+/* Takes over `outbox`, starts the thread and begins to connect. Channels may be used from before
+ * this call until delivery_stop. */
+struct delivery *delivery_start(struct outbox *outbox, const struct delivery_options *options);
+/* Call once the channels have their formats: nothing of the outbox is sent before. */
+void delivery_resume(struct delivery *delivery);
+/* No callback runs once this returns. For stopping those who listen before delivery_stop, which
+ * still sends their last replies. */
+void delivery_stop_listening(struct delivery *delivery);
+/* Sends what it can for up to a second, publishes the offline status, saves the rest, closes the
+ * outbox and frees everything, all within two seconds and a disk commit. Stop all callers first. */
+void delivery_stop(struct delivery *delivery);
+
+/* Until this is called a channel is native, with no GS1. `settings` may be NULL. */
+void delivery_set_format(struct delivery *delivery, struct channel *channel,
+                         const struct format *format, bool gs1, const struct value *settings);
+
+/* Publishes `state` as retained, now and after every connect; only the latest is sent, and an
+ * unchanged one is not. NULL clears the topic at the broker. A state too large for the broker is
+ * sent without its largest fields and with "truncated":true. */
+void delivery_retain(struct delivery *delivery, const char *reader, const char *leaf,
+                     const struct value *state);
+/* Publishes the gateway's health ahead of the backlog, if connected. It replaces one that still
+ * waits. Where it is too large for one message, its "readers" are spread over several, each with
+ * all other fields and with "part" (from 1) and "parts". */
+void delivery_send_health(struct delivery *delivery, const struct value *health);
+
+struct delivery_reply {
+    const char *reader;
+    /* A whole topic, already found to be allowed, to use in place of .../reply; or NULL. */
+    const char *response_topic;
+    struct bytes correlation;
+    const struct value *body;
+};
+
+/* Publishes a reply ahead of the backlog. It is kept in memory through a lost connection, for a
+ * minute. One that is too large has its "result" replaced by an error that says so. */
+void delivery_send_reply(struct delivery *delivery, const struct delivery_reply *reply);
+/* About the most bytes that a reply may have now, for choosing the size of a page. */
+size_t delivery_reply_room(struct delivery *delivery);
+
+/* `filter` lies below the prefix, such as "dock-1/+/cmd", and follows a change of prefix. A message
+ * goes to the first subscription that matches it. Subscribing again replaces the callback. */
+void delivery_subscribe(struct delivery *delivery, const char *filter,
+                        void (*arrived)(void *context, const struct inbound *inbound),
+                        void *context);
+/* A callback that has already begun may still be running when this returns. */
+void delivery_unsubscribe(struct delivery *delivery, const char *filter);
+
+/* Lets waiting replies out, leaves the broker with an offline status and connects with other
+ * settings. The outbox does not notice. `done` (may be NULL) runs once: with NULL when the new
+ * broker has acknowledged the gateway's status, or with the cause when it has not within `trial_ms`
+ * or another change comes first. It does not run after delivery_stop_listening. The new settings
+ * stay either way: to go back, change again. Records wait while a trial is undecided. */
+void delivery_change_broker(struct delivery *delivery, const struct mqtt_config *broker,
+                            int trial_ms, void (*done)(void *context, const struct error *error),
+                            void *context);
+
+bool delivery_is_connected(struct delivery *delivery);
+/* A new record for health: what mqtt_client_health gives, the counters "published", "acknowledged",
+ * "refused", "published_bytes" and "replies_dropped", and where there are any "refused_topics", a
+ * list of {"topic", "error"}. The outbox has outbox_health. */
+struct value *delivery_health(struct delivery *delivery);
+/* Whether the MQTT thread and the outbox's are idle, or began their work within `limit_ms`. */
+bool delivery_is_alive(struct delivery *delivery, int64_t limit_ms);

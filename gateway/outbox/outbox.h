@@ -1,0 +1,68 @@
+/* Numbers tag reports and events, and keeps each until the broker has acknowledged it: in memory
+ * at first, and on disk once it has waited for batch_ms + sync_ms. What it must drop, it declares.
+ * Any thread may call anything here, and nothing but opening and closing waits for the disk. */
+#pragma once
+
+#include "base/param.h"
+#include "gateway/outbox/batch.h"
+
+enum when_full {
+    DROP_OLDEST,
+    DROP_NEWEST,
+};
+
+struct outbox_config {
+    int64_t max_bytes;
+    int sync_ms;
+    enum when_full when_full;
+};
+
+/* The `outbox` block of the configuration. */
+extern const struct param outbox_keys[];
+/* `block` has passed outbox_keys. */
+struct outbox_config outbox_config_load(const struct value *block);
+
+struct outbox;
+
+/* Makes and locks `state_dir`, begins a new stream and starts the thread that writes to disk.
+ * NULL only where another gateway holds the folder (STATUS_CONFLICT): with a disk that is full,
+ * read-only or damaged it logs, and works as well as it can. */
+struct outbox *outbox_open(const char *state_dir, const struct outbox_config *config,
+                           struct error *error);
+/* Saves what waits, records a clean stop and frees everything, the channels too. An outbox that
+ * was given to delivery_start is closed by delivery_stop instead. */
+void outbox_close(struct outbox *outbox);
+void outbox_configure(struct outbox *outbox, const struct outbox_config *config);
+
+/* This start's stream. Holds as long as the outbox. */
+const char *outbox_stream(const struct outbox *outbox);
+/* Adds what a `started` event says of the last run, where it applies: "previous_stream",
+ * "unclean", "backlog" (records found waiting), "damaged_outbox" (the file set aside). */
+void outbox_describe_start(struct outbox *outbox, struct value *event);
+/* A new record for health: "depth" (records), "bytes", "disk_bytes", "max_bytes", "dropped",
+ * "commits", "disk" ("ok", "full", "failed"), and where they apply "age_s" and "error". */
+struct value *outbox_health(struct outbox *outbox);
+/* Whether the disk thread is idle, or began its present work within `limit_ms`. */
+bool outbox_is_alive(struct outbox *outbox, int64_t limit_ms);
+
+/* The records of one topic, numbered from 1 in this start's stream. */
+struct channel;
+
+/* `reader` is NULL for the gateway's own events and for presence. The same arguments always give
+ * the same channel, which lives as long as the outbox, so numbering outlasts a reader's removal. */
+struct channel *outbox_channel(struct outbox *outbox, enum record_kind kind, const char *reader);
+/* The least time between two messages that are not full. 0 until set. */
+void channel_set_batch_ms(struct channel *channel, int batch_ms);
+
+/* Copies a report into a channel of KIND_TAGS and returns its seq. `report->time` must be set on
+ * both clocks. `last_seen` is NULL unless the report stands for a window of reads. */
+uint64_t channel_add_tag(struct channel *channel, const struct tag_report *report,
+                         const struct stamp *last_seen);
+/* Call after a burst of channel_add_tag, or the reports may not be sent. Cheap when idle. */
+void channel_flush(struct channel *channel);
+/* Copies an event into a channel of another kind, flushes, and returns its seq. `event` is a
+ * record with "type" and without "seq" and "time". When the clock is set while the event waits,
+ * `time` is corrected, and so are the fields "first_seen" and "last_seen" (value_put_time). */
+uint64_t channel_add_event(struct channel *channel, struct stamp time, const struct value *event);
+/* The last number given, or 0. */
+uint64_t channel_last_seq(struct channel *channel);
