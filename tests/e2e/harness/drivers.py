@@ -1,0 +1,37 @@
+"""What each driver and its simulated reader can do, for the tests that run over all of them."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Driver:
+    name: str
+    modes: tuple            # of inventory
+    settings: dict          # valid, and not what the simulated reader starts with
+    other_baud: int = None  # one that the reader has besides the factory rate
+    addresses: tuple = ()   # three that readers on one bus may have; none without addressing
+    epc_bytes: range = range(0, 63, 2)  # the lengths that every mode can carry
+    protocols: tuple = ()   # besides Gen2: "6b", "gb"
+    reads_tid: bool = True  # inventory.tid
+    input_pin: int = None
+    output_pins: tuple = ()
+    write_code: str = None  # the command that tag.write sends; None without tag access
+    selects_by_tid: bool = False  # it can pick one of several tags that share an EPC
+    streaming: dict = None  # simulator options under which it streams from the start
+    decode_flags: tuple = ()  # what `decode` needs for the reference frames
+    sim: dict = field(default_factory=dict)  # simulator keywords that every test needs
+
+    def __str__(self):
+        return self.name
+
+
+DRIVERS = [
+    Driver("r600", modes=("poll", "buffer"), other_baud=38400, addresses=(1, 2, 7),
+           settings={"power_dbm": 17, "region": "etsi", "beeper": "round"}, protocols=("6b",),
+           input_pin=1, output_pins=(3, 4), write_code="82", streaming={"streaming": True}),
+]
+
+
+def having(ability):
+    """The drivers for which that field is set."""
+    return [driver for driver in DRIVERS if getattr(driver, ability)]
