@@ -1,0 +1,42 @@
+/* The `reports` and `presence` blocks of the configuration. */
+#pragma once
+
+#include "base/param.h"
+
+enum report_mode {
+    REPORT_EVERY,
+    REPORT_UNIQUE,
+    REPORT_NONE,
+};
+
+enum report_format {
+    REPORT_FORMAT_NATIVE,
+    REPORT_FORMAT_EPCIS,
+};
+
+/* The top-level `reports`, a record with the fallback "{}". */
+extern const struct param reports_keys[];
+/* A reader's own `reports`, an optional record: the same keys with no defaults. */
+extern const struct param reader_reports_keys[];
+/* The top-level `presence`, an optional record: without it there is no presence. */
+extern const struct param presence_keys[];
+
+/* What holds for one reader. */
+struct reports_config {
+    enum report_mode mode;
+    int window_ms;
+    int batch_ms;
+    enum report_format format;
+    bool gs1;
+};
+
+/* In all that follows, `document` is the whole configuration, and has passed its tables. */
+
+/* Checks what the tables cannot: patterns, zones and URIs. Errors carry key path and line. */
+enum status pipeline_config_check(const struct value *document, struct error *error);
+
+/* The reader's keys over the top-level ones. A NULL or unknown reader gets the top-level ones. */
+struct reports_config reports_config_of(const struct value *document, const char *reader);
+/* One key of `reports.BLOCK` ("filter" or "epcis") for a reader, found in the same way, or NULL. */
+const struct value *reports_key_of(const struct value *document, const char *reader,
+                                   const char *block, const char *key);

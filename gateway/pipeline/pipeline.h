@@ -1,0 +1,80 @@
+/* From reads to what is worth publishing: filter, unique and presence.
+ *
+ *     reader's worker ──▶ stage ── filter ─┬─ every | unique ──▶ stage_output.tag
+ *                                          └─ presence ────────▶ pipeline_output.presence
+ *
+ * Time is passed in, and only pipeline_save and pipeline_restore touch a file. New, configure,
+ * save, restore, free, stage_new and stage_free belong to one thread. A stage's other calls come
+ * from its reader's worker, and the rest from any thread. Outputs run on any of those threads with
+ * a lock held, so they must be quick and thread-safe, and must not call back. */
+#pragma once
+
+#include "gateway/pipeline/config.h"
+#include "readers/core/report.h"
+
+struct pipeline_output {
+    void *context;
+    /* `event` is borrowed: "type" (arrived, moved, departed), "epc" or "uid" and "tid" as bytes,
+     * "zone", "last_seen" and so on, without "seq" and "time". Returns the seq that it was given. */
+    uint64_t (*presence)(void *context, struct stamp time, const struct value *event);
+    /* Something is due earlier than pipeline_tick last said: call it again. */
+    void (*wake)(void *context);
+};
+
+struct stage_output {
+    void *context;
+    /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
+     * pipeline_tick, so no listener's `flush` follows it. */
+    void (*tag)(void *context, const struct tag_report *report);
+};
+
+struct pipeline;
+struct stage;
+
+/* `document` is the whole configuration, past pipeline_config_check(). What is needed is copied. */
+struct pipeline *pipeline_new(const struct value *document, const struct pipeline_output *output);
+/* Free the stages first. */
+void pipeline_free(struct pipeline *pipeline);
+/* Applies a changed configuration to presence and to every stage. Counts that `unique` holds are
+ * never lost; tags whose reader is no longer in the document depart. */
+void pipeline_configure(struct pipeline *pipeline, const struct value *document, struct stamp now);
+
+/* Emits what is due, and returns the monotonic time at which to call again, or NEVER. */
+int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now);
+
+/* Presence across a clean restart. Restore before the first stage is made; it removes the file, so
+ * that a crash starts afresh. Save after the last stage is freed, while the output still works.
+ * Neither error is fatal: tags are announced again. With no file, restore is STATUS_OK. */
+enum status pipeline_restore(struct pipeline *pipeline, const char *state_dir, struct stamp now,
+                             struct error *error);
+enum status pipeline_save(struct pipeline *pipeline, const char *state_dir, struct stamp now,
+                          struct error *error);
+
+/* Adds "unique" and "presence", each {"tracked", "evicted"} and only where it is in use. */
+void pipeline_describe_health(struct pipeline *pipeline, struct value *record);
+
+struct presence_query {
+    uint32_t cursor; /* 0 starts at the beginning */
+    size_t limit;
+    size_t max_bytes; /* that the list may take as JSON; one tag is listed even so */
+    const char *zone; /* or NULL */
+};
+
+/* Adds "tags", "seq" and, if there is more, "next_cursor". STATUS_UNSUPPORTED with no presence. */
+enum status pipeline_list_presence(struct pipeline *pipeline, const struct presence_query *query,
+                                   struct stamp now, struct value *result, struct error *error);
+
+/* For a reader of the document last given. */
+struct stage *stage_new(struct pipeline *pipeline, const char *reader,
+                        const struct stage_output *output);
+/* Once its listener can no longer be called. Emits the counts that `unique` still holds. */
+void stage_free(struct stage *stage);
+
+/* The listener's calls of the same names. stage_tag returns whether the read passed the filter.
+ * When a pass ends, all of its reports have been emitted by the time stage_pass returns. */
+bool stage_tag(struct stage *stage, const struct tag_report *report);
+void stage_looked(struct stage *stage, int64_t duration_ms, unsigned antennas, struct stamp now);
+void stage_pass(struct stage *stage, bool began, struct stamp now);
+
+/* Adds "filtered", the reads that the filter has turned away. */
+void stage_describe_health(struct stage *stage, struct value *record);
