@@ -42,6 +42,8 @@ struct value *value_new_text(const char *text);
 struct value *value_new_bytes(struct bytes bytes);
 struct value *value_new_list(void);
 struct value *value_new_record(void);
+/* The numbers of the bits that are set, where the lowest bit is number `first`. */
+struct value *value_new_bit_list(uint64_t bits, int first);
 struct value *value_copy(const struct value *value);
 void value_free(struct value *value);
 
@@ -76,6 +78,8 @@ int64_t value_as_int(const struct value *value, int64_t otherwise);
 double value_as_real(const struct value *value, double otherwise);
 const char *value_as_text(const struct value *value, const char *otherwise);
 struct bytes value_as_bytes(const struct value *value);
+/* The reverse of value_new_bit_list(). */
+uint64_t value_as_bits(const struct value *list, int first);
 
 /* The same for a record's item. */
 bool value_bool(const struct value *record, const char *key, bool otherwise);

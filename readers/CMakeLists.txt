@@ -1,2 +1,3 @@
-
+add_subdirectory(core)
+add_subdirectory(a0)
 add_subdirectory(sim)

@@ -1,0 +1,107 @@
+#include "base/file.h"
+
+#include "base/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define CHUNK_SIZE 4096
+
+static enum status read_all(int fd, const char *path, size_t max_size, struct buffer *out,
+                            struct error *error) {
+    for (size_t total = 0; total <= max_size;) {
+        ssize_t got = read(fd, buffer_reserve(out, CHUNK_SIZE), CHUNK_SIZE);
+        if (got == 0)
+            return STATUS_OK;
+        if (got < 0 && errno != EINTR)
+            return error_system(error, "cannot read %s", path);
+        if (got > 0) {
+            out->size += (size_t)got;
+            total += (size_t)got;
+        }
+    }
+    return error_set(error, STATUS_INVALID_ARGUMENT, "%s is larger than the limit of %zu bytes",
+                     path, max_size);
+}
+
+enum status file_read(const char *path, size_t max_size, struct buffer *out, struct error *error) {
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return error_system(error, "cannot open %s", path);
+    enum status status = read_all(fd, path, max_size, out, error);
+    close(fd);
+    return status;
+}
+
+bool file_write_all(int fd, struct bytes content) {
+    while (content.size) {
+        ssize_t written = write(fd, content.data, content.size);
+        if (written < 0 && errno != EINTR)
+            return false;
+        if (written > 0)
+            content = bytes_slice(content, (size_t)written, content.size);
+    }
+    return true;
+}
+
+static bool write_synced(const char *path, struct bytes content) {
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return false;
+    bool done = file_write_all(fd, content) && fsync(fd) == 0;
+    int cause = errno;
+    close(fd);
+    errno = cause;
+    return done;
+}
+
+/* A rename is on disk only once its folder is. */
+static void sync_folder_of(const char *path) {
+    char *copy = text_copy(path);
+    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd >= 0) {
+        fsync(fd);
+        close(fd);
+    }
+    free(copy);
+}
+
+enum status file_replace(const char *path, struct bytes content, struct error *error) {
+    char *temporary = text_format("%s.new", path);
+    enum status status = STATUS_OK;
+    if (write_synced(temporary, content) && rename(temporary, path) == 0) {
+        sync_folder_of(path);
+    } else {
+        status = error_system(error, "cannot write %s", path);
+        unlink(temporary);
+    }
+    free(temporary);
+    return status;
+}
+
+static bool make_one_folder(const char *path) {
+    struct stat existing;
+    if (stat(path, &existing) != 0)
+        return mkdir(path, 0750) == 0 || errno == EEXIST;
+    errno = ENOTDIR;
+    return S_ISDIR(existing.st_mode);
+}
+
+enum status file_make_folder(const char *path, struct error *error) {
+    char *partial = text_format("%s/", path);
+    enum status status = STATUS_OK;
+    for (char *slash = partial; !status && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        if (!make_one_folder(partial))
+            status = error_system(error, "cannot make the folder %s", partial);
+        *slash = '/';
+    }
+    free(partial);
+    return status;
+}

@@ -1,0 +1,29 @@
+#include "base/memory.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void *checked(void *block) {
+    if (!block) {
+        fputs("out of memory\n", stderr);
+        abort();
+    }
+    return block;
+}
+
+void *memory_new(size_t size) {
+    return checked(calloc(1, size ? size : 1));
+}
+
+void *memory_resize(void *block, size_t count, size_t size) {
+    return checked(reallocarray(block, count ? count : 1, size));
+}
+
+void *memory_copy(const void *source, size_t size) {
+    char *copy = checked(malloc(size + 1));
+    if (size)
+        memcpy(copy, source, size);
+    copy[size] = '\0';
+    return copy;
+}

@@ -1,0 +1,42 @@
+#include "base/waker.h"
+
+#include "base/clock.h"
+
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+void waker_open(struct waker *waker) {
+    waker->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (waker->fd < 0) {
+        perror("cannot make an event descriptor; raise the limit on open files");
+        abort();
+    }
+}
+
+void waker_close(struct waker *waker) {
+    close(waker->fd);
+    waker->fd = -1;
+}
+
+void waker_wake(const struct waker *waker) {
+    eventfd_write(waker->fd, 1);
+}
+
+void waker_clear(const struct waker *waker) {
+    eventfd_t count;
+    eventfd_read(waker->fd, &count);
+}
+
+bool waker_wait(const struct waker *waker, int64_t deadline_ms) {
+    struct pollfd watched = {.fd = waker->fd, .events = POLLIN};
+    int ready;
+    do {
+        ready = poll(&watched, 1, clock_timeout_ms(deadline_ms));
+    } while (ready < 0);
+    if (ready)
+        waker_clear(waker);
+    return ready > 0;
+}

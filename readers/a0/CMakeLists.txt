@@ -1,0 +1,1 @@
+add_module(a0 readers_core)

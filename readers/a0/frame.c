@@ -1,0 +1,37 @@
+#include "readers/a0/frame.h"
+
+#include "readers/core/checksum.h"
+
+#define HEAD 0xA0
+#define OVERHEAD 3 /* address, code and check */
+
+enum scan a0_scan(void *state, struct bytes input, struct frame *frame) {
+    (void)state;
+    if (input.data[0] != HEAD)
+        return SCAN_NOT_FRAME;
+    if (input.size < 2)
+        return SCAN_NEED_MORE;
+    size_t length = input.data[1];
+    if (length < OVERHEAD)
+        return SCAN_NOT_FRAME;
+    if (input.size < 2 + length)
+        return SCAN_NEED_MORE;
+    struct bytes whole = {input.data, 2 + length};
+    if (checksum_sum(whole) != 0)
+        return SCAN_DAMAGED;
+    *frame = (struct frame){
+        .bytes = whole,
+        .address = whole.data[2],
+        .code = whole.data[3],
+        .data = {whole.data + 4, length - OVERHEAD},
+    };
+    return SCAN_FRAME;
+}
+
+void a0_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out) {
+    (void)state;
+    size_t start = out->size;
+    buffer_add_bytes(out, BYTES(HEAD, (uint8_t)(data.size + OVERHEAD), (uint8_t)address, code));
+    buffer_add_bytes(out, data);
+    buffer_add_u8(out, 0x100u - checksum_sum(bytes_slice(buffer_bytes(out), start, SIZE_MAX)));
+}
