@@ -12,6 +12,7 @@ include(cmake/modules.cmake)
 
 add_subdirectory(base)
 add_subdirectory(readers)
+add_subdirectory(mqtt)
 add_subdirectory(config)
 add_subdirectory(gateway)
 

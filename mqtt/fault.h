@@ -16,8 +16,9 @@ enum mqtt_fault_kind {
     MQTT_FAULT_CLIENT_CERTIFICATE,  /* wanted, or not accepted */
     MQTT_FAULT_PROTOCOL,            /* the peer does not answer as an MQTT broker */
     MQTT_FAULT_BAD_LOGIN,
-    MQTT_FAULT_BROKER_REFUSED, /* any other refusal of the connection */
-    MQTT_FAULT_PUBLISH_REFUSED,
+    MQTT_FAULT_BROKER_REFUSED,  /* any other refusal of the connection */
+    MQTT_FAULT_NOT_AUTHORISED,  /* to publish */
+    MQTT_FAULT_PUBLISH_REFUSED, /* for any other reason */
     MQTT_FAULT_SUBSCRIBE_REFUSED,
     MQTT_FAULT_CONNECTION_LOST,
     MQTT_FAULT_NO_ACKNOWLEDGEMENT,

@@ -1,0 +1,1 @@
+add_module(mqtt base Paho OpenSSL::SSL)

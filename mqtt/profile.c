@@ -1,0 +1,65 @@
+#include "mqtt/profile.h"
+
+const struct choice mqtt_profile_choices[] = {
+    {"generic", MQTT_PROFILE_GENERIC},
+    {"aws", MQTT_PROFILE_AWS},
+    {"azure-iot-hub", MQTT_PROFILE_AZURE_IOT_HUB},
+    {"azure-event-grid", MQTT_PROFILE_AZURE_EVENT_GRID},
+    {"thingsboard", MQTT_PROFILE_THINGSBOARD},
+    {0},
+};
+
+static const struct mqtt_profile profiles[] = {
+    [MQTT_PROFILE_GENERIC] = {.id = MQTT_PROFILE_GENERIC, .name = "generic"},
+    [MQTT_PROFILE_AWS] =
+        {
+            .id = MQTT_PROFILE_AWS,
+            .name = "aws",
+            .login = MQTT_LOGIN_CERTIFICATE,
+            .alpn_on_443 = "x-amzn-mqtt-ca",
+            .max_payload_bytes = 131072, /* its CONNACK offers more */
+            .max_topic_bytes = 256,
+            .max_topic_levels = 8,
+            .publishes_per_s = 100,
+            .min_keepalive_s = 30,
+            .max_keepalive_s = 1200,
+        },
+    [MQTT_PROFILE_AZURE_IOT_HUB] =
+        {
+            .id = MQTT_PROFILE_AZURE_IOT_HUB,
+            .name = "azure-iot-hub",
+            .login = MQTT_LOGIN_IOT_HUB,
+            .only_3_1_1 = true,
+            .no_retain = true,
+            .own_topics = true,
+            .max_payload_bytes = 131072, /* a method's reply; telemetry may have twice that */
+            .publishes_per_s = 10,       /* the devices of a small hub share 100 */
+            .max_keepalive_s = 1177,
+        },
+    [MQTT_PROFILE_AZURE_EVENT_GRID] =
+        {
+            .id = MQTT_PROFILE_AZURE_EVENT_GRID,
+            .name = "azure-event-grid",
+            .login = MQTT_LOGIN_NAMED_CERTIFICATE,
+            .max_payload_bytes = 512000, /* leaves room for the topic within 512 KB */
+            .max_in_flight_bytes = 65536,
+            .max_topic_bytes = 256,
+            .max_topic_levels = 8,
+            .publishes_per_s = 100,
+            .max_keepalive_s = 1160,
+        },
+    [MQTT_PROFILE_THINGSBOARD] =
+        {
+            .id = MQTT_PROFILE_THINGSBOARD,
+            .name = "thingsboard",
+            .login = MQTT_LOGIN_ACCESS_TOKEN,
+            .no_retain = true,
+            .own_topics = true,
+            .max_payload_bytes = 65000, /* leaves room for the topic within 65,536 */
+            .publishes_per_s = 10,
+        },
+};
+
+const struct mqtt_profile *mqtt_profile_of(enum mqtt_profile_id id) {
+    return &profiles[id];
+}
