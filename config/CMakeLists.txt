@@ -1,1 +1,1 @@
-add_module(config base PkgConfig::cjson)
+add_module(config base mqtt PkgConfig::cjson)

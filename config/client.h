@@ -5,8 +5,7 @@
 #include "mqtt/config.h"
 
 struct client_config {
-    /* The whole file, with variables expanded. Only `mqtt` has been checked, and no other block
-     * need be there. */
+    /* The whole file. Only `mqtt` has been checked, and no other block need be there. */
     struct value *document;
     /* Has the prefix too. Give the MQTT client a `role`, or it would displace the gateway. */
     struct mqtt_config *mqtt;

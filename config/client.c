@@ -1,0 +1,64 @@
+#include "config/client.h"
+
+#include "config/identity.h"
+#include "config/source.h"
+
+#include <stdlib.h>
+
+static const struct param gateway_paths[] = {
+    {.name = "state_dir", .type = PARAM_TEXT, .is_path = true},
+    {0},
+};
+
+static const struct param blocks[] = {
+    {.name = "mqtt", .type = PARAM_RECORD, .fields = mqtt_keys},
+    {.name = "gateway", .type = PARAM_RECORD, .fields = gateway_paths},
+    {0},
+};
+
+static enum status load_mqtt(struct client_config *config, struct error *error) {
+    struct value *block = value_get(config->document, "mqtt");
+    if (!block)
+        return error_at(error, config->document->line, "mqtt.url is required");
+    if (param_check_one(param_find(blocks, "mqtt"), block, "mqtt", error))
+        return error->code;
+    config->mqtt = mqtt_config_new(block, error);
+    return config->mqtt ? mqtt_config_check_files(config->mqtt, error) : error->code;
+}
+
+static enum status load(const struct source *source, struct client_config *config,
+                        struct error *error) {
+    config->document = source_read(source, blocks, error);
+    if (!config->document)
+        return error->code;
+    if (load_mqtt(config, error))
+        return source_locate(source, error);
+    struct error unknown;
+    identity_find(config->document, &config->gateway_id, &unknown);
+    return STATUS_OK;
+}
+
+enum status client_config_load(const char *path, struct client_config *config,
+                               struct error *error) {
+    struct value *options = value_new_record();
+    if (path)
+        value_put_text(options, "config", path);
+    struct source source;
+    source_init(&source, options);
+    value_free(options);
+
+    *config = (struct client_config){0};
+    enum status status = load(&source, config, error);
+    if (status)
+        client_config_free(config);
+    source_free(&source);
+    return status;
+}
+
+void client_config_free(struct client_config *config) {
+    value_free(config->document);
+    if (config->mqtt)
+        mqtt_config_free(config->mqtt);
+    free(config->gateway_id);
+    *config = (struct client_config){0};
+}
