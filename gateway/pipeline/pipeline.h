@@ -26,6 +26,8 @@ struct stage_output {
     /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
      * pipeline_tick, so no listener's `flush` follows it. */
     void (*tag)(void *context, const struct tag_report *report);
+    /* For the reader's events: in format `epcis`, the tags of a pass that is ending. */
+    void (*event)(void *context, struct stamp time, const struct value *event);
 };
 
 struct pipeline;
@@ -71,10 +73,11 @@ struct stage *stage_new(struct pipeline *pipeline, const char *reader,
 void stage_free(struct stage *stage);
 
 /* The listener's calls of the same names. stage_tag returns whether the read passed the filter.
- * When a pass ends, all of its reports have been emitted by the time stage_pass returns. */
+ * When a pass ends, stage_pass emits the last of its reports and returns how many different tags it
+ * had, which is the `tags` of `pass_ended`. */
 bool stage_tag(struct stage *stage, const struct tag_report *report);
 void stage_looked(struct stage *stage, int64_t duration_ms, unsigned antennas, struct stamp now);
-void stage_pass(struct stage *stage, bool began, struct stamp now);
+size_t stage_pass(struct stage *stage, bool began, struct stamp now);
 
 /* Adds "filtered", the reads that the filter has turned away. */
 void stage_describe_health(struct stage *stage, struct value *record);
