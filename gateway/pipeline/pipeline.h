@@ -15,7 +15,8 @@
 struct pipeline_output {
     void *context;
     /* `event` is borrowed: "type" (arrived, moved, departed), "epc" or "uid" and "tid" as bytes,
-     * "zone", "last_seen" and so on, without "seq" and "time". Returns the seq that it was given. */
+     * "zone", "last_seen" and so on, without "seq" and "time". Returns the seq that it was given.
+     */
     uint64_t (*presence)(void *context, struct stamp time, const struct value *event);
     /* Something is due earlier than pipeline_tick last said: call it again. */
     void (*wake)(void *context);

@@ -1,0 +1,1 @@
+add_module(pipeline readers_core)

@@ -1,0 +1,19 @@
+/* The different tags that one reader reads while its trigger is active. Not thread-safe. */
+#pragma once
+
+#include "gateway/pipeline/pipeline.h"
+#include "gateway/pipeline/tag_table.h"
+
+struct pass {
+    bool active;
+    bool lists_tags; /* in `pass_tags` events, of which EPCIS makes the pass's ObjectEvents */
+    uint64_t number; /* from 1 */
+    size_t counted;  /* tags that no longer are in the table */
+    struct tag_table table;
+};
+
+void pass_begin(struct pass *pass);
+void pass_add(struct pass *pass, const struct tag_report *report,
+              const struct stage_output *output);
+/* Returns the number of tags. */
+size_t pass_end(struct pass *pass, const struct stage_output *output, struct stamp now);

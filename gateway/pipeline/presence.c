@@ -1,0 +1,361 @@
+#include "gateway/pipeline/presence.h"
+
+#include "base/json_writer.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+
+#define SHORTEST_SWEEP_MS 50
+/* Tags of a reader that is not looking are passed over by every sweep, so many slow it down. */
+#define WAITING_TAGS_PER_SWEEP_MS 100
+#define MAX_DEPARTURES_PER_SWEEP 2000
+
+void presence_init(struct presence *presence, const struct pipeline_output *output) {
+    *presence = (struct presence){
+        .output = *output,
+        .table.entry_size = sizeof(struct present_tag),
+        .unsettled_from_ms = NEVER,
+    };
+}
+
+void presence_free(struct presence *presence) {
+    tag_table_clear(&presence->table);
+    zone_map_free(&presence->map);
+}
+
+static struct present_tag *tag_at(const struct presence *presence, uint32_t entry) {
+    return tag_table_at(&presence->table, entry);
+}
+
+static struct track_rules rules_at(const struct presence *presence, int64_t now_ms) {
+    return (struct track_rules){
+        .spots = presence->map.spots,
+        .now_ms = now_ms,
+        .depart_ms = presence->depart_ms,
+        .hysteresis_db = presence->hysteresis_db,
+    };
+}
+
+static const char *zone_of(const struct zone_map *map, const struct present_tag *tag) {
+    return zone_map_zone_name(map, tag->track.sightings[0].spot);
+}
+
+static void describe_tag(const struct zone_map *map, const struct present_tag *tag,
+                         struct stamp now, struct value *record) {
+    const struct sighting *home = &tag->track.sightings[0];
+    struct tag_report report = tracked_identity(&tag->tracked);
+    report.has = (tag->has_pc ? HAS_PC : 0U) | (home->has_rssi ? HAS_RSSI_DBM : 0U);
+    report.pc = tag->pc;
+    report.antenna = (uint8_t)(home->spot % SPOTS_PER_READER);
+    report.rssi_dbm = sighting_rssi_dbm(home);
+    report_describe(&report, record);
+    value_free(value_take(record, "count"));
+    value_put_text(record, "zone", zone_of(map, tag));
+    value_put_text(record, "reader", zone_map_reader_name(map, home->spot));
+    value_put_time(record, "last_seen", now.wall_ms - (now.mono_ms - tag->last_seen_ms));
+}
+
+static struct value *new_event(const char *type, const struct zone_map *map,
+                               const struct present_tag *tag, struct stamp now) {
+    struct value *event = value_new_record();
+    value_put_text(event, "type", type);
+    describe_tag(map, tag, now, event);
+    return event;
+}
+
+static void emit(struct presence *presence, struct value *event, struct stamp time) {
+    presence->seq = presence->output.presence(presence->output.context, time, event);
+    value_free(event);
+}
+
+static int64_t first_seen_ms(const struct present_tag *tag, struct stamp now) {
+    return now.mono_ms - (int32_t)((uint32_t)now.mono_ms - tag->first_seen_at);
+}
+
+/* An arrival bears the time of the first read. */
+static void announce(struct presence *presence, struct present_tag *tag, struct stamp now) {
+    if (tag->announced)
+        return;
+    tag->announced = true;
+    int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
+    emit(presence, new_event("arrived", &presence->map, tag, now),
+         (struct stamp){now.wall_ms - waited_ms, now.mono_ms - waited_ms});
+}
+
+static void emit_move(struct presence *presence, const struct present_tag *tag,
+                      const char *from_zone, struct stamp now) {
+    if (!tag->announced || text_equal(from_zone, zone_of(&presence->map, tag)))
+        return;
+    struct value *event = new_event("moved", &presence->map, tag, now);
+    value_put_text(event, "from_zone", from_zone);
+    emit(presence, event, now);
+}
+
+static void move_home(struct presence *presence, struct present_tag *tag, size_t sighting,
+                      struct stamp now) {
+    const char *from_zone = zone_of(&presence->map, tag);
+    track_move_home(&tag->track, sighting);
+    tag->newest = 0;
+    emit_move(presence, tag, from_zone, now);
+}
+
+/* A tag may cross a zone too quickly to win it. It still left that way. */
+static void depart(struct presence *presence, uint32_t entry, struct stamp now) {
+    struct present_tag *tag = tag_at(presence, entry);
+    announce(presence, tag, now);
+    if (tag->track.sightings[tag->newest].outlasts_home)
+        move_home(presence, tag, tag->newest, now);
+    emit(presence, new_event("departed", &presence->map, tag, now), now);
+    tag_table_remove(&presence->table, entry);
+}
+
+static void evict_down_to(struct presence *presence, size_t count, struct stamp now) {
+    while (presence->table.count > count) {
+        announce(presence, tag_at(presence, presence->table.oldest), now);
+        tag_table_remove(&presence->table, presence->table.oldest);
+        if (presence->evicted++ == 0)
+            log_warning("presence tracks its limit of %zu tags, so the longest unseen are "
+                        "forgotten with no departure; raise presence.max_tracked_tags to avoid "
+                        "that",
+                        presence->max_tags);
+    }
+}
+
+/* A read that names several antennas speaks for the tag's home if that is among them. */
+static uint16_t spot_of(int reader, const struct tag_report *report, const struct sighting *home) {
+    int first_spot = reader * SPOTS_PER_READER;
+    int home_antenna = home->reads > 0 ? home->spot - first_spot : 0;
+    if (home_antenna >= 1 && home_antenna <= MAX_ANTENNAS &&
+        report->antennas >> (home_antenna - 1) & 1)
+        return home->spot;
+    int antenna = report->antenna ? report->antenna : __builtin_ffs(report->antennas);
+    return (uint16_t)(first_spot + (antenna <= MAX_ANTENNAS ? antenna : 0));
+}
+
+static int64_t settle_deadline(const struct presence *presence) {
+    int64_t from_ms = presence->unsettled_from_ms;
+    return from_ms == NEVER ? NEVER : from_ms + presence->settle_ms;
+}
+
+static struct present_tag *see_tag(struct presence *presence, const struct tag_report *report) {
+    struct tag_key key;
+    tag_key_make(&key, 0, report);
+    uint32_t entry = tag_table_see(&presence->table, &key);
+    if (entry)
+        return tag_at(presence, entry);
+    evict_down_to(presence, presence->max_tags - 1, report->time);
+    struct present_tag *tag = tag_at(presence, tag_table_add(&presence->table, &key));
+    tag->first_seen_at = (uint32_t)report->time.mono_ms;
+    presence->unsettled_from_ms = clock_earlier(presence->unsettled_from_ms, report->time.mono_ms);
+    return tag;
+}
+
+int64_t presence_read(struct presence *presence, int reader, const struct tag_report *report) {
+    struct present_tag *tag = see_tag(presence, report);
+    tag->last_seen_ms = report->time.mono_ms;
+    if (report->has & HAS_PC) {
+        tag->has_pc = true;
+        tag->pc = report->pc;
+    }
+    struct track_rules rules = rules_at(presence, report->time.mono_ms);
+    const struct sighting *home = &tag->track.sightings[0];
+    uint16_t from_spot = home->spot;
+    if (track_read(&tag->track, &rules, spot_of(reader, report, home), report, tag->announced,
+                   &tag->newest))
+        emit_move(presence, tag, zone_map_zone_name(&presence->map, from_spot), report->time);
+    if (presence->settle_ms == 0)
+        announce(presence, tag, report->time);
+    return settle_deadline(presence);
+}
+
+/* The oldest of the tags seen since then. Readers stamp their reads before they take their turn
+ * here, so the order of the table is that of time only roughly. */
+static uint32_t first_seen_since(const struct presence *presence, int64_t since_ms) {
+    const int64_t disorder_ms = 1000;
+    uint32_t first = NO_ENTRY;
+    for (uint32_t entry = presence->table.newest;
+         entry && tag_at(presence, entry)->last_seen_ms + disorder_ms >= since_ms;
+         entry = tag_at(presence, entry)->tracked.older)
+        first = entry;
+    return first;
+}
+
+static void settle(struct presence *presence, int64_t until_ms, struct stamp now) {
+    uint32_t entry = first_seen_since(presence, presence->unsettled_from_ms);
+    presence->unsettled_from_ms = NEVER;
+    for (; entry; entry = tag_at(presence, entry)->tracked.newer) {
+        struct present_tag *tag = tag_at(presence, entry);
+        if (tag->announced)
+            continue;
+        int64_t first_ms = first_seen_ms(tag, now);
+        if (first_ms <= until_ms)
+            announce(presence, tag, now);
+        else
+            presence->unsettled_from_ms = clock_earlier(presence->unsettled_from_ms, first_ms);
+    }
+}
+
+/* Each look at the recent tags also takes those that are nearly due, so that looks are few. */
+int64_t presence_tick(struct presence *presence, struct stamp now) {
+    if (now.mono_ms >= settle_deadline(presence))
+        settle(presence, now.mono_ms - presence->settle_ms * 3 / 4, now);
+    return settle_deadline(presence);
+}
+
+void presence_settle_all(struct presence *presence, struct stamp now) {
+    settle(presence, NEVER, now);
+}
+
+/* No antenna looks for longer than time passes, so only the long unseen can be due. */
+static void sweep(struct presence *presence, struct stamp now) {
+    struct track_rules rules = rules_at(presence, now.mono_ms);
+    int waiting = 0;
+    int departed = 0;
+    for (uint32_t entry = presence->table.oldest, next; entry; entry = next) {
+        const struct present_tag *tag = tag_at(presence, entry);
+        next = tag->tracked.newer;
+        if (now.mono_ms - tag->last_seen_ms < presence->depart_ms)
+            break;
+        if (!sighting_has_expired(&tag->track.sightings[0], &rules) ||
+            !sighting_has_expired(&tag->track.sightings[tag->newest], &rules)) {
+            waiting++;
+            continue;
+        }
+        depart(presence, entry, now);
+        if (++departed == MAX_DEPARTURES_PER_SWEEP)
+            return;
+    }
+    presence->next_sweep_ms = now.mono_ms + SHORTEST_SWEEP_MS + waiting / WAITING_TAGS_PER_SWEEP_MS;
+}
+
+void presence_looked(struct presence *presence, int reader, int64_t duration_ms, unsigned antennas,
+                     struct stamp now) {
+    unsigned spots = antennas << 1 | (antennas != 0);
+    for (int i = 0; i < SPOTS_PER_READER; i++) {
+        struct look_clock *clock = &presence->map.spots[reader * SPOTS_PER_READER + i].clock;
+        if (spots >> i & 1) {
+            clock->looked_ms += (uint32_t)duration_ms;
+            clock->rounds++;
+            clock->last_round_ms = now.mono_ms;
+        }
+    }
+    if (now.mono_ms >= presence->next_sweep_ms)
+        sweep(presence, now);
+}
+
+static bool is_readers(const struct sighting *sighting, int reader) {
+    return sighting->reads > 0 && sighting->spot / SPOTS_PER_READER == reader;
+}
+
+static void leave_reader(struct presence *presence, uint32_t entry, int reader, struct stamp now) {
+    struct present_tag *tag = tag_at(presence, entry);
+    if (is_readers(&tag->track.sightings[0], reader)) {
+        struct track_rules rules = rules_at(presence, now.mono_ms);
+        size_t elsewhere = track_best_elsewhere(&tag->track, &rules, reader);
+        if (elsewhere == MAX_SIGHTINGS) {
+            depart(presence, entry, now);
+            return;
+        }
+        announce(presence, tag, now);
+        move_home(presence, tag, elsewhere, now);
+    }
+    for (size_t i = 1; i < MAX_SIGHTINGS; i++) {
+        if (is_readers(&tag->track.sightings[i], reader))
+            tag->track.sightings[i] = (struct sighting){0};
+    }
+    if (tag->track.sightings[tag->newest].reads == 0)
+        tag->newest = 0;
+}
+
+void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, struct stamp now) {
+    for (uint32_t entry = first_seen_since(presence, since_ms), next; entry; entry = next) {
+        next = tag_at(presence, entry)->tracked.newer;
+        leave_reader(presence, entry, reader, now);
+    }
+}
+
+/* `readers` gives each old reader's new number. */
+static void carry_tag(struct presence *presence, uint32_t entry, const struct zone_map *old,
+                      const int *readers, struct stamp now) {
+    struct present_tag *tag = tag_at(presence, entry);
+    if (readers[tag->track.sightings[0].spot / SPOTS_PER_READER] == NO_READER) {
+        struct value *event = new_event("departed", old, tag, now);
+        value_put_text(event, "reason", "reader_removed");
+        emit(presence, event, now);
+        tag_table_remove(&presence->table, entry);
+        return;
+    }
+    const char *from_zone = zone_of(old, tag);
+    for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
+        struct sighting *sighting = &tag->track.sightings[i];
+        int reader = sighting->reads > 0 ? readers[sighting->spot / SPOTS_PER_READER] : NO_READER;
+        if (reader == NO_READER)
+            *sighting = (struct sighting){0};
+        else
+            sighting->spot =
+                (uint16_t)(reader * SPOTS_PER_READER + sighting->spot % SPOTS_PER_READER);
+    }
+    if (tag->track.sightings[tag->newest].reads == 0)
+        tag->newest = 0;
+    emit_move(presence, tag, from_zone, now);
+}
+
+void presence_carry_over(struct presence *presence, const struct zone_map *old, struct stamp now) {
+    int *readers = memory_resize(NULL, value_count(old->readers) + 1, sizeof *readers);
+    for (unsigned spot = 0; spot < zone_map_spot_count(old); spot += SPOTS_PER_READER) {
+        int reader = zone_map_find_reader(&presence->map, zone_map_reader_name(old, spot));
+        readers[spot / SPOTS_PER_READER] = reader;
+        for (unsigned i = 0; reader != NO_READER && i < SPOTS_PER_READER; i++)
+            presence->map.spots[(unsigned)reader * SPOTS_PER_READER + i].clock =
+                old->spots[spot + i].clock;
+    }
+    for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(&presence->table, entry));)
+        carry_tag(presence, entry, old, readers, now);
+    free(readers);
+    evict_down_to(presence, presence->max_tags, now);
+}
+
+void presence_configure(struct presence *presence, const struct value *document, struct stamp now) {
+    const struct value *block = value_get(document, "presence");
+    presence_settle_all(presence, now);
+    presence->enabled = block && value_bool(block, "enabled", true);
+    if (!presence->enabled) {
+        presence_free(presence);
+        return;
+    }
+    presence->depart_ms = (int)value_int(block, "depart_ms", 0);
+    presence->settle_ms = (int)value_int(block, "settle_ms", 0);
+    presence->hysteresis_db = (int)value_int(block, "hysteresis_db", 0);
+    presence->max_tags = (size_t)value_int(block, "max_tracked_tags", 1);
+    struct zone_map old = presence->map;
+    presence->map = zone_map_of(document, now.mono_ms);
+    presence_carry_over(presence, &old, now);
+    zone_map_free(&old);
+}
+
+/* Entries never move, so a tag that stays is on exactly one page. */
+void presence_list(const struct presence *presence, const struct presence_query *query,
+                   struct stamp now, struct value *result) {
+    value_put_int(result, "seq", (int64_t)presence->seq);
+    struct value *tags = value_put(result, "tags", value_new_list());
+    struct buffer json = {0};
+    for (uint32_t entry = query->cursor; (entry = tag_table_after(&presence->table, entry));) {
+        const struct present_tag *tag = tag_at(presence, entry);
+        if (!tag->announced ||
+            (query->zone && !text_equal(query->zone, zone_of(&presence->map, tag))))
+            continue;
+        struct value *record = value_new_record();
+        describe_tag(&presence->map, tag, now, record);
+        json_write_value(&json, record);
+        buffer_add_u8(&json, ',');
+        if (tags->count > 0 && (tags->count == query->limit || json.size > query->max_bytes)) {
+            value_put_int(result, "next_cursor", entry - 1);
+            value_free(record);
+            break;
+        }
+        value_append(tags, record);
+    }
+    buffer_free(&json);
+}

@@ -1,0 +1,46 @@
+/* The evidence of where one tag is, and the rules that weigh it. Pure.
+ *
+ * A track has what up to three antennas know of the tag. The first is its home, whose zone is the
+ * tag's. Silence is measured on each antenna's own look clock, so one that is not looking holds
+ * nothing against a tag. */
+#pragma once
+
+#include "gateway/pipeline/zones.h"
+
+#define MAX_SIGHTINGS 3
+
+struct sighting {
+    uint32_t looked_ms; /* the antenna's clock at its last read */
+    uint16_t rounds;
+    uint16_t spot;
+    int16_t rssi;       /* smoothed, in sixteenths of a dBm */
+    uint16_t gap;       /* the smoothed time between reads, in eighths of a millisecond */
+    uint8_t reads;      /* stops at 255; 0 in an empty place */
+    uint8_t wins;       /* reads in a row at which it beat home */
+    bool has_rssi;      /* otherwise `gap` decides */
+    bool outlasts_home; /* at its last read, home had fallen silent */
+};
+
+struct track {
+    struct sighting sightings[MAX_SIGHTINGS];
+};
+
+struct track_rules {
+    const struct spot *spots;
+    int64_t now_ms;
+    int depart_ms;
+    int hysteresis_db;
+};
+
+/* Takes in a read, and returns whether home is now in another zone. A tag that is not yet `settled`
+ * follows the strongest antenna with no hysteresis. `newest` is set to the read's sighting. */
+bool track_read(struct track *track, const struct track_rules *rules, uint16_t spot,
+                const struct tag_report *report, bool settled, uint8_t *newest);
+/* Rounded, for a sighting that `has_rssi`. */
+int16_t sighting_rssi_dbm(const struct sighting *sighting);
+/* Its antenna has looked for depart_ms, and for three whole rounds, without a read. */
+bool sighting_has_expired(const struct sighting *sighting, const struct track_rules *rules);
+/* The strongest sighting that has not expired and is not `reader`'s, or MAX_SIGHTINGS. */
+size_t track_best_elsewhere(const struct track *track, const struct track_rules *rules, int reader);
+/* Makes that sighting home. */
+void track_move_home(struct track *track, size_t sighting);

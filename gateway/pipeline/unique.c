@@ -1,0 +1,243 @@
+#include "gateway/pipeline/unique.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "gateway/pipeline/tag_table.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Readers wait while a tick runs, so a long backlog of ended windows takes several. */
+#define MAX_REPORTS_PER_TICK 2000
+
+struct read_along_data {
+    size_t size;
+    uint8_t data[];
+};
+
+/* What was read of a tag since its last report. The measurements are the strongest read's. */
+struct summary {
+    struct tracked tracked;
+    uint32_t earlier; /* in its reader's windows, which end in the order that they began */
+    uint32_t later;
+    uint32_t ends_at; /* the low bits of the monotonic time */
+    uint32_t count;
+    int64_t last_read_ms;
+    int64_t rssi_raw;
+    struct read_along_data *data;
+    uint32_t phase_raw;
+    uint32_t frequency_khz;
+    uint16_t pc;
+    uint16_t antennas;
+    int16_t rssi_dbm;
+    uint8_t antenna;
+    uint8_t has;
+};
+
+struct windows {
+    struct unique *unique;
+    struct stage_output output;
+    int window_ms;
+    uint16_t owner;
+    uint32_t first;
+    uint32_t last;
+};
+
+struct unique {
+    struct tag_table table;
+    size_t max_tags;
+    uint64_t evicted;
+    int64_t wall_minus_mono_ms;
+    struct windows **readers; /* by owner; NULL where one has left */
+    size_t reader_slots;
+};
+
+struct unique *unique_new(void) {
+    struct unique *unique = memory_new(sizeof *unique);
+    unique->table.entry_size = sizeof(struct summary);
+    return unique;
+}
+
+void unique_free(struct unique *unique) {
+    tag_table_clear(&unique->table);
+    free(unique->readers);
+    free(unique);
+}
+
+static struct summary *summary_at(const struct windows *windows, uint32_t entry) {
+    return tag_table_at(&windows->unique->table, entry);
+}
+
+static void open_window(struct windows *windows, uint32_t entry, int64_t now_ms) {
+    struct summary *summary = summary_at(windows, entry);
+    summary->ends_at = (uint32_t)(now_ms + windows->window_ms);
+    summary->earlier = windows->last;
+    summary->later = NO_ENTRY;
+    *(windows->last ? &summary_at(windows, windows->last)->later : &windows->first) = entry;
+    windows->last = entry;
+}
+
+static void report_summary(struct windows *windows, struct summary *summary) {
+    struct tag_report report = tracked_identity(&summary->tracked);
+    report.time.mono_ms = summary->last_read_ms;
+    report.time.wall_ms = summary->last_read_ms + windows->unique->wall_minus_mono_ms;
+    report.has = summary->has;
+    report.pc = summary->pc;
+    report.antenna = summary->antenna;
+    report.antennas = summary->antennas;
+    report.rssi_dbm = summary->rssi_dbm;
+    report.rssi_raw = summary->rssi_raw;
+    report.phase_raw = summary->phase_raw;
+    report.frequency_khz = summary->frequency_khz;
+    report.count = summary->count;
+    if (summary->data)
+        report.data = (struct bytes){summary->data->data, summary->data->size};
+    windows->output.tag(windows->output.context, &report);
+    free(summary->data);
+    summary->data = NULL;
+    summary->count = 0;
+}
+
+/* Returns whether the tag was read in the window. */
+static bool end_window(struct windows *windows, uint32_t entry) {
+    struct summary *summary = summary_at(windows, entry);
+    uint32_t earlier = summary->earlier;
+    uint32_t later = summary->later;
+    *(earlier ? &summary_at(windows, earlier)->later : &windows->first) = later;
+    *(later ? &summary_at(windows, later)->earlier : &windows->last) = earlier;
+    if (summary->count == 0)
+        return false;
+    report_summary(windows, summary);
+    return true;
+}
+
+static void evict_down_to(struct unique *unique, size_t count) {
+    while (unique->table.count > count) {
+        uint32_t entry = unique->table.oldest;
+        end_window(unique->readers[tracked_owner(tag_table_at(&unique->table, entry))], entry);
+        tag_table_remove(&unique->table, entry);
+        if (unique->evicted++ == 0)
+            log_warning("mode unique tracks its limit of %zu tags, so the longest unseen will be "
+                        "reported again early; raise reports.max_tracked_tags to avoid that",
+                        unique->max_tags);
+    }
+}
+
+void unique_set_limit(struct unique *unique, size_t max_tags) {
+    unique->max_tags = max_tags;
+    evict_down_to(unique, max_tags);
+}
+
+static int64_t tick_reader(struct windows *windows, int64_t now_ms) {
+    for (int reports = 0; windows->first; reports++) {
+        uint32_t entry = windows->first;
+        int32_t left_ms = (int32_t)(summary_at(windows, entry)->ends_at - (uint32_t)now_ms);
+        if (left_ms > 0)
+            return now_ms + left_ms;
+        if (reports == MAX_REPORTS_PER_TICK)
+            return now_ms;
+        if (end_window(windows, entry))
+            open_window(windows, entry, now_ms);
+        else
+            tag_table_remove(&windows->unique->table, entry);
+    }
+    return NEVER;
+}
+
+int64_t unique_tick(struct unique *unique, struct stamp now) {
+    unique->wall_minus_mono_ms = now.wall_ms - now.mono_ms;
+    int64_t next_ms = NEVER;
+    for (size_t i = 0; i < unique->reader_slots; i++) {
+        if (unique->readers[i])
+            next_ms = clock_earlier(next_ms, tick_reader(unique->readers[i], now.mono_ms));
+    }
+    return next_ms;
+}
+
+void unique_describe_health(const struct unique *unique, struct value *record) {
+    if (unique->reader_slots == 0)
+        return;
+    struct value *health = value_put(record, "unique", value_new_record());
+    value_put_int(health, "tracked", (int64_t)unique->table.count);
+    value_put_int(health, "evicted", (int64_t)unique->evicted);
+}
+
+struct windows *unique_join(struct unique *unique, int window_ms,
+                            const struct stage_output *output) {
+    size_t slot = 0;
+    while (slot < unique->reader_slots && unique->readers[slot])
+        slot++;
+    if (slot == unique->reader_slots)
+        unique->readers =
+            memory_resize(unique->readers, ++unique->reader_slots, sizeof *unique->readers);
+    struct windows *windows = memory_new(sizeof *windows);
+    *windows = (struct windows){
+        .unique = unique, .output = *output, .window_ms = window_ms, .owner = (uint16_t)slot};
+    unique->readers[slot] = windows;
+    return windows;
+}
+
+void windows_close(struct windows *windows) {
+    while (windows->first) {
+        uint32_t entry = windows->first;
+        end_window(windows, entry);
+        tag_table_remove(&windows->unique->table, entry);
+    }
+}
+
+void windows_leave(struct windows *windows) {
+    struct unique *unique = windows->unique;
+    windows_close(windows);
+    unique->readers[windows->owner] = NULL;
+    while (unique->reader_slots > 0 && !unique->readers[unique->reader_slots - 1])
+        unique->reader_slots--;
+    free(windows);
+}
+
+/* With nothing to compare, the later read stands. */
+static bool is_peak(const struct summary *summary, const struct tag_report *report) {
+    if (summary->count == 0)
+        return true;
+    if (summary->has & HAS_RSSI_DBM)
+        return (report->has & HAS_RSSI_DBM) && report->rssi_dbm >= summary->rssi_dbm;
+    return !(summary->has & report->has & HAS_RSSI_RAW) || report->rssi_raw >= summary->rssi_raw;
+}
+
+static void add_read(struct summary *summary, const struct tag_report *report) {
+    if (is_peak(summary, report)) {
+        summary->has = (uint8_t)report->has;
+        summary->pc = report->pc;
+        summary->antenna = report->antenna;
+        summary->antennas = report->antennas;
+        summary->rssi_dbm = report->rssi_dbm;
+        summary->rssi_raw = report->rssi_raw;
+        summary->phase_raw = report->phase_raw;
+        summary->frequency_khz = report->frequency_khz;
+    }
+    if (report->data.size > 0) {
+        summary->data = memory_resize(summary->data, 1, sizeof *summary->data + report->data.size);
+        summary->data->size = report->data.size;
+        memcpy(summary->data->data, report->data.data, report->data.size);
+    }
+    summary->count += report->count;
+    summary->last_read_ms = report->time.mono_ms;
+}
+
+int64_t windows_add(struct windows *windows, const struct tag_report *report) {
+    struct unique *unique = windows->unique;
+    unique->wall_minus_mono_ms = report->time.wall_ms - report->time.mono_ms;
+    struct tag_key key;
+    tag_key_make(&key, windows->owner, report);
+    uint32_t entry = tag_table_see(&unique->table, &key);
+    if (entry) {
+        struct summary *summary = summary_at(windows, entry);
+        if (summary->count > UINT32_MAX - report->count)
+            report_summary(windows, summary);
+        add_read(summary, report);
+        return NEVER;
+    }
+    evict_down_to(unique, unique->max_tags - 1);
+    open_window(windows, tag_table_add(&unique->table, &key), report->time.mono_ms);
+    windows->output.tag(windows->output.context, report);
+    return report->time.mono_ms + windows->window_ms;
+}

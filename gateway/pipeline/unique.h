@@ -1,0 +1,27 @@
+/* Mode `unique`: a tag is reported on first sight, then once a window. Readers share one table, so
+ * that one limit bounds them all. Not thread-safe. */
+#pragma once
+
+#include "gateway/pipeline/pipeline.h"
+
+struct unique;
+/* One reader's open windows. */
+struct windows;
+
+struct unique *unique_new(void);
+/* Every reader has left. */
+void unique_free(struct unique *unique);
+void unique_set_limit(struct unique *unique, size_t max_tags);
+/* Reports windows that have ended, and returns when the next one does. */
+int64_t unique_tick(struct unique *unique, struct stamp now);
+/* Adds "unique" if any reader uses it. */
+void unique_describe_health(const struct unique *unique, struct value *record);
+
+struct windows *unique_join(struct unique *unique, int window_ms,
+                            const struct stage_output *output);
+/* Closes the windows and frees them. */
+void windows_leave(struct windows *windows);
+/* Returns when the window ends if the read opened one, else NEVER. */
+int64_t windows_add(struct windows *windows, const struct tag_report *report);
+/* Reports every count that is held and forgets the tags, so that each is next a first sight. */
+void windows_close(struct windows *windows);

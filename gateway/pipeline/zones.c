@@ -1,0 +1,171 @@
+#include "gateway/pipeline/zones.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define NAME_SIZE 80
+#define WHOLE_READER 0
+
+/* "door:2", or "door" for each of its antennas that no zone names. */
+struct member {
+    char reader[NAME_SIZE];
+    int64_t antenna;
+};
+
+static bool parse_member(const char *text, struct member *member) {
+    *member = (struct member){.antenna = WHOLE_READER};
+    text_set(member->reader, sizeof member->reader, text);
+    char *colon = strchr(member->reader, ':');
+    if (!colon)
+        return true;
+    *colon = '\0';
+    return text_to_int(colon + 1, &member->antenna) && member->antenna >= 1 &&
+           member->antenna <= MAX_ANTENNAS;
+}
+
+static const struct value *zones_of(const struct value *document) {
+    return value_get(value_get(document, "presence"), "zones");
+}
+
+/* `claimed` has the zone of each member that came before. */
+static enum status check_member(const struct value *document, const char *zone,
+                                const struct value *item, struct value *claimed,
+                                struct error *error) {
+    struct member member;
+    if (!parse_member(item->text, &member))
+        return error_at(error, item->line,
+                        "presence.zones.%s: \"%s\" must be READER or READER:ANTENNA, with an "
+                        "antenna from 1 to %d",
+                        zone, item->text, MAX_ANTENNAS);
+    if (!value_get(value_get(document, "readers"), member.reader))
+        return error_at(error, item->line, "presence.zones.%s: there is no reader \"%s\"", zone,
+                        member.reader);
+    char key[2 * NAME_SIZE];
+    snprintf(key, sizeof key, "%s:%d", member.reader, (int)member.antenna);
+    const char *other = value_text(claimed, key, NULL);
+    if (other)
+        return error_at(error, item->line, "presence.zones.%s: \"%s\" is already in zone \"%s\"",
+                        zone, item->text, other);
+    value_put_text(claimed, key, zone);
+    return STATUS_OK;
+}
+
+static enum status check_zone(const struct value *document, const struct value *zone,
+                              struct value *claimed, struct error *error) {
+    if (zone->key[0] == '\0' || strlen(zone->key) > 64 || strchr(zone->key, ':'))
+        return error_at(error, zone->line,
+                        "presence.zones.%s: a zone's name has 1 to 64 bytes and no ':'", zone->key);
+    for (size_t i = 0; i < value_count(zone); i++) {
+        if (check_member(document, zone->key, value_at(zone, i), claimed, error))
+            return error->code;
+    }
+    return STATUS_OK;
+}
+
+static bool is_zone(const struct value *document, const char *name) {
+    struct member member;
+    return value_get(zones_of(document), name) ||
+           (parse_member(name, &member) && member.antenna != WHOLE_READER &&
+            value_get(value_get(document, "readers"), member.reader));
+}
+
+enum status zones_check(const struct value *document, struct error *error) {
+    const struct value *zones = zones_of(document);
+    struct value *claimed = value_new_record();
+    enum status status = STATUS_OK;
+    for (size_t i = 0; i < value_count(zones) && !status; i++)
+        status = check_zone(document, value_at(zones, i), claimed, error);
+    value_free(claimed);
+
+    const struct value *epcis = value_get(value_get(document, "presence"), "epcis");
+    for (size_t i = 0; i < value_count(epcis) && !status; i++) {
+        const struct value *entry = value_at(epcis, i);
+        if (!is_zone(document, entry->key))
+            status = error_at(error, entry->line,
+                              "presence.epcis.%s: there is no such zone; use a key of "
+                              "presence.zones, or READER:ANTENNA",
+                              entry->key);
+    }
+    return status;
+}
+
+static uint16_t add_zone(struct zone_map *map, const char *name) {
+    value_append(map->zones, value_new_text(name));
+    return (uint16_t)(value_count(map->zones) - 1);
+}
+
+/* Until the map is whole, a spot with no zone has this. */
+#define NO_ZONE UINT16_MAX
+
+static void place_members(struct zone_map *map, const struct value *members) {
+    uint16_t zone = add_zone(map, members->key);
+    for (size_t i = 0; i < value_count(members); i++) {
+        struct member member;
+        parse_member(value_as_text(value_at(members, i), ""), &member);
+        int reader = zone_map_find_reader(map, member.reader);
+        if (reader != NO_READER)
+            map->spots[reader * SPOTS_PER_READER + member.antenna].zone = zone;
+    }
+}
+
+static void place_other_antennas(struct zone_map *map, unsigned first_spot) {
+    struct spot *spots = &map->spots[first_spot];
+    uint16_t readers_zone = spots[WHOLE_READER].zone;
+    for (int antenna = 1; antenna <= MAX_ANTENNAS; antenna++) {
+        if (spots[antenna].zone != NO_ZONE)
+            continue;
+        char name[NAME_SIZE];
+        snprintf(name, sizeof name, "%s:%d", zone_map_reader_name(map, first_spot), antenna);
+        spots[antenna].zone = readers_zone != NO_ZONE ? readers_zone : add_zone(map, name);
+    }
+    spots[0].zone = spots[1].zone;
+}
+
+struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
+    struct zone_map map = {.readers = value_new_list(), .zones = value_new_list()};
+    const struct value *readers = value_get(document, "readers");
+    for (size_t i = 0; i < value_count(readers); i++)
+        value_append(map.readers, value_new_text(value_at(readers, i)->key));
+
+    size_t count = zone_map_spot_count(&map);
+    map.spots = memory_resize(NULL, count + 1, sizeof *map.spots);
+    for (size_t i = 0; i < count; i++)
+        map.spots[i] = (struct spot){.clock.last_round_ms = now_ms, .zone = NO_ZONE};
+    const struct value *zones = zones_of(document);
+    for (size_t i = 0; i < value_count(zones); i++)
+        place_members(&map, value_at(zones, i));
+    for (unsigned spot = 0; spot < count; spot += SPOTS_PER_READER)
+        place_other_antennas(&map, spot);
+    return map;
+}
+
+void zone_map_free(struct zone_map *map) {
+    value_free(map->readers);
+    value_free(map->zones);
+    free(map->spots);
+    *map = (struct zone_map){0};
+}
+
+size_t zone_map_spot_count(const struct zone_map *map) {
+    return value_count(map->readers) * SPOTS_PER_READER;
+}
+
+int zone_map_find_reader(const struct zone_map *map, const char *name) {
+    for (size_t i = 0; i < value_count(map->readers); i++) {
+        if (text_equal(value_as_text(value_at(map->readers, i), NULL), name))
+            return (int)i;
+    }
+    return NO_READER;
+}
+
+const char *zone_map_reader_name(const struct zone_map *map, unsigned spot) {
+    return value_as_text(value_at(map->readers, spot / SPOTS_PER_READER), "");
+}
+
+const char *zone_map_zone_name(const struct zone_map *map, unsigned spot) {
+    return value_as_text(value_at(map->zones, map->spots[spot].zone), "");
+}
