@@ -1,6 +1,8 @@
 /* The one file that names every model. */
 #include "readers/sim/model.h"
+#include "readers/sim/r600/model.h"
 
 const struct sim_model *const sim_models[] = {
+    &sim_r600_model,
     NULL,
 };

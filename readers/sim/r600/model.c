@@ -1,0 +1,122 @@
+/* Frames, both ways: A0, Len, Address, Cmd, data, Check. Len counts what follows it, and all the
+ * bytes add up to zero. */
+#include "readers/sim/r600/model.h"
+
+#include "base/memory.h"
+#include "readers/sim/r600/state.h"
+
+#include <string.h>
+
+#define HEAD 0xA0
+
+static const struct param options[] = {
+    {"streaming", PARAM_BOOL, "start in a round that never ends", .fallback = "false"},
+    {"phase", PARAM_BOOL, "send the phase after each RSSI", .fallback = "false"},
+    {"old_end_frames", PARAM_BOOL, "end rounds as older firmware does", .fallback = "false"},
+    {"buffer_status", PARAM_BOOL, "send a status after the buffer's records", .fallback = "false"},
+    {0},
+};
+
+static uint8_t sum_of(struct bytes bytes) {
+    unsigned sum = 0;
+    while (bytes.size)
+        sum += bytes.data[--bytes.size];
+    return (uint8_t)sum;
+}
+
+int sim_r600_reply(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    uint8_t frame[5 + R600_MAX_DATA_BYTES] = {HEAD, (uint8_t)(data.size + 3),
+                                              (uint8_t)reader->address, code};
+    size_t size = 4 + data.size;
+    memcpy(frame + 4, data.data, data.size);
+    frame[size] = (uint8_t)-sum_of((struct bytes){frame, size});
+    sim_send(reader, (struct bytes){frame, size + 1});
+    return 0;
+}
+
+static enum sim_scan scan(struct sim_reader *reader, struct bytes input,
+                          struct sim_request *request) {
+    (void)reader;
+    if (input.data[0] != HEAD || (input.size > 1 && input.data[1] < 3))
+        return SIM_SKIP;
+    if (input.size < 2 || input.size < input.data[1] + 2U)
+        return SIM_NEED_MORE;
+    request->bytes = bytes_slice(input, 0, input.data[1] + 2U);
+    request->address = input.data[2];
+    request->code = input.data[3];
+    request->data = bytes_slice(input, 4, input.data[1] - 3U);
+    return sum_of(request->bytes) ? SIM_SKIP : SIM_REQUEST;
+}
+
+static const struct r600_command *find_command(uint8_t code) {
+    static const struct r600_command *const tables[] = {
+        sim_r600_settings_commands,
+        sim_r600_inventory_commands,
+        sim_r600_access_commands,
+    };
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        for (const struct r600_command *command = tables[i]; command->run; command++)
+            if (command->code == code)
+                return command;
+    return NULL;
+}
+
+static bool firmware_lacks(const struct sim_reader *reader, uint8_t code) {
+    return !strcmp(reader->firmware, "1.9") && (code == 0x7B || code == 0x8E);
+}
+
+/* A busy reader drops a command, and an unknown one gets no reply. */
+static void handle(struct sim_reader *reader, const struct sim_request *request) {
+    const struct r600 *r600 = reader->state;
+    const struct r600_command *command = find_command(request->code);
+    if (!command || firmware_lacks(reader, request->code) ||
+        (r600->round.code && !r600->round.endless))
+        return;
+    struct cursor data = cursor_over(request->data);
+    bool fits = data.rest.size >= command->min_data && data.rest.size <= command->max_data;
+    int status = fits ? command->run(reader, request->code, &data) : R600_BAD_PARAMETER;
+    if (status)
+        sim_r600_reply(reader, request->code, BYTES((uint8_t)status));
+}
+
+static void begin_streaming(struct sim_reader *reader) {
+    if (value_bool(reader->options, "streaming", false))
+        sim_r600_start_endless_round(reader);
+}
+
+static void init(struct sim_reader *reader) {
+    struct r600 *r600 = reader->state;
+    r600->flash = (struct r600_flash){.region = {1, 7, 59}, .detector_db = 3, .profile = 0xD1};
+    memset(r600->flash.power_dbm, 30, sizeof r600->flash.power_dbm);
+    memset(r600->flash.identifier, 0xFF, sizeof r600->flash.identifier);
+    if (reader->antennas > R600_MAX_PORTS)
+        reader->antennas = R600_MAX_PORTS;
+    /* Once only: an earlier host started that round, and a reboot ends it. */
+    sim_after(reader, 0, begin_streaming);
+}
+
+static void boot(struct sim_reader *reader) {
+    struct r600 *r600 = reader->state;
+    memcpy(r600->power_dbm, r600->flash.power_dbm, sizeof r600->power_dbm);
+    r600->fast_tid = r600->flash.fast_tid;
+    r600->antenna = 1;
+    r600->match.bits = 0;
+    r600->round = (struct r600_round){0};
+    r600->buffered = 0;
+}
+
+const struct sim_model sim_r600_model = {
+    .name = "r600",
+    .firmware = "8.1",
+    .baud = 115200,
+    .address = 1,
+    .antennas = 4,
+    .public_address = 0xFF,
+    .options = options,
+    .state_size = sizeof(struct r600),
+    .init = init,
+    .boot = boot,
+    .scan = scan,
+    .handle = handle,
+    .describe = sim_r600_describe,
+};
