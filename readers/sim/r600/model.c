@@ -1,13 +1,10 @@
-/* Frames, both ways: A0, Len, Address, Cmd, data, Check. Len counts what follows it, and all the
- * bytes add up to zero. */
 #include "readers/sim/r600/model.h"
 
 #include "base/memory.h"
+#include "readers/sim/a0.h"
 #include "readers/sim/r600/state.h"
 
 #include <string.h>
-
-#define HEAD 0xA0
 
 static const struct param options[] = {
     {"streaming", PARAM_BOOL, "start in a round that never ends", .fallback = "false"},
@@ -17,35 +14,9 @@ static const struct param options[] = {
     {0},
 };
 
-static uint8_t sum_of(struct bytes bytes) {
-    unsigned sum = 0;
-    while (bytes.size)
-        sum += bytes.data[--bytes.size];
-    return (uint8_t)sum;
-}
-
 int sim_r600_reply(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    uint8_t frame[5 + R600_MAX_DATA_BYTES] = {HEAD, (uint8_t)(data.size + 3),
-                                              (uint8_t)reader->address, code};
-    size_t size = 4 + data.size;
-    memcpy(frame + 4, data.data, data.size);
-    frame[size] = (uint8_t)-sum_of((struct bytes){frame, size});
-    sim_send(reader, (struct bytes){frame, size + 1});
+    sim_a0_send(reader, code, data);
     return 0;
-}
-
-static enum sim_scan scan(struct sim_reader *reader, struct bytes input,
-                          struct sim_request *request) {
-    (void)reader;
-    if (input.data[0] != HEAD || (input.size > 1 && input.data[1] < 3))
-        return SIM_SKIP;
-    if (input.size < 2 || input.size < input.data[1] + 2U)
-        return SIM_NEED_MORE;
-    request->bytes = bytes_slice(input, 0, input.data[1] + 2U);
-    request->address = input.data[2];
-    request->code = input.data[3];
-    request->data = bytes_slice(input, 4, input.data[1] - 3U);
-    return sum_of(request->bytes) ? SIM_SKIP : SIM_REQUEST;
 }
 
 static const struct r600_command *find_command(uint8_t code) {
@@ -116,7 +87,7 @@ const struct sim_model sim_r600_model = {
     .state_size = sizeof(struct r600),
     .init = init,
     .boot = boot,
-    .scan = scan,
+    .scan = sim_a0_scan,
     .handle = handle,
     .describe = sim_r600_describe,
 };
