@@ -1,0 +1,1 @@
+add_module(mu a0 OpenSSL::Crypto m)

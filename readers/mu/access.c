@@ -1,0 +1,294 @@
+/* A mu reader acts on every tag that answers. The Select mask can tell apart tags that share an
+ * EPC, but the manual does not promise that tag commands obey it. So a change is also tied to the
+ * EPC, and goes out only after a read under the same selection was answered by that tag alone. */
+#include "readers/mu/access.h"
+
+#include "base/memory.h"
+#include "readers/mu/answers.h"
+#include "readers/mu/selection.h"
+#include "readers/mu/settings.h"
+
+#define GB_INFO_AREA 0
+#define GB_CODE_AREA 1
+#define FULL_TID_WORDS 6
+
+static bool is_gb(struct reader *reader) {
+    return ((const struct mu_state *)reader_state(reader))->gb;
+}
+
+enum status mu_require_protocol(struct reader *reader, enum air_protocol protocol,
+                                struct error *error) {
+    if (is_gb(reader) == (protocol == PROTOCOL_GB))
+        return STATUS_OK;
+    return error_set(error, STATUS_UNSUPPORTED, "%s",
+                     is_gb(reader) ? "the reader's link profile is for GB tags; use mu.gb_read and "
+                                     "its kin, or a link_profile from 208 to 217"
+                                   : "GB tags need a link_profile from 218 to 220");
+}
+
+static enum status select_tags(struct reader *reader, const struct tag_mask *mask,
+                               struct error *error) {
+    enum status status = mu_match_epc(reader, NO_BYTES, error);
+    if (status != STATUS_OK)
+        return status;
+    return mask->bits && !is_gb(reader) ? mu_set_mask(reader, mask, error)
+                                        : mu_clear_mask(reader, error);
+}
+
+static enum status clear_selection(struct reader *reader, struct error *error) {
+    return select_tags(reader, &(struct tag_mask){0}, error);
+}
+
+static void add_range(struct buffer *data, enum tag_bank bank, unsigned word, unsigned words) {
+    buffer_add_u8(data, bank);
+    buffer_add_big(data, word, 4);
+    buffer_add_big(data, words, 2);
+}
+
+/* Has every selected tag send that many words of its TID, or with none just its PC. */
+static enum status ask_identity(struct reader *reader, unsigned words, struct mu_listener listener,
+                                struct error *error) {
+    struct buffer data = {0};
+    if (is_gb(reader))
+        buffer_add_bytes(
+            &data, BYTES(words ? GB_INFO_AREA : GB_CODE_AREA, 0, 0, 0, words ? (uint8_t)words : 1));
+    else
+        add_range(&data, words ? BANK_TID : BANK_EPC, words ? 0 : 1, words ? words : 1);
+    buffer_add_big(&data, 0, 4);
+    enum status status = mu_ask_tags(reader, is_gb(reader) ? MU_GB_READ : MU_READ,
+                                     buffer_bytes(&data), listener, error);
+    buffer_free(&data);
+    return status;
+}
+
+/* Whether `memory`, which starts at `first_bit` of the mask's bank, agrees as far as it goes. */
+static bool agrees(const struct tag_mask *mask, unsigned first_bit, struct bytes memory) {
+    for (unsigned i = 0; i < mask->bits; i++) {
+        unsigned at = mask->bit + i - first_bit;
+        if (mask->bit + i >= first_bit && at / 8 < memory.size &&
+            (memory.data[at / 8] >> (7 - at % 8) & 1) !=
+                (mask->data.data[i / 8] >> (7 - i % 8) & 1))
+            return false;
+    }
+    return true;
+}
+
+static bool fits(const struct tag_mask *mask, const struct tag_report *tag) {
+    if (mask->bank == BANK_TID)
+        return agrees(mask, 0, tag->tid);
+    if (mask->bank != BANK_EPC)
+        return true;
+    /* A GB tag's first word is no PC. */
+    return agrees(mask, EPC_FIRST_BIT, tag->epc) &&
+           (tag->protocol == PROTOCOL_GB ||
+            agrees(mask, PC_FIRST_BIT, BYTES((uint8_t)(tag->pc >> 8), (uint8_t)tag->pc)));
+}
+
+struct survey {
+    const struct tag_mask *mask;
+    struct found_tags *found;
+    uint8_t antenna;
+    unsigned words;
+};
+
+static void note_tag(void *context, const struct mu_answer *answer) {
+    const struct survey *survey = context;
+    struct tag_report tag = answer->tag;
+    tag.antenna = survey->antenna;
+    tag.tid = survey->words ? tag.data : NO_BYTES;
+    for (size_t i = 0; i < survey->found->count; i++) {
+        const struct found_tag *known = &survey->found->tags[i];
+        if (bytes_equal((struct bytes){known->epc, known->epc_size}, tag.epc) &&
+            bytes_start_with((struct bytes){known->tid, known->tid_size}, tag.tid))
+            return;
+    }
+    bool shows_mask = survey->mask->bank != BANK_TID || tag.tid.size * 8 >= survey->mask->bits;
+    if (shows_mask && fits(survey->mask, &tag))
+        found_tags_add(survey->found, &tag);
+}
+
+static bool is_tag_failure(enum status status) {
+    return status == STATUS_NO_TAG || status == STATUS_TAG_ERROR || status == STATUS_ACCESS_DENIED;
+}
+
+/* A tag stays silent when asked for more TID than it has, so shorter lengths follow. */
+static enum status survey_antenna(struct reader *reader, struct survey *survey,
+                                  struct error *error) {
+    unsigned masked_words = survey->mask->bank == BANK_TID ? (survey->mask->bits + 15) / 16 : 0;
+    const unsigned lengths[] = {masked_words > FULL_TID_WORDS ? masked_words : FULL_TID_WORDS, 4, 2,
+                                0};
+    enum status status = mu_command(reader, MU_SET_ANTENNA, BYTES(survey->antenna), error);
+    for (size_t i = 0; status == STATUS_OK && i < COUNT_OF(lengths) && lengths[i] >= masked_words;
+         i++) {
+        survey->words = lengths[i];
+        status = ask_identity(reader, lengths[i], (struct mu_listener){survey, note_tag}, error);
+        if (is_tag_failure(status))
+            status = STATUS_OK;
+    }
+    return status;
+}
+
+static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
+                             struct found_tags *found, struct error *error) {
+    struct bytes antennas;
+    enum status status = mu_antennas(reader, &antennas, error);
+    if (status != STATUS_OK)
+        return status;
+    size_t missing = 0;
+    for (size_t i = 0; i < antennas.size; i++) {
+        struct survey survey = {.mask = mask, .found = found, .antenna = antennas.data[i]};
+        status = survey_antenna(reader, &survey, error);
+        if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
+            return status;
+        missing += status == STATUS_ANTENNA_ERROR;
+    }
+    return missing < antennas.size ? STATUS_OK : status;
+}
+
+static enum status face(struct reader *reader, const struct found_tag *tag, struct error *error) {
+    if (!tag || !tag->antenna)
+        return STATUS_OK;
+    return mu_command(reader, MU_SET_ANTENNA, BYTES(tag->antenna), error);
+}
+
+struct confirmation {
+    const struct found_tag *tag;
+    size_t strangers;
+};
+
+static void count_strangers(void *context, const struct mu_answer *answer) {
+    struct confirmation *confirmation = context;
+    const struct found_tag *tag = confirmation->tag;
+    if (!bytes_equal(answer->tag.epc, (struct bytes){tag->epc, tag->epc_size}) ||
+        !bytes_start_with(answer->tag.data, (struct bytes){tag->tid, tag->tid_size}))
+        confirmation->strangers++;
+}
+
+enum status mu_aim(struct reader *reader, const struct tag_step *step, struct error *error) {
+    const struct found_tag *tag = step->tag;
+    if (!tag)
+        return STATUS_OK;
+    struct confirmation confirmation = {.tag = tag};
+    enum status status = face(reader, tag, error);
+    if (status == STATUS_OK)
+        status = mu_match_epc(reader, (struct bytes){tag->epc, tag->epc_size}, error);
+    if (status == STATUS_OK)
+        status = ask_identity(reader, (unsigned)tag->tid_size / 2,
+                              (struct mu_listener){&confirmation, count_strangers}, error);
+    if (confirmation.strangers > 0)
+        return error_set(error, STATUS_MULTIPLE_TAGS,
+                         "another tag answers to the same selection, so nothing was changed");
+    /* A timeout would be taken for a change whose reply was lost. */
+    if (status == STATUS_TIMEOUT)
+        error->code = STATUS_READER_ERROR;
+    return status == STATUS_OK ? status : error_prefix(error, "confirming the selection");
+}
+
+static void note_answering(void *context, const struct mu_answer *answer) {
+    if (context)
+        found_tags_add(context, &answer->tag);
+}
+
+enum status mu_change(struct reader *reader, const struct tag_step *step, uint8_t code,
+                      struct bytes data, struct error *error) {
+    return mu_ask_tags(reader, code, data, (struct mu_listener){step->answering, note_answering},
+                       error);
+}
+
+struct reading {
+    const struct tag_step *step;
+    struct buffer *memory;
+    size_t answers;
+};
+
+static void keep_memory(void *context, const struct mu_answer *answer) {
+    struct reading *reading = context;
+    if (reading->answers++ == 0)
+        buffer_add_bytes(reading->memory, answer->tag.data);
+    note_answering(reading->step->answering, answer);
+}
+
+enum status mu_read_from(struct reader *reader, const struct tag_step *step, uint8_t code,
+                         struct bytes data, struct buffer *memory, struct error *error) {
+    struct reading reading = {.step = step, .memory = memory};
+    enum status status =
+        mu_ask_tags(reader, code, data, (struct mu_listener){&reading, keep_memory}, error);
+    if (reading.answers > 1)
+        return error_set(error, STATUS_MULTIPLE_TAGS, "%zu tags answered", reading.answers);
+    return status == STATUS_OK && reading.answers == 0 ? mu_malformed(code, error) : status;
+}
+
+static enum status read_words(struct reader *reader, const struct tag_step *step,
+                              struct error *error) {
+    const struct found_tag *tag = step->tag;
+    enum status status = mu_require_protocol(reader, PROTOCOL_GEN2, error);
+    if (status == STATUS_OK)
+        status = face(reader, tag, error);
+    if (status == STATUS_OK && tag)
+        status = mu_match_epc(reader, (struct bytes){tag->epc, tag->epc_size}, error);
+    if (status != STATUS_OK)
+        return status;
+    struct buffer data = {0};
+    add_range(&data, step->bank, step->word, step->words);
+    buffer_add_big(&data, step->password, 4);
+    status = mu_read_from(reader, step, MU_READ, buffer_bytes(&data), step->read, error);
+    buffer_free(&data);
+    return status;
+}
+
+/* Every Gen2 change starts with the password. */
+static enum status change_gen2(struct reader *reader, const struct tag_step *step, uint8_t code,
+                               struct bytes rest, struct error *error) {
+    enum status status = mu_require_protocol(reader, PROTOCOL_GEN2, error);
+    if (status == STATUS_OK)
+        status = mu_aim(reader, step, error);
+    if (status != STATUS_OK)
+        return status;
+    struct buffer data = {0};
+    buffer_add_big(&data, step->password, 4);
+    buffer_add_bytes(&data, rest);
+    status = mu_change(reader, step, code, buffer_bytes(&data), error);
+    buffer_free(&data);
+    return status;
+}
+
+static enum status write_words(struct reader *reader, const struct tag_step *step,
+                               struct error *error) {
+    struct buffer rest = {0};
+    add_range(&rest, step->bank, step->word, step->words);
+    buffer_add_bytes(&rest, step->data);
+    enum status status = change_gen2(reader, step, MU_WRITE, buffer_bytes(&rest), error);
+    buffer_free(&rest);
+    return status;
+}
+
+static enum status lock_area(struct reader *reader, const struct tag_step *step,
+                             struct error *error) {
+    static const uint8_t areas[] = {[AREA_USER] = 1,
+                                    [AREA_TID] = 2,
+                                    [AREA_EPC] = 3,
+                                    [AREA_ACCESS_PASSWORD] = 4,
+                                    [AREA_KILL_PASSWORD] = 5};
+    static const uint8_t actions[] = {
+        [ACTION_UNLOCK] = 0, [ACTION_LOCK] = 1, [ACTION_PERMAUNLOCK] = 2, [ACTION_PERMALOCK] = 3};
+    return change_gen2(reader, step, MU_LOCK, BYTES(areas[step->area], actions[step->action]),
+                       error);
+}
+
+static enum status kill_tag(struct reader *reader, const struct tag_step *step,
+                            struct error *error) {
+    return change_gen2(reader, step, MU_KILL, NO_BYTES, error);
+}
+
+const struct tag_access mu_tag_access = {
+    .masks_any_bank = true,
+    .max_read_words = MU_MAX_WORDS,
+    .max_write_words = MU_MAX_WORDS,
+    .select = select_tags,
+    .clear = clear_selection,
+    .find = find_tags,
+    .read = read_words,
+    .write = write_words,
+    .lock = lock_area,
+    .kill = kill_tag,
+};

@@ -1,0 +1,153 @@
+#include "readers/mu/driver.h"
+
+#include "readers/a0/frame.h"
+#include "readers/mu/access.h"
+#include "readers/mu/inventory.h"
+#include "readers/mu/operations.h"
+#include "readers/mu/settings.h"
+#include "readers/mu/tags.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define VERSION_BYTES 3 /* an r600 answers with two */
+#define PIN_COUNT 4
+#define ALL_PINS 0x1E
+#define DEFAULT_TID_WORDS 6
+#define RESET_REPLY_MS 300
+
+static const struct param options[] = {
+    {"tid_words", PARAM_INT,
+     "How much of each TID `inventory.tid` reads. A tag that has less is not reported", .min = 1,
+     .max = MAX_TID_BYTES / 2, .fallback = "6"},
+    {0},
+};
+
+static void init(void *state, const struct value *given) {
+    ((struct mu_state *)state)->tid_words =
+        (unsigned)value_int(given, "tid_words", DEFAULT_TID_WORDS);
+}
+
+static enum status identify(struct reader *reader, struct reader_identity *identity,
+                            struct error *error) {
+    const struct mu_progress *progress = &((struct mu_state *)reader_state(reader))->progress;
+    unsigned reads = progress->reads;
+    struct frame reply;
+    enum status status =
+        reader_request(reader, MU_GET_VERSION, NO_BYTES, DEFAULT_REPLY_MS, &reply, error);
+    /* A busy reader may take nothing but a stop. That code means something else to an r600, so it
+     * goes only to a reader whose tag frames have shown it to be a mu. */
+    if (status == STATUS_TIMEOUT && progress->reads != reads && mu_stop(reader, error) == STATUS_OK)
+        status = reader_request(reader, MU_GET_VERSION, NO_BYTES, DEFAULT_REPLY_MS, &reply, error);
+    if (status != STATUS_OK)
+        return status;
+    if (reply.data.size != VERSION_BYTES)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "its version has %zu bytes, where a mu reader's has 3 and an r600's 2",
+                         reply.data.size);
+    const uint8_t *version = reply.data.data;
+    snprintf(identity->firmware, sizeof identity->firmware, "%d.%d", version[0], version[1]);
+    snprintf(identity->model, sizeof identity->model, "U%d", version[2]);
+    return STATUS_OK;
+}
+
+/* A selection that was left behind is harmless: inventory and tag operations make their own. */
+static enum status take_over(struct reader *reader, struct reader_identity *identity,
+                             struct error *error) {
+    (void)identity;
+    int profile;
+    enum status status = mu_stop(reader, error);
+    return status == STATUS_OK ? mu_get_profile(reader, &profile, error) : status;
+}
+
+static enum status read_pins(struct reader *reader, unsigned *levels, struct error *error) {
+    struct bytes pins;
+    enum status status = mu_query(reader, MU_GET_PINS, PIN_COUNT, &pins, error);
+    *levels = 0;
+    for (unsigned i = 0; status == STATUS_OK && i < PIN_COUNT; i++)
+        *levels |= (pins.data[i] ? 2u : 0u) << i;
+    return status;
+}
+
+/* The one command sets all four pins, so the others are given the levels that they have. */
+static enum status write_pin(struct reader *reader, int pin, bool high, struct error *error) {
+    struct bytes held;
+    enum status status = mu_query(reader, MU_GET_PINS, PIN_COUNT, &held, error);
+    if (status != STATUS_OK)
+        return status;
+    uint8_t levels[PIN_COUNT];
+    memcpy(levels, held.data, sizeof levels);
+    levels[pin - 1] = high;
+    return mu_command(reader, MU_SET_PINS, (struct bytes){levels, sizeof levels}, error);
+}
+
+/* The manual promises a reply, and real modules send none. */
+static enum status reboot(struct reader *reader, struct error *error) {
+    struct frame reply;
+    enum status status = reader_request(reader, MU_RESET, NO_BYTES, RESET_REPLY_MS, &reply, error);
+    if (status == STATUS_OK && reply.data.size == 1)
+        return mu_check_status(reply.data.data[0], error);
+    return status == STATUS_TIMEOUT ? STATUS_OK : status;
+}
+
+static const struct operation *const operations[] = {
+    mu_module_operations, mu_radio_operations,    mu_inventory_operations,
+    mu_tag_operations,    mu_firmware_operations, NULL,
+};
+
+static const struct common_codes common_codes[] = {
+    {"reader.info", "72"},
+    {"reader.reboot", "70"},
+    {"inventory.start", "8A 89 80 8C 90 92 93"},
+    {"inventory.stop", "8C"},
+    {"inventory.once", "8A"},
+    {"settings.get", "5A 6A 75 77 79"},
+    {"settings.set", "5B 5E 5F 66 69 74 76 78"},
+    {"tag.read", "81 85 86 8D 8E"},
+    {"tag.write", "82 81 85 86 8D 8E"},
+    {"tag.erase", "82 81 85 86 8D 8E"},
+    {"tag.write_epc", "82 81 85 86 8D 8E"},
+    {"tag.set_password", "82 81 85 86 8D 8E"},
+    {"tag.lock", "83 81 85 86 8D 8E"},
+    {"tag.kill", "84 81 85 86 8D 8E"},
+    {"gpio.get", "60"},
+    {"gpio.set", "61 60"},
+    {0},
+};
+
+static const int bauds[] = {MU_FACTORY_BAUD, 9600,  57600, 38400, 19200, 230400, 460800, 256000,
+                            128000,          76800, 14400, 4800,  2400,  1200,   0};
+
+const struct driver mu_driver = {
+    .name = "mu",
+    .title = "UCchip UCM60x modules (M and U series)",
+    .bauds = bauds,
+    .addressing = {.used = true, .public_address = MU_PUBLIC_ADDRESS, .min = 0, .max = 255},
+    .options = options,
+    .state_size = sizeof(struct mu_state),
+    .init = init,
+    .scan = a0_scan,
+    .encode = a0_encode,
+    .decode = mu_decode,
+    .max_data_bytes = A0_MAX_DATA_BYTES,
+    .identify = identify,
+    .take_over = take_over,
+    .modes = 1 << MODE_POLL | 1 << MODE_STREAM | 1 << MODE_BUFFER,
+    .automatic = MODE_POLL, /* it names a missing antenna, and never depends on a stop */
+    .check_plan = mu_check_plan,
+    .prepare = mu_prepare,
+    .round = mu_round,
+    .stream_start = mu_stream_start,
+    .stream_stop = mu_stop,
+    .settings = mu_settings,
+    .input_pins = ALL_PINS,
+    .output_pins = ALL_PINS,
+    .read_pins = read_pins,
+    .write_pin = write_pin,
+    .read_temperature = mu_read_temperature,
+    .reboot = reboot,
+    .tag_access = &mu_tag_access,
+    .exchange = mu_exchange,
+    .operations = operations,
+    .common_codes = common_codes,
+};

@@ -1,0 +1,16 @@
+/* A mu reader's hopping range, as the keys region, frequency_min_khz, _max_khz and _step_khz. */
+#pragma once
+
+#include "readers/mu/protocol.h"
+
+#define MU_LOWEST_KHZ 840000
+#define MU_HIGHEST_KHZ 960000
+#define MU_LEAST_STEP_KHZ 25
+
+extern const struct choice mu_region_choices[];
+
+/* As a setting group's members. `current` may be NULL. */
+enum status mu_get_frequencies(struct reader *reader, struct value *current, struct error *error);
+enum status mu_set_frequencies(struct reader *reader, const struct value *wanted,
+                               const struct value *current, struct error *error);
+enum status mu_check_frequencies(const struct value *wanted, struct error *error);

@@ -1,0 +1,290 @@
+#include "readers/mu/inventory.h"
+
+#include "readers/mu/selection.h"
+#include "readers/mu/settings.h"
+
+#define ENDLESS_ROUNDS 0xFF
+#define SLICE_MS 10
+#define START_MS 300        /* for a stream's first sign; some firmware gives none */
+#define SILENCE_MS 1500     /* within a round */
+#define AFTER_REFUSAL_MS 30 /* the manual does not say whether an end frame follows a failure */
+#define LONGEST_ROUND_MS 30000
+#define BUFFER_FILL_MS 150
+#define BUFFER_ATTEMPTS 3
+#define RECORD_GAP_MS 300
+#define STOP_REPLY_MS 50
+#define STOP_MS 3000
+
+static struct mu_progress *progress_of(struct reader *reader) {
+    return &((struct mu_state *)reader_state(reader))->progress;
+}
+
+/* Stop may be missed, and may go unanswered when it is not. Without an answer, it takes a second
+ * one that nothing follows, since an empty field is silent too. */
+enum status mu_stop(struct reader *reader, struct error *error) {
+    const struct mu_progress *progress = progress_of(reader);
+    int64_t deadline_ms = clock_mono_ms() + STOP_MS;
+    for (int attempt = 1; attempt <= 2 || clock_mono_ms() < deadline_ms; attempt++) {
+        unsigned frames = progress->frames;
+        struct frame reply;
+        enum status status =
+            reader_request(reader, MU_STOP, NO_BYTES, STOP_REPLY_MS, &reply, error);
+        if (status == STATUS_OK && bytes_equal(reply.data, BYTES(MU_DONE)))
+            return STATUS_OK;
+        if (status == STATUS_OK)
+            status = reader_listen(reader, STOP_REPLY_MS, error);
+        if (status != STATUS_OK && status != STATUS_TIMEOUT)
+            return status;
+        if (attempt > 1 && progress->frames == frames)
+            return STATUS_OK;
+    }
+    return error_set(error, STATUS_READER_ERROR, "the reader does not stop its inventory");
+}
+
+static enum status start(struct reader *reader, const struct mu_run *run, struct error *error) {
+    *progress_of(reader) = (struct mu_progress){.antenna = run->antenna};
+    return reader_send(reader, run->code, run->data, error);
+}
+
+/* Whether the reader refused the inventory. One tag's failure does not end it, nor does one
+ * missing antenna among several. */
+static enum status refusal(const struct mu_progress *progress, struct error *error) {
+    if (!progress->failure || progress->reads > 0)
+        return STATUS_OK;
+    enum status status = mu_check_status(progress->failure, error);
+    if (status == STATUS_NO_TAG || status == STATUS_TAG_ERROR || status == STATUS_ACCESS_DENIED)
+        return STATUS_OK;
+    return status;
+}
+
+static bool is_refused(const struct mu_progress *progress) {
+    struct error ignored;
+    enum status status = refusal(progress, &ignored);
+    return status != STATUS_OK && (status != STATUS_ANTENNA_ERROR || progress->antenna != 0);
+}
+
+static enum status conclude(struct reader *reader, struct error *error) {
+    const struct mu_progress *progress = progress_of(reader);
+    enum status status = refusal(progress, error);
+    bool has_looked = progress->reads > 0 || progress->ended || progress->failure == MU_NO_TAG;
+    if (status == STATUS_OK && has_looked && progress->antenna &&
+        progress->failure != MU_NO_ANTENNA)
+        sink_event(reader_sink(reader),
+                   (struct reader_event){EVENT_ANTENNA, progress->antenna, .state = true});
+    return status;
+}
+
+enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct error *error) {
+    const struct mu_progress *progress = progress_of(reader);
+    int64_t deadline_ms = clock_mono_ms() + run->duration_ms;
+    enum status status = start(reader, run, error);
+    while (status == STATUS_OK && !progress->ended && !is_refused(progress) &&
+           clock_mono_ms() < deadline_ms)
+        status = reader_listen(reader, SLICE_MS, error);
+    if (status == STATUS_OK && !progress->ended)
+        status = mu_stop(reader, error);
+    /* Only another command tells an empty field from a reader that is gone. */
+    if (status == STATUS_OK && progress->frames == 0)
+        status = mu_await_reader(reader, DEFAULT_REPLY_MS, error);
+    return status == STATUS_OK ? conclude(reader, error) : status;
+}
+
+/* Runs an inventory of one round on one antenna, which ends by itself. */
+static enum status run_once(struct reader *reader, const struct mu_run *run, struct error *error) {
+    const struct mu_progress *progress = progress_of(reader);
+    int64_t heard_ms = clock_mono_ms(), limit_ms = heard_ms + LONGEST_ROUND_MS;
+    enum status status = start(reader, run, error);
+    while ((status == STATUS_OK || status == STATUS_TIMEOUT) && !progress->ended) {
+        bool may_be_over = is_refused(progress) || progress->failure == MU_NO_TAG;
+        int left_ms = clock_timeout_ms(heard_ms + (may_be_over ? AFTER_REFUSAL_MS : SILENCE_MS));
+        if (left_ms == 0)
+            break;
+        if (heard_ms > limit_ms)
+            return mu_stop(reader, error);
+        unsigned frames = progress->frames;
+        struct frame reply;
+        status = reader_await(reader, ANY_CODE, left_ms, &reply, error);
+        if (progress->frames != frames)
+            heard_ms = clock_mono_ms();
+    }
+    if (status != STATUS_OK && status != STATUS_TIMEOUT)
+        return status;
+    if (progress->frames == 0)
+        return error_set(error, STATUS_TIMEOUT, "no reply to the inventory command");
+    return conclude(reader, error);
+}
+
+static size_t drained_count(const struct buffer *drained) {
+    return drained->size / sizeof(uint64_t);
+}
+
+/* The list has no end mark, so its length is asked for first. A lost record is not an error. */
+static enum status await_records(struct reader *reader, uint8_t code, size_t count,
+                                 struct error *error) {
+    enum status status = reader_send(reader, code, NO_BYTES, error);
+    for (size_t received = 0; status == STATUS_OK && (received < count || received == 0);
+         received++) {
+        struct frame reply;
+        status =
+            reader_await(reader, code, received ? RECORD_GAP_MS : DEFAULT_REPLY_MS, &reply, error);
+        if (status == STATUS_TIMEOUT)
+            return STATUS_OK;
+        if (status == STATUS_OK && reply.data.size == 1)
+            return reply.data.data[0] == MU_BUFFER_EMPTY
+                       ? STATUS_OK
+                       : mu_check_status(reply.data.data[0], error);
+    }
+    return status;
+}
+
+static enum status count_buffer(struct reader *reader, size_t *count, struct error *error) {
+    struct cursor in = {0};
+    enum status status = mu_query(reader, MU_COUNT_BUFFER, 2, &in.rest, error);
+    *count = cursor_u16(&in);
+    return status;
+}
+
+/* `*missing` is how many records did not arrive. */
+static enum status fetch_records(struct reader *reader, uint8_t code, size_t count, size_t *missing,
+                                 struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    struct buffer drained = {0};
+    int attempts = code == MU_GET_BUFFER ? BUFFER_ATTEMPTS : 1;
+    enum status status;
+    mu->drained = &drained;
+    do {
+        status = await_records(reader, code, count, error);
+        *missing = count > drained_count(&drained) ? count - drained_count(&drained) : 0;
+    } while (status == STATUS_OK && *missing > 0 && --attempts > 0);
+    mu->drained = NULL;
+    buffer_free(&drained);
+    return status;
+}
+
+enum status mu_fetch_buffer(struct reader *reader, uint8_t code, size_t *missing,
+                            struct error *error) {
+    size_t count;
+    enum status status = count_buffer(reader, &count, error);
+    return status == STATUS_OK ? fetch_records(reader, code, count, missing, error) : status;
+}
+
+static enum status drain_buffer(struct reader *reader, struct error *error) {
+    size_t count, missing;
+    enum status status = count_buffer(reader, &count, error);
+    if (status != STATUS_OK || count == 0)
+        return status;
+    status = fetch_records(reader, MU_GET_BUFFER, count, &missing, error);
+    if (status != STATUS_OK)
+        return status;
+    if (missing == count)
+        return error_set(error, STATUS_TIMEOUT, "the reader does not send its buffer");
+    if (missing > 0)
+        sink_event(reader_sink(reader),
+                   (struct reader_event){.type = EVENT_ERROR,
+                                         .message = "records of the reader's buffer were damaged "
+                                                    "in every attempt, and are lost"});
+    return mu_command(reader, MU_CLEAR_BUFFER, NO_BYTES, error);
+}
+
+/* The data of 0x8A. */
+struct custom_request {
+    uint8_t bytes[4];
+};
+
+static struct custom_request custom_request(const struct mu_state *mu,
+                                            const struct inventory_plan *plan, uint8_t antenna,
+                                            uint8_t rounds) {
+    enum mu_along along = MU_ALONG_NOTHING;
+    if (plan->read.words && plan->read.bank == BANK_USER)
+        along = MU_ALONG_USER;
+    else if (plan->read.words || plan->tid)
+        along = mu->gb ? MU_ALONG_GB_INFO : MU_ALONG_TID;
+    unsigned words = plan->read.words ? plan->read.words : mu->tid_words;
+    return (struct custom_request){{antenna, rounds, (uint8_t)along, (uint8_t)words}};
+}
+
+static enum status look_through(struct reader *reader, const struct inventory_plan *plan,
+                                uint8_t antenna, struct error *error) {
+    if (plan->mode == MODE_BUFFER) {
+        struct mu_run fill = {MU_BUFFER_INVENTORY, BYTES(antenna), antenna, BUFFER_FILL_MS};
+        enum status status = mu_run_for(reader, &fill, error);
+        return status == STATUS_OK ? drain_buffer(reader, error) : status;
+    }
+    struct custom_request request = custom_request(reader_state(reader), plan, antenna, 1);
+    struct mu_run run = {MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, .antenna = antenna};
+    return run_once(reader, &run, error);
+}
+
+enum status mu_round(struct reader *reader, const struct inventory_plan *plan,
+                     struct error *error) {
+    struct bytes antennas;
+    enum status status = mu_antennas(reader, &antennas, error);
+    if (status != STATUS_OK)
+        return status;
+    bool has_looked = false;
+    for (size_t i = 0; i < antennas.size; i++) {
+        status = look_through(reader, plan, antennas.data[i], error);
+        if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
+            return status;
+        has_looked = has_looked || status == STATUS_OK;
+    }
+    return has_looked ? STATUS_OK : status;
+}
+
+enum status mu_stream_start(struct reader *reader, const struct inventory_plan *plan,
+                            struct error *error) {
+    struct bytes antennas;
+    enum status status = mu_antennas(reader, &antennas, error);
+    if (status == STATUS_OK && antennas.size > 1)
+        status = mu_enable_antennas(reader, antennas, error);
+    if (status != STATUS_OK)
+        return status;
+    uint8_t antenna = antennas.size > 1 ? 0 : antennas.data[0];
+    struct custom_request request =
+        custom_request(reader_state(reader), plan, antenna, ENDLESS_ROUNDS);
+    struct mu_run run = {MU_STREAM_INVENTORY, {&antenna, 1}, .antenna = antenna};
+    if (plan->tid || plan->read.words)
+        run = (struct mu_run){MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, antenna, 0};
+
+    const struct mu_progress *progress = progress_of(reader);
+    int64_t deadline_ms = clock_mono_ms() + START_MS;
+    status = start(reader, &run, error);
+    while (status == STATUS_OK && progress->frames == 0 && clock_mono_ms() < deadline_ms)
+        status = reader_listen(reader, SLICE_MS, error);
+    return status == STATUS_OK && is_refused(progress) ? refusal(progress, error) : status;
+}
+
+enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
+                       struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    mu->tid_is_data = plan->read.words && plan->read.bank == BANK_TID;
+    enum status status = mu_use_protocol(reader, plan->protocol, error);
+    if (status != STATUS_OK)
+        return status;
+    return plan->select.bits ? mu_set_mask(reader, &plan->select, error)
+                             : mu_clear_mask(reader, error);
+}
+
+static const char *objection_to(const struct inventory_plan *plan) {
+    const struct read_along *read = &plan->read;
+    if (plan->protocol == PROTOCOL_6B)
+        return "reads Gen2 and GB tags, not ISO 18000-6B";
+    if (plan->protocol == PROTOCOL_GB && (plan->select.bits || read->words))
+        return "can neither select GB tags nor read their memory along, apart from `tid`";
+    if (plan->mode == MODE_BUFFER && (plan->tid || read->words))
+        return "keeps no TID or memory in its buffer; use the mode poll or stream";
+    if (read->words == 0)
+        return NULL;
+    if ((read->bank != BANK_TID && read->bank != BANK_USER) || read->word != 0 ||
+        read->words > MU_MAX_ALONG_WORDS || read->password != 0)
+        return "reads along only the tid or user bank, from word 0, up to 32 words, with no "
+               "password";
+    return plan->tid && read->bank != BANK_TID ? "reads along the TID or the user bank, not both"
+                                               : NULL;
+}
+
+enum status mu_check_plan(const struct inventory_plan *plan, struct error *error) {
+    const char *objection = objection_to(plan);
+    return objection ? error_set(error, STATUS_UNSUPPORTED, "a mu reader %s", objection)
+                     : STATUS_OK;
+}

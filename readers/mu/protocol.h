@@ -1,0 +1,108 @@
+/* The codes of the mu protocol, what the driver remembers, and single exchanges. */
+#pragma once
+
+#include "readers/core/driver.h"
+
+#define MU_MAX_ANTENNAS 8
+#define MU_MAX_POWER_DBM 33
+#define MU_FACTORY_BAUD 115200
+#define MU_PUBLIC_ADDRESS 0
+
+/* Those that code names. The operation tables give the others. */
+enum mu_code {
+    MU_GB_SECURE_READ = 0x43,
+    MU_GB_READ = 0x45,
+    MU_GB_KILL = 0x49,
+    MU_WITH_MAGNUS = 0x52, /* these four only label the frames of a custom inventory */
+    MU_WITH_TID = 0x53,
+    MU_WITH_EPC = 0x54,
+    MU_WITH_USER = 0x55,
+    MU_GET_SESSION = 0x5A,
+    MU_SET_SESSION = 0x5B,
+    MU_SET_8_POWERS = 0x5E,
+    MU_SET_4_POWERS = 0x5F,
+    MU_GET_PINS = 0x60,
+    MU_SET_PINS = 0x61,
+    MU_SET_TEMPORARY_POWER = 0x66,
+    MU_SET_PROFILE = 0x69,
+    MU_GET_PROFILE = 0x6A,
+    MU_RESET = 0x70,
+    MU_GET_VERSION = 0x72,
+    MU_SET_ANTENNA = 0x74,
+    MU_GET_ANTENNA = 0x75,
+    MU_SET_POWER = 0x76,
+    MU_GET_POWER = 0x77,
+    MU_SET_REGION = 0x78,
+    MU_GET_REGION = 0x79,
+    MU_GET_TEMPERATURE = 0x7B,
+    MU_BUFFER_INVENTORY = 0x80,
+    MU_READ = 0x81,
+    MU_WRITE = 0x82,
+    MU_LOCK = 0x83,
+    MU_KILL = 0x84,
+    MU_SET_MATCH = 0x85,
+    MU_GET_MATCH = 0x86,
+    MU_SWITCH_INVENTORY = 0x87,
+    MU_STREAM_INVENTORY = 0x89,
+    MU_CUSTOM_INVENTORY = 0x8A,
+    MU_SESSION_INVENTORY = 0x8B,
+    MU_STOP = 0x8C,
+    MU_SET_SELECT = 0x8D,
+    MU_GET_SELECT = 0x8E,
+    MU_GET_BUFFER = 0x90,
+    MU_TAKE_BUFFER = 0x91,
+    MU_COUNT_BUFFER = 0x92,
+    MU_CLEAR_BUFFER = 0x93,
+    MU_SM7_WRITE = 0x95,
+    MU_SM7_READ = 0x96,
+    MU_GB_AUTHENTICATE = 0x98,
+    MU_OVERHEAT = 0xE1,
+};
+
+enum mu_status {
+    MU_DONE = 0x10,
+    MU_CUSTOM_ENDED = 0x12,
+    MU_SWITCHING_ENDED = 0x13,
+    MU_NO_ANTENNA = 0x22,
+    MU_NO_TAG = 0x36,
+    MU_BUFFER_EMPTY = 0x38,
+};
+
+/* What `decode` has seen since an inventory command was last sent. Its frames come under several
+ * codes, so no single awaited reply could tell. */
+struct mu_progress {
+    int antenna;     /* that the command named; 0 for several */
+    unsigned frames; /* tags, counts and statuses */
+    unsigned reads;  /* tags and counts */
+    bool ended;
+    int failure; /* the latest status that was neither the start nor the end, or 0 */
+};
+
+struct mu_state {
+    unsigned tid_words;
+    bool gb;          /* the link profile is one for GB tags */
+    bool tid_is_data; /* the memory to read along is the TID bank */
+    uint8_t antennas[MU_MAX_ANTENNAS];
+    size_t antenna_count; /* 0 until they are set or asked for */
+    struct mu_progress progress;
+    struct buffer *drained; /* while draining: a hash of each buffer record passed on */
+};
+
+/* STATUS_OK for success; otherwise sets the error, with the code's meaning. */
+enum status mu_check_status(int code, struct error *error);
+
+/* The next reply to `code`, which some commands get under another code. */
+enum status mu_await(struct reader *reader, uint8_t code, int timeout_ms, struct frame *reply,
+                     struct error *error);
+/* Sends a command that is answered with a status. */
+enum status mu_command(struct reader *reader, uint8_t code, struct bytes data, struct error *error);
+/* Asks for at least `size` bytes, which hold until the next exchange. */
+enum status mu_query(struct reader *reader, uint8_t code, size_t size, struct bytes *answer,
+                     struct error *error);
+/* As the driver's `exchange`. */
+enum status mu_exchange(struct reader *reader, const struct operation *operation, struct bytes data,
+                        struct bytes *payload, struct error *error);
+/* Asks for the version until the reader answers. */
+enum status mu_await_reader(struct reader *reader, int timeout_ms, struct error *error);
+enum status mu_malformed(uint8_t code, struct error *error);
+enum status mu_read_temperature(struct reader *reader, int *celsius, struct error *error);

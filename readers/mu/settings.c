@@ -1,0 +1,236 @@
+/* Settings live in the reader's RAM until 0x4A saves them. Only the link profile writes flash. */
+#include "readers/mu/settings.h"
+
+#include "readers/mu/frequency.h"
+
+#include <string.h>
+
+#define FACTORY_PROFILE 0xD6
+#define FIRST_GB_PROFILE 0xDA
+#define LEAST_TEMPORARY_DBM 20
+#define BEFORE_REBOOT_MS 300
+#define REBOOT_MS 8000
+
+enum status mu_get_profile(struct reader *reader, int *profile, struct error *error) {
+    struct cursor in = {0};
+    enum status status = mu_query(reader, MU_GET_PROFILE, 1, &in.rest, error);
+    *profile = cursor_u8(&in);
+    if (status == STATUS_OK) {
+        struct mu_state *mu = reader_state(reader);
+        mu->gb = *profile >= FIRST_GB_PROFILE && *profile <= MU_LAST_PROFILE;
+    }
+    return status;
+}
+
+static enum status change_profile(struct reader *reader, int profile, struct error *error) {
+    enum status status = mu_command(reader, MU_SET_PROFILE, BYTES((uint8_t)profile), error);
+    /* An answer that came before the reboot began would prove nothing. */
+    if (status == STATUS_OK || status == STATUS_TIMEOUT)
+        status = reader_listen(reader, BEFORE_REBOOT_MS, error);
+    if (status == STATUS_OK)
+        status = mu_await_reader(reader, REBOOT_MS, error);
+    int held = 0;
+    if (status == STATUS_OK)
+        status = mu_get_profile(reader, &held, error);
+    if (status == STATUS_OK && held != profile)
+        return error_set(error, STATUS_READER_ERROR, "the reader did not keep link profile %d",
+                         profile);
+    return status;
+}
+
+static enum status get_profile(struct reader *reader, struct value *current, struct error *error) {
+    int profile;
+    enum status status = mu_get_profile(reader, &profile, error);
+    if (status == STATUS_OK)
+        value_put_int(current, "link_profile", profile);
+    return status;
+}
+
+static enum status set_profile(struct reader *reader, const struct value *wanted,
+                               const struct value *current, struct error *error) {
+    (void)current;
+    return change_profile(reader, (int)value_int(wanted, "link_profile", 0), error);
+}
+
+enum status mu_get_power(struct reader *reader, struct value *current, struct error *error) {
+    struct bytes powers;
+    enum status status = mu_query(reader, MU_GET_POWER, 1, &powers, error);
+    if (status != STATUS_OK)
+        return status;
+    if (memcmp(powers.data, powers.data + 1, powers.size - 1) == 0) {
+        value_put_int(current, "power_dbm", powers.data[0]);
+        return STATUS_OK;
+    }
+    struct value *list = value_put(current, "power_dbm", value_new_list());
+    for (size_t i = 0; i < powers.size; i++)
+        value_append(list, value_new_int(powers.data[i]));
+    return STATUS_OK;
+}
+
+/* The manual disagrees with itself on whether 0x76 writes flash, so the temporary form goes first
+ * wherever it reaches. */
+static enum status set_one_power(struct reader *reader, uint8_t dbm, struct error *error) {
+    if (dbm >= LEAST_TEMPORARY_DBM) {
+        struct bytes held;
+        enum status status = mu_command(reader, MU_SET_TEMPORARY_POWER, BYTES(dbm), error);
+        if (status == STATUS_OK)
+            status = mu_query(reader, MU_GET_POWER, 1, &held, error);
+        if (status == STATUS_OFFLINE || (status == STATUS_OK && bytes_equal(held, BYTES(dbm))))
+            return status;
+    }
+    return mu_command(reader, MU_SET_POWER, BYTES(dbm), error);
+}
+
+static enum status set_power(struct reader *reader, const struct value *wanted,
+                             const struct value *current, struct error *error) {
+    const struct value *list = value_get(wanted, "power_dbm");
+    const struct value *held = value_get(current, "power_dbm");
+    if (value_count(list) == 1 && (value_is(list, VALUE_INT) || value_count(held) == 1))
+        return set_one_power(reader, (uint8_t)value_as_int(value_at(list, 0), 0), error);
+
+    uint8_t powers[MU_MAX_ANTENNAS];
+    for (size_t i = 0; i < MU_MAX_ANTENNAS; i++) {
+        int64_t before = value_as_int(value_at(held, i < value_count(held) ? i : 0), 0);
+        powers[i] = (uint8_t)value_as_int(value_at(list, i), before);
+    }
+    /* While its powers are all equal, nothing tells how many ports the reader has. */
+    if (value_count(list) <= 4 && value_count(held) <= 4) {
+        enum status status = mu_command(reader, MU_SET_4_POWERS, (struct bytes){powers, 4}, error);
+        if (status != STATUS_READER_ERROR)
+            return status;
+    }
+    if (mu_command(reader, MU_SET_8_POWERS, (struct bytes){powers, 8}, error) != STATUS_OK)
+        return error_prefix(error, "setting a power for each of %zu antennas", value_count(list));
+    return STATUS_OK;
+}
+
+enum status mu_antennas(struct reader *reader, struct bytes *antennas, struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    if (mu->antenna_count == 0) {
+        struct bytes work;
+        enum status status = mu_query(reader, MU_GET_ANTENNA, 1, &work, error);
+        if (status != STATUS_OK)
+            return status;
+        mu->antennas[0] = work.data[0] ? work.data[0] : 1;
+        mu->antenna_count = 1;
+    }
+    *antennas = (struct bytes){mu->antennas, mu->antenna_count};
+    return STATUS_OK;
+}
+
+enum status mu_enable_antennas(struct reader *reader, struct bytes antennas, struct error *error) {
+    uint8_t data[1 + MU_MAX_ANTENNAS] = {0};
+    for (size_t i = 0; i < antennas.size; i++)
+        data[antennas.data[i]] = true;
+    return mu_command(reader, MU_SET_ANTENNA, (struct bytes){data, sizeof data}, error);
+}
+
+static struct bytes antennas_of(const struct value *list, uint8_t antennas[MU_MAX_ANTENNAS]) {
+    size_t count = 0;
+    for (; count < value_count(list) && count < MU_MAX_ANTENNAS; count++)
+        antennas[count] = (uint8_t)value_as_int(value_at(list, count), 1);
+    return (struct bytes){antennas, count};
+}
+
+static void remember_antennas(struct reader *reader, const struct value *list) {
+    struct mu_state *mu = reader_state(reader);
+    mu->antenna_count = antennas_of(list, mu->antennas).size;
+}
+
+enum status mu_set_antennas(struct reader *reader, const struct value *list, struct error *error) {
+    uint8_t storage[MU_MAX_ANTENNAS];
+    struct bytes antennas = antennas_of(list, storage);
+    enum status status = antennas.size > 1 ? mu_enable_antennas(reader, antennas, error)
+                                           : mu_command(reader, MU_SET_ANTENNA, antennas, error);
+    if (status == STATUS_OK)
+        remember_antennas(reader, list);
+    return status;
+}
+
+static enum status get_antennas(struct reader *reader, struct value *current, struct error *error) {
+    struct bytes antennas;
+    enum status status = mu_antennas(reader, &antennas, error);
+    if (status != STATUS_OK)
+        return status;
+    struct value *list = value_put(current, "antennas", value_new_list());
+    for (size_t i = 0; i < antennas.size; i++)
+        value_append(list, value_new_int(antennas.data[i]));
+    return STATUS_OK;
+}
+
+/* Choosing each in turn makes the reader refuse a port that it lacks. */
+static enum status set_antennas(struct reader *reader, const struct value *wanted,
+                                const struct value *current, struct error *error) {
+    (void)current;
+    const struct value *list = value_get(wanted, "antennas");
+    uint8_t storage[MU_MAX_ANTENNAS];
+    for (size_t i = antennas_of(list, storage).size; i-- > 0;) {
+        if (mu_command(reader, MU_SET_ANTENNA, BYTES(storage[i]), error) != STATUS_OK)
+            return error_prefix(error, "antenna %d", storage[i]);
+    }
+    remember_antennas(reader, list);
+    return STATUS_OK;
+}
+
+const struct choice mu_target_choices[] = {{"a", 0}, {"b", 1}, {0}};
+
+static enum status get_session(struct reader *reader, struct value *current, struct error *error) {
+    struct bytes held;
+    enum status status = mu_query(reader, MU_GET_SESSION, 2, &held, error);
+    if (status != STATUS_OK)
+        return status;
+    value_put_int(current, "session", held.data[0]);
+    value_put_text(current, "target", choice_name(mu_target_choices, held.data[1] != 0));
+    return STATUS_OK;
+}
+
+static enum status set_session(struct reader *reader, const struct value *wanted,
+                               const struct value *current, struct error *error) {
+    int64_t session = value_int(wanted, "session", value_int(current, "session", 0));
+    int target = choice_code(mu_target_choices, wanted, "target",
+                             choice_code(mu_target_choices, current, "target", 0));
+    return mu_command(reader, MU_SET_SESSION, BYTES((uint8_t)session, (uint8_t)target), error);
+}
+
+/* The profile comes first: it saves whatever was set before it, and its reboot loses the rest. */
+const struct setting_group mu_settings[] = {
+    {{{"link_profile", .min = MU_FIRST_PROFILE, .max = MU_LAST_PROFILE}},
+     .get = get_profile,
+     .set = set_profile},
+    {{{"power_dbm", .max = MU_MAX_POWER_DBM, .max_items = MU_MAX_ANTENNAS}},
+     .get = mu_get_power,
+     .set = set_power},
+    {{{"antennas", .min = 1, .max = MU_MAX_ANTENNAS, .max_items = MU_MAX_ANTENNAS}},
+     .get = get_antennas,
+     .set = set_antennas},
+    {{{"region", .choices = mu_region_choices},
+      {"frequency_min_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
+      {"frequency_max_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
+      {"frequency_step_khz", .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX}},
+     .get = mu_get_frequencies,
+     .set = mu_set_frequencies,
+     .check = mu_check_frequencies},
+    {{{.key = "session"}, {"target", .choices = mu_target_choices}},
+     .get = get_session,
+     .set = set_session},
+    {.get = NULL},
+};
+
+enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol,
+                            struct error *error) {
+    const struct mu_state *mu = reader_state(reader);
+    const struct value *settings = reader_settings(reader);
+    bool wants_gb = protocol == PROTOCOL_GB;
+    if (mu->gb == wants_gb || (mu->gb && value_get(settings, "link_profile")))
+        return STATUS_OK;
+    if (value_get(settings, "link_profile"))
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "GB tags need a link_profile from %d to %d", FIRST_GB_PROFILE,
+                         MU_LAST_PROFILE);
+    enum status status =
+        change_profile(reader, wants_gb ? FIRST_GB_PROFILE : FACTORY_PROFILE, error);
+    /* The temporary power is the one setting that 0x69 does not carry over its reboot. */
+    if (status == STATUS_OK && value_is(value_get(settings, "power_dbm"), VALUE_INT))
+        return set_one_power(reader, (uint8_t)value_int(settings, "power_dbm", 0), error);
+    return status;
+}

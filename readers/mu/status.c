@@ -1,0 +1,61 @@
+/* The status codes of the mu protocol. */
+#include "readers/mu/protocol.h"
+
+#include "readers/core/vendor_status.h"
+
+static const struct vendor_status statuses[] = {
+    {0x10, STATUS_OK, "done"},
+    {0x11, STATUS_READER_ERROR, "the command failed"},
+    {0x12, STATUS_OK, "the custom inventory has ended"},
+    {0x13, STATUS_OK, "the antenna-switching inventory has ended"},
+    {0x20, STATUS_READER_ERROR, "the processor could not be reset"},
+    {0x21, STATUS_READER_ERROR, "the carrier could not be turned on"},
+    {0x22, STATUS_ANTENNA_ERROR, "no antenna is connected"},
+    {0x23, STATUS_READER_ERROR, "the flash could not be written"},
+    {0x24, STATUS_READER_ERROR, "the flash could not be read"},
+    {0x25, STATUS_INVALID_ARGUMENT,
+     "this module cannot take that power (a U1 reaches 20 dBm, a U6 30 and a U8 33)"},
+    {0x31, STATUS_TAG_ERROR, "the inventory failed"},
+    {0x32, STATUS_TAG_ERROR, "the tag could not be read; the memory may be locked or too short"},
+    {0x33, STATUS_TAG_ERROR, "the tag could not be written; the memory may be locked or too short"},
+    {0x34, STATUS_TAG_ERROR, "the tag could not be locked"},
+    {0x35, STATUS_TAG_ERROR, "the tag could not be killed"},
+    {0x36, STATUS_NO_TAG, "no tag answered"},
+    {0x37, STATUS_TAG_ERROR, "the tag was found, but could not be accessed"},
+    {0x38, STATUS_NO_TAG, "the buffer is empty"},
+    {0x40, STATUS_ACCESS_DENIED, "access failed, or the password is wrong"},
+    {0x41, STATUS_INVALID_ARGUMENT, "the reader does not take that parameter"},
+    {0x42, STATUS_INVALID_ARGUMENT, "too many words"},
+    {0x43, STATUS_INVALID_ARGUMENT, "the bank or the number of words is out of range"},
+    {0x44, STATUS_INVALID_ARGUMENT, "the area to lock is out of range"},
+    {0x45, STATUS_INVALID_ARGUMENT, "the lock action is out of range"},
+    {0x46, STATUS_INVALID_ARGUMENT, "the reader address is not valid"},
+    {0x47, STATUS_INVALID_ARGUMENT, "the reader has no such antenna"},
+    {0x48, STATUS_INVALID_ARGUMENT, "the power is out of range"},
+    {0x49, STATUS_INVALID_ARGUMENT, "the region is out of range"},
+    {0x4A, STATUS_INVALID_ARGUMENT, "the baud rate is out of range"},
+    {0x4C, STATUS_INVALID_ARGUMENT, "the EPC to match is too long"},
+    {0x4D, STATUS_INVALID_ARGUMENT, "the length of the EPC to match is wrong"},
+    {0x4E, STATUS_INVALID_ARGUMENT, "the match mode is out of range"},
+    {0x4F, STATUS_INVALID_ARGUMENT, "the frequency range is not valid"},
+    {0x50, STATUS_TAG_ERROR, "the tag sent no RN16"},
+    {0x53, STATUS_READER_ERROR, "the radio chip does not respond"},
+    {0x54, STATUS_READER_ERROR, "the radio cannot reach the set power"},
+    {0x55, STATUS_READER_ERROR, "the firmware failed its licence check"},
+    {0x56, STATUS_READER_ERROR, "the spectrum regulation is set wrongly"},
+    {0x57, STATUS_READER_ERROR, "the output power is too low"},
+    {0x58, STATUS_ACCESS_DENIED, "mutual authentication failed"},
+    {0x59, STATUS_OK, "mutual authentication succeeded"},
+    {0x60, STATUS_TAG_ERROR, "the tag has too little power"},
+    {0x61, STATUS_ACCESS_DENIED, "the tag does not permit that"},
+    {0x62, STATUS_TAG_ERROR, "the address lies outside the tag's memory"},
+    {0x63, STATUS_ACCESS_DENIED, "the tag's memory is locked"},
+    {0x64, STATUS_ACCESS_DENIED, "the password is wrong"},
+    {0x65, STATUS_ACCESS_DENIED, "the tag could not authenticate the reader"},
+    {0x66, STATUS_TAG_ERROR, "the tag reports an unknown error"},
+    {0},
+};
+
+enum status mu_check_status(int code, struct error *error) {
+    return vendor_status_check(statuses, code, error);
+}
