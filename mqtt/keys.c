@@ -52,6 +52,8 @@ const struct param mqtt_keys[] = {
      .min = 2, .max = 31536000, .optional = true},
     {"tls", PARAM_RECORD, "For mqtts:// and wss://; files are read at each connect",
      .fields = tls_keys, .optional = true},
+    {"retain", PARAM_BOOL, "false for a broker that forbids retained messages without saying so",
+     .optional = true},
     {"keepalive_s", PARAM_INT, "Longest silence before a ping; a broker may ask for less", "s",
      .min = 1, .max = 65535, .fallback = "30"},
     {"connect_timeout_ms", PARAM_INT, "Wait for a name look-up, and again for the connection", "ms",

@@ -94,6 +94,7 @@ static SSL_CTX *context_with_files(const struct mqtt_config *config, const char 
         error_set(error, STATUS_IO, "cannot start OpenSSL: %s", mqtt_tls_take_reason());
         return NULL;
     }
+    SSL_CTX_set_security_level(context, 1); /* as Paho does, so that both judge alike */
     if (load_files(context, config, key_password, error) != STATUS_OK) {
         SSL_CTX_free(context);
         return NULL;

@@ -1,0 +1,91 @@
+#include "mqtt/check.h"
+
+#include "base/clock.h"
+
+#define FAREWELL_MS 500
+
+struct trial {
+    struct waker waker;
+    struct mqtt_client *client;
+    const struct mqtt_message *message;
+    struct mqtt_limits limits;
+    struct mqtt_fault fault;
+};
+
+/* The client's own timeouts see to it that one comes. */
+static struct mqtt_event await_event(struct trial *trial) {
+    struct mqtt_event event;
+    while (!mqtt_client_next(trial->client, &event))
+        waker_wait(&trial->waker, mqtt_client_deadline_ms(trial->client));
+    return event;
+}
+
+static bool run_trial(struct trial *trial) {
+    for (;;) {
+        struct mqtt_event event = await_event(trial);
+        struct error error;
+        if (event.type == MQTT_EVENT_ACKNOWLEDGED)
+            return true;
+        if (event.type == MQTT_EVENT_LOST && event.fault->kind == MQTT_FAULT_CONNECTION_LOST)
+            return mqtt_fault_set(&trial->fault, MQTT_FAULT_NOT_AUTHORISED,
+                                  "or so it seems: the broker took the login, then hung up on a "
+                                  "message to %s (%s)",
+                                  trial->message->topic, event.fault->message);
+        if (event.fault) {
+            trial->fault = *event.fault;
+            return false;
+        }
+        if (event.type != MQTT_EVENT_CONNECTED)
+            continue;
+        trial->limits = event.limits;
+        if (mqtt_client_publish(trial->client, trial->message, NULL, &error) != STATUS_OK)
+            return mqtt_fault_set(&trial->fault, MQTT_FAULT_PUBLISH_REFUSED, "%s", error.message);
+    }
+}
+
+static void report_success(const struct trial *trial, const char *url, FILE *report) {
+    const struct mqtt_limits *limits = &trial->limits;
+    fprintf(report, "%s: ok: MQTT %s, payloads to %zu bytes, %zu in flight, keep-alive %d s%s%s\n",
+            url, choice_name(mqtt_version_choices, (int)limits->version),
+            mqtt_client_payload_room(trial->client, trial->message), limits->max_in_flight,
+            limits->keepalive_s, limits->retain ? "" : ", no retained messages",
+            limits->version == MQTT_VERSION_5
+                ? ""
+                : "; under 3.1.1 a broker may acknowledge a message that it does not allow");
+}
+
+static bool check_url(const struct mqtt_config *config, size_t index,
+                      const struct mqtt_client_options *options, const struct mqtt_message *message,
+                      FILE *report) {
+    struct mqtt_config single = *config;
+    single.urls[0] = config->urls[index];
+    single.url_count = 1;
+    struct trial trial = {.message = message};
+    waker_open(&trial.waker);
+    /* IoT Hub takes no other client id than the device's. */
+    bool needs_own_id = config->profile->login == MQTT_LOGIN_IOT_HUB;
+    trial.client = mqtt_client_new(&single, &(struct mqtt_client_options){
+                                                .client_id = options->client_id,
+                                                .role = needs_own_id ? NULL : "check",
+                                                .waker = &trial.waker,
+                                                .adapter = options->adapter,
+                                                .quiet = true,
+                                            });
+    bool passed = run_trial(&trial);
+    if (passed)
+        report_success(&trial, single.urls[0].text, report);
+    else
+        fprintf(report, "%s: failed: %s\n", single.urls[0].text, trial.fault.message);
+    fflush(report);
+    mqtt_client_free(trial.client, clock_mono_ms() + FAREWELL_MS);
+    waker_close(&trial.waker);
+    return passed;
+}
+
+bool mqtt_check(const struct mqtt_config *config, const struct mqtt_client_options *options,
+                const struct mqtt_message *message, FILE *report) {
+    bool passed = true;
+    for (size_t i = 0; i < config->url_count; i++)
+        passed = check_url(config, i, options, message, report) && passed;
+    return passed;
+}

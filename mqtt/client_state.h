@@ -1,0 +1,126 @@
+/* What the parts of the client share: client.c keeps it connected, outbound.c publishes, inbound.c
+ * subscribes and receives, and health.c describes it. */
+#pragma once
+
+#include "base/log.h"
+#include "mqtt/client.h"
+#include "mqtt/pace.h"
+#include "mqtt/session.h"
+#include "mqtt/suspects.h"
+
+enum flight_state {
+    FLIGHT_SENT,
+    FLIGHT_SKIPPED, /* the adapter has no place for it */
+    FLIGHT_BARRED,
+};
+
+/* A message that awaits its event. */
+struct flight {
+    enum flight_state state;
+    int token;
+    void *context;
+    char *topic; /* the owner's */
+    size_t payload_bytes;
+    size_t wire_bytes;
+    int64_t sent_ms;
+};
+
+struct outbound {
+    struct flight flights[MQTT_MAX_IN_FLIGHT]; /* oldest first */
+    size_t count;
+    size_t bytes;
+    struct pace pace;
+    bool awaits_pace;
+    bool was_answered; /* on this connection */
+    struct suspects suspects;
+    unsigned interruptions; /* brief connections in a row that ended with messages in flight */
+    int64_t singly_until_ms;
+    struct mqtt_translation translation;
+};
+
+struct subscription {
+    char *filter;
+    int token; /* of a request that is not yet answered, or 0 */
+    bool refused;
+};
+
+struct inbound_state {
+    struct subscription *subscriptions;
+    size_t count;
+    uint64_t dropped;
+    char *filter; /* of the last event */
+    struct mqtt_translation translation;
+};
+
+/* What earlier attempts taught about one URL. */
+struct broker_memory {
+    int keepalive_s;
+    unsigned trust_in_5; /* hang-ups to bear before trying 3.1.1 again */
+    bool failed;
+    struct log_latch latch;
+};
+
+struct mqtt_client {
+    struct mqtt_config *config;
+    char *client_id;
+    const struct waker *waker;
+    const struct mqtt_adapter *adapter;
+    bool quiet;
+    struct mqtt_translation will;
+    bool will_retain;
+
+    struct broker_memory brokers[MQTT_MAX_URLS];
+    size_t url_index;
+    size_t failures; /* since the last full round of the URLs */
+    struct backoff backoff;
+    int64_t retry_at_ms;
+
+    struct session *session;           /* NULL between attempts */
+    int64_t since_ms;                  /* when the attempt, or then the connection, began */
+    const struct session_result *link; /* NULL unless connected */
+    bool is_renewing;
+    struct mqtt_limits limits;
+    uint64_t connects;
+    unsigned brief_connections;
+
+    struct outbound outbound;
+    struct inbound_state inbound;
+
+    struct notice *notice; /* behind the last event */
+    struct mqtt_fault fault;
+    struct mqtt_fault refusal;
+    struct log_latch latch;
+    int64_t certificate_expires_wall_ms; /* 0: there is none */
+    int64_t certificate_read_at_ms;
+    int64_t certificate_warned_days;
+};
+
+/* The level, or debug for a quiet client. */
+enum log_level client_log_level(const struct mqtt_client *client, enum log_level level);
+/* Empties the buffers, and keeps their memory. */
+void translation_clear(struct mqtt_translation *translation);
+void translation_free(struct mqtt_translation *translation);
+
+/* The functions that take an event return whether they filled it in. */
+
+void outbound_connected(struct mqtt_client *client);
+/* Forgets the messages in flight. `suspicious`: one of them may be the cause. */
+void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief);
+bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
+                     struct mqtt_event *event);
+/* For messages that were settled without the broker. */
+bool outbound_next(struct mqtt_client *client, struct mqtt_event *event);
+/* When the oldest message in flight is overdue, or NEVER. */
+int64_t outbound_overdue_ms(const struct mqtt_client *client);
+int64_t outbound_deadline_ms(const struct mqtt_client *client);
+
+void inbound_open(struct mqtt_client *client);
+void inbound_close(struct mqtt_client *client);
+void inbound_connected(struct mqtt_client *client);
+bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
+                    struct mqtt_event *event);
+bool inbound_message(struct mqtt_client *client, const struct notice *notice,
+                     struct mqtt_event *event);
+
+/* Reads the client certificate now and then, and warns daily when its end is near. */
+void health_watch_certificate(struct mqtt_client *client, bool at_once);

@@ -1,0 +1,132 @@
+/* Subscriptions, and the messages that they bring. */
+#include "mqtt/client_state.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "mqtt/reason.h"
+#include "mqtt/topic.h"
+
+#include <stdlib.h>
+
+#define MAX_SUBSCRIPTIONS 4096
+
+static struct subscription *find(const struct inbound_state *inbound, const char *filter) {
+    for (size_t i = 0; i < inbound->count; i++)
+        if (text_equal(inbound->subscriptions[i].filter, filter))
+            return &inbound->subscriptions[i];
+    return NULL;
+}
+
+/* One filter to a packet: AWS takes only eight, and each refusal then names its filter. */
+static void request(struct mqtt_client *client, struct subscription *subscription) {
+    subscription->refused = false;
+    subscription->token =
+        client->link ? paho_subscribe(client->link->paho, subscription->filter) : 0;
+}
+
+static void add(struct mqtt_client *client, const char *filter) {
+    struct inbound_state *inbound = &client->inbound;
+    inbound->subscriptions =
+        memory_resize(inbound->subscriptions, inbound->count + 1, sizeof *inbound->subscriptions);
+    struct subscription *subscription = &inbound->subscriptions[inbound->count++];
+    subscription->filter = text_copy(filter);
+    request(client, subscription);
+}
+
+void inbound_open(struct mqtt_client *client) {
+    for (size_t i = 0; client->adapter && client->adapter->filters[i]; i++)
+        add(client, client->adapter->filters[i]);
+}
+
+void inbound_close(struct mqtt_client *client) {
+    struct inbound_state *inbound = &client->inbound;
+    for (size_t i = 0; i < inbound->count; i++)
+        free(inbound->subscriptions[i].filter);
+    free(inbound->subscriptions);
+    free(inbound->filter);
+    translation_free(&inbound->translation);
+}
+
+void inbound_connected(struct mqtt_client *client) {
+    for (size_t i = 0; i < client->inbound.count; i++)
+        request(client, &client->inbound.subscriptions[i]);
+}
+
+enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
+                                  struct error *error) {
+    if (mqtt_filter_check(filter, error) != STATUS_OK)
+        return error->code;
+    if (client->adapter || find(&client->inbound, filter))
+        return STATUS_OK;
+    if (client->inbound.count == MAX_SUBSCRIPTIONS)
+        return error_set(error, STATUS_BUSY, "more than %d subscriptions", MAX_SUBSCRIPTIONS);
+    add(client, filter);
+    return STATUS_OK;
+}
+
+void mqtt_client_unsubscribe(struct mqtt_client *client, const char *filter) {
+    struct inbound_state *inbound = &client->inbound;
+    struct subscription *subscription = client->adapter ? NULL : find(inbound, filter);
+    if (!subscription)
+        return;
+    if (client->link)
+        paho_unsubscribe(client->link->paho, filter);
+    free(subscription->filter);
+    *subscription = inbound->subscriptions[--inbound->count];
+}
+
+bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
+                    struct mqtt_event *event) {
+    struct inbound_state *inbound = &client->inbound;
+    for (size_t i = 0; i < inbound->count; i++) {
+        struct subscription *subscription = &inbound->subscriptions[i];
+        if (subscription->token != notice->token)
+            continue;
+        subscription->token = 0;
+        subscription->refused = notice->reason_code != 0;
+        /* A copy, since the owner may unsubscribe while it holds the event. */
+        free(inbound->filter);
+        inbound->filter = text_copy(subscription->filter);
+        *event = (struct mqtt_event){.type = MQTT_EVENT_SUBSCRIBED, .filter = inbound->filter};
+        if (!subscription->refused)
+            return true;
+        reason_for_subscribe(notice->reason_code, inbound->filter, &client->refusal);
+        log_latched(&client->latch, client_log_level(client, LOG_LEVEL_WARNING), "%s",
+                    client->refusal.message);
+        event->type = MQTT_EVENT_SUBSCRIBE_REFUSED;
+        event->reason_code = notice->reason_code;
+        event->fault = &client->refusal;
+        return true;
+    }
+    return false;
+}
+
+static void count_dropped(struct mqtt_client *client) {
+    unsigned dropped = inbox_take_dropped(client->link->inbox);
+    client->inbound.dropped += dropped;
+    if (dropped > 0)
+        log_latched(&client->latch, client_log_level(client, LOG_LEVEL_WARNING),
+                    "messages arrive faster than they can be handled, and some were dropped");
+}
+
+bool inbound_message(struct mqtt_client *client, const struct notice *notice,
+                     struct mqtt_event *event) {
+    count_dropped(client);
+    *event = (struct mqtt_event){
+        .type = MQTT_EVENT_MESSAGE, .message = notice->message, .too_large = notice->too_large};
+    const struct mqtt_adapter *adapter = client->adapter;
+    if (!adapter)
+        return true;
+    struct mqtt_translation *translation = &client->inbound.translation;
+    translation_clear(translation);
+    if (!adapter->inbound(adapter->context, &notice->message, translation))
+        return false;
+    const char *payload = buffer_text(&translation->payload);
+    event->message = (struct mqtt_message){
+        .topic = buffer_text(&translation->topic),
+        .payload = {(const uint8_t *)payload, translation->payload.size},
+        .retain = notice->message.retain,
+        .correlation = buffer_bytes(&translation->correlation),
+    };
+    return true;
+}

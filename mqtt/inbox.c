@@ -1,0 +1,96 @@
+#include "mqtt/inbox.h"
+
+#include "base/memory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Waiting instead would hold Paho's lock, which the thread that empties the inbox also needs. */
+#define MAX_WAITING_BYTES (16 * 1024 * 1024)
+
+void inbox_open(struct inbox *inbox, const struct waker *waker) {
+    *inbox = (struct inbox){.waker = waker};
+    pthread_mutex_init(&inbox->lock, NULL);
+}
+
+void inbox_close(struct inbox *inbox) {
+    inbox_clear(inbox);
+    pthread_mutex_destroy(&inbox->lock);
+}
+
+void inbox_redirect(struct inbox *inbox, const struct waker *waker) {
+    pthread_mutex_lock(&inbox->lock);
+    inbox->waker = waker;
+    pthread_mutex_unlock(&inbox->lock);
+    waker_wake(waker);
+}
+
+static void append(struct inbox *inbox, struct notice *notice) {
+    pthread_mutex_lock(&inbox->lock);
+    if (notice->type == NOTICE_MESSAGE && inbox->bytes + notice->size > MAX_WAITING_BYTES) {
+        inbox->dropped++;
+        free(notice);
+    } else {
+        *(inbox->first ? &inbox->last->next : &inbox->first) = notice;
+        inbox->last = notice;
+        inbox->bytes += notice->size;
+    }
+    waker_wake(inbox->waker);
+    pthread_mutex_unlock(&inbox->lock);
+}
+
+void inbox_post(struct inbox *inbox, const struct notice *notice) {
+    append(inbox, memory_copy(notice, sizeof *notice));
+}
+
+/* The storage is zeroed, so each part is followed by a NUL. */
+static struct bytes store(char **at, struct bytes part) {
+    struct bytes stored = {(const uint8_t *)*at, part.size};
+    if (part.size > 0)
+        memcpy(*at, part.data, part.size);
+    *at += part.size + 1;
+    return stored;
+}
+
+void inbox_post_message(struct inbox *inbox, const struct mqtt_message *message,
+                        struct bytes response_topic, bool too_large) {
+    struct bytes topic = bytes_of_text(message->topic);
+    size_t size = sizeof(struct notice) + topic.size + message->payload.size +
+                  message->correlation.size + response_topic.size + 4;
+    struct notice *notice = memory_new(size);
+    notice->type = NOTICE_MESSAGE;
+    notice->size = size;
+    notice->too_large = too_large;
+    notice->message.retain = message->retain;
+    char *at = notice->storage;
+    notice->message.topic = (const char *)store(&at, topic).data;
+    notice->message.payload = store(&at, message->payload);
+    notice->message.correlation = store(&at, message->correlation);
+    if (response_topic.size > 0)
+        notice->message.response_topic = (const char *)store(&at, response_topic).data;
+    append(inbox, notice);
+}
+
+struct notice *inbox_take(struct inbox *inbox) {
+    pthread_mutex_lock(&inbox->lock);
+    struct notice *notice = inbox->first;
+    if (notice) {
+        inbox->first = notice->next;
+        inbox->bytes -= notice->size;
+    }
+    pthread_mutex_unlock(&inbox->lock);
+    return notice;
+}
+
+void inbox_clear(struct inbox *inbox) {
+    for (struct notice *notice; (notice = inbox_take(inbox));)
+        free(notice);
+}
+
+unsigned inbox_take_dropped(struct inbox *inbox) {
+    pthread_mutex_lock(&inbox->lock);
+    unsigned dropped = inbox->dropped;
+    inbox->dropped = 0;
+    pthread_mutex_unlock(&inbox->lock);
+    return dropped;
+}

@@ -1,0 +1,62 @@
+/* What Paho's callbacks leave for the thread that drives a connection. Safe from any thread. */
+#pragma once
+
+#include "base/waker.h"
+#include "mqtt/message.h"
+
+#include <pthread.h>
+
+#define NO_REASON (-1)
+
+/* What a broker said in CONNACK. A limit of 0 means none. */
+struct mqtt_terms {
+    size_t receive_maximum;
+    size_t max_packet_bytes;
+    int keepalive_s;
+    bool no_retain;
+    bool only_qos_0;
+};
+
+enum notice_type {
+    NOTICE_CONNECTED, /* `terms` */
+    NOTICE_CLOSED,    /* a failed connect or a loss; `reason_code`, or NO_REASON */
+    NOTICE_ANSWER,    /* to a publish or a subscribe; `token`, and `reason_code` if refused */
+    NOTICE_MESSAGE,   /* `message`, `too_large` */
+};
+
+/* One allocation, for free(). */
+struct notice {
+    struct notice *next;
+    enum notice_type type;
+    struct mqtt_terms terms;
+    int token;
+    int reason_code;
+    struct mqtt_message message;
+    bool too_large;
+    size_t size;
+    char storage[]; /* what `message` points to */
+};
+
+struct inbox {
+    pthread_mutex_t lock;
+    struct notice *first;
+    struct notice *last;
+    size_t bytes;
+    unsigned dropped;
+    const struct waker *waker;
+};
+
+void inbox_open(struct inbox *inbox, const struct waker *waker);
+void inbox_close(struct inbox *inbox);
+/* Once this returns, the earlier waker is left alone. */
+void inbox_redirect(struct inbox *inbox, const struct waker *waker);
+
+void inbox_post(struct inbox *inbox, const struct notice *notice);
+/* Copies the message, with `response_topic` in place of its own. A full inbox drops and counts. */
+void inbox_post_message(struct inbox *inbox, const struct mqtt_message *message,
+                        struct bytes response_topic, bool too_large);
+/* NULL if there is none. */
+struct notice *inbox_take(struct inbox *inbox);
+void inbox_clear(struct inbox *inbox);
+/* Messages dropped since the last call. */
+unsigned inbox_take_dropped(struct inbox *inbox);

@@ -1,0 +1,159 @@
+#include "mqtt/probe.h"
+
+#include "base/clock.h"
+#include "mqtt/tls_fault.h"
+
+#include <errno.h>
+#include <netdb.h>
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+#include <poll.h>
+#include <string.h>
+#include <unistd.h>
+
+#define VERDICT_WAIT_MS 2000
+
+struct attempt {
+    const struct probe *probe;
+    int fd;
+    int64_t deadline_ms;
+    bool timed_out;
+};
+
+bool probe_look_up(struct probe *probe, struct mqtt_fault *fault) {
+    char port[8];
+    snprintf(port, sizeof port, "%d", probe->url->port);
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    struct addrinfo *found = NULL;
+    int result = getaddrinfo(probe->url->host, port, &hints, &found);
+    if (result != 0)
+        return mqtt_fault_set(fault, MQTT_FAULT_NAME_LOOKUP,
+                              "%s: %s; check the spelling and this machine's DNS", probe->url->host,
+                              gai_strerror(result));
+    /* As Paho chooses: the first IPv4 address, else the first. */
+    const struct addrinfo *chosen = found;
+    while (chosen && chosen->ai_family != AF_INET)
+        chosen = chosen->ai_next;
+    if (!chosen)
+        chosen = found;
+    memcpy(&probe->address, chosen->ai_addr, chosen->ai_addrlen);
+    probe->address_size = chosen->ai_addrlen;
+    freeaddrinfo(found);
+    return true;
+}
+
+static bool await(struct attempt *attempt, short events) {
+    struct pollfd watched[] = {{.fd = attempt->fd, .events = events},
+                               {.fd = attempt->probe->cancel->fd, .events = POLLIN}};
+    while (poll(watched, 2, clock_timeout_ms(attempt->deadline_ms)) < 0 && errno == EINTR)
+        continue;
+    attempt->timed_out = watched[0].revents == 0;
+    return !attempt->timed_out;
+}
+
+/* 0, or an errno. */
+static int open_socket(struct attempt *attempt) {
+    const struct probe *probe = attempt->probe;
+    attempt->fd = socket(probe->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (attempt->fd < 0)
+        return errno;
+    if (connect(attempt->fd, (const struct sockaddr *)&probe->address, probe->address_size) != 0 &&
+        errno != EINPROGRESS)
+        return errno;
+    if (!await(attempt, POLLOUT))
+        return ETIMEDOUT;
+    int cause = 0;
+    socklen_t size = sizeof cause;
+    return getsockopt(attempt->fd, SOL_SOCKET, SO_ERROR, &cause, &size) == 0 ? cause : errno;
+}
+
+static bool reach(struct attempt *attempt, struct mqtt_fault *fault) {
+    int cause = open_socket(attempt);
+    if (cause == ECONNREFUSED)
+        return mqtt_fault_set(fault, MQTT_FAULT_REFUSED,
+                              "nothing listens on port %d; is the broker running there?",
+                              attempt->probe->url->port);
+    if (cause != 0)
+        return mqtt_fault_set(fault, MQTT_FAULT_UNREACHABLE,
+                              "%s; check the network, and that no firewall blocks port %d",
+                              strerror(cause), attempt->probe->url->port);
+    return true;
+}
+
+static bool shake_hands(struct attempt *attempt, SSL *ssl) {
+    for (int result; (result = SSL_connect(ssl)) != 1;) {
+        int need = SSL_get_error(ssl, result);
+        if (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE)
+            return false;
+        if (!await(attempt, need == SSL_ERROR_WANT_READ ? POLLIN : POLLOUT))
+            return false;
+    }
+    return true;
+}
+
+/* Under TLS 1.3 a client finishes before the broker has judged its certificate. What comes next is
+ * an alert, or else a session ticket or nothing. */
+static bool is_welcome(struct attempt *attempt, SSL *ssl) {
+    attempt->deadline_ms = clock_earlier(attempt->deadline_ms, clock_mono_ms() + VERDICT_WAIT_MS);
+    if (SSL_version(ssl) < TLS1_3_VERSION || !await(attempt, POLLIN))
+        return true;
+    uint8_t byte;
+    int result = SSL_read(ssl, &byte, 1);
+    return result > 0 || SSL_get_error(ssl, result) == SSL_ERROR_WANT_READ;
+}
+
+static int note_request(SSL *ssl, void *asked) {
+    (void)ssl;
+    *(bool *)asked = true;
+    return 1;
+}
+
+static void prepare(SSL *ssl, const struct attempt *attempt) {
+    const struct probe *probe = attempt->probe;
+    SSL_set_fd(ssl, attempt->fd);
+    SSL_set_tlsext_host_name(ssl, probe->url->host);
+    if (probe->config->tls.verify) {
+        SSL_set_verify(ssl, SSL_VERIFY_PEER, NULL);
+        SSL_set1_host(ssl, probe->url->host);
+    }
+    struct buffer alpn = {0};
+    mqtt_tls_alpn(probe->config, probe->url, &alpn);
+    if (alpn.size > 0)
+        SSL_set_alpn_protos(ssl, alpn.data, (unsigned)alpn.size);
+    buffer_free(&alpn);
+}
+
+static bool secure(struct attempt *attempt, struct mqtt_fault *fault) {
+    const struct probe *probe = attempt->probe;
+    struct error error;
+    SSL_CTX *context = mqtt_tls_context_new(probe->config, probe->key_password, &error);
+    if (!context)
+        return mqtt_fault_set(fault, MQTT_FAULT_LOCAL_FILE, "%s", error.message);
+    SSL *ssl = SSL_new(context);
+    SSL_CTX_free(context);
+    if (!ssl)
+        return mqtt_fault_set(fault, MQTT_FAULT_TLS, "%s", mqtt_tls_take_reason());
+
+    bool asked = false;
+    SSL_set_cert_cb(ssl, note_request, &asked);
+    prepare(ssl, attempt);
+    bool passed = shake_hands(attempt, ssl) && (!asked || is_welcome(attempt, ssl));
+    if (passed)
+        SSL_shutdown(ssl);
+    else if (attempt->timed_out)
+        mqtt_fault_set(fault, MQTT_FAULT_TLS, "no answer; does port %d speak TLS?",
+                       probe->url->port);
+    else
+        tls_fault_explain(ssl, probe->config, probe->url, asked, fault);
+    ERR_clear_error();
+    SSL_free(ssl);
+    return passed;
+}
+
+bool probe_transport(const struct probe *probe, int timeout_ms, struct mqtt_fault *fault) {
+    struct attempt attempt = {.probe = probe, .deadline_ms = clock_mono_ms() + timeout_ms};
+    bool passed = reach(&attempt, fault) && (!probe->url->tls || secure(&attempt, fault));
+    if (attempt.fd >= 0)
+        close(attempt.fd);
+    return passed;
+}

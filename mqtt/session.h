@@ -1,0 +1,47 @@
+/* One attempt on one broker, and the connection if it succeeds.
+ *
+ * Looking up a name, diagnosing, and making or destroying a Paho client can each block for seconds.
+ * A session does them on a thread of its own, which sleeps while the connection is up. */
+#pragma once
+
+#include "mqtt/fault.h"
+#include "mqtt/paho.h"
+
+struct session;
+
+/* All is copied. */
+struct session_plan {
+    const struct mqtt_config *config;
+    size_t url_index;
+    const char *client_id;
+    struct mqtt_message will;
+    int keepalive_s;
+    bool expects_5;   /* so a hang-up is no reason to try 3.1.1, which hides refusals */
+    bool probe_first; /* the last attempt failed, so this one probably will */
+};
+
+enum session_state {
+    SESSION_LOOKING_UP,
+    SESSION_CONNECTING,
+    SESSION_UP,
+    SESSION_FAILED,
+};
+
+struct session_result {
+    struct mqtt_fault fault; /* if it failed; the rest is for one that is up */
+    struct paho *paho;
+    struct inbox *inbox;
+    enum mqtt_version version;
+    struct mqtt_terms terms;
+    int keepalive_s;
+    int64_t renew_at_ms;
+};
+
+/* `waker` is woken when the session is up or has failed, and then for each notice. */
+struct session *session_start(const struct session_plan *plan, const struct waker *waker);
+enum session_state session_state(struct session *session);
+/* Only once it is up or has failed. */
+const struct session_result *session_result(const struct session *session);
+/* Lets go of the session and the waker, and waits until the monotonic deadline for the broker to be
+ * told. What is left to do then goes on in the background. */
+void session_end(struct session *session, bool send_will, int64_t deadline_ms);
