@@ -2,6 +2,8 @@
 #include "base/options.h"
 #include "readers/sim/simulator.h"
 
+#include <stdio.h>
+
 static const struct cli_option options[] = {
     {"driver", 'd', "NAME", .help = "the protocol to speak, by its driver's name"},
     {"pty", 0, "PATH", "serve on a new pty, and make PATH a link to it", .repeats = true},
@@ -11,6 +13,7 @@ static const struct cli_option options[] = {
     {"antennas", 0, "N", .help = "how many antenna ports it has"},
     {"firmware", 0, "VERSION", .help = "the firmware version that it reports"},
     {"option", 'o', "NAME=VALUE", "a variant or quirk of the model", .repeats = true},
+    {"options", .help = "list the model's options, and exit"},
     {"tags", 0, "N", .help = "Gen2 tags for each reader (default 20, or 0 with a file)"},
     {"tags-6b", 0, "N", .help = "ISO 18000-6B tags"},
     {"tags-gb", 0, "N", .help = "GB/T 29768 tags"},
@@ -37,6 +40,23 @@ static const struct cli_usage usage = {
     .options = options,
 };
 
+static int list_options(const struct value *flags) {
+    struct error error = {0};
+    const struct sim_model *model = simulator_find_model(flags, &error);
+    if (!model)
+        return options_refuse(&usage, "%s", error.message);
+    if (!model->options)
+        return EXIT_DONE;
+    struct buffer accepted = {0};
+    struct param_walk walk = param_walk(model->options);
+    for (const struct param *row; (row = param_next(&walk)); accepted.size = 0) {
+        param_explain(row, &accepted);
+        printf("%-20s %s (%s)\n", row->name, row->help ? row->help : "", buffer_text(&accepted));
+    }
+    buffer_free(&accepted);
+    return EXIT_DONE;
+}
+
 static int simulate(const struct value *flags) {
     struct simulator simulator;
     struct error error = {0};
@@ -60,6 +80,8 @@ int main(int argc, char **argv) {
     value_free(value_take(flags, "operands"));
     if (param_check(simulator_keys, flags, "", &error))
         exit_status = options_refuse(&usage, "--%s", error.message);
+    else if (value_bool(flags, "options", false))
+        exit_status = list_options(flags);
     else
         exit_status = simulate(flags);
     value_free(flags);

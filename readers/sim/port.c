@@ -65,17 +65,31 @@ static bool reset_host_end(int master) {
     return true;
 }
 
+/* Under another name than the one before, as an adapter may come back. */
+static int open_master(struct port *port) {
+    static const int flags = O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC;
+    int master = posix_openpt(flags);
+    if (master >= 0 && text_equal(ptsname(master), port->device)) {
+        int other = posix_openpt(flags);
+        close(master);
+        master = other;
+    }
+    if (master >= 0)
+        text_set(port->device, sizeof port->device, ptsname(master));
+    return master;
+}
+
 static enum status open_pty(struct port *port, struct error *error) {
     struct stat existing;
     if (!lstat(port->link, &existing) && !S_ISLNK(existing.st_mode))
         return error_set(error, STATUS_CONFLICT, "%s exists, and is not a symbolic link",
                          port->link);
-    port->fd = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    port->fd = open_master(port);
     if (port->fd < 0 || unlockpt(port->fd) || !reset_host_end(port->fd))
         return error_system(error, "cannot make a pty");
     line_speed_set(port->fd, port->first_baud);
     unlink(port->link);
-    if (symlink(ptsname(port->fd), port->link))
+    if (symlink(port->device, port->link))
         return error_system(error, "cannot make the link %s", port->link);
     return STATUS_OK;
 }
@@ -91,12 +105,8 @@ static enum status open_listener(struct port *port, struct error *error) {
 }
 
 enum status port_plug(struct port *port, struct error *error) {
-    /* The old pty is held until the new one exists, so that its name is not given out again. */
-    int old = port->fd;
-    port->fd = -1;
     port_unplug(port);
     enum status status = port->link ? open_pty(port, error) : open_listener(port, error);
-    close_if_open(&old);
     port->plugged = !status;
     return status;
 }

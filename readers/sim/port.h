@@ -11,6 +11,7 @@
 
 struct port {
     const char *link; /* NULL for TCP */
+    char device[32];
     struct sockaddr_in address;
     int first_baud; /* of a new pty */
     int listener;

@@ -20,6 +20,7 @@ const struct param simulator_keys[] = {
     {"antennas", PARAM_INT, .min = 1, .max = SIM_MAX_ANTENNAS, .optional = true},
     {"firmware", PARAM_TEXT, .max = 63, .optional = true},
     {"option", PARAM_LIST, .item = &text_item, .optional = true},
+    {"options", PARAM_BOOL, .optional = true},
     {"tags", PARAM_INT, .max = MAX_POPULATION, .optional = true},
     {"tags-6b", PARAM_INT, .max = MAX_POPULATION, .fallback = "0"},
     {"tags-gb", PARAM_INT, .max = MAX_POPULATION, .fallback = "0"},
@@ -48,19 +49,16 @@ struct recipe {
     int epc_bytes;
 };
 
-static enum status find_model(struct recipe *recipe, struct error *error) {
-    const char *name = value_text(recipe->flags, "driver", "");
+const struct sim_model *simulator_find_model(const struct value *flags, struct error *error) {
     struct buffer names = {0};
-    for (const struct sim_model *const *model = sim_models; *model; model++) {
-        if (!strcasecmp((*model)->name, name))
-            recipe->model = *model;
+    for (const struct sim_model *const *model = sim_models; *model; model++)
+        if (!strcasecmp((*model)->name, value_text(flags, "driver", "")))
+            return *model;
+    for (const struct sim_model *const *model = sim_models; *model; model++)
         buffer_printf(&names, "%s%s", names.size ? ", " : "", (*model)->name);
-    }
-    if (!recipe->model)
-        error_set(error, STATUS_INVALID_ARGUMENT, "--driver must be one of %s",
-                  buffer_text(&names));
+    error_set(error, STATUS_INVALID_ARGUMENT, "--driver must be one of %s", buffer_text(&names));
     buffer_free(&names);
-    return recipe->model ? STATUS_OK : STATUS_INVALID_ARGUMENT;
+    return NULL;
 }
 
 static enum status check_words(const struct value *flags, const char *flag,
@@ -190,12 +188,13 @@ enum status simulator_set_up(struct simulator *simulator, const struct value *fl
     *simulator = (struct simulator){.journal.fd = -1};
     struct recipe recipe = {
         .flags = flags,
+        .model = simulator_find_model(flags, error),
         .options = value_new_record(),
         .faults = value_new_record(),
         .tags = value_new_list(),
     };
     const char *log = value_text(flags, "log", NULL);
-    bool failed = find_model(&recipe, error) ||
+    bool failed = !recipe.model ||
                   check_words(flags, "option", recipe.model->options, recipe.options, error) ||
                   check_words(flags, "fault", fault_keys, recipe.faults, error) ||
                   list_tags(&recipe, error) || make_ports(simulator, &recipe, error) ||

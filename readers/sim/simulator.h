@@ -16,6 +16,8 @@ struct simulator {
 
 extern const struct param simulator_keys[];
 
+/* The model that the flags name, or NULL. */
+const struct sim_model *simulator_find_model(const struct value *flags, struct error *error);
 /* Makes the readers from flags that have passed simulator_keys, and that outlive the simulator.
  * Call simulator_release() whatever the result. */
 enum status simulator_set_up(struct simulator *simulator, const struct value *flags,
