@@ -232,6 +232,13 @@ bool value_equal(const struct value *a, const struct value *b) {
     return a->type == VALUE_NULL || a->flag == b->flag;
 }
 
+bool value_contains(const struct value *list, const struct value *item) {
+    for (size_t i = 0; i < value_count(list); i++)
+        if (value_equal(value_at(list, i), item))
+            return true;
+    return false;
+}
+
 bool value_as_bool(const struct value *value, bool otherwise) {
     return value_is(value, VALUE_BOOL) ? value->flag : otherwise;
 }

@@ -71,6 +71,8 @@ size_t value_count(const struct value *value);
 struct value *value_at(const struct value *value, size_t index);
 /* Records are equal whatever their order, and 2 equals 2.0. */
 bool value_equal(const struct value *a, const struct value *b);
+/* Whether any item of `list`, as value_count() sees it, is equal to `item`. */
+bool value_contains(const struct value *list, const struct value *item);
 
 /* The content, or `otherwise` where the value is absent or of another type. */
 bool value_as_bool(const struct value *value, bool otherwise);

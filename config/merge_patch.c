@@ -63,6 +63,20 @@ struct value *merge_patch_combine(const struct value *base, const struct value *
     return combined;
 }
 
+struct value *merge_patch_between(const struct value *before, const struct value *after) {
+    if (!value_is(before, VALUE_RECORD) || !value_is(after, VALUE_RECORD))
+        return value_copy(after);
+    struct value *patch = value_new_record();
+    add_deletions(patch, before, after);
+    for (size_t i = 0; i < after->count; i++) {
+        const struct value *item = after->items[i];
+        const struct value *earlier = value_get(before, item->key);
+        if (!value_equal(earlier, item))
+            value_put(patch, item->key, merge_patch_between(earlier, item));
+    }
+    return patch;
+}
+
 static void add_once(struct value *paths, const char *path) {
     for (size_t i = 0; i < paths->count; i++) {
         if (text_equal(paths->items[i]->text, path))

@@ -10,5 +10,7 @@ void merge_patch_apply(struct value *target, const struct value *patch);
  * value that they set, even one that `base` has already, and no null that deletes nothing. */
 struct value *merge_patch_combine(const struct value *base, const struct value *first,
                                   const struct value *second);
+/* A new patch that turns the record `before` into `after`, which has no nulls. */
+struct value *merge_patch_between(const struct value *before, const struct value *after);
 /* Adds the dotted path of each thing that the patch sets or deletes to a list, once. */
 void merge_patch_list_keys(const struct value *patch, struct value *paths);

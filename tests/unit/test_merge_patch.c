@@ -84,6 +84,17 @@ static void combines_two_patches(void **state) {
     value_free(base);
 }
 
+static void finds_the_patch_between_two_records(void **state) {
+    (void)state;
+    struct value *before = parse("{\"a\":{\"b\":1,\"c\":2},\"d\":[1],\"e\":1}");
+    struct value *after = parse("{\"a\":{\"b\":1},\"d\":[1,2],\"e\":1,\"f\":{}}");
+    struct value *patch = merge_patch_between(before, after);
+    assert_json(patch, "{\"a\":{\"c\":null},\"d\":[1,2],\"f\":{}}");
+    value_free(patch);
+    value_free(after);
+    value_free(before);
+}
+
 static void lists_each_key_once(void **state) {
     (void)state;
     struct value *patch = parse("{\"a\":{\"b\":[1],\"c\":null,\"d\":{}},\"e\":1}");
@@ -100,6 +111,7 @@ int main(void) {
         cmocka_unit_test(gives_the_results_of_rfc_7396),
         cmocka_unit_test(patched_values_have_no_line),
         cmocka_unit_test(combines_two_patches),
+        cmocka_unit_test(finds_the_patch_between_two_records),
         cmocka_unit_test(lists_each_key_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
