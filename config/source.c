@@ -177,3 +177,24 @@ enum status source_locate(const struct source *source, struct error *error) {
     return error_prefix(error, "%s%s", source->path,
                         overridden ? ", with flags or RFID2MQTT_ variables" : "");
 }
+
+bool source_is_complete(const struct source *source) {
+    const struct value *reader =
+        value_get(value_get(source->overrides, "readers"), SINGLE_READER_NAME);
+    return source->path ||
+           (value_get(reader, "port") && value_get(value_get(source->overrides, "mqtt"), "url"));
+}
+
+int source_command(const struct cli_usage *usage, int argc, char **argv,
+                   int (*act)(const struct value *options, const struct source *source)) {
+    int exit_status;
+    struct value *options = options_parse(usage, argc, argv, &exit_status);
+    if (!options)
+        return exit_status;
+    struct source source;
+    source_init(&source, options);
+    exit_status = act(options, &source);
+    source_free(&source);
+    value_free(options);
+    return exit_status;
+}

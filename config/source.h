@@ -34,3 +34,9 @@ struct value *source_read(const struct source *source, const struct param *table
                           struct error *error);
 /* Puts the file and the line before the message of an error found in what source_read() gave. */
 enum status source_locate(const struct source *source, struct error *error);
+/* Whether it has a file, or else a port and a broker. */
+bool source_is_complete(const struct source *source);
+
+/* Parses a command line that has SOURCE_OPTIONS, and returns the exit status that `act` gives. */
+int source_command(const struct cli_usage *usage, int argc, char **argv,
+                   int (*act)(const struct value *options, const struct source *source));

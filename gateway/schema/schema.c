@@ -1,0 +1,189 @@
+#include "gateway/schema/schema.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "config/identity.h"
+#include "gateway/commands/config.h"
+#include "gateway/outbox/outbox.h"
+#include "gateway/pipeline/config.h"
+#include "mqtt/config.h"
+#include "readers/registry.h"
+#include "readers/worker/pool.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const struct param text_item = {.type = PARAM_TEXT};
+
+static const struct param gateway_keys[] = {
+    {"id", PARAM_TEXT,
+     "The gateway's name in topics (default: the client certificate's common name, else a random "
+     "id kept in state_dir)",
+     .optional = true, .local_only = true},
+    {"state_dir", PARAM_TEXT,
+     "Folder for the outbox and all else that is kept (default: systemd's state directory, else "
+     "the usual place for root or the user)",
+     .min = 1, .max = 2048, .optional = true, .is_path = true},
+    {"groups", PARAM_LIST, "Groups whose commands and desired configuration the gateway follows",
+     .max = MAX_GROUPS, .item = &text_item, .optional = true, .local_only = true},
+    {"health_s", PARAM_INT, "Time between health messages", "s", .min = 1, .max = 86400,
+     .fallback = "30"},
+    {0},
+};
+
+static const struct param remote_keys[] = {
+    {"enabled", PARAM_BOOL, "Take configuration from config.patch and the desired topics",
+     .fallback = "true"},
+    {"broker", PARAM_BOOL, "Let it change the mqtt block", .fallback = "false"},
+    {"ports", PARAM_LIST, "Ports that it may give a reader; * stands for anything but /",
+     .max = MAX_READERS, .item = &text_item,
+     .fallback = "/dev/ttyUSB*,/dev/ttyACM*,/dev/serial/by-id/*,/dev/serial/by-path/*"},
+    {"trial_s", PARAM_INT, "Time that new broker settings have to prove themselves", "s", .min = 1,
+     .max = 3600, .fallback = "20"},
+    {0},
+};
+
+static const struct param reader_block_keys[] = {
+    {.type = PARAM_INCLUDE, .fields = reader_keys},
+    {"reports", PARAM_RECORD, "Overrides the top-level reports, key by key",
+     .fields = reader_reports_keys, .optional = true},
+    {0},
+};
+
+static const struct param reader_block = {.type = PARAM_RECORD, .fields = reader_block_keys};
+
+const struct param document_keys[] = {
+    {"gateway", PARAM_RECORD, "The gateway itself", .fields = gateway_keys, .fallback = "{}"},
+    {"mqtt", PARAM_RECORD, "The broker, and how to reach it", .fields = mqtt_keys,
+     .fallback = "{}"},
+    {"outbox", PARAM_RECORD, "Where reports wait for the broker", .fields = outbox_keys,
+     .fallback = "{}", .local_only = true},
+    {"reports", PARAM_RECORD, "Which reads are published, and how", .fields = reports_keys,
+     .fallback = "{}"},
+    {"presence", PARAM_RECORD, "Arrivals, moves and departures; off without this block",
+     .fields = presence_keys, .optional = true},
+    {"commands", PARAM_RECORD, "What commands may do", .fields = commands_keys, .fallback = "{}",
+     .local_only = true},
+    {"remote", PARAM_RECORD, "What remote configuration may do", .fields = remote_keys,
+     .fallback = "{}", .local_only = true},
+    {"readers", PARAM_MAP, "The readers, by name", .max = MAX_READERS, .item = &reader_block,
+     .fallback = "{}"},
+    {0},
+};
+
+/* A reader of such a name would sit on one of the gateway's own topics. */
+static const char *const topic_words[] = {
+    "status", "health", "config", "events", "presence", "cmd", "reply", "desired", "tags",
+};
+
+struct value *document_get(const struct value *document, const char *block, const char *key) {
+    return value_get(value_get(document, block), key);
+}
+
+static enum status check_name(const char *name, const char *path, int line, struct error *error) {
+    if (text_is_name(name))
+        return STATUS_OK;
+    return error_at(error, line,
+                    "%s: \"%.80s\" is not a name; use up to 64 letters, digits, '-', '_' and '.'",
+                    path, name);
+}
+
+static enum status check_gateway_names(const struct value *document, struct error *error) {
+    const struct value *id = document_get(document, "gateway", "id");
+    if (id && check_name(id->text, "gateway.id", id->line, error))
+        return error->code;
+    const struct value *groups = document_get(document, "gateway", "groups");
+    for (size_t i = 0; i < value_count(groups); i++) {
+        const struct value *group = value_at(groups, i);
+        if (check_name(group->text, "gateway.groups", group->line, error))
+            return error->code;
+        for (size_t earlier = 0; earlier < i; earlier++) {
+            if (value_equal(value_at(groups, earlier), group))
+                return error_at(error, group->line, "gateway.groups: \"%s\" is there twice",
+                                group->text);
+        }
+    }
+    return STATUS_OK;
+}
+
+static enum status check_reader_names(const struct value *readers, struct error *error) {
+    for (size_t i = 0; i < readers->count; i++) {
+        const struct value *reader = readers->items[i];
+        if (check_name(reader->key, "readers", reader->line, error))
+            return error->code;
+        for (size_t word = 0; word < COUNT_OF(topic_words); word++) {
+            if (text_equal(reader->key, topic_words[word]))
+                return error_at(error, reader->line,
+                                "readers.%s: that word ends a topic, so it cannot name a reader",
+                                reader->key);
+        }
+    }
+    return STATUS_OK;
+}
+
+static enum status check_mqtt(const struct value *document, bool with_files, struct error *error) {
+    struct mqtt_config *mqtt = mqtt_config_new(value_get(document, "mqtt"), error);
+    if (!mqtt)
+        return error->code;
+    enum status status = with_files ? mqtt_config_check_files(mqtt, error) : STATUS_OK;
+    mqtt_config_free(mqtt);
+    return status;
+}
+
+enum status document_check(struct value *document, struct error *error) {
+    if (param_check(document_keys, document, "", error))
+        return error->code;
+    const struct value *readers = value_get(document, "readers");
+    if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
+        check_mqtt(document, false, error) || registry_check_readers(readers, error) ||
+        pipeline_config_check(document, error) ||
+        commands_config_check(value_get(document, "commands"), error))
+        return error->code;
+    return STATUS_OK;
+}
+
+static enum status fill_in_identity(struct value *document, struct error *error) {
+    char *id;
+    enum status status = identity_find(document, &id, error);
+    char *state_dir = identity_state_dir(document);
+    struct value *gateway = value_get(document, "gateway");
+    if (id && !value_get(gateway, "id"))
+        value_put_text(gateway, "id", id);
+    if (!value_get(gateway, "state_dir"))
+        value_put_text(gateway, "state_dir", state_dir);
+    free(state_dir);
+    free(id);
+    return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+}
+
+struct value *document_load(const struct source *source, struct error *error) {
+    struct value *document = source_read(source, document_keys, error);
+    if (!document)
+        return NULL;
+    if (document_check(document, error) || check_mqtt(document, true, error) ||
+        fill_in_identity(document, error)) {
+        source_locate(source, error);
+        value_free(document);
+        return NULL;
+    }
+    return document;
+}
+
+/* Some WebSocket brokers take a token there. */
+static void hide_query(struct value *url) {
+    const char *query = strchr(url->text, '?');
+    if (!query)
+        return;
+    char *shown = text_format("%.*s?" HIDDEN_SECRET, (int)(query - url->text), url->text);
+    value_replace(url, value_new_text(shown));
+    free(shown);
+}
+
+struct value *document_show(const struct value *document) {
+    struct value *shown = value_copy(document);
+    param_hide_secrets(document_keys, shown);
+    const struct value *urls = document_get(shown, "mqtt", "url");
+    for (size_t i = 0; i < value_count(urls); i++)
+        hide_query(value_at(urls, i));
+    return shown;
+}

@@ -1,0 +1,20 @@
+/* The whole configuration document: the modules' key tables, joined. */
+#pragma once
+
+#include "config/source.h"
+
+#define MAX_GROUPS 16
+
+extern const struct param document_keys[];
+
+/* Checks a document and makes it regular in place. It reads no file. Errors carry key path and
+ * line. */
+enum status document_check(struct value *document, struct error *error);
+/* The local configuration, checked along with the files that it names. `gateway.state_dir` is
+ * filled in, and so is `gateway.id` unless that is yet to be made. NULL on an error, whose message
+ * begins with file and line. */
+struct value *document_load(const struct source *source, struct error *error);
+/* A copy of a checked document with its secrets hidden. */
+struct value *document_show(const struct value *document);
+/* One key of one block, or NULL. */
+struct value *document_get(const struct value *document, const char *block, const char *key);
