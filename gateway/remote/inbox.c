@@ -1,0 +1,83 @@
+#include "gateway/remote/inbox.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+
+#define MAX_WAITING_COMMANDS 64
+
+void change_answer(struct change *change, struct value *result, const struct error *error) {
+    if (change->command)
+        command_answer(change->command, result, error);
+    else
+        value_free(result);
+    change->command = NULL;
+    change->args = NULL;
+}
+
+void change_free(struct change *change) {
+    struct error stopping;
+    error_set(&stopping, STATUS_OFFLINE, "the gateway is stopping, so the change was not kept");
+    change_answer(change, NULL, &stopping);
+    buffer_free(&change->payload);
+    free(change->layer);
+    free(change);
+}
+
+void inbox_open(struct inbox *inbox, const struct waker *waker) {
+    *inbox = (struct inbox){.waker = waker};
+    pthread_mutex_init(&inbox->lock, NULL);
+}
+
+void inbox_close(struct inbox *inbox) {
+    for (struct change *change; (change = inbox_take(inbox));)
+        change_free(change);
+    pthread_mutex_destroy(&inbox->lock);
+}
+
+void inbox_add_command(struct inbox *inbox, enum change_kind kind, struct command *command,
+                       const struct value *args) {
+    pthread_mutex_lock(&inbox->lock);
+    size_t waiting = 0;
+    struct change **end = &inbox->first;
+    for (; *end; end = &(*end)->next)
+        waiting += (*end)->command != NULL;
+    if (waiting < MAX_WAITING_COMMANDS) {
+        *end = memory_new(sizeof **end);
+        **end = (struct change){.kind = kind, .command = command, .args = args};
+    }
+    pthread_mutex_unlock(&inbox->lock);
+    waker_wake(inbox->waker);
+
+    if (waiting >= MAX_WAITING_COMMANDS) {
+        struct error busy;
+        error_set(&busy, STATUS_BUSY, "%d configuration changes are waiting", MAX_WAITING_COMMANDS);
+        command_answer(command, NULL, &busy);
+    }
+}
+
+void inbox_add_latest(struct inbox *inbox, enum change_kind kind, const char *layer,
+                      struct bytes payload) {
+    pthread_mutex_lock(&inbox->lock);
+    struct change **place = &inbox->first;
+    while (*place && ((*place)->kind != kind || !text_equal((*place)->layer, layer)))
+        place = &(*place)->next;
+    if (!*place) {
+        *place = memory_new(sizeof **place);
+        **place = (struct change){.kind = kind, .layer = text_copy(layer)};
+    }
+    (*place)->payload.size = 0;
+    buffer_add_bytes(&(*place)->payload, payload);
+    pthread_mutex_unlock(&inbox->lock);
+    waker_wake(inbox->waker);
+}
+
+struct change *inbox_take(struct inbox *inbox) {
+    pthread_mutex_lock(&inbox->lock);
+    struct change *change = inbox->first;
+    if (change)
+        inbox->first = change->next;
+    pthread_mutex_unlock(&inbox->lock);
+    return change;
+}

@@ -1,0 +1,232 @@
+#include "gateway/remote/layers.h"
+
+#include "base/text.h"
+#include "config/merge_patch.h"
+#include "gateway/remote/rights.h"
+#include "gateway/schema/schema.h"
+#include "mqtt/config.h"
+
+#include <stdlib.h>
+
+/* A password is good only for the hosts that were configured when it was given, which a layer
+ * keeps in "secret_hosts". So no order of changes in any layers can carry one to another host. */
+
+struct value *layers_order(const struct value *local) {
+    struct value *names = value_new_list();
+    const struct value *groups = document_get(local, "gateway", "groups");
+    for (size_t i = 0; i < value_count(groups); i++) {
+        char *name = text_format("%c%s", GROUP_MARK, value_at(groups, i)->text);
+        value_append(names, value_new_text(name));
+        free(name);
+    }
+    value_append(names, value_new_text(LAYER_DESIRED));
+    value_append(names, value_new_text(LAYER_PATCH));
+    return names;
+}
+
+/* `local` under the layers below `name`, or under all of them for NULL. Not checked. */
+static struct value *merge_below(const struct value *layers, const struct value *local,
+                                 const char *name) {
+    struct value *merged = value_copy(local);
+    struct value *order = layers_order(local);
+    for (size_t i = 0; i < order->count && !text_equal(order->items[i]->text, name); i++) {
+        const struct value *config = document_get(layers, order->items[i]->text, "config");
+        if (value_is(config, VALUE_RECORD))
+            merge_patch_apply(merged, config);
+    }
+    value_free(order);
+    return merged;
+}
+
+/* A new list of "HOST:PORT". A malformed URL is left for the document's check to refuse. */
+static struct value *hosts_of(const struct value *document) {
+    struct value *hosts = value_new_list();
+    struct value *urls = value_copy(document_get(document, "mqtt", "url"));
+    struct error malformed;
+    if (urls)
+        param_check_one(param_find(mqtt_keys, "url"), urls, "", &malformed);
+    for (size_t i = 0; i < value_count(urls); i++) {
+        struct mqtt_url url;
+        if (mqtt_url_parse(value_as_text(value_at(urls, i), ""), &url, &malformed))
+            continue;
+        char *host = text_format("%s:%d", url.host, url.port);
+        value_append(hosts, value_new_text(host));
+        free(host);
+    }
+    value_free(urls);
+    return hosts;
+}
+
+/* A key of the `mqtt` block whose content, or whose file's content, proves who we are. */
+static bool is_credential(const struct value *item) {
+    const struct param *row = param_find(mqtt_keys, item->key);
+    return row && (row->secret || row->is_path) && !value_is(item, VALUE_NULL);
+}
+
+static void bind_credentials(struct value *secret_hosts, const struct value *given,
+                             const struct value *merged) {
+    const struct value *mqtt = value_get(given, "mqtt");
+    for (size_t i = 0; value_is(mqtt, VALUE_RECORD) && i < mqtt->count; i++) {
+        if (is_credential(mqtt->items[i]))
+            value_put(secret_hosts, mqtt->items[i]->key, hosts_of(merged));
+    }
+}
+
+static void drop_credentials_not_for(const struct value *hosts, const struct value *secret_hosts,
+                                     struct value *config) {
+    struct value *mqtt = value_get(config, "mqtt");
+    for (size_t i = value_is(mqtt, VALUE_RECORD) ? mqtt->count : 0; i-- > 0;) {
+        const char *key = mqtt->items[i]->key;
+        bool covered = true;
+        for (size_t host = 0; host < hosts->count; host++)
+            covered &= value_contains(value_get(secret_hosts, key), hosts->items[host]);
+        if (!covered && is_credential(mqtt->items[i]))
+            value_free(value_take(mqtt, key));
+    }
+}
+
+/* What was shown as hidden and is sent back means "as it is". */
+static void drop_hidden_secrets(struct value *record) {
+    for (size_t i = value_is(record, VALUE_RECORD) ? record->count : 0; i-- > 0;) {
+        if (text_equal(value_as_text(record->items[i], NULL), HIDDEN_SECRET))
+            value_free(value_take(record, record->items[i]->key));
+        else
+            drop_hidden_secrets(record->items[i]);
+    }
+}
+
+/* Sets a layer's overlay, which it takes over, and binds the credentials in `given`. */
+static void set_config(struct value *layer, struct value *config, const struct value *given,
+                       struct value *below) {
+    value_put(layer, "config", config);
+    merge_patch_apply(below, config);
+    struct value *secret_hosts = value_get(layer, "secret_hosts");
+    if (!value_is(secret_hosts, VALUE_RECORD))
+        secret_hosts = value_put(layer, "secret_hosts", value_new_record());
+    bind_credentials(secret_hosts, given, below);
+}
+
+void layers_replace(struct value *layers, const struct value *local, const char *name,
+                    const struct value *config, const struct value *revision) {
+    struct value *layer = value_put(layers, name, value_new_record());
+    value_put(layer, "revision", value_copy(revision));
+    struct value *given = value_copy(config);
+    drop_hidden_secrets(given);
+    struct value *below = merge_below(layers, local, name);
+    set_config(layer, given, given, below);
+    value_free(below);
+}
+
+void layers_patch(struct value *layers, const struct value *local, const struct value *patch) {
+    struct value *layer = value_get(layers, LAYER_PATCH);
+    if (!layer) {
+        layer = value_put(layers, LAYER_PATCH, value_new_record());
+        value_put(layer, "config", value_new_record());
+    }
+    struct value *given = value_copy(patch);
+    drop_hidden_secrets(given);
+    struct value *below = merge_below(layers, local, LAYER_PATCH);
+    set_config(layer, merge_patch_combine(below, value_get(layer, "config"), given), given, below);
+    value_free(below);
+    value_free(given);
+}
+
+/* Copies of `local` and `layers` with only the credentials that may go to the merged hosts. */
+static void withhold_credentials(struct value *layers, struct value *local) {
+    struct value *merged = merge_below(layers, local, NULL);
+    struct value *hosts = hosts_of(merged);
+    struct value *local_hosts = value_new_record();
+    bind_credentials(local_hosts, local, local);
+    drop_credentials_not_for(hosts, local_hosts, local);
+    for (size_t i = 0; i < layers->count; i++)
+        drop_credentials_not_for(hosts, value_get(layers->items[i], "secret_hosts"),
+                                 value_get(layers->items[i], "config"));
+    value_free(local_hosts);
+    value_free(hosts);
+    value_free(merged);
+}
+
+struct value *layers_merge(const struct value *layers, const struct value *local,
+                           struct error *error) {
+    if (layers->count == 0)
+        return value_copy(local);
+    if (!value_as_bool(document_get(local, "remote", "enabled"), false)) {
+        error_set(error, STATUS_FORBIDDEN, "remote.enabled is false in the local file");
+        return NULL;
+    }
+    struct value *overlays = value_copy(layers);
+    struct value *base = value_copy(local);
+    withhold_credentials(overlays, base);
+    struct value *merged = merge_below(overlays, base, NULL);
+    if (param_check(document_keys, merged, "", error) || rights_check(base, merged, error) ||
+        document_check(merged, error)) {
+        value_free(merged);
+        merged = NULL;
+    }
+    value_free(base);
+    value_free(overlays);
+    return merged;
+}
+
+/* Adds the layers of `waiting` to `layers` one by one, lowest first, as far as they fit. */
+static struct value *fit_in_turn(struct value *layers, struct value *waiting,
+                                 const struct value *local, struct value *set_aside) {
+    struct value *document = value_copy(local);
+    for (size_t i = 0; i < waiting->count; i++) {
+        const char *name = waiting->items[i]->key;
+        value_put(layers, name, value_copy(waiting->items[i]));
+        struct error error;
+        struct value *merged = layers_merge(layers, local, &error);
+        if (merged) {
+            value_free(document);
+            document = merged;
+            continue;
+        }
+        struct value *layer = value_put(set_aside, name, value_take(layers, name));
+        value_put_text(layer, "code", status_name(error.code));
+        value_put_text(layer, "reason", error.message);
+    }
+    return document;
+}
+
+struct value *layers_fit(struct value *layers, const struct value *local, struct value *set_aside) {
+    struct value *order = layers_order(local);
+    struct value *waiting = value_new_record();
+    for (size_t i = 0; i < order->count; i++) {
+        struct value *layer = value_take(layers, order->items[i]->text);
+        if (layer)
+            value_put(waiting, order->items[i]->text, layer);
+    }
+    value_replace(layers, value_new_record());
+
+    struct error misfit;
+    struct value *document = layers_merge(waiting, local, &misfit);
+    if (document)
+        value_put_all(layers, waiting);
+    else
+        document = fit_in_turn(layers, waiting, local, set_aside);
+    value_free(waiting);
+    value_free(order);
+    return document;
+}
+
+void layers_describe(const struct value *layers, const struct value *local, struct value *record) {
+    struct value *order = layers_order(local);
+    struct value *group_revisions = value_new_record();
+    struct value *keys = value_new_list();
+    for (size_t i = 0; i < order->count; i++) {
+        const char *name = order->items[i]->text;
+        const struct value *revision = document_get(layers, name, "revision");
+        if (revision && *name == GROUP_MARK)
+            value_put(group_revisions, name + 1, value_copy(revision));
+        else if (revision)
+            value_put(record, "desired_revision", value_copy(revision));
+        merge_patch_list_keys(document_get(layers, name, "config"), keys);
+    }
+    if (group_revisions->count > 0)
+        value_put(record, "group_revisions", group_revisions);
+    else
+        value_free(group_revisions);
+    value_put(record, "remote_keys", keys);
+    value_free(order);
+}

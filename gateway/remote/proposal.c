@@ -1,0 +1,180 @@
+#include "gateway/remote/proposal.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "config/json.h"
+#include "gateway/remote/layers.h"
+#include "gateway/remote/rights.h"
+#include "gateway/remote/store.h"
+#include "gateway/schema/schema.h"
+
+#include <inttypes.h>
+
+#define MAX_DESIRED_BYTES 262144
+#define MAX_REVISION_LENGTH 64
+
+/* The running gateway is built around these. */
+static const char *const fixed_keys[][2] = {
+    {"gateway", "id"},
+    {"gateway", "state_dir"},
+    {"commands", "firmware_dir"},
+};
+
+static const struct param desired_keys[] = {
+    {"revision", PARAM_ANY, .optional = false},
+    {"config", PARAM_ANY, .optional = false},
+    {0},
+};
+
+void setup_free(struct setup *setup) {
+    value_free(setup->local);
+    value_free(setup->state);
+    value_free(setup->document);
+    *setup = (struct setup){0};
+}
+
+void proposal_free(struct proposal *proposal) {
+    setup_free(&proposal->setup);
+    value_free(proposal->set_aside);
+    value_free(proposal->origin);
+    *proposal = (struct proposal){0};
+}
+
+struct value *proposal_origin_of(const char *layer, const struct value *revision) {
+    struct value *origin = value_new_record();
+    value_put_text(origin, "source", *layer == GROUP_MARK ? "group" : layer);
+    if (*layer == GROUP_MARK)
+        value_put_text(origin, "group", layer + 1);
+    if (revision)
+        value_put(origin, "desired_revision", value_copy(revision));
+    return origin;
+}
+
+static struct value *layers_of(const struct proposal *proposal) {
+    return value_get(proposal->setup.state, "layers");
+}
+
+static enum status merge(struct proposal *proposal, const struct setup *present,
+                         struct error *error) {
+    struct setup *next = &proposal->setup;
+    next->document = layers_merge(layers_of(proposal), next->local, error);
+    if (!next->document)
+        return error->code;
+    return rights_check_tls(next->local, present->document, next->document, error);
+}
+
+static enum status check_command(const struct setup *present, const struct value *args,
+                                 struct error *error) {
+    if (!value_as_bool(document_get(present->local, "remote", "enabled"), false))
+        return error_set(error, STATUS_FORBIDDEN, "remote.enabled is false in the local file");
+    int64_t revision = value_int(present->state, "revision", 0);
+    if (value_int(args, "if_revision", revision) != revision)
+        return error_set(error, STATUS_CONFLICT,
+                         "the configuration has changed; its revision is now %" PRId64, revision);
+    return STATUS_OK;
+}
+
+static enum status propose_patch(struct proposal *proposal, const struct setup *present,
+                                 const struct value *args, struct error *error) {
+    const struct value *patch = value_get(args, "patch");
+    if (check_command(present, args, error))
+        return error->code;
+    if (!value_is(patch, VALUE_RECORD))
+        return error_at(error, 0, "patch: must be an object");
+    layers_patch(layers_of(proposal), present->local, patch);
+    return merge(proposal, present, error);
+}
+
+static enum status propose_reset(struct proposal *proposal, const struct setup *present,
+                                 const struct value *args, struct error *error) {
+    if (check_command(present, args, error))
+        return error->code;
+    value_free(value_take(layers_of(proposal), LAYER_PATCH));
+    proposal->setup.document = layers_fit(layers_of(proposal), present->local, proposal->set_aside);
+    return STATUS_OK;
+}
+
+static bool is_revision(const struct value *revision) {
+    return value_is(revision, VALUE_INT) ||
+           (value_is(revision, VALUE_TEXT) && revision->size <= MAX_REVISION_LENGTH);
+}
+
+static enum status propose_overlay(struct proposal *proposal, struct setup *present,
+                                   const char *layer, struct value *message, struct error *error) {
+    if (!is_revision(value_get(message, "revision")))
+        return error_set(
+            error, STATUS_BAD_REQUEST,
+            "expected {\"revision\": a whole number or short text, \"config\": {...}}");
+    struct value *revision = value_get(message, "revision");
+    value_put(proposal->origin, "desired_revision", value_copy(revision));
+    proposal->tried_before = !store_note_try(present->state, layer, revision);
+    if (proposal->tried_before)
+        return STATUS_OK;
+    store_note_try(proposal->setup.state, layer, revision);
+
+    if (param_check(desired_keys, message, "", error))
+        return error->code;
+    if (!value_is(value_get(message, "config"), VALUE_RECORD))
+        return error_at(error, 0, "config: must be an object");
+    layers_replace(layers_of(proposal), present->local, layer, value_get(message, "config"),
+                   revision);
+    return merge(proposal, present, error);
+}
+
+static enum status propose_desired(struct proposal *proposal, struct setup *present,
+                                   const struct change *change, struct error *error) {
+    if (change->payload.size == 0 || change->payload.size > MAX_DESIRED_BYTES)
+        return error_set(error, STATUS_BAD_REQUEST,
+                         "the message is larger than the limit of 256 KiB");
+    struct value *message = json_parse_document(buffer_bytes(&change->payload), error);
+    if (!message)
+        return error_set(error, STATUS_BAD_REQUEST, "line %d: %s", error->line, error->message);
+    enum status status = propose_overlay(proposal, present, change->layer, message, error);
+    value_free(message);
+    return status;
+}
+
+static enum status propose_file(struct proposal *proposal, const struct setup *present,
+                                const struct source *source, struct error *error) {
+    struct value *local = document_load(source, error);
+    if (!local)
+        return error->code;
+    value_replace(proposal->setup.local, local);
+    local = proposal->setup.local;
+    /* Without `gateway.id` it has none only if a random one could not be kept. */
+    if (!document_get(local, "gateway", "id"))
+        value_put(value_get(local, "gateway"), "id",
+                  value_copy(document_get(present->local, "gateway", "id")));
+    for (size_t i = 0; i < COUNT_OF(fixed_keys); i++) {
+        const char *block = fixed_keys[i][0];
+        const char *key = fixed_keys[i][1];
+        if (!value_equal(document_get(local, block, key), document_get(present->local, block, key)))
+            return error_at(error, 0, "%s.%s changes only with a restart", block, key);
+    }
+    proposal->setup.document = layers_fit(layers_of(proposal), local, proposal->set_aside);
+    return STATUS_OK;
+}
+
+enum status proposal_make(struct proposal *proposal, struct setup *present,
+                          const struct change *change, const struct source *source,
+                          struct error *error) {
+    static const char *const sources[] = {
+        [CHANGE_PATCH] = "patch", [CHANGE_RESET] = "reset", [CHANGE_FILE] = "file"};
+    *proposal = (struct proposal){
+        .setup = {.local = value_copy(present->local), .state = value_copy(present->state)},
+        .set_aside = value_new_record(),
+        .origin = proposal_origin_of(change->layer ? change->layer : sources[change->kind], NULL),
+        .dry_run = value_bool(change->args, "dry_run", false),
+    };
+    switch (change->kind) {
+    case CHANGE_PATCH:
+        return propose_patch(proposal, present, change->args, error);
+    case CHANGE_RESET:
+        return propose_reset(proposal, present, change->args, error);
+    case CHANGE_DESIRED:
+        return propose_desired(proposal, present, change, error);
+    case CHANGE_FILE:
+        break;
+    }
+    return propose_file(proposal, present, source, error);
+}

@@ -1,0 +1,131 @@
+#include "gateway/remote/rights.h"
+
+#include "base/text.h"
+#include "gateway/schema/schema.h"
+#include "mqtt/url.h"
+
+#include <fnmatch.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* One place in both documents. Either value may be absent. */
+struct difference {
+    const char *path;
+    const struct value *local;
+    const struct value *merged;
+    bool local_only; /* a block around it is */
+};
+
+static enum status check_row(const struct param *row, struct difference at, struct error *error);
+
+static enum status check_member(const struct param *row, const char *key, struct difference at,
+                                struct error *error) {
+    char *path = text_format("%s%s%s", at.path, *at.path ? "." : "", key);
+    struct difference member = {path, value_get(at.local, key), value_get(at.merged, key),
+                                at.local_only};
+    enum status status = check_row(row, member, error);
+    free(path);
+    return status;
+}
+
+static enum status check_fields(const struct param *table, struct difference at,
+                                struct error *error) {
+    struct param_walk walk = param_walk(table);
+    for (const struct param *row; (row = param_next(&walk));) {
+        if (check_member(row, row->name, at, error))
+            return error->code;
+    }
+    return STATUS_OK;
+}
+
+static enum status check_members_of(const struct value *map, const struct param *item,
+                                    struct difference at, struct error *error) {
+    for (size_t i = 0; i < value_count(map); i++) {
+        if (check_member(item, value_at(map, i)->key, at, error))
+            return error->code;
+    }
+    return STATUS_OK;
+}
+
+static enum status check_row(const struct param *row, struct difference at, struct error *error) {
+    if (value_equal(at.local, at.merged))
+        return STATUS_OK;
+    at.local_only |= row->local_only || row->is_path || (row->item && row->item->is_path);
+    if (row->type == PARAM_RECORD)
+        return check_fields(row->fields, at, error);
+    if (at.local_only)
+        return error_set(error, STATUS_FORBIDDEN, "%s: only the local file may change this",
+                         at.path);
+    if (row->type == PARAM_MAP && (check_members_of(at.local, row->item, at, error) ||
+                                   check_members_of(at.merged, row->item, at, error)))
+        return error->code;
+    return STATUS_OK;
+}
+
+static bool port_is_allowed(const char *port, const struct value *patterns) {
+    if (strstr(port, ".."))
+        return false;
+    for (size_t i = 0; i < value_count(patterns); i++) {
+        /* The brackets of an IPv6 address would make a pattern of it. */
+        const char *pattern = value_at(patterns, i)->text;
+        int flags = FNM_PATHNAME | FNM_PERIOD;
+        if (strchr(pattern, '[') && strchr(pattern, ':') ? text_equal(pattern, port)
+                                                         : fnmatch(pattern, port, flags) == 0)
+            return true;
+    }
+    return false;
+}
+
+static enum status check_ports(const struct value *local, const struct value *merged,
+                               struct error *error) {
+    const struct value *readers = value_get(merged, "readers");
+    for (size_t i = 0; i < readers->count; i++) {
+        const char *name = readers->items[i]->key;
+        const char *port = value_text(readers->items[i], "port", "");
+        if (!text_equal(port, value_text(document_get(local, "readers", name), "port", NULL)) &&
+            !port_is_allowed(port, document_get(local, "remote", "ports")))
+            return error_set(
+                error, STATUS_FORBIDDEN,
+                "readers.%.64s.port: %.200s is not among the local file's remote.ports", name,
+                port);
+    }
+    return STATUS_OK;
+}
+
+static bool uses_tls(const struct value *text) {
+    struct mqtt_url url;
+    struct error malformed;
+    return mqtt_url_parse(text->text, &url, &malformed) == STATUS_OK && url.tls;
+}
+
+enum status rights_check_tls(const struct value *local, const struct value *before,
+                             const struct value *after, struct error *error) {
+    const struct value *old_urls = document_get(before, "mqtt", "url");
+    bool had_tls = false;
+    for (size_t i = 0; i < value_count(old_urls); i++)
+        had_tls |= uses_tls(value_at(old_urls, i));
+
+    const struct value *urls = document_get(after, "mqtt", "url");
+    for (size_t i = 0; had_tls && i < value_count(urls); i++) {
+        const struct value *url = value_at(urls, i);
+        if (!uses_tls(url) && !value_contains(document_get(local, "mqtt", "url"), url) &&
+            !value_contains(old_urls, url))
+            return error_set(
+                error, STATUS_FORBIDDEN,
+                "mqtt.url: only the local file may give up TLS; use mqtts:// or wss://");
+    }
+    return STATUS_OK;
+}
+
+enum status rights_check(const struct value *local, const struct value *merged,
+                         struct error *error) {
+    if (check_fields(document_keys, (struct difference){"", local, merged, false}, error) ||
+        check_ports(local, merged, error))
+        return error->code;
+    if (value_equal(value_get(local, "mqtt"), value_get(merged, "mqtt")))
+        return STATUS_OK;
+    if (!value_as_bool(document_get(local, "remote", "broker"), false))
+        return error_set(error, STATUS_FORBIDDEN,
+                         "mqtt: changing broker settings needs remote.broker in the local file");
+    return rights_check_tls(local, local, merged, error);
+}

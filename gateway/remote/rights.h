@@ -1,0 +1,11 @@
+/* What the remote side may change. Rights are judged on the difference between two documents that
+ * have passed their tables, however a patch brought it about. Refusals are STATUS_FORBIDDEN. */
+#pragma once
+
+#include "base/value.h"
+
+enum status rights_check(const struct value *local, const struct value *merged,
+                         struct error *error);
+/* Once `before` uses TLS, `after` may have no URL without it, other than those of `local`. */
+enum status rights_check_tls(const struct value *local, const struct value *before,
+                             const struct value *after, struct error *error);

@@ -1,0 +1,32 @@
+/* What remote configuration keeps in the state folder, in remote.json:
+ *
+ *   format       1
+ *   revision     of the configuration in force
+ *   fingerprint  of that configuration, to notice a file that changed between two runs
+ *   readers      the names of present and former readers
+ *   layers       as layers.h describes them
+ *   tried        by layer, the latest revisions of `desired` that were tried
+ *   trial        while a change is undecided: the fields that its rejection would report */
+#pragma once
+
+#include "base/value.h"
+
+/* A new state, with every key but "trial". It is empty where the file is missing, and also where it
+ * is unusable, which returns the error. Changes nothing on disk. */
+enum status store_load(const char *state_dir, struct value **state, struct error *error);
+/* Atomic: whatever happens, the old state or the new one is left. */
+enum status store_save(const char *state_dir, const struct value *state, struct error *error);
+/* Renames an unusable file, so that saving does not overwrite it. */
+void store_set_aside_file(const char *state_dir);
+/* Keeps a layer that no longer fits in a file of its own. Returns its path, to be freed, or NULL.
+ */
+char *store_set_aside_layer(const char *state_dir, const struct value *layer);
+
+/* Notes the document that is in force, and counts a revision if it is another. */
+void store_note_document(struct value *state, const struct value *document);
+/* Notes the names of the readers that a document has. */
+void store_note_readers(struct value *state, const struct value *document);
+/* Notes a revision of a layer. False if it has been tried before. */
+bool store_note_try(struct value *state, const char *layer, const struct value *revision);
+/* Forgets what was tried for the layers that are not in the list. */
+void store_keep_tries_of(struct value *state, const struct value *names);
