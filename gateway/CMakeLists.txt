@@ -1,2 +1,5 @@
 add_subdirectory(pipeline)
+add_subdirectory(schema)
+add_subdirectory(remote)
+add_subdirectory(daemon)
 add_subdirectory(cli)

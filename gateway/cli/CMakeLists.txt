@@ -1,2 +1,2 @@
-add_module(cli config)
+add_module(cli config daemon)
 add_program(rfid2mqtt cli)

@@ -12,3 +12,7 @@ struct subcommand {
 
 /* Runs the subcommand that argv[1] names, or answers --help or --version. */
 int cli_dispatch(const struct subcommand *subcommands, int argc, char **argv);
+
+int cli_run(int argc, char **argv);
+int cli_check(int argc, char **argv);
+int cli_health(int argc, char **argv);

@@ -1,0 +1,117 @@
+#include "gateway/daemon/daemon.h"
+
+#include "base/log.h"
+#include "gateway/daemon/gateway.h"
+#include "gateway/daemon/heartbeat.h"
+#include "gateway/daemon/systemd.h"
+#include "gateway/schema/schema.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+/* Tells `rfid2mqtt health` and systemd that the gateway makes progress. */
+struct pulse {
+    struct heartbeat heartbeat;
+    bool has_watchdog;
+    int64_t interval_ms;
+    int64_t due_ms;
+    struct log_latch latch;
+};
+
+static void pulse_open(struct pulse *pulse, const char *state_dir) {
+    int64_t watchdog_ms = systemd_watchdog_interval_ms();
+    *pulse = (struct pulse){.has_watchdog = watchdog_ms != NEVER,
+                            .interval_ms = clock_earlier(watchdog_ms, HEARTBEAT_MS)};
+    heartbeat_open(&pulse->heartbeat, state_dir);
+}
+
+static void pulse_if_due(struct pulse *pulse, struct gateway *gateway) {
+    if (clock_mono_ms() < pulse->due_ms)
+        return;
+    pulse->due_ms = clock_mono_ms() + pulse->interval_ms;
+    if (!gateway_is_alive(gateway)) {
+        log_latched(&pulse->latch, LOG_LEVEL_ERROR,
+                    "a thread makes no progress; check the disk, and restart the gateway");
+        return;
+    }
+    struct error error;
+    if (heartbeat_beat(&pulse->heartbeat, &error))
+        log_latched(&pulse->latch, LOG_LEVEL_WARNING, "%s", error.message);
+    if (pulse->has_watchdog)
+        systemd_notify("WATCHDOG=1");
+}
+
+/* Before any thread starts, so that all of them inherit the mask. */
+static int take_over_signals(void) {
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    return signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
+}
+
+/* Returns the signal that came, or 0 once woken or at the deadline. */
+static int sleep_until(int signals, const struct waker *waker, int64_t deadline_ms) {
+    struct pollfd watched[] = {{.fd = signals, .events = POLLIN},
+                               {.fd = waker->fd, .events = POLLIN}};
+    poll(watched, 2, clock_timeout_ms(deadline_ms));
+    if (watched[1].revents)
+        waker_clear(waker);
+    struct signalfd_siginfo received;
+    if (watched[0].revents && read(signals, &received, sizeof received) == sizeof received)
+        return (int)received.ssi_signo;
+    return 0;
+}
+
+static void serve(struct gateway *gateway, int signals) {
+    struct pulse pulse;
+    pulse_open(&pulse, gateway->state_dir);
+    pulse_if_due(&pulse, gateway);
+    systemd_notify("READY=1");
+    for (int received = 0; received != SIGTERM && received != SIGINT;) {
+        if (received == SIGHUP)
+            remote_reload(gateway->remote);
+        int64_t due_ms = gateway_work(gateway);
+        pulse_if_due(&pulse, gateway);
+        received = sleep_until(signals, &gateway->waker, clock_earlier(due_ms, pulse.due_ms));
+    }
+    systemd_notify("STOPPING=1");
+    heartbeat_close(&pulse.heartbeat);
+}
+
+static int run(const struct source *source, const char *trace_path, int signals) {
+    struct error error;
+    struct value *local = document_load(source, &error);
+    if (!local) {
+        log_error("%s", error.message);
+        return EXIT_USAGE;
+    }
+    struct gateway *gateway = gateway_start(local, source, trace_path, &error);
+    if (!gateway) {
+        log_error("%s", error.message);
+        return EXIT_FAILED;
+    }
+    serve(gateway, signals);
+    log_info("stopping");
+    gateway_stop(gateway);
+    return EXIT_DONE;
+}
+
+int daemon_run(const struct source *source, const char *trace_path) {
+    int signals = take_over_signals();
+    if (signals < 0) {
+        struct error error;
+        error_system(&error, "cannot receive signals");
+        log_error("%s", error.message);
+        return EXIT_FAILED;
+    }
+    int status = run(source, trace_path, signals);
+    close(signals);
+    return status;
+}

@@ -1,0 +1,273 @@
+#include "gateway/daemon/gateway.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "config/identity.h"
+#include "gateway/daemon/about.h"
+#include "gateway/daemon/health.h"
+#include "gateway/schema/schema.h"
+
+#include <stdlib.h>
+
+/* A slow disk's commit, or a name look-up, may hold a thread for many seconds. */
+#define STALL_MS 30000
+
+static void on_connection(void *context, bool connected) {
+    struct gateway *gateway = context;
+    if (connected) {
+        atomic_store(&gateway->health_wanted, true);
+        waker_wake(&gateway->waker);
+    }
+}
+
+static uint64_t on_presence(void *context, struct stamp time, const struct value *event) {
+    const struct gateway *gateway = context;
+    return channel_add_event(gateway->presence, time, event);
+}
+
+static void on_pipeline_wake(void *context) {
+    const struct gateway *gateway = context;
+    waker_wake(&gateway->waker);
+}
+
+/* The document has been checked, so this cannot fail. */
+static struct mqtt_config *broker_of(const struct value *document) {
+    struct error error;
+    return mqtt_config_new(value_get(document, "mqtt"), &error);
+}
+
+static void remove_stations_not_in(struct gateway *gateway, const struct value *document) {
+    size_t kept = 0;
+    for (size_t i = 0; i < gateway->station_count; i++) {
+        struct station *station = gateway->stations[i];
+        if (document_get(document, "readers", station_name(station)))
+            gateway->stations[kept++] = station;
+        else
+            station_remove(station);
+    }
+    gateway->station_count = kept;
+}
+
+static struct station *find_station(const struct gateway *gateway, const char *name) {
+    for (size_t i = 0; i < gateway->station_count; i++) {
+        if (text_equal(station_name(gateway->stations[i]), name))
+            return gateway->stations[i];
+    }
+    return NULL;
+}
+
+/* Those that run come first, so that a port which one gives up is free for a new one. */
+static void apply_to_readers(struct gateway *gateway, const struct value *document,
+                             struct verdict *verdict) {
+    for (size_t i = 0; i < gateway->station_count; i++)
+        station_update(gateway->stations[i], document, verdict);
+    const struct value *readers = value_get(document, "readers");
+    for (size_t i = 0; i < readers->count; i++) {
+        const char *name = readers->items[i]->key;
+        if (!find_station(gateway, name))
+            gateway->stations[gateway->station_count++] =
+                station_start(&gateway->parts, name, document, verdict);
+    }
+    station_set_format(gateway->parts.delivery, gateway->presence, document, NULL);
+    about_update(gateway->about, document);
+}
+
+static void change_broker(struct gateway *gateway, const struct value *document,
+                          struct verdict *verdict) {
+    int trial_ms = (int)value_as_int(document_get(document, "remote", "trial_s"), 0) * 1000;
+    struct mqtt_config *broker = broker_of(document);
+    delivery_change_broker(gateway->parts.delivery, broker, trial_ms, verdict ? verdict_vote : NULL,
+                           verdict ? verdict_await(verdict, "mqtt") : NULL);
+    mqtt_config_free(broker);
+}
+
+static bool differs(const struct gateway *gateway, const struct value *document,
+                    const char *block) {
+    return !value_equal(value_get(gateway->document, block), value_get(document, block));
+}
+
+static void apply(void *context, const struct value *document, bool on_trial) {
+    struct gateway *gateway = context;
+    struct verdict *verdict = on_trial ? &gateway->verdict : NULL;
+    gateway->on_trial = on_trial;
+    if (differs(gateway, document, "outbox")) {
+        struct outbox_config outbox = outbox_config_load(value_get(document, "outbox"));
+        outbox_configure(gateway->parts.outbox, &outbox);
+    }
+    if (differs(gateway, document, "commands"))
+        commands_configure(gateway->commands, value_get(document, "commands"));
+    remove_stations_not_in(gateway, document);
+    pipeline_configure(gateway->parts.pipeline, document, clock_now());
+    apply_to_readers(gateway, document, verdict);
+    if (differs(gateway, document, "mqtt"))
+        change_broker(gateway, document, verdict);
+    value_replace(gateway->document, value_copy(document));
+}
+
+/* After the state folder is locked, so that two gateways cannot both make one. */
+static void settle_id(struct gateway *gateway, struct value *local) {
+    gateway->id = text_copy(value_as_text(document_get(local, "gateway", "id"), NULL));
+    if (gateway->id)
+        return;
+    struct error error;
+    if (identity_create(gateway->state_dir, &gateway->id, &error))
+        log_error("%s; the gateway's id will change at each start, so set gateway.id",
+                  error.message);
+    value_put_text(value_get(local, "gateway"), "id", gateway->id);
+}
+
+static void announce_start(const struct gateway *gateway) {
+    struct value *event = value_new_record();
+    value_put_text(event, "type", "started");
+    value_put_text(event, "version", RFID2MQTT_VERSION);
+    outbox_describe_start(gateway->parts.outbox, event);
+    channel_add_event(gateway->events, clock_now(), event);
+    value_free(event);
+}
+
+static void start_pipeline(struct gateway *gateway) {
+    const struct pipeline_output output = {gateway, on_presence, on_pipeline_wake};
+    gateway->parts.pipeline = pipeline_new(gateway->document, &output);
+    struct error error;
+    if (pipeline_restore(gateway->parts.pipeline, gateway->state_dir, clock_now(), &error))
+        log_warning("%s; tags that are present will be announced again", error.message);
+}
+
+static void start_delivery(struct gateway *gateway) {
+    struct mqtt_config *broker = broker_of(gateway->document);
+    log_info("rfid2mqtt %s is \"%s\", on %s/%s/# at %s; its state is in %s", RFID2MQTT_VERSION,
+             gateway->id, broker->prefix, gateway->id, broker->urls[0].text, gateway->state_dir);
+    const struct delivery_options options = {
+        .gateway = gateway->id, .broker = broker, .context = gateway, .connection = on_connection};
+    gateway->parts.delivery = delivery_start(gateway->parts.outbox, &options);
+    mqtt_config_free(broker);
+}
+
+static void start_commands(struct gateway *gateway) {
+    const struct commands_options options = {
+        .gateway = gateway->id,
+        .groups = document_get(gateway->document, "gateway", "groups"),
+        .state_dir = gateway->state_dir,
+        .pool = gateway->parts.pool,
+        .pipeline = gateway->parts.pipeline,
+        .outbox = gateway->parts.outbox,
+        .delivery = gateway->parts.delivery,
+    };
+    gateway->commands = commands_new(&options, value_get(gateway->document, "commands"));
+    gateway->about = about_new(gateway);
+    remote_start(gateway->remote, gateway->parts.delivery, gateway->commands);
+}
+
+/* The two steps that can fail. The outbox comes first, since it locks the state folder. */
+static enum status open_parts(struct parts *parts, const struct value *local,
+                              const char *trace_path, struct error *error) {
+    const struct pool_options options = {
+        .state_dir = document_get(local, "gateway", "state_dir")->text,
+        .trace_path = trace_path,
+        .firmware_dir = value_as_text(document_get(local, "commands", "firmware_dir"), NULL),
+    };
+    struct outbox_config outbox = outbox_config_load(value_get(local, "outbox"));
+    parts->outbox = outbox_open(options.state_dir, &outbox, error);
+    if (!parts->outbox)
+        return error->code;
+    parts->pool = pool_new(&options, error);
+    if (parts->pool)
+        return STATUS_OK;
+    outbox_close(parts->outbox);
+    return error->code;
+}
+
+static struct gateway *gateway_new(struct value *local, const struct parts *parts) {
+    struct gateway *gateway = memory_new(sizeof *gateway);
+    gateway->parts = *parts;
+    gateway->state_dir = text_copy(document_get(local, "gateway", "state_dir")->text);
+    gateway->started_ms = gateway->health_sent_ms = gateway->cpu_ms.since_ms = clock_mono_ms();
+    gateway->events = outbox_channel(parts->outbox, KIND_EVENTS, NULL);
+    gateway->presence = outbox_channel(parts->outbox, KIND_PRESENCE, NULL);
+    waker_open(&gateway->waker);
+    verdict_open(&gateway->verdict, &gateway->waker);
+    settle_id(gateway, local);
+    return gateway;
+}
+
+struct gateway *gateway_start(struct value *local, const struct source *source,
+                              const char *trace_path, struct error *error) {
+    struct parts parts = {0};
+    if (open_parts(&parts, local, trace_path, error)) {
+        value_free(local);
+        return NULL;
+    }
+    struct gateway *gateway = gateway_new(local, &parts);
+    announce_start(gateway);
+    const struct remote_host host = {.source = source,
+                                     .events = gateway->events,
+                                     .waker = &gateway->waker,
+                                     .context = gateway,
+                                     .apply = apply};
+    gateway->remote = remote_new(local, &host);
+    gateway->document = value_copy(remote_document(gateway->remote));
+    start_pipeline(gateway);
+    start_delivery(gateway);
+    start_commands(gateway);
+    apply_to_readers(gateway, gateway->document, NULL);
+    commands_listen(gateway->commands);
+    delivery_resume(gateway->parts.delivery);
+    if (gateway->station_count == 0)
+        log_warning("there is no reader; add one to \"readers\" in the file, or with config.patch");
+    return gateway;
+}
+
+static void stop_reading(struct gateway *gateway) {
+    pool_free(gateway->parts.pool);
+    for (size_t i = 0; i < gateway->station_count; i++)
+        station_end(gateway->stations[i]);
+    struct error error;
+    if (pipeline_save(gateway->parts.pipeline, gateway->state_dir, clock_now(), &error))
+        log_warning("%s; tags that are present will be announced again", error.message);
+}
+
+void gateway_stop(struct gateway *gateway) {
+    commands_close(gateway->commands);
+    stop_reading(gateway);
+    delivery_stop_listening(gateway->parts.delivery);
+    remote_free(gateway->remote);
+    commands_free(gateway->commands);
+    pipeline_free(gateway->parts.pipeline);
+    delivery_stop(gateway->parts.delivery);
+
+    about_free(gateway->about);
+    verdict_close(&gateway->verdict);
+    waker_close(&gateway->waker);
+    value_free(gateway->document);
+    free(gateway->state_dir);
+    free(gateway->id);
+    free(gateway);
+}
+
+static void change_configuration(struct gateway *gateway) {
+    struct error failure;
+    if (gateway->on_trial && verdict_take(&gateway->verdict, &failure)) {
+        gateway->on_trial = false;
+        remote_conclude(gateway->remote, failure.code ? &failure : NULL);
+    }
+    if (gateway->on_trial)
+        return;
+    remote_work(gateway->remote);
+    /* A trial on which nobody has to vote is over at once. */
+    if (gateway->on_trial)
+        waker_wake(&gateway->waker);
+}
+
+int64_t gateway_work(struct gateway *gateway) {
+    change_configuration(gateway);
+    int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
+    for (size_t i = 0; i < gateway->station_count; i++)
+        station_flush(gateway->stations[i]);
+    return clock_earlier(next_ms, health_send_if_due(gateway));
+}
+
+bool gateway_is_alive(struct gateway *gateway) {
+    return pool_is_alive(gateway->parts.pool, STALL_MS) &&
+           delivery_is_alive(gateway->parts.delivery, STALL_MS);
+}

@@ -1,0 +1,42 @@
+/* The parts of a running gateway, joined. Every call belongs to the main thread. */
+#pragma once
+
+#include "gateway/daemon/rate.h"
+#include "gateway/daemon/station.h"
+#include "gateway/remote/remote.h"
+
+#include <stdatomic.h>
+
+struct gateway {
+    /* These never change once started, so any thread may read them. */
+    char *id;
+    char *state_dir;
+    int64_t started_ms;
+    struct waker waker; /* of the main thread */
+    struct parts parts;
+    struct commands *commands;
+    struct channel *events;
+    struct channel *presence;
+
+    atomic_bool health_wanted;
+    struct remote *remote;
+    struct value *document; /* the one applied, which may be on trial */
+    struct station *stations[MAX_READERS];
+    size_t station_count;
+    bool on_trial;
+    struct verdict verdict;
+    int64_t health_sent_ms;
+    struct rate cpu_ms;
+    struct about *about;
+};
+
+/* Takes over `local`, as document_load() gave it. NULL if the state folder is another gateway's, or
+ * the trace cannot be opened. */
+struct gateway *gateway_start(struct value *local, const struct source *source,
+                              const char *trace_path, struct error *error);
+/* Stops the radios, sends or saves what waits, and frees everything. */
+void gateway_stop(struct gateway *gateway);
+/* Does what is due. Call it again when the waker is woken, or at the monotonic time it returns. */
+int64_t gateway_work(struct gateway *gateway);
+/* Whether the other threads make progress. */
+bool gateway_is_alive(struct gateway *gateway);

@@ -1,0 +1,69 @@
+#include "gateway/daemon/health.h"
+
+#include "base/file.h"
+#include "gateway/daemon/about.h"
+#include "gateway/schema/schema.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+#define MAX_STATM_BYTES 4096
+
+static void describe_process(struct gateway *gateway, struct value *health) {
+    struct buffer statm = {0};
+    struct error unreadable;
+    if (file_read("/proc/self/statm", MAX_STATM_BYTES, &statm, &unreadable) == STATUS_OK) {
+        char *second_field;
+        strtoll(buffer_text(&statm), &second_field, 10);
+        int64_t pages = strtoll(second_field, NULL, 10);
+        value_put_int(health, "memory_kb", pages * sysconf(_SC_PAGESIZE) / 1024);
+    }
+    buffer_free(&statm);
+
+    struct timespec used;
+    if (clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used) == 0) {
+        uint64_t used_ms = (uint64_t)used.tv_sec * 1000 + (uint64_t)used.tv_nsec / 1000000;
+        value_put_real(health, "cpu_percent", round(rate_per_s(&gateway->cpu_ms, used_ms)) / 10);
+    }
+}
+
+static void describe_readers(struct gateway *gateway, struct value *health) {
+    struct value *readers = value_new_record();
+    double reads_per_s = 0;
+    for (size_t i = 0; i < gateway->station_count; i++) {
+        struct station *station = gateway->stations[i];
+        struct value *reader = value_put(readers, station_name(station), station_health(station));
+        reads_per_s += value_real(reader, "reads_per_s", 0);
+    }
+    value_put_real(health, "reads_per_s", round(reads_per_s * 10) / 10);
+    value_put(health, "readers", readers);
+}
+
+static void send_health(struct gateway *gateway, int64_t health_s) {
+    struct value *health = value_new_record();
+    value_put_text(health, "state", "online");
+    about_describe(gateway->about, health);
+    value_put_int(health, "health_s", health_s);
+    value_put_int(health, "revision", remote_revision(gateway->remote));
+    describe_process(gateway, health);
+    value_put(health, "mqtt", delivery_health(gateway->parts.delivery));
+    value_put(health, "outbox", outbox_health(gateway->parts.outbox));
+    pipeline_describe_health(gateway->parts.pipeline, health);
+    commands_describe_health(gateway->commands, health);
+    describe_readers(gateway, health);
+    delivery_send_health(gateway->parts.delivery, health);
+    value_free(health);
+}
+
+int64_t health_send_if_due(struct gateway *gateway) {
+    int64_t health_s = value_as_int(document_get(gateway->document, "gateway", "health_s"), 0);
+    int64_t now_ms = clock_mono_ms();
+    bool wanted = atomic_exchange(&gateway->health_wanted, false);
+    if (wanted || now_ms >= gateway->health_sent_ms + health_s * 1000) {
+        send_health(gateway, health_s);
+        gateway->health_sent_ms = now_ms;
+    }
+    return gateway->health_sent_ms + health_s * 1000;
+}

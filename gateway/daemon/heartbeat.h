@@ -1,0 +1,31 @@
+/* How `rfid2mqtt health` sees a gateway, with no socket and no write to any disk.
+ *
+ * The gateway holds a read lock on a range of its state folder, and keeps the range's length at the
+ * second of the monotonic clock up to which it vouches for itself. The kernel keeps the lock, tells
+ * anyone who can open the folder about it, and drops it when the process ends. */
+#pragma once
+
+#include "base/error.h"
+
+#include <stdint.h>
+
+#define HEARTBEAT_MS 3000
+
+struct heartbeat_spot {
+    int fd;
+    int64_t start;
+};
+
+struct heartbeat {
+    struct heartbeat_spot own;     /* for a check that knows the state folder */
+    struct heartbeat_spot general; /* for one that does not */
+};
+
+void heartbeat_open(struct heartbeat *heartbeat, const char *state_dir);
+void heartbeat_close(struct heartbeat *heartbeat);
+/* Call every HEARTBEAT_MS while all is well. */
+enum status heartbeat_beat(const struct heartbeat *heartbeat, struct error *error);
+
+/* STATUS_OK while the gateway with that state folder beats. With NULL, any gateway will do that
+ * shares this process's root and default state folder. */
+enum status heartbeat_check(const char *state_dir, struct error *error);
