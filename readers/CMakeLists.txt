@@ -1,4 +1,5 @@
 add_subdirectory(core)
 add_subdirectory(a0)
 add_subdirectory(mu)
+add_subdirectory(d840)
 add_subdirectory(sim)

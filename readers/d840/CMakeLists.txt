@@ -1,0 +1,1 @@
+add_module(d840 readers_core)

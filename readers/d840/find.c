@@ -1,0 +1,136 @@
+/* Lists the physical tags behind a mask, with their TIDs. A read past the end of a TID fails, so
+ * the usual six words are tried first, and then the four of older chips. */
+#include "base/memory.h"
+#include "readers/d840/access.h"
+#include "readers/d840/inventory.h"
+
+#include <stdlib.h>
+
+#define SHORT_TID_WORDS 4
+
+static struct bytes epc_of(const struct found_tag *tag) {
+    return (struct bytes){tag->epc, tag->epc_size};
+}
+
+static struct bytes tid_of(const struct found_tag *tag) {
+    return (struct bytes){tag->tid, tag->tid_size};
+}
+
+/* The listed tags that have this EPC and a TID that starts so. */
+static size_t count_like(const struct found_tags *list, struct bytes epc, struct bytes tid) {
+    size_t count = 0;
+    for (size_t i = 0; i < list->count; i++)
+        count += bytes_equal(epc_of(&list->tags[i]), epc) &&
+                 bytes_start_with(tid_of(&list->tags[i]), tid);
+    return count;
+}
+
+static void add_tag(struct found_tags *found, const struct found_tag *tag, struct bytes tid) {
+    found_tags_add(found,
+                   &(struct tag_report){.epc = epc_of(tag), .tid = tid, .antenna = tag->antenna});
+}
+
+struct search {
+    struct found_tags *found;
+    struct found_tags seen; /* in one inventory */
+    struct bytes epc_start;
+    bool lacks_a_tid;
+};
+
+static void see_tag(void *context, struct tag_report *report) {
+    struct search *search = context;
+    if (bytes_start_with(report->epc, search->epc_start))
+        found_tags_add(&search->seen, report);
+}
+
+/* A tag answers one inventory once, so those with no TID are at least as many as one antenna saw,
+ * and may be the same ones on the next. */
+static void merge_seen(struct search *search, bool is_last_try) {
+    const struct found_tags *seen = &search->seen;
+    search->found->overflowed |= seen->overflowed;
+    for (size_t i = 0; i < seen->count; i++) {
+        const struct found_tag *tag = &seen->tags[i];
+        search->lacks_a_tid |= tag->tid_size == 0;
+        if (tag->tid_size > 0 && count_like(search->found, epc_of(tag), tid_of(tag)) == 0)
+            add_tag(search->found, tag, tid_of(tag));
+    }
+    for (size_t i = 0; is_last_try && i < seen->count; i++) {
+        struct bytes epc = epc_of(&seen->tags[i]);
+        if (count_like(search->found, epc, NO_BYTES) < count_like(seen, epc, NO_BYTES))
+            add_tag(search->found, &seen->tags[i], NO_BYTES);
+    }
+}
+
+static enum status search_antenna(struct reader *reader, const struct d840_query *query,
+                                  void *context, struct error *error) {
+    struct search *search = context;
+    search->seen.count = 0;
+    const struct sink sink = {.context = search, .tag = see_tag};
+    reader_divert(reader, &sink);
+    enum status status = d840_run_query(reader, query, NULL, error);
+    reader_divert(reader, NULL);
+    merge_seen(search, query->read.words == SHORT_TID_WORDS);
+    return status;
+}
+
+enum status d840_find(struct reader *reader, const struct tag_mask *mask, struct found_tags *found,
+                      struct error *error) {
+    struct search *search = memory_new(sizeof *search);
+    search->found = found;
+    /* Session 0, in which tags that inventory has silenced answer again. */
+    struct d840_query query = {
+        .code = D840_INVENTORY_MIXED,
+        .q = mask->bits > 0 ? 2 : D840_DEFAULT_Q,
+        .mask = *mask,
+        .read = {.bank = BANK_TID, .words = D840_DEFAULT_TID_WORDS},
+        .read_is_tid = true,
+        .scan_time_ms = 1000,
+    };
+    enum status status = d840_each_antenna(reader, query, search_antenna, search, error);
+    if (status == STATUS_OK && search->lacks_a_tid) {
+        query.read.words = SHORT_TID_WORDS;
+        status = d840_each_antenna(reader, query, search_antenna, search, error);
+    }
+    free(search);
+    return status;
+}
+
+/* Leaves `tid` empty if the tag will not give one. */
+static enum status read_tid(struct reader *reader, struct bytes epc, struct buffer *tid,
+                            struct error *error) {
+    struct tag_step step = {
+        .mask = {BANK_EPC, EPC_FIRST_BIT, (unsigned)epc.size * 8, epc},
+        .bank = BANK_TID,
+        .words = D840_DEFAULT_TID_WORDS,
+        .read = tid,
+    };
+    enum status status = uhfreader18_tag_access.read(reader, &step, error);
+    if (status == STATUS_TAG_ERROR) {
+        step.words = SHORT_TID_WORDS;
+        status = uhfreader18_tag_access.read(reader, &step, error);
+    }
+    return status == STATUS_OFFLINE || status == STATUS_TIMEOUT ? status : STATUS_OK;
+}
+
+/* The older dialect has no masked inventory, and reads a TID from whichever tag answers to the
+ * EPC. So tags that share one are listed with no TID. */
+enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
+                             struct found_tags *found, struct error *error) {
+    struct search *search = memory_new(sizeof *search);
+    search->epc_start = bytes_slice(mask->data, 0, mask->bits / 8);
+    const struct sink sink = {.context = search, .tag = see_tag};
+    reader_divert(reader, &sink);
+    enum status status = d840_list_tags(reader, D840_INVENTORY, NO_BYTES, error);
+    reader_divert(reader, NULL);
+    found->overflowed |= search->seen.overflowed;
+    for (size_t i = 0; status == STATUS_OK && i < search->seen.count; i++) {
+        const struct found_tag *tag = &search->seen.tags[i];
+        struct buffer tid = {0};
+        if (count_like(&search->seen, epc_of(tag), NO_BYTES) == 1)
+            status = read_tid(reader, epc_of(tag), &tid, error);
+        add_tag(found, tag, buffer_bytes(&tid));
+        buffer_free(&tid);
+    }
+    free(search);
+    return status;
+}

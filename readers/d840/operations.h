@@ -1,0 +1,54 @@
+/* The vendor operations, by subject. Each file has a table for each dialect that has the subject.
+ */
+#pragma once
+
+#include "readers/d840/inventory.h"
+
+extern const struct operation d840_inventory_operations[];
+extern const struct operation d840_automatic_operations[];
+extern const struct operation d840_tag_operations[];
+extern const struct operation d840_em4325_operations[];
+extern const struct operation d840_6b_operations[];
+extern const struct operation d840_reader_operations[];
+extern const struct operation d840_radio_operations[];
+
+extern const struct operation uhfreader18_inventory_operations[];
+extern const struct operation uhfreader18_automatic_operations[];
+extern const struct operation uhfreader18_tag_operations[];
+extern const struct operation uhfreader18_reader_operations[];
+
+/* arguments.c: rows that several subjects share, for PARAM_INCLUDE, and what reads them. */
+
+/* `mask`, `mask_bank`, `mask_bit` and `mask_bits`; with no `mask`, every tag. */
+extern const struct param d840_mask_args[];
+struct tag_mask d840_mask_of(const struct value *args);
+enum status d840_check_mask(const struct value *args, struct error *error);
+
+/* `q` and `session`; the first table adds what 01, 18 and 75 have besides. */
+extern const struct param d840_listing_args[];
+extern const struct param d840_plain_query_args[];
+/* `bank` and `word`, with two bytes for the word. */
+extern const struct param d840_place_args[];
+extern const struct param d840_password_args[];
+uint32_t d840_password_of(const struct value *args);
+/* The query that the rows above, `antenna`, `target` and `scan_time_ms` spell. */
+struct d840_query d840_query_from(const struct value *args, uint8_t code);
+
+extern const struct param d840_tags_result[];
+
+/* For the commands that get a value with bit 7 clear, and set the bits below it with bit 7 set. */
+extern const struct param d840_fetch_args[];
+extern const struct param d840_store_flag[];
+
+/* Serves an operation whose arguments lie on the wire as their rows say, and whose reply is tags.
+ */
+enum status d840_run_listing(const struct call *call);
+/* Sends the operation's command to the step's tag, and decodes the reply by its `results`. */
+enum status d840_call_tag(const struct call *call, const struct tag_step *step, struct bytes lead,
+                          struct bytes arguments, struct bytes trail);
+/* Lays out the arguments that do not name the tag. */
+void d840_encode_own_args(const struct call *call, struct buffer *out);
+/* Serves an operation on the named tag whose arguments, if any, lie before the password. */
+enum status d840_run_on_tag(const struct call *call);
+/* Serves a regular operation that changes what the state's `info` holds. */
+enum status d840_run_and_read_info(const struct call *call);

@@ -1,0 +1,166 @@
+#include "readers/d840/settings.h"
+
+#define MAX_PROFILE 3
+#define INPUT_BIT 0x01
+#define FIRST_OUTPUT_SHIFT 4 /* in the reply to 0x47 */
+#define OUTPUT_BITS 0x03
+
+static const struct choice beeper_choices[] = {{"off", 0}, {"tag", 1}, {0}};
+
+/* A streaming reader goes on by itself after a power cut, so it must keep what it is given. */
+static unsigned storage_flag(struct reader *reader) {
+    const struct d840_state *state = reader_state(reader);
+    bool keeps = state->dialect == DIALECT_UHFREADER18 || reader_plan(reader)->mode == MODE_STREAM;
+    return keeps ? 0 : D840_TEMPORARY;
+}
+
+static enum status get_power(struct reader *reader, struct value *current, struct error *error) {
+    const struct d840_state *state = reader_state(reader);
+    if (d840_read_info(reader, error))
+        return error->code;
+    value_put_int(current, "power_dbm", state->info.power_dbm);
+    return STATUS_OK;
+}
+
+static enum status set_power(struct reader *reader, const struct value *wanted,
+                             const struct value *current, struct error *error) {
+    (void)current;
+    unsigned power = (unsigned)value_as_int(value_at(value_get(wanted, "power_dbm"), 0), 0);
+    return d840_set_byte(reader, D840_SET_POWER, storage_flag(reader) | power, error);
+}
+
+static enum status get_write_power(struct reader *reader, struct value *current,
+                                   struct error *error) {
+    uint8_t byte = 0;
+    if (d840_get(reader, D840_GET_WRITE_POWER, NO_BYTES, &byte, 1, error))
+        return error->code;
+    if (byte & D840_ENABLED)
+        value_put_int(current, "write_power_dbm", byte & ~D840_ENABLED);
+    return STATUS_OK;
+}
+
+static enum status set_write_power(struct reader *reader, const struct value *wanted,
+                                   const struct value *current, struct error *error) {
+    (void)current;
+    unsigned power = (unsigned)value_int(wanted, "write_power_dbm", 0);
+    return d840_set_byte(reader, D840_SET_WRITE_POWER, D840_ENABLED | power, error);
+}
+
+static enum status get_antennas(struct reader *reader, struct value *current, struct error *error) {
+    const struct d840_state *state = reader_state(reader);
+    if (d840_read_info(reader, error))
+        return error->code;
+    value_put(current, "antennas", value_new_bit_list(state->info.antennas, 1));
+    return STATUS_OK;
+}
+
+static enum status set_antennas(struct reader *reader, const struct value *wanted,
+                                const struct value *current, struct error *error) {
+    (void)current;
+    const struct d840_state *state = reader_state(reader);
+    unsigned mask = (unsigned)value_as_bits(value_get(wanted, "antennas"), 1);
+    if (mask == state->info.antennas)
+        return STATUS_OK;
+    return d840_set_byte(reader, D840_SET_ANTENNAS, storage_flag(reader) | mask, error);
+}
+
+static enum status get_band(struct reader *reader, struct value *current, struct error *error) {
+    const struct d840_state *state = reader_state(reader);
+    if (d840_read_info(reader, error))
+        return error->code;
+    d840_describe_band(&state->info, current);
+    return STATUS_OK;
+}
+
+static enum status get_profile(struct reader *reader, struct value *current, struct error *error) {
+    uint8_t profile = 0;
+    if (d840_get(reader, D840_PROFILE, BYTES(0), &profile, 1, error))
+        return error->code;
+    value_put_int(current, "link_profile", profile & ~D840_STORE);
+    return STATUS_OK;
+}
+
+static enum status set_profile(struct reader *reader, const struct value *wanted,
+                               const struct value *current, struct error *error) {
+    (void)current;
+    unsigned profile = (unsigned)value_int(wanted, "link_profile", 0);
+    return d840_set_byte(reader, D840_PROFILE, D840_STORE | profile, error);
+}
+
+static enum status set_beeper(struct reader *reader, const struct value *wanted,
+                              const struct value *current, struct error *error) {
+    (void)current;
+    int code = choice_code(beeper_choices, wanted, "beeper", 0);
+    return d840_set_byte(reader, D840_SET_BEEPER, (unsigned)code, error);
+}
+
+const struct setting_group d840_settings[] = {
+    {.keys = {{"region", .choices = d840_regions},
+              {.key = "frequency_min_khz"},
+              {.key = "frequency_max_khz"}},
+     .get = get_band,
+     .set = d840_set_band,
+     .check = d840_check_band},
+    {.keys = {{"power_dbm", .max = D840_MAX_POWER_DBM, .max_items = 1}},
+     .get = get_power,
+     .set = set_power},
+    {.keys = {{"write_power_dbm", .max = D840_MAX_POWER_DBM}},
+     .get = get_write_power,
+     .set = set_write_power},
+    {.keys = {{"antennas", .min = 1, .max = D840_ANTENNAS, .max_items = D840_ANTENNAS}},
+     .get = get_antennas,
+     .set = set_antennas},
+    {.keys = {{"link_profile", .max = MAX_PROFILE}}, .get = get_profile, .set = set_profile},
+    {.keys = {{"beeper", .choices = beeper_choices}}, .set = set_beeper},
+    {.keys = {{.key = "session"}, {.key = "target"}, {.key = "q"}}},
+    {.keys = {{0}}},
+};
+
+const struct setting_group uhfreader18_settings[] = {
+    {.keys = {{"region", .choices = uhfreader18_regions},
+              {.key = "frequency_min_khz"},
+              {.key = "frequency_max_khz"}},
+     .get = get_band,
+     .set = d840_set_band,
+     .check = d840_check_band},
+    {.keys = {{"power_dbm", .max = D840_MAX_POWER_DBM, .max_items = 1}},
+     .get = get_power,
+     .set = set_power},
+    {.keys = {{0}}},
+};
+
+enum status d840_read_pins(struct reader *reader, unsigned *levels, struct error *error) {
+    uint8_t pins = 0;
+    if (d840_get(reader, D840_GET_PINS, NO_BYTES, &pins, 1, error))
+        return error->code;
+    *levels = (pins & INPUT_BIT) ? 1U << 1 : 0;
+    return STATUS_OK;
+}
+
+/* One command sets both outputs, so the other's level is read first. */
+enum status d840_write_pin(struct reader *reader, int pin, bool high, struct error *error) {
+    uint8_t pins = 0;
+    if (d840_get(reader, D840_GET_PINS, NO_BYTES, &pins, 1, error))
+        return error->code;
+    unsigned outputs = (pins >> FIRST_OUTPUT_SHIFT) & OUTPUT_BITS;
+    unsigned bit = 1U << (pin - 1);
+    return d840_set_byte(reader, D840_SET_PINS, high ? outputs | bit : outputs & ~bit, error);
+}
+
+enum status d840_read_temperature(struct reader *reader, int *celsius, struct error *error) {
+    struct d840_state *state = reader_state(reader);
+    uint8_t reply[2] = {0}; /* above zero or not, and degrees */
+    enum status status = STATUS_UNSUPPORTED;
+    if (!state->lacks_thermometer)
+        status = d840_get(reader, D840_GET_TEMPERATURE, NO_BYTES, reply, sizeof reply, error);
+    if (status == STATUS_OK) {
+        state->has_measured_temperature = true;
+        *celsius = reply[0] ? reply[1] : -reply[1];
+        return STATUS_OK;
+    }
+    if (status == STATUS_OFFLINE || state->has_measured_temperature)
+        return status;
+    /* Models with no sensor refuse or ignore the command, and are not asked again. */
+    state->lacks_thermometer = true;
+    return error_set(error, STATUS_UNSUPPORTED, "this reader has no temperature sensor");
+}

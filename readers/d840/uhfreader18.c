@@ -1,0 +1,82 @@
+/* The older dialect: one antenna, no RSSI, no masks, and an inventory with no parameters. */
+#include "readers/d840/access.h"
+#include "readers/d840/driver.h"
+#include "readers/d840/operations.h"
+#include "readers/d840/settings.h"
+#include "readers/d840/work_mode.h"
+
+static void init(void *state, const struct value *options) {
+    (void)options;
+    struct d840_state *self = state;
+    self->dialect = DIALECT_UHFREADER18;
+}
+
+static enum status check_plan(const struct inventory_plan *plan, struct error *error) {
+    if (plan->protocol != PROTOCOL_GEN2 || plan->tid || plan->select.bits > 0 ||
+        plan->read.words > 0)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "uhfreader18 lists the EPCs of Gen2 tags, with no mask and nothing read "
+                         "along; reports.filter can pick among them");
+    return STATUS_OK;
+}
+
+static enum status poll_round(struct reader *reader, const struct inventory_plan *plan,
+                              struct error *error) {
+    (void)plan;
+    return d840_list_tags(reader, D840_INVENTORY, NO_BYTES, error);
+}
+
+static const struct operation *const operations[] = {
+    uhfreader18_inventory_operations,
+    uhfreader18_automatic_operations,
+    uhfreader18_tag_operations,
+    uhfreader18_reader_operations,
+    NULL,
+};
+
+static const struct common_codes common_codes[] = {
+    {"reader.info", "21"},
+    {"inventory.start", "01 35 36"},
+    {"inventory.stop", "35 36"},
+    {"inventory.once", "01"},
+    {"settings.get", "21"},
+    {"settings.set", "22 2F 21"},
+    {"tag.read", "02 01"},
+    {"tag.write", "03 02 01"},
+    {"tag.erase", "07 03 02 01"},
+    {"tag.write_epc", "03 02 01"},
+    {"tag.set_password", "03 02 01"},
+    {"tag.lock", "06 02 01"},
+    {"tag.kill", "05 02 01"},
+    {0},
+};
+
+const struct driver uhfreader18_driver = {
+    .name = "uhfreader18",
+    .title = "Chafon UHFReader18 family",
+    .bauds = d840_bauds,
+    .addressing = {.used = true,
+                   .public_address = D840_PUBLIC_ADDRESS,
+                   .max = D840_PUBLIC_ADDRESS - 1},
+    .state_size = sizeof(struct d840_state),
+    .init = init,
+    .scan = d840_scan,
+    .encode = d840_encode,
+    .decode = d840_decode,
+    .max_data_bytes = D840_MAX_DATA_BYTES,
+    .identify = d840_identify,
+    .take_over = d840_take_over,
+    .modes = 1 << MODE_POLL | 1 << MODE_STREAM,
+    .automatic = MODE_POLL,
+    .check_plan = check_plan,
+    .prepare = d840_prepare,
+    .round = poll_round,
+    .stream_start = uhfreader18_stream_start,
+    .stream_stop = d840_stop_pushing,
+    .stream_check = d840_stream_check,
+    .settings = uhfreader18_settings,
+    .tag_access = &uhfreader18_tag_access,
+    .exchange = d840_exchange,
+    .operations = operations,
+    .common_codes = common_codes,
+};
