@@ -1,4 +1,5 @@
 /* The one file that names every model. */
+#include "readers/sim/d840/d840.h"
 #include "readers/sim/model.h"
 #include "readers/sim/mu/model.h"
 #include "readers/sim/r600/model.h"
@@ -6,5 +7,7 @@
 const struct sim_model *const sim_models[] = {
     &sim_r600_model,
     &sim_mu_model,
+    &sim_d840_model,
+    &sim_uhfreader18_model,
     NULL,
 };
