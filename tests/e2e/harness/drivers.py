@@ -13,10 +13,12 @@ class Driver:
     epc_bytes: range = range(0, 63, 2)  # the lengths that every mode can carry
     protocols: tuple = ()   # besides Gen2: "6b", "gb"
     reads_tid: bool = True  # inventory.tid
+    antenna_events: bool = False  # it notices an antenna that is removed
     input_pin: int = None
     output_pins: tuple = ()
     write_code: str = None  # the command that tag.write sends; None without tag access
     selects_by_tid: bool = False  # it can pick one of several tags that share an EPC
+    refusals: tuple = ("access_denied", "tag_error")  # for a wrong password or locked memory
     streaming: dict = None  # simulator options under which it streams from the start
     decode_flags: tuple = ()  # what `decode` needs for the reference frames
     sim: dict = field(default_factory=dict)  # simulator keywords that every test needs
@@ -28,8 +30,11 @@ class Driver:
 DRIVERS = [
     Driver("r600", modes=("poll", "buffer"), other_baud=38400, addresses=(1, 2, 7),
            settings={"power_dbm": 17, "region": "etsi", "beeper": "round"}, protocols=("6b",),
-           input_pin=1, output_pins=(3, 4), write_code="82", streaming={"streaming": True}),
+           input_pin=1, output_pins=(3, 4), write_code="82", streaming={"streaming": True},
+           antenna_events=True),
 ]
+
+MODES = [(driver, mode) for driver in DRIVERS for mode in driver.modes]
 
 
 def having(ability):

@@ -1,0 +1,100 @@
+"""Readers that fall silent, reboot or are unplugged come back by themselves, set up as before."""
+
+import os
+
+import pytest
+
+from harness import holds_for, wait_for
+from harness.drivers import DRIVERS, having
+from harness.site import READER, Site
+
+
+def has_settings(site, driver):
+    return driver.settings.items() <= site.sim.settings().items()
+
+
+@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+def test_a_silent_reader_is_noticed_and_brought_back(rig, driver):
+    site = Site(rig, driver, tags=2).wait_online()
+    site.sim.fault(silent=True)
+    wait_for(lambda: site.subscriber.status(READER)["state"] != "online", "the silence to show")
+    assert site.subscriber.status(READER)["error"]
+    site.sim.fault(silent=False)
+    site.wait_fresh_tag()
+    assert "error" not in site.wait_state()
+
+
+@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+def test_a_rebooted_reader_is_set_up_again(rig, driver):
+    site = Site(rig, driver, {"settings": driver.settings}, tags=2).wait_online()
+    site.wait_fresh_tag()
+    site.sim.control("reboot")
+    site.wait_fresh_tag()
+    wait_for(lambda: has_settings(site, driver), lambda: f"the settings: {site.sim.settings()}")
+
+
+@pytest.mark.parametrize("port", ["pty", "tcp"])
+@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+def test_an_unplugged_reader_is_followed(rig, driver, port):
+    site = Site(rig, driver, {"settings": driver.settings}, tags=2, tcp=port == "tcp").wait_online()
+    name = os.path.realpath(site.sim.port)
+    site.sim.control("unplug")
+    assert site.wait_state("offline")["error"]
+    site.sim.control("reboot")
+    site.sim.control("replug")
+    assert port == "tcp" or os.path.realpath(site.sim.port) != name
+    site.wait_fresh_tag()
+    assert has_settings(site, driver)
+
+
+def test_a_reader_that_was_exchanged_gets_the_settings(rig):
+    driver = DRIVERS[0]
+    site = Site(rig, driver, {"settings": driver.settings}).wait_online()
+    site.wait_fresh_tag()
+    site.sim.stop()
+    site.wait_state("offline")
+    site.sim.start()
+    wait_for(lambda: has_settings(site, driver), "the settings")
+
+
+def test_waiting_for_a_port_does_not_spin(rig):
+    site = Site(rig, DRIVERS[0]).wait_online()
+    site.sim.control("unplug")
+    site.wait_state("offline")
+    before = site.gateway.cpu_seconds()
+    holds_for(lambda: site.gateway.cpu_seconds() - before < 0.25, 1, "little use of the processor")
+    assert site.gateway.log().count(site.sim.port) < 6
+
+
+def test_a_stuck_link_does_not_hold_up_another(rig, subscriber):
+    stuck = rig.simulator(faults={"late_ms": 60000})
+    sound = rig.simulator(seed=2)
+    rig.gateway({"readers": {"stuck": stuck.reader_config(), "sound": sound.reader_config()}})
+    subscriber.wait_epcs(sound.epcs(), "sound")
+    assert subscriber.result("reader.info", reader="sound")["firmware"]
+    assert subscriber.status("stuck")["state"] != "online"
+
+
+@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+def test_an_unchanged_restart_writes_no_flash(rig, driver):
+    site = Site(rig, driver, {"settings": driver.settings}, tags=2).wait_online()
+    site.wait_fresh_tag()
+    assert has_settings(site, driver)
+    site.gateway.stop()
+    written = site.sim.flash_writes()
+    site.gateway.start()
+    site.wait_fresh_tag()
+    assert driver.settings.items() <= site.wait_online().result("settings.get").items()
+    site.wait_fresh_tag()
+    site.gateway.stop()
+    assert site.sim.flash_writes() == written
+
+
+@pytest.mark.parametrize("driver", having("antenna_events"), ids=str)
+def test_an_antenna_goes_missing_and_returns(rig, driver):
+    site = Site(rig, driver, tags=2).wait_online()
+    for connected in (False, True):
+        site.sim.control("antenna", number=1, connected=connected)
+        site.subscriber.wait_event("antenna", READER, connected=connected)
+    site.wait_fresh_tag()
+    assert len(site.subscriber.events("antenna", READER)) == 2
