@@ -294,7 +294,7 @@ static bool handle_notice(struct mqtt_client *client, const struct notice *notic
 static bool follow_connection(struct mqtt_client *client, struct mqtt_event *event) {
     if (outbound_next(client, event))
         return true;
-    while ((client->notice = inbox_take(client->link->inbox))) {
+    while ((client->notice = mqtt_inbox_take(client->link->inbox))) {
         if (handle_notice(client, client->notice, event))
             return true;
         free(client->notice);

@@ -101,6 +101,10 @@ static enum status check_names(const struct mqtt_config *config, struct error *e
                       error);
     if (config->client_id && mqtt_text_check(config->client_id, error) != STATUS_OK)
         return mqtt_config_blame(config, "client_id", error);
+    if (config->client_id && config->profile->login == MQTT_LOGIN_IOT_HUB &&
+        strpbrk(config->client_id, "+#/"))
+        return refuse(config, "client_id", "a device id stands in topics, so it has no +, # or /",
+                      error);
     if (config->username && mqtt_text_check(config->username, error) != STATUS_OK)
         return mqtt_config_blame(config, "username", error);
     return STATUS_OK;

@@ -102,7 +102,7 @@ bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
 }
 
 static void count_dropped(struct mqtt_client *client) {
-    unsigned dropped = inbox_take_dropped(client->link->inbox);
+    unsigned dropped = mqtt_inbox_take_dropped(client->link->inbox);
     client->inbound.dropped += dropped;
     if (dropped > 0)
         log_latched(&client->latch, client_log_level(client, LOG_LEVEL_WARNING),

@@ -8,24 +8,24 @@
 /* Waiting instead would hold Paho's lock, which the thread that empties the inbox also needs. */
 #define MAX_WAITING_BYTES (16 * 1024 * 1024)
 
-void inbox_open(struct inbox *inbox, const struct waker *waker) {
-    *inbox = (struct inbox){.waker = waker};
+void mqtt_inbox_open(struct mqtt_inbox *inbox, const struct waker *waker) {
+    *inbox = (struct mqtt_inbox){.waker = waker};
     pthread_mutex_init(&inbox->lock, NULL);
 }
 
-void inbox_close(struct inbox *inbox) {
-    inbox_clear(inbox);
+void mqtt_inbox_close(struct mqtt_inbox *inbox) {
+    mqtt_inbox_clear(inbox);
     pthread_mutex_destroy(&inbox->lock);
 }
 
-void inbox_redirect(struct inbox *inbox, const struct waker *waker) {
+void mqtt_inbox_redirect(struct mqtt_inbox *inbox, const struct waker *waker) {
     pthread_mutex_lock(&inbox->lock);
     inbox->waker = waker;
     pthread_mutex_unlock(&inbox->lock);
     waker_wake(waker);
 }
 
-static void append(struct inbox *inbox, struct notice *notice) {
+static void append(struct mqtt_inbox *inbox, struct notice *notice) {
     pthread_mutex_lock(&inbox->lock);
     if (notice->type == NOTICE_MESSAGE && inbox->bytes + notice->size > MAX_WAITING_BYTES) {
         inbox->dropped++;
@@ -39,7 +39,7 @@ static void append(struct inbox *inbox, struct notice *notice) {
     pthread_mutex_unlock(&inbox->lock);
 }
 
-void inbox_post(struct inbox *inbox, const struct notice *notice) {
+void mqtt_inbox_post(struct mqtt_inbox *inbox, const struct notice *notice) {
     append(inbox, memory_copy(notice, sizeof *notice));
 }
 
@@ -52,8 +52,8 @@ static struct bytes store(char **at, struct bytes part) {
     return stored;
 }
 
-void inbox_post_message(struct inbox *inbox, const struct mqtt_message *message,
-                        struct bytes response_topic, bool too_large) {
+void mqtt_inbox_post_message(struct mqtt_inbox *inbox, const struct mqtt_message *message,
+                             struct bytes response_topic, bool too_large) {
     struct bytes topic = bytes_of_text(message->topic);
     size_t size = sizeof(struct notice) + topic.size + message->payload.size +
                   message->correlation.size + response_topic.size + 4;
@@ -71,7 +71,7 @@ void inbox_post_message(struct inbox *inbox, const struct mqtt_message *message,
     append(inbox, notice);
 }
 
-struct notice *inbox_take(struct inbox *inbox) {
+struct notice *mqtt_inbox_take(struct mqtt_inbox *inbox) {
     pthread_mutex_lock(&inbox->lock);
     struct notice *notice = inbox->first;
     if (notice) {
@@ -82,12 +82,12 @@ struct notice *inbox_take(struct inbox *inbox) {
     return notice;
 }
 
-void inbox_clear(struct inbox *inbox) {
-    for (struct notice *notice; (notice = inbox_take(inbox));)
+void mqtt_inbox_clear(struct mqtt_inbox *inbox) {
+    for (struct notice *notice; (notice = mqtt_inbox_take(inbox));)
         free(notice);
 }
 
-unsigned inbox_take_dropped(struct inbox *inbox) {
+unsigned mqtt_inbox_take_dropped(struct mqtt_inbox *inbox) {
     pthread_mutex_lock(&inbox->lock);
     unsigned dropped = inbox->dropped;
     inbox->dropped = 0;

@@ -37,7 +37,7 @@ struct notice {
     char storage[]; /* what `message` points to */
 };
 
-struct inbox {
+struct mqtt_inbox {
     pthread_mutex_t lock;
     struct notice *first;
     struct notice *last;
@@ -46,17 +46,17 @@ struct inbox {
     const struct waker *waker;
 };
 
-void inbox_open(struct inbox *inbox, const struct waker *waker);
-void inbox_close(struct inbox *inbox);
+void mqtt_inbox_open(struct mqtt_inbox *inbox, const struct waker *waker);
+void mqtt_inbox_close(struct mqtt_inbox *inbox);
 /* Once this returns, the earlier waker is left alone. */
-void inbox_redirect(struct inbox *inbox, const struct waker *waker);
+void mqtt_inbox_redirect(struct mqtt_inbox *inbox, const struct waker *waker);
 
-void inbox_post(struct inbox *inbox, const struct notice *notice);
+void mqtt_inbox_post(struct mqtt_inbox *inbox, const struct notice *notice);
 /* Copies the message, with `response_topic` in place of its own. A full inbox drops and counts. */
-void inbox_post_message(struct inbox *inbox, const struct mqtt_message *message,
-                        struct bytes response_topic, bool too_large);
+void mqtt_inbox_post_message(struct mqtt_inbox *inbox, const struct mqtt_message *message,
+                             struct bytes response_topic, bool too_large);
 /* NULL if there is none. */
-struct notice *inbox_take(struct inbox *inbox);
-void inbox_clear(struct inbox *inbox);
+struct notice *mqtt_inbox_take(struct mqtt_inbox *inbox);
+void mqtt_inbox_clear(struct mqtt_inbox *inbox);
 /* Messages dropped since the last call. */
-unsigned inbox_take_dropped(struct inbox *inbox);
+unsigned mqtt_inbox_take_dropped(struct mqtt_inbox *inbox);

@@ -15,7 +15,7 @@
 
 struct paho {
     MQTTAsync handle;
-    struct inbox *inbox;
+    struct mqtt_inbox *inbox;
     bool is_5;
     bool is_retired;
     atomic_bool broken; /* nothing more may be written */
@@ -56,17 +56,19 @@ __attribute__((constructor)) static void prepare_libraries(void) {
 
 static void post_closed(struct paho *paho, int reason_code) {
     atomic_store(&paho->broken, true);
-    inbox_post(paho->inbox, &(struct notice){.type = NOTICE_CLOSED, .reason_code = reason_code});
+    mqtt_inbox_post(paho->inbox,
+                    &(struct notice){.type = NOTICE_CLOSED, .reason_code = reason_code});
 }
 
 static void post_answer(struct paho *paho, int token, int reason_code) {
-    inbox_post(paho->inbox,
-               &(struct notice){.type = NOTICE_ANSWER, .token = token, .reason_code = reason_code});
+    mqtt_inbox_post(
+        paho->inbox,
+        &(struct notice){.type = NOTICE_ANSWER, .token = token, .reason_code = reason_code});
 }
 
 static void on_connected(void *context, MQTTAsync_successData *data) {
     (void)data;
-    inbox_post(((struct paho *)context)->inbox, &(struct notice){.type = NOTICE_CONNECTED});
+    mqtt_inbox_post(((struct paho *)context)->inbox, &(struct notice){.type = NOTICE_CONNECTED});
 }
 
 static struct mqtt_terms terms_of(MQTTProperties *properties) {
@@ -88,8 +90,9 @@ static struct mqtt_terms terms_of(MQTTProperties *properties) {
 }
 
 static void on_connected_5(void *context, MQTTAsync_successData5 *data) {
-    inbox_post(((struct paho *)context)->inbox,
-               &(struct notice){.type = NOTICE_CONNECTED, .terms = terms_of(&data->properties)});
+    mqtt_inbox_post(
+        ((struct paho *)context)->inbox,
+        &(struct notice){.type = NOTICE_CONNECTED, .terms = terms_of(&data->properties)});
 }
 
 /* A positive code is CONNACK's; the others are Paho's own. */
@@ -163,9 +166,9 @@ static int on_message(void *context, char *topic, int topic_size, MQTTAsync_mess
     };
     /* A topic with a NUL inside would pass for a shorter one. */
     if (topic_size == 0 || (size_t)topic_size == strlen(topic))
-        inbox_post_message(paho->inbox, &message,
-                           property_bytes(&arrived->properties, MQTTPROPERTY_CODE_RESPONSE_TOPIC),
-                           too_large);
+        mqtt_inbox_post_message(
+            paho->inbox, &message,
+            property_bytes(&arrived->properties, MQTTPROPERTY_CODE_RESPONSE_TOPIC), too_large);
     MQTTAsync_freeMessage(&arrived);
     MQTTAsync_free(topic);
     return 1;
@@ -253,7 +256,7 @@ static int create(struct paho *paho, const struct paho_request *request) {
     return MQTTAsync_setDisconnected(paho->handle, paho, on_told_to_leave);
 }
 
-struct paho *paho_open(const struct paho_request *request, struct inbox *inbox,
+struct paho *paho_open(const struct paho_request *request, struct mqtt_inbox *inbox,
                        struct error *error) {
     struct paho *paho = memory_new(sizeof *paho);
     paho->inbox = inbox;

@@ -22,7 +22,7 @@ struct paho_request {
 };
 
 /* These two can block for seconds. Opening gives NULL if Paho refuses the request itself. */
-struct paho *paho_open(const struct paho_request *request, struct inbox *inbox,
+struct paho *paho_open(const struct paho_request *request, struct mqtt_inbox *inbox,
                        struct error *error);
 /* No notice is posted once this returns. */
 void paho_close(struct paho *paho);

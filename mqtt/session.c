@@ -24,7 +24,7 @@ struct session {
     bool probed;
     struct session_result result;
 
-    struct inbox inbox;
+    struct mqtt_inbox inbox;
     struct waker bell;  /* for notices, while the thread waits for one */
     struct waker ended; /* set for good by session_end */
 
@@ -43,7 +43,7 @@ static void release(struct session *session) {
     pthread_mutex_unlock(&session->lock);
     if (!is_last)
         return;
-    inbox_close(&session->inbox);
+    mqtt_inbox_close(&session->inbox);
     waker_close(&session->bell);
     waker_close(&session->ended);
     pthread_cond_destroy(&session->changed);
@@ -69,7 +69,7 @@ static void announce(struct session *session, enum session_state state) {
     if (state == SESSION_FAILED && session->result.paho)
         paho_retire(session->result.paho);
     if (session->owner && state == SESSION_UP)
-        inbox_redirect(&session->inbox, session->owner);
+        mqtt_inbox_redirect(&session->inbox, session->owner);
     else if (session->owner && state == SESSION_FAILED)
         waker_wake(session->owner);
     pthread_mutex_unlock(&session->lock);
@@ -79,7 +79,7 @@ static void announce(struct session *session, enum session_state state) {
 static int await_connack(struct session *session) {
     int64_t deadline_ms = clock_mono_ms() + session->plan.config->connect_timeout_ms;
     struct notice *notice;
-    while (!(notice = inbox_take(&session->inbox)))
+    while (!(notice = mqtt_inbox_take(&session->inbox)))
         if (!is_wanted(session) || !waker_wait(&session->bell, deadline_ms))
             return TIMED_OUT;
     int code = notice->reason_code > 0 ? notice->reason_code : NO_REASON;
@@ -92,11 +92,11 @@ static int await_connack(struct session *session) {
 }
 
 static void say_farewell(struct session *session, bool send_will) {
-    inbox_clear(&session->inbox);
+    mqtt_inbox_clear(&session->inbox);
     paho_disconnect(session->result.paho, send_will);
     int64_t deadline_ms = clock_mono_ms() + FAREWELL_MS;
     for (bool closed = false; !closed;) {
-        struct notice *notice = inbox_take(&session->inbox);
+        struct notice *notice = mqtt_inbox_take(&session->inbox);
         closed = notice ? notice->type == NOTICE_CLOSED : !waker_wait(&session->bell, deadline_ms);
         free(notice);
     }
@@ -106,7 +106,7 @@ static void discard_client(struct session *session) {
     if (session->result.paho)
         paho_close(session->result.paho);
     session->result.paho = NULL;
-    inbox_clear(&session->inbox);
+    mqtt_inbox_clear(&session->inbox);
 }
 
 static bool transport_works(struct session *session, int timeout_ms) {
@@ -253,7 +253,7 @@ struct session *session_start(const struct session_plan *plan, const struct wake
     session->plan.will.payload.data = memory_copy(plan->will.payload.data, plan->will.payload.size);
     waker_open(&session->bell);
     waker_open(&session->ended);
-    inbox_open(&session->inbox, &session->bell);
+    mqtt_inbox_open(&session->inbox, &session->bell);
     pthread_mutex_init(&session->lock, NULL);
     clock_cond_init(&session->changed);
     session->owner = waker;
@@ -286,7 +286,7 @@ void session_end(struct session *session, bool send_will, int64_t deadline_ms) {
         paho_retire(session->result.paho);
     session->owner = NULL;
     session->send_will = send_will;
-    inbox_redirect(&session->inbox, &session->bell);
+    mqtt_inbox_redirect(&session->inbox, &session->bell);
     waker_wake(&session->ended);
     while (session->state == SESSION_UP && !session->has_left &&
            clock_cond_wait(&session->changed, &session->lock, deadline_ms))

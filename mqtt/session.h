@@ -30,7 +30,7 @@ enum session_state {
 struct session_result {
     struct mqtt_fault fault; /* if it failed; the rest is for one that is up */
     struct paho *paho;
-    struct inbox *inbox;
+    struct mqtt_inbox *inbox;
     enum mqtt_version version;
     struct mqtt_terms terms;
     int keepalive_s;

@@ -32,6 +32,7 @@ def environment(extra=None):
            if not name.startswith("RFID2MQTT_") and not name.lower().endswith("_proxy")}
     # A preloaded shim comes before ASan's runtime.
     env["ASAN_OPTIONS"] = "verify_asan_link_order=0:" + env.get("ASAN_OPTIONS", "")
+    env.setdefault("LSAN_OPTIONS", f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0")
     env.setdefault("UBSAN_OPTIONS", "print_stacktrace=1")
     env.update(extra or {})
     return {name: str(value) for name, value in env.items() if value is not None}
