@@ -1,3 +1,4 @@
+add_subdirectory(outbox)
 add_subdirectory(pipeline)
 add_subdirectory(schema)
 add_subdirectory(remote)

@@ -39,7 +39,7 @@ const char *outbox_stream(const struct outbox *outbox);
 /* Adds what a `started` event says of the last run, where it applies: "previous_stream",
  * "unclean", "backlog" (records found waiting), "damaged_outbox" (the file set aside). */
 void outbox_describe_start(struct outbox *outbox, struct value *event);
-/* A new record for health: "depth" (records), "bytes", "disk_bytes", "max_bytes", "dropped",
+/* A new record for health: "depth" (records), "bytes", "unsaved_bytes", "max_bytes", "dropped",
  * "commits", "disk" ("ok", "full", "failed"), and where they apply "age_s" and "error". */
 struct value *outbox_health(struct outbox *outbox);
 /* Whether the disk thread is idle, or began its present work within `limit_ms`. */

@@ -1,0 +1,1 @@
+add_module(outbox base PkgConfig::sqlite)

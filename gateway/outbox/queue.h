@@ -1,0 +1,157 @@
+/* The inside of the outbox. A channel is a list of blocks, and every block that waits is in that
+ * list even when its bytes are only on disk, so what is dropped or unreadable is known exactly.
+ * One lock guards it all. The functions here expect it held. */
+#pragma once
+
+#include "base/log.h"
+#include "base/waker.h"
+#include "gateway/outbox/outbox.h"
+#include "gateway/outbox/store.h"
+
+/* A block takes no more records past this, so that its buffer stays within 16 KiB. */
+#define BLOCK_BYTES (16 * 1024 - 512)
+/* What a block is charged beyond its records. */
+#define BLOCK_OVERHEAD_BYTES 128
+/* What may wait in memory for a disk that is slow or has failed. */
+#define MAX_UNSAVED_BYTES (INT64_C(16) * 1024 * 1024)
+#define MAX_FLIGHTS 32
+
+struct stream {
+    struct stream *next;
+    struct stream_row row;
+    bool this_boot; /* if so, the outbox's clock holds and not the row's */
+};
+
+/* Records with consecutive numbers. The first `released` are acknowledged, those up to `taken` are
+ * with the sender, and the rest wait. */
+struct block {
+    struct block *previous;
+    struct block *next;
+    const struct stream *stream;
+    int64_t id;    /* in the database; 0 until it goes there */
+    int64_t order; /* of birth, across channels */
+    uint64_t first_seq;
+    int64_t base_ms;
+    int64_t boot_ms;          /* see wall_clock_boot_ms */
+    int64_t unsaved_since_ms; /* when the first record past `saving_size` came */
+    struct buffer data;       /* empty while the bytes are only on disk */
+    uint32_t count;
+    uint32_t released;
+    uint32_t taken;
+    uint32_t size;
+    uint32_t saved_size;
+    uint32_t saving_size; /* ahead of `saved_size` during a commit */
+    bool has_row;
+    bool saving;
+    bool sealed;
+    bool kept;   /* holds gaps, so it is never dropped */
+    bool wanted; /* the sender is about to need its bytes */
+};
+
+/* One message on its way to the broker. */
+struct flight {
+    uint32_t count;
+    bool acknowledged;
+};
+
+struct channel {
+    struct outbox *outbox;
+    size_t index;
+    enum record_kind kind;
+    int batch_ms;
+    uint64_t last_seq;
+    struct block *head;
+    struct block *tail;
+    struct block *unsaved;  /* the first block that is not wholly on disk */
+    bool progressed;        /* the database has an older `released` for the head */
+    int64_t wall_offset_ms; /* between the two clocks, in the tail's records */
+
+    uint64_t untaken;
+    uint64_t full_count; /* about so many records fill a message */
+    int64_t sent_ms;
+    int64_t held_until_ms;
+    bool loading; /* it has wanted blocks that are only on disk */
+    bool starved; /* and can send nothing until they come */
+    uint64_t first_ticket;
+    uint64_t next_ticket;
+    struct flight flights[MAX_FLIGHTS]; /* by ticket */
+    char reader[READER_NAME_SIZE];      /* or empty */
+};
+
+enum disk_state {
+    DISK_OK,
+    DISK_FULL, /* it works, but the outbox cannot grow */
+    DISK_FAILED,
+};
+
+struct outbox {
+    pthread_mutex_t lock;
+    struct outbox_config config;
+    struct channel **channels;
+    size_t channel_count;
+    struct channel *events; /* the gateway's own, where gaps are announced */
+    struct stream *streams; /* this start's is the first */
+    struct wall_clock clock;
+    int64_t clock_asked_ms;
+
+    int64_t next_order;
+    int64_t bytes;
+    int64_t unsaved_bytes;
+    int64_t squeezed_bytes; /* what the disk turned out to hold, or 0 for all of max_mb */
+    size_t kept_blocks;
+    struct gap_list gaps;
+    int64_t announce_gaps_ms; /* not before */
+    uint64_t dropped;
+    struct log_latch drop_latch;
+
+    /* The sender. */
+    const struct waker *waker;
+    int64_t sender_wakes_ms; /* by itself */
+    size_t turn;
+
+    /* The disk thread, and what it has yet to write. */
+    struct saver *saver;
+    pthread_cond_t saver_cond;
+    int64_t saver_wakes_ms;
+    int64_t saver_busy_since_ms; /* or NEVER */
+    struct buffer deleted;       /* of int64_t */
+    bool gaps_changed;
+    bool streams_changed;
+    int64_t tidy_ms; /* when the database should catch up with releases and drops, or NEVER */
+    enum disk_state disk;
+    char disk_error[512];
+    uint64_t commits;
+
+    struct value *start_facts;
+};
+
+/* queue.c */
+struct channel *queue_channel(struct outbox *outbox, enum record_kind kind, const char *reader);
+/* Links a block in before `before`, or last if that is NULL, and counts it. */
+void queue_insert(struct channel *channel, struct block *block, struct block *before);
+/* Frees a block, none of which is with the sender, and has it deleted from disk. */
+void queue_remove(struct channel *channel, struct block *block);
+uint64_t queue_add_event(struct channel *channel, struct stamp time, const struct value *event,
+                         bool kept);
+/* Frees the bytes of a block that is safe on disk and not needed soon. */
+void queue_unload(struct block *block);
+bool queue_is_saved(const struct block *block);
+void queue_refresh_clock(struct outbox *outbox, int64_t now_ms);
+const struct wall_clock *queue_clock_of(const struct outbox *outbox, const struct stream *stream);
+/* Sets the channel's `unsaved` to the first such block from `block` on. */
+void queue_find_unsaved(struct channel *channel, struct block *block);
+/* These wake a thread that would otherwise sleep past `due_ms`. */
+void queue_wake_sender(struct outbox *outbox, int64_t due_ms);
+void queue_wake_saver(struct outbox *outbox, int64_t due_ms);
+/* Has the database catch up before long. */
+void queue_tidy_soon(struct outbox *outbox);
+
+/* overflow.c */
+/* Drops blocks until the outbox is within its limits. */
+void overflow_trim(struct outbox *outbox);
+/* Declares and removes what is left of a block, none of which is with the sender. */
+void overflow_drop(struct channel *channel, struct block *block, enum gap_reason reason);
+void overflow_declare(struct channel *channel, const char *stream, uint64_t first_seq,
+                      uint64_t count, enum gap_reason reason);
+/* Turns gaps into events if it is time; returns when to ask again, or NEVER. */
+int64_t overflow_announce(struct outbox *outbox, int64_t now_ms);

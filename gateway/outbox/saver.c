@@ -1,0 +1,323 @@
+#include "gateway/outbox/saver.h"
+
+#include "base/memory.h"
+#include "gateway/outbox/disk.h"
+
+#include <stdlib.h>
+
+/* How often the clock and the disk's room are looked at while either matters. */
+#define WATCH_MS 2000
+
+/* The size of a transaction, whose log must fit into what the reserve file frees. */
+struct portion {
+    size_t bytes;
+    size_t deletions;
+};
+static const struct portion usual_portion = {.bytes = (size_t)512 * 1024, .deletions = 256};
+static const struct portion small_portion = {.bytes = (size_t)48 * 1024, .deletions = 8};
+
+struct saver {
+    struct outbox *outbox;
+    struct disk disk;
+    pthread_t thread;
+    bool stopping;
+    size_t turn;
+    int64_t watch_ms;
+};
+
+static int64_t save_due_ms(const struct outbox *outbox) {
+    if (outbox->unsaved_bytes > MAX_UNSAVED_BYTES / 4)
+        return 0;
+    int64_t due_ms = NEVER;
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        const struct channel *channel = outbox->channels[i];
+        if (channel->unsaved)
+            due_ms = clock_earlier(due_ms, channel->unsaved->unsaved_since_ms + channel->batch_ms +
+                                               outbox->config.sync_ms);
+    }
+    return due_ms;
+}
+
+static void collect_block(struct saver *saver, const struct channel *channel, struct block *block,
+                          struct store_change *change) {
+    if (!block->id)
+        block->id = saver->disk.next_id++;
+    struct block_write write = {
+        .row = {.id = block->id,
+                .kind = channel->kind,
+                .reader = channel->reader,
+                .stream = block->stream->row.name,
+                .first_seq = block->first_seq,
+                .count = block->count,
+                .released = block->released,
+                .size = block->size,
+                .base_ms = block->base_ms,
+                .boot_ms = block->boot_ms,
+                .kept = block->kept},
+        .from = block->saved_size,
+        .at = change->data.size,
+    };
+    buffer_add(&change->writes, &write, sizeof write);
+    buffer_add_bytes(&change->data,
+                     bytes_slice(buffer_bytes(&block->data), block->saved_size, block->size));
+    block->saving = true;
+    block->saving_size = block->size;
+}
+
+static void collect_channel(struct saver *saver, const struct channel *channel, size_t max_bytes,
+                            struct store_change *change) {
+    for (struct block *block = channel->unsaved;
+         block && change->data.size + change->writes.size < max_bytes; block = block->next)
+        if (!queue_is_saved(block) && !block->saving)
+            collect_block(saver, channel, block, change);
+}
+
+/* When one channel is due they all go, or an outage would be one commit after another. */
+static void collect_records(struct saver *saver, size_t max_bytes, struct store_change *change) {
+    const struct outbox *outbox = saver->outbox;
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        if (change->data.size + change->writes.size >= max_bytes)
+            return;
+        saver->turn = (saver->turn + 1) % outbox->channel_count;
+        collect_channel(saver, outbox->channels[saver->turn], max_bytes, change);
+    }
+}
+
+static void collect_progress(const struct outbox *outbox, struct store_change *change) {
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        struct channel *channel = outbox->channels[i];
+        if (channel->progressed && channel->head && channel->head->id) {
+            struct block_progress progress = {channel->head->id, channel->head->released};
+            buffer_add(&change->progress, &progress, sizeof progress);
+        }
+        channel->progressed = false;
+    }
+}
+
+static void collect_streams(struct outbox *outbox, struct store_change *change) {
+    for (const struct stream *stream = outbox->streams; stream; stream = stream->next) {
+        struct stream_row row = stream->row;
+        if (stream->this_boot)
+            row.clock = outbox->clock;
+        buffer_add(&change->streams, &row, sizeof row);
+    }
+    outbox->streams_changed = false;
+}
+
+/* A gap reaches the disk no later than the deletion of its records, and leaves the list in the
+ * same transaction that saves its event. */
+static void collect_gaps(struct saver *saver, struct store_change *change) {
+    struct outbox *outbox = saver->outbox;
+    change->replaces_gaps = true;
+    change->gaps = gap_list_copy(&outbox->gaps);
+    outbox->gaps_changed = false;
+    if (outbox->kept_blocks > 0)
+        collect_channel(saver, outbox->events, SIZE_MAX, change);
+}
+
+static void collect(struct saver *saver, bool with_records, struct store_change *change) {
+    struct outbox *outbox = saver->outbox;
+    bool is_tight = outbox->disk != DISK_OK || saver->disk.failures > 0;
+    const struct portion *portion = is_tight ? &small_portion : &usual_portion;
+    buffer_add_bytes(&change->deleted, bytes_slice(buffer_bytes(&outbox->deleted), 0,
+                                                   portion->deletions * sizeof(int64_t)));
+    bool deletes_all = change->deleted.size == outbox->deleted.size;
+    outbox->tidy_ms = deletes_all ? NEVER : 0;
+    if (outbox->gaps_changed)
+        collect_gaps(saver, change);
+    if (with_records && deletes_all) /* they may need the room */
+        collect_records(saver, portion->bytes, change);
+    collect_progress(outbox, change);
+    if (outbox->streams_changed)
+        collect_streams(outbox, change);
+    if (!saver->disk.run_noted)
+        change->run_stream = outbox_stream(outbox);
+}
+
+static void settle_channel(struct channel *channel, bool committed) {
+    for (struct block *block = channel->unsaved; block; block = block->next) {
+        if (!block->saving)
+            continue;
+        block->saving = false;
+        if (!committed) {
+            block->saving_size = block->saved_size;
+            continue;
+        }
+        channel->outbox->unsaved_bytes -= block->saving_size - block->saved_size;
+        block->saved_size = block->saving_size;
+        block->has_row = true;
+        queue_unload(block);
+    }
+    queue_find_unsaved(channel, channel->unsaved);
+}
+
+static void settle(struct saver *saver, const struct store_change *change, bool committed) {
+    struct outbox *outbox = saver->outbox;
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        settle_channel(outbox->channels[i], committed);
+        outbox->channels[i]->progressed |= !committed;
+    }
+    if (committed) {
+        buffer_drop_front(&outbox->deleted, change->deleted.size);
+        saver->disk.run_noted = true;
+        return;
+    }
+    outbox->gaps_changed |= change->replaces_gaps;
+    outbox->streams_changed |= change->streams.size > 0;
+    outbox->tidy_ms = 0;
+}
+
+static void commit(struct saver *saver, bool with_records) {
+    struct store_change change = {0};
+    struct store_fault fault;
+    if (!disk_prepare(&saver->disk))
+        return;
+    overflow_trim(saver->outbox);
+    queue_refresh_clock(saver->outbox, clock_mono_ms());
+    collect(saver, with_records, &change);
+    bool committed = disk_commit(&saver->disk, &change, &fault);
+    settle(saver, &change, committed);
+    if (!committed)
+        disk_recover(&saver->disk, &fault);
+    store_change_free(&change);
+}
+
+/* Wanted blocks are at the front of their channel. */
+static struct block *first_to_load(const struct channel *channel) {
+    for (struct block *block = channel->head; block && block->wanted; block = block->next)
+        if (block->data.size == 0)
+            return block;
+    return NULL;
+}
+
+static void load_block(struct saver *saver, struct channel *channel, const struct block *wanted) {
+    int64_t id = wanted->id;
+    struct buffer data = {0};
+    bool found = disk_read(&saver->disk, id, wanted->size, &data);
+    struct block *block = first_to_load(channel); /* it may have been dropped meanwhile */
+    if (block && block->id == id && found) {
+        block->data = data;
+        return;
+    }
+    if (block && block->id == id)
+        overflow_drop(channel, block, GAP_DAMAGED);
+    buffer_free(&data);
+}
+
+/* One block for each channel that wants some. Returns whether any did. */
+static bool load(struct saver *saver) {
+    struct outbox *outbox = saver->outbox;
+    bool loaded = false;
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        struct channel *channel = outbox->channels[i];
+        if (!channel->loading)
+            continue;
+        const struct block *block = first_to_load(channel);
+        channel->loading = block != NULL;
+        if (block)
+            load_block(saver, channel, block);
+        if (channel->starved)
+            queue_wake_sender(outbox, 0);
+        channel->starved = false;
+        loaded = true;
+    }
+    return loaded;
+}
+
+/* Returns when it is next due. With an empty outbox on a sound disk that is never. */
+static int64_t watch(struct saver *saver, int64_t now_ms) {
+    struct outbox *outbox = saver->outbox;
+    if (outbox->bytes == 0 && outbox->squeezed_bytes == 0 && outbox->disk == DISK_OK)
+        return NEVER;
+    if (now_ms >= saver->watch_ms) {
+        saver->watch_ms = now_ms + WATCH_MS;
+        queue_refresh_clock(outbox, now_ms);
+        disk_check_room(&saver->disk);
+    }
+    return saver->watch_ms;
+}
+
+/* Does what is due, and returns when to come again. */
+static int64_t work(struct saver *saver) {
+    struct outbox *outbox = saver->outbox;
+    int64_t now_ms = clock_mono_ms();
+    outbox->saver_busy_since_ms = now_ms;
+    int64_t watch_ms = watch(saver, now_ms);
+    bool loaded = load(saver);
+    int64_t records_ms = save_due_ms(outbox);
+    int64_t commit_ms = clock_earlier(records_ms, outbox->tidy_ms);
+    if (commit_ms < saver->disk.retry_ms || outbox->disk == DISK_FAILED)
+        commit_ms = saver->disk.retry_ms;
+    if (commit_ms > now_ms)
+        return loaded ? 0 : clock_earlier(commit_ms, watch_ms);
+    commit(saver, records_ms <= now_ms);
+    return 0;
+}
+
+static void *run(void *context) {
+    struct saver *saver = context;
+    struct outbox *outbox = saver->outbox;
+    pthread_mutex_lock(&outbox->lock);
+    while (!saver->stopping) {
+        int64_t deadline_ms = work(saver);
+        if (deadline_ms == 0 || saver->stopping)
+            continue;
+        outbox->saver_busy_since_ms = NEVER;
+        outbox->saver_wakes_ms = deadline_ms;
+        clock_cond_wait(&outbox->saver_cond, &outbox->lock, deadline_ms);
+        outbox->saver_wakes_ms = INT64_MIN;
+    }
+    pthread_mutex_unlock(&outbox->lock);
+    return NULL;
+}
+
+/* False where the disk has failed. */
+static bool save_all(struct saver *saver) {
+    struct outbox *outbox = saver->outbox;
+    saver->disk.retry_ms = 0;
+    do {
+        commit(saver, true);
+        if (saver->disk.retry_ms != 0)
+            return false;
+    } while (saver->disk.failures > 0 || outbox->tidy_ms != NEVER || save_due_ms(outbox) != NEVER);
+    return true;
+}
+
+struct saver *saver_start(struct outbox *outbox, const char *state_dir, struct error *error) {
+    struct saver *saver = memory_new(sizeof *saver);
+    saver->outbox = outbox;
+    if (disk_open(&saver->disk, outbox, state_dir, error) != STATUS_OK) {
+        disk_close(&saver->disk);
+        free(saver);
+        return NULL;
+    }
+    pthread_mutex_lock(&outbox->lock);
+    save_all(saver);
+    saver->disk.running = true;
+    pthread_mutex_unlock(&outbox->lock);
+    if (pthread_create(&saver->thread, NULL, run, saver) != 0) {
+        log_error("cannot start the outbox's thread");
+        abort();
+    }
+    return saver;
+}
+
+void saver_stop(struct saver *saver) {
+    struct outbox *outbox = saver->outbox;
+    pthread_mutex_lock(&outbox->lock);
+    saver->stopping = true;
+    pthread_cond_signal(&outbox->saver_cond);
+    pthread_mutex_unlock(&outbox->lock);
+    pthread_join(saver->thread, NULL);
+
+    pthread_mutex_lock(&outbox->lock);
+    struct store_change end = {.run_stream = outbox_stream(outbox), .run_ended = true};
+    struct store_fault fault;
+    if (save_all(saver))
+        disk_commit(&saver->disk, &end, &fault);
+    else if (outbox->unsaved_bytes > 0 || outbox->gaps.count > 0)
+        log_error("outbox: reports that waited in memory are lost: %s", outbox->disk_error);
+    pthread_mutex_unlock(&outbox->lock);
+    disk_close(&saver->disk);
+    free(saver);
+}

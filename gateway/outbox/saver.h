@@ -1,0 +1,10 @@
+/* The thread that alone touches the disk: it saves what has waited too long, deletes what was
+ * released and reads back what the sender wants. Call without the outbox's lock. */
+#pragma once
+
+#include "gateway/outbox/queue.h"
+
+/* Adopts the backlog and notes this run before it returns. NULL where the folder is taken. */
+struct saver *saver_start(struct outbox *outbox, const char *state_dir, struct error *error);
+/* Saves everything, notes a clean stop if that worked, and frees the saver. */
+void saver_stop(struct saver *saver);
