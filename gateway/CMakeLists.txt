@@ -1,5 +1,7 @@
 add_subdirectory(outbox)
 add_subdirectory(pipeline)
+add_subdirectory(format)
+add_subdirectory(delivery)
 add_subdirectory(schema)
 add_subdirectory(remote)
 add_subdirectory(daemon)

@@ -1,1 +1,1 @@
-add_module(remote schema)
+add_module(remote schema delivery)

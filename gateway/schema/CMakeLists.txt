@@ -1,1 +1,1 @@
-add_module(schema config pipeline)
+add_module(schema config pipeline outbox)

@@ -1,0 +1,1 @@
+add_module(delivery format outbox mqtt)

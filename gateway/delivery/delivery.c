@@ -1,0 +1,100 @@
+/* Starting, stopping and describing delivery. */
+#include "gateway/delivery/sender.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "gateway/outbox/sending.h"
+
+#include <stdlib.h>
+
+struct delivery *delivery_start(struct outbox *outbox, const struct delivery_options *options) {
+    struct delivery *delivery = memory_new(sizeof *delivery);
+    delivery->outbox = outbox;
+    delivery->gateway = text_copy(options->gateway);
+    delivery->status_fields = options->status ? value_copy(options->status) : NULL;
+    delivery->context = options->context;
+    delivery->connection = options->connection;
+    delivery->broker = mqtt_config_copy(options->broker);
+    delivery->busy_since_ms = NEVER;
+    pthread_mutex_init(&delivery->lock, NULL);
+    clock_cond_init(&delivery->callback_ended);
+    waker_open(&delivery->waker);
+    outbox_set_waker(outbox, &delivery->waker);
+    pthread_mutex_lock(&delivery->lock);
+    session_begin(delivery);
+    if (pthread_create(&delivery->thread, NULL, sender_run, delivery) != 0) {
+        log_error("cannot start the MQTT thread");
+        abort();
+    }
+    pthread_mutex_unlock(&delivery->lock);
+    return delivery;
+}
+
+void delivery_resume(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->resumed = true;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+void delivery_stop_listening(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->deaf = true;
+    while (delivery->in_callback && !pthread_equal(pthread_self(), delivery->thread))
+        pthread_cond_wait(&delivery->callback_ended, &delivery->lock);
+    pthread_mutex_unlock(&delivery->lock);
+}
+
+void delivery_stop(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->deaf = true;
+    delivery->stopping = true;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+    pthread_join(delivery->thread, NULL);
+    outbox_close(delivery->outbox);
+
+    session_free(delivery);
+    subscriptions_free(delivery);
+    retained_free(delivery);
+    notes_free(delivery);
+    lanes_free(delivery);
+    buffer_free(&delivery->topic);
+    buffer_free(&delivery->payload);
+    value_free(delivery->status_fields);
+    free(delivery->gateway);
+    waker_close(&delivery->waker);
+    pthread_cond_destroy(&delivery->callback_ended);
+    pthread_mutex_destroy(&delivery->lock);
+    free(delivery);
+}
+
+bool delivery_is_connected(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    bool connected = sender_is_connected(delivery);
+    pthread_mutex_unlock(&delivery->lock);
+    return connected;
+}
+
+struct value *delivery_health(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    const struct delivery_counters *counters = &delivery->counters;
+    struct value *health =
+        delivery->client ? mqtt_client_health(delivery->client) : value_new_record();
+    value_put_bool(health, "connected", sender_is_connected(delivery));
+    value_put_int(health, "published", (int64_t)counters->published);
+    value_put_int(health, "published_bytes", (int64_t)counters->published_bytes);
+    value_put_int(health, "acknowledged", (int64_t)counters->acknowledged);
+    value_put_int(health, "refused", (int64_t)counters->refused);
+    value_put_int(health, "replies_dropped", (int64_t)counters->replies_dropped);
+    refusals_describe(&delivery->refusals, health);
+    pthread_mutex_unlock(&delivery->lock);
+    return health;
+}
+
+/* The lock is not taken, since a thread that hangs may be holding it. */
+bool delivery_is_alive(struct delivery *delivery, int64_t limit_ms) {
+    int64_t since_ms = delivery->busy_since_ms;
+    return (since_ms == NEVER || clock_mono_ms() - since_ms <= limit_ms) &&
+           outbox_is_alive(delivery->outbox, limit_ms);
+}

@@ -1,0 +1,95 @@
+#include "gateway/delivery/refusals.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+
+#define FIRST_WAIT_MS 1000
+#define LONGEST_WAIT_MS 30000
+/* A topic that is no longer used, such as one command's response topic, is forgotten. */
+#define FORGET_MS (INT64_C(10) * 60 * 1000)
+#define MAX_REFUSALS 1024
+#define MAX_DESCRIBED 8
+
+struct refusal {
+    struct refusal *next;
+    char *topic;
+    char *cause;
+    struct backoff backoff;
+    int64_t latest_ms;
+};
+
+static struct refusal **find(struct refusals *refusals, const char *topic) {
+    struct refusal **link = &refusals->first;
+    while (*link && !text_equal((*link)->topic, topic))
+        link = &(*link)->next;
+    return link;
+}
+
+static void forget(struct refusals *refusals, struct refusal **link) {
+    struct refusal *refusal = *link;
+    *link = refusal->next;
+    refusals->count--;
+    free(refusal->topic);
+    free(refusal->cause);
+    free(refusal);
+}
+
+static void forget_old(struct refusals *refusals, int64_t now_ms) {
+    for (struct refusal **link = &refusals->first; *link;)
+        if (now_ms - (*link)->latest_ms > FORGET_MS)
+            forget(refusals, link);
+        else
+            link = &(*link)->next;
+}
+
+int64_t refusals_note(struct refusals *refusals, const char *topic, const char *cause) {
+    int64_t now_ms = clock_mono_ms();
+    forget_old(refusals, now_ms);
+    struct refusal **link = find(refusals, topic);
+    if (!*link && refusals->count == MAX_REFUSALS)
+        return now_ms + LONGEST_WAIT_MS;
+    if (!*link) {
+        log_warning("mqtt: %s is refused, and will be tried again: %s", topic, cause);
+        *link = memory_new(sizeof **link);
+        (*link)->topic = text_copy(topic);
+        (*link)->backoff =
+            (struct backoff){.first_ms = FIRST_WAIT_MS, .longest_ms = LONGEST_WAIT_MS};
+        refusals->count++;
+    }
+    struct refusal *refusal = *link;
+    free(refusal->cause);
+    refusal->cause = text_copy(cause);
+    refusal->latest_ms = now_ms;
+    return now_ms + backoff_next_ms(&refusal->backoff);
+}
+
+void refusals_lift(struct refusals *refusals, const char *topic) {
+    struct refusal **link = find(refusals, topic);
+    if (!*link)
+        return;
+    log_info("mqtt: %s is accepted again", topic);
+    forget(refusals, link);
+}
+
+void refusals_describe(struct refusals *refusals, struct value *health) {
+    forget_old(refusals, clock_mono_ms());
+    if (refusals->count == 0)
+        return;
+    struct value *list = value_put(health, "refused_topics", value_new_list());
+    for (const struct refusal *refusal = refusals->first; refusal && list->count < MAX_DESCRIBED;
+         refusal = refusal->next) {
+        struct value *item = value_append(list, value_new_record());
+        value_put_text(item, "topic", refusal->topic);
+        value_put_text(item, "error", refusal->cause);
+    }
+    value_put_int(health, "refused_topic_count", (int64_t)refusals->count);
+}
+
+void refusals_clear(struct refusals *refusals) {
+    while (refusals->first)
+        forget(refusals, &refusals->first);
+}

@@ -1,0 +1,21 @@
+/* The topics that the broker refuses, each with its own back-off. */
+#pragma once
+
+#include "base/backoff.h"
+#include "base/value.h"
+
+struct refusal;
+
+/* Zeroed, it is empty. */
+struct refusals {
+    struct refusal *first;
+    size_t count;
+};
+
+/* Logs a topic's first refusal. Returns the monotonic time at which to try the topic again. */
+int64_t refusals_note(struct refusals *refusals, const char *topic, const char *cause);
+/* Call when a message was acknowledged. */
+void refusals_lift(struct refusals *refusals, const char *topic);
+/* Adds "refused_topics" (the first few) and "refused_topic_count", where there are any. */
+void refusals_describe(struct refusals *refusals, struct value *health);
+void refusals_clear(struct refusals *refusals);

@@ -1,0 +1,143 @@
+/* State that the broker retains: only the latest is sent, and all of it after every connect. */
+#include "gateway/delivery/sender.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "gateway/delivery/fit.h"
+
+#include <stdlib.h>
+
+struct retained {
+    struct retained *next;
+    char *reader;
+    char *leaf;
+    struct value *state; /* NULL until the broker has cleared it */
+    bool unsent;
+    bool is_news;
+    bool in_flight;
+    int64_t retry_ms;
+};
+
+static void forget(struct delivery *delivery, struct retained *retained) {
+    struct retained **link = &delivery->retained;
+    while (*link != retained)
+        link = &(*link)->next;
+    *link = retained->next;
+    free(retained->reader);
+    free(retained->leaf);
+    value_free(retained->state);
+    free(retained);
+}
+
+void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
+                  const struct value *state) {
+    struct retained **link = &delivery->retained;
+    while (*link && !(text_equal((*link)->reader, reader) && text_equal((*link)->leaf, leaf)))
+        link = &(*link)->next;
+    if (*link && state && value_equal((*link)->state, state))
+        return;
+    if (!*link) {
+        *link = memory_new(sizeof **link);
+        (*link)->reader = text_copy(reader);
+        (*link)->leaf = text_copy(leaf);
+    }
+    struct retained *retained = *link;
+    value_free(retained->state);
+    retained->state = state ? value_copy(state) : NULL;
+    retained->unsent = true;
+    retained->is_news = sender_is_connected(delivery);
+    delivery->retained_due_ms = 0;
+}
+
+void delivery_retain(struct delivery *delivery, const char *reader, const char *leaf,
+                     const struct value *state) {
+    pthread_mutex_lock(&delivery->lock);
+    retained_set(delivery, reader, leaf, state);
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+static void answered(struct delivery *delivery, const struct pending *pending,
+                     const char *refusal) {
+    struct retained *retained = pending->subject;
+    const char *topic = sender_topic(delivery, retained->reader, retained->leaf);
+    retained->in_flight = false;
+    delivery->retained_due_ms = 0;
+    if (refusal) {
+        retained->unsent = true;
+        retained->retry_ms = refusals_note(&delivery->refusals, topic, refusal);
+        return;
+    }
+    refusals_lift(&delivery->refusals, topic);
+    if (retained == delivery->retained)
+        session_status_acknowledged(delivery);
+    if (!retained->state && !retained->unsent)
+        forget(delivery, retained);
+}
+
+static void publish(struct delivery *delivery, struct retained *retained) {
+    struct pending pending = {.answered = answered, .subject = retained};
+    struct mqtt_message message = {
+        .topic = sender_topic(delivery, retained->reader, retained->leaf), .retain = true};
+    size_t room = mqtt_client_payload_room(delivery->client, &message);
+    delivery->payload.size = 0;
+    retained->unsent = false;
+    retained->in_flight = true;
+    if (retained->state && !fit_record(retained->state, room, &delivery->payload)) {
+        answered(delivery, &pending, "the broker takes no message that is large enough");
+        return;
+    }
+    message.payload = buffer_bytes(&delivery->payload);
+    sender_publish(delivery, &message, pending);
+}
+
+static bool is_within(const struct delivery *delivery, const struct retained *retained,
+                      enum retained_scope scope) {
+    return retained == delivery->retained || scope == RETAINED_ALL ||
+           (scope == RETAINED_NEWS && retained->is_news);
+}
+
+bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms) {
+    if (delivery->retained_due_ms == NEVER)
+        return false;
+    int64_t now_ms = clock_mono_ms();
+    int64_t due_ms = delivery->retained_due_ms > now_ms ? delivery->retained_due_ms : NEVER;
+    for (struct retained *retained = delivery->retained;
+         retained && delivery->retained_due_ms <= now_ms; retained = retained->next) {
+        if (!retained->unsent || retained->in_flight || !is_within(delivery, retained, scope))
+            continue;
+        if (retained->retry_ms <= now_ms) {
+            publish(delivery, retained);
+            return true;
+        }
+        due_ms = clock_earlier(due_ms, retained->retry_ms);
+    }
+    if (scope == RETAINED_ALL)
+        delivery->retained_due_ms = due_ms;
+    *deadline_ms = clock_earlier(*deadline_ms, due_ms);
+    return false;
+}
+
+bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope) {
+    int64_t now_ms = clock_mono_ms();
+    for (const struct retained *retained = delivery->retained; retained; retained = retained->next)
+        if (is_within(delivery, retained, scope) &&
+            (retained->in_flight || (retained->unsent && retained->retry_ms <= now_ms)))
+            return false;
+    return true;
+}
+
+void retained_rewind(struct delivery *delivery) {
+    for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
+        retained->unsent = true;
+        retained->is_news = false;
+        retained->in_flight = false;
+        retained->retry_ms = 0;
+    }
+    delivery->retained_due_ms = 0;
+}
+
+void retained_free(struct delivery *delivery) {
+    while (delivery->retained)
+        forget(delivery, delivery->retained);
+}

@@ -1,0 +1,155 @@
+/* The MQTT thread's loop. */
+#include "gateway/delivery/sender.h"
+
+#include "base/memory.h"
+
+/* Then the lock is let go, and what has arrived is looked at. */
+#define MESSAGES_IN_A_TURN 32
+#define EVENTS_IN_A_TURN 256
+
+const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf) {
+    const char *levels[] = {delivery->broker->prefix, delivery->gateway, reader};
+    delivery->topic.size = 0;
+    for (size_t i = 0; i < COUNT_OF(levels) && levels[i]; i++) {
+        buffer_add_text(&delivery->topic, levels[i]);
+        buffer_add_u8(&delivery->topic, '/');
+    }
+    buffer_add_text(&delivery->topic, leaf);
+    return buffer_text(&delivery->topic);
+}
+
+bool sender_is_connected(const struct delivery *delivery) {
+    return delivery->client && mqtt_client_is_connected(delivery->client);
+}
+
+bool sender_begin_callback(struct delivery *delivery) {
+    if (delivery->deaf)
+        return false;
+    delivery->in_callback = true;
+    pthread_mutex_unlock(&delivery->lock);
+    return true;
+}
+
+void sender_end_callback(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->in_callback = false;
+    pthread_cond_broadcast(&delivery->callback_ended);
+}
+
+static struct pending *free_slot(struct delivery *delivery) {
+    for (size_t i = 0; i < COUNT_OF(delivery->pending); i++)
+        if (!delivery->pending[i].answered)
+            return &delivery->pending[i];
+    return NULL;
+}
+
+bool sender_publish(struct delivery *delivery, const struct mqtt_message *message,
+                    struct pending pending) {
+    struct error error;
+    struct pending *slot = free_slot(delivery);
+    if (mqtt_client_publish(delivery->client, message, slot, &error) != STATUS_OK) {
+        pending.answered(delivery, &pending, error.message);
+        return false;
+    }
+    *slot = pending;
+    delivery->counters.published++;
+    delivery->counters.published_bytes += message->payload.size;
+    return true;
+}
+
+static void answer(struct delivery *delivery, struct pending *slot, const char *refusal) {
+    struct pending pending = *slot;
+    slot->answered = NULL;
+    if (pending.answered)
+        pending.answered(delivery, &pending, refusal);
+}
+
+void sender_tell_connection(struct delivery *delivery, bool connected) {
+    if (!delivery->connection || !sender_begin_callback(delivery))
+        return;
+    delivery->connection(delivery->context, connected);
+    sender_end_callback(delivery);
+}
+
+static void handle(struct delivery *delivery, const struct mqtt_event *event) {
+    if (event->fault && event->fault->kind != MQTT_FAULT_NONE)
+        error_set(&delivery->last_fault, STATUS_OFFLINE, "%s", event->fault->message);
+    switch (event->type) {
+    case MQTT_EVENT_CONNECTED:
+        sender_tell_connection(delivery, true);
+        break;
+    case MQTT_EVENT_LOST:
+        session_forget_flights(delivery);
+        sender_tell_connection(delivery, false);
+        break;
+    case MQTT_EVENT_ACKNOWLEDGED:
+        delivery->counters.acknowledged++;
+        answer(delivery, event->context, NULL);
+        break;
+    case MQTT_EVENT_REFUSED:
+        delivery->counters.refused++;
+        answer(delivery, event->context, delivery->last_fault.message);
+        break;
+    case MQTT_EVENT_MESSAGE:
+        subscriptions_dispatch(delivery, event);
+        break;
+    default:
+        break;
+    }
+}
+
+/* False where more are waiting. */
+static bool handle_events(struct delivery *delivery) {
+    for (int i = 0; i < EVENTS_IN_A_TURN; i++) {
+        struct mqtt_event event = {0};
+        if (!mqtt_client_next(delivery->client, &event))
+            return true;
+        handle(delivery, &event);
+    }
+    return false;
+}
+
+/* A change of state goes before the reply that caused it, and the backlog goes last. */
+static bool send_one(struct delivery *delivery, int64_t *deadline_ms) {
+    if (delivery->phase == PHASE_FAREWELL)
+        return retained_send(delivery, RETAINED_STATUS, deadline_ms);
+    return retained_send(delivery, RETAINED_NEWS, deadline_ms) ||
+           notes_send(delivery, deadline_ms) ||
+           retained_send(delivery, RETAINED_ALL, deadline_ms) ||
+           (session_sends_records(delivery) && lanes_send(delivery, deadline_ms));
+}
+
+static int64_t send_all(struct delivery *delivery) {
+    for (int i = 0; i < MESSAGES_IN_A_TURN; i++) {
+        int64_t deadline_ms = NEVER;
+        if (!free_slot(delivery) || !mqtt_client_can_publish(delivery->client) ||
+            !send_one(delivery, &deadline_ms))
+            return deadline_ms;
+    }
+    return 0;
+}
+
+/* Returns when to come again. */
+static int64_t work(struct delivery *delivery) {
+    bool handled_all = handle_events(delivery);
+    int64_t deadline_ms = session_advance(delivery);
+    if (delivery->phase == PHASE_ENDED)
+        return 0;
+    deadline_ms = clock_earlier(deadline_ms, send_all(delivery));
+    return handled_all ? clock_earlier(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
+}
+
+void *sender_run(void *context) {
+    struct delivery *delivery = context;
+    pthread_mutex_lock(&delivery->lock);
+    while (delivery->phase != PHASE_ENDED) {
+        delivery->busy_since_ms = clock_mono_ms();
+        int64_t deadline_ms = work(delivery);
+        delivery->busy_since_ms = NEVER;
+        pthread_mutex_unlock(&delivery->lock);
+        waker_wait(&delivery->waker, deadline_ms);
+        pthread_mutex_lock(&delivery->lock);
+    }
+    pthread_mutex_unlock(&delivery->lock);
+    return NULL;
+}

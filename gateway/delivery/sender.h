@@ -1,0 +1,139 @@
+/* The inside of delivery. One lock guards it all, the MQTT client too; the MQTT thread lets go of
+ * it to sleep and to run a callback. The functions here expect it held. */
+#pragma once
+
+#include "base/log.h"
+#include "gateway/delivery/delivery.h"
+#include "gateway/delivery/refusals.h"
+#include "mqtt/client.h"
+
+/* A published message whose answer is awaited. */
+struct pending {
+    /* NULL while the slot is free. `refusal` is NULL for an acknowledgement. */
+    void (*answered)(struct delivery *delivery, const struct pending *pending, const char *refusal);
+    void *subject;
+    uint64_t ticket;
+};
+
+/* New broker settings, and who waits to hear of them. */
+struct trial {
+    struct trial *next;
+    struct mqtt_config *broker; /* until they are in force */
+    int trial_ms;
+    int64_t deadline_ms;
+    void (*done)(void *context, const struct error *error);
+    void *context;
+    struct error verdict;
+};
+
+enum phase {
+    PHASE_RUNNING,
+    PHASE_DRAINING, /* last messages, before a stop or a change of broker */
+    PHASE_FAREWELL, /* only the offline status */
+    PHASE_ENDED,
+};
+
+struct delivery_counters {
+    uint64_t published;
+    uint64_t published_bytes;
+    uint64_t acknowledged;
+    uint64_t refused;
+    uint64_t replies_dropped;
+};
+
+struct delivery {
+    pthread_mutex_t lock;
+    pthread_t thread;
+    struct waker waker;
+    _Atomic int64_t busy_since_ms; /* or NEVER */
+    struct outbox *outbox;
+    char *gateway;
+    struct value *status_fields;
+    void *context;
+    void (*connection)(void *context, bool connected);
+
+    bool resumed;
+    bool deaf; /* no more callbacks */
+    bool in_callback;
+    pthread_cond_t callback_ended;
+    bool stopping;
+    enum phase phase;
+    int64_t phase_ends_ms;
+
+    struct mqtt_config *broker;
+    struct mqtt_client *client; /* NULL for a moment between two brokers */
+    struct error last_fault;
+    struct trial *next_trial;
+    struct trial *trial;
+    struct trial *verdicts; /* whose callbacks are due */
+
+    struct pending pending[MQTT_MAX_IN_FLIGHT];
+    struct refusals refusals;
+    struct delivery_counters counters;
+    struct log_latch latch;
+    struct buffer topic;
+    struct buffer payload;
+
+    struct subscription *subscriptions;
+    struct retained *retained; /* the gateway's status is the first */
+    int64_t retained_due_ms;
+    struct note *notes;
+    size_t note_bytes;
+    struct lane **lanes; /* by channel index, or NULL */
+    size_t lane_count;
+    struct batch batch;
+};
+
+/* sender.c */
+void *sender_run(void *delivery);
+/* Holds until the next call. */
+const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf);
+/* False where the message was not sent: `pending` has then been answered with a refusal. */
+bool sender_publish(struct delivery *delivery, const struct mqtt_message *message,
+                    struct pending pending);
+bool sender_is_connected(const struct delivery *delivery);
+void sender_tell_connection(struct delivery *delivery, bool connected);
+/* A callback goes between the two, if the first says yes. */
+bool sender_begin_callback(struct delivery *delivery);
+void sender_end_callback(struct delivery *delivery);
+
+/* session.c: one set of broker settings, from its trial to its farewell. */
+void session_begin(struct delivery *delivery);
+/* Moves on to the next phase where it is time; returns when to ask again. */
+int64_t session_advance(struct delivery *delivery);
+bool session_sends_records(const struct delivery *delivery);
+void session_forget_flights(struct delivery *delivery);
+/* The broker has acknowledged the gateway's status. */
+void session_status_acknowledged(struct delivery *delivery);
+void session_free(struct delivery *delivery);
+
+/* Each source of messages has a `send` that publishes at most one and says whether it did
+ * anything; if not, it lowers `deadline_ms` to when it will. */
+
+/* retained.c */
+void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
+                  const struct value *state);
+enum retained_scope {
+    RETAINED_STATUS, /* the gateway's */
+    RETAINED_NEWS,   /* and what changed during this connection */
+    RETAINED_ALL,
+};
+bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms);
+bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope);
+void retained_rewind(struct delivery *delivery);
+void retained_free(struct delivery *delivery);
+
+/* notes.c: replies and health. */
+bool notes_send(struct delivery *delivery, int64_t *deadline_ms);
+bool notes_are_settled(const struct delivery *delivery);
+void notes_rewind(struct delivery *delivery);
+void notes_free(struct delivery *delivery);
+
+/* lanes.c: the outbox's channels. */
+bool lanes_send(struct delivery *delivery, int64_t *deadline_ms);
+void lanes_free(struct delivery *delivery);
+
+/* subscriptions.c */
+void subscriptions_renew(struct delivery *delivery);
+void subscriptions_dispatch(struct delivery *delivery, const struct mqtt_event *event);
+void subscriptions_free(struct delivery *delivery);

@@ -1,0 +1,100 @@
+/* Filters below the prefix, and who hears of what matches them. */
+#include "gateway/delivery/sender.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "mqtt/topic.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct subscription {
+    struct subscription *next;
+    char *filter;
+    void (*arrived)(void *context, const struct inbound *inbound);
+    void *context;
+};
+
+static struct subscription **find(struct delivery *delivery, const char *filter) {
+    struct subscription **link = &delivery->subscriptions;
+    while (*link && !text_equal((*link)->filter, filter))
+        link = &(*link)->next;
+    return link;
+}
+
+static void forget(struct subscription **link) {
+    struct subscription *subscription = *link;
+    *link = subscription->next;
+    free(subscription->filter);
+    free(subscription);
+}
+
+static void tell_client(struct delivery *delivery, const char *filter, bool subscribes) {
+    if (!delivery->client)
+        return;
+    struct error error;
+    char *whole = text_format("%s/%s", delivery->broker->prefix, filter);
+    if (!subscribes)
+        mqtt_client_unsubscribe(delivery->client, whole);
+    else if (mqtt_client_subscribe(delivery->client, whole, &error) != STATUS_OK)
+        log_error("mqtt: cannot subscribe to %s: %s", whole, error.message);
+    free(whole);
+}
+
+void delivery_subscribe(struct delivery *delivery, const char *filter,
+                        void (*arrived)(void *context, const struct inbound *inbound),
+                        void *context) {
+    pthread_mutex_lock(&delivery->lock);
+    struct subscription **link = find(delivery, filter);
+    if (!*link) {
+        *link = memory_new(sizeof **link);
+        (*link)->filter = text_copy(filter);
+        tell_client(delivery, filter, true);
+    }
+    (*link)->arrived = arrived;
+    (*link)->context = context;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+void delivery_unsubscribe(struct delivery *delivery, const char *filter) {
+    pthread_mutex_lock(&delivery->lock);
+    struct subscription **link = find(delivery, filter);
+    if (*link) {
+        tell_client(delivery, filter, false);
+        forget(link);
+    }
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+void subscriptions_renew(struct delivery *delivery) {
+    for (const struct subscription *each = delivery->subscriptions; each; each = each->next)
+        tell_client(delivery, each->filter, true);
+}
+
+void subscriptions_dispatch(struct delivery *delivery, const struct mqtt_event *event) {
+    const char *prefix = delivery->broker->prefix;
+    const char *topic = event->message.topic;
+    if (!text_starts_with(topic, prefix) || topic[strlen(prefix)] != '/')
+        return;
+    struct inbound inbound = {.prefix = prefix,
+                              .topic = topic + strlen(prefix) + 1,
+                              .message = &event->message,
+                              .too_large = event->too_large};
+    const struct subscription *each = delivery->subscriptions;
+    while (each && !mqtt_filter_matches(each->filter, inbound.topic))
+        each = each->next;
+    if (!each)
+        return;
+    struct subscription found = *each; /* it may go while the lock is let go */
+    if (!sender_begin_callback(delivery))
+        return;
+    found.arrived(found.context, &inbound);
+    sender_end_callback(delivery);
+}
+
+void subscriptions_free(struct delivery *delivery) {
+    while (delivery->subscriptions)
+        forget(&delivery->subscriptions);
+}

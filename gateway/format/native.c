@@ -1,0 +1,190 @@
+/* The native envelope. Tags are written through a bare pointer into room reserved once, since this
+ * runs for each read; the fields are those of report_describe. */
+#include "gateway/format/format.h"
+
+#include "base/json_writer.h"
+#include "gateway/pipeline/gs1.h"
+
+#include <string.h>
+
+/* More than all keys, numbers and times of a tag can take. */
+#define TAG_TEXT_BYTES 512
+#define MILLISECONDS_AT 20
+
+/* Reads come in runs within one second, whose text is worked out once. */
+struct time_text {
+    int64_t second;
+    char text[TIME_TEXT_SIZE];
+};
+
+static inline char *put_text(char *at, const char *text) {
+    return mempcpy(at, text, strlen(text));
+}
+
+static char *put_unsigned(char *at, uint64_t value) {
+    size_t length = 1;
+    for (uint64_t rest = value; rest >= 10; rest /= 10)
+        length++;
+    for (size_t i = length; i > 0; i--, value /= 10)
+        at[i - 1] = (char)('0' + value % 10);
+    return at + length;
+}
+
+static char *put_signed(char *at, int64_t value) {
+    if (value >= 0)
+        return put_unsigned(at, (uint64_t)value);
+    *at = '-';
+    return put_unsigned(at + 1, -(uint64_t)value);
+}
+
+static char *put_hex(char *at, struct bytes bytes) {
+    static const char digits[] = "0123456789ABCDEF";
+    *at++ = '"';
+    for (size_t i = 0; i < bytes.size; i++) {
+        *at++ = digits[bytes.data[i] >> 4];
+        *at++ = digits[bytes.data[i] & 0x0F];
+    }
+    *at++ = '"';
+    return at;
+}
+
+static char *put_time(char *at, struct time_text *cache, int64_t time_ms) {
+    if (time_ms < 0)
+        time_ms = 0;
+    if (time_ms / 1000 != cache->second) {
+        cache->second = time_ms / 1000;
+        clock_format(time_ms, cache->text);
+    }
+    int ms = (int)(time_ms - cache->second * 1000);
+    *at++ = '"';
+    memcpy(at, cache->text, TIME_TEXT_SIZE - 1);
+    at[MILLISECONDS_AT] = (char)('0' + ms / 100);
+    at[MILLISECONDS_AT + 1] = (char)('0' + ms / 10 % 10);
+    at[MILLISECONDS_AT + 2] = (char)('0' + ms % 10);
+    return put_text(at + TIME_TEXT_SIZE - 1, "\"");
+}
+
+static char *put_identity(char *at, const struct tag_report *tag) {
+    if (tag->protocol == PROTOCOL_6B)
+        at = put_text(at, ",\"protocol\":\"6b\",\"uid\":");
+    else if (tag->protocol == PROTOCOL_GB)
+        at = put_text(at, ",\"protocol\":\"gb\",\"epc\":");
+    else
+        at = put_text(at, ",\"epc\":");
+    at = put_hex(at, tag->epc);
+    if (tag->has & HAS_PC)
+        at = put_hex(put_text(at, ",\"pc\":"), BYTES((uint8_t)(tag->pc >> 8), (uint8_t)tag->pc));
+    if (tag->tid.size > 0)
+        at = put_hex(put_text(at, ",\"tid\":"), tag->tid);
+    if (tag->data.size > 0)
+        at = put_hex(put_text(at, ",\"data\":"), tag->data);
+    return at;
+}
+
+static char *put_antennas(char *at, unsigned antennas) {
+    at = put_text(at, ",\"antennas\":[");
+    for (unsigned number = 1; antennas; number++, antennas >>= 1)
+        if (antennas & 1)
+            at = put_text(put_unsigned(at, number), ",");
+    return put_text(at - 1, "]");
+}
+
+static char *put_measurements(char *at, const struct tag_report *tag) {
+    if (tag->antenna)
+        at = put_unsigned(put_text(at, ",\"antenna\":"), tag->antenna);
+    if (tag->antennas)
+        at = put_antennas(at, tag->antennas);
+    if (tag->has & HAS_RSSI_DBM)
+        at = put_signed(put_text(at, ",\"rssi_dbm\":"), tag->rssi_dbm);
+    if (tag->has & HAS_RSSI_RAW)
+        at = put_signed(put_text(at, ",\"rssi_raw\":"), tag->rssi_raw);
+    if (tag->has & HAS_PHASE)
+        at = put_unsigned(put_text(at, ",\"phase_raw\":"), tag->phase_raw);
+    if (tag->frequency_khz)
+        at = put_unsigned(put_text(at, ",\"frequency_khz\":"), tag->frequency_khz);
+    return put_unsigned(put_text(at, ",\"count\":"), tag->count);
+}
+
+static void write_tag_fields(const struct record *record, struct time_text *cache,
+                             struct buffer *out) {
+    const struct tag_report *tag = &record->tag;
+    size_t room = TAG_TEXT_BYTES + 2 * (tag->epc.size + tag->tid.size + tag->data.size);
+    char *start = (char *)buffer_reserve(out, room);
+    char *at = put_measurements(put_identity(start, tag), tag);
+    if (record->has_last_seen)
+        at = put_time(put_text(at, ",\"last_seen\":"), cache, record->last_seen_ms);
+    out->size += (size_t)(at - start);
+}
+
+static void write_event_fields(const struct value *event, struct buffer *out) {
+    for (size_t i = 0; i < event->count; i++) {
+        buffer_add_u8(out, ',');
+        json_write_text(out, event->items[i]->key);
+        buffer_add_u8(out, ':');
+        json_write_value(out, event->items[i]);
+    }
+}
+
+static void write_gs1(const struct record *record, struct buffer *out) {
+    struct gs1 gs1;
+    bool decoded = record->event
+                       ? !value_get(record->event, "gs1") && gs1_decode_record(record->event, &gs1)
+                       : gs1_decode_report(&record->tag, &gs1);
+    if (!decoded)
+        return;
+    buffer_add_text(out, ",\"gs1\":");
+    gs1_write_json(&gs1, out);
+}
+
+static void write_record(const struct record *record, bool is_first, bool gs1,
+                         struct time_text *cache, struct buffer *out) {
+    char *start = (char *)buffer_reserve(out, TAG_TEXT_BYTES);
+    char *at = is_first ? put_text(start, "{\"seq\":") : put_text(start, ",{\"seq\":");
+    at = put_time(put_text(put_unsigned(at, record->seq), ",\"time\":"), cache, record->time_ms);
+    out->size += (size_t)(at - start);
+    if (record->event)
+        write_event_fields(record->event, out);
+    else
+        write_tag_fields(record, cache, out);
+    if (gs1)
+        write_gs1(record, out);
+    buffer_add_u8(out, '}');
+}
+
+static void write_opening(const struct format_job *job, struct buffer *out) {
+    const struct batch *batch = job->batch;
+    buffer_add_text(out, "{\"kind\":");
+    json_write_text(out, record_kind_name(batch->kind));
+    buffer_add_text(out, ",\"gateway\":");
+    json_write_text(out, job->gateway);
+    if (batch->reader) {
+        buffer_add_text(out, ",\"reader\":");
+        json_write_text(out, batch->reader);
+    }
+    buffer_add_text(out, ",\"stream\":");
+    json_write_text(out, batch->stream);
+    if (!batch->clock_synced)
+        buffer_add_text(out, ",\"clock_synced\":false");
+    buffer_add_text(out, batch->kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
+}
+
+static size_t write_native(const struct format_job *job, struct buffer *out) {
+    static const char closing[] = "]}";
+    struct time_text cache = {.second = -1};
+    struct batch_walk walk = batch_walk(job->batch);
+    size_t count = 0;
+    write_opening(job, out);
+    for (const struct record *record; (record = batch_next(&walk)); count++) {
+        size_t size_before = out->size;
+        write_record(record, count == 0, job->gs1, &cache, out);
+        if (out->size + strlen(closing) > job->max_bytes) {
+            out->size = size_before;
+            break;
+        }
+    }
+    batch_walk_end(&walk);
+    buffer_add_text(out, closing);
+    return count;
+}
+
+const struct format format_native = {.name = "native", .write = write_native};
