@@ -1,0 +1,27 @@
+/* Arguments of vendor operations that spell out a Gen2 select mask or a lock of several areas. */
+#pragma once
+
+#include "readers/core/gen2.h"
+
+/* `select_mask`, `select_bank`, `select_bit` and `select_bits`, for a PARAM_INCLUDE row. */
+extern const struct param gen2_select_args[];
+/* Refuses a mask that does not fit its length, or that stands beside `epc` or `tid`. */
+enum status gen2_select_check(const struct value *args, struct error *error);
+/* The mask borrows from `args`. It has no bits where they give none. */
+struct tag_mask gen2_select_mask(const struct value *args);
+void gen2_select_describe(const struct tag_mask *mask, struct value *args);
+
+/* `lock_kill_password` to `lock_user`, each an action, for a PARAM_INCLUDE row. */
+extern const struct param gen2_lock_args[];
+/* Refuses a lock of no area, and one that a zero `password` would leave open. */
+enum status gen2_lock_check(const struct value *args, struct error *error);
+/* GUARD_PERMALOCK if any action is permanent. */
+unsigned gen2_lock_guards(const struct value *args);
+/* The lock command's 20 bits. */
+uint32_t gen2_lock_payload_of(const struct value *args);
+void gen2_lock_describe(uint32_t payload, struct value *args);
+
+/* A password given as four bytes; zero where it is absent. */
+uint32_t gen2_password(const struct value *args, const char *key);
+/* Whether the arguments name one tag, by `epc` or `tid`. */
+bool gen2_names_tag(const struct value *args);
