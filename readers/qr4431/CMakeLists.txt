@@ -1,0 +1,1 @@
+add_module(qr4431 readers_core)

@@ -1,0 +1,138 @@
+/* Polled inventory, and the list of selects that the reader sends before each query.
+ *
+ * With an empty list the reader sends a select of its own, which puts every tag's S2 flag to B. The
+ * lists made here always set the flag that the query asks for, so they work whether or not the
+ * reader keeps sending that one too. */
+#include "readers/qr4431/protocol.h"
+
+#define DEFAULT_POWER_DBM 26
+#define DEFAULT_SESSION 2
+#define DEFAULT_Q 4
+#define TARGET_A 0
+#define TARGET_B 1
+#define TARGET_AB 2
+
+static int target_of(struct reader *reader) {
+    return choice_code(target_choices, reader_settings(reader), "target", TARGET_B);
+}
+
+static uint8_t antennas_of(struct reader *reader) {
+    const struct qr4431_state *qr = reader_state(reader);
+    unsigned wanted = (unsigned)value_as_bits(value_get(reader_settings(reader), "antennas"), 1);
+    if (wanted == 0)
+        wanted = qr->connected ? qr->connected : (qr->missing | 1U);
+    /* One missing antenna must not fail the command for the others. */
+    return (uint8_t)(wanted & qr->connected ? wanted & qr->connected : wanted);
+}
+
+struct qr4431_query qr4431_query_of(struct reader *reader, bool writes) {
+    const struct value *settings = reader_settings(reader);
+    int64_t power = value_as_int(value_at(value_get(settings, "power_dbm"), 0), DEFAULT_POWER_DBM);
+    if (writes)
+        power = value_as_int(value_at(value_get(settings, "write_power_dbm"), 0), power);
+    return (struct qr4431_query){
+        .power_dbm = (uint8_t)power,
+        .sel = QR4431_SEL_ALL,
+        .session = DEFAULT_SESSION,
+        .target = TARGET_B,
+        .q = (uint8_t)value_int(settings, "q", DEFAULT_Q),
+        .antennas = antennas_of(reader),
+    };
+}
+
+void qr4431_add_query(struct buffer *out, const struct qr4431_query *query) {
+    buffer_add_bytes(out,
+                     BYTES(query->power_dbm, query->sel, query->session, query->target, query->q));
+}
+
+enum status qr4431_reset_select(struct reader *reader, struct error *error) {
+    struct qr4431_state *qr = reader_state(reader);
+    qr->selects = 0;
+    return qr4431_request(reader, QR4431_RESET_SELECT, NO_BYTES, DEFAULT_REPLY_MS, NULL, error);
+}
+
+enum status qr4431_add_select(struct reader *reader, uint8_t flag, enum qr4431_select_action action,
+                              const struct tag_mask *mask, struct error *error) {
+    struct qr4431_state *qr = reader_state(reader);
+    struct buffer data = {0};
+    buffer_add_bytes(&data, BYTES(flag, (uint8_t)action));
+    buffer_add_u8(&data, mask->bits ? mask->bank : BANK_EPC);
+    buffer_add_big(&data, mask->bits ? mask->bit : 0, 2);
+    buffer_add_u8(&data, mask->bits);
+    buffer_add_bytes(&data, bytes_slice(mask->data, 0, (mask->bits + 7) / 8));
+    buffer_add_u8(&data, 0); /* no truncation */
+    qr->selects++;
+    enum status status = qr4431_request(reader, QR4431_ADD_SELECT, buffer_bytes(&data),
+                                        DEFAULT_REPLY_MS, NULL, error);
+    buffer_free(&data);
+    return status;
+}
+
+enum status qr4431_take_inventory(struct reader *reader, const struct qr4431_query *query,
+                                  struct error *error) {
+    struct buffer data = {0};
+    qr4431_add_query(&data, query);
+    buffer_add_u8(&data, query->antennas);
+    enum status status = qr4431_request(reader, QR4431_INVENTORY, buffer_bytes(&data),
+                                        QR4431_TAG_REPLY_MS, NULL, error);
+    buffer_free(&data);
+    return status == STATUS_NO_TAG ? STATUS_OK : status;
+}
+
+enum status qr4431_check_plan(const struct inventory_plan *plan, struct error *error) {
+    if (plan->protocol != PROTOCOL_GEN2)
+        return error_set(error, STATUS_UNSUPPORTED, "qr4431 reads Gen2 tags only");
+    if (plan->tid || plan->read.words > 0)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "qr4431 cannot read the TID or other memory during inventory: use "
+                         "tag.read");
+    if (plan->select.bit > UINT16_MAX)
+        return error_set(error, STATUS_UNSUPPORTED, "qr4431 selects from bit %d at the most",
+                         UINT16_MAX);
+    return STATUS_OK;
+}
+
+static uint8_t session_of(struct reader *reader) {
+    return (uint8_t)value_int(reader_settings(reader), "session", DEFAULT_SESSION);
+}
+
+enum status qr4431_prepare(struct reader *reader, const struct inventory_plan *plan,
+                           struct error *error) {
+    int target = target_of(reader);
+    enum status status = qr4431_reset_select(reader, error);
+    if (plan->select.bits == 0 && session_of(reader) == DEFAULT_SESSION && target == TARGET_B)
+        return status;
+    if (status == STATUS_OK)
+        status =
+            qr4431_add_select(reader, QR4431_FLAG_SL, QR4431_ONLY_MATCHING, &plan->select, error);
+    if (status == STATUS_OK && target != TARGET_AB)
+        status =
+            qr4431_add_select(reader, session_of(reader),
+                              target == TARGET_A ? QR4431_ONLY_MATCHING : QR4431_ALL_BUT_MATCHING,
+                              &(struct tag_mask){0}, error);
+    return status;
+}
+
+/* The reader's own notice of a lost antenna can be missed, and asking has it reported. */
+static void ask_for_antennas(struct reader *reader) {
+    struct error ignored;
+    qr4431_request(reader, QR4431_GET_INFO, NO_BYTES, DEFAULT_REPLY_MS, NULL, &ignored);
+}
+
+enum status qr4431_round(struct reader *reader, const struct inventory_plan *plan,
+                         struct error *error) {
+    struct qr4431_state *qr = reader_state(reader);
+    struct qr4431_query query = qr4431_query_of(reader, false);
+    query.sel = plan->select.bits > 0 ? QR4431_SEL_SELECTED : QR4431_SEL_ALL;
+    query.session = session_of(reader);
+    query.target = (uint8_t)target_of(reader);
+    if (query.target == TARGET_AB) {
+        query.target = qr->second_target ? TARGET_B : TARGET_A;
+        qr->second_target = !qr->second_target;
+    }
+    enum status status = qr4431_take_inventory(reader, &query, error);
+    if (status == STATUS_ANTENNA_ERROR ||
+        (status == STATUS_OK && !(qr->connected & query.antennas)))
+        ask_for_antennas(reader);
+    return status;
+}

@@ -1,0 +1,1 @@
+add_module(rf1y readers_core)
