@@ -7,10 +7,6 @@
 #include "readers/sim/rf1y/model.h"
 
 const struct sim_model *const sim_models[] = {
-    &sim_r600_model,
-    &sim_mu_model,
-    &sim_d840_model,
-    &sim_uhfreader18_model,
-    NULL,
-    &sim_r600_model, &sim_mu_model, &sim_rf1y_model, &sim_qr4431_model, NULL,
+    &sim_r600_model,   &sim_mu_model, &sim_d840_model, &sim_uhfreader18_model, &sim_rf1y_model,
+    &sim_qr4431_model, NULL,
 };
