@@ -32,6 +32,12 @@ DRIVERS = [
            settings={"power_dbm": 17, "region": "etsi", "beeper": "round"}, protocols=("6b",),
            input_pin=1, output_pins=(3, 4), write_code="82", streaming={"streaming": True},
            antenna_events=True),
+    Driver("rf1y", modes=("poll", "stream"), other_baud=38400, selects_by_tid=True,
+           settings={"power_dbm": 17, "region": "etsi", "session": 1, "beeper": "tag"},
+           input_pin=3, output_pins=(1, 2), write_code="03", streaming={"streaming": True},
+           antenna_events=True),
+    Driver("qr4431", modes=("poll",), settings={"power_dbm": 17, "region": "fcc", "q": 2},
+           reads_tid=False, write_code="03", selects_by_tid=True, antenna_events=True),
 ]
 
 MODES = [(driver, mode) for driver in DRIVERS for mode in driver.modes]
