@@ -34,10 +34,11 @@ struct delivery_options {
     void (*connection)(void *context, bool connected);
 };
 
-/* Takes over `outbox`, starts the thread and begins to connect. Channels may be used from before
+/* Takes over `outbox` and starts the thread. Channels may be used from before
  * this call until delivery_stop. */
 struct delivery *delivery_start(struct outbox *outbox, const struct delivery_options *options);
-/* Call once the channels have their formats: nothing of the outbox is sent before. */
+/* Begins to connect. Call it once the channels have their formats and the subscriptions are made,
+ * so that whoever sees the gateway online can command it. */
 void delivery_resume(struct delivery *delivery);
 /* No callback runs once this returns. For stopping those who listen before delivery_stop, which
  * still sends their last replies. */

@@ -131,6 +131,8 @@ static int64_t send_all(struct delivery *delivery) {
 
 /* Returns when to come again. */
 static int64_t work(struct delivery *delivery) {
+    if (!delivery->resumed && !delivery->stopping)
+        return NEVER;
     bool handled_all = handle_events(delivery);
     int64_t deadline_ms = session_advance(delivery);
     if (delivery->phase == PHASE_ENDED)
