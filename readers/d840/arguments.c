@@ -1,41 +1,10 @@
 #include "readers/d840/operations.h"
 
-static const struct choice mask_banks[] = {
-    {"epc", BANK_EPC}, {"tid", BANK_TID}, {"user", BANK_USER}, {0}};
-
-const struct param d840_mask_args[] = {
-    {"mask", PARAM_HEX, "Only tags whose memory holds these bits", .min = 1, .max = 32,
-     .optional = true},
-    {"mask_bank", PARAM_CHOICE, "The bank that the mask lies in", .choices = mask_banks,
-     .fallback = "epc"},
-    {"mask_bit", PARAM_INT, "Where the mask starts; by default 32 in the EPC bank, else 0",
-     .max = D840_MAX_MASK_BIT, .optional = true},
-    {"mask_bits", PARAM_INT, "How many bits of the mask count; by default all", .min = 1,
-     .max = MAX_MASK_BITS, .optional = true},
-    {0},
-};
-
-struct tag_mask d840_mask_of(const struct value *args) {
-    struct bytes data = value_bytes(args, "mask");
-    enum tag_bank bank = (enum tag_bank)choice_code(mask_banks, args, "mask_bank", BANK_EPC);
-    return (struct tag_mask){
-        .bank = bank,
-        .bit = (unsigned)value_int(args, "mask_bit", bank == BANK_EPC ? EPC_FIRST_BIT : 0),
-        .bits = (unsigned)value_int(args, "mask_bits", (int64_t)data.size * 8),
-        .data = data,
-    };
-}
-
 enum status d840_check_mask(const struct value *args, struct error *error) {
-    struct tag_mask mask = d840_mask_of(args);
-    if (mask.bits > mask.data.size * 8)
-        return error_set(error, STATUS_INVALID_ARGUMENT, "mask_bits is %u, but mask has %zu bits",
-                         mask.bits, mask.data.size * 8);
-    if (mask.bits > MAX_MASK_BITS)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "a mask has at most %d bits: shorten it, or give mask_bits",
-                         MAX_MASK_BITS);
-    return STATUS_OK;
+    if (value_int(args, "select_bit", 0) > D840_MAX_MASK_BIT)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "select_bit must be at most %d",
+                         D840_MAX_MASK_BIT);
+    return gen2_select_check(args, error);
 }
 
 const struct param d840_plain_query_args[] = {
@@ -50,7 +19,7 @@ const struct param d840_listing_args[] = {
     {"auto_session", PARAM_BOOL, "Let the reader choose the session", .fallback = "false"},
     {"special_strategy", PARAM_BOOL, "Use the vendor's other anti-collision strategy",
      .fallback = "false"},
-    {.type = PARAM_INCLUDE, .fields = d840_mask_args},
+    {.type = PARAM_INCLUDE, .fields = gen2_select_args},
     {"tid_word", PARAM_INT, "The first word of the TID to list", .max = 255, .fallback = "0"},
     {"tid_words", PARAM_INT, "List this many words of each TID in place of the EPC", .min = 1,
      .max = 15, .optional = true},
@@ -69,11 +38,6 @@ const struct param d840_password_args[] = {
     {0},
 };
 
-uint32_t d840_password_of(const struct value *args) {
-    struct cursor cursor = cursor_over(value_bytes(args, "password"));
-    return cursor_u32(&cursor);
-}
-
 struct d840_query d840_query_from(const struct value *args, uint8_t code) {
     bool auto_session = value_bool(args, "auto_session", false);
     return (struct d840_query){
@@ -83,13 +47,13 @@ struct d840_query d840_query_from(const struct value *args, uint8_t code) {
                  (value_bool(args, "statistics", false) ? D840_WITH_STATISTICS : 0U),
         .q = (unsigned)value_int(args, "q", D840_DEFAULT_Q),
         .session = auto_session ? D840_AUTO_SESSION : (unsigned)value_int(args, "session", 0),
-        .mask = d840_mask_of(args),
+        .mask = gen2_select_mask(args),
         .tid_word = (unsigned)value_int(args, "tid_word", 0),
         .tid_words = (unsigned)value_int(args, "tid_words", 0),
         .read = {.bank = (enum tag_bank)choice_code(bank_choices, args, "bank", BANK_TID),
                  .word = (unsigned)value_int(args, "word", 0),
                  .words = (unsigned)value_int(args, "words", 0),
-                 .password = d840_password_of(args)},
+                 .password = gen2_password(args, "password")},
         .antenna = (int)value_int(args, "antenna", 0),
         .target_b = choice_code(target_choices, args, "target", 0) != 0,
         .scan_time_ms = (int)value_int(args, "scan_time_ms", 1000),

@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "readers/core/gen2_args.h"
 #include "readers/d840/inventory.h"
 
 extern const struct operation d840_inventory_operations[];
@@ -19,9 +20,7 @@ extern const struct operation uhfreader18_reader_operations[];
 
 /* arguments.c: rows that several subjects share, for PARAM_INCLUDE, and what reads them. */
 
-/* `mask`, `mask_bank`, `mask_bit` and `mask_bits`; with no `mask`, every tag. */
-extern const struct param d840_mask_args[];
-struct tag_mask d840_mask_of(const struct value *args);
+/* gen2_select_check(), within this reader's reach. */
 enum status d840_check_mask(const struct value *args, struct error *error);
 
 /* `q` and `session`; the first table adds what 01, 18 and 75 have besides. */
@@ -30,7 +29,6 @@ extern const struct param d840_plain_query_args[];
 /* `bank` and `word`, with two bytes for the word. */
 extern const struct param d840_place_args[];
 extern const struct param d840_password_args[];
-uint32_t d840_password_of(const struct value *args);
 /* The query that the rows above, `antenna`, `target` and `scan_time_ms` spell. */
 struct d840_query d840_query_from(const struct value *args, uint8_t code);
 

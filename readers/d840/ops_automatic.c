@@ -68,9 +68,10 @@ static enum status get_mode(const struct call *call) {
     value_put_bool(result, "auto_session", auto_session);
     if (auto_session)
         drop(result, "session");
-    size_t mask_bytes = (size_t)(value_int(result, "mask_bits", 0) + 7) / 8;
-    value_put_bytes(result, "mask", bytes_slice(value_bytes(result, "mask"), 0, mask_bytes));
-    for (const struct param *row = d840_mask_args; mask_bytes == 0 && row->name; row++)
+    size_t mask_bytes = (size_t)(value_int(result, "select_bits", 0) + 7) / 8;
+    value_put_bytes(result, "select_mask",
+                    bytes_slice(value_bytes(result, "select_mask"), 0, mask_bytes));
+    for (const struct param *row = gen2_select_args; mask_bytes == 0 && row->name; row++)
         drop(result, row->name);
     if (value_int(result, "tid_words", 0) == 0) {
         drop(result, "tid_word");
@@ -104,11 +105,11 @@ static const struct param mode_results[] = {
      .wire = {.size = 1, .bits = 1, .shift = 6, .shares = true}},
     {"session", PARAM_INT, "The Gen2 session", .optional = true, .wire = {.size = 1}},
     {"auto_session", PARAM_BOOL, .help = "The reader chooses the session"},
-    {"mask_bank", PARAM_CHOICE, "The mask's bank", .choices = bank_choices, .optional = true,
+    {"select_bank", PARAM_CHOICE, "The mask's bank", .choices = bank_choices, .optional = true,
      .wire = {.size = 1}},
-    {"mask_bit", PARAM_INT, "Where the mask starts", .optional = true, .wire = {.size = 2}},
-    {"mask_bits", PARAM_INT, "The mask's length", .optional = true, .wire = {.size = 1}},
-    {"mask", PARAM_HEX, "The mask", .optional = true, .wire = {.size = 32}},
+    {"select_bit", PARAM_INT, "Where the mask starts", .optional = true, .wire = {.size = 2}},
+    {"select_bits", PARAM_INT, "The mask's length", .optional = true, .wire = {.size = 1}},
+    {"select_mask", PARAM_HEX, "The mask", .optional = true, .wire = {.size = 32}},
     {"tid_word", PARAM_INT, "The first TID word pushed", .optional = true, .wire = {.size = 1}},
     {"tid_words", PARAM_INT, "TID words pushed in place of the EPC", .optional = true,
      .wire = {.size = 1}},

@@ -132,7 +132,7 @@ static const struct param inventory_args[] = {
 
 static const struct param mixed_args[] = {
     {.type = PARAM_INCLUDE, .fields = d840_plain_query_args},
-    {.type = PARAM_INCLUDE, .fields = d840_mask_args},
+    {.type = PARAM_INCLUDE, .fields = gen2_select_args},
     {.type = PARAM_INCLUDE, .fields = d840_place_args},
     {"words", PARAM_INT, "How many words to read", .min = 1, .max = D840_MAX_READ_WORDS},
     {.type = PARAM_INCLUDE, .fields = d840_password_args},

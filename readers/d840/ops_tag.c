@@ -70,7 +70,8 @@ static enum status write_block(const struct call *call) {
 }
 
 static struct tag_step masked_step(const struct value *args) {
-    struct tag_step step = {.mask = d840_mask_of(args), .password = d840_password_of(args)};
+    struct tag_step step = {.mask = gen2_select_mask(args),
+                            .password = gen2_password(args, "password")};
     return with_place(step, args);
 }
 
@@ -94,7 +95,7 @@ static enum status write_any_epc(const struct call *call) {
     struct bytes epc = value_bytes(call->args, "new_epc");
     struct buffer data = {0};
     buffer_add_u8(&data, (unsigned)epc.size / 2);
-    buffer_add_big(&data, d840_password_of(call->args), 4);
+    buffer_add_big(&data, gen2_password(call->args, "password"), 4);
     buffer_add_bytes(&data, epc);
     enum status status =
         d840_exchange(call->reader, call->operation, buffer_bytes(&data), NULL, call->error);
@@ -103,7 +104,7 @@ static enum status write_any_epc(const struct call *call) {
 }
 
 static const struct param read_masked_args[] = {
-    {.type = PARAM_INCLUDE, .fields = d840_mask_args},
+    {.type = PARAM_INCLUDE, .fields = gen2_select_args},
     {.type = PARAM_INCLUDE, .fields = d840_place_args},
     {"words", PARAM_INT, "How many words", .min = 1, .max = D840_MAX_READ_WORDS},
     {.type = PARAM_INCLUDE, .fields = d840_password_args},
@@ -123,7 +124,7 @@ static const struct param written_data[] = {
 };
 
 static const struct param write_masked_args[] = {
-    {.type = PARAM_INCLUDE, .fields = d840_mask_args},
+    {.type = PARAM_INCLUDE, .fields = gen2_select_args},
     {.type = PARAM_INCLUDE, .fields = d840_place_args},
     {.type = PARAM_INCLUDE, .fields = written_data},
     {.type = PARAM_INCLUDE, .fields = d840_password_args},
