@@ -105,6 +105,14 @@ void json_write_value(struct buffer *out, const struct value *value) {
     write_value(out, value, COMPACT);
 }
 
+size_t json_size(const struct value *value) {
+    struct buffer text = {0};
+    write_value(&text, value, COMPACT);
+    size_t size = text.size;
+    buffer_free(&text);
+    return size;
+}
+
 void json_write_pretty(struct buffer *out, const struct value *value) {
     write_value(out, value, 0);
 }

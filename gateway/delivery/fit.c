@@ -9,14 +9,6 @@
 #define KEY_PUNCTUATION_BYTES 4
 #define PART_KEYS_BYTES sizeof(",\"readers\":{},\"part\":9999,\"parts\":9999")
 
-static size_t json_size(const struct value *value) {
-    struct buffer text = {0};
-    json_write_value(&text, value);
-    size_t size = text.size;
-    buffer_free(&text);
-    return size;
-}
-
 static const struct value *largest_field(const struct value *record) {
     const struct value *largest = NULL;
     size_t largest_size = 0;

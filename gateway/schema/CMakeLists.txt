@@ -1,1 +1,1 @@
-add_module(schema config pipeline outbox)
+add_module(schema config pipeline outbox commands)

@@ -1,0 +1,1 @@
+add_module(commands delivery pipeline config OpenSSL::Crypto)

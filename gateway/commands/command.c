@@ -1,0 +1,101 @@
+#include "gateway/commands/command.h"
+
+#include "base/json_writer.h"
+#include "gateway/commands/outcome.h"
+#include "gateway/delivery/delivery.h"
+
+#include <stdlib.h>
+
+/* What "ok", "result" and "replayed" add to a reply. */
+#define OUTCOME_BYTES 48
+
+static const struct param limit_row = {.type = PARAM_INT, .min = 1, .max = 1000000};
+
+static struct value *new_envelope(const struct command *command) {
+    struct value *reply = value_new_record();
+    if (command->request.id)
+        value_put(reply, "id", value_copy(command->request.id));
+    if (command->request.op)
+        value_put_text(reply, "op", command->request.op);
+    value_put_text(reply, "gateway", command->commands->gateway);
+    if (command->reader)
+        value_put_text(reply, "reader", command->reader);
+    return reply;
+}
+
+struct page_size command_page_size(const struct command *command) {
+    struct value *envelope = new_envelope(command);
+    size_t taken = json_size(envelope) + OUTCOME_BYTES;
+    value_free(envelope);
+    size_t room = delivery_reply_room(command->commands->delivery);
+    return (struct page_size){room > taken ? room - taken : 0, command->max_items};
+}
+
+static void command_free(struct command *command) {
+    request_free(&command->request);
+    free(command->topic_reader);
+    free(command->response_topic);
+    buffer_free(&command->correlation);
+    value_free(command->checked.args);
+    value_free(command->change.whole);
+    value_free(command->change.shown);
+    free(command);
+}
+
+void command_reply(struct command *command, struct value *outcome, bool replayed) {
+    struct commands *commands = command->commands;
+    struct value *result = value_take(outcome, "result");
+    struct value *reply = new_envelope(command);
+    value_put_all(reply, outcome);
+    if (result && !value_get(result, "next_cursor"))
+        result = pages_first(commands->pages, result, command_page_size(command), clock_mono_ms());
+    if (result)
+        value_put(reply, "result", result);
+    else
+        commands->failed++;
+    if (replayed) {
+        value_put_bool(reply, "replayed", true);
+        commands->replayed++;
+    }
+    delivery_send_reply(commands->delivery, &(struct delivery_reply){
+                                                .reader = command->topic_reader,
+                                                .response_topic = command->response_topic,
+                                                .correlation = buffer_bytes(&command->correlation),
+                                                .body = reply,
+                                            });
+    value_free(reply);
+    value_free(outcome);
+    command_free(command);
+}
+
+void command_answer(struct command *command, struct value *result, const struct error *error) {
+    command_reply(command, outcome_new(result, error), false);
+}
+
+enum status command_take_paging(struct command *command, bool *taken, struct error *error) {
+    struct value *cursor = value_take(command->request.args, "cursor");
+    struct value *limit = value_take(command->request.args, "limit");
+    *taken = cursor || limit;
+    enum status status = STATUS_OK;
+    if (limit && !value_is(limit, VALUE_NULL))
+        status = param_check_one(&limit_row, limit, "limit", error);
+    if (value_is(limit, VALUE_INT) && !status)
+        command->max_items = (size_t)limit->integer;
+    if (cursor && !value_is(cursor, VALUE_NULL) && value_as_int(cursor, -1) != 0 &&
+        !pages_is_cursor(value_as_text(cursor, NULL)) && *value_as_text(cursor, "?"))
+        status = error_set(error, STATUS_INVALID_ARGUMENT,
+                           "cursor: must be the next_cursor of an earlier reply");
+    value_free(cursor);
+    value_free(limit);
+    return status;
+}
+
+enum status command_check_expiry(const struct command *command, struct error *error) {
+    int64_t now_ms = clock_wall_ms();
+    if (now_ms <= command->request.expires_wall_ms)
+        return STATUS_OK;
+    char now[TIME_TEXT_SIZE];
+    clock_format(now_ms, now);
+    return error_set(error, STATUS_EXPIRED,
+                     "the command expired before it could begin; the gateway's time is %s", now);
+}

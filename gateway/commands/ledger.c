@@ -1,0 +1,364 @@
+/* Format 1 (SQLite's user_version), one row a change, in the order that they began:
+ *
+ *     id        as text
+ *     clock_ms  when it began, on the ledger's own clock
+ *     wall_ms   the same in UTC, or NULL if the box's clock was not synchronised
+ *     ended     0 until `shown` has an outcome
+ *     shown     a packed value
+ *     sealed    the whole change under this run's key, or NULL if it has no secret
+ *
+ * The ledger's clock counts time that is known to have passed: while the gateway runs, and between
+ * two synchronised readings of the wall clock. Setting the date therefore expires no id. */
+#include "gateway/commands/ledger.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "base/value_pack.h"
+#include "gateway/commands/outcome.h"
+#include "gateway/commands/secrets.h"
+#include "gateway/outbox/wall_clock.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sqlite3.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define VERSION 1
+#define REMEMBER_MS (24 * 60 * 60 * INT64_C(1000))
+
+static const char settings[] = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
+                               "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 64;"
+                               "PRAGMA cache_size = 32; PRAGMA secure_delete = OFF";
+static const char schema[] =
+    "BEGIN; CREATE TABLE changes (id TEXT NOT NULL UNIQUE, clock_ms INTEGER NOT NULL,"
+    " wall_ms INTEGER, ended INTEGER NOT NULL, shown BLOB NOT NULL, sealed BLOB);"
+    "PRAGMA user_version = 1; COMMIT";
+
+struct ledger {
+    pthread_mutex_t lock;
+    char *path;
+    sqlite3 *db; /* NULL until it is needed and can be opened */
+    int64_t max_ids;
+    int64_t clock_minus_mono_ms;
+    struct wall_clock wall_clock;
+    struct seal seal;
+    struct log_latch latch;
+};
+
+static int64_t ledger_clock_ms(const struct ledger *ledger) {
+    return clock_mono_ms() + ledger->clock_minus_mono_ms;
+}
+
+static enum status fail(struct ledger *ledger, const char *cause, struct error *error) {
+    log_latched(&ledger->latch, LOG_LEVEL_ERROR,
+                "cannot use %s: %s; changes to tags and guarded operations are refused meanwhile",
+                ledger->path, cause);
+    return error_set(error, STATUS_BUSY,
+                     "nothing was sent, because the gateway cannot remember ids on its disk: %s",
+                     cause);
+}
+
+/* NULL on an error, which the next step reports. */
+static sqlite3_stmt *prepare(const struct ledger *ledger, const char *sql) {
+    sqlite3_stmt *statement = NULL;
+    sqlite3_prepare_v2(ledger->db, sql, -1, &statement, NULL);
+    return statement;
+}
+
+static int step(const struct ledger *ledger, sqlite3_stmt *statement) {
+    return statement ? sqlite3_step(statement) : sqlite3_errcode(ledger->db);
+}
+
+static int run(const struct ledger *ledger, sqlite3_stmt *statement) {
+    int code = step(ledger, statement);
+    sqlite3_finalize(statement);
+    return code == SQLITE_DONE ? SQLITE_OK : code;
+}
+
+static int read_number(const struct ledger *ledger, const char *sql, int64_t *number) {
+    sqlite3_stmt *statement = prepare(ledger, sql);
+    int code = step(ledger, statement);
+    *number = code == SQLITE_ROW ? sqlite3_column_int64(statement, 0) : 0;
+    sqlite3_finalize(statement);
+    return code == SQLITE_ROW ? SQLITE_OK : code;
+}
+
+static int resume_clock(struct ledger *ledger) {
+    sqlite3_stmt *last =
+        prepare(ledger, "SELECT clock_ms, wall_ms FROM changes ORDER BY rowid DESC LIMIT 1");
+    int code = step(ledger, last);
+    struct stamp now = clock_now();
+    int64_t clock_ms = code == SQLITE_ROW ? sqlite3_column_int64(last, 0) : 0;
+    int64_t wall_ms = code == SQLITE_ROW ? sqlite3_column_int64(last, 1) : 0;
+    if (ledger->wall_clock.synced && wall_ms > 0 && wall_ms < now.wall_ms)
+        clock_ms += now.wall_ms - wall_ms;
+    ledger->clock_minus_mono_ms = clock_ms - now.mono_ms;
+    sqlite3_finalize(last);
+    return code == SQLITE_ROW || code == SQLITE_DONE ? SQLITE_OK : code;
+}
+
+static int open_file(struct ledger *ledger, int64_t *version) {
+    /* SQLite would make it readable by all. */
+    int fd = open(ledger->path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    if (fd >= 0)
+        close(fd);
+    int code = sqlite3_open_v2(ledger->path, &ledger->db, SQLITE_OPEN_READWRITE, NULL);
+    if (!code)
+        code = sqlite3_exec(ledger->db, settings, NULL, NULL, NULL);
+    if (!code)
+        code = read_number(ledger, "PRAGMA user_version", version);
+    if (!code && *version == 0)
+        code = sqlite3_exec(ledger->db, schema, NULL, NULL, NULL);
+    if (!code && *version <= VERSION)
+        code = resume_clock(ledger);
+    if (code || *version > VERSION) {
+        sqlite3_close(ledger->db);
+        ledger->db = NULL;
+    }
+    return code;
+}
+
+static bool is_damage(int code) {
+    return code == SQLITE_CORRUPT || code == SQLITE_NOTADB;
+}
+
+/* A box that could never change a tag again would be worse than one that has forgotten a day. */
+static void set_aside(struct ledger *ledger) {
+    sqlite3_close(ledger->db);
+    ledger->db = NULL;
+    char *aside = text_format("%s.damaged", ledger->path);
+    char *journal = text_format("%s-wal", ledger->path);
+    if (rename(ledger->path, aside) == 0) {
+        unlink(journal);
+        log_error("%s is damaged, and is now %s; a change that is sent again with an id from "
+                  "before now will run again",
+                  ledger->path, aside);
+    }
+    free(journal);
+    free(aside);
+}
+
+static enum status fail_with(struct ledger *ledger, int code, struct error *error) {
+    if (is_damage(code))
+        set_aside(ledger);
+    return fail(ledger, sqlite3_errstr(code), error);
+}
+
+static enum status ensure_open(struct ledger *ledger, struct error *error) {
+    if (ledger->db)
+        return STATUS_OK;
+    int64_t version = 0;
+    int code = open_file(ledger, &version);
+    if (is_damage(code)) {
+        set_aside(ledger);
+        code = open_file(ledger, &version);
+    }
+    if (code)
+        return fail(ledger, sqlite3_errstr(code), error);
+    return ledger->db ? STATUS_OK : fail(ledger, "it was written by a later version", error);
+}
+
+static bool has_file(const struct ledger *ledger) {
+    return ledger->db || access(ledger->path, F_OK) == 0;
+}
+
+static struct bytes column_bytes(sqlite3_stmt *statement, int column) {
+    const uint8_t *data = sqlite3_column_blob(statement, column);
+    return (struct bytes){data, (size_t)sqlite3_column_bytes(statement, column)};
+}
+
+static struct value *column_value(sqlite3_stmt *statement, int column) {
+    struct cursor cursor = cursor_over(column_bytes(statement, column));
+    return value_unpack(&cursor);
+}
+
+/* Binds ?1 to the id, ?2 to `shown` and ?3 to `sealed`. */
+static sqlite3_stmt *prepare_change(const struct ledger *ledger, const char *sql,
+                                    const struct change *change) {
+    sqlite3_stmt *statement = prepare(ledger, sql);
+    if (!statement)
+        return NULL;
+    struct buffer blob = {0};
+    sqlite3_bind_text(statement, 1, change->id, -1, SQLITE_TRANSIENT);
+    value_pack(change->shown, &blob);
+    sqlite3_bind_blob(statement, 2, blob.data, (int)blob.size, SQLITE_TRANSIENT);
+    blob.size = 0;
+    if (change->whole && !value_equal(change->whole, change->shown))
+        seal_close(&ledger->seal, change->whole, &blob);
+    if (blob.size > 0)
+        sqlite3_bind_blob(statement, 3, blob.data, (int)blob.size, SQLITE_TRANSIENT);
+    buffer_free(&blob);
+    return statement;
+}
+
+static int store_outcome(const struct ledger *ledger, const struct change *change) {
+    const char *sql = "UPDATE changes SET ended = 1, shown = ?2, sealed = ?3 WHERE id = ?1";
+    return run(ledger, prepare_change(ledger, sql, change));
+}
+
+static struct value *unknown_outcome(void) {
+    struct error error;
+    error_set(&error, STATUS_OUTCOME_UNKNOWN,
+              "the gateway began this change and did not record its end; look at the tag or the "
+              "reader, and use a new id to try again");
+    return outcome_new(NULL, &error);
+}
+
+static void end_interrupted(struct ledger *ledger,
+                            void (*interrupted)(void *context, const struct change *change),
+                            void *context) {
+    sqlite3_stmt *rows = prepare(ledger, "SELECT id, shown FROM changes WHERE NOT ended");
+    while (step(ledger, rows) == SQLITE_ROW) {
+        struct change change = {.id = text_copy((const char *)sqlite3_column_text(rows, 0)),
+                                .shown = column_value(rows, 1)};
+        if (value_is(change.shown, VALUE_RECORD)) {
+            value_put(change.shown, "outcome", unknown_outcome());
+            interrupted(context, &change);
+            store_outcome(ledger, &change);
+        }
+        value_free(change.shown);
+        free(change.id);
+    }
+    sqlite3_finalize(rows);
+}
+
+struct ledger *ledger_open(const char *state_dir,
+                           void (*interrupted)(void *context, const struct change *change),
+                           void *context) {
+    struct ledger *ledger = memory_new(sizeof *ledger);
+    pthread_mutex_init(&ledger->lock, NULL);
+    ledger->path = text_format("%s/commands.db", state_dir);
+    ledger->wall_clock = wall_clock_read();
+    seal_init(&ledger->seal);
+    struct error error;
+    if (has_file(ledger) && ensure_open(ledger, &error) == STATUS_OK)
+        end_interrupted(ledger, interrupted, context);
+    return ledger;
+}
+
+void ledger_close(struct ledger *ledger) {
+    sqlite3_close(ledger->db);
+    pthread_mutex_destroy(&ledger->lock);
+    free(ledger->path);
+    free(ledger);
+}
+
+void ledger_set_limit(struct ledger *ledger, int64_t max_ids) {
+    pthread_mutex_lock(&ledger->lock);
+    ledger->max_ids = max_ids;
+    pthread_mutex_unlock(&ledger->lock);
+}
+
+enum status ledger_conflict(struct error *error) {
+    return error_set(error, STATUS_CONFLICT,
+                     "this id was used for a different change within 24 hours; use a new one");
+}
+
+/* Secrets can be compared, and given back, only by the run that sealed them. */
+static enum status recall_row(const struct ledger *ledger, sqlite3_stmt *row,
+                              const struct change *change, struct value **outcome,
+                              struct error *error) {
+    struct value *whole = seal_open(&ledger->seal, column_bytes(row, 1));
+    struct value *stored = whole ? whole : column_value(row, 0);
+    bool is_same = value_equal(value_get(stored, "request"),
+                               value_get(whole ? change->whole : change->shown, "request"));
+    if (is_same)
+        *outcome = value_get(stored, "outcome") ? value_take(stored, "outcome") : unknown_outcome();
+    value_free(stored);
+    return is_same ? STATUS_OK : ledger_conflict(error);
+}
+
+static enum status recall(struct ledger *ledger, const struct change *change,
+                          struct value **outcome, struct error *error) {
+    if (!has_file(ledger))
+        return STATUS_OK;
+    if (ensure_open(ledger, error))
+        return error->code;
+    sqlite3_stmt *row =
+        prepare(ledger, "SELECT shown, sealed FROM changes WHERE id = ?1 AND clock_ms > ?2");
+    sqlite3_bind_text(row, 1, change->id, -1, SQLITE_STATIC);
+    sqlite3_bind_int64(row, 2, ledger_clock_ms(ledger) - REMEMBER_MS);
+    int code = step(ledger, row);
+    enum status status =
+        code == SQLITE_ROW ? recall_row(ledger, row, change, outcome, error) : STATUS_OK;
+    sqlite3_finalize(row);
+    return code == SQLITE_ROW || code == SQLITE_DONE ? status : fail_with(ledger, code, error);
+}
+
+enum status ledger_recall(struct ledger *ledger, const struct change *change,
+                          struct value **outcome, struct error *error) {
+    *outcome = NULL;
+    pthread_mutex_lock(&ledger->lock);
+    enum status status = recall(ledger, change, outcome, error);
+    pthread_mutex_unlock(&ledger->lock);
+    return status;
+}
+
+/* A few at each change are enough to keep up, and none has to wait for a whole day's. */
+static int forget_oldest(const struct ledger *ledger, int64_t *remembered) {
+    sqlite3_stmt *statement =
+        prepare(ledger, "DELETE FROM changes WHERE clock_ms <= ?1 AND rowid IN"
+                        " (SELECT rowid FROM changes ORDER BY rowid LIMIT 64)");
+    sqlite3_bind_int64(statement, 1, ledger_clock_ms(ledger) - REMEMBER_MS);
+    int code = run(ledger, statement);
+    return code ? code
+                : read_number(ledger,
+                              "SELECT (SELECT max(rowid) FROM changes) -"
+                              " (SELECT min(rowid) FROM changes) + 1",
+                              remembered);
+}
+
+/* It replaces only a row that has expired, since any other would have been recalled. */
+static int insert(struct ledger *ledger, const struct change *change) {
+    sqlite3_stmt *statement = prepare_change(
+        ledger, "INSERT OR REPLACE INTO changes VALUES (?1, ?4, ?5, 0, ?2, ?3)", change);
+    sqlite3_bind_int64(statement, 4, ledger_clock_ms(ledger));
+    wall_clock_refresh(&ledger->wall_clock, true);
+    if (ledger->wall_clock.synced)
+        sqlite3_bind_int64(statement, 5, clock_wall_ms());
+    return run(ledger, statement);
+}
+
+static enum status begin(struct ledger *ledger, const struct change *change, struct error *error) {
+    if (ensure_open(ledger, error))
+        return error->code;
+    int64_t remembered = 0;
+    int code = sqlite3_exec(ledger->db, "BEGIN", NULL, NULL, NULL);
+    if (!code)
+        code = forget_oldest(ledger, &remembered);
+    if (!code && remembered < ledger->max_ids)
+        code = insert(ledger, change);
+    if (!code)
+        code = sqlite3_exec(ledger->db, "COMMIT", NULL, NULL, NULL);
+    if (code) {
+        sqlite3_exec(ledger->db, "ROLLBACK", NULL, NULL, NULL);
+        return fail_with(ledger, code, error);
+    }
+    if (log_latch_clear(&ledger->latch))
+        log_info("%s can be written again", ledger->path);
+    if (remembered >= ledger->max_ids)
+        return error_set(error, STATUS_BUSY,
+                         "nothing was sent, because the gateway already remembers %" PRId64
+                         " changes of the last 24 hours; raise commands.max_remembered_ids",
+                         remembered);
+    return STATUS_OK;
+}
+
+enum status ledger_begin(struct ledger *ledger, const struct change *change, struct error *error) {
+    pthread_mutex_lock(&ledger->lock);
+    enum status status = begin(ledger, change, error);
+    pthread_mutex_unlock(&ledger->lock);
+    return status;
+}
+
+void ledger_end(struct ledger *ledger, const struct change *change) {
+    pthread_mutex_lock(&ledger->lock);
+    int code = ledger->db ? store_outcome(ledger, change) : SQLITE_OK;
+    struct error error;
+    if (code)
+        fail_with(ledger, code, &error);
+    pthread_mutex_unlock(&ledger->lock);
+}

@@ -1,0 +1,34 @@
+/* The ids of changes, on disk for 24 hours, so that no change runs twice. Safe from any thread.
+ * The file is made by the first change. */
+#pragma once
+
+#include "base/value.h"
+
+struct ledger;
+
+/* Both are {"request", and once it has ended "outcome"}. */
+struct change {
+    char *id;
+    struct value *whole;
+    struct value *shown; /* with its secrets hidden: all that is stored readably */
+};
+
+/* `interrupted` is told of each change that the last run began and did not end, once. A failure is
+ * logged, and then refuses changes until it is mended. */
+struct ledger *ledger_open(const char *state_dir,
+                           void (*interrupted)(void *context, const struct change *change),
+                           void *context);
+void ledger_close(struct ledger *ledger);
+void ledger_set_limit(struct ledger *ledger, int64_t max_ids);
+
+/* Sets `outcome` to a new copy of how the change ended before, or to NULL if its id is new.
+ * STATUS_CONFLICT if the id was another request's. */
+enum status ledger_recall(struct ledger *ledger, const struct change *change,
+                          struct value **outcome, struct error *error);
+/* STATUS_OK means that the id is on disk. */
+enum status ledger_begin(struct ledger *ledger, const struct change *change, struct error *error);
+/* If this fails, which is logged, the outcome is later recalled as unknown. */
+void ledger_end(struct ledger *ledger, const struct change *change);
+
+/* The error for an id that came again with other content. */
+enum status ledger_conflict(struct error *error);
