@@ -1,0 +1,201 @@
+/* Records, the native format, and fitting other messages into a limit. */
+#include "unit.h"
+
+#include "base/json_writer.h"
+#include "base/memory.h"
+#include "config/json.h"
+#include "gateway/delivery/fit.h"
+#include "gateway/format/format.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define CHRISTMAS_MS INT64_C(1798187400123) /* 2026-12-25T08:30:00.123Z */
+
+static const uint8_t sgtin[] = {0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19,
+                                0x4E, 0x40, 0x00, 0x00, 0x1A, 0x85};
+static const struct tag_report usual = {.time.wall_ms = CHRISTMAS_MS,
+                                        .has = HAS_PC | HAS_RSSI_DBM | HAS_RSSI_RAW,
+                                        .epc = {sgtin, sizeof sgtin},
+                                        .pc = 0x3000,
+                                        .antenna = 1,
+                                        .rssi_dbm = -58,
+                                        .rssi_raw = 72,
+                                        .frequency_khz = 915000};
+
+static struct value *parse(struct bytes text) {
+    struct error error;
+    struct value *value = json_parse_message(text, text.size, &error);
+    assert_non_null(value);
+    return value;
+}
+
+static struct batch batch_of(const struct tag_report *report, size_t count) {
+    struct batch batch = {
+        .reader = "door", .stream = "9f2c41d07be35a68", .clock_synced = true, .first_seq = 41};
+    struct buffer records = {0};
+    for (size_t i = 0; i < count; i++)
+        record_write_tag(&records, CHRISTMAS_MS, report, NULL);
+    batch_add(&batch, buffer_bytes(&records), count, CHRISTMAS_MS, 0);
+    buffer_free(&records);
+    return batch;
+}
+
+static size_t write_native(const struct batch *batch, bool gs1, size_t max, struct buffer *out) {
+    struct format_job job = {.gateway = "dock-1", .batch = batch, .gs1 = gs1, .max_bytes = max};
+    out->size = 0;
+    return format_native.write(&job, out);
+}
+
+static void a_record_has_the_documented_bytes(void **state) {
+    (void)state;
+    struct buffer record = {0};
+    char hex[80];
+    record_write_tag(&record, CHRISTMAS_MS - 3, &usual, NULL);
+    assert_string_equal(bytes_to_hex(buffer_bytes(&record), hex, sizeof hex),
+                        "18061F0C3074257BF7194E4000001A85806001739001B8EC37");
+    buffer_free(&record);
+}
+
+static void a_report_has_the_documented_text(void **state) {
+    (void)state;
+    struct batch batch = batch_of(&usual, 1);
+    struct buffer out = {0};
+    assert_int_equal(write_native(&batch, false, 512, &out), 1);
+    assert_string_equal(
+        buffer_text(&out),
+        "{\"kind\":\"tags\",\"gateway\":\"dock-1\",\"reader\":\"door\",\"stream\":"
+        "\"9f2c41d07be35a68\",\"tags\":[{\"seq\":41,\"time\":\"2026-12-25T08:30:00.123Z\",\"epc\":"
+        "\"3074257BF7194E4000001A85\",\"pc\":\"3000\",\"antenna\":1,\"rssi_dbm\":-58,"
+        "\"rssi_raw\":72,\"frequency_khz\":915000,\"count\":1}]}");
+    batch.clock_synced = false;
+    write_native(&batch, true, 1024, &out);
+    assert_non_null(strstr(buffer_text(&out), "\"clock_synced\":false"));
+    assert_non_null(strstr(buffer_text(&out), "urn:epc:id:sgtin:0614141.812345.6789"));
+    buffer_free(&out);
+    batch_free(&batch);
+}
+
+/* Each bit of `shape` turns a field on, at the end of its range. */
+static struct tag_report report_of_shape(unsigned shape) {
+    static const uint8_t bytes[300] = {0xAB, [299] = 0xCD};
+    return (struct tag_report){.time.wall_ms = CHRISTMAS_MS,
+                               .protocol = (enum air_protocol)(shape % 3),
+                               .has = shape & 15,
+                               .epc = {bytes, (shape & 16) ? MAX_EPC_BYTES : 0},
+                               .tid = {bytes, (shape & 32) ? MAX_TID_BYTES : 0},
+                               .data = {bytes, (shape & 64) ? sizeof bytes : 0},
+                               .pc = UINT16_MAX,
+                               .antenna = (shape & 128) ? UINT8_MAX : 0,
+                               .antennas = (shape & 256) ? UINT16_MAX : 0,
+                               .rssi_dbm = INT16_MIN,
+                               .rssi_raw = -INT64_C(999999999999),
+                               .phase_raw = UINT32_MAX,
+                               .frequency_khz = (shape & 512) ? UINT32_MAX : 0,
+                               .count = (shape & 1024) ? UINT32_MAX : 0};
+}
+
+static void every_shape_of_report_reads_as_report_describe_has_it(void **state) {
+    (void)state;
+    struct buffer out = {0};
+    struct buffer described = {0};
+    for (unsigned shape = 0; shape < 2048; shape++) {
+        struct tag_report report = report_of_shape(shape);
+        struct batch batch = batch_of(&report, 2);
+        struct value *expected = value_new_record();
+        value_put_int(expected, "seq", 42);
+        value_put_time(expected, "time", CHRISTMAS_MS);
+        report_describe(&report, expected);
+        described.size = 0;
+        json_write_value(&described, expected);
+        assert_int_equal(write_native(&batch, false, 4096, &out), 2);
+        assert_non_null(strstr(buffer_text(&out), buffer_text(&described)));
+        value_free(expected);
+        batch_free(&batch);
+    }
+    buffer_free(&out);
+    buffer_free(&described);
+}
+
+static void a_payload_is_filled_and_never_passes_its_limit(void **state) {
+    (void)state;
+    struct batch batch = batch_of(&usual, 20);
+    struct buffer out = {0};
+    assert_int_equal(write_native(&batch, false, 200, &out), 0);
+    for (size_t max = 300; max < 1000; max++) {
+        size_t count = write_native(&batch, false, max, &out);
+        struct value *message = parse(buffer_bytes(&out));
+        assert_in_range(out.size, max - 165, max);
+        assert_int_equal(value_count(value_get(message, "tags")), count);
+        value_free(message);
+    }
+    buffer_free(&out);
+    batch_free(&batch);
+}
+
+static void a_record_cut_anywhere_is_refused(void **state) {
+    (void)state;
+    struct tag_report report = report_of_shape(2047);
+    struct buffer whole = {0};
+    struct record record;
+    record_write_tag(&whole, 0, &report, &report.time);
+    assert_int_equal(record_span(buffer_bytes(&whole), 1), whole.size);
+    for (size_t size = 0; size < whole.size; size++) {
+        struct cursor cut = cursor_over((struct bytes){whole.data, size});
+        assert_false(record_read(&cut, KIND_TAGS, 0, 0, &record));
+    }
+    buffer_free(&whole);
+}
+
+static void health_is_spread_over_parts_that_fit(void **state) {
+    (void)state;
+    struct value *health = parse(bytes_of_text("{\"uptime_s\":5,\"readers\":{}}"));
+    for (int i = 0; i < 100; i++) {
+        char name[16];
+        snprintf(name, sizeof name, "door-%d", i);
+        value_put_text(value_put(value_get(health, "readers"), name, value_new_record()), "state",
+                       "online");
+    }
+    struct value *parts = fit_health(health, 512);
+    struct value *readers = value_new_record();
+    for (size_t i = 0; i < parts->count; i++) {
+        struct buffer text = {0};
+        json_write_value(&text, parts->items[i]);
+        assert_in_range(text.size, 1, 512);
+        assert_int_equal(value_int(parts->items[i], "uptime_s", 0), 5);
+        assert_int_equal(value_int(parts->items[i], "part", 0), i + 1);
+        assert_int_equal(value_int(parts->items[i], "parts", 0), parts->count);
+        value_put_all(readers, value_get(parts->items[i], "readers"));
+        buffer_free(&text);
+    }
+    assert_true(value_equal(readers, value_get(health, "readers")));
+    value_free(readers);
+    value_free(parts);
+    value_free(health);
+}
+
+static void state_that_is_too_large_loses_its_largest_field(void **state) {
+    (void)state;
+    struct value *config = parse(bytes_of_text(
+        "{\"revision\":7,\"config\":{\"readers\":{\"door\":{\"port\":\"/dev/ttyUSB0\"}}}}"));
+    struct buffer out = {0};
+    assert_true(fit_record(config, 40, &out));
+    assert_string_equal(buffer_text(&out), "{\"revision\":7,\"truncated\":true}");
+    out.size = 0;
+    assert_false(fit_record(config, 5, &out));
+    buffer_free(&out);
+    value_free(config);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_record_has_the_documented_bytes),
+        cmocka_unit_test(a_report_has_the_documented_text),
+        cmocka_unit_test(every_shape_of_report_reads_as_report_describe_has_it),
+        cmocka_unit_test(a_payload_is_filled_and_never_passes_its_limit),
+        cmocka_unit_test(a_record_cut_anywhere_is_refused),
+        cmocka_unit_test(health_is_spread_over_parts_that_fit),
+        cmocka_unit_test(state_that_is_too_large_loses_its_largest_field),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

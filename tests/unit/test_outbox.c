@@ -1,0 +1,192 @@
+/* Numbering, batching, release and overflow. */
+#include "outbox_rig.h"
+
+#include "gateway/outbox/gaps.h"
+
+#define DAY_MS INT64_C(86400000)
+
+static void channels_number_from_one_and_outlive_their_users(void **state) {
+    struct rig *rig = *state;
+    add_tags(rig_open(rig), 3);
+    assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_TAGS, "door")), 3);
+    assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_EVENTS, "door")), 0);
+    assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_TAGS, "gate")), 0);
+}
+
+static void only_an_acknowledgement_releases_and_in_any_order(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    add_tags(door, 30);
+    uint64_t first = send_some(rig, door, 1, 10);
+    uint64_t second = send_some(rig, door, 11, 10);
+    uint64_t third = send_some(rig, door, 21, 10);
+    channel_acknowledge(door, third);
+    channel_acknowledge(door, second);
+    assert_int_equal(health_number(rig, "depth"), 30);
+    channel_acknowledge(door, first);
+    assert_int_equal(health_number(rig, "depth"), 0);
+    assert_int_equal(health_number(rig, "bytes"), 0);
+}
+
+static void a_rewind_repeats_with_the_same_numbers_and_voids_old_tickets(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    add_tags(door, 30);
+    channel_acknowledge(door, send_some(rig, door, 1, 10));
+    uint64_t stale = send_some(rig, door, 11, 10);
+    channel_acknowledge(door, send_some(rig, door, 21, 10));
+    outbox_rewind(rig->outbox);
+    send_some(rig, door, 11, 20);
+    assert_false(channel_awaits(door, stale));
+    channel_acknowledge(door, stale);
+    assert_int_equal(health_number(rig, "depth"), 20);
+}
+
+static void a_lone_read_is_due_at_once_and_the_next_waits_unless_full(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    int64_t deadline_ms;
+    channel_set_batch_ms(door, 600000);
+    add_tags(door, 1);
+    assert_ptr_equal(outbox_next_channel(rig->outbox, false, &deadline_ms), door);
+    send_some(rig, door, 1, 1);
+    add_tags(door, 99);
+    assert_null(outbox_next_channel(rig->outbox, false, &deadline_ms));
+    assert_in_range(deadline_ms - clock_mono_ms(), 500000, 600000);
+    add_tags(door, 1);
+    assert_ptr_equal(outbox_next_channel(rig->outbox, false, &deadline_ms), door);
+}
+
+static void a_held_channel_holds_up_no_other(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    struct channel *gate = outbox_channel(rig->outbox, KIND_TAGS, "gate");
+    int64_t deadline_ms;
+    add_tags(door, 5);
+    add_tags(gate, 5);
+    channel_rewind(door, clock_mono_ms() + 600000);
+    assert_ptr_equal(outbox_next_channel(rig->outbox, true, &deadline_ms), gate);
+    assert_ptr_equal(outbox_next_channel(rig->outbox, true, &deadline_ms), gate);
+}
+
+static void what_is_acknowledged_in_time_never_reaches_the_disk(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    int64_t commits = health_number(rig, "commits");
+    for (uint64_t seq = 1; seq < 20000; seq += 100) {
+        add_tags(door, 100);
+        channel_acknowledge(door, send_some(rig, door, seq, 100));
+    }
+    assert_int_equal(health_number(rig, "commits"), commits);
+}
+
+static struct tally overflow(struct rig *rig, enum when_full when_full) {
+    rig->config = (struct outbox_config){.max_bytes = MIB, .sync_ms = 0, .when_full = when_full};
+    struct channel *door = rig_open(rig);
+    add_event(outbox_channel(rig->outbox, KIND_EVENTS, "door"), "antenna");
+    add_tags(door, 100000);
+    add_event(outbox_channel(rig->outbox, KIND_PRESENCE, NULL), "arrived");
+    rig_open(rig); /* gaps survive a restart too */
+    struct tally tally = drain(rig, 100000);
+    assert_string_equal(tally.reason, "outbox_full");
+    assert_int_equal(tally.other_events, 2);
+    return tally;
+}
+
+static void drop_oldest_keeps_the_newest_and_all_events(void **state) {
+    struct tally tally = overflow(*state, DROP_OLDEST);
+    assert_true(tally.declared[1] && tally.received[70000] && tally.received[100000]);
+    assert_int_equal(tally.gaps, 1);
+    tally_free(&tally);
+}
+
+static void drop_newest_keeps_the_oldest_and_all_events(void **state) {
+    struct tally tally = overflow(*state, DROP_NEWEST);
+    assert_true(tally.received[1] && tally.received[30000] && tally.declared[90000]);
+    tally_free(&tally);
+}
+
+static void what_is_in_flight_is_not_called_lost(void **state) {
+    struct rig *rig = *state;
+    rig->config.max_bytes = MIB;
+    struct channel *door = rig_open(rig);
+    add_tags(door, 10);
+    send_some(rig, door, 1, 5);
+    add_tags(door, 99990);
+    outbox_rewind(rig->outbox);
+    struct tally tally = drain(rig, 100000);
+    assert_true(tally.received[1] && tally.received[10] && tally.declared[11]);
+    tally_free(&tally);
+}
+
+static void a_record_that_never_fits_becomes_a_gap_and_a_gap_stays(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    struct channel *events = outbox_channel(rig->outbox, KIND_EVENTS, NULL);
+    int64_t deadline_ms;
+    add_tags(door, 3);
+    take(rig, door);
+    assert_true(channel_discard(door, &rig->batch, false));
+    outbox_next_channel(rig->outbox, false, &deadline_ms);
+    take(rig, events);
+    assert_false(channel_discard(events, &rig->batch, false));
+    channel_rewind(events, 0);
+    struct tally tally = drain(rig, 3);
+    assert_true(tally.declared[1] && tally.received[2]);
+    assert_string_equal(tally.reason, "too_large");
+    tally_free(&tally);
+}
+
+static void reads_from_before_a_step_of_the_clock_are_corrected(void **state) {
+    struct rig *rig = *state;
+    struct channel *door = rig_open(rig);
+    struct stamp now = clock_now();
+    struct tag_report report = {.time = {now.wall_ms - 9000 * DAY_MS, now.mono_ms}};
+    channel_add_tag(door, &report, NULL);
+    report.time = now;
+    channel_add_tag(door, &report, NULL);
+    take(rig, rig_open(rig));
+    struct batch_walk walk = batch_walk(&rig->batch);
+    assert_in_range(batch_next(&walk)->time_ms, now.wall_ms - 500, now.wall_ms + 500);
+    assert_int_equal(batch_next(&walk)->time_ms, now.wall_ms);
+}
+
+static void add_gap(struct gap_list *list, uint64_t first_seq, uint64_t last_seq) {
+    gap_list_add(list, &(struct gap){.first_seq = first_seq, .last_seq = last_seq});
+}
+
+static void gaps_merge_where_they_touch_and_their_list_is_bounded(void **state) {
+    (void)state;
+    struct gap_list list = {0};
+    add_gap(&list, 1, 4);
+    add_gap(&list, 8, 9);
+    gap_list_add(&list, &(struct gap){.reader = "other", .first_seq = 5, .last_seq = 7});
+    assert_int_equal(list.count, 3);
+    add_gap(&list, 5, 7);
+    assert_int_equal(list.count, 2);
+    assert_true(list.items[1].first_seq == 1 && list.items[1].last_seq == 9);
+    for (uint64_t seq = 20; seq <= 20000; seq += 2)
+        add_gap(&list, seq, seq);
+    assert_int_equal(list.count, MAX_EXACT_GAPS);
+    assert_int_equal(list.items[list.count - 1].first_seq, list.items[list.count - 2].last_seq + 2);
+    assert_int_equal(list.items[list.count - 1].last_seq, 20000);
+    gap_list_clear(&list);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        RIG_TEST(channels_number_from_one_and_outlive_their_users),
+        RIG_TEST(only_an_acknowledgement_releases_and_in_any_order),
+        RIG_TEST(a_rewind_repeats_with_the_same_numbers_and_voids_old_tickets),
+        RIG_TEST(a_lone_read_is_due_at_once_and_the_next_waits_unless_full),
+        RIG_TEST(a_held_channel_holds_up_no_other),
+        RIG_TEST(what_is_acknowledged_in_time_never_reaches_the_disk),
+        RIG_TEST(drop_oldest_keeps_the_newest_and_all_events),
+        RIG_TEST(drop_newest_keeps_the_oldest_and_all_events),
+        RIG_TEST(what_is_in_flight_is_not_called_lost),
+        RIG_TEST(a_record_that_never_fits_becomes_a_gap_and_a_gap_stays),
+        RIG_TEST(reads_from_before_a_step_of_the_clock_are_corrected),
+        cmocka_unit_test(gaps_merge_where_they_touch_and_their_list_is_bounded),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

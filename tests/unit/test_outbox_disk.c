@@ -1,0 +1,196 @@
+/* What the outbox finds on disk: its own backlog, an earlier release's, and damage. */
+#include "outbox_rig.h"
+
+#include "gateway/format/format.h"
+
+#include <sqlite3.h>
+
+static struct value *start_facts(const struct rig *rig) {
+    struct value *facts = value_new_record();
+    outbox_describe_start(rig->outbox, facts);
+    return facts;
+}
+
+static struct buffer read_file(const char *path) {
+    struct buffer content = {0};
+    struct error error;
+    assert_int_equal(file_read(path, SIZE_MAX / 2, &content, &error), STATUS_OK);
+    return content;
+}
+
+static void write_database(const struct rig *rig, struct bytes content) {
+    struct error error;
+    assert_int_equal(file_replace(rig->database, content, &error), STATUS_OK);
+}
+
+static void alter_database(const struct rig *rig, const char *statement) {
+    sqlite3 *db;
+    assert_int_equal(sqlite3_open(rig->database, &db), SQLITE_OK);
+    assert_int_equal(sqlite3_exec(db, statement, NULL, NULL, NULL), SQLITE_OK);
+    sqlite3_close(db);
+}
+
+static void a_backlog_goes_first_under_its_own_stream_from_where_it_stopped(void **state) {
+    struct rig *rig = *state;
+    rig->config.sync_ms = 0;
+    struct channel *door = rig_open(rig);
+    char stream[STREAM_SIZE];
+    text_set(stream, sizeof stream, outbox_stream(rig->outbox));
+    add_tags(door, 50);
+    wait_until_saved(rig);
+    channel_acknowledge(door, send_some(rig, door, 1, 20));
+
+    door = rig_open(rig);
+    add_tags(door, 5);
+    struct value *facts = start_facts(rig);
+    assert_string_equal(value_text(facts, "previous_stream", ""), stream);
+    assert_int_equal(value_int(facts, "backlog", 0), 30);
+    assert_null(value_get(facts, "unclean"));
+    value_free(facts);
+    send_some(rig, door, 21, 30);
+    assert_string_equal(rig->batch.stream, stream);
+    assert_int_equal(rig->batch.count, 30);
+    send_some(rig, door, 1, 5);
+    assert_string_equal(rig->batch.stream, outbox_stream(rig->outbox));
+}
+
+static void what_was_sent_is_gone_after_a_restart(void **state) {
+    struct rig *rig = *state;
+    rig->config.sync_ms = 0;
+    add_tags(rig_open(rig), 20000);
+    wait_until_saved(rig);
+    struct tally tally = drain(rig, 20000);
+    assert_int_equal(tally.gaps, 0);
+    tally_free(&tally);
+    rig_open(rig);
+    assert_int_equal(health_number(rig, "depth"), 0);
+}
+
+static void a_second_outbox_in_the_folder_is_refused(void **state) {
+    struct rig *rig = *state;
+    struct error error;
+    rig_open(rig);
+    assert_null(outbox_open(rig->folder, &rig->config, &error));
+    assert_int_equal(error.code, STATUS_CONFLICT);
+    assert_non_null(strstr(error.message, rig->folder));
+}
+
+static void expect_set_aside(struct rig *rig, const char *name) {
+    struct buffer before = read_file(rig->database);
+    add_tags(rig_open(rig), 3);
+    struct value *facts = start_facts(rig);
+    const char *path = value_text(facts, "damaged_outbox", "");
+    assert_non_null(strstr(path, name));
+    struct buffer aside = read_file(path);
+    assert_true(bytes_equal(buffer_bytes(&before), buffer_bytes(&aside)));
+    rig_open(rig);
+    struct tally tally = drain(rig, 3);
+    tally_free(&tally);
+    rig_close(rig);
+    value_free(facts);
+    buffer_free(&before);
+    buffer_free(&aside);
+}
+
+static void a_database_that_cannot_be_used_is_set_aside_whole(void **state) {
+    struct rig *rig = *state;
+    write_database(rig, bytes_of_text("These bytes are not a database, nor were they ever one."));
+    expect_set_aside(rig, "outbox-damaged-1.db");
+    alter_database(rig, "PRAGMA user_version = 2");
+    expect_set_aside(rig, "outbox-damaged-2.db");
+    alter_database(rig, "INSERT INTO blocks VALUES (9, 0, 'a/#', 's', 1, 1, 0, 1, 0, 0, 0)");
+    expect_set_aside(rig, "outbox-damaged-3.db");
+}
+
+/* Damages the middle of a backlog, and expects to lose little more than that. */
+static void expect_small_loss(struct rig *rig, size_t damaged_bytes) {
+    add_tags(rig_open(rig), 20000);
+    rig_close(rig);
+    struct buffer content = read_file(rig->database);
+    size_t page = content.size / 2 / 4096 * 4096;
+    for (size_t i = 0; i < damaged_bytes; i++)
+        content.data[page + 4095 - i] ^= 0x55;
+    write_database(rig, buffer_bytes(&content));
+    buffer_free(&content);
+
+    rig_open(rig);
+    struct tally tally = drain(rig, 20000);
+    assert_string_equal(tally.reason, "damaged");
+    assert_in_range(health_number(rig, "dropped"), 1, 3000);
+    assert_int_equal(tally.other_events, 1); /* outbox_damaged */
+    tally_free(&tally);
+}
+
+static void one_wrong_byte_costs_its_block_and_is_declared(void **state) {
+    expect_small_loss(*state, 1);
+}
+
+static void a_ruined_page_costs_its_blocks_and_is_declared(void **state) {
+    expect_small_loss(*state, 4096);
+}
+
+static void what_stays_in_a_database_set_aside_is_declared_after_a_restart(void **state) {
+    struct rig *rig = *state;
+    add_tags(rig_open(rig), 20000);
+    rig_close(rig);
+    alter_database(rig, "UPDATE slices SET data = x'0102030405' WHERE id = 1 << 24");
+    take(rig, rig_open(rig));
+    rig_open(rig);
+    struct tally tally = drain(rig, 20000);
+    assert_true(tally.declared[1] && tally.declared[20000]);
+    tally_free(&tally);
+}
+
+static void expect_message(struct rig *rig, struct channel *channel, const char *expected) {
+    struct buffer payload = {0};
+    take(rig, channel);
+    struct format_job job = {.gateway = "gw", .batch = &rig->batch, .max_bytes = 4096};
+    channel_sent(channel, &rig->batch, format_native.write(&job, &payload), 100);
+    for (size_t i = 0; i < payload.size; i++)
+        payload.data[i] = payload.data[i] == '"' ? '\'' : payload.data[i];
+    assert_string_equal(buffer_text(&payload), expected);
+    buffer_free(&payload);
+}
+
+/* The fixture was left by release 0.1.0 in another boot, whose clock was set an hour ahead after
+ * the first two reads. It must never be made anew: later releases have to read this very file. */
+static void the_first_stored_format_is_still_read(void **state) {
+    struct rig *rig = *state;
+    struct buffer fixture = read_file(FIXTURES "/outbox-v1.db");
+    write_database(rig, buffer_bytes(&fixture));
+    buffer_free(&fixture);
+    expect_message(
+        rig, rig_open(rig),
+        "{'kind':'tags','gateway':'gw','reader':'door','stream':'9f2c41d07be35a68','tags':["
+        "{'seq':2,'time':'2026-12-25T08:30:00.123Z','epc':'3074257BF7194E4000001A85','pc':'3000',"
+        "'antenna':1,'rssi_dbm':-58,'rssi_raw':72,'frequency_khz':915000,'count':1},"
+        "{'seq':3,'time':'2026-12-25T08:30:01.000Z','protocol':'6b','uid':'E0040000112233FF',"
+        "'tid':'E280','data':'CAFE','antennas':[1,16],'phase_raw':4095,'count':300,"
+        "'last_seen':'2026-12-25T08:30:05.500Z'}]}");
+    expect_message(rig, outbox_channel(rig->outbox, KIND_PRESENCE, NULL),
+                   "{'kind':'presence','gateway':'gw','stream':'9f2c41d07be35a68','events':["
+                   "{'seq':1,'time':'2026-12-25T08:30:00.123Z','type':'arrived','epc':'3074',"
+                   "'last_seen':'2026-12-25T08:30:00.100Z','rssi_dbm':-58.5,'moving':true}]}");
+    int64_t deadline_ms;
+    take(rig, outbox_next_channel(rig->outbox, false, &deadline_ms));
+    struct batch_walk walk = batch_walk(&rig->batch);
+    const struct value *gap = batch_next(&walk)->event;
+    assert_string_equal(value_text(gap, "lost_stream", ""), "9f2c41d07be35a68");
+    assert_string_equal(value_text(gap, "reason", ""), "too_large");
+    assert_int_equal(value_int(gap, "last_seq", 0), 1);
+    batch_walk_end(&walk);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        RIG_TEST(a_backlog_goes_first_under_its_own_stream_from_where_it_stopped),
+        RIG_TEST(what_was_sent_is_gone_after_a_restart),
+        RIG_TEST(a_second_outbox_in_the_folder_is_refused),
+        RIG_TEST(a_database_that_cannot_be_used_is_set_aside_whole),
+        RIG_TEST(one_wrong_byte_costs_its_block_and_is_declared),
+        RIG_TEST(a_ruined_page_costs_its_blocks_and_is_declared),
+        RIG_TEST(what_stays_in_a_database_set_aside_is_declared_after_a_restart),
+        RIG_TEST(the_first_stored_format_is_still_read),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
