@@ -1,3 +1,4 @@
+add_subdirectory(link)
 add_subdirectory(core)
 add_subdirectory(a0)
 add_subdirectory(mu)

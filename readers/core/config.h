@@ -67,9 +67,16 @@ struct reader_config {
 extern const struct param reader_keys[];
 extern const struct choice inventory_mode_choices[];
 extern const struct choice protocol_choices[];
+extern const struct choice level_choices[]; /* low 0, high 1 */
+extern const struct choice output_role_choices[];
 
 /* Copies a block that has passed reader_keys; keys of others in it are dropped. With a `driver` it
  * also checks the block against what that driver can do. Errors carry key path and line. */
 struct reader_config *reader_config_new(const char *name, const struct value *block,
                                         const struct driver *driver, struct error *error);
 void reader_config_free(struct reader_config *config);
+/* The plan that a driver gets, with `auto` and `off` turned into a mode that it has. The error says
+ * why the configured one cannot be had. */
+enum status reader_config_plan(const struct reader_config *config, const struct driver *driver,
+                               const struct value *settings, bool shares_bus,
+                               struct inventory_plan *plan, struct error *error);

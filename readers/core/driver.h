@@ -90,3 +90,7 @@ struct driver {
     const struct operation *const *operations; /* tables by subject; ends with NULL */
     const struct common_codes *common_codes;
 };
+
+/* The error lists the pins that the driver has. With no driver, any output number passes. */
+enum status driver_check_input(const struct driver *driver, int64_t pin, struct error *error);
+enum status driver_check_output(const struct driver *driver, int64_t pin, struct error *error);

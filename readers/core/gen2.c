@@ -31,3 +31,8 @@ uint32_t gen2_lock_payload(enum lock_area area, enum lock_action action) {
     uint32_t mask = action & 1 ? 3 : 2;
     return mask << (10 + shift) | (uint32_t)action << shift;
 }
+
+uint32_t gen2_password(const struct value *record, const char *key) {
+    struct cursor password = cursor_over(value_bytes(record, key));
+    return cursor_u32(&password);
+}

@@ -48,3 +48,5 @@ extern const struct choice lock_action_choices[];
 size_t gen2_epc_bytes(uint16_t pc);
 /* The lock command's 20 bits, mask and action, for one area. */
 uint32_t gen2_lock_payload(enum lock_area area, enum lock_action action);
+/* A record's four-byte password as a number; 0 where it is absent. */
+uint32_t gen2_password(const struct value *record, const char *key);

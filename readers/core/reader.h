@@ -20,6 +20,7 @@ struct reader_identity {
 
 /* The driver's own `state_size` bytes. */
 void *reader_state(struct reader *reader);
+const struct driver *reader_driver(const struct reader *reader);
 const struct reader_config *reader_config(const struct reader *reader);
 const struct reader_identity *reader_identity(const struct reader *reader);
 /* The settings wanted now: the configuration's, under those of settings.set. Never NULL. */

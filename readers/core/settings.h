@@ -15,6 +15,8 @@
 
 #include "base/param.h"
 
+#define DUTY_CYCLE_KEY "duty_cycle_percent"
+
 struct driver;
 struct reader;
 
@@ -44,6 +46,10 @@ struct setting_group {
     enum status (*check)(const struct value *wanted, struct error *error);
     bool forgets; /* no getter and not kept in flash: written again after each open and reboot */
 };
+
+size_t setting_group_size(const struct setting_group *group);
+/* Whether the settings have any of the group's keys. */
+bool setting_group_is_in(const struct setting_group *group, const struct value *settings);
 
 extern const struct param uniform_settings[];
 extern const struct choice target_choices[]; /* a 0, b 1, ab 2 */

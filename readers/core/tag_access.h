@@ -7,6 +7,8 @@
 #include "readers/core/report.h"
 
 #define MAX_TAGS_FOUND 64
+/* A shorter TID names a chip model, and holds no serial number. */
+#define UNIQUE_TID_BYTES 8
 
 /* A tag that answered. */
 struct found_tag {

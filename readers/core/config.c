@@ -1,0 +1,177 @@
+#include "readers/core/config.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "readers/core/driver.h"
+#include "readers/link/link.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+/* Puts the key's path before the error, and gives it the key's line. */
+static enum status blame(const struct reader_config *config, const struct value *value,
+                         const char *key, struct error *error) {
+    error->line = value && value->line ? value->line : config->block->line;
+    return error_prefix(error, "readers.%s.%s", config->name, key);
+}
+
+static enum status load_select(struct value *select, struct tag_mask *mask, struct error *error) {
+    struct value *data = value_get(select, "mask");
+    if (!data)
+        return STATUS_OK;
+    mask->bank = (enum tag_bank)choice_code(bank_choices, select, "bank", BANK_EPC);
+    mask->bit = (unsigned)value_int(select, "bit", mask->bank == BANK_EPC ? EPC_FIRST_BIT : 0);
+    mask->bits = (unsigned)value_int(select, "bits", (int64_t)data->size * 8);
+    if (mask->bits > data->size * 8 || mask->bits > MAX_MASK_BITS)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "%u bits are to be compared, but the mask has %zu and the limit is %d",
+                         mask->bits, data->size * 8, MAX_MASK_BITS);
+    mask->data = bytes_slice(value_as_bytes(data), 0, (mask->bits + 7) / 8);
+    ((uint8_t *)data->text)[mask->data.size - 1] &= (uint8_t)(0xFFu << (-mask->bits % 8));
+    return STATUS_OK;
+}
+
+static enum status load_inventory(struct reader_config *config, struct error *error) {
+    const struct value *inventory = value_get(config->block, "inventory");
+    const struct value *read = value_get(inventory, "read");
+    const struct value *trigger = value_get(inventory, "trigger");
+    config->inventory = (struct inventory_plan){
+        .mode = (enum inventory_mode)choice_code(inventory_mode_choices, inventory, "mode", 0),
+        .protocol = (enum air_protocol)choice_code(protocol_choices, inventory, "protocol", 0),
+        .tid = value_bool(inventory, "tid", false),
+        .read = {.bank = (enum tag_bank)choice_code(bank_choices, read, "bank", BANK_USER),
+                 .word = (unsigned)value_int(read, "word", 0),
+                 .words = (unsigned)value_int(read, "words", 0),
+                 .password = gen2_password(read, "password")},
+    };
+    config->trigger = (struct trigger_config){
+        .pin = (int)value_int(trigger, "pin", 0),
+        .active_high = choice_code(level_choices, trigger, "level", 0),
+        .debounce_ms = (int)value_int(trigger, "debounce_ms", 0),
+        .hold_ms = (int)value_int(trigger, "hold_ms", 0),
+    };
+    struct value *select = value_get(inventory, "select");
+    if (load_select(select, &config->inventory.select, error))
+        return blame(config, select, "inventory.select", error);
+    return STATUS_OK;
+}
+
+static enum status check_pin(const struct driver *driver, unsigned pins, int64_t pin,
+                             const char *kind, struct error *error) {
+    if (pin >= 1 && pin <= MAX_PINS && (pins >> pin & 1))
+        return STATUS_OK;
+    struct buffer list = {0};
+    for (int other = 1; other <= MAX_PINS; other++)
+        if (pins >> other & 1)
+            buffer_printf(&list, "%s%d", list.size ? ", " : "", other);
+    error_set(error, pins ? STATUS_INVALID_ARGUMENT : STATUS_UNSUPPORTED,
+              "no such %s pin; %s has %s", kind, driver ? driver->name : "a reader",
+              pins ? buffer_text(&list) : "none");
+    buffer_free(&list);
+    return error->code;
+}
+
+enum status driver_check_input(const struct driver *driver, int64_t pin, struct error *error) {
+    return check_pin(driver, driver->input_pins, pin, "input", error);
+}
+
+enum status driver_check_output(const struct driver *driver, int64_t pin, struct error *error) {
+    return check_pin(driver, driver ? driver->output_pins : UINT32_MAX, pin, "output", error);
+}
+
+static enum status load_outputs(struct reader_config *config, const struct driver *driver,
+                                struct error *error) {
+    const struct value *outputs = value_get(config->block, "outputs");
+    for (size_t i = 0; i < value_count(outputs); i++) {
+        const struct value *output = value_at(outputs, i);
+        int64_t pin = 0;
+        if (driver_check_output(driver, text_to_int(output->key, &pin) ? pin : 0, error)) {
+            char key[80];
+            snprintf(key, sizeof key, "outputs.%s", output->key);
+            return blame(config, output, key, error);
+        }
+        config->outputs[pin] =
+            (enum output_role)choice_code(output_role_choices, outputs, output->key, 0);
+    }
+    return STATUS_OK;
+}
+
+static enum status check_address(const struct driver *driver, int address, struct error *error) {
+    const struct addressing *range = &driver->addressing;
+    if (address == NO_ADDRESS)
+        return STATUS_OK;
+    if (!range->used)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "a %s reader has no address",
+                         driver->name);
+    if (address != range->public_address && (address < range->min || address > range->max))
+        return error_set(error, STATUS_INVALID_ARGUMENT, "must be from %d to %d on %s, not %d",
+                         range->min, range->max, driver->name, address);
+    return STATUS_OK;
+}
+
+static enum status check_with_driver(struct reader_config *config, const struct driver *driver,
+                                     struct error *error) {
+    struct value *block = config->block;
+    const struct value *inventory = value_get(block, "inventory");
+    if (check_address(driver, config->address, error))
+        return blame(config, value_get(block, "address"), "address", error);
+    if (config->trigger.pin && driver_check_input(driver, config->trigger.pin, error))
+        return blame(config, value_get(inventory, "trigger"), "inventory.trigger.pin", error);
+
+    char path[128];
+    snprintf(path, sizeof path, "readers.%s.options", config->name);
+    if (!config->options)
+        config->options = value_put(block, "options", value_new_record());
+    if (param_check(driver->options, value_get(block, "options"), path, error))
+        return error->code;
+    snprintf(path, sizeof path, "readers.%s.settings", config->name);
+    if (config->settings && settings_check(driver, value_get(block, "settings"), path, error))
+        return error->code;
+
+    struct inventory_plan plan;
+    if (reader_config_plan(config, driver, config->settings, false, &plan, error))
+        return blame(config, inventory, "inventory", error);
+    return STATUS_OK;
+}
+
+static enum status load(struct reader_config *config, const struct driver *driver,
+                        struct error *error) {
+    const struct value *block = config->block;
+    config->port = value_text(block, "port", "");
+    config->baud = (int)value_int(block, "baud", 0);
+    config->address = (int)value_int(block, "address", NO_ADDRESS);
+    config->rts = value_bool(block, "rts", true);
+    config->has_rssi_offset = value_get(block, "rssi_offset_db") != NULL;
+    config->rssi_offset_db = (int)value_int(block, "rssi_offset_db", 0);
+    config->settings = value_get(block, "settings");
+    config->options = value_get(block, "options");
+    if (link_check_port(config->port, error))
+        return blame(config, value_get(block, "port"), "port", error);
+    if (load_inventory(config, error) || load_outputs(config, driver, error))
+        return error->code;
+    return driver ? check_with_driver(config, driver, error) : STATUS_OK;
+}
+
+struct reader_config *reader_config_new(const char *name, const struct value *block,
+                                        const struct driver *driver, struct error *error) {
+    struct reader_config *config = memory_new(sizeof *config);
+    config->name = text_copy(name);
+    config->driver = driver;
+    config->block = value_new_record();
+    config->block->line = block->line;
+    for (const struct param *row = reader_keys; row->name; row++)
+        if (value_get(block, row->name))
+            value_put(config->block, row->name, value_copy(value_get(block, row->name)));
+    if (load(config, driver, error) == STATUS_OK)
+        return config;
+    reader_config_free(config);
+    return NULL;
+}
+
+void reader_config_free(struct reader_config *config) {
+    if (!config)
+        return;
+    value_free(config->block);
+    free(config->name);
+    free(config);
+}

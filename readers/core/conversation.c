@@ -1,0 +1,190 @@
+/* Requests, and the waits that go on decoding whatever arrives. */
+#include "readers/core/line.h"
+
+#define NO_CODE (-2)
+#define ECHO_WAIT_MS 100
+/* Some firmware never ends a round. */
+#define LONGEST_ROUND_MS 120000
+#define LONGEST_REPLY_BYTES 300
+#define PROBE_REPLY_BYTES 40
+
+struct wait {
+    int code;
+    int64_t deadline_ms;
+    int silence_ms; /* each consumed frame of `code` allows this much more; 0 for none */
+    bool ends_when_woken;
+    bool ends_with_echo;
+    struct frame *reply;
+    bool has_reply;
+};
+
+/* On a bus, a late frame belongs to the reader whose address it carries. */
+static struct reader *sender_of(struct reader *active, const struct frame *frame) {
+    if (!active->line->is_shared || frame->address == active->address)
+        return active;
+    for (struct reader *other = active->line->readers; other; other = other->next)
+        if (other->driver == active->driver && other->address == frame->address)
+            return other;
+    /* The reply to a change of address may already carry the new one. */
+    return active->probe_ms ? NULL : active;
+}
+
+static void decode_pending(struct reader *reader, struct wait *wait) {
+    struct line *line = reader->line;
+    struct frame frame;
+    while (reader->driver && framer_next(&line->framer, reader->driver, reader->state,
+                                         line->is_idle, &frame, &reader->frame_counts)) {
+        struct reader *sender = sender_of(reader, &frame);
+        if (!sender)
+            continue;
+        enum frame_use use = sender->driver->decode(sender->state, &frame, &sender->sink);
+        if (use == FRAME_MALFORMED) {
+            framer_reject(&line->framer, &reader->frame_counts);
+            continue;
+        }
+        sender->heard_ms = line->arrived.mono_ms;
+        if (sender != reader || (wait->code != ANY_CODE && wait->code != frame.code))
+            continue;
+        if (use == FRAME_REPLY) {
+            reader->reply_address = frame.address;
+            *wait->reply = frame;
+            wait->has_reply = true;
+            return;
+        }
+        if (wait->silence_ms && wait->code != ANY_CODE)
+            wait->deadline_ms = line->arrived.mono_ms + wait->silence_ms;
+    }
+    if (!reader->driver)
+        framer_free(&line->framer);
+}
+
+static void flush_tags(struct line *line) {
+    for (struct reader *reader = line->readers; reader; reader = reader->next) {
+        if (reader->has_unflushed_tags && reader->owner.flush)
+            reader->owner.flush(reader->owner.sink.context);
+        reader->has_unflushed_tags = false;
+    }
+}
+
+static bool is_over(const struct line *line, const struct wait *wait) {
+    return wait->has_reply || (wait->ends_when_woken && line->was_woken) ||
+           (wait->ends_with_echo && !line->framer.echo.size);
+}
+
+static enum status refuse_if_stopping(const struct reader *reader, int64_t now_ms,
+                                      struct error *error) {
+    if (now_ms < reader->abort_at_ms)
+        return STATUS_OK;
+    return error_set(error, STATUS_OFFLINE, "the reader is being stopped");
+}
+
+/* STATUS_OK once the wait is over, and also at its deadline. The link is always read once after the
+ * deadline, so that a gateway that was kept from running does not blame the reader. */
+static enum status run_wait(struct reader *reader, struct wait *wait, struct error *error) {
+    struct line *line = reader->line;
+    int64_t limit_ms = NEVER;
+    int64_t looked_ms = INT64_MIN;
+    for (enum status status = STATUS_OK;;) {
+        decode_pending(reader, wait);
+        flush_tags(line);
+        int64_t deadline_ms = clock_earlier(wait->deadline_ms, limit_ms);
+        if (is_over(line, wait) || (!status && looked_ms >= deadline_ms))
+            return STATUS_OK;
+        looked_ms = clock_mono_ms();
+        if (status || refuse_if_stopping(reader, looked_ms, error))
+            return error->code;
+        if (wait->silence_ms && limit_ms == NEVER)
+            limit_ms = deadline_ms + LONGEST_ROUND_MS;
+        /* Tags are held back only while an earlier one has opened a batch. */
+        if (looked_ms - reader->tag_ms > reader->batch_ms)
+            line->gather_until_us = 0;
+        status = line_receive(line, clock_earlier(deadline_ms, reader->abort_at_ms), error);
+    }
+}
+
+enum status reader_send(struct reader *reader, uint8_t code, struct bytes data,
+                        struct error *error) {
+    struct line *line = reader->line;
+    if (data.size > reader->driver->max_data_bytes)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "the command has %zu bytes of data, and a frame holds %zu", data.size,
+                         reader->driver->max_data_bytes);
+    /* Framed first: `data` may lie in a reply, which the wait below discards. */
+    line->request.size = 0;
+    reader->driver->encode(reader->state, reader->address, code, data, &line->request);
+
+    bool awaits_echo = line->echoes && line->framer.echo.size;
+    struct wait late = {.code = NO_CODE, .ends_with_echo = awaits_echo};
+    late.deadline_ms = clock_mono_ms() + (awaits_echo ? ECHO_WAIT_MS : 0);
+    if (run_wait(reader, &late, error))
+        return error->code;
+
+    /* Some replies equal their request, so an echo is expected only where one was seen, or while
+     * identifying, when no reply does. */
+    line->echoes |= line->framer.saw_echo;
+    line->framer.echo.size = 0;
+    if (line->echoes || reader->probe_ms)
+        buffer_add_bytes(&line->framer.echo, buffer_bytes(&line->request));
+    return line_send(line, buffer_bytes(&line->request), reader->config->inventory.read.password,
+                     error);
+}
+
+enum status reader_await(struct reader *reader, int code, int timeout_ms, struct frame *reply,
+                         struct error *error) {
+    struct line *line = reader->line;
+    size_t reply_size = reader->probe_ms ? PROBE_REPLY_BYTES : LONGEST_REPLY_BYTES;
+    int allowed_ms =
+        reader->probe_ms && reader->probe_ms < timeout_ms ? reader->probe_ms : timeout_ms;
+    allowed_ms += link_transfer_ms(&line->link, line->request.size + reply_size);
+    struct wait wait = {
+        .code = code,
+        .deadline_ms = clock_mono_ms() + allowed_ms,
+        .silence_ms = reader->probe_ms ? 0 : allowed_ms,
+        .reply = reply,
+    };
+    if (run_wait(reader, &wait, error))
+        return error->code;
+    if (!wait.has_reply && reader->probe_ms && framer_is_waiting(&line->framer)) {
+        /* A probe is shorter than the idle time, and junk may be hiding its reply. */
+        line->is_idle |= clock_mono_ms() - line->arrived.mono_ms >= allowed_ms / 2;
+        decode_pending(reader, &wait);
+    }
+    if (wait.has_reply)
+        return STATUS_OK;
+    if (code == ANY_CODE)
+        return error_set(error, STATUS_TIMEOUT, "the reader did not answer");
+    return error_set(error, STATUS_TIMEOUT, "the reader did not answer command 0x%02X", code);
+}
+
+enum status reader_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,
+                           struct frame *reply, struct error *error) {
+    if (reader_send(reader, code, data, error))
+        return error->code;
+    return reader_await(reader, code, timeout_ms, reply, error);
+}
+
+enum status reader_listen(struct reader *reader, int duration_ms, struct error *error) {
+    struct wait wait = {.code = NO_CODE, .deadline_ms = clock_mono_ms() + duration_ms};
+    return run_wait(reader, &wait, error);
+}
+
+enum status reader_await_quiet(struct reader *reader, int quiet_ms, int timeout_ms,
+                               struct error *error) {
+    const struct line *line = reader->line;
+    int64_t give_up_ms = clock_mono_ms() + timeout_ms;
+    for (int64_t since_ms = clock_mono_ms();; since_ms = line->arrived.mono_ms) {
+        struct wait wait = {.code = NO_CODE, .deadline_ms = since_ms + quiet_ms};
+        if (run_wait(reader, &wait, error))
+            return error->code;
+        if (line->arrived.mono_ms <= since_ms)
+            return STATUS_OK;
+        if (line->arrived.mono_ms > give_up_ms)
+            return error_set(error, STATUS_TIMEOUT, "the reader does not stop sending");
+    }
+}
+
+void reader_idle(struct reader *reader, int64_t deadline_ms) {
+    struct wait wait = {.code = NO_CODE, .deadline_ms = deadline_ms, .ends_when_woken = true};
+    struct error unused; /* the line keeps its failure */
+    run_wait(reader, &wait, &unused);
+}

@@ -1,0 +1,38 @@
+/* The one loop that finds any vendor's frames in a run of bytes. It does no I/O. */
+#pragma once
+
+#include "readers/core/driver.h"
+
+struct frame_counts {
+    uint64_t frames;
+    uint64_t bad_frames;
+    uint64_t junk_bytes;
+};
+
+/* Starts zeroed. */
+struct framer {
+    struct buffer input;
+    size_t position; /* of the first byte not yet dealt with */
+    size_t last_frame_size;
+    bool is_lost;       /* inside a run of bytes that are no frame */
+    struct buffer echo; /* our own request, which an RS-485 adapter may hand back once */
+    bool saw_echo;
+};
+
+void framer_free(struct framer *framer);
+/* Room for more input, whose size the caller adds to `input.size`. Ends the last frame's life. */
+uint8_t *framer_reserve(struct framer *framer, size_t size);
+void framer_feed(struct framer *framer, struct bytes bytes);
+/* Whether bytes are waiting for the rest of their frame. */
+bool framer_is_waiting(const struct framer *framer);
+
+/* Finds the next frame with a good check. An incomplete one is waited for unless the line
+ * `is_idle`: an EPC can hold a valid frame, so looking inside early would invent tags. */
+bool framer_next(struct framer *framer, const struct driver *driver, void *state, bool is_idle,
+                 struct frame *frame, struct frame_counts *counts);
+/* The frame just found was malformed. Its check may have passed by chance, with good frames inside,
+ * so the search goes on from its second byte. */
+void framer_reject(struct framer *framer, struct frame_counts *counts);
+
+/* A driver's state, ready for its `scan` and `decode`. The caller frees it. */
+void *driver_state_new(const struct driver *driver, const struct value *options);

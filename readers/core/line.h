@@ -1,0 +1,98 @@
+/* An open link and the readers on it: the inside of readers/core/reader.h, for the worker and for
+ * detection. One thread owns a line; only the atomic members are shared. */
+#pragma once
+
+#include "base/waker.h"
+#include "readers/core/framer.h"
+#include "readers/core/trace.h"
+#include "readers/link/link.h"
+
+#include <stdatomic.h>
+
+/* What the trace must not show. */
+struct secrecy {
+    bool hides_everything;
+    uint32_t password;     /* of the operation in progress, or 0 */
+    bool hid_last_request; /* so its echo is hidden too */
+};
+
+struct line {
+    const char *port;
+    struct link link;
+    struct framer framer;
+    struct buffer request;
+    struct trace *trace; /* may be NULL */
+    struct secrecy secrecy;
+    struct waker waker;
+    bool was_woken;
+    bool is_shared; /* several readers, told apart by address */
+    bool echoes;
+    struct error failure; /* why the link is down; its code is STATUS_OK while it is up */
+    struct stamp arrived; /* of the last bytes */
+    bool is_idle;         /* nothing has followed them for long enough to give up on a frame */
+    int gather_us;        /* how long tags may pile up between two reads */
+    int64_t gather_until_us;
+    struct reader *readers;   /* linked by `next` */
+    _Atomic int64_t alive_ms; /* when its thread last ran, or NEVER while it waits */
+};
+
+/* What a reader's owner is told. Any function may be NULL. */
+struct reader_owner {
+    struct sink sink;
+    void (*flush)(void *context);
+    enum status (*follow_link)(void *context, int baud, int address, bool confirmed,
+                               struct error *error);
+    void (*forget_settings)(void *context);
+};
+
+struct reader {
+    struct line *line;
+    struct reader *next;
+    struct reader_owner owner;
+    const struct driver *driver; /* NULL until it is chosen */
+    void *state;
+    const struct reader_config *config;
+    struct reader_identity identity;
+    struct value *settings;
+    struct inventory_plan plan;
+    const char *firmware_folder;
+    int address;       /* that requests go to */
+    int reply_address; /* that the last reply came from */
+    int probe_ms;      /* while identifying, the longest wait; else 0 */
+    bool is_muted;     /* the protocol is a guess, so what decodes is not to be believed */
+    struct sink sink;
+    const struct sink *diversion;
+    struct tag_collection *collection;
+    bool has_unflushed_tags;
+    int64_t heard_ms;
+    int64_t tag_ms;
+    int batch_ms;
+    struct frame_counts frame_counts;
+    bool change_was_withheld;    /* a tag operation failed before it sent its change */
+    bool needs_take_over;        /* a selection may have been left behind */
+    _Atomic int64_t abort_at_ms; /* every wait ends then; NEVER until the reader is stopped */
+};
+
+/* The line starts closed. `port` and `trace` must outlive it. */
+void line_init(struct line *line, const char *port, struct trace *trace);
+void line_free(struct line *line);
+enum status line_open(struct line *line, int baud, bool rts, struct error *error);
+void line_close(struct line *line);
+bool line_is_up(const struct line *line);
+/* Also forgets bytes that were waiting, since they came at another rate. */
+enum status line_set_baud(struct line *line, int baud, struct error *error);
+
+/* Waits until bytes arrive, the line turns idle, the waker is woken or the deadline passes. */
+enum status line_receive(struct line *line, int64_t deadline_ms, struct error *error);
+enum status line_send(struct line *line, struct bytes frame, uint32_t standing_password,
+                      struct error *error);
+
+/* The caller links it into `line->readers`. */
+void reader_init(struct reader *reader, struct line *line, const struct reader_config *config,
+                 const struct reader_owner *owner);
+
+void reader_free(struct reader *reader);
+/* Starts afresh with that driver, or with none. */
+void reader_use_driver(struct reader *reader, const struct driver *driver);
+/* Passes on what arrives until the deadline, or until the line's waker is woken. */
+void reader_idle(struct reader *reader, int64_t deadline_ms);

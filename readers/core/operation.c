@@ -1,0 +1,48 @@
+#include "readers/core/operation.h"
+
+#include "readers/core/driver.h"
+#include "readers/core/wire.h"
+
+#include <stdlib.h>
+
+const struct choice guard_choices[] = {
+    {"kill", GUARD_KILL},
+    {"permalock", GUARD_PERMALOCK},
+    {"bulk_write", GUARD_BULK_WRITE},
+    {"carrier", GUARD_CARRIER},
+    {"firmware", GUARD_FIRMWARE},
+    {"factory_reset", GUARD_FACTORY_RESET},
+    {"link", GUARD_LINK},
+    {"raw", GUARD_RAW},
+    {0},
+};
+
+uint8_t operation_code(const struct operation *operation) {
+    return (uint8_t)strtoul(operation->codes, NULL, 16);
+}
+
+enum status operation_run_regular(const struct call *call) {
+    const struct operation *operation = call->operation;
+    struct buffer data = {0};
+    struct bytes payload = NO_BYTES;
+    wire_encode(operation->args, call->args, &data);
+    enum status status =
+        reader_driver(call->reader)
+            ->exchange(call->reader, operation, buffer_bytes(&data), &payload, call->error);
+    buffer_free(&data);
+    return status ? status : wire_decode(operation->results, payload, call->result, call->error);
+}
+
+static bool names_one_tag(const struct value *args) {
+    return value_bytes(args, "epc").size || value_bytes(args, "uid").size ||
+           value_bytes(args, "tid").size >= UNIQUE_TID_BYTES;
+}
+
+unsigned operation_guards(const struct operation *operation, const struct value *args) {
+    unsigned guards = operation->guards;
+    if (operation->guards_of)
+        guards |= operation->guards_of(args);
+    if ((operation->flags & OP_CHANGES_TAG) && !names_one_tag(args))
+        guards |= GUARD_BULK_WRITE;
+    return guards;
+}

@@ -1,0 +1,123 @@
+/* libserialport sets the port up where it can. It refuses ptys and the renamed nodes of containers,
+ * which are set up with termios2. Either way the result is a descriptor. */
+#include "readers/link/serial.h"
+
+#include "base/log.h"
+
+#include <asm/termbits.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <libserialport.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+static enum status explain_failure(const char *port, struct error *error) {
+    switch (errno) {
+    case ENOENT:
+    case ENODEV:
+    case ENXIO:
+        return error_set(error, STATUS_OFFLINE,
+                         "%s does not exist; plug the reader in, or list the ports with "
+                         "'rfid2mqtt detect'",
+                         port);
+    case EACCES:
+    case EPERM:
+        return error_set(error, STATUS_OFFLINE,
+                         "no permission to open %s; add this user to the dialout group "
+                         "(sudo usermod -aG dialout USER) and log in again",
+                         port);
+    case EBUSY:
+    case EWOULDBLOCK:
+        return error_set(error, STATUS_OFFLINE,
+                         "%s is in use by another program; stop that program, such as a second "
+                         "gateway or ModemManager",
+                         port);
+    default:
+        return error_system(error, "cannot open %s", port);
+    }
+}
+
+/* Locks before anything is set, so that another program's port is left as it is. */
+static enum status open_and_lock(struct link *link, const char *port, struct error *error) {
+    link->device = realpath(port, NULL);
+    if (!link->device)
+        return explain_failure(port, error);
+    link->lock_fd = open(link->device, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    if (link->lock_fd < 0 || flock(link->lock_fd, LOCK_EX | LOCK_NB) != 0)
+        return explain_failure(port, error);
+    if (!isatty(link->lock_fd))
+        return error_set(error, STATUS_OFFLINE, "%s is not a serial port", port);
+    return STATUS_OK;
+}
+
+static bool set_up_with_library(struct sp_port *port, int baud) {
+    /* sp_open() leaves XON/XOFF on, which would eat the bytes 0x11 and 0x13. */
+    return sp_set_baudrate(port, baud) == SP_OK && sp_set_bits(port, 8) == SP_OK &&
+           sp_set_parity(port, SP_PARITY_NONE) == SP_OK && sp_set_stopbits(port, 1) == SP_OK &&
+           sp_set_flowcontrol(port, SP_FLOWCONTROL_NONE) == SP_OK;
+}
+
+static bool set_up_with_termios(int fd, int baud) {
+    struct termios2 settings;
+    if (ioctl(fd, TCGETS2, &settings) != 0)
+        return false;
+    settings.c_iflag = settings.c_oflag = settings.c_lflag = 0;
+    settings.c_cflag = CS8 | CREAD | CLOCAL | BOTHER;
+    settings.c_ispeed = settings.c_ospeed = (speed_t)baud;
+    settings.c_cc[VMIN] = 1;
+    settings.c_cc[VTIME] = 0;
+    return ioctl(fd, TCSETS2, &settings) == 0;
+}
+
+enum status serial_set_baud(struct link *link, int baud, struct error *error) {
+    bool is_set = link->library_port && set_up_with_library(link->library_port, baud);
+    if (!is_set && !set_up_with_termios(link->fd, baud))
+        return error_system(error, "cannot set %s to %d baud", link->device, baud);
+    link->baud = baud;
+    return STATUS_OK;
+}
+
+static void open_with_library(struct link *link) {
+    struct sp_port *port = NULL;
+    if (sp_get_port_by_name(link->device, &port) != SP_OK)
+        return;
+    if (sp_open(port, SP_MODE_READ_WRITE) != SP_OK) {
+        sp_free_port(port);
+        return;
+    }
+    link->library_port = port;
+    sp_get_port_handle(port, &link->fd);
+    fcntl(link->fd, F_SETFD, FD_CLOEXEC);
+}
+
+enum status serial_open(struct link *link, const struct link_request *request,
+                        struct error *error) {
+    if (open_and_lock(link, request->port, error))
+        return error->code;
+    link->fd = link->lock_fd;
+    open_with_library(link);
+    /* A pty would stay exclusive after a crash, for as long as its other end is open. */
+    if (strncmp(link->device, "/dev/pts/", strlen("/dev/pts/")) != 0)
+        ioctl(link->fd, TIOCEXCL);
+    if (serial_set_baud(link, request->baud, error))
+        return error->code;
+    int rts = TIOCM_RTS;
+    ioctl(link->fd, request->rts ? TIOCMBIS : TIOCMBIC, &rts);
+    log_debug("opened %s with %s", link->device, link->library_port ? "libserialport" : "termios2");
+    return STATUS_OK;
+}
+
+void serial_close(struct link *link) {
+    if (link->fd >= 0)
+        ioctl(link->fd, TIOCNXCL);
+    if (link->library_port) {
+        sp_close(link->library_port);
+        sp_free_port(link->library_port);
+    }
+    if (link->lock_fd >= 0)
+        close(link->lock_fd);
+    free(link->device);
+}

@@ -1,0 +1,133 @@
+#include "readers/link/tcp.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "base/waker.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <netdb.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define LOOKUP_LIMIT_MS 15000
+#define CONNECT_LIMIT_MS 5000
+
+enum status tcp_parse(const char *port, struct tcp_address *address, struct error *error) {
+    const char *host = port + strlen(TCP_SCHEME);
+    const char *colon = strrchr(host, ':');
+    size_t length = colon ? (size_t)(colon - host) : 0;
+    if (length > 2 && host[0] == '[' && host[length - 1] == ']') {
+        host++;
+        length -= 2;
+    }
+    int64_t number = 0;
+    if (!length || length >= sizeof address->host || !text_to_int(colon + 1, &number) ||
+        number < 1 || number > 65535)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "\"%s\" must be tcp://host:port, with a port from 1 to 65535", port);
+    snprintf(address->host, sizeof address->host, "%.*s", (int)length, host);
+    snprintf(address->service, sizeof address->service, "%d", (int)number);
+    return STATUS_OK;
+}
+
+/* False, with errno set, on a time-out or when cancelled. */
+static bool await_ready(int fd, short events, int cancel_fd, int limit_ms) {
+    struct pollfd watched[] = {{.fd = fd, .events = events}, {.fd = cancel_fd, .events = POLLIN}};
+    int ready = poll(watched, COUNT_OF(watched), limit_ms);
+    errno = ready == 0 ? ETIMEDOUT : ECANCELED;
+    return ready > 0 && watched[0].revents;
+}
+
+/* getaddrinfo() cannot be interrupted, so it runs on a thread that may outlive its caller. */
+struct lookup {
+    struct tcp_address address;
+    struct waker done;
+    atomic_int owners;
+    atomic_int outcome;
+    struct addrinfo *found;
+};
+
+static void lookup_release(struct lookup *lookup) {
+    if (--lookup->owners > 0)
+        return;
+    if (lookup->found)
+        freeaddrinfo(lookup->found);
+    waker_close(&lookup->done);
+    free(lookup);
+}
+
+static void *lookup_run(void *context) {
+    struct lookup *lookup = context;
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    lookup->outcome =
+        getaddrinfo(lookup->address.host, lookup->address.service, &hints, &lookup->found);
+    waker_wake(&lookup->done);
+    lookup_release(lookup);
+    return NULL;
+}
+
+static struct lookup *lookup_start(const struct tcp_address *address) {
+    struct lookup *lookup = memory_new(sizeof *lookup);
+    lookup->address = *address;
+    lookup->owners = 2;
+    lookup->outcome = EAI_AGAIN;
+    waker_open(&lookup->done);
+    struct in6_addr unused;
+    bool is_numeric = inet_pton(AF_INET, address->host, &unused) == 1 ||
+                      inet_pton(AF_INET6, address->host, &unused) == 1;
+    pthread_t thread;
+    if (!is_numeric && pthread_create(&thread, NULL, lookup_run, lookup) == 0)
+        pthread_detach(thread);
+    else
+        lookup_run(lookup);
+    return lookup;
+}
+
+static bool finish_connecting(int fd, int cancel_fd) {
+    if (errno != EINPROGRESS || !await_ready(fd, POLLOUT, cancel_fd, CONNECT_LIMIT_MS))
+        return false;
+    int cause = 0;
+    getsockopt(fd, SOL_SOCKET, SO_ERROR, &cause, &(socklen_t){sizeof cause});
+    errno = cause;
+    return cause == 0;
+}
+
+/* The descriptor, or -1 with errno set. */
+static int connect_to(const struct addrinfo *peer, int cancel_fd) {
+    int fd = socket(peer->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -1;
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    if (connect(fd, peer->ai_addr, peer->ai_addrlen) == 0 || finish_connecting(fd, cancel_fd))
+        return fd;
+    int cause = errno;
+    close(fd);
+    errno = cause;
+    return -1;
+}
+
+enum status tcp_open(struct link *link, const struct link_request *request, struct error *error) {
+    struct tcp_address address;
+    if (tcp_parse(request->port, &address, error))
+        return error->code;
+    struct lookup *lookup = lookup_start(&address);
+    await_ready(lookup->done.fd, POLLIN, request->cancel_fd, LOOKUP_LIMIT_MS);
+    int outcome = lookup->outcome;
+    for (struct addrinfo *peer = outcome ? NULL : lookup->found; peer && link->fd < 0;
+         peer = peer->ai_next)
+        link->fd = connect_to(peer, request->cancel_fd);
+    if (outcome)
+        error_set(error, STATUS_OFFLINE, "cannot look up %s: %s", address.host,
+                  gai_strerror(outcome));
+    else if (link->fd < 0)
+        error_system(error, "cannot connect to %s", request->port);
+    lookup_release(lookup);
+    return link->fd < 0 ? error->code : STATUS_OK;
+}
