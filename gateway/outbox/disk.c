@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
@@ -16,6 +17,7 @@
 /* What a full disk is still asked to hold, and the file that this takes: the reserve covers it. */
 #define SMALLEST_OUTBOX_BYTES (INT64_C(192) * 1024)
 #define SMALLEST_FILE_BYTES (INT64_C(384) * 1024)
+#define LARGEST_SQUEEZE_BYTES (INT64_C(512) * 1024)
 #define QUICK_RETRIES 3
 #define RETRY_MS 2000
 #define READ_TRIES 3
@@ -76,8 +78,15 @@ static int64_t free_bytes(const struct disk *disk) {
     return (int64_t)space.f_bavail * (int64_t)space.f_frsize;
 }
 
+static int64_t file_bytes(const char *path) {
+    struct stat status;
+    return stat(path, &status) == 0 ? status.st_size : 0;
+}
+
 /* False where it would take the last of the room. */
 static bool make_reserve(const struct disk *disk) {
+    if (file_bytes(disk->reserve_path) >= RESERVE_BYTES)
+        return true;
     if (free_bytes(disk) < 2 * RESERVE_BYTES)
         return false;
     int fd = open(disk->reserve_path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
@@ -85,6 +94,8 @@ static bool make_reserve(const struct disk *disk) {
         return false;
     bool made = posix_fallocate(fd, 0, RESERVE_BYTES) == 0;
     close(fd);
+    if (!made)
+        unlink(disk->reserve_path);
     return made;
 }
 
@@ -93,6 +104,7 @@ static void note_failure(struct disk *disk, const char *cause) {
     outbox->disk = DISK_FAILED;
     outbox->squeezed_bytes = 0;
     disk->retry_ms = clock_mono_ms() + RETRY_MS;
+    disk->run_noted = false; /* so that each retry really writes something */
     snprintf(outbox->disk_error, sizeof outbox->disk_error, "cannot write %s: %s", disk->path,
              cause);
     log_latched(&disk->latch, LOG_LEVEL_ERROR,
@@ -108,7 +120,23 @@ static void note_working(struct disk *disk) {
     disk->outbox->disk_error[0] = '\0';
 }
 
-/* The outbox learns what the disk holds, and from then on stays below it. */
+static int64_t larger(int64_t a, int64_t b) {
+    return a > b ? a : b;
+}
+
+/* From here on the file does not grow, but all of it may be used. */
+static void note_full(struct disk *disk, int64_t file_size) {
+    struct outbox *outbox = disk->outbox;
+    if (outbox->disk == DISK_FULL)
+        return;
+    outbox->disk = DISK_FULL;
+    outbox->squeezed_bytes = larger(outbox->squeezed_bytes, file_size / 3 * 2);
+    snprintf(outbox->disk_error, sizeof outbox->disk_error, "the disk of %s is full", disk->folder);
+    log_latched(&disk->latch, LOG_LEVEL_WARNING,
+                "outbox: %s; the outbox cannot grow until some space is freed", outbox->disk_error);
+}
+
+/* The outbox learns what the database holds, and from then on stays a little below it. */
 static void squeeze(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
     unlock(disk);
@@ -117,15 +145,26 @@ static void squeeze(struct disk *disk) {
         unlink(disk->reserve_path);
     if (disk->store)
         store_checkpoint(disk->store);
+    int64_t file_size = file_bytes(disk->path);
     lock(disk);
-    int64_t holds = (outbox->bytes - outbox->unsaved_bytes) / 8 * 7;
-    outbox->squeezed_bytes = holds > SMALLEST_OUTBOX_BYTES ? holds : SMALLEST_OUTBOX_BYTES;
-    if (!disk_is_full)
+    int64_t holds = outbox->bytes - outbox->unsaved_bytes;
+    outbox->squeezed_bytes =
+        larger(larger(holds / 8 * 7, holds - LARGEST_SQUEEZE_BYTES), SMALLEST_OUTBOX_BYTES);
+    if (disk_is_full)
+        note_full(disk, file_size);
+}
+
+/* Without a reserve the file must not grow into the last of the room, which its log needs. */
+static void check_reserve(struct disk *disk) {
+    struct outbox *outbox = disk->outbox;
+    unlock(disk);
+    bool is_full = !make_reserve(disk) && free_bytes(disk) < 2 * RESERVE_BYTES;
+    int64_t file_size = file_bytes(disk->path);
+    lock(disk);
+    if (!is_full)
         return;
-    outbox->disk = DISK_FULL;
-    snprintf(outbox->disk_error, sizeof outbox->disk_error, "the disk of %s is full", disk->folder);
-    log_latched(&disk->latch, LOG_LEVEL_WARNING,
-                "outbox: %s; the outbox cannot grow until some space is freed", outbox->disk_error);
+    outbox->squeezed_bytes = larger(outbox->bytes + BLOCK_BYTES, SMALLEST_OUTBOX_BYTES);
+    note_full(disk, file_size);
 }
 
 void disk_check_room(struct disk *disk) {
@@ -236,8 +275,6 @@ static bool open_store(struct disk *disk, struct store_fault *fault) {
         fault->kind = STORE_FAILED;
         text_set(fault->message, sizeof fault->message, error.message);
     }
-    if (disk->store)
-        make_reserve(disk);
     disk->limit_bytes = 0;
     lock(disk);
     return disk->store != NULL;
@@ -266,6 +303,8 @@ bool disk_commit(struct disk *disk, const struct store_change *change, struct st
     outbox->commits++;
     if (outbox->disk == DISK_FAILED)
         note_working(disk);
+    if (change->run_stream && !change->run_ended) /* the first commit, or the first for a while */
+        check_reserve(disk);
     return true;
 }
 
