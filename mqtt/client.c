@@ -33,14 +33,12 @@ void translation_free(struct mqtt_translation *translation) {
     buffer_free(&translation->correlation);
 }
 
-static char *make_client_id(const struct mqtt_config *config,
-                            const struct mqtt_client_options *options) {
-    const char *id = config->client_id ? config->client_id : options->client_id;
-    if (!options->role)
-        return text_copy(id);
+static char *make_client_id(const char *device, const char *role) {
+    if (!role)
+        return text_copy(device);
     char digits[7];
     random_hex(digits, sizeof digits);
-    return text_format("%s-%s-%s", id ? id : "rfid2mqtt", options->role, digits);
+    return text_format("%s-%s-%s", device, role, digits);
 }
 
 static void keep_will(struct mqtt_client *client, const struct mqtt_message *will) {
@@ -72,7 +70,9 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
                                     const struct mqtt_client_options *options) {
     struct mqtt_client *client = memory_new(sizeof *client);
     client->config = mqtt_config_copy(config);
-    client->client_id = make_client_id(config, options);
+    const char *device = config->client_id ? config->client_id : options->client_id;
+    client->device = text_copy(device ? device : "rfid2mqtt");
+    client->client_id = make_client_id(client->device, options->role);
     client->waker = options->waker;
     client->adapter = options->adapter;
     client->quiet = options->quiet;
@@ -100,6 +100,7 @@ void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms) {
     inbound_close(client);
     translation_free(&client->will);
     free(client->notice);
+    free(client->device);
     free(client->client_id);
     mqtt_config_free(client->config);
     free(client);
@@ -119,6 +120,7 @@ static void start_attempt(struct mqtt_client *client) {
         .config = client->config,
         .url_index = client->url_index,
         .client_id = client->client_id,
+        .device = client->device,
         .will = {.topic = client->will.topic.size ? buffer_text(&client->will.topic) : NULL,
                  .payload = buffer_bytes(&client->will.payload),
                  .retain = client->will_retain},

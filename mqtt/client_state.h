@@ -62,7 +62,8 @@ struct broker_memory {
 
 struct mqtt_client {
     struct mqtt_config *config;
-    char *client_id;
+    char *device;
+    char *client_id; /* the same, with a role's suffix */
     const struct waker *waker;
     const struct mqtt_adapter *adapter;
     bool quiet;

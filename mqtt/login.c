@@ -99,7 +99,7 @@ static enum status log_in_to_iot_hub(const struct mqtt_config *config, const cha
 }
 
 enum status mqtt_login_make(const struct mqtt_config *config, const struct mqtt_url *url,
-                            const char *client_id, struct mqtt_login *login, struct error *error) {
+                            const char *device, struct mqtt_login *login, struct error *error) {
     const struct mqtt_tls_config *tls = &config->tls;
     *login = (struct mqtt_login){.username = text_copy(config->username), .renew_at_ms = NEVER};
     if (read_secret(config, config->password, config->password_file, "password_file",
@@ -110,9 +110,9 @@ enum status mqtt_login_make(const struct mqtt_config *config, const struct mqtt_
 
     enum mqtt_login_kind kind = config->profile->login;
     if (kind == MQTT_LOGIN_IOT_HUB)
-        return log_in_to_iot_hub(config, url->host, client_id, login, error);
+        return log_in_to_iot_hub(config, url->host, device, login, error);
     if (kind == MQTT_LOGIN_NAMED_CERTIFICATE && !login->username)
-        login->username = text_copy(client_id);
+        login->username = text_copy(device);
     if (kind == MQTT_LOGIN_ACCESS_TOKEN && !login->username) {
         login->username = login->password;
         login->password = NULL;

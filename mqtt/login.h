@@ -12,7 +12,7 @@ struct mqtt_login {
 
 /* Free `login` whatever the result. */
 enum status mqtt_login_make(const struct mqtt_config *config, const struct mqtt_url *url,
-                            const char *client_id, struct mqtt_login *login, struct error *error);
+                            const char *device, struct mqtt_login *login, struct error *error);
 void mqtt_login_free(struct mqtt_login *login);
 
 bool mqtt_is_shared_access_key(const char *key);

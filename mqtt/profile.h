@@ -14,7 +14,7 @@ enum mqtt_profile_id {
 enum mqtt_login_kind {
     MQTT_LOGIN_AS_CONFIGURED,
     MQTT_LOGIN_CERTIFICATE,       /* or a user name, for a custom authoriser */
-    MQTT_LOGIN_NAMED_CERTIFICATE, /* the user name defaults to the client id */
+    MQTT_LOGIN_NAMED_CERTIFICATE, /* the user name defaults to the gateway's client id */
     MQTT_LOGIN_IOT_HUB,           /* a made-up user name, and a SAS token or a certificate */
     MQTT_LOGIN_ACCESS_TOKEN,      /* a lone password is sent as the user name */
 };

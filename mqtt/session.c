@@ -51,6 +51,7 @@ static void release(struct session *session) {
     mqtt_login_free(&session->login);
     mqtt_config_free((struct mqtt_config *)session->plan.config);
     free((char *)session->plan.client_id);
+    free((char *)session->plan.device);
     free((char *)session->plan.will.topic);
     free((uint8_t *)session->plan.will.payload.data);
     free(session);
@@ -174,7 +175,7 @@ static bool establish(struct session *session) {
     const struct mqtt_url *url = &config->urls[plan->url_index];
     struct mqtt_fault *fault = &session->result.fault;
     struct error error;
-    if (mqtt_login_make(config, url, plan->client_id, &session->login, &error) != STATUS_OK ||
+    if (mqtt_login_make(config, url, plan->device, &session->login, &error) != STATUS_OK ||
         (url->tls &&
          mqtt_tls_check_files(config, session->login.key_password, &error) != STATUS_OK))
         return mqtt_fault_set(fault, MQTT_FAULT_LOCAL_FILE, "%s", error.message);
@@ -249,6 +250,7 @@ struct session *session_start(const struct session_plan *plan, const struct wake
     session->plan = *plan;
     session->plan.config = mqtt_config_copy(plan->config);
     session->plan.client_id = text_copy(plan->client_id);
+    session->plan.device = text_copy(plan->device);
     session->plan.will.topic = text_copy(plan->will.topic);
     session->plan.will.payload.data = memory_copy(plan->will.payload.data, plan->will.payload.size);
     waker_open(&session->bell);

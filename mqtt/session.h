@@ -14,6 +14,7 @@ struct session_plan {
     const struct mqtt_config *config;
     size_t url_index;
     const char *client_id;
+    const char *device; /* the client id without a role's suffix */
     struct mqtt_message will;
     int keepalive_s;
     bool expects_5;   /* so a hang-up is no reason to try 3.1.1, which hides refusals */

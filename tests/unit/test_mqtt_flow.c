@@ -1,0 +1,131 @@
+/* Topics, the publish rate, hang-ups and the bound on what arrives. */
+#include "unit.h"
+
+#include "base/memory.h"
+#include "mqtt/inbox.h"
+#include "mqtt/pace.h"
+#include "mqtt/suspects.h"
+#include "mqtt/topic.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+static void topics_that_a_broker_would_hang_up_on_are_refused(void **state) {
+    (void)state;
+    struct error error;
+    const char *bad[] = {"", "a/+", "a#", "a\nb", "a\x7F", "\xC2\x80", "\xC3", "\xEF\xBF\xBF"};
+    for (size_t i = 0; i < COUNT_OF(bad); i++)
+        assert_int_equal(mqtt_topic_check(bad[i], &error), STATUS_INVALID_ARGUMENT);
+    assert_int_equal(mqtt_topic_check("$a//T\xC3\xBCr \xF0\x9F\x93\xA6/", &error), STATUS_OK);
+
+    const char *bad_filters[] = {"a+", "+a/b", "a/#/b", "a#", "#/"};
+    for (size_t i = 0; i < COUNT_OF(bad_filters); i++)
+        assert_int_equal(mqtt_filter_check(bad_filters[i], &error), STATUS_INVALID_ARGUMENT);
+    assert_int_equal(mqtt_filter_check("+/a/+/#", &error), STATUS_OK);
+}
+
+/* The examples of section 4.7 of the MQTT specification. */
+static void filters_match_as_specified(void **state) {
+    (void)state;
+    assert_true(mqtt_filter_matches("sport/#", "sport"));
+    assert_true(mqtt_filter_matches("sport/#", "sport/tennis/player1"));
+    assert_true(mqtt_filter_matches("sport/+", "sport/"));
+    assert_true(mqtt_filter_matches("+/+", "/finance"));
+    assert_true(mqtt_filter_matches("$SYS/#", "$SYS/monitor"));
+    assert_false(mqtt_filter_matches("sport/+", "sport"));
+    assert_false(mqtt_filter_matches("sport/tennis/+", "sport/tennis/player1/ranking"));
+    assert_false(mqtt_filter_matches("+", "/finance"));
+    assert_false(mqtt_filter_matches("#", "$SYS/monitor"));
+    assert_false(mqtt_filter_matches("sport", "sports"));
+}
+
+static void no_second_holds_more_than_the_rate_and_little_is_wasted(void **state) {
+    (void)state;
+    const int rates[] = {1, 2, 10, 11, 100, 1000};
+    for (size_t i = 0; i < COUNT_OF(rates); i++) {
+        int rate = rates[i];
+        int count = 20 * rate;
+        int64_t *sent_us = memory_resize(NULL, (size_t)count, sizeof *sent_us);
+        struct pace pace = pace_of(rate);
+        int64_t now_us = 0;
+        for (int n = 0; n < count; n++) {
+            if (n == count / 2)
+                now_us += 5000000; /* a pause saves up no more than the burst */
+            if (now_us < pace_ready_us(&pace))
+                now_us = pace_ready_us(&pace);
+            pace_spend(&pace, now_us);
+            sent_us[n] = now_us;
+            assert_true(n < rate || now_us - sent_us[n - rate] > 1000000);
+        }
+        assert_true(now_us < 5000000 + 23000000);
+        free(sent_us);
+    }
+}
+
+static void a_topic_is_made_smaller_and_then_barred(void **state) {
+    (void)state;
+    struct suspects suspects = {0};
+    assert_int_equal(suspects_strike(&suspects, "tags", 6000, 0), VERDICT_NONE);
+    assert_int_equal(suspects_strike(&suspects, "tags", 6000, 0), VERDICT_NONE);
+    assert_int_equal(suspects_strike(&suspects, "tags", 6000, 0), VERDICT_SMALLER);
+    assert_int_equal(suspects_room(&suspects, "tags", 0), 3000);
+    assert_int_equal(suspects_strike(&suspects, "tags", 3000, 0), VERDICT_SMALLER);
+    assert_int_equal(suspects_room(&suspects, "tags", 0), 2048);
+    assert_false(suspects_bar(&suspects, "tags", 0));
+    assert_int_equal(suspects_strike(&suspects, "tags", 2048, 0), VERDICT_BARRED);
+    assert_true(suspects_bar(&suspects, "tags", 4999));
+    assert_false(suspects_bar(&suspects, "tags", 10001));
+    assert_false(suspects_bar(&suspects, "status", 0));
+    assert_true(suspects_room(&suspects, "status", 0) == SIZE_MAX);
+    assert_true(suspects_room(&suspects, "tags", 3600000) == SIZE_MAX);
+}
+
+static void a_flaky_link_convicts_nothing(void **state) {
+    (void)state;
+    struct suspects suspects = {0};
+    for (int i = 0; i < 2 * MAX_SUSPECTS; i++) {
+        char other[16];
+        snprintf(other, sizeof other, "other%d", i);
+        assert_int_equal(suspects_strike(&suspects, other, 100, i), VERDICT_NONE);
+        assert_int_equal(suspects_strike(&suspects, "tags", 100, i), VERDICT_NONE);
+        assert_int_equal(suspects_strike(&suspects, "tags", 100, i), VERDICT_NONE);
+        suspects_acquit(&suspects, "tags");
+    }
+}
+
+static void a_full_inbox_drops_messages_and_never_an_answer(void **state) {
+    (void)state;
+    struct waker waker;
+    struct mqtt_inbox inbox;
+    waker_open(&waker);
+    mqtt_inbox_open(&inbox, &waker);
+    size_t size = 1000000;
+    uint8_t *payload = memory_new(size);
+    for (int i = 0; i < 20; i++)
+        mqtt_inbox_post_message(&inbox,
+                                &(struct mqtt_message){.topic = "t", .payload = {payload, size}},
+                                NO_BYTES, false);
+    mqtt_inbox_post(&inbox, &(struct notice){.type = NOTICE_ANSWER});
+    assert_int_equal(mqtt_inbox_take_dropped(&inbox), 4);
+    for (int i = 0; i <= 16; i++) {
+        struct notice *notice = mqtt_inbox_take(&inbox);
+        assert_int_equal(notice->type, i < 16 ? NOTICE_MESSAGE : NOTICE_ANSWER);
+        free(notice);
+    }
+    assert_null(mqtt_inbox_take(&inbox));
+    free(payload);
+    mqtt_inbox_close(&inbox);
+    waker_close(&waker);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(topics_that_a_broker_would_hang_up_on_are_refused),
+        cmocka_unit_test(filters_match_as_specified),
+        cmocka_unit_test(no_second_holds_more_than_the_rate_and_little_is_wasted),
+        cmocka_unit_test(a_topic_is_made_smaller_and_then_barred),
+        cmocka_unit_test(a_flaky_link_convicts_nothing),
+        cmocka_unit_test(a_full_inbox_drops_messages_and_never_an_answer),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
