@@ -23,7 +23,14 @@ static enum status load_mqtt(struct client_config *config, struct error *error) 
     if (param_check_one(param_find(blocks, "mqtt"), block, "mqtt", error))
         return error->code;
     config->mqtt = mqtt_config_new(block, error);
-    return config->mqtt ? mqtt_config_check_files(config->mqtt, error) : error->code;
+    if (!config->mqtt)
+        return error->code;
+    if (!config->mqtt->profile->own_topics)
+        return mqtt_config_check_files(config->mqtt, error);
+    error_set(error, STATUS_INVALID_ARGUMENT,
+              "%s passes no messages between clients; reach the gateway through its own API",
+              config->mqtt->profile->name);
+    return mqtt_config_blame(config->mqtt, "profile", error);
 }
 
 static enum status load(const struct source *source, struct client_config *config,

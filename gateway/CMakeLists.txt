@@ -1,4 +1,5 @@
 add_subdirectory(outbox)
+add_subdirectory(cloud)
 add_subdirectory(pipeline)
 add_subdirectory(format)
 add_subdirectory(delivery)

@@ -3,6 +3,7 @@
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "gateway/cloud/cloud.h"
 #include "gateway/remote/remote.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/check.h"
@@ -34,8 +35,10 @@ static bool try_brokers(const struct value *document) {
     char *topic = text_format("%s/%s/check", broker->prefix, id);
     const struct mqtt_message message = {.topic = topic,
                                          .payload = bytes_of_text("{\"kind\":\"check\"}")};
-    bool passed =
-        mqtt_check(broker, &(struct mqtt_client_options){.client_id = id}, &message, stderr);
+    struct mqtt_adapter *adapter = cloud_adapter_new(broker, id);
+    const struct mqtt_client_options client = {.client_id = id, .adapter = adapter};
+    bool passed = mqtt_check(broker, &client, &message, stderr);
+    cloud_adapter_free(adapter);
     free(topic);
     mqtt_config_free(broker);
     return passed;
