@@ -94,7 +94,7 @@ void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms) {
     if (!client)
         return;
     if (client->session)
-        session_end(client->session, false, deadline_ms);
+        session_end(client->session, client->leaves_will, deadline_ms);
     outbound_lost(client, false, false);
     translation_free(&client->outbound.translation);
     inbound_close(client);
@@ -104,6 +104,10 @@ void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms) {
     free(client->client_id);
     mqtt_config_free(client->config);
     free(client);
+}
+
+void mqtt_client_leave_will(struct mqtt_client *client) {
+    client->leaves_will = true;
 }
 
 bool mqtt_client_is_connected(const struct mqtt_client *client) {

@@ -90,6 +90,8 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
 /* Disconnects cleanly, so the will is not sent; it does not wait for acknowledgements. Returns by
  * the monotonic deadline even if a name look-up or the peer hangs; 500 ms is ample otherwise. */
 void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms);
+/* Makes mqtt_client_free ask for the will to be sent after all, which needs MQTT 5. */
+void mqtt_client_leave_will(struct mqtt_client *client);
 
 /* Does the work that is due and gives the next event; false when there is none for now. */
 bool mqtt_client_next(struct mqtt_client *client, struct mqtt_event *event);

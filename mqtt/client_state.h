@@ -69,6 +69,7 @@ struct mqtt_client {
     bool quiet;
     struct mqtt_translation will;
     bool will_retain;
+    bool leaves_will;
 
     struct broker_memory brokers[MQTT_MAX_URLS];
     size_t url_index;

@@ -61,7 +61,8 @@ struct delivery {
     int64_t phase_ends_ms;
 
     struct mqtt_config *broker;
-    struct mqtt_client *client; /* NULL for a moment between two brokers */
+    struct mqtt_client *client;   /* NULL for a moment between two brokers */
+    struct mqtt_adapter *adapter; /* the client's, or NULL */
     struct error last_fault;
     struct trial *next_trial;
     struct trial *trial;

@@ -3,6 +3,7 @@
 
 #include "base/json_writer.h"
 #include "base/memory.h"
+#include "gateway/cloud/cloud.h"
 #include "gateway/outbox/sending.h"
 
 #include <stdlib.h>
@@ -34,9 +35,11 @@ void session_begin(struct delivery *delivery) {
     delivery->payload.size = 0;
     json_write_value(&delivery->payload, offline);
     value_free(offline);
+    delivery->adapter = cloud_adapter_new(delivery->broker, delivery->gateway);
     struct mqtt_client_options options = {
         .client_id = delivery->gateway,
         .waker = &delivery->waker,
+        .adapter = delivery->adapter,
         .will = {.topic = sender_topic(delivery, NULL, "status"),
                  .payload = buffer_bytes(&delivery->payload),
                  .retain = true},
@@ -123,10 +126,13 @@ static int64_t watch_trial(struct delivery *delivery, int64_t now_ms) {
 static void disconnect(struct delivery *delivery) {
     struct mqtt_client *client = delivery->client;
     bool was_connected = mqtt_client_is_connected(client);
+    if (!retained_is_settled(delivery, RETAINED_STATUS))
+        mqtt_client_leave_will(client);
     delivery->client = NULL;
     pthread_mutex_unlock(&delivery->lock);
     mqtt_client_free(client, clock_mono_ms() + DISCONNECT_MS);
     pthread_mutex_lock(&delivery->lock);
+    cloud_adapter_free(delivery->adapter);
     session_forget_flights(delivery);
     refusals_clear(&delivery->refusals);
     if (was_connected)
