@@ -6,7 +6,10 @@
 #include "base/text.h"
 
 #include <stdlib.h>
+#include <string.h>
 
+#define READS_TO_SETTLE 3
+#define LONGEST_SETTLE_FACTOR 8
 #define SHORTEST_SWEEP_MS 50
 /* Tags of a reader that is not looking are passed over by every sweep, so many slow it down. */
 #define WAITING_TAGS_PER_SWEEP_MS 100
@@ -16,13 +19,14 @@ void presence_init(struct presence *presence, const struct pipeline_output *outp
     *presence = (struct presence){
         .output = *output,
         .table.entry_size = sizeof(struct present_tag),
-        .unsettled_from_ms = NEVER,
+        .next_settle_ms = NEVER,
     };
 }
 
 void presence_free(struct presence *presence) {
     tag_table_clear(&presence->table);
     zone_map_free(&presence->map);
+    buffer_free(&presence->unsettled);
 }
 
 static struct present_tag *tag_at(const struct presence *presence, uint32_t entry) {
@@ -101,12 +105,10 @@ static void move_home(struct presence *presence, struct present_tag *tag, size_t
     emit_move(presence, tag, from_zone, now);
 }
 
-/* A tag may cross a zone too quickly to win it. It still left that way. */
 static void depart(struct presence *presence, uint32_t entry, struct stamp now) {
     struct present_tag *tag = tag_at(presence, entry);
     announce(presence, tag, now);
-    if (tag->track.sightings[tag->newest].outlasts_home)
-        move_home(presence, tag, tag->newest, now);
+    move_home(presence, tag, track_exit(&tag->track, tag->newest), now);
     emit(presence, new_event("departed", &presence->map, tag, now), now);
     tag_table_remove(&presence->table, entry);
 }
@@ -134,11 +136,6 @@ static uint16_t spot_of(int reader, const struct tag_report *report, const struc
     return (uint16_t)(first_spot + (antenna <= MAX_ANTENNAS ? antenna : 0));
 }
 
-static int64_t settle_deadline(const struct presence *presence) {
-    int64_t from_ms = presence->unsettled_from_ms;
-    return from_ms == NEVER ? NEVER : from_ms + presence->settle_ms;
-}
-
 static struct present_tag *see_tag(struct presence *presence, const struct tag_report *report) {
     struct tag_key key;
     tag_key_make(&key, 0, report);
@@ -146,9 +143,14 @@ static struct present_tag *see_tag(struct presence *presence, const struct tag_r
     if (entry)
         return tag_at(presence, entry);
     evict_down_to(presence, presence->max_tags - 1, report->time);
-    struct present_tag *tag = tag_at(presence, tag_table_add(&presence->table, &key));
+    entry = tag_table_add(&presence->table, &key);
+    struct present_tag *tag = tag_at(presence, entry);
     tag->first_seen_at = (uint32_t)report->time.mono_ms;
-    presence->unsettled_from_ms = clock_earlier(presence->unsettled_from_ms, report->time.mono_ms);
+    if (presence->settle_ms > 0) {
+        buffer_add(&presence->unsettled, &entry, sizeof entry);
+        presence->next_settle_ms =
+            clock_earlier(presence->next_settle_ms, report->time.mono_ms + presence->settle_ms);
+    }
     return tag;
 }
 
@@ -167,45 +169,47 @@ int64_t presence_read(struct presence *presence, int reader, const struct tag_re
         emit_move(presence, tag, zone_map_zone_name(&presence->map, from_spot), report->time);
     if (presence->settle_ms == 0)
         announce(presence, tag, report->time);
-    return settle_deadline(presence);
+    return presence->next_settle_ms;
 }
 
-/* The oldest of the tags seen since then. Readers stamp their reads before they take their turn
- * here, so the order of the table is that of time only roughly. */
-static uint32_t first_seen_since(const struct presence *presence, int64_t since_ms) {
-    const int64_t disorder_ms = 1000;
-    uint32_t first = NO_ENTRY;
-    for (uint32_t entry = presence->table.newest;
-         entry && tag_at(presence, entry)->last_seen_ms + disorder_ms >= since_ms;
-         entry = tag_at(presence, entry)->tracked.older)
-        first = entry;
-    return first;
+/* Among many tags each is read seldom, and other antennas need longer to have their turn. */
+static bool has_settled(const struct presence *presence, const struct present_tag *tag,
+                        struct stamp now) {
+    bool is_well_read = tag->track.sightings[0].reads >= READS_TO_SETTLE;
+    return now.mono_ms - first_seen_ms(tag, now) >=
+           presence->settle_ms * (is_well_read ? 1 : LONGEST_SETTLE_FACTOR);
 }
 
-static void settle(struct presence *presence, int64_t until_ms, struct stamp now) {
-    uint32_t entry = first_seen_since(presence, presence->unsettled_from_ms);
-    presence->unsettled_from_ms = NEVER;
-    for (; entry; entry = tag_at(presence, entry)->tracked.newer) {
+static void settle(struct presence *presence, bool all, struct stamp now) {
+    struct buffer *list = &presence->unsettled;
+    size_t kept = 0;
+    for (size_t at = 0; at < list->size; at += sizeof(uint32_t)) {
+        uint32_t entry;
+        memcpy(&entry, list->data + at, sizeof entry);
         struct present_tag *tag = tag_at(presence, entry);
-        if (tag->announced)
+        if (tag->tracked.key_size == 0 || tag->announced)
             continue;
-        int64_t first_ms = first_seen_ms(tag, now);
-        if (first_ms <= until_ms)
+        if (all || has_settled(presence, tag, now)) {
             announce(presence, tag, now);
-        else
-            presence->unsettled_from_ms = clock_earlier(presence->unsettled_from_ms, first_ms);
+        } else {
+            memcpy(list->data + kept, &entry, sizeof entry);
+            kept += sizeof entry;
+        }
     }
+    list->size = kept;
+    presence->next_settle_ms = kept > 0 ? now.mono_ms + presence->settle_ms / 2 + 1 : NEVER;
+    if (kept == 0)
+        buffer_free(list);
 }
 
-/* Each look at the recent tags also takes those that are nearly due, so that looks are few. */
 int64_t presence_tick(struct presence *presence, struct stamp now) {
-    if (now.mono_ms >= settle_deadline(presence))
-        settle(presence, now.mono_ms - presence->settle_ms * 3 / 4, now);
-    return settle_deadline(presence);
+    if (now.mono_ms >= presence->next_settle_ms)
+        settle(presence, false, now);
+    return presence->next_settle_ms;
 }
 
 void presence_settle_all(struct presence *presence, struct stamp now) {
-    settle(presence, NEVER, now);
+    settle(presence, true, now);
 }
 
 /* No antenna looks for longer than time passes, so only the long unseen can be due. */
@@ -267,6 +271,18 @@ static void leave_reader(struct presence *presence, uint32_t entry, int reader, 
     }
     if (tag->track.sightings[tag->newest].reads == 0)
         tag->newest = 0;
+}
+
+/* The oldest of the tags seen since then. Readers stamp their reads before they take their turn
+ * here, so the order of the table is that of time only roughly. */
+static uint32_t first_seen_since(const struct presence *presence, int64_t since_ms) {
+    const int64_t disorder_ms = 1000;
+    uint32_t first = NO_ENTRY;
+    for (uint32_t entry = presence->table.newest;
+         entry && tag_at(presence, entry)->last_seen_ms + disorder_ms >= since_ms;
+         entry = tag_at(presence, entry)->tracked.older)
+        first = entry;
+    return first;
 }
 
 void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, struct stamp now) {

@@ -24,8 +24,9 @@ struct presence {
     int hysteresis_db;
     size_t max_tags;
     struct zone_map map;
-    struct tag_table table;    /* of struct present_tag */
-    int64_t unsettled_from_ms; /* no tag that is yet to be announced came earlier; or NEVER */
+    struct tag_table table;  /* of struct present_tag */
+    struct buffer unsettled; /* the uint32_t entries of tags that may be yet to be announced */
+    int64_t next_settle_ms;
     int64_t next_sweep_ms;
     uint64_t seq;
     uint64_t evicted;

@@ -3,17 +3,25 @@
 #define RSSI_SCALE 16
 #define GAP_SCALE 8
 #define MISSED_ROUNDS 3
-#define WINS_TO_MOVE 3
-/* Averages reach back about this far in time, but over 4 to 16 reads. */
+/* Averages reach back about this far in time, but over 4 to 16 reads, or 2 that are far apart. */
 #define SMOOTHING_MS 500
 #define FEWEST_SMOOTHED_READS 4
 #define MOST_SMOOTHED_READS 16
 /* Silence for this many usual gaps is chance. Each further one costs a decibel. */
 #define FORGIVEN_GAPS 4
+#define GAPS_TO_OUTLAST 2
 #define SHORTEST_GAP_MS 50
-/* Without RSSI: a rival must be read 2.5 times as often, judged over enough reads. */
-#define RATE_MARGIN_PERCENT 250
-#define READS_FOR_A_RATE 8
+/* A sighting keeps its place for this many reads, however weak it first seems. */
+#define TRIAL_READS 8
+/* An average of few reads may be luck, so the margin grows by this over their number. */
+#define DOUBT_DB 6
+
+/* A rival's lead. With RSSI it takes three clearly stronger reads in a row to move. Without, each
+ * read counts for its antenna, so a rival gains only while it reads over twice as often as home. */
+#define LEAD_TO_MOVE 24
+#define LEAD_OF_CLEAR_READ 8
+#define LEAD_OF_HOME_READ 2
+#define LEAD_TO_EXIT_BY 6
 
 static const struct look_clock *clock_of(const struct sighting *sighting,
                                          const struct track_rules *rules) {
@@ -56,28 +64,21 @@ static int64_t faded_rssi(const struct sighting *sighting, const struct track_ru
 /* A long silence stretches the usual gap. One read alone tells of no rate. */
 static int64_t faded_gap(const struct sighting *sighting, const struct track_rules *rules) {
     int64_t gap = sighting->reads > 1 ? sighting->gap + GAP_SCALE : SMOOTHING_MS * GAP_SCALE;
-    int64_t missed = missed_gaps(sighting, rules);
-    return missed > FORGIVEN_GAPS ? gap * missed / FORGIVEN_GAPS : gap;
+    int64_t stretched = silence_ms(sighting, rules) * GAP_SCALE / FORGIVEN_GAPS;
+    return stretched > gap && has_missed_rounds(sighting, rules) ? stretched : gap;
+}
+
+static bool have_rssi(const struct sighting *a, const struct sighting *b) {
+    return a->has_rssi && b->has_rssi;
 }
 
 static bool is_stronger(const struct sighting *a, const struct sighting *b,
                         const struct track_rules *rules) {
     if (is_stale(a, rules) || is_stale(b, rules))
         return !is_stale(a, rules);
-    if (a->has_rssi && b->has_rssi)
+    if (have_rssi(a, b))
         return faded_rssi(a, rules) > faded_rssi(b, rules);
     return faded_gap(a, rules) < faded_gap(b, rules);
-}
-
-/* For a rival that has just been read. */
-static bool is_clearly_stronger(const struct sighting *rival, const struct sighting *home,
-                                const struct track_rules *rules) {
-    if (is_stale(home, rules))
-        return true;
-    if (rival->has_rssi && home->has_rssi)
-        return rival->rssi > faded_rssi(home, rules) + (int64_t)rules->hysteresis_db * RSSI_SCALE;
-    return rival->reads >= READS_FOR_A_RATE &&
-           faded_gap(rival, rules) * RATE_MARGIN_PERCENT < faded_gap(home, rules) * 100;
 }
 
 static int64_t clamp(int64_t number, int64_t least, int64_t most) {
@@ -93,18 +94,25 @@ int16_t sighting_rssi_dbm(const struct sighting *sighting) {
     return (int16_t)smooth(0, sighting->rssi, RSSI_SCALE);
 }
 
+/* Each gap weighs as much as it is long, so that a reader which dwells on one antenna after another
+ * is known by its pauses and not by its bursts. */
+static void add_gap(struct sighting *sighting, int64_t gap_ms) {
+    int64_t sample = clamp(gap_ms * GAP_SCALE, 0, UINT16_MAX);
+    int64_t past = sighting->gap * clamp(sighting->reads - 1, 0, MOST_SMOOTHED_READS);
+    if (sample > 0)
+        sighting->gap = (uint16_t)((sighting->gap * past + sample * sample) / (past + sample));
+}
+
 static void add_read(struct sighting *sighting, const struct track_rules *rules,
                      const struct tag_report *report) {
-    if (sighting->reads > 0) {
-        int64_t gap = clamp(silence_ms(sighting, rules) * GAP_SCALE / report->count, 0, UINT16_MAX);
-        sighting->gap =
-            (uint16_t)smooth(sighting->gap, gap, clamp(sighting->reads, 1, MOST_SMOOTHED_READS));
-    }
+    int64_t gap_ms = silence_ms(sighting, rules);
+    if (sighting->reads > 0)
+        add_gap(sighting, gap_ms);
     if (sighting->reads < UINT8_MAX)
         sighting->reads++;
     if (report->has & HAS_RSSI_DBM) {
-        int64_t span = clamp(SMOOTHING_MS * GAP_SCALE / (sighting->gap + 1), FEWEST_SMOOTHED_READS,
-                             MOST_SMOOTHED_READS);
+        int64_t fewest = FEWEST_SMOOTHED_READS / (gap_ms >= 2 * SMOOTHING_MS ? 2 : 1);
+        int64_t span = clamp(SMOOTHING_MS / (gap_ms + 1), fewest, MOST_SMOOTHED_READS);
         int64_t rssi = clamp(report->rssi_dbm * RSSI_SCALE, INT16_MIN, INT16_MAX);
         sighting->rssi = (int16_t)smooth(sighting->rssi, rssi,
                                          sighting->has_rssi ? clamp(sighting->reads, 1, span) : 1);
@@ -114,7 +122,12 @@ static void add_read(struct sighting *sighting, const struct track_rules *rules,
     sighting->rounds = clock_of(sighting, rules)->rounds;
 }
 
-/* The spot's sighting, else an empty place, else that of the weakest but for home. */
+static bool is_on_trial(const struct sighting *sighting, const struct track_rules *rules) {
+    return sighting->reads < TRIAL_READS && !is_stale(sighting, rules) &&
+           missed_gaps(sighting, rules) == 0;
+}
+
+/* The spot's sighting, else the place of the weakest that may give it up, else MAX_SIGHTINGS. */
 static size_t place_for(const struct track *track, const struct track_rules *rules, uint16_t spot) {
     const struct sighting *sightings = track->sightings;
     if (sightings[0].reads == 0)
@@ -128,7 +141,7 @@ static size_t place_for(const struct track *track, const struct track_rules *rul
         if (is_stronger(&sightings[weakest], &sightings[i], rules))
             weakest = i;
     }
-    return weakest;
+    return is_on_trial(&sightings[weakest], rules) ? MAX_SIGHTINGS : weakest;
 }
 
 void track_move_home(struct track *track, size_t sighting) {
@@ -136,32 +149,70 @@ void track_move_home(struct track *track, size_t sighting) {
     track->sightings[0] = track->sightings[sighting];
     track->sightings[sighting] = old_home;
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
-        track->sightings[i].wins = 0;
-        track->sightings[i].outlasts_home = false;
+        track->sightings[i].lead = 0;
+        track->sightings[i].takes_over = false;
     }
 }
 
-static bool wins_from_another_zone(struct sighting *rival, const struct sighting *home,
-                                   const struct track_rules *rules) {
-    rival->outlasts_home = missed_gaps(home, rules) >= FORGIVEN_GAPS - 1 || is_stale(home, rules);
-    rival->wins = is_clearly_stronger(rival, home, rules) ? rival->wins + 1 : 0;
-    return rival->wins >= WINS_TO_MOVE;
+static bool is_louder(const struct sighting *rival, const struct sighting *home,
+                      const struct track_rules *rules, int by_db) {
+    int fewest_reads = rival->reads < home->reads ? rival->reads : home->reads;
+    int margin = by_db * RSSI_SCALE + DOUBT_DB * RSSI_SCALE / fewest_reads;
+    return have_rssi(rival, home) && rival->rssi > faded_rssi(home, rules) + margin;
+}
+
+/* Reads come in bursts, so a lead in them counts only once home has answered, or fallen silent. */
+static bool wins_by_reads(struct sighting *rival, int64_t home_missed, uint32_t count) {
+    bool has_won = rival->lead >= LEAD_TO_MOVE && (rival->answered || home_missed >= FORGIVEN_GAPS);
+    int64_t gain = count + home_missed / FORGIVEN_GAPS;
+    rival->lead = (uint8_t)clamp(rival->lead + gain, 0, UINT8_MAX);
+    rival->answered = false;
+    return has_won;
+}
+
+/* For a rival in another zone that has just been read `count` times. */
+static bool wins(struct sighting *rival, const struct sighting *home,
+                 const struct track_rules *rules, uint32_t count) {
+    bool home_is_stale = is_stale(home, rules);
+    int64_t missed = missed_gaps(home, rules);
+    rival->takes_over = home_is_stale || missed >= GAPS_TO_OUTLAST ||
+                        is_louder(rival, home, rules, rules->hysteresis_db / 2);
+    if (!home_is_stale && !have_rssi(rival, home))
+        return wins_by_reads(rival, missed, count);
+    bool is_clear = home_is_stale || is_louder(rival, home, rules, rules->hysteresis_db);
+    rival->lead = (uint8_t)(is_clear ? clamp(rival->lead + LEAD_OF_CLEAR_READ, 0, UINT8_MAX) : 0);
+    return rival->lead >= LEAD_TO_MOVE;
+}
+
+static void defend_home(struct track *track, uint32_t count) {
+    for (size_t i = 1; i < MAX_SIGHTINGS; i++) {
+        struct sighting *rival = &track->sightings[i];
+        rival->takes_over = false;
+        rival->answered = true;
+        if (!have_rssi(rival, &track->sightings[0]))
+            rival->lead =
+                (uint8_t)clamp(rival->lead - (int64_t)count * LEAD_OF_HOME_READ, 0, UINT8_MAX);
+    }
 }
 
 bool track_read(struct track *track, const struct track_rules *rules, uint16_t spot,
                 const struct tag_report *report, bool settled, uint8_t *newest) {
     size_t place = place_for(track, rules, spot);
+    if (place == MAX_SIGHTINGS)
+        return false;
     struct sighting *sighting = &track->sightings[place];
     if (sighting->spot != spot || sighting_has_expired(sighting, rules))
         *sighting = (struct sighting){.spot = spot};
     add_read(sighting, rules, report);
     *newest = (uint8_t)place;
-    if (place == 0)
+    if (place == 0) {
+        defend_home(track, report->count);
         return false;
+    }
 
     const struct sighting *home = &track->sightings[0];
     bool other_zone = rules->spots[spot].zone != rules->spots[home->spot].zone;
-    if (other_zone && settled ? !wins_from_another_zone(sighting, home, rules)
+    if (other_zone && settled ? !wins(sighting, home, rules, report->count)
                               : !is_stronger(sighting, home, rules))
         return false;
     track_move_home(track, place);
@@ -181,4 +232,15 @@ size_t track_best_elsewhere(const struct track *track, const struct track_rules 
             best = i;
     }
     return best;
+}
+
+size_t track_exit(const struct track *track, size_t newest) {
+    size_t leader = 0;
+    for (size_t i = 1; i < MAX_SIGHTINGS; i++) {
+        if (track->sightings[i].lead > track->sightings[leader].lead)
+            leader = i;
+    }
+    if (track->sightings[newest].takes_over)
+        return newest;
+    return track->sightings[leader].lead >= LEAD_TO_EXIT_BY ? leader : 0;
 }

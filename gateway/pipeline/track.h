@@ -13,12 +13,13 @@ struct sighting {
     uint32_t looked_ms; /* the antenna's clock at its last read */
     uint16_t rounds;
     uint16_t spot;
-    int16_t rssi;       /* smoothed, in sixteenths of a dBm */
-    uint16_t gap;       /* the smoothed time between reads, in eighths of a millisecond */
-    uint8_t reads;      /* stops at 255; 0 in an empty place */
-    uint8_t wins;       /* reads in a row at which it beat home */
-    bool has_rssi;      /* otherwise `gap` decides */
-    bool outlasts_home; /* at its last read, home had fallen silent */
+    int16_t rssi;        /* smoothed, in sixteenths of a dBm */
+    uint16_t gap;        /* the usual time between reads, in eighths of a millisecond */
+    uint8_t reads;       /* stops at 255; 0 in an empty place */
+    uint8_t lead;        /* how near it is to becoming home */
+    bool has_rssi : 1;   /* otherwise the number of reads decides */
+    bool takes_over : 1; /* it has the last word, and was louder or home had fallen silent */
+    bool answered : 1;   /* home has read the tag since */
 };
 
 struct track {
@@ -42,5 +43,7 @@ int16_t sighting_rssi_dbm(const struct sighting *sighting);
 bool sighting_has_expired(const struct sighting *sighting, const struct track_rules *rules);
 /* The strongest sighting that has not expired and is not `reader`'s, or MAX_SIGHTINGS. */
 size_t track_best_elsewhere(const struct track *track, const struct track_rules *rules, int reader);
+/* The sighting that a tag left by: it may have crossed that zone too quickly to win it. */
+size_t track_exit(const struct track *track, size_t newest);
 /* Makes that sighting home. */
 void track_move_home(struct track *track, size_t sighting);
