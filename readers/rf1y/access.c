@@ -4,6 +4,7 @@
 #include "readers/rf1y/protocol.h"
 
 #define SEARCH_MS 1000
+#define TID_WORDS 6
 #define SHORT_TID_WORDS 4
 /* At up to 20 ms a word, and still a PC with the longest EPC in one step. */
 #define STEP_WRITE_WORDS 32
@@ -32,13 +33,13 @@ static void drop_unidentified(struct found_tags *found) {
 static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
                              struct found_tags *found, struct error *error) {
     const struct rf1y_state *state = reader_state(reader);
+    unsigned tid_words = state->tid_words > TID_WORDS ? state->tid_words : TID_WORDS;
     struct found_tags listed = {0};
     enum status status = list_tags(reader, mask, 0, &listed, error);
     if (status == STATUS_OK)
-        status = list_tags(reader, mask, state->tid_words, found, error);
+        status = list_tags(reader, mask, tid_words, found, error);
     drop_unidentified(found);
-    if (status == STATUS_OK && found->count == 0 && listed.count > 0 &&
-        state->tid_words > SHORT_TID_WORDS)
+    if (status == STATUS_OK && found->count == 0 && listed.count > 0)
         status = list_tags(reader, mask, SHORT_TID_WORDS, found, error);
     drop_unidentified(found);
     census_add_missing(found, &listed);

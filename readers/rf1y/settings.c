@@ -53,11 +53,11 @@ static enum status change_power(struct buffer *ports, size_t at, const struct va
                                 struct error *error) {
     size_t count = ports->size / PORT_BYTES;
     bool each = value_is(dbm, VALUE_LIST);
-    if (each && value_count(dbm) != count)
+    if (each && value_count(dbm) > count)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "%s lists %zu values, and the reader has %zu antenna ports", dbm->key,
                          value_count(dbm), count);
-    for (size_t port = 0; dbm && port < count; port++) {
+    for (size_t port = 0; dbm && port < (each ? value_count(dbm) : count); port++) {
         int64_t hundredths = value_as_int(value_at(dbm, each ? port : 0), 0) * 100;
         ports->data[port * PORT_BYTES + at] = (uint8_t)(hundredths >> 8);
         ports->data[port * PORT_BYTES + at + 1] = (uint8_t)hundredths;

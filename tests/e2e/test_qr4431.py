@@ -157,8 +157,8 @@ def test_a_tag_with_a_short_tid_can_be_written(rig):
 
 @pytest.mark.parametrize("op, args, code, cause", [
     ("write", {"bank": "user", "data": "CAFE"}, "forbidden", "bulk_write"),
-    ("write", {"bank": "user", "data": "CAFE", "sel": "selected", "selects": [{"select_mask": EPC}]},
-     "forbidden", "bulk_write"),
+    ("write", {"bank": "user", "data": "CAFE", "sel": "selected",
+               "selects": [{"select_mask": EPC}]}, "forbidden", "bulk_write"),
     ("lock", {"epc": EPC, "lock_epc": "permalock"}, "forbidden", "permalock"),
     ("kill", {"epc": EPC, "password": "11223344"}, "forbidden", "kill"),
     ("write", {"epc": EPC, "bank": "user", "data": "CAFE", "sel": "unselected"},

@@ -60,7 +60,8 @@ def test_single_inventory_has_no_pc_and_any_length(rig):
 
 
 def test_a_reader_that_hears_only_a_stop_is_taken_over(rig):
-    sim = rig.simulator("rf1y", tags=PAIR, options={"streaming": True, "deaf_while_streaming": True})
+    sim = rig.simulator("rf1y", tags=PAIR,
+                        options={"streaming": True, "deaf_while_streaming": True})
     info = result(sim, "reader.info")
     assert (info["model"], info["firmware"]) == ("RF14", "1.0.5")
     assert not sim.settings()["streaming"]
@@ -115,10 +116,11 @@ def test_settings_read_back_and_never_reach_flash(rig, subscriber):
 
 @pytest.mark.parametrize("settings, cause", [
     ({"power_dbm": 33}, "too high"),
-    ({"power_dbm": [20, 21]}, "4 antenna ports"),
+    ({"power_dbm": [20] * 5}, "4 antenna ports"),
     ({"frequency_min_khz": 865700, "frequency_max_khz": 866700}, "outside the reader's region"),
     ({"frequency_min_khz": 903000, "frequency_max_khz": 902000}, "is above"),
-    ({"frequency_min_khz": 902000, "frequency_max_khz": 903000, "frequency_step_khz": 300}, "steps"),
+    ({"frequency_min_khz": 902000, "frequency_max_khz": 903000, "frequency_step_khz": 300},
+     "steps"),
     ({"frequency_min_khz": 902000, "frequency_max_khz": 928000, "frequency_step_khz": 100}, "82"),
     ({"beeper": "round"}, "tag"),
 ])

@@ -56,7 +56,8 @@ READ_LIST = ("BBDD2FA2000202DE013000E2004137460901312740073C002011223344"
              "03DD013000E2004137460901392740074C002012345678B90D")
 READ_TAGS = {"tags": [{**FIRST, "data": "11223344"}, {**SECOND, "data": "12345678"}]}
 WRITTEN = "BBDD00A300A30D BBDD11A30001CB0130001122334455667788990011226B0D"
-WRITTEN_LIST = "BBDD23A4000202DE013000E2004137460901312740073C03DD013000E2004137460901392740074CFF0D"
+WRITTEN_LIST = ("BBDD23A4000202DE013000E2004137460901312740073C"
+                "03DD013000E2004137460901392740074CFF0D")
 
 # Operation, arguments, request, reply, result.
 CASES = [
@@ -137,7 +138,8 @@ CASES = [
     ("set_output", {"pin": 1, "level": "high", "duration_ms": 100}, "AA55045101010064310D",
      "BBDD005100510D", {}),
     ("set_output", {"pin": 1, "level": "high", "duration_ms": 900, "blink_level_ms": 100,
-                    "blink_opposite_ms": 100}, "AA5508510101038400640064DE0D", "BBDD005100510D", {}),
+                    "blink_opposite_ms": 100},
+     "AA5508510101038400640064DE0D", "BBDD005100510D", {}),
     ("beep", {"duration_ms": 100}, "AA55045200010064330D", "BBDD005200520D", {}),
     ("set_tag_beep", {"on": True, "duration_ms": 50}, "AA55045201010032640D", "BBDD005200520D", {}),
     ("set_trigger", {"input": 1, "edge": "rising"}, "AA5502530101510D", "BBDD005300530D", {}),
@@ -154,7 +156,8 @@ CASES = [
     ("save_settings", {}, request(0x5F, "53415645 01"), "BBDD005F005F0D", {}),
     ("set_heartbeat", {"mode": "idle", "interval_s": 10}, "AA5503BF010A01B60D", reply(0xBF, "5F"),
      {"ticks": 0x5F}),
-    ("set_heartbeat", {"mode": "always", "interval_s": 0}, request(0xBF, "000001"), reply(0xBF), {}),
+    ("set_heartbeat", {"mode": "always", "interval_s": 0}, request(0xBF, "000001"), reply(0xBF),
+     {}),
     ("get_info", {"item": "reader_firmware"}, "AA55017002730D", "BBDD057000312E302E35410D",
      {"text": "1.0.5"}),
     ("get_access_antenna", {}, "AA55017101710D", "BBDD0271000101730D", {"antenna": 1}),
