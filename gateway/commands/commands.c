@@ -150,11 +150,28 @@ static void listen_to(struct commands *commands, const char *format, const char 
     free(filter);
 }
 
+static void listen_to_groups(struct commands *commands) {
+    for (size_t i = 0; i < value_count(commands->groups); i++)
+        listen_to(commands, "@%s/cmd", value_as_text(value_at(commands->groups, i), ""));
+}
+
 void commands_listen(struct commands *commands) {
     listen_to(commands, "%s/cmd", commands->gateway);
     listen_to(commands, "%s/+/cmd", commands->gateway);
-    for (size_t i = 0; i < value_count(commands->groups); i++)
-        listen_to(commands, "@%s/cmd", value_as_text(value_at(commands->groups, i), ""));
+    listen_to_groups(commands);
+}
+
+void commands_set_groups(struct commands *commands, const struct value *groups) {
+    for (size_t i = 0; i < value_count(commands->groups); i++) {
+        const struct value *group = value_at(commands->groups, i);
+        char *filter = text_format("@%s/cmd", value_as_text(group, ""));
+        if (!value_contains(groups, group))
+            delivery_unsubscribe(commands->delivery, filter);
+        free(filter);
+    }
+    value_free(commands->groups);
+    commands->groups = value_copy(groups);
+    listen_to_groups(commands);
 }
 
 void commands_close(struct commands *commands) {

@@ -56,6 +56,8 @@ void commands_register(struct commands *commands, const struct gateway_operation
                        void *context);
 /* Subscribes to GATEWAY/cmd, GATEWAY/+/cmd and each @GROUP/cmd. */
 void commands_listen(struct commands *commands);
+/* After commands_listen, on its thread: follows another list of groups, or NULL. */
+void commands_set_groups(struct commands *commands, const struct value *groups);
 /* Once this returns no job is submitted and no `run` is called: the answer is `offline`. */
 void commands_close(struct commands *commands);
 void commands_free(struct commands *commands);

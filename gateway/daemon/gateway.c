@@ -97,6 +97,8 @@ static void apply(void *context, const struct value *document, bool on_trial) {
     }
     if (differs(gateway, document, "commands"))
         commands_configure(gateway->commands, value_get(document, "commands"));
+    if (differs(gateway, document, "gateway"))
+        commands_set_groups(gateway->commands, document_get(document, "gateway", "groups"));
     remove_stations_not_in(gateway, document);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, verdict);

@@ -121,6 +121,17 @@ static enum status check_reader_names(const struct value *readers, struct error 
     return STATUS_OK;
 }
 
+/* So that another letter case is no change. */
+static void respell_drivers(const struct value *readers) {
+    for (size_t i = 0; i < readers->count; i++) {
+        struct value *name = value_get(readers->items[i], "driver");
+        const struct driver *driver;
+        struct error unknown;
+        if (registry_find(name->text, &driver, &unknown) == STATUS_OK)
+            value_replace(name, value_new_text(driver ? driver->name : "auto"));
+    }
+}
+
 static enum status check_mqtt(const struct value *document, bool with_files, struct error *error) {
     struct mqtt_config *mqtt = mqtt_config_new(value_get(document, "mqtt"), error);
     if (!mqtt)
@@ -134,6 +145,7 @@ enum status document_check(struct value *document, struct error *error) {
     if (param_check(document_keys, document, "", error))
         return error->code;
     const struct value *readers = value_get(document, "readers");
+    respell_drivers(readers);
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
         check_mqtt(document, false, error) || registry_check_readers(readers, error) ||
         pipeline_config_check(document, error) ||
