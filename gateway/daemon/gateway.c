@@ -37,22 +37,22 @@ static struct mqtt_config *broker_of(const struct value *document) {
     return mqtt_config_new(value_get(document, "mqtt"), &error);
 }
 
-static void remove_stations_not_in(struct gateway *gateway, const struct value *document) {
+static void remove_feeds_not_in(struct gateway *gateway, const struct value *document) {
     size_t kept = 0;
-    for (size_t i = 0; i < gateway->station_count; i++) {
-        struct station *station = gateway->stations[i];
-        if (document_get(document, "readers", station_name(station)))
-            gateway->stations[kept++] = station;
+    for (size_t i = 0; i < gateway->feed_count; i++) {
+        struct feed *feed = gateway->feeds[i];
+        if (document_get(document, "readers", feed_name(feed)))
+            gateway->feeds[kept++] = feed;
         else
-            station_remove(station);
+            feed_remove(feed);
     }
-    gateway->station_count = kept;
+    gateway->feed_count = kept;
 }
 
-static struct station *find_station(const struct gateway *gateway, const char *name) {
-    for (size_t i = 0; i < gateway->station_count; i++) {
-        if (text_equal(station_name(gateway->stations[i]), name))
-            return gateway->stations[i];
+static struct feed *find_feed(const struct gateway *gateway, const char *name) {
+    for (size_t i = 0; i < gateway->feed_count; i++) {
+        if (text_equal(feed_name(gateway->feeds[i]), name))
+            return gateway->feeds[i];
     }
     return NULL;
 }
@@ -60,16 +60,16 @@ static struct station *find_station(const struct gateway *gateway, const char *n
 /* Those that run come first, so that a port which one gives up is free for a new one. */
 static void apply_to_readers(struct gateway *gateway, const struct value *document,
                              struct verdict *verdict) {
-    for (size_t i = 0; i < gateway->station_count; i++)
-        station_update(gateway->stations[i], document, verdict);
+    for (size_t i = 0; i < gateway->feed_count; i++)
+        feed_update(gateway->feeds[i], document, verdict);
     const struct value *readers = value_get(document, "readers");
     for (size_t i = 0; i < readers->count; i++) {
         const char *name = readers->items[i]->key;
-        if (!find_station(gateway, name))
-            gateway->stations[gateway->station_count++] =
-                station_start(&gateway->parts, name, document, verdict);
+        if (!find_feed(gateway, name))
+            gateway->feeds[gateway->feed_count++] =
+                feed_start(&gateway->parts, name, document, verdict);
     }
-    station_set_format(gateway->parts.delivery, gateway->presence, document, NULL);
+    feed_set_format(gateway->parts.delivery, gateway->presence, document, NULL);
     about_update(gateway->about, document);
 }
 
@@ -99,7 +99,7 @@ static void apply(void *context, const struct value *document, bool on_trial) {
         commands_configure(gateway->commands, value_get(document, "commands"));
     if (differs(gateway, document, "gateway"))
         commands_set_groups(gateway->commands, document_get(document, "gateway", "groups"));
-    remove_stations_not_in(gateway, document);
+    remove_feeds_not_in(gateway, document);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, verdict);
     if (differs(gateway, document, "mqtt"))
@@ -215,15 +215,15 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     apply_to_readers(gateway, gateway->document, NULL);
     commands_listen(gateway->commands);
     delivery_resume(gateway->parts.delivery);
-    if (gateway->station_count == 0)
+    if (gateway->feed_count == 0)
         log_warning("there is no reader; add one to \"readers\" in the file, or with config.patch");
     return gateway;
 }
 
 static void stop_reading(struct gateway *gateway) {
     pool_free(gateway->parts.pool);
-    for (size_t i = 0; i < gateway->station_count; i++)
-        station_end(gateway->stations[i]);
+    for (size_t i = 0; i < gateway->feed_count; i++)
+        feed_end(gateway->feeds[i]);
     struct error error;
     if (pipeline_save(gateway->parts.pipeline, gateway->state_dir, clock_now(), &error))
         log_warning("%s; tags that are present will be announced again", error.message);
@@ -264,8 +264,8 @@ static void change_configuration(struct gateway *gateway) {
 int64_t gateway_work(struct gateway *gateway) {
     change_configuration(gateway);
     int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
-    for (size_t i = 0; i < gateway->station_count; i++)
-        station_flush(gateway->stations[i]);
+    for (size_t i = 0; i < gateway->feed_count; i++)
+        feed_flush(gateway->feeds[i]);
     return clock_earlier(next_ms, health_send_if_due(gateway));
 }
 

@@ -1,8 +1,8 @@
 /* The parts of a running gateway, joined. Every call belongs to the main thread. */
 #pragma once
 
+#include "gateway/daemon/feed.h"
 #include "gateway/daemon/rate.h"
-#include "gateway/daemon/station.h"
 #include "gateway/remote/remote.h"
 
 #include <stdatomic.h>
@@ -21,8 +21,8 @@ struct gateway {
     atomic_bool health_wanted;
     struct remote *remote;
     struct value *document; /* the one applied, which may be on trial */
-    struct station *stations[MAX_READERS];
-    size_t station_count;
+    struct feed *feeds[MAX_READERS];
+    size_t feed_count;
     bool on_trial;
     struct verdict verdict;
     int64_t health_sent_ms;

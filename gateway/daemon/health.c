@@ -32,9 +32,9 @@ static void describe_process(struct gateway *gateway, struct value *health) {
 static void describe_readers(struct gateway *gateway, struct value *health) {
     struct value *readers = value_new_record();
     double reads_per_s = 0;
-    for (size_t i = 0; i < gateway->station_count; i++) {
-        struct station *station = gateway->stations[i];
-        struct value *reader = value_put(readers, station_name(station), station_health(station));
+    for (size_t i = 0; i < gateway->feed_count; i++) {
+        struct feed *feed = gateway->feeds[i];
+        struct value *reader = value_put(readers, feed_name(feed), feed_health(feed));
         reads_per_s += value_real(reader, "reads_per_s", 0);
     }
     value_put_real(health, "reads_per_s", round(reads_per_s * 10) / 10);
