@@ -119,8 +119,7 @@ static void *await_reader(const struct feed *feed, struct verdict *verdict) {
     return verdict ? verdict_await(verdict, subject) : NULL;
 }
 
-static enum status add_to_pool(struct feed *feed, const struct value *block, int batch_ms,
-                               struct error *error) {
+static enum status add_to_pool(struct feed *feed, struct error *error) {
     const struct reader_listener listener = {.context = feed,
                                              .tag = on_tag,
                                              .flush = on_flush,
@@ -129,32 +128,28 @@ static enum status add_to_pool(struct feed *feed, const struct value *block, int
                                              .looked = on_looked,
                                              .pass = on_pass};
     publish_status(feed, new_status("connecting", NULL));
-    if (pool_add(feed->parts->pool, feed->name, block, batch_ms, &listener, error)) {
-        publish_status(feed, new_status("offline", error->message));
-        return error->code;
-    }
-    return STATUS_OK;
+    return pool_add(feed->parts->pool, feed->name, feed->block, feed->batch_ms, &listener, error);
 }
 
-/* Takes over `block`. */
-static void hand_to_pool(struct feed *feed, struct value *block, int batch_ms,
-                         struct verdict *verdict) {
+static void hand_to_pool(struct feed *feed, bool is_new, struct verdict *verdict) {
+    struct reader_pool *pool = feed->parts->pool;
     void *ballot = await_reader(feed, verdict);
-    bool is_new = !feed->block;
     struct error error;
-    enum status status = is_new ? add_to_pool(feed, block, batch_ms, &error)
-                                : pool_update(feed->parts->pool, feed->name, block, batch_ms,
-                                              ballot ? verdict_vote : NULL, ballot, &error);
-    if (ballot && (status || is_new))
-        verdict_vote(ballot, status ? &error : NULL);
+    enum status status = is_new ? add_to_pool(feed, &error) : STATUS_OK;
+    /* Only an update brings word of whether the reader takes its settings. */
+    bool is_asked = !is_new || (ballot && value_get(feed->block, "settings"));
+    if (status == STATUS_OK && is_asked)
+        status = pool_update(pool, feed->name, feed->block, feed->batch_ms,
+                             ballot ? verdict_vote : NULL, ballot, &error);
     if (status) {
-        log_error("%s: %s", feed->name, error.message);
-        value_free(block);
-        return;
+        log_error("reader %s: %s", feed->name, error.message);
+        pool_remove(pool, feed->name);
+        publish_status(feed, new_status("offline", error.message));
+        value_free(feed->block);
+        feed->block = NULL;
     }
-    value_free(feed->block);
-    feed->block = block;
-    feed->batch_ms = batch_ms;
+    if (ballot && (status || !is_asked))
+        verdict_vote(ballot, status ? &error : NULL);
 }
 
 void feed_update(struct feed *feed, const struct value *document, struct verdict *verdict) {
@@ -165,10 +160,13 @@ void feed_update(struct feed *feed, const struct value *document, struct verdict
     struct value *block = value_copy(document_get(document, "readers", feed->name));
     value_free(value_take(block, "reports"));
     int batch_ms = reports_config_of(document, feed->name).batch_ms;
-    if (value_equal(block, feed->block) && batch_ms == feed->batch_ms)
-        value_free(block);
-    else
-        hand_to_pool(feed, block, batch_ms, verdict);
+    bool is_new = !feed->block;
+    bool differs = !value_equal(block, feed->block) || batch_ms != feed->batch_ms;
+    value_free(feed->block);
+    feed->block = block;
+    feed->batch_ms = batch_ms;
+    if (differs)
+        hand_to_pool(feed, is_new, verdict);
 }
 
 struct feed *feed_start(const struct parts *parts, const char *name, const struct value *document,
@@ -195,10 +193,9 @@ static void feed_free(struct feed *feed) {
 }
 
 void feed_remove(struct feed *feed) {
-    if (feed->block)
-        pool_remove(feed->parts->pool, feed->name);
+    pool_remove(feed->parts->pool, feed->name);
     delivery_retain(feed->parts->delivery, feed->name, "status", NULL);
-    log_info("%s: removed", feed->name);
+    log_info("reader %s is removed", feed->name);
     feed_free(feed);
 }
 
