@@ -53,4 +53,6 @@ void d840_add_mask(struct buffer *out, const struct tag_mask *mask) {
     buffer_add_big(out, mask->bits ? mask->bit : EPC_FIRST_BIT, 2);
     buffer_add_u8(out, mask->bits);
     buffer_add_bytes(out, bytes_slice(mask->data, 0, (mask->bits + 7) / 8));
+    if (mask->bits % 8 != 0)
+        out->data[out->size - 1] &= (uint8_t)(0xFF00 >> mask->bits % 8);
 }
