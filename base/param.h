@@ -39,7 +39,7 @@ struct wire_layout {
     bool as_mask; /* a list of numbers from 1, as `size` bytes with one bit for each */
     double step;  /* value = wire * step + offset; a step of 0 means 1 */
     double offset;
-    uint32_t constant; /* of a filler */
+    uint32_t constant; /* of a filler; or what a flag sends for true, when not 1 */
 };
 
 struct param {

@@ -86,6 +86,9 @@ static bool make_text(const struct param *row, struct value *value) {
 
 static bool make_hex(const struct param *row, struct value *value) {
     struct buffer parsed = {0};
+    bool is_one_byte = row->min == 1 && row->max == 1;
+    if (is_one_byte && value->type == VALUE_INT && value->integer >= 0 && value->integer <= 0xFF)
+        value_replace(value, value_new_bytes(BYTES((uint8_t)value->integer)));
     if (value->type == VALUE_TEXT && buffer_parse_hex(&parsed, value->text))
         value_replace(value, value_new_bytes(buffer_bytes(&parsed)));
     buffer_free(&parsed);

@@ -1,8 +1,7 @@
-add_subdirectory(link)
-add_subdirectory(core)
-add_subdirectory(a0)
-add_subdirectory(mu)
-add_subdirectory(d840)
-add_subdirectory(rf1y)
-add_subdirectory(qr4431)
-add_subdirectory(sim)
+set(drivers r600 mu d840 rf1y qr4431)
+
+foreach(folder link core a0 ${drivers} worker sim)
+    add_subdirectory(${folder})
+endforeach()
+
+add_module(readers readers_core ${drivers})

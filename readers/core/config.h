@@ -4,6 +4,7 @@
 #include "readers/core/gen2.h"
 #include "readers/core/report.h"
 
+#define MAX_READERS 256
 #define MAX_PINS 8
 
 struct driver;

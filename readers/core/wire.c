@@ -30,7 +30,7 @@ static uint64_t scalar_to_wire(const struct param *row, const struct value *valu
     if (row->wire.as_mask)
         return value_as_bits(value, 1);
     if (row->type == PARAM_BOOL)
-        return value_as_bool(value, false);
+        return !value_as_bool(value, false) ? 0 : row->wire.constant ? row->wire.constant : 1;
     if (row->type == PARAM_CHOICE)
         return (uint64_t)choice_named(row->choices, value_as_text(value, ""))->code;
     return (uint64_t)llround((value_as_real(value, 0) - row->wire.offset) / step_of(&row->wire));

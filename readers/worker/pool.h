@@ -4,7 +4,6 @@
 
 #include "readers/core/driver.h"
 
-#define MAX_READERS 256
 #define MAX_WAITING_JOBS 64
 
 enum reader_presence {
@@ -77,6 +76,7 @@ struct pool_options {
     const char *state_dir;    /* NULL: nothing is remembered */
     const char *trace_path;   /* NULL: no trace */
     const char *firmware_dir; /* NULL: no firmware upgrade */
+    bool commands_only;       /* readers are sent nothing but their set-up and the jobs */
 };
 
 struct reader_pool;

@@ -1,0 +1,89 @@
+/* Finding drivers by name, and checking readers against them and against each other. */
+#include "readers/registry.h"
+
+#include "base/text.h"
+#include "readers/link/link.h"
+
+#include <strings.h>
+
+enum status registry_find(const char *name, const struct driver **driver, struct error *error) {
+    const struct driver *const *candidate = all_drivers;
+    while (*candidate && strcasecmp((*candidate)->name, name) != 0)
+        candidate++;
+    *driver = *candidate;
+    if (*driver || strcasecmp(name, "auto") == 0)
+        return STATUS_OK;
+    struct buffer names = {0};
+    for (candidate = all_drivers; *candidate; candidate++)
+        buffer_printf(&names, "%s, ", (*candidate)->name);
+    error_set(error, STATUS_INVALID_ARGUMENT, "unknown driver \"%s\"; must be one of %sauto", name,
+              buffer_text(&names));
+    buffer_free(&names);
+    return STATUS_INVALID_ARGUMENT;
+}
+
+struct reader_config *registry_load_reader(const char *name, const struct value *block,
+                                           struct error *error) {
+    const struct driver *driver = NULL;
+    if (registry_find(value_text(block, "driver", "auto"), &driver, error) == STATUS_OK)
+        return reader_config_new(name, block, driver, error);
+    error->line = value_get(block, "driver")->line;
+    error_prefix(error, "readers.%s.driver", name);
+    return NULL;
+}
+
+static int baud_of(const struct reader_config *config) {
+    return config->baud ? config->baud : config->driver->bauds[0];
+}
+
+static enum status check_alone_on_bus(const struct reader_config *config, struct error *error) {
+    const struct driver *driver = config->driver;
+    struct inventory_plan plan;
+    if (!driver)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "it needs a named driver, not auto");
+    if (!driver->addressing.used)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "a %s reader has no address",
+                         driver->name);
+    if (config->address == NO_ADDRESS || config->address == driver->addressing.public_address)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "it needs an address of its own, other than the public address %d",
+                         driver->addressing.public_address);
+    return reader_config_plan(config, driver, config->settings, true, &plan, error);
+}
+
+static enum status check_on_bus(const struct reader_config *config,
+                                const struct reader_config *other, struct error *error) {
+    enum status status = check_alone_on_bus(config, error);
+    if (!status && config->address == other->address)
+        status = error_set(error, STATUS_INVALID_ARGUMENT, "both have address %d", config->address);
+    if (!status && other->driver && !link_port_is_tcp(config->port) &&
+        baud_of(config) != baud_of(other))
+        status = error_set(error, STATUS_INVALID_ARGUMENT, "they need one baud rate, not %d and %d",
+                           baud_of(config), baud_of(other));
+    if (!status)
+        return STATUS_OK;
+    error->line = config->block->line;
+    return error_prefix(error, "readers.%s: shares %s with %s", config->name, config->port,
+                        other->name);
+}
+
+enum status registry_check_readers(const struct value *readers, struct error *error) {
+    size_t count = value_count(readers);
+    if (count > MAX_READERS)
+        return error_at(error, readers->line, "readers: %zu readers are more than the limit of %d",
+                        count, MAX_READERS);
+    struct reader_config *configs[MAX_READERS] = {0};
+    enum status status = STATUS_OK;
+    for (size_t i = 0; i < count && !status; i++) {
+        configs[i] = registry_load_reader(value_at(readers, i)->key, value_at(readers, i), error);
+        status = configs[i] ? STATUS_OK : error->code;
+        for (size_t j = 0; j < i && !status; j++)
+            if (text_equal(configs[i]->port, configs[j]->port) &&
+                (check_on_bus(configs[j], configs[i], error) ||
+                 check_on_bus(configs[i], configs[j], error)))
+                status = error->code;
+    }
+    for (size_t i = 0; i < count; i++)
+        reader_config_free(configs[i]);
+    return status;
+}

@@ -1,0 +1,1 @@
+add_module(r600 a0)

@@ -1,0 +1,177 @@
+/* Rounds of inventory. Several antennas are read with one fast-switching command where nothing else
+ * is asked for, and otherwise one after the other. */
+#include "readers/r600/r600.h"
+
+#define ONCE 1
+#define NO_REST 0
+#define SKIPPED_SLOT 0xFF
+#define TARGET_BOTH 2
+/* Between two frames of a real-time round. */
+#define SILENCE_MS 1500
+/* A buffered round says nothing until it has read every tag. */
+#define BUFFERED_ROUND_MS 10000
+
+enum status r600_use_antenna(struct reader *reader, int antenna, struct error *error) {
+    struct r600_state *state = reader_state(reader);
+    if (!antenna || antenna == state->antenna)
+        return STATUS_OK;
+    state->antenna = 0;
+    if (r600_command(reader, R600_SET_ANTENNA, BYTES((uint8_t)(antenna - 1)), DEFAULT_REPLY_MS,
+                     error))
+        return error_prefix(error, "antenna %d", antenna);
+    state->antenna = antenna;
+    return STATUS_OK;
+}
+
+enum status r600_check_plan(const struct inventory_plan *plan, struct error *error) {
+    if (plan->select.bits)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "an r600 reader takes no select mask; use reports.filter");
+    if (plan->read.words)
+        return error_set(
+            error, STATUS_UNSUPPORTED,
+            "an r600 reader cannot read memory along with inventory, apart from `tid`");
+    if (plan->protocol == PROTOCOL_GB)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "an r600 reader reads gen2 and 6b tags, not gb");
+    if (plan->protocol == PROTOCOL_6B && (plan->tid || plan->mode != MODE_POLL))
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "6b tags have no TID, and are read in poll mode");
+    return STATUS_OK;
+}
+
+enum status r600_prepare(struct reader *reader, const struct inventory_plan *plan,
+                         struct error *error) {
+    struct r600_state *state = reader_state(reader);
+    state->antenna = 0;
+    if (plan->tid || state->turned_fast_tid_on) {
+        if (r600_command(reader, R600_SET_FAST_TID, BYTES(plan->tid ? R600_FAST_TID_ON : 0),
+                         DEFAULT_REPLY_MS, error))
+            return error_prefix(error, "setting FastTID");
+        state->turned_fast_tid_on = plan->tid;
+    }
+    if (plan->mode == MODE_BUFFER)
+        return r600_command(reader, R600_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, error);
+    return STATUS_OK;
+}
+
+/* Tags arrive meanwhile. A status in place of the end frame ends the round too. */
+static enum status run_command(struct reader *reader, uint8_t code, struct bytes data,
+                               int timeout_ms, struct error *error) {
+    struct frame end;
+    if (reader_request(reader, code, data, timeout_ms, &end, error))
+        return error->code;
+    if (end.data.size != 1 || end.data.data[0] == R600_NO_TAG)
+        return STATUS_OK;
+    return r600_check_status(end.data.data[0], error);
+}
+
+enum status r600_read_buffer(struct reader *reader, uint8_t code, struct error *error) {
+    struct frame record;
+    if (reader_request(reader, code, NO_BYTES, DEFAULT_REPLY_MS, &record, error))
+        return error->code;
+    for (unsigned taken = 1; record.data.size > 1; taken++) {
+        struct cursor cursor = cursor_over(record.data);
+        if (taken >= cursor_u16(&cursor))
+            return STATUS_OK;
+        /* A record that arrived damaged is counted as a bad frame, and is not worth a reconnect. */
+        enum status status = reader_await(reader, code, DEFAULT_REPLY_MS, &record, error);
+        if (status)
+            return status == STATUS_TIMEOUT ? STATUS_OK : status;
+    }
+    bool is_done = bytes_equal(record.data, BYTES(R600_BUFFER_EMPTY)) ||
+                   bytes_equal(record.data, BYTES(R600_SUCCESS));
+    return is_done ? STATUS_OK : r600_refusal(record.data, error);
+}
+
+/* 0x91 would erase records as it sends them, even those that a broken link never delivers. */
+static enum status look_through_buffer(struct reader *reader, struct error *error) {
+    if (run_command(reader, R600_INVENTORY_TO_BUFFER, BYTES(ONCE), BUFFERED_ROUND_MS, error) ||
+        r600_read_buffer(reader, R600_GET_BUFFER, error))
+        return error->code;
+    return r600_command(reader, R600_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, error);
+}
+
+static bool names_session(const struct value *settings) {
+    return value_get(settings, "session") || value_get(settings, "target");
+}
+
+static enum status look(struct reader *reader, const struct inventory_plan *plan,
+                        struct error *error) {
+    const struct r600_state *state = reader_state(reader);
+    const struct value *settings = reader_settings(reader);
+    if (plan->protocol == PROTOCOL_6B)
+        return run_command(reader, R600_INVENTORY_6B, NO_BYTES, R600_AIR_MS, error);
+    if (plan->mode == MODE_BUFFER)
+        return look_through_buffer(reader, error);
+    if (!names_session(settings))
+        return run_command(reader, R600_REAL_TIME, BYTES(ONCE), SILENCE_MS, error);
+    int target = choice_code(target_choices, settings, "target", 0);
+    return run_command(reader, R600_SESSION,
+                       BYTES((uint8_t)value_int(settings, "session", 0),
+                             (uint8_t)(target == TARGET_BOTH ? state->reads_target_b : target),
+                             ONCE),
+                       SILENCE_MS, error);
+}
+
+static enum status look_on_each(struct reader *reader, const struct inventory_plan *plan,
+                                const struct value *antennas, struct error *error) {
+    enum status outcome = STATUS_ANTENNA_ERROR;
+    /* With none named, antenna 0 is whichever the reader has chosen. */
+    for (size_t i = 0; i == 0 || i < value_count(antennas); i++) {
+        int antenna = (int)value_as_int(value_at(antennas, i), 0);
+        enum status status = r600_use_antenna(reader, antenna, error);
+        if (!status)
+            status = look(reader, plan, error);
+        if (status == STATUS_ANTENNA_ERROR)
+            sink_event(reader_sink(reader),
+                       (struct reader_event){.type = EVENT_ANTENNA, .number = antenna});
+        else if (status)
+            return status;
+        else
+            outcome = STATUS_OK;
+    }
+    return outcome;
+}
+
+void r600_add_slots(const struct value *antennas, const struct value *stay, struct buffer *data) {
+    size_t slots = value_as_bits(antennas, 1) > 0x0F || antennas->count > 4 ? R600_MAX_ANTENNAS : 4;
+    for (size_t i = 0; i < slots; i++) {
+        int64_t antenna = value_as_int(value_at(antennas, i), 0);
+        int64_t passes = value_as_int(value_at(stay, i), value_as_int(stay, ONCE));
+        buffer_add_u8(data, antenna ? (unsigned)antenna - 1 : SKIPPED_SLOT);
+        buffer_add_u8(data, antenna ? (unsigned)passes : 0);
+    }
+}
+
+static enum status switch_fast(struct reader *reader, const struct value *antennas,
+                               struct error *error) {
+    struct r600_state *state = reader_state(reader);
+    struct buffer data = {0};
+    r600_add_slots(antennas, NULL, &data);
+    buffer_add_bytes(&data, BYTES(NO_REST, ONCE));
+    state->antenna = 0;
+    state->antennas_missed = 0;
+    enum status status =
+        run_command(reader, R600_FAST_SWITCH, buffer_bytes(&data), SILENCE_MS, error);
+    buffer_free(&data);
+    if (status)
+        return status;
+    return state->antennas_missed < antennas->count
+               ? STATUS_OK
+               : r600_check_status(R600_ANTENNA_MISSING, error);
+}
+
+enum status r600_round(struct reader *reader, const struct inventory_plan *plan,
+                       struct error *error) {
+    struct r600_state *state = reader_state(reader);
+    const struct value *settings = reader_settings(reader);
+    const struct value *antennas = value_get(settings, "antennas");
+    bool is_plain =
+        plan->mode == MODE_POLL && plan->protocol == PROTOCOL_GEN2 && !names_session(settings);
+    enum status status = is_plain && value_count(antennas) > 1
+                             ? switch_fast(reader, antennas, error)
+                             : look_on_each(reader, plan, antennas, error);
+    state->reads_target_b = !state->reads_target_b;
+    return status;
+}

@@ -1,0 +1,104 @@
+/* The uniform settings. */
+#include "readers/r600/r600.h"
+
+#define REBOOT_MS 300
+#define REBOOT_ATTEMPTS 8
+
+const struct choice r600_beeper_choices[] = {{"off", 0}, {"round", 1}, {"tag", 2}, {0}};
+
+enum status r600_get_power(struct reader *reader, struct value *current, struct error *error) {
+    struct bytes reply;
+    if (r600_query(reader, R600_GET_POWER, 1, &reply, error))
+        return error->code;
+    if (reply.size == 1) {
+        value_put_int(current, "power_dbm", reply.data[0]);
+        return STATUS_OK;
+    }
+    struct value *powers = value_put(current, "power_dbm", value_new_list());
+    for (size_t i = 0; i < reply.size; i++)
+        value_append(powers, value_new_int(reply.data[i]));
+    return STATUS_OK;
+}
+
+/* Whether the form that spares the flash was taken. Some firmware lacks it, or does not show it. */
+static bool set_temporary_power(struct reader *reader, uint8_t dbm) {
+    struct error unused;
+    struct bytes reply;
+    return dbm >= R600_LOWEST_TEMPORARY_DBM &&
+           !r600_command(reader, R600_SET_TEMPORARY_POWER, BYTES(dbm), DEFAULT_REPLY_MS, &unused) &&
+           !r600_query(reader, R600_GET_POWER, 1, &reply, &unused) &&
+           bytes_equal(reply, BYTES(dbm));
+}
+
+static enum status set_power(struct reader *reader, const struct value *wanted,
+                             const struct value *current, struct error *error) {
+    const struct value *power = value_get(wanted, "power_dbm");
+    const struct value *before = value_get(current, "power_dbm");
+    size_t count = 1;
+    if (value_is(power, VALUE_LIST))
+        count = value_count(power) > 4 || value_count(before) > 4 ? R600_MAX_ANTENNAS : 4;
+    uint8_t powers[R600_MAX_ANTENNAS];
+    for (size_t i = 0; i < count; i++) {
+        int64_t unchanged = value_as_int(value_at(before, i), value_as_int(value_at(before, 0), 0));
+        powers[i] = (uint8_t)value_as_int(value_at(power, i), unchanged);
+    }
+    if (count == 1 && set_temporary_power(reader, powers[0]))
+        return STATUS_OK;
+    return r600_command(reader, R600_SET_POWER, (struct bytes){powers, count}, R600_FLASH_MS,
+                        error);
+}
+
+static enum status get_profile(struct reader *reader, struct value *current, struct error *error) {
+    struct bytes reply;
+    if (r600_query(reader, R600_GET_PROFILE, 1, &reply, error))
+        return error->code;
+    if (reply.data[0] < R600_FIRST_PROFILE)
+        return r600_refusal(reply, error);
+    value_put_int(current, "link_profile", reply.data[0] - R600_FIRST_PROFILE);
+    return STATUS_OK;
+}
+
+static enum status set_profile(struct reader *reader, const struct value *wanted,
+                               const struct value *current, struct error *error) {
+    (void)current;
+    uint8_t profile = (uint8_t)(R600_FIRST_PROFILE + value_int(wanted, "link_profile", 0));
+    if (r600_command(reader, R600_SET_PROFILE, BYTES(profile), R600_FLASH_MS, error))
+        return error->code;
+    /* The reader restarts, and drops its temporary power. */
+    reader_forget_settings(reader);
+    enum status status = STATUS_TIMEOUT;
+    for (int attempt = 0; attempt < REBOOT_ATTEMPTS && status == STATUS_TIMEOUT; attempt++) {
+        struct bytes reply;
+        status = reader_listen(reader, REBOOT_MS, error);
+        if (!status)
+            status = r600_query(reader, R600_GET_FIRMWARE, 2, &reply, error);
+    }
+    return status;
+}
+
+static enum status set_beeper(struct reader *reader, const struct value *wanted,
+                              const struct value *current, struct error *error) {
+    (void)current;
+    uint8_t mode = (uint8_t)choice_code(r600_beeper_choices, wanted, "beeper", 0);
+    return r600_command(reader, R600_SET_BEEPER, BYTES(mode), R600_FLASH_MS, error);
+}
+
+/* The link profile comes first, since setting it restarts the reader. */
+const struct setting_group r600_settings[] = {
+    {{{"link_profile", .max = 3}}, .get = get_profile, .set = set_profile},
+    {{{"power_dbm", .max = R600_MAX_POWER_DBM, .max_items = R600_MAX_ANTENNAS}},
+     .get = r600_get_power,
+     .set = set_power},
+    {{{"region", .choices = r600_region_choices},
+      {"frequency_min_khz", .min = 840000, .max = 960000},
+      {"frequency_max_khz", .min = 840000, .max = 960000},
+      {"frequency_step_khz", .min = 10, .max = 2550}},
+     .get = r600_get_region,
+     .set = r600_set_region,
+     .check = r600_check_region},
+    {{{.key = "beeper"}}, .set = set_beeper},
+    {.keys = {{"antennas", .min = 1, .max = R600_MAX_ANTENNAS, .max_items = R600_MAX_ANTENNAS},
+              {.key = "session"},
+              {.key = "target"}}},
+    {.get = NULL},
+};

@@ -1,0 +1,227 @@
+#include "readers/worker/detect.h"
+
+#include "readers/registry.h"
+
+#include <stdlib.h>
+
+#define LISTEN_MS 40
+/* Also the pause that makes a reader of another protocol drop our bytes as a partial frame. */
+#define QUICK_PROBE_MS 150
+#define PATIENT_PROBE_MS 400
+#define EXPECTED_PROBE_MS 1000
+/* A dead reader keeps the others on its bus waiting this long. */
+#define BUS_PROBE_MS 250
+#define MAX_RATES 32
+
+int detect_first_baud(const struct reader_config *config) {
+    return config->baud ? config->baud
+                        : (config->driver ? config->driver : all_drivers[0])->bauds[0];
+}
+
+enum status detect_probe(struct reader *reader, const struct driver *driver, int address,
+                         int probe_ms, struct error *error) {
+    struct line *line = reader->line;
+    const struct addressing *addressing = &driver->addressing;
+    bool asks_all = address == NO_ADDRESS;
+    struct reader_identity identity = {0};
+    reader_use_driver(reader, driver);
+    reader->address = !addressing->used ? NO_ADDRESS
+                      : asks_all        ? addressing->public_address
+                                        : address;
+    reader->reply_address = NO_ADDRESS;
+    reader->probe_ms = probe_ms;
+    enum status status = driver->identify(reader, &identity, error);
+    reader->probe_ms = 0;
+    line->echoes |= line->framer.saw_echo;
+    line->framer.echo.size = 0;
+    if (status)
+        return status;
+    reader->identity = identity;
+    if (addressing->used && asks_all && reader->reply_address != NO_ADDRESS)
+        reader->address = reader->reply_address;
+    return STATUS_OK;
+}
+
+struct hunt {
+    struct reader *reader;
+    const struct reader_config *config;
+    int probe_ms;
+    int answering_address; /* of something that answered, though not as the driver tried */
+    struct error verdict;  /* the most telling failure so far */
+    bool is_over;
+};
+
+/* Returns whether the hunt is over: the reader is found, or the link is gone. */
+static bool try_one(struct hunt *hunt, const struct driver *driver, int baud, int address,
+                    int probe_ms) {
+    struct error error = {0};
+    if (hunt->is_over)
+        return true;
+    enum status status = line_set_baud(hunt->reader->line, baud, &error);
+    if (!status)
+        status = detect_probe(hunt->reader, driver, address, probe_ms, &error);
+    error.code = status;
+    if (status != STATUS_TIMEOUT)
+        hunt->verdict = error;
+    if (status == STATUS_UNSUPPORTED)
+        hunt->answering_address = hunt->reader->reply_address;
+    hunt->is_over = status == STATUS_OK || status == STATUS_OFFLINE ||
+                    (status != STATUS_TIMEOUT && hunt->config->driver);
+    return hunt->is_over;
+}
+
+static void try_known(struct hunt *hunt, const struct driver *driver, const struct search *search) {
+    const struct reader_config *config = hunt->config;
+    int probe_ms = hunt->reader->line->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
+    struct link_guess tried[MAX_GUESSES + 1];
+    for (size_t i = 0; i <= search->guess_count; i++) {
+        struct link_guess guess = {0, NO_ADDRESS};
+        if (i < search->guess_count)
+            guess = search->guesses[i];
+        if (!guess.baud || hunt->reader->line->link.is_tcp || hunt->reader->line->is_shared)
+            guess.baud = config->baud ? config->baud : driver->bauds[0];
+        if (guess.address == NO_ADDRESS)
+            guess.address = config->address;
+        bool is_repeat = false;
+        for (size_t j = 0; j < i; j++)
+            is_repeat |= tried[j].baud == guess.baud && tried[j].address == guess.address;
+        tried[i] = guess;
+        if (!is_repeat)
+            try_one(hunt, driver, guess.baud, guess.address, probe_ms);
+    }
+}
+
+static void ignore_tag(void *context, struct tag_report *report) {
+    (void)context;
+    (void)report;
+}
+
+/* How many of the bytes make sense as this driver's frames. */
+static size_t bytes_understood(const struct driver *driver, struct bytes heard) {
+    struct framer framer = {0};
+    struct frame_counts counts = {0};
+    void *state = driver_state_new(driver, NULL);
+    framer_feed(&framer, heard);
+    for (struct frame frame; framer_next(&framer, driver, state, true, &frame, &counts);)
+        if (driver->decode(state, &frame, &(struct sink){.tag = ignore_tag}) == FRAME_MALFORMED)
+            framer_reject(&framer, &counts);
+    free(state);
+    framer_free(&framer);
+    return heard.size - (size_t)counts.junk_bytes;
+}
+
+/* The driver whose frames a reader is already sending at this rate, or NULL. */
+static const struct driver *listen_at(struct hunt *hunt, int baud) {
+    struct line *line = hunt->reader->line;
+    struct error error;
+    int64_t until_ms = clock_mono_ms() + LISTEN_MS;
+    enum status status = line_set_baud(line, baud, &error);
+    while (!status && clock_mono_ms() < until_ms)
+        status = line_receive(line, until_ms, &error);
+    const struct driver *best = NULL;
+    size_t most = 0;
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        size_t understood = bytes_understood(*driver, buffer_bytes(&line->framer.input));
+        if (understood > most) {
+            most = understood;
+            best = *driver;
+        }
+    }
+    return best;
+}
+
+enum rates {
+    FACTORY_RATE,
+    OTHER_RATES,
+    ANY_RATE,
+};
+
+static bool has_rate(const struct driver *driver, int baud, enum rates which) {
+    for (const int *rate = driver->bauds; *rate && which != ANY_RATE; rate++)
+        if (*rate == baud)
+            return (rate == driver->bauds) == (which == FACTORY_RATE);
+    return which == ANY_RATE;
+}
+
+static bool may_be(const struct hunt *hunt, const struct driver *driver) {
+    const struct reader_config *config = hunt->config;
+    if (config->driver)
+        return driver == config->driver;
+    return config->address == NO_ADDRESS || driver->addressing.used;
+}
+
+static void try_rate(struct hunt *hunt, int baud, enum rates which) {
+    int address = hunt->config->address;
+    const struct driver *heard = hunt->config->driver ? NULL : listen_at(hunt, baud);
+    if (heard && may_be(hunt, heard))
+        try_one(hunt, heard, baud, address, PATIENT_PROBE_MS);
+    hunt->answering_address = NO_ADDRESS;
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        if (!may_be(hunt, *driver) || !has_rate(*driver, baud, which))
+            continue;
+        try_one(hunt, *driver, baud, address, hunt->probe_ms);
+        if (address == NO_ADDRESS && hunt->answering_address != NO_ADDRESS)
+            try_one(hunt, *driver, baud, hunt->answering_address, hunt->probe_ms);
+    }
+}
+
+static void try_rates(struct hunt *hunt, enum rates which) {
+    int tried[MAX_RATES] = {0};
+    size_t count = 0;
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        for (const int *rate = (*driver)->bauds; *rate && count < MAX_RATES; rate++) {
+            bool is_due = may_be(hunt, *driver) && has_rate(*driver, *rate, which);
+            for (size_t i = 0; i < count; i++)
+                is_due &= tried[i] != *rate;
+            if (is_due && !hunt->is_over)
+                try_rate(hunt, tried[count++] = *rate, which);
+        }
+    }
+}
+
+static void explain_silence(const struct reader *reader, struct error *error) {
+    const struct reader_config *config = reader->config;
+    struct buffer text = {0};
+    buffer_printf(&text, "no %s reader answers on %s",
+                  config->driver ? config->driver->name : "known", config->port);
+    if (config->baud && !reader->line->link.is_tcp)
+        buffer_printf(&text, " at %d baud", config->baud);
+    if (config->address != NO_ADDRESS)
+        buffer_printf(&text, " to address %d", config->address);
+    error_set(error, STATUS_TIMEOUT, "%s; check its power and wiring%s", buffer_text(&text),
+              config->driver ? ", or try 'rfid2mqtt detect'" : "");
+    buffer_free(&text);
+}
+
+enum status detect_reader(struct reader *reader, const struct search *search, struct error *error) {
+    const struct reader_config *config = reader->config;
+    struct hunt hunt = {
+        .reader = reader,
+        .config = config,
+        .probe_ms = search->is_patient ? PATIENT_PROBE_MS : QUICK_PROBE_MS,
+    };
+    explain_silence(reader, &hunt.verdict);
+    const struct driver *expected = config->driver ? config->driver : search->driver;
+    if (expected)
+        try_known(&hunt, expected, search);
+
+    struct frame_counts counts = reader->frame_counts;
+    bool rate_is_fixed = config->baud || reader->line->link.is_tcp || reader->line->is_shared;
+    reader->is_muted = !config->driver;
+    if (!config->driver && rate_is_fixed && !hunt.is_over)
+        try_rate(&hunt, config->baud, ANY_RATE);
+    if (!config->driver && !rate_is_fixed)
+        try_rates(&hunt, FACTORY_RATE);
+    if (!rate_is_fixed)
+        try_rates(&hunt, OTHER_RATES);
+    reader->is_muted = false;
+    /* What a wrong guess made of the bytes says nothing about the line. */
+    reader->frame_counts = counts;
+
+    if (hunt.verdict.code) {
+        line_set_baud(reader->line, detect_first_baud(config), error);
+        reader_use_driver(reader, config->driver);
+    }
+    *error = hunt.verdict;
+    return error->code;
+}

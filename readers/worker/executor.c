@@ -1,0 +1,157 @@
+/* Runs jobs: pause inventory, run the operation, and leave the reader to converge again. */
+#include "base/text.h"
+#include "readers/worker/catalog.h"
+#include "readers/worker/station.h"
+
+#include <stdlib.h>
+
+#define REBOOT_PAUSE_MS 300
+#define REBOOT_GRACE_MS 10000
+
+size_t executor_waiting(struct station *station) {
+    pthread_mutex_lock(&station->worker->mutex);
+    size_t count = station->mailbox.job_count;
+    pthread_mutex_unlock(&station->worker->mutex);
+    return count;
+}
+
+static struct queued_job *take_job(struct station *station) {
+    struct mailbox *mailbox = &station->mailbox;
+    pthread_mutex_lock(&station->worker->mutex);
+    struct queued_job *queued = mailbox->jobs;
+    if (queued) {
+        mailbox->jobs = queued->next;
+        mailbox->job_count--;
+    }
+    pthread_mutex_unlock(&station->worker->mutex);
+    return queued;
+}
+
+static void finish(struct queued_job *queued, struct value *result, const struct error *error) {
+    if (error)
+        value_free(result);
+    queued->job.done(queued->job.context, error ? NULL : result, error);
+    free((char *)queued->job.operation);
+    value_free((struct value *)queued->job.args);
+    free(queued);
+}
+
+static bool has_secret(const struct param *table, const struct value *only_in, const char *except) {
+    struct param_walk walk = param_walk(table);
+    for (const struct param *row; (row = param_next(&walk));)
+        if (row->secret && !text_equal(row->name, except) &&
+            (!only_in || value_get(only_in, row->name)))
+            return true;
+    return false;
+}
+
+/* A plain password can be picked out of the frames that carry it. Other secrets may be anywhere. */
+static struct secrecy secrecy_of(const struct checked_request *request) {
+    const struct operation *operation = request->operation;
+    return (struct secrecy){
+        .password = gen2_password(request->args, "password"),
+        .hides_everything = (request->guards & GUARD_RAW) ||
+                            text_equal(value_text(request->args, "bank", NULL), "reserved") ||
+                            has_secret(operation->args, request->args, "password") ||
+                            has_secret(operation->results, NULL, NULL),
+    };
+}
+
+static enum status run_once(const struct call *call) {
+    const struct operation *operation = call->operation;
+    enum status status = operation->run ? operation->run(call) : operation_run_regular(call);
+    reader_divert(call->reader, NULL);
+    return status == STATUS_TIMEOUT && (operation->flags & OP_NO_REPLY) ? STATUS_OK : status;
+}
+
+static void recover(struct station *station, const struct operation *operation,
+                    enum status status) {
+    if (status == STATUS_TIMEOUT)
+        station->counters.timeouts++;
+    bool may_have_run = status == STATUS_OK || status == STATUS_TIMEOUT;
+    if (may_have_run && (operation->flags & OP_REBOOTS)) {
+        station->retry_at_ms = clock_mono_ms() + REBOOT_PAUSE_MS;
+        station->grace_until_ms = station->retry_at_ms + REBOOT_GRACE_MS;
+        station_lose(station, READER_CONNECTING, NULL);
+    } else if (status == STATUS_TIMEOUT || station->reader.needs_take_over) {
+        /* Identifying it again also keeps a late reply from passing as the next one. */
+        station_lose(station, READER_ONLINE, NULL);
+    }
+}
+
+static enum status run_on_reader(struct station *station, const struct checked_request *request,
+                                 const struct call *call) {
+    struct reader *reader = &station->reader;
+    const struct operation *operation = request->operation;
+    reader->change_was_withheld = false;
+    reader->line->secrecy = secrecy_of(request);
+    enum status status = run_once(call);
+    if (status == STATUS_TIMEOUT && (operation->flags & OP_SAFE_TO_RETRY)) {
+        value_replace(call->result, value_new_record());
+        status = run_once(call);
+    }
+    recover(station, operation, status);
+    /* After silence a late reply may still hold the secret. */
+    if (station->stage != STAGE_UNKNOWN)
+        reader->line->secrecy = (struct secrecy){0};
+
+    bool is_change = (operation->flags & OP_CHANGES_TAG) || request->guards;
+    bool is_unanswered = status == STATUS_TIMEOUT || status == STATUS_OFFLINE;
+    if (!is_change || !is_unanswered || reader->change_was_withheld)
+        return status;
+    return error_set(call->error, STATUS_OUTCOME_UNKNOWN,
+                     "%s, so the change may or may not have been made; check before repeating it",
+                     call->error->message);
+}
+
+static enum status begin(struct station *station, const struct reader_job *job,
+                         const struct checked_request *request, struct error *error) {
+    if (clock_mono_ms() > job->deadline_ms)
+        return error_set(error, STATUS_TIMEOUT,
+                         "the time ran out while the command waited; nothing was sent");
+    if (catalog_authorize(request, job->allowed_guards, error))
+        return error->code;
+    if (!(request->operation->flags & OP_NO_PAUSE) && inventory_pause(station, error)) {
+        station_lose(station, READER_CONNECTING, error);
+        return error_prefix(error, "inventory could not be paused, so the command was not sent");
+    }
+    return job->before_send ? job->before_send(job->context, error) : STATUS_OK;
+}
+
+void executor_run_next(struct station *station) {
+    struct queued_job *queued = station->reader.abort_at_ms == NEVER ? take_job(station) : NULL;
+    if (!queued)
+        return;
+    const struct reader_job *job = &queued->job;
+    struct checked_request request = {0};
+    struct value *result = value_new_record();
+    struct error error;
+    enum status status =
+        catalog_check(station->reader.driver, job->operation, job->args, &request, &error);
+    if (!status)
+        status = begin(station, job, &request, &error);
+    if (!status) {
+        struct call call = {&station->reader, request.operation, request.args, result, &error};
+        status = run_on_reader(station, &request, &call);
+    }
+    value_free(request.args);
+    station_publish(station);
+    finish(queued, result, status ? &error : NULL);
+}
+
+bool executor_needs_no_reader(const char *operation) {
+    return text_equal(operation, "describe");
+}
+
+void executor_refuse_all(struct station *station, const char *reason) {
+    const struct driver *driver =
+        station->last_driver ? station->last_driver : station->config->driver;
+    struct error error;
+    error_set(&error, STATUS_OFFLINE, "reader %s is offline: %s", station->name, reason);
+    for (struct queued_job *queued; (queued = take_job(station));) {
+        if (driver && executor_needs_no_reader(queued->job.operation))
+            finish(queued, catalog_describe(driver), NULL);
+        else
+            finish(queued, NULL, &error);
+    }
+}

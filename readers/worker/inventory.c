@@ -1,0 +1,167 @@
+/* Keeping inventory running: rounds, streams, rests, and the count of time spent looking. */
+#include "readers/worker/station.h"
+
+#define ALL_ANTENNAS ((1u << MAX_ANTENNAS) - 1)
+#define REST_AFTER_FAULT_MS 500
+/* A reader that answers at once with nothing must not make the worker spin. */
+#define SHORTEST_EMPTY_ROUND_MS 20
+#define STREAM_ROUND_MS 100
+#define STREAM_SILENCE_MS 1500
+/* Gathering blurs a read's time, and can keep a finished round waiting, by at most this. */
+#define LONGEST_GATHER_US 8000
+#define GATHERS_IN_A_ROUND 12
+
+bool inventory_is_wanted(const struct station *station) {
+    return station->inventory.is_enabled &&
+           (!station->config->trigger.pin || station->pins.is_in_pass);
+}
+
+static void credit_look(struct station *station, int64_t duration_ms) {
+    unsigned in_use = (unsigned)value_as_bits(value_get(station->reader.settings, "antennas"), 1);
+    unsigned working = (in_use ? in_use : ALL_ANTENNAS) & ~(station->faults.missing_antennas >> 1);
+    /* With an unnamed antenna missing, there is no saying which ones looked. */
+    if (station->faults.missing_antennas & 1)
+        working = 0;
+    station->counters.rounds++;
+    if (station->listener.looked && working)
+        station->listener.looked(station->listener.context, duration_ms, working);
+}
+
+static void gather_for(struct station *station, int64_t gather_us) {
+    int64_t limit_us =
+        clock_earlier(LONGEST_GATHER_US, (int64_t)station->reader.batch_ms * 1000 / 4);
+    station->reader.line->gather_us = (int)clock_earlier(gather_us, limit_us);
+}
+
+enum status inventory_round(struct station *station, const struct inventory_plan *plan,
+                            struct error *error) {
+    struct reader *reader = &station->reader;
+    int64_t start_ms = clock_mono_ms();
+    station->faults.missing_this_round = 0;
+    gather_for(station, station->inventory.round_ms * 1000 / GATHERS_IN_A_ROUND);
+    enum status status = reader->driver->round(reader, plan, error);
+    gather_for(station, 0);
+    reader_divert(reader, NULL);
+    station->inventory.round_ms = clock_mono_ms() - start_ms;
+    if (status == STATUS_ANTENNA_ERROR && !station->faults.missing_this_round)
+        faults_note_antenna(station, 0, false);
+    if (status)
+        return status;
+    faults_end_round(station);
+    credit_look(station, station->inventory.round_ms);
+    return STATUS_OK;
+}
+
+enum status inventory_pause(struct station *station, struct error *error) {
+    struct inventory_state *inventory = &station->inventory;
+    inventory->is_prepared = false;
+    if (!inventory->is_streaming)
+        return STATUS_OK;
+    inventory->is_streaming = false;
+    gather_for(station, 0);
+    return station->reader.driver->stream_stop(&station->reader, error);
+}
+
+static enum status poll_once(struct station *station, struct error *error) {
+    struct inventory_state *inventory = &station->inventory;
+    uint64_t reads_before = station->counters.reads;
+    if (inventory_round(station, &station->reader.plan, error))
+        return error->code;
+    int64_t duty = value_int(station->reader.settings, DUTY_CYCLE_KEY, 100);
+    int64_t rest_ms = inventory->round_ms * (100 - duty) / duty;
+    int64_t shortfall_ms = SHORTEST_EMPTY_ROUND_MS - inventory->round_ms;
+    if (station->counters.reads == reads_before && rest_ms < shortfall_ms)
+        rest_ms = shortfall_ms;
+    inventory->rest_until_ms = clock_mono_ms() + rest_ms;
+    return STATUS_OK;
+}
+
+static enum status start_stream(struct station *station, struct error *error) {
+    struct reader *reader = &station->reader;
+    station->inventory.is_streaming = true;
+    enum status status = reader->driver->stream_start(reader, &reader->plan, error);
+    station->inventory.is_streaming = !status;
+    station->inventory.credited_ms = reader->heard_ms = clock_mono_ms();
+    gather_for(station, status ? 0 : LONGEST_GATHER_US);
+    if (status == STATUS_ANTENNA_ERROR && !station->faults.missing_antennas)
+        faults_note_antenna(station, 0, false);
+    return status;
+}
+
+/* Silence counts as looking only once the reader has shown that it is still alive. */
+static void credit_stream(struct station *station) {
+    struct inventory_state *inventory = &station->inventory;
+    for (; inventory->credited_ms + STREAM_ROUND_MS <= station->reader.heard_ms;
+         inventory->credited_ms += STREAM_ROUND_MS)
+        credit_look(station, STREAM_ROUND_MS);
+}
+
+static enum status check_silent_stream(struct station *station, struct error *error) {
+    struct reader *reader = &station->reader;
+    if (reader->driver->stream_check) {
+        if (reader->driver->stream_check(reader, error))
+            return error->code = STATUS_TIMEOUT;
+        reader->heard_ms = clock_mono_ms();
+        return STATUS_OK;
+    }
+    if (inventory_pause(station, error) ||
+        reader->driver->identify(reader, &(struct reader_identity){0}, error))
+        return error->code;
+    credit_stream(station);
+    /* A reboot would have ended the stream too, and taken the temporary settings with it. */
+    station->stage = STAGE_TAKEN;
+    return STATUS_OK;
+}
+
+static enum status keep_streaming(struct station *station, struct error *error) {
+    if (!station->inventory.is_streaming)
+        return start_stream(station, error);
+    if (clock_mono_ms() >= station->reader.heard_ms + STREAM_SILENCE_MS &&
+        check_silent_stream(station, error))
+        return error->code;
+    credit_stream(station);
+    return STATUS_OK;
+}
+
+static enum status go_on(struct station *station, struct error *error) {
+    struct reader *reader = &station->reader;
+    if (!inventory_is_wanted(station))
+        return inventory_pause(station, error);
+    if (station->settings_are_stale) {
+        station->stage = STAGE_TAKEN;
+        return STATUS_OK;
+    }
+    if (!station->inventory.is_prepared && reader->driver->prepare(reader, &reader->plan, error))
+        return error->code;
+    station->inventory.is_prepared = true;
+    return reader->plan.mode == MODE_STREAM ? keep_streaming(station, error)
+                                            : poll_once(station, error);
+}
+
+static int64_t next_due_ms(const struct station *station) {
+    const struct inventory_state *inventory = &station->inventory;
+    if (!inventory_is_wanted(station))
+        return NEVER;
+    return inventory->is_streaming ? clock_mono_ms() + STREAM_ROUND_MS : inventory->rest_until_ms;
+}
+
+int64_t inventory_step(struct station *station) {
+    struct inventory_state *inventory = &station->inventory;
+    int64_t now = clock_mono_ms();
+    if (now >= inventory->disable_at_ms) {
+        inventory->is_enabled = false;
+        inventory->disable_at_ms = NEVER;
+    }
+    struct error error;
+    if (now >= inventory->rest_until_ms) {
+        enum status status = go_on(station, &error);
+        station->faults.inventory.code = status ? station->faults.inventory.code : STATUS_OK;
+        if (status && !station_lose_if_silent(station, &error)) {
+            if (status != STATUS_ANTENNA_ERROR)
+                faults_hold(station, &station->faults.inventory, &error);
+            inventory->is_prepared = false;
+            inventory->rest_until_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
+        }
+    }
+    return clock_earlier(next_due_ms(station), inventory->disable_at_ms);
+}

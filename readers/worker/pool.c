@@ -1,0 +1,263 @@
+#include "readers/worker/pool.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "readers/registry.h"
+#include "readers/worker/catalog.h"
+#include "readers/worker/station.h"
+
+#include <stdlib.h>
+
+/* A reader that is stopped may finish its round, whose tags would otherwise be lost. */
+#define FINISH_MS 900
+
+/* The mutex guards both lists, and is taken before a worker's. */
+struct reader_pool {
+    pthread_mutex_t mutex;
+    struct pool_options options;
+    struct trace *trace;
+    struct worker *workers;
+    struct station *stations;
+};
+
+struct reader_pool *pool_new(const struct pool_options *options, struct error *error) {
+    struct trace *trace = options->trace_path ? trace_open(options->trace_path, error) : NULL;
+    if (options->trace_path && !trace)
+        return NULL;
+    struct reader_pool *pool = memory_new(sizeof *pool);
+    pthread_mutex_init(&pool->mutex, NULL);
+    pool->options = (struct pool_options){
+        .state_dir = text_copy(options->state_dir),
+        .firmware_dir = text_copy(options->firmware_dir),
+        .commands_only = options->commands_only,
+    };
+    pool->trace = trace;
+    return pool;
+}
+
+static struct station **slot_of(struct reader_pool *pool, const char *name) {
+    struct station **slot = &pool->stations;
+    while (*slot && !text_equal((*slot)->name, name))
+        slot = &(*slot)->next_in_pool;
+    return slot;
+}
+
+static struct worker *worker_for(struct reader_pool *pool, const char *port, struct error *error) {
+    struct worker *worker = pool->workers;
+    while (worker && !text_equal(worker->port, port))
+        worker = worker->next;
+    if (!worker && (worker = worker_start(port, &pool->options, pool->trace, error))) {
+        pthread_mutex_lock(&pool->mutex);
+        worker->next = pool->workers;
+        pool->workers = worker;
+        pthread_mutex_unlock(&pool->mutex);
+    }
+    return worker;
+}
+
+static enum status add(struct reader_pool *pool, const char *name, const struct value *block,
+                       int batch_ms, const struct reader_listener *listener,
+                       struct verdict_taker taker, struct error *error) {
+    struct reader_config *config = registry_load_reader(name, block, error);
+    struct worker *worker = config ? worker_for(pool, config->port, error) : NULL;
+    if (!worker) {
+        reader_config_free(config);
+        return error->code;
+    }
+    struct station *station = station_new(worker, config, block, listener);
+    station->taker = taker;
+    station->mailbox.new_batch_ms = batch_ms;
+    worker->station_count++;
+
+    pthread_mutex_lock(&pool->mutex);
+    *slot_of(pool, name) = station;
+    pthread_mutex_lock(&worker->mutex);
+    struct reader **end = &worker->arriving;
+    while (*end)
+        end = &(*end)->next;
+    *end = &station->reader;
+    pthread_mutex_unlock(&worker->mutex);
+    pthread_mutex_unlock(&pool->mutex);
+    waker_wake(&worker->line.waker);
+    return STATUS_OK;
+}
+
+enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
+                     int batch_ms, const struct reader_listener *listener, struct error *error) {
+    if (*slot_of(pool, name))
+        return error_set(error, STATUS_CONFLICT, "there is a reader named %s already", name);
+    return add(pool, name, block, batch_ms, listener, (struct verdict_taker){0}, error);
+}
+
+static void ask_to_leave(struct station *station) {
+    struct worker *worker = station->worker;
+    pthread_mutex_lock(&worker->mutex);
+    bool is_online = station->mailbox.status.state == READER_ONLINE;
+    station->mailbox.must_leave = true;
+    station->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
+    pthread_mutex_unlock(&worker->mutex);
+    waker_wake(&worker->line.waker);
+}
+
+static void await_leaving(struct reader_pool *pool, struct station *station) {
+    struct worker *worker = station->worker;
+    pthread_mutex_lock(&worker->mutex);
+    while (!station->mailbox.has_left)
+        clock_cond_wait(&worker->station_left, &worker->mutex, NEVER);
+    pthread_mutex_unlock(&worker->mutex);
+    station_free(station);
+    if (--worker->station_count > 0)
+        return;
+    pthread_mutex_lock(&pool->mutex);
+    struct worker **slot = &pool->workers;
+    while (*slot != worker)
+        slot = &(*slot)->next;
+    *slot = worker->next;
+    pthread_mutex_unlock(&pool->mutex);
+    worker_end(worker);
+}
+
+void pool_remove(struct reader_pool *pool, const char *name) {
+    pthread_mutex_lock(&pool->mutex);
+    struct station **slot = slot_of(pool, name);
+    struct station *station = *slot;
+    if (station)
+        *slot = station->next_in_pool;
+    pthread_mutex_unlock(&pool->mutex);
+    if (station) {
+        ask_to_leave(station);
+        await_leaving(pool, station);
+    }
+}
+
+void pool_free(struct reader_pool *pool) {
+    if (!pool)
+        return;
+    pthread_mutex_lock(&pool->mutex);
+    struct station *stations = pool->stations;
+    pool->stations = NULL;
+    pthread_mutex_unlock(&pool->mutex);
+    for (struct station *station = stations; station; station = station->next_in_pool)
+        ask_to_leave(station);
+    for (struct station *next; stations; stations = next) {
+        next = stations->next_in_pool;
+        await_leaving(pool, stations);
+    }
+    trace_close(pool->trace);
+    free((char *)pool->options.state_dir);
+    free((char *)pool->options.firmware_dir);
+    pthread_mutex_destroy(&pool->mutex);
+    free(pool);
+}
+
+static bool needs_new_link(const struct value *old, const struct value *block) {
+    static const char *const keys[] = {"port", "driver", "baud", "address", "rts", "options"};
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        if (!value_equal(value_get(old, keys[i]), value_get(block, keys[i])))
+            return true;
+    return false;
+}
+
+static void post_block(struct station *station, const struct value *block, int batch_ms,
+                       struct verdict_taker taker) {
+    struct mailbox *mailbox = &station->mailbox;
+    pthread_mutex_lock(&station->worker->mutex);
+    struct verdict_taker superseded =
+        mailbox->new_block ? mailbox->new_taker : (struct verdict_taker){0};
+    value_free(mailbox->new_block);
+    mailbox->new_block = value_copy(block);
+    mailbox->new_batch_ms = batch_ms;
+    mailbox->new_taker = taker;
+    pthread_mutex_unlock(&station->worker->mutex);
+    waker_wake(&station->worker->line.waker);
+    if (superseded.done)
+        superseded.done(superseded.context, NULL);
+}
+
+enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
+                        int batch_ms, void (*done)(void *context, const struct error *error),
+                        void *context, struct error *error) {
+    struct station *station = *slot_of(pool, name);
+    if (!station)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "there is no reader named %s", name);
+    struct verdict_taker taker = {done, context};
+    if (!needs_new_link(station->first_block, block)) {
+        post_block(station, block, batch_ms, taker);
+        return STATUS_OK;
+    }
+    struct reader_listener listener = station->listener;
+    pool_remove(pool, name);
+    return add(pool, name, block, batch_ms, &listener, taker, error);
+}
+
+bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status) {
+    pthread_mutex_lock(&pool->mutex);
+    struct station *station = *slot_of(pool, name);
+    if (station) {
+        pthread_mutex_lock(&station->worker->mutex);
+        *status = station->mailbox.status;
+        pthread_mutex_unlock(&station->worker->mutex);
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    return station != NULL;
+}
+
+bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
+    bool is_alive = true;
+    int64_t oldest_ms = clock_mono_ms() - limit_ms;
+    pthread_mutex_lock(&pool->mutex);
+    for (struct worker *worker = pool->workers; worker; worker = worker->next)
+        is_alive &= worker->line.alive_ms >= oldest_ms;
+    pthread_mutex_unlock(&pool->mutex);
+    return is_alive;
+}
+
+/* While the driver is unknown, a vendor's operation is left for the worker to check. */
+static enum status check_job(const struct driver *driver, const struct reader_job *job,
+                             struct error *error) {
+    struct checked_request request;
+    enum status status = catalog_check(driver, job->operation, job->args, &request, error);
+    if (!status)
+        status = catalog_authorize(&request, job->allowed_guards, error);
+    value_free(request.args);
+    return status == STATUS_UNKNOWN_OP && !driver ? STATUS_OK : status;
+}
+
+static enum status enqueue(struct station *station, const struct reader_job *job,
+                           struct error *error) {
+    struct mailbox *mailbox = &station->mailbox;
+    if (check_job(mailbox->status.driver, job, error))
+        return error->code;
+    if (mailbox->status.state == READER_OFFLINE && !executor_needs_no_reader(job->operation))
+        return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", station->name,
+                         mailbox->status.error);
+    if (mailbox->job_count >= MAX_WAITING_JOBS)
+        return error_set(error, STATUS_BUSY, "%d commands are waiting for reader %s already",
+                         MAX_WAITING_JOBS, station->name);
+    struct queued_job **end = &mailbox->jobs;
+    while (*end)
+        end = &(*end)->next;
+    *end = memory_new(sizeof **end);
+    (*end)->job = *job;
+    (*end)->job.operation = text_copy(job->operation);
+    (*end)->job.args = value_copy(job->args);
+    mailbox->job_count++;
+    waker_wake(&station->worker->line.waker);
+    return STATUS_OK;
+}
+
+enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
+                        struct error *error) {
+    pthread_mutex_lock(&pool->mutex);
+    struct station *station = *slot_of(pool, name);
+    enum status status;
+    if (station) {
+        pthread_mutex_lock(&station->worker->mutex);
+        status = enqueue(station, job, error);
+        pthread_mutex_unlock(&station->worker->mutex);
+    } else {
+        status = error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    return status;
+}

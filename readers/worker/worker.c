@@ -1,0 +1,213 @@
+/* The thread of one port: keeps the link open, and gives each reader on it a turn. */
+#include "base/memory.h"
+#include "base/text.h"
+#include "readers/worker/station.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+
+#define STACK_SIZE (512 * 1024)
+
+static void take_arrivals(struct worker *worker) {
+    struct reader **end = &worker->line.readers;
+    while (*end)
+        end = &(*end)->next;
+    pthread_mutex_lock(&worker->mutex);
+    *end = worker->arriving;
+    worker->arriving = NULL;
+    pthread_mutex_unlock(&worker->mutex);
+    for (struct reader *reader = *end; reader; reader = reader->next) {
+        struct station *station = station_of(reader);
+        memo_load(&station->memo, worker->options->state_dir, station->config);
+        station_publish(station);
+        worker->reopen_at_ms = 0;
+    }
+}
+
+static void let_leave(struct worker *worker, struct reader **slot) {
+    struct station *station = station_of(*slot);
+    station_shut_down(station);
+    *slot = station->reader.next;
+    pthread_mutex_lock(&worker->mutex);
+    station->mailbox.has_left = true;
+    pthread_cond_broadcast(&worker->station_left);
+    pthread_mutex_unlock(&worker->mutex);
+}
+
+static void take_mail(struct worker *worker) {
+    for (struct reader **slot = &worker->line.readers; *slot;) {
+        struct station *station = station_of(*slot);
+        struct mailbox *mailbox = &station->mailbox;
+        pthread_mutex_lock(&worker->mutex);
+        struct value *block = mailbox->new_block;
+        struct verdict_taker taker = mailbox->new_taker;
+        bool must_leave = mailbox->must_leave;
+        station->reader.batch_ms = mailbox->new_batch_ms;
+        mailbox->new_block = NULL;
+        pthread_mutex_unlock(&worker->mutex);
+        if (block)
+            station_reconfigure(station, block, taker);
+        if (must_leave)
+            let_leave(worker, slot);
+        else
+            slot = &(*slot)->next;
+    }
+}
+
+/* A reader that gains or loses company may need another inventory mode. */
+static void note_sharing(struct line *line) {
+    bool is_shared = line->readers && line->readers->next;
+    if (is_shared == line->is_shared)
+        return;
+    line->is_shared = is_shared;
+    for (struct reader *reader = line->readers; reader; reader = reader->next)
+        if (station_of(reader)->stage == STAGE_READY)
+            station_of(reader)->stage = STAGE_TAKEN;
+}
+
+static void lose_all(struct worker *worker) {
+    struct error cause = worker->line.failure;
+    line_close(&worker->line);
+    for (struct reader *reader = worker->line.readers; reader; reader = reader->next) {
+        struct station *station = station_of(reader);
+        station_lose(station, READER_OFFLINE, &cause);
+        station->retry_at_ms = 0;
+    }
+    worker->reopen_at_ms = clock_mono_ms() + backoff_next_ms(&worker->reopen);
+}
+
+static void open_line(struct worker *worker) {
+    struct line *line = &worker->line;
+    const struct reader_config *config = line->readers->config;
+    struct error error;
+    line->alive_ms = NEVER;
+    /* A wake-up cancels a connection attempt, which then says nothing about the reader. */
+    if (line_open(line, detect_first_baud(config), config->rts, &error) &&
+        !(link_port_is_tcp(line->port) && waker_wait(&line->waker, 0)))
+        lose_all(worker);
+}
+
+static void wait_until(struct line *line, int64_t deadline_ms) {
+    struct reader *listener = line->readers;
+    for (struct reader *reader = line->readers; reader; reader = reader->next)
+        if (station_of(reader)->stage != STAGE_UNKNOWN)
+            listener = reader;
+    if (listener && line_is_up(line)) {
+        reader_idle(listener, deadline_ms);
+    } else if (!line->was_woken) {
+        line->alive_ms = NEVER;
+        waker_wait(&line->waker, deadline_ms);
+    }
+}
+
+static bool has_lost_everyone(const struct line *line) {
+    for (struct reader *reader = line->readers; reader; reader = reader->next)
+        if (station_of(reader)->presence != READER_OFFLINE)
+            return false;
+    return true;
+}
+
+static void serve_open_line(struct worker *worker) {
+    struct line *line = &worker->line;
+    int64_t due_ms = NEVER;
+    for (struct reader *reader = line->readers; reader && line_is_up(line); reader = reader->next)
+        due_ms = clock_earlier(due_ms, station_step(station_of(reader)));
+    if (line_is_up(line) && due_ms > clock_mono_ms())
+        wait_until(line, due_ms);
+    if (!line_is_up(line)) {
+        lose_all(worker);
+    } else if (!has_lost_everyone(line)) {
+        backoff_reset(&worker->reopen);
+    } else if (due_ms <= clock_mono_ms() &&
+               (line->link.is_tcp || link_has_moved(&line->link, line->port))) {
+        /* A connection can die with no sign, and a link can be pointed at another adapter. */
+        line_close(line);
+    }
+}
+
+static void serve_closed_line(struct worker *worker) {
+    struct line *line = &worker->line;
+    if (line->readers && clock_mono_ms() >= worker->reopen_at_ms) {
+        open_line(worker);
+        return;
+    }
+    for (struct reader *reader = line->readers; reader; reader = reader->next)
+        executor_refuse_all(station_of(reader), station_of(reader)->faults.link.message);
+    wait_until(line, line->readers ? worker->reopen_at_ms : NEVER);
+}
+
+static bool must_end(struct worker *worker) {
+    pthread_mutex_lock(&worker->mutex);
+    bool ends = worker->must_end;
+    pthread_mutex_unlock(&worker->mutex);
+    return ends;
+}
+
+static void *run(void *context) {
+    struct worker *worker = context;
+    struct line *line = &worker->line;
+    while (!must_end(worker)) {
+        line->alive_ms = clock_mono_ms();
+        take_arrivals(worker);
+        take_mail(worker);
+        note_sharing(line);
+        if (!line->readers)
+            line_close(line);
+        if (line_is_up(line))
+            serve_open_line(worker);
+        else
+            serve_closed_line(worker);
+        line->was_woken = false;
+    }
+    return NULL;
+}
+
+static int start_thread(struct worker *worker) {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    /* Signals are for the main thread. */
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    int cause = pthread_create(&worker->thread, &attributes, run, worker);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_attr_destroy(&attributes);
+    return cause;
+}
+
+static void worker_free(struct worker *worker) {
+    line_free(&worker->line);
+    pthread_cond_destroy(&worker->station_left);
+    pthread_mutex_destroy(&worker->mutex);
+    free(worker->port);
+    free(worker);
+}
+
+struct worker *worker_start(const char *port, const struct pool_options *options,
+                            struct trace *trace, struct error *error) {
+    struct worker *worker = memory_new(sizeof *worker);
+    worker->options = options;
+    worker->port = text_copy(port);
+    worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
+    pthread_mutex_init(&worker->mutex, NULL);
+    clock_cond_init(&worker->station_left);
+    line_init(&worker->line, worker->port, trace);
+    errno = start_thread(worker);
+    if (errno == 0)
+        return worker;
+    error_system(error, "cannot start a thread for %s", port);
+    worker_free(worker);
+    return NULL;
+}
+
+void worker_end(struct worker *worker) {
+    pthread_mutex_lock(&worker->mutex);
+    worker->must_end = true;
+    pthread_mutex_unlock(&worker->mutex);
+    waker_wake(&worker->line.waker);
+    pthread_join(worker->thread, NULL);
+    worker_free(worker);
+}
