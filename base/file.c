@@ -13,8 +13,8 @@
 
 #define CHUNK_SIZE 4096
 
-static enum status read_all(int fd, const char *path, size_t max_size, struct buffer *out,
-                            struct error *error) {
+enum status file_read_open(int fd, const char *path, size_t max_size, struct buffer *out,
+                           struct error *error) {
     for (size_t total = 0; total <= max_size;) {
         ssize_t got = read(fd, buffer_reserve(out, CHUNK_SIZE), CHUNK_SIZE);
         if (got == 0)
@@ -34,7 +34,7 @@ enum status file_read(const char *path, size_t max_size, struct buffer *out, str
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return error_system(error, "cannot open %s", path);
-    enum status status = read_all(fd, path, max_size, out, error);
+    enum status status = file_read_open(fd, path, max_size, out, error);
     close(fd);
     return status;
 }

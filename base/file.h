@@ -5,6 +5,9 @@
 
 /* Adds the file to `out`. STATUS_NOT_FOUND if it is missing; an error past `max_size`. */
 enum status file_read(const char *path, size_t max_size, struct buffer *out, struct error *error);
+/* The same for a descriptor that is open already; `path` only names it in errors. */
+enum status file_read_open(int fd, const char *path, size_t max_size, struct buffer *out,
+                           struct error *error);
 /* Replaces the file, owner-only, so that a power cut or a full disk leaves the old or the new. */
 enum status file_replace(const char *path, struct bytes content, struct error *error);
 /* Makes the folder and its parents. */

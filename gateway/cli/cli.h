@@ -16,3 +16,8 @@ int cli_dispatch(const struct subcommand *subcommands, int argc, char **argv);
 int cli_run(int argc, char **argv);
 int cli_check(int argc, char **argv);
 int cli_health(int argc, char **argv);
+int cli_detect(int argc, char **argv);
+int cli_read(int argc, char **argv);
+int cli_decode(int argc, char **argv);
+int cli_call(int argc, char **argv);
+int cli_describe(int argc, char **argv);

@@ -1,6 +1,14 @@
 #include "gateway/cli/cli.h"
 
 static const struct subcommand subcommands[] = {
+    {"run", cli_run, "Run the gateway"},
+    {"check", cli_check, "Check a configuration, and with --connect its broker"},
+    {"detect", cli_detect, "List serial ports, or find a reader's protocol, speed and address"},
+    {"read", cli_read, "Show the tags that a reader sees, with no broker"},
+    {"decode", cli_decode, "Turn a reader's bytes into JSON lines"},
+    {"call", cli_call, "Send one command, through the broker or straight to a reader"},
+    {"describe", cli_describe, "List a driver's operations and settings"},
+    {"health", cli_health, "Exit 0 while the gateway is alive"},
     {0},
 };
 

@@ -43,7 +43,6 @@ static const struct param keepalive_results[] = {
     {0},
 };
 
-static const struct choice level_choices[] = {{"low", 0}, {"high", 1}, {0}};
 static const struct param level = {.type = PARAM_CHOICE, .choices = level_choices, .wire.size = 1};
 static const struct param pins_params[] = {
     {"levels", PARAM_LIST, "The levels of pins 1 to 4", .min = 4, .max = 4, .item = &level,

@@ -1,0 +1,17 @@
+/* Bytes from a reader as users have them: binary, hex text as people paste it, or a trace. */
+#pragma once
+
+#include "base/buffer.h"
+
+/* Bytes that arrived together. */
+struct capture_piece {
+    struct bytes bytes;
+    const char *port; /* "" outside a trace */
+    int64_t wall_ms;  /* 0 outside a trace */
+};
+
+typedef void capture_taker(void *context, const struct capture_piece *piece);
+
+/* Tells the form from the content. The error has the line of text that makes no sense. */
+enum status capture_parse(struct bytes input, capture_taker *take, void *context,
+                          struct error *error);

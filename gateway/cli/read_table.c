@@ -1,0 +1,139 @@
+#include "gateway/cli/read_table.h"
+
+#include "base/hash.h"
+#include "base/memory.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#define MAX_ROWS 4096
+#define HEADING_LINES 4
+#define NARROWEST_ID 24
+#define RATE_WINDOW_MS 1000
+
+struct row {
+    uint64_t identity;
+    char id[2 * MAX_EPC_BYTES + 1];
+    char tid[2 * MAX_TID_BYTES + 1];
+    char strength[24];
+    int antenna;
+    uint64_t count;
+    int64_t seen_ms;
+};
+
+struct read_table {
+    pthread_mutex_t mutex;
+    struct row rows[MAX_ROWS];
+    size_t count;
+    uint64_t reads_before;
+    int64_t window_start_ms;
+    uint64_t reads_per_s;
+    int lines_drawn;
+};
+
+struct read_table *read_table_new(void) {
+    struct read_table *table = memory_new(sizeof *table);
+    pthread_mutex_init(&table->mutex, NULL);
+    table->window_start_ms = clock_mono_ms();
+    return table;
+}
+
+void read_table_free(struct read_table *table) {
+    if (table)
+        pthread_mutex_destroy(&table->mutex);
+    free(table);
+}
+
+/* A full table gives up the tag that it has not seen for longest. */
+static struct row *row_for(struct read_table *table, uint64_t identity) {
+    struct row *oldest = table->rows;
+    for (struct row *row = table->rows; row < table->rows + table->count; row++) {
+        if (row->identity == identity)
+            return row;
+        oldest = row->seen_ms < oldest->seen_ms ? row : oldest;
+    }
+    struct row *row = table->count < MAX_ROWS ? &table->rows[table->count++] : oldest;
+    *row = (struct row){.identity = identity};
+    return row;
+}
+
+void read_table_add(struct read_table *table, const struct tag_report *report) {
+    pthread_mutex_lock(&table->mutex);
+    struct row *row = row_for(table, hash_bytes(hash_bytes(0, report->epc), report->tid));
+    bytes_to_hex(report->epc, row->id, sizeof row->id);
+    bytes_to_hex(report->tid, row->tid, sizeof row->tid);
+    if (report->has & HAS_RSSI_DBM)
+        snprintf(row->strength, sizeof row->strength, "%d dBm", report->rssi_dbm);
+    else if (report->has & HAS_RSSI_RAW)
+        snprintf(row->strength, sizeof row->strength, "%" PRId64 " raw", report->rssi_raw);
+    row->antenna = report->antenna;
+    row->count += report->count;
+    row->seen_ms = report->time.mono_ms;
+    pthread_mutex_unlock(&table->mutex);
+}
+
+/* Cut to the terminal's width, and with a reader's own text kept from steering the terminal. */
+static void draw_line(struct read_table *table, struct buffer *text, size_t columns) {
+    for (size_t i = 0; i < text->size && i + 1 < columns; i++)
+        putchar(isprint(text->data[i]) ? text->data[i] : '?');
+    fputs("\033[K\n", stdout);
+    text->size = 0;
+    table->lines_drawn++;
+}
+
+static void add_summary(struct read_table *table, const struct reader_status *status,
+                        struct buffer *text) {
+    int64_t elapsed_ms = clock_mono_ms() - table->window_start_ms;
+    if (elapsed_ms >= RATE_WINDOW_MS) {
+        table->reads_per_s =
+            (status->counters.reads - table->reads_before) * 1000 / (uint64_t)elapsed_ms;
+        table->reads_before = status->counters.reads;
+        table->window_start_ms += elapsed_ms;
+    }
+    if (status->state == READER_ONLINE)
+        buffer_printf(text, "%s, firmware %s: %zu tags, %" PRIu64 " reads/s", status->driver->name,
+                      status->identity.firmware, table->count, table->reads_per_s);
+    else
+        buffer_add_text(text, "Looking for the reader...");
+}
+
+static void add_row(const struct row *row, struct buffer *text) {
+    char antenna[12] = "";
+    if (row->antenna)
+        snprintf(antenna, sizeof antenna, "%d", row->antenna);
+    buffer_printf(text, "%-*s  %3s  %8s  %8" PRIu64 "  %5.1f s  %s", NARROWEST_ID, row->id, antenna,
+                  row->strength, row->count, (double)(clock_mono_ms() - row->seen_ms) / 1000,
+                  row->tid);
+}
+
+void read_table_draw(struct read_table *table, const struct reader_status *status) {
+    struct winsize size;
+    if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) != 0 || size.ws_row <= HEADING_LINES + 1)
+        size = (struct winsize){.ws_row = 24, .ws_col = 80};
+    struct buffer text = {0};
+    pthread_mutex_lock(&table->mutex);
+    if (table->lines_drawn)
+        printf("\033[%dA", table->lines_drawn);
+    table->lines_drawn = 0;
+    add_summary(table, status, &text);
+    draw_line(table, &text, size.ws_col);
+    buffer_add_text(&text, status->error);
+    draw_line(table, &text, size.ws_col);
+    buffer_printf(&text, "%-*s  ANT      RSSI     READS      AGO  %s", NARROWEST_ID, "EPC",
+                  table->rows[0].tid[0] ? "TID" : "");
+    draw_line(table, &text, size.ws_col);
+    /* The newest tags, where not all fit. */
+    size_t room = (size_t)size.ws_row - HEADING_LINES;
+    for (size_t i = table->count > room ? table->count - room : 0; i < table->count; i++) {
+        add_row(&table->rows[i], &text);
+        draw_line(table, &text, size.ws_col);
+    }
+    pthread_mutex_unlock(&table->mutex);
+    fputs("\033[J", stdout);
+    fflush(stdout);
+    buffer_free(&text);
+}
