@@ -125,11 +125,6 @@ unsigned gen2_lock_guards(const struct value *args) {
     return permanent ? GUARD_PERMALOCK : 0;
 }
 
-uint32_t gen2_password(const struct value *args, const char *key) {
-    struct cursor cursor = cursor_over(value_bytes(args, key));
-    return cursor_u32(&cursor);
-}
-
 bool gen2_names_tag(const struct value *args) {
     return value_get(args, "epc") || value_get(args, "tid");
 }

@@ -21,7 +21,5 @@ unsigned gen2_lock_guards(const struct value *args);
 uint32_t gen2_lock_payload_of(const struct value *args);
 void gen2_lock_describe(uint32_t payload, struct value *args);
 
-/* A password given as four bytes; zero where it is absent. */
-uint32_t gen2_password(const struct value *args, const char *key);
 /* Whether the arguments name one tag, by `epc` or `tid`. */
 bool gen2_names_tag(const struct value *args);
