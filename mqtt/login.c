@@ -52,6 +52,10 @@ char *mqtt_sas_token(const char *resource, const char *key, int64_t expiry_s) {
     return token;
 }
 
+static bool is_line_end(uint8_t byte) {
+    return byte == '\r' || byte == '\n';
+}
+
 /* The secret given as text, or else in the file under `file_key`, without what editors add. */
 static enum status read_secret(const struct mqtt_config *config, const char *text, const char *path,
                                const char *file_key, char **secret, struct error *error) {
@@ -63,7 +67,7 @@ static enum status read_secret(const struct mqtt_config *config, const char *tex
     enum status status = file_read(path, MAX_SECRET_BYTES, &content, error);
     if (bytes_start_with(buffer_bytes(&content), BYTES(0xEF, 0xBB, 0xBF)))
         buffer_drop_front(&content, 3);
-    while (content.size > 0 && memchr("\r\n", content.data[content.size - 1], 2))
+    while (content.size > 0 && is_line_end(content.data[content.size - 1]))
         content.size--;
     if (status == STATUS_OK && (content.size == 0 || memchr(content.data, 0, content.size)))
         status = error_set(error, STATUS_INVALID_ARGUMENT, "%s is empty or not UTF-8 text", path);

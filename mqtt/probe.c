@@ -26,7 +26,7 @@ bool probe_look_up(struct probe *probe, struct mqtt_fault *fault) {
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     struct addrinfo *found = NULL;
     int result = getaddrinfo(probe->url->host, port, &hints, &found);
-    if (result != 0)
+    if (result != 0 || !found)
         return mqtt_fault_set(fault, MQTT_FAULT_NAME_LOOKUP,
                               "%s: %s; check the spelling and this machine's DNS", probe->url->host,
                               gai_strerror(result));
