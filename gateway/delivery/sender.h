@@ -86,7 +86,7 @@ struct delivery {
 };
 
 /* sender.c */
-void *sender_run(void *delivery);
+void *sender_run(void *context);
 /* Holds until the next call. */
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf);
 /* False where the message was not sent: `pending` has then been answered with a refusal. */

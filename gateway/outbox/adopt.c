@@ -30,7 +30,7 @@ static void adopt_stream(void *context, const struct stream_row *row) {
 static const struct stream *find_stream(struct outbox *outbox, const struct block_row *block) {
     struct stream_row row = {.clock.boot_ms = block->boot_ms};
     text_set(row.name, sizeof row.name, block->stream);
-    for (const struct stream *stream = outbox->streams; stream; stream = stream->next)
+    for (const struct stream *stream = outbox->streams->next; stream; stream = stream->next)
         if (text_equal(stream->row.name, row.name))
             return stream;
     return add_stream(outbox, &row);

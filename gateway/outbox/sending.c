@@ -113,15 +113,15 @@ static bool want(struct channel *channel, struct block *block) {
 static bool want_blocks(struct channel *channel, struct block *block, size_t bytes) {
     bool here = true;
     size_t found = 0;
-    struct block *last = block;
+    struct block *beyond = NULL;
     for (; block && found < bytes; block = sequel(block)) {
         here = want(channel, block) && here;
         found += untaken_bytes(block);
-        last = block;
+        beyond = block->next;
     }
     /* What is not saved yet is here anyway, and need not stay once it is. */
     size_t ahead = 1 + READ_AHEAD_BLOCKS / channel->outbox->channel_count;
-    for (block = last->next; block && block->has_row && ahead-- > 0; block = block->next)
+    for (block = beyond; block && block->has_row && ahead-- > 0; block = block->next)
         want(channel, block);
     return here;
 }

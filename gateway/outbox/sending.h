@@ -26,8 +26,9 @@ enum record_kind channel_kind(const struct channel *channel);
 /* NULL for the gateway's own. */
 const char *channel_reader(const struct channel *channel);
 
-/* Copies the next records into `batch`, `bytes` of them or more if so many wait. False where they
- * must first come from disk. True must be followed by channel_sent, _discard or _rewind. */
+/* Copies the next records into `batch`, `bytes` of them or more if so many wait. False where none
+ * do, or they must first come from disk. True must be followed by channel_sent, _discard or
+ * _rewind. */
 bool channel_take(struct channel *channel, size_t bytes, struct batch *batch);
 /* The first `count` records, at least one, went into a message, and the rest go back. About
  * `full_count` would fill a message. Returns the message's ticket. */

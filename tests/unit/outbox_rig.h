@@ -149,10 +149,12 @@ static inline void tally_record(struct tally *tally, const struct record *record
     }
 }
 
-/* Sends and acknowledges everything. Each of `count` reads must be received or declared, once. */
-static inline struct tally drain(struct rig *rig, size_t count) {
-    struct tally tally = {
+static inline struct tally tally_new(size_t count) {
+    return (struct tally){
         .size = count + 1, .received = memory_new(count + 1), .declared = memory_new(count + 1)};
+}
+
+static inline void send_everything(struct rig *rig, struct tally *tally) {
     for (int64_t end_ms = clock_mono_ms() + PATIENCE_MS; outbox_has_work(rig->outbox);) {
         int64_t deadline_ms;
         struct channel *channel = outbox_next_channel(rig->outbox, true, &deadline_ms);
@@ -163,10 +165,16 @@ static inline struct tally drain(struct rig *rig, size_t count) {
         }
         struct batch_walk walk = batch_walk(&rig->batch);
         for (const struct record *record; (record = batch_next(&walk));)
-            tally_record(&tally, record);
+            tally_record(tally, record);
         assert_int_equal(walk.read, rig->batch.count);
         channel_acknowledge(channel, channel_sent(channel, &rig->batch, rig->batch.count, 100));
     }
+}
+
+/* Each of `count` reads must then be received or declared, once. */
+static inline struct tally drain(struct rig *rig, size_t count) {
+    struct tally tally = tally_new(count);
+    send_everything(rig, &tally);
     for (size_t seq = 1; seq <= count; seq++)
         assert_int_equal(tally.received[seq] + tally.declared[seq], 1);
     return tally;

@@ -151,6 +151,62 @@ static void reads_from_before_a_step_of_the_clock_are_corrected(void **state) {
     assert_int_equal(batch_next(&walk)->time_ms, now.wall_ms);
 }
 
+struct message {
+    uint64_t ticket;
+    uint64_t first_seq;
+    size_t count;
+};
+
+static size_t below(unsigned *seed, size_t limit) {
+    return (size_t)rand_r(seed) % limit;
+}
+
+static bool send_at_random(struct rig *rig, struct channel *channel, unsigned *seed,
+                           struct message *message) {
+    if (!channel_take(channel, below(seed, 40000), &rig->batch))
+        return false;
+    message->first_seq = rig->batch.first_seq;
+    message->count = 1 + below(seed, rig->batch.count);
+    message->ticket = channel_sent(channel, &rig->batch, message->count, 100);
+    return true;
+}
+
+/* The disk thread saves, loads and drops all the while. */
+static void no_order_of_sending_and_failing_loses_a_read(void **state) {
+    enum {
+        READS = 400000,
+        WINDOW = 8
+    };
+    struct rig *rig = *state;
+    rig->config = (struct outbox_config){.max_bytes = MIB};
+    struct channel *door = rig_open(rig);
+    struct tally tally = tally_new(READS);
+    struct message window[WINDOW];
+    size_t flying = 0;
+    for (unsigned seed = 1; channel_last_seq(door) < READS;) {
+        size_t choice = below(&seed, 100);
+        if (choice < 30) {
+            add_tags(door, 400);
+        } else if (choice < 65 && flying < WINDOW) {
+            flying += send_at_random(rig, door, &seed, &window[flying]);
+        } else if (choice < 90 && flying > 0) {
+            struct message *message = &window[below(&seed, flying)];
+            memset(tally.received + message->first_seq, 1, message->count);
+            channel_acknowledge(door, message->ticket);
+            *message = window[--flying];
+        } else if (choice >= 95) {
+            outbox_rewind(rig->outbox);
+            flying = 0;
+        }
+    }
+    outbox_rewind(rig->outbox);
+    send_everything(rig, &tally);
+    for (size_t seq = 1; seq <= READS; seq++)
+        assert_true(tally.received[seq] || tally.declared[seq] == 1);
+    assert_true(tally.gaps > 0);
+    tally_free(&tally);
+}
+
 static void add_gap(struct gap_list *list, uint64_t first_seq, uint64_t last_seq) {
     gap_list_add(list, &(struct gap){.first_seq = first_seq, .last_seq = last_seq});
 }
@@ -186,6 +242,7 @@ int main(void) {
         RIG_TEST(what_is_in_flight_is_not_called_lost),
         RIG_TEST(a_record_that_never_fits_becomes_a_gap_and_a_gap_stays),
         RIG_TEST(reads_from_before_a_step_of_the_clock_are_corrected),
+        RIG_TEST(no_order_of_sending_and_failing_loses_a_read),
         cmocka_unit_test(gaps_merge_where_they_touch_and_their_list_is_bounded),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
