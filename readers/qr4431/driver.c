@@ -7,6 +7,7 @@
 /* A reader that complains about a bad CRC answers one of the first two probes, which differ in
  * their length. The rest are for firmware that stays silent, and would slow down detection. */
 #define QUICK_PROBES 2
+#define PROBE_MS 150
 
 static enum status explain_wrong_pin(const struct qr4431_state *qr, struct error *error) {
     struct value *seen = value_new_record();
@@ -20,25 +21,26 @@ static enum status explain_wrong_pin(const struct qr4431_state *qr, struct error
     return error->code;
 }
 
-/* Any answer teaches the framer the variant. */
+/* Any answer teaches the framer the variant, a late one too, so only the last probe is patient. */
 static enum status probe(struct reader *reader, struct frame *reply, struct error *error) {
     struct qr4431_state *qr = reader_state(reader);
-    int probes = reader_config(reader)->driver ? QR4431_VARIANTS : QUICK_PROBES;
-    enum status status = STATUS_TIMEOUT;
+    int left = reader_config(reader)->driver ? QR4431_VARIANTS : QUICK_PROBES;
     qr->ruled_out = 0;
-    for (unsigned guess = 0; guess < QR4431_VARIANTS && probes > 0; guess++) {
-        if (!(qr->permitted >> guess & 1))
-            continue;
-        qr->guess = guess;
-        probes--;
-        status = reader_request(reader, QR4431_GET_INFO, NO_BYTES, DEFAULT_REPLY_MS, reply, error);
-        if (status == STATUS_TIMEOUT && qr->ruled_out)
-            return explain_wrong_pin(qr, error);
+    for (uint32_t untried = qr->permitted;;) {
+        uint32_t known = qr->learned;
+        qr->guess = (unsigned)__builtin_ctz(untried);
+        untried &= untried - 1;
+        bool is_last = --left == 0 || untried == 0;
+        enum status status = reader_request(reader, QR4431_GET_INFO, NO_BYTES,
+                                            is_last ? DEFAULT_REPLY_MS : PROBE_MS, reply, error);
         if (status != STATUS_TIMEOUT)
-            break;
-        qr->learned = 0;
+            return status;
+        if (qr->ruled_out)
+            return explain_wrong_pin(qr, error);
+        qr->learned &= ~known;
+        if (is_last)
+            return status;
     }
-    return status;
 }
 
 static enum status identify(struct reader *reader, struct reader_identity *identity,
