@@ -3,25 +3,26 @@
 #include "readers/d840/operations.h"
 
 #define MAX_EPC_BITS (8 * MAX_EPC_BYTES)
-#define MAX_LISTED_TIDS 4096
+#define MAX_LISTED_TAGS 4096
 
-static void list_tid(void *context, struct tag_report *report) {
+static void list_tag(void *context, struct tag_report *report) {
     struct value *tags = context;
-    if (tags->count >= MAX_LISTED_TIDS)
+    if (tags->count >= MAX_LISTED_TAGS)
         return;
     struct value *tag = value_append(tags, value_new_record());
     report_describe(report, tag);
-    value_free(value_take(tag, "epc"));
+    if (report->epc.size == 0 && report->tid.size > 0)
+        value_free(value_take(tag, "epc"));
 }
 
-/* Tags that come with no EPC are returned, but are not fit to publish. */
-static enum status collect(const struct call *call, bool are_tids,
+/* Tags that come with no EPC, or with their passwords, are returned but not published. */
+static enum status collect(const struct call *call, bool is_private,
                            enum status (*rounds)(struct reader *reader, const void *context,
                                                  struct error *error)) {
     struct value *tags = value_put(call->result, "tags", value_new_list());
-    if (!are_tids)
+    if (!is_private)
         return reader_collect(call->reader, tags, rounds, call, call->error);
-    const struct sink sink = {.context = tags, .tag = list_tid};
+    const struct sink sink = {.context = tags, .tag = list_tag};
     reader_divert(call->reader, &sink);
     enum status status = rounds(call->reader, call, call->error);
     reader_divert(call->reader, NULL);
@@ -50,7 +51,8 @@ static enum status send_query(struct reader *reader, const void *context, struct
 }
 
 static enum status run_query(const struct call *call) {
-    return collect(call, value_get(call->args, "tid_words"), send_query);
+    bool reads_passwords = choice_code(bank_choices, call->args, "bank", BANK_TID) == BANK_RESERVED;
+    return collect(call, reads_passwords || value_get(call->args, "tid_words"), send_query);
 }
 
 static enum status fill_buffer(const struct call *call) {

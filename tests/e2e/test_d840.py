@@ -189,15 +189,18 @@ def test_a_work_mode_set_by_command_does_not_end_polling(rig, subscriber):
     subscriber.wait_epcs([sim.add(epc="5000DDDD")["epc"]])
 
 
-def test_tids_listed_in_place_of_epcs_are_not_published(rig, subscriber):
-    sim = rig.simulator("d840", tags=TAGS)
+def test_passwords_and_bare_tids_are_returned_but_not_published(rig, subscriber):
+    sim = rig.simulator("d840", tags=[{**tag, "kill_password": PASSWORD} for tag in TAGS])
     serve(rig, sim, inventory={"mode": "buffer"})
     subscriber.wait_tags(1)
     listed = subscriber.result("d840.inventory", {"tid_words": 4}, "door")["tags"]
     assert sorted(tag["tid"] for tag in listed) == sorted(tag["tid"][:16] for tag in TAGS)
+    listed = subscriber.result("d840.inventory_mixed", {"bank": "reserved", "words": 2}, "door")
+    assert [tag["data"] for tag in listed["tags"]] == [PASSWORD] * 3
     subscriber.result("d840.inventory_buffered", {"tid_words": 4, "antenna": 1}, "door")
     subscriber.wait_epcs([sim.add(epc="5000DDDD")["epc"]])
     assert subscriber.epcs() == sim.epcs()
+    assert not [tag for tag in subscriber.tags() if "data" in tag]
 
 
 @BOTH
