@@ -61,7 +61,7 @@ def test_while_it_streams(rig, driver):
 
 def test_no_probe_changes_a_reader_of_any_protocol(rig):
     silent = rig.scripted()
-    refused = run("detect", silent.port, status=1)
+    refused = run("detect", "--baud", 115200, silent.port, status=1)
     assert silent.port in refused.stderr and silent.unexpected
     for driver in DRIVERS:
         sim = simulate(rig, driver, tcp=True)

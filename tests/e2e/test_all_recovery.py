@@ -48,13 +48,12 @@ def test_an_unplugged_reader_is_followed(rig, driver, port):
 
 
 def test_a_reader_that_was_exchanged_gets_the_settings(rig):
-    driver = DRIVERS[0]
-    site = Site(rig, driver, {"settings": driver.settings}).wait_online()
+    site = Site(rig, DRIVERS[0], {"settings": {"power_dbm": 17}}).wait_online()
     site.wait_fresh_tag()
     site.sim.stop()
     site.wait_state("offline")
     site.sim.start()
-    wait_for(lambda: has_settings(site, driver), "the settings")
+    wait_for(lambda: site.sim.settings()["power_dbm"] == 17, "the settings")
 
 
 def test_waiting_for_a_port_does_not_spin(rig):
