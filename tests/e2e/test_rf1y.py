@@ -11,6 +11,7 @@ OTHER_TID = "E28011702000000000000002"
 PAIR = [{"epc": EPC, "tid": TID, "user": "1122334455667788"},
         {"epc": OTHER, "tid": OTHER_TID, "user": "99AABBCCDDEEFF00"}]
 MODES = pytest.mark.parametrize("mode", ["poll", "stream"])
+UNANSWERED_PROBE = {"AA55017002730D": ""}
 
 
 def start(rig, subscriber, sim, **block):
@@ -204,13 +205,13 @@ GUARDED = [
 
 @pytest.mark.parametrize("op, args, guard", GUARDED, ids=[case[0] for case in GUARDED])
 def test_guards_hold_for_stored_actions_too(rig, op, args, guard):
-    reader = rig.scripted()
+    reader = rig.scripted(UNANSWERED_PROBE)
     others = {case[2] for case in GUARDED} - {guard}
     for reply in (reader.call("rf1y", op, allow=others, **args),
                   reader.call("rf1y", "rf1y.set_trigger_action", allow=others, input=1, op=op,
                               args=args)):
         assert reply["error"]["code"] == "forbidden" and guard in reply["error"]["message"]
-    assert reader.received == b""
+    assert reader.unexpected == b""
 
 
 @pytest.mark.parametrize("op, args, cause", [
@@ -228,10 +229,10 @@ def test_guards_hold_for_stored_actions_too(rig, op, args, guard):
     ("rf1y.set_output", {"pin": 1, "level": "high", "blink_level_ms": 5}, "both"),
 ])
 def test_arguments_that_do_not_fit_send_nothing(rig, op, args, cause):
-    reader = rig.scripted()
+    reader = rig.scripted(UNANSWERED_PROBE)
     error = reader.call("rf1y", op, **args)["error"]
     assert error["code"] == "invalid_argument" and cause in error["message"]
-    assert reader.received == b""
+    assert reader.unexpected == b""
 
 
 def test_stored_actions_read_back_without_their_passwords(rig):
