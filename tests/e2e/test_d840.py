@@ -28,7 +28,7 @@ def result(sim, op, *words, **args):
 
 def reported(subscriber, key):
     """What each of TAGS is reported with under that key, once all have been."""
-    subscriber.wait_epcs(tag["epc"] for tag in TAGS)
+    subscriber.wait_epcs([tag["epc"] for tag in TAGS])
     return {(tag["epc"], tag.get(key)) for tag in subscriber.tags()}
 
 
