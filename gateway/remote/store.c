@@ -8,8 +8,10 @@
 #include "config/json.h"
 #include "readers/worker/pool.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #define STORE_FILE "%s/remote.json"
 #define STORE_FORMAT 1
@@ -70,7 +72,9 @@ static struct value *parse_state(struct bytes text, struct error *error) {
 enum status store_load(const char *state_dir, struct value **state, struct error *error) {
     char *path = text_format(STORE_FILE, state_dir);
     struct buffer text = {0};
-    enum status status = file_read(path, MAX_STORE_BYTES, &text, error);
+    bool is_missing = access(path, F_OK) != 0 && (errno == ENOENT || errno == ENOTDIR);
+    enum status status =
+        is_missing ? STATUS_NOT_FOUND : file_read(path, MAX_STORE_BYTES, &text, error);
     *state = status ? NULL : parse_state(buffer_bytes(&text), error);
     if (status == STATUS_OK && !*state)
         status = error_prefix(error, "%s is unusable", path);

@@ -10,6 +10,7 @@
 #include "readers/registry.h"
 #include "readers/worker/pool.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -121,14 +122,17 @@ static enum status check_reader_names(const struct value *readers, struct error 
     return STATUS_OK;
 }
 
-/* So that another letter case is no change. */
-static void respell_drivers(const struct value *readers) {
+static void lower_case(struct value *text) {
+    for (size_t i = 0; text && i < text->size; i++)
+        text->text[i] = (char)tolower((unsigned char)text->text[i]);
+}
+
+/* These choices depend on the drivers, so the tables have them as text. Another letter case must
+ * still be no change. */
+static void respell_readers(const struct value *readers) {
     for (size_t i = 0; i < readers->count; i++) {
-        struct value *name = value_get(readers->items[i], "driver");
-        const struct driver *driver;
-        struct error unknown;
-        if (registry_find(name->text, &driver, &unknown) == STATUS_OK)
-            value_replace(name, value_new_text(driver ? driver->name : "auto"));
+        lower_case(value_get(readers->items[i], "driver"));
+        lower_case(document_get(readers->items[i], "settings", "region"));
     }
 }
 
@@ -145,7 +149,7 @@ enum status document_check(struct value *document, struct error *error) {
     if (param_check(document_keys, document, "", error))
         return error->code;
     const struct value *readers = value_get(document, "readers");
-    respell_drivers(readers);
+    respell_readers(readers);
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
         check_mqtt(document, false, error) || registry_check_readers(readers, error) ||
         pipeline_config_check(document, error) ||

@@ -1,0 +1,315 @@
+"""Remote configuration through a real broker: patches, desired overlays, reloads and storage."""
+
+import json
+import random
+import shutil
+import time
+
+import pytest
+
+from harness import ROOT, run, wait_for
+from harness.remote import desire, in_force, patch, patched, power, refusal, shown, start
+
+
+@pytest.fixture
+def sim(rig):
+    return rig.simulator(tags=3, rate=50)
+
+
+@pytest.fixture
+def gateway(rig, subscriber, sim):
+    """In two groups, with one reader that is online."""
+    started = rig.gateway({"gateway": {"groups": ["all", "site"]},
+                           "remote": {"ports": [f"{rig.folder}/*/tty*"]},
+                           "readers": {"door": sim.reader_config(settings={"power_dbm": 26})}})
+    subscriber.wait_state("online", "door")
+    return started
+
+
+def wait_power(sim, dbm):
+    def powers():
+        setting = sim.settings()["power_dbm"]
+        return set(setting) if isinstance(setting, list) else {setting}
+
+    wait_for(lambda: powers() == {dbm}, lambda: f"{dbm} dBm, not {powers()}")
+
+
+def test_a_patch_is_applied_shown_and_kept_and_the_file_is_not_written(subscriber, sim, gateway):
+    file = gateway.config_path.read_bytes()
+    revision = shown(subscriber)["revision"]
+    assert patched(subscriber, power(20)) == {
+        "revision": revision + 1, "changed": True,
+        "changed_keys": ["readers.door.settings.power_dbm"]}
+    wait_power(sim, 20)
+    subscriber.wait_event("config_applied", source="patch", revision=revision + 1)
+    topic = subscriber.wait_payload("rfid/gw/config", lambda it: it["revision"] == revision + 1)
+    assert topic["remote_keys"] == ["readers.door.settings.power_dbm"]
+    assert topic["config"]["readers"]["door"]["settings"] == {"power_dbm": 20}
+
+    start(gateway, subscriber)
+    assert shown(subscriber) == topic
+    assert json.loads(run("check", "-c", gateway.config_path).stdout) == topic["config"]
+    assert gateway.config_path.read_bytes() == file
+
+    subscriber.result("config.reset")
+    wait_power(sim, 26)
+    assert shown(subscriber)["remote_keys"] == []
+
+
+def test_a_patch_is_validated_whole(subscriber, gateway):
+    before = shown(subscriber)
+    code, message = refusal(subscriber, {"reports": {"gs1": True}, **power(99)})
+    assert code == "invalid_argument" and "readers.door.settings.power_dbm" in message
+    assert "batch_ms" in refusal(subscriber, {"reports": {"batch": 1}})[1]
+    for malformed in ([], "x", {"readers": 5}, {"readers": {"new": {}}}, {"mqtt": {"url": [{}]}}):
+        assert refusal(subscriber, malformed)[0] == "invalid_argument"
+    assert shown(subscriber) == before
+    assert "power_dbm" in subscriber.wait_event("config_rejected", source="patch")["reason"]
+
+
+def test_if_revision_and_dry_run(subscriber, gateway):
+    before = shown(subscriber)
+    preview = patched(subscriber, power(20), dry_run=True)
+    assert preview["changed"] and preview["config"]["readers"]["door"]["settings"]["power_dbm"] == 20
+    assert shown(subscriber) == before
+    patched(subscriber, power(21), if_revision=before["revision"])
+    assert refusal(subscriber, power(22), if_revision=before["revision"])[0] == "conflict"
+
+
+def test_an_unchanged_configuration_does_nothing(subscriber, sim, gateway):
+    subscriber.wait_tags(1)
+    before, writes = shown(subscriber), sim.flash_writes()
+    stored = (gateway.state_dir / "remote.json").stat().st_ino
+    assert not patched(subscriber, power("26"))["changed"]
+    assert not patched(subscriber, before["config"])["changed"]
+    gateway.reload()
+    gateway.wait_log("changes nothing")
+    assert shown(subscriber) == before and sim.flash_writes() == writes
+    assert (gateway.state_dir / "remote.json").stat().st_ino == stored
+    assert len(subscriber.messages("rfid/gw/config")) == 1
+    assert not subscriber.events("config_applied")
+
+
+def test_readers_come_and_go_and_the_others_do_not_notice(rig, subscriber, sim, gateway):
+    subscriber.wait_tags(1, "door")
+    statuses = len(subscriber.messages("rfid/gw/door/status"))
+    identifications = len(sim.requests("72"))
+    shelf = rig.simulator(tags=2, seed=5, rate=50)
+    patched(subscriber, {"readers": {"shelf": shelf.reader_config()}})
+    subscriber.wait_epcs(shelf.epcs(), "shelf")
+    patched(subscriber, power(18, "shelf"))
+    patched(subscriber, {"readers": {"shelf": None}})
+    wait_for(lambda: subscriber.status("shelf") == {}, "its status to be cleared")
+    assert shown(subscriber)["remote_keys"] == []
+
+    so_far = len(shelf.reads())
+    patched(subscriber, {"readers": {"shelf": shelf.reader_config()}})
+    for reader in ("shelf", "door"):
+        numbers = [tag["seq"] for tag in subscriber.wait_tags(so_far + 5, reader)]
+        assert numbers == list(range(1, len(numbers) + 1))
+    assert len(subscriber.messages("rfid/gw/door/status")) == statuses
+    assert len(sim.requests("72")) == identifications > 0
+    assert len(subscriber.messages("rfid/gw/status")) == 1
+
+
+def test_a_reader_that_was_removed_while_stopped_loses_its_status(subscriber, gateway):
+    gateway.configure({"readers": {"door": None}})
+    start(gateway, subscriber)
+    wait_for(lambda: subscriber.status("door") == {}, "its status to be cleared")
+
+
+def test_a_reader_that_is_removed_and_added_again_starts_afresh(subscriber, sim, gateway):
+    patched(subscriber, {"readers": {"door": None}})
+    patched(subscriber, {"readers": {"door": sim.reader_config()}})
+    assert not in_force(subscriber)["readers"]["door"].get("settings")
+
+
+def test_report_settings_change_live(subscriber, gateway):
+    patched(subscriber, {"readers": {"door": {"reports": {"gs1": True}}}, "presence": {}})
+    wait_for(lambda: any("gs1" in tag for tag in subscriber.tags()), "a report with gs1")
+    subscriber.wait_event("arrived", leaf="presence")
+
+
+def test_layers_are_merged_in_order_even_when_set_while_offline(subscriber, gateway):
+    patched(subscriber, {"reports": {"window_ms": 4}})
+    gateway.stop()
+    desire(subscriber, 3, {"reports": {"window_ms": 3, "batch_ms": 3}})
+    desire(subscriber, "b", {"reports": {"batch_ms": 2, "max_tracked_tags": 2}}, "@site")
+    desire(subscriber, 1, {"reports": {"max_tracked_tags": 1, "gs1": True}}, "@all")
+    desire(subscriber, 1, {"reports": {"mode": "none"}}, "@other")
+    start(gateway, subscriber)
+    wait_for(lambda: len(subscriber.events("config_applied")) == 4)
+    now = shown(subscriber)
+    assert now["config"]["reports"].items() >= {
+        "gs1": True, "max_tracked_tags": 2, "batch_ms": 3, "window_ms": 4, "mode": "every"}.items()
+    assert (now["desired_revision"], now["group_revisions"]) == (3, {"all": 1, "site": "b"})
+
+    subscriber.result("config.reset")
+    assert in_force(subscriber)["reports"]["window_ms"] == 3
+    desire(subscriber, 4, {"reports": {"window_ms": 5}})
+    subscriber.wait_event("config_applied", source="desired", desired_revision=4)
+    assert in_force(subscriber)["reports"]["batch_ms"] == 2
+
+
+def test_each_revision_is_tried_once(subscriber, sim, gateway):
+    desire(subscriber, 1, power(20))
+    subscriber.wait_event("config_applied", desired_revision=1)
+    desire(subscriber, 2, power(99))
+    subscriber.wait_event("config_rejected", desired_revision=2, code="invalid_argument")
+    start(gateway, subscriber).wait_log("tried already")
+    desire(subscriber, 1, power(21))
+    wait_for(lambda: gateway.log().count("tried already") == 2)
+    assert shown(subscriber)["desired_revision"] == 1
+    wait_power(sim, 20)
+    desire(subscriber, 3, {})
+    subscriber.wait_event("config_applied", desired_revision=3)
+    wait_power(sim, 26)
+    assert len({(event["stream"], event["seq"])
+                for event in subscriber.events("config_rejected")}) == 1
+
+
+def test_a_malformed_desired_message_is_rejected_with_its_cause(subscriber, gateway):
+    before = shown(subscriber)
+    cases = [("{", "not closed"), ('{"config":{}}', "revision"), ("[1]", "revision"),
+             ('{"revision":1,"confg":{}}', '"config"'), ('{"revision":2,"config":5}', "object"),
+             ('{"revision":3,"config":{}}' + " " * 300000, "256 KiB")]
+    for count, (payload, words) in enumerate(cases):
+        subscriber.publish("rfid/gw/desired", payload, retain=True)
+        event = wait_for(lambda: subscriber.events("config_rejected")[count:])[0]
+        assert words in event["reason"]
+    subscriber.publish("rfid/gw/desired", "", retain=True)
+    gateway.wait_log("was cleared")
+    assert shown(subscriber) == before
+
+
+def test_a_group_command_reaches_every_member(rig, subscriber):
+    for name, group in (("a", "site"), ("b", "site"), ("c", "other")):
+        rig.gateway({"gateway": {"id": name, "groups": [group]}})
+        subscriber.wait_state(gateway=name)
+    subscriber.publish("rfid/@site/cmd", {"id": "1", "op": "config.patch",
+                                          "args": {"patch": {"reports": {"gs1": True}}}})
+    for name in "ab":
+        assert subscriber.wait_payload(f"rfid/{name}/reply")["result"]["changed"]
+    assert not subscriber.result("config.get", gateway="c")["config"]["reports"]["gs1"]
+
+
+def test_sighup_applies_the_file_with_local_rights(subscriber, sim, gateway):
+    patched(subscriber, {"reports": {"gs1": True}})
+    desire(subscriber, 1, {"reports": {"batch_ms": 7}}, "@site")
+    desire(subscriber, 1, {"reports": {"window_ms": 8}}, "@new")
+    subscriber.wait_event("config_applied", group="site")
+    gateway.reload({**power(19), "commands": {"deny": ["reader.info"]}, "outbox": {"max_mb": 9},
+                    "gateway": {"groups": ["new"], "health_s": 1}})
+    subscriber.wait_event("config_applied", group="new")
+    wait_power(sim, 19)
+    assert subscriber.command("reader.info", reader="door")["error"]["code"] == "forbidden"
+    subscriber.wait_payload("rfid/gw/health", lambda it: it["outbox"]["max_bytes"] < 10 << 20)
+    assert in_force(subscriber)["reports"].items() >= {
+        "gs1": True, "batch_ms": 50, "window_ms": 8}.items()
+    for group in ("site", "new"):
+        subscriber.publish(f"rfid/@{group}/cmd", {"id": group, "op": "gateway.info"})
+    subscriber.wait_payload("rfid/gw/reply", lambda reply: reply["id"] == "new")
+    assert "site" not in [reply["id"] for reply in subscriber.payloads("rfid/gw/reply")]
+
+
+@pytest.mark.parametrize("change, words", [
+    ({"reports": {"mode": "all"}}, "config.json:"), ({"gateway": {"id": "other"}}, "restart")])
+def test_sighup_with_a_file_that_cannot_be_applied_changes_nothing(subscriber, gateway, change,
+                                                                   words):
+    before = shown(subscriber)
+    gateway.reload(change)
+    assert words in subscriber.wait_event("config_rejected", source="file")["reason"]
+    assert shown(subscriber) == before
+
+
+def test_a_setting_that_the_reader_refuses_is_rolled_back(rig, subscriber):
+    sim = rig.simulator(rate=20)
+    # With no driver named, only the reader that was detected can tell what it lacks.
+    gateway = rig.gateway({"readers": {"door": {"port": sim.port, "settings": {"power_dbm": 26}}}})
+    subscriber.wait_state("online", "door")
+    before = shown(subscriber)
+    change = {"reports": {"gs1": True},
+              "readers": {"door": {"settings": {"power_dbm": 20, "antennas": [16]}}}}
+    assert "antennas" in refusal(subscriber, change)[1]
+    subscriber.wait_event("config_rejected", source="patch", rolled_back=True)
+    desire(subscriber, 1, change)
+    subscriber.wait_event("config_rejected", desired_revision=1, rolled_back=True)
+    wait_power(sim, 26)
+    subscriber.clear()
+    assert "gs1" not in subscriber.wait_tags(5)[-1]
+    start(gateway, subscriber).wait_log("tried already")
+    assert shown(subscriber) == before
+
+
+def test_an_overlay_that_no_longer_fits_is_set_aside(subscriber, gateway):
+    desire(subscriber, 1, {"reports": {"gs1": True}})
+    subscriber.wait_event("config_applied")
+    patched(subscriber, power(20))
+    gateway.configure({"readers": {"door": None}})
+    start(gateway, subscriber)
+    event = subscriber.wait_event("config_rejected", source="patch", set_aside=True)
+    assert "readers.door.port" in event["reason"]
+    assert shown(subscriber)["remote_keys"] == ["reports.gs1"]
+    kept = json.loads((gateway.state_dir / "set-aside-patch.json").read_text())
+    assert kept["config"] == power(20)
+
+
+@pytest.mark.parametrize("content", ['{"format":1,"revis', '{"format":2}', '{"format":1}', ""])
+def test_an_unusable_store_is_set_aside(rig, subscriber, content):
+    gateway = rig.gateway({}, start=False)
+    gateway.state_dir.mkdir()
+    (gateway.state_dir / "remote.json").write_text(content)
+    start(gateway, subscriber)
+    subscriber.wait_event("config_rejected", source="stored", set_aside=True)
+    assert (gateway.state_dir / "remote.json.set-aside").read_text() == content
+    assert patched(subscriber, {"reports": {"gs1": True}})["changed"]
+
+
+def test_a_store_of_format_1_is_read(rig, subscriber):
+    gateway = rig.gateway({"gateway": {"groups": ["site"]}, "remote": {"broker": True}},
+                          start=False)
+    gateway.state_dir.mkdir()
+    shutil.copy(ROOT / "tests/fixtures/remote-format-1.json", gateway.state_dir / "remote.json")
+    desire(subscriber, 4, {})
+    start(gateway, subscriber).wait_log("tried already")
+    now = shown(subscriber)
+    assert (now["revision"], now["desired_revision"]) == (8, 3)
+    assert now["config"]["reports"].items() >= {
+        "gs1": True, "batch_ms": 20, "window_ms": 3000}.items()
+    assert "password" not in now["config"]["mqtt"]
+    assert "restarted" in subscriber.wait_event("config_rejected", desired_revision=4)["reason"]
+
+
+def test_a_full_disk_refuses_the_patch_and_keeps_the_earlier_ones(subscriber, sim, gateway):
+    patched(subscriber, power(20))
+    before = shown(subscriber)
+    (gateway.state_dir / "remote.json.new").symlink_to("/dev/full")
+    assert "No space left" in refusal(subscriber, power(21))[1]
+    wait_power(sim, 20)
+    start(gateway, subscriber)
+    assert shown(subscriber) == before
+
+
+def test_sigkill_during_patches_leaves_one_whole_and_none_that_was_confirmed_undone(subscriber,
+                                                                                    gateway):
+    moments = random.Random(7)
+    for batch in range(1, 9):
+        numbers = range(batch * 100, batch * 100 + 20)
+        for number in numbers:
+            change = {"reports": {"window_ms": number, "max_tracked_tags": number},
+                      **power(20 + number % 2)}
+            subscriber.client.publish("rfid/gw/cmd", json.dumps(
+                {"id": str(number), "op": "config.patch", "args": {"patch": change}}))
+        subscriber.wait_payload("rfid/gw/reply", lambda reply: reply["id"] == str(numbers[0]))
+        time.sleep(moments.uniform(0, 0.05))
+        gateway.kill()
+        start(gateway, subscriber)
+        config = in_force(subscriber)
+        kept = config["reports"]["window_ms"]
+        confirmed = max(int(reply["id"]) for reply in subscriber.payloads("rfid/gw/reply")
+                        if reply["op"] == "config.patch" and reply["ok"])
+        assert kept >= confirmed >= numbers[0]
+        assert config["reports"]["max_tracked_tags"] == kept
+        assert config["readers"]["door"]["settings"]["power_dbm"] == 20 + kept % 2
+    assert not any(event.get("set_aside") for event in subscriber.events("config_rejected"))
+    assert patch(subscriber, power(25))["ok"]
