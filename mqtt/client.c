@@ -130,6 +130,7 @@ static void start_attempt(struct mqtt_client *client) {
                  .retain = client->will_retain},
         .keepalive_s = broker->keepalive_s,
         .expects_5 = broker->trust_in_5 > 0,
+        .expects_3_1_1 = broker->spoke_3_1_1,
         .probe_first = broker->failed,
     };
     client->session = session_start(&plan, client->waker);
@@ -195,7 +196,8 @@ static void attempt_succeeded(struct mqtt_client *client, struct mqtt_event *eve
     client->connects++;
     broker->failed = false;
     broker->keepalive_s = client->limits.keepalive_s;
-    broker->trust_in_5 = client->limits.version == MQTT_VERSION_5 ? TRUST_IN_5 : 0;
+    broker->spoke_3_1_1 = client->limits.version == MQTT_VERSION_3_1_1;
+    broker->trust_in_5 = broker->spoke_3_1_1 ? 0 : TRUST_IN_5;
     bool is_news = !is_renewal && !is_flapping(client);
     if (is_news)
         log_latch_clear(&broker->latch);

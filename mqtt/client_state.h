@@ -56,6 +56,7 @@ struct inbound_state {
 struct broker_memory {
     int keepalive_s;
     unsigned trust_in_5; /* hang-ups to bear before trying 3.1.1 again */
+    bool spoke_3_1_1;
     bool failed;
     struct log_latch latch;
 };

@@ -22,6 +22,7 @@ struct session {
     struct paho_request request;
     struct probe probe;
     bool probed;
+    unsigned hang_ups_on_5;
     struct session_result result;
 
     struct mqtt_inbox inbox;
@@ -117,8 +118,7 @@ static bool transport_works(struct session *session, int timeout_ms) {
     return probe_transport(&session->probe, timeout_ms, &session->result.fault);
 }
 
-/* After a failed connect: changes the request and returns true, or else says what went wrong. Each
- * change can be made only once, so the attempts end. */
+/* After a failed connect: changes the request and returns true, or else says what went wrong. */
 static bool adapt_request(struct session *session, int code) {
     const struct mqtt_config *config = session->plan.config;
     struct paho_request *request = &session->request;
@@ -131,6 +131,7 @@ static bool adapt_request(struct session *session, int code) {
     bool is_older = code == REASON_UNSUPPORTED_VERSION || (code > 0 && code < REASON_FAILED) ||
                     (code == NO_REASON && !session->plan.expects_5);
     if (is_older && config->version == MQTT_VERSION_AUTO && request->version == MQTT_VERSION_5) {
+        session->hang_ups_on_5 = code == NO_REASON ? session->hang_ups_on_5 + 1 : 0;
         request->version = MQTT_VERSION_3_1_1;
         return true;
     }
@@ -145,6 +146,23 @@ static bool adapt_request(struct session *session, int code) {
     return false;
 }
 
+/* After a connect: changes the request and returns true if another connection would be better. */
+static bool improve_request(struct session *session) {
+    struct paho_request *request = &session->request;
+    int allowed_s = session->result.terms.keepalive_s;
+    if (allowed_s > 0 && allowed_s < request->keepalive_s) {
+        request->keepalive_s = allowed_s; /* Paho cannot change it on a connection */
+        return true;
+    }
+    /* The hang-up may have been that of a proxy whose broker was still starting. */
+    if (request->version == MQTT_VERSION_3_1_1 && session->hang_ups_on_5 == 1 &&
+        !session->plan.expects_3_1_1) {
+        request->version = MQTT_VERSION_5;
+        return true;
+    }
+    return false;
+}
+
 static bool negotiate(struct session *session) {
     struct session_result *result = &session->result;
     struct paho_request *request = &session->request;
@@ -154,16 +172,12 @@ static bool negotiate(struct session *session) {
             return mqtt_fault_set(&result->fault, MQTT_FAULT_LOCAL_FILE,
                                   "the client id or login cannot be sent: %s", error.message);
         int code = await_connack(session);
-        int allowed_s = result->terms.keepalive_s;
-        if (code == 0 && (allowed_s == 0 || allowed_s >= request->keepalive_s))
+        if (code == 0 && !improve_request(session))
             return true;
-        if (code == 0) {
-            /* Paho cannot change the keep-alive of a connection, so make another. */
-            request->keepalive_s = allowed_s;
+        if (code == 0)
             say_farewell(session, false);
-        } else if (!is_wanted(session) || !adapt_request(session, code)) {
+        else if (!is_wanted(session) || !adapt_request(session, code))
             return false;
-        }
         discard_client(session);
     }
     return false;

@@ -17,8 +17,9 @@ struct session_plan {
     const char *device; /* the client id without a role's suffix */
     struct mqtt_message will;
     int keepalive_s;
-    bool expects_5;   /* so a hang-up is no reason to try 3.1.1, which hides refusals */
-    bool probe_first; /* the last attempt failed, so this one probably will */
+    bool expects_5;     /* so a hang-up is no reason to try 3.1.1, which hides refusals */
+    bool expects_3_1_1; /* so one hang-up is reason enough */
+    bool probe_first;   /* the last attempt failed, so this one probably will */
 };
 
 enum session_state {
