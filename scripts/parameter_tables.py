@@ -42,6 +42,6 @@ def table_lines(rows, path, is_local):
         notes = "".join(f" *{word}*" for word, holds in
                         (("Local.", local), ("Secret.", row.get("secret"))) if holds)
         cells = [f"`{path}{row['name']}`", values(row), default(row),
-                 row.get("help", "").replace("*", r"\*") + "." + notes]
+                 row.get("help", "").replace("*", r"\*").rstrip(".") + "." + notes]
         yield "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
         yield from table_lines(*members(row, f"{path}{row['name']}."), is_local or local)

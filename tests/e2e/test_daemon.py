@@ -98,7 +98,8 @@ def test_gateway_commands(rig, subscriber):
     info = subscriber.result("gateway.info")
     assert (info["stream"], info["groups"], info["readers"]) == (stream, ["site"], ["door"])
     assert "r600" in info["drivers"]
-    assert all(port["port"].startswith("/dev/") for port in subscriber.result("ports.list")["ports"])
+    ports = subscriber.result("ports.list")["ports"]
+    assert all(port["port"].startswith("/dev/") for port in ports)
 
 
 def test_a_pass_names_its_reports_and_counts_its_tags(rig, subscriber):

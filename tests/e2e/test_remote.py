@@ -70,7 +70,8 @@ def test_a_patch_is_validated_whole(subscriber, gateway):
 def test_if_revision_and_dry_run(subscriber, gateway):
     before = shown(subscriber)
     preview = patched(subscriber, power(20), dry_run=True)
-    assert preview["changed"] and preview["config"]["readers"]["door"]["settings"]["power_dbm"] == 20
+    assert preview["changed"]
+    assert preview["config"]["readers"]["door"]["settings"]["power_dbm"] == 20
     assert shown(subscriber) == before
     patched(subscriber, power(21), if_revision=before["revision"])
     assert refusal(subscriber, power(22), if_revision=before["revision"])[0] == "conflict"
