@@ -89,6 +89,7 @@ struct survey {
     struct found_tags *found;
     uint8_t antenna;
     unsigned words;
+    size_t earlier; /* the tags found before this read */
 };
 
 static void note_tag(void *context, const struct mu_answer *answer) {
@@ -96,14 +97,18 @@ static void note_tag(void *context, const struct mu_answer *answer) {
     struct tag_report tag = answer->tag;
     tag.antenna = survey->antenna;
     tag.tid = survey->words ? tag.data : NO_BYTES;
-    for (size_t i = 0; i < survey->found->count; i++) {
+    for (size_t i = 0; i < survey->earlier; i++) {
         const struct found_tag *known = &survey->found->tags[i];
         if (bytes_equal((struct bytes){known->epc, known->epc_size}, tag.epc) &&
             bytes_start_with((struct bytes){known->tid, known->tid_size}, tag.tid))
             return;
     }
     bool shows_mask = survey->mask->bank != BANK_TID || tag.tid.size * 8 >= survey->mask->bits;
-    if (shows_mask && fits(survey->mask, &tag))
+    if (!shows_mask || !fits(survey->mask, &tag))
+        return;
+    found_tags_add(survey->found, &tag);
+    /* The reader merges equal answers, which without a serial number may be those of twins. */
+    if (tag.count > 1)
         found_tags_add(survey->found, &tag);
 }
 
@@ -121,6 +126,7 @@ static enum status survey_antenna(struct reader *reader, struct survey *survey,
     for (size_t i = 0; status == STATUS_OK && i < COUNT_OF(lengths) && lengths[i] >= masked_words;
          i++) {
         survey->words = lengths[i];
+        survey->earlier = survey->found->count;
         status = ask_identity(reader, lengths[i], (struct mu_listener){survey, note_tag}, error);
         if (is_tag_failure(status))
             status = STATUS_OK;
@@ -154,6 +160,7 @@ static enum status face(struct reader *reader, const struct found_tag *tag, stru
 struct confirmation {
     const struct found_tag *tag;
     size_t strangers;
+    size_t alike;
 };
 
 static void count_strangers(void *context, const struct mu_answer *answer) {
@@ -162,6 +169,8 @@ static void count_strangers(void *context, const struct mu_answer *answer) {
     if (!bytes_equal(answer->tag.epc, (struct bytes){tag->epc, tag->epc_size}) ||
         !bytes_start_with(answer->tag.data, (struct bytes){tag->tid, tag->tid_size}))
         confirmation->strangers++;
+    else
+        confirmation->alike += answer->tag.count;
 }
 
 enum status mu_aim(struct reader *reader, const struct tag_step *step, struct error *error) {
@@ -175,7 +184,7 @@ enum status mu_aim(struct reader *reader, const struct tag_step *step, struct er
     if (status == STATUS_OK)
         status = ask_identity(reader, (unsigned)tag->tid_size / 2,
                               (struct mu_listener){&confirmation, count_strangers}, error);
-    if (confirmation.strangers > 0)
+    if (confirmation.strangers > 0 || (confirmation.alike > 1 && tag->tid_size < UNIQUE_TID_BYTES))
         return error_set(error, STATUS_MULTIPLE_TAGS,
                          "another tag answers to the same selection, so nothing was changed");
     /* A timeout would be taken for a change whose reply was lost. */

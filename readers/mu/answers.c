@@ -38,6 +38,7 @@ static bool parse_answer(uint8_t code, struct bytes data, struct mu_answer *answ
     tag->epc = cursor_take(&body, body.rest.size - after_epc);
     tag->data =
         is_gb ? cursor_take(&in, memory_size) : bytes_slice(body.rest, CRC_BYTES, memory_size);
+    tag->count = is_read(code) && !is_gb && in.rest.size == 2 ? in.rest.data[1] : 1;
     return !in.overrun && !body.overrun && tag->epc.size <= MAX_EPC_BYTES;
 }
 

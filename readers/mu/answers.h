@@ -5,7 +5,7 @@
 
 /* Its bytes hold only during the call that passes it on. */
 struct mu_answer {
-    struct tag_report tag; /* PC, EPC, antenna, and in `data` what was read */
+    struct tag_report tag; /* PC, EPC, in `data` what was read, and in `count` how often */
     int status;
 };
 

@@ -63,17 +63,6 @@ static bool is_refused(const struct mu_progress *progress) {
     return status != STATUS_OK && (status != STATUS_ANTENNA_ERROR || progress->antenna != 0);
 }
 
-static enum status conclude(struct reader *reader, struct error *error) {
-    const struct mu_progress *progress = progress_of(reader);
-    enum status status = refusal(progress, error);
-    bool has_looked = progress->reads > 0 || progress->ended || progress->failure == MU_NO_TAG;
-    if (status == STATUS_OK && has_looked && progress->antenna &&
-        progress->failure != MU_NO_ANTENNA)
-        sink_event(reader_sink(reader),
-                   (struct reader_event){EVENT_ANTENNA, progress->antenna, .state = true});
-    return status;
-}
-
 enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct error *error) {
     const struct mu_progress *progress = progress_of(reader);
     int64_t deadline_ms = clock_mono_ms() + run->duration_ms;
@@ -84,9 +73,10 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
     if (status == STATUS_OK && !progress->ended)
         status = mu_stop(reader, error);
     /* Only another command tells an empty field from a reader that is gone. */
+    struct bytes version;
     if (status == STATUS_OK && progress->frames == 0)
-        status = mu_await_reader(reader, DEFAULT_REPLY_MS, error);
-    return status == STATUS_OK ? conclude(reader, error) : status;
+        status = mu_query(reader, MU_GET_VERSION, 1, &version, error);
+    return status == STATUS_OK ? refusal(progress, error) : status;
 }
 
 /* Runs an inventory of one round on one antenna, which ends by itself. */
@@ -109,9 +99,11 @@ static enum status run_once(struct reader *reader, const struct mu_run *run, str
     }
     if (status != STATUS_OK && status != STATUS_TIMEOUT)
         return status;
-    if (progress->frames == 0)
-        return error_set(error, STATUS_TIMEOUT, "no reply to the inventory command");
-    return conclude(reader, error);
+    /* A round that breaks off may be all there is to see of a reboot, which loses the settings. */
+    if (!progress->ended && !progress->failure)
+        return error_set(error, STATUS_TIMEOUT, "the reader did not %s its inventory round",
+                         progress->frames ? "end" : "begin");
+    return refusal(progress, error);
 }
 
 static size_t drained_count(const struct buffer *drained) {
@@ -246,12 +238,24 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
     if (plan->tid || plan->read.words)
         run = (struct mu_run){MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, antenna, 0};
 
-    const struct mu_progress *progress = progress_of(reader);
+    struct mu_progress *progress = progress_of(reader);
     int64_t deadline_ms = clock_mono_ms() + START_MS;
     status = start(reader, &run, error);
+    for (size_t i = 0; i < antennas.size; i++)
+        progress->streamed |= 1u << antennas.data[i];
     while (status == STATUS_OK && progress->frames == 0 && clock_mono_ms() < deadline_ms)
         status = reader_listen(reader, SLICE_MS, error);
     return status == STATUS_OK && is_refused(progress) ? refusal(progress, error) : status;
+}
+
+enum status mu_stream_stop(struct reader *reader, struct error *error) {
+    const struct mu_progress *progress = progress_of(reader);
+    enum status status = mu_stop(reader, error);
+    /* In an empty field, a stream with no complaint is the only sign that an antenna is back. */
+    if (status == STATUS_OK && progress->frames > 0 && progress->failure != MU_NO_ANTENNA)
+        sink_event(reader_sink(reader),
+                   (struct reader_event){EVENT_ANTENNA, progress->antenna, .state = true});
+    return status;
 }
 
 enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,

@@ -24,6 +24,8 @@ struct mu_run {
     int duration_ms;
 };
 
+/* Ends whatever inventory is running. */
+enum status mu_stop(struct reader *reader, struct error *error);
 /* Runs an inventory until it ends by itself or its time is up. */
 enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct error *error);
 /* Passes on each record of the buffer once, and says how many did not arrive. */
@@ -37,4 +39,4 @@ enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
 enum status mu_round(struct reader *reader, const struct inventory_plan *plan, struct error *error);
 enum status mu_stream_start(struct reader *reader, const struct inventory_plan *plan,
                             struct error *error);
-enum status mu_stop(struct reader *reader, struct error *error);
+enum status mu_stream_stop(struct reader *reader, struct error *error);

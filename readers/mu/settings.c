@@ -111,7 +111,7 @@ enum status mu_antennas(struct reader *reader, struct bytes *antennas, struct er
         enum status status = mu_query(reader, MU_GET_ANTENNA, 1, &work, error);
         if (status != STATUS_OK)
             return status;
-        mu->antennas[0] = work.data[0] ? work.data[0] : 1;
+        mu->antennas[0] = work.data[0] >= 1 && work.data[0] <= MU_MAX_ANTENNAS ? work.data[0] : 1;
         mu->antenna_count = 1;
     }
     *antennas = (struct bytes){mu->antennas, mu->antenna_count};

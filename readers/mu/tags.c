@@ -86,6 +86,16 @@ static bool split_body(uint8_t code, struct bytes body, struct tag_report *repor
     return false;
 }
 
+/* A stream does not say that a missing antenna is back, but its tags show it. */
+static void note_read(struct mu_progress *progress, unsigned antenna, const struct sink *sink) {
+    unsigned before = progress->proven;
+    progress->frames++;
+    progress->reads++;
+    progress->proven |= progress->streamed & 1u << antenna;
+    if (progress->proven != before && progress->proven == progress->streamed)
+        sink_event(sink, (struct reader_event){EVENT_ANTENNA, progress->antenna, .state = true});
+}
+
 static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame,
                                   const struct sink *sink) {
     struct cursor in = cursor_over(frame->data);
@@ -101,8 +111,7 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
         if (!mu->tid_is_data)
             report.data = NO_BYTES;
     }
-    mu->progress.frames++;
-    mu->progress.reads++;
+    note_read(&mu->progress, report.antenna, sink);
     sink_tag(sink, &report);
     return FRAME_CONSUMED;
 }
@@ -148,10 +157,12 @@ static enum frame_use decode_status(struct mu_progress *progress, uint8_t code,
         progress->ended = true;
     if (mu_check_status(code, &error) != STATUS_OK) {
         progress->failure = code;
-        if (code == MU_NO_ANTENNA)
+        if (code == MU_NO_ANTENNA) {
+            progress->proven = 0;
             sink_event(sink, (struct reader_event){EVENT_ANTENNA, .number = progress->antenna});
-        else if (code != MU_NO_TAG)
+        } else if (code != MU_NO_TAG) {
             sink_event(sink, (struct reader_event){EVENT_ERROR, code, .message = error.message});
+        }
     }
     return FRAME_REPLY;
 }
@@ -175,8 +186,7 @@ enum frame_use mu_decode(void *state, const struct frame *frame, const struct si
             return decode_status(&mu->progress, frame->data.data[0], sink);
         if (frame->code != MU_BUFFER_INVENTORY || frame->data.size != 2)
             return FRAME_MALFORMED;
-        mu->progress.frames++;
-        mu->progress.reads++;
+        note_read(&mu->progress, 0, sink);
         return FRAME_CONSUMED;
     case MU_GET_BUFFER:
     case MU_TAKE_BUFFER:

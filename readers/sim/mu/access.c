@@ -112,9 +112,14 @@ static void visit(struct sim_mu *mu, const struct job *job, const struct sim_rea
         build_answer(job, buffer_bytes(&id), buffer_bytes(&memory), status, read->antenna, &answer);
     else
         answers->failure = status;
-    /* The reader merges answers that are the same. */
-    for (size_t i = 0; listed && i < answers->count; i++)
-        listed = !bytes_equal(buffer_bytes(&answers->list[i]), buffer_bytes(&answer));
+    /* The reader merges Gen2 reads that are the same, and counts them in the last byte. */
+    for (size_t i = 0; listed && job->code == 0x81 && i < answers->count; i++) {
+        struct buffer *earlier = &answers->list[i];
+        listed = earlier->size != answer.size ||
+                 memcmp(earlier->data, answer.data, answer.size - 1) != 0;
+        if (!listed)
+            earlier->data[earlier->size - 1]++;
+    }
     if (listed && answers->count < MAX_ANSWERS)
         answers->list[answers->count++] = answer;
     else

@@ -142,6 +142,7 @@ static void start(struct sim_reader *reader, uint8_t code, int antenna, unsigned
         sim_a0_send(reader, code, BYTES(SIM_MU_NO_ANTENNA));
     if (!(antennas & ~reader->unconnected))
         return;
+    run.antennas = antennas;
     begin(reader, code, run);
     sim_round_start(reader, &(struct sim_round){.query = sim_mu_query(reader, antennas),
                                                 .passes = passes,

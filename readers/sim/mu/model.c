@@ -152,7 +152,10 @@ static void release(struct sim_reader *reader) {
 }
 
 static void changed(struct sim_reader *reader, enum sim_change change, int number) {
-    (void)number;
+    const struct sim_mu *mu = reader->state;
+    if (change == SIM_ANTENNA_CHANGED && !sim_antenna_is_connected(reader, number) &&
+        sim_round_is_running(reader) && mu->run.antennas >> (number - 1) & 1)
+        sim_a0_send(reader, mu->run.code, BYTES(SIM_MU_NO_ANTENNA));
     if (change == SIM_TEMPERATURE_CHANGED && reader->overheated)
         sim_a0_send(reader, 0xE1, NO_BYTES);
 }

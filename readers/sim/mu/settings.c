@@ -99,7 +99,7 @@ static void set_power(struct sim_reader *reader, uint8_t code, struct bytes data
     if (in_range)
         mu->temporary_power = code == 0x66 ? data.data[0] : 0;
     for (size_t i = 0; in_range && code != 0x66 && i < SIM_MU_PORTS; i++)
-        mu->now.power[i] = data.data[i % data.size];
+        mu->now.power[i] = i < data.size ? data.data[i] : data.data[0];
     answer(reader, code, in_range, 0x25);
 }
 

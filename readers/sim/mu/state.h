@@ -40,6 +40,7 @@ struct sim_mu_record {
 struct sim_mu_run {
     uint8_t code; /* of its tag frames */
     uint8_t words;
+    unsigned antennas;              /* bit 0 is antenna 1 */
     uint8_t slots[SIM_MU_PORTS][2]; /* of 0x87: antenna, stay */
     unsigned slot_count;
     unsigned steps_done;

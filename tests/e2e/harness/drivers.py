@@ -45,6 +45,10 @@ DRIVERS = [
            antenna_events=True),
     Driver("qr4431", modes=("poll",), settings={"power_dbm": 17, "region": "fcc", "q": 2},
            reads_tid=False, write_code="03", selects_by_tid=True, antenna_events=True),
+    Driver("mu", modes=("poll", "stream", "buffer"), other_baud=9600, addresses=(1, 2, 200),
+           settings={"power_dbm": 17, "region": "etsi", "session": 1}, protocols=("gb",),
+           input_pin=1, output_pins=(3, 4), write_code="82", selects_by_tid=True,
+           streaming={"streaming": True, "deaf_while_reading": True}, antenna_events=True),
 ]
 
 MODES = [(driver, mode) for driver in DRIVERS for mode in driver.modes]
