@@ -1,13 +1,12 @@
 /* A mu reader's hopping range, as the keys region, frequency_min_khz, _max_khz and _step_khz. */
 #pragma once
 
+#include "readers/a0/region.h"
 #include "readers/mu/protocol.h"
 
 #define MU_LOWEST_KHZ 840000
 #define MU_HIGHEST_KHZ 960000
 #define MU_LEAST_STEP_KHZ 25
-
-extern const struct choice mu_region_choices[];
 
 /* As a setting group's members. `current` may be NULL. */
 enum status mu_get_frequencies(struct reader *reader, struct value *current, struct error *error);

@@ -63,13 +63,13 @@ static enum status check_antenna(const struct call *call) {
 }
 
 static const struct param region_params[] = {
-    {"region", PARAM_CHOICE, "The band", .choices = mu_region_choices},
+    {"region", PARAM_CHOICE, "The band", .choices = a0_region_choices},
     {"frequency_min_khz", PARAM_INT, "The first channel; by default the band's", .unit = "kHz",
      .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ, .optional = true},
     {"frequency_max_khz", PARAM_INT, "The last channel; by default the band's", .unit = "kHz",
      .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ, .optional = true},
-    {"frequency_step_khz", PARAM_INT, "The spacing, which is 500 outside the custom region",
-     .unit = "kHz", .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX, .optional = true},
+    {"frequency_step_khz", PARAM_INT, "The spacing of the custom region", .unit = "kHz",
+     .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX, .optional = true},
     {0},
 };
 
@@ -89,6 +89,11 @@ static const struct param profile_params[] = {
      .min = MU_FIRST_PROFILE, .max = MU_LAST_PROFILE, .wire.size = 1},
     {0},
 };
+
+static enum status set_profile(const struct call *call) {
+    return mu_change_profile(call->reader, (int)value_int(call->args, "link_profile", 0),
+                             call->error);
+}
 
 const struct param mu_session_params[] = {
     {"session", PARAM_INT, "The Gen2 session", .max = 3, .wire.size = 1},
@@ -144,8 +149,8 @@ const struct operation mu_radio_operations[] = {
      .run = set_region, .check = mu_check_frequencies},
     {"mu.get_link_profile", "Reads the link profile", "6A", .results = profile_params,
      .flags = OP_SAFE_TO_RETRY},
-    {"mu.set_link_profile", "Sets the link profile, saves every setting to flash and reboots", "69",
-     .args = profile_params, .flags = OP_REBOOTS},
+    {"mu.set_link_profile", "Sets the link profile, saves every setting to flash and reboots",
+     "69 6A 72", .args = profile_params, .flags = OP_REBOOTS, .run = set_profile},
     {"mu.get_session", "Reads the session and target of inventory", "5A",
      .results = mu_session_params, .flags = OP_SAFE_TO_RETRY},
     {"mu.set_session", "Sets the session and target of inventory", "5B", .args = mu_session_params},

@@ -22,7 +22,7 @@ enum status mu_get_profile(struct reader *reader, int *profile, struct error *er
     return status;
 }
 
-static enum status change_profile(struct reader *reader, int profile, struct error *error) {
+enum status mu_change_profile(struct reader *reader, int profile, struct error *error) {
     enum status status = mu_command(reader, MU_SET_PROFILE, BYTES((uint8_t)profile), error);
     /* An answer that came before the reboot began would prove nothing. */
     if (status == STATUS_OK || status == STATUS_TIMEOUT)
@@ -49,7 +49,7 @@ static enum status get_profile(struct reader *reader, struct value *current, str
 static enum status set_profile(struct reader *reader, const struct value *wanted,
                                const struct value *current, struct error *error) {
     (void)current;
-    return change_profile(reader, (int)value_int(wanted, "link_profile", 0), error);
+    return mu_change_profile(reader, (int)value_int(wanted, "link_profile", 0), error);
 }
 
 enum status mu_get_power(struct reader *reader, struct value *current, struct error *error) {
@@ -203,7 +203,7 @@ const struct setting_group mu_settings[] = {
     {{{"antennas", .min = 1, .max = MU_MAX_ANTENNAS, .max_items = MU_MAX_ANTENNAS}},
      .get = get_antennas,
      .set = set_antennas},
-    {{{"region", .choices = mu_region_choices},
+    {{{"region", .choices = a0_region_choices},
       {"frequency_min_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
       {"frequency_max_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
       {"frequency_step_khz", .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX}},
@@ -228,7 +228,7 @@ enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol,
                          "GB tags need a link_profile from %d to %d", FIRST_GB_PROFILE,
                          MU_LAST_PROFILE);
     enum status status =
-        change_profile(reader, wants_gb ? FIRST_GB_PROFILE : FACTORY_PROFILE, error);
+        mu_change_profile(reader, wants_gb ? FIRST_GB_PROFILE : FACTORY_PROFILE, error);
     /* The temporary power is the one setting that 0x69 does not carry over its reboot. */
     if (status == STATUS_OK && value_is(value_get(settings, "power_dbm"), VALUE_INT))
         return set_one_power(reader, (uint8_t)value_int(settings, "power_dbm", 0), error);

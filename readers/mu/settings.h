@@ -21,6 +21,8 @@ enum status mu_get_power(struct reader *reader, struct value *current, struct er
 
 /* Also notes whether tags are GB tags. */
 enum status mu_get_profile(struct reader *reader, int *profile, struct error *error);
+/* Writes flash, and returns once the reader is back from its reboot. */
+enum status mu_change_profile(struct reader *reader, int profile, struct error *error);
 /* The link profile decides which air protocol the reader speaks. Changes it if it has to, which
  * writes flash and reboots the reader, unless the settings name a profile. */
 enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol, struct error *error);

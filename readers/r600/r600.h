@@ -1,6 +1,7 @@
 /* What the files of the r600 driver share. */
 #pragma once
 
+#include "readers/a0/region.h"
 #include "readers/core/driver.h"
 
 #define R600_MAX_ANTENNAS 8
@@ -8,7 +9,6 @@
 #define R600_LOWEST_TEMPORARY_DBM 20
 #define R600_FIRST_PROFILE 0xD0
 #define R600_FAST_TID_ON 0x8D
-#define R600_CUSTOM_REGION 4
 #define R600_FLASH_MS 2000 /* allowed for a command that writes flash */
 #define R600_AIR_MS 3000   /* allowed for a command that talks to tags */
 
@@ -81,12 +81,6 @@ enum frame_use r600_decode(void *state, const struct frame *frame, const struct 
 void r600_take_identity(struct tag_report *report, uint16_t pc, struct bytes epc);
 
 /* region.c */
-extern const struct choice r600_region_choices[];
-/* 0 for a channel that the manual's table lacks. */
-uint32_t r600_channel_khz(unsigned channel);
-/* The error names `key`. */
-enum status r600_channel_of(const struct value *record, const char *key, uint8_t *channel,
-                            struct error *error);
 enum status r600_get_region(struct reader *reader, struct value *current, struct error *error);
 enum status r600_set_region(struct reader *reader, const struct value *wanted,
                             const struct value *current, struct error *error);

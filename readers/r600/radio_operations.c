@@ -28,13 +28,13 @@ static enum status run_get_region(const struct call *call) {
 }
 
 static enum status check_frequency(const struct value *args, struct error *error) {
-    return r600_channel_of(args, "frequency_khz", &(uint8_t){0}, error);
+    return a0_channel_of(args, "frequency_khz", &(uint8_t){0}, error);
 }
 
 static enum status run_get_return_loss(const struct call *call) {
     uint8_t channel = 0;
     struct bytes reply;
-    if (r600_channel_of(call->args, "frequency_khz", &channel, call->error) ||
+    if (a0_channel_of(call->args, "frequency_khz", &channel, call->error) ||
         r600_exchange(call->reader, call->operation, BYTES(channel), &reply, call->error))
         return call->error->code;
     return wire_decode(call->operation->results, reply, call->result, call->error);
@@ -61,7 +61,7 @@ static const struct param temporary_power_args[] = {
 };
 
 static const struct param region_fields[] = {
-    {"region", PARAM_CHOICE, "The regulatory band", .choices = r600_region_choices},
+    {"region", PARAM_CHOICE, "The regulatory band", .choices = a0_region_choices},
     {"frequency_min_khz", PARAM_INT, "The lowest channel; by default the band's", "kHz",
      .min = 840000, .max = 960000, .optional = true},
     {"frequency_max_khz", PARAM_INT, "The highest channel; by default the band's", "kHz",

@@ -89,7 +89,7 @@ const struct setting_group r600_settings[] = {
     {{{"power_dbm", .max = R600_MAX_POWER_DBM, .max_items = R600_MAX_ANTENNAS}},
      .get = r600_get_power,
      .set = set_power},
-    {{{"region", .choices = r600_region_choices},
+    {{{"region", .choices = a0_region_choices},
       {"frequency_min_khz", .min = 840000, .max = 960000},
       {"frequency_max_khz", .min = 840000, .max = 960000},
       {"frequency_step_khz", .min = 10, .max = 2550}},

@@ -45,7 +45,7 @@ static void take_radio(struct tag_report *report, const struct r600_state *state
     report->rssi_dbm = (int16_t)(strength - (strength >= 90 ? 129 : 130));
     report->frequency_khz = state->custom_first_khz
                                 ? state->custom_first_khz + channel * state->custom_step_khz
-                                : r600_channel_khz(channel);
+                                : a0_channel_khz(channel);
 }
 
 static bool take_real_time_tag(const struct r600_state *state, struct bytes data,

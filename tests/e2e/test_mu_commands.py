@@ -348,7 +348,7 @@ def test_a_refused_packet_ends_the_upgrade(rig, size, last, code):
     ("mu.set_power", {"power_dbm": 34}, "33"),
     ("mu.set_tx_time", {"on_ms": 0, "off_ms": 100}, "both"),
     ("mu.set_region", {"region": "etsi", "frequency_max_khz": 902000}, "868000"),
-    ("mu.set_region", {"region": "fcc", "frequency_min_khz": 902250}, "500 kHz"),
+    ("mu.set_region", {"region": "fcc", "frequency_min_khz": 902250}, "steps of 500"),
     ("mu.set_region", {"region": "custom"}, "frequency_min_khz"),
     ("mu.set_region", {"region": "custom", "frequency_min_khz": 900000,
                        "frequency_max_khz": 910000, "frequency_step_khz": 25}, "254"),
