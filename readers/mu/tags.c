@@ -117,8 +117,8 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
 }
 
 /* A buffer that came through damaged is fetched again, and only what was missing is news. */
-static bool was_drained(struct buffer *drained, struct bytes record) {
-    uint64_t hash = hash_bytes(0, record);
+static bool was_drained(struct buffer *drained, struct bytes identity) {
+    uint64_t hash = hash_bytes(0, identity);
     for (size_t at = 0; at < drained->size; at += sizeof hash) {
         if (memcmp(drained->data + at, &hash, sizeof hash) == 0)
             return true;
@@ -130,7 +130,8 @@ static bool was_drained(struct buffer *drained, struct bytes record) {
 static enum frame_use decode_record(struct mu_state *mu, const struct frame *frame,
                                     const struct sink *sink) {
     struct cursor in = cursor_over(frame->data);
-    struct cursor id = cursor_over(cursor_take(&in, cursor_u8(&in)));
+    struct bytes identity = cursor_take(&in, cursor_u8(&in));
+    struct cursor id = cursor_over(identity);
     struct tag_report report = {.protocol = mu->gb ? PROTOCOL_GB : PROTOCOL_GEN2, .has = HAS_PC};
     report.pc = cursor_u16(&id);
     report.epc = cursor_take(&id, mu->gb ? id.rest.size : gen2_epc_bytes(report.pc));
@@ -144,7 +145,7 @@ static enum frame_use decode_record(struct mu_state *mu, const struct frame *fra
     if (!cursor_is_done(&in) || !cursor_is_done(&id) || report.epc.size > MAX_EPC_BYTES ||
         report.antenna > MAX_ANTENNAS)
         return FRAME_MALFORMED;
-    if (!mu->drained || !was_drained(mu->drained, frame->data))
+    if (!mu->drained || !was_drained(mu->drained, identity))
         sink_tag(sink, &report);
     return FRAME_REPLY;
 }
