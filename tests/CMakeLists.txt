@@ -21,3 +21,13 @@ foreach(source ${shims})
     set_target_properties(shim_${name} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
                           LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/shims")
 endforeach()
+
+# Programs that benchmarks run.
+file(GLOB benches CONFIGURE_DEPENDS "bench/*.c")
+foreach(source ${benches})
+    get_filename_component(name "${source}" NAME_WE)
+    add_executable(bench_${name} "${source}")
+    target_link_libraries(bench_${name} PRIVATE ${modules})
+    set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name}
+                          RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bench")
+endforeach()

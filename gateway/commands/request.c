@@ -66,7 +66,7 @@ enum status request_parse(struct bytes payload, struct request *request, struct 
     *request = (struct request){.expires_wall_ms = NEVER};
     request->body = json_parse_message(payload, JSON_MAX_COMMAND_BYTES, error);
     if (!request->body)
-        return error->code;
+        return error_prefix(error, "cannot read the command as JSON");
     if (!value_is(request->body, VALUE_RECORD))
         return error_set(error, STATUS_BAD_REQUEST,
                          "a command is an object, such as {\"op\":\"describe\"}");
