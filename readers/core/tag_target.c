@@ -117,6 +117,19 @@ static size_t count_named(struct tag_target *target, struct bytes epc, struct by
     return count;
 }
 
+/* Tags whose TIDs could not be read because they share an EPC: any may have the TID sought. */
+static size_t count_unread_twins(const struct found_tags *found, struct bytes epc) {
+    for (size_t i = 0; i < found->count; i++) {
+        struct bytes shared = found_epc(&found->tags[i]);
+        size_t twins = 0;
+        for (size_t j = i; j < found->count; j++)
+            twins += !found->tags[j].tid_size && bytes_equal(found_epc(&found->tags[j]), shared);
+        if (twins > 1 && (!epc.size || bytes_equal(shared, epc)))
+            return twins;
+    }
+    return 0;
+}
+
 static enum status refuse_crowd(const struct tag_target *target, size_t count) {
     const char *advice = target->access->masks_any_bank
                              ? "name one by its tid, or move the others away"
@@ -141,6 +154,8 @@ static enum status locate(struct tag_target *target, struct bytes epc, struct by
     if (select_and_find(target))
         return target->call->error->code;
     size_t count = count_named(target, epc, tid, &target->tag);
+    if (count == 0 && !target->access->masks_any_bank)
+        count = count_unread_twins(&target->found, epc);
     bool is_unique = count == 1 && tid.size >= UNIQUE_TID_BYTES;
     if (count > 1 || (target->found.overflowed && !is_unique))
         return refuse_crowd(target, count > 1 ? count : target->found.count);
