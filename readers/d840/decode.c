@@ -159,7 +159,8 @@ static bool take_tag(struct walk *walk, struct tag_report report) {
         struct cursor *cursor = &walk->cursor;
         report.epc = walk->code == D840_PUSHED ? cursor_take_rest(cursor)
                                                : cursor_take(cursor, cursor_u8(cursor));
-        return pass_on(walk, &report);
+        /* EPCs are whole words, and what the newer dialect pushes never is. */
+        return report.epc.size % 2 == 0 && pass_on(walk, &report);
     }
     if (walk->code == D840_INVENTORY_MIXED)
         return take_packet(walk, &report);

@@ -132,8 +132,10 @@ static void only_tags_become_tags(void **unused) {
     expect(&state, "0101 01 02 02 AAAA 50 04 BBBB 51", FRAME_MALFORMED, "");
     expect(&state, "0101 01 01 02 AAAA 50 FF", FRAME_MALFORMED, "");
     expect(&state, "5115 01 01 02 AAAA 50", FRAME_MALFORMED, "");
-    /* The other dialect's reply. */
+    /* Each dialect, given the other's. */
     expect(&state, "0101 01 0C 304DB75F19600021F0138250", FRAME_MALFORMED, "");
+    state.dialect = DIALECT_UHFREADER18;
+    expect(&state, "EE00 01 02 AAAA 50", FRAME_MALFORMED, "");
 }
 
 int main(void) {
