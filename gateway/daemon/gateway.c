@@ -12,6 +12,8 @@
 
 /* A slow disk's commit, or a name look-up, may hold a thread for many seconds. */
 #define STALL_MS 30000
+/* For readers and broker together. It leaves time for the last commit within two seconds. */
+#define STOP_MS 1600
 
 static void on_connection(void *context, bool connected) {
     struct gateway *gateway = context;
@@ -230,13 +232,14 @@ static void stop_reading(struct gateway *gateway) {
 }
 
 void gateway_stop(struct gateway *gateway) {
+    int64_t deadline_ms = clock_mono_ms() + STOP_MS;
     commands_close(gateway->commands);
     stop_reading(gateway);
     delivery_stop_listening(gateway->parts.delivery);
     remote_free(gateway->remote);
     commands_free(gateway->commands);
     pipeline_free(gateway->parts.pipeline);
-    delivery_stop(gateway->parts.delivery);
+    delivery_stop(gateway->parts.delivery, deadline_ms);
 
     about_free(gateway->about);
     verdict_close(&gateway->verdict);

@@ -16,6 +16,7 @@ struct delivery *delivery_start(struct outbox *outbox, const struct delivery_opt
     delivery->connection = options->connection;
     delivery->broker = mqtt_config_copy(options->broker);
     delivery->busy_since_ms = NEVER;
+    delivery->stop_by_ms = NEVER;
     pthread_mutex_init(&delivery->lock, NULL);
     clock_cond_init(&delivery->callback_ended);
     waker_open(&delivery->waker);
@@ -45,10 +46,11 @@ void delivery_stop_listening(struct delivery *delivery) {
     pthread_mutex_unlock(&delivery->lock);
 }
 
-void delivery_stop(struct delivery *delivery) {
+void delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     pthread_mutex_lock(&delivery->lock);
     delivery->deaf = true;
     delivery->stopping = true;
+    delivery->stop_by_ms = deadline_ms;
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
     pthread_join(delivery->thread, NULL);

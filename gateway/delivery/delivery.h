@@ -44,8 +44,9 @@ void delivery_resume(struct delivery *delivery);
  * still sends their last replies. */
 void delivery_stop_listening(struct delivery *delivery);
 /* Sends what it can for up to a second, publishes the offline status, saves the rest, closes the
- * outbox and frees everything, all within two seconds and a disk commit. Stop all callers first. */
-void delivery_stop(struct delivery *delivery);
+ * outbox and frees everything, all by the monotonic deadline and a disk commit. Stop all callers
+ * first. */
+void delivery_stop(struct delivery *delivery, int64_t deadline_ms);
 
 /* Until this is called a channel is native, with no GS1. `settings` may be NULL. */
 void delivery_set_format(struct delivery *delivery, struct channel *channel,

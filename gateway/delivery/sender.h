@@ -57,6 +57,7 @@ struct delivery {
     bool in_callback;
     pthread_cond_t callback_ended;
     bool stopping;
+    int64_t stop_by_ms; /* NEVER until it is stopping */
     enum phase phase;
     int64_t phase_ends_ms;
 

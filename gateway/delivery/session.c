@@ -9,10 +9,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Together under two seconds. */
 #define DRAIN_MS 700
 #define FAREWELL_MS 800
 #define DISCONNECT_MS 300
+/* What even a hurried stop leaves to each step. */
+#define SHORTEST_STEP_MS 200
 
 static struct value *status_new(const struct delivery *delivery, const char *state) {
     struct value *status = value_new_record();
@@ -123,14 +124,22 @@ static int64_t watch_trial(struct delivery *delivery, int64_t now_ms) {
     return NEVER;
 }
 
+static int64_t step_end_ms(const struct delivery *delivery, int usual_ms, int later_steps) {
+    int64_t now_ms = clock_mono_ms();
+    int64_t left_ms = delivery->stop_by_ms - now_ms - later_steps * SHORTEST_STEP_MS;
+    return now_ms +
+           clock_earlier(usual_ms, left_ms > SHORTEST_STEP_MS ? left_ms : SHORTEST_STEP_MS);
+}
+
 static void disconnect(struct delivery *delivery) {
     struct mqtt_client *client = delivery->client;
     bool was_connected = mqtt_client_is_connected(client);
     if (!retained_is_settled(delivery, RETAINED_STATUS))
         mqtt_client_leave_will(client);
     delivery->client = NULL;
+    int64_t deadline_ms = step_end_ms(delivery, DISCONNECT_MS, 0);
     pthread_mutex_unlock(&delivery->lock);
-    mqtt_client_free(client, clock_mono_ms() + DISCONNECT_MS);
+    mqtt_client_free(client, deadline_ms);
     pthread_mutex_lock(&delivery->lock);
     cloud_adapter_free(delivery->adapter);
     session_forget_flights(delivery);
@@ -173,11 +182,11 @@ static bool phase_is_over(const struct delivery *delivery, int64_t now_ms) {
 
 static void leave(struct delivery *delivery, int64_t now_ms) {
     if (delivery->phase == PHASE_RUNNING)
-        enter(delivery, PHASE_DRAINING, now_ms + DRAIN_MS);
+        enter(delivery, PHASE_DRAINING, step_end_ms(delivery, DRAIN_MS, 2));
     if (delivery->phase == PHASE_DRAINING) {
         if (!phase_is_over(delivery, now_ms) && !is_drained(delivery))
             return;
-        enter(delivery, PHASE_FAREWELL, now_ms + FAREWELL_MS);
+        enter(delivery, PHASE_FAREWELL, step_end_ms(delivery, FAREWELL_MS, 1));
         set_status(delivery, "offline");
     }
     if (!phase_is_over(delivery, now_ms) && !retained_is_settled(delivery, RETAINED_STATUS))
