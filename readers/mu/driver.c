@@ -28,17 +28,11 @@ static void init(void *state, const struct value *given) {
         (unsigned)value_int(given, "tid_words", DEFAULT_TID_WORDS);
 }
 
-static enum status identify(struct reader *reader, struct reader_identity *identity,
-                            struct error *error) {
-    const struct mu_progress *progress = &((struct mu_state *)reader_state(reader))->progress;
-    unsigned reads = progress->reads;
+static enum status read_version(struct reader *reader, struct reader_identity *identity,
+                                struct error *error) {
     struct frame reply;
     enum status status =
         reader_request(reader, MU_GET_VERSION, NO_BYTES, DEFAULT_REPLY_MS, &reply, error);
-    /* A busy reader may take nothing but a stop. That code means something else to an r600, so it
-     * goes only to a reader whose tag frames have shown it to be a mu. */
-    if (status == STATUS_TIMEOUT && progress->reads != reads && mu_stop(reader, error) == STATUS_OK)
-        status = reader_request(reader, MU_GET_VERSION, NO_BYTES, DEFAULT_REPLY_MS, &reply, error);
     if (status != STATUS_OK)
         return status;
     if (reply.data.size != VERSION_BYTES)
@@ -51,12 +45,23 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
     return STATUS_OK;
 }
 
+/* A busy reader may take nothing but a stop. Then its tag frames, which are no r600's, identify it,
+ * and the version waits until it is taken over. */
+static enum status identify(struct reader *reader, struct reader_identity *identity,
+                            struct error *error) {
+    const struct mu_progress *progress = &((struct mu_state *)reader_state(reader))->progress;
+    unsigned reads = progress->reads;
+    enum status status = read_version(reader, identity, error);
+    return status == STATUS_TIMEOUT && progress->reads != reads ? STATUS_OK : status;
+}
+
 /* A selection that was left behind is harmless: inventory and tag operations make their own. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
-    (void)identity;
     int profile;
     enum status status = mu_stop(reader, error);
+    if (status == STATUS_OK && !*identity->firmware)
+        status = read_version(reader, identity, error);
     return status == STATUS_OK ? mu_get_profile(reader, &profile, error) : status;
 }
 

@@ -33,6 +33,7 @@ def test_inventory_and_commands_work_on_every_firmware(rig, subscriber, mode, op
     sim = rig.simulator("mu", tags=[A, B], options=options)
     serve(rig, subscriber, sim, inventory={"mode": mode})
     subscriber.wait_epcs([A, B])
+    assert subscriber.status("door")["firmware"] == "2.3"
     assert subscriber.result("mu.get_power", reader="door") == {"power_dbm": 33}
     sim.add(epc=C)
     subscriber.wait_epcs([C])
