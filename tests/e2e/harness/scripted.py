@@ -4,6 +4,7 @@ import os
 import select
 import termios
 import threading
+import time
 
 from .process import call
 from .waiting import wait_for
@@ -26,6 +27,7 @@ class ScriptedReader:
     def __init__(self, *scripts):
         self.received = b""
         self.requests = []  # those of the script that came, in order
+        self.byte_gap_s = 0  # when set, bytes go out one at a time
         self._replies = {}
         self._skipped = b""
         self._pending = b""
@@ -72,7 +74,8 @@ class ScriptedReader:
         with self._lock:
             while data:
                 assert select.select([], [self._master], [], 30)[1], "nobody reads the port"
-                data = data[os.write(self._master, data):]
+                data = data[os.write(self._master, data[:1] if self.byte_gap_s else data):]
+                time.sleep(self.byte_gap_s)
 
     def call(self, driver, op, /, *words, **args):
         """`rfid2mqtt call` straight to this reader; see process.call()."""

@@ -8,14 +8,15 @@ READER = "door"
 
 
 class Site:
-    """`reader` is merged into the reader's block and `config` into the gateway's file. Other
-    keywords go to the simulator."""
+    """`reader` is merged into the reader's block and `config` into the gateway's file.
+    `gateway` holds keywords for the gateway's process, and the other keywords go to the simulator.
+    """
 
-    def __init__(self, rig, driver, reader=None, config=None, **sim):
+    def __init__(self, rig, driver, reader=None, config=None, gateway=None, **sim):
         self.sim = simulate(rig, driver, **sim)
         self.subscriber = rig.subscriber()
         self.gateway = rig.gateway({"readers": {READER: self.sim.reader_config(**(reader or {}))},
-                                    **(config or {})})
+                                    **(config or {})}, **(gateway or {}))
 
     def wait_state(self, state="online"):
         return self.subscriber.wait_state(state, READER)
