@@ -48,7 +48,7 @@ void buffer_add_u8(struct buffer *buffer, unsigned value) {
 
 void buffer_add_big(struct buffer *buffer, uint64_t value, size_t size) {
     for (size_t i = size; i > 0; i--)
-        buffer_add_u8(buffer, i > 8 ? 0 : (uint8_t)(value >> 8 * (i - 1)));
+        buffer_add_u8(buffer, i > 8 ? 0U : (unsigned)(value >> 8 * (i - 1)) & 0xFFU);
 }
 
 void buffer_add_little(struct buffer *buffer, uint64_t value, size_t size) {

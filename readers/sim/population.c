@@ -133,7 +133,7 @@ static struct sim_tag *new_tag(struct population *population, const struct value
     tag->index = population->count;
     tag->present = !population->dwell_ms || dice_roll(&population->dice, 2);
     tag->antennas =
-        population->spread ? (uint16_t)(1U << tag->index % (size_t)population->spread) : 0xFFFF;
+        (uint16_t)(population->spread ? 1U << tag->index % (size_t)population->spread : 0xFFFF);
     for (int antenna = 0; antenna < SIM_MAX_ANTENNAS; antenna++)
         tag->rssi_dbm[antenna] = (int8_t)(-45 - (int)dice_roll(&population->dice, 25));
     population_place(tag, keys);
