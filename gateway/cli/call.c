@@ -9,8 +9,6 @@
 #include "gateway/commands/outcome.h"
 #include "readers/worker/pool.h"
 
-#define READER_NAME "reader"
-
 static const struct cli_option call_options[] = {
     {"config", 'c', "FILE", "Send through the broker that this file names",
      .variable = "RFID2MQTT_CONFIG"},
@@ -68,11 +66,11 @@ static void run_job(const struct value *options, const struct value *block,
         .commands_only = true,
     };
     struct error error;
+    const char *port = value_text(block, "port", "");
     struct reader_pool *pool = pool_new(&pool_options, &error);
     if (!pool ||
-        pool_add(pool, READER_NAME, block, 0, &(struct reader_listener){.event = show_progress},
-                 &error) ||
-        pool_submit(pool, READER_NAME, job, &error))
+        pool_add(pool, port, block, 0, &(struct reader_listener){.event = show_progress}, &error) ||
+        pool_submit(pool, port, job, &error))
         take_reply(call, NULL, &error);
     waker_wait(&call->answered, NEVER);
     /* A pulse must not be cut short by our leaving. */

@@ -10,7 +10,6 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-#define READER_NAME "reader"
 #define REDRAW_MS 250
 
 static const struct cli_option read_options[] = {
@@ -38,6 +37,7 @@ static const struct cli_usage usage = {
 };
 
 struct reading {
+    const char *port;         /* also the reader's name */
     struct read_table *table; /* NULL: JSON lines */
     int64_t seq;
     atomic_bool was_online;
@@ -79,7 +79,7 @@ static int watch(struct reader_pool *pool, struct reading *reading, const sigset
         int wait_ms = clock_timeout_ms(clock_earlier(until_ms, clock_mono_ms() + REDRAW_MS));
         is_over = sigtimedwait(signals, NULL, &(struct timespec){0, wait_ms * 1000000L}) > 0 ||
                   clock_mono_ms() >= until_ms || reading->output_is_closed;
-        pool_status(pool, READER_NAME, &status);
+        pool_status(pool, reading->port, &status);
         if (!reading->was_online && status.state == READER_OFFLINE) {
             fprintf(stderr, "%s: %s\n", usage.command, status.error);
             return EXIT_FAILED;
@@ -101,7 +101,7 @@ static int read_tags(const struct value *options, const struct value *block, int
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     signal(SIGPIPE, SIG_IGN);
 
-    struct reading reading = {0};
+    struct reading reading = {.port = value_text(block, "port", "")};
     if (isatty(STDOUT_FILENO) && !value_get(options, "json")) {
         reading.table = read_table_new();
         log_set_level(LOG_LEVEL_ERROR);
@@ -111,7 +111,7 @@ static int read_tags(const struct value *options, const struct value *block, int
     struct reader_pool *pool =
         pool_new(&(struct pool_options){.trace_path = value_text(options, "trace", NULL)}, &error);
     int exit_status = EXIT_FAILED;
-    if (pool && !pool_add(pool, READER_NAME, block, 0, &listener, &error))
+    if (pool && !pool_add(pool, reading.port, block, 0, &listener, &error))
         exit_status = watch(pool, &reading, &signals, until_ms);
     else
         fprintf(stderr, "%s: %s\n", usage.command, error.message);
