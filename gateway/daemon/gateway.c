@@ -250,10 +250,28 @@ void gateway_stop(struct gateway *gateway) {
     free(gateway);
 }
 
+/* A broker that takes our messages but lets no command through would strand the gateway. It has
+ * answered the subscriptions by now, since they are sent before the status. */
+static void check_commands_can_arrive(const struct gateway *gateway, struct error *failure) {
+    struct mqtt_config *broker = broker_of(gateway->document);
+    char *topic = text_format("%s/%s/cmd", broker->prefix, gateway->id);
+    struct value *filter = value_new_text(topic);
+    struct value *health = delivery_health(gateway->parts.delivery);
+    if (value_contains(value_get(health, "refused_subscriptions"), filter))
+        error_set(failure, STATUS_FORBIDDEN, "mqtt: the broker refuses a subscription to %s",
+                  topic);
+    value_free(health);
+    value_free(filter);
+    free(topic);
+    mqtt_config_free(broker);
+}
+
 static void change_configuration(struct gateway *gateway) {
     struct error failure;
     if (gateway->on_trial && verdict_take(&gateway->verdict, &failure)) {
         gateway->on_trial = false;
+        if (failure.code == STATUS_OK && differs(gateway, remote_document(gateway->remote), "mqtt"))
+            check_commands_can_arrive(gateway, &failure);
         remote_conclude(gateway->remote, failure.code ? &failure : NULL);
     }
     if (gateway->on_trial)

@@ -242,6 +242,14 @@ def test_a_setting_that_the_reader_refuses_is_rolled_back(rig, subscriber):
     assert shown(subscriber) == before
 
 
+def test_a_new_reader_that_refuses_its_settings_is_taken_out_again(rig, subscriber, gateway):
+    shelf = {"port": rig.simulator().port, "settings": {"antennas": [16]}}
+    assert "antennas" in refusal(subscriber, {"readers": {"shelf": shelf}})[1]
+    assert list(in_force(subscriber)["readers"]) == ["door"]
+    wait_for(lambda: subscriber.status("shelf") == {}, "its status to be cleared")
+    assert patched(subscriber, {"readers": {"shelf": {**shelf, "port": f"{rig.folder}/no/tty"}}})
+
+
 def test_an_overlay_that_no_longer_fits_is_set_aside(subscriber, gateway):
     desire(subscriber, 1, {"reports": {"gs1": True}})
     subscriber.wait_event("config_applied")

@@ -1,6 +1,8 @@
 """What remote configuration may not do, and trials of broker settings."""
 
+import json
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -186,6 +188,17 @@ def test_a_dead_broker_is_rolled_back(rig, subscriber, source):
     assert shown(subscriber) == before
     assert_no_hole(subscriber)
     assert gateway.log().count("on trial") == 1
+
+
+def test_a_broker_that_lets_no_command_through_is_rolled_back(rig, subscriber):
+    rules = rig.folder / "rules.json"
+    rules.write_text(json.dumps({"defaultACLAccess": {"publishClientSend": True,
+                                                      "subscribe": False}}))
+    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
+    deaf = rig.broker(f"plugin {plugin}\nplugin_opt_config_file {rules}")
+    online(rig, subscriber, MAY_MOVE)
+    patched(subscriber, {"mqtt": {"url": deaf.url}})
+    assert "rfid/gw/cmd" in subscriber.wait_event("config_rejected", rolled_back=True)["reason"]
 
 
 @pytest.mark.parametrize("end", ["kill", "stop"])
