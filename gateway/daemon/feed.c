@@ -119,7 +119,7 @@ static void *await_reader(const struct feed *feed, struct verdict *verdict) {
     return verdict ? verdict_await(verdict, subject) : NULL;
 }
 
-static enum status add_to_pool(struct feed *feed, struct error *error) {
+static enum status add_to_pool(struct feed *feed, void *ballot, struct error *error) {
     const struct reader_listener listener = {.context = feed,
                                              .tag = on_tag,
                                              .flush = on_flush,
@@ -128,28 +128,28 @@ static enum status add_to_pool(struct feed *feed, struct error *error) {
                                              .looked = on_looked,
                                              .pass = on_pass};
     publish_status(feed, new_status("connecting", NULL));
-    return pool_add(feed->parts->pool, feed->name, feed->block, feed->batch_ms, &listener, error);
+    return pool_add_on_trial(feed->parts->pool, feed->name, feed->block, feed->batch_ms, &listener,
+                             ballot ? verdict_vote : NULL, ballot, error);
 }
 
 static void hand_to_pool(struct feed *feed, bool is_new, struct verdict *verdict) {
     struct reader_pool *pool = feed->parts->pool;
-    void *ballot = await_reader(feed, verdict);
+    /* Detection can take a while, and is not waited for where there is no setting to refuse. */
+    bool is_asked = !is_new || value_get(feed->block, "settings");
+    void *ballot = is_asked ? await_reader(feed, verdict) : NULL;
     struct error error;
-    enum status status = is_new ? add_to_pool(feed, &error) : STATUS_OK;
-    /* Only an update brings word of whether the reader takes its settings. */
-    bool is_asked = !is_new || (ballot && value_get(feed->block, "settings"));
-    if (status == STATUS_OK && is_asked)
-        status = pool_update(pool, feed->name, feed->block, feed->batch_ms,
-                             ballot ? verdict_vote : NULL, ballot, &error);
-    if (status) {
-        log_error("reader %s: %s", feed->name, error.message);
-        pool_remove(pool, feed->name);
-        publish_status(feed, new_status("offline", error.message));
-        value_free(feed->block);
-        feed->block = NULL;
-    }
-    if (ballot && (status || !is_asked))
-        verdict_vote(ballot, status ? &error : NULL);
+    enum status status = is_new ? add_to_pool(feed, ballot, &error)
+                                : pool_update(pool, feed->name, feed->block, feed->batch_ms,
+                                              ballot ? verdict_vote : NULL, ballot, &error);
+    if (status == STATUS_OK)
+        return;
+    log_error("reader %s: %s", feed->name, error.message);
+    pool_remove(pool, feed->name);
+    publish_status(feed, new_status("offline", error.message));
+    value_free(feed->block);
+    feed->block = NULL;
+    if (verdict)
+        verdict_vote(ballot ? ballot : await_reader(feed, verdict), &error);
 }
 
 void feed_update(struct feed *feed, const struct value *document, struct verdict *verdict) {

@@ -58,7 +58,10 @@ static enum status identify(struct station *station, struct error *error) {
     station->last_driver = reader->driver;
     station->last_link = (struct link_guess){reader->line->link.baud, reader->address};
     station->stage = STAGE_IDENTIFIED;
-    return station_fit(station, station->block, error);
+    enum status status = station_fit(station, station->block, error);
+    if (status)
+        station_give_verdict(station, error);
+    return status;
 }
 
 static enum status take_over(struct station *station, struct error *error) {

@@ -82,11 +82,18 @@ static enum status add(struct reader_pool *pool, const char *name, const struct 
     return STATUS_OK;
 }
 
-enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
-                     int batch_ms, const struct reader_listener *listener, struct error *error) {
+enum status pool_add_on_trial(struct reader_pool *pool, const char *name, const struct value *block,
+                              int batch_ms, const struct reader_listener *listener,
+                              void (*done)(void *context, const struct error *error), void *context,
+                              struct error *error) {
     if (*slot_of(pool, name))
         return error_set(error, STATUS_CONFLICT, "there is a reader named %s already", name);
-    return add(pool, name, block, batch_ms, listener, (struct verdict_taker){0}, error);
+    return add(pool, name, block, batch_ms, listener, (struct verdict_taker){done, context}, error);
+}
+
+enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
+                     int batch_ms, const struct reader_listener *listener, struct error *error) {
+    return pool_add_on_trial(pool, name, block, batch_ms, listener, NULL, NULL, error);
 }
 
 static void ask_to_leave(struct station *station) {

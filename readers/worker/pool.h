@@ -90,6 +90,12 @@ void pool_free(struct reader_pool *pool);
  * long the listener holds reads anyway, which lets the worker wake less often. */
 enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
                      int batch_ms, const struct reader_listener *listener, struct error *error);
+/* The same, with a `done` as for pool_update. It runs once the reader is online or found missing.
+ */
+enum status pool_add_on_trial(struct reader_pool *pool, const char *name, const struct value *block,
+                              int batch_ms, const struct reader_listener *listener,
+                              void (*done)(void *context, const struct error *error), void *context,
+                              struct error *error);
 /* Gives a reader a changed block, disturbing no other. Its link is opened again only if port,
  * driver, baud rate, address or options changed. `done` (may be NULL) runs once, on any thread:
  * with an error if the reader is online and refuses the new settings, else with NULL. */
