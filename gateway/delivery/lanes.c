@@ -124,6 +124,12 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
     return true;
 }
 
+void lanes_forgive(struct delivery *delivery) {
+    for (size_t i = 0; i < delivery->lane_count; i++)
+        if (delivery->lanes[i])
+            channel_hold(delivery->lanes[i]->channel, 0);
+}
+
 void lanes_free(struct delivery *delivery) {
     for (size_t i = 0; i < delivery->lane_count; i++) {
         if (delivery->lanes[i])

@@ -117,10 +117,13 @@ static void drop_waiting_health(struct delivery *delivery) {
 
 static void add_health(struct delivery *delivery, const struct value *health) {
     size_t room = room_for(delivery, "health");
+    int64_t retry_ms =
+        refusals_retry_ms(&delivery->refusals, sender_topic(delivery, NULL, "health"));
     struct value *parts = fit_health(health, room);
     for (size_t i = 0; i < parts->count; i++) {
         struct note *note = memory_new(sizeof *note);
         note->expires_ms = NEVER;
+        note->retry_ms = retry_ms;
         fit_record(parts->items[i], room, &note->payload);
         add(delivery, note);
     }

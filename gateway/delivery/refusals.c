@@ -19,7 +19,7 @@ struct refusal {
     char *topic;
     char *cause;
     struct backoff backoff;
-    int64_t latest_ms;
+    int64_t retry_ms;
 };
 
 static struct refusal **find(struct refusals *refusals, const char *topic) {
@@ -40,7 +40,7 @@ static void forget(struct refusals *refusals, struct refusal **link) {
 
 static void forget_old(struct refusals *refusals, int64_t now_ms) {
     for (struct refusal **link = &refusals->first; *link;)
-        if (now_ms - (*link)->latest_ms > FORGET_MS)
+        if (now_ms - (*link)->retry_ms > FORGET_MS)
             forget(refusals, link);
         else
             link = &(*link)->next;
@@ -63,8 +63,13 @@ int64_t refusals_note(struct refusals *refusals, const char *topic, const char *
     struct refusal *refusal = *link;
     free(refusal->cause);
     refusal->cause = text_copy(cause);
-    refusal->latest_ms = now_ms;
-    return now_ms + backoff_next_ms(&refusal->backoff);
+    refusal->retry_ms = now_ms + backoff_next_ms(&refusal->backoff);
+    return refusal->retry_ms;
+}
+
+int64_t refusals_retry_ms(struct refusals *refusals, const char *topic) {
+    const struct refusal *refusal = *find(refusals, topic);
+    return refusal ? refusal->retry_ms : 0;
 }
 
 void refusals_lift(struct refusals *refusals, const char *topic) {

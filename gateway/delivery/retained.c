@@ -132,9 +132,13 @@ void retained_rewind(struct delivery *delivery) {
         retained->unsent = true;
         retained->is_news = false;
         retained->in_flight = false;
-        retained->retry_ms = 0;
     }
     delivery->retained_due_ms = 0;
+}
+
+void retained_forgive(struct delivery *delivery) {
+    for (struct retained *retained = delivery->retained; retained; retained = retained->next)
+        retained->retry_ms = 0;
 }
 
 void retained_free(struct delivery *delivery) {

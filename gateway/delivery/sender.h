@@ -110,7 +110,8 @@ void session_status_acknowledged(struct delivery *delivery);
 void session_free(struct delivery *delivery);
 
 /* Each source of messages has a `send` that publishes at most one and says whether it did
- * anything; if not, it lowers `deadline_ms` to when it will. */
+ * anything; if not, it lowers `deadline_ms` to when it will. `rewind` follows a lost connection,
+ * and `forgive` ends the waits that another broker's refusals began. */
 
 /* retained.c */
 void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
@@ -123,6 +124,7 @@ enum retained_scope {
 bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms);
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope);
 void retained_rewind(struct delivery *delivery);
+void retained_forgive(struct delivery *delivery);
 void retained_free(struct delivery *delivery);
 
 /* notes.c: replies and health. */
@@ -133,6 +135,7 @@ void notes_free(struct delivery *delivery);
 
 /* lanes.c: the outbox's channels. */
 bool lanes_send(struct delivery *delivery, int64_t *deadline_ms);
+void lanes_forgive(struct delivery *delivery);
 void lanes_free(struct delivery *delivery);
 
 /* subscriptions.c */

@@ -144,6 +144,8 @@ static void disconnect(struct delivery *delivery) {
     cloud_adapter_free(delivery->adapter);
     session_forget_flights(delivery);
     refusals_clear(&delivery->refusals);
+    retained_forgive(delivery);
+    lanes_forgive(delivery);
     if (was_connected)
         sender_tell_connection(delivery, false);
 }

@@ -277,7 +277,9 @@ void channel_rewind(struct channel *channel, int64_t retry_ms) {
 
 void outbox_rewind(struct outbox *outbox) {
     pthread_mutex_lock(&outbox->lock);
-    for (size_t i = 0; i < outbox->channel_count; i++)
-        rewind_channel(outbox->channels[i], 0);
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        struct channel *channel = outbox->channels[i];
+        rewind_channel(channel, channel->held_until_ms == NEVER ? 0 : channel->held_until_ms);
+    }
     pthread_mutex_unlock(&outbox->lock);
 }

@@ -17,7 +17,8 @@ void outbox_set_waker(struct outbox *outbox, const struct waker *waker);
 struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *deadline_ms);
 /* Whether any record or gap waits that is not held back. */
 bool outbox_has_work(struct outbox *outbox);
-/* After a lost connection: all that was not acknowledged is to be sent again, at once. */
+/* After a lost connection: all that was not acknowledged is to be sent again. A hold that has an
+ * end stays, since some brokers hang up after each refusal. */
 void outbox_rewind(struct outbox *outbox);
 
 /* Channels are counted from 0. */
