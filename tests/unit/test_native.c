@@ -187,6 +187,17 @@ static void state_that_is_too_large_loses_its_largest_field(void **state) {
     value_free(config);
 }
 
+static void a_reply_that_is_too_large_says_so_under_its_id(void **state) {
+    (void)state;
+    struct value *head = parse(bytes_of_text("{\"id\":\"42\",\"ok\":true}"));
+    struct value *reply = fit_reply(head, 20000, 16384);
+    assert_string_equal(value_text(reply, "id", ""), "42");
+    assert_false(value_bool(reply, "ok", true));
+    assert_string_equal(value_text(value_get(reply, "error"), "code", ""), "too_large");
+    value_free(reply);
+    value_free(head);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_record_has_the_documented_bytes),
@@ -196,6 +207,7 @@ int main(void) {
         cmocka_unit_test(a_record_cut_anywhere_is_refused),
         cmocka_unit_test(health_is_spread_over_parts_that_fit),
         cmocka_unit_test(state_that_is_too_large_loses_its_largest_field),
+        cmocka_unit_test(a_reply_that_is_too_large_says_so_under_its_id),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
