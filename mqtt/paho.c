@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "mqtt/client.h"
+#include "mqtt/nagle.h"
 #include "mqtt/tls.h"
 
 #include <MQTTAsync.h>
@@ -16,6 +17,7 @@
 struct paho {
     MQTTAsync handle;
     struct mqtt_inbox *inbox;
+    int port;
     bool is_5;
     bool is_retired;
     atomic_bool broken; /* nothing more may be written */
@@ -66,9 +68,14 @@ static void post_answer(struct paho *paho, int token, int reason_code) {
         &(struct notice){.type = NOTICE_ANSWER, .token = token, .reason_code = reason_code});
 }
 
+static void post_connected(struct paho *paho, struct mqtt_terms terms) {
+    nagle_turn_off(paho->port);
+    mqtt_inbox_post(paho->inbox, &(struct notice){.type = NOTICE_CONNECTED, .terms = terms});
+}
+
 static void on_connected(void *context, MQTTAsync_successData *data) {
     (void)data;
-    mqtt_inbox_post(((struct paho *)context)->inbox, &(struct notice){.type = NOTICE_CONNECTED});
+    post_connected(context, (struct mqtt_terms){0});
 }
 
 static struct mqtt_terms terms_of(MQTTProperties *properties) {
@@ -90,9 +97,7 @@ static struct mqtt_terms terms_of(MQTTProperties *properties) {
 }
 
 static void on_connected_5(void *context, MQTTAsync_successData5 *data) {
-    mqtt_inbox_post(
-        ((struct paho *)context)->inbox,
-        &(struct notice){.type = NOTICE_CONNECTED, .terms = terms_of(&data->properties)});
+    post_connected(context, terms_of(&data->properties));
 }
 
 /* A positive code is CONNACK's; the others are Paho's own. */
@@ -260,6 +265,7 @@ struct paho *paho_open(const struct paho_request *request, struct mqtt_inbox *in
                        struct error *error) {
     struct paho *paho = memory_new(sizeof *paho);
     paho->inbox = inbox;
+    paho->port = request->url->port;
     paho->is_5 = request->version == MQTT_VERSION_5;
     enter_library(true);
     int result = create(paho, request);

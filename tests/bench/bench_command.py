@@ -16,7 +16,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 from harness import TIMEOUT_S, Rig  # noqa: E402
 
 EPC = "3074257BF7194E4000001A85"
-REQUEST = json.dumps({"op": "tag.read", "args": {"epc": EPC, "bank": "user", "word": 0, "words": 2}})
+REQUEST = json.dumps({"op": "tag.read",
+                      "args": {"epc": EPC, "bank": "user", "word": 0, "words": 2}})
 COMMANDS = 300
 PAUSE_S = 0.01
 
