@@ -6,14 +6,6 @@
 #define TARGET_B 1
 #define TARGET_ALTERNATES 2
 
-/* The reader's buffer keeps either many short EPCs or fewer of any length. */
-enum buffer_format {
-    BUFFER_SHORT,
-    BUFFER_LONG
-};
-#define SHORT_BUFFER_TAGS 528
-#define LONG_BUFFER_TAGS 160
-
 enum status d840_check_plan(const struct inventory_plan *plan, struct error *error) {
     bool reads_along = plan->tid || plan->read.words > 0;
     if (plan->protocol == PROTOCOL_GB)
@@ -195,28 +187,6 @@ enum status d840_each_antenna(struct reader *reader, struct d840_query query,
                                      "none of the antennas in use is connected");
 }
 
-static enum buffer_format wanted_buffer_format(struct reader *reader) {
-    bool is_short = value_bool(reader_config(reader)->options, "short_buffer", false);
-    return is_short ? BUFFER_SHORT : BUFFER_LONG;
-}
-
-static enum status clear_buffer(struct reader *reader, struct error *error) {
-    return d840_request(reader, D840_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, NULL, error);
-}
-
-static enum status prepare_buffer(struct reader *reader, struct error *error) {
-    const struct d840_state *state = reader_state(reader);
-    /* TIDs that a command left there would pass for EPCs. */
-    if (state->buffers_tids && clear_buffer(reader, error))
-        return error->code;
-    uint8_t format = 0;
-    if (d840_get(reader, D840_GET_BUFFER_FORMAT, NO_BYTES, &format, 1, error))
-        return error->code;
-    if (format == wanted_buffer_format(reader))
-        return STATUS_OK;
-    return d840_set_byte(reader, D840_SET_BUFFER_FORMAT, wanted_buffer_format(reader), error);
-}
-
 enum status d840_prepare(struct reader *reader, const struct inventory_plan *plan,
                          struct error *error) {
     const struct d840_state *state = reader_state(reader);
@@ -224,35 +194,13 @@ enum status d840_prepare(struct reader *reader, const struct inventory_plan *pla
         return error->code;
     if (plan->protocol == PROTOCOL_6B && !state->info.has_6b)
         return error_set(error, STATUS_UNSUPPORTED, "this reader does not have ISO 18000-6B");
-    return plan->mode == MODE_BUFFER ? prepare_buffer(reader, error) : STATUS_OK;
+    return plan->mode == MODE_BUFFER ? d840_prepare_buffer(reader, error) : STATUS_OK;
 }
 
 static enum status poll_antenna(struct reader *reader, const struct d840_query *query,
                                 void *context, struct error *error) {
     (void)context;
     return d840_run_query(reader, query, NULL, error);
-}
-
-/* Drained after each antenna, so that every record names one and the buffer seldom fills. */
-static enum status buffer_antenna(struct reader *reader, const struct d840_query *query,
-                                  void *context, struct error *error) {
-    (void)context;
-    struct value *counts = value_new_record();
-    enum status status = d840_run_query(reader, query, counts, error);
-    int64_t tags = value_int(counts, "buffered_tags", 0);
-    value_free(counts);
-    if (status != STATUS_OK || tags == 0)
-        return status;
-    if (tags >=
-        (wanted_buffer_format(reader) == BUFFER_LONG ? LONG_BUFFER_TAGS : SHORT_BUFFER_TAGS))
-        sink_event(reader_sink(reader),
-                   (struct reader_event){.type = EVENT_ERROR,
-                                         .number = D840_LIST_OVERFLOWED,
-                                         .message = "the reader's buffer is full, so tags may be "
-                                                    "missed: use poll mode, or short_buffer"});
-    if (d840_list_tags(reader, D840_READ_BUFFER, NO_BYTES, error))
-        return error->code;
-    return clear_buffer(reader, error);
 }
 
 enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
@@ -269,5 +217,5 @@ enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
     query.target_b = target == TARGET_ALTERNATES ? state->target_b_is_next : target == TARGET_B;
     state->target_b_is_next = !query.target_b;
     return d840_each_antenna(
-        reader, query, plan->mode == MODE_BUFFER ? buffer_antenna : poll_antenna, NULL, error);
+        reader, query, plan->mode == MODE_BUFFER ? d840_buffer_antenna : poll_antenna, NULL, error);
 }

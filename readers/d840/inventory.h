@@ -55,3 +55,10 @@ enum status d840_prepare(struct reader *reader, const struct inventory_plan *pla
                          struct error *error);
 enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
+
+/* buffer.c */
+
+enum status d840_prepare_buffer(struct reader *reader, struct error *error);
+/* A step for d840_each_antenna(): fills the buffer, passes its tags on and empties it. */
+enum status d840_buffer_antenna(struct reader *reader, const struct d840_query *query,
+                                void *context, struct error *error);

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from harness import call, json_lines, run, wait_for
-from harness.chafon import frame
+from harness.chafon import frame, hello, script
 
 BOTH = pytest.mark.parametrize("driver", ["d840", "uhfreader18"])
 PASSWORD = "11223344"
@@ -118,6 +118,19 @@ def test_each_round_carries_its_parameters(rig):
     wait_for(lambda: len(sim.requests("01")) >= 4)
     assert [request["data"] for request in sim.requests("01")[:4]] == [
         "4602008105", "4602008305", "4602018105", "4602018305"]
+
+
+def test_a_buffer_read_out_that_lost_a_frame_is_repeated(rig, subscriber):
+    first, last = "03 01 01 04 3000AAAA 50 02", "01 01 01 04 3000BBBB 50 07"
+    reader = rig.scripted(hello("d840"), script({
+        "71": "00 01", "73": "00", "92": "00 01 19", "72": [last, f"{first}|{last}"],
+        "18 04 00 00 80 03": ["00 0002 0009", "00 0000 0000"]}))
+    rig.gateway({"readers": {"door": {"driver": "d840", "port": reader.port,
+                                      "inventory": {"mode": "buffer"}}}})
+    assert [(tag["epc"], tag["count"]) for tag in subscriber.wait_tags(2)] == [
+        ("3000AAAA", 2), ("3000BBBB", 7)]
+    reader.wait_request(frame("73"))
+    assert reader.got(frame("72")) == 2
 
 
 def test_a_full_buffer_is_reported(rig, subscriber):

@@ -1,0 +1,105 @@
+/* Buffered inventory. The buffer is drained after each antenna, so that every record names one and
+ * the buffer seldom fills. Reading does not empty it, so a read-out that lost a frame is repeated.
+ */
+#include "base/memory.h"
+#include "readers/d840/inventory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define ATTEMPTS 3
+
+/* The reader's buffer keeps either many short EPCs or fewer of any length. */
+enum buffer_format {
+    BUFFER_SHORT,
+    BUFFER_LONG
+};
+#define SHORT_BUFFER_TAGS 528
+#define LONG_BUFFER_TAGS 160
+
+static enum buffer_format wanted_buffer_format(struct reader *reader) {
+    bool is_short = value_bool(reader_config(reader)->options, "short_buffer", false);
+    return is_short ? BUFFER_SHORT : BUFFER_LONG;
+}
+
+static enum status clear_buffer(struct reader *reader, struct error *error) {
+    return d840_request(reader, D840_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, NULL, error);
+}
+
+enum status d840_prepare_buffer(struct reader *reader, struct error *error) {
+    const struct d840_state *state = reader_state(reader);
+    /* TIDs that a command left there would pass for EPCs. */
+    if (state->buffers_tids && clear_buffer(reader, error))
+        return error->code;
+    uint8_t format = 0;
+    if (d840_get(reader, D840_GET_BUFFER_FORMAT, NO_BYTES, &format, 1, error))
+        return error->code;
+    if (format == wanted_buffer_format(reader))
+        return STATUS_OK;
+    return d840_set_byte(reader, D840_SET_BUFFER_FORMAT, wanted_buffer_format(reader), error);
+}
+
+struct record {
+    struct tag_report report;
+    uint8_t epc[MAX_EPC_BYTES];
+};
+
+/* Held back until it is whole, so that repeating it reports no read twice. */
+struct read_out {
+    struct record *records;
+    size_t count;
+    size_t expected;
+};
+
+static void keep_record(void *context, struct tag_report *report) {
+    struct read_out *read_out = context;
+    if (read_out->count == read_out->expected)
+        return;
+    struct record *record = &read_out->records[read_out->count++];
+    record->report = *report;
+    record->report.epc.data = record->epc;
+    record->report.tid = NO_BYTES;
+    if (report->epc.size > 0)
+        memcpy(record->epc, report->epc.data, report->epc.size);
+}
+
+static void warn(struct reader *reader, int code, const char *message) {
+    sink_event(reader_sink(reader),
+               (struct reader_event){.type = EVENT_ERROR, .number = code, .message = message});
+}
+
+static enum status drain(struct reader *reader, size_t tags, struct error *error) {
+    struct read_out read_out = {memory_resize(NULL, tags, sizeof(struct record)), .expected = tags};
+    const struct sink sink = {.context = &read_out, .tag = keep_record};
+    enum status status = STATUS_OK;
+    reader_divert(reader, &sink);
+    for (int i = 0; i < ATTEMPTS && status == STATUS_OK && read_out.count < tags; i++) {
+        read_out.count = 0;
+        status = d840_list_tags(reader, D840_READ_BUFFER, NO_BYTES, error);
+    }
+    reader_divert(reader, NULL);
+    for (size_t i = 0; i < read_out.count; i++)
+        sink_tag(reader_sink(reader), &read_out.records[i].report);
+    free(read_out.records);
+    if (status != STATUS_OK)
+        return status;
+    if (read_out.count < tags)
+        warn(reader, D840_LIST_GOES_ON, "buffered tags were lost on the line: check the wiring");
+    return clear_buffer(reader, error);
+}
+
+enum status d840_buffer_antenna(struct reader *reader, const struct d840_query *query,
+                                void *context, struct error *error) {
+    (void)context;
+    struct value *counts = value_new_record();
+    enum status status = d840_run_query(reader, query, counts, error);
+    size_t tags = (size_t)value_int(counts, "buffered_tags", 0);
+    value_free(counts);
+    if (status != STATUS_OK || tags == 0)
+        return status;
+    bool is_long = wanted_buffer_format(reader) == BUFFER_LONG;
+    if (tags >= (is_long ? LONG_BUFFER_TAGS : SHORT_BUFFER_TAGS))
+        warn(reader, D840_LIST_OVERFLOWED,
+             "the reader's buffer is full, so tags may be missed: use poll mode, or short_buffer");
+    return drain(reader, tags, error);
+}
