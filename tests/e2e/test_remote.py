@@ -92,7 +92,7 @@ def test_an_unchanged_configuration_does_nothing(subscriber, sim, gateway):
 
 
 def test_readers_come_and_go_and_the_others_do_not_notice(rig, subscriber, sim, gateway):
-    subscriber.wait_tags(1, "door")
+    wait_for(lambda: subscriber.status("door")["inventory"] == "running")
     statuses = len(subscriber.messages("rfid/gw/door/status"))
     identifications = len(sim.requests("72"))
     shelf = rig.simulator(tags=2, seed=5, rate=50)
@@ -139,7 +139,8 @@ def test_layers_are_merged_in_order_even_when_set_while_offline(subscriber, gate
     desire(subscriber, 1, {"reports": {"max_tracked_tags": 1, "gs1": True}}, "@all")
     desire(subscriber, 1, {"reports": {"mode": "none"}}, "@other")
     start(gateway, subscriber)
-    wait_for(lambda: len(subscriber.events("config_applied")) == 4)
+    for origin in ({"group": "all"}, {"group": "site"}, {"source": "desired"}):
+        subscriber.wait_event("config_applied", **origin)
     now = shown(subscriber)
     assert now["config"]["reports"].items() >= {
         "gs1": True, "max_tracked_tags": 2, "batch_ms": 3, "window_ms": 4, "mode": "every"}.items()
