@@ -154,8 +154,9 @@ class Process:
         """SIGTERM, and it must exit with 0. An earlier end that nobody waited for fails too."""
         if self._judged:
             return
-        self.signal(signal.SIGTERM)
+        # In this order: a late SIGCONT cancels the stop that LeakSanitizer waits for at exit.
         self.signal(signal.SIGCONT)
+        self.signal(signal.SIGTERM)
         status = self.wait()
         assert status == 0, f"{self.argv[0]} ended with {status}:\n{self.log()[-3000:]}"
 
