@@ -96,6 +96,19 @@ static uint8_t session_of(struct reader *reader) {
     return (uint8_t)value_int(reader_settings(reader), "session", DEFAULT_SESSION);
 }
 
+enum status qr4431_get_parameters(struct reader *reader, struct value *current,
+                                  struct error *error) {
+    (void)error;
+    struct qr4431_query query = qr4431_query_of(reader, false);
+    value_put_int(current, "power_dbm", query.power_dbm);
+    value_put_int(current, "write_power_dbm", qr4431_query_of(reader, true).power_dbm);
+    value_put(current, "antennas", value_new_bit_list(query.antennas, 1));
+    value_put_int(current, "session", session_of(reader));
+    value_put_text(current, "target", choice_name(target_choices, target_of(reader)));
+    value_put_int(current, "q", query.q);
+    return STATUS_OK;
+}
+
 enum status qr4431_prepare(struct reader *reader, const struct inventory_plan *plan,
                            struct error *error) {
     int target = target_of(reader);

@@ -95,6 +95,9 @@ enum status qr4431_check_code(int status_code, struct error *error);
 
 /* inventory.c */
 
+/* Adds the settings that travel in each command, as they are in force, defaults too. */
+enum status qr4431_get_parameters(struct reader *reader, struct value *current,
+                                  struct error *error);
 /* Reaches every tag under the reader's own select, with the power, Q and antennas set. */
 struct qr4431_query qr4431_query_of(struct reader *reader, bool writes);
 void qr4431_add_query(struct buffer *out, const struct qr4431_query *query);

@@ -26,7 +26,8 @@ const struct setting_group qr4431_settings[] = {
      .set = set_radio},
     {.keys = {{"power_dbm", QR4431_MIN_POWER_DBM, QR4431_MAX_POWER_DBM, .max_items = 1},
               {"write_power_dbm", QR4431_MIN_POWER_DBM, QR4431_MAX_POWER_DBM, .max_items = 1},
-              {"antennas", 1, QR4431_ANTENNAS, .max_items = QR4431_ANTENNAS}}},
-    {.keys = {{.key = "session"}, {.key = "target"}, {.key = "q"}}},
+              {"antennas", 1, QR4431_ANTENNAS, .max_items = QR4431_ANTENNAS}},
+     .get = qr4431_get_parameters},
+    {.keys = {{.key = "session"}, {.key = "target"}, {.key = "q"}}, .get = qr4431_get_parameters},
     {.keys = {{0}}},
 };

@@ -24,12 +24,6 @@ def start(rig, subscriber, sim, **block):
     return gateway
 
 
-def result(sim, op, /, **args):
-    reply = sim.call(op, **args)
-    assert reply["ok"], reply
-    return reply["result"]
-
-
 def users(sim):
     return [tag["user"][:8] for tag in sim.tags()]
 
@@ -37,17 +31,17 @@ def users(sim):
 @pytest.mark.parametrize("variant", VARIANTS, ids=lambda it: "-".join(map(str, it.values())))
 def test_each_variant_is_learned(rig, variant):
     sim = rig.simulator("qr4431", tags=PAIR, options=variant)
-    assert variant.items() <= result(sim, "qr4431.get_info").items()
+    assert variant.items() <= sim.result("qr4431.get_info").items()
     codes = [request["code"] for request in sim.requests()]
     assert set(codes[:codes.index("07")]) == {"0A"}
-    assert {tag["epc"] for tag in result(sim, "qr4431.inventory")["tags"]} == {EPC, OTHER}
-    result(sim, "tag.write", epc=OTHER, bank="user", word=1, data="CAFE")
+    assert {tag["epc"] for tag in sim.result("qr4431.inventory")["tags"]} == {EPC, OTHER}
+    sim.result("tag.write", epc=OTHER, bank="user", word=1, data="CAFE")
     assert users(sim) == ["11223344", "99AACAFE"]
 
 
 def test_a_reader_that_is_silent_on_a_bad_crc_is_learned_too(rig):
     sim = rig.simulator("qr4431", options={**UNLIKELIEST, "ignores_bad_crc": True})
-    assert UNLIKELIEST.items() <= result(sim, "qr4431.get_info").items()
+    assert UNLIKELIEST.items() <= sim.result("qr4431.get_info").items()
 
 
 def test_a_pinned_variant_is_used_from_the_first_frame(rig, subscriber):
@@ -104,6 +98,11 @@ def test_settings_are_sent_and_the_radio_is_written_once(rig, subscriber):
     assert sim.flash_writes() == ["radio"]
 
 
+def test_the_defaults_in_force_are_shown(rig):
+    assert {"power_dbm": 26, "write_power_dbm": 26, "antennas": [1], "session": 2, "target": "b",
+            "q": 4}.items() <= rig.simulator("qr4431").result("settings.get").items()
+
+
 def test_a_lost_antenna_is_an_event_and_the_others_go_on(rig, subscriber):
     sim = rig.simulator("qr4431", tags=[], antennas=2)
     start(rig, subscriber, sim)
@@ -128,15 +127,15 @@ def test_twins_are_refused_by_epc_and_written_by_tid(rig, count, keeps_default_s
     write = {"bank": "user", "word": 0, "data": "CAFE"}
     assert sim.call("tag.write", epc=EPC, **write)["error"]["code"] == "multiple_tags"
     assert sim.requests("03") == []
-    result(sim, "qr4431.write", tid=TIDS[count - 1], block_write=True, **write)
+    sim.result("qr4431.write", tid=TIDS[count - 1], block_write=True, **write)
     assert users(sim) == ["11223344"] * (count - 1) + ["CAFE3344"]
     assert sim.settings()["selects"] == 0
 
 
 def test_selects_left_behind_do_not_steer_a_write(rig):
     sim = rig.simulator("qr4431", tags=PAIR)
-    result(sim, "qr4431.add_select", select_mask="3074")
-    result(sim, "tag.write", epc=OTHER, bank="user", word=0, data="CAFE")
+    sim.result("qr4431.add_select", select_mask="3074")
+    sim.result("tag.write", epc=OTHER, bank="user", word=0, data="CAFE")
     assert users(sim) == ["11223344", "CAFEBBCC"]
 
 
@@ -150,7 +149,7 @@ def test_no_write_follows_a_select_that_was_lost(rig, skip):
 
 def test_a_tag_with_a_short_tid_can_be_written(rig):
     sim = rig.simulator("qr4431", tags=[PAIR[0], {**PAIR[1], "tid": "E200341201234567"}])
-    assert result(sim, "tag.erase", epc=OTHER, bank="user", word=0, words=1)["tid"] == (
+    assert sim.result("tag.erase", epc=OTHER, bank="user", word=0, words=1)["tid"] == (
         "E200341201234567")
     assert users(sim) == ["11223344", "0000BBCC"]
 

@@ -20,12 +20,6 @@ def start(rig, subscriber, sim, **block):
     return gateway
 
 
-def result(sim, op, /, **args):
-    reply = sim.call(op, **args)
-    assert reply["ok"], reply
-    return reply["result"]
-
-
 def users(sim):
     return [tag["user"][:8] for tag in sim.tags()]
 
@@ -49,21 +43,21 @@ def test_tid_words_is_an_option(rig, subscriber, mode):
 
 def test_a_list_that_spans_frames_arrives_whole(rig):
     sim = rig.simulator("rf1y", tags=60, faults={"split": True})
-    tags = result(sim, "rf1y.inventory_timed", duration_ms=500)["tags"]
+    tags = sim.result("rf1y.inventory_timed", duration_ms=500)["tags"]
     assert len(tags) > 14  # what one frame holds
     assert {tag["epc"] for tag in tags} == {read["epc"] for read in sim.reads()}
 
 
 def test_single_inventory_has_no_pc_and_any_length(rig):
     sim = rig.simulator("rf1y", tags=["0D0D0D0D"])
-    [tag] = result(sim, "rf1y.inventory_single")["tags"]
+    [tag] = sim.result("rf1y.inventory_single")["tags"]
     assert (tag["epc"], tag["pc"]) == ("0D0D0D0D", "0000")
 
 
 def test_a_reader_that_hears_only_a_stop_is_taken_over(rig):
     sim = rig.simulator("rf1y", tags=PAIR,
                         options={"streaming": True, "deaf_while_streaming": True})
-    info = result(sim, "reader.info")
+    info = sim.result("reader.info")
     assert (info["model"], info["firmware"]) == ("RF14", "1.0.5")
     assert not sim.settings()["streaming"]
 
@@ -132,9 +126,9 @@ def test_settings_that_cannot_be_had_say_why(rig, settings, cause):
 
 def test_only_saved_settings_outlast_a_reboot(rig):
     sim = rig.simulator("rf1y")
-    result(sim, "rf1y.set_region", region="india")
-    result(sim, "rf1y.save_settings")
-    result(sim, "rf1y.set_region", region="japan")
+    sim.result("rf1y.set_region", region="india")
+    sim.result("rf1y.save_settings")
+    sim.result("rf1y.set_region", region="japan")
     sim.control("reboot")
     wait_for(lambda: sim.settings()["region"] == "india")
     assert sim.flash_writes() == ["settings"]
@@ -154,9 +148,9 @@ def test_a_new_baud_rate_is_followed_and_so_is_its_loss(rig, subscriber):
 
 def test_a_tag_is_reached_on_the_antenna_that_saw_it(rig):
     sim = rig.simulator("rf1y", tags=[{**PAIR[0], "antennas": [3]}, PAIR[1]])
-    result(sim, "rf1y.set_antenna_sequence", antennas=[1, 3])
-    assert result(sim, "rf1y.block_write", epc=EPC, bank="user", data="CAFE")["tid"] == TID
-    assert result(sim, "rf1y.block_erase", tid=TID, bank="user", word=1, words=1)["epc"] == EPC
+    sim.result("rf1y.set_antenna_sequence", antennas=[1, 3])
+    assert sim.result("rf1y.block_write", epc=EPC, bank="user", data="CAFE")["tid"] == TID
+    assert sim.result("rf1y.block_erase", tid=TID, bank="user", word=1, words=1)["epc"] == EPC
     assert users(sim) == ["CAFE0000", "99AABBCC"] and sim.settings()["access_antenna"] == 1
 
 
@@ -164,8 +158,8 @@ def test_a_tag_is_reached_on_the_antenna_that_saw_it(rig):
 def test_a_tag_with_a_short_tid_can_be_written(rig, lists_failed_reads):
     sim = rig.simulator("rf1y", tags=[{**PAIR[0], "tid": TID[:16], "antennas": [1, 2]}],
                         options={"lists_failed_reads": lists_failed_reads})
-    result(sim, "rf1y.set_antenna_sequence", antennas=[1, 2])
-    assert result(sim, "tag.write", epc=EPC, bank="user", word=0, data="CAFE")["tid"] == TID[:16]
+    sim.result("rf1y.set_antenna_sequence", antennas=[1, 2])
+    assert sim.result("tag.write", epc=EPC, bank="user", word=0, data="CAFE")["tid"] == TID[:16]
     assert users(sim) == ["CAFE3344"]
 
 
@@ -178,8 +172,8 @@ def test_a_twin_whose_tid_is_unreadable_still_counts(rig):
 @pytest.mark.parametrize("op", ["rf1y.write_timed", "rf1y.write_continuous"])
 def test_bulk_writes_keep_to_their_mask(rig, op):
     sim = rig.simulator("rf1y", tags=PAIR)
-    tags = result(sim, op, allow=["bulk_write"], duration_ms=300, select_mask="AAAA", bank="user",
-                  data="CAFE")["tags"]
+    tags = sim.result(op, allow=["bulk_write"], duration_ms=300, select_mask="AAAA", bank="user",
+                      data="CAFE")["tags"]
     assert {tag["epc"] for tag in tags} == {OTHER} and users(sim) == ["11223344", "CAFEBBCC"]
 
 
@@ -239,12 +233,12 @@ def test_stored_actions_read_back_without_their_passwords(rig):
     sim = rig.simulator("rf1y")
     args = {"duration_ms": 70, "select_mask": "E280", "select_bank": "tid", "select_bit": 0,
             "select_bits": 16, "bank": "user", "word": 1, "data": "CAFE", "password": "A1B2C3D4"}
-    result(sim, "rf1y.set_trigger_action", allow=["bulk_write"], input=2, op="rf1y.write_timed",
-           args=args)
-    assert result(sim, "rf1y.get_trigger_action", input=2) == {
+    sim.result("rf1y.set_trigger_action", allow=["bulk_write"], input=2, op="rf1y.write_timed",
+               args=args)
+    assert sim.result("rf1y.get_trigger_action", input=2) == {
         "op": "rf1y.write_timed", "args": {**args, "password": "********"}}
-    result(sim, "rf1y.clear_trigger_action", input=2)
-    assert result(sim, "rf1y.get_trigger_action", input=2) == {}
+    sim.result("rf1y.clear_trigger_action", input=2)
+    assert sim.result("rf1y.get_trigger_action", input=2) == {}
 
 
 def test_tags_of_the_readers_own_trigger_are_published(rig, subscriber):
@@ -264,7 +258,7 @@ def test_tags_of_the_readers_own_trigger_are_published(rig, subscriber):
 
 def test_a_carrier_left_on_is_turned_off_at_the_next_connection(rig):
     sim = rig.simulator("rf1y")
-    result(sim, "rf1y.set_carrier", allow=["carrier"], on=True)
+    sim.result("rf1y.set_carrier", allow=["carrier"], on=True)
     assert sim.settings()["carrier"]
-    result(sim, "reader.info")
+    sim.result("reader.info")
     assert not sim.settings()["carrier"]

@@ -84,6 +84,12 @@ class Simulator(Process):
         """`rfid2mqtt call` straight to this reader; see process.call()."""
         return call(self.port, self.driver, op, *words, **args)
 
+    def result(self, op, /, *words, **args):
+        """The result of a call() that must succeed."""
+        reply = self.call(op, *words, **args)
+        assert reply["ok"], reply
+        return reply["result"]
+
     def tags(self, **which):
         """The tags with their memory and locks; all, or those with that epc, tid or index."""
         return self.control("tags", **which)["tags"]
