@@ -208,6 +208,8 @@ static enum status set_options(const struct order *order) {
 
 static enum status set_faults(const struct order *order) {
     faults_apply(&order->station->faults, order->args);
+    if (value_get(order->args, "late_ms"))
+        order->station->held_until_us = 0;
     order->station->port->split = order->station->faults.split;
     return STATUS_OK;
 }

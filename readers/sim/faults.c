@@ -20,7 +20,7 @@ const struct param fault_keys[] = {
     {"late_reply", PARAM_HEX, .min = 1, .max = 1, .optional = true},
     {"reboot_on", PARAM_HEX, .min = 1, .max = 1, .optional = true},
     {"skip", PARAM_INT, .max = 1000000, .fallback = "0"},
-    {"delay_ms", PARAM_INT, .max = 60000, .fallback = "1500"},
+    {"delay_ms", PARAM_INT, .max = 3600000, .fallback = "1500"},
     {0},
 };
 

@@ -165,16 +165,26 @@ static void try_rate(struct hunt *hunt, int baud, enum rates which) {
     }
 }
 
+/* 0 past the end of its list. */
+static int rate_at(const struct driver *driver, size_t rank) {
+    const int *rate = driver->bauds;
+    for (; *rate && rank; rank--)
+        rate++;
+    return *rate;
+}
+
+/* Each list has its likeliest rates first, so the lists are taken in turns. */
 static void try_rates(struct hunt *hunt, enum rates which) {
     int tried[MAX_RATES] = {0};
     size_t count = 0;
-    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        for (const int *rate = (*driver)->bauds; *rate && count < MAX_RATES; rate++) {
-            bool is_due = may_be(hunt, *driver) && has_rate(*driver, *rate, which);
+    for (size_t rank = 0; rank < MAX_RATES; rank++) {
+        for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+            int rate = rate_at(*driver, rank);
+            bool is_due = may_be(hunt, *driver) && has_rate(*driver, rate, which);
             for (size_t i = 0; i < count; i++)
-                is_due &= tried[i] != *rate;
-            if (is_due && !hunt->is_over)
-                try_rate(hunt, tried[count++] = *rate, which);
+                is_due &= tried[i] != rate;
+            if (is_due && count < MAX_RATES && !hunt->is_over)
+                try_rate(hunt, tried[count++] = rate, which);
         }
     }
 }

@@ -43,6 +43,18 @@ def test_tags_that_share_an_epc_are_told_apart_by_tid(rig, driver):
     assert reported() == expected
 
 
+@pytest.mark.parametrize("driver", having("selects_by_tid"), ids=str)
+def test_a_select_mask_holds_across_tag_commands(rig, driver):
+    site = Site(rig, driver, {"inventory": {"select": {"mask": "AAB0", "bits": 12}}},
+                tags=["AAB10001", "AABF0002", "AAC10003"]).wait_online()
+    site.subscriber.wait_epcs({"AAB10001", "AABF0002"})
+    site.result("tag.read", epc="AAC10003", bank="user", word=0, words=1)
+    for epc in ("AAC10004", "AAB10005"):
+        site.sim.add(epc=epc)
+    site.subscriber.wait_epcs({"AAB10005"})
+    assert site.subscriber.epcs() == {"AAB10001", "AABF0002", "AAB10005"}
+
+
 @pytest.mark.parametrize("driver, protocol", [(driver, protocol) for driver in DRIVERS
                                               for protocol in driver.protocols], ids=str)
 def test_tags_of_other_air_protocols(rig, driver, protocol):

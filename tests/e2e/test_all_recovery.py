@@ -5,7 +5,7 @@ import os
 import pytest
 
 from harness import holds_for, wait_for
-from harness.drivers import DRIVERS, having
+from harness.drivers import DRIVERS, MODES, having
 from harness.site import READER, Site
 
 
@@ -45,6 +45,23 @@ def test_an_unplugged_reader_is_followed(rig, driver, port):
     assert port == "tcp" or os.path.realpath(site.sim.port) != name
     site.wait_fresh_tag()
     assert has_settings(site, driver)
+
+
+@pytest.mark.parametrize("driver", [driver for driver, mode in MODES if mode == "stream"], ids=str)
+def test_a_radio_that_was_left_on_is_turned_off(rig, driver):
+    site = Site(rig, driver, {"inventory": {"mode": "off"}}, options=driver.streaming, rate=100)
+    site.wait_online()
+    wait_for(lambda: not site.sim.status()["reading"], "the radio to be off")
+
+
+@pytest.mark.parametrize("driver, mode", MODES, ids=str)
+def test_reading_goes_on_after_the_gateway_was_killed(rig, driver, mode):
+    site = Site(rig, driver, {"inventory": {"mode": mode}}, tags=4)
+    site.wait_fresh_tag()
+    site.gateway.kill()
+    site.gateway.start()
+    site.wait_fresh_tag()
+    assert site.subscriber.epcs() <= site.sim.epcs()
 
 
 def test_a_reader_that_was_exchanged_gets_the_settings(rig):

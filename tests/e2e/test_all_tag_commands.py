@@ -100,14 +100,17 @@ def test_a_longer_epc_that_begins_alike_is_not_touched(rig, driver):
         assert reply["error"]["code"] == "multiple_tags" and site.sim.tags(index=1) == [named]
 
 
-def test_a_lost_reply_is_not_retried(rig, driver):
-    site = start(rig, driver, [EPC, *NEIGHBOURS])
-    neighbours = site.sim.tags()[1:]
-    site.sim.fault(lose_reply=driver.write_code)
+def test_a_write_whose_reply_is_overdue_is_not_repeated(rig, driver):
+    site = start(rig, driver, [EPC, {"epc": NEIGHBOURS[0], "user": "CAFE"}])
+    neighbour = site.sim.tags(index=1)
+    site.sim.fault(late_reply=driver.write_code, delay_ms=600000)
     assert site.error("tag.write", epc=EPC, data="1234", **USER) == "outcome_unknown"
-    assert len(site.sim.requests(driver.write_code)) == 1
-    assert site.sim.tags()[1:] == neighbours
+    site.sim.fault(late_ms=0)
     site.wait_fresh_tag()
+    assert len(site.sim.requests(driver.write_code)) == 1
+    assert site.sim.tags(index=1) == neighbour
+    read = site.wait_online().result("tag.read", epc=NEIGHBOURS[0], bank="user", word=0, words=1)
+    assert read["data"] == "CAFE"
 
 
 def test_guarded_changes_and_absent_tags_change_nothing(rig, driver):
