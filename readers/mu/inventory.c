@@ -232,6 +232,9 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
     if (status != STATUS_OK)
         return status;
     uint8_t antenna = antennas.size > 1 ? 0 : antennas.data[0];
+    /* With one antenna any fault is named, so an unnamed one from before no longer holds. */
+    if (antenna)
+        sink_event(reader_sink(reader), (struct reader_event){EVENT_ANTENNA, .state = true});
     struct custom_request request =
         custom_request(reader_state(reader), plan, antenna, ENDLESS_ROUNDS);
     struct mu_run run = {MU_STREAM_INVENTORY, {&antenna, 1}, .antenna = antenna};
