@@ -4,6 +4,7 @@
 #include "readers/mu/access.h"
 
 #include "base/memory.h"
+#include "readers/a0/lock.h"
 #include "readers/mu/answers.h"
 #include "readers/mu/selection.h"
 #include "readers/mu/settings.h"
@@ -273,15 +274,8 @@ static enum status write_words(struct reader *reader, const struct tag_step *ste
 
 static enum status lock_area(struct reader *reader, const struct tag_step *step,
                              struct error *error) {
-    static const uint8_t areas[] = {[AREA_USER] = 1,
-                                    [AREA_TID] = 2,
-                                    [AREA_EPC] = 3,
-                                    [AREA_ACCESS_PASSWORD] = 4,
-                                    [AREA_KILL_PASSWORD] = 5};
-    static const uint8_t actions[] = {
-        [ACTION_UNLOCK] = 0, [ACTION_LOCK] = 1, [ACTION_PERMAUNLOCK] = 2, [ACTION_PERMALOCK] = 3};
-    return change_gen2(reader, step, MU_LOCK, BYTES(areas[step->area], actions[step->action]),
-                       error);
+    return change_gen2(reader, step, MU_LOCK,
+                       BYTES(a0_lock_area(step->area), a0_lock_action(step->action)), error);
 }
 
 static enum status kill_tag(struct reader *reader, const struct tag_step *step,

@@ -4,6 +4,7 @@
  *   TagCount(2)  Length  PC(2)  EPC  CRC(2)  [Data]  ReadLength or Status  FreqAnt  Times
  *
  * Bit 7 of Times adds four to the antenna. */
+#include "readers/a0/lock.h"
 #include "readers/r600/r600.h"
 
 #include <string.h>
@@ -104,15 +105,8 @@ static enum status write_words(struct reader *reader, const struct tag_step *ste
 
 static enum status lock_area(struct reader *reader, const struct tag_step *step,
                              struct error *error) {
-    static const uint8_t areas[] = {[AREA_USER] = 1,
-                                    [AREA_TID] = 2,
-                                    [AREA_EPC] = 3,
-                                    [AREA_ACCESS_PASSWORD] = 4,
-                                    [AREA_KILL_PASSWORD] = 5};
-    static const uint8_t actions[] = {
-        [ACTION_UNLOCK] = 0, [ACTION_LOCK] = 1, [ACTION_PERMAUNLOCK] = 2, [ACTION_PERMALOCK] = 3};
     return run_step(reader, R600_LOCK, step, NO_BYTES,
-                    BYTES(areas[step->area], actions[step->action]), error);
+                    BYTES(a0_lock_area(step->area), a0_lock_action(step->action)), error);
 }
 
 static enum status kill_tag(struct reader *reader, const struct tag_step *step,
