@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "gateway/pipeline/gs1.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -341,6 +342,7 @@ void presence_configure(struct presence *presence, const struct value *document,
         presence_free(presence);
         return;
     }
+    presence->lists_gs1 = reports_config_of(document, NULL).gs1;
     presence->depart_ms = (int)value_int(block, "depart_ms", 0);
     presence->settle_ms = (int)value_int(block, "settle_ms", 0);
     presence->hysteresis_db = (int)value_int(block, "hysteresis_db", 0);
@@ -356,7 +358,7 @@ void presence_list(const struct presence *presence, const struct presence_query 
                    struct stamp now, struct value *result) {
     value_put_int(result, "seq", (int64_t)presence->seq);
     struct value *tags = value_put(result, "tags", value_new_list());
-    struct buffer json = {0};
+    size_t bytes = 0;
     for (uint32_t entry = query->cursor; (entry = tag_table_after(&presence->table, entry));) {
         const struct present_tag *tag = tag_at(presence, entry);
         if (!tag->announced ||
@@ -364,14 +366,15 @@ void presence_list(const struct presence *presence, const struct presence_query 
             continue;
         struct value *record = value_new_record();
         describe_tag(&presence->map, tag, now, record);
-        json_write_value(&json, record);
-        buffer_add_u8(&json, ',');
-        if (tags->count > 0 && (tags->count == query->limit || json.size > query->max_bytes)) {
+        struct gs1 gs1;
+        if (presence->lists_gs1 && gs1_decode_record(record, &gs1))
+            value_put(record, "gs1", gs1_describe(&gs1));
+        bytes += json_size(record) + 1;
+        if (tags->count > 0 && (tags->count == query->limit || bytes > query->max_bytes)) {
             value_put_int(result, "next_cursor", entry - 1);
             value_free(record);
             break;
         }
         value_append(tags, record);
     }
-    buffer_free(&json);
 }

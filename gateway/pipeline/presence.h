@@ -19,6 +19,7 @@ struct present_tag {
 struct presence {
     struct pipeline_output output;
     bool enabled;
+    bool lists_gs1; /* events get theirs from the format */
     int depart_ms;
     int settle_ms;
     int hysteresis_db;

@@ -9,30 +9,32 @@ from harness import BUILD, Rig, wait_for  # noqa: E402
 
 FEW, MANY = 2000, 200000
 RATE = 100000
-MEASURED_READS = 800000
-REPEATS = 3
+MEASURED_READS = 500000
+REPEATS = 2
+TABLES = ("unique", "presence", "both")
 
 
-def whole_gateway(tags):
-    """Nanoseconds a read and resident bytes, with unique and presence, once every tag is known."""
+def whole_gateway(tags, tables):
+    """Nanoseconds a read and resident bytes, once every tag is known."""
     with Rig() as rig:
         subscriber = rig.subscriber(topics="rfid/gw/health")
         sim = rig.simulator("r600", tcp=True, tags=tags, rate=RATE, gather_ms=5, log=False)
         gateway = rig.gateway({
             "gateway": {"health_s": 1},
-            "reports": {"mode": "unique", "window_ms": 3600000},
-            "presence": {"depart_ms": 3600000},
+            "reports": {"mode": "none" if tables == "presence" else "unique",
+                        "window_ms": 3600000},
+            "presence": {"enabled": tables != "unique", "depart_ms": 3600000},
             "readers": {"door": sim.reader_config(settings={"antennas": [1]})}})
 
         def settled():
             health = (subscriber.payloads("rfid/gw/health") or [{}])[-1]
-            return (health.get("presence", {}).get("tracked") == tags
+            return (health.get("presence", health.get("unique", {})).get("tracked") == tags
                     and health["outbox"]["depth"] == 0)
 
         def reads():
             return sim.control("totals")["reads"]
 
-        sim.wait_reads(3 * MANY, timeout=120)
+        sim.wait_reads(3 * tags, timeout=120)
         wait_for(settled, "every tag to be announced", timeout=120)
         first_read, first_cpu = reads(), gateway.cpu_seconds()
         sim.wait_reads(first_read + MEASURED_READS, timeout=120)
@@ -55,10 +57,12 @@ def print_row(what, few_ns, many_ns, bytes_a_tag):
 def main():
     print("| Measured | ns a read, 2,000 tags | ns a read, 200,000 tags | Ratio | Bytes a tag |")
     print("|---|---:|---:|---:|---:|")
-    (few_ns, few_bytes), (many_ns, many_bytes) = whole_gateway(FEW), whole_gateway(MANY)
-    print_row("The whole gateway, unique and presence (resident memory)", few_ns, many_ns,
-              (many_bytes - few_bytes) / (MANY - FEW))
-    for tables in ("unique", "presence", "both"):
+    for tables in TABLES:
+        few_ns, few_bytes = whole_gateway(FEW, tables)
+        many_ns, many_bytes = whole_gateway(MANY, tables)
+        print_row(f"Whole gateway, {tables} (resident memory)", few_ns, many_ns,
+                  (many_bytes - few_bytes) / (MANY - FEW))
+    for tables in TABLES:
         for order in ("in_turn", "at_random"):
             few_ns, _ = tables_alone(FEW, tables, order)
             print_row(f"Tables alone, {tables}, read {order.replace('_', ' ')} (heap)", few_ns,

@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-#define READS 3000000
+#define READS 1000000
 #define READS_PER_ROUND 100
 
 static const struct param document_keys[] = {

@@ -71,7 +71,8 @@ def test_gs1_is_added_only_where_an_epc_has_a_meaning(rig):
                 tags=[SGTIN, SSCC, OTHER, {"epc": iso, "pc_flags": 0x1A2}])
     site.subscriber.wait_epcs(site.sim.epcs())
     wait_for(lambda: len(site.subscriber.events("arrived", leaf="presence")) == 4, "arrivals")
-    for items in (site.subscriber.tags(), site.subscriber.events(leaf="presence")):
+    for items in (site.subscriber.tags(), site.subscriber.events(leaf="presence"),
+                  site.subscriber.result("presence.list")["tags"]):
         meaning = {item["epc"]: item.get("gs1") for item in items}
         assert meaning[SGTIN] == {"scheme": "sgtin-96", "uri": SGTIN_URI, "filter": 3,
                                   "company_prefix": "0614141", "gtin": "80614141123458",
