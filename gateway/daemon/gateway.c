@@ -40,6 +40,10 @@ static struct mqtt_config *broker_of(const struct value *document) {
 }
 
 static void remove_feeds_not_in(struct gateway *gateway, const struct value *document) {
+    for (size_t i = 0; i < gateway->feed_count; i++) {
+        const char *name = feed_name(gateway->feeds[i]);
+        pool_announce(gateway->parts.pool, name, document_get(document, "readers", name));
+    }
     size_t kept = 0;
     for (size_t i = 0; i < gateway->feed_count; i++) {
         struct feed *feed = gateway->feeds[i];

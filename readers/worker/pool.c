@@ -100,8 +100,9 @@ static void ask_to_leave(struct station *station) {
     struct worker *worker = station->worker;
     pthread_mutex_lock(&worker->mutex);
     bool is_online = station->mailbox.status.state == READER_ONLINE;
+    if (!station->mailbox.must_leave)
+        station->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
     station->mailbox.must_leave = true;
-    station->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
     pthread_mutex_unlock(&worker->mutex);
     waker_wake(&worker->line.waker);
 }
@@ -163,6 +164,12 @@ static bool needs_new_link(const struct value *old, const struct value *block) {
         if (!value_equal(value_get(old, keys[i]), value_get(block, keys[i])))
             return true;
     return false;
+}
+
+void pool_announce(struct reader_pool *pool, const char *name, const struct value *block) {
+    struct station *station = *slot_of(pool, name);
+    if (station && (!block || needs_new_link(station->first_block, block)))
+        ask_to_leave(station);
 }
 
 static void post_block(struct station *station, const struct value *block, int batch_ms,
@@ -238,6 +245,8 @@ static enum status enqueue(struct station *station, const struct reader_job *job
     if (mailbox->status.state == READER_OFFLINE && !executor_needs_no_reader(job->operation))
         return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", station->name,
                          mailbox->status.error);
+    if (mailbox->must_leave)
+        return error_set(error, STATUS_OFFLINE, "reader %s is being stopped", station->name);
     if (mailbox->job_count >= MAX_WAITING_JOBS)
         return error_set(error, STATUS_BUSY, "%d commands are waiting for reader %s already",
                          MAX_WAITING_JOBS, station->name);

@@ -102,6 +102,9 @@ enum status pool_add_on_trial(struct reader_pool *pool, const char *name, const 
 enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
                         int batch_ms, void (*done)(void *context, const struct error *error),
                         void *context, struct error *error);
+/* Announces a pool_update with that block or, with NULL, a pool_remove, which must follow. A reader
+ * that will have to stop begins to, so that many take no longer than one. */
+void pool_announce(struct reader_pool *pool, const char *name, const struct value *block);
 /* Stops its radio. Once this returns its listener is not called again. */
 void pool_remove(struct reader_pool *pool, const char *name);
 

@@ -113,6 +113,19 @@ def test_readers_come_and_go_and_the_others_do_not_notice(rig, subscriber, sim, 
     assert len(subscriber.messages("rfid/gw/status")) == 1
 
 
+def test_many_readers_are_moved_and_removed_in_one_patch(rig, subscriber):
+    sim = rig.simulator(ports=12, tags=1, rate=5)
+    readers = {f"r{index}": sim.reader_config(port=sim.ports[index]) for index in range(8)}
+    rig.gateway({"remote": {"ports": sim.ports}, "readers": readers})
+    for name in readers:
+        subscriber.wait_state("online", name)
+    moved = {f"r{index}": {"port": sim.ports[index + 8]} for index in range(4)}
+    patched(subscriber, {"readers": {**dict.fromkeys(readers), **moved}})
+    for index in range(4):
+        subscriber.wait_epcs(sim.epcs(reader=index + 8), f"r{index}")
+        wait_for(lambda: subscriber.status(f"r{index + 4}") == {}, "its status to be cleared")
+
+
 def test_a_reader_that_was_removed_while_stopped_loses_its_status(subscriber, gateway):
     gateway.configure({"readers": {"door": None}})
     start(gateway, subscriber)
