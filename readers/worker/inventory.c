@@ -37,13 +37,15 @@ enum status inventory_round(struct station *station, const struct inventory_plan
                             struct error *error) {
     struct reader *reader = &station->reader;
     int64_t start_ms = clock_mono_ms();
+    /* An antenna may return between a failed round and the driver's asking which one it was. */
+    bool is_explained = station->faults.missing_antennas;
     station->faults.missing_this_round = 0;
     gather_for(station, station->inventory.round_ms * 1000 / GATHERS_IN_A_ROUND);
     enum status status = reader->driver->round(reader, plan, error);
     gather_for(station, 0);
     reader_divert(reader, NULL);
     station->inventory.round_ms = clock_mono_ms() - start_ms;
-    if (status == STATUS_ANTENNA_ERROR && !station->faults.missing_this_round)
+    if (status == STATUS_ANTENNA_ERROR && !is_explained && !station->faults.missing_this_round)
         faults_note_antenna(station, 0, false);
     if (status)
         return status;

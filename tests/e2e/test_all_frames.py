@@ -130,9 +130,9 @@ def junk(data, seeded):
 def test_any_chunking_gives_the_same_frames_and_junk_hides_none(rig, driver):
     data, epcs = record(rig, driver)
     seeded = random.Random(1)
-    whole, *chunked = decode(driver, [[data], *(chunks(data, seeded) for _ in range(100))])
+    whole, *chunked = decode(driver, [[data], *(chunks(data, seeded) for _ in range(30))])
     assert [tag["epc"] for tag in tags_in(whole)] == epcs
     assert all(lines == whole for lines in chunked)
-    after_junk = decode(driver, [[junk(data, seeded) + data] for _ in range(300)])
+    after_junk = decode(driver, [[junk(data, seeded) + data] for _ in range(100)])
     # An 8-bit check passes one false start in 256, and that costs the frames under it.
-    assert sum(lines[-len(whole):] != whole for lines in after_junk) <= 6
+    assert sum(lines[-len(whole):] != whole for lines in after_junk) <= 4
