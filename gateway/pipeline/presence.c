@@ -10,7 +10,10 @@
 #include <string.h>
 
 #define READS_TO_SETTLE 3
-#define LONGEST_SETTLE_FACTOR 8
+/* Multiples of settle_ms that an arrival may wait. */
+#define SELDOM_READ_FACTOR 8
+#define LARGEST_FACTOR 40
+#define TAGS_PER_FACTOR 25
 #define SHORTEST_SWEEP_MS 50
 /* Tags of a reader that is not looking are passed over by every sweep, so many slow it down. */
 #define WAITING_TAGS_PER_SWEEP_MS 100
@@ -173,12 +176,17 @@ int64_t presence_read(struct presence *presence, int reader, const struct tag_re
     return presence->next_settle_ms;
 }
 
-/* Among many tags each is read seldom, and other antennas need longer to have their turn. */
+/* An antenna that comes round to a tag again shows that the others have had their turn. Among many
+ * tags that takes long, so a lone read waits the longer the more there are. */
 static bool has_settled(const struct presence *presence, const struct present_tag *tag,
                         struct stamp now) {
-    bool is_well_read = tag->track.sightings[0].reads >= READS_TO_SETTLE;
-    return now.mono_ms - first_seen_ms(tag, now) >=
-           presence->settle_ms * (is_well_read ? 1 : LONGEST_SETTLE_FACTOR);
+    int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
+    unsigned reads = tag->track.sightings[0].reads;
+    size_t factor = reads >= READS_TO_SETTLE ? 1 : SELDOM_READ_FACTOR;
+    if (reads == 1)
+        factor += presence->table.count / TAGS_PER_FACTOR;
+    return waited_ms >=
+           presence->settle_ms * (int64_t)(factor < LARGEST_FACTOR ? factor : LARGEST_FACTOR);
 }
 
 static void settle(struct presence *presence, bool all, struct stamp now) {

@@ -6,7 +6,7 @@ import jsonschema
 import pytest
 
 from harness import json_lines, run, wait_for
-from harness.door import door
+from harness.door import door, restart
 from harness.site import READER, reads_by_epc
 
 SGTIN = "3074257BF7194E4000001A85"
@@ -61,7 +61,7 @@ def test_counts_that_unique_holds_leave_at_a_stop(rig):
     site.sim.wait_reads(200)
     site.result("reader.info")
     assert len(site.subscriber.wait_tags(5)) == 5
-    site.gateway.restart()
+    restart(site)
     assert reads_by_epc(site.subscriber.wait_tags(10)) == reads_by_epc(site.sim.reads())
 
 

@@ -65,6 +65,20 @@ static void a_tag_arrives_where_it_is_strongest_and_departs_in_time(void **state
     rig_stop(&rig);
 }
 
+static void in_a_crowd_an_arrival_waits_for_the_other_antenna(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'presence':{}}");
+    for (uint32_t read = 0; read < 1000; read++) {
+        rig_read(&rig, A, read % 500, read < 500 ? 2 : 1, read < 500 ? -70 : -48);
+        end_round(&rig, A, 6, ALL_ANTENNAS);
+    }
+    rig_wait(&rig, 5000);
+    for (uint32_t tag = 0; tag < 500; tag++)
+        expect_story(&rig, tag, "arrived a:1");
+    rig_stop(&rig);
+}
+
 static void only_time_spent_looking_counts(void **state) {
     (void)state;
     struct rig rig;
@@ -340,6 +354,7 @@ static void the_file_of_format_1_is_still_read(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_tag_arrives_where_it_is_strongest_and_departs_in_time),
+        cmocka_unit_test(in_a_crowd_an_arrival_waits_for_the_other_antenna),
         cmocka_unit_test(only_time_spent_looking_counts),
         cmocka_unit_test(a_departure_needs_three_missed_rounds),
         cmocka_unit_test(a_tag_between_antennas_does_not_flap),
