@@ -73,7 +73,8 @@ void reason_for_connect(int code, const struct mqtt_config *config, struct mqtt_
 
 void reason_for_silence(bool timed_out, const struct mqtt_config *config,
                         const struct mqtt_url *url, struct mqtt_fault *fault) {
-    const char *advice = "is this an MQTT port, and does it want mqtts:// or ws://?";
+    const char *advice = "is this an MQTT port, does it want mqtts:// or ws://, and does it take a "
+                         "retained will on this gateway's topic?";
     if (url->websocket)
         advice = "does this port speak WebSocket, at this path and with this scheme?";
     else if (url->tls && config->profile->id == MQTT_PROFILE_AWS)

@@ -67,6 +67,10 @@ class Service:
                                  and accepts(message.json)], f"a reply to {payload}")[0]
 
 
+def seconds_of(text):
+    return datetime.strptime(text, "%Y-%m-%dT%H:%M:%S.%f%z").timestamp()
+
+
 def test_the_aws_policy_is_json():
     comment = re.search(r"^// \{$.*?^// \}$", (EXAMPLES / "aws.json").read_text(), re.M | re.S)
     assert len(json.loads(re.sub(r"(?m)^//", "", comment[0]))["Statement"]) == 3
@@ -199,8 +203,7 @@ def test_thingsboard_telemetry_gives_each_report_a_time_of_its_own(rig):
     assert [entry["values"]["epc"] for entry in entries] == [read["epc"] for read in sim.reads()]
     assert len({entry["ts"] for entry in entries}) == 1000
     first = entries[0]
-    assert first["ts"] == round(1000 * datetime.strptime(
-        first["values"]["time"], "%Y-%m-%dT%H:%M:%S.%f%z").timestamp())
+    assert first["ts"] == round(1000 * seconds_of(first["values"]["time"]))
 
     def arrivals():
         return {entry["values"]["epc"]
@@ -253,7 +256,6 @@ def test_four_busy_readers_keep_up_under_ten_publishes_a_second(rig):
         assert [(tag["seq"], tag["epc"]) for tag in subscriber.wait_tags(reads, name)] == [
             (seq, read["epc"]) for seq, read in enumerate(sim.reads(), 1)]
     tap.check_rate(10)
-    # Falling behind would leave a backlog, and a backlog leaves in full messages to the end.
-    for name in sims:
-        sizes = [len(message.payload) for message in subscriber.messages(f"+/+/{name}/tags")]
-        assert max(sizes) > 16384 and min(sizes[-6:-1]) < 60000, sizes
+    # A gateway that fell behind would need more messages than the time of reading allowed for.
+    times = [seconds_of(tag["time"]) for tag in subscriber.tags()]
+    assert len(subscriber.messages("+/+/+/tags")) <= 10 * (max(times) - min(times) + 1)
