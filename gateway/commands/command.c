@@ -80,7 +80,7 @@ enum status command_take_paging(struct command *command, bool *taken, struct err
     if (limit && !value_is(limit, VALUE_NULL))
         status = param_check_one(&limit_row, limit, "limit", error);
     if (value_is(limit, VALUE_INT) && !status)
-        command->max_items = (size_t)limit->integer;
+        command->max_items = (size_t)value_as_int(limit, 1);
     if (cursor && !value_is(cursor, VALUE_NULL) && value_as_int(cursor, -1) != 0 &&
         !pages_is_cursor(value_as_text(cursor, NULL)) && *value_as_text(cursor, "?"))
         status = error_set(error, STATUS_INVALID_ARGUMENT,

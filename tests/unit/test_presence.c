@@ -167,7 +167,8 @@ static void carry_through_door(struct rig *rig, uint32_t tags, bool with_rssi) {
     uint64_t random = 7;
     for (int64_t time_ms = 0; time_ms < 10000; time_ms += ROUND_MS) {
         for (uint32_t read = 0; read < 2 * tags; read++) {
-            double way = (double)(time_ms - read / 2 * 10) / 4000;
+            int64_t entered_ms = read / 2 * 10;
+            double way = (double)(time_ms - entered_ms) / 4000;
             double distance = read % 2 ? 1 - way : way;
             if (way >= 0 && way <= 1 && draw(&random) < 0.95 - distance)
                 rig_read(rig, A, read / 2, 1 + read % 2,
