@@ -66,6 +66,16 @@ def test_the_link_goes_silently_dead(rig):
     audit.settle()
 
 
+def test_a_stop_does_not_wait_for_a_dead_link(rig):
+    audit = Audit(rig)
+    gateway = audit.start({"mqtt": {"ack_timeout_ms": 600000}, "outbox": {"sync_ms": 600000}})
+    stream = audit.subscriber.wait_state()["stream"]
+    audit.proxy.go_silent()
+    audit.read(1000)
+    gateway.restart()
+    audit.settle(stream=stream)
+
+
 def start_with_resets(rig, tls):
     authority = Authority(rig.new_folder("ca"))
     broker = tls_broker(rig, authority)
@@ -126,7 +136,7 @@ def test_a_later_acknowledgement_does_not_release_an_earlier_message(rig):
 
 def test_a_backlog_leaves_in_order_in_full_batches_behind_replies(rig):
     audit = Audit(rig, rate=20000, up=False)
-    audit.start({"mqtt": {"max_publishes_per_s": 40}})
+    audit.start({"mqtt": {"max_publishes_per_s": 25}})
     audit.read(10000)
     audit.sim.resume(rate=300)
     audit.proxy.up()
