@@ -35,7 +35,7 @@ static const struct cli_option options[] = {
 static const struct cli_usage usage = {
     .command = "rfid2mqtt-sim",
     .synopsis = "--driver NAME (--pty PATH | --tcp PORT) [OPTION...]",
-    .summary = "Simulates UHF RFID readers and their tags. Lines on standard input control it; "
+    .summary = "Simulates UHF RFID readers and their tags.\nLines on standard input control it; "
                "\"help\" lists the commands.",
     .options = options,
 };

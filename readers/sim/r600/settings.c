@@ -93,7 +93,7 @@ static int set_power(struct sim_reader *reader, uint8_t code, struct cursor *dat
         if (powers.data[i] > 33 || (temporary && powers.data[i] < 20))
             return R600_BAD_POWER;
     for (size_t i = 0; i < R600_MAX_PORTS; i++)
-        r600->power_dbm[i] = powers.data[i % powers.size];
+        r600->power_dbm[i] = powers.data[i < powers.size ? i : 0];
     if (temporary)
         return R600_SUCCESS;
     memcpy(r600->flash.power_dbm, r600->power_dbm, sizeof r600->power_dbm);
