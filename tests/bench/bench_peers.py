@@ -83,7 +83,8 @@ def print_ratios(results):
     print_table(["Ratio", "Measured", "Target"], [
         ("CPU: best one-message-a-read peer to ours",
          f"{min(peer.cpu_us for peer in plain) / ours.cpu_us:.1f}", "15 or more"),
-        ("CPU: batching peer to ours", f"{results[BATCHING].cpu_us / ours.cpu_us:.1f}", "4 or more"),
+        ("CPU: batching peer to ours",
+         f"{results[BATCHING].cpu_us / ours.cpu_us:.1f}", "4 or more"),
         ("Most reads/s: ours to best one-message-a-read peer",
          f"{ours.most_per_s / max(peer.most_per_s for peer in plain):.1f}", "15 or more"),
         ("Lone read: ours to best peer",

@@ -38,7 +38,8 @@ def node_red_flow(port, broker_port):
 
 def node_red(rig, sim):
     folder = rig.new_folder("node-red")
-    (folder / "flows.json").write_text(json.dumps(node_red_flow(sim.port, rig.default_broker().port)))
+    flow = node_red_flow(sim.port, rig.default_broker().port)
+    (folder / "flows.json").write_text(json.dumps(flow))
     (folder / "settings.js").write_text(
         "module.exports = {httpAdminRoot: false, httpNodeRoot: false, flowFile: 'flows.json',"
         " telemetry: {enabled: false},"
