@@ -92,9 +92,9 @@ static void on_pass(void *context, bool began) {
     value_free(event);
 }
 
-static void on_report(void *context, const struct tag_report *report) {
+static void on_report(void *context, const struct tag_report *report, const struct stamp *last_seen) {
     const struct feed *feed = context;
-    channel_add_tag(feed->tags, report, NULL);
+    channel_add_tag(feed->tags, report, last_seen);
 }
 
 static void on_stage_event(void *context, struct stamp time, const struct value *event) {

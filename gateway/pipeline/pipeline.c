@@ -257,7 +257,7 @@ static void track(struct stage *stage, const struct tag_report *report) {
 
 static void take_read(struct stage *stage, const struct tag_report *report) {
     if (stage->config.mode == REPORT_EVERY)
-        stage->output.tag(stage->output.context, report);
+        stage->output.tag(stage->output.context, report, NULL);
     if (stage->pass.active)
         pass_add(&stage->pass, report, &stage->output);
     if (stage->windows || stage->has_presence)

@@ -25,8 +25,8 @@ struct pipeline_output {
 struct stage_output {
     void *context;
     /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
-     * pipeline_tick, so no listener's `flush` follows it. */
-    void (*tag)(void *context, const struct tag_report *report);
+     * pipeline_tick, so no listener's `flush` follows it. `last_seen` is NULL outside `unique`. */
+    void (*tag)(void *context, const struct tag_report *report, const struct stamp *last_seen);
     /* For the reader's events: in format `epcis`, the tags of a pass that is ending. */
     void (*event)(void *context, struct stamp time, const struct value *event);
 };

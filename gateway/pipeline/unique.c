@@ -20,9 +20,10 @@ struct summary {
     struct tracked tracked;
     uint32_t earlier; /* in its reader's windows, which end in the order that they began */
     uint32_t later;
-    uint32_t ends_at; /* the low bits of the monotonic time */
+    uint32_t ends_at; /* the low bits of the monotonic time, as are the next two */
+    uint32_t first_read_at;
+    uint32_t last_read_at;
     uint32_t count;
-    int64_t last_read_ms;
     int64_t rssi_raw;
     struct read_along_data *data;
     uint32_t phase_raw;
@@ -47,7 +48,7 @@ struct unique {
     struct tag_table table;
     size_t max_tags;
     uint64_t evicted;
-    int64_t wall_minus_mono_ms;
+    struct stamp now; /* the latest time that it was told */
     struct windows **readers; /* by owner; NULL where one has left */
     size_t reader_slots;
 };
@@ -77,10 +78,15 @@ static void open_window(struct windows *windows, uint32_t entry, int64_t now_ms)
     windows->last = entry;
 }
 
+static struct stamp stamp_at(const struct unique *unique, uint32_t low_bits) {
+    int32_t age_ms = (int32_t)((uint32_t)unique->now.mono_ms - low_bits);
+    return (struct stamp){unique->now.wall_ms - age_ms, unique->now.mono_ms - age_ms};
+}
+
 static void report_summary(struct windows *windows, struct summary *summary) {
     struct tag_report report = tracked_identity(&summary->tracked);
-    report.time.mono_ms = summary->last_read_ms;
-    report.time.wall_ms = summary->last_read_ms + windows->unique->wall_minus_mono_ms;
+    struct stamp last_seen = stamp_at(windows->unique, summary->last_read_at);
+    report.time = stamp_at(windows->unique, summary->first_read_at);
     report.has = summary->has;
     report.pc = summary->pc;
     report.antenna = summary->antenna;
@@ -92,7 +98,7 @@ static void report_summary(struct windows *windows, struct summary *summary) {
     report.count = summary->count;
     if (summary->data)
         report.data = (struct bytes){summary->data->data, summary->data->size};
-    windows->output.tag(windows->output.context, &report);
+    windows->output.tag(windows->output.context, &report, &last_seen);
     free(summary->data);
     summary->data = NULL;
     summary->count = 0;
@@ -145,7 +151,7 @@ static int64_t tick_reader(struct windows *windows, int64_t now_ms) {
 }
 
 int64_t unique_tick(struct unique *unique, struct stamp now) {
-    unique->wall_minus_mono_ms = now.wall_ms - now.mono_ms;
+    unique->now = now;
     int64_t next_ms = NEVER;
     for (size_t i = 0; i < unique->reader_slots; i++) {
         if (unique->readers[i])
@@ -219,13 +225,15 @@ static void add_read(struct summary *summary, const struct tag_report *report) {
         summary->data->size = report->data.size;
         memcpy(summary->data->data, report->data.data, report->data.size);
     }
+    summary->last_read_at = (uint32_t)report->time.mono_ms;
+    if (summary->count == 0)
+        summary->first_read_at = summary->last_read_at;
     summary->count += report->count;
-    summary->last_read_ms = report->time.mono_ms;
 }
 
 int64_t windows_add(struct windows *windows, const struct tag_report *report) {
     struct unique *unique = windows->unique;
-    unique->wall_minus_mono_ms = report->time.wall_ms - report->time.mono_ms;
+    unique->now = report->time;
     struct tag_key key;
     tag_key_make(&key, windows->owner, report);
     uint32_t entry = tag_table_see(&unique->table, &key);
@@ -238,6 +246,6 @@ int64_t windows_add(struct windows *windows, const struct tag_report *report) {
     }
     evict_down_to(unique, unique->max_tags - 1);
     open_window(windows, tag_table_add(&unique->table, &key), report->time.mono_ms);
-    windows->output.tag(windows->output.context, report);
+    windows->output.tag(windows->output.context, report, &report->time);
     return report->time.mono_ms + windows->window_ms;
 }

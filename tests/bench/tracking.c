@@ -29,9 +29,10 @@ struct bench {
     uint32_t reads;
 };
 
-static void drop_tag(void *context, const struct tag_report *report) {
+static void drop_tag(void *context, const struct tag_report *report, const struct stamp *last_seen) {
     (void)context;
     (void)report;
+    (void)last_seen;
 }
 
 static uint64_t drop_event(void *context, struct stamp time, const struct value *event) {

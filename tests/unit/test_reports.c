@@ -120,7 +120,8 @@ static void unique_reports_first_sight_then_once_a_window(void **state) {
     assert_int_equal(value_int(summary, "count", 0), 3);
     assert_int_equal(value_int(summary, "rssi_dbm", 0), -50);
     assert_int_equal(value_int(summary, "antenna", 0), 3);
-    assert_true(value_int(summary, "at", 0) == start_ms + 300);
+    assert_true(value_int(summary, "at", 0) == start_ms + 100);
+    assert_true(value_int(summary, "last_at", 0) == start_ms + 300);
 
     rig_read(&rig, A, 1, 1, -80);
     assert_int_equal(rig.reports->count, 2);
