@@ -72,6 +72,7 @@ static void begin_pass(struct station *station, int64_t now_us) {
     population_churn(&station->population, now_us);
     radio->tag_count = station->population.count;
     radio->slots_left = radio->slot_count = antennas * radio->tag_count;
+    radio->slot = &radio->slots[antennas ? radio->antennas[0] : 0];
     radio->in_pass = true;
     radio->found_any = false;
 }
@@ -79,10 +80,10 @@ static void begin_pass(struct station *station, int64_t now_us) {
 /* Moves on to the next slot whose tag answers, and stays there. */
 static bool find_read(struct station *station, struct sim_read *read) {
     struct radio *radio = &station->radio;
-    for (; radio->slots_left && radio->reads_left; radio->slots_left--, radio->slot++) {
-        radio->slot %= radio->slot_count;
-        read->tag = station->population.tags[radio->slot % radio->tag_count];
-        read->antenna = radio->antennas[radio->slot / radio->tag_count];
+    for (; radio->slots_left && radio->reads_left; radio->slots_left--, (*radio->slot)++) {
+        *radio->slot %= radio->slot_count;
+        read->tag = station->population.tags[*radio->slot % radio->tag_count];
+        read->antenna = radio->antennas[*radio->slot / radio->tag_count];
         if (answers(&station->reader, &radio->round.query, read->tag, read->antenna))
             return true;
     }
@@ -91,7 +92,7 @@ static bool find_read(struct station *station, struct sim_read *read) {
 
 static void take_read(struct station *station, struct sim_read *read) {
     struct radio *radio = &station->radio;
-    radio->slot++;
+    (*radio->slot)++;
     radio->slots_left--;
     radio->found_any = true;
     radio->round_reads++;

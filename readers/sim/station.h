@@ -35,7 +35,8 @@ struct radio {
     size_t tag_count;
     size_t slot_count;
     size_t slots_left;
-    size_t slot;
+    size_t *slot;
+    size_t slots[SIM_MAX_ANTENNAS + 1]; /* by a pass's first antenna: where the last one left off */
     bool found_any;
 };
 
