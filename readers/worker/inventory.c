@@ -3,8 +3,9 @@
 
 #define ALL_ANTENNAS ((1u << MAX_ANTENNAS) - 1)
 #define REST_AFTER_FAULT_MS 500
-/* A reader that answers at once with nothing must not make the worker spin. */
-#define SHORTEST_EMPTY_ROUND_MS 20
+/* A reader that answers at once with nothing must not make the worker spin. Real ones take about
+ * this long, so they are not kept waiting. */
+#define SHORTEST_EMPTY_ROUND_MS 40
 #define STREAM_ROUND_MS 100
 #define STREAM_SILENCE_MS 1500
 /* Gathering blurs a read's time, and can keep a finished round waiting, by at most this. */
