@@ -59,9 +59,12 @@ static void on_event(void *context, const struct reader_event *event) {
 }
 
 static void on_status(void *context, const struct reader_status *status) {
+    struct feed *feed = context;
     struct value *record = value_new_record();
+    if (status->lacks_dbm)
+        stage_expect_no_dbm(feed->stage);
     reader_status_describe(status, record);
-    publish_status(context, record);
+    publish_status(feed, record);
 }
 
 static void on_looked(void *context, int64_t duration_ms, unsigned antennas) {
@@ -92,7 +95,8 @@ static void on_pass(void *context, bool began) {
     value_free(event);
 }
 
-static void on_report(void *context, const struct tag_report *report, const struct stamp *last_seen) {
+static void on_report(void *context, const struct tag_report *report,
+                      const struct stamp *last_seen) {
     const struct feed *feed = context;
     channel_add_tag(feed->tags, report, last_seen);
 }

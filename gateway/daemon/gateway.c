@@ -168,12 +168,14 @@ static void start_commands(struct gateway *gateway) {
 }
 
 /* The two steps that can fail. The outbox comes first, since it locks the state folder. */
-static enum status open_parts(struct parts *parts, const struct value *local,
+static enum status open_parts(struct gateway *gateway, const struct value *local,
                               const char *trace_path, struct error *error) {
+    struct parts *parts = &gateway->parts;
     const struct pool_options options = {
         .state_dir = document_get(local, "gateway", "state_dir")->text,
         .trace_path = trace_path,
         .firmware_dir = value_as_text(document_get(local, "commands", "firmware_dir"), NULL),
+        .expiry_waker = &gateway->waker,
     };
     struct outbox_config outbox = outbox_config_load(value_get(local, "outbox"));
     parts->outbox = outbox_open(options.state_dir, &outbox, error);
@@ -186,9 +188,8 @@ static enum status open_parts(struct parts *parts, const struct value *local,
     return error->code;
 }
 
-static struct gateway *gateway_new(struct value *local, const struct parts *parts) {
-    struct gateway *gateway = memory_new(sizeof *gateway);
-    gateway->parts = *parts;
+static void furnish(struct gateway *gateway, struct value *local) {
+    const struct parts *parts = &gateway->parts;
     gateway->state_dir = text_copy(document_get(local, "gateway", "state_dir")->text);
     gateway->started_ms = gateway->health_sent_ms = gateway->cpu_ms.since_ms = clock_mono_ms();
     gateway->events = outbox_channel(parts->outbox, KIND_EVENTS, NULL);
@@ -196,17 +197,17 @@ static struct gateway *gateway_new(struct value *local, const struct parts *part
     waker_open(&gateway->waker);
     verdict_open(&gateway->verdict, &gateway->waker);
     settle_id(gateway, local);
-    return gateway;
 }
 
 struct gateway *gateway_start(struct value *local, const struct source *source,
                               const char *trace_path, struct error *error) {
-    struct parts parts = {0};
-    if (open_parts(&parts, local, trace_path, error)) {
+    struct gateway *gateway = memory_new(sizeof *gateway);
+    if (open_parts(gateway, local, trace_path, error)) {
         value_free(local);
+        free(gateway);
         return NULL;
     }
-    struct gateway *gateway = gateway_new(local, &parts);
+    furnish(gateway, local);
     announce_start(gateway);
     const struct remote_host host = {.source = source,
                                      .events = gateway->events,
@@ -291,6 +292,7 @@ int64_t gateway_work(struct gateway *gateway) {
     int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
     for (size_t i = 0; i < gateway->feed_count; i++)
         feed_flush(gateway->feeds[i]);
+    next_ms = clock_earlier(next_ms, pool_expire(gateway->parts.pool));
     return clock_earlier(next_ms, health_send_if_due(gateway));
 }
 

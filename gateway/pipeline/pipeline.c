@@ -235,14 +235,19 @@ void stage_free(struct stage *stage) {
     free(stage);
 }
 
-/* Whether a reader measures in dBm depends on its model and mode, so only its reads can tell. */
-static void warn_of_missing_rssi(struct stage *stage, const struct tag_report *report) {
-    if (!stage->filter.has_min_rssi || (report->has & HAS_RSSI_DBM) || stage->warned_of_rssi)
+static void warn_of_missing_rssi(struct stage *stage) {
+    if (!stage->filter.has_min_rssi || stage->warned_of_rssi)
         return;
     stage->warned_of_rssi = true;
     log_warning("%s: this reader gives no RSSI in dBm, so its reads all pass "
                 "reports.filter.min_rssi_dbm; lower its power to read less far",
                 stage->reader);
+}
+
+void stage_expect_no_dbm(struct stage *stage) {
+    pthread_mutex_lock(&stage->lock);
+    warn_of_missing_rssi(stage);
+    pthread_mutex_unlock(&stage->lock);
 }
 
 static void track(struct stage *stage, const struct tag_report *report) {
@@ -272,7 +277,9 @@ bool stage_tag(struct stage *stage, const struct tag_report *report) {
         report = &counted;
     }
     pthread_mutex_lock(&stage->lock);
-    warn_of_missing_rssi(stage, report);
+    /* Some hardware revisions and tag protocols lack what their driver otherwise has. */
+    if (!(report->has & HAS_RSSI_DBM))
+        warn_of_missing_rssi(stage);
     bool passes = filter_passes(&stage->filter, report);
     if (passes)
         take_read(stage, report);

@@ -82,3 +82,5 @@ size_t stage_pass(struct stage *stage, bool began, struct stamp now);
 
 /* Adds "filtered", the reads that the filter has turned away. */
 void stage_describe_health(struct stage *stage, struct value *record);
+/* The reader is known to give no RSSI in dBm: warns once if a filter needs it. */
+void stage_expect_no_dbm(struct stage *stage);

@@ -48,7 +48,7 @@ struct unique {
     struct tag_table table;
     size_t max_tags;
     uint64_t evicted;
-    struct stamp now; /* the latest time that it was told */
+    struct stamp now;         /* the latest time that it was told */
     struct windows **readers; /* by owner; NULL where one has left */
     size_t reader_slots;
 };

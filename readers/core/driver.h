@@ -33,6 +33,7 @@ struct driver {
     enum scan (*scan)(void *state, struct bytes input, struct frame *frame);
     void (*encode)(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
     enum frame_use (*decode)(void *state, const struct frame *frame, const struct sink *sink);
+    bool measures_dbm;     /* its reports have `rssi_dbm` */
     size_t max_data_bytes; /* that `encode` can frame */
 
     /* Identification. */

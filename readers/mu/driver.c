@@ -134,6 +134,7 @@ const struct driver mu_driver = {
     .scan = a0_scan,
     .encode = a0_encode,
     .decode = mu_decode,
+    .measures_dbm = true,
     .max_data_bytes = A0_MAX_DATA_BYTES,
     .identify = identify,
     .take_over = take_over,

@@ -90,6 +90,7 @@ const struct driver r600_driver = {
     .scan = a0_scan,
     .encode = a0_encode,
     .decode = r600_decode,
+    .measures_dbm = true,
     .max_data_bytes = A0_MAX_DATA_BYTES,
     .identify = identify,
     .take_over = take_over,

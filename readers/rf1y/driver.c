@@ -143,6 +143,7 @@ const struct driver rf1y_driver = {
     .scan = rf1y_scan,
     .encode = rf1y_encode,
     .decode = rf1y_decode,
+    .measures_dbm = true,
     .max_data_bytes = RF1Y_MAX_DATA_BYTES,
     .identify = identify,
     .take_over = take_over,

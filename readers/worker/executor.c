@@ -36,6 +36,39 @@ static void finish(struct queued_job *queued, struct value *result, const struct
     free(queued);
 }
 
+static enum status refuse_as_overdue(struct error *error) {
+    return error_set(error, STATUS_TIMEOUT,
+                     "the time ran out while the command waited; nothing was sent");
+}
+
+int64_t executor_take_overdue(struct station *station, struct queued_job **overdue) {
+    int64_t now_ms = clock_mono_ms();
+    int64_t next_ms = NEVER;
+    pthread_mutex_lock(&station->worker->mutex);
+    for (struct queued_job **slot = &station->mailbox.jobs, *queued; (queued = *slot);) {
+        if (now_ms < queued->job.deadline_ms) {
+            next_ms = clock_earlier(next_ms, queued->job.deadline_ms);
+            slot = &queued->next;
+            continue;
+        }
+        *slot = queued->next;
+        station->mailbox.job_count--;
+        queued->next = *overdue;
+        *overdue = queued;
+    }
+    pthread_mutex_unlock(&station->worker->mutex);
+    return next_ms;
+}
+
+void executor_answer_overdue(struct queued_job *overdue) {
+    struct error error;
+    refuse_as_overdue(&error);
+    for (struct queued_job *next; overdue; overdue = next) {
+        next = overdue->next;
+        finish(overdue, NULL, &error);
+    }
+}
+
 static bool has_secret(const struct param *table, const struct value *only_in, const char *except) {
     struct param_walk walk = param_walk(table);
     for (const struct param *row; (row = param_next(&walk));)
@@ -106,9 +139,8 @@ static enum status run_on_reader(struct station *station, const struct checked_r
 
 static enum status begin(struct station *station, const struct reader_job *job,
                          const struct checked_request *request, struct error *error) {
-    if (clock_mono_ms() > job->deadline_ms)
-        return error_set(error, STATUS_TIMEOUT,
-                         "the time ran out while the command waited; nothing was sent");
+    if (clock_mono_ms() >= job->deadline_ms)
+        return refuse_as_overdue(error);
     if (catalog_authorize(request, job->allowed_guards, error))
         return error->code;
     if (!(request->operation->flags & OP_NO_PAUSE) && inventory_pause(station, error)) {

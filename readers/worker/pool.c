@@ -18,6 +18,7 @@ struct reader_pool {
     struct trace *trace;
     struct worker *workers;
     struct station *stations;
+    int64_t expire_at_ms;
 };
 
 struct reader_pool *pool_new(const struct pool_options *options, struct error *error) {
@@ -29,9 +30,11 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
     pool->options = (struct pool_options){
         .state_dir = text_copy(options->state_dir),
         .firmware_dir = text_copy(options->firmware_dir),
+        .expiry_waker = options->expiry_waker,
         .commands_only = options->commands_only,
     };
     pool->trace = trace;
+    pool->expire_at_ms = NEVER;
     return pool;
 }
 
@@ -274,6 +277,25 @@ enum status pool_submit(struct reader_pool *pool, const char *name, const struct
     } else {
         status = error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
     }
+    if (!status && job->deadline_ms < pool->expire_at_ms && pool->options.expiry_waker) {
+        pool->expire_at_ms = job->deadline_ms;
+        waker_wake(pool->options.expiry_waker);
+    }
     pthread_mutex_unlock(&pool->mutex);
     return status;
+}
+
+int64_t pool_expire(struct reader_pool *pool) {
+    struct queued_job *overdue = NULL;
+    pthread_mutex_lock(&pool->mutex);
+    if (clock_mono_ms() >= pool->expire_at_ms) {
+        pool->expire_at_ms = NEVER;
+        for (struct station *station = pool->stations; station; station = station->next_in_pool)
+            pool->expire_at_ms =
+                clock_earlier(pool->expire_at_ms, executor_take_overdue(station, &overdue));
+    }
+    int64_t next_ms = pool->expire_at_ms;
+    pthread_mutex_unlock(&pool->mutex);
+    executor_answer_overdue(overdue);
+    return next_ms;
 }

@@ -2,6 +2,7 @@
  * the rest may be called from any, but never from a listener. */
 #pragma once
 
+#include "base/waker.h"
 #include "readers/core/driver.h"
 
 #define MAX_WAITING_JOBS 64
@@ -31,6 +32,7 @@ struct reader_status {
     int baud;              /* 0 over TCP */
     int address;           /* or NO_ADDRESS */
     char error[512];       /* the current fault, or empty */
+    bool lacks_dbm;        /* its reports are known to have no `rssi_dbm` */
     bool has_temperature;
     int temperature_c;
     struct reader_counters counters;
@@ -73,10 +75,11 @@ struct reader_job {
 };
 
 struct pool_options {
-    const char *state_dir;    /* NULL: nothing is remembered */
-    const char *trace_path;   /* NULL: no trace */
-    const char *firmware_dir; /* NULL: no firmware upgrade */
-    bool commands_only;       /* readers are sent nothing but their set-up and the jobs */
+    const char *state_dir;            /* NULL: nothing is remembered */
+    const char *trace_path;           /* NULL: no trace */
+    const char *firmware_dir;         /* NULL: no firmware upgrade */
+    const struct waker *expiry_waker; /* woken when pool_expire() is due sooner; may be NULL */
+    bool commands_only;               /* readers are sent nothing but their set-up and the jobs */
 };
 
 struct reader_pool;
@@ -117,3 +120,5 @@ bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms);
  * invalid_argument, forbidden, offline or busy. */
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error);
+/* Answers the jobs whose time has run out behind a long one. Returns when to call again. */
+int64_t pool_expire(struct reader_pool *pool);

@@ -196,6 +196,9 @@ size_t executor_waiting(struct station *station);
 void executor_run_next(struct station *station);
 /* Answers every waiting job, for a reader that is not there. */
 void executor_refuse_all(struct station *station, const char *reason);
+/* Moves overdue jobs to the list `overdue`, and returns the next deadline. From any thread. */
+int64_t executor_take_overdue(struct station *station, struct queued_job **overdue);
+void executor_answer_overdue(struct queued_job *overdue);
 /* Whether a reader that is offline can still answer it. */
 bool executor_needs_no_reader(const char *operation);
 

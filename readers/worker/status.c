@@ -24,6 +24,8 @@ static void take_status(const struct station *station, struct reader_status *sta
         .temperature_c = station->temperature_c,
         .counters = station->counters,
     };
+    status->lacks_dbm =
+        status->driver && !status->driver->measures_dbm && !station->config->has_rssi_offset;
     status->counters.frames = reader->frame_counts.frames;
     status->counters.bad_frames = reader->frame_counts.bad_frames;
     status->counters.junk_bytes = reader->frame_counts.junk_bytes;

@@ -29,7 +29,8 @@ struct bench {
     uint32_t reads;
 };
 
-static void drop_tag(void *context, const struct tag_report *report, const struct stamp *last_seen) {
+static void drop_tag(void *context, const struct tag_report *report,
+                     const struct stamp *last_seen) {
     (void)context;
     (void)report;
     (void)last_seen;

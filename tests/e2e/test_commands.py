@@ -123,14 +123,14 @@ def test_a_full_queue_is_busy_and_a_stop_answers_those_who_wait(rig):
     assert not site.sim.requests(READ_CODE)
 
 
-def test_a_command_that_waits_too_long_never_runs(rig):
+def test_a_command_that_waits_too_long_is_answered_before_its_turn(rig):
     site = door(rig, reader=IDLE, tags=[EPC], rate=50)
-    occupy(site, 3000)
+    occupy(site, 60000)
     soon = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(milliseconds=200)
     site.subscriber.client.publish(CMD, request(id="late", timeout_ms=1), qos=1)
     site.subscriber.client.publish(CMD, request(id="old", expires=soon.isoformat()), qos=1)
-    assert {reply["id"]: reply.get("error", {}).get("code") for reply in replies(site, 3)} == {
-        "late": "timeout", "old": "expired", "long": None}
+    assert {reply["id"]: reply.get("error", {}).get("code") for reply in replies(site, 2)} == {
+        "late": "timeout", "old": "expired"}
     assert not site.sim.requests(READ_CODE)
 
 

@@ -36,9 +36,11 @@ def test_filters_apply_before_numbering_and_change_live(rig):
 
 
 def test_a_reader_without_rssi_passes_the_filter_with_one_warning(rig, subscriber):
-    sim = rig.simulator("uhfreader18", tags=3)
+    sim = rig.simulator("uhfreader18", tags=3, paused=True)
     gateway = rig.gateway({"reports": {"filter": {"min_rssi_dbm": -1}},
                            "readers": {READER: sim.reader_config()}})
+    gateway.wait_log("gives no RSSI")
+    sim.resume()
     subscriber.wait_epcs(sim.epcs())
     subscriber.wait_tags(10)
     assert gateway.log().count("gives no RSSI") == 1

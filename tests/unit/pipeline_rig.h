@@ -30,7 +30,8 @@ static inline struct stamp rig_now(const struct rig *rig) {
     return (struct stamp){rig->now_ms + WALL_MINUS_MONO_MS, rig->now_ms};
 }
 
-static inline void rig_take_report(void *context, const struct tag_report *report, const struct stamp *last_seen) {
+static inline void rig_take_report(void *context, const struct tag_report *report,
+                                   const struct stamp *last_seen) {
     struct value *record = value_append(((struct rig *)context)->reports, value_new_record());
     report_describe(report, record);
     value_put_int(record, "at", report->time.mono_ms);
