@@ -1,0 +1,162 @@
+"""The soak's accounts: what each simulated reader sent, against what a consumer was told.
+
+Sent is every read that the simulator's log shows as put on the line whole. The books are closed
+after each round at the first read of a marker tag, which is the same point in the log and in the
+reports, so reading never has to pause.
+"""
+
+import collections
+import json
+import sys
+
+from harness import Subscriber
+
+NEVER_WHOLE = "the simulator damaged the frame, or had no host to send it to"
+IN_FLIGHT = "on the line at the moment it was unplugged"
+UNDER_NOISE = "inside a false frame that junk or a flipped bit began"
+SEARCHED = "answered a tag command's search for its tag, and so was no inventory"
+
+# The most that one fault is excused: a second of reading, two frames of the largest size, and a
+# few listings of the field.
+MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, SEARCHED: 64}
+
+# Why, and between which two places in the log, reads may be missing.
+Excuse = collections.namedtuple("Excuse", "reason start end")
+NO_EXCUSE = Excuse(None, 0, 0)
+
+
+def _essence(read):
+    return read["epc"], read.get("count", 1)
+
+
+def _is_subsequence(reports, reads):
+    """A report of None is a number that a gap declared, and stands for any read."""
+    rest = iter(reads)
+    return all(any(report in (read, None) for read in rest) for report in reports)
+
+
+def _agrees(sent, told, excuse):
+    missing = len(sent) - len(told)
+    if not 0 <= missing <= MOST_EXCUSED.get(excuse.reason, 0):
+        return False
+    end = min(excuse.end, len(sent))
+    start = end - missing if excuse.reason == IN_FLIGHT else excuse.start
+    return (0 <= start <= end - missing and _is_subsequence(told[:start], sent[:start])
+            and _is_subsequence(told[start:end - missing], sent[start:end])
+            and _is_subsequence(told[end - missing:], sent[end:]))
+
+
+class Consumer(Subscriber):
+    """A persistent session that hands its messages over instead of keeping them."""
+
+    def __init__(self, port):
+        self.inbox = collections.deque()
+        super().__init__(port, ("rfid/gw/+/tags", "rfid/gw/events"), persistent=True)
+
+    def _on_message(self, _client, _data, message):
+        self.inbox.append(message.payload)
+
+
+class Account:
+    """One reader. A fault that can keep reads from being reported sets `excuse` for its round."""
+
+    def __init__(self, name, sim):
+        self.name = name
+        self.sim = sim
+        self.totals = collections.Counter()
+        self.excluded = collections.Counter()
+        self.excuse = NO_EXCUSE
+        self._offset = 0
+        self._sent = []
+        self._closed_seq = 0
+        self._received = {}
+        self._declared = set()
+
+    def receive(self, tag):
+        if tag["seq"] <= self._closed_seq:
+            self.totals["repeats"] += 1
+            return
+        self.totals["repeats"] += tag["seq"] in self._received
+        first = self._received.setdefault(tag["seq"], _essence(tag))
+        assert first == _essence(tag), f"{self.name}: the repeat {tag} differs from {first}"
+
+    def declare(self, gap):
+        self._declared.update(range(max(gap["first_seq"], self._closed_seq + 1),
+                                    gap["last_seq"] + 1))
+
+    def place(self):
+        """How many reads it has sent in this round."""
+        self._read_log()
+        return len(self._sent)
+
+    def _read_log(self):
+        self.sim.control("totals")  # the log is written out before each answer
+        with open(self.sim.journal_path, "rb") as log:
+            log.seek(self._offset)
+            lines = log.read().split(b"\n")[:-1]
+        self._offset += sum(map(len, lines)) + len(lines)
+        for read in (json.loads(line) for line in lines if b'"type":"read"' in line):
+            if read.get("lost"):
+                self.excluded[NEVER_WHOLE] += 1
+            else:
+                self._sent.append(_essence(read))
+
+    def seq_of(self, marker):
+        """The number of the marker's first report, once every number before it is explained."""
+        seq = min((seq for seq, (epc, _) in self._received.items() if epc == marker), default=None)
+        earlier = range(self._closed_seq + 1, seq or 0)
+        whole = all(each in self._received or each in self._declared for each in earlier)
+        return seq if whole else None
+
+    def close(self, marker):
+        """Settles everything before the marker, and fails unless it adds up."""
+        self._read_log()
+        numbers = range(self._closed_seq + 1, self.seq_of(marker))
+        told = [self._received.pop(seq, None) for seq in numbers]
+        end = [epc for epc, _ in self._sent].index(marker)
+        sent, self._sent = self._sent[:end], self._sent[end:]
+        assert _agrees(sent, told, self.excuse), self._difference(sent, told)
+        if len(sent) > len(told):
+            self.excluded[self.excuse.reason] += len(sent) - len(told)
+            print(f"  {self.name}: {len(sent) - len(told)} {self.excuse.reason}", file=sys.stderr)
+        self.totals.update(sent=len(sent), declared=told.count(None),
+                           received=len(told) - told.count(None))
+        self._declared.difference_update(numbers)
+        self._closed_seq += len(numbers)
+        self.excuse = NO_EXCUSE
+
+    def _difference(self, sent, told):
+        at = next((at for at, (read, report) in enumerate(zip(sent, told))
+                   if report not in (read, None)), min(len(sent), len(told)))
+        return (f"{self.name} sent {len(sent)} reads, and {len(told)} were received or declared. "
+                f"From seq {self._closed_seq + at + 1} it sent {sent[at:at + 3]}, "
+                f"and the reports are {told[at:at + 3]}. {self.excuse}")
+
+
+class Books:
+    """The accounts by reader name, kept up from a consumer."""
+
+    def __init__(self, consumer, accounts):
+        self.accounts = {account.name: account for account in accounts}
+        self._consumer = consumer
+        self._stream = None
+
+    def take_messages(self):
+        while self._consumer.inbox:
+            batch = json.loads(self._consumer.inbox.popleft())
+            self._stream = self._stream or batch["stream"]
+            assert batch["stream"] == self._stream, "the gateway began a new stream"
+            for tag in batch.get("tags", ()):
+                self.accounts[batch["reader"]].receive(tag)
+            for event in batch.get("events", ()):
+                if (event["type"], event.get("kind")) == ("gap", "tags"):
+                    self.accounts[event["reader"]].declare(event)
+
+    def unsettled(self, marker):
+        """The readers whose marker, or something before it, has yet to come."""
+        self.take_messages()
+        return [name for name, account in self.accounts.items() if not account.seq_of(marker)]
+
+    def total(self, counter):
+        return sum((getattr(account, counter) for account in self.accounts.values()),
+                   collections.Counter())
