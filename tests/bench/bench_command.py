@@ -8,12 +8,9 @@ import json
 import queue
 import socket
 import statistics
-import sys
 import time
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
-from harness import TIMEOUT_S, Rig  # noqa: E402
+from harness import TIMEOUT_S, Rig
 
 EPC = "3074257BF7194E4000001A85"
 REQUEST = json.dumps({"op": "tag.read",

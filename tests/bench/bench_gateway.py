@@ -3,10 +3,9 @@
 import statistics
 import time
 
-from tap import Tap, print_table
-
 from harness import Rig, wait_for
 from harness.certificates import Authority, tls_broker
+from tap import Tap, print_table
 
 LINE_RATE = 548  # the 21-byte frames that 115,200 baud carries in a second
 TAGS = 50

@@ -9,11 +9,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from tap import Tap, print_table
-
 from chart import bar_chart
 from contenders import BATCHING, CONTENDERS, OURS
 from harness import Rig, wait_for
+from tap import Tap, print_table
 
 RATE = 2000
 WARM_UP_READS = 5 * RATE

@@ -1,11 +1,8 @@
 """What tracking 200,000 tags costs beside 2,000: CPU for each read, and memory for each tag."""
 
 import subprocess
-import sys
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
-from harness import BUILD, Rig, wait_for  # noqa: E402
+from harness import BUILD, Rig, wait_for
 
 FEW, MANY = 2000, 200000
 RATE = 100000

@@ -1,12 +1,8 @@
-"""What the benchmarks share. Importing it makes the end-to-end harness importable."""
+"""A subscriber that only counts, and the tables that benchmarks print."""
 
 import socket
-import sys
 import threading
 import time
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
 MARK = b'{"seq":'
 
