@@ -9,7 +9,9 @@ set(CMAKE_C_STANDARD_REQUIRED ON)
 set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 RFID2MQTT_VERSION="${PROJECT_VERSION}")
+add_compile_definitions(_GNU_SOURCE RFID2MQTT_VERSION="${PROJECT_VERSION}")
+# On 32-bit boxes the libraries may have a narrower time_t than this, so never pass them one.
+add_compile_definitions(_FILE_OFFSET_BITS=64 _TIME_BITS=64)
 add_compile_options(-fstack-protector-strong -ffunction-sections -fdata-sections)
 add_link_options(-Wl,--gc-sections -Wl,--as-needed -Wl,-z,relro -Wl,-z,now)
 

@@ -12,12 +12,13 @@ const char *mqtt_tls_take_reason(void) {
     return reason ? reason : "the connection was closed";
 }
 
-/* Counted from 1970 by OpenSSL, since time_t may end in 2038. */
+/* Counted from 1970 by OpenSSL, whose time_t may be narrower than ours: pass it none. */
 int64_t mqtt_tls_wall_ms(const ASN1_TIME *time) {
-    ASN1_TIME *epoch = ASN1_TIME_set(NULL, 0);
+    ASN1_TIME *epoch = ASN1_TIME_new();
     int days = 0;
     int seconds = 0;
-    bool known = epoch && ASN1_TIME_diff(&days, &seconds, epoch, time) == 1;
+    bool known = epoch && ASN1_TIME_set_string(epoch, "700101000000Z") == 1 &&
+                 ASN1_TIME_diff(&days, &seconds, epoch, time) == 1;
     ASN1_TIME_free(epoch);
     return known ? ((int64_t)days * 86400 + seconds) * 1000 : 0;
 }

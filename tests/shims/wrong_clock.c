@@ -16,6 +16,12 @@
 #include <time.h>
 #include <unistd.h>
 
+#ifdef SYS_clock_gettime64
+#define SYS_GET_TIME SYS_clock_gettime64
+#else
+#define SYS_GET_TIME SYS_clock_gettime
+#endif
+
 static _Atomic int64_t *off_by_s;
 
 __attribute__((constructor)) static void map_offset(void) {
@@ -36,7 +42,7 @@ static bool is_in_program(const void *address) {
 }
 
 int clock_gettime(clockid_t clock_id, struct timespec *tp) {
-    int result = (int)syscall(SYS_clock_gettime, clock_id, tp);
+    int result = (int)syscall(SYS_GET_TIME, clock_id, tp);
     if (result == 0 && clock_id == CLOCK_REALTIME && off_by_s &&
         is_in_program(__builtin_return_address(0)))
         tp->tv_sec += (time_t)*off_by_s;
