@@ -15,6 +15,7 @@ add_subdirectory(readers)
 add_subdirectory(mqtt)
 add_subdirectory(config)
 add_subdirectory(gateway)
+add_subdirectory(packaging)
 
 if(RFID2MQTT_TESTS)
     enable_testing()
