@@ -100,10 +100,17 @@ static bool take_option(const struct cli_usage *usage, int code, const char *wor
     return code != CODE_HELP && code != CODE_VERSION && *exit_status == EXIT_DONE;
 }
 
+static bool turns_switch_off(const char *text) {
+    return !strcmp(text, "0") || !strcasecmp(text, "false") || !strcasecmp(text, "no") ||
+           !strcasecmp(text, "off");
+}
+
 static void take_variables(const struct cli_option *options, struct value *parsed) {
     for (; options->name; options++) {
         const char *text = options->variable ? getenv(options->variable) : NULL;
-        if (text && *text && !value_get(parsed, options->name))
+        if (!text || !*text || value_get(parsed, options->name))
+            continue;
+        if (options->argument || !turns_switch_off(text))
             store(parsed, options, text);
     }
 }
