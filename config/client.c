@@ -1,7 +1,6 @@
 #include "config/client.h"
 
 #include "config/identity.h"
-#include "config/source.h"
 
 #include <stdlib.h>
 
@@ -45,6 +44,15 @@ static enum status load(const struct source *source, struct client_config *confi
     return STATUS_OK;
 }
 
+enum status client_config_from_source(const struct source *source, struct client_config *config,
+                                      struct error *error) {
+    *config = (struct client_config){0};
+    enum status status = load(source, config, error);
+    if (status)
+        client_config_free(config);
+    return status;
+}
+
 enum status client_config_load(const char *path, struct client_config *config,
                                struct error *error) {
     struct value *options = value_new_record();
@@ -54,10 +62,7 @@ enum status client_config_load(const char *path, struct client_config *config,
     source_init(&source, options);
     value_free(options);
 
-    *config = (struct client_config){0};
-    enum status status = load(&source, config, error);
-    if (status)
-        client_config_free(config);
+    enum status status = client_config_from_source(&source, config, error);
     source_free(&source);
     return status;
 }

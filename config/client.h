@@ -2,6 +2,7 @@
  * broker. Loading writes and locks nothing, so a running gateway does not notice. */
 #pragma once
 
+#include "config/source.h"
 #include "mqtt/config.h"
 
 struct client_config {
@@ -17,4 +18,7 @@ struct client_config {
 /* The variables of `rfid2mqtt run` (RFID2MQTT_BROKER, _ID...) count as they do there, so `path` may
  * be NULL. An error's message begins with the file and the line, and calls for EXIT_USAGE. */
 enum status client_config_load(const char *path, struct client_config *config, struct error *error);
+/* The same, for a program that takes those variables as flags too. */
+enum status client_config_from_source(const struct source *source, struct client_config *config,
+                                      struct error *error);
 void client_config_free(struct client_config *config);
