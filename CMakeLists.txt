@@ -16,6 +16,7 @@ add_subdirectory(mqtt)
 add_subdirectory(config)
 add_subdirectory(gateway)
 add_subdirectory(packaging)
+add_subdirectory(dashboard)
 
 if(RFID2MQTT_TESTS)
     enable_testing()

@@ -1,0 +1,161 @@
+#include "dashboard/dashboard.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "config/json.h"
+#include "dashboard/listener.h"
+#include "dashboard/server.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#define SILENCE_CHECK_MS 1000
+#define IGNORED_WARNING_PAUSE_MS 600000
+/* So that a flood of messages leaves the browsers their turn. */
+#define MAX_EVENTS_IN_A_ROW 256
+
+struct dashboard {
+    struct link link;
+    struct server server;
+    int64_t silence_check_ms;
+    int64_t ignored_warning_ms;
+};
+
+/* False if it was of no use. `message` is NULL for an empty payload. */
+static bool take_parsed(struct dashboard *dashboard, const struct place *place, const char *leaf,
+                        const struct value *message) {
+    struct fleet *fleet = dashboard->link.fleet;
+    if (text_equal(leaf, "status"))
+        return fleet_take_status(fleet, place->gateway, *place->reader ? place->reader : NULL,
+                                 message, clock_mono_ms());
+    if (!value_is(message, VALUE_RECORD))
+        return false;
+    if (text_equal(leaf, "health"))
+        return fleet_take_health(fleet, place->gateway, message, clock_mono_ms());
+    if (text_equal(leaf, "reply"))
+        calls_take_reply(dashboard->server.calls, place, message);
+    else
+        streams_forward(dashboard->server.streams, place, leaf, message);
+    return true;
+}
+
+static void ignore(struct dashboard *dashboard, const char *topic) {
+    dashboard->link.ignored_messages++;
+    bool warns = clock_mono_ms() >= dashboard->ignored_warning_ms;
+    if (warns)
+        dashboard->ignored_warning_ms = clock_mono_ms() + IGNORED_WARNING_PAUSE_MS;
+    log_line(warns ? LOG_LEVEL_WARNING : LOG_LEVEL_DEBUG,
+             "ignored a message on %s: it is malformed, or past the dashboard's limits", topic);
+}
+
+static void take_message(struct dashboard *dashboard, const struct mqtt_event *event) {
+    struct bytes payload = event->message.payload;
+    struct place place;
+    const char *leaf = link_split_topic(&dashboard->link, event->message.topic, &place);
+    struct error unused;
+    struct value *message =
+        payload.size ? json_parse_message(payload, (size_t)MQTT_MAX_INBOUND_BYTES, &unused) : NULL;
+    bool readable = leaf && !event->too_large && (message || !payload.size);
+    if (!readable || !take_parsed(dashboard, &place, leaf, message))
+        ignore(dashboard, event->message.topic);
+    value_free(message);
+}
+
+static void take_event(struct dashboard *dashboard, const struct mqtt_event *event) {
+    if (event->type == MQTT_EVENT_MESSAGE) {
+        take_message(dashboard, event);
+    } else if (event->type == MQTT_EVENT_REFUSED) {
+        calls_take_refusal(dashboard->server.calls, event->context, event->fault->message);
+    } else if (event->type == MQTT_EVENT_LOST) {
+        fleet_doubt(dashboard->link.fleet);
+        calls_abandon(dashboard->server.calls, "the dashboard lost the broker");
+    }
+}
+
+static void take_events(struct dashboard *dashboard) {
+    waker_clear(&dashboard->link.waker);
+    struct mqtt_event event;
+    for (int i = 0; i < MAX_EVENTS_IN_A_ROW; i++) {
+        if (!mqtt_client_next(dashboard->link.client, &event))
+            return;
+        take_event(dashboard, &event);
+    }
+    waker_wake(&dashboard->link.waker);
+}
+
+/* Returns when the next turn is due. */
+static int64_t take_turn(struct dashboard *dashboard) {
+    struct server *server = &dashboard->server;
+    take_events(dashboard);
+    server_run(server);
+    int64_t now_ms = clock_mono_ms();
+    if (now_ms >= dashboard->silence_check_ms) {
+        fleet_check_silence(dashboard->link.fleet, now_ms);
+        dashboard->silence_check_ms = now_ms + SILENCE_CHECK_MS;
+    }
+    int64_t due_ms = clock_earlier(dashboard->silence_check_ms, calls_step(server->calls, now_ms));
+    due_ms = clock_earlier(due_ms, streams_step(server->streams, now_ms));
+    due_ms = clock_earlier(due_ms, server_deadline_ms(server, now_ms));
+    return clock_earlier(due_ms, mqtt_client_deadline_ms(dashboard->link.client));
+}
+
+static void serve(struct dashboard *dashboard, int signals) {
+    struct pollfd watched[] = {
+        {.fd = signals, .events = POLLIN},
+        {.fd = dashboard->link.waker.fd, .events = POLLIN},
+        {.fd = dashboard->server.fd, .events = POLLIN},
+    };
+    while (!watched[0].revents)
+        poll(watched, COUNT_OF(watched), clock_timeout_ms(take_turn(dashboard)));
+}
+
+/* Before any thread starts, so that all of them inherit the mask. */
+static int open_signals(void) {
+    signal(SIGPIPE, SIG_IGN);
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    return signalfd(-1, &signals, SFD_CLOEXEC);
+}
+
+/* The token is in the fragment, which browsers send to no server. One that was set stays secret. */
+static void print_link(const struct settings *settings, const struct listener *listener) {
+    const char *host = listener->is_wildcard ? "localhost" : settings->listen.host;
+    bool bracketed = strchr(host, ':');
+    printf("%s://%s%s%s:%d/%s%s\n", settings->tls_chain ? "https" : "http", bracketed ? "[" : "",
+           host, bracketed ? "]" : "", listener->port,
+           settings->token_is_generated ? "#token=" : "",
+           settings->token_is_generated ? settings->token : "");
+    fflush(stdout);
+    if (!listener->is_loopback && !settings->tls_chain)
+        log_warning("serving plain HTTP beyond loopback, where the token can be overheard; "
+                    "use --tls-cert, or a proxy with TLS");
+}
+
+int dashboard_run(const struct settings *settings, struct error *error) {
+    struct listener listener;
+    if (listener_open(&listener, &settings->listen, error))
+        return EXIT_FAILED;
+    int signals = open_signals();
+    struct dashboard dashboard = {0};
+    link_open(&dashboard.link, settings);
+    enum status status = server_start(&dashboard.server, &dashboard.link, listener.fd, error);
+    if (status == STATUS_OK) {
+        print_link(settings, &listener);
+        serve(&dashboard, signals);
+    }
+    server_stop(&dashboard.server);
+    link_close(&dashboard.link);
+    close(signals);
+    if (status == STATUS_OK)
+        return EXIT_DONE;
+    return status == STATUS_INVALID_ARGUMENT ? EXIT_USAGE : EXIT_FAILED;
+}

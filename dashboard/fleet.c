@@ -1,0 +1,342 @@
+#include "dashboard/fleet.h"
+
+#include "base/hash.h"
+#include "base/json_writer.h"
+#include "base/memory.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+
+#define SILENT_AFTER_PERIODS 3
+#define SILENT_GRACE_MS 5000
+#define MAX_HEALTH_S 86400
+/* A reader's status can overtake a health message that was written before it was added. */
+#define FORGET_AFTER_MISSES 2
+
+enum state {
+    STATE_UNKNOWN,
+    STATE_ONLINE,
+    STATE_OFFLINE,
+    STATE_SILENT,
+    STATE_REMOVED
+};
+
+static const char *const state_names[] = {
+    [STATE_UNKNOWN] = "unknown", [STATE_ONLINE] = "online", [STATE_OFFLINE] = "offline",
+    [STATE_SILENT] = "silent",   [STATE_REMOVED] = NULL,
+};
+
+/* What a status leaves out of these is no longer so. */
+static const char *const passing_keys[] = {"inventory", "mode", "error", "truncated"};
+/* What still holds of a gateway or reader that is not heard. */
+static const char *const lasting_keys[] = {"version", "groups", "driver",
+                                           "model",   "serial", "firmware"};
+
+struct reader {
+    char *name;
+    struct value *fields; /* has "stream" */
+    unsigned misses;
+};
+
+struct gateway {
+    char *name;
+    uint64_t name_hash;
+    uint64_t serial;
+    enum state state;
+    struct value *fields;
+    int64_t heard_ms;
+    struct reader *readers;
+    size_t reader_count;
+};
+
+struct fleet {
+    struct gateway *gateways;
+    size_t count;
+    size_t reader_count;
+    uint64_t serial;
+};
+
+struct fleet *fleet_new(void) {
+    return memory_new(sizeof(struct fleet));
+}
+
+static void remove_reader(struct fleet *fleet, struct gateway *gateway, struct reader *reader) {
+    free(reader->name);
+    value_free(reader->fields);
+    *reader = gateway->readers[--gateway->reader_count];
+    fleet->reader_count--;
+}
+
+static void remove_gateway(struct fleet *fleet, struct gateway *gateway) {
+    while (gateway->reader_count)
+        remove_reader(fleet, gateway, &gateway->readers[gateway->reader_count - 1]);
+    value_replace(gateway->fields, value_new_record());
+    gateway->state = STATE_REMOVED;
+}
+
+static void free_gateway(struct fleet *fleet, struct gateway *gateway) {
+    remove_gateway(fleet, gateway);
+    free(gateway->readers);
+    value_free(gateway->fields);
+    free(gateway->name);
+}
+
+void fleet_free(struct fleet *fleet) {
+    for (size_t i = 0; i < fleet->count; i++)
+        free_gateway(fleet, &fleet->gateways[i]);
+    free(fleet->gateways);
+    free(fleet);
+}
+
+static struct gateway *find_gateway(const struct fleet *fleet, const char *name) {
+    uint64_t hash = hash_bytes(0, bytes_of_text(name));
+    for (size_t i = 0; i < fleet->count; i++) {
+        struct gateway *gateway = &fleet->gateways[i];
+        if (gateway->name_hash == hash && text_equal(gateway->name, name))
+            return gateway;
+    }
+    return NULL;
+}
+
+static struct gateway *free_slot(struct fleet *fleet) {
+    if (fleet->count < FLEET_MAX_GATEWAYS) {
+        fleet->gateways = memory_resize(fleet->gateways, fleet->count + 1, sizeof(struct gateway));
+        return &fleet->gateways[fleet->count++];
+    }
+    for (size_t i = 0; i < fleet->count; i++) {
+        if (fleet->gateways[i].state == STATE_REMOVED) {
+            free_gateway(fleet, &fleet->gateways[i]);
+            return &fleet->gateways[i];
+        }
+    }
+    return NULL;
+}
+
+/* Finds or adds it, and counts it as changed. NULL if the fleet is full. */
+static struct gateway *touch_gateway(struct fleet *fleet, const char *name) {
+    struct gateway *gateway = find_gateway(fleet, name);
+    if (!gateway) {
+        gateway = free_slot(fleet);
+        if (!gateway)
+            return NULL;
+        *gateway = (struct gateway){
+            .name = text_copy(name),
+            .name_hash = hash_bytes(0, bytes_of_text(name)),
+            .fields = value_new_record(),
+        };
+    }
+    if (gateway->state == STATE_REMOVED)
+        gateway->state = STATE_UNKNOWN;
+    gateway->serial = ++fleet->serial;
+    return gateway;
+}
+
+static struct reader *find_reader(const struct gateway *gateway, const char *name) {
+    for (size_t i = 0; i < gateway->reader_count; i++) {
+        if (text_equal(gateway->readers[i].name, name))
+            return &gateway->readers[i];
+    }
+    return NULL;
+}
+
+/* NULL if there is no room for it. */
+static struct reader *touch_reader(struct fleet *fleet, struct gateway *gateway, const char *name) {
+    struct reader *reader = find_reader(gateway, name);
+    if (reader) {
+        reader->misses = 0;
+        return reader;
+    }
+    if (gateway->reader_count == FLEET_MAX_READERS || fleet->reader_count == FLEET_MAX_ALL_READERS)
+        return NULL;
+    gateway->readers = memory_resize(gateway->readers, gateway->reader_count + 1, sizeof *reader);
+    reader = &gateway->readers[gateway->reader_count++];
+    *reader = (struct reader){.name = text_copy(name), .fields = value_new_record()};
+    fleet->reader_count++;
+    return reader;
+}
+
+static bool is_fit(const struct value *fields) {
+    return value_text(fields, "state", NULL) && json_size(fields) <= FLEET_MAX_RECORD_BYTES;
+}
+
+static bool same_stream(const struct value *a, const struct value *b) {
+    return text_equal(value_text(a, "stream", NULL), value_text(b, "stream", NULL));
+}
+
+/* A status has no counters, so those of the same stream's last health stay. */
+static void merge_status(struct value *fields, const struct value *status) {
+    for (size_t i = 0; i < COUNT_OF(passing_keys); i++)
+        value_free(value_take(fields, passing_keys[i]));
+    bool goes_on = same_stream(fields, status);
+    value_put_all(fields, status);
+    if (!goes_on || !is_fit(fields))
+        value_replace(fields, value_copy(status));
+}
+
+static void clear_status(struct fleet *fleet, const char *name, const char *reader_name) {
+    struct gateway *gateway = find_gateway(fleet, name);
+    if (!gateway)
+        return;
+    struct reader *reader = reader_name ? find_reader(gateway, reader_name) : NULL;
+    if (reader)
+        remove_reader(fleet, gateway, reader);
+    if (!reader_name || (!gateway->reader_count && !gateway->fields->count))
+        remove_gateway(fleet, gateway);
+    gateway->serial = ++fleet->serial;
+}
+
+bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char *reader_name,
+                       const struct value *status, int64_t now_ms) {
+    if (!status) {
+        clear_status(fleet, gateway_name, reader_name);
+        return true;
+    }
+    struct gateway *gateway = is_fit(status) ? touch_gateway(fleet, gateway_name) : NULL;
+    if (!gateway)
+        return false;
+    if (reader_name) {
+        struct reader *reader = touch_reader(fleet, gateway, reader_name);
+        if (reader)
+            merge_status(reader->fields, status);
+        return reader != NULL;
+    }
+    merge_status(gateway->fields, status);
+    bool online = text_equal(value_text(status, "state", NULL), "online");
+    gateway->state = online ? STATE_ONLINE : STATE_OFFLINE;
+    gateway->heard_ms = now_ms;
+    return true;
+}
+
+/* Where the broker retains nothing, or a clearing was missed, only health tells of a removal. */
+static void forget_missing_readers(struct fleet *fleet, struct gateway *gateway) {
+    for (size_t i = gateway->reader_count; i-- > 0;) {
+        if (gateway->readers[i].misses++ >= FORGET_AFTER_MISSES)
+            remove_reader(fleet, gateway, &gateway->readers[i]);
+    }
+}
+
+static bool take_readers(struct fleet *fleet, struct gateway *gateway, const struct value *all) {
+    bool complete = true;
+    for (size_t i = 0; i < all->count; i++) {
+        const struct value *fields = all->items[i];
+        bool usable = text_is_name(fields->key) && is_fit(fields);
+        struct reader *reader = usable ? touch_reader(fleet, gateway, fields->key) : NULL;
+        complete = complete && reader;
+        if (!reader)
+            continue;
+        value_replace(reader->fields, value_copy(fields));
+        const struct value *stream = value_get(gateway->fields, "stream");
+        if (stream)
+            value_put(reader->fields, "stream", value_copy(stream));
+    }
+    return complete;
+}
+
+bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const struct value *health,
+                       int64_t now_ms) {
+    if (!value_is(health, VALUE_RECORD))
+        return false;
+    struct value *fields = value_copy(health);
+    struct value *readers = value_take(fields, "readers");
+    value_free(value_take(fields, "part"));
+    value_free(value_take(fields, "parts"));
+    struct gateway *gateway = is_fit(fields) ? touch_gateway(fleet, gateway_name) : NULL;
+    if (!gateway) {
+        value_free(readers);
+        value_free(fields);
+        return false;
+    }
+    value_replace(gateway->fields, fields);
+    gateway->state = STATE_ONLINE;
+    gateway->heard_ms = now_ms;
+    bool complete = true;
+    if (value_is(readers, VALUE_RECORD)) {
+        complete = take_readers(fleet, gateway, readers);
+        if (value_int(health, "part", 1) == value_int(health, "parts", 1))
+            forget_missing_readers(fleet, gateway);
+    }
+    value_free(readers);
+    return complete;
+}
+
+static void change_state(struct fleet *fleet, struct gateway *gateway, enum state state) {
+    gateway->state = state;
+    gateway->serial = ++fleet->serial;
+}
+
+void fleet_doubt(struct fleet *fleet) {
+    for (size_t i = 0; i < fleet->count; i++) {
+        if (fleet->gateways[i].state != STATE_REMOVED)
+            change_state(fleet, &fleet->gateways[i], STATE_UNKNOWN);
+    }
+}
+
+void fleet_check_silence(struct fleet *fleet, int64_t now_ms) {
+    for (size_t i = 0; i < fleet->count; i++) {
+        struct gateway *gateway = &fleet->gateways[i];
+        int64_t health_s = value_int(gateway->fields, "health_s", 0);
+        if (gateway->state != STATE_ONLINE || health_s <= 0 || health_s > MAX_HEALTH_S)
+            continue;
+        if (now_ms - gateway->heard_ms > SILENT_AFTER_PERIODS * health_s * 1000 + SILENT_GRACE_MS)
+            change_state(fleet, gateway, STATE_SILENT);
+    }
+}
+
+const char *fleet_state_of(const struct fleet *fleet, const char *name) {
+    const struct gateway *gateway = find_gateway(fleet, name);
+    return gateway ? state_names[gateway->state] : NULL;
+}
+
+size_t fleet_slots(const struct fleet *fleet) {
+    return fleet->count;
+}
+
+uint64_t fleet_serial(const struct fleet *fleet) {
+    return fleet->serial;
+}
+
+uint64_t fleet_serial_at(const struct fleet *fleet, size_t slot) {
+    return fleet->gateways[slot].serial;
+}
+
+const char *fleet_name_at(const struct fleet *fleet, size_t slot) {
+    return fleet->gateways[slot].name;
+}
+
+static struct value *copy_lasting(const struct value *fields) {
+    struct value *copy = value_new_record();
+    for (size_t i = 0; i < COUNT_OF(lasting_keys); i++) {
+        const struct value *item = value_get(fields, lasting_keys[i]);
+        if (item)
+            value_put(copy, lasting_keys[i], value_copy(item));
+    }
+    return copy;
+}
+
+static struct value *describe_reader(const struct gateway *gateway, const struct reader *reader) {
+    bool holds = gateway->state == STATE_ONLINE && same_stream(gateway->fields, reader->fields);
+    struct value *record = holds ? value_copy(reader->fields) : copy_lasting(reader->fields);
+    if (!holds)
+        value_put_text(record, "state", "unknown");
+    else if (!text_equal(value_text(record, "state", NULL), "online"))
+        value_free(value_take(record, "reads_per_s"));
+    return record;
+}
+
+struct value *fleet_describe_at(const struct fleet *fleet, size_t slot, int64_t now_ms) {
+    const struct gateway *gateway = &fleet->gateways[slot];
+    if (gateway->state == STATE_REMOVED)
+        return NULL;
+    bool online = gateway->state == STATE_ONLINE;
+    struct value *record = online ? value_copy(gateway->fields) : copy_lasting(gateway->fields);
+    value_put_text(record, "gateway", gateway->name);
+    value_put_text(record, "state", state_names[gateway->state]);
+    if (value_get(gateway->fields, "health_s"))
+        value_put_int(record, "heard_s_ago", (now_ms - gateway->heard_ms) / 1000);
+    struct value *readers = value_put(record, "readers", value_new_record());
+    for (size_t i = 0; i < gateway->reader_count; i++) {
+        const struct reader *reader = &gateway->readers[i];
+        value_put(readers, reader->name, describe_reader(gateway, reader));
+    }
+    return record;
+}

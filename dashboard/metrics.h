@@ -1,0 +1,8 @@
+/* The whole fleet in Prometheus's text format. */
+#pragma once
+
+#include "dashboard/link.h"
+
+#define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
+
+void metrics_write(const struct link *link, struct buffer *out);

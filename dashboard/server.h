@@ -1,0 +1,21 @@
+/* The HTTP server and its routes. It has no thread: its owner polls `fd`, and runs it. */
+#pragma once
+
+#include "dashboard/calls.h"
+#include "dashboard/streams.h"
+
+struct server {
+    struct link *link;
+    struct streams *streams;
+    struct calls *calls;
+    struct MHD_Daemon *daemon;
+    int fd;
+};
+
+/* Takes over the listening socket. The server must stay where it is. */
+enum status server_start(struct server *server, struct link *link, int listening_fd,
+                         struct error *error);
+/* Call whatever came of server_start(). */
+void server_stop(struct server *server);
+void server_run(struct server *server);
+int64_t server_deadline_ms(const struct server *server, int64_t now_ms);
