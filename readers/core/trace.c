@@ -53,7 +53,7 @@ void trace_record(struct trace *trace, const char *port, bool is_sent, struct by
             buffer_add_hex(&line, bytes_slice(bytes, i, 1));
     }
     buffer_add_u8(&line, '\n');
-    bool fits = (trace->size += line.size) <= (size_t)MAX_TRACE_MB << 20;
+    bool fits = atomic_fetch_add(&trace->size, line.size) + line.size <= (size_t)MAX_TRACE_MB << 20;
     if (!(fits && file_write_all(trace->fd, buffer_bytes(&line))) &&
         !atomic_exchange(&trace->has_ended, true))
         log_warning("the trace ends here: it cannot be written, or has reached %d MB",
