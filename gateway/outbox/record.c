@@ -168,7 +168,7 @@ static bool read_tag(struct cursor *body, struct record *record) {
     tag->phase_raw = (flags & FLAG_PHASE) ? (uint32_t)cursor_varint(body) : 0;
     tag->antennas = (flags & FLAG_ANTENNAS) ? (uint16_t)cursor_varint(body) : 0;
     uint64_t protocol = (flags & FLAG_PROTOCOL) ? cursor_varint(body) : PROTOCOL_GEN2;
-    if (body->overrun || protocol > PROTOCOL_GB || !is_time(seen_for_ms))
+    if (body->overrun || protocol > PROTOCOL_GB || tag->count == 0 || !is_time(seen_for_ms))
         return false;
     tag->protocol = (enum air_protocol)protocol;
     record->has_last_seen = flags & FLAG_LAST_SEEN;

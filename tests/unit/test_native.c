@@ -147,6 +147,17 @@ static void a_record_cut_anywhere_is_refused(void **state) {
     buffer_free(&whole);
 }
 
+static void a_record_of_no_reads_is_refused(void **state) {
+    (void)state;
+    struct record record;
+    /* Length, time, the flag of a count, an EPC of one byte, and the count. */
+    struct cursor two = cursor_over(BYTES(5, 0, 0x20, 1, 0xE2, 2));
+    struct cursor none = cursor_over(BYTES(5, 0, 0x20, 1, 0xE2, 0));
+    assert_true(record_read(&two, KIND_TAGS, 0, 0, &record));
+    assert_int_equal(record.tag.count, 2);
+    assert_false(record_read(&none, KIND_TAGS, 0, 0, &record));
+}
+
 static void health_is_spread_over_parts_that_fit(void **state) {
     (void)state;
     struct value *health = parse(bytes_of_text("{\"uptime_s\":5,\"readers\":{}}"));
@@ -205,6 +216,7 @@ int main(void) {
         cmocka_unit_test(every_shape_of_report_reads_as_report_describe_has_it),
         cmocka_unit_test(a_payload_is_filled_and_never_passes_its_limit),
         cmocka_unit_test(a_record_cut_anywhere_is_refused),
+        cmocka_unit_test(a_record_of_no_reads_is_refused),
         cmocka_unit_test(health_is_spread_over_parts_that_fit),
         cmocka_unit_test(state_that_is_too_large_loses_its_largest_field),
         cmocka_unit_test(a_reply_that_is_too_large_says_so_under_its_id),
