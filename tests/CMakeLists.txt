@@ -31,3 +31,5 @@ foreach(source ${benches})
     set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name}
                           RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bench")
 endforeach()
+
+add_subdirectory(fuzz)

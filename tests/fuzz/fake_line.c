@@ -1,0 +1,88 @@
+#include "tests/fuzz/fake_line.h"
+
+#include "base/memory.h"
+#include "tests/fuzz/fuzz.h"
+
+#include <stdlib.h>
+
+#define MAX_FRAMES_AN_ANSWER 5
+#define START_MS 1000000
+
+static int64_t now_ms;
+
+int64_t __wrap_clock_mono_ms(void);
+int __wrap_clock_timeout_ms(int64_t deadline_ms);
+enum status __wrap_line_receive(struct line *line, int64_t deadline_ms, struct error *error);
+enum status __wrap_line_send(struct line *line, struct bytes frame, uint32_t standing_password,
+                             struct error *error);
+
+void fake_line_init(struct fake_line *fake, struct bytes answers) {
+    *fake = (struct fake_line){.line = {.port = "fake", .link = CLOSED_LINK},
+                               .answers = cursor_over(answers)};
+    fake->line.link.is_tcp = true;
+    now_ms = START_MS;
+}
+
+int64_t __wrap_clock_mono_ms(void) {
+    return now_ms;
+}
+
+int __wrap_clock_timeout_ms(int64_t deadline_ms) {
+    return deadline_ms > now_ms ? (int)clock_earlier(deadline_ms - now_ms, INT32_MAX) : 0;
+}
+
+/* Moves the waiting bytes to a block of their exact size, so that a frame which is used after its
+ * time, or read past its end, is caught. */
+static void move_input(struct framer *framer) {
+    framer_reserve(framer, 0);
+    struct buffer *input = &framer->input;
+    uint8_t *moved = memory_copy(input->data, input->size);
+    free(input->data);
+    *input = (struct buffer){moved, input->size, input->size};
+}
+
+enum status __wrap_line_receive(struct line *line, int64_t deadline_ms, struct error *error) {
+    (void)error;
+    REQUIRE(deadline_ms != NEVER);
+    move_input(&line->framer);
+    if (line->is_idle && deadline_ms > now_ms)
+        now_ms = deadline_ms;
+    line->is_idle = true;
+    return STATUS_OK;
+}
+
+/* It is the first byte in which requests of two codes differ. */
+static uint8_t code_of_request(const struct driver *driver, struct bytes request) {
+    void *state = driver_state_new(driver, NULL);
+    struct buffer two = {0};
+    driver->encode(state, 1, 1, NO_BYTES, &two);
+    driver->encode(state, 1, 2, NO_BYTES, &two);
+    size_t at = 0;
+    while (two.data[at] == two.data[two.size / 2 + at])
+        at++;
+    buffer_free(&two);
+    free(state);
+    return request.data[at];
+}
+
+enum status __wrap_line_send(struct line *line, struct bytes frame, uint32_t standing_password,
+                             struct error *error) {
+    (void)standing_password;
+    struct cursor *answers = &((struct fake_line *)line)->answers;
+    const struct driver *driver = line->readers->driver;
+    if (!answers->rest.size)
+        return error_set(error, STATUS_OFFLINE, "the link is lost");
+    for (unsigned left = cursor_u8(answers) % (MAX_FRAMES_AN_ANSWER + 1); left > 0; left--) {
+        struct buffer body = {0};
+        if (cursor_u8(answers) % 2 == 0)
+            buffer_add_u8(&body, code_of_request(driver, frame));
+        buffer_add_bytes(&body, take_piece(answers));
+        add_reply(driver, buffer_bytes(&body), &line->framer.input);
+        buffer_free(&body);
+    }
+    move_input(&line->framer);
+    now_ms++;
+    line->arrived = (struct stamp){now_ms, now_ms};
+    line->is_idle = false;
+    return STATUS_OK;
+}

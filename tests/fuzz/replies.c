@@ -1,0 +1,161 @@
+/* What drivers make of a reader's replies: identification, settings, inventory and operations.
+ * The input is a JSON object, a NUL, and the answers of fake_line.h. The object has a `reader`
+ * block, and either a command's `op` and `args` or the `step` to take. */
+#include "tests/fuzz/fake_line.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "config/json.h"
+#include "readers/registry.h"
+#include "readers/worker/catalog.h"
+#include "readers/worker/station.h"
+#include "tests/fuzz/fuzz.h"
+
+#include <string.h>
+
+/* Callers pass `error->code` on, so it must be the status. */
+static bool succeeded(enum status status, struct error *error) {
+    if (status) {
+        REQUIRE(error->code == status);
+        require_explained(error);
+    }
+    *error = (struct error){0};
+    return status == STATUS_OK;
+}
+
+static void identify(struct reader *reader, struct error *error) {
+    const struct driver *driver = reader->driver;
+    struct reader_identity *identity = &reader->identity;
+    if (succeeded(driver->identify(reader, identity, error), error) && driver->take_over)
+        succeeded(driver->take_over(reader, identity, error), error);
+    REQUIRE(strlen(identity->model) < sizeof identity->model);
+    REQUIRE(strlen(identity->firmware) < sizeof identity->firmware);
+    REQUIRE(strlen(identity->serial) < sizeof identity->serial);
+    REQUIRE(identity->antennas >= 0 && identity->antennas <= MAX_ANTENNAS);
+}
+
+static void apply_settings(struct reader *reader, struct error *error) {
+    for (const struct setting_group *group = reader->driver->settings; group->keys[0].key;
+         group++) {
+        if (!setting_group_is_in(group, reader->settings))
+            continue;
+        struct value *wanted = value_new_record();
+        for (size_t i = 0; i < setting_group_size(group); i++) {
+            const struct value *item = value_get(reader->settings, group->keys[i].key);
+            if (item)
+                value_put(wanted, item->key, value_copy(item));
+        }
+        struct value *current = value_new_record();
+        if ((!group->get || succeeded(group->get(reader, current, error), error)) && group->set)
+            succeeded(group->set(reader, wanted, current, error), error);
+        value_free(require_publishable(current));
+        value_free(current);
+        value_free(wanted);
+    }
+}
+
+static void take_inventory(struct reader *reader, struct error *error) {
+    const struct driver *driver = reader->driver;
+    const struct inventory_plan *plan = &reader->plan;
+    if (!succeeded(driver->prepare(reader, plan, error), error))
+        return;
+    if (plan->mode != MODE_STREAM) {
+        while (succeeded(driver->round(reader, plan, error), error))
+            continue;
+    } else if (succeeded(driver->stream_start(reader, plan, error), error)) {
+        if (driver->stream_check)
+            succeeded(driver->stream_check(reader, error), error);
+        succeeded(driver->stream_stop(reader, error), error);
+    }
+}
+
+static void sense(struct reader *reader, struct error *error) {
+    const struct driver *driver = reader->driver;
+    if (driver->read_pins)
+        succeeded(driver->read_pins(reader, &(unsigned){0}, error), error);
+    if (driver->read_temperature)
+        succeeded(driver->read_temperature(reader, &(int){0}, error), error);
+    if (driver->reboot)
+        succeeded(driver->reboot(reader, error), error);
+}
+
+/* These need a worker, and reach the driver only through the steps above. */
+static bool is_workers_own(const struct operation *operation) {
+    const struct operation *common = common_operations;
+    while (common->name && common != operation)
+        common++;
+    return common->name;
+}
+
+static void run_operation(struct reader *reader, const struct value *script, struct error *error) {
+    struct checked_request request;
+    if (!succeeded(catalog_check(reader->driver, value_text(script, "op", ""),
+                                 value_get(script, "args"), &request, error),
+                   error))
+        return;
+    const struct operation *operation = request.operation;
+    struct call call = {reader, operation, request.args, value_new_record(), error};
+    if (!is_workers_own(operation) &&
+        succeeded(operation->run ? operation->run(&call) : operation_run_regular(&call), error))
+        value_free(require_publishable(call.result));
+    value_free(call.result);
+    value_free(request.args);
+}
+
+static void take_tag(void *context, struct tag_report *report) {
+    (void)context;
+    require_sound_report(report);
+    struct value *record = value_new_record();
+    report_describe(report, record);
+    value_free(record);
+}
+
+static void follow_script(struct reader *reader, const struct value *script) {
+    static const struct {
+        const char *name;
+        void (*take)(struct reader *reader, struct error *error);
+    } steps[] = {{"identify", identify},
+                 {"settings", apply_settings},
+                 {"inventory", take_inventory},
+                 {"sense", sense}};
+    struct error error = {0};
+    const struct value *names = value_get(script, "step");
+    for (size_t at = 0; at < value_count(names); at++)
+        for (size_t i = 0; i < COUNT_OF(steps); i++)
+            if (text_equal(value_as_text(value_at(names, at), NULL), steps[i].name))
+                steps[i].take(reader, &error);
+    if (value_get(script, "op"))
+        run_operation(reader, script, &error);
+}
+
+static void converse(const struct reader_config *config, const struct value *script,
+                     struct bytes answers) {
+    struct fake_line fake;
+    struct reader reader;
+    fake_line_init(&fake, answers);
+    reader_init(&reader, &fake.line, config, &(struct reader_owner){.sink.tag = take_tag});
+    fake.line.readers = &reader;
+    reader_use_driver(&reader, config->driver);
+    value_put_all(reader.settings, config->settings);
+    struct error error;
+    if (!settings_check(reader.driver, reader.settings, "", &error) &&
+        !reader_config_plan(config, reader.driver, reader.settings, false, &reader.plan, &error))
+        follow_script(&reader, script);
+    reader_free(&reader);
+    framer_free(&fake.line.framer);
+    buffer_free(&fake.line.request);
+}
+
+void fuzz_replies(struct bytes input) {
+    struct cursor cursor = cursor_over(input);
+    struct error error;
+    struct value *script = json_parse_message(take_section(&cursor), SIZE_MAX, &error);
+    struct value *block = value_get(script, "reader");
+    struct reader_config *config = NULL;
+    if (value_is(block, VALUE_RECORD) && !param_check(reader_keys, block, "", &error))
+        config = registry_load_reader("door", block, &error);
+    if (config && config->driver)
+        converse(config, script, cursor.rest);
+    reader_config_free(config);
+    value_free(script);
+}

@@ -1,0 +1,215 @@
+"""Writes a fuzz target's seeds and dictionary: seeds.py PROGRAM TARGET FOLDER.
+
+They come from the program's own tables, the example configurations and the manuals' layouts, so
+they keep up with the code. Each target's source says how it reads its input.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "config" / "examples"
+EPC = "3074257BF7194E4000001A85"
+# The code and data of one tag report.
+TAG_FRAMES = {
+    "r600": f"89 84 3000 {EPC} 48",
+    "mu": f"89 01 3000 {EPC} E60DF4B2 0DF638",
+    "d840": f"EE 00 01 0C {EPC} 48",
+    "uhfreader18": f"01 01 01 0C {EPC}",
+    "rf1y": f"01 00 01CB01 3000 {EPC}",
+    "qr4431": f"01 00 01 01 06 3000 {EPC} 0000",
+}
+JSON_WORDS = ["null", "true", "false", "{}", "[]", "-1", "0.5", "1e99", "4294967296",
+              "9223372036854775807", "\\u0000", "\\ud83d\\ude00", "/*", "*/", "//", "${A:-1}"]
+TEXTS = {"port": "/dev/ttyUSB0", "url": "mqtts://broker.example.com", "driver": "auto"}
+
+
+def describe(program, *words):
+    return json.loads(subprocess.run([program, "describe", *words], check=True,
+                                     capture_output=True).stdout)
+
+
+def descriptions(program):
+    return [describe(program, "--driver", driver) for driver in TAG_FRAMES]
+
+
+def example(row, whole):
+    """A value that the row takes. Records have their optional keys only if `whole`."""
+    least = row.get("min", 0)
+    if "default" in row:
+        return row["default"]
+    if "choices" in row:
+        return row["choices"][-1]
+    if "fields" in row:
+        return record(row["fields"], whole)
+    if row["type"] == "list":
+        return [example(row["item"], whole)] * max(least, 1)
+    if "item" in row:
+        return {"door": example(row["item"], whole)}
+    if row["type"] == "hex":
+        return "A5" * max(least, row.get("multiple", 1))
+    if row["type"] == "text":
+        return TEXTS.get(row.get("name"), "a" * max(least, 1))
+    return True if row["type"] == "boolean" else least
+
+
+def record(rows, whole):
+    return {row["name"]: example(row, whole) for row in rows if whole or row.get("required")}
+
+
+def each_key(rows):
+    """For each key at any depth, the smallest record that has it."""
+    for row in rows:
+        inner = row.get("item", row)
+        if "fields" not in inner:
+            values = row.get("choices") or [example(row, True)]
+        elif inner is row:
+            values = each_key(row["fields"])
+        else:
+            values = [[one] if row["type"] == "list" else {"door": one}
+                      for one in each_key(inner["fields"])]
+        yield from ({**record(rows, False), row["name"]: value} for value in values)
+
+
+def words_in(tables):
+    """The names and choices in described tables, as JSON."""
+    if isinstance(tables, dict):
+        yield from map(json.dumps, tables.get("choices", []))
+        if "name" in tables and "type" in tables:
+            yield f'"{tables["name"]}":{as_json(example(tables, False)).decode()},'
+        tables = list(tables.values())
+    for inner in tables if isinstance(tables, list) else []:
+        yield from words_in(inner)
+
+
+def as_json(value):
+    return json.dumps(value, separators=(",", ":")).encode()
+
+
+def piece(data):
+    return bytes([len(data)]) + data
+
+
+def codes_of(operation):
+    return bytes.fromhex("".join(operation["codes"]))
+
+
+def frames(program, driver):
+    tag = bytes.fromhex(TAG_FRAMES[driver])
+    codes = {code for op in describe(program, "--driver", driver)["ops"] for code in codes_of(op)}
+    return [bytes([7, code, 1]) + piece(bytes([code]) + tag[1:]) + b"\0\2\xA0\xEE\1" + piece(tag)
+            for code in sorted(codes)], []
+
+
+def capture(_):
+    texts = ["A0 03 FF 72 EC\r\n", "{0xA0, 0x3}, // ask\n", "00000000  a0 03 ff  |...|\n",
+             "00000000: a003 ff72  ...r\n", "2026-12-25T08:30:00.131Z /dev/ttyUSB0 < A0 05\n"]
+    return ([text.encode(code) for text in texts for code in ("utf-8-sig", "ascii", "utf-16")],
+            [" < ", " > ", "**", ": ", "  |", "0x", "\\x", "+01:00"])
+
+
+def epc(_):
+    tail = bytes.fromhex(EPC)[1:]
+    return [bytes([header]) + tail.ljust(size - 1, b"\0")
+            for header in range(0x2C, 0x3A) for size in (12, 22, 26)], []
+
+
+def records(_):
+    def text(value):
+        return piece(value.encode())
+
+    def packed(**fields):
+        return b"m" + bytes([len(fields)]) + b"".join(text(key) + fields[key] for key in fields)
+
+    tag = piece(bytes.fromhex(EPC))
+    bodies = [b"\x03" + tag + b"\x80\x60\x01",
+              packed(type=b"s" + text("pass_tags"), tags=b"l\1" + packed(epc=b"b" + tag)),
+              packed(type=b"s" + text("departed"), epc=b"b" + tag, zone=b"s" + text("inside"),
+                     last_seen=b"s" + text("2026-12-25T08:30:00.123Z"))]
+    return ([bytes([kind, switches, 0x40, 0, 100, 2]) + 2 * piece(b"\2" + body)
+             for kind, body in enumerate(bodies) for switches in (6, 7)],
+            [text(key).decode() for key in ("uid", "pc", "protocol", "gs1", "first_seen", "seq")])
+
+
+def overlays(program):
+    """Documents that set one key each, and the words in their tables."""
+    keys = json.loads(subprocess.run([program, "check", "--keys"], check=True,
+                                     capture_output=True).stdout)
+    documents = list(each_key(keys))
+    drivers = descriptions(program)
+    for driver in drivers:
+        documents += [{"readers": {"door": {"driver": driver["driver"], "port": TEXTS["port"],
+                                            block: one}}}
+                      for block in ("settings", "options") for one in each_key(driver[block])]
+    tables = [keys] + [[driver["settings"], driver["options"]] for driver in drivers]
+    return documents, [*words_in(tables), *JSON_WORDS, "tcp://", "ws://", "..", '"********"']
+
+
+def config(program):
+    documents, words = overlays(program)
+    return ([path.read_bytes() for path in sorted(EXAMPLES.glob("*.json"))] +
+            [as_json({"mqtt": {"url": TEXTS["url"]}, **one}) for one in documents] +
+            ['{"mqtt": {}}'.encode("utf-16")], words)
+
+
+def remote(program):
+    documents, words = overlays(program)
+    moves = [{"mqtt": {"url": "wss://other.example.com"}}, {"readers": None}, {"mqtt": None}, {}]
+    return [as_json(moves[i % len(moves)]) + b"\0" + as_json(one) + b"\0{}"
+            for i, one in enumerate(documents)], words
+
+
+def commands(program):
+    operations = [op for driver in descriptions(program) for op in driver["ops"]]
+    return ([as_json({"id": 1, "op": op["name"], "args": record(op["args"], whole)}) + bytes(24)
+             for op in operations for whole in (False, True)],
+            [*words_in([op["args"] for op in operations]), *JSON_WORDS, '"timeout_ms":1,',
+             '"reader":"door",', '"expires":"2026-12-25T08:30:00+01:00",'])
+
+
+def scripts_for(driver):
+    reader = {"driver": driver["driver"], "port": TEXTS["port"]}
+    yield from ({"reader": reader, "step": step} for step in ("identify", "sense"))
+    for settings in each_key(driver["settings"]):
+        yield {"reader": {**reader, "settings": settings}, "step": ["settings", "inventory"]}
+    for mode in driver["modes"]:
+        for more in ({}, {"tid": True}, {"protocol": "6b"}, {"protocol": "gb"},
+                     {"read": {"bank": "user", "word": 0, "words": 2}}):
+            yield {"reader": {**reader, "inventory": {"mode": mode, **more}}, "step": "inventory"}
+    for op in driver["ops"]:
+        args = record(op["args"], False)
+        if any(row["name"] == "epc" for row in op["args"]):
+            args["epc"] = EPC
+        yield {"reader": reader, "op": op["name"], "args": args}
+
+
+def replies(program):
+    drivers = descriptions(program)
+    seeds = []
+    for driver in drivers:
+        tag = bytes.fromhex(TAG_FRAMES[driver["driver"]])
+        done = b"\x10" if driver["driver"] in ("r600", "mu") else b"\0"
+        answers = [b"\1\0" + piece(done), b"\1\0" + piece(bytes([0, 1] * 8)),
+                   b"\2\1" + piece(tag) + b"\0" + piece(bytes(7))]
+        seeds += [as_json(script) + b"\0" + answer * 6
+                  for script in scripts_for(driver) for answer in answers]
+    return seeds, list(words_in(drivers))
+
+
+def main():
+    program, target, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
+    makers = {maker.__name__: maker
+              for maker in (capture, commands, config, epc, records, remote, replies)}
+    seeds, words = makers[target](program) if target in makers else frames(program, target)
+    (folder / "seeds").mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(dict.fromkeys(seeds)):
+        (folder / "seeds" / str(number)).write_bytes(seed)
+    # libFuzzer wants at least one word, and takes none over 64 bytes.
+    entries = {word.encode()[:64] for word in words} | {bytes.fromhex(EPC)}
+    (folder / "dictionary").write_text("".join(
+        '"' + "".join(f"\\x{byte:02x}" for byte in entry) + '"\n' for entry in sorted(entries)))
+
+
+if __name__ == "__main__":
+    main()
