@@ -15,10 +15,12 @@ NEVER_WHOLE = "the simulator damaged the frame, or had no host to send it to"
 IN_FLIGHT = "on the line at the moment it was unplugged"
 UNDER_NOISE = "inside a false frame that junk or a flipped bit began"
 SEARCHED = "answered a tag command's search for its tag, and so was no inventory"
+REFETCHED = "from a reader's buffer over a faulty line, where the log cannot tell a second fetch"
 
 # The most that one fault is excused: a second of reading, two frames of the largest size, and a
 # few listings of the field.
 MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, SEARCHED: 64}
+LONGEST_READ_OUT = 16
 
 # Why, and between which two places in the log, reads may be missing.
 Excuse = collections.namedtuple("Excuse", "reason start end")
@@ -60,8 +62,9 @@ class Consumer(Subscriber):
 class Account:
     """One reader. A fault that can keep reads from being reported sets `excuse` for its round."""
 
-    def __init__(self, name, sim):
+    def __init__(self, name, sim, buffers):
         self.name = name
+        self.buffers = buffers
         self.sim = sim
         self.totals = collections.Counter()
         self.excluded = collections.Counter()
@@ -101,6 +104,9 @@ class Account:
             else:
                 self._sent.append(_essence(read))
 
+    def latest_seq(self):
+        return max(self._received, default=self._closed_seq)
+
     def seq_of(self, marker):
         """The number of the marker's first report, once every number before it is explained."""
         seq = min((seq for seq, (epc, _) in self._received.items() if epc == marker), default=None)
@@ -115,15 +121,25 @@ class Account:
         told = [self._received.pop(seq, None) for seq in numbers]
         end = [epc for epc, _ in self._sent].index(marker)
         sent, self._sent = self._sent[:end], self._sent[end:]
+        if self.buffers and self.excuse.reason in (IN_FLIGHT, UNDER_NOISE):
+            sent, told = self._before_the_fault(sent, told)
         assert _agrees(sent, told, self.excuse), self._difference(sent, told)
         if len(sent) > len(told):
             self.excluded[self.excuse.reason] += len(sent) - len(told)
             print(f"  {self.name}: {len(sent) - len(told)} {self.excuse.reason}", file=sys.stderr)
-        self.totals.update(sent=len(sent), declared=told.count(None),
+        self.totals.update(logged=end, declared=told.count(None),
                            received=len(told) - told.count(None))
         self._declared.difference_update(numbers)
         self._closed_seq += len(numbers)
         self.excuse = NO_EXCUSE
+
+    def _before_the_fault(self, sent, told):
+        """Leaves out the rest of the round, from the read-out that may have been under way."""
+        start = max(0, self.excuse.start - LONGEST_READ_OUT)
+        self.excluded[REFETCHED] += len(sent) - start
+        self.totals["not_compared"] += len(told) - start
+        self.excuse = NO_EXCUSE
+        return sent[:start], told[:start]
 
     def _difference(self, sent, told):
         at = next((at for at, (read, report) in enumerate(zip(sent, told))

@@ -14,7 +14,8 @@ FLOOD_READS = 36000
 @contextlib.contextmanager
 def unplug(plant, account, dice):
     account.sim.control("unplug")
-    account.excuse = Excuse(IN_FLIGHT, 0, account.place())
+    place = account.place()
+    account.excuse = Excuse(IN_FLIGHT, place, place)
     if dice.random() < 0.5:
         account.sim.control("reboot")
     yield
@@ -99,6 +100,13 @@ def outbox_overflow(plant):
         sim.wait_reads(goal, timeout=120)
         sim.resume(rate=READS_PER_S)
         yield
+
+    def has_drained():
+        plant.books.take_messages()
+        return plant.flooder.latest_seq() >= goal
+
+    # Until then the round's marker could fall into a gap.
+    wait_for(has_drained, "the backlog", timeout=120)
 
 
 READER_FAULTS = (unplug, junk, split_frames, reboot, commands, patch_settings, remove_and_add)

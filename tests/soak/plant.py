@@ -28,7 +28,8 @@ class Plant:
         for index, (driver, mode) in enumerate([MODES[0], *MODES]):
             sim = simulate(rig, driver, tags=TAGS, seed=seed + index, rate=READS_PER_S,
                            gather_ms=20, tcp=(seed + index) % 2 == 1)
-            accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim))
+            accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim,
+                                    mode == "buffer"))
             readers[accounts[-1].name] = sim.reader_config(inventory={"mode": mode})
         self.readers = readers
         self.flooder, *self.victims = accounts

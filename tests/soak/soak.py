@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 
-from books import MOST_EXCUSED, NEVER_WHOLE
+from books import MOST_EXCUSED, NEVER_WHOLE, REFETCHED
 from faults import BROKER_FAULTS, READER_FAULTS, commands
 from harness import Rig, wait_for
 from plant import Plant
@@ -58,12 +58,14 @@ def soak(plant, dice, seconds):
 
 def print_reads(books):
     totals, excluded = books.total("totals"), books.total("excluded")
-    excused = sum(excluded[reason] for reason in MOST_EXCUSED)
-    print(f"Reads in the simulators' logs: {totals['sent'] + excluded[NEVER_WHOLE]}")
-    for reason in (NEVER_WHOLE, *MOST_EXCUSED):
+    logged = totals["logged"] + excluded[NEVER_WHOLE]
+    print(f"Reads in the simulators' logs: {logged}")
+    for reason in (NEVER_WHOLE, *MOST_EXCUSED, REFETCHED):
         print(f"  excluded {excluded[reason]}: {reason}")
-    print(f"Sent {totals['sent'] - excused} = received {totals['received']} + declared in gaps "
-          f"{totals['declared']}; {totals['repeats']} repeats were dropped")
+    print(f"Sent {logged - excluded.total()} = received {totals['received']} + declared in gaps "
+          f"{totals['declared']}")
+    print(f"Also received: {totals['repeats']} repeats, and {totals['not_compared']} reports from "
+          "those buffers, whose numbers had no hole")
 
 
 def judge_memory(usages):
