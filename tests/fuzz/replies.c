@@ -1,6 +1,6 @@
 /* What drivers make of a reader's replies: identification, settings, inventory and operations.
  * The input is a JSON object, a NUL, and the answers of fake_line.h. The object has a `reader`
- * block, and either a command's `op` and `args` or the `step` to take. */
+ * block, and either a command's `op` and `args` or each `step` to take. */
 #include "tests/fuzz/fake_line.h"
 
 #include "base/memory.h"
@@ -79,6 +79,33 @@ static void sense(struct reader *reader, struct error *error) {
         succeeded(driver->reboot(reader, error), error);
 }
 
+/* Each step by itself: a fuzzer seldom finds the answers that take an operation past its search. */
+static void access_tag(struct reader *reader, struct error *error) {
+    const struct tag_access *access = reader->driver->tag_access;
+    struct found_tag tag = {.has_pc = true, .pc = 0x1000, .epc = {1, 2, 3, 4}, .epc_size = 4};
+    struct found_tags found = {0};
+    struct buffer read = {0};
+    struct tag_step step = {.tag = &tag,
+                            .mask = {BANK_EPC, EPC_FIRST_BIT, 32, {tag.epc, tag.epc_size}},
+                            .bank = BANK_USER,
+                            .words = 2,
+                            .data = BYTES(5, 6, 7, 8),
+                            .read = &read,
+                            .answering = &found};
+    if (access->select)
+        succeeded(access->select(reader, &step.mask, error), error);
+    succeeded(access->find(reader, &step.mask, &found, error), error);
+    tag_step_fn *const steps[] = {access->read, access->write, access->erase, access->lock,
+                                  access->kill};
+    for (size_t i = 0; i < COUNT_OF(steps); i++)
+        if (steps[i])
+            succeeded(steps[i](reader, &step, error), error);
+    REQUIRE(found.count <= MAX_TAGS_FOUND);
+    for (size_t i = 0; i < found.count; i++)
+        REQUIRE(found.tags[i].epc_size <= MAX_EPC_BYTES && found.tags[i].tid_size <= MAX_TID_BYTES);
+    buffer_free(&read);
+}
+
 /* These need a worker, and reach the driver only through the steps above. */
 static bool is_workers_own(const struct operation *operation) {
     const struct operation *common = common_operations;
@@ -117,6 +144,7 @@ static void follow_script(struct reader *reader, const struct value *script) {
     } steps[] = {{"identify", identify},
                  {"settings", apply_settings},
                  {"inventory", take_inventory},
+                 {"access", access_tag},
                  {"sense", sense}};
     struct error error = {0};
     const struct value *names = value_get(script, "step");

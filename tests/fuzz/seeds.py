@@ -170,7 +170,7 @@ def commands(program):
 
 def scripts_for(driver):
     reader = {"driver": driver["driver"], "port": TEXTS["port"]}
-    yield from ({"reader": reader, "step": step} for step in ("identify", "sense"))
+    yield from ({"reader": reader, "step": step} for step in ("identify", "access", "sense"))
     for settings in each_key(driver["settings"]):
         yield {"reader": {**reader, "settings": settings}, "step": ["settings", "inventory"]}
     for mode in driver["modes"]:
@@ -190,10 +190,11 @@ def replies(program):
     for driver in drivers:
         tag = bytes.fromhex(TAG_FRAMES[driver["driver"]])
         done = b"\x10" if driver["driver"] in ("r600", "mu") else b"\0"
-        answers = [b"\1\0" + piece(done), b"\1\0" + piece(bytes([0, 1] * 8)),
-                   b"\2\1" + piece(tag) + b"\0" + piece(bytes(7))]
-        seeds += [as_json(script) + b"\0" + answer * 6
-                  for script in scripts_for(driver) for answer in answers]
+        usual = [b"\1\0" + piece(done), b"\1\0" + piece(bytes([0, 1] * 8)),
+                 b"\2\1" + piece(tag) + b"\0" + piece(bytes(7))]
+        short = [b"\1\0" + piece(bytes(size)) for size in (2, 3, 4)]
+        seeds += [as_json(script) + b"\0" + answer * 12 for script in scripts_for(driver)
+                  for answer in usual + short * isinstance(script.get("step"), str)]
     return seeds, list(words_in(drivers))
 
 
