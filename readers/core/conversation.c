@@ -7,6 +7,7 @@
 #define LONGEST_ROUND_MS 120000
 #define LONGEST_REPLY_BYTES 300
 #define PROBE_REPLY_BYTES 40
+#define BRIEF_WAIT_MS 200
 
 struct wait {
     int code;
@@ -129,12 +130,28 @@ enum status reader_send(struct reader *reader, uint8_t code, struct bytes data,
                      error);
 }
 
+void reader_begin_extras(struct reader *reader) {
+    reader->asks_extras = true;
+}
+
+enum status reader_end_extras(struct reader *reader, enum status status) {
+    reader->asks_extras = false;
+    return status == STATUS_OFFLINE ? status : STATUS_OK;
+}
+
+static int patience_ms(const struct reader *reader, int timeout_ms) {
+    if (reader->probe_ms)
+        return (int)clock_earlier(timeout_ms, reader->probe_ms);
+    if (reader->asks_extras && reader->ignores_extras)
+        return (int)clock_earlier(timeout_ms, BRIEF_WAIT_MS + 2 * (int64_t)reader->answer_ms);
+    return timeout_ms;
+}
+
 enum status reader_await(struct reader *reader, int code, int timeout_ms, struct frame *reply,
                          struct error *error) {
     struct line *line = reader->line;
     size_t reply_size = reader->probe_ms ? PROBE_REPLY_BYTES : LONGEST_REPLY_BYTES;
-    int allowed_ms =
-        reader->probe_ms && reader->probe_ms < timeout_ms ? reader->probe_ms : timeout_ms;
+    int allowed_ms = patience_ms(reader, timeout_ms);
     allowed_ms += link_transfer_ms(&line->link, line->request.size + reply_size);
     struct wait wait = {
         .code = code,
@@ -151,6 +168,7 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
     }
     if (wait.has_reply)
         return STATUS_OK;
+    reader->ignores_extras |= reader->asks_extras;
     if (code == ANY_CODE)
         return error_set(error, STATUS_TIMEOUT, "the reader did not answer");
     return error_set(error, STATUS_TIMEOUT, "the reader did not answer command 0x%02X", code);

@@ -59,7 +59,10 @@ struct reader {
     int address;       /* that requests go to */
     int reply_address; /* that the last reply came from */
     int probe_ms;      /* while identifying, the longest wait; else 0 */
-    bool is_muted;     /* the protocol is a guess, so what decodes is not to be believed */
+    int answer_ms;     /* how long identification took */
+    bool asks_extras;
+    bool ignores_extras;
+    bool is_muted; /* the protocol is a guess, so what decodes is not to be believed */
     struct sink sink;
     const struct sink *diversion;
     struct tag_collection *collection;

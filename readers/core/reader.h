@@ -42,6 +42,12 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
 /* Sends, then awaits the same code. */
 enum status reader_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,
                            struct frame *reply, struct error *error);
+/* Brackets requests that inventory can do without, and that some firmware ignores. Once the reader
+ * has ignored one of them, the others are awaited only briefly. */
+void reader_begin_extras(struct reader *reader);
+/* `status` if the link is gone, and otherwise STATUS_OK. */
+enum status reader_end_extras(struct reader *reader, enum status status);
+
 /* Listens for that long. */
 enum status reader_listen(struct reader *reader, int duration_ms, struct error *error);
 /* Listens until nothing has come for `quiet_ms`; STATUS_TIMEOUT if that takes over `timeout_ms`. */

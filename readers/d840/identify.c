@@ -97,16 +97,15 @@ enum status d840_identify(struct reader *reader, struct reader_identity *identit
 enum status d840_take_over(struct reader *reader, struct reader_identity *identity,
                            struct error *error) {
     const struct d840_state *state = reader_state(reader);
-    /* Some firmware has no work modes, and refuses or ignores the question. */
-    enum status status = d840_stop_pushing(reader, error);
-    if (status == STATUS_OFFLINE || (status != STATUS_OK && state->pushing))
-        return status;
+    if (d840_take_work_mode(reader, error))
+        return error->code;
     if (state->dialect != DIALECT_D840)
         return STATUS_OK;
     uint8_t serial[SERIAL_BYTES];
-    status = d840_get(reader, D840_GET_SERIAL, NO_BYTES, serial, sizeof serial, error);
+    reader_begin_extras(reader);
+    enum status status = d840_get(reader, D840_GET_SERIAL, NO_BYTES, serial, sizeof serial, error);
     if (status == STATUS_OK)
         bytes_to_hex((struct bytes){serial, sizeof serial}, identity->serial,
                      sizeof identity->serial);
-    return status == STATUS_OFFLINE ? status : STATUS_OK;
+    return reader_end_extras(reader, status);
 }

@@ -127,6 +127,7 @@ struct d840_state {
     struct d840_held_tag held;
 
     bool pushing; /* it is, or may be, in an automatic mode */
+    bool hides_work_mode;
     bool target_b_is_next;
     bool has_measured_temperature;
     bool lacks_thermometer;

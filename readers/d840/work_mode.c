@@ -87,15 +87,30 @@ static enum status write_mode(struct reader *reader, const struct stored_mode *s
     return STATUS_OK;
 }
 
-enum status d840_set_work_mode(struct reader *reader, enum d840_work_mode mode,
-                               struct error *error) {
-    struct stored_mode stored;
-    if (read_mode(reader, &stored, error))
-        return error->code;
+static enum status change_mode(struct reader *reader, struct stored_mode stored,
+                               enum d840_work_mode mode, struct error *error) {
     if (mode_of(&stored) == mode)
         return STATUS_OK;
     stored.bytes[AT_MODE] = (uint8_t)mode;
     return write_mode(reader, &stored, error);
+}
+
+enum status d840_set_work_mode(struct reader *reader, enum d840_work_mode mode,
+                               struct error *error) {
+    struct stored_mode stored;
+    return read_mode(reader, &stored, error) ? error->code
+                                             : change_mode(reader, stored, mode, error);
+}
+
+enum status d840_take_work_mode(struct reader *reader, struct error *error) {
+    struct d840_state *state = reader_state(reader);
+    struct stored_mode stored;
+    reader_begin_extras(reader);
+    enum status status = read_mode(reader, &stored, error);
+    if (reader_end_extras(reader, status))
+        return status;
+    state->hides_work_mode = status != STATUS_OK;
+    return state->hides_work_mode ? STATUS_OK : change_mode(reader, stored, D840_ANSWERS, error);
 }
 
 enum status d840_stop_pushing(struct reader *reader, struct error *error) {

@@ -62,7 +62,10 @@ static enum status take_over(struct reader *reader, struct reader_identity *iden
     enum status status = mu_stop(reader, error);
     if (status == STATUS_OK && !*identity->firmware)
         status = read_version(reader, identity, error);
-    return status == STATUS_OK ? mu_get_profile(reader, &profile, error) : status;
+    if (status != STATUS_OK)
+        return status;
+    reader_begin_extras(reader);
+    return reader_end_extras(reader, mu_get_profile(reader, &profile, error));
 }
 
 static enum status read_pins(struct reader *reader, unsigned *levels, struct error *error) {

@@ -261,15 +261,32 @@ enum status mu_stream_stop(struct reader *reader, struct error *error) {
     return status;
 }
 
+/* Firmware that does not tell its work antenna is read on the first. */
+static enum status learn_antennas(struct reader *reader, struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    struct bytes antennas;
+    enum status status = mu_antennas(reader, &antennas, error);
+    if (status == STATUS_TIMEOUT)
+        status = mu_antennas(reader, &antennas, error);
+    if (status != STATUS_OK) {
+        mu->antennas[0] = 1;
+        mu->antenna_count = 1;
+    }
+    return status;
+}
+
 enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error) {
     struct mu_state *mu = reader_state(reader);
     mu->tid_is_data = plan->read.words && plan->read.bank == BANK_TID;
-    enum status status = mu_use_protocol(reader, plan->protocol, error);
-    if (status != STATUS_OK)
-        return status;
-    return plan->select.bits ? mu_set_mask(reader, &plan->select, error)
-                             : mu_clear_mask(reader, error);
+    if (mu_use_protocol(reader, plan->protocol, error) ||
+        (plan->select.bits && mu_set_mask(reader, &plan->select, error)))
+        return error->code;
+    reader_begin_extras(reader);
+    enum status status = plan->select.bits ? STATUS_OK : mu_drop_any_mask(reader, error);
+    if (status != STATUS_OFFLINE)
+        status = learn_antennas(reader, error);
+    return reader_end_extras(reader, status);
 }
 
 static const char *objection_to(const struct inventory_plan *plan) {

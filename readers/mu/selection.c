@@ -50,6 +50,14 @@ enum status mu_clear_mask(struct reader *reader, struct error *error) {
     return status;
 }
 
+enum status mu_drop_any_mask(struct reader *reader, struct error *error) {
+    enum status status = mu_clear_mask(reader, error);
+    if (status != STATUS_TIMEOUT)
+        return status;
+    return mu_command(reader, MU_SET_SELECT,
+                      BYTES(false, BANK_EPC, 0, 0, 0, EPC_FIRST_BIT, 0, false), error);
+}
+
 enum status mu_match_epc(struct reader *reader, struct bytes epc, struct error *error) {
     if (epc.size == 0)
         return mu_command(reader, MU_SET_MATCH, BYTES(MATCH_OFF, 0), error);

@@ -221,6 +221,9 @@ enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol,
     const struct mu_state *mu = reader_state(reader);
     const struct value *settings = reader_settings(reader);
     bool wants_gb = protocol == PROTOCOL_GB;
+    /* The answer at take-over may have been lost, and a guess would cost a flash write. */
+    if (wants_gb && !mu->gb && mu_get_profile(reader, &(int){0}, error))
+        return error->code;
     if (mu->gb == wants_gb || (mu->gb && value_get(settings, "link_profile")))
         return STATUS_OK;
     if (value_get(settings, "link_profile"))

@@ -72,7 +72,8 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     (void)identity;
-    return qr4431_reset_select(reader, error);
+    reader_begin_extras(reader);
+    return reader_end_extras(reader, qr4431_reset_select(reader, error));
 }
 
 static enum status exchange(struct reader *reader, const struct operation *operation,

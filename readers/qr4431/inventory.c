@@ -112,9 +112,12 @@ enum status qr4431_get_parameters(struct reader *reader, struct value *current,
 enum status qr4431_prepare(struct reader *reader, const struct inventory_plan *plan,
                            struct error *error) {
     int target = target_of(reader);
+    if (plan->select.bits == 0 && session_of(reader) == DEFAULT_SESSION && target == TARGET_B) {
+        /* The selects of a tag operation, should they stay, hide no tag from this query. */
+        reader_begin_extras(reader);
+        return reader_end_extras(reader, qr4431_reset_select(reader, error));
+    }
     enum status status = qr4431_reset_select(reader, error);
-    if (plan->select.bits == 0 && session_of(reader) == DEFAULT_SESSION && target == TARGET_B)
-        return status;
     if (status == STATUS_OK)
         status =
             qr4431_add_select(reader, QR4431_FLAG_SL, QR4431_ONLY_MATCHING, &plan->select, error);

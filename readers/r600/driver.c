@@ -27,10 +27,12 @@ static enum status take_over(struct reader *reader, struct reader_identity *iden
                              struct error *error) {
     (void)identity;
     struct value *region = value_new_record();
-    bool is_lost = r600_tag_access.clear(reader, error) == STATUS_OFFLINE ||
-                   r600_get_region(reader, region, error) == STATUS_OFFLINE;
+    reader_begin_extras(reader);
+    enum status status = r600_tag_access.clear(reader, error);
+    if (status != STATUS_OFFLINE)
+        status = r600_get_region(reader, region, error);
     value_free(region);
-    return is_lost ? STATUS_OFFLINE : STATUS_OK;
+    return reader_end_extras(reader, status);
 }
 
 static enum status read_pins(struct reader *reader, unsigned *levels, struct error *error) {

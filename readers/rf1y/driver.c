@@ -58,13 +58,13 @@ static enum status count_ports(struct reader *reader, struct reader_identity *id
     return status;
 }
 
-/* Only a lost link is a failure here: firmware may refuse a stop when idle, or lack a getter. */
+/* Only a lost link is a failure here: firmware may lack any of these commands. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
+    reader_begin_extras(reader);
     enum status status = rf1y_stream_stop(reader, error);
-    if (status == STATUS_TIMEOUT || status == STATUS_OFFLINE)
-        return status;
-    status = rf1y_request(reader, RF1Y_CARRIER, BYTES(0, 0, 0), NULL, error);
+    if (status != STATUS_OFFLINE)
+        status = rf1y_request(reader, RF1Y_CARRIER, BYTES(0, 0, 0), NULL, error);
     if (status != STATUS_OFFLINE && identity->firmware[0] == '\0')
         status = ask_firmware(reader, identity, error);
     if (status != STATUS_OFFLINE)
@@ -75,7 +75,7 @@ static enum status take_over(struct reader *reader, struct reader_identity *iden
                           sizeof identity->serial, error);
     if (status != STATUS_OFFLINE)
         status = count_ports(reader, identity, error);
-    return status == STATUS_OFFLINE ? status : STATUS_OK;
+    return reader_end_extras(reader, status);
 }
 
 static enum status read_pins(struct reader *reader, unsigned *levels, struct error *error) {

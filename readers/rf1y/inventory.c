@@ -88,15 +88,28 @@ enum status rf1y_stream_start(struct reader *reader, const struct inventory_plan
     uint8_t code = along.words > 0 ? RF1Y_READ_CONTINUOUS : RF1Y_INVENTORY_CONTINUOUS;
     struct buffer data = {0};
     add_request(&data, code, 0, &plan->select, &along);
+    struct rf1y_state *state = reader_state(reader);
+    state->heard_inventory = false;
     enum status status = rf1y_request(reader, code, buffer_bytes(&data), NULL, error);
     buffer_free(&data);
-    return status;
+    /* The stream itself shows that only the acknowledgement is missing. */
+    return status == STATUS_TIMEOUT && state->heard_inventory ? STATUS_OK : status;
 }
 
-enum status rf1y_stream_stop(struct reader *reader, struct error *error) {
+enum status rf1y_stop(struct reader *reader, struct error *error) {
+    struct rf1y_state *state = reader_state(reader);
     enum status status = rf1y_request(reader, RF1Y_STOP, BYTES(0, 0), NULL, error);
+    state->heard_inventory = false;
     /* A stop that was lost would leave the radio on, and a second one does no harm. */
     if (status == STATUS_TIMEOUT)
         status = rf1y_request(reader, RF1Y_STOP, BYTES(0, 0), NULL, error);
     return status;
+}
+
+/* A reader that has stopped by itself may refuse or ignore the stop. One that streams sends a frame
+ * at least each second. */
+enum status rf1y_stream_stop(struct reader *reader, struct error *error) {
+    const struct rf1y_state *state = reader_state(reader);
+    enum status status = rf1y_stop(reader, error);
+    return status == STATUS_OFFLINE || state->heard_inventory ? status : STATUS_OK;
 }

@@ -60,7 +60,7 @@ struct rf1y_state {
     unsigned tid_words;
     uint8_t last_request;
     bool along_is_tid;    /* what 0xA1 and 0xA2 were asked to read */
-    bool heard_inventory; /* since identification began */
+    bool heard_inventory; /* since whoever wants to know cleared it */
     bool list_was_full;   /* the last frame of a timed inventory had no room for another tag */
     bool antenna_fault;
     uint8_t displaced_antenna; /* the access antenna to go back to after a tag operation, or 0 */
@@ -101,6 +101,8 @@ enum status rf1y_round(struct reader *reader, const struct inventory_plan *plan,
 enum status rf1y_stream_start(struct reader *reader, const struct inventory_plan *plan,
                               struct error *error);
 enum status rf1y_stream_stop(struct reader *reader, struct error *error);
+/* STATUS_OK only if the reader confirms it. */
+enum status rf1y_stop(struct reader *reader, struct error *error);
 /* Sends 0x02, 0xA2 or 0xA4 and listens to the end of its list. No tags is STATUS_OK. */
 enum status rf1y_run_timed(struct reader *reader, uint8_t code, struct bytes data, int duration_ms,
                            struct error *error);

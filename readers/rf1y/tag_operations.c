@@ -201,10 +201,10 @@ static enum status stream_for(struct reader *reader, uint8_t code, struct bytes 
     if (status == STATUS_OK)
         status = reader_listen(reader, duration_ms, error);
     if (status == STATUS_OK)
-        return rf1y_stream_stop(reader, error);
+        return rf1y_stop(reader, error);
     /* Only the acknowledgement may have been lost, and the reader be writing every tag it sees. */
     struct error ignored;
-    rf1y_stream_stop(reader, &ignored);
+    rf1y_stop(reader, &ignored);
     return status;
 }
 

@@ -121,17 +121,20 @@ static void set_up(struct station *station) {
         retry_later(station, &error);
 }
 
-/* Some firmware never answers this, so silence only ends the asking. */
+/* Some firmware never answers this, so the asking ends unless the last answer came. */
 static int64_t take_temperature(struct station *station) {
     struct reader *reader = &station->reader;
     if (!reader->driver->read_temperature || station->inventory.is_streaming)
         return NEVER;
     if (clock_mono_ms() >= station->temperature_at_ms) {
         struct error error;
-        station->has_temperature =
-            !reader->driver->read_temperature(reader, &station->temperature_c, &error);
+        reader_begin_extras(reader);
+        enum status status =
+            reader->driver->read_temperature(reader, &station->temperature_c, &error);
+        reader_end_extras(reader, status);
         station->temperature_at_ms =
-            station->has_temperature ? clock_mono_ms() + TEMPERATURE_EVERY_MS : NEVER;
+            !status || station->has_temperature ? clock_mono_ms() + TEMPERATURE_EVERY_MS : NEVER;
+        station->has_temperature = !status;
     }
     return station->temperature_at_ms;
 }

@@ -30,7 +30,10 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
                                         : address;
     reader->reply_address = NO_ADDRESS;
     reader->probe_ms = probe_ms;
+    int64_t start_ms = clock_mono_ms();
     enum status status = driver->identify(reader, &identity, error);
+    reader->answer_ms = (int)(clock_mono_ms() - start_ms);
+    reader->ignores_extras = false;
     reader->probe_ms = 0;
     line->echoes |= line->framer.saw_echo;
     line->framer.echo.size = 0;
@@ -189,6 +192,21 @@ static void try_rates(struct hunt *hunt, enum rates which) {
     }
 }
 
+/* Bytes that answered no probe may be the late answers to one, which is then given more time. */
+static void try_every_driver(struct hunt *hunt, bool rate_is_fixed) {
+    const struct line *line = hunt->reader->line;
+    int64_t heard_ms = line->arrived.mono_ms;
+    while (!hunt->is_over) {
+        if (rate_is_fixed)
+            try_rate(hunt, hunt->config->baud, ANY_RATE);
+        else
+            try_rates(hunt, FACTORY_RATE);
+        if (hunt->probe_ms == PATIENT_PROBE_MS || line->arrived.mono_ms == heard_ms)
+            return;
+        hunt->probe_ms = PATIENT_PROBE_MS;
+    }
+}
+
 static void explain_silence(const struct reader *reader, struct error *error) {
     const struct reader_config *config = reader->config;
     struct buffer text = {0};
@@ -218,10 +236,8 @@ enum status detect_reader(struct reader *reader, const struct search *search, st
     struct frame_counts counts = reader->frame_counts;
     bool rate_is_fixed = config->baud || reader->line->link.is_tcp || reader->line->is_shared;
     reader->is_muted = !config->driver;
-    if (!config->driver && rate_is_fixed && !hunt.is_over)
-        try_rate(&hunt, config->baud, ANY_RATE);
-    if (!config->driver && !rate_is_fixed)
-        try_rates(&hunt, FACTORY_RATE);
+    if (!config->driver)
+        try_every_driver(&hunt, rate_is_fixed);
     if (!rate_is_fixed)
         try_rates(&hunt, OTHER_RATES);
     reader->is_muted = false;

@@ -1,0 +1,64 @@
+"""Firmware that is less obliging than the simulator: it lacks commands, or answers slowly."""
+
+import binascii
+from concurrent.futures import ThreadPoolExecutor
+
+from harness import chafon, r600, run
+
+EPC = "E2004074850A0103163070E1"
+
+
+def mu(*bodies):
+    return b"".join(r600.frame(body, address=0) for body in bodies)
+
+
+def qr4431(body):
+    counted = len(bytes.fromhex(body)).to_bytes(2, "big") + bytes.fromhex(body)
+    return b"\xEE" + counted + (binascii.crc_hqx(counted, 0xFFFF) ^ 0xFFFF).to_bytes(2, "big")
+
+
+def chafon_hello(info):
+    return [(chafon.frame("21", address), info) for address in (0, 0xFF)]
+
+
+R600_HELLO = [(r600.frame("72", address), "A00501720109DE") for address in (1, 0xFF)]
+R600_ROUND = [("A004018901D1", f"A0130189743000{EPC}3629 A00A018900001100000005B6")]
+D840_HELLO = chafon_hello("1100210000160C034E001E0A01000000E651")
+D840_ROUND = [("09000104", chafon.frame(f"01 01 01 01 0C {EPC} 6B"))]
+
+# Identification and inventory, and nothing else.
+BARE = {
+    "r600": R600_HELLO + R600_ROUND,
+    "mu": [("A0030072EB", "A0060072020301E2"),
+           ("A007008A", mu("8A 10", f"8A 01 3000 {EPC} E60DF4B2 0DBBA0", "8A 12"))],
+    "d840": D840_HELLO + D840_ROUND,
+    "uhfreader18": chafon_hello("0D002100011708034E000D1EF4AB")
+    + [("040001DB4B", chafon.frame(f"01 01 01 0C {EPC}"))],
+    "rf1y": [("AA55017002730D", "BBDD057000312E302E35410D"),
+             ("AA550211", "BBDD11010001CB013000112233445566778899001122C90D")],
+    "qr4431": [(qr4431("0A"), qr4431("0A 00 020C 0103 01 0000")),
+               ("EE000701", qr4431(f"01 00 01 01 06 3000 {EPC} 0000") + qr4431("01 FF 00 0000"))],
+}
+
+
+def test_readers_that_only_identify_and_take_inventory_are_read(rig, subscriber):
+    readers = {name: {"driver": name, "port": rig.scripted(script).port}
+               for name, script in BARE.items()}
+    pushing = rig.scripted([(request, chafon.frame(f"EE 00 01 0C {EPC} 6B") + bytes.fromhex(reply))
+                            for request, reply in D840_HELLO], D840_ROUND)
+    readers["pushing"] = {"driver": "d840", "port": pushing.port}
+    rig.gateway({"readers": readers})
+    for name in readers:
+        assert "error" not in subscriber.wait_state("online", name)
+        subscriber.wait_tags(1, name)
+
+
+def test_a_reader_that_answers_late_is_detected_at_the_first_try(rig):
+    def info(driver):
+        sim = sims[driver]
+        return run("call", "--port", sim.port, "reader.info", status=0).stdout
+
+    sims = {driver: rig.simulator(driver, faults={"late_ms": 180}) for driver in ("r600", "rf1y")}
+    with ThreadPoolExecutor() as pool:
+        for driver, reply in zip(sims, pool.map(info, sims)):
+            assert f'"driver":"{driver}"' in reply
