@@ -105,9 +105,11 @@ size_t mqtt_client_in_flight(const struct mqtt_client *client);
 /* Connected, with room in the window, and within the publish rate. Ask before building a batch. */
 bool mqtt_client_can_publish(struct mqtt_client *client);
 /* The largest payload that a message with this topic, correlation data and response topic may have
- * now. It can change at each connect, and shrinks if a broker keeps hanging up on large ones. */
+ * now. It can change at each connect, and shrinks if a broker refuses or hangs up on large ones. */
 size_t mqtt_client_payload_room(const struct mqtt_client *client,
                                 const struct mqtt_message *message);
+/* Whether the topic's room has shrunk on a guess, and will soon be tried larger again. */
+bool mqtt_client_room_is_in_doubt(const struct mqtt_client *client, const char *topic);
 /* Copies and sends the message. After STATUS_OK, ACKNOWLEDGED or REFUSED follows with `context`,
  * unless LOST comes first. Otherwise nothing was sent and no event follows:
  *   STATUS_OFFLINE, STATUS_BUSY   mqtt_client_can_publish would have said no

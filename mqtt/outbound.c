@@ -41,6 +41,10 @@ size_t mqtt_client_payload_room(const struct mqtt_client *client,
                    suspects_room(&client->outbound.suspects, message->topic, clock_mono_ms()));
 }
 
+bool mqtt_client_room_is_in_doubt(const struct mqtt_client *client, const char *topic) {
+    return suspects_doubt(&client->outbound.suspects, topic, clock_mono_ms());
+}
+
 size_t mqtt_client_in_flight(const struct mqtt_client *client) {
     return client->outbound.count;
 }
@@ -162,6 +166,23 @@ static void land(struct mqtt_client *client, size_t index, int reason_code,
     memmove(flight, flight + 1, (--outbound->count - index) * sizeof *flight);
 }
 
+static void log_cap(const struct mqtt_client *client, const char *topic, const char *cause) {
+    log_line(client_log_level(client, LOG_LEVEL_WARNING),
+             "%s large messages to %s, so they are now kept to %zu bytes; set "
+             "mqtt.max_payload_bytes to what the broker takes",
+             cause, topic, suspects_room(&client->outbound.suspects, topic, clock_mono_ms()));
+}
+
+static void learn_from_answer(struct mqtt_client *client, const struct flight *flight,
+                              int reason_code) {
+    struct suspects *suspects = &client->outbound.suspects;
+    client->outbound.was_answered = true;
+    suspects_acquit(suspects, flight->topic, reason_code ? 0 : flight->payload_bytes);
+    if (reason_code == REASON_TOO_LARGE &&
+        suspects_convict(suspects, flight->topic, flight->payload_bytes, clock_mono_ms()))
+        log_cap(client, flight->topic, "the broker refuses");
+}
+
 bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
                      struct mqtt_event *event) {
     struct outbound *outbound = &client->outbound;
@@ -169,8 +190,7 @@ bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
         const struct flight *flight = &outbound->flights[i];
         if (flight->state != FLIGHT_SENT || flight->token != notice->token)
             continue;
-        outbound->was_answered = true;
-        suspects_acquit(&outbound->suspects, flight->topic);
+        learn_from_answer(client, flight, notice->reason_code);
         if (notice->reason_code)
             reason_for_publish(notice->reason_code, flight->topic, &client->refusal);
         land(client, i, notice->reason_code, event);
@@ -221,13 +241,9 @@ void outbound_connected(struct mqtt_client *client) {
 }
 
 static void blame(struct mqtt_client *client, const struct flight *flight) {
-    int64_t now_ms = clock_mono_ms();
-    struct suspects *suspects = &client->outbound.suspects;
-    if (suspects_strike(suspects, flight->topic, flight->payload_bytes, now_ms) == VERDICT_SMALLER)
-        log_line(client_log_level(client, LOG_LEVEL_WARNING),
-                 "the connection keeps ending on large messages to %s, so they are now kept to %zu "
-                 "bytes; set mqtt.max_payload_bytes to what the broker takes",
-                 flight->topic, suspects_room(suspects, flight->topic, now_ms));
+    if (suspects_strike(&client->outbound.suspects, flight->topic, flight->payload_bytes,
+                        clock_mono_ms()) == VERDICT_SMALLER)
+        log_cap(client, flight->topic, "the connection keeps ending on");
 }
 
 void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief) {

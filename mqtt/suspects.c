@@ -3,8 +3,12 @@
 #include "base/hash.h"
 
 #define STRIKES_ALLOWED 3
-#define SMALLEST_CAP_BYTES 2048 /* any single report fits */
-#define CAP_LIFE_MS 3600000
+#define SMALLEST_GUESS_BYTES 2048 /* any single tag report fits */
+#define SMALLEST_CAP_BYTES 512
+#define FIRST_CAP_MS 10000
+#define LONGEST_CAP_MS 3600000
+#define CAPS_TO_BELIEVE 4
+#define CAPS_TO_LONGEST 6
 #define FIRST_BAR_MS 10000
 #define LONGEST_BAR_MS 600000
 
@@ -37,31 +41,65 @@ static struct suspect *enlist(struct suspects *suspects, const char *topic) {
     return &suspects->list[index];
 }
 
+static struct suspect *accuse(struct suspects *suspects, const char *topic, int64_t now_ms) {
+    struct suspect *suspect = enlist(suspects, topic);
+    if (now_ms - suspect->capped_until_ms >= LONGEST_CAP_MS) {
+        suspect->max_payload_bytes = 0;
+        suspect->caps = 0;
+    }
+    suspect->struck_ms = now_ms;
+    return suspect;
+}
+
+static bool exceeds_last_cap(const struct suspect *suspect, size_t payload_bytes) {
+    return suspect->max_payload_bytes > 0 && payload_bytes > suspect->max_payload_bytes;
+}
+
+/* The last cap if the payload was past it, else a lower one. Each lasts four times as long. */
+static void cap(struct suspect *suspect, size_t payload_bytes, size_t smallest, int64_t now_ms) {
+    if (!exceeds_last_cap(suspect, payload_bytes)) {
+        suspect->max_payload_bytes = payload_bytes / 2 > smallest ? payload_bytes / 2 : smallest;
+        suspect->failed_bytes = payload_bytes;
+    }
+    if (now_ms >= suspect->capped_until_ms && suspect->caps < CAPS_TO_LONGEST)
+        suspect->caps++;
+    int64_t life_ms = (int64_t)FIRST_CAP_MS << 2 * (suspect->caps - 1);
+    suspect->capped_until_ms = now_ms + (life_ms < LONGEST_CAP_MS ? life_ms : LONGEST_CAP_MS);
+}
+
 enum verdict suspects_strike(struct suspects *suspects, const char *topic, size_t payload_bytes,
                              int64_t now_ms) {
-    struct suspect *suspect = enlist(suspects, topic);
-    if (now_ms - suspect->struck_ms >= CAP_LIFE_MS)
-        suspect->max_payload_bytes = 0;
-    suspect->struck_ms = now_ms;
-    if (++suspect->strikes < STRIKES_ALLOWED)
+    struct suspect *suspect = accuse(suspects, topic, now_ms);
+    bool relapses = exceeds_last_cap(suspect, payload_bytes);
+    if (!relapses && ++suspect->strikes < STRIKES_ALLOWED)
         return VERDICT_NONE;
-    if (payload_bytes > SMALLEST_CAP_BYTES) {
-        size_t half = payload_bytes / 2;
-        suspect->max_payload_bytes = half > SMALLEST_CAP_BYTES ? half : SMALLEST_CAP_BYTES;
+    if (relapses || payload_bytes > SMALLEST_GUESS_BYTES) {
+        cap(suspect, payload_bytes, SMALLEST_GUESS_BYTES, now_ms);
         return VERDICT_SMALLER;
     }
     suspect->barred_until_ms = now_ms + backoff_next_ms(&suspect->bar);
     return VERDICT_BARRED;
 }
 
-void suspects_acquit(struct suspects *suspects, const char *topic) {
+bool suspects_convict(struct suspects *suspects, const char *topic, size_t payload_bytes,
+                      int64_t now_ms) {
+    if (payload_bytes <= SMALLEST_CAP_BYTES)
+        return false;
+    size_t room = suspects_room(suspects, topic, now_ms);
+    struct suspect *suspect = accuse(suspects, topic, now_ms);
+    suspect->caps = CAPS_TO_LONGEST;
+    cap(suspect, payload_bytes, SMALLEST_CAP_BYTES, now_ms);
+    return suspect->max_payload_bytes < room;
+}
+
+void suspects_acquit(struct suspects *suspects, const char *topic, size_t taken_bytes) {
     size_t index = index_of(suspects, topic);
     if (index == suspects->count)
         return;
     struct suspect *suspect = &suspects->list[index];
     suspect->strikes = 0;
     backoff_reset(&suspect->bar);
-    if (suspect->max_payload_bytes == 0)
+    if (suspect->max_payload_bytes == 0 || taken_bytes >= suspect->failed_bytes)
         *suspect = suspects->list[--suspects->count];
 }
 
@@ -70,11 +108,20 @@ bool suspects_bar(const struct suspects *suspects, const char *topic, int64_t no
     return index < suspects->count && now_ms < suspects->list[index].barred_until_ms;
 }
 
-size_t suspects_room(const struct suspects *suspects, const char *topic, int64_t now_ms) {
+/* NULL unless a cap holds for the topic. */
+static const struct suspect *capped(const struct suspects *suspects, const char *topic,
+                                    int64_t now_ms) {
     size_t index = index_of(suspects, topic);
-    if (index == suspects->count)
-        return SIZE_MAX;
-    const struct suspect *suspect = &suspects->list[index];
-    bool holds = suspect->max_payload_bytes > 0 && now_ms - suspect->struck_ms < CAP_LIFE_MS;
-    return holds ? suspect->max_payload_bytes : SIZE_MAX;
+    bool holds = index < suspects->count && now_ms < suspects->list[index].capped_until_ms;
+    return holds ? &suspects->list[index] : NULL;
+}
+
+size_t suspects_room(const struct suspects *suspects, const char *topic, int64_t now_ms) {
+    const struct suspect *suspect = capped(suspects, topic, now_ms);
+    return suspect ? suspect->max_payload_bytes : SIZE_MAX;
+}
+
+bool suspects_doubt(const struct suspects *suspects, const char *topic, int64_t now_ms) {
+    const struct suspect *suspect = capped(suspects, topic, now_ms);
+    return suspect && suspect->caps < CAPS_TO_BELIEVE;
 }

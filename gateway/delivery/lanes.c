@@ -72,12 +72,14 @@ static void answered(struct delivery *delivery, const struct pending *pending,
     }
 }
 
+/* For a batch of which not even the first record could be written. */
 static void discard_first(struct delivery *delivery, struct lane *lane, size_t room) {
     struct batch_walk walk = batch_walk(&delivery->batch);
     bool damaged = batch_next(&walk) == NULL;
     batch_walk_end(&walk);
-    if ((!damaged && room < MIN_USABLE_ROOM) ||
-        !channel_discard(lane->channel, &delivery->batch, damaged))
+    bool blames_limit = room < MIN_USABLE_ROOM ||
+                        mqtt_client_room_is_in_doubt(delivery->client, topic_of(delivery, lane));
+    if ((!damaged && blames_limit) || !channel_discard(lane->channel, &delivery->batch, damaged))
         refuse(delivery, lane, "the size limit leaves no room for even one report");
 }
 

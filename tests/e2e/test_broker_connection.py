@@ -190,6 +190,15 @@ def test_an_undeclared_size_limit_is_found(rig):
     gateway.wait_log("keeps ending on large messages to rfid/gw/door/tags")
 
 
+def test_a_size_limit_that_shows_only_in_refusals_is_found(rig):
+    rig.broker("message_size_limit 9000\nmax_queued_messages 1000")
+    subscriber = rig.subscriber()
+    sim = rig.simulator(tags=100, rate=5000, reads=500)
+    gateway = rig.gateway({"reports": {"batch_ms": 500}, "readers": {"door": sim.reader_config()}})
+    wait_all(500, subscriber)
+    gateway.wait_log("refuses large messages to rfid/gw/door/tags")
+
+
 def test_a_topic_that_the_broker_hangs_up_on_does_not_stop_the_others(rig, broker, subscriber):
     tap = rig.own(Wiretap(broker))
     tap.hangs_up = lambda publish: publish.topic == "rfid/gw/config"

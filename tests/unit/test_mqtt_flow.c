@@ -77,7 +77,50 @@ static void a_topic_is_made_smaller_and_then_barred(void **state) {
     assert_false(suspects_bar(&suspects, "tags", 10001));
     assert_false(suspects_bar(&suspects, "status", 0));
     assert_true(suspects_room(&suspects, "status", 0) == SIZE_MAX);
-    assert_true(suspects_room(&suspects, "tags", 3600000) == SIZE_MAX);
+}
+
+static struct suspects capped_at_8000(void) {
+    struct suspects suspects = {0};
+    for (int i = 0; i < 3; i++)
+        suspects_strike(&suspects, "tags", 16000, 0);
+    assert_int_equal(suspects_room(&suspects, "tags", 9999), 8000);
+    assert_true(suspects_doubt(&suspects, "tags", 9999));
+    assert_true(suspects_room(&suspects, "tags", 10000) == SIZE_MAX);
+    return suspects;
+}
+
+static void a_cap_is_forgotten_once_a_large_message_gets_through(void **state) {
+    (void)state;
+    struct suspects suspects = capped_at_8000();
+    suspects_acquit(&suspects, "tags", 16000);
+    assert_int_equal(suspects_strike(&suspects, "tags", 16000, 20000), VERDICT_NONE);
+}
+
+static void a_cap_that_is_needed_again_lasts_longer_and_is_believed(void **state) {
+    (void)state;
+    struct suspects suspects = capped_at_8000();
+    static const int64_t lives_s[] = {40, 160, 640, 2560, 3600, 3600};
+    int64_t now_ms = 10000;
+    for (size_t i = 0; i < COUNT_OF(lives_s); i++) {
+        suspects_acquit(&suspects, "tags", 9000);
+        assert_int_equal(suspects_strike(&suspects, "tags", 16300, now_ms), VERDICT_SMALLER);
+        assert_int_equal(suspects_doubt(&suspects, "tags", now_ms), lives_s[i] < 640);
+        now_ms += lives_s[i] * 1000;
+        assert_int_equal(suspects_room(&suspects, "tags", now_ms - 1), 8000);
+        assert_true(suspects_room(&suspects, "tags", now_ms) == SIZE_MAX);
+    }
+}
+
+static void a_stated_refusal_halves_once_for_all_messages_in_flight(void **state) {
+    (void)state;
+    struct suspects suspects = {0};
+    assert_true(suspects_convict(&suspects, "tags", 1400, 0));
+    assert_false(suspects_convict(&suspects, "tags", 1390, 0));
+    assert_int_equal(suspects_room(&suspects, "tags", 3599999), 700);
+    assert_false(suspects_doubt(&suspects, "tags", 0));
+    assert_true(suspects_convict(&suspects, "tags", 700, 0));
+    assert_false(suspects_convict(&suspects, "tags", 512, 0));
+    assert_int_equal(suspects_room(&suspects, "tags", 0), 512);
 }
 
 static void a_flaky_link_convicts_nothing(void **state) {
@@ -89,7 +132,7 @@ static void a_flaky_link_convicts_nothing(void **state) {
         assert_int_equal(suspects_strike(&suspects, other, 100, i), VERDICT_NONE);
         assert_int_equal(suspects_strike(&suspects, "tags", 100, i), VERDICT_NONE);
         assert_int_equal(suspects_strike(&suspects, "tags", 100, i), VERDICT_NONE);
-        suspects_acquit(&suspects, "tags");
+        suspects_acquit(&suspects, "tags", 100);
     }
 }
 
@@ -124,6 +167,9 @@ int main(void) {
         cmocka_unit_test(filters_match_as_specified),
         cmocka_unit_test(no_second_holds_more_than_the_rate_and_little_is_wasted),
         cmocka_unit_test(a_topic_is_made_smaller_and_then_barred),
+        cmocka_unit_test(a_cap_is_forgotten_once_a_large_message_gets_through),
+        cmocka_unit_test(a_cap_that_is_needed_again_lasts_longer_and_is_believed),
+        cmocka_unit_test(a_stated_refusal_halves_once_for_all_messages_in_flight),
         cmocka_unit_test(a_flaky_link_convicts_nothing),
         cmocka_unit_test(a_full_inbox_drops_messages_and_never_an_answer),
     };
