@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "mqtt/client.h"
-#include "mqtt/nagle.h"
+#include "mqtt/socket_tuning.h"
 #include "mqtt/tls.h"
 
 #include <MQTTAsync.h>
@@ -69,7 +69,7 @@ static void post_answer(struct paho *paho, int token, int reason_code) {
 }
 
 static void post_connected(struct paho *paho, struct mqtt_terms terms) {
-    nagle_turn_off(paho->port);
+    socket_tune(paho->port);
     mqtt_inbox_post(paho->inbox, &(struct notice){.type = NOTICE_CONNECTED, .terms = terms});
 }
 

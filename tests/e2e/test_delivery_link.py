@@ -1,8 +1,9 @@
 """Every way a link fails: nothing is lost, nothing is corrupt, and repeats keep their numbers."""
 
 import random
+import socket
 
-from harness import free_port, wait_for
+from harness import TIMEOUT_S, free_port, wait_for
 from harness.audit import Audit
 from harness.certificates import Authority, tls_broker
 
@@ -74,6 +75,25 @@ def test_a_stop_does_not_wait_for_a_dead_link(rig):
     audit.read(1000)
     gateway.restart()
     audit.settle(stream=stream)
+
+
+def test_a_narrow_link_that_dies_leaves_no_message_behind_in_paho(rig):
+    """Small segments give the gateway's socket the small send buffer of a slow link."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 300)
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        server.settimeout(TIMEOUT_S)
+        audit = Audit(rig, rate=20000)
+        gateway = audit.start(
+            {"mqtt": {"url": f"mqtt://127.0.0.1:{server.getsockname()[1]}", "version": "3.1.1",
+                      "ack_timeout_ms": 1000, "connect_timeout_ms": 600000}},
+            env={"MQTT_C_CLIENT_TRACE": "ON", "MQTT_C_CLIENT_TRACE_LEVEL": "ERROR"})
+        with server.accept()[0] as connection:
+            audit.read(1500)
+            connection.sendall(b"\x20\x02\x00\x00")
+            gateway.wait_log("no acknowledgement")
+            server.accept()[0].close()
+        assert "Trace Output" in gateway.log() and "memory not freed" not in gateway.log()
 
 
 def start_with_resets(rig, tls):
