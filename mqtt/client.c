@@ -15,7 +15,7 @@
 #define TRUST_IN_5 3
 #define RENEWAL_DRAIN_MS 5000
 /* A session times its own steps. This is for Paho hanging in its own name look-up. */
-#define TIMEOUTS_PER_ATTEMPT 6
+#define TIMEOUTS_PER_ATTEMPT 10
 
 enum log_level client_log_level(const struct mqtt_client *client, enum log_level level) {
     return client->quiet ? LOG_LEVEL_DEBUG : level;

@@ -1,7 +1,6 @@
 #include "mqtt/paho.h"
 
 #include "base/memory.h"
-#include "base/text.h"
 #include "mqtt/client.h"
 #include "mqtt/socket_tuning.h"
 #include "mqtt/tls.h"
@@ -248,13 +247,10 @@ static int start_connecting(struct paho *paho, const struct paho_request *reques
 }
 
 static int create(struct paho *paho, const struct paho_request *request) {
-    const struct mqtt_url *url = request->url;
-    char *address = text_format("%s%s", url->text, url->path + strcspn(url->path, "?"));
     MQTTAsync_createOptions options = MQTTAsync_createOptions_initializer;
     options.MQTTVersion = (int)request->version;
-    int result = MQTTAsync_createWithOptions(&paho->handle, address, request->client_id,
+    int result = MQTTAsync_createWithOptions(&paho->handle, request->target, request->client_id,
                                              MQTTCLIENT_PERSISTENCE_NONE, NULL, &options);
-    free(address);
     if (result != MQTTASYNC_SUCCESS)
         return result;
     MQTTAsync_setCallbacks(paho->handle, paho, on_lost, on_message, NULL);

@@ -14,6 +14,7 @@ struct paho;
 struct paho_request {
     const struct mqtt_config *config;
     const struct mqtt_url *url;
+    const char *target; /* the URL as Paho is to have it */
     const struct mqtt_login *login;
     const char *client_id;
     enum mqtt_version version;

@@ -1,6 +1,7 @@
 #include "mqtt/probe.h"
 
 #include "base/clock.h"
+#include "base/text.h"
 #include "mqtt/tls_fault.h"
 
 #include <errno.h>
@@ -12,13 +13,26 @@
 #include <unistd.h>
 
 #define VERDICT_WAIT_MS 2000
+#define SHORTEST_SHARE_MS 2000
 
 struct attempt {
     const struct probe *probe;
+    const struct probe_address *peer;
     int fd;
     int64_t deadline_ms;
     bool timed_out;
 };
+
+static void take_family(struct probe *probe, const struct addrinfo *found, int family) {
+    for (size_t taken = 0; found && taken < ADDRESSES_PER_FAMILY; found = found->ai_next) {
+        if (found->ai_family != family)
+            continue;
+        struct probe_address *peer = &probe->addresses[probe->address_count++];
+        memcpy(&peer->address, found->ai_addr, found->ai_addrlen);
+        peer->size = found->ai_addrlen;
+        taken++;
+    }
+}
 
 bool probe_look_up(struct probe *probe, struct mqtt_fault *fault) {
     char port[8];
@@ -30,16 +44,22 @@ bool probe_look_up(struct probe *probe, struct mqtt_fault *fault) {
         return mqtt_fault_set(fault, MQTT_FAULT_NAME_LOOKUP,
                               "%s: %s; check the spelling and this machine's DNS", probe->url->host,
                               gai_strerror(result));
-    /* As Paho chooses: the first IPv4 address, else the first. */
-    const struct addrinfo *chosen = found;
-    while (chosen && chosen->ai_family != AF_INET)
-        chosen = chosen->ai_next;
-    if (!chosen)
-        chosen = found;
-    memcpy(&probe->address, chosen->ai_addr, chosen->ai_addrlen);
-    probe->address_size = chosen->ai_addrlen;
+    take_family(probe, found, AF_INET);
+    take_family(probe, found, AF_INET6);
     freeaddrinfo(found);
+    if (probe->address_count == 0 || probe->url->tls || probe->url->websocket)
+        probe->address_count = 1;
     return true;
+}
+
+char *probe_target(const struct probe *probe) {
+    const struct mqtt_url *url = probe->url;
+    const struct probe_address *peer = &probe->addresses[probe->chosen];
+    char host[NI_MAXHOST];
+    if (probe->address_count > 1 && getnameinfo((const struct sockaddr *)&peer->address, peer->size,
+                                                host, sizeof host, NULL, 0, NI_NUMERICHOST) == 0)
+        return text_format(strchr(host, ':') ? "mqtt://[%s]:%d" : "mqtt://%s:%d", host, url->port);
+    return text_format("%s%s", url->text, url->path + strcspn(url->path, "?"));
 }
 
 static bool await(struct attempt *attempt, short events) {
@@ -53,11 +73,11 @@ static bool await(struct attempt *attempt, short events) {
 
 /* 0, or an errno. */
 static int open_socket(struct attempt *attempt) {
-    const struct probe *probe = attempt->probe;
-    attempt->fd = socket(probe->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    const struct probe_address *peer = attempt->peer;
+    attempt->fd = socket(peer->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (attempt->fd < 0)
         return errno;
-    if (connect(attempt->fd, (const struct sockaddr *)&probe->address, probe->address_size) != 0 &&
+    if (connect(attempt->fd, (const struct sockaddr *)&peer->address, peer->size) != 0 &&
         errno != EINPROGRESS)
         return errno;
     if (!await(attempt, POLLOUT))
@@ -150,10 +170,27 @@ static bool secure(struct attempt *attempt, struct mqtt_fault *fault) {
     return passed;
 }
 
-bool probe_transport(const struct probe *probe, int timeout_ms, struct mqtt_fault *fault) {
-    struct attempt attempt = {.probe = probe, .deadline_ms = clock_mono_ms() + timeout_ms};
+static bool try_address(const struct probe *probe, size_t index, int timeout_ms,
+                        struct mqtt_fault *fault) {
+    struct attempt attempt = {.probe = probe,
+                              .peer = &probe->addresses[index],
+                              .deadline_ms = clock_mono_ms() + timeout_ms};
     bool passed = reach(&attempt, fault) && (!probe->url->tls || secure(&attempt, fault));
     if (attempt.fd >= 0)
         close(attempt.fd);
     return passed;
+}
+
+bool probe_transport(struct probe *probe, int timeout_ms, struct mqtt_fault *fault) {
+    int share_ms = timeout_ms / (int)probe->address_count;
+    if (share_ms < SHORTEST_SHARE_MS)
+        share_ms = timeout_ms < SHORTEST_SHARE_MS ? timeout_ms : SHORTEST_SHARE_MS;
+    struct mqtt_fault later;
+    for (size_t i = 0; i < probe->address_count; i++) {
+        if (try_address(probe, i, share_ms, i == 0 ? fault : &later)) {
+            probe->chosen = i;
+            return true;
+        }
+    }
+    return false;
 }

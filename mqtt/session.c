@@ -125,8 +125,11 @@ static bool adapt_request(struct session *session, int code) {
     int probe_ms = config->connect_timeout_ms;
     if (code == TIMED_OUT && probe_ms > PROBE_AFTER_TIMEOUT_MS)
         probe_ms = PROBE_AFTER_TIMEOUT_MS;
+    size_t tried = session->probe.chosen;
     if (code < 0 && !transport_works(session, probe_ms))
         return false;
+    if (session->probe.chosen != tried)
+        return true;
 
     bool is_older = code == REASON_UNSUPPORTED_VERSION || (code > 0 && code < REASON_FAILED) ||
                     (code == NO_REASON && !session->plan.expects_5);
@@ -163,12 +166,20 @@ static bool improve_request(struct session *session) {
     return false;
 }
 
+static bool open_client(struct session *session, struct error *error) {
+    struct paho_request request = session->request;
+    char *target = probe_target(&session->probe);
+    request.target = target;
+    session->result.paho = paho_open(&request, &session->inbox, error);
+    free(target);
+    return session->result.paho != NULL;
+}
+
 static bool negotiate(struct session *session) {
     struct session_result *result = &session->result;
-    struct paho_request *request = &session->request;
     while (is_wanted(session)) {
         struct error error;
-        if (!(result->paho = paho_open(request, &session->inbox, &error)))
+        if (!open_client(session, &error))
             return mqtt_fault_set(&result->fault, MQTT_FAULT_LOCAL_FILE,
                                   "the client id or login cannot be sent: %s", error.message);
         int code = await_connack(session);

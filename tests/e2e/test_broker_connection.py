@@ -116,6 +116,12 @@ def test_a_silent_broker_is_left_for_the_next(rig, broker, subscriber):
     gateway.wait_log("no acknowledgement: none within 2000 ms")
 
 
+def test_each_address_of_a_name_is_tried(rig, broker, subscriber):
+    gateway = start(rig, {"url": f"mqtt://two.invalid:{broker.port}"}, env=preload("resolver"))
+    assert subscriber.wait_payload("rfid/gw/health")["mqtt"]["version"] == "5"
+    assert "cannot connect" not in gateway.log()
+
+
 def test_a_hanging_name_look_up_does_not_hold_up_the_next_url(rig, broker, subscriber):
     start(rig, {"url": ["mqtt://silent.invalid", broker.url], "connect_timeout_ms": 1500},
           env=preload("resolver"))

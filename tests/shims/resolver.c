@@ -1,5 +1,5 @@
-/* Stands in for DNS, so that no test asks a real server: "silent.invalid" is never answered, and
- * any other name under ".invalid" does not exist. */
+/* Stands in for DNS, so that no test asks a real server: "silent.invalid" is never answered,
+ * "two.invalid" is 127.0.0.2 and then 127.0.0.1, and no other name under ".invalid" exists. */
 #include <dlfcn.h>
 #include <netdb.h>
 #include <string.h>
@@ -11,8 +11,10 @@ int getaddrinfo(const char *name, const char *service, const struct addrinfo *re
                 struct addrinfo **pai) {
     while (name && strcmp(name, "silent.invalid") == 0)
         pause();
-    if (name && strstr(name, ".invalid"))
-        return EAI_NONAME;
     look_up *real = (look_up *)dlsym(RTLD_NEXT, "getaddrinfo");
-    return real(name, service, req, pai);
+    if (name && strcmp(name, "two.invalid") == 0) {
+        int result = real("127.0.0.2", service, req, pai);
+        return result ? result : real("127.0.0.1", service, req, &(*pai)->ai_next);
+    }
+    return name && strstr(name, ".invalid") ? EAI_NONAME : real(name, service, req, pai);
 }
