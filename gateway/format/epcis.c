@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/pipeline/config.h"
-#include "gateway/pipeline/gs1.h"
+#include "readers/core/gs1.h"
 
 #include <inttypes.h>
 #include <string.h>

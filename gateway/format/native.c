@@ -3,7 +3,7 @@
 #include "gateway/format/format.h"
 
 #include "base/json_writer.h"
-#include "gateway/pipeline/gs1.h"
+#include "readers/core/gs1.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "gateway/pipeline/gs1.h"
+#include "readers/core/gs1.h"
 
 #include <stdlib.h>
 #include <string.h>

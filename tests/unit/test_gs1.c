@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/json.h"
-#include "gateway/pipeline/gs1.h"
+#include "readers/core/gs1.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -3,7 +3,7 @@
  *     header 8 | filter 3 | partition 3 | company prefix + reference | tail
  *
  * The partition says how the bits and digits in the middle are shared between the two. */
-#include "gateway/pipeline/gs1.h"
+#include "readers/core/gs1.h"
 
 #include "base/json_writer.h"
 #include "base/memory.h"
