@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/json.h"
+#include "dashboard/batches.h"
 #include "dashboard/listener.h"
 #include "dashboard/server.h"
 
@@ -29,7 +30,7 @@ struct dashboard {
 
 /* False if it was of no use. `message` is NULL for an empty payload. */
 static bool take_parsed(struct dashboard *dashboard, const struct place *place, const char *leaf,
-                        const struct value *message) {
+                        struct value *message) {
     struct fleet *fleet = dashboard->link.fleet;
     if (text_equal(leaf, "status"))
         return fleet_take_status(fleet, place->gateway, *place->reader ? place->reader : NULL,
@@ -40,8 +41,10 @@ static bool take_parsed(struct dashboard *dashboard, const struct place *place, 
         return fleet_take_health(fleet, place->gateway, message, clock_mono_ms());
     if (text_equal(leaf, "reply"))
         calls_take_reply(dashboard->server.calls, place, message);
-    else
+    else if (batch_make_native(message, leaf))
         streams_forward(dashboard->server.streams, place, leaf, message);
+    else
+        return false;
     return true;
 }
 

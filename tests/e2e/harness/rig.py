@@ -50,6 +50,10 @@ class Rig:
         stack.callback(process.stop)
         return process.start() if start else process
 
+    def launch(self, process):
+        """Starts a Process that was made elsewhere."""
+        return self._launch(process, True, self._first)
+
     def broker(self, config="", start=True, **more):
         """The first one made is the default broker."""
         broker = Broker(self.new_folder("broker"), config, **more)

@@ -1,0 +1,76 @@
+// Commands to gateways and readers.
+
+/** @import { Json, Place, Reply } from "./types.js" */
+import { authorization } from "./token.js";
+
+const MAX_PAGES = 500;
+
+/** @typedef {{id?: string, timeout_ms?: number}} Options */
+
+export function newId() {
+  const bytes = crypto.getRandomValues(new Uint8Array(12));
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+/**
+ * One request and its reply. A failure of any kind is a reply too.
+ * @param {Place} place
+ * @param {string} op
+ * @param {Json} [args]
+ * @param {Options} [options]
+ * @returns {Promise<Reply>}
+ */
+export async function send(place, op, args = {}, options = {}) {
+  try {
+    const response = await fetch("api/command", {
+      method: "POST",
+      headers: { ...authorization(), "Content-Type": "application/json" },
+      body: JSON.stringify({ ...place, op, args, ...options }),
+    });
+    const reply = await response.json();
+    if (reply.ok) return { ok: true, result: reply.result ?? {} };
+    return { ok: false, error: { code: reply.error.code, message: reply.error.message ?? "" } };
+  } catch {
+    const message =
+      "the dashboard did not answer; the command may or may not have been carried out";
+    return { ok: false, error: { code: "outcome_unknown", message } };
+  }
+}
+
+/**
+ * Each page has a share of one list, and all the other fields. So a list that is the same on every
+ * page is not that one.
+ * @param {Json[]} pages
+ * @returns {Json}
+ */
+function join(pages) {
+  if ("json_part" in pages[0]) return JSON.parse(pages.map((page) => page.json_part).join(""));
+  const whole = { ...pages[0] };
+  delete whole.next_cursor;
+  for (const [key, first] of Object.entries(whole)) {
+    const differs = pages.some((page) => JSON.stringify(page[key]) !== JSON.stringify(first));
+    if (Array.isArray(first) && differs) whole[key] = pages.flatMap((page) => page[key] ?? []);
+  }
+  return whole;
+}
+
+/**
+ * The same as `send`, with the pages of a long result joined.
+ * @param {Place} place
+ * @param {string} op
+ * @param {Json} [args]
+ * @param {Options} [options]
+ * @returns {Promise<Reply>}
+ */
+export async function command(place, op, args = {}, options = {}) {
+  const pages = [];
+  let reply = await send(place, op, args, options);
+  while (reply.ok && pages.push(reply.result) < MAX_PAGES) {
+    const cursor = reply.result.next_cursor;
+    if (!cursor) return { ok: true, result: join(pages) };
+    // presence.list works out each page anew, so it needs its arguments again.
+    reply = await send(place, op, op === "presence.list" ? { ...args, cursor } : { cursor });
+  }
+  if (!reply.ok) return reply;
+  return { ok: false, error: { code: "too_large", message: "the result is too long to show" } };
+}

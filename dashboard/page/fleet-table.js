@@ -1,0 +1,80 @@
+// Gateways and their readers as rows.
+
+/** @import { Condition } from "./condition.js" */
+/** @import { Gateway, Place } from "./types.js" */
+import { gatewayCondition, gatewayKind, readerCondition, readerKind } from "./condition.js";
+import { el } from "./dom.js";
+import { byName, number } from "./format.js";
+import { addressOf, pill } from "./widgets.js";
+
+/**
+ * @param {Place} place
+ * @param {string} kind
+ * @param {Condition} condition
+ * @param {number | undefined} rate
+ * @param {string} backlog
+ */
+function row(place, kind, { word, tone, fault }, rate, backlog) {
+  return el(
+    "tr",
+    { class: place.reader ? "reader" : "gateway" },
+    el(
+      "th",
+      { scope: "row" },
+      el("a", { href: addressOf(place) }, place.reader ?? place.gateway),
+      el("span", { class: "kind" }, kind),
+    ),
+    el("td", { class: "state" }, pill(word, tone)),
+    el("td", { class: "number rate" }, number(rate)),
+    el("td", { class: "number backlog" }, backlog),
+    el("td", { class: `fault ${tone}` }, fault),
+  );
+}
+
+/** @param {Gateway} gateway */
+function rowsOf(gateway) {
+  const place = { gateway: gateway.gateway };
+  const readers = Object.entries(gateway.readers).sort(([a], [b]) => byName(a, b));
+  return el(
+    "tbody",
+    {},
+    row(
+      place,
+      gatewayKind(gateway),
+      gatewayCondition(gateway),
+      gateway.reads_per_s,
+      number(gateway.outbox?.depth),
+    ),
+    ...readers.map(([name, reader]) =>
+      row(
+        { ...place, reader: name },
+        readerKind(reader),
+        readerCondition(reader),
+        reader.reads_per_s,
+        "",
+      ),
+    ),
+  );
+}
+
+/** @param {Gateway[]} gateways */
+export function fleetTable(gateways) {
+  return el(
+    "table",
+    { class: "fleet" },
+    el(
+      "thead",
+      {},
+      el(
+        "tr",
+        {},
+        el("th", {}, "Gateway and readers"),
+        el("th", { class: "state" }, "State"),
+        el("th", { class: "number rate" }, "Reads/s"),
+        el("th", { class: "number backlog" }, "Backlog"),
+        el("th", { class: "fault" }, "Fault"),
+      ),
+    ),
+    ...gateways.map(rowsOf),
+  );
+}

@@ -1,0 +1,67 @@
+// Numbers, times and names as people read them.
+
+export const NOTHING = "–";
+
+const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });
+const tenths = new Intl.NumberFormat(undefined, { maximumFractionDigits: 1 });
+const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const dayAndTime = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeStyle: "short" });
+const HALF_DAY_MS = 12 * 3600 * 1000;
+
+export const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+
+/** @param {number | undefined} value */
+export function number(value, unit = "") {
+  if (typeof value !== "number") return NOTHING;
+  return (Math.abs(value) < 100 ? tenths : whole).format(value) + (unit && ` ${unit}`);
+}
+
+/**
+ * @param {number} count
+ * @param {string} noun
+ */
+export function counted(count, noun) {
+  return number(count, count === 1 ? noun : `${noun}s`);
+}
+
+/** @param {number | undefined} seconds */
+export function duration(seconds) {
+  if (typeof seconds !== "number") return NOTHING;
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 172800) return `${Math.round(seconds / 3600)} h`;
+  return `${Math.round(seconds / 86400)} days`;
+}
+
+/** @param {string} time RFC 3339 */
+export function clock(time) {
+  const ms = Date.parse(time);
+  if (Number.isNaN(ms)) return NOTHING;
+  return (Math.abs(Date.now() - ms) < HALF_DAY_MS ? timeOfDay : dayAndTime).format(ms);
+}
+
+/** @param {unknown} value */
+export function plain(value) {
+  if (value === undefined) return NOTHING;
+  if (typeof value !== "object") return String(value);
+  const isFlat = Array.isArray(value) && value.every((item) => typeof item !== "object");
+  return isFlat ? value.join(", ") : JSON.stringify(value);
+}
+
+/** A key such as `new_epc` or `power_dbm` as a label, without its unit. @param {string} key */
+export function label(key) {
+  const words = key
+    .replace(/_(dbm|db|khz|ms|percent)$/, "")
+    .replaceAll("_", " ")
+    .replace(/\b(epc|tid|uid|pc|rssi|id)\b/g, (word) => word.toUpperCase());
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+/** Such as "GTIN 80614141123458 · 6789". @param {Record<string, string> | undefined} gs1 */
+export function gs1Meaning(gs1) {
+  if (!gs1) return "";
+  const key = ["gtin", "sscc", "gln", "grai", "giai", "gdti", "gsrn"].find((name) => gs1[name]);
+  if (!key) return plain(gs1.uri);
+  const serial = gs1.serial ?? gs1.extension;
+  return `${key.toUpperCase()} ${gs1[key]}${serial ? ` · ${serial}` : ""}`;
+}

@@ -1,0 +1,108 @@
+// Picks the view for the address, and feeds it from the server's events.
+
+/** @import { About, Gateway, Json, Place, State, View } from "./types.js" */
+import { fleetView } from "./fleet-view.js";
+import { showConnection } from "./frame.js";
+import { gatewayView } from "./gateway-view.js";
+import { readerView } from "./reader-view.js";
+import { signInView } from "./sign-in.js";
+import { follow } from "./stream.js";
+import { hasToken, setToken, takeTokenFromLink } from "./token.js";
+
+const DRAW_MS = 500;
+const NAME = /^[\w.-]{1,64}$/;
+
+const main = /** @type {HTMLElement} */ (document.getElementById("view"));
+let leave = () => {};
+
+/** @returns {Place} */
+function placeInAddress() {
+  const [gateway = "", reader = ""] = location.hash.slice(2).split("/");
+  if (!NAME.test(gateway)) return {};
+  return NAME.test(reader) ? { gateway, reader } : { gateway };
+}
+
+/** @param {Place} place @returns {View} */
+function viewOf({ gateway, reader }) {
+  if (!gateway) return fleetView();
+  return reader ? readerView(gateway, reader) : gatewayView(gateway);
+}
+
+/** @param {boolean} wasRefused */
+function askForToken(wasRefused) {
+  leave();
+  setToken("");
+  document.title = "Sign in · rfid2mqtt";
+  showConnection(undefined);
+  main.replaceChildren(signInView(wasRefused, route));
+  main.querySelector("input")?.focus();
+}
+
+/** @param {Place} place */
+function show(place) {
+  const view = viewOf(place);
+  /** @type {State} */
+  const state = { fleet: new Map(), synced: false, live: false };
+  // What was known stays on show until a new connection has brought all that replaces it.
+  let arriving = state.fleet;
+  /** @type {string | undefined} */
+  let lostBecause;
+
+  function draw() {
+    state.live = lostBecause === undefined && Boolean(state.about?.broker.connected);
+    showConnection(state, lostBecause);
+    view.update(state);
+  }
+
+  /** @param {string} name @param {Json} data */
+  function event(name, data) {
+    if (name === "dashboard") state.about = /** @type {About} */ (data);
+    else if (name === "gateway") arriving.set(data.gateway, /** @type {Gateway} */ (data));
+    else if (name === "removed") arriving.delete(data.gateway);
+    else if (name !== "synced") view.take?.(name, data);
+    else {
+      Object.assign(state, { fleet: arriving, synced: true });
+      lostBecause = undefined;
+      draw();
+    }
+  }
+
+  const timer = setInterval(() => document.hidden || draw(), DRAW_MS);
+  const stop = follow(place, {
+    event,
+    opened: () => (arriving = new Map()),
+    lost: (reason) => (lostBecause = reason),
+    refused: () => askForToken(true),
+  });
+  leave = () => {
+    clearInterval(timer);
+    stop();
+  };
+  document.title = [place.reader, place.gateway ?? "Fleet", "rfid2mqtt"]
+    .filter(Boolean)
+    .join(" · ");
+  main.replaceChildren(view.element);
+  draw();
+}
+
+function route() {
+  takeTokenFromLink();
+  leave();
+  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+  if (hasToken()) show(placeInAddress());
+  else askForToken(false);
+}
+
+document.getElementById("sign-out")?.addEventListener("click", () => askForToken(false));
+addEventListener("hashchange", () => {
+  main.focus({ preventScroll: true });
+  scrollTo(0, 0);
+  route();
+});
+addEventListener("keydown", (event) => {
+  if (event.key !== "/" || document.activeElement?.closest("input, textarea, select, dialog"))
+    return;
+  event.preventDefault();
+  /** @type {HTMLElement | null} */ (main.querySelector("input[type=search]"))?.focus();
+});
+route();

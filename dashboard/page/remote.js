@@ -1,0 +1,78 @@
+// A gateway or a reader as something to send commands to, and panels that must ask it first.
+
+/** @import { Json, Place, Reply, State } from "./types.js" */
+import { answer } from "./answer.js";
+import { command } from "./commands.js";
+import { button, el } from "./dom.js";
+import { empty, loading } from "./widgets.js";
+
+/** @typedef {ReturnType<typeof remote>} Remote */
+
+/** @param {Place} place */
+export function remote(place) {
+  /** @type {Reply | undefined} */
+  let description;
+  /** @type {Set<() => void>} */
+  const waiting = new Set();
+
+  return {
+    place,
+    name: [place.gateway, place.reader].filter(Boolean).join("/"),
+    isOnline: false,
+    isReadOnly: true,
+
+    /** @param {State} state @param {boolean} isOnline */
+    update(state, isOnline) {
+      this.isReadOnly = state.about?.read_only ?? true;
+      this.isOnline = isOnline && state.live;
+      // It may come back as another kind of reader.
+      if (!this.isOnline) description = undefined;
+      else waiting.forEach((action) => waiting.delete(action) && action());
+    },
+
+    /** @param {() => void} action */
+    onceOnline(action) {
+      waiting.add(action);
+    },
+
+    async describe() {
+      if (!description?.ok) description = await command(place, "describe");
+      return description;
+    },
+  };
+}
+
+/**
+ * An element that `load` fills with what `draw` makes of the replies, once they are all good.
+ * @param {Remote} target
+ * @param {(() => Promise<Reply>)[]} questions
+ * @param {(...results: Json[]) => Node} draw
+ */
+export function askingPanel(target, questions, draw) {
+  const element = el("div");
+  let turn = 0;
+
+  async function load() {
+    const ownTurn = ++turn;
+    if (!target.isOnline) {
+      element.replaceChildren(empty(`${target.name} is not online`, "This loads once it is back."));
+      return target.onceOnline(load);
+    }
+    element.replaceChildren(loading(`Asking ${target.name}…`));
+    const replies = await Promise.all(questions.map((ask) => ask()));
+    if (ownTurn !== turn) return;
+    const failed = replies.find((reply) => !reply.ok);
+    element.replaceChildren(
+      failed
+        ? el(
+            "div",
+            { class: "padded form" },
+            answer(failed),
+            el("div", {}, button("Try again", load)),
+          )
+        : draw(...replies.map((reply) => (reply.ok ? reply.result : {}))),
+    );
+  }
+
+  return { element, load };
+}

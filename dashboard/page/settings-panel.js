@@ -1,0 +1,101 @@
+// A reader's settings: what it has now, a preview of the change, and its answer.
+
+/** @import { Remote } from "./remote.js" */
+/** @import { Json, Param } from "./types.js" */
+/** @import { Tab } from "./widgets.js" */
+import { answer, changeTable } from "./answer.js";
+import { command } from "./commands.js";
+import { checkbox, confirm } from "./dialog.js";
+import { el } from "./dom.js";
+import { fields, onSubmit } from "./fields.js";
+import { label, plain } from "./format.js";
+import { askingPanel } from "./remote.js";
+import { loading } from "./widgets.js";
+
+/**
+ * Returns whether the reader took them, and what to tell the user.
+ * @param {Remote} target
+ * @param {Json} settings
+ * @param {boolean} lasting
+ */
+async function apply({ place }, settings, lasting) {
+  const reply = await command(place, "settings.set", settings);
+  if (!reply.ok || !lasting) {
+    const notes = [answer(reply, "The reader took the change, until the gateway restarts")];
+    return { taken: reply.ok, notes };
+  }
+  const patch = { readers: { [String(place.reader)]: { settings } } };
+  const kept = await command({ gateway: place.gateway }, "config.patch", { patch });
+  const notes = [
+    answer(reply, `The reader took the change${kept.ok ? "" : ", but it was not saved"}`),
+    answer(kept, "Saved in the gateway's configuration"),
+  ];
+  return { taken: true, notes };
+}
+
+/**
+ * @param {Remote} target
+ * @param {Param[]} params
+ * @param {Json} current
+ * @param {HTMLElement} outcome
+ * @param {() => Promise<void>} reload
+ */
+function settingsForm(target, params, current, outcome, reload) {
+  const inputs = fields(params, current);
+  const review = el("button", { class: "primary", disabled: true }, "Review changes");
+  const form = el(
+    "form",
+    { class: "padded form" },
+    inputs.element,
+    !target.isReadOnly && el("div", { class: "actions" }, review),
+  );
+  inputs.element.disabled = target.isReadOnly;
+
+  const changes = () =>
+    Object.entries(inputs.read()).filter(([key, value]) => plain(value) !== plain(current[key]));
+
+  form.addEventListener("input", () => {
+    review.disabled = !changes().length && !form.querySelector(":invalid");
+  });
+  onSubmit(form, async () => {
+    const lasting = checkbox("Save in the gateway's configuration, so that it outlasts a restart");
+    const table = changeTable(
+      changes().map(([key, after]) => {
+        const unit = params.find(({ name }) => name === key)?.unit;
+        return { name: label(key) + (unit ? ` (${unit})` : ""), before: current[key], after };
+      }),
+    );
+    const question = { title: `Change ${target.name}?`, action: "Apply" };
+    if (!(await confirm(question, table, lasting.element))) return;
+    outcome.replaceChildren(loading("Waiting for the answer…"));
+    const { taken, notes } = await apply(
+      target,
+      Object.fromEntries(changes()),
+      lasting.input.checked,
+    );
+    if (taken) await reload();
+    outcome.replaceChildren(...notes);
+    outcome.scrollIntoView({ block: "nearest" });
+  });
+  return form;
+}
+
+/** @param {Remote} target @returns {Tab} */
+export function settingsPanel(target) {
+  const outcome = el("div", { class: "stack" });
+  const panel = askingPanel(
+    target,
+    [target.describe, () => command(target.place, "settings.get")],
+    ({ settings }, current) => settingsForm(target, settings, current, outcome, reload),
+  );
+  panel.element.className = "card";
+
+  /** @returns {Promise<void>} */
+  function reload() {
+    outcome.replaceChildren();
+    return panel.load();
+  }
+
+  const element = el("div", { class: "stack" }, panel.element, outcome);
+  return { name: "Settings", element, opened: reload };
+}

@@ -1,0 +1,109 @@
+// The shapes of what the server sends. docs/topics.md describes the fields.
+
+/** @typedef {Record<string, any>} Json */
+
+/**
+ * @typedef {object} Reader
+ * @property {string} state
+ * @property {string} [inventory]
+ * @property {string} [driver]
+ * @property {string} [model]
+ * @property {string} [firmware]
+ * @property {string} [error]
+ * @property {number} [reads_per_s]
+ * @property {number} [temperature_c]
+ */
+
+/**
+ * @typedef {object} Gateway
+ * @property {string} gateway
+ * @property {string} state
+ * @property {Record<string, Reader>} readers
+ * @property {string} [stream]
+ * @property {string} [version]
+ * @property {string[]} [groups]
+ * @property {number} [reads_per_s]
+ * @property {number} [uptime_s]
+ * @property {number} [memory_kb]
+ * @property {number} [cpu_percent]
+ * @property {number} [revision]
+ * @property {{depth?: number, age_s?: number, dropped?: number, error?: string}} [outbox]
+ * @property {{certificate_expires_in_days?: number, refused_topic_count?: number}} [mqtt]
+ */
+
+/**
+ * @typedef {object} About
+ * @property {boolean} read_only
+ * @property {string} prefix
+ * @property {number} dropped_events
+ * @property {{connected: boolean, url?: string, error?: string,
+ *             refused_subscriptions?: unknown}} broker
+ */
+
+/**
+ * @typedef {object} Report
+ * @property {number} seq
+ * @property {string} time
+ * @property {string} [last_seen]
+ * @property {string} [epc]
+ * @property {string} [uid]
+ * @property {string} [tid]
+ * @property {string} [protocol]
+ * @property {number} [antenna]
+ * @property {number[]} [antennas]
+ * @property {number} [rssi_dbm]
+ * @property {number} [count]
+ * @property {Record<string, string>} [gs1]
+ */
+
+/**
+ * An argument or a setting, as `describe` gives it.
+ * @typedef {object} Param
+ * @property {string} name
+ * @property {string} type
+ * @property {string} [help]
+ * @property {string} [unit]
+ * @property {number} [min]
+ * @property {number} [max]
+ * @property {number} [multiple]
+ * @property {string[]} [choices]
+ * @property {unknown} [default]
+ * @property {boolean} [required]
+ * @property {boolean} [one_or_many]
+ * @property {boolean} [secret]
+ * @property {Param} [item]
+ * @property {Param[]} [fields]
+ */
+
+/**
+ * @typedef {object} Operation
+ * @property {string} name
+ * @property {string} help
+ * @property {Param[]} args
+ * @property {string[]} [guards]
+ * @property {boolean} [guarded_by_args]
+ * @property {boolean} [changes_tag]
+ * @property {boolean} [reboots]
+ */
+
+/** @typedef {{gateway?: string, reader?: string}} Place */
+/** @typedef {{code: string, message: string}} Failure */
+/** @typedef {{ok: true, result: Json} | {ok: false, error: Failure}} Reply */
+
+/**
+ * All that the page knows.
+ * @typedef {object} State
+ * @property {Map<string, Gateway>} fleet
+ * @property {About} [about]
+ * @property {boolean} synced Whether the fleet has arrived whole
+ * @property {boolean} live Whether the dashboard answers and has its broker
+ */
+
+/**
+ * @typedef {object} View
+ * @property {HTMLElement} element
+ * @property {(state: State) => void} update Called twice a second
+ * @property {(kind: string, message: Json) => void} [take] Given tags, presence and events
+ */
+
+export {};
