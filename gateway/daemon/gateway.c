@@ -256,17 +256,20 @@ void gateway_stop(struct gateway *gateway) {
 }
 
 /* A broker that takes our messages but lets no command through would strand the gateway. It has
- * answered the subscriptions by now, since they are sent before the status. */
+ * answered the subscriptions by now, since they are sent before the status. A service with topics
+ * of its own has no subscriptions but those for commands. */
 static void check_commands_can_arrive(const struct gateway *gateway, struct error *failure) {
     struct mqtt_config *broker = broker_of(gateway->document);
     char *topic = text_format("%s/%s/cmd", broker->prefix, gateway->id);
-    struct value *filter = value_new_text(topic);
     struct value *health = delivery_health(gateway->parts.delivery);
-    if (value_contains(value_get(health, "refused_subscriptions"), filter))
-        error_set(failure, STATUS_FORBIDDEN, "mqtt: the broker refuses a subscription to %s",
-                  topic);
+    const struct value *refused = value_get(health, "refused_subscriptions");
+    for (size_t i = 0; i < value_count(refused); i++) {
+        const char *filter = value_at(refused, i)->text;
+        if (broker->profile->own_topics || text_equal(filter, topic))
+            error_set(failure, STATUS_FORBIDDEN, "mqtt: the broker refuses a subscription to %s",
+                      filter);
+    }
     value_free(health);
-    value_free(filter);
     free(topic);
     mqtt_config_free(broker);
 }

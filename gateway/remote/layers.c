@@ -85,16 +85,6 @@ static void drop_credentials_not_for(const struct value *hosts, const struct val
     }
 }
 
-/* What was shown as hidden and is sent back means "as it is". */
-static void drop_hidden_secrets(struct value *record) {
-    for (size_t i = value_is(record, VALUE_RECORD) ? record->count : 0; i-- > 0;) {
-        if (text_equal(value_as_text(record->items[i], NULL), HIDDEN_SECRET))
-            value_free(value_take(record, record->items[i]->key));
-        else
-            drop_hidden_secrets(record->items[i]);
-    }
-}
-
 /* Sets a layer's overlay, which it takes over, and binds the credentials in `given`. */
 static void set_config(struct value *layer, struct value *config, const struct value *given,
                        struct value *below) {
@@ -110,10 +100,8 @@ void layers_replace(struct value *layers, const struct value *local, const char 
                     const struct value *config, const struct value *revision) {
     struct value *layer = value_put(layers, name, value_new_record());
     value_put(layer, "revision", value_copy(revision));
-    struct value *given = value_copy(config);
-    drop_hidden_secrets(given);
     struct value *below = merge_below(layers, local, name);
-    set_config(layer, given, given, below);
+    set_config(layer, value_copy(config), config, below);
     value_free(below);
 }
 
@@ -123,12 +111,9 @@ void layers_patch(struct value *layers, const struct value *local, const struct 
         layer = value_put(layers, LAYER_PATCH, value_new_record());
         value_put(layer, "config", value_new_record());
     }
-    struct value *given = value_copy(patch);
-    drop_hidden_secrets(given);
     struct value *below = merge_below(layers, local, LAYER_PATCH);
-    set_config(layer, merge_patch_combine(below, value_get(layer, "config"), given), given, below);
+    set_config(layer, merge_patch_combine(below, value_get(layer, "config"), patch), patch, below);
     value_free(below);
-    value_free(given);
 }
 
 /* Copies of `local` and `layers` with only the credentials that may go to the merged hosts. */

@@ -74,14 +74,29 @@ static enum status check_command(const struct setup *present, const struct value
     return STATUS_OK;
 }
 
+/* A copy of the overlay under `key`, or NULL. */
+static struct value *overlay_in(const struct value *message, const char *key,
+                                const struct setup *present, struct error *error) {
+    if (!value_is(value_get(message, key), VALUE_RECORD)) {
+        error_at(error, 0, "%s: must be an object", key);
+        return NULL;
+    }
+    struct value *overlay = value_copy(value_get(message, key));
+    if (document_drop_hidden(overlay, present->document, error) == STATUS_OK)
+        return overlay;
+    value_free(overlay);
+    return NULL;
+}
+
 static enum status propose_patch(struct proposal *proposal, const struct setup *present,
                                  const struct value *args, struct error *error) {
-    const struct value *patch = value_get(args, "patch");
     if (check_command(present, args, error))
         return error->code;
-    if (!value_is(patch, VALUE_RECORD))
-        return error_at(error, 0, "patch: must be an object");
+    struct value *patch = overlay_in(args, "patch", present, error);
+    if (!patch)
+        return error->code;
     layers_patch(layers_of(proposal), present->local, patch);
+    value_free(patch);
     return merge(proposal, present, error);
 }
 
@@ -114,10 +129,11 @@ static enum status propose_overlay(struct proposal *proposal, struct setup *pres
 
     if (param_check(desired_keys, message, "", error))
         return error->code;
-    if (!value_is(value_get(message, "config"), VALUE_RECORD))
-        return error_at(error, 0, "config: must be an object");
-    layers_replace(layers_of(proposal), present->local, layer, value_get(message, "config"),
-                   revision);
+    struct value *config = overlay_in(message, "config", present, error);
+    if (!config)
+        return error->code;
+    layers_replace(layers_of(proposal), present->local, layer, config, revision);
+    value_free(config);
     return merge(proposal, present, error);
 }
 

@@ -4,9 +4,13 @@
 #include "gateway/schema/schema.h"
 #include "mqtt/url.h"
 
+#include <ctype.h>
 #include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define TCP_SCHEME "tcp://"
+#define IPV4_CHARACTERS "0123456789.:"
 
 /* One place in both documents. Either value may be absent. */
 struct difference {
@@ -62,15 +66,28 @@ static enum status check_row(const struct param *row, struct difference at, stru
     return STATUS_OK;
 }
 
+static bool is_ipv4_port(const char *text, const char *characters) {
+    if (!text_starts_with(text, TCP_SCHEME))
+        return false;
+    text += strlen(TCP_SCHEME);
+    return isdigit((unsigned char)*text) && text[strspn(text, characters)] == '\0';
+}
+
+static bool port_matches(const char *port, const char *pattern) {
+    /* The brackets of an IPv6 address would make a pattern of it. */
+    if (strchr(pattern, '[') && strchr(pattern, ':'))
+        return text_equal(pattern, port);
+    /* The name 10.0.4.example.com, which may stand for any host, is no part of 10.0.4.* */
+    if (is_ipv4_port(pattern, IPV4_CHARACTERS "*?") && !is_ipv4_port(port, IPV4_CHARACTERS))
+        return false;
+    return fnmatch(pattern, port, FNM_PATHNAME | FNM_PERIOD) == 0;
+}
+
 static bool port_is_allowed(const char *port, const struct value *patterns) {
     if (strstr(port, ".."))
         return false;
     for (size_t i = 0; i < value_count(patterns); i++) {
-        /* The brackets of an IPv6 address would make a pattern of it. */
-        const char *pattern = value_at(patterns, i)->text;
-        int flags = FNM_PATHNAME | FNM_PERIOD;
-        if (strchr(pattern, '[') && strchr(pattern, ':') ? text_equal(pattern, port)
-                                                         : fnmatch(pattern, port, flags) == 0)
+        if (port_matches(port, value_at(patterns, i)->text))
             return true;
     }
     return false;

@@ -136,6 +136,27 @@ static void respell_readers(const struct value *readers) {
     }
 }
 
+/* Ports are shown and logged. This comes before the checks whose errors quote them. */
+static enum status check_ports_have_no_login(const struct value *readers, struct error *error) {
+    for (size_t i = 0; i < readers->count; i++) {
+        const struct value *port = value_get(readers->items[i], "port");
+        if (strstr(port->text, "://") && strchr(port->text, '@'))
+            return error_at(error, port->line, "readers.%s.port: a port takes no login",
+                            readers->items[i]->key);
+    }
+    return STATUS_OK;
+}
+
+/* ThingsBoard's own guides give the access token as a user name with no password. It is sent the
+ * same way from `password`, where it is hidden and stays with its host. */
+static void treat_access_token_as_password(struct value *mqtt) {
+    int profile = choice_code(mqtt_profile_choices, mqtt, "profile", MQTT_PROFILE_GENERIC);
+    if (mqtt_profile_of((enum mqtt_profile_id)profile)->login == MQTT_LOGIN_ACCESS_TOKEN &&
+        *value_text(mqtt, "username", "") && !*value_text(mqtt, "password", "") &&
+        !*value_text(mqtt, "password_file", ""))
+        value_put(mqtt, "password", value_take(mqtt, "username"));
+}
+
 static enum status check_mqtt(const struct value *document, bool with_files, struct error *error) {
     struct mqtt_config *mqtt = mqtt_config_new(value_get(document, "mqtt"), error);
     if (!mqtt)
@@ -150,9 +171,10 @@ enum status document_check(struct value *document, struct error *error) {
         return error->code;
     const struct value *readers = value_get(document, "readers");
     respell_readers(readers);
+    treat_access_token_as_password(value_get(document, "mqtt"));
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
-        check_mqtt(document, false, error) || registry_check_readers(readers, error) ||
-        pipeline_config_check(document, error) ||
+        check_ports_have_no_login(readers, error) || check_mqtt(document, false, error) ||
+        registry_check_readers(readers, error) || pipeline_config_check(document, error) ||
         commands_config_check(value_get(document, "commands"), error))
         return error->code;
     return STATUS_OK;
@@ -183,23 +205,4 @@ struct value *document_load(const struct source *source, struct error *error) {
         return NULL;
     }
     return document;
-}
-
-/* Some WebSocket brokers take a token there. */
-static void hide_query(struct value *url) {
-    const char *query = strchr(url->text, '?');
-    if (!query)
-        return;
-    char *shown = text_format("%.*s?" HIDDEN_SECRET, (int)(query - url->text), url->text);
-    value_replace(url, value_new_text(shown));
-    free(shown);
-}
-
-struct value *document_show(const struct value *document) {
-    struct value *shown = value_copy(document);
-    param_hide_secrets(document_keys, shown);
-    const struct value *urls = document_get(shown, "mqtt", "url");
-    for (size_t i = 0; i < value_count(urls); i++)
-        hide_query(value_at(urls, i));
-    return shown;
 }

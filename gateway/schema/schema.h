@@ -18,3 +18,7 @@ struct value *document_load(const struct source *source, struct error *error);
 struct value *document_show(const struct value *document);
 /* One key of one block, or NULL. */
 struct value *document_get(const struct value *document, const char *block, const char *key);
+/* What document_show hid and is sent back means "as it is", so it is taken out of the overlay.
+ * Fails for broker URLs that have a hidden query and are not those of `document`. */
+enum status document_drop_hidden(struct value *overlay, const struct value *document,
+                                 struct error *error);

@@ -29,6 +29,13 @@ def effective(folder, content, env=None):
     return json.loads(check(folder, content, env=env).stdout)
 
 
+def test_an_access_token_given_as_the_user_name_is_hidden(tmp_path):
+    done = check(tmp_path, CLEAN.replace('"username": "Zoë", "password"',
+                                         '"profile": "thingsboard", "username"'))
+    assert json.loads(done.stdout)["mqtt"]["password"] == "********"
+    assert "hunter2" not in done.stdout + done.stderr
+
+
 def test_check_prints_defaults_and_hides_secrets_and_writes_nothing(tmp_path):
     done = check(tmp_path, CLEAN.replace("mqtt://127.0.0.1:1", "ws://127.0.0.1:1/m?token=hunter2"))
     config = json.loads(done.stdout)
@@ -65,6 +72,7 @@ WRONG = [
     ("r600", "r700", 5, ["readers.door.driver", "r600"]),
     ('"port": "/dev/ttyUSB0", ', "", 5, ["readers.door.port", "required"]),
     ('"url": "mqtt://127.0.0.1:1", ', "", 3, ["mqtt.url", "required"]),
+    ("/dev/ttyUSB0", "tcp://u:hunter2@127.0.0.1:1", 5, ["readers.door.port", "login"]),
     ("mqtt://", "http://", 3, ["mqtt.url", "mqtts"]),
     ('"password": "hunter2"', '"password_file": "none"', 3, ["mqtt.password_file", "No such"]),
     ('"hunter2"', '["hunter2"]', 3, ["mqtt.password"]),

@@ -208,6 +208,16 @@ def test_a_group_command_reaches_every_member(rig, subscriber):
     assert not subscriber.result("config.get", gateway="c")["config"]["reports"]["gs1"]
 
 
+def test_a_group_that_is_left_is_unsubscribed_at_the_broker(rig):
+    broker = rig.broker("log_type all")
+    subscriber = rig.subscriber()
+    gateway = start(rig.gateway({"gateway": {"groups": ["site"]}}, start=False), subscriber)
+    gateway.reload({"gateway": {"groups": []}})
+    for leaf in ("cmd", "desired"):
+        broker.wait_log(f"gw rfid/@site/{leaf}")
+    assert subscriber.command("gateway.info")["ok"] and gateway.log().count("connected to") == 1
+
+
 def test_sighup_applies_the_file_with_local_rights(subscriber, sim, gateway):
     patched(subscriber, {"reports": {"gs1": True}})
     desire(subscriber, 1, {"reports": {"batch_ms": 7}}, "@site")

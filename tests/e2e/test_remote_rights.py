@@ -8,6 +8,7 @@ import pytest
 
 from harness import free_port, wait_for
 from harness.remote import desire, in_force, patched, refusal, shown, start
+from harness.wiretap import Wiretap
 
 MAY_MOVE = {"remote": {"broker": True, "trial_s": 30}}
 
@@ -64,6 +65,16 @@ def test_ports_must_match_the_local_patterns(rig, subscriber):
                                      "b": {"port": f"{rig.folder}/a/tty0"}}})
 
 
+def test_a_range_of_addresses_lets_no_host_name_through(rig, subscriber):
+    online(rig, subscriber, {"remote": {"ports": ["tcp://127.0.0.*:4001"]}})
+
+    def reader_at(host):
+        return {"readers": {"new": {"port": f"tcp://{host}:4001"}}}
+
+    assert refusal(subscriber, reader_at("127.0.0.example.invalid"), dry_run=True)[0] == "forbidden"
+    assert patched(subscriber, reader_at("127.0.0.7"), dry_run=True)["changed"]
+
+
 @pytest.mark.parametrize("narrower", [{"ports": []}, {"enabled": False}])
 def test_rights_are_checked_again_at_each_start(rig, subscriber, narrower):
     gateway = online(rig, subscriber, {"remote": {"ports": [f"{rig.folder}/*"]}})
@@ -113,6 +124,16 @@ def test_variables_are_not_expanded_and_secrets_are_not_sent_back(rig, subscribe
         message.payload.decode() for message in subscriber.messages()
         if not message.topic.endswith("/cmd"))
     assert "hunter2" not in said and "swordfish" not in said
+
+
+def test_a_url_that_is_sent_back_with_its_token_hidden_stays_as_it_is(rig, broker, subscriber):
+    secret_url = f"ws://127.0.0.1:{free_port()}/mqtt?token=hunter2"
+    online(rig, subscriber, {**MAY_MOVE, "mqtt": {"url": [broker.url, secret_url]}})
+    config = in_force(subscriber)
+    assert not patched(subscriber, config)["changed"]
+    code, message = refusal(subscriber, {"mqtt": {"url": config["mqtt"]["url"][1]}})
+    assert code == "invalid_argument" and "query" in message
+    assert not [message for message in subscriber.messages() if b"hunter2" in message.payload]
 
 
 def broker_with_login(rig, password):
@@ -199,6 +220,14 @@ def test_a_broker_that_lets_no_command_through_is_rolled_back(rig, subscriber):
     online(rig, subscriber, MAY_MOVE)
     patched(subscriber, {"mqtt": {"url": deaf.url}})
     assert "rfid/gw/cmd" in subscriber.wait_event("config_rejected", rolled_back=True)["reason"]
+
+
+def test_a_service_that_lets_no_call_through_is_rolled_back(rig, broker, subscriber):
+    tap = rig.own(Wiretap(broker))
+    tap.refuses = lambda topic_filter: True
+    online(rig, subscriber, MAY_MOVE)
+    patched(subscriber, {"mqtt": {"url": tap.url, "profile": "thingsboard", "password": "token"}})
+    assert "/rpc" in subscriber.wait_event("config_rejected", rolled_back=True)["reason"]
 
 
 @pytest.mark.parametrize("end", ["kill", "stop"])
