@@ -9,6 +9,8 @@
 #define MAX_TAGS_FOUND 64
 /* A shorter TID names a chip model, and holds no serial number. */
 #define UNIQUE_TID_BYTES 8
+/* From here on, further words add nothing to the serial number. */
+#define WHOLE_TID_BYTES 12
 
 /* A tag that answered. */
 struct found_tag {

@@ -93,16 +93,18 @@ static enum status select_and_find(struct tag_target *target) {
     return target->access->find(call->reader, &target->mask, &target->found, call->error);
 }
 
-/* Readers return TIDs of different lengths, so two agree where they overlap. */
-static bool tids_agree(struct bytes a, struct bytes b) {
-    return a.size && b.size && (bytes_start_with(a, b) || bytes_start_with(b, a));
+/* A TID that was read only in part proves nothing of the rest: its first words are those of every
+ * chip of its model, and of a batch. */
+static bool has_tid(const struct tag_target *target, const struct found_tag *tag,
+                    struct bytes tid) {
+    struct bytes read = found_tid(tag);
+    bool is_proven = target->mask.bank == BANK_TID || read.size >= WHOLE_TID_BYTES;
+    return bytes_start_with(read, tid) || (is_proven && bytes_start_with(tid, read));
 }
 
 static bool is_named(const struct tag_target *target, const struct found_tag *tag, struct bytes epc,
                      struct bytes tid) {
-    bool mask_proves_tid = target->mask.bank == BANK_TID && !tag->tid_size;
-    return (!epc.size || bytes_equal(found_epc(tag), epc)) &&
-           (!tid.size || mask_proves_tid || tids_agree(found_tid(tag), tid));
+    return (!epc.size || bytes_equal(found_epc(tag), epc)) && has_tid(target, tag, tid);
 }
 
 static size_t count_named(struct tag_target *target, struct bytes epc, struct bytes tid,
@@ -161,7 +163,7 @@ static enum status locate(struct tag_target *target, struct bytes epc, struct by
         return refuse_crowd(target, count > 1 ? count : target->found.count);
     if (count == 0)
         return error_set(target->call->error, STATUS_NO_TAG, "no such tag is in the field");
-    if (!target->tag.tid_size)
+    if (target->tag.tid_size < tid.size)
         target->tag.tid_size = copy_bytes(target->tag.tid, sizeof target->tag.tid, tid);
     target->is_known = true;
 
@@ -170,6 +172,11 @@ static enum status locate(struct tag_target *target, struct bytes epc, struct by
     /* Both masks describe the same tag, so they are equal if they lie alike. */
     bool is_same = searched.bank == target->mask.bank && searched.bit == target->mask.bit &&
                    searched.bits == target->mask.bits;
+    /* A read that carries a whole TID as its mask needs no second look. */
+    bool needs_look = (target->call->operation->flags & OP_CHANGES_TAG) || target->access->select ||
+                      target->mask.bank != BANK_TID || target->tag.tid_size < WHOLE_TID_BYTES;
+    if (!needs_look)
+        return STATUS_OK;
     if (!is_same && select_and_find(target))
         return target->call->error->code;
     return confirm(target, true);

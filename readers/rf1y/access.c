@@ -35,10 +35,13 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     const struct rf1y_state *state = reader_state(reader);
     unsigned tid_words = state->tid_words > TID_WORDS ? state->tid_words : TID_WORDS;
     struct found_tags listed = {0};
-    enum status status = list_tags(reader, mask, 0, &listed, error);
-    if (status == STATUS_OK)
-        status = list_tags(reader, mask, tid_words, found, error);
+    enum status status = list_tags(reader, mask, tid_words, found, error);
     drop_unidentified(found);
+    /* A tag that matches a whole TID can give it, so this window has missed none. */
+    bool is_complete =
+        mask->bank == BANK_TID && mask->bits >= 8 * WHOLE_TID_BYTES && found->count > 0;
+    if (status == STATUS_OK && !is_complete)
+        status = list_tags(reader, mask, 0, &listed, error);
     if (status == STATUS_OK && found->count == 0 && listed.count > 0)
         status = list_tags(reader, mask, SHORT_TID_WORDS, found, error);
     drop_unidentified(found);

@@ -3,7 +3,7 @@
 import pytest
 
 from harness.drivers import having
-from harness.site import Site
+from harness.site import Site, simulate
 
 pytestmark = pytest.mark.parametrize("driver", having("write_code"), ids=str)
 
@@ -130,3 +130,14 @@ def test_no_read_is_lost_around_commands(rig, driver):
         site.result("settings.get")
         site.wait_fresh_tag()
     site.assert_every_read_arrived()
+
+
+def test_a_tag_that_shows_only_the_start_of_the_named_tid_is_not_written(rig, driver):
+    tid = "E2801160200074CF085E0908"
+    sim = simulate(rig, driver, tags=[{"epc": EPC, "tid": tid[:8]},
+                                      {"epc": NEIGHBOURS[1], "tid": tid[:16]}])
+    before = sim.tags()
+    for named in ({}, {"epc": EPC}):
+        reply = sim.call("tag.write", tid=tid, data="1234", **USER, **named)
+        assert reply["error"]["code"] == "no_tag"
+    assert sim.tags() == before
