@@ -9,6 +9,9 @@
 #include "gateway/commands/outcome.h"
 #include "readers/worker/pool.h"
 
+#define REBOOT_WAIT_MS 3000
+#define REBOOT_CHECK_MS 20
+
 static const struct cli_option call_options[] = {
     {"config", 'c', "FILE", "Send through the broker that this file names",
      .variable = "RFID2MQTT_CONFIG"},
@@ -57,6 +60,15 @@ static void show_progress(void *context, const struct reader_event *event) {
         fprintf(stderr, "%s: %d%%\n", event->message, event->number);
 }
 
+/* So that the next command finds a reader that this one restarted. */
+static void await_reboot(struct reader_pool *pool, const char *name, const struct waker *pause) {
+    int64_t until_ms = clock_mono_ms() + REBOOT_WAIT_MS;
+    struct reader_status status;
+    while (pool_status(pool, name, &status) && status.state == READER_CONNECTING &&
+           clock_mono_ms() < until_ms)
+        waker_wait(pause, clock_mono_ms() + REBOOT_CHECK_MS);
+}
+
 static void run_job(const struct value *options, const struct value *block,
                     struct reader_job *job) {
     struct direct_call *call = job->context;
@@ -73,8 +85,11 @@ static void run_job(const struct value *options, const struct value *block,
         pool_submit(pool, port, job, &error))
         take_reply(call, NULL, &error);
     waker_wait(&call->answered, NEVER);
+    bool is_ok = value_bool(call->reply, "ok", false);
+    if (is_ok)
+        await_reboot(pool, port, &call->answered);
     /* A pulse must not be cut short by our leaving. */
-    if (text_equal(job->operation, "gpio.set") && value_bool(call->reply, "ok", false)) {
+    if (is_ok && text_equal(job->operation, "gpio.set")) {
         int64_t pulse_ms = 0;
         text_to_int(value_text(job->args, "duration_ms", "0"), &pulse_ms);
         waker_wait(&call->answered, clock_mono_ms() + pulse_ms);

@@ -112,6 +112,9 @@ enum status reader_follow_link(struct reader *reader, int baud, int address, boo
         return error_set(error, STATUS_CONFLICT,
                          "the readers of a bus share one baud rate; change it with the reader "
                          "alone on its port");
+    if (line->is_shared && !confirmed && address == reader->driver->addressing.public_address)
+        return error_set(error, STATUS_CONFLICT, "every reader of this bus answers to address %d",
+                         address);
     for (const struct reader *other = line->readers; other && !confirmed; other = other->next)
         if (other != reader && address != NO_ADDRESS && other->address == address)
             return error_set(error, STATUS_CONFLICT, "%s on this bus has address %d already",

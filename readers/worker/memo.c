@@ -1,14 +1,16 @@
 /* Format 1: the line "rfid2mqtt reader 1", then a packed record (base/value_pack.h):
  *   link_key   port, baud rate and address as configured when `links` was written
  *   links      [{baud, address}], newest first
+ *   driver     the driver that `links` were given through
  *   identity   port, driver, model, firmware and serial number of the reader that took `settings`
- *   settings   uniform settings */
+ *   settings   uniform settings, and as futile_KEY: [wanted, told] of a write that did not hold */
 #include "readers/worker/memo.h"
 
 #include "base/file.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "base/value_pack.h"
+#include "readers/registry.h"
 
 #include <libgen.h>
 #include <stdlib.h>
@@ -90,7 +92,9 @@ void memo_note_settings(struct memo *memo, const struct value *settings) {
     value_free(before);
 }
 
-enum status memo_note_link(struct memo *memo, struct link_guess link, struct error *error) {
+enum status memo_note_link(struct memo *memo, const struct driver *driver, struct link_guess link,
+                           struct error *error) {
+    value_put_text(memo->content, "driver", driver->name);
     struct value *before = value_take(memo->content, "links");
     struct value *links = value_put(memo->content, "links", value_new_list());
     struct value *newest = value_append(links, value_new_record());
@@ -105,6 +109,9 @@ enum status memo_note_link(struct memo *memo, struct link_guess link, struct err
 
 void memo_add_guesses(const struct memo *memo, struct search *search) {
     const struct value *links = value_get(memo->content, "links");
+    struct error unknown;
+    if (links && !search->driver)
+        registry_find(value_text(memo->content, "driver", "auto"), &search->driver, &unknown);
     for (size_t i = 0; i < value_count(links) && search->guess_count < MAX_GUESSES; i++)
         search->guesses[search->guess_count++] = (struct link_guess){
             .baud = (int)value_int(value_at(links, i), "baud", 0),

@@ -18,6 +18,8 @@ const struct value *memo_settings(struct memo *memo, const struct reader *reader
 /* Adds the record's keys, or with NULL forgets them all. A failure to save is only logged. */
 void memo_note_settings(struct memo *memo, const struct value *settings);
 
-enum status memo_note_link(struct memo *memo, struct link_guess link, struct error *error);
-/* Adds the remembered links, newest first, as far as there is room. */
+enum status memo_note_link(struct memo *memo, const struct driver *driver, struct link_guess link,
+                           struct error *error);
+/* Adds the remembered links, newest first, as far as there is room, and their driver if the
+ * search has none. */
 void memo_add_guesses(const struct memo *memo, struct search *search);

@@ -46,8 +46,8 @@ static enum status follow_link(void *context, int baud, int address, bool confir
         return STATUS_OK;
     }
     /* The old link is stored too: some readers forget a change at the next power cut. */
-    if (memo_note_link(&station->memo, station->last_link, error) ||
-        memo_note_link(&station->memo, link, error))
+    if (memo_note_link(&station->memo, station->reader.driver, station->last_link, error) ||
+        memo_note_link(&station->memo, station->reader.driver, link, error))
         return error_prefix(error, "the change could not be remembered, so it was not made");
     return STATUS_OK;
 }
@@ -75,7 +75,8 @@ struct station *station_new(struct worker *worker, struct reader_config *config,
     station->overrides = value_new_record();
     station->last_link.address = NO_ADDRESS;
     station->retry = (struct backoff){.first_ms = 500, .longest_ms = 4000};
-    station->inventory.is_enabled = config->inventory.mode != MODE_OFF;
+    station->inventory.is_enabled =
+        config->inventory.mode != MODE_OFF && !worker->options->commands_only;
     station->inventory.disable_at_ms = NEVER;
     station->mailbox.status =
         (struct reader_status){.driver = config->driver, .address = config->address};

@@ -142,3 +142,9 @@ def test_read_draws_a_table_on_a_terminal(rig):
 
 def test_the_operation_reference_is_fresh():
     subprocess.run([ROOT / "scripts/operation-reference", "--check", program()], check=True)
+
+
+def test_a_direct_call_takes_no_inventory_and_outwaits_a_reboot(rig):
+    sim = rig.simulator("r600")
+    sim.result("reader.reboot")
+    assert sim.result("reader.info")["inventory"] == "stopped"

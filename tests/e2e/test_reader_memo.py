@@ -42,3 +42,15 @@ def test_a_damaged_memo_only_costs_a_write(rig, subscriber):
     subscriber.wait_epcs(sim.epcs())
     assert wait_for(sim.flash_writes, "the beeper") == ["beeper"]
     assert "cannot be read" in gateway.log()
+
+
+def test_a_detected_reader_is_found_again_where_commands_sent_it(rig, subscriber):
+    sim = rig.simulator("r600", tags=2, address=1)
+    gateway = rig.gateway({"commands": {"allow": ["link"]}, "readers": {
+        "door": {"port": sim.port, "baud": 115200, "address": 1}}})
+    subscriber.wait_state("online", "door")
+    subscriber.result("r600.set_address", {"address": 9}, "door")
+    subscriber.result("r600.set_baud", {"baud": "38400"}, "door")
+    gateway.restart()
+    subscriber.wait_epcs({sim.add()["epc"]})
+    assert (sim.status()["baud"], sim.status()["address"]) == (38400, 9)
