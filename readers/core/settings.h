@@ -32,9 +32,9 @@ struct setting_limit {
 /* Keys that the reader gets and sets together. A driver's list ends with {0}.
  *
  * With `get`, the group is read, set only if a wanted key differs, and read again to verify.
- * With only `set`, what was written is remembered in the state folder and not written again.
- * With neither, the keys are parameters of inventory, which `prepare` takes from
- * reader_settings(). */
+ * With only `set`, or firmware that lacks the getter, what was written is remembered in the state
+ * folder and not written again. With neither, the keys are parameters of inventory, which `prepare`
+ * takes from reader_settings(). */
 struct setting_group {
     struct setting_limit keys[5];
     /* Adds the keys that the reader's present state has a value for. */
@@ -44,7 +44,7 @@ struct setting_group {
                        const struct value *current, struct error *error);
     /* Optional. Refuses, with no reader at hand, values that do not fit together. */
     enum status (*check)(const struct value *wanted, struct error *error);
-    bool forgets; /* no getter and not kept in flash: written again after each open and reboot */
+    bool forgets; /* not kept in flash, so what was written is not remembered */
 };
 
 size_t setting_group_size(const struct setting_group *group);

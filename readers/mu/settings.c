@@ -85,6 +85,8 @@ static enum status set_power(struct reader *reader, const struct value *wanted,
                              const struct value *current, struct error *error) {
     const struct value *list = value_get(wanted, "power_dbm");
     const struct value *held = value_get(current, "power_dbm");
+    if (!held)
+        held = value_at(list, 0);
     if (value_count(list) == 1 && (value_is(list, VALUE_INT) || value_count(held) == 1))
         return set_one_power(reader, (uint8_t)value_as_int(value_at(list, 0), 0), error);
 
@@ -199,20 +201,24 @@ const struct setting_group mu_settings[] = {
      .set = set_profile},
     {{{"power_dbm", .max = MU_MAX_POWER_DBM, .max_items = MU_MAX_ANTENNAS}},
      .get = mu_get_power,
-     .set = set_power},
+     .set = set_power,
+     .forgets = true},
     {{{"antennas", .min = 1, .max = MU_MAX_ANTENNAS, .max_items = MU_MAX_ANTENNAS}},
      .get = get_antennas,
-     .set = set_antennas},
+     .set = set_antennas,
+     .forgets = true},
     {{{"region", .choices = a0_region_choices},
       {"frequency_min_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
       {"frequency_max_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
       {"frequency_step_khz", .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX}},
      .get = mu_get_frequencies,
      .set = mu_set_frequencies,
-     .check = mu_check_frequencies},
+     .check = mu_check_frequencies,
+     .forgets = true},
     {{{.key = "session"}, {"target", .choices = mu_target_choices}},
      .get = get_session,
-     .set = set_session},
+     .set = set_session,
+     .forgets = true},
     {.get = NULL},
 };
 

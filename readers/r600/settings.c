@@ -39,7 +39,8 @@ static enum status set_power(struct reader *reader, const struct value *wanted,
         count = value_count(power) > 4 || value_count(before) > 4 ? R600_MAX_ANTENNAS : 4;
     uint8_t powers[R600_MAX_ANTENNAS];
     for (size_t i = 0; i < count; i++) {
-        int64_t unchanged = value_as_int(value_at(before, i), value_as_int(value_at(before, 0), 0));
+        int64_t first = value_as_int(value_at(before ? before : power, 0), 0);
+        int64_t unchanged = value_as_int(value_at(before, i), first);
         powers[i] = (uint8_t)value_as_int(value_at(power, i), unchanged);
     }
     if (count == 1 && set_temporary_power(reader, powers[0]))

@@ -53,7 +53,7 @@ static const struct param action_args[] = {
 
 static const struct param action_result[] = {
     {"op", PARAM_TEXT, "The operation; absent if no action is stored", .optional = true},
-    {"args", PARAM_ANY, "Its arguments, with passwords hidden", .optional = true},
+    {"args", PARAM_ANY, "Its arguments, with passwords hidden", .optional = true, .secret = true},
     {"code", PARAM_HEX, "The command byte of an action that is no operation", .optional = true},
     {0},
 };

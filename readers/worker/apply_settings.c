@@ -3,6 +3,8 @@
 #include "base/text.h"
 #include "readers/worker/station.h"
 
+#include <stdlib.h>
+
 void settings_overlay(struct value *settings, const struct value *top) {
     const struct value *region = value_get(top, "region");
     if (region && !value_equal(region, value_get(settings, "region")))
@@ -58,58 +60,114 @@ static bool are_all_met(const struct value *wanted, const struct value *current)
     return true;
 }
 
-static enum status refuse_mismatch(const struct value *wanted, const struct value *actual,
-                                   struct error *error) {
-    struct buffer text = {0};
-    json_write_value(&text, wanted);
-    buffer_add_text(&text, ", but then reported ");
-    json_write_value(&text, actual);
-    error_set(error, STATUS_READER_ERROR, "the reader accepted %s", buffer_text(&text));
-    buffer_free(&text);
-    return STATUS_READER_ERROR;
+/* Fails at the first key that the reader tells, with another value than it was given. */
+static enum status check_told(const struct value *wanted, const struct value *told,
+                              struct error *error) {
+    for (size_t i = 0; i < wanted->count; i++) {
+        const struct value *actual = value_get(told, wanted->items[i]->key);
+        if (!actual || is_met(wanted->items[i], actual))
+            continue;
+        struct buffer text = {0};
+        json_write_value(&text, wanted->items[i]);
+        buffer_add_text(&text, ", but then reported ");
+        json_write_value(&text, actual);
+        error_set(error, STATUS_READER_ERROR, "the reader accepted %s", buffer_text(&text));
+        buffer_free(&text);
+        return STATUS_READER_ERROR;
+    }
+    return STATUS_OK;
+}
+
+/* Asks twice, to tell a lost reply from firmware that lacks the getter. */
+static enum status ask(struct reader *reader, const struct setting_group *group, struct value *told,
+                       struct error *error) {
+    if (!group->get)
+        return STATUS_OK;
+    reader_begin_extras(reader);
+    enum status status = group->get(reader, told, error);
+    if (status == STATUS_TIMEOUT)
+        status = group->get(reader, told, error);
+    reader_end_extras(reader, status);
+    return status;
+}
+
+/* What is known of one group while it is applied. */
+struct attempt {
+    const struct setting_group *group;
+    struct value *wanted;
+    struct value *told; /* by the reader, just now */
+    bool has_getter;    /* that works on this firmware */
+};
+
+/* The memo's entry for a write that the reader accepted and did not keep, as when it clamps a
+ * power. Repeating that at each connect would only wear its flash. */
+static struct value *new_futile_note(const struct attempt *attempt) {
+    char *key = text_format("futile_%s", attempt->group->keys[0].key);
+    struct value *note = value_new_record();
+    struct value *pair = value_put(note, key, value_new_list());
+    value_append(pair, value_copy(attempt->wanted));
+    value_append(pair, value_copy(attempt->told));
+    free(key);
+    return note;
+}
+
+static bool is_futile(const struct attempt *attempt, const struct value *remembered) {
+    struct value *note = new_futile_note(attempt);
+    bool is_known = value_equal(note->items[0], value_get(remembered, note->items[0]->key));
+    value_free(note);
+    return is_known;
 }
 
 /* Reads back, and remembers the keys that the reader does not tell. */
-static enum status verify(struct station *station, const struct setting_group *group,
-                          const struct value *wanted, struct error *error) {
-    struct value *actual = value_new_record();
-    struct value *untold = value_new_record();
-    enum status status = group->get ? group->get(&station->reader, actual, error) : STATUS_OK;
-    for (size_t i = 0; i < wanted->count && !status; i++) {
-        const struct value *item = wanted->items[i];
-        const struct value *told = value_get(actual, item->key);
-        if (!told)
-            value_put(untold, item->key, value_copy(item));
-        else if (!is_met(item, told))
-            status = refuse_mismatch(item, told, error);
-    }
-    if (!status && !group->forgets)
-        memo_note_settings(&station->memo, untold);
-    value_free(actual);
-    value_free(untold);
+static enum status verify(struct station *station, const struct attempt *attempt,
+                          struct error *error) {
+    value_replace(attempt->told, value_new_record());
+    if (attempt->has_getter && ask(&station->reader, attempt->group, attempt->told, error))
+        return error->code;
+    enum status status = check_told(attempt->wanted, attempt->told, error);
+    struct value *note = status ? new_futile_note(attempt) : value_copy(attempt->wanted);
+    for (size_t i = 0; i < attempt->told->count; i++)
+        value_free(value_take(note, attempt->told->items[i]->key));
+    if (!attempt->group->forgets)
+        memo_note_settings(&station->memo, note);
+    value_free(note);
     return status;
+}
+
+static enum status try_group(struct station *station, struct attempt *attempt, bool trusts_memo,
+                             struct error *error) {
+    struct reader *reader = &station->reader;
+    value_replace(attempt->told, value_new_record());
+    enum status status = ask(reader, attempt->group, attempt->told, error);
+    if (status == STATUS_OFFLINE)
+        return status;
+    attempt->has_getter = attempt->group->get && !status;
+    const struct value *remembered = memo_settings(&station->memo, reader);
+    if (trusts_memo && is_futile(attempt, remembered))
+        return check_told(attempt->wanted, attempt->told, error);
+
+    struct value *current = value_new_record();
+    copy_group(attempt->group, remembered, current);
+    value_put_all(current, attempt->told);
+    bool fails = !are_all_met(attempt->wanted, trusts_memo ? current : attempt->told) &&
+                 (attempt->group->set(reader, attempt->wanted, current, error) ||
+                  verify(station, attempt, error));
+    value_free(current);
+    return fails ? error->code : STATUS_OK;
 }
 
 static enum status apply_group(struct station *station, const struct setting_group *group,
                                bool trusts_memo, struct error *error) {
-    struct reader *reader = &station->reader;
-    struct value *wanted = value_new_record();
-    struct value *current = value_new_record();
-    struct value *told = value_new_record();
-    copy_group(group, reader->settings, wanted);
-    copy_group(group, memo_settings(&station->memo, reader), current);
-    enum status status = group->get ? group->get(reader, told, error) : STATUS_OK;
-    value_put_all(current, told);
-    if (!status && !are_all_met(wanted, trusts_memo ? current : told)) {
-        status = group->set(reader, wanted, current, error);
-        if (!status)
-            status = verify(station, group, wanted, error);
-    }
+    struct attempt attempt = {group, value_new_record(), .told = value_new_record()};
+    copy_group(group, station->reader.settings, attempt.wanted);
+    enum status status = try_group(station, &attempt, trusts_memo, error);
+    /* The getter shows whether the request was lost, or only its reply. */
+    if (status == STATUS_TIMEOUT && attempt.has_getter)
+        status = try_group(station, &attempt, trusts_memo, error);
     if (status)
-        error_prefix(error, "setting %s", wanted->items[0]->key);
-    value_free(wanted);
-    value_free(current);
-    value_free(told);
+        error_prefix(error, "setting %s", attempt.wanted->items[0]->key);
+    value_free(attempt.wanted);
+    value_free(attempt.told);
     return status;
 }
 
@@ -134,15 +192,22 @@ enum status settings_apply(struct station *station, const struct value *keys, bo
 enum status settings_read(struct station *station, const struct value *keys, struct value *out,
                           struct error *error) {
     struct reader *reader = &station->reader;
+    enum status failure = STATUS_OK;
+    bool has_answered = keys != NULL;
     for (const struct setting_group *group = reader->driver->settings; group && group->keys[0].key;
          group++) {
         if (keys && !setting_group_is_in(group, keys))
             continue;
         bool is_ours = !group->set || group->forgets;
         copy_group(group, is_ours ? reader->settings : memo_settings(&station->memo, reader), out);
-        if (group->get && group->get(reader, out, error))
-            return error->code;
+        enum status status = ask(reader, group, out, error);
+        if (status == STATUS_OFFLINE)
+            return status;
+        failure = status ? status : failure;
+        has_answered |= group->get && !status;
     }
+    if (failure && !has_answered)
+        return failure;
     if (!keys || value_get(keys, DUTY_CYCLE_KEY))
         value_put_int(out, DUTY_CYCLE_KEY, value_int(reader->settings, DUTY_CYCLE_KEY, 100));
     return STATUS_OK;

@@ -185,7 +185,8 @@ enum status settings_adopt(struct station *station, const struct value *override
  * keep the others from being set. With `trusts_memo` false, what cannot be read back is written. */
 enum status settings_apply(struct station *station, const struct value *keys, bool trusts_memo,
                            struct error *error);
-/* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. */
+/* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. What
+ * its firmware does not tell is left out; with NULL it must tell something. */
 enum status settings_read(struct station *station, const struct value *keys, struct value *out,
                           struct error *error);
 /* Puts `top` over `settings`. A new region brings its own frequencies. */

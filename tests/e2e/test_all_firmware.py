@@ -3,6 +3,8 @@
 import binascii
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from harness import chafon, r600, run
 
 EPC = "E2004074850A0103163070E1"
@@ -62,3 +64,43 @@ def test_a_reader_that_answers_late_is_detected_at_the_first_try(rig):
     with ThreadPoolExecutor() as pool:
         for driver, reply in zip(sims, pool.map(info, sims)):
             assert f'"driver":"{driver}"' in reply
+
+
+def r600_door(rig, settings, *exchanges):
+    reader = rig.scripted(r600.HELLO, r600.IDLE, r600.script(*exchanges))
+    return reader, rig.gateway({"readers": {"door": {"driver": "r600", "port": reader.port,
+                                                     "settings": settings}}})
+
+
+def restart_and_await_inventory(reader, gateway):
+    gateway.stop()
+    rounds = reader.got(r600.frame("89 01"))
+    gateway.start()
+    reader.wait_request(r600.frame("89 01"), rounds + 1)
+
+
+def test_a_setting_that_cannot_be_asked_for_is_written_once(rig, subscriber):
+    reader, gateway = r600_door(rig, {"region": "etsi"}, ("79", "79 11"), ("6A", "6A 11"),
+                                ("77", "77 1E"), ("78 02 00 06", "78 10"))
+    assert "error" not in subscriber.wait_state("online", "door")
+    assert subscriber.result("settings.get", reader="door") == {
+        "power_dbm": 30, "region": "etsi", "duty_cycle_percent": 100}
+    restart_and_await_inventory(reader, gateway)
+    assert reader.got(r600.frame("78 02 00 06")) == 1
+
+
+def test_a_setting_that_the_reader_clamps_is_written_once(rig, subscriber):
+    reader, gateway = r600_door(rig, {"power_dbm": 5}, ("77", "77 12"), ("76 05", "76 10"))
+    assert "accepted 5, but then reported 18" in subscriber.wait_state("online", "door")["error"]
+    restart_and_await_inventory(reader, gateway)
+    assert reader.got(r600.frame("76 05")) == 1 and "then reported 18" in gateway.log()
+
+
+@pytest.mark.parametrize("fault", [{"lose_reply": "77"}, {"lose_request": "76"},
+                                   {"lose_reply": "76"}], ids=str)
+def test_one_lost_frame_neither_costs_a_setting_nor_repeats_it(rig, subscriber, fault):
+    sim = rig.simulator("r600", faults=fault)
+    rig.gateway({"readers": {"door": sim.reader_config(settings={"power_dbm": 17})}})
+    assert "error" not in subscriber.wait_state("online", "door")
+    assert len(sim.flash_writes()) == 1
+    assert subscriber.result("settings.get", reader="door")["power_dbm"] == 17
