@@ -6,11 +6,12 @@
 #include "gateway/cli/call_broker.h"
 #include "gateway/cli/cli.h"
 #include "gateway/cli/reader_flags.h"
+#include "gateway/cli/signals.h"
 #include "gateway/commands/outcome.h"
 #include "readers/worker/pool.h"
 
 #define REBOOT_WAIT_MS 3000
-#define REBOOT_CHECK_MS 20
+#define CHECK_EVERY_MS 20
 
 static const struct cli_option call_options[] = {
     {"config", 'c', "FILE", "Send through the broker that this file names",
@@ -44,6 +45,7 @@ static const struct cli_usage usage = {
 struct direct_call {
     struct value *reply;
     struct waker answered;
+    sigset_t stop_signals;
 };
 
 static void take_reply(void *context, struct value *result, const struct error *error) {
@@ -60,13 +62,31 @@ static void show_progress(void *context, const struct reader_event *event) {
         fprintf(stderr, "%s: %d%%\n", event->message, event->number);
 }
 
-/* So that the next command finds a reader that this one restarted. */
-static void await_reboot(struct reader_pool *pool, const char *name, const struct waker *pause) {
+/* Waits for the reply or the deadline. False if a signal came first. */
+static bool pause_until(struct direct_call *call, int64_t until_ms) {
+    while (
+        !waker_wait(&call->answered, clock_earlier(until_ms, clock_mono_ms() + CHECK_EVERY_MS))) {
+        if (sigtimedwait(&call->stop_signals, NULL, &(struct timespec){0}) > 0)
+            return false;
+        if (clock_mono_ms() >= until_ms)
+            break;
+    }
+    return true;
+}
+
+/* Our leaving must not cut a pulse short, nor leave the next command a reader that is rebooting. */
+static void linger(struct reader_pool *pool, const char *name, const struct reader_job *job) {
+    int64_t pulse_ms = 0;
+    if (text_equal(job->operation, "gpio.set"))
+        text_to_int(value_text(job->args, "duration_ms", "0"), &pulse_ms);
+    pause_until(job->context, clock_mono_ms() + pulse_ms);
+
     int64_t until_ms = clock_mono_ms() + REBOOT_WAIT_MS;
     struct reader_status status;
-    while (pool_status(pool, name, &status) && status.state == READER_CONNECTING &&
-           clock_mono_ms() < until_ms)
-        waker_wait(pause, clock_mono_ms() + REBOOT_CHECK_MS);
+    while (pool_status(pool, name, &status) && status.state == READER_CONNECTING)
+        if (clock_mono_ms() >= until_ms ||
+            !pause_until(job->context, clock_mono_ms() + CHECK_EVERY_MS))
+            return;
 }
 
 static void run_job(const struct value *options, const struct value *block,
@@ -84,16 +104,9 @@ static void run_job(const struct value *options, const struct value *block,
         pool_add(pool, port, block, 0, &(struct reader_listener){.event = show_progress}, &error) ||
         pool_submit(pool, port, job, &error))
         take_reply(call, NULL, &error);
-    waker_wait(&call->answered, NEVER);
-    bool is_ok = value_bool(call->reply, "ok", false);
-    if (is_ok)
-        await_reboot(pool, port, &call->answered);
-    /* A pulse must not be cut short by our leaving. */
-    if (is_ok && text_equal(job->operation, "gpio.set")) {
-        int64_t pulse_ms = 0;
-        text_to_int(value_text(job->args, "duration_ms", "0"), &pulse_ms);
-        waker_wait(&call->answered, clock_mono_ms() + pulse_ms);
-    }
+    if (pause_until(call, NEVER) && value_bool(call->reply, "ok", false))
+        linger(pool, port, job);
+    /* After a signal, this ends the operation, cleans up behind it and brings its reply. */
     pool_free(pool);
 }
 
@@ -134,6 +147,7 @@ static int call_directly(struct value *options, const struct broker_call *reques
         value_put_text(call.reply, "id", request->id);
     value_put_text(call.reply, "op", request->operation);
     waker_open(&call.answered);
+    call.stop_signals = signals_block_stops();
     run_job(options, block, &job);
     waker_close(&call.answered);
     json_print(stdout, call.reply, false);

@@ -4,6 +4,7 @@
 #include "gateway/cli/cli.h"
 #include "gateway/cli/read_table.h"
 #include "gateway/cli/reader_flags.h"
+#include "gateway/cli/signals.h"
 #include "readers/worker/pool.h"
 
 #include <signal.h>
@@ -93,12 +94,7 @@ static int watch(struct reader_pool *pool, struct reading *reading, const sigset
 }
 
 static int read_tags(const struct value *options, const struct value *block, int64_t until_ms) {
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGHUP);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    sigset_t signals = signals_block_stops();
     signal(SIGPIPE, SIG_IGN);
 
     struct reading reading = {.port = value_text(block, "port", "")};

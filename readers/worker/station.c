@@ -179,10 +179,22 @@ void station_reconfigure(struct station *station, struct value *block, struct ve
         station_give_verdict(station, NULL);
 }
 
+/* An operation or a round that the stop cut short could not clean up after itself. */
+static enum status end_leftovers(struct station *station, struct error *error) {
+    struct reader *reader = &station->reader;
+    if (!reader->needs_take_over || !reader->driver || !reader->driver->take_over ||
+        !line_is_up(reader->line))
+        return STATUS_OK;
+    if (reader->driver->take_over(reader, &reader->identity, error))
+        return error->code;
+    station->stage = STAGE_TAKEN;
+    return STATUS_OK;
+}
+
 void station_shut_down(struct station *station) {
     struct error error;
     station->reader.abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
-    if (inventory_pause(station, &error))
+    if (inventory_pause(station, &error) || end_leftovers(station, &error))
         log_warning("reader %s may still be reading: %s", station->name, error.message);
     pins_release(station);
     pins_end_pass(station);

@@ -1,10 +1,11 @@
 """Readers that fall silent, reboot or are unplugged come back by themselves, set up as before."""
 
 import os
+import signal
 
 import pytest
 
-from harness import holds_for, wait_for
+from harness import holds_for, program, wait_for
 from harness.drivers import DRIVERS, MODES, having
 from harness.site import READER, Site
 
@@ -114,3 +115,16 @@ def test_an_antenna_goes_missing_and_returns(rig, driver):
         site.subscriber.wait_event("antenna", READER, connected=connected)
     site.wait_fresh_tag()
     assert len(site.subscriber.events("antenna", READER)) == 2
+
+
+@pytest.mark.parametrize("driver, words, code", [
+    ("rf1y", ["rf1y.write_continuous", "bank=user", "data=1234", "reader_stops=false"], "A3"),
+    ("mu", ["mu.stream_inventory"], "89")])
+def test_a_stop_in_mid_operation_leaves_no_radio_on(rig, driver, words, code):
+    sim = rig.simulator(driver, tags=1, rate=20)
+    call = rig.process([program(), "call", "--port", sim.port, "--driver", driver,
+                        "--allow", "bulk_write", *words, "duration_ms=60000"])
+    wait_for(lambda: sim.requests(code), "the operation")
+    call.signal(signal.SIGINT)
+    assert call.wait() == 1 and '"ok":false' in call.log()
+    wait_for(lambda: not sim.status()["reading"], "the radio to be off")
