@@ -18,6 +18,7 @@ struct feed {
     struct stage *stage;
     struct value *block; /* as the pool has it; NULL if the pool did not take the reader */
     int batch_ms;
+    bool was_tried; /* the last document put the reader on trial */
     struct rate reads;
     /* These belong to the worker. */
     uint64_t seq_before_pass;
@@ -169,8 +170,14 @@ void feed_update(struct feed *feed, const struct value *document, struct verdict
     value_free(feed->block);
     feed->block = block;
     feed->batch_ms = batch_ms;
+    feed->was_tried = differs && verdict;
     if (differs)
         hand_to_pool(feed, is_new, verdict);
+}
+
+void feed_undo_trial(struct feed *feed) {
+    if (feed->was_tried)
+        pool_undo_trial(feed->parts->pool, feed->name);
 }
 
 struct feed *feed_start(const struct parts *parts, const char *name, const struct value *document,

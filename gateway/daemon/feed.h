@@ -23,6 +23,9 @@ struct feed *feed_start(const struct parts *parts, const char *name, const struc
                         struct verdict *verdict);
 /* Applies what differs for this reader, if anything does. */
 void feed_update(struct feed *feed, const struct value *document, struct verdict *verdict);
+/* Before the update or removal that rolls a trial back: the reader is to get back the settings that
+ * it had, those that the old document does not name too. */
+void feed_undo_trial(struct feed *feed);
 /* Stops the reader, clears its retained status and frees the feed. */
 void feed_remove(struct feed *feed);
 /* After pool_free: says that the reader is offline, and frees the feed. */

@@ -97,6 +97,8 @@ static void apply(void *context, const struct value *document, bool on_trial) {
     struct gateway *gateway = context;
     struct verdict *verdict = on_trial ? &gateway->verdict : NULL;
     gateway->on_trial = on_trial;
+    for (size_t i = 0; !on_trial && i < gateway->feed_count; i++)
+        feed_undo_trial(gateway->feeds[i]);
     if (differs(gateway, document, "outbox")) {
         struct outbox_config outbox = outbox_config_load(value_get(document, "outbox"));
         outbox_configure(gateway->parts.outbox, &outbox);

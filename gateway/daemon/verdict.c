@@ -39,7 +39,8 @@ void verdict_vote(void *ballot, const struct error *failure) {
     pthread_mutex_lock(&verdict->lock);
     if (failure && verdict->failure.code == STATUS_OK) {
         verdict->failure = *failure;
-        error_prefix(&verdict->failure, "%s", cast->subject);
+        if (!text_starts_with(failure->message, cast->subject))
+            error_prefix(&verdict->failure, "%s", cast->subject);
     }
     struct ballot **place = &verdict->awaited;
     while (*place != cast)

@@ -17,8 +17,8 @@ void verdict_open(struct verdict *verdict, const struct waker *waker);
 /* Once nobody can vote any more. */
 void verdict_close(struct verdict *verdict);
 
-/* Returns the context for one call of verdict_vote. `subject` goes before the message of a failure,
- * and is copied. */
+/* Returns the context for one call of verdict_vote. `subject` goes before the message of a failure
+ * that lacks it, and is copied. */
 void *verdict_await(struct verdict *verdict, const char *subject);
 /* With NULL, or with the reason against. */
 void verdict_vote(void *ballot, const struct error *failure);

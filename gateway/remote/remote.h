@@ -19,7 +19,8 @@ struct remote_host {
     struct channel *events;
     const struct waker *waker; /* woken when remote_work has something to do */
     void *context;
-    /* Puts a document in force. One that is on trial is followed, later, by remote_conclude. */
+    /* Puts a document in force. One that is on trial is followed, later, by remote_conclude. Any
+     * other rolls a trial back. */
     void (*apply)(void *context, const struct value *document, bool on_trial);
 };
 

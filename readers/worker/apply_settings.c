@@ -134,6 +134,13 @@ static enum status verify(struct station *station, const struct attempt *attempt
     return status;
 }
 
+/* The whole group, since one key can change another, as a region does the frequencies. */
+static void note_displaced(struct station *station, const struct setting_group *group,
+                           const struct value *current) {
+    if (station->taker.done && !setting_group_is_in(group, station->displaced))
+        copy_group(group, current, station->displaced);
+}
+
 static enum status try_group(struct station *station, struct attempt *attempt, bool trusts_memo,
                              struct error *error) {
     struct reader *reader = &station->reader;
@@ -149,6 +156,7 @@ static enum status try_group(struct station *station, struct attempt *attempt, b
     struct value *current = value_new_record();
     copy_group(attempt->group, remembered, current);
     value_put_all(current, attempt->told);
+    note_displaced(station, attempt->group, current);
     bool fails = !are_all_met(attempt->wanted, trusts_memo ? current : attempt->told) &&
                  (attempt->group->set(reader, attempt->wanted, current, error) ||
                   verify(station, attempt, error));
@@ -157,9 +165,10 @@ static enum status try_group(struct station *station, struct attempt *attempt, b
 }
 
 static enum status apply_group(struct station *station, const struct setting_group *group,
-                               bool trusts_memo, struct error *error) {
+                               const struct value *settings, bool trusts_memo,
+                               struct error *error) {
     struct attempt attempt = {group, value_new_record(), .told = value_new_record()};
-    copy_group(group, station->reader.settings, attempt.wanted);
+    copy_group(group, settings, attempt.wanted);
     enum status status = try_group(station, &attempt, trusts_memo, error);
     /* The getter shows whether the request was lost, or only its reply. */
     if (status == STATUS_TIMEOUT && attempt.has_getter)
@@ -171,14 +180,14 @@ static enum status apply_group(struct station *station, const struct setting_gro
     return status;
 }
 
-enum status settings_apply(struct station *station, const struct value *keys, bool trusts_memo,
-                           struct error *error) {
+static enum status apply_groups(struct station *station, const struct value *settings,
+                                const struct value *keys, bool trusts_memo, struct error *error) {
     enum status first_failure = STATUS_OK;
     for (const struct setting_group *group = station->reader.driver->settings;
          group && group->keys[0].key; group++) {
         struct error failure;
         if (!group->set || !setting_group_is_in(group, keys) ||
-            !apply_group(station, group, trusts_memo, &failure))
+            !apply_group(station, group, settings, trusts_memo, &failure))
             continue;
         if (!first_failure || failure.code == STATUS_OFFLINE)
             *error = failure;
@@ -187,6 +196,15 @@ enum status settings_apply(struct station *station, const struct value *keys, bo
             break;
     }
     return first_failure;
+}
+
+enum status settings_apply(struct station *station, const struct value *keys, bool trusts_memo,
+                           struct error *error) {
+    return apply_groups(station, station->reader.settings, keys, trusts_memo, error);
+}
+
+enum status settings_restore(struct station *station, struct error *error) {
+    return apply_groups(station, station->displaced, station->displaced, true, error);
 }
 
 enum status settings_read(struct station *station, const struct value *keys, struct value *out,

@@ -169,6 +169,15 @@ static bool needs_new_link(const struct value *old, const struct value *block) {
     return false;
 }
 
+void pool_undo_trial(struct reader_pool *pool, const char *name) {
+    struct station *station = *slot_of(pool, name);
+    if (!station)
+        return;
+    pthread_mutex_lock(&station->worker->mutex);
+    station->mailbox.must_undo_trial = true;
+    pthread_mutex_unlock(&station->worker->mutex);
+}
+
 void pool_announce(struct reader_pool *pool, const char *name, const struct value *block) {
     struct station *station = *slot_of(pool, name);
     if (station && (!block || needs_new_link(station->first_block, block)))

@@ -105,6 +105,9 @@ enum status pool_add_on_trial(struct reader_pool *pool, const char *name, const 
 enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
                         int batch_ms, void (*done)(void *context, const struct error *error),
                         void *context, struct error *error);
+/* Takes back a trial: the reader gets again the settings that it had before the last pool_update or
+ * pool_add_on_trial with a `done`. Call it before the update or removal that ends the trial. */
+void pool_undo_trial(struct reader_pool *pool, const char *name);
 /* Announces a pool_update with that block or, with NULL, a pool_remove, which must follow. A reader
  * that will have to stop begins to, so that many take no longer than one. */
 void pool_announce(struct reader_pool *pool, const char *name, const struct value *block);

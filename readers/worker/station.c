@@ -73,6 +73,7 @@ struct station *station_new(struct worker *worker, struct reader_config *config,
     station->first_block = value_copy(block);
     station->config = config;
     station->overrides = value_new_record();
+    station->displaced = value_new_record();
     station->last_link.address = NO_ADDRESS;
     station->retry = (struct backoff){.first_ms = 500, .longest_ms = 4000};
     station->inventory.is_enabled =
@@ -89,6 +90,7 @@ void station_free(struct station *station) {
     memo_free(&station->memo);
     value_free(station->block);
     value_free(station->overrides);
+    value_free(station->displaced);
     value_free(station->first_block);
     free(station->name);
     free(station);
@@ -158,9 +160,21 @@ static void leave_old_config(struct station *station, const struct reader_config
     drop_superseded_overrides(station, config->settings);
 }
 
+void station_undo_trial(struct station *station) {
+    if (station->displaced->count == 0)
+        return;
+    struct error error;
+    error_set(&error, STATUS_OFFLINE, "it does not answer");
+    if (station->stage < STAGE_TAKEN || inventory_pause(station, &error) ||
+        settings_restore(station, &error))
+        log_warning("reader %s may keep settings of the change that was rolled back: %s",
+                    station->name, error.message);
+}
+
 void station_reconfigure(struct station *station, struct value *block, struct verdict_taker taker) {
     station_give_verdict(station, NULL);
     station->taker = taker;
+    value_replace(station->displaced, value_new_record());
     struct error error;
     struct reader_config *config = load_for_driver(station, block, &error);
     if (!config) {

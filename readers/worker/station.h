@@ -26,6 +26,7 @@ struct mailbox {
     struct value *new_block;
     int new_batch_ms;
     struct verdict_taker new_taker;
+    bool must_undo_trial; /* with the next block, or on leaving */
     bool must_leave;
     bool has_left;
 };
@@ -83,6 +84,7 @@ struct station {
     struct reader_config *config; /* checked against the driver once that is known */
     struct value *overrides;      /* from settings.set */
     struct verdict_taker taker;
+    struct value *displaced; /* the reader's settings as the last trial found them */
     struct memo memo;
 
     enum stage stage;
@@ -133,6 +135,8 @@ struct station *station_new(struct worker *worker, struct reader_config *config,
 void station_free(struct station *station);
 /* Takes over `block`. */
 void station_reconfigure(struct station *station, struct value *block, struct verdict_taker taker);
+/* Gives the reader back the settings that the last trial wrote over. */
+void station_undo_trial(struct station *station);
 /* Checks the block against the driver that was found, and puts it in force. */
 enum status station_fit(struct station *station, const struct value *block, struct error *error);
 void station_give_verdict(struct station *station, const struct error *error);
@@ -185,6 +189,8 @@ enum status settings_adopt(struct station *station, const struct value *override
  * keep the others from being set. With `trusts_memo` false, what cannot be read back is written. */
 enum status settings_apply(struct station *station, const struct value *keys, bool trusts_memo,
                            struct error *error);
+/* Writes back what is `displaced`, whatever the configuration says. */
+enum status settings_restore(struct station *station, struct error *error);
 /* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. What
  * its firmware does not tell is left out; with NULL it must tell something. */
 enum status settings_read(struct station *station, const struct value *keys, struct value *out,

@@ -45,7 +45,12 @@ static void take_mail(struct worker *worker) {
         bool must_leave = mailbox->must_leave;
         station->reader.batch_ms = mailbox->new_batch_ms;
         mailbox->new_block = NULL;
+        bool undoes_trial = mailbox->must_undo_trial && (block || must_leave);
+        if (undoes_trial)
+            mailbox->must_undo_trial = false;
         pthread_mutex_unlock(&worker->mutex);
+        if (undoes_trial)
+            station_undo_trial(station);
         if (block)
             station_reconfigure(station, block, taker);
         if (must_leave)

@@ -8,7 +8,9 @@ import time
 import pytest
 
 from harness import ROOT, run, wait_for
+from harness.drivers import DRIVERS
 from harness.remote import desire, in_force, patch, patched, power, refusal, shown, start
+from harness.site import simulate
 
 
 @pytest.fixture
@@ -264,6 +266,29 @@ def test_a_setting_that_the_reader_refuses_is_rolled_back(rig, subscriber):
     assert "gs1" not in subscriber.wait_tags(5)[-1]
     start(gateway, subscriber).wait_log("tried already")
     assert shown(subscriber) == before
+
+
+# A QR4431 stores no power: it is given one with each inventory.
+@pytest.mark.parametrize("driver", [each for each in DRIVERS if each.name != "qr4431"], ids=str)
+def test_a_rollback_restores_settings_that_the_configuration_does_not_name(rig, subscriber, driver):
+    sim, unused = simulate(rig, driver), simulate(rig, driver)
+    rig.gateway({"remote": {"ports": [f"{rig.folder}/*/tty*"]},
+                 "readers": {"door": sim.reader_config(), "gate": {"port": rig.simulator().port}}})
+    for reader in ("door", "gate"):
+        subscriber.wait_state("online", reader)
+    before = subscriber.result("settings.get", reader="door")
+    untouched = unused.settings()["power_dbm"]
+    settings = driver.settings
+    change = {"readers": {"door": {"settings": settings},
+                          "new": unused.reader_config(settings=settings),
+                          "gate": {"settings": {"antennas": [16]}}}}
+    assert "rolled back: readers.gate.settings" in refusal(subscriber, change)[1]
+    assert subscriber.result("settings.get", reader="door").items() >= before.items()
+    assert unused.settings()["power_dbm"] == untouched
+
+    patched(subscriber, power(18))
+    refusal(subscriber, {"readers": {"gate": change["readers"]["gate"]}})
+    assert subscriber.result("settings.get", reader="door")["power_dbm"] == 18
 
 
 def test_a_new_reader_that_refuses_its_settings_is_taken_out_again(rig, subscriber, gateway):
