@@ -6,7 +6,6 @@
 #include <time.h>
 
 #define DAY_MS INT64_C(86400000)
-#define LAST_MS_OF_9999 INT64_C(253402300799999)
 /* Dates are counted in 400-year eras from 1 March of year 0, so that leap days come last. */
 #define DAYS_IN_ERA 146097
 #define DAYS_BEFORE_1970 719468

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #define NEVER INT64_MAX
+#define LAST_MS_OF_9999 INT64_C(253402300799999)
 #define TIME_TEXT_SIZE 25 /* 2026-12-25T08:30:00.123Z and a NUL */
 
 /* One moment on both clocks. */
@@ -22,7 +23,8 @@ struct stamp clock_now(void);
 int clock_timeout_ms(int64_t deadline_ms);
 int64_t clock_earlier(int64_t a_ms, int64_t b_ms);
 
-/* UTC, with milliseconds. Does not use time_t, which has 32 bits on some boxes. */
+/* UTC, with milliseconds, held within the years 1970 to 9999. Does not use time_t, which has 32
+ * bits on some boxes. */
 void clock_format(int64_t wall_ms, char out[TIME_TEXT_SIZE]);
 /* RFC 3339, with "Z" or an offset. */
 bool clock_parse(const char *text, int64_t *wall_ms);

@@ -51,6 +51,8 @@ static char *put_hex(char *at, struct bytes bytes) {
 static char *put_time(char *at, struct time_text *cache, int64_t time_ms) {
     if (time_ms < 0)
         time_ms = 0;
+    if (time_ms > LAST_MS_OF_9999)
+        time_ms = LAST_MS_OF_9999;
     if (time_ms / 1000 != cache->second) {
         cache->second = time_ms / 1000;
         clock_format(time_ms, cache->text);

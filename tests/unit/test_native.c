@@ -147,6 +147,22 @@ static void a_record_cut_anywhere_is_refused(void **state) {
     buffer_free(&whole);
 }
 
+static void a_time_out_of_range_is_held_at_its_end(void **state) {
+    (void)state;
+    const int64_t times_ms[] = {-1, INT64_C(300000000000123)};
+    const char *const texts[] = {"1970-01-01T00:00:00.000Z", "9999-12-31T23:59:59.999Z"};
+    struct buffer out = {0};
+    for (size_t i = 0; i < COUNT_OF(times_ms); i++) {
+        struct tag_report report = usual;
+        report.time.wall_ms = times_ms[i];
+        struct batch batch = batch_of(&report, 1);
+        assert_int_equal(write_native(&batch, false, 1000, &out), 1);
+        assert_non_null(strstr(buffer_text(&out), texts[i]));
+        batch_free(&batch);
+    }
+    buffer_free(&out);
+}
+
 static void a_record_of_no_reads_is_refused(void **state) {
     (void)state;
     struct record record;
@@ -216,6 +232,7 @@ int main(void) {
         cmocka_unit_test(every_shape_of_report_reads_as_report_describe_has_it),
         cmocka_unit_test(a_payload_is_filled_and_never_passes_its_limit),
         cmocka_unit_test(a_record_cut_anywhere_is_refused),
+        cmocka_unit_test(a_time_out_of_range_is_held_at_its_end),
         cmocka_unit_test(a_record_of_no_reads_is_refused),
         cmocka_unit_test(health_is_spread_over_parts_that_fit),
         cmocka_unit_test(state_that_is_too_large_loses_its_largest_field),
