@@ -206,7 +206,7 @@ void mqtt_config_free(struct mqtt_config *config) {
     free(config);
 }
 
-bool mqtt_config_uses_tls(const struct mqtt_config *config) {
+static bool uses_tls(const struct mqtt_config *config) {
     for (size_t i = 0; i < config->url_count; i++)
         if (config->urls[i].tls)
             return true;
@@ -216,7 +216,7 @@ bool mqtt_config_uses_tls(const struct mqtt_config *config) {
 enum status mqtt_config_check_files(const struct mqtt_config *config, struct error *error) {
     struct mqtt_login login;
     enum status status = mqtt_login_make(config, &config->urls[0], "any", &login, error);
-    if (status == STATUS_OK && mqtt_config_uses_tls(config))
+    if (status == STATUS_OK && uses_tls(config))
         status = mqtt_tls_check_files(config, login.key_password, error);
     mqtt_login_free(&login);
     return status;

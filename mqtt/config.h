@@ -65,7 +65,6 @@ void mqtt_config_free(struct mqtt_config *config);
  * the key, does the key belong to the certificate? The error carries key path and line. */
 enum status mqtt_config_check_files(const struct mqtt_config *config, struct error *error);
 
-bool mqtt_config_uses_tls(const struct mqtt_config *config);
 /* Gives an error the path and line of a key such as "tls.ca_file". */
 enum status mqtt_config_blame(const struct mqtt_config *config, const char *key,
                               struct error *error);

@@ -11,7 +11,6 @@ struct delivery *delivery_start(struct outbox *outbox, const struct delivery_opt
     struct delivery *delivery = memory_new(sizeof *delivery);
     delivery->outbox = outbox;
     delivery->gateway = text_copy(options->gateway);
-    delivery->status_fields = options->status ? value_copy(options->status) : NULL;
     delivery->context = options->context;
     delivery->connection = options->connection;
     delivery->broker = mqtt_config_copy(options->broker);
@@ -63,19 +62,11 @@ void delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     lanes_free(delivery);
     buffer_free(&delivery->topic);
     buffer_free(&delivery->payload);
-    value_free(delivery->status_fields);
     free(delivery->gateway);
     waker_close(&delivery->waker);
     pthread_cond_destroy(&delivery->callback_ended);
     pthread_mutex_destroy(&delivery->lock);
     free(delivery);
-}
-
-bool delivery_is_connected(struct delivery *delivery) {
-    pthread_mutex_lock(&delivery->lock);
-    bool connected = sender_is_connected(delivery);
-    pthread_mutex_unlock(&delivery->lock);
-    return connected;
 }
 
 struct value *delivery_health(struct delivery *delivery) {

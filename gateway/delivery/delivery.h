@@ -27,8 +27,6 @@ struct inbound {
 struct delivery_options {
     const char *gateway;
     const struct mqtt_config *broker;
-    /* Fields for the gateway's status beside "state", "stream" and "version", or NULL. */
-    const struct value *status;
     void *context;
     /* Optional: a connection was made or lost. */
     void (*connection)(void *context, bool connected);
@@ -93,7 +91,6 @@ void delivery_change_broker(struct delivery *delivery, const struct mqtt_config 
                             int trial_ms, void (*done)(void *context, const struct error *error),
                             void *context);
 
-bool delivery_is_connected(struct delivery *delivery);
 /* A new record for health: what mqtt_client_health gives, the counters "published", "acknowledged",
  * "refused", "published_bytes" and "replies_dropped", and where there are any "refused_topics", a
  * list of {"topic", "error"}. The outbox has outbox_health. */

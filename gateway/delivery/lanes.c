@@ -86,13 +86,8 @@ static void discard_first(struct delivery *delivery, struct lane *lane, size_t r
 static void publish(struct delivery *delivery, struct lane *lane, struct mqtt_message *message,
                     size_t count, size_t room) {
     message->payload = buffer_bytes(&delivery->payload);
-    size_t size = message->payload.size;
-    size_t full_count = size > 0 ? (size_t)((uint64_t)count * room / size) : count;
+    size_t full_count = (size_t)((uint64_t)count * room / message->payload.size);
     uint64_t ticket = channel_sent(lane->channel, &delivery->batch, count, full_count);
-    if (size == 0) {
-        channel_acknowledge(lane->channel, ticket);
-        return;
-    }
     if (lane->refused)
         channel_hold(lane->channel, NEVER);
     sender_publish(delivery, message,

@@ -43,18 +43,17 @@ static struct pending *free_slot(struct delivery *delivery) {
     return NULL;
 }
 
-bool sender_publish(struct delivery *delivery, const struct mqtt_message *message,
+void sender_publish(struct delivery *delivery, const struct mqtt_message *message,
                     struct pending pending) {
     struct error error;
     struct pending *slot = free_slot(delivery);
     if (mqtt_client_publish(delivery->client, message, slot, &error) != STATUS_OK) {
         pending.answered(delivery, &pending, error.message);
-        return false;
+        return;
     }
     *slot = pending;
     delivery->counters.published++;
     delivery->counters.published_bytes += message->payload.size;
-    return true;
 }
 
 static void answer(struct delivery *delivery, struct pending *slot, const char *refusal) {

@@ -48,7 +48,6 @@ struct delivery {
     _Atomic int64_t busy_since_ms; /* or NEVER */
     struct outbox *outbox;
     char *gateway;
-    struct value *status_fields;
     void *context;
     void (*connection)(void *context, bool connected);
 
@@ -90,8 +89,8 @@ struct delivery {
 void *sender_run(void *context);
 /* Holds until the next call. */
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf);
-/* False where the message was not sent: `pending` has then been answered with a refusal. */
-bool sender_publish(struct delivery *delivery, const struct mqtt_message *message,
+/* Where the message cannot be sent, `pending` is answered with a refusal at once. */
+void sender_publish(struct delivery *delivery, const struct mqtt_message *message,
                     struct pending pending);
 bool sender_is_connected(const struct delivery *delivery);
 void sender_tell_connection(struct delivery *delivery, bool connected);

@@ -20,8 +20,6 @@ static struct value *status_new(const struct delivery *delivery, const char *sta
     value_put_text(status, "state", state);
     value_put_text(status, "stream", outbox_stream(delivery->outbox));
     value_put_text(status, "version", RFID2MQTT_VERSION);
-    if (delivery->status_fields)
-        value_put_all(status, delivery->status_fields);
     return status;
 }
 

@@ -5,11 +5,11 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "gateway/format/envelope.h"
 #include "gateway/pipeline/config.h"
 #include "readers/core/gs1.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 #define OWN "rfid2mqtt:"
 
@@ -135,8 +135,9 @@ static struct value *new_object_event(const struct format_job *job, const struct
     return event;
 }
 
-static void write_event(const struct format_job *job, const struct record *record,
+static void write_event(const struct format_job *job, const struct record *record, void *context,
                         struct buffer *out) {
+    (void)context;
     struct value *report = record->event ? NULL : value_new_record();
     if (report)
         report_describe(&record->tag, report);
@@ -146,68 +147,43 @@ static void write_event(const struct format_job *job, const struct record *recor
     value_free(report);
 }
 
-static void write_opening(const struct format_job *job, struct buffer *out) {
-    const struct batch *batch = job->batch;
+static size_t write_document(const struct format_job *job, struct buffer *out) {
     char now[TIME_TEXT_SIZE];
     clock_format(clock_wall_ms(), now);
     buffer_printf(
         out,
         "{\"@context\":[\"https://ref.gs1.org/standards/epcis/2.0.0/epcis-context.jsonld\","
         "{\"rfid2mqtt\":\"urn:" OWN "\"}],\"type\":\"EPCISDocument\","
-        "\"schemaVersion\":\"2.0\",\"creationDate\":\"%s\",\"" OWN "kind\":\"%s\",\"" OWN
-        "gateway\":",
-        now, record_kind_name(batch->kind));
-    json_write_text(out, job->gateway);
-    if (batch->reader) {
-        buffer_add_text(out, ",\"" OWN "reader\":");
-        json_write_text(out, batch->reader);
-    }
-    buffer_add_text(out, ",\"" OWN "stream\":");
-    json_write_text(out, batch->stream);
-    if (!batch->clock_synced)
-        buffer_add_text(out, ",\"" OWN "clock_synced\":false");
+        "\"schemaVersion\":\"2.0\",\"creationDate\":\"%s\",",
+        now);
+    envelope_write_origin(job, OWN, out);
     buffer_add_text(out, ",\"epcisBody\":{\"eventList\":[");
+    return envelope_write_records(job, write_event, NULL, "]}}", out);
 }
 
-static bool is_about_tags(const struct batch *batch, const struct record *record) {
-    return batch->kind != KIND_EVENTS ||
-           text_equal(value_text(record->event, "type", NULL), "pass_tags");
-}
-
-static size_t write_document(const struct format_job *job, struct buffer *out) {
-    static const char closing[] = "]}}";
-    write_opening(job, out);
+/* How many of the first events all list the tags of a pass, or all do not. */
+static size_t count_alike(const struct batch *batch, bool lists_tags) {
     size_t count = 0;
-    struct batch_walk walk = batch_walk(job->batch);
+    struct batch_walk walk = batch_walk(batch);
     for (const struct record *record;
-         (record = batch_next(&walk)) && is_about_tags(job->batch, record); count++) {
-        size_t size_before = out->size;
-        if (count > 0)
-            buffer_add_u8(out, ',');
-        write_event(job, record, out);
-        if (out->size + strlen(closing) > job->max_bytes) {
-            out->size = size_before;
-            break;
-        }
-    }
+         (record = batch_next(&walk)) &&
+         text_equal(value_text(record->event, "type", NULL), "pass_tags") == lists_tags;)
+        count++;
     batch_walk_end(&walk);
-    buffer_add_text(out, closing);
     return count;
 }
 
 static size_t write_epcis(const struct format_job *job, struct buffer *out) {
-    struct batch others = *job->batch;
-    others.count = 0;
-    struct batch_walk walk = batch_walk(job->batch);
-    for (const struct record *record;
-         (record = batch_next(&walk)) && !is_about_tags(job->batch, record);)
-        others.count++;
-    batch_walk_end(&walk);
-    if (others.count == 0)
+    if (job->batch->kind != KIND_EVENTS)
         return write_document(job, out);
-    struct format_job native = *job;
-    native.batch = &others;
-    return format_native.write(&native, out);
+    struct batch alike = *job->batch;
+    struct format_job part = *job;
+    part.batch = &alike;
+    alike.count = count_alike(job->batch, false);
+    if (alike.count > 0)
+        return format_native.write(&part, out);
+    alike.count = count_alike(job->batch, true);
+    return write_document(&part, out);
 }
 
-const struct format format_epcis = {.name = "epcis", .write = write_epcis};
+const struct format format_epcis = {.write = write_epcis};

@@ -6,18 +6,16 @@
 
 struct format_job {
     const char *gateway;
-    const struct batch *batch;    /* never empty */
+    const struct batch *batch;
     const struct value *settings; /* the format's own, as given to delivery_set_format, or NULL */
     bool gs1;                     /* add what an EPC means */
     size_t max_bytes;
 };
 
 struct format {
-    const char *name;
     /* Writes one payload of at most `max_bytes` to the empty `out`, from as many of the batch's
      * first records as fit, and returns how many that was. 0 means that not even the first fits
-     * (or can be read), and it is declared as a gap. Records that the format has no word for are
-     * counted all the same; where `out` stays empty they are released with no message. */
+     * (or can be read), and it is declared as a gap. */
     size_t (*write)(const struct format_job *job, struct buffer *out);
 };
 

@@ -1,6 +1,6 @@
 /* The native envelope. Tags are written through a bare pointer into room reserved once, since this
  * runs for each read; the fields are those of report_describe. */
-#include "gateway/format/format.h"
+#include "gateway/format/envelope.h"
 
 #include "base/json_writer.h"
 #include "readers/core/gs1.h"
@@ -138,55 +138,27 @@ static void write_gs1(const struct record *record, struct buffer *out) {
     gs1_write_json(&gs1, out);
 }
 
-static void write_record(const struct record *record, bool is_first, bool gs1,
-                         struct time_text *cache, struct buffer *out) {
+static void write_record(const struct format_job *job, const struct record *record, void *context,
+                         struct buffer *out) {
+    struct time_text *cache = context;
     char *start = (char *)buffer_reserve(out, TAG_TEXT_BYTES);
-    char *at = is_first ? put_text(start, "{\"seq\":") : put_text(start, ",{\"seq\":");
+    char *at = put_text(start, "{\"seq\":");
     at = put_time(put_text(put_unsigned(at, record->seq), ",\"time\":"), cache, record->time_ms);
     out->size += (size_t)(at - start);
     if (record->event)
         write_event_fields(record->event, out);
     else
         write_tag_fields(record, cache, out);
-    if (gs1)
+    if (job->gs1)
         write_gs1(record, out);
     buffer_add_u8(out, '}');
 }
 
-static void write_opening(const struct format_job *job, struct buffer *out) {
-    const struct batch *batch = job->batch;
-    buffer_add_text(out, "{\"kind\":");
-    json_write_text(out, record_kind_name(batch->kind));
-    buffer_add_text(out, ",\"gateway\":");
-    json_write_text(out, job->gateway);
-    if (batch->reader) {
-        buffer_add_text(out, ",\"reader\":");
-        json_write_text(out, batch->reader);
-    }
-    buffer_add_text(out, ",\"stream\":");
-    json_write_text(out, batch->stream);
-    if (!batch->clock_synced)
-        buffer_add_text(out, ",\"clock_synced\":false");
-    buffer_add_text(out, batch->kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
-}
-
 static size_t write_native(const struct format_job *job, struct buffer *out) {
-    static const char closing[] = "]}";
-    struct time_text cache = {.second = -1};
-    struct batch_walk walk = batch_walk(job->batch);
-    size_t count = 0;
-    write_opening(job, out);
-    for (const struct record *record; (record = batch_next(&walk)); count++) {
-        size_t size_before = out->size;
-        write_record(record, count == 0, job->gs1, &cache, out);
-        if (out->size + strlen(closing) > job->max_bytes) {
-            out->size = size_before;
-            break;
-        }
-    }
-    batch_walk_end(&walk);
-    buffer_add_text(out, closing);
-    return count;
+    buffer_add_u8(out, '{');
+    envelope_write_origin(job, "", out);
+    buffer_add_text(out, job->batch->kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
+    return envelope_write_records(job, write_record, &(struct time_text){.second = -1}, "]}", out);
 }
 
-const struct format format_native = {.name = "native", .write = write_native};
+const struct format format_native = {.write = write_native};

@@ -49,7 +49,7 @@ void gap_list_clear(struct gap_list *list) {
     *list = (struct gap_list){0};
 }
 
-const char *gap_reason_name(enum gap_reason reason) {
+static const char *gap_reason_name(enum gap_reason reason) {
     static const char *const names[] = {
         [GAP_OUTBOX_FULL] = "outbox_full", [GAP_DISK_FULL] = "disk_full",
         [GAP_DISK_FAILED] = "disk_failed", [GAP_TOO_LARGE] = "too_large",

@@ -37,6 +37,5 @@ void gap_list_add(struct gap_list *list, const struct gap *gap);
 struct gap_list gap_list_copy(const struct gap_list *list);
 void gap_list_clear(struct gap_list *list);
 
-const char *gap_reason_name(enum gap_reason reason);
 /* A new `gap` event. */
 struct value *gap_describe(const struct gap *gap);

@@ -1,0 +1,53 @@
+#include "gateway/format/envelope.h"
+
+#include "base/json_writer.h"
+
+#include <string.h>
+
+static void write_key(const char *prefix, const char *key, struct buffer *out) {
+    buffer_add_u8(out, '"');
+    buffer_add_text(out, prefix);
+    buffer_add_text(out, key);
+    buffer_add_text(out, "\":");
+}
+
+static void write_next(const char *prefix, const char *key, const char *text, struct buffer *out) {
+    buffer_add_u8(out, ',');
+    write_key(prefix, key, out);
+    json_write_text(out, text);
+}
+
+void envelope_write_origin(const struct format_job *job, const char *prefix, struct buffer *out) {
+    const struct batch *batch = job->batch;
+    write_key(prefix, "kind", out);
+    json_write_text(out, record_kind_name(batch->kind));
+    write_next(prefix, "gateway", job->gateway, out);
+    if (batch->reader)
+        write_next(prefix, "reader", batch->reader, out);
+    write_next(prefix, "stream", batch->stream, out);
+    if (batch->clock_synced)
+        return;
+    buffer_add_u8(out, ',');
+    write_key(prefix, "clock_synced", out);
+    buffer_add_text(out, "false");
+}
+
+size_t envelope_write_records(const struct format_job *job, record_writer *write, void *context,
+                              const char *closing, struct buffer *out) {
+    size_t closing_size = strlen(closing);
+    struct batch_walk walk = batch_walk(job->batch);
+    size_t count = 0;
+    for (const struct record *record; (record = batch_next(&walk)); count++) {
+        size_t size_before = out->size;
+        if (count > 0)
+            buffer_add_u8(out, ',');
+        write(job, record, context, out);
+        if (out->size + closing_size > job->max_bytes) {
+            out->size = size_before;
+            break;
+        }
+    }
+    batch_walk_end(&walk);
+    buffer_add_text(out, closing);
+    return count;
+}
