@@ -11,11 +11,11 @@ struct sink census_sink(struct found_tags *found) {
 }
 
 static size_t count_alike(const struct found_tags *list, const struct found_tag *tag, int antenna) {
-    struct bytes epc = {tag->epc, tag->epc_size};
+    struct bytes epc = found_epc(tag);
     size_t count = 0;
     for (size_t i = 0; i < list->count; i++) {
         const struct found_tag *other = &list->tags[i];
-        count += bytes_equal(epc, (struct bytes){other->epc, other->epc_size}) &&
+        count += bytes_equal(epc, found_epc(other)) &&
                  (antenna == ANY_ANTENNA || other->antenna == antenna);
     }
     return count;

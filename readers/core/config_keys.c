@@ -23,16 +23,9 @@ const struct choice output_role_choices[] = {
     {0},
 };
 
-static const struct choice select_bank_choices[] = {
-    {"epc", BANK_EPC},
-    {"tid", BANK_TID},
-    {"user", BANK_USER},
-    {0},
-};
-
 static const struct param select_keys[] = {
     {"mask", PARAM_HEX, "Read only the tags whose memory holds these bytes", .min = 1, .max = 32},
-    {"bank", PARAM_CHOICE, "The memory bank to compare", .choices = select_bank_choices,
+    {"bank", PARAM_CHOICE, "The memory bank to compare", .choices = open_bank_choices,
      .fallback = "epc"},
     {"bit", PARAM_INT, "The bank's first bit to compare; by default the start of the EPC, or 0",
      .max = 16383, .optional = true},
@@ -44,7 +37,7 @@ static const struct param select_keys[] = {
 /* The reserved bank is left out: it holds passwords, and reports are published. */
 static const struct param read_keys[] = {
     {"bank", PARAM_CHOICE, "The memory bank to read along, reported as `data`",
-     .choices = select_bank_choices, .fallback = "user"},
+     .choices = open_bank_choices, .fallback = "user"},
     {"word", PARAM_INT, "The first 16-bit word", .max = 65535, .fallback = "0"},
     {"words", PARAM_INT, "How many words", .min = 1, .max = 120},
     {"password", PARAM_HEX, "The tags' access password", .min = 4, .max = 4, .optional = true,

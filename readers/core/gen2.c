@@ -4,6 +4,11 @@ const struct choice bank_choices[] = {
     {"reserved", BANK_RESERVED}, {"epc", BANK_EPC}, {"tid", BANK_TID}, {"user", BANK_USER}, {0},
 };
 
+const struct choice open_bank_choices[] = {
+    {"epc", BANK_EPC}, {"tid", BANK_TID}, {"user", BANK_USER}, {0}};
+
+const struct choice inventoried_choices[] = {{"a", 0}, {"b", 1}, {0}};
+
 const struct choice lock_area_choices[] = {
     {"kill_password", AREA_KILL_PASSWORD},
     {"access_password", AREA_ACCESS_PASSWORD},

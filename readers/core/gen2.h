@@ -41,6 +41,8 @@ struct tag_mask {
 };
 
 extern const struct choice bank_choices[];
+extern const struct choice open_bank_choices[];   /* all but the reserved one */
+extern const struct choice inventoried_choices[]; /* a 0, b 1 */
 extern const struct choice lock_area_choices[];
 extern const struct choice lock_action_choices[];
 

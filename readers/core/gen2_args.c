@@ -4,18 +4,11 @@
 
 #define LOCK_MASK_SHIFT 10
 
-static const struct choice select_banks[] = {
-    {"epc", BANK_EPC},
-    {"tid", BANK_TID},
-    {"user", BANK_USER},
-    {0},
-};
-
 const struct param gen2_select_args[] = {
     {"select_mask", PARAM_HEX, "Only tags whose memory holds this take part", .min = 1,
      .max = (MAX_MASK_BITS + 7) / 8, .optional = true},
     {"select_bank", PARAM_CHOICE, "The bank that the mask lies in; epc if absent",
-     .choices = select_banks, .optional = true},
+     .choices = open_bank_choices, .optional = true},
     {"select_bit", PARAM_INT, "Where the mask starts; if absent, 32 in the EPC bank and else 0",
      .max = UINT16_MAX, .optional = true},
     {"select_bits", PARAM_INT, "How many bits of the mask count; all if absent", .min = 1,
@@ -25,7 +18,7 @@ const struct param gen2_select_args[] = {
 
 struct tag_mask gen2_select_mask(const struct value *args) {
     struct tag_mask mask = {
-        .bank = (enum tag_bank)choice_code(select_banks, args, "select_bank", BANK_EPC),
+        .bank = (enum tag_bank)choice_code(open_bank_choices, args, "select_bank", BANK_EPC),
         .data = value_bytes(args, "select_mask"),
     };
     mask.bit = (unsigned)value_int(args, "select_bit", mask.bank == BANK_EPC ? EPC_FIRST_BIT : 0);

@@ -33,6 +33,21 @@ enum status operation_run_regular(const struct call *call) {
     return status ? status : wire_decode(operation->results, payload, call->result, call->error);
 }
 
+enum status operation_run_temperature(const struct call *call) {
+    int celsius = 0;
+    if (reader_driver(call->reader)->read_temperature(call->reader, &celsius, call->error))
+        return call->error->code;
+    value_put_int(call->result, "temperature_c", celsius);
+    return STATUS_OK;
+}
+
+enum status operation_run_link_change(const struct call *call, int baud, int address) {
+    if (reader_follow_link(call->reader, baud, address, false, call->error) ||
+        operation_run_regular(call))
+        return call->error->code;
+    return reader_follow_link(call->reader, baud, address, true, call->error);
+}
+
 static bool names_one_tag(const struct value *args) {
     return value_bytes(args, "epc").size || value_bytes(args, "uid").size ||
            value_bytes(args, "tid").size >= UNIQUE_TID_BYTES;

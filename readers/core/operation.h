@@ -26,8 +26,7 @@ enum operation_flag {
     OP_CHANGES_TAG = 1 << 0,
     OP_SAFE_TO_RETRY = 1 << 1, /* only reads, so it is tried twice on silence */
     OP_REBOOTS = 1 << 2,       /* afterwards the reader is awaited, identified and set up again */
-    OP_NO_REPLY = 1 << 3,      /* silence is success */
-    OP_NO_PAUSE = 1 << 4,      /* sends nothing, so inventory need not pause */
+    OP_NO_PAUSE = 1 << 3,      /* sends nothing, so inventory need not pause */
 };
 
 /* One run of an operation. Inventory is paused meanwhile, and prepared again afterwards. */
@@ -60,6 +59,11 @@ struct operation {
 /* Lays the arguments out as their rows say, sends the first code through the driver's `exchange`,
  * and decodes the reply into the result. An irregular operation may call it too. */
 enum status operation_run_regular(const struct call *call);
+/* For an operation that gives `temperature_c` through the driver's `read_temperature`. */
+enum status operation_run_temperature(const struct call *call);
+/* Runs a regular operation after whose reply the reader has another baud rate (0: unchanged) or
+ * address (NO_ADDRESS: unchanged). */
+enum status operation_run_link_change(const struct call *call, int baud, int address);
 /* The operation's own command byte. */
 uint8_t operation_code(const struct operation *operation);
 /* Every class that this call falls under. */

@@ -23,6 +23,9 @@ struct found_tag {
     uint8_t antenna; /* 0 if unknown */
 };
 
+struct bytes found_epc(const struct found_tag *tag);
+struct bytes found_tid(const struct found_tag *tag);
+
 struct found_tags {
     struct found_tag tags[MAX_TAGS_FOUND];
     size_t count;

@@ -20,7 +20,7 @@ struct bytes found_epc(const struct found_tag *tag) {
     return (struct bytes){tag->epc, tag->epc_size};
 }
 
-static struct bytes found_tid(const struct found_tag *tag) {
+struct bytes found_tid(const struct found_tag *tag) {
     return (struct bytes){tag->tid, tag->tid_size};
 }
 

@@ -24,6 +24,5 @@ enum status target_check_answer(struct tag_target *target, struct bytes changed_
 /* Selects the tag again after its EPC changed. With `alone`, no other tag may match. */
 enum status target_follow(struct tag_target *target, bool alone);
 
-struct bytes found_epc(const struct found_tag *tag);
 /* Some readers report a PC of zero, or one that FastTID has rewritten. */
 bool found_pc_is_sound(const struct found_tag *tag);

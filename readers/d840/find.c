@@ -8,26 +8,18 @@
 
 #define SHORT_TID_WORDS 4
 
-static struct bytes epc_of(const struct found_tag *tag) {
-    return (struct bytes){tag->epc, tag->epc_size};
-}
-
-static struct bytes tid_of(const struct found_tag *tag) {
-    return (struct bytes){tag->tid, tag->tid_size};
-}
-
 /* The listed tags that have this EPC and a TID that starts so. */
 static size_t count_like(const struct found_tags *list, struct bytes epc, struct bytes tid) {
     size_t count = 0;
     for (size_t i = 0; i < list->count; i++)
-        count += bytes_equal(epc_of(&list->tags[i]), epc) &&
-                 bytes_start_with(tid_of(&list->tags[i]), tid);
+        count += bytes_equal(found_epc(&list->tags[i]), epc) &&
+                 bytes_start_with(found_tid(&list->tags[i]), tid);
     return count;
 }
 
 static void add_tag(struct found_tags *found, const struct found_tag *tag, struct bytes tid) {
-    found_tags_add(found,
-                   &(struct tag_report){.epc = epc_of(tag), .tid = tid, .antenna = tag->antenna});
+    found_tags_add(
+        found, &(struct tag_report){.epc = found_epc(tag), .tid = tid, .antenna = tag->antenna});
 }
 
 struct search {
@@ -51,11 +43,11 @@ static void merge_seen(struct search *search, bool is_last_try) {
     for (size_t i = 0; i < seen->count; i++) {
         const struct found_tag *tag = &seen->tags[i];
         search->lacks_a_tid |= tag->tid_size == 0;
-        if (tag->tid_size > 0 && count_like(search->found, epc_of(tag), tid_of(tag)) == 0)
-            add_tag(search->found, tag, tid_of(tag));
+        if (tag->tid_size > 0 && count_like(search->found, found_epc(tag), found_tid(tag)) == 0)
+            add_tag(search->found, tag, found_tid(tag));
     }
     for (size_t i = 0; is_last_try && i < seen->count; i++) {
-        struct bytes epc = epc_of(&seen->tags[i]);
+        struct bytes epc = found_epc(&seen->tags[i]);
         if (count_like(search->found, epc, NO_BYTES) < count_like(seen, epc, NO_BYTES))
             add_tag(search->found, &seen->tags[i], NO_BYTES);
     }
@@ -126,8 +118,8 @@ enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
     for (size_t i = 0; status == STATUS_OK && i < search->seen.count; i++) {
         const struct found_tag *tag = &search->seen.tags[i];
         struct buffer tid = {0};
-        if (count_like(&search->seen, epc_of(tag), NO_BYTES) == 1)
-            status = read_tid(reader, epc_of(tag), &tid, error);
+        if (count_like(&search->seen, found_epc(tag), NO_BYTES) == 1)
+            status = read_tid(reader, found_epc(tag), &tid, error);
         add_tag(found, tag, buffer_bytes(&tid));
         buffer_free(&tid);
     }

@@ -100,13 +100,11 @@ static enum status run_match(const struct call *call) {
     return status;
 }
 
-static const struct choice targets[] = {{"a", 0}, {"b", 1}, {0}};
-
 static const struct param antenna_args[] = {
     {"antenna", PARAM_INT, "Look only here; by default the reader's antennas and scan time apply",
      .min = 1, .max = D840_ANTENNAS, .optional = true},
-    {"target", PARAM_CHOICE, "The Gen2 target, with `antenna`; by default a", .choices = targets,
-     .optional = true},
+    {"target", PARAM_CHOICE, "The Gen2 target, with `antenna`; by default a",
+     .choices = inventoried_choices, .optional = true},
     {"scan_time_ms", PARAM_INT, "The time allowed, with `antenna`; by default 1000", "ms",
      .min = 300, .max = 25500, .multiple = D840_TIME_STEP_MS, .optional = true},
     {0},

@@ -86,14 +86,6 @@ static enum status signal_user(const struct call *call) {
     return operation_run_regular(&timed);
 }
 
-static enum status get_temperature(const struct call *call) {
-    int celsius = 0;
-    if (d840_read_temperature(call->reader, &celsius, call->error))
-        return call->error->code;
-    value_put_int(call->result, "temperature_c", celsius);
-    return STATUS_OK;
-}
-
 static const struct param shared_info[] = {
     {"firmware", PARAM_TEXT, .help = "The version"},
     {"type", PARAM_INT, .help = "The vendor's number for the model"},
@@ -161,20 +153,20 @@ static const struct param beeper_args[] = {
     {0},
 };
 
-static const struct choice levels[] = {{"low", 0}, {"high", 1}, {0}};
-
 static const struct param output_args[] = {
-    {"output_1", PARAM_CHOICE, "Its level", .choices = levels, .wire = {.size = 1, .bits = 1}},
-    {"output_2", PARAM_CHOICE, "Its level", .choices = levels,
+    {"output_1", PARAM_CHOICE, "Its level", .choices = level_choices,
+     .wire = {.size = 1, .bits = 1}},
+    {"output_2", PARAM_CHOICE, "Its level", .choices = level_choices,
      .wire = {.size = 1, .bits = 1, .shift = 1, .shares = true}},
     {0},
 };
 
 static const struct param pin_results[] = {
-    {"input_1", PARAM_CHOICE, "Its level", .choices = levels, .wire = {.size = 1, .bits = 1}},
-    {"output_1", PARAM_CHOICE, "Its level", .choices = levels,
+    {"input_1", PARAM_CHOICE, "Its level", .choices = level_choices,
+     .wire = {.size = 1, .bits = 1}},
+    {"output_1", PARAM_CHOICE, "Its level", .choices = level_choices,
      .wire = {.size = 1, .bits = 1, .shift = 4, .shares = true}},
-    {"output_2", PARAM_CHOICE, "Its level", .choices = levels,
+    {"output_2", PARAM_CHOICE, "Its level", .choices = level_choices,
      .wire = {.size = 1, .bits = 1, .shift = 5, .shares = true}},
     {0},
 };
@@ -190,7 +182,7 @@ const struct operation d840_reader_operations[] = {
     {"d840.get_serial", "Gets the serial number", "4C", .results = serial,
      .flags = OP_SAFE_TO_RETRY},
     {"d840.get_temperature", "Gets the temperature, on models that have a sensor", "92",
-     .results = temperature, .run = get_temperature},
+     .results = temperature, .run = operation_run_temperature},
     {"d840.set_address", "Stores a new address, and follows the reader to it", "24", address_args,
      .guards = GUARD_LINK, .run = set_address},
     {"d840.set_baud", "Stores a new baud rate, and follows the reader to it", "28", baud_args,

@@ -100,8 +100,7 @@ static void note_tag(void *context, const struct mu_answer *answer) {
     tag.tid = survey->words ? tag.data : NO_BYTES;
     for (size_t i = 0; i < survey->earlier; i++) {
         const struct found_tag *known = &survey->found->tags[i];
-        if (bytes_equal((struct bytes){known->epc, known->epc_size}, tag.epc) &&
-            bytes_start_with((struct bytes){known->tid, known->tid_size}, tag.tid))
+        if (bytes_equal(found_epc(known), tag.epc) && bytes_start_with(found_tid(known), tag.tid))
             return;
     }
     bool shows_mask = survey->mask->bank != BANK_TID || tag.tid.size * 8 >= survey->mask->bits;
@@ -167,8 +166,8 @@ struct confirmation {
 static void count_strangers(void *context, const struct mu_answer *answer) {
     struct confirmation *confirmation = context;
     const struct found_tag *tag = confirmation->tag;
-    if (!bytes_equal(answer->tag.epc, (struct bytes){tag->epc, tag->epc_size}) ||
-        !bytes_start_with(answer->tag.data, (struct bytes){tag->tid, tag->tid_size}))
+    if (!bytes_equal(answer->tag.epc, found_epc(tag)) ||
+        !bytes_start_with(answer->tag.data, found_tid(tag)))
         confirmation->strangers++;
     else
         confirmation->alike += answer->tag.count;
@@ -181,7 +180,7 @@ enum status mu_aim(struct reader *reader, const struct tag_step *step, struct er
     struct confirmation confirmation = {.tag = tag};
     enum status status = face(reader, tag, error);
     if (status == STATUS_OK)
-        status = mu_match_epc(reader, (struct bytes){tag->epc, tag->epc_size}, error);
+        status = mu_match_epc(reader, found_epc(tag), error);
     if (status == STATUS_OK)
         status = ask_identity(reader, (unsigned)tag->tid_size / 2,
                               (struct mu_listener){&confirmation, count_strangers}, error);
@@ -235,7 +234,7 @@ static enum status read_words(struct reader *reader, const struct tag_step *step
     if (status == STATUS_OK)
         status = face(reader, tag, error);
     if (status == STATUS_OK && tag)
-        status = mu_match_epc(reader, (struct bytes){tag->epc, tag->epc_size}, error);
+        status = mu_match_epc(reader, found_epc(tag), error);
     if (status != STATUS_OK)
         return status;
     struct buffer data = {0};

@@ -23,14 +23,6 @@ static const struct param temperature_results[] = {
     {0},
 };
 
-static enum status get_temperature(const struct call *call) {
-    int celsius;
-    enum status status = mu_read_temperature(call->reader, &celsius, call->error);
-    if (status == STATUS_OK)
-        value_put_int(call->result, "temperature_c", celsius);
-    return status;
-}
-
 static const struct param keepalive_args[] = {
     {"enabled", PARAM_BOOL, "Whether the reader sends keepalives during inventory", .wire.size = 1},
     {"interval_ms", PARAM_INT, "The time between them", .unit = "ms", .min = 100, .max = 65530,
@@ -117,7 +109,7 @@ const struct operation mu_module_operations[] = {
     {"mu.get_uuid", "Reads the module's unique identifier", "F3", .results = uuid_results,
      .flags = OP_SAFE_TO_RETRY},
     {"mu.get_temperature", "Reads the module's temperature", "7B", .results = temperature_results,
-     .flags = OP_SAFE_TO_RETRY, .run = get_temperature},
+     .flags = OP_SAFE_TO_RETRY, .run = operation_run_temperature},
     {"mu.get_keepalive", "Reads whether and how often the reader sends keepalives", "4F",
      .results = keepalive_results, .flags = OP_SAFE_TO_RETRY},
     {"mu.set_keepalive", "Turns the reader's keepalives on or off. The gateway does not need them",

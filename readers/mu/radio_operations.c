@@ -98,7 +98,7 @@ static enum status set_profile(const struct call *call) {
 const struct param mu_session_params[] = {
     {"session", PARAM_INT, "The Gen2 session", .max = 3, .wire.size = 1},
     {"target", PARAM_CHOICE, "The inventoried flag of the tags that answer",
-     .choices = mu_target_choices, .wire.size = 1},
+     .choices = inventoried_choices, .wire.size = 1},
     {0},
 };
 

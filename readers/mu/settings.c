@@ -174,23 +174,21 @@ static enum status set_antennas(struct reader *reader, const struct value *wante
     return STATUS_OK;
 }
 
-const struct choice mu_target_choices[] = {{"a", 0}, {"b", 1}, {0}};
-
 static enum status get_session(struct reader *reader, struct value *current, struct error *error) {
     struct bytes held;
     enum status status = mu_query(reader, MU_GET_SESSION, 2, &held, error);
     if (status != STATUS_OK)
         return status;
     value_put_int(current, "session", held.data[0]);
-    value_put_text(current, "target", choice_name(mu_target_choices, held.data[1] != 0));
+    value_put_text(current, "target", choice_name(inventoried_choices, held.data[1] != 0));
     return STATUS_OK;
 }
 
 static enum status set_session(struct reader *reader, const struct value *wanted,
                                const struct value *current, struct error *error) {
     int64_t session = value_int(wanted, "session", value_int(current, "session", 0));
-    int target = choice_code(mu_target_choices, wanted, "target",
-                             choice_code(mu_target_choices, current, "target", 0));
+    int target = choice_code(inventoried_choices, wanted, "target",
+                             choice_code(inventoried_choices, current, "target", 0));
     return mu_command(reader, MU_SET_SESSION, BYTES((uint8_t)session, (uint8_t)target), error);
 }
 
@@ -215,7 +213,7 @@ const struct setting_group mu_settings[] = {
      .set = mu_set_frequencies,
      .check = mu_check_frequencies,
      .forgets = true},
-    {{{.key = "session"}, {"target", .choices = mu_target_choices}},
+    {{{.key = "session"}, {"target", .choices = inventoried_choices}},
      .get = get_session,
      .set = set_session,
      .forgets = true},

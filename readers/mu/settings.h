@@ -7,7 +7,6 @@
 #define MU_LAST_PROFILE 0xDC
 
 extern const struct setting_group mu_settings[];
-extern const struct choice mu_target_choices[];
 
 /* The antennas in use, at least one: those that were set, or else the reader's work antenna. */
 enum status mu_antennas(struct reader *reader, struct bytes *antennas, struct error *error);

@@ -103,8 +103,9 @@ static const struct param tag_results[] = {
     {"tid", PARAM_HEX, "Its TID, or a GB tag's information area", .optional = true},
     {0},
 };
+/* Secret for the same reason as `data_fields`. */
 static const struct param read_results[] = {
-    {.name = "data", PARAM_HEX, "What was read"},
+    {"data", PARAM_HEX, "What was read", .secret = true},
     {.type = PARAM_INCLUDE, .fields = tag_results},
     {0},
 };

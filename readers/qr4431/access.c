@@ -123,7 +123,7 @@ static enum status identify_next(struct reader *reader, const struct tag_mask *m
     }
     if (status == STATUS_OK) {
         const struct found_tag *tag = &answering.tags[0];
-        struct tag_report report = {.has = HAS_PC, .pc = tag->pc, .epc = {tag->epc, tag->epc_size}};
+        struct tag_report report = {.has = HAS_PC, .pc = tag->pc, .epc = found_epc(tag)};
         report.tid = bytes_slice(buffer_bytes(&tid), 0, 2 * (size_t)step.words);
         found_tags_add(found, &report);
         struct tag_mask known = {BANK_TID, 0, (unsigned)report.tid.size * 8, report.tid};

@@ -7,7 +7,6 @@ static const struct choice sels[] = {{"all", QR4431_SEL_ALL},
                                      {"unselected", QR4431_SEL_UNSELECTED},
                                      {"selected", QR4431_SEL_SELECTED},
                                      {0}};
-static const struct choice targets[] = {{"a", 0}, {"b", 1}, {0}};
 static const struct choice flags[] = {
     {"s0", 0}, {"s1", 1}, {"s2", 2}, {"s3", 3}, {"sl", QR4431_FLAG_SL}, {0}};
 /* What happens to matching tags, then to the others. To assert a session's flag makes it A. */
@@ -35,8 +34,8 @@ static const struct param query_args[] = {
     {"sel", PARAM_CHOICE, "Which tags take part, by their SL flag; all if absent", .choices = sels,
      .optional = true},
     {"session", PARAM_INT, "The Gen2 session; 2 if absent", .max = 3, .optional = true},
-    {"target", PARAM_CHOICE, "The inventoried flag to ask for; b if absent", .choices = targets,
-     .optional = true},
+    {"target", PARAM_CHOICE, "The inventoried flag to ask for; b if absent",
+     .choices = inventoried_choices, .optional = true},
     {"q", PARAM_INT, "The starting Q; the setting if absent", .max = 15, .optional = true},
     {"power_dbm", PARAM_INT, "The power; the setting if absent", "dBm", QR4431_MIN_POWER_DBM,
      QR4431_MAX_POWER_DBM, .optional = true},
@@ -167,7 +166,7 @@ static struct qr4431_query as_asked(struct qr4431_query query, const struct valu
     query.power_dbm = (uint8_t)value_int(args, "power_dbm", query.power_dbm);
     query.sel = (uint8_t)choice_code(sels, args, "sel", query.sel);
     query.session = (uint8_t)value_int(args, "session", query.session);
-    query.target = (uint8_t)choice_code(targets, args, "target", query.target);
+    query.target = (uint8_t)choice_code(inventoried_choices, args, "target", query.target);
     query.q = (uint8_t)value_int(args, "q", query.q);
     if (antennas)
         query.antennas = (uint8_t)value_as_bits(antennas, 1);
@@ -229,7 +228,7 @@ static enum status access_first_tag(const struct call *call) {
     enum status status = access_tag(call, &(struct tag_step){.answering = &answering});
     const struct found_tag *tag = &answering.tags[0];
     if (status == STATUS_OK)
-        value_put_bytes(call->result, "epc", (struct bytes){tag->epc, tag->epc_size});
+        value_put_bytes(call->result, "epc", found_epc(tag));
     return status;
 }
 

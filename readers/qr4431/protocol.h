@@ -91,7 +91,6 @@ int qr4431_status_code(struct bytes data);
  */
 enum status qr4431_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,
                            struct bytes *payload, struct error *error);
-enum status qr4431_check_code(int status_code, struct error *error);
 
 /* inventory.c */
 

@@ -28,7 +28,7 @@ int qr4431_status_code(struct bytes data) {
     return data.data[data.size - 2] << 8 | data.data[data.size - 1];
 }
 
-enum status qr4431_check_code(int status_code, struct error *error) {
+static enum status check_code(int status_code, struct error *error) {
     if (status_code == 0)
         return STATUS_OK;
     enum status status = vendor_status_check(statuses, status_code, error);
@@ -43,7 +43,7 @@ enum status qr4431_request(struct reader *reader, uint8_t code, struct bytes dat
     struct frame reply;
     enum status status = reader_request(reader, code, data, timeout_ms, &reply, error);
     if (status == STATUS_OK)
-        status = qr4431_check_code(qr4431_status_code(reply.data), error);
+        status = check_code(qr4431_status_code(reply.data), error);
     if (status != STATUS_OK)
         return status;
     if (payload)

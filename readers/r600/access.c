@@ -134,8 +134,7 @@ static enum status clear_match(struct reader *reader, struct error *error) {
 
 static bool is_listed(const struct found_tags *found, struct bytes epc, struct bytes tid) {
     for (const struct found_tag *tag = found->tags; tag < found->tags + found->count; tag++)
-        if (bytes_equal((struct bytes){tag->epc, tag->epc_size}, epc) &&
-            bytes_start_with((struct bytes){tag->tid, tag->tid_size}, tid))
+        if (bytes_equal(found_epc(tag), epc) && bytes_start_with(found_tid(tag), tid))
             return true;
     return false;
 }

@@ -87,10 +87,9 @@ static const struct param buffered_results[] = {
     {0},
 };
 
-static const struct choice flag_choices[] = {{"a", 0}, {"b", 1}, {0}};
 static const struct param session_args[] = {
     {"session", PARAM_INT, "The Gen2 session", .max = 3, .wire.size = 1},
-    {"target", PARAM_CHOICE, "The inventoried flag to read", .choices = flag_choices,
+    {"target", PARAM_CHOICE, "The inventoried flag to read", .choices = inventoried_choices,
      .fallback = "a", .wire.size = 1},
     {"repeat", PARAM_INT, "Passes to make; not 255, which some firmware never ends", .min = 1,
      .max = 254, .fallback = "1", .wire.size = 1},

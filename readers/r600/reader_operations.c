@@ -5,28 +5,13 @@
 
 #define IDENTIFIER_BYTES 12
 
-static enum status change_link(const struct call *call, int baud, int address) {
-    if (reader_follow_link(call->reader, baud, address, false, call->error) ||
-        operation_run_regular(call))
-        return call->error->code;
-    return reader_follow_link(call->reader, baud, address, true, call->error);
-}
-
 static enum status run_set_baud(const struct call *call) {
-    return change_link(call, (int)strtol(value_text(call->args, "baud", "0"), NULL, 10),
-                       NO_ADDRESS);
+    return operation_run_link_change(
+        call, (int)strtol(value_text(call->args, "baud", "0"), NULL, 10), NO_ADDRESS);
 }
 
 static enum status run_set_address(const struct call *call) {
-    return change_link(call, 0, (int)value_int(call->args, "address", NO_ADDRESS));
-}
-
-static enum status run_get_temperature(const struct call *call) {
-    int celsius = 0;
-    if (reader_driver(call->reader)->read_temperature(call->reader, &celsius, call->error))
-        return call->error->code;
-    value_put_int(call->result, "temperature_c", celsius);
-    return STATUS_OK;
+    return operation_run_link_change(call, 0, (int)value_int(call->args, "address", NO_ADDRESS));
 }
 
 static enum status run_set_beeper(const struct call *call) {
@@ -81,7 +66,7 @@ const struct operation r600_reader_operations[] = {
     {"r600.get_identifier", "Read the stored identifier", "68", .results = identifier_fields,
      .flags = OP_SAFE_TO_RETRY},
     {"r600.get_temperature", "Read the temperature", "7B", .results = temperature_results,
-     .flags = OP_SAFE_TO_RETRY, .run = run_get_temperature},
+     .flags = OP_SAFE_TO_RETRY, .run = operation_run_temperature},
     {"r600.set_beeper", "Choose when the reader beeps, in flash", "7A", beeper_args,
      .timeout_ms = R600_FLASH_MS, .run = run_set_beeper},
     {0},

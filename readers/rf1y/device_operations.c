@@ -105,13 +105,7 @@ static enum status check_baud(const struct value *args, struct error *error) {
 }
 
 static enum status run_set_baud(const struct call *call) {
-    int baud = (int)value_int(call->args, "baud", 0);
-    enum status status = reader_follow_link(call->reader, baud, NO_ADDRESS, false, call->error);
-    if (status == STATUS_OK)
-        status = operation_run_regular(call);
-    if (status != STATUS_OK)
-        return status;
-    return reader_follow_link(call->reader, baud, NO_ADDRESS, true, call->error);
+    return operation_run_link_change(call, (int)value_int(call->args, "baud", 0), NO_ADDRESS);
 }
 
 static enum status check_blink(const struct value *args, struct error *error) {

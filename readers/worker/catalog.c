@@ -118,7 +118,7 @@ static struct value *describe_codes(const char *codes) {
     return list;
 }
 
-struct value *catalog_describe_operation(const struct operation *operation, const char *codes) {
+static struct value *describe_operation(const struct operation *operation, const char *codes) {
     struct value *entry = value_new_record();
     value_put_text(entry, "name", operation->name);
     value_put_text(entry, "help", operation->help);
@@ -143,7 +143,7 @@ static struct value *describe_for(const struct driver *driver, const struct oper
     for (const struct common_codes *row = driver->common_codes; row && row->operation; row++)
         if (text_equal(row->operation, operation->name))
             codes = row->codes;
-    struct value *entry = catalog_describe_operation(operation, codes);
+    struct value *entry = describe_operation(operation, codes);
     if (operation->args == uniform_settings)
         value_put(entry, "args", settings_describe(driver));
     if (operation->results == uniform_settings)

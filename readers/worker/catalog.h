@@ -20,5 +20,3 @@ enum status catalog_authorize(const struct checked_request *request, unsigned al
                               struct error *error);
 /* {"driver", "title", "ops", "settings", "modes", "input_pins", "output_pins"} */
 struct value *catalog_describe(const struct driver *driver);
-/* One entry of "ops": {"name", "help", "codes", "args", "results", "guards", "changes_tag"...}. */
-struct value *catalog_describe_operation(const struct operation *operation, const char *codes);

@@ -94,7 +94,7 @@ static enum status run_once(const struct call *call) {
     const struct operation *operation = call->operation;
     enum status status = operation->run ? operation->run(call) : operation_run_regular(call);
     reader_divert(call->reader, NULL);
-    return status == STATUS_TIMEOUT && (operation->flags & OP_NO_REPLY) ? STATUS_OK : status;
+    return status;
 }
 
 static void recover(struct station *station, const struct operation *operation,
