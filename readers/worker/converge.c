@@ -64,11 +64,22 @@ static enum status identify(struct station *station, struct error *error) {
     return status;
 }
 
+/* What settings.set gave may not fit a configuration, or a reader, that came later. */
+static enum status adopt_settings(struct station *station, struct error *error) {
+    enum status status = settings_adopt(station, station->overrides, error);
+    if (!status || !value_count(station->overrides))
+        return status;
+    log_warning("reader %s: what settings.set gave no longer fits, and is dropped: %s",
+                station->name, error->message);
+    value_replace(station->overrides, value_new_record());
+    return settings_adopt(station, station->overrides, error);
+}
+
 static enum status take_over(struct station *station, struct error *error) {
     struct reader *reader = &station->reader;
     reader->needs_take_over = false;
     station->pins.outputs_known = 0;
-    if (settings_adopt(station, station->overrides, error) ||
+    if (adopt_settings(station, error) ||
         (reader->driver->take_over && reader->driver->take_over(reader, &reader->identity, error)))
         return error->code;
     station->stage = STAGE_TAKEN;
@@ -98,7 +109,7 @@ static enum status give_settings(struct station *station, struct error *error) {
     if (inventory_pause(station, error))
         return error->code;
     station->settings_are_stale = false;
-    enum status status = settings_adopt(station, station->overrides, error);
+    enum status status = adopt_settings(station, error);
     if (!status)
         status = settings_apply(station, station->reader.settings, true, error);
     if (status == STATUS_OFFLINE)

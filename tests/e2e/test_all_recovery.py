@@ -128,3 +128,12 @@ def test_a_stop_in_mid_operation_leaves_no_radio_on(rig, driver, words, code):
     call.signal(signal.SIGINT)
     assert call.wait() == 1 and '"ok":false' in call.log()
     wait_for(lambda: not sim.status()["reading"], "the radio to be off")
+
+
+def test_settings_from_a_command_yield_to_a_configuration_that_they_do_not_fit(rig):
+    site = Site(rig, DRIVERS[0], {"settings": {"region": "etsi"}}, tags=1).wait_online()
+    site.result("settings.set", frequency_min_khz=866000)
+    site.gateway.reload({"readers": {READER: {"settings": {"region": "fcc"}}}})
+    wait_for(lambda: site.sim.settings()["region"] == "fcc", "the new region")
+    site.result("reader.reboot")
+    site.wait_fresh_tag()
