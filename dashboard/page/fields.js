@@ -2,8 +2,8 @@
 
 /** @import { Json, Param } from "./types.js" */
 import { el } from "./dom.js";
-import { label, plain } from "./format.js";
-import { accepted, isJson, parse } from "./values.js";
+import { NOTHING, label, plain } from "./format.js";
+import { accepted, isJson, layout, parse } from "./values.js";
 
 /** @param {Param} param @param {string} text */
 function controlFor(param, text) {
@@ -16,7 +16,7 @@ function controlFor(param, text) {
     return el(
       "select",
       common,
-      el("option", { value: "" }, fallback && `${fallback} (default)`),
+      el("option", { value: "" }, fallback ? `${fallback} (default)` : NOTHING),
       ...all.map((choice) => el("option", {}, choice)),
     );
   }
@@ -47,14 +47,22 @@ function field(param, value) {
   control.addEventListener("input", () => {
     const isWrong = control.value.trim() && read() === undefined;
     const whole = param.type === "hex" && param.multiple ? `, a multiple of ${param.multiple}` : "";
-    control.setCustomValidity(isWrong ? `This takes: ${accepts || param.type}${whole}` : "");
+    control.setCustomValidity(
+      isWrong ? `This takes: ${accepts || layout(param) || param.type}${whole}` : "",
+    );
   });
   const element = el(
     "label",
     { class: "field" },
-    el("span", { class: "name" }, label(param.name), param.required && el("i", {}, "required")),
+    el(
+      "span",
+      { class: "name" },
+      label(param.name),
+      param.required && el("i", {}, "required"),
+      el("small", {}, accepts),
+    ),
     control,
-    el("span", { class: "help" }, [param.help, accepts].filter(Boolean).join(" · ")),
+    el("span", { class: "help" }, [param.help, layout(param)].filter(Boolean).join(". ")),
   );
   return { name: param.name, element, read };
 }

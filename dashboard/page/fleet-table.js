@@ -7,12 +7,15 @@ import { el } from "./dom.js";
 import { byName, number } from "./format.js";
 import { addressOf, pill } from "./widgets.js";
 
+/** @param {number | undefined} value */
+const known = (value) => value !== undefined && number(value);
+
 /**
  * @param {Place} place
  * @param {string} kind
  * @param {Condition} condition
  * @param {number | undefined} rate
- * @param {string} backlog
+ * @param {number} [backlog]
  */
 function row(place, kind, { word, tone, fault }, rate, backlog) {
   return el(
@@ -25,8 +28,8 @@ function row(place, kind, { word, tone, fault }, rate, backlog) {
       el("span", { class: "kind" }, kind),
     ),
     el("td", { class: "state" }, pill(word, tone)),
-    el("td", { class: "number rate" }, number(rate)),
-    el("td", { class: "number backlog" }, backlog),
+    el("td", { class: "number rate" }, known(rate)),
+    el("td", { class: "number backlog" }, known(backlog)),
     el("td", { class: `fault ${tone}` }, fault),
   );
 }
@@ -43,7 +46,7 @@ function rowsOf(gateway) {
       gatewayKind(gateway),
       gatewayCondition(gateway),
       gateway.reads_per_s,
-      number(gateway.outbox?.depth),
+      gateway.outbox?.depth,
     ),
     ...readers.map(([name, reader]) =>
       row(
@@ -51,7 +54,6 @@ function rowsOf(gateway) {
         readerKind(reader),
         readerCondition(reader),
         reader.reads_per_s,
-        "",
       ),
     ),
   );

@@ -13,7 +13,7 @@ export const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 /** @param {number | undefined} value */
 export function number(value, unit = "") {
   if (typeof value !== "number") return NOTHING;
-  return (Math.abs(value) < 100 ? tenths : whole).format(value) + (unit && ` ${unit}`);
+  return (Math.abs(value) < 10 ? tenths : whole).format(value) + (unit && ` ${unit}`);
 }
 
 /**

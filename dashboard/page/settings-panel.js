@@ -58,7 +58,7 @@ function settingsForm(target, params, current, outcome, reload) {
     review.disabled = !changes().length && !form.querySelector(":invalid");
   });
   onSubmit(form, async () => {
-    const lasting = checkbox("Save in the gateway's configuration, so that it outlasts a restart");
+    const lasting = checkbox("Save in the configuration, so that it outlasts a restart");
     const table = changeTable(
       changes().map(([key, after]) => {
         const unit = params.find(({ name }) => name === key)?.unit;

@@ -16,6 +16,16 @@ const SILENCE_MS = 15000;
  */
 
 /**
+ * Anyone on the broker may put an object where text belongs, and one with this key would throw when
+ * it is shown.
+ * @param {string} key
+ * @param {unknown} value
+ */
+function printable(key, value) {
+  return key === "toString" ? undefined : value;
+}
+
+/**
  * @param {ReadableStream<Uint8Array>} body
  * @param {Listener} listener
  * @param {() => void} heard
@@ -30,7 +40,7 @@ async function readEvents(body, listener, heard) {
     rest = blocks.pop() ?? "";
     for (const block of blocks) {
       const [name, data] = block.split("\n").map((line) => line.slice(line.indexOf(" ") + 1));
-      listener.event(name, JSON.parse(data));
+      listener.event(name, JSON.parse(data, printable));
     }
   }
 }

@@ -123,6 +123,16 @@ function remarks(matching, kept, dropped) {
   return all.length > 0 && el("footer", {}, el("span", {}, all.join(" ")));
 }
 
+/**
+ * Keeps the tags in the rows that they had, so that no button changes its tag under the pointer.
+ * @param {Tag[]} tags
+ * @param {Tag[]} before
+ */
+function holdRows(tags, before) {
+  const rows = new Map(before.map(({ key }, index) => [key, index]));
+  tags.sort((a, b) => (rows.get(a.key) ?? MAX_ROWS) - (rows.get(b.key) ?? MAX_ROWS));
+}
+
 /** @param {Remote} target */
 export function tagTable(target) {
   const { tags, take } = tagStore();
@@ -131,6 +141,8 @@ export function tagTable(target) {
   const list = el("div");
   const fileName = `${target.name.replace("/", "-")}-tags.csv`;
   const exporter = button("Export CSV", () => downloadCsv(fileName, matching()));
+  /** @type {Tag[]} */
+  let onShow = [];
   let sortedBy = -1;
   let draw = () => {};
 
@@ -148,7 +160,9 @@ export function tagTable(target) {
     morph(title, counted(tags.size, "tag"));
     exporter.disabled = !shown.length;
     if (!shown.length) return morph(list, tags.size ? empty("Nothing matches") : whyEmpty(reader));
-    const rows = shown.slice(0, MAX_ROWS).map((tag) => row(tag, target));
+    if (list.querySelector("tbody:hover, tbody :focus-visible")) holdRows(shown, onShow);
+    onShow = shown.slice(0, MAX_ROWS);
+    const rows = onShow.map((tag) => row(tag, target));
     morph(
       list,
       el("table", { class: "tags" }, head(sortedBy), el("tbody", {}, ...rows)),

@@ -15,18 +15,21 @@ export function isJson({ type, item }) {
 
 /** @param {Param} param @returns {string} */
 export function accepted(param) {
-  if (isJson(param)) {
-    const keys = (param.item ?? param).fields?.map(({ name }) => name).join(", ");
-    return `JSON${param.item ? ", a list" : ""}${keys ? ` with the keys ${keys}` : ""}`;
-  }
-  if (param.item) {
-    const each = param.item.choices?.join(", ") ?? accepted(param.item);
-    return `${each}${each && "; "}commas between several`;
-  }
-  if (param.type === "hex") return ["Hex", range(param, "bytes")].filter(Boolean).join(", ");
+  if (isJson(param)) return "JSON";
+  if (param.item) return param.item.choices ? "" : accepted(param.item);
+  if (param.type === "hex") return ["hex", range(param, "bytes")].filter(Boolean).join(", ");
   if (param.type === "text") return range(param, "characters");
   const steps = param.multiple ? `, in steps of ${param.multiple}` : "";
   return (range(param, param.unit ?? "") || (param.unit ?? "")) + steps;
+}
+
+/** How to write a value that has parts. @param {Param} param */
+export function layout(param) {
+  const { fields, choices } = param.item ?? param;
+  const keys = fields?.map(({ name }) => name).join(", ");
+  if (keys) return `${param.item ? "A list of objects" : "An object"} with ${keys}`;
+  if (!param.item || isJson(param)) return "";
+  return choices ? `Any of ${choices.join(", ")}` : "Put commas between several";
 }
 
 /** @param {Param} param @param {number} size */
