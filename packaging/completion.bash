@@ -20,7 +20,7 @@ _rfid2mqtt_operations() {
     fi
     for driver in $drivers; do
         "$1" describe --driver "$driver" 2>/dev/null
-    done | sed -n 's/^ \{6\}"name": "\(.*\)",$/\1/p'
+    done | sed -n '/^  "ops"/,/^  ]/s/^ \{6\}"name": "\(.*\)",$/\1/p'
 }
 
 # _rfid2mqtt_value GATEWAY PLACEHOLDER OPTION
