@@ -307,6 +307,7 @@ static bool follow_connection(struct mqtt_client *client, struct mqtt_event *eve
             return true;
         free(client->notice);
     }
+    inbound_retry(client);
     if (clock_mono_ms() < outbound_overdue_ms(client))
         return renew_login(client, event);
     mqtt_fault_set(&client->fault, MQTT_FAULT_NO_ACKNOWLEDGEMENT,
@@ -334,5 +335,6 @@ int64_t mqtt_client_deadline_ms(const struct mqtt_client *client) {
     if (!client->link)
         return attempt_deadline_ms(client, session_state(client->session));
     int64_t renew_ms = client->link->renew_at_ms + (client->is_renewing ? RENEWAL_DRAIN_MS : 0);
-    return clock_earlier(renew_ms, outbound_deadline_ms(client));
+    return clock_earlier(clock_earlier(renew_ms, client->inbound.retry_at_ms),
+                         outbound_deadline_ms(client));
 }

@@ -47,6 +47,8 @@ struct subscription {
 struct inbound_state {
     struct subscription *subscriptions;
     size_t count;
+    struct backoff backoff;
+    int64_t retry_at_ms; /* for those that were refused; NEVER with none */
     uint64_t dropped;
     char *filter; /* of the last event */
     struct mqtt_translation translation;
@@ -120,6 +122,8 @@ int64_t outbound_deadline_ms(const struct mqtt_client *client);
 void inbound_open(struct mqtt_client *client);
 void inbound_close(struct mqtt_client *client);
 void inbound_connected(struct mqtt_client *client);
+/* Asks again for refused subscriptions when that is due: a busy cluster refuses for a while. */
+void inbound_retry(struct mqtt_client *client);
 bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
                     struct mqtt_event *event);
 bool inbound_message(struct mqtt_client *client, const struct notice *notice,

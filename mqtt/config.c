@@ -45,6 +45,7 @@ static void load(struct mqtt_config *config) {
     config->shared_access_key_file = text_of(block, "shared_access_key_file");
     config->tls = load_tls(value_get(block, "tls"));
     config->retain = value_bool(block, "retain", true) && !config->profile->no_retain;
+    config->subscribe_qos = (int)value_int(block, "subscribe_qos", 1);
     config->keepalive_s = (int)value_int(block, "keepalive_s", 0);
     config->token_lifetime_s = (int)value_int(block, "token_lifetime_s", DEFAULT_TOKEN_LIFETIME_S);
     config->connect_timeout_ms = (int)value_int(block, "connect_timeout_ms", 0);

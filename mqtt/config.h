@@ -41,6 +41,7 @@ struct mqtt_config {
     const char *shared_access_key_file;
     struct mqtt_tls_config tls;
     bool retain;
+    int subscribe_qos;
     int keepalive_s;
     int token_lifetime_s;
     int connect_timeout_ms;

@@ -1,6 +1,7 @@
 /* Subscriptions, and the messages that they bring. */
 #include "mqtt/client_state.h"
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "mqtt/reason.h"
@@ -19,9 +20,9 @@ static struct subscription *find(const struct inbound_state *inbound, const char
 
 /* One filter to a packet: AWS takes only eight, and each refusal then names its filter. */
 static void request(struct mqtt_client *client, struct subscription *subscription) {
-    subscription->refused = false;
+    int qos = client->config->subscribe_qos;
     subscription->token =
-        client->link ? paho_subscribe(client->link->paho, subscription->filter) : 0;
+        client->link ? paho_subscribe(client->link->paho, subscription->filter, qos) : 0;
 }
 
 static void add(struct mqtt_client *client, const char *filter) {
@@ -29,7 +30,7 @@ static void add(struct mqtt_client *client, const char *filter) {
     inbound->subscriptions =
         memory_resize(inbound->subscriptions, inbound->count + 1, sizeof *inbound->subscriptions);
     struct subscription *subscription = &inbound->subscriptions[inbound->count++];
-    subscription->filter = text_copy(filter);
+    *subscription = (struct subscription){.filter = text_copy(filter)};
     request(client, subscription);
 }
 
@@ -48,8 +49,24 @@ void inbound_close(struct mqtt_client *client) {
 }
 
 void inbound_connected(struct mqtt_client *client) {
-    for (size_t i = 0; i < client->inbound.count; i++)
-        request(client, &client->inbound.subscriptions[i]);
+    struct inbound_state *inbound = &client->inbound;
+    inbound->backoff = client->backoff;
+    backoff_reset(&inbound->backoff);
+    inbound->retry_at_ms = NEVER;
+    for (size_t i = 0; i < inbound->count; i++) {
+        inbound->subscriptions[i].refused = false;
+        request(client, &inbound->subscriptions[i]);
+    }
+}
+
+void inbound_retry(struct mqtt_client *client) {
+    struct inbound_state *inbound = &client->inbound;
+    if (clock_mono_ms() < inbound->retry_at_ms)
+        return;
+    inbound->retry_at_ms = NEVER;
+    for (size_t i = 0; i < inbound->count; i++)
+        if (inbound->subscriptions[i].refused && !inbound->subscriptions[i].token)
+            request(client, &inbound->subscriptions[i]);
 }
 
 enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
@@ -83,7 +100,15 @@ bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
         if (subscription->token != notice->token)
             continue;
         subscription->token = 0;
+        bool was_refused = subscription->refused;
         subscription->refused = notice->reason_code != 0;
+        if (subscription->refused && inbound->retry_at_ms == NEVER)
+            inbound->retry_at_ms = clock_mono_ms() + backoff_next_ms(&inbound->backoff);
+        if (subscription->refused && was_refused)
+            return false;
+        if (was_refused)
+            log_line(client_log_level(client, LOG_LEVEL_INFO), "the broker now lets us read %s",
+                     subscription->filter);
         /* A copy, since the owner may unsubscribe while it holds the event. */
         free(inbound->filter);
         inbound->filter = text_copy(subscription->filter);

@@ -329,12 +329,12 @@ int paho_publish(struct paho *paho, const struct mqtt_message *message) {
     return options.token;
 }
 
-int paho_subscribe(struct paho *paho, const char *filter) {
+int paho_subscribe(struct paho *paho, const char *filter, int qos) {
     if (atomic_load(&paho->broken))
         return 0;
     MQTTAsync_responseOptions options = response_options(paho);
     options.subscribeOptions.retainAsPublished = paho->is_5;
-    if (MQTTAsync_subscribe(paho->handle, filter, QOS, &options) != MQTTASYNC_SUCCESS)
+    if (MQTTAsync_subscribe(paho->handle, filter, qos, &options) != MQTTASYNC_SUCCESS)
         post_closed(paho, NO_REASON);
     return options.token;
 }

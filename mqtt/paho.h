@@ -34,7 +34,7 @@ void paho_retire(struct paho *paho);
 
 /* NOTICE_ANSWER follows with the token that these return, or else NOTICE_CLOSED. */
 int paho_publish(struct paho *paho, const struct mqtt_message *message);
-int paho_subscribe(struct paho *paho, const char *filter);
+int paho_subscribe(struct paho *paho, const char *filter, int qos);
 void paho_unsubscribe(struct paho *paho, const char *filter);
 /* NOTICE_CLOSED follows. Only MQTT 5 can ask for the will to be sent all the same. */
 void paho_disconnect(struct paho *paho, bool send_will);

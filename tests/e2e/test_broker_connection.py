@@ -215,7 +215,7 @@ def test_a_topic_that_the_broker_hangs_up_on_does_not_stop_the_others(rig, broke
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
-def test_a_refused_subscription_is_reported(rig, broker, subscriber, version):
+def test_a_refused_subscription_is_reported_and_asked_for_again(rig, broker, subscriber, version):
     tap = rig.own(Wiretap(broker))
     tap.refuses = lambda topic_filter: topic_filter == "rfid/gw/desired"
     gateway = start(rig, {"url": tap.url, "version": version})
@@ -223,6 +223,20 @@ def test_a_refused_subscription_is_reported(rig, broker, subscriber, version):
     subscriber.wait_payload("rfid/gw/health", lambda health: health["mqtt"].get(
         "refused_subscriptions") == ["rfid/gw/desired"])
     assert subscriber.command("gateway.info")["ok"]
+    subscriber.publish("rfid/gw/desired", {"revision": 4, "config": {}}, retain=True)
+    tap.refuses = lambda topic_filter: False
+    subscriber.wait_payload("rfid/gw/config", lambda shown: shown.get("desired_revision") == 4)
+    assert len(tap.logins) == 1 and gateway.log().count("subscription refused") == 1
+
+
+@pytest.mark.parametrize("qos", [0, 1])
+def test_subscriptions_have_the_qos_asked_for(rig, qos):
+    broker = rig.broker("log_type all")
+    subscriber = rig.subscriber()
+    start(rig, {"subscribe_qos": qos})
+    subscriber.wait_state("online")
+    assert subscriber.command("gateway.info")["ok"]
+    assert f"rfid/gw/cmd (QoS {qos})" in broker.log()
 
 
 @pytest.mark.parametrize("version, codes", [("5", []), ("3.1.1", ["bad_request"])])
