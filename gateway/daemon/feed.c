@@ -166,13 +166,15 @@ void feed_update(struct feed *feed, const struct value *document, struct verdict
     value_free(value_take(block, "reports"));
     int batch_ms = reports_config_of(document, feed->name).batch_ms;
     bool is_new = !feed->block;
-    bool differs = !value_equal(block, feed->block) || batch_ms != feed->batch_ms;
+    /* A reader's own trouble is no reason to undo a change of batch_ms alone. */
+    bool has_say = is_new || !value_equal(block, feed->block);
+    bool differs = has_say || batch_ms != feed->batch_ms;
     value_free(feed->block);
     feed->block = block;
     feed->batch_ms = batch_ms;
     feed->was_tried = differs && verdict;
     if (differs)
-        hand_to_pool(feed, is_new, verdict);
+        hand_to_pool(feed, is_new, has_say ? verdict : NULL);
 }
 
 void feed_undo_trial(struct feed *feed) {

@@ -112,6 +112,9 @@ static enum status give_settings(struct station *station, struct error *error) {
     enum status status = adopt_settings(station, error);
     if (!status)
         status = settings_apply(station, station->reader.settings, true, error);
+    /* One damaged reply is no refusal, and nothing else would ask again. */
+    if (status == STATUS_TIMEOUT)
+        status = settings_apply(station, station->reader.settings, true, error);
     if (status == STATUS_OFFLINE)
         return status;
     if (status)

@@ -291,6 +291,19 @@ def test_a_rollback_restores_settings_that_the_configuration_does_not_name(rig, 
     assert subscriber.result("settings.get", reader="door")["power_dbm"] == 18
 
 
+def test_one_lost_reply_does_not_undo_a_setting(subscriber, sim, gateway):
+    sim.fault(lose_reply="77")
+    patched(subscriber, power(20))
+    wait_power(sim, 20)
+
+
+def test_a_reader_in_trouble_does_not_undo_a_change_that_is_not_its_own(rig, subscriber):
+    rig.gateway({"readers": {"door": {"port": rig.simulator(rate=20).port,
+                                      "settings": {"antennas": [8]}, "driver": "r600"}}})
+    subscriber.wait_payload("rfid/gw/door/status", lambda status: "error" in status)
+    assert patched(subscriber, {"reports": {"batch_ms": 70}})["changed"]
+
+
 def test_a_new_reader_that_refuses_its_settings_is_taken_out_again(rig, subscriber, gateway):
     shelf = {"port": rig.simulator().port, "settings": {"antennas": [16]}}
     assert "antennas" in refusal(subscriber, {"readers": {"shelf": shelf}})[1]
