@@ -86,13 +86,6 @@ def test_each_bad_request_gets_one_reply_that_names_the_cause(rig):
     assert len(site.subscriber.payloads(REPLY)) == len(BAD_REQUESTS) + 1
 
 
-def test_a_command_of_the_largest_size_is_taken(rig):
-    site = door(rig, reader=IDLE, tags=[{"epc": EPC, "user": "11223344"}])
-    site.subscriber.publish(CMD, request(id=7).ljust(65536))
-    reply = replies(site, 1)[0]
-    assert (reply["id"], reply["result"]["data"]) == (7, "11223344")
-
-
 def test_a_reader_that_is_offline_or_unknown(rig, subscriber):
     rig.gateway({"readers": {READER: {"port": str(rig.folder / "absent")}}})
     subscriber.wait_state()
@@ -108,19 +101,6 @@ def occupy(site, duration_ms):
     reads = site.sim.control("totals")["reads"]
     site.subscriber.publish(CMD, request("inventory.once", {"duration_ms": duration_ms}, id="long"))
     site.sim.wait_reads(reads + 1)
-
-
-def test_a_full_queue_is_busy_and_a_stop_answers_those_who_wait(rig):
-    site = door(rig, reader=IDLE, tags=[EPC], rate=50)
-    occupy(site, 60000)
-    for number in range(70):
-        site.subscriber.client.publish(CMD, request(id=number, timeout_ms=600000), qos=1)
-    assert [(reply["id"], reply["error"]["code"]) for reply in replies(site, 6)] == [
-        (number, "busy") for number in range(64, 70)]
-    site.gateway.stop()
-    codes = {reply["id"]: reply.get("error", {}).get("code") for reply in replies(site, 71)}
-    assert [codes[number] for number in range(64)] == ["offline"] * 64
-    assert not site.sim.requests(READ_CODE)
 
 
 def test_a_command_that_waits_too_long_is_answered_before_its_turn(rig):

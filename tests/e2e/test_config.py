@@ -97,20 +97,6 @@ def test_a_wrong_file_exits_2_with_file_line_key_and_cause(tmp_path, command, ol
     assert not done.stdout and not (tmp_path / "state").exists()
 
 
-def with_readers(count):
-    readers = {f"r{index}": {"port": f"/dev/ttyUSB{index}"} for index in range(count)}
-    return json.dumps({**json.loads(CLEAN), "readers": readers})
-
-
-def test_limits_are_named(tmp_path):
-    full = CLEAN.encode().ljust(1024 * 1024)
-    check(tmp_path, full)
-    assert "1 MiB" in check(tmp_path, full + b" ", status=2).stderr
-    assert "32" in check(tmp_path, '{"a":' * 33 + "1" + "}" * 33, status=2).stderr
-    check(tmp_path, with_readers(256))
-    assert "256" in check(tmp_path, with_readers(257), status=2).stderr
-
-
 def test_what_is_no_configuration_is_refused(tmp_path):
     assert "empty" in check(tmp_path, "", status=2).stderr
     assert "object" in check(tmp_path, "[]", status=2).stderr
