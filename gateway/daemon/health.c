@@ -4,6 +4,7 @@
 #include "gateway/daemon/about.h"
 #include "gateway/schema/schema.h"
 
+#include <malloc.h>
 #include <math.h>
 #include <stdlib.h>
 #include <time.h>
@@ -11,7 +12,16 @@
 
 #define MAX_STATM_BYTES 4096
 
+/* glibc keeps what a burst or a backlog once needed, wherever something that lasts lies above it.
+ */
+static void give_back_free_memory(void) {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
 static void describe_process(struct gateway *gateway, struct value *health) {
+    give_back_free_memory();
     struct buffer statm = {0};
     struct error unreadable;
     if (file_read("/proc/self/statm", MAX_STATM_BYTES, &statm, &unreadable) == STATUS_OK) {

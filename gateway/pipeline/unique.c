@@ -10,7 +10,9 @@
 /* Readers wait while a tick runs, so a long backlog of ended windows takes several. */
 #define MAX_REPORTS_PER_TICK 2000
 
-struct read_along_data {
+/* What a reader gives only when asked to, and so has no room in every summary. */
+struct extras {
+    uint32_t phase_raw;
     size_t size;
     uint8_t data[];
 };
@@ -24,9 +26,8 @@ struct summary {
     uint32_t first_read_at;
     uint32_t last_read_at;
     uint32_t count;
-    int64_t rssi_raw;
-    struct read_along_data *data;
-    uint32_t phase_raw;
+    struct extras *extras;
+    uint32_t rssi_raw; /* no reader's is wider, or signed */
     uint32_t frequency_khz;
     uint16_t pc;
     uint16_t antennas;
@@ -93,14 +94,15 @@ static void report_summary(struct windows *windows, struct summary *summary) {
     report.antennas = summary->antennas;
     report.rssi_dbm = summary->rssi_dbm;
     report.rssi_raw = summary->rssi_raw;
-    report.phase_raw = summary->phase_raw;
     report.frequency_khz = summary->frequency_khz;
     report.count = summary->count;
-    if (summary->data)
-        report.data = (struct bytes){summary->data->data, summary->data->size};
+    if (summary->extras) {
+        report.phase_raw = summary->extras->phase_raw;
+        report.data = (struct bytes){summary->extras->data, summary->extras->size};
+    }
     windows->output.tag(windows->output.context, &report, &last_seen);
-    free(summary->data);
-    summary->data = NULL;
+    free(summary->extras);
+    summary->extras = NULL;
     summary->count = 0;
 }
 
@@ -209,6 +211,12 @@ static bool is_peak(const struct summary *summary, const struct tag_report *repo
     return !(summary->has & report->has & HAS_RSSI_RAW) || report->rssi_raw >= summary->rssi_raw;
 }
 
+static struct extras *extras_of(struct summary *summary) {
+    if (!summary->extras)
+        summary->extras = memory_new(sizeof *summary->extras);
+    return summary->extras;
+}
+
 static void add_read(struct summary *summary, const struct tag_report *report) {
     if (is_peak(summary, report)) {
         summary->has = (uint8_t)report->has;
@@ -216,14 +224,16 @@ static void add_read(struct summary *summary, const struct tag_report *report) {
         summary->antenna = report->antenna;
         summary->antennas = report->antennas;
         summary->rssi_dbm = report->rssi_dbm;
-        summary->rssi_raw = report->rssi_raw;
-        summary->phase_raw = report->phase_raw;
+        summary->rssi_raw = (uint32_t)report->rssi_raw;
         summary->frequency_khz = report->frequency_khz;
+        if (report->has & HAS_PHASE)
+            extras_of(summary)->phase_raw = report->phase_raw;
     }
     if (report->data.size > 0) {
-        summary->data = memory_resize(summary->data, 1, sizeof *summary->data + report->data.size);
-        summary->data->size = report->data.size;
-        memcpy(summary->data->data, report->data.data, report->data.size);
+        summary->extras =
+            memory_resize(extras_of(summary), 1, sizeof *summary->extras + report->data.size);
+        summary->extras->size = report->data.size;
+        memcpy(summary->extras->data, report->data.data, report->data.size);
     }
     summary->last_read_at = (uint32_t)report->time.mono_ms;
     if (summary->count == 0)

@@ -135,6 +135,27 @@ static void unique_reports_first_sight_then_once_a_window(void **state) {
     rig_stop(&rig);
 }
 
+static void a_summary_has_the_peaks_phase_and_the_latest_data(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'reports':{'mode':'unique','window_ms':1000}}");
+    static const uint32_t strengths[] = {1, 0xF0000000, 2};
+    for (uint8_t i = 0; i < 3; i++)
+        stage_tag(rig.stages[A], &(struct tag_report){.time = rig_now(&rig),
+                                                      .epc = BYTES(1, 2),
+                                                      .has = HAS_RSSI_RAW | HAS_PHASE,
+                                                      .rssi_raw = strengths[i],
+                                                      .phase_raw = 100U + i,
+                                                      .data = BYTES(7, i)});
+    rig.now_ms += 1000;
+    pipeline_tick(rig.pipeline, rig_now(&rig));
+    const struct value *summary = value_at(rig.reports, 1);
+    assert_true(value_int(summary, "rssi_raw", 0) == 0xF0000000);
+    assert_int_equal(value_int(summary, "phase_raw", 0), 101);
+    assert_true(bytes_equal(value_bytes(summary, "data"), BYTES(7, 2)));
+    rig_stop(&rig);
+}
+
 static void a_tag_is_its_reader_protocol_epc_and_tid(void **state) {
     (void)state;
     struct rig rig;
@@ -226,6 +247,7 @@ int main(void) {
         cmocka_unit_test(a_readers_block_overrides_key_by_key),
         cmocka_unit_test(mistakes_are_named),
         cmocka_unit_test(unique_reports_first_sight_then_once_a_window),
+        cmocka_unit_test(a_summary_has_the_peaks_phase_and_the_latest_data),
         cmocka_unit_test(a_tag_is_its_reader_protocol_epc_and_tid),
         cmocka_unit_test(counts_add_up_through_eviction_changes_and_the_end),
         cmocka_unit_test(the_longest_unseen_is_evicted),
