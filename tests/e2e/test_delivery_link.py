@@ -96,25 +96,26 @@ def test_a_narrow_link_that_dies_leaves_no_message_behind_in_paho(rig):
         assert "Trace Output" in gateway.log() and "memory not freed" not in gateway.log()
 
 
-def start_with_resets(rig, tls):
+def start_with_resets(rig, tls, seed):
     authority = Authority(rig.new_folder("ca"))
     broker = tls_broker(rig, authority)
     audit = Audit(rig, broker, rate=1000, target_port=broker.tls_port if tls else broker.port)
     secure = {"url": f"mqtts://localhost:{audit.proxy.port}",
               "tls": {"ca_file": authority.cert_file}}
-    seeded = random.Random(5)
-    audit.proxy.cut_after = lambda: seeded.randint(22000, 40000)
+    seeded = random.Random(seed)
+    audit.proxy.cut_after = lambda: seeded.randint(22000, 40000) if audit.proxy.cuts < 50 else None
     audit.start({"mqtt": {"reconnect_min_ms": 1, "reconnect_max_ms": 5, **(secure if tls else {})}})
     audit.sim.resume()
     return audit
 
 
 def test_200_resets_in_mid_publish_over_tcp_and_over_tls(rig):
-    """Side by side, because most of the time goes to waiting for Paho to let go of a client."""
-    audits = [start_with_resets(rig, tls) for tls in (False, True)]
+    """Four gateways for each, side by side, because most of the time goes to Paho's sleeps."""
+    audits = [start_with_resets(rig, tls, seed) for tls in (False, True) for seed in range(4)]
     for audit in audits:
-        wait_for(lambda: audit.proxy.cuts >= 200, lambda: f"200 cuts, not {audit.proxy.cuts}", 400)
-        audit.proxy.cut_after = None
+        wait_for(lambda: audit.proxy.cuts >= 50, lambda: f"50 cuts, not {audit.proxy.cuts}", 400)
+        audit.sim.pause()
+    for audit in audits:
         audit.settle()
         assert audit.ledger.repeats > 0
 
