@@ -283,6 +283,7 @@ static void change_configuration(struct gateway *gateway) {
         if (failure.code == STATUS_OK && differs(gateway, remote_document(gateway->remote), "mqtt"))
             check_commands_can_arrive(gateway, &failure);
         remote_conclude(gateway->remote, failure.code ? &failure : NULL);
+        delivery_keep_broker(gateway->parts.delivery); /* the new one, or the old one again */
     }
     if (gateway->on_trial)
         return;

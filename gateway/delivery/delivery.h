@@ -86,10 +86,13 @@ void delivery_unsubscribe(struct delivery *delivery, const char *filter);
  * settings. The outbox does not notice. `done` (may be NULL) runs once: with NULL when the new
  * broker has acknowledged the gateway's status, or with the cause when it has not within `trial_ms`
  * or another change comes first. It does not run after delivery_stop_listening. The new settings
- * stay either way: to go back, change again. Records wait while a trial is undecided. */
+ * stay either way: to go back, change again. With a `done`, records wait until that or
+ * delivery_keep_broker, so that none goes to a broker that is then left. */
 void delivery_change_broker(struct delivery *delivery, const struct mqtt_config *broker,
                             int trial_ms, void (*done)(void *context, const struct error *error),
                             void *context);
+
+void delivery_keep_broker(struct delivery *delivery);
 
 /* A new record for health: what mqtt_client_health gives, the counters "published", "acknowledged",
  * "refused", "published_bytes" and "replies_dropped", and where there are any "refused_topics", a

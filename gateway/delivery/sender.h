@@ -67,6 +67,7 @@ struct delivery {
     struct trial *next_trial;
     struct trial *trial;
     struct trial *verdicts; /* whose callbacks are due */
+    bool may_go_back;       /* to the settings before these */
 
     struct pending pending[MQTT_MAX_IN_FLIGHT];
     struct refusals refusals;

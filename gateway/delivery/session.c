@@ -110,6 +110,13 @@ void delivery_change_broker(struct delivery *delivery, const struct mqtt_config 
     waker_wake(&delivery->waker);
 }
 
+void delivery_keep_broker(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->may_go_back = false;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
 static int64_t watch_trial(struct delivery *delivery, int64_t now_ms) {
     struct trial *trial = delivery->trial;
     if (!trial)
@@ -156,13 +163,14 @@ static void begin_trial(struct delivery *delivery) {
     trial->deadline_ms = clock_mono_ms() + trial->trial_ms;
     delivery->next_trial = NULL;
     delivery->trial = trial;
-    if (!trial->done) /* nobody will go back, so records need not wait */
+    delivery->may_go_back = trial->done != NULL;
+    if (!trial->done)
         decide(delivery, &delivery->trial);
     session_begin(delivery);
 }
 
 bool session_sends_records(const struct delivery *delivery) {
-    return delivery->resumed && !delivery->trial && !delivery->next_trial;
+    return delivery->resumed && !delivery->may_go_back && !delivery->next_trial;
 }
 
 static bool is_drained(struct delivery *delivery) {

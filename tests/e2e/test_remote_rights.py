@@ -217,9 +217,12 @@ def test_a_broker_that_lets_no_command_through_is_rolled_back(rig, subscriber):
                                                       "subscribe": False}}))
     plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
     deaf = rig.broker(f"plugin {plugin}\nplugin_opt_config_file {rules}")
-    online(rig, subscriber, MAY_MOVE)
+    online(rig, subscriber,
+           {**MAY_MOVE, "readers": {"door": rig.simulator(rate=100).reader_config()}})
+    subscriber.wait_tags(1)
     patched(subscriber, {"mqtt": {"url": deaf.url}})
     assert "rfid/gw/cmd" in subscriber.wait_event("config_rejected", rolled_back=True)["reason"]
+    assert_no_hole(subscriber)
 
 
 def test_a_service_that_lets_no_call_through_is_rolled_back(rig, broker, subscriber):
