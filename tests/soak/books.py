@@ -15,12 +15,11 @@ NEVER_WHOLE = "the simulator damaged the frame, or had no host to send it to"
 IN_FLIGHT = "on the line at the moment it was unplugged"
 UNDER_NOISE = "inside a false frame that junk or a flipped bit began"
 SEARCHED = "answered a tag command's search for its tag, and so was no inventory"
-REFETCHED = "from a reader's buffer over a faulty line, where the log cannot tell a second fetch"
+REFETCHED = "in a round's rest after a reader's buffer was fetched twice, which blurs the log"
 
 # The most that one fault is excused: a second of reading, two frames of the largest size, and a
 # few listings of the field.
 MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, SEARCHED: 64}
-LONGEST_READ_OUT = 16
 
 # Why, and between which two places in the log, reads may be missing.
 Excuse = collections.namedtuple("Excuse", "reason start end")
@@ -59,16 +58,42 @@ class Consumer(Subscriber):
         self.inbox.append(message.payload)
 
 
+class BufferWatch:
+    """Finds where a buffer was fetched again with no clearing between, as after a damaged reply.
+    The same reads are then in the log twice, or are reported later with their counts added up."""
+
+    def __init__(self, fetch_code, clear_code):
+        self._fetch_code, self._clear_code = fetch_code, clear_code
+        self._fetched_at = None
+        self._pairs = []
+
+    def note(self, code, place):
+        if code == self._clear_code:
+            self._fetched_at = None
+        elif code == self._fetch_code:
+            if self._fetched_at is not None:
+                self._pairs.append((self._fetched_at, place))
+            self._fetched_at = place
+
+    def close(self, end):
+        """The place of the first such fetch before `end`, or None. Places then count from `end`."""
+        start = min((max(first, 0) for first, _ in self._pairs if first < end), default=None)
+        self._pairs = [(first - end, again - end) for first, again in self._pairs if again >= end]
+        if self._fetched_at is not None:
+            self._fetched_at -= end
+        return start
+
+
 class Account:
     """One reader. A fault that can keep reads from being reported sets `excuse` for its round."""
 
-    def __init__(self, name, sim, buffers):
+    def __init__(self, name, sim, buffer_codes=(None, None)):
         self.name = name
-        self.buffers = buffers
         self.sim = sim
         self.totals = collections.Counter()
         self.excluded = collections.Counter()
         self.excuse = NO_EXCUSE
+        self._buffer = BufferWatch(*buffer_codes)
         self._offset = 0
         self._sent = []
         self._closed_seq = 0
@@ -98,11 +123,13 @@ class Account:
             log.seek(self._offset)
             lines = log.read().split(b"\n")[:-1]
         self._offset += sum(map(len, lines)) + len(lines)
-        for read in (json.loads(line) for line in lines if b'"type":"read"' in line):
-            if read.get("lost"):
+        for entry in json.loads(b"[" + b",".join(lines) + b"]"):
+            if entry["type"] == "request":
+                self._buffer.note(entry["code"], len(self._sent))
+            elif entry.get("lost"):
                 self.excluded[NEVER_WHOLE] += 1
-            else:
-                self._sent.append(_essence(read))
+            elif entry["type"] == "read":
+                self._sent.append(_essence(entry))
 
     def latest_seq(self):
         return max(self._received, default=self._closed_seq)
@@ -121,8 +148,7 @@ class Account:
         told = [self._received.pop(seq, None) for seq in numbers]
         end = [epc for epc, _ in self._sent].index(marker)
         sent, self._sent = self._sent[:end], self._sent[end:]
-        if self.buffers and self.excuse.reason in (IN_FLIGHT, UNDER_NOISE):
-            sent, told = self._before_the_fault(sent, told)
+        sent, told = self._before_refetch(sent, told)
         assert _agrees(sent, told, self.excuse), self._difference(sent, told)
         if len(sent) > len(told):
             self.excluded[self.excuse.reason] += len(sent) - len(told)
@@ -133,9 +159,12 @@ class Account:
         self._closed_seq += len(numbers)
         self.excuse = NO_EXCUSE
 
-    def _before_the_fault(self, sent, told):
-        """Leaves out the rest of the round, from the read-out that may have been under way."""
-        start = max(0, self.excuse.start - LONGEST_READ_OUT)
+    def _before_refetch(self, sent, told):
+        """Leaves out the rest of a round from where a buffer was fetched twice."""
+        start = self._buffer.close(len(sent))
+        if start is None:
+            return sent, told
+        start = min(start, len(told), self.excuse.start if self.excuse.reason else start)
         self.excluded[REFETCHED] += len(sent) - start
         self.totals["not_compared"] += len(told) - start
         self.excuse = NO_EXCUSE

@@ -12,6 +12,8 @@ from harness.site import simulate
 
 READS_PER_S = 50
 TAGS = 12
+# The commands that fetch and that clear a buffer.
+BUFFER_CODES = {"r600": ("90", "93"), "mu": ("90", "93"), "d840": ("72", "73")}
 
 Usage = collections.namedtuple("Usage", "memory_kb descriptors threads")
 
@@ -28,8 +30,8 @@ class Plant:
         for index, (driver, mode) in enumerate([MODES[0], *MODES]):
             sim = simulate(rig, driver, tags=TAGS, seed=seed + index, rate=READS_PER_S,
                            gather_ms=20, tcp=(seed + index) % 2 == 1)
-            accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim,
-                                    mode == "buffer"))
+            codes = [BUFFER_CODES[driver.name]] if mode == "buffer" else []
+            accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim, *codes))
             readers[accounts[-1].name] = sim.reader_config(inventory={"mode": mode})
         self.readers = readers
         self.flooder, *self.victims = accounts

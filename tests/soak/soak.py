@@ -65,7 +65,7 @@ def print_reads(books):
     print(f"Sent {logged - excluded.total()} = received {totals['received']} + declared in gaps "
           f"{totals['declared']}")
     print(f"Also received: {totals['repeats']} repeats, and {totals['not_compared']} reports from "
-          "those buffers, whose numbers had no hole")
+          "those rounds' rests, whose numbers had no hole")
 
 
 def judge_memory(usages):
