@@ -1,6 +1,7 @@
 #include "mqtt/config.h"
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "mqtt/login.h"
 #include "mqtt/tls.h"
 #include "mqtt/topic.h"
@@ -99,6 +100,10 @@ static enum status check_names(const struct mqtt_config *config, struct error *e
         return mqtt_config_blame(config, "prefix", error);
     if (prefix[0] == '/' || prefix[strlen(prefix) - 1] == '/' || strstr(prefix, "//"))
         return refuse(config, "prefix", "must have no slash at either end and no empty level",
+                      error);
+    if (text_starts_with(prefix, "$SYS") || text_starts_with(prefix, "$share"))
+        return refuse(config, "prefix",
+                      "$SYS and $share belong to the broker, which passes no message on there",
                       error);
     if (config->client_id && mqtt_text_check(config->client_id, error) != STATUS_OK)
         return mqtt_config_blame(config, "client_id", error);

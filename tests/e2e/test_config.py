@@ -73,6 +73,7 @@ WRONG = [
     ('"port": "/dev/ttyUSB0", ', "", 5, ["readers.door.port", "required"]),
     ('"url": "mqtt://127.0.0.1:1", ', "", 3, ["mqtt.url", "required"]),
     ("/dev/ttyUSB0", "tcp://u:hunter2@127.0.0.1:1", 5, ["readers.door.port", "login"]),
+    ('"url"', '"prefix": "$SYS/rfid", "url"', 3, ["mqtt.prefix", "belong to the broker"]),
     ("mqtt://", "http://", 3, ["mqtt.url", "mqtts"]),
     ('"password": "hunter2"', '"password_file": "none"', 3, ["mqtt.password_file", "No such"]),
     ('"hunter2"', '["hunter2"]', 3, ["mqtt.password"]),
