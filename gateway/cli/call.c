@@ -8,6 +8,7 @@
 #include "gateway/cli/reader_flags.h"
 #include "gateway/cli/signals.h"
 #include "gateway/commands/outcome.h"
+#include "readers/registry.h"
 #include "readers/worker/pool.h"
 
 #define REBOOT_WAIT_MS 3000
@@ -99,8 +100,11 @@ static void run_job(const struct value *options, const struct value *block,
     };
     struct error error;
     const char *port = value_text(block, "port", "");
-    struct reader_pool *pool = pool_new(&pool_options, &error);
-    if (!pool ||
+    const struct driver *driver = NULL;
+    struct reader_pool *pool = NULL;
+    /* A request that is refused does not even open the port. */
+    if (registry_find(value_text(block, "driver", "auto"), &driver, &error) ||
+        pool_check_job(driver, job, &error) || !(pool = pool_new(&pool_options, &error)) ||
         pool_add(pool, port, block, 0, &(struct reader_listener){.event = show_progress}, &error) ||
         pool_submit(pool, port, job, &error))
         take_reply(call, NULL, &error);

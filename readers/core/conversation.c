@@ -72,10 +72,10 @@ static bool is_over(const struct line *line, const struct wait *wait) {
            (wait->ends_with_echo && !line->framer.echo.size);
 }
 
-static enum status refuse_if_stopping(struct reader *reader, int64_t now_ms, struct error *error) {
+static enum status refuse_if_stopping(const struct reader *reader, int64_t now_ms,
+                                      struct error *error) {
     if (now_ms < reader->abort_at_ms)
         return STATUS_OK;
-    reader->needs_take_over |= !reader->probe_ms;
     return error_set(error, STATUS_OFFLINE, "the reader is being stopped");
 }
 

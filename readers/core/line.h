@@ -72,7 +72,7 @@ struct reader {
     int batch_ms;
     struct frame_counts frame_counts;
     bool change_was_withheld;    /* a tag operation failed before it sent its change */
-    bool needs_take_over;        /* something may have been left running or selected */
+    bool needs_take_over;        /* a selection may have been left behind */
     _Atomic int64_t abort_at_ms; /* every wait ends then; NEVER until the reader is stopped */
 };
 

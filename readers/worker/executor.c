@@ -123,6 +123,7 @@ static enum status run_on_reader(struct station *station, const struct checked_r
         value_replace(call->result, value_new_record());
         status = run_once(call);
     }
+    station_note_cut(station);
     recover(station, operation, status);
     /* After silence a late reply may still hold the secret. */
     if (station->stage != STAGE_UNKNOWN)

@@ -45,6 +45,7 @@ enum status inventory_round(struct station *station, const struct inventory_plan
     enum status status = reader->driver->round(reader, plan, error);
     gather_for(station, 0);
     reader_divert(reader, NULL);
+    station_note_cut(station);
     station->inventory.round_ms = clock_mono_ms() - start_ms;
     if (status == STATUS_ANTENNA_ERROR && !is_explained && !station->faults.missing_this_round)
         faults_note_antenna(station, 0, false);

@@ -238,9 +238,8 @@ bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
     return is_alive;
 }
 
-/* While the driver is unknown, a vendor's operation is left for the worker to check. */
-static enum status check_job(const struct driver *driver, const struct reader_job *job,
-                             struct error *error) {
+enum status pool_check_job(const struct driver *driver, const struct reader_job *job,
+                           struct error *error) {
     struct checked_request request;
     enum status status = catalog_check(driver, job->operation, job->args, &request, error);
     if (!status)
@@ -252,7 +251,7 @@ static enum status check_job(const struct driver *driver, const struct reader_jo
 static enum status enqueue(struct station *station, const struct reader_job *job,
                            struct error *error) {
     struct mailbox *mailbox = &station->mailbox;
-    if (check_job(mailbox->status.driver, job, error))
+    if (pool_check_job(mailbox->status.driver, job, error))
         return error->code;
     if (mailbox->status.state == READER_OFFLINE && !executor_needs_no_reader(job->operation))
         return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", station->name,

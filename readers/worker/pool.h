@@ -119,6 +119,10 @@ bool pool_status(struct reader_pool *pool, const char *name, struct reader_statu
 /* Whether every worker has come round its loop, or waited on its link, within `limit_ms`. */
 bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms);
 
+/* The refusals of pool_submit() that need no reader. With a NULL driver, a vendor's operation is
+ * left for the worker to check. */
+enum status pool_check_job(const struct driver *driver, const struct reader_job *job,
+                           struct error *error);
 /* Queues a job, or refuses it at once without calling `done`: unknown_op, unsupported,
  * invalid_argument, forbidden, offline or busy. */
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,

@@ -193,11 +193,13 @@ void station_reconfigure(struct station *station, struct value *block, struct ve
         station_give_verdict(station, NULL);
 }
 
-/* An operation or a round that the stop cut short could not clean up after itself. */
+void station_note_cut(struct station *station) {
+    station->was_cut_short |= clock_mono_ms() >= station->reader.abort_at_ms;
+}
+
 static enum status end_leftovers(struct station *station, struct error *error) {
     struct reader *reader = &station->reader;
-    if (!reader->needs_take_over || !reader->driver || !reader->driver->take_over ||
-        !line_is_up(reader->line))
+    if (!station->was_cut_short || !reader->driver->take_over || !line_is_up(reader->line))
         return STATUS_OK;
     if (reader->driver->take_over(reader, &reader->identity, error))
         return error->code;

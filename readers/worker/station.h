@@ -89,6 +89,7 @@ struct station {
 
     enum stage stage;
     bool settings_are_stale;
+    bool was_cut_short;
     enum reader_presence presence;
     const struct driver *last_driver;
     struct link_guess last_link;
@@ -140,6 +141,8 @@ void station_undo_trial(struct station *station);
 /* Checks the block against the driver that was found, and puts it in force. */
 enum status station_fit(struct station *station, const struct value *block, struct error *error);
 void station_give_verdict(struct station *station, const struct error *error);
+/* After an operation or a round: one that a stop cut short could not clean up after itself. */
+void station_note_cut(struct station *station);
 /* Turns the radio and the outputs off. */
 void station_shut_down(struct station *station);
 

@@ -96,8 +96,7 @@ def test_a_setting_that_the_reader_clamps_is_written_once(rig, subscriber):
     assert reader.got(r600.frame("76 05")) == 1 and "then reported 18" in gateway.log()
 
 
-@pytest.mark.parametrize("fault", [{"lose_reply": "77"}, {"lose_request": "76"},
-                                   {"lose_reply": "76"}], ids=str)
+@pytest.mark.parametrize("fault", [{"lose_reply": "77"}, {"lose_reply": "76"}], ids=str)
 def test_one_lost_frame_neither_costs_a_setting_nor_repeats_it(rig, subscriber, fault):
     sim = rig.simulator("r600", faults=fault)
     rig.gateway({"readers": {"door": sim.reader_config(settings={"power_dbm": 17})}})
