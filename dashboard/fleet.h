@@ -25,7 +25,7 @@ void fleet_doubt(struct fleet *fleet);
 void fleet_check_silence(struct fleet *fleet, int64_t now_ms);
 
 /* "online", "offline", "silent" or "unknown"; NULL if there is no such gateway. */
-const char *fleet_state_of(const struct fleet *fleet, const char *gateway);
+const char *fleet_state_of(const struct fleet *fleet, const char *name);
 
 /* Gateways keep their slots, so that a walk can be paused. Each change takes the next serial. */
 size_t fleet_slots(const struct fleet *fleet);
