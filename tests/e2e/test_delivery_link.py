@@ -105,7 +105,7 @@ def start_with_resets(rig, tls, seed):
     seeded = random.Random(seed)
     audit.proxy.cut_after = lambda: seeded.randint(22000, 40000) if audit.proxy.cuts < 50 else None
     audit.start({"mqtt": {"reconnect_min_ms": 1, "reconnect_max_ms": 5, **(secure if tls else {})}})
-    audit.sim.resume()
+    audit.sim.resume(reads=11000)  # more bytes than 50 connections can carry
     return audit
 
 
@@ -114,7 +114,6 @@ def test_200_resets_in_mid_publish_over_tcp_and_over_tls(rig):
     audits = [start_with_resets(rig, tls, seed) for tls in (False, True) for seed in range(4)]
     for audit in audits:
         wait_for(lambda: audit.proxy.cuts >= 50, lambda: f"50 cuts, not {audit.proxy.cuts}", 400)
-        audit.sim.pause()
     for audit in audits:
         audit.settle()
         assert audit.ledger.repeats > 0
