@@ -110,16 +110,17 @@ enum status line_receive(struct line *line, int64_t deadline_ms, struct error *e
     int64_t idle_at = idle_at_ms(line);
     struct pollfd watched[] = {{line->link.fd, POLLIN, 0}, {line->waker.fd, POLLIN, 0}};
     line->alive_ms = NEVER;
+    /* Taken first: bytes may come while this thread is kept from running after the poll. */
+    int64_t looked_ms = clock_mono_ms();
     poll(watched, COUNT_OF(watched), clock_timeout_ms(clock_earlier(deadline_ms, idle_at)));
-    int64_t now = clock_mono_ms();
-    line->alive_ms = now;
+    line->alive_ms = clock_mono_ms();
     if (watched[1].revents) {
         waker_clear(&line->waker);
         line->was_woken = true;
     }
     if (watched[0].revents)
         return read_input(line, &size, error);
-    line->is_idle |= now >= idle_at;
+    line->is_idle |= looked_ms >= idle_at;
     return STATUS_OK;
 }
 
