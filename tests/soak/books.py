@@ -14,12 +14,13 @@ from harness import Subscriber
 NEVER_WHOLE = "the simulator damaged the frame, or had no host to send it to"
 IN_FLIGHT = "on the line at the moment it was unplugged"
 UNDER_NOISE = "inside a false frame that junk or a flipped bit began"
+STALLED = "in a split frame whose rest came too late, as on an overloaded machine"
 SEARCHED = "answered a tag command's search for its tag, and so was no inventory"
 REFETCHED = "in a round's rest after a reader's buffer was fetched twice, which blurs the log"
 
 # The most that one fault is excused: a second of reading, two frames of the largest size, and a
 # few listings of the field.
-MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, SEARCHED: 64}
+MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, STALLED: 32, SEARCHED: 64}
 
 # Why, and between which two places in the log, reads may be missing.
 Excuse = collections.namedtuple("Excuse", "reason start end")

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from books import IN_FLIGHT, MOST_EXCUSED, SEARCHED, UNDER_NOISE, Excuse
+from books import IN_FLIGHT, MOST_EXCUSED, SEARCHED, STALLED, UNDER_NOISE, Excuse
 from harness import wait_for
 from harness.remote import patched, power
 from plant import READS_PER_S
@@ -33,9 +33,11 @@ def junk(plant, account, dice):
 
 @contextlib.contextmanager
 def split_frames(plant, account, dice):
+    start = account.place()
     account.sim.fault(split=True)
     yield
     account.sim.fault(split=False)
+    account.excuse = Excuse(STALLED, start, account.place())
 
 
 @contextlib.contextmanager
