@@ -6,6 +6,7 @@
 #include "gateway/daemon/systemd.h"
 #include "gateway/schema/schema.h"
 
+#include <malloc.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/signalfd.h>
@@ -25,6 +26,14 @@ static void pulse_open(struct pulse *pulse, const char *state_dir) {
     *pulse = (struct pulse){.has_watchdog = watchdog_ms != NEVER,
                             .interval_ms = clock_earlier(watchdog_ms, HEARTBEAT_MS)};
     heartbeat_open(&pulse->heartbeat, state_dir);
+}
+
+/* glibc gives threads heaps of their own and keeps what they free. Threads come and go with every
+ * connection and reader, so over weeks each heap would grow to the size of the worst outage. */
+static void share_one_heap(void) {
+#ifdef __GLIBC__
+    mallopt(M_ARENA_MAX, 1);
+#endif
 }
 
 static void pulse_if_due(struct pulse *pulse, struct gateway *gateway) {
@@ -104,6 +113,7 @@ static int run(const struct source *source, const char *trace_path, int signals)
 }
 
 int daemon_run(const struct source *source, const char *trace_path) {
+    share_one_heap();
     int signals = take_over_signals();
     if (signals < 0) {
         struct error error;
