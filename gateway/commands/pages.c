@@ -138,25 +138,39 @@ static struct value *page_of(struct kept *kept, size_t from, struct page_size si
     return kept->list ? page_of_list(kept, from, size) : page_of_text(kept, from, size);
 }
 
+/* Takes over `fresh`. Every open form asks for the same long `describe`, so equals are kept once.
+ */
+static struct kept *keep(struct pages *pages, struct kept *fresh, int64_t now_ms) {
+    struct kept *place = tidy(pages, now_ms);
+    for (struct kept *kept = pages->kept; kept < pages->kept + MAX_KEPT; kept++) {
+        if (bytes_equal(buffer_bytes(&kept->content), buffer_bytes(&fresh->content))) {
+            forget(fresh);
+            return kept;
+        }
+    }
+    char digits[17];
+    random_hex(digits, sizeof digits);
+    forget(place);
+    *place = *fresh;
+    snprintf(place->name, sizeof place->name, CURSOR_START "%s-", digits);
+    return place;
+}
+
 struct value *pages_first(struct pages *pages, struct value *result, struct page_size size,
                           int64_t now_ms) {
     const struct value *list = largest_list(result);
     if (value_count(list) <= size.max_items && json_size(result) <= size.max_bytes)
         return result;
 
-    char digits[17];
-    random_hex(digits, sizeof digits);
-    pthread_mutex_lock(&pages->lock);
-    struct kept *kept = tidy(pages, now_ms);
-    forget(kept);
-    snprintf(kept->name, sizeof kept->name, CURSOR_START "%s-", digits);
+    struct kept fresh = {0};
     if (list && every_item_fits(result, list, size.max_bytes)) {
-        kept->list = text_copy(list->key);
-        value_pack(result, &kept->content);
+        fresh.list = text_copy(list->key);
+        value_pack(result, &fresh.content);
     } else {
-        json_write_value(&kept->content, result);
+        json_write_value(&fresh.content, result);
     }
-    struct value *page = page_of(kept, 0, size, now_ms);
+    pthread_mutex_lock(&pages->lock);
+    struct value *page = page_of(keep(pages, &fresh, now_ms), 0, size, now_ms);
     pthread_mutex_unlock(&pages->lock);
     value_free(result);
     return page;

@@ -212,3 +212,10 @@ def test_call_through_the_broker(rig):
     assert "rfid/gw/status says offline" in run(*arguments, status=1).stderr
     site.gateway.configure({"mqtt": {"url": f"mqtt://127.0.0.1:{free_port()}"}})
     assert "refused" in run(*arguments, status=1).stderr
+
+
+def test_equal_long_results_are_kept_once(rig):
+    site = door(rig, reader=IDLE, tags=[EPC])
+    for number in range(3):
+        site.subscriber.client.publish(CMD, request("describe", {}, id=number), qos=1)
+    assert len({reply["result"]["next_cursor"] for reply in replies(site, 3)}) == 1
