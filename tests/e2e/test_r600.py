@@ -31,9 +31,8 @@ def test_antenna_and_rssi_of_each_read(rig, reader, sim, code):
     tags = [{"epc": "11223344", "rssi_dbm": -90}, {"rssi_dbm": -41}, {"rssi_dbm": -39}]
     site = Site(rig, R600, reader, tags=tags, noise_db=0, **sim)
     site.sim.wait_reads(40)
-    site.assert_every_read_arrived()
-    reports = site.subscriber.tags()
-    assert sightings(reports) == sightings(site.sim.reads())
+    reads, reports = site.assert_every_read_arrived()
+    assert sightings(reports) == sightings(reads)
     assert {tag["antenna"] for tag in reports} == {*reader.get("settings", {}).get("antennas", [1])}
     assert {"phase_raw" in tag for tag in reports} == {"phase" in sim.get("options", {})}
     assert inventory_codes(site.sim) == {code}

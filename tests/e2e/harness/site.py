@@ -43,15 +43,20 @@ class Site:
         return reply["error"]["code"]
 
     def assert_every_read_arrived(self):
-        """Pauses the reader, and compares what it sent with what the subscriber got."""
+        """Pauses the reader, and compares what it sent with what the subscriber got.
+
+        Returns those reads and reports. More may follow, from a reader's buffer.
+        """
         self.sim.pause()
+        reads, reports = [], []
 
         def difference():
-            got = reads_by_epc(self.subscriber.tags(READER))
-            sent = reads_by_epc(self.sim.reads())
+            reports[:], reads[:] = self.subscriber.tags(READER), self.sim.reads()
+            got, sent = reads_by_epc(reports), reads_by_epc(reads)
             return {epc: (sent[epc], got[epc]) for epc in sent | got if sent[epc] != got[epc]}
 
         wait_for(lambda: not difference(), lambda: f"equal counts (sent, got): {difference()}")
+        return reads, reports
 
 
 def simulate(rig, driver, **sim):
