@@ -76,7 +76,10 @@ enum status registry_check_readers(const struct value *readers, struct error *er
     enum status status = STATUS_OK;
     for (size_t i = 0; i < count && !status; i++) {
         configs[i] = registry_load_reader(value_at(readers, i)->key, value_at(readers, i), error);
-        status = configs[i] ? STATUS_OK : error->code;
+        if (!configs[i]) {
+            status = error->code;
+            break;
+        }
         for (size_t j = 0; j < i && !status; j++)
             if (text_equal(configs[i]->port, configs[j]->port) &&
                 (check_on_bus(configs[j], configs[i], error) ||
