@@ -22,6 +22,7 @@ static const struct cli_option options[] = {
     {"seed", 0, "N", .help = "for the tags and all else that is random (default 1)"},
     {"spread", .help = "put each tag at one antenna, not in view of all"},
     {"dwell-ms", 0, "MS", .help = "let tags come and go, staying this long on average"},
+    {"shuffle", .help = "read the tags in another order in each pass"},
     {"noise-db", 0, "DB", .help = "how far RSSI varies either way (default 2)"},
     {"rate", 0, "N", .help = "reads a second for each reader (default 500)"},
     {"reads", 0, "N", .help = "pause after this many reads"},

@@ -63,6 +63,20 @@ bool sim_round_is_running(const struct sim_reader *reader) {
     return ((const struct station *)reader)->radio.running;
 }
 
+static size_t common_divisor(size_t a, size_t b) {
+    return b ? common_divisor(b, a % b) : a;
+}
+
+/* A stride that shares no factor with the count still comes to every tag once. */
+static size_t pick_stride(struct station *station, size_t count) {
+    if (!station->radio.shuffles || count < 2)
+        return 1;
+    size_t stride = dice_roll(&station->dice, (unsigned)count);
+    while (common_divisor(stride, count) != 1)
+        stride++;
+    return stride;
+}
+
 static void begin_pass(struct station *station, int64_t now_us) {
     struct radio *radio = &station->radio;
     size_t antennas = 0;
@@ -71,6 +85,7 @@ static void begin_pass(struct station *station, int64_t now_us) {
             radio->antennas[antennas++] = antenna;
     population_churn(&station->population, now_us);
     radio->tag_count = station->population.count;
+    radio->stride = pick_stride(station, radio->tag_count);
     radio->slots_left = radio->slot_count = antennas * radio->tag_count;
     radio->slot = &radio->slots[antennas ? radio->antennas[0] : 0];
     radio->in_pass = true;
@@ -82,7 +97,7 @@ static bool find_read(struct station *station, struct sim_read *read) {
     struct radio *radio = &station->radio;
     for (; radio->slots_left && radio->reads_left; radio->slots_left--, (*radio->slot)++) {
         *radio->slot %= radio->slot_count;
-        read->tag = station->population.tags[*radio->slot % radio->tag_count];
+        read->tag = station->population.tags[*radio->slot * radio->stride % radio->tag_count];
         read->antenna = radio->antennas[*radio->slot / radio->tag_count];
         if (answers(&station->reader, &radio->round.query, read->tag, read->antenna))
             return true;

@@ -29,6 +29,7 @@ const struct param simulator_keys[] = {
     {"seed", PARAM_INT, .max = INT32_MAX, .fallback = "1"},
     {"spread", PARAM_BOOL, .optional = true},
     {"dwell-ms", PARAM_INT, .max = INT32_MAX, .fallback = "0"},
+    {"shuffle", PARAM_BOOL, .optional = true},
     {"noise-db", PARAM_INT, .max = 30, .fallback = "2"},
     {"rate", PARAM_INT, .min = 1, .max = 10000000, .fallback = "500"},
     {"reads", PARAM_INT, .max = INT64_MAX, .optional = true},
@@ -140,6 +141,7 @@ static enum status equip(struct station *station, const struct recipe *recipe,
         .reads_left =
             value_bool(flags, "paused", false) ? 0 : value_int(flags, "reads", NO_READ_LIMIT),
         .gather_us = 1000 * value_int(flags, "gather-ms", 0),
+        .shuffles = value_bool(flags, "shuffle", false),
         .noise_db = (unsigned)value_int(flags, "noise-db", 0),
     };
     station->population = (struct population){

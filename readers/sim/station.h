@@ -20,6 +20,7 @@ struct radio {
     int64_t reads_left; /* or NO_READ_LIMIT; 0 is paused */
     int64_t gather_us;  /* the least time between two bursts of reads */
     unsigned noise_db;
+    bool shuffles;
     int64_t next_read_ns;
     int64_t due_us;
 
@@ -33,6 +34,7 @@ struct radio {
     bool in_pass;
     int antennas[SIM_MAX_ANTENNAS];
     size_t tag_count;
+    uint64_t stride; /* from one slot's tag to the next one's */
     size_t slot_count;
     size_t slots_left;
     size_t *slot;

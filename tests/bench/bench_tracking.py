@@ -6,7 +6,7 @@ from harness import BUILD, Rig, wait_for
 
 FEW, MANY = 2000, 200000
 RATE = 100000
-MEASURED_READS = 500000
+MEASURED_READS = 1000000
 REPEATS = 2
 TABLES = ("unique", "presence", "both")
 
@@ -15,7 +15,8 @@ def whole_gateway(tags, tables):
     """Nanoseconds a read and resident bytes, once every tag is known."""
     with Rig() as rig:
         subscriber = rig.subscriber(topics="rfid/gw/health")
-        sim = rig.simulator("r600", tcp=True, tags=tags, rate=RATE, gather_ms=5, log=False)
+        sim = rig.simulator("r600", tcp=True, tags=tags, rate=RATE, gather_ms=5, shuffle=True,
+                            log=False)
         gateway = rig.gateway({
             "gateway": {"health_s": 1},
             "reports": {"mode": "none" if tables == "presence" else "unique",

@@ -115,6 +115,17 @@ def test_tags_come_and_go(rig):
     wait_for(lambda: first - sim.epcs(), "a tag to go")
 
 
+def test_shuffled_passes_differ_and_each_has_every_tag(rig):
+    sim = rig.simulator(tags=12, shuffle=True)
+    host = rig.own(Host(sim.port))
+    for _ in range(8):
+        os.write(host.fd, frame("89 01"))
+        host.read(12 * 21 + 12)  # the tags, and the end of the round
+    order = [read["tag"] for read in sim.reads()]
+    passes = {tuple(order[at:at + 12]) for at in range(0, 96, 12)}
+    assert len(passes) > 1 and all(sorted(tags) == list(range(12)) for tags in passes)
+
+
 def test_a_wrong_control_line_is_answered(rig):
     with pytest.raises(AssertionError, match="pin"):
         rig.simulator().control("input", pin=99, level="high")
