@@ -3,9 +3,10 @@
 
 #define ALL_ANTENNAS ((1u << MAX_ANTENNAS) - 1)
 #define REST_AFTER_FAULT_MS 500
-/* A reader that answers at once with nothing must not make the worker spin. Real ones take about
- * this long, so they are not kept waiting. */
-#define SHORTEST_EMPTY_ROUND_MS 40
+/* A reader that answers at once with nothing must not make the worker spin, so it is asked only so
+ * often. An R-600 takes 30 ms or more over an empty field, and is never kept waiting. */
+#define HASTY_ROUND_MS 20
+#define HASTY_PERIOD_MS 40
 #define STREAM_ROUND_MS 100
 #define STREAM_SILENCE_MS 1500
 /* Gathering blurs a read's time, and can keep a finished round waiting, by at most this. */
@@ -73,9 +74,10 @@ static enum status poll_once(struct station *station, struct error *error) {
         return error->code;
     int64_t duty = value_int(station->reader.settings, DUTY_CYCLE_KEY, 100);
     int64_t rest_ms = inventory->round_ms * (100 - duty) / duty;
-    int64_t shortfall_ms = SHORTEST_EMPTY_ROUND_MS - inventory->round_ms;
-    if (station->counters.reads == reads_before && rest_ms < shortfall_ms)
-        rest_ms = shortfall_ms;
+    bool was_hasty =
+        station->counters.reads == reads_before && inventory->round_ms < HASTY_ROUND_MS;
+    if (was_hasty && inventory->round_ms + rest_ms < HASTY_PERIOD_MS)
+        rest_ms = HASTY_PERIOD_MS - inventory->round_ms;
     inventory->rest_until_ms = clock_mono_ms() + rest_ms;
     return STATUS_OK;
 }

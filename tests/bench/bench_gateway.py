@@ -1,9 +1,11 @@
 """The gateway alone: its footprint, many readers, and how long a polled line stands idle."""
 
+import signal
 import statistics
 import time
 
 from harness import Rig, wait_for
+from harness.audit import QUICK_RECONNECT
 from harness.certificates import Authority, tls_broker
 from tap import Tap, print_table
 
@@ -31,9 +33,29 @@ def footprint():
         sim.pause()
         tap.wait(sim.control("totals")["reads"])
         return [("One reader, TLS, 500 reads/s: CPU", f"{busy:.2f}% of a core", "under 2%"),
-                ("The same: peak memory", f"{gateway.memory_kb('VmHWM') / 1024:.1f} MB", "12 MB"),
-                ("Polling with no tags: CPU", f"{share_of_a_core(gateway):.2f}% of a core",
-                 "under 0.2%")]
+                ("The same: peak memory", f"{gateway.memory_kb('VmHWM') / 1024:.1f} MB",
+                 "12 MB or less")]
+
+
+def idle_share(mode, late_ms=0):
+    with Rig() as rig:
+        status = rig.subscriber(topics="rfid/gw/+/status")
+        sim = rig.simulator("r600", paused=True, faults={"late_ms": late_ms}, log=False)
+        gateway = rig.gateway({"readers": {"door": sim.reader_config(inventory={"mode": mode})}})
+        status.wait_state("online", "door")
+        return f"{share_of_a_core(gateway):.2f}% of a core"
+
+
+def idle():
+    """The simulator ends an empty round after 10 ms. The R-600's manual gives 30 to 50."""
+    return [("Idle, inventory off: CPU", idle_share("off"), "under 0.2%"),
+            ("Idle, polling an empty field in rounds of 40 ms", idle_share("poll", late_ms=40),
+             "under 0.2%"),
+            ("The same in rounds of 10 ms", idle_share("poll"), "under 0.2%")]
+
+
+def readers_of(sim):
+    return {f"r{index}": sim.reader_config(port=port) for index, port in enumerate(sim.ports)}
 
 
 def many_readers(count):
@@ -43,8 +65,7 @@ def many_readers(count):
         sim = rig.simulator("r600", ports=count, tags=TAGS, rate=LINE_RATE, gather_ms=4, log=False,
                             paused=True)
         status = rig.subscriber(topics="rfid/gw/+/status")
-        gateway = rig.gateway({"readers": {f"r{index}": sim.reader_config(port=port)
-                                           for index, port in enumerate(sim.ports)}})
+        gateway = rig.gateway({"readers": readers_of(sim)})
         for index in range(count):
             status.wait_state("online", f"r{index}")
         reads = LINE_RATE * (SECONDS + 4)
@@ -55,12 +76,30 @@ def many_readers(count):
         return tap.rate() / count, share, gateway.memory_kb("VmHWM") / 1024
 
 
+def outage_mb():
+    """The peak memory of 256 readers whose broker comes late, until all has arrived."""
+    with Rig() as rig:
+        broker = rig.broker(start=False)
+        reads = 2 * SECONDS * LINE_RATE
+        sim = rig.simulator("r600", ports=256, tags=TAGS, rate=LINE_RATE, gather_ms=4, log=False,
+                            reads=reads)
+        gateway = rig.gateway({"mqtt": QUICK_RECONNECT, "readers": readers_of(sim)})
+        time.sleep(SECONDS)
+        gateway.signal(signal.SIGSTOP)  # or it might publish before the tap has subscribed
+        tap = rig.own(Tap(broker.start().port))
+        gateway.signal(signal.SIGCONT)
+        tap.wait(256 * reads)
+        return gateway.memory_kb("VmHWM") / 1024
+
+
 def scale():
     _, few_share, few_mb = many_readers(25)
     rate, share, memory_mb = many_readers(256)
     return [("256 readers: reads/s carried for each, none lost", f"{rate:.0f}", str(LINE_RATE)),
             ("256 readers: CPU", f"{share:.0f}% of a core", "under 100%"),
             ("256 readers: peak memory", f"{memory_mb:.1f} MB", "under 48 MB"),
+            ("256 readers through an outage of 10 s: peak memory", f"{outage_mb():.1f} MB",
+             "under 48 MB"),
             ("256 readers to 25: CPU; memory", f"{share / few_share:.1f}; {memory_mb / few_mb:.1f}",
              "10.2 or less")]
 
@@ -85,4 +124,4 @@ def polling():
 
 
 if __name__ == "__main__":
-    print_table(["Measure", "Measured", "Target"], [*footprint(), *polling(), *scale()])
+    print_table(["Measure", "Measured", "Target"], [*footprint(), *idle(), *polling(), *scale()])
