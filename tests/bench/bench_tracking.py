@@ -1,21 +1,31 @@
 """What tracking 200,000 tags costs beside 2,000: CPU for each read, and memory for each tag."""
 
 import subprocess
+import time
 
 from harness import BUILD, Rig, wait_for
+from tap import print_table
 
 FEW, MANY = 2000, 200000
-RATE = 100000
-MEASURED_READS = 1000000
-REPEATS = 2
+USUAL_RATE, FLOOD_RATE = 2000, 100000
+SECONDS = 8
+REPEATS = 3
 TABLES = ("unique", "presence", "both")
 
 
+def cost_ns(sim, gateway, rate):
+    sim.resume(rate=rate)
+    time.sleep(0.5)
+    first_read, first_cpu = sim.control("totals")["reads"], gateway.cpu_seconds()
+    time.sleep(SECONDS)
+    return 1e9 * (gateway.cpu_seconds() - first_cpu) / (sim.control("totals")["reads"] - first_read)
+
+
 def whole_gateway(tags, tables):
-    """Nanoseconds a read and resident bytes, once every tag is known."""
+    """Nanoseconds a read by rate, and resident bytes, once every tag is known."""
     with Rig() as rig:
         subscriber = rig.subscriber(topics="rfid/gw/health")
-        sim = rig.simulator("r600", tcp=True, tags=tags, rate=RATE, gather_ms=5, shuffle=True,
+        sim = rig.simulator("r600", tcp=True, tags=tags, rate=FLOOD_RATE, gather_ms=5, shuffle=True,
                             log=False)
         gateway = rig.gateway({
             "gateway": {"health_s": 1},
@@ -29,43 +39,34 @@ def whole_gateway(tags, tables):
             return (health.get("presence", health.get("unique", {})).get("tracked") == tags
                     and health["outbox"]["depth"] == 0)
 
-        def reads():
-            return sim.control("totals")["reads"]
-
         sim.wait_reads(3 * tags, timeout=120)
         wait_for(settled, "every tag to be announced", timeout=120)
-        first_read, first_cpu = reads(), gateway.cpu_seconds()
-        sim.wait_reads(first_read + MEASURED_READS, timeout=120)
-        cost = (gateway.cpu_seconds() - first_cpu) / (reads() - first_read)
-        return cost * 1e9, gateway.memory_kb() * 1024
+        costs = {rate: cost_ns(sim, gateway, rate) for rate in (FLOOD_RATE, USUAL_RATE)}
+        return costs, gateway.memory_kb() * 1024
 
 
-def tables_alone(tags, tables, order):
+def tables_alone(tags, tables):
     """Nanoseconds a read, and heap bytes a tag."""
-    runs = [subprocess.check_output([BUILD / "bench" / "tracking", str(tags), tables, order])
+    runs = [subprocess.check_output([BUILD / "bench" / "tracking", str(tags), tables])
             for _ in range(REPEATS)]
     return min(tuple(map(float, output.split())) for output in runs)
 
 
-def print_row(what, few_ns, many_ns, bytes_a_tag):
-    print(f"| {what} | {few_ns:.0f} | {many_ns:.0f} | {many_ns / few_ns:.2f} | "
-          f"{bytes_a_tag:.0f} |", flush=True)
+def row(what, few_ns, many_ns, bytes_a_tag):
+    return (what, f"{few_ns:,.0f}", f"{many_ns:,.0f}", f"{many_ns / few_ns:.2f}",
+            f"{bytes_a_tag:.0f}")
 
 
-def main():
-    print("| Measured | ns a read, 2,000 tags | ns a read, 200,000 tags | Ratio | Bytes a tag |")
-    print("|---|---:|---:|---:|---:|")
-    for tables in TABLES:
-        few_ns, few_bytes = whole_gateway(FEW, tables)
-        many_ns, many_bytes = whole_gateway(MANY, tables)
-        print_row(f"Whole gateway, {tables} (resident memory)", few_ns, many_ns,
+def rows(tables):
+    few_ns, few_bytes = whole_gateway(FEW, tables)
+    many_ns, many_bytes = whole_gateway(MANY, tables)
+    for rate in (USUAL_RATE, FLOOD_RATE):
+        yield row(f"{tables}: the gateway at {rate:,} reads/s", few_ns[rate], many_ns[rate],
                   (many_bytes - few_bytes) / (MANY - FEW))
-    for tables in TABLES:
-        for order in ("in_turn", "at_random"):
-            few_ns, _ = tables_alone(FEW, tables, order)
-            print_row(f"Tables alone, {tables}, read {order.replace('_', ' ')} (heap)", few_ns,
-                      *tables_alone(MANY, tables, order))
+    yield row(f"{tables}: the tables alone", tables_alone(FEW, tables)[0],
+              *tables_alone(MANY, tables))
 
 
 if __name__ == "__main__":
-    main()
+    print_table(["", "ns a read, 2,000 tags", "200,000 tags", "Ratio", "Bytes a tag"],
+                (line for tables in TABLES for line in rows(tables)))

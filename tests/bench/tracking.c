@@ -1,8 +1,8 @@
 /* The cost of a read from the stage's filter to its output, with nothing around it.
  *
- *     tracking TAGS unique|presence|both in_turn|at_random
+ *     tracking TAGS unique|presence|both
  *
- * Prints nanoseconds a read, and bytes a tag. */
+ * Reads the tags at random. Prints nanoseconds a read, and bytes a tag. */
 #include "base/text.h"
 #include "config/json.h"
 #include "gateway/pipeline/pipeline.h"
@@ -95,8 +95,8 @@ static size_t heap_bytes(void) {
 
 int main(int argc, char **argv) {
     int64_t tags;
-    if (argc != 4 || !text_to_int(argv[1], &tags) || tags < 1) {
-        fputs("usage: tracking TAGS unique|presence|both in_turn|at_random\n", stderr);
+    if (argc != 3 || !text_to_int(argv[1], &tags) || tags < 1) {
+        fputs("usage: tracking TAGS unique|presence|both\n", stderr);
         return 2;
     }
     struct value *document = new_document(argv[2]);
@@ -110,11 +110,10 @@ int main(int argc, char **argv) {
         read_tag(&bench, i % (uint32_t)tags);
     size_t heap_used = heap_bytes() - heap_before;
 
-    bool at_random = text_equal(argv[3], "at_random");
     double began_ns = cpu_ns();
     for (uint32_t i = 0, random = 1; i < READS; i++) {
         random = random * 1664525 + 1013904223;
-        read_tag(&bench, (at_random ? random >> 8 : i) % (uint32_t)tags);
+        read_tag(&bench, (random >> 8) % (uint32_t)tags);
     }
     printf("%.1f %.1f\n", (cpu_ns() - began_ns) / READS, (double)heap_used / (double)tags);
     stage_free(bench.stage);
