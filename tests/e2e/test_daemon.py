@@ -159,6 +159,14 @@ def test_it_runs_by_variables_alone_and_keeps_its_random_id(rig, broker, subscri
              == 2, "a second start under the same id")
 
 
+def test_an_id_that_was_kept_in_format_1_is_used(rig, subscriber):
+    gateway = rig.gateway({"gateway": {"id": None}}, start=False)
+    gateway.state_dir.mkdir()
+    (gateway.state_dir / "identity.json").write_text('{"format":1,"id":"gw-0123456789ab"}\n')
+    gateway.start()
+    assert subscriber.wait_payload("rfid/gw-0123456789ab/status")["state"] == "online"
+
+
 def test_a_second_gateway_on_one_state_folder_is_refused(rig, subscriber):
     gateway = rig.gateway({})
     subscriber.wait_state()
