@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from harness import program, wait_for
+from harness import TIMEOUT_S, program, wait_for
 from harness.door import R600
 from harness.process import check_sanitizers, environment
 from harness.remote import refusal
 from harness.site import READER, Site
 
-PATIENCE_S = 180
+PATIENCE_S = 6 * TIMEOUT_S
 KIB, MIB = 1024, 1024 * 1024
 CMD, REPLY = "rfid/gw/door/cmd", "rfid/gw/door/reply"
 MINIMAL = '{"gateway":{"id":"gw"},"mqtt":{"url":"mqtt://127.0.0.1:1"}}'

@@ -33,7 +33,6 @@ def environment(extra=None):
     # A preloaded shim comes before ASan's runtime.
     env["ASAN_OPTIONS"] = "verify_asan_link_order=0:" + env.get("ASAN_OPTIONS", "")
     env.setdefault("LSAN_OPTIONS", f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0")
-    env.setdefault("TSAN_OPTIONS", f"suppressions={ROOT}/tests/threads.supp")
     env.setdefault("UBSAN_OPTIONS", "print_stacktrace=1")
     env.update(extra or {})
     return {name: str(value) for name, value in env.items() if value is not None}

@@ -1,11 +1,12 @@
 """Waiting for conditions, and ports that no other test has."""
 
 import collections
+import os
 import random
 import socket
 import time
 
-TIMEOUT_S = 30
+TIMEOUT_S = int(os.environ.get("RFID2MQTT_TEST_TIMEOUT_S", 30))
 
 # Below the kernel's ephemeral range, so that no outgoing connection takes a port meanwhile.
 _PORTS = range(12000, 32000)
