@@ -10,7 +10,6 @@
 #define AFTER_REFUSAL_MS 30 /* the manual does not say whether an end frame follows a failure */
 #define LONGEST_ROUND_MS 30000
 #define BUFFER_FILL_MS 150
-#define BUFFER_ATTEMPTS 3
 #define RECORD_GAP_MS 300
 #define STOP_REPLY_MS 50
 #define STOP_MS 3000
@@ -106,10 +105,6 @@ static enum status run_once(struct reader *reader, const struct mu_run *run, str
     return refusal(progress, error);
 }
 
-static size_t drained_count(const struct buffer *drained) {
-    return drained->size / sizeof(uint64_t);
-}
-
 /* The list has no end mark, so its length is asked for first. A lost record is not an error. */
 static enum status await_records(struct reader *reader, uint8_t code, size_t count,
                                  struct error *error) {
@@ -140,16 +135,16 @@ static enum status count_buffer(struct reader *reader, size_t *count, struct err
 static enum status fetch_records(struct reader *reader, uint8_t code, size_t count, size_t *missing,
                                  struct error *error) {
     struct mu_state *mu = reader_state(reader);
-    struct buffer drained = {0};
-    int attempts = code == MU_GET_BUFFER ? BUFFER_ATTEMPTS : 1;
+    struct a0_drain drain = {0};
+    int attempts = code == MU_GET_BUFFER ? A0_DRAIN_ATTEMPTS : 1;
     enum status status;
-    mu->drained = &drained;
+    mu->drain = &drain;
     do {
         status = await_records(reader, code, count, error);
-        *missing = count > drained_count(&drained) ? count - drained_count(&drained) : 0;
+        *missing = a0_drain_missing(&drain, count);
     } while (status == STATUS_OK && *missing > 0 && --attempts > 0);
-    mu->drained = NULL;
-    buffer_free(&drained);
+    mu->drain = NULL;
+    a0_drain_free(&drain);
     return status;
 }
 
@@ -171,10 +166,7 @@ static enum status drain_buffer(struct reader *reader, struct error *error) {
     if (missing == count)
         return error_set(error, STATUS_TIMEOUT, "the reader does not send its buffer");
     if (missing > 0)
-        sink_event(reader_sink(reader),
-                   (struct reader_event){.type = EVENT_ERROR,
-                                         .message = "records of the reader's buffer were damaged "
-                                                    "in every attempt, and are lost"});
+        a0_drain_declare_loss(reader_sink(reader));
     return mu_command(reader, MU_CLEAR_BUFFER, NO_BYTES, error);
 }
 

@@ -1,6 +1,7 @@
 /* The codes of the mu protocol, what the driver remembers, and single exchanges. */
 #pragma once
 
+#include "readers/a0/drain.h"
 #include "readers/core/driver.h"
 
 #define MU_MAX_ANTENNAS 8
@@ -87,7 +88,7 @@ struct mu_state {
     uint8_t antennas[MU_MAX_ANTENNAS];
     size_t antenna_count; /* 0 until they are set or asked for */
     struct mu_progress progress;
-    struct buffer *drained; /* while draining: a hash of each buffer record passed on */
+    struct a0_drain *drain; /* while the buffer is read out */
 };
 
 /* STATUS_OK for success; otherwise sets the error, with the code's meaning. */

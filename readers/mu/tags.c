@@ -16,10 +16,7 @@
  * - Antennas count from 1. */
 #include "readers/mu/tags.h"
 
-#include "base/hash.h"
-
 #include <math.h>
-#include <string.h>
 
 #define SIGNAL_BYTES 7
 #define CRC_BYTES 2
@@ -116,17 +113,6 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
     return FRAME_CONSUMED;
 }
 
-/* A buffer that came through damaged is fetched again, and only what was missing is news. */
-static bool was_drained(struct buffer *drained, struct bytes identity) {
-    uint64_t hash = hash_bytes(0, identity);
-    for (size_t at = 0; at < drained->size; at += sizeof hash) {
-        if (memcmp(drained->data + at, &hash, sizeof hash) == 0)
-            return true;
-    }
-    buffer_add(drained, &hash, sizeof hash);
-    return false;
-}
-
 static enum frame_use decode_record(struct mu_state *mu, const struct frame *frame,
                                     const struct sink *sink) {
     struct cursor in = cursor_over(frame->data);
@@ -145,7 +131,7 @@ static enum frame_use decode_record(struct mu_state *mu, const struct frame *fra
     if (!cursor_is_done(&in) || !cursor_is_done(&id) || report.epc.size > MAX_EPC_BYTES ||
         report.antenna > MAX_ANTENNAS)
         return FRAME_MALFORMED;
-    if (!mu->drained || !was_drained(mu->drained, identity))
+    if (a0_drain_is_news(mu->drain, identity))
         sink_tag(sink, &report);
     return FRAME_REPLY;
 }

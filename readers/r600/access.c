@@ -48,6 +48,7 @@ static enum status access_tags(struct reader *reader, uint8_t code, struct bytes
                                answer_taker *take, void *context, struct error *error) {
     uint8_t outcome = R600_SUCCESS;
     struct answer answer = {.total = 1};
+    ((struct r600_state *)reader_state(reader))->buffer_is_spoiled = true;
     if (reader_send(reader, code, data, error))
         return error->code;
     for (unsigned taken = 0; taken < answer.total; taken++) {

@@ -8,8 +8,6 @@
 #define TARGET_BOTH 2
 /* Between two frames of a real-time round. */
 #define SILENCE_MS 1500
-/* A buffered round says nothing until it has read every tag. */
-#define BUFFERED_ROUND_MS 10000
 
 enum status r600_use_antenna(struct reader *reader, int antenna, struct error *error) {
     struct r600_state *state = reader_state(reader);
@@ -50,46 +48,25 @@ enum status r600_prepare(struct reader *reader, const struct inventory_plan *pla
             return error_prefix(error, "setting FastTID");
         state->turned_fast_tid_on = plan->tid;
     }
-    if (plan->mode == MODE_BUFFER)
-        return r600_command(reader, R600_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, error);
+    /* What a broken round left there is kept, and comes with the next. */
+    if (plan->mode == MODE_BUFFER && state->buffer_is_spoiled)
+        return r600_clear_buffer(reader, error);
     return STATUS_OK;
 }
 
-/* Tags arrive meanwhile. A status in place of the end frame ends the round too. */
+enum status r600_check_round_end(const struct frame *end, struct error *error) {
+    if (end->data.size != 1 || end->data.data[0] == R600_NO_TAG)
+        return STATUS_OK;
+    return r600_check_status(end->data.data[0], error);
+}
+
+/* Tags arrive meanwhile. */
 static enum status run_command(struct reader *reader, uint8_t code, struct bytes data,
                                int timeout_ms, struct error *error) {
     struct frame end;
     if (reader_request(reader, code, data, timeout_ms, &end, error))
         return error->code;
-    if (end.data.size != 1 || end.data.data[0] == R600_NO_TAG)
-        return STATUS_OK;
-    return r600_check_status(end.data.data[0], error);
-}
-
-enum status r600_read_buffer(struct reader *reader, uint8_t code, struct error *error) {
-    struct frame record;
-    if (reader_request(reader, code, NO_BYTES, DEFAULT_REPLY_MS, &record, error))
-        return error->code;
-    for (unsigned taken = 1; record.data.size > 1; taken++) {
-        struct cursor cursor = cursor_over(record.data);
-        if (taken >= cursor_u16(&cursor))
-            return STATUS_OK;
-        /* A record that arrived damaged is counted as a bad frame, and is not worth a reconnect. */
-        enum status status = reader_await(reader, code, DEFAULT_REPLY_MS, &record, error);
-        if (status)
-            return status == STATUS_TIMEOUT ? STATUS_OK : status;
-    }
-    bool is_done = bytes_equal(record.data, BYTES(R600_BUFFER_EMPTY)) ||
-                   bytes_equal(record.data, BYTES(R600_SUCCESS));
-    return is_done ? STATUS_OK : r600_refusal(record.data, error);
-}
-
-/* 0x91 would erase records as it sends them, even those that a broken link never delivers. */
-static enum status look_through_buffer(struct reader *reader, struct error *error) {
-    if (run_command(reader, R600_INVENTORY_TO_BUFFER, BYTES(ONCE), BUFFERED_ROUND_MS, error) ||
-        r600_read_buffer(reader, R600_GET_BUFFER, error))
-        return error->code;
-    return r600_command(reader, R600_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, error);
+    return r600_check_round_end(&end, error);
 }
 
 static bool names_session(const struct value *settings) {
@@ -103,7 +80,7 @@ static enum status look(struct reader *reader, const struct inventory_plan *plan
     if (plan->protocol == PROTOCOL_6B)
         return run_command(reader, R600_INVENTORY_6B, NO_BYTES, R600_AIR_MS, error);
     if (plan->mode == MODE_BUFFER)
-        return look_through_buffer(reader, error);
+        return r600_look_through_buffer(reader, error);
     if (!names_session(settings))
         return run_command(reader, R600_REAL_TIME, BYTES(ONCE), SILENCE_MS, error);
     int target = choice_code(target_choices, settings, "target", 0);

@@ -39,7 +39,7 @@ static enum status run_fast_switch(const struct call *call) {
 }
 
 static enum status read_buffer(struct reader *reader, const void *operation, struct error *error) {
-    return r600_read_buffer(reader, operation_code(operation), error);
+    return r600_read_buffer(reader, operation_code(operation), 0, error);
 }
 
 static enum status run_read_buffer(const struct call *call) {

@@ -1,6 +1,7 @@
 /* What the files of the r600 driver share. */
 #pragma once
 
+#include "readers/a0/drain.h"
 #include "readers/a0/region.h"
 #include "readers/core/driver.h"
 
@@ -60,6 +61,8 @@ struct r600_state {
     bool turned_fast_tid_on;
     bool reads_target_b;    /* in this round, when the target alternates */
     size_t antennas_missed; /* in the present 0x8A round */
+    bool buffer_is_spoiled; /* by a tag command */
+    struct a0_drain *drain; /* while the buffer is read out */
 };
 
 /* command.c */
@@ -100,8 +103,17 @@ enum status r600_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
 /* The (antenna, passes) pairs of 0x8A. `stay` is one number, a list, or NULL for one pass. */
 void r600_add_slots(const struct value *antennas, const struct value *stay, struct buffer *data);
-/* Sends 0x90 or 0x91, and awaits the last record. */
-enum status r600_read_buffer(struct reader *reader, uint8_t code, struct error *error);
+/* A status in place of the end frame ends a round too. */
+enum status r600_check_round_end(const struct frame *end, struct error *error);
+
+/* buffer.c */
+/* One round on the work antenna. */
+enum status r600_look_through_buffer(struct reader *reader, struct error *error);
+/* Sends 0x90 or 0x91, and awaits the last record. `count` is how many there are, or 0 if that is
+ * not known. Records that stay damaged are an error event. */
+enum status r600_read_buffer(struct reader *reader, uint8_t code, size_t count,
+                             struct error *error);
+enum status r600_clear_buffer(struct reader *reader, struct error *error);
 
 /* access.c */
 extern const struct tag_access r600_tag_access;

@@ -97,7 +97,8 @@ static enum frame_use decode_buffered(const struct r600_state *state, struct byt
     report.count = cursor_u8(&cursor);
     if (!cursor_is_done(&cursor) || length != 4 + gen2_epc_bytes(pc))
         return FRAME_MALFORMED;
-    sink_tag(sink, &report);
+    if (a0_drain_is_news(state->drain, data))
+        sink_tag(sink, &report);
     return FRAME_REPLY;
 }
 

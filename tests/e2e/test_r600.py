@@ -4,6 +4,7 @@ import pytest
 
 from harness import json_lines, run, wait_for
 from harness.drivers import DRIVERS
+from harness.r600 import HELLO, IDLE, frame, script
 from harness.site import READER, Site
 
 R600, = (driver for driver in DRIVERS if driver.name == "r600")
@@ -140,6 +141,34 @@ def test_a_6b_tag_is_written_and_locked(rig):
     assert sim.call("r600.write_6b", data="0000", **place)["error"]["code"] == "tag_error"
     assert sim.call("r600.read_6b", bytes=2, **place)["result"]["data"] == "CAFE"
     assert [tag["locked_bytes"] for tag in sim.tags()[-2:]] == [[], [20]]
+
+
+RECORDS = [frame(f"90 0002 06 0800 {epc} 0000 48 84 01") for epc in ("AAAA", "BBBB")]
+DAMAGED = [record[:-1] + bytes([record[-1] ^ 1]) for record in RECORDS]
+LIST_ENDS, NO_LIST = frame("90 10"), frame("90 38")
+
+
+@pytest.mark.parametrize("lists, epcs, is_lost", [
+    ([RECORDS[0] + DAMAGED[1], DAMAGED[0] + RECORDS[1]], ["AAAA", "BBBB"], False),
+    ([DAMAGED[0] + DAMAGED[1] + LIST_ENDS, RECORDS[0] + RECORDS[1]], ["AAAA", "BBBB"], False),
+    ([RECORDS[0] + DAMAGED[1]] * 3, ["AAAA"], True),
+])
+def test_a_damaged_buffer_is_fetched_again_or_declared(rig, subscriber, lists, epcs, is_lost):
+    reader = rig.scripted(HELLO, IDLE, script(
+        ("80 01", "80 00 0002 0000 00000002"), ("80 01", "80 00 0000 0000 00000000"),
+        ("93", "93 10")), {frame("90"): [*lists, NO_LIST]})
+    gateway = rig.gateway({"readers": {READER: {"driver": "r600", "port": reader.port,
+                                                "inventory": {"mode": "buffer"}}}})
+    reader.wait_request(frame("93"))
+    before_clearing = reader.requests[:reader.requests.index(frame("93"))]
+    assert before_clearing.count(frame("90")) == len(lists)
+    subscriber.wait_epcs(epcs)
+    if is_lost:
+        assert "are lost" in subscriber.wait_event("error", READER)["message"]
+    gateway.stop()
+    subscriber.wait_state("offline")
+    assert [tag["epc"] for tag in subscriber.tags()] == epcs
+    assert len(subscriber.events("error", READER)) == is_lost
 
 
 def test_the_buffer_adds_up_until_it_is_taken(rig):
