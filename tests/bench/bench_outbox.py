@@ -57,6 +57,7 @@ def backlog(rig, reads):
     tap = rig.own(Tap(absent.start().port))
     gateway.start()
     tap.wait(reads, timeout=600)
+    time.sleep(2)  # deleting lags by a second, which is longer than a short backlog takes
     assert "dropping" not in gateway.log(all_runs=True)
     return Backlog(size / reads, tap.rate(), gateway.cpu_seconds(), filling_kb / 1024,
                    gateway.memory_kb("VmHWM") / 1024)

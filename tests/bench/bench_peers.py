@@ -20,6 +20,7 @@ MEASURED_READS = 10 * RATE
 LONE_READS = 30
 QUIET_S = 0.25
 FLAT_OUT_S = 4
+FLAT_OUT_TAGS = 1000  # a round must fit the 32 KB of Node-RED's serial node, or that loses reads
 
 
 @dataclass
@@ -68,7 +69,7 @@ def measure_steady(start, result):
 def measure_flat_out(start, result):
     """The reader sends as fast as it is read, so the rate is the one at which all arrives."""
     with Rig() as rig:
-        run = Run(rig, start, tags=2000, rate=5_000_000, log=False)
+        run = Run(rig, start, tags=FLAT_OUT_TAGS, rate=5_000_000, log=False)
         run.send(40000)
         warm = run.sent
         run.send(int(run.tap.rate() * FLAT_OUT_S))
@@ -94,6 +95,7 @@ def print_ratios(results):
 def main():
     results = {name: Result() for name in CONTENDERS}
     for name, start in CONTENDERS.items():
+        print(f"Measuring {name}", file=sys.stderr)
         measure_steady(start, results[name])
         measure_flat_out(start, results[name])
     print_table(
