@@ -13,8 +13,8 @@ def test_the_limits_in_connack_are_obeyed(rig):
     audit = Audit(rig, broker, reads_mqtt=True)
     audit.start()
     audit.read(1000)
-    audit.subscriber.command("describe", reader="door")
     audit.health(lambda health: True)
+    audit.subscriber.command("describe", reader="door")
     audit.settle()
     assert audit.proxy.connects <= 2  # the first may be turned away for its retained will
     assert audit.proxy.most_in_flight <= 2
