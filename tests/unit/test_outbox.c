@@ -175,6 +175,7 @@ static bool send_at_random(struct rig *rig, struct channel *channel, unsigned *s
 static void no_order_of_sending_and_failing_loses_a_read(void **state) {
     enum {
         READS = 400000,
+        OUTAGE_READS = 100000,
         WINDOW = 8
     };
     struct rig *rig = *state;
@@ -185,7 +186,9 @@ static void no_order_of_sending_and_failing_loses_a_read(void **state) {
     size_t flying = 0;
     for (unsigned seed = 1; channel_last_seq(door) < READS;) {
         size_t choice = below(&seed, 100);
-        if (choice < 30) {
+        if (channel_last_seq(door) == READS / 2) {
+            add_tags(door, OUTAGE_READS); /* overflows however quick the disk is */
+        } else if (choice < 30) {
             add_tags(door, 400);
         } else if (choice < 65 && flying < WINDOW) {
             flying += send_at_random(rig, door, &seed, &window[flying]);
