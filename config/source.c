@@ -1,6 +1,7 @@
 #include "config/source.h"
 
 #include "base/file.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/json.h"
@@ -185,6 +186,18 @@ bool source_is_complete(const struct source *source) {
            (value_get(reader, "port") && value_get(value_get(source->overrides, "mqtt"), "url"));
 }
 
+/* False for a name that is no level. */
+static bool apply_log_level(const struct value *options) {
+    const char *name = value_text(options, "log-level", NULL);
+    enum log_level level;
+    if (!name)
+        return true;
+    if (!log_parse_level(name, &level))
+        return false;
+    log_set_level(level);
+    return true;
+}
+
 int source_command(const struct cli_usage *usage, int argc, char **argv,
                    int (*act)(const struct value *options, const struct source *source)) {
     int exit_status;
@@ -193,7 +206,9 @@ int source_command(const struct cli_usage *usage, int argc, char **argv,
         return exit_status;
     struct source source;
     source_init(&source, options);
-    exit_status = act(options, &source);
+    exit_status = apply_log_level(options)
+                      ? act(options, &source)
+                      : options_refuse(usage, "--log-level must be debug, info, warning or error");
     source_free(&source);
     value_free(options);
     return exit_status;

@@ -18,6 +18,8 @@
     {"state-dir", 0, "DIR", "The folder for the outbox and other state", "RFID2MQTT_STATE_DIR", false}, \
     {"username", 0, "NAME", "The user name for the broker", "RFID2MQTT_USERNAME", false}, \
     {"password-file", 0, "FILE", "A file with the password for the broker", "RFID2MQTT_PASSWORD_FILE", false}
+#define LOG_LEVEL_OPTION \
+    {"log-level", 0, "LEVEL", "debug, info (default), warning or error", "RFID2MQTT_LOG_LEVEL", false}
 // clang-format on
 
 struct source {
@@ -37,6 +39,7 @@ enum status source_locate(const struct source *source, struct error *error);
 /* Whether it has a file, or else a port and a broker. */
 bool source_is_complete(const struct source *source);
 
-/* Parses a command line that has SOURCE_OPTIONS, and returns the exit status that `act` gives. */
+/* Parses a command line that has SOURCE_OPTIONS, and returns the exit status that `act` gives.
+ * LOG_LEVEL_OPTION, where the command has it, is in force by then. */
 int source_command(const struct cli_usage *usage, int argc, char **argv,
                    int (*act)(const struct value *options, const struct source *source));

@@ -1,4 +1,3 @@
-#include "base/log.h"
 #include "dashboard/dashboard.h"
 
 #include <stdio.h>
@@ -19,8 +18,7 @@ static const struct cli_option options[] = {
     {"tls-key", 0, "FILE", "Its key, unless it is in that file", "RFID2MQTT_DASHBOARD_TLS_KEY",
      false},
     {"read-only", 0, NULL, "Refuse every change", "RFID2MQTT_DASHBOARD_READ_ONLY", false},
-    {"log-level", 0, "LEVEL", "debug, info (default), warning or error", "RFID2MQTT_LOG_LEVEL",
-     false},
+    LOG_LEVEL_OPTION,
     {0},
 };
 
@@ -34,10 +32,6 @@ static const struct cli_usage usage = {
 };
 
 static int run(const struct value *parsed, const struct source *source) {
-    enum log_level level;
-    if (!log_parse_level(value_text(parsed, "log-level", "info"), &level))
-        return options_refuse(&usage, "--log-level must be debug, info, warning or error");
-    log_set_level(level);
     if (!source->path && !value_get(value_get(source->overrides, "mqtt"), "url"))
         return options_refuse(&usage, "give -c FILE or --broker URL");
 

@@ -1,12 +1,12 @@
 /* rfid2mqtt call: the command line, and the way straight to a reader. */
 #include "base/json_writer.h"
 #include "base/log.h"
+#include "base/signals.h"
 #include "base/text.h"
 #include "base/waker.h"
 #include "gateway/cli/call_broker.h"
 #include "gateway/cli/cli.h"
 #include "gateway/cli/reader_flags.h"
-#include "gateway/cli/signals.h"
 #include "gateway/commands/outcome.h"
 #include "readers/registry.h"
 #include "readers/worker/pool.h"

@@ -1,10 +1,10 @@
 /* rfid2mqtt read */
 #include "base/json_writer.h"
 #include "base/log.h"
+#include "base/signals.h"
 #include "gateway/cli/cli.h"
 #include "gateway/cli/read_table.h"
 #include "gateway/cli/reader_flags.h"
-#include "gateway/cli/signals.h"
 #include "readers/worker/pool.h"
 
 #include <signal.h>

@@ -1,13 +1,11 @@
 #include "gateway/cli/cli.h"
 
-#include "base/log.h"
 #include "gateway/daemon/daemon.h"
 
 static const struct cli_option options[] = {
     SOURCE_OPTIONS,
     {"trace", 0, "FILE", "Record the bytes to and from the readers", "RFID2MQTT_TRACE", false},
-    {"log-level", 0, "LEVEL", "debug, info (default), warning or error", "RFID2MQTT_LOG_LEVEL",
-     false},
+    LOG_LEVEL_OPTION,
     {0},
 };
 
@@ -20,10 +18,6 @@ static const struct cli_usage usage = {
 };
 
 static int run(const struct value *parsed, const struct source *source) {
-    enum log_level level;
-    if (!log_parse_level(value_text(parsed, "log-level", "info"), &level))
-        return options_refuse(&usage, "--log-level must be debug, info, warning or error");
-    log_set_level(level);
     if (!source_is_complete(source))
         return options_refuse(&usage, "give -c FILE, or both --port and --broker");
     return daemon_run(source, value_text(parsed, "trace", NULL));

@@ -1,6 +1,7 @@
 #include "gateway/daemon/daemon.h"
 
 #include "base/log.h"
+#include "base/signals.h"
 #include "gateway/daemon/gateway.h"
 #include "gateway/daemon/heartbeat.h"
 #include "gateway/daemon/systemd.h"
@@ -56,12 +57,7 @@ static void pulse_if_due(struct pulse *pulse, struct gateway *gateway) {
 static int take_over_signals(void) {
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGHUP);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    sigset_t signals = signals_block_stops();
     return signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
 }
 

@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/json_writer.h"
 #include "base/memory.h"
+#include "base/signals.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -21,12 +22,7 @@ enum {
 };
 
 static int open_signals(void) {
-    sigset_t ending;
-    sigemptyset(&ending);
-    sigaddset(&ending, SIGINT);
-    sigaddset(&ending, SIGTERM);
-    sigaddset(&ending, SIGHUP);
-    sigprocmask(SIG_BLOCK, &ending, NULL);
+    sigset_t ending = signals_block_stops();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGTTIN, SIG_IGN); /* in a shell's background the control channel just ends */
     return signalfd(-1, &ending, SFD_CLOEXEC);

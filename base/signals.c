@@ -1,4 +1,4 @@
-#include "gateway/cli/signals.h"
+#include "base/signals.h"
 
 #include <stddef.h>
 
