@@ -129,3 +129,8 @@ const char *buffer_text(struct buffer *buffer) {
     *buffer_reserve(buffer, 1) = '\0';
     return (const char *)buffer->data;
 }
+
+void buffer_add_sized(struct buffer *buffer, struct bytes bytes) {
+    buffer_add_varint(buffer, bytes.size);
+    buffer_add_bytes(buffer, bytes);
+}

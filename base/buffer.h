@@ -22,6 +22,8 @@ void buffer_add_big(struct buffer *buffer, uint64_t value, size_t size);
 void buffer_add_little(struct buffer *buffer, uint64_t value, size_t size);
 void buffer_add_varint(struct buffer *buffer, uint64_t value);
 void buffer_add_signed_varint(struct buffer *buffer, int64_t value);
+/* Their number as a varint, and then the bytes. */
+void buffer_add_sized(struct buffer *buffer, struct bytes bytes);
 void buffer_add_text(struct buffer *buffer, const char *text);
 void buffer_add_decimal(struct buffer *buffer, int64_t value);
 void buffer_add_hex(struct buffer *buffer, struct bytes bytes);

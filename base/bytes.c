@@ -111,3 +111,8 @@ int64_t cursor_signed_varint(struct cursor *cursor) {
 bool cursor_is_done(const struct cursor *cursor) {
     return !cursor->overrun && cursor->rest.size == 0;
 }
+
+struct bytes cursor_take_sized(struct cursor *cursor) {
+    uint64_t size = cursor_varint(cursor);
+    return cursor_take(cursor, size > SIZE_MAX ? SIZE_MAX : (size_t)size);
+}

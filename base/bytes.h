@@ -33,6 +33,8 @@ struct cursor {
 
 struct cursor cursor_over(struct bytes bytes);
 struct bytes cursor_take(struct cursor *cursor, size_t size);
+/* A varint, and that many bytes. */
+struct bytes cursor_take_sized(struct cursor *cursor);
 struct bytes cursor_take_rest(struct cursor *cursor);
 uint8_t cursor_u8(struct cursor *cursor);
 uint16_t cursor_u16(struct cursor *cursor); /* big-endian */

@@ -61,23 +61,24 @@ static bool write_synced(const char *path, struct bytes content) {
     return done;
 }
 
-/* A rename is on disk only once its folder is. */
-static void sync_folder_of(const char *path) {
+bool file_sync_folder_of(const char *path) {
     char *copy = text_copy(path);
     int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd >= 0) {
-        fsync(fd);
+    /* Some file systems cannot sync a folder, and some folders may only be written. */
+    bool synced = fd >= 0 ? fsync(fd) == 0 || errno == EINVAL : errno == EACCES;
+    int cause = errno;
+    if (fd >= 0)
         close(fd);
-    }
     free(copy);
+    errno = cause;
+    return synced;
 }
 
 enum status file_replace(const char *path, struct bytes content, struct error *error) {
     char *temporary = text_format("%s.new", path);
     enum status status = STATUS_OK;
-    if (write_synced(temporary, content) && rename(temporary, path) == 0) {
-        sync_folder_of(path);
-    } else {
+    if (!write_synced(temporary, content) || rename(temporary, path) != 0 ||
+        !file_sync_folder_of(path)) {
         status = error_system(error, "cannot write %s", path);
         unlink(temporary);
     }
@@ -88,7 +89,7 @@ enum status file_replace(const char *path, struct bytes content, struct error *e
 static bool make_one_folder(const char *path) {
     struct stat existing;
     if (stat(path, &existing) != 0)
-        return mkdir(path, 0750) == 0 || errno == EEXIST;
+        return mkdir(path, 0750) == 0 ? file_sync_folder_of(path) : errno == EEXIST;
     errno = ENOTDIR;
     return S_ISDIR(existing.st_mode);
 }
@@ -104,4 +105,29 @@ enum status file_make_folder(const char *path, struct error *error) {
     }
     free(partial);
     return status;
+}
+
+int64_t file_size(const char *path) {
+    struct stat status;
+    if (stat(path, &status) == 0)
+        return status.st_size;
+    return errno == ENOENT || errno == ENOTDIR ? FILE_IS_MISSING : FILE_SIZE_UNKNOWN;
+}
+
+bool file_is_at(int fd, const char *path) {
+    struct stat named;
+    struct stat opened;
+    if (stat(path, &named) != 0)
+        return errno != ENOENT && errno != ENOTDIR;
+    return fstat(fd, &opened) != 0 ||
+           (opened.st_dev == named.st_dev && opened.st_ino == named.st_ino);
+}
+
+char *file_unused_name(const char *path, const char *suffix) {
+    char *name = text_format("%s%s", path, suffix);
+    for (int number = 2; access(name, F_OK) == 0; number++) {
+        free(name);
+        name = text_format("%s%s-%d", path, suffix, number);
+    }
+    return name;
 }

@@ -3,6 +3,9 @@
 
 #include "base/buffer.h"
 
+#define FILE_IS_MISSING (-1)
+#define FILE_SIZE_UNKNOWN (-2)
+
 /* Adds the file to `out`. STATUS_NOT_FOUND if it is missing; an error past `max_size`. */
 enum status file_read(const char *path, size_t max_size, struct buffer *out, struct error *error);
 /* The same for a descriptor that is open already; `path` only names it in errors. */
@@ -14,3 +17,12 @@ enum status file_replace(const char *path, struct bytes content, struct error *e
 enum status file_make_folder(const char *path, struct error *error);
 /* Writes all of it to a blocking descriptor. False with errno set. */
 bool file_write_all(int fd, struct bytes content);
+/* A new, renamed or removed file is so on disk only after this. False with errno set. */
+bool file_sync_folder_of(const char *path);
+
+/* Its bytes, or FILE_IS_MISSING, or FILE_SIZE_UNKNOWN. */
+int64_t file_size(const char *path);
+/* False once the path leads to another file than the open one, or to none. */
+bool file_is_at(int fd, const char *path);
+/* The first of PATH+SUFFIX, PATH+SUFFIX-2, -3... that no file has. The caller frees it. */
+char *file_unused_name(const char *path, const char *suffix);

@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define COMPACT (-1)
 
@@ -123,4 +124,8 @@ void json_print(FILE *stream, const struct value *value, bool pretty) {
     buffer_add_u8(&text, '\n');
     fwrite(text.data, 1, text.size, stream);
     buffer_free(&text);
+}
+
+size_t json_member_size(const char *key, const struct value *value) {
+    return strlen(key) + strlen("\"\":,") + json_size(value);
 }

@@ -8,16 +8,21 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-void waker_open(struct waker *waker) {
+bool waker_try_open(struct waker *waker) {
     waker->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (waker->fd < 0) {
+    return waker->fd >= 0;
+}
+
+void waker_open(struct waker *waker) {
+    if (!waker_try_open(waker)) {
         perror("cannot make an event descriptor; raise the limit on open files");
-        abort();
+        exit(EXIT_FAILURE);
     }
 }
 
 void waker_close(struct waker *waker) {
-    close(waker->fd);
+    if (waker->fd >= 0)
+        close(waker->fd);
     waker->fd = -1;
 }
 

@@ -8,6 +8,10 @@ struct waker {
     int fd; /* readable once woken */
 };
 
+/* False with errno set, where the process is out of descriptors. It may still be woken and closed.
+ */
+bool waker_try_open(struct waker *waker);
+/* For a program's start: a failure ends it. */
 void waker_open(struct waker *waker);
 void waker_close(struct waker *waker);
 void waker_wake(const struct waker *waker);
