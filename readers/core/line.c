@@ -10,11 +10,13 @@
 /* Longer than a USB adapter's latency, or a serial server's retransmission, within one frame. */
 #define SERIAL_IDLE_MS 150
 #define TCP_IDLE_MS 400
+#define TIMED_WAIT_MS 100
+#define STALL_MS 250
 
-void line_init(struct line *line, const char *port, struct trace *trace) {
+bool line_init(struct line *line, const char *port, struct trace *trace) {
     *line = (struct line){.port = port, .link = CLOSED_LINK, .trace = trace, .alive_ms = NEVER};
     error_set(&line->failure, STATUS_OFFLINE, "the port is not open");
-    waker_open(&line->waker);
+    return waker_try_open(&line->waker);
 }
 
 void line_free(struct line *line) {
@@ -98,10 +100,22 @@ static int64_t idle_at_ms(const struct line *line) {
     return line->arrived.mono_ms + (line->link.is_tcp ? TCP_IDLE_MS : SERIAL_IDLE_MS);
 }
 
+int64_t line_stalled_ms(struct line *line) {
+    int64_t now_ms = clock_mono_ms();
+    if (now_ms - line->ran_ms > STALL_MS)
+        line->stalled_ms += now_ms - line->ran_ms;
+    line->ran_ms = now_ms;
+    return line->stalled_ms;
+}
+
 enum status line_receive(struct line *line, int64_t deadline_ms, struct error *error) {
     if (!line_is_up(line)) {
         *error = line->failure;
         return error->code;
+    }
+    if (line->is_timed) {
+        line_stalled_ms(line);
+        deadline_ms = clock_earlier(deadline_ms, line->ran_ms + TIMED_WAIT_MS);
     }
     size_t size = 0;
     if (gather(line, deadline_ms) && (read_input(line, &size, error) || size))

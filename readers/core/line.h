@@ -32,6 +32,9 @@ struct line {
     bool is_idle;         /* nothing has followed them for long enough to give up on a frame */
     int gather_us;        /* how long tags may pile up between two reads */
     int64_t gather_until_us;
+    bool is_timed; /* stalls must be told from waits, so the thread comes round often */
+    int64_t ran_ms;
+    int64_t stalled_ms;
     struct reader *readers;   /* linked by `next` */
     _Atomic int64_t alive_ms; /* when its thread last ran, or NEVER while it waits */
 };
@@ -76,8 +79,9 @@ struct reader {
     _Atomic int64_t abort_at_ms; /* every wait ends then; NEVER until the reader is stopped */
 };
 
-/* The line starts closed. `port` and `trace` must outlive it. */
-void line_init(struct line *line, const char *port, struct trace *trace);
+/* The line starts closed. `port` and `trace` must outlive it. False with errno set, and the line
+ * still to be freed. */
+bool line_init(struct line *line, const char *port, struct trace *trace);
 void line_free(struct line *line);
 enum status line_open(struct line *line, int baud, bool rts, struct error *error);
 void line_close(struct line *line);
@@ -85,7 +89,11 @@ bool line_is_up(const struct line *line);
 /* Also forgets bytes that were waiting, since they came at another rate. */
 enum status line_set_baud(struct line *line, int baud, struct error *error);
 
-/* Waits until bytes arrive, the line turns idle, the waker is woken or the deadline passes. */
+/* The sum of the times for which the thread did not come round: the process was frozen, or the
+ * machine paused. Only its growth while the line `is_timed` has meaning. */
+int64_t line_stalled_ms(struct line *line);
+/* Waits until bytes arrive, the line turns idle, the waker is woken or the deadline passes. It may
+ * return earlier. */
 enum status line_receive(struct line *line, int64_t deadline_ms, struct error *error);
 enum status line_send(struct line *line, struct bytes frame, uint32_t standing_password,
                       struct error *error);

@@ -12,10 +12,9 @@ struct link {
     int baud;
     char *device;                 /* the tty that the port's name led to */
     struct sp_port *library_port; /* NULL where libserialport refused the tty */
-    int lock_fd;
 };
 
-#define CLOSED_LINK ((struct link){.fd = -1, .lock_fd = -1})
+#define CLOSED_LINK ((struct link){.fd = -1})
 
 struct link_request {
     const char *port; /* a path, or tcp://host:port */

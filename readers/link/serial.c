@@ -45,12 +45,18 @@ static enum status open_and_lock(struct link *link, const char *port, struct err
     link->device = realpath(port, NULL);
     if (!link->device)
         return explain_failure(port, error);
-    link->lock_fd = open(link->device, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    if (link->lock_fd < 0 || flock(link->lock_fd, LOCK_EX | LOCK_NB) != 0)
+    int fd = open(link->device, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
         return explain_failure(port, error);
-    if (!isatty(link->lock_fd))
-        return error_set(error, STATUS_OFFLINE, "%s is not a serial port", port);
-    return STATUS_OK;
+    if (flock(fd, LOCK_EX | LOCK_NB) != 0)
+        explain_failure(port, error);
+    else if (!isatty(fd))
+        error_set(error, STATUS_OFFLINE, "%s is not a serial port", port);
+    else
+        link->fd = fd;
+    if (link->fd < 0)
+        close(fd);
+    return link->fd < 0 ? error->code : STATUS_OK;
 }
 
 static bool set_up_with_library(struct sp_port *port, int baud) {
@@ -80,28 +86,33 @@ enum status serial_set_baud(struct link *link, int baud, struct error *error) {
     return STATUS_OK;
 }
 
-static void open_with_library(struct link *link) {
+/* From 0.1.2 the library takes the lock itself, and fails against ours. So the lock moves to the
+ * library's descriptor. Ours is closed only afterwards, since a last close drops the modem lines.
+ */
+static enum status hand_to_library(struct link *link, const char *name, struct error *error) {
     struct sp_port *port = NULL;
     if (sp_get_port_by_name(link->device, &port) != SP_OK)
-        return;
-    if (sp_open(port, SP_MODE_READ_WRITE) != SP_OK) {
+        return STATUS_OK;
+    flock(link->fd, LOCK_UN);
+    if (sp_open(port, SP_MODE_READ_WRITE) == SP_OK) {
+        close(link->fd);
+        link->library_port = port;
+        sp_get_port_handle(port, &link->fd);
+        fcntl(link->fd, F_SETFD, FD_CLOEXEC);
+    } else {
+        sp_close(port); /* 0.1.2 can leave it open after a failure */
         sp_free_port(port);
-        return;
     }
-    link->library_port = port;
-    sp_get_port_handle(port, &link->fd);
-    fcntl(link->fd, F_SETFD, FD_CLOEXEC);
+    return flock(link->fd, LOCK_EX | LOCK_NB) == 0 ? STATUS_OK : explain_failure(name, error);
 }
 
 enum status serial_open(struct link *link, const struct link_request *request,
                         struct error *error) {
-    if (open_and_lock(link, request->port, error))
+    if (open_and_lock(link, request->port, error) || hand_to_library(link, request->port, error))
         return error->code;
-    link->fd = link->lock_fd;
-    open_with_library(link);
     /* A pty would stay exclusive after a crash, for as long as its other end is open. */
-    if (strncmp(link->device, "/dev/pts/", strlen("/dev/pts/")) != 0)
-        ioctl(link->fd, TIOCEXCL);
+    bool is_pty = strncmp(link->device, "/dev/pts/", strlen("/dev/pts/")) == 0;
+    ioctl(link->fd, is_pty ? TIOCNXCL : TIOCEXCL);
     if (serial_set_baud(link, request->baud, error))
         return error->code;
     int rts = TIOCM_RTS;
@@ -116,8 +127,8 @@ void serial_close(struct link *link) {
     if (link->library_port) {
         sp_close(link->library_port);
         sp_free_port(link->library_port);
+    } else if (link->fd >= 0) {
+        close(link->fd);
     }
-    if (link->lock_fd >= 0)
-        close(link->lock_fd);
     free(link->device);
 }

@@ -73,12 +73,16 @@ static void *lookup_run(void *context) {
     return NULL;
 }
 
+/* NULL with errno set. */
 static struct lookup *lookup_start(const struct tcp_address *address) {
     struct lookup *lookup = memory_new(sizeof *lookup);
     lookup->address = *address;
     lookup->owners = 2;
     lookup->outcome = EAI_AGAIN;
-    waker_open(&lookup->done);
+    if (!waker_try_open(&lookup->done)) {
+        free(lookup);
+        return NULL;
+    }
     struct in6_addr unused;
     bool is_numeric = inet_pton(AF_INET, address->host, &unused) == 1 ||
                       inet_pton(AF_INET6, address->host, &unused) == 1;
@@ -118,6 +122,8 @@ enum status tcp_open(struct link *link, const struct link_request *request, stru
     if (tcp_parse(request->port, &address, error))
         return error->code;
     struct lookup *lookup = lookup_start(&address);
+    if (!lookup)
+        return error_system(error, "cannot connect to %s", request->port);
     await_ready(lookup->done.fd, POLLIN, request->cancel_fd, LOOKUP_LIMIT_MS);
     int outcome = lookup->outcome;
     for (struct addrinfo *peer = outcome ? NULL : lookup->found; peer && link->fd < 0;

@@ -1,4 +1,5 @@
-/* Keeping inventory running: rounds, streams, rests, and the count of time spent looking. */
+/* Keeping inventory running: rounds, streams, rests, and the count of time spent looking. Time in
+ * which the gateway was frozen is no looking: nothing listened, so reads may have been lost. */
 #include "readers/worker/station.h"
 
 #define ALL_ANTENNAS ((1u << MAX_ANTENNAS) - 1)
@@ -38,16 +39,20 @@ static void gather_for(struct station *station, int64_t gather_us) {
 enum status inventory_round(struct station *station, const struct inventory_plan *plan,
                             struct error *error) {
     struct reader *reader = &station->reader;
-    int64_t start_ms = clock_mono_ms();
+    int64_t stalled_before_ms = line_stalled_ms(reader->line);
+    int64_t start_ms = reader->line->ran_ms;
     /* An antenna may return between a failed round and the driver's asking which one it was. */
     bool is_explained = station->faults.missing_antennas;
     station->faults.missing_this_round = 0;
     gather_for(station, station->inventory.round_ms * 1000 / GATHERS_IN_A_ROUND);
+    reader->line->is_timed = true;
     enum status status = reader->driver->round(reader, plan, error);
+    reader->line->is_timed = false;
     gather_for(station, 0);
     reader_divert(reader, NULL);
     station_note_cut(station);
-    station->inventory.round_ms = clock_mono_ms() - start_ms;
+    int64_t stalled_ms = line_stalled_ms(reader->line) - stalled_before_ms;
+    station->inventory.round_ms = reader->line->ran_ms - start_ms - stalled_ms;
     if (status == STATUS_ANTENNA_ERROR && !is_explained && !station->faults.missing_this_round)
         faults_note_antenna(station, 0, false);
     if (status)
@@ -87,7 +92,8 @@ static enum status start_stream(struct station *station, struct error *error) {
     station->inventory.is_streaming = true;
     enum status status = reader->driver->stream_start(reader, &reader->plan, error);
     station->inventory.is_streaming = !status;
-    station->inventory.credited_ms = reader->heard_ms = clock_mono_ms();
+    station->inventory.stalled_ms = line_stalled_ms(reader->line);
+    station->inventory.credited_ms = reader->heard_ms = reader->line->ran_ms;
     gather_for(station, status ? 0 : LONGEST_GATHER_US);
     if (status == STATUS_ANTENNA_ERROR && !station->faults.missing_antennas)
         faults_note_antenna(station, 0, false);
@@ -97,6 +103,9 @@ static enum status start_stream(struct station *station, struct error *error) {
 /* Silence counts as looking only once the reader has shown that it is still alive. */
 static void credit_stream(struct station *station) {
     struct inventory_state *inventory = &station->inventory;
+    int64_t stalled_ms = line_stalled_ms(station->reader.line);
+    inventory->credited_ms += stalled_ms - inventory->stalled_ms;
+    inventory->stalled_ms = stalled_ms;
     for (; inventory->credited_ms + STREAM_ROUND_MS <= station->reader.heard_ms;
          inventory->credited_ms += STREAM_ROUND_MS)
         credit_look(station, STREAM_ROUND_MS);

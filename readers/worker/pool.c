@@ -7,9 +7,14 @@
 #include "readers/worker/station.h"
 
 #include <stdlib.h>
+#include <sys/resource.h>
 
 /* A reader that is stopped may finish its round, whose tags would otherwise be lost. */
 #define FINISH_MS 900
+/* A port takes its own and its worker's waker. The outbox, the broker and all else need the rest.
+ */
+#define DESCRIPTORS_PER_PORT 2
+#define OTHER_DESCRIPTORS 28
 
 /* The mutex guards both lists, and is taken before a worker's. */
 struct reader_pool {
@@ -46,10 +51,21 @@ static struct station **slot_of(struct reader_pool *pool, const char *name) {
 }
 
 static struct worker *worker_for(struct reader_pool *pool, const char *port, struct error *error) {
-    struct worker *worker = pool->workers;
-    while (worker && !text_equal(worker->port, port))
-        worker = worker->next;
-    if (!worker && (worker = worker_start(port, &pool->options, pool->trace, error))) {
+    size_t ports = 1;
+    for (struct worker *worker = pool->workers; worker; worker = worker->next, ports++)
+        if (text_equal(worker->port, port))
+            return worker;
+    size_t needed = OTHER_DESCRIPTORS + ports * DESCRIPTORS_PER_PORT;
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur < needed) {
+        error_set(error, STATUS_INVALID_ARGUMENT,
+                  "%zu ports need %zu open files, and the limit is %zu; raise it with ulimit -n or "
+                  "LimitNOFILE",
+                  ports, needed, (size_t)limit.rlim_cur);
+        return NULL;
+    }
+    struct worker *worker = worker_start(port, &pool->options, pool->trace, error);
+    if (worker) {
         pthread_mutex_lock(&pool->mutex);
         worker->next = pool->workers;
         pool->workers = worker;

@@ -39,6 +39,7 @@ struct inventory_state {
     int64_t rest_until_ms;
     int64_t round_ms;    /* how long the last round took */
     int64_t credited_ms; /* a stream has been counted as looking up to here */
+    int64_t stalled_ms;  /* the line's, when that was last done */
 };
 
 struct pin_state {

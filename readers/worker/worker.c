@@ -199,10 +199,11 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->mutex, NULL);
     clock_cond_init(&worker->station_left);
-    line_init(&worker->line, worker->port, trace);
-    errno = start_thread(worker);
-    if (errno == 0)
-        return worker;
+    if (line_init(&worker->line, worker->port, trace)) {
+        errno = start_thread(worker);
+        if (errno == 0)
+            return worker;
+    }
     error_system(error, "cannot start a thread for %s", port);
     worker_free(worker);
     return NULL;

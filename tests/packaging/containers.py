@@ -73,15 +73,15 @@ def _skip_if_refused(*argv):
     assert done.returncode == 0, done.stderr
 
 
-def _base_tarball():
-    tarball = CACHE / "base.tar"
+def _tarball(name, *options, release=None):
+    tarball, draft = CACHE / f"{name}.tar", CACHE / f"{name}-draft.tar"
     if not tarball.exists() or time.time() - tarball.stat().st_mtime > BASE_MAX_AGE_S:
         CACHE.mkdir(parents=True, exist_ok=True)
-        with timed("bootstrap the base image"):
-            # Every container waits for this, so it does not yield.
-            execute(ROOT / "packaging/bootstrap", CACHE / "draft.tar", "--variant=minbase",
-                    "--skip=cleanup/apt/lists", "--dpkgopt=force-unsafe-io")
-        (CACHE / "draft.tar").rename(tarball)
+        with timed(f"bootstrap the {name} image"):
+            # Containers wait for this, so it does not yield.
+            execute(ROOT / "packaging/bootstrap", draft, "--dpkgopt=force-unsafe-io", *options,
+                    env={"RELEASE": release})
+        draft.rename(tarball)
     return tarball
 
 
@@ -94,9 +94,21 @@ def base_image():
     _skip_if_refused("podman", "info")
     with alone("base"):
         if not _exists(BASE):
-            podman("import", _base_tarball(), BASE)
+            podman("import", _tarball("base", "--variant=minbase", "--skip=cleanup/apt/lists"),
+                   BASE)
     _skip_if_refused("podman", "run", "--rm", "--pull=never", BASE, "/bin/true")
     return BASE
+
+
+def debian_13_image(packages):
+    """Debian 13 with those packages."""
+    base_image()
+    if "\nID=debian\n" not in Path("/etc/os-release").read_text():
+        pytest.skip("Debian 13 is made from the apt sources of a Debian machine")
+    image = "localhost/debian-13"
+    podman("import", _tarball("debian-13", "--variant=apt", f"--include={packages}",
+                              release="trixie"), image)
+    return image
 
 
 def _build(image, what, *args, **more):
