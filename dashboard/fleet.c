@@ -4,12 +4,14 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "config/merge_patch.h"
 
 #include <stdlib.h>
 
 #define SILENT_AFTER_PERIODS 3
 #define SILENT_GRACE_MS 5000
 #define MAX_HEALTH_S 86400
+#define MAX_PARTIAL_HEALTH_BYTES (256 * 1024)
 /* A reader's status can overtake a health message that was written before it was added. */
 #define FORGET_AFTER_MISSES 2
 
@@ -44,6 +46,7 @@ struct gateway {
     uint64_t serial;
     enum state state;
     struct value *fields;
+    struct value *partial_health; /* the parts so far, merged; or NULL */
     int64_t heard_ms;
     struct reader *readers;
     size_t reader_count;
@@ -78,6 +81,7 @@ static void free_gateway(struct fleet *fleet, struct gateway *gateway) {
     remove_gateway(fleet, gateway);
     free(gateway->readers);
     value_free(gateway->fields);
+    value_free(gateway->partial_health);
     free(gateway->name);
 }
 
@@ -232,10 +236,41 @@ static bool take_readers(struct fleet *fleet, struct gateway *gateway, const str
     return complete;
 }
 
+/* Such parts mean something only together. A series with a part missing is left out. */
+static bool take_partial_health(struct fleet *fleet, const char *gateway_name,
+                                const struct value *part, int64_t now_ms) {
+    struct gateway *gateway = touch_gateway(fleet, gateway_name);
+    if (!gateway)
+        return false;
+    struct value *whole = gateway->partial_health;
+    gateway->partial_health = NULL;
+    int64_t number = value_int(part, "part", 0);
+    if (number == 1) {
+        value_free(whole);
+        whole = value_new_record();
+    }
+    bool follows = whole && number == value_int(whole, "part", 0) + 1;
+    if (follows)
+        merge_patch_apply(whole, part);
+    bool fits = !follows || json_size(whole) <= MAX_PARTIAL_HEALTH_BYTES;
+    if (follows && fits && number < value_int(part, "parts", 0)) {
+        gateway->partial_health = whole;
+        return true;
+    }
+    if (follows && fits) {
+        value_free(value_take(whole, "partial"));
+        fits = fleet_take_health(fleet, gateway_name, whole, now_ms);
+    }
+    value_free(whole);
+    return fits;
+}
+
 bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const struct value *health,
                        int64_t now_ms) {
     if (!value_is(health, VALUE_RECORD))
         return false;
+    if (value_bool(health, "partial", false))
+        return take_partial_health(fleet, gateway_name, health, now_ms);
     struct value *fields = value_copy(health);
     struct value *readers = value_take(fields, "readers");
     value_free(value_take(fields, "part"));

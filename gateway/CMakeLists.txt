@@ -1,3 +1,4 @@
+add_subdirectory(state)
 add_subdirectory(outbox)
 add_subdirectory(cloud)
 add_subdirectory(pipeline)

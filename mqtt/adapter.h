@@ -18,6 +18,10 @@ struct mqtt_adapter {
     const char *const *filters;
     /* How many times larger a payload can become on its way out; at least 1. */
     size_t growth;
+    /* Each device behind the gateway must send something this often, on the leaf "alive"; or 0. */
+    int longest_silence_ms;
+    /* The values that the service will count in an owner's message. NULL where it counts none. */
+    size_t (*data_points)(void *context, const struct mqtt_message *message);
     /* False where the service has no place for the message, which then counts as acknowledged. */
     bool (*outbound)(void *context, const struct mqtt_message *message,
                      struct mqtt_translation *out);

@@ -1,8 +1,13 @@
 #include "mqtt/check.h"
 
 #include "base/clock.h"
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
 
 #define FAREWELL_MS 500
+#define ECHO_MS 3000
 
 struct trial {
     struct waker waker;
@@ -10,6 +15,7 @@ struct trial {
     const struct mqtt_message *message;
     struct mqtt_limits limits;
     struct mqtt_fault fault;
+    bool dots_are_unknown;
 };
 
 /* The client's own timeouts see to it that one comes. */
@@ -43,35 +49,79 @@ static bool run_trial(struct trial *trial) {
     }
 }
 
+/* RabbitMQ turns dots into slashes. Only reading a message back can show that, and the broker's
+ * access rules may not allow it. False if the topic came back changed. */
+static bool try_dots(struct trial *trial, const char *topic) {
+    char *changed = text_copy(topic);
+    for (char *dot = changed; (dot = strchr(dot, '.'));)
+        *dot = '/';
+    struct error error;
+    mqtt_client_subscribe(trial->client, topic, &error);
+    mqtt_client_subscribe(trial->client, changed, &error);
+    const struct mqtt_message message = {.topic = topic, .payload = trial->message->payload};
+    int unanswered = 2;
+    bool is_sent = false;
+    bool is_changed = false;
+    trial->dots_are_unknown = true;
+    int64_t end_ms = clock_mono_ms() + ECHO_MS;
+    while (trial->dots_are_unknown && clock_mono_ms() < end_ms &&
+           mqtt_client_is_connected(trial->client)) {
+        if (!is_sent && unanswered == 0)
+            is_sent = mqtt_client_publish(trial->client, &message, NULL, &error) == STATUS_OK;
+        struct mqtt_event event;
+        if (!mqtt_client_next(trial->client, &event)) {
+            waker_wait(&trial->waker,
+                       clock_earlier(end_ms, mqtt_client_deadline_ms(trial->client)));
+        } else if (event.type == MQTT_EVENT_MESSAGE && is_sent) {
+            trial->dots_are_unknown = false;
+            is_changed = !text_equal(event.message.topic, topic);
+        } else if (event.type == MQTT_EVENT_SUBSCRIBED ||
+                   event.type == MQTT_EVENT_SUBSCRIBE_REFUSED) {
+            unanswered--;
+        }
+    }
+    if (is_changed)
+        mqtt_fault_set(&trial->fault, MQTT_FAULT_TOPIC_CHANGED,
+                       "%s came back as %s; take the dots out of mqtt.prefix and the names of the "
+                       "gateway, its groups and its readers",
+                       topic, changed);
+    free(changed);
+    return !is_changed;
+}
+
 static void report_success(const struct trial *trial, const char *url, FILE *report) {
     const struct mqtt_limits *limits = &trial->limits;
-    fprintf(report, "%s: ok: MQTT %s, payloads to %zu bytes, %zu in flight, keep-alive %d s%s%s\n",
-            url, choice_name(mqtt_version_choices, (int)limits->version),
-            mqtt_client_payload_room(trial->client, trial->message), limits->max_in_flight,
-            limits->keepalive_s, limits->retain ? "" : ", no retained messages",
-            limits->version == MQTT_VERSION_5
-                ? ""
-                : "; under 3.1.1 a broker may acknowledge a message that it does not allow");
+    fprintf(
+        report, "%s: ok: MQTT %s, payloads to %zu bytes, %zu in flight, keep-alive %d s%s%s%s\n",
+        url, choice_name(mqtt_version_choices, (int)limits->version),
+        mqtt_client_payload_room(trial->client, trial->message), limits->max_in_flight,
+        limits->keepalive_s, limits->retain ? "" : ", no retained messages",
+        limits->version == MQTT_VERSION_5
+            ? ""
+            : "; under 3.1.1 a broker may acknowledge a message that it does not allow",
+        trial->dots_are_unknown ? "; no message came back, so it is not known whether the broker "
+                                  "keeps the dots in names, as RabbitMQ and NATS do not"
+                                : "");
 }
 
 static bool check_url(const struct mqtt_config *config, size_t index,
-                      const struct mqtt_client_options *options, const struct mqtt_message *message,
-                      FILE *report) {
+                      const struct mqtt_check *check, FILE *report) {
     struct mqtt_config single = *config;
     single.urls[0] = config->urls[index];
     single.url_count = 1;
-    struct trial trial = {.message = message};
+    struct trial trial = {.message = &check->message};
     waker_open(&trial.waker);
     /* IoT Hub takes no other client id than the device's. */
     bool needs_own_id = config->profile->login == MQTT_LOGIN_IOT_HUB;
     trial.client = mqtt_client_new(&single, &(struct mqtt_client_options){
-                                                .client_id = options->client_id,
+                                                .client_id = check->client_id,
                                                 .role = needs_own_id ? NULL : "check",
                                                 .waker = &trial.waker,
-                                                .adapter = options->adapter,
+                                                .adapter = check->adapter,
                                                 .quiet = true,
                                             });
-    bool passed = run_trial(&trial);
+    bool passed =
+        run_trial(&trial) && (!check->dotted_topic || try_dots(&trial, check->dotted_topic));
     if (passed)
         report_success(&trial, single.urls[0].text, report);
     else
@@ -82,10 +132,9 @@ static bool check_url(const struct mqtt_config *config, size_t index,
     return passed;
 }
 
-bool mqtt_check(const struct mqtt_config *config, const struct mqtt_client_options *options,
-                const struct mqtt_message *message, FILE *report) {
+bool mqtt_check(const struct mqtt_config *config, const struct mqtt_check *check, FILE *report) {
     bool passed = true;
     for (size_t i = 0; i < config->url_count; i++)
-        passed = check_url(config, i, options, message, report) && passed;
+        passed = check_url(config, i, check, report) && passed;
     return passed;
 }

@@ -5,9 +5,16 @@
 
 #include <stdio.h>
 
-/* For each URL in turn: connects, publishes `message` and waits for its acknowledgement, then
+struct mqtt_check {
+    /* The gateway's own: the suffix that keeps a running gateway connected is added here. */
+    const char *client_id;
+    const struct mqtt_adapter *adapter; /* or NULL */
+    struct mqtt_message message;
+    /* Or NULL. The message goes here too, to see whether the broker leaves its dots alone. */
+    const char *dotted_topic;
+};
+
+/* For each URL in turn: connects, publishes the message and waits for its acknowledgement, then
  * writes a line to `report` that says "ok" or names the step that failed. True if every URL passed.
- * Blocks, within the configured timeouts. Of `options` it uses client_id and adapter. Pass the
- * gateway's own client id: the suffix that keeps a running gateway connected is added here. */
-bool mqtt_check(const struct mqtt_config *config, const struct mqtt_client_options *options,
-                const struct mqtt_message *message, FILE *report);
+ * Blocks, within the configured timeouts. */
+bool mqtt_check(const struct mqtt_config *config, const struct mqtt_check *check, FILE *report);

@@ -80,6 +80,11 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
                                        .longest_ms = config->reconnect_max_ms};
     client->limits.max_packet_bytes = MAX_PACKET_BYTES;
     client->outbound.pace = pace_of(config->max_publishes_per_s);
+    client->outbound.window = window_new();
+    client->outbound.points =
+        config->max_data_points_per_s
+            ? point_limit_fixed(config->max_data_points_per_s)
+            : point_limit_guessed(config->profile->usual_data_points_per_s, clock_mono_ms());
     client->certificate_warned_days = NEVER;
     for (size_t i = 0; i < config->url_count; i++)
         client->brokers[i].keepalive_s = config->keepalive_s;
@@ -87,6 +92,7 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
         keep_will(client, &options->will);
     inbound_open(client);
     warn_of_weak_security(client);
+    mqtt_config_warn(config, client_log_level(client, LOG_LEVEL_WARNING));
     return client;
 }
 
@@ -294,6 +300,7 @@ static bool handle_notice(struct mqtt_client *client, const struct notice *notic
         return inbound_message(client, notice, event);
     if (notice->type == NOTICE_ANSWER)
         return outbound_answer(client, notice, event) || inbound_answer(client, notice, event);
+    outbound_told_to_leave(client, notice->reason_code);
     reason_for_loss(notice->reason_code, client->client_id, &client->fault);
     connection_lost(client, event);
     return true;
@@ -310,10 +317,11 @@ static bool follow_connection(struct mqtt_client *client, struct mqtt_event *eve
     inbound_retry(client);
     if (clock_mono_ms() < outbound_overdue_ms(client))
         return renew_login(client, event);
+    const char *advice = client->config->profile->silence_advice;
     mqtt_fault_set(&client->fault, MQTT_FAULT_NO_ACKNOWLEDGEMENT,
                    "none within %d ms, so the link counts as dead; on a very slow one raise "
-                   "mqtt.ack_timeout_ms",
-                   client->config->ack_timeout_ms);
+                   "mqtt.ack_timeout_ms%s",
+                   client->config->ack_timeout_ms, advice ? advice : "");
     connection_lost(client, event);
     return true;
 }

@@ -108,6 +108,13 @@ bool mqtt_client_can_publish(struct mqtt_client *client);
  * now. It can change at each connect, and shrinks if a broker refuses or hangs up on large ones. */
 size_t mqtt_client_payload_room(const struct mqtt_client *client,
                                 const struct mqtt_message *message);
+/* The size to aim for where a message can have any, up to `room`. On a slow link it is smaller, so
+ * that a reply does not wait long behind it. */
+size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room);
+/* For a message of `count` records: that, or if it has too many data points, about how many of them
+ * may go together, and at least 1. */
+size_t mqtt_client_records_allowed(const struct mqtt_client *client,
+                                   const struct mqtt_message *message, size_t count);
 /* Whether the topic's room has shrunk on a guess, and will soon be tried larger again. */
 bool mqtt_client_room_is_in_doubt(const struct mqtt_client *client, const char *topic);
 /* Copies and sends the message. After STATUS_OK, ACKNOWLEDGED or REFUSED follows with `context`,

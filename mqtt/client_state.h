@@ -5,8 +5,10 @@
 #include "base/log.h"
 #include "mqtt/client.h"
 #include "mqtt/pace.h"
+#include "mqtt/point_limit.h"
 #include "mqtt/session.h"
 #include "mqtt/suspects.h"
+#include "mqtt/window.h"
 
 enum flight_state {
     FLIGHT_SENT,
@@ -22,14 +24,17 @@ struct flight {
     char *topic; /* the owner's */
     size_t payload_bytes;
     size_t wire_bytes;
-    int64_t sent_ms;
+    size_t data_points;
+    struct window_sample sample;
 };
 
 struct outbound {
     struct flight flights[MQTT_MAX_IN_FLIGHT]; /* oldest first */
     size_t count;
     size_t bytes;
+    struct window window;
     struct pace pace;
+    struct point_limit points;
     bool awaits_pace;
     bool was_answered; /* on this connection */
     struct suspects suspects;
@@ -109,6 +114,7 @@ void translation_free(struct mqtt_translation *translation);
 /* The functions that take an event return whether they filled it in. */
 
 void outbound_connected(struct mqtt_client *client);
+void outbound_told_to_leave(struct mqtt_client *client, int reason_code);
 /* Forgets the messages in flight. `suspicious`: one of them may be the cause. */
 void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief);
 bool outbound_answer(struct mqtt_client *client, const struct notice *notice,

@@ -37,6 +37,8 @@ static void load(struct mqtt_config *config) {
     config->version = (enum mqtt_version)choice_code(mqtt_version_choices, block, "version", 0);
     if (config->profile->only_3_1_1 && config->version == MQTT_VERSION_AUTO)
         config->version = MQTT_VERSION_3_1_1;
+    if (config->profile->needs_5 && config->version == MQTT_VERSION_AUTO)
+        config->version = MQTT_VERSION_5;
     config->prefix = value_text(block, "prefix", "");
     config->client_id = text_of(block, "client_id");
     config->username = text_of(block, "username");
@@ -58,6 +60,18 @@ static void load(struct mqtt_config *config) {
     config->max_payload_bytes = (size_t)value_int(block, "max_payload_bytes", 0);
     config->max_publishes_per_s =
         (int)value_int(block, "max_publishes_per_s", config->profile->publishes_per_s);
+    /* Under 3.1.1 no refusal would show that a guess was too high. */
+    int safe_points =
+        config->version == MQTT_VERSION_3_1_1 ? config->profile->fewest_data_points_per_s : 0;
+    config->max_data_points_per_s = (int)value_int(block, "max_data_points_per_s", safe_points);
+}
+
+void mqtt_config_warn(const struct mqtt_config *config, enum log_level level) {
+    if (config->profile->needs_5 && config->version == MQTT_VERSION_3_1_1)
+        log_line(level,
+                 "mqtt.version is 3.1.1, under which %s acknowledges messages that it drops, so "
+                 "reports can be lost unseen; remove the key to use MQTT 5",
+                 config->profile->name);
 }
 
 enum status mqtt_config_blame(const struct mqtt_config *config, const char *key,
@@ -163,6 +177,9 @@ static enum status check_profile(const struct mqtt_config *config, struct error 
     if (profile->only_3_1_1 && config->version == MQTT_VERSION_5) {
         key = "version";
         error_set(error, STATUS_INVALID_ARGUMENT, "%s speaks only 3.1.1", profile->name);
+    } else if (config->max_data_points_per_s && !profile->usual_data_points_per_s) {
+        key = "max_data_points_per_s";
+        error_set(error, STATUS_INVALID_ARGUMENT, "only profile thingsboard counts data points");
     } else if (profile->max_payload_bytes &&
                config->max_payload_bytes > profile->max_payload_bytes) {
         key = "max_payload_bytes";

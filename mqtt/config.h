@@ -1,6 +1,7 @@
 /* The `mqtt` block of the configuration. */
 #pragma once
 
+#include "base/log.h"
 #include "base/param.h"
 #include "mqtt/profile.h"
 #include "mqtt/url.h"
@@ -49,7 +50,8 @@ struct mqtt_config {
     int reconnect_min_ms;
     int reconnect_max_ms;
     size_t max_payload_bytes;
-    int max_publishes_per_s; /* 0: no limit */
+    int max_publishes_per_s;   /* 0: no limit */
+    int max_data_points_per_s; /* 0: no limit is known */
 };
 
 extern const struct param mqtt_keys[];
@@ -65,6 +67,9 @@ void mqtt_config_free(struct mqtt_config *config);
 /* Reads every file that the block names, as each connect does: is it there, does the password open
  * the key, does the key belong to the certificate? The error carries key path and line. */
 enum status mqtt_config_check_files(const struct mqtt_config *config, struct error *error);
+
+/* Logs what is allowed, but can lose messages unseen. */
+void mqtt_config_warn(const struct mqtt_config *config, enum log_level level);
 
 /* Gives an error the path and line of a key such as "tls.ca_file". */
 enum status mqtt_config_blame(const struct mqtt_config *config, const char *key,

@@ -23,6 +23,7 @@ static const struct {
     [MQTT_FAULT_BROKER_REFUSED] = {"broker_refused", "turned away by the broker"},
     [MQTT_FAULT_PUBLISH_REFUSED] = {"publish_refused", "publish refused"},
     [MQTT_FAULT_SUBSCRIBE_REFUSED] = {"subscribe_refused", "subscription refused"},
+    [MQTT_FAULT_TOPIC_CHANGED] = {"topic_changed", "topic changed by the broker"},
     [MQTT_FAULT_CONNECTION_LOST] = {"connection_lost", "connection closed"},
     [MQTT_FAULT_NO_ACKNOWLEDGEMENT] = {"no_acknowledgement", "no acknowledgement"},
     [MQTT_FAULT_TAKEN_OVER] = {"taken_over", "session taken over"},

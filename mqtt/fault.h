@@ -20,6 +20,7 @@ enum mqtt_fault_kind {
     MQTT_FAULT_NOT_AUTHORISED,  /* to publish */
     MQTT_FAULT_PUBLISH_REFUSED, /* for any other reason */
     MQTT_FAULT_SUBSCRIBE_REFUSED,
+    MQTT_FAULT_TOPIC_CHANGED,
     MQTT_FAULT_CONNECTION_LOST,
     MQTT_FAULT_NO_ACKNOWLEDGEMENT,
     MQTT_FAULT_TAKEN_OVER, /* by another client with the same id */

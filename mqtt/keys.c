@@ -72,5 +72,8 @@ const struct param mqtt_keys[] = {
     {"max_publishes_per_s", PARAM_INT,
      "Most messages of all kinds in any second (default: the profile's, else no limit)", .min = 1,
      .max = 100000, .optional = true},
+    {"max_data_points_per_s", PARAM_INT,
+     "ThingsBoard: most values that it stores in a second (default: learnt from its refusals)",
+     .min = 25, .max = 10000000, .optional = true},
     {0},
 };

@@ -9,14 +9,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Enough to fill a link, and little enough that a reply does not queue for long behind it. */
-#define WINDOW_BYTES 65536
 /* Header, remaining length, topic length, packet id, properties' length, two properties' headers */
 #define PUBLISH_OVERHEAD_BYTES (1 + 4 + 2 + 2 + 3 + 6)
 #define ADAPTED_TOPIC_BYTES 384
 #define MAX_CORRELATION_BYTES 65535
 #define INTERRUPTIONS_ALLOWED 2
 #define SINGLY_MS 10000
+#define LONE_WAIT_MS 1000
+/* Longer than a round trip, or the link would never be empty to be measured. */
+#define MEASURING_LONE_WAIT_MS 5000
 
 static size_t smaller(size_t a, size_t b) {
     return a < b ? a : b;
@@ -41,6 +42,25 @@ size_t mqtt_client_payload_room(const struct mqtt_client *client,
                    suspects_room(&client->outbound.suspects, message->topic, clock_mono_ms()));
 }
 
+size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room) {
+    return smaller(room, window_batch_bytes(&client->outbound.window, client->outbound.bytes));
+}
+
+static size_t data_points_of(const struct mqtt_client *client, const struct mqtt_message *message) {
+    const struct mqtt_adapter *adapter = client->adapter;
+    return adapter && adapter->data_points ? adapter->data_points(adapter->context, message) : 0;
+}
+
+size_t mqtt_client_records_allowed(const struct mqtt_client *client,
+                                   const struct mqtt_message *message, size_t count) {
+    size_t points = count > 1 ? data_points_of(client, message) : 0;
+    size_t allowed = point_limit_per_message(&client->outbound.points);
+    if (points <= allowed)
+        return count;
+    size_t fitting = (size_t)((uint64_t)count * allowed / points);
+    return fitting > 0 ? fitting : 1;
+}
+
 bool mqtt_client_room_is_in_doubt(const struct mqtt_client *client, const char *topic) {
     return suspects_doubt(&client->outbound.suspects, topic, clock_mono_ms());
 }
@@ -49,21 +69,38 @@ size_t mqtt_client_in_flight(const struct mqtt_client *client) {
     return client->outbound.count;
 }
 
-static bool window_has_room(const struct mqtt_client *client) {
+/* A broker may hold an acknowledgement back until it has another to send with it. So a message that
+ * fills the window by itself is followed by a small one after all, from this time on. */
+static int64_t lone_wait_ends_ms(const struct outbound *outbound) {
+    int wait_ms = outbound->window.is_measuring ? MEASURING_LONE_WAIT_MS : LONE_WAIT_MS;
+    return outbound->count == 1 && !window_has_room(&outbound->window, outbound->bytes)
+               ? outbound->flights[0].sample.sent_ms + wait_ms
+               : NEVER;
+}
+
+static bool may_add_flight(const struct mqtt_client *client) {
     const struct outbound *outbound = &client->outbound;
     if (outbound->count == 0)
         return true;
     size_t hard_limit = client->config->profile->max_in_flight_bytes;
     if (hard_limit && outbound->bytes + client->config->max_payload_bytes > hard_limit)
         return false;
-    return outbound->count < client->limits.max_in_flight && outbound->bytes < WINDOW_BYTES &&
-           clock_mono_ms() >= outbound->singly_until_ms;
+    int64_t now_ms = clock_mono_ms();
+    return outbound->count < client->limits.max_in_flight && now_ms >= outbound->singly_until_ms &&
+           (window_has_room(&outbound->window, outbound->bytes) ||
+            now_ms >= lone_wait_ends_ms(outbound));
+}
+
+static int64_t ready_us(const struct outbound *outbound) {
+    int64_t for_messages_us = pace_ready_us(&outbound->pace);
+    int64_t for_points_us = outbound->points.ready_ms * 1000;
+    return for_messages_us > for_points_us ? for_messages_us : for_points_us;
 }
 
 bool mqtt_client_can_publish(struct mqtt_client *client) {
-    if (!client->link || client->is_renewing || !window_has_room(client))
+    if (!client->link || client->is_renewing || !may_add_flight(client))
         return false;
-    client->outbound.awaits_pace = clock_mono_us() < pace_ready_us(&client->outbound.pace);
+    client->outbound.awaits_pace = clock_mono_us() < ready_us(&client->outbound);
     return !client->outbound.awaits_pace;
 }
 
@@ -128,7 +165,7 @@ enum status mqtt_client_publish(struct mqtt_client *client, const struct mqtt_me
         return error->code;
 
     struct flight flight = {
-        .context = context, .payload_bytes = message->payload.size, .sent_ms = now_ms};
+        .context = context, .payload_bytes = message->payload.size, .sample.sent_ms = now_ms};
     struct mqtt_message wire = *message;
     wire.retain = wire.retain && client->limits.retain;
     if (suspects_bar(&outbound->suspects, message->topic, now_ms)) {
@@ -140,7 +177,11 @@ enum status mqtt_client_publish(struct mqtt_client *client, const struct mqtt_me
     } else {
         flight.token = paho_publish(client->link->paho, &wire);
         flight.wire_bytes = envelope_bytes(&wire) + wire.payload.size;
+        flight.sample.bytes_in_flight = outbound->bytes + flight.wire_bytes;
+        flight.sample.was_measuring = outbound->window.is_measuring;
+        flight.data_points = data_points_of(client, message);
         pace_spend(&outbound->pace, clock_mono_us());
+        point_limit_sent(&outbound->points, flight.data_points, now_ms);
     }
     if (flight.state != FLIGHT_SENT)
         waker_wake(client->waker);
@@ -173,10 +214,33 @@ static void log_cap(const struct mqtt_client *client, const char *topic, const c
              cause, topic, suspects_room(&client->outbound.suspects, topic, clock_mono_ms()));
 }
 
+static bool tells_of_a_limit(int reason_code) {
+    return reason_code == REASON_SERVERS_OWN_ERROR || reason_code == REASON_RATE_TOO_HIGH ||
+           reason_code == REASON_QUOTA_EXCEEDED;
+}
+
+static void send_fewer_points(struct mqtt_client *client) {
+    if (point_limit_refused(&client->outbound.points, clock_mono_ms()))
+        log_line(client_log_level(client, LOG_LEVEL_WARNING),
+                 "%s seems to limit data points, so they are now kept to %lld a second; set "
+                 "mqtt.max_data_points_per_s to what it allows",
+                 client->config->profile->name, (long long)client->outbound.points.per_s);
+}
+
+void outbound_told_to_leave(struct mqtt_client *client, int reason_code) {
+    if (tells_of_a_limit(reason_code))
+        send_fewer_points(client);
+}
+
 static void learn_from_answer(struct mqtt_client *client, const struct flight *flight,
                               int reason_code) {
     struct suspects *suspects = &client->outbound.suspects;
     client->outbound.was_answered = true;
+    window_acknowledged(&client->outbound.window, flight->sample, clock_mono_ms());
+    if (!reason_code)
+        point_limit_acknowledged(&client->outbound.points, flight->data_points, clock_mono_ms());
+    else if (tells_of_a_limit(reason_code))
+        send_fewer_points(client);
     suspects_acquit(suspects, flight->topic, reason_code ? 0 : flight->payload_bytes);
     if (reason_code == REASON_TOO_LARGE &&
         suspects_convict(suspects, flight->topic, flight->payload_bytes, clock_mono_ms()))
@@ -201,7 +265,7 @@ bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
 
 bool outbound_next(struct mqtt_client *client, struct mqtt_event *event) {
     struct outbound *outbound = &client->outbound;
-    if (outbound->awaits_pace && clock_mono_us() >= pace_ready_us(&outbound->pace)) {
+    if (outbound->awaits_pace && clock_mono_us() >= ready_us(outbound)) {
         /* The deadline is gone now, so make sure that the owner looks once more. */
         outbound->awaits_pace = false;
         waker_wake(client->waker);
@@ -223,12 +287,15 @@ bool outbound_next(struct mqtt_client *client, struct mqtt_event *event) {
 
 int64_t outbound_overdue_ms(const struct mqtt_client *client) {
     const struct outbound *outbound = &client->outbound;
-    return outbound->count ? outbound->flights[0].sent_ms + client->config->ack_timeout_ms : NEVER;
+    return outbound->count ? outbound->flights[0].sample.sent_ms + client->config->ack_timeout_ms
+                           : NEVER;
 }
 
 int64_t outbound_deadline_ms(const struct mqtt_client *client) {
     const struct outbound *outbound = &client->outbound;
-    int64_t paced_ms = outbound->awaits_pace ? pace_ready_us(&outbound->pace) / 1000 + 1 : NEVER;
+    int64_t paced_ms = outbound->awaits_pace ? ready_us(outbound) / 1000 + 1 : NEVER;
+    if (lone_wait_ends_ms(outbound) >= clock_mono_ms())
+        paced_ms = clock_earlier(paced_ms, lone_wait_ends_ms(outbound));
     return clock_earlier(paced_ms, outbound_overdue_ms(client));
 }
 
@@ -238,6 +305,7 @@ void outbound_connected(struct mqtt_client *client) {
     bool singly = outbound->interruptions >= INTERRUPTIONS_ALLOWED;
     outbound->singly_until_ms = singly ? clock_mono_ms() + SINGLY_MS : 0;
     outbound->was_answered = false;
+    outbound->window = window_new();
 }
 
 static void blame(struct mqtt_client *client, const struct flight *flight) {
@@ -252,6 +320,8 @@ void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief) 
     if (suspicious && outbound->count == 1 && outbound->flights[0].state == FLIGHT_SENT)
         blame(client, &outbound->flights[0]);
     outbound->interruptions = suspicious && was_brief ? outbound->interruptions + 1 : 0;
+    if (outbound->interruptions == INTERRUPTIONS_ALLOWED) /* the reason may be lost in the reset */
+        send_fewer_points(client);
     for (size_t i = 0; i < outbound->count; i++)
         free(outbound->flights[i].topic);
     outbound->count = 0;

@@ -104,8 +104,10 @@ static void on_not_connected(void *context, MQTTAsync_failureData *data) {
     post_closed(context, data && data->code > 0 ? data->code : NO_REASON);
 }
 
+/* From Paho 1.3.15 CONNACK's code is in `reasonCode`, and `code` is -1. */
 static void on_not_connected_5(void *context, MQTTAsync_failureData5 *data) {
-    post_closed(context, data && data->code > 0 ? data->code : NO_REASON);
+    int code = !data ? 0 : data->code > 0 ? data->code : (int)data->reasonCode;
+    post_closed(context, code > 0 ? code : NO_REASON);
 }
 
 static void on_lost(void *context, char *cause) {

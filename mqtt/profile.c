@@ -17,6 +17,7 @@ static const struct mqtt_profile profiles[] = {
             .name = "aws",
             .login = MQTT_LOGIN_CERTIFICATE,
             .alpn_on_443 = "x-amzn-mqtt-ca",
+            .authoriser_alpn_on_443 = "mqtt",
             .max_payload_bytes = 131072, /* its CONNACK offers more */
             .max_topic_bytes = 256,
             .max_topic_levels = 8,
@@ -53,10 +54,15 @@ static const struct mqtt_profile profiles[] = {
             .id = MQTT_PROFILE_THINGSBOARD,
             .name = "thingsboard",
             .login = MQTT_LOGIN_ACCESS_TOKEN,
+            .needs_5 = true,
+            .silence_advice =
+                "; ThingsBoard is silent like this unless the device has \"Is gateway\" ticked",
             .no_retain = true,
             .own_topics = true,
             .max_payload_bytes = 65000, /* leaves room for the topic within 65,536 */
             .publishes_per_s = 10,
+            .usual_data_points_per_s = 200,
+            .fewest_data_points_per_s = 100,
         },
 };
 

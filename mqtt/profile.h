@@ -25,16 +25,21 @@ struct mqtt_profile {
     const char *name;
     enum mqtt_login_kind login;
     bool only_3_1_1;
+    bool needs_5; /* under 3.1.1 it acknowledges what it drops */
     bool no_retain;
     /* The service has topics of its own and passes nothing between clients: the gateway needs an
      * adapter, and other MQTT clients cannot reach the gateway. */
     bool own_topics;
     const char *alpn_on_443;
+    const char *authoriser_alpn_on_443; /* in its place, for a login by user name */
+    const char *silence_advice;         /* follows the words for a missing acknowledgement */
     size_t max_payload_bytes;
     size_t max_in_flight_bytes;
     size_t max_topic_bytes;
     size_t max_topic_levels;
     int publishes_per_s; /* only a default, since it depends on what is paid for */
+    int usual_data_points_per_s;
+    int fewest_data_points_per_s; /* on its smallest plan */
     int min_keepalive_s;
     int max_keepalive_s;
 };

@@ -6,10 +6,13 @@
 
 enum reason_code {
     REASON_FAILED = 0x80, /* the lowest refusal of MQTT 5, and the only one of a 3.1.1 SUBACK */
+    REASON_SERVERS_OWN_ERROR = 0x83,
     REASON_UNSUPPORTED_VERSION = 0x84,
     REASON_NOT_AUTHORISED = 0x87,
     REASON_TAKEN_OVER = 0x8E,
     REASON_TOO_LARGE = 0x95,
+    REASON_RATE_TOO_HIGH = 0x96,
+    REASON_QUOTA_EXCEEDED = 0x97,
     REASON_NO_RETAIN = 0x9A,
     REASON_UNSUPPORTED_QOS = 0x9B,
 };

@@ -7,6 +7,7 @@
 #include "mqtt/reason.h"
 #include "mqtt/tls.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -278,18 +279,20 @@ struct session *session_start(const struct session_plan *plan, const struct wake
     session->plan.device = text_copy(plan->device);
     session->plan.will.topic = text_copy(plan->will.topic);
     session->plan.will.payload.data = memory_copy(plan->will.payload.data, plan->will.payload.size);
-    waker_open(&session->bell);
-    waker_open(&session->ended);
+    int cause = waker_try_open(&session->bell) ? 0 : errno;
+    if (!waker_try_open(&session->ended))
+        cause = errno;
     mqtt_inbox_open(&session->inbox, &session->bell);
     pthread_mutex_init(&session->lock, NULL);
     clock_cond_init(&session->changed);
     session->owner = waker;
     session->holders = 2;
 
-    int cause = start_thread(session);
+    if (cause == 0)
+        cause = start_thread(session);
     if (cause != 0) {
-        mqtt_fault_set(&session->result.fault, MQTT_FAULT_UNREACHABLE, "cannot start a thread: %s",
-                       strerror(cause));
+        mqtt_fault_set(&session->result.fault, MQTT_FAULT_UNREACHABLE,
+                       "cannot begin to connect: %s", strerror(cause));
         session->holders = 1;
         announce(session, SESSION_FAILED);
     }

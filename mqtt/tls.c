@@ -130,7 +130,12 @@ void mqtt_tls_alpn(const struct mqtt_config *config, const struct mqtt_url *url,
     size_t count = value_count(config->tls.alpn);
     for (size_t i = 0; i < count; i++)
         add_protocol(out, value_as_text(value_at(config->tls.alpn, i), ""));
-    const char *usual = config->profile->alpn_on_443;
+    /* Beside a certificate, a user name is only a label, unless it names an authoriser. */
+    bool has_authoriser =
+        config->username &&
+        (!config->tls.cert_file || strstr(config->username, "x-amz-customauthorizer-name"));
+    const char *usual =
+        has_authoriser ? config->profile->authoriser_alpn_on_443 : config->profile->alpn_on_443;
     if (count == 0 && usual && url->port == HTTPS_PORT && !url->websocket)
         add_protocol(out, usual);
 }

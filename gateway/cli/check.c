@@ -5,11 +5,13 @@
 #include "base/text.h"
 #include "gateway/cloud/cloud.h"
 #include "gateway/remote/remote.h"
+#include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/check.h"
 
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 
 static const struct cli_option options[] = {
     SOURCE_OPTIONS,
@@ -26,21 +28,39 @@ static const struct cli_usage usage = {
     .options = options,
 };
 
+/* A new topic at or below `topic` with a dot, if any of the gateway's topics has one; else NULL. */
+static char *dotted_topic(const struct value *document, const char *topic) {
+    if (strchr(topic, '.'))
+        return text_copy(topic);
+    const struct value *readers = value_get(document, "readers");
+    for (size_t i = 0; i < readers->count; i++)
+        if (strchr(readers->items[i]->key, '.'))
+            return text_format("%s/%s", topic, readers->items[i]->key);
+    const struct value *groups = document_get(document, "gateway", "groups");
+    for (size_t i = 0; i < value_count(groups); i++)
+        if (strchr(value_at(groups, i)->text, '.'))
+            return text_format("%s/%s", topic, value_at(groups, i)->text);
+    return NULL;
+}
+
 /* On a topic of its own, so that no consumer mistakes the test for the gateway's word. */
-static bool try_brokers(const struct value *document) {
+static bool try_brokers(const struct value *document, const struct mqtt_config *broker) {
     signal(SIGPIPE, SIG_IGN);
-    struct error error;
-    struct mqtt_config *broker = mqtt_config_new(value_get(document, "mqtt"), &error);
     const char *id = value_as_text(document_get(document, "gateway", "id"), "rfid2mqtt");
     char *topic = text_format("%s/%s/check", broker->prefix, id);
-    const struct mqtt_message message = {.topic = topic,
-                                         .payload = bytes_of_text("{\"kind\":\"check\"}")};
+    /* The clouds keep dots, and hang up on a subscription that their policy does not name. */
+    char *dotted =
+        broker->profile->id == MQTT_PROFILE_GENERIC ? dotted_topic(document, topic) : NULL;
     struct mqtt_adapter *adapter = cloud_adapter_new(broker, id);
-    const struct mqtt_client_options client = {.client_id = id, .adapter = adapter};
-    bool passed = mqtt_check(broker, &client, &message, stderr);
+    const struct mqtt_check check = {
+        .client_id = id,
+        .adapter = adapter,
+        .message = {.topic = topic, .payload = bytes_of_text("{\"kind\":\"check\"}")},
+        .dotted_topic = dotted};
+    bool passed = mqtt_check(broker, &check, stderr);
+    free(dotted);
     cloud_adapter_free(adapter);
     free(topic);
-    mqtt_config_free(broker);
     return passed;
 }
 
@@ -63,9 +83,13 @@ static int check(const struct value *parsed, const struct source *source) {
         log_error("%s", error.message);
         return EXIT_USAGE;
     }
-    struct value *document = remote_preview(local);
+    struct value *document = remote_preview(local, LOG_LEVEL_WARNING);
+    struct mqtt_config *broker = mqtt_config_new(value_get(document, "mqtt"), &error);
+    mqtt_config_warn(broker, LOG_LEVEL_WARNING);
+    payload_limit_warn(document);
     print_and_free(document_show(document));
-    bool passed = !value_get(parsed, "connect") || try_brokers(document);
+    bool passed = !value_get(parsed, "connect") || try_brokers(document, broker);
+    mqtt_config_free(broker);
     value_free(document);
     value_free(local);
     return passed ? EXIT_DONE : EXIT_FAILED;

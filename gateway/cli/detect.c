@@ -123,9 +123,11 @@ static int search_port(const struct value *options, const char *port, struct val
     struct reader_config *config = registry_load_reader("reader", block, &error);
     struct line line;
     struct reader reader;
-    line_init(&line, port, NULL);
+    bool has_line = line_init(&line, port, NULL);
     reader_init(&reader, &line, config, &(struct reader_owner){0});
-    enum status status = search_line(&reader, value_bool(options, "scan", false), readers, &error);
+    enum status status =
+        has_line ? search_line(&reader, value_bool(options, "scan", false), readers, &error)
+                 : error_system(&error, "cannot open %s", port);
     if (status)
         fprintf(stderr, "%s: %s\n", usage.command, error.message);
     reader_free(&reader);

@@ -40,6 +40,10 @@ void cloud_adapter_free(struct mqtt_adapter *adapter) {
     free(cloud);
 }
 
+size_t cloud_payload_growth(const struct mqtt_profile *profile) {
+    return profile->own_topics ? adapters[profile->id]->growth : 1;
+}
+
 struct place cloud_place_of(const struct cloud *cloud, const char *topic) {
     struct place place = {.leaf = topic};
     if (text_starts_with(topic, cloud->root))

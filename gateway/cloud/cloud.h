@@ -9,3 +9,5 @@
 struct mqtt_adapter *cloud_adapter_new(const struct mqtt_config *config, const char *gateway);
 /* After its client. Accepts NULL. */
 void cloud_adapter_free(struct mqtt_adapter *adapter);
+/* How many times larger a payload can become on its way to that kind of broker. */
+size_t cloud_payload_growth(const struct mqtt_profile *profile);

@@ -2,6 +2,7 @@
  *
  *     reader status           v1/gateway/connect, v1/gateway/disconnect
  *     reader tags and events  v1/gateway/telemetry    {DEVICE: [{"ts", "values"}]}
+ *     a reader's keep-alive   v1/gateway/telemetry    {DEVICE: [{"ts", "values"}]}
  *     presence and events     v1/devices/me/telemetry [{"ts", "values"}]
  *     health                  v1/devices/me/telemetry
  *     status and config       v1/devices/me/attributes
@@ -12,6 +13,7 @@
 
 #include "base/clock.h"
 #include "base/json_writer.h"
+#include "base/memory.h"
 #include "base/text.h"
 
 #include <stdlib.h>
@@ -22,8 +24,10 @@
 #define GATEWAY_TELEMETRY "v1/devices/me/telemetry"
 #define MAX_TOPICS_REMEMBERED 2048
 #define MAX_AHEAD_MS 3600000
-/* An entry adds up to 90 bytes to a record of at least 55. */
+/* An entry takes up to three times its record, whose hex it has twice. */
 #define GROWTH 3
+/* ThingsBoard closes a reader's device, and its RPC, after ten minutes without a message. */
+#define LONGEST_SILENCE_MS 240000
 
 static const char *const filters[] = {READER_RPC, GATEWAY_RPC "+", NULL};
 
@@ -57,6 +61,17 @@ static int64_t claim_time(struct cloud *cloud, const char *topic, const struct v
     return time_ms;
 }
 
+/* ThingsBoard stores text of digits as a number, which drops an EPC's leading zeros. It leaves the
+ * inside of an object alone, so these keys stand again under "text". */
+static void put_hex_again(struct value *values) {
+    static const char *const keys[] = {"epc", "uid", "pc", "tid", "data", "stream"};
+    struct value *text = value_new_record();
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        if (value_get(values, keys[i]))
+            value_put(text, keys[i], value_copy(value_get(values, keys[i])));
+    value_put(values, "text", text);
+}
+
 /* Reports and presence events become plain keys, for widgets. Other events would share "seq" and
  * "time" with them, so each goes whole under "event". */
 static struct value *values_of(const struct value *envelope, const struct value *record,
@@ -65,19 +80,25 @@ static struct value *values_of(const struct value *envelope, const struct value 
     value_put_text(values, "stream", value_text(envelope, "stream", ""));
     if (!value_bool(envelope, "clock_synced", true))
         value_put_bool(values, "clock_synced", false);
-    if (!is_event)
+    if (!is_event) {
+        put_hex_again(values);
         return values;
+    }
     struct value *wrapped = value_new_record();
     value_put(wrapped, "event", values);
     return wrapped;
 }
 
+/* NULL for anything but a native batch. */
+static const struct value *records_in(const struct value *envelope) {
+    const struct value *tags = value_get(envelope, "tags");
+    return tags ? tags : value_get(envelope, "events");
+}
+
 static void write_entries(struct cloud *cloud, const struct mqtt_message *message, bool is_event,
                           struct buffer *out) {
     struct value *envelope = cloud_parse(message->payload);
-    const struct value *records = value_get(envelope, "tags");
-    if (!records)
-        records = value_get(envelope, "events");
+    const struct value *records = records_in(envelope);
     struct value *entries = value_new_list();
     for (size_t i = 0; i < value_count(records); i++) {
         const struct value *record = value_at(records, i);
@@ -91,7 +112,10 @@ static void write_entries(struct cloud *cloud, const struct mqtt_message *messag
         buffer_add_text(out, "[{\"ts\":");
         buffer_add_decimal(out, claim_time(cloud, message->topic, NULL));
         buffer_add_text(out, ",\"values\":");
-        write_named("epcis", message->payload, out);
+        if (value_get(envelope, "epcisBody"))
+            write_named("epcis", message->payload, out);
+        else
+            buffer_add_bytes(out, message->payload);
         buffer_add_text(out, "}]");
     }
     value_free(entries);
@@ -130,6 +154,9 @@ static bool outbound(void *context, const struct mqtt_message *message,
     bool is_event = text_equal(place.leaf, "events");
     if (message->correlation.size > 0) {
         write_reply(message, out);
+    } else if (text_equal(place.leaf, "check")) {
+        /* Only a gateway may say this, and it makes no device: no reader has such a name. */
+        write_reader_status(cloud, "@check", NO_BYTES, out);
     } else if (place.reader[0] && text_equal(place.leaf, "status")) {
         write_reader_status(cloud, place.reader, message->payload, out);
     } else if (message->payload.size == 0) {
@@ -152,6 +179,24 @@ static bool outbound(void *context, const struct mqtt_message *message,
         write_named(place.leaf, message->payload, &out->payload);
     }
     return true;
+}
+
+static size_t data_points(void *context, const struct mqtt_message *message) {
+    const char *leaf = cloud_place_of(context, message->topic).leaf;
+    bool is_event = text_equal(leaf, "events");
+    bool is_health = text_equal(leaf, "health");
+    if (!is_event && !is_health && !text_equal(leaf, "tags") && !text_equal(leaf, "presence"))
+        return 1;
+    struct value *payload = cloud_parse(message->payload);
+    const struct value *records = records_in(payload);
+    size_t points = records ? 0 : is_health ? value_count(payload) : 1;
+    for (size_t i = 0; i < value_count(records); i++) {
+        struct value *values = values_of(payload, value_at(records, i), is_event);
+        points += values->count;
+        value_free(values);
+    }
+    value_free(payload);
+    return points;
 }
 
 static bool read_gateway_rpc(const struct cloud *cloud, const struct mqtt_message *message,
@@ -203,4 +248,10 @@ static bool inbound(void *context, const struct mqtt_message *message,
 }
 
 const struct mqtt_adapter thingsboard_adapter = {
-    .filters = filters, .growth = GROWTH, .outbound = outbound, .inbound = inbound};
+    .filters = filters,
+    .growth = GROWTH,
+    .longest_silence_ms = LONGEST_SILENCE_MS,
+    .data_points = data_points,
+    .outbound = outbound,
+    .inbound = inbound,
+};

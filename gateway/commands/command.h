@@ -47,6 +47,7 @@ struct command {
     const char *reader;   /* the topic's or the request's; NULL for a gateway operation */
     char *response_topic; /* or NULL */
     struct buffer correlation;
+    int64_t arrived_ms;
     unsigned allowed_guards;
     size_t max_items; /* in a page */
     struct checked_request checked;

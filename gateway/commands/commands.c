@@ -37,6 +37,7 @@ static struct command *command_new(struct commands *commands, const struct inbou
     command->commands = commands;
     command->topic_reader = reader_in_topic(inbound->topic);
     command->reader = command->topic_reader;
+    command->arrived_ms = inbound->arrived_ms;
     command->max_items = SIZE_MAX;
     buffer_add_bytes(&command->correlation, inbound->message->correlation);
 
@@ -106,8 +107,12 @@ static enum status dispatch(struct command *command, struct error *error) {
         return answer_with_page(command, error);
     if (command->commands->closed)
         return error_set(error, STATUS_OFFLINE, "the gateway is stopping");
-    return command->reader ? command_run_on_reader(command, error)
-                           : command_run_on_gateway(command, error);
+    if (command->reader)
+        return command_run_on_reader(command, error);
+    if (clock_mono_ms() - command->arrived_ms > command->request.timeout_ms)
+        return error_set(error, STATUS_TIMEOUT,
+                         "the time ran out while the command waited for earlier replies to leave");
+    return command_run_on_gateway(command, error);
 }
 
 static void arrived(void *context, const struct inbound *inbound) {
@@ -206,4 +211,8 @@ void commands_describe_health(struct commands *commands, struct value *record) {
     value_put_int(health, "received", (int64_t)commands->received);
     value_put_int(health, "failed", (int64_t)commands->failed);
     value_put_int(health, "replayed", (int64_t)commands->replayed);
+}
+
+void commands_check_file(struct commands *commands) {
+    ledger_check_file(commands->ledger);
 }

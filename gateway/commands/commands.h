@@ -17,6 +17,7 @@ struct delivery;
 struct outbox;
 struct pipeline;
 struct reader_pool;
+struct state_dir;
 
 /* One request that awaits its answer. */
 struct command;
@@ -40,7 +41,7 @@ void command_answer(struct command *command, struct value *result, const struct 
 struct commands_options {
     const char *gateway;
     const struct value *groups; /* a list of names, or NULL */
-    const char *state_dir;
+    struct state_dir *state_dir;
     struct reader_pool *pool;
     struct pipeline *pipeline;
     struct outbox *outbox; /* for audit events */
@@ -66,3 +67,5 @@ void commands_free(struct commands *commands);
 void commands_configure(struct commands *commands, const struct value *block);
 /* Adds "commands": {"received", "failed", "replayed"}. */
 void commands_describe_health(struct commands *commands, struct value *record);
+/* Sees whether the file of ids is still there, and makes it again if not. */
+void commands_check_file(struct commands *commands);

@@ -15,33 +15,22 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "base/value_pack.h"
+#include "gateway/commands/ledger_file.h"
 #include "gateway/commands/outcome.h"
 #include "gateway/commands/secrets.h"
 #include "gateway/outbox/wall_clock.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
-#include <sqlite3.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#define VERSION 1
 #define REMEMBER_MS (24 * 60 * 60 * INT64_C(1000))
-
-static const char settings[] = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
-                               "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 64;"
-                               "PRAGMA cache_size = 32; PRAGMA secure_delete = OFF";
-static const char schema[] =
-    "BEGIN; CREATE TABLE changes (id TEXT NOT NULL UNIQUE, clock_ms INTEGER NOT NULL,"
-    " wall_ms INTEGER, ended INTEGER NOT NULL, shown BLOB NOT NULL, sealed BLOB);"
-    "PRAGMA user_version = 1; COMMIT";
 
 struct ledger {
     pthread_mutex_t lock;
-    char *path;
-    sqlite3 *db; /* NULL until it is needed and can be opened */
+    const char *path;
+    struct ledger_file file;
     int64_t max_ids;
+    bool has_clock;
     int64_t clock_minus_mono_ms;
     struct wall_clock wall_clock;
     struct seal seal;
@@ -64,12 +53,12 @@ static enum status fail(struct ledger *ledger, const char *cause, struct error *
 /* NULL on an error, which the next step reports. */
 static sqlite3_stmt *prepare(const struct ledger *ledger, const char *sql) {
     sqlite3_stmt *statement = NULL;
-    sqlite3_prepare_v2(ledger->db, sql, -1, &statement, NULL);
+    sqlite3_prepare_v2(ledger->file.database.db, sql, -1, &statement, NULL);
     return statement;
 }
 
 static int step(const struct ledger *ledger, sqlite3_stmt *statement) {
-    return statement ? sqlite3_step(statement) : sqlite3_errcode(ledger->db);
+    return statement ? sqlite3_step(statement) : sqlite3_errcode(ledger->file.database.db);
 }
 
 static int run(const struct ledger *ledger, sqlite3_stmt *statement) {
@@ -100,78 +89,31 @@ static int resume_clock(struct ledger *ledger) {
     return code == SQLITE_ROW || code == SQLITE_DONE ? SQLITE_OK : code;
 }
 
-static int open_file(struct ledger *ledger, int64_t *version) {
-    /* SQLite would make it readable by all. */
-    int fd = open(ledger->path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    if (fd >= 0)
-        close(fd);
-    int code = sqlite3_open_v2(ledger->path, &ledger->db, SQLITE_OPEN_READWRITE, NULL);
-    if (!code)
-        code = sqlite3_exec(ledger->db, settings, NULL, NULL, NULL);
-    if (!code)
-        code = read_number(ledger, "PRAGMA user_version", version);
-    if (!code && *version == 0)
-        code = sqlite3_exec(ledger->db, schema, NULL, NULL, NULL);
-    if (!code && *version <= VERSION)
-        code = resume_clock(ledger);
-    if (code || *version > VERSION) {
-        sqlite3_close(ledger->db);
-        ledger->db = NULL;
-    }
-    return code;
-}
-
-static bool is_damage(int code) {
-    return code == SQLITE_CORRUPT || code == SQLITE_NOTADB;
-}
-
-/* A box that could never change a tag again would be worse than one that has forgotten a day. */
-static void set_aside(struct ledger *ledger) {
-    sqlite3_close(ledger->db);
-    ledger->db = NULL;
-    char *aside = text_format("%s.damaged", ledger->path);
-    char *journal = text_format("%s-wal", ledger->path);
-    if (rename(ledger->path, aside) == 0) {
-        unlink(journal);
-        log_error("%s is damaged, and is now %s; a change that is sent again with an id from "
-                  "before now will run again",
-                  ledger->path, aside);
-    }
-    free(journal);
-    free(aside);
-}
-
 static enum status fail_with(struct ledger *ledger, int code, struct error *error) {
-    if (is_damage(code))
-        set_aside(ledger);
+    ledger_file_note_result(&ledger->file, code);
     return fail(ledger, sqlite3_errstr(code), error);
 }
 
 static enum status ensure_open(struct ledger *ledger, struct error *error) {
-    if (ledger->db)
-        return STATUS_OK;
-    int64_t version = 0;
-    int code = open_file(ledger, &version);
-    if (is_damage(code)) {
-        set_aside(ledger);
-        code = open_file(ledger, &version);
-    }
+    struct error cause;
+    if (ledger_file_prepare(&ledger->file, &cause))
+        return fail(ledger, cause.message, error);
+    int code = ledger->has_clock ? SQLITE_OK : resume_clock(ledger);
+    ledger->has_clock = !code;
+    return code ? fail_with(ledger, code, error) : STATUS_OK;
+}
+
+/* Ends a transaction, whose work so far has come to `code`. */
+static int commit(struct ledger *ledger, int code) {
+    if (!code)
+        code = database_commit(&ledger->file.database);
     if (code)
-        return fail(ledger, sqlite3_errstr(code), error);
-    return ledger->db ? STATUS_OK : fail(ledger, "it was written by a later version", error);
-}
-
-static bool has_file(const struct ledger *ledger) {
-    return ledger->db || access(ledger->path, F_OK) == 0;
-}
-
-static struct bytes column_bytes(sqlite3_stmt *statement, int column) {
-    const uint8_t *data = sqlite3_column_blob(statement, column);
-    return (struct bytes){data, (size_t)sqlite3_column_bytes(statement, column)};
+        sqlite3_exec(ledger->file.database.db, "ROLLBACK", NULL, NULL, NULL);
+    return code;
 }
 
 static struct value *column_value(sqlite3_stmt *statement, int column) {
-    struct cursor cursor = cursor_over(column_bytes(statement, column));
+    struct cursor cursor = cursor_over(database_column_bytes(statement, column));
     return value_unpack(&cursor);
 }
 
@@ -194,9 +136,10 @@ static sqlite3_stmt *prepare_change(const struct ledger *ledger, const char *sql
     return statement;
 }
 
-static int store_outcome(const struct ledger *ledger, const struct change *change) {
+static int store_outcome(struct ledger *ledger, const struct change *change) {
     const char *sql = "UPDATE changes SET ended = 1, shown = ?2, sealed = ?3 WHERE id = ?1";
-    return run(ledger, prepare_change(ledger, sql, change));
+    int code = sqlite3_exec(ledger->file.database.db, "BEGIN", NULL, NULL, NULL);
+    return commit(ledger, code ? code : run(ledger, prepare_change(ledger, sql, change)));
 }
 
 static struct value *unknown_outcome(void) {
@@ -225,24 +168,35 @@ static void end_interrupted(struct ledger *ledger,
     sqlite3_finalize(rows);
 }
 
-struct ledger *ledger_open(const char *state_dir,
+struct ledger *ledger_open(struct state_dir *dir,
                            void (*interrupted)(void *context, const struct change *change),
                            void *context) {
     struct ledger *ledger = memory_new(sizeof *ledger);
     pthread_mutex_init(&ledger->lock, NULL);
-    ledger->path = text_format("%s/commands.db", state_dir);
+    ledger->path = state_dir_path_of(dir, STATE_COMMANDS);
+    ledger->file.dir = dir;
     ledger->wall_clock = wall_clock_read();
     seal_init(&ledger->seal);
     struct error error;
-    if (has_file(ledger) && ensure_open(ledger, &error) == STATUS_OK)
+    if (ledger_file_exists(&ledger->file) && ensure_open(ledger, &error) == STATUS_OK)
         end_interrupted(ledger, interrupted, context);
     return ledger;
 }
 
+void ledger_check_file(struct ledger *ledger) {
+    /* Whoever holds the lock has just checked, and may be waiting for the disk. */
+    if (pthread_mutex_trylock(&ledger->lock) != 0)
+        return;
+    struct error error;
+    if (ledger->file.database.db || ledger->file.is_lost)
+        ensure_open(ledger, &error);
+    pthread_mutex_unlock(&ledger->lock);
+}
+
 void ledger_close(struct ledger *ledger) {
-    sqlite3_close(ledger->db);
+    ledger_check_file(ledger);
+    ledger_file_close(&ledger->file);
     pthread_mutex_destroy(&ledger->lock);
-    free(ledger->path);
     free(ledger);
 }
 
@@ -261,7 +215,7 @@ enum status ledger_conflict(struct error *error) {
 static enum status recall_row(const struct ledger *ledger, sqlite3_stmt *row,
                               const struct change *change, struct value **outcome,
                               struct error *error) {
-    struct value *whole = seal_open(&ledger->seal, column_bytes(row, 1));
+    struct value *whole = seal_open(&ledger->seal, database_column_bytes(row, 1));
     struct value *stored = whole ? whole : column_value(row, 0);
     bool is_same = value_equal(value_get(stored, "request"),
                                value_get(whole ? change->whole : change->shown, "request"));
@@ -273,7 +227,7 @@ static enum status recall_row(const struct ledger *ledger, sqlite3_stmt *row,
 
 static enum status recall(struct ledger *ledger, const struct change *change,
                           struct value **outcome, struct error *error) {
-    if (!has_file(ledger))
+    if (!ledger_file_exists(&ledger->file))
         return STATUS_OK;
     if (ensure_open(ledger, error))
         return error->code;
@@ -326,17 +280,14 @@ static enum status begin(struct ledger *ledger, const struct change *change, str
     if (ensure_open(ledger, error))
         return error->code;
     int64_t remembered = 0;
-    int code = sqlite3_exec(ledger->db, "BEGIN", NULL, NULL, NULL);
+    int code = sqlite3_exec(ledger->file.database.db, "BEGIN", NULL, NULL, NULL);
     if (!code)
         code = forget_oldest(ledger, &remembered);
     if (!code && remembered < ledger->max_ids)
         code = insert(ledger, change);
-    if (!code)
-        code = sqlite3_exec(ledger->db, "COMMIT", NULL, NULL, NULL);
-    if (code) {
-        sqlite3_exec(ledger->db, "ROLLBACK", NULL, NULL, NULL);
+    code = commit(ledger, code);
+    if (code)
         return fail_with(ledger, code, error);
-    }
     if (log_latch_clear(&ledger->latch))
         log_info("%s can be written again", ledger->path);
     if (remembered >= ledger->max_ids)
@@ -356,8 +307,8 @@ enum status ledger_begin(struct ledger *ledger, const struct change *change, str
 
 void ledger_end(struct ledger *ledger, const struct change *change) {
     pthread_mutex_lock(&ledger->lock);
-    int code = ledger->db ? store_outcome(ledger, change) : SQLITE_OK;
     struct error error;
+    int code = ensure_open(ledger, &error) ? SQLITE_OK : store_outcome(ledger, change);
     if (code)
         fail_with(ledger, code, &error);
     pthread_mutex_unlock(&ledger->lock);

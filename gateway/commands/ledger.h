@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/value.h"
+#include "gateway/state/state_dir.h"
 
 struct ledger;
 
@@ -15,10 +16,12 @@ struct change {
 
 /* `interrupted` is told of each change that the last run began and did not end, once. A failure is
  * logged, and then refuses changes until it is mended. */
-struct ledger *ledger_open(const char *state_dir,
+struct ledger *ledger_open(struct state_dir *dir,
                            void (*interrupted)(void *context, const struct change *change),
                            void *context);
 void ledger_close(struct ledger *ledger);
+/* Sees whether the file is still there, as each use does. */
+void ledger_check_file(struct ledger *ledger);
 void ledger_set_limit(struct ledger *ledger, int64_t max_ids);
 
 /* Sets `outcome` to a new copy of how the change ended before, or to NULL if its id is new.

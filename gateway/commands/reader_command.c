@@ -109,7 +109,7 @@ static enum status job_begins(void *context, struct error *error) {
 static void submit(struct command *command) {
     const struct request *request = &command->request;
     struct stamp now = clock_now();
-    int64_t wait_ms = request->timeout_ms;
+    int64_t wait_ms = command->arrived_ms + request->timeout_ms - now.mono_ms;
     if (request->expires_wall_ms != NEVER)
         wait_ms = clock_earlier(wait_ms, request->expires_wall_ms - now.wall_ms + 2);
     struct reader_job job = {

@@ -4,12 +4,14 @@
 #include "base/signals.h"
 #include "gateway/daemon/gateway.h"
 #include "gateway/daemon/heartbeat.h"
+#include "gateway/daemon/state_watch.h"
 #include "gateway/daemon/systemd.h"
 #include "gateway/schema/schema.h"
 
 #include <malloc.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
@@ -37,6 +39,15 @@ static void share_one_heap(void) {
 #endif
 }
 
+/* The soft limit is kept low for programs that use select(), which nothing here does. */
+static void raise_open_file_limit(void) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return;
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
 static void pulse_if_due(struct pulse *pulse, struct gateway *gateway) {
     if (clock_mono_ms() < pulse->due_ms)
         return;
@@ -46,6 +57,8 @@ static void pulse_if_due(struct pulse *pulse, struct gateway *gateway) {
                     "a thread makes no progress; check the disk, and restart the gateway");
         return;
     }
+    state_watch_check(gateway);
+    heartbeat_follow(&pulse->heartbeat, state_dir_path(gateway->state_dir));
     struct error error;
     if (heartbeat_beat(&pulse->heartbeat, &error))
         log_latched(&pulse->latch, LOG_LEVEL_WARNING, "%s", error.message);
@@ -76,7 +89,7 @@ static int sleep_until(int signals, const struct waker *waker, int64_t deadline_
 
 static void serve(struct gateway *gateway, int signals) {
     struct pulse pulse;
-    pulse_open(&pulse, gateway->state_dir);
+    pulse_open(&pulse, state_dir_path(gateway->state_dir));
     pulse_if_due(&pulse, gateway);
     systemd_notify("READY=1");
     for (int received = 0; received != SIGTERM && received != SIGINT;) {
@@ -110,6 +123,7 @@ static int run(const struct source *source, const char *trace_path, int signals)
 
 int daemon_run(const struct source *source, const char *trace_path) {
     share_one_heap();
+    raise_open_file_limit();
     int signals = take_over_signals();
     if (signals < 0) {
         struct error error;

@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/daemon/rate.h"
-#include "gateway/format/epcis.h"
+#include "gateway/format/choice.h"
 #include "gateway/schema/schema.h"
 
 #include <stdio.h>
@@ -107,17 +107,6 @@ static void on_stage_event(void *context, struct stamp time, const struct value 
     channel_add_event(feed->events, time, event);
 }
 
-void feed_set_format(struct delivery *delivery, struct channel *channel,
-                     const struct value *document, const char *reader) {
-    struct reports_config reports = reports_config_of(document, reader);
-    bool epcis = reports.format == REPORT_FORMAT_EPCIS;
-    struct value *settings = epcis ? epcis_settings(document, reader) : NULL;
-    channel_set_batch_ms(channel, reports.batch_ms);
-    delivery_set_format(delivery, channel, epcis ? &format_epcis : &format_native, reports.gs1,
-                        settings);
-    value_free(settings);
-}
-
 static void *await_reader(const struct feed *feed, struct verdict *verdict) {
     char subject[80];
     snprintf(subject, sizeof subject, "readers.%s", feed->name);
@@ -158,13 +147,16 @@ static void hand_to_pool(struct feed *feed, bool is_new, struct verdict *verdict
 }
 
 void feed_update(struct feed *feed, const struct value *document, struct verdict *verdict) {
-    feed_set_format(feed->parts->delivery, feed->tags, document, feed->name);
-    feed_set_format(feed->parts->delivery, feed->events, document, feed->name);
+    int batch_ms = reports_config_of(document, feed->name).batch_ms;
+    channel_set_batch_ms(feed->tags, batch_ms);
+    channel_set_batch_ms(feed->events, batch_ms);
+    struct value *format = format_own_keys(document, feed->name);
+    outbox_set_reader_note(feed->parts->outbox, feed->name, format);
+    value_free(format);
     feed_flush(feed);
 
     struct value *block = value_copy(document_get(document, "readers", feed->name));
     value_free(value_take(block, "reports"));
-    int batch_ms = reports_config_of(document, feed->name).batch_ms;
     bool is_new = !feed->block;
     /* A reader's own trouble is no reason to undo a change of batch_ms alone. */
     bool has_say = is_new || !value_equal(block, feed->block);

@@ -36,7 +36,3 @@ const char *feed_name(const struct feed *feed);
 void feed_flush(struct feed *feed);
 /* A new record for health. Its rate is over the time since the last call. */
 struct value *feed_health(struct feed *feed);
-
-/* Gives a channel the format that the document has for a reader, or with NULL for presence. */
-void feed_set_format(struct delivery *delivery, struct channel *channel,
-                     const struct value *document, const char *reader);

@@ -1,11 +1,15 @@
 #include "gateway/daemon/gateway.h"
 
+#include "base/file.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/identity.h"
 #include "gateway/daemon/about.h"
 #include "gateway/daemon/health.h"
+#include "gateway/daemon/started.h"
+#include "gateway/daemon/state_watch.h"
+#include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 
 #include <stdlib.h>
@@ -66,6 +70,8 @@ static struct feed *find_feed(const struct gateway *gateway, const char *name) {
 /* Those that run come first, so that a port which one gives up is free for a new one. */
 static void apply_to_readers(struct gateway *gateway, const struct value *document,
                              struct verdict *verdict) {
+    delivery_set_formats(gateway->parts.delivery, document);
+    payload_limit_warn(document);
     for (size_t i = 0; i < gateway->feed_count; i++)
         feed_update(gateway->feeds[i], document, verdict);
     const struct value *readers = value_get(document, "readers");
@@ -75,7 +81,7 @@ static void apply_to_readers(struct gateway *gateway, const struct value *docume
             gateway->feeds[gateway->feed_count++] =
                 feed_start(&gateway->parts, name, document, verdict);
     }
-    feed_set_format(gateway->parts.delivery, gateway->presence, document, NULL);
+    channel_set_batch_ms(gateway->presence, reports_config_of(document, NULL).batch_ms);
     about_update(gateway->about, document);
 }
 
@@ -107,6 +113,7 @@ static void apply(void *context, const struct value *document, bool on_trial) {
         commands_configure(gateway->commands, value_get(document, "commands"));
     if (differs(gateway, document, "gateway"))
         commands_set_groups(gateway->commands, document_get(document, "gateway", "groups"));
+    outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(document));
     remove_feeds_not_in(gateway, document);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, verdict);
@@ -121,33 +128,30 @@ static void settle_id(struct gateway *gateway, struct value *local) {
     if (gateway->id)
         return;
     struct error error;
-    if (identity_create(gateway->state_dir, &gateway->id, &error))
+    if (identity_create(state_dir_path(gateway->state_dir), &gateway->id, &error))
         log_error("%s; the gateway's id will change at each start, so set gateway.id",
                   error.message);
     value_put_text(value_get(local, "gateway"), "id", gateway->id);
 }
 
-static void announce_start(const struct gateway *gateway) {
-    struct value *event = value_new_record();
-    value_put_text(event, "type", "started");
-    value_put_text(event, "version", RFID2MQTT_VERSION);
-    outbox_describe_start(gateway->parts.outbox, event);
-    channel_add_event(gateway->events, clock_now(), event);
-    value_free(event);
-}
-
 static void start_pipeline(struct gateway *gateway) {
     const struct pipeline_output output = {gateway, on_presence, on_pipeline_wake};
     gateway->parts.pipeline = pipeline_new(gateway->document, &output);
+    outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(gateway->document));
+    struct state_dir *dir = gateway->state_dir;
+    state_dir_set_entry(dir, STATE_PRESENCE, (struct state_entry){0}); /* restoring removes it */
     struct error error;
-    if (pipeline_restore(gateway->parts.pipeline, gateway->state_dir, clock_now(), &error))
+    if (pipeline_restore(gateway->parts.pipeline, state_dir_path(dir), clock_now(), &error)) {
         log_warning("%s; tags that are present will be announced again", error.message);
+        state_dir_note_loss(dir, STATE_PRESENCE, LOSS_DAMAGED);
+    }
 }
 
 static void start_delivery(struct gateway *gateway) {
     struct mqtt_config *broker = broker_of(gateway->document);
-    log_info("rfid2mqtt %s is \"%s\", on %s/%s/# at %s; its state is in %s", RFID2MQTT_VERSION,
-             gateway->id, broker->prefix, gateway->id, broker->urls[0].text, gateway->state_dir);
+    log_info("rfid2mqtt %s is \"%s\", on %s/%s/# at %s; its state is in %s, and its stream is %s",
+             RFID2MQTT_VERSION, gateway->id, broker->prefix, gateway->id, broker->urls[0].text,
+             state_dir_path(gateway->state_dir), outbox_stream(gateway->parts.outbox));
     const struct delivery_options options = {
         .gateway = gateway->id, .broker = broker, .context = gateway, .connection = on_connection};
     gateway->parts.delivery = delivery_start(gateway->parts.outbox, &options);
@@ -169,49 +173,53 @@ static void start_commands(struct gateway *gateway) {
     remote_start(gateway->remote, gateway->parts.delivery, gateway->commands);
 }
 
-/* The two steps that can fail. The outbox comes first, since it locks the state folder. */
+/* The steps that can fail. The state folder comes first, since its lock keeps out a second gateway.
+ */
 static enum status open_parts(struct gateway *gateway, const struct value *local,
                               const char *trace_path, struct error *error) {
-    struct parts *parts = &gateway->parts;
     const struct pool_options options = {
         .state_dir = document_get(local, "gateway", "state_dir")->text,
         .trace_path = trace_path,
         .firmware_dir = value_as_text(document_get(local, "commands", "firmware_dir"), NULL),
         .expiry_waker = &gateway->waker,
     };
-    struct outbox_config outbox = outbox_config_load(value_get(local, "outbox"));
-    parts->outbox = outbox_open(options.state_dir, &outbox, error);
-    if (!parts->outbox)
+    gateway->state_dir = state_dir_open(options.state_dir, &gateway->waker, error);
+    if (!gateway->state_dir)
         return error->code;
-    parts->pool = pool_new(&options, error);
-    if (parts->pool)
+    gateway->parts.pool = pool_new(&options, error);
+    if (gateway->parts.pool)
         return STATUS_OK;
-    outbox_close(parts->outbox);
+    state_dir_close(gateway->state_dir);
     return error->code;
-}
-
-static void furnish(struct gateway *gateway, struct value *local) {
-    const struct parts *parts = &gateway->parts;
-    gateway->state_dir = text_copy(document_get(local, "gateway", "state_dir")->text);
-    gateway->started_ms = gateway->health_sent_ms = gateway->cpu_ms.since_ms = clock_mono_ms();
-    gateway->events = outbox_channel(parts->outbox, KIND_EVENTS, NULL);
-    gateway->presence = outbox_channel(parts->outbox, KIND_PRESENCE, NULL);
-    waker_open(&gateway->waker);
-    verdict_open(&gateway->verdict, &gateway->waker);
-    settle_id(gateway, local);
 }
 
 struct gateway *gateway_start(struct value *local, const struct source *source,
                               const char *trace_path, struct error *error) {
     struct gateway *gateway = memory_new(sizeof *gateway);
+    waker_open(&gateway->waker);
     if (open_parts(gateway, local, trace_path, error)) {
+        waker_close(&gateway->waker);
         value_free(local);
         free(gateway);
         return NULL;
     }
-    furnish(gateway, local);
-    announce_start(gateway);
+    for (enum state_file file = 0; file < STATE_FILE_COUNT; file++)
+        state_dir_expect(gateway->state_dir, file);
+    struct outbox_config outbox = outbox_config_load(value_get(local, "outbox"));
+    gateway->parts.outbox = outbox_open(gateway->state_dir, &outbox);
+    gateway->started_ms = gateway->health_sent_ms = gateway->cpu_ms.since_ms = clock_mono_ms();
+    gateway->events = outbox_channel(gateway->parts.outbox, KIND_EVENTS, NULL);
+    gateway->presence = outbox_channel(gateway->parts.outbox, KIND_PRESENCE, NULL);
+    verdict_open(&gateway->verdict, &gateway->waker);
+    settle_id(gateway, local);
+    small_file_open(&gateway->identity, gateway->state_dir, STATE_IDENTITY);
+
+    /* `started` is the first event, so it cannot wait for remote_new, which has events too. */
+    struct value *preview = remote_preview(local, LOG_LEVEL_DEBUG);
+    started_announce(gateway, preview);
+    value_free(preview);
     const struct remote_host host = {.source = source,
+                                     .state_dir = gateway->state_dir,
                                      .events = gateway->events,
                                      .waker = &gateway->waker,
                                      .context = gateway,
@@ -221,6 +229,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     start_pipeline(gateway);
     start_delivery(gateway);
     start_commands(gateway);
+    state_watch_publish(gateway);
     apply_to_readers(gateway, gateway->document, NULL);
     commands_listen(gateway->commands);
     delivery_resume(gateway->parts.delivery);
@@ -233,26 +242,33 @@ static void stop_reading(struct gateway *gateway) {
     pool_free(gateway->parts.pool);
     for (size_t i = 0; i < gateway->feed_count; i++)
         feed_end(gateway->feeds[i]);
+    struct state_dir *dir = gateway->state_dir;
     struct error error;
-    if (pipeline_save(gateway->parts.pipeline, gateway->state_dir, clock_now(), &error))
+    if (pipeline_save(gateway->parts.pipeline, state_dir_path(dir), clock_now(), &error))
         log_warning("%s; tags that are present will be announced again", error.message);
+    else if (file_size(state_dir_path_of(dir, STATE_PRESENCE)) > 0)
+        state_dir_set_entry(dir, STATE_PRESENCE, (struct state_entry){.exists = true});
 }
 
 void gateway_stop(struct gateway *gateway) {
     int64_t deadline_ms = clock_mono_ms() + STOP_MS;
     commands_close(gateway->commands);
+    state_watch_check(gateway);
     stop_reading(gateway);
+    state_watch_publish(gateway);
     delivery_stop_listening(gateway->parts.delivery);
     remote_free(gateway->remote);
     commands_free(gateway->commands);
     pipeline_free(gateway->parts.pipeline);
-    delivery_stop(gateway->parts.delivery, deadline_ms);
+    if (delivery_stop(gateway->parts.delivery, deadline_ms))
+        state_dir_forget_losses(gateway->state_dir);
 
     about_free(gateway->about);
     verdict_close(&gateway->verdict);
+    small_file_close(&gateway->identity);
+    state_dir_close(gateway->state_dir);
     waker_close(&gateway->waker);
     value_free(gateway->document);
-    free(gateway->state_dir);
     free(gateway->id);
     free(gateway);
 }
@@ -298,6 +314,7 @@ int64_t gateway_work(struct gateway *gateway) {
     int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
     for (size_t i = 0; i < gateway->feed_count; i++)
         feed_flush(gateway->feeds[i]);
+    next_ms = clock_earlier(next_ms, state_watch_publish(gateway));
     next_ms = clock_earlier(next_ms, pool_expire(gateway->parts.pool));
     return clock_earlier(next_ms, health_send_if_due(gateway));
 }

@@ -4,13 +4,14 @@
 #include "gateway/daemon/feed.h"
 #include "gateway/daemon/rate.h"
 #include "gateway/remote/remote.h"
+#include "gateway/state/small_file.h"
 
 #include <stdatomic.h>
 
 struct gateway {
     /* These never change once started, so any thread may read them. */
     char *id;
-    char *state_dir;
+    struct state_dir *state_dir;
     int64_t started_ms;
     struct waker waker; /* of the main thread */
     struct parts parts;
@@ -28,6 +29,8 @@ struct gateway {
     int64_t health_sent_ms;
     struct rate cpu_ms;
     struct about *about;
+    struct small_file identity;
+    uint64_t state_lost_seq; /* of the last such event while it is only in memory, or 0 */
 };
 
 /* Takes over `local`, as document_load() gave it. NULL if the state folder is another gateway's, or

@@ -1,6 +1,7 @@
 #include "gateway/daemon/heartbeat.h"
 
 #include "base/clock.h"
+#include "base/file.h"
 #include "base/hash.h"
 #include "config/identity.h"
 
@@ -44,6 +45,13 @@ void heartbeat_open(struct heartbeat *heartbeat, const char *state_dir) {
 void heartbeat_close(struct heartbeat *heartbeat) {
     close(heartbeat->own.fd);
     close(heartbeat->general.fd);
+}
+
+void heartbeat_follow(struct heartbeat *heartbeat, const char *state_dir) {
+    if (file_is_at(heartbeat->own.fd, state_dir) || access(state_dir, R_OK) != 0)
+        return;
+    close(heartbeat->own.fd);
+    heartbeat->own = own_spot(state_dir);
 }
 
 static bool extend(struct heartbeat_spot spot) {

@@ -23,6 +23,8 @@ struct heartbeat {
 
 void heartbeat_open(struct heartbeat *heartbeat, const char *state_dir);
 void heartbeat_close(struct heartbeat *heartbeat);
+/* Moves to the state folder if that has been made anew. */
+void heartbeat_follow(struct heartbeat *heartbeat, const char *state_dir);
 /* Call every HEARTBEAT_MS while all is well. */
 enum status heartbeat_beat(const struct heartbeat *heartbeat, struct error *error);
 

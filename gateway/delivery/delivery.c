@@ -16,6 +16,9 @@ struct delivery *delivery_start(struct outbox *outbox, const struct delivery_opt
     delivery->broker = mqtt_config_copy(options->broker);
     delivery->busy_since_ms = NEVER;
     delivery->stop_by_ms = NEVER;
+    delivery->replies_end = &delivery->replies;
+    for (size_t source = 0; source < SOURCE_COUNT; source++)
+        delivery->passed_over_ms[source] = NEVER;
     pthread_mutex_init(&delivery->lock, NULL);
     clock_cond_init(&delivery->callback_ended);
     waker_open(&delivery->waker);
@@ -45,7 +48,7 @@ void delivery_stop_listening(struct delivery *delivery) {
     pthread_mutex_unlock(&delivery->lock);
 }
 
-void delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
+bool delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     pthread_mutex_lock(&delivery->lock);
     delivery->deaf = true;
     delivery->stopping = true;
@@ -53,12 +56,14 @@ void delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
     pthread_join(delivery->thread, NULL);
-    outbox_close(delivery->outbox);
+    bool saved = outbox_close(delivery->outbox);
 
     session_free(delivery);
     subscriptions_free(delivery);
     retained_free(delivery);
-    notes_free(delivery);
+    arrivals_free(delivery);
+    replies_free(delivery);
+    health_parts_clear(delivery);
     lanes_free(delivery);
     buffer_free(&delivery->topic);
     buffer_free(&delivery->payload);
@@ -67,6 +72,7 @@ void delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     pthread_cond_destroy(&delivery->callback_ended);
     pthread_mutex_destroy(&delivery->lock);
     free(delivery);
+    return saved;
 }
 
 struct value *delivery_health(struct delivery *delivery) {
@@ -80,6 +86,9 @@ struct value *delivery_health(struct delivery *delivery) {
     value_put_int(health, "acknowledged", (int64_t)counters->acknowledged);
     value_put_int(health, "refused", (int64_t)counters->refused);
     value_put_int(health, "replies_dropped", (int64_t)counters->replies_dropped);
+    if (counters->inbound_dropped > 0)
+        value_put_int(health, "inbound_dropped",
+                      value_int(health, "inbound_dropped", 0) + (int64_t)counters->inbound_dropped);
     refusals_describe(&delivery->refusals, health);
     pthread_mutex_unlock(&delivery->lock);
     return health;

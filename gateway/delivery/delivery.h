@@ -8,7 +8,6 @@
  * `reader` is NULL. PREFIX/GATEWAY/status, with its will, is looked after here. */
 #pragma once
 
-#include "gateway/format/format.h"
 #include "gateway/outbox/outbox.h"
 #include "mqtt/config.h"
 #include "mqtt/message.h"
@@ -21,7 +20,8 @@ struct inbound {
     const char *topic;  /* below the prefix: "dock-1/door/cmd", "@warehouse/desired" */
     /* With the whole topic. Its payload is followed by a NUL. */
     const struct mqtt_message *message;
-    bool too_large; /* past 1 MiB: the payload was left out */
+    bool too_large;     /* past 1 MiB: the payload was left out */
+    int64_t arrived_ms; /* it may have waited since, for earlier replies to leave */
 };
 
 struct delivery_options {
@@ -43,12 +43,12 @@ void delivery_resume(struct delivery *delivery);
 void delivery_stop_listening(struct delivery *delivery);
 /* Sends what it can for up to a second, publishes the offline status, saves the rest, closes the
  * outbox and frees everything, all by the monotonic deadline and a disk commit. Stop all callers
- * first. */
-void delivery_stop(struct delivery *delivery, int64_t deadline_ms);
+ * first. Returns what outbox_close does. */
+bool delivery_stop(struct delivery *delivery, int64_t deadline_ms);
 
-/* Until this is called a channel is native, with no GS1. `settings` may be NULL. */
-void delivery_set_format(struct delivery *delivery, struct channel *channel,
-                         const struct format *format, bool gs1, const struct value *settings);
+/* Gives every channel the format that the checked configuration has for it. A reader that is no
+ * longer there has the top-level keys, under its own as the outbox has noted them. */
+void delivery_set_formats(struct delivery *delivery, const struct value *document);
 
 /* Publishes `state` as retained, now and after every connect; only the latest is sent, and an
  * unchanged one is not. NULL clears the topic at the broker. A state too large for the broker is
@@ -56,8 +56,7 @@ void delivery_set_format(struct delivery *delivery, struct channel *channel,
 void delivery_retain(struct delivery *delivery, const char *reader, const char *leaf,
                      const struct value *state);
 /* Publishes the gateway's health ahead of the backlog, if connected. It replaces one that still
- * waits. Where it is too large for one message, its "readers" are spread over several, each with
- * all other fields and with "part" (from 1) and "parts". */
+ * waits. Where it is too large for one message, it leaves in the parts of fit_health. */
 void delivery_send_health(struct delivery *delivery, const struct value *health);
 
 struct delivery_reply {
@@ -70,7 +69,7 @@ struct delivery_reply {
 
 /* Publishes a reply ahead of the backlog. It is kept in memory through a lost connection, for a
  * minute. One that is too large has its "result" replaced by an error that says so. */
-void delivery_send_reply(struct delivery *delivery, const struct delivery_reply *reply);
+void delivery_send_reply(struct delivery *delivery, const struct delivery_reply *given);
 /* About the most bytes that a reply may have now, for choosing the size of a page. */
 size_t delivery_reply_room(struct delivery *delivery);
 

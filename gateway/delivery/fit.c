@@ -1,13 +1,14 @@
 #include "gateway/delivery/fit.h"
 
 #include "base/json_writer.h"
+#include "base/memory.h"
 
 #include <stdio.h>
 #include <string.h>
 
-/* A key's quotes, its colon and a comma. */
-#define KEY_PUNCTUATION_BYTES 4
-#define PART_KEYS_BYTES sizeof(",\"readers\":{},\"part\":9999,\"parts\":9999")
+#define PART_KEYS_BYTES sizeof(",\"truncated\":true,\"part\":9999,\"parts\":9999")
+/* "readers", a reader, and one of its fields. */
+#define MAX_DEPTH 3
 
 static const struct value *largest_field(const struct value *record) {
     const struct value *largest = NULL;
@@ -37,40 +38,92 @@ bool fit_record(const struct value *record, size_t max_bytes, struct buffer *out
     return out->size <= max_bytes;
 }
 
-static void spread_readers(struct value *parts, const struct value *common,
-                           const struct value *readers, size_t max_bytes) {
-    size_t common_size = json_size(common) + PART_KEYS_BYTES;
+/* False where a reader does not fit beside the gateway's own fields. */
+static bool spread_readers(struct value *parts, const struct value *health, size_t max_bytes) {
+    struct value *common = value_copy(health);
+    struct value *readers = value_take(common, "readers");
+    size_t common_size = json_size(common) + sizeof(",\"readers\":{}") + PART_KEYS_BYTES;
     size_t size = 0;
     struct value *share = NULL;
-    for (size_t i = 0; i < readers->count; i++) {
+    bool fits = value_count(readers) > 0;
+    for (size_t i = 0; fits && i < readers->count; i++) {
         const struct value *reader = readers->items[i];
-        size_t added =
-            json_size(reader) + (reader->key ? strlen(reader->key) : 0) + KEY_PUNCTUATION_BYTES;
+        size_t added = json_member_size(reader->key, reader);
         if (!share || size + added > max_bytes) {
-            share = reader->key ? value_new_record() : value_new_list();
-            value_put(value_append(parts, value_copy(common)), "readers", share);
+            share =
+                value_put(value_append(parts, value_copy(common)), "readers", value_new_record());
             size = common_size;
         }
-        if (reader->key)
-            value_put(share, reader->key, value_copy(reader));
-        else
-            value_append(share, value_copy(reader));
+        value_put(share, reader->key, value_copy(reader));
         size += added;
+        fits = size <= max_bytes;
+    }
+    value_free(readers);
+    value_free(common);
+    return fits;
+}
+
+/* Health that is cut into parts between any two fields. */
+struct spread {
+    struct value *parts;
+    struct value *head; /* what every part has */
+    size_t max_bytes;
+    const char *path[MAX_DEPTH]; /* of the field in hand */
+};
+
+/* A copy of `part` with the field added, or NULL where that is too large. */
+static struct value *with_field(const struct spread *spread, const struct value *part, size_t depth,
+                                const struct value *field) {
+    struct value *copy = value_copy(part);
+    struct value *record = copy;
+    for (size_t i = 0; i < depth; i++) {
+        struct value *inner = value_get(record, spread->path[i]);
+        record = inner ? inner : value_put(record, spread->path[i], value_new_record());
+    }
+    value_put(record, field->key, value_copy(field));
+    if (json_size(copy) + PART_KEYS_BYTES <= spread->max_bytes)
+        return copy;
+    value_free(copy);
+    return NULL;
+}
+
+/* Each field stays whole if it can: in the last part, else in a new one. */
+static void spread_fields(struct spread *spread, const struct value *record, size_t depth) {
+    for (size_t i = 0; i < record->count; i++) {
+        const struct value *field = record->items[i];
+        struct value *last = spread->parts->items[spread->parts->count - 1];
+        struct value *part;
+        if ((part = with_field(spread, last, depth, field))) {
+            value_replace(last, part);
+        } else if ((part = with_field(spread, spread->head, depth, field))) {
+            value_append(spread->parts, part);
+        } else if (value_is(field, VALUE_RECORD) && depth + 1 < MAX_DEPTH) {
+            spread->path[depth] = field->key;
+            spread_fields(spread, field, depth + 1);
+        } else {
+            value_put_bool(last, "truncated", true);
+        }
     }
 }
 
 struct value *fit_health(const struct value *health, size_t max_bytes) {
+    static const char *const head_keys[] = {"state", "gateway", "stream", "time"};
     struct value *parts = value_new_list();
-    const struct value *all = value_get(health, "readers");
-    bool has_readers = (value_is(all, VALUE_RECORD) || value_is(all, VALUE_LIST)) && all->count > 1;
-    if (!has_readers || json_size(health) <= max_bytes) {
+    if (json_size(health) <= max_bytes) {
         value_append(parts, value_copy(health));
         return parts;
     }
-    struct value *common = value_copy(health);
-    value_free(value_take(common, "readers"));
-    spread_readers(parts, common, all, max_bytes);
-    value_free(common);
+    if (!spread_readers(parts, health, max_bytes)) {
+        struct spread spread = {.parts = parts, .head = value_new_record(), .max_bytes = max_bytes};
+        for (size_t i = 0; i < COUNT_OF(head_keys); i++)
+            value_put(spread.head, head_keys[i], value_copy(value_get(health, head_keys[i])));
+        value_put_bool(spread.head, "partial", true);
+        value_put(spread.head, "readers", value_new_record());
+        value_replace(parts, value_new_list());
+        value_append(parts, value_copy(spread.head));
+        spread_fields(&spread, health, 0);
+        value_free(spread.head);
+    }
     for (size_t i = 0; i < parts->count; i++) {
         value_put_int(parts->items[i], "part", (int64_t)i + 1);
         value_put_int(parts->items[i], "parts", (int64_t)parts->count);

@@ -2,7 +2,9 @@
 #include "gateway/delivery/sender.h"
 
 #include "base/memory.h"
+#include "gateway/format/choice.h"
 #include "gateway/outbox/sending.h"
+#include "gateway/pipeline/config.h"
 
 #include <stdlib.h>
 
@@ -13,10 +15,8 @@
 
 struct lane {
     struct channel *channel;
-    const struct format *format;
-    bool gs1;
-    struct value *settings;
-    bool refused; /* one message at a time then finds out whether that still holds */
+    struct format_choice choice; /* with no format until it is next needed */
+    bool refused;                /* one message at a time then finds out whether that still holds */
 };
 
 static struct lane *lane_of(struct delivery *delivery, struct channel *channel) {
@@ -28,20 +28,42 @@ static struct lane *lane_of(struct delivery *delivery, struct channel *channel) 
     }
     if (!delivery->lanes[index]) {
         delivery->lanes[index] = memory_new(sizeof(struct lane));
-        *delivery->lanes[index] = (struct lane){.channel = channel, .format = &format_native};
+        *delivery->lanes[index] = (struct lane){.channel = channel};
     }
     return delivery->lanes[index];
 }
 
-void delivery_set_format(struct delivery *delivery, struct channel *channel,
-                         const struct format *format, bool gs1, const struct value *settings) {
+static void forget_formats(struct delivery *delivery) {
+    for (size_t i = 0; i < delivery->lane_count; i++) {
+        if (!delivery->lanes[i])
+            continue;
+        value_free(delivery->lanes[i]->choice.settings);
+        delivery->lanes[i]->choice = (struct format_choice){0};
+    }
+    value_free(delivery->formats);
+}
+
+void delivery_set_formats(struct delivery *delivery, const struct value *document) {
+    struct value *formats = reports_copy_blocks(document);
     pthread_mutex_lock(&delivery->lock);
-    struct lane *lane = lane_of(delivery, channel);
-    value_free(lane->settings);
-    lane->format = format;
-    lane->gs1 = gs1;
-    lane->settings = settings ? value_copy(settings) : NULL;
+    forget_formats(delivery);
+    delivery->formats = formats;
     pthread_mutex_unlock(&delivery->lock);
+}
+
+/* Former readers are looked up only now, since a backlog can be found late. */
+static void choose_format(struct delivery *delivery, struct lane *lane) {
+    struct value *readers = value_get(delivery->formats, "readers");
+    const char *reader = channel_reader(lane->channel);
+    if (!reader || !value_get(readers, reader)) {
+        struct value *notes = outbox_reader_notes(delivery->outbox);
+        for (size_t i = 0; i < notes->count; i++)
+            if (!value_get(readers, notes->items[i]->key))
+                value_put(value_put(readers, notes->items[i]->key, value_new_record()), "reports",
+                          value_copy(notes->items[i]));
+        value_free(notes);
+    }
+    lane->choice = format_choose(delivery->formats, channel_kind(lane->channel), reader);
 }
 
 static const char *topic_of(struct delivery *delivery, const struct lane *lane) {
@@ -51,6 +73,7 @@ static const char *topic_of(struct delivery *delivery, const struct lane *lane) 
 
 static void refuse(struct delivery *delivery, struct lane *lane, const char *cause) {
     lane->refused = true;
+    channel_set_refused(lane->channel, true);
     channel_rewind(lane->channel,
                    refusals_note(&delivery->refusals, topic_of(delivery, lane), cause));
 }
@@ -67,6 +90,7 @@ static void answered(struct delivery *delivery, const struct pending *pending,
     channel_acknowledge(lane->channel, pending->ticket);
     if (lane->refused) {
         lane->refused = false;
+        channel_set_refused(lane->channel, false);
         channel_hold(lane->channel, 0);
         refusals_lift(&delivery->refusals, topic_of(delivery, lane));
     }
@@ -83,15 +107,38 @@ static void discard_first(struct delivery *delivery, struct lane *lane, size_t r
         refuse(delivery, lane, "the size limit leaves no room for even one report");
 }
 
-static void publish(struct delivery *delivery, struct lane *lane, struct mqtt_message *message,
-                    size_t count, size_t room) {
-    message->payload = buffer_bytes(&delivery->payload);
-    size_t full_count = (size_t)((uint64_t)count * room / message->payload.size);
-    uint64_t ticket = channel_sent(lane->channel, &delivery->batch, count, full_count);
-    if (lane->refused)
-        channel_hold(lane->channel, NEVER);
-    sender_publish(delivery, message,
-                   (struct pending){.answered = answered, .subject = lane, .ticket = ticket});
+/* Writes the payload from up to `count` of the batch's first records, and returns how many fit. */
+static size_t write_payload(struct delivery *delivery, const struct lane *lane,
+                            const struct batch *batch, size_t count, size_t max_bytes) {
+    struct batch first = *batch;
+    first.count = count;
+    const struct format_job job = {.gateway = delivery->gateway,
+                                   .batch = &first,
+                                   .settings = lane->choice.settings,
+                                   .gs1 = lane->choice.gs1,
+                                   .max_bytes = max_bytes};
+    delivery->payload.size = 0;
+    return lane->choice.format->write(&job, &delivery->payload);
+}
+
+/* `started` was made to fit the configured limit. Under a broker's lower one it gives up its list,
+ * so that the rest still arrives. Returns 1, or 0 for any other record. */
+static size_t write_truncated_start(struct delivery *delivery, const struct lane *lane,
+                                    size_t room) {
+    struct batch_walk walk = batch_walk(&delivery->batch);
+    const struct record *record = batch_next(&walk);
+    size_t count = 0;
+    if (record && value_get(record->event, "previous_last_seq")) {
+        value_free(value_take(record->event, "previous_last_seq"));
+        value_put_bool(record->event, "truncated", true);
+        struct batch truncated = delivery->batch;
+        truncated.runs = (struct buffer){0};
+        batch_add_event(&truncated, record->time_ms, record->event);
+        count = write_payload(delivery, lane, &truncated, 1, room);
+        batch_free(&truncated);
+    }
+    batch_walk_end(&walk);
+    return count;
 }
 
 bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
@@ -102,22 +149,38 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
         return false;
     }
     struct lane *lane = lane_of(delivery, channel);
+    if (!lane->choice.format)
+        choose_format(delivery, lane);
     struct mqtt_message message = {.topic = topic_of(delivery, lane)};
     size_t room = mqtt_client_payload_room(delivery->client, &message);
-    size_t bytes = channel_kind(channel) == KIND_TAGS ? room / TAG_GROWTH : room;
-    if (!channel_take(channel, bytes, &delivery->batch))
+    size_t wanted = mqtt_client_batch_bytes(delivery->client, room);
+    const struct batch *batch = &delivery->batch;
+    if (!channel_take(channel, channel_kind(channel) == KIND_TAGS ? wanted / TAG_GROWTH : wanted,
+                      &delivery->batch))
         return true;
-    struct format_job job = {.gateway = delivery->gateway,
-                             .batch = &delivery->batch,
-                             .settings = lane->settings,
-                             .gs1 = lane->gs1,
-                             .max_bytes = room};
-    delivery->payload.size = 0;
-    size_t count = lane->format->write(&job, &delivery->payload);
-    if (count > 0)
-        publish(delivery, lane, &message, count, room);
-    else
+
+    size_t count = write_payload(delivery, lane, batch, batch->count, wanted);
+    if (count == 0 && wanted < room)
+        count = write_payload(delivery, lane, batch, 1, room);
+    if (count == 0 && !mqtt_client_room_is_in_doubt(delivery->client, message.topic))
+        count = write_truncated_start(delivery, lane, room);
+    if (count == 0) {
         discard_first(delivery, lane, room);
+        return true;
+    }
+    size_t full_count = (size_t)((uint64_t)count * wanted / delivery->payload.size);
+    message.payload = buffer_bytes(&delivery->payload);
+    for (size_t allowed;
+         (allowed = mqtt_client_records_allowed(delivery->client, &message, count)) < count;) {
+        count = full_count = write_payload(delivery, lane, batch, allowed, room);
+        message.payload = buffer_bytes(&delivery->payload);
+    }
+
+    uint64_t ticket = channel_sent(channel, batch, count, full_count);
+    if (lane->refused)
+        channel_hold(channel, NEVER);
+    sender_publish(delivery, &message,
+                   (struct pending){.answered = answered, .subject = lane, .ticket = ticket});
     return true;
 }
 
@@ -128,11 +191,9 @@ void lanes_forgive(struct delivery *delivery) {
 }
 
 void lanes_free(struct delivery *delivery) {
-    for (size_t i = 0; i < delivery->lane_count; i++) {
-        if (delivery->lanes[i])
-            value_free(delivery->lanes[i]->settings);
+    forget_formats(delivery);
+    for (size_t i = 0; i < delivery->lane_count; i++)
         free(delivery->lanes[i]);
-    }
     free(delivery->lanes);
     batch_free(&delivery->batch);
 }

@@ -13,7 +13,9 @@ struct retained {
     char *leaf;
     struct value *state; /* NULL until the broker has cleared it */
     bool unsent;
+    uint64_t change; /* the number of its first unsent change on this connection, or 0 */
     bool is_news;
+    bool wants_keep_alive;
     bool in_flight;
     int64_t retry_ms;
 };
@@ -46,6 +48,8 @@ void retained_set(struct delivery *delivery, const char *reader, const char *lea
     retained->state = state ? value_copy(state) : NULL;
     retained->unsent = true;
     retained->is_news = sender_is_connected(delivery);
+    if (retained->is_news && !retained->change)
+        retained->change = ++delivery->retained_changes;
     delivery->retained_due_ms = 0;
 }
 
@@ -82,6 +86,7 @@ static void publish(struct delivery *delivery, struct retained *retained) {
     size_t room = mqtt_client_payload_room(delivery->client, &message);
     delivery->payload.size = 0;
     retained->unsent = false;
+    retained->change = 0;
     retained->in_flight = true;
     if (retained->state && !fit_record(retained->state, room, &delivery->payload)) {
         answered(delivery, &pending, "the broker takes no message that is large enough");
@@ -118,6 +123,54 @@ bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t
     return false;
 }
 
+bool retained_send_change(struct delivery *delivery, uint64_t last_change) {
+    if (delivery->retained_due_ms == NEVER)
+        return false;
+    for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
+        if (retained->change && retained->change <= last_change && !retained->in_flight &&
+            retained->retry_ms <= clock_mono_ms()) {
+            publish(delivery, retained);
+            return true;
+        }
+    }
+    return false;
+}
+
+/* The next round follows whatever the answer. */
+static void ignore_answer(struct delivery *delivery, const struct pending *pending,
+                          const char *refusal) {
+    (void)delivery;
+    (void)pending;
+    (void)refusal;
+}
+
+bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
+    if (!delivery->adapter || !delivery->adapter->longest_silence_ms)
+        return false;
+    bool is_in_round = false;
+    for (const struct retained *retained = delivery->retained; retained; retained = retained->next)
+        is_in_round |= retained->wants_keep_alive;
+    if (!is_in_round && clock_mono_ms() >= delivery->keep_alive_ms) {
+        delivery->keep_alive_ms = clock_mono_ms() + delivery->adapter->longest_silence_ms;
+        for (struct retained *retained = delivery->retained; retained; retained = retained->next)
+            retained->wants_keep_alive = retained->reader && !retained->unsent;
+    }
+    for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
+        bool is_due = retained->wants_keep_alive &&
+                      text_equal(value_text(retained->state, "state", NULL), "online");
+        retained->wants_keep_alive = false;
+        if (!is_due)
+            continue;
+        const struct mqtt_message message = {.topic =
+                                                 sender_topic(delivery, retained->reader, "alive"),
+                                             .payload = bytes_of_text("{\"state\":\"online\"}")};
+        sender_publish(delivery, &message, (struct pending){.answered = ignore_answer});
+        return true;
+    }
+    *deadline_ms = clock_earlier(*deadline_ms, delivery->keep_alive_ms);
+    return false;
+}
+
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope) {
     int64_t now_ms = clock_mono_ms();
     for (const struct retained *retained = delivery->retained; retained; retained = retained->next)
@@ -130,6 +183,7 @@ bool retained_is_settled(const struct delivery *delivery, enum retained_scope sc
 void retained_rewind(struct delivery *delivery) {
     for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
         retained->unsent = true;
+        retained->change = 0;
         retained->is_news = false;
         retained->in_flight = false;
     }

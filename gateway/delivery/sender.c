@@ -6,6 +6,7 @@
 /* Then the lock is let go, and what has arrived is looked at. */
 #define MESSAGES_IN_A_TURN 32
 #define EVENTS_IN_A_TURN 256
+#define LONGEST_PASSED_OVER_MS 20
 
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf) {
     const char *levels[] = {delivery->broker->prefix, delivery->gateway, reader};
@@ -90,7 +91,7 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
         answer(delivery, event->context, delivery->last_fault.message);
         break;
     case MQTT_EVENT_MESSAGE:
-        subscriptions_dispatch(delivery, event);
+        arrivals_add(delivery, event);
         break;
     default:
         break;
@@ -101,6 +102,8 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
 static bool handle_events(struct delivery *delivery) {
     for (int i = 0; i < EVENTS_IN_A_TURN; i++) {
         struct mqtt_event event = {0};
+        if (arrivals_hand_over_one(delivery))
+            continue;
         if (!mqtt_client_next(delivery->client, &event))
             return true;
         handle(delivery, &event);
@@ -108,14 +111,48 @@ static bool handle_events(struct delivery *delivery) {
     return false;
 }
 
-/* A change of state goes before the reply that caused it, and the backlog goes last. */
+static bool send_from(struct delivery *delivery, enum message_source source, int64_t *deadline_ms) {
+    switch (source) {
+    case SOURCE_CHANGED_STATE:
+        return retained_send(delivery, RETAINED_NEWS, deadline_ms);
+    case SOURCE_REPLIES:
+        return replies_send(delivery, deadline_ms);
+    case SOURCE_HEALTH:
+        return health_parts_send(delivery, deadline_ms);
+    case SOURCE_OTHER_STATE:
+        return retained_send(delivery, RETAINED_ALL, deadline_ms) ||
+               retained_send_keep_alive(delivery, deadline_ms);
+    default:
+        return session_sends_records(delivery) && lanes_send(delivery, deadline_ms);
+    }
+}
+
+/* Sources are asked in their order of priority, except that those which have been passed over for a
+ * while come first, the longest first. So on a quick link the order holds, and where the link or
+ * the publish rate is the limit, all that have something to send take turns. */
 static bool send_one(struct delivery *delivery, int64_t *deadline_ms) {
     if (delivery->phase == PHASE_FAREWELL)
         return retained_send(delivery, RETAINED_STATUS, deadline_ms);
-    return retained_send(delivery, RETAINED_NEWS, deadline_ms) ||
-           notes_send(delivery, deadline_ms) ||
-           retained_send(delivery, RETAINED_ALL, deadline_ms) ||
-           (session_sends_records(delivery) && lanes_send(delivery, deadline_ms));
+    int64_t now_ms = clock_mono_ms();
+    int64_t *passed_over_ms = delivery->passed_over_ms;
+    bool was_asked[SOURCE_COUNT] = {0};
+    bool has_sent = false;
+    for (size_t asked = 0; asked < SOURCE_COUNT && !has_sent; asked++) {
+        enum message_source next = SOURCE_COUNT;
+        for (enum message_source source = 0; source < SOURCE_COUNT; source++) {
+            bool is_overdue = passed_over_ms[source] <= now_ms - LONGEST_PASSED_OVER_MS;
+            if (!was_asked[source] &&
+                (next == SOURCE_COUNT ||
+                 (is_overdue && passed_over_ms[source] < passed_over_ms[next])))
+                next = source;
+        }
+        was_asked[next] = true;
+        has_sent = send_from(delivery, next, deadline_ms);
+    }
+    for (size_t source = 0; source < SOURCE_COUNT; source++)
+        passed_over_ms[source] =
+            was_asked[source] ? NEVER : clock_earlier(passed_over_ms[source], now_ms);
+    return has_sent;
 }
 
 static int64_t send_all(struct delivery *delivery) {
@@ -137,6 +174,8 @@ static int64_t work(struct delivery *delivery) {
     if (delivery->phase == PHASE_ENDED)
         return 0;
     deadline_ms = clock_earlier(deadline_ms, send_all(delivery));
+    if (delivery->arrivals && !delivery->deaf && replies_have_room(delivery))
+        return 0; /* replies were given up, which no event will follow */
     return handled_all ? clock_earlier(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
 }
 

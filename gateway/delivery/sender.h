@@ -39,6 +39,17 @@ struct delivery_counters {
     uint64_t acknowledged;
     uint64_t refused;
     uint64_t replies_dropped;
+    uint64_t inbound_dropped;
+};
+
+/* In their order of priority. */
+enum message_source {
+    SOURCE_CHANGED_STATE,
+    SOURCE_REPLIES,
+    SOURCE_HEALTH,
+    SOURCE_OTHER_STATE,
+    SOURCE_RECORDS,
+    SOURCE_COUNT,
 };
 
 struct delivery {
@@ -76,12 +87,24 @@ struct delivery {
     struct buffer topic;
     struct buffer payload;
 
+    int64_t passed_over_ms[SOURCE_COUNT]; /* since when others have sent in its place, or NEVER */
+
     struct subscription *subscriptions;
+    struct arrival *arrivals;
+    struct arrival *last_arrival;
+    size_t arrival_bytes;
     struct retained *retained; /* the gateway's status is the first */
+    uint64_t retained_changes;
     int64_t retained_due_ms;
-    struct note *notes;
-    size_t note_bytes;
-    struct lane **lanes; /* by channel index, or NULL */
+    int64_t keep_alive_ms;
+    struct reply *replies;
+    struct reply **replies_end;
+    size_t reply_bytes;
+    struct value *next_health;
+    struct value *health_parts; /* NULL unless some are yet to be sent */
+    size_t health_parts_sent;
+    struct value *formats; /* from reports_copy_blocks */
+    struct lane **lanes;   /* by channel index, or NULL */
     size_t lane_count;
     struct batch batch;
 };
@@ -122,16 +145,26 @@ enum retained_scope {
     RETAINED_ALL,
 };
 bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms);
+/* Publishes one of the changes up to that number in `retained_changes`, if any is unsent. */
+bool retained_send_change(struct delivery *delivery, uint64_t last_change);
+/* For a service that closes a silent reader's session. */
+bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms);
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope);
 void retained_rewind(struct delivery *delivery);
 void retained_forgive(struct delivery *delivery);
 void retained_free(struct delivery *delivery);
 
-/* notes.c: replies and health. */
-bool notes_send(struct delivery *delivery, int64_t *deadline_ms);
-bool notes_are_settled(const struct delivery *delivery);
-void notes_rewind(struct delivery *delivery);
-void notes_free(struct delivery *delivery);
+/* replies.c */
+bool replies_send(struct delivery *delivery, int64_t *deadline_ms);
+/* Whether few enough wait that another command may begin. */
+bool replies_have_room(const struct delivery *delivery);
+bool replies_are_settled(const struct delivery *delivery);
+void replies_rewind(struct delivery *delivery);
+void replies_free(struct delivery *delivery);
+
+/* health_parts.c */
+bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms);
+void health_parts_clear(struct delivery *delivery);
 
 /* lanes.c: the outbox's channels. */
 bool lanes_send(struct delivery *delivery, int64_t *deadline_ms);
@@ -140,5 +173,12 @@ void lanes_free(struct delivery *delivery);
 
 /* subscriptions.c */
 void subscriptions_renew(struct delivery *delivery);
-void subscriptions_dispatch(struct delivery *delivery, const struct mqtt_event *event);
+void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inbound);
+void subscriptions_log_unknown(struct delivery *delivery, const char *topic);
 void subscriptions_free(struct delivery *delivery);
+
+/* arrivals.c */
+void arrivals_add(struct delivery *delivery, const struct mqtt_event *event);
+/* False where none waits, or replies must leave first. */
+bool arrivals_hand_over_one(struct delivery *delivery);
+void arrivals_free(struct delivery *delivery);

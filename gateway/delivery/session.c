@@ -54,7 +54,10 @@ void session_forget_flights(struct delivery *delivery) {
     memset(delivery->pending, 0, sizeof delivery->pending);
     outbox_rewind(delivery->outbox);
     retained_rewind(delivery);
-    notes_rewind(delivery);
+    replies_rewind(delivery);
+    health_parts_clear(delivery);
+    for (size_t source = 0; source < SOURCE_COUNT; source++)
+        delivery->passed_over_ms[source] = NEVER;
 }
 
 /* The trial's `verdict` is set. */
@@ -174,7 +177,7 @@ bool session_sends_records(const struct delivery *delivery) {
 }
 
 static bool is_drained(struct delivery *delivery) {
-    return retained_is_settled(delivery, RETAINED_NEWS) && notes_are_settled(delivery) &&
+    return retained_is_settled(delivery, RETAINED_NEWS) && replies_are_settled(delivery) &&
            (session_sends_records(delivery) ? !outbox_has_work(delivery->outbox)
                                             : mqtt_client_in_flight(delivery->client) == 0);
 }

@@ -6,7 +6,6 @@
 #include "mqtt/topic.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 struct subscription {
     struct subscription *next;
@@ -73,24 +72,25 @@ void subscriptions_renew(struct delivery *delivery) {
         tell_client(delivery, each->filter, true);
 }
 
-void subscriptions_dispatch(struct delivery *delivery, const struct mqtt_event *event) {
-    const char *prefix = delivery->broker->prefix;
-    const char *topic = event->message.topic;
-    if (!text_starts_with(topic, prefix) || topic[strlen(prefix)] != '/')
-        return;
-    struct inbound inbound = {.prefix = prefix,
-                              .topic = topic + strlen(prefix) + 1,
-                              .message = &event->message,
-                              .too_large = event->too_large};
+void subscriptions_log_unknown(struct delivery *delivery, const char *topic) {
+    log_latched(&delivery->latch, LOG_LEVEL_WARNING,
+                "mqtt: a message on %.200s matches no subscription, and is ignored; if the broker "
+                "turns dots into slashes, as RabbitMQ does, take the dots out of the names",
+                topic);
+}
+
+void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inbound) {
     const struct subscription *each = delivery->subscriptions;
-    while (each && !mqtt_filter_matches(each->filter, inbound.topic))
+    while (each && !mqtt_filter_matches(each->filter, inbound->topic))
         each = each->next;
-    if (!each)
+    if (!each) {
+        subscriptions_log_unknown(delivery, inbound->message->topic);
         return;
+    }
     struct subscription found = *each; /* it may go while the lock is let go */
     if (!sender_begin_callback(delivery))
         return;
-    found.arrived(found.context, &inbound);
+    found.arrived(found.context, inbound);
     sender_end_callback(delivery);
 }
 

@@ -10,8 +10,11 @@
 #include "readers/core/gs1.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
+#include <time.h>
 
 #define OWN "rfid2mqtt:"
+#define PC_IS_ISO 0x0100
 
 /* Configuration keys, and the fields that they become. */
 static const struct {
@@ -89,6 +92,10 @@ static void list_uri(const struct value *tag, struct value *uris) {
     } else {
         struct bytes epc = value_bytes(tag, value_get(tag, "uid") ? "uid" : "epc");
         buffer_printf(&uri, "urn:epc:raw:%zu.x", epc.size * 8);
+        struct cursor pc_bytes = cursor_over(value_bytes(tag, "pc"));
+        uint16_t pc = cursor_u16(&pc_bytes);
+        if ((pc & PC_IS_ISO) && !value_get(tag, "protocol")) /* its low byte is then the AFI */
+            buffer_printf(&uri, "%02X.x", pc & 0xFFU);
         buffer_add_hex(&uri, epc);
     }
     size_t i = 0;
@@ -110,6 +117,17 @@ static void put_own_fields(const struct record *record, const struct value *fiel
     }
 }
 
+/* Of this machine's time zone, as it was when the event happened. */
+static void put_time_zone_offset(int64_t time_ms, struct value *event) {
+    time_t seconds = (time_t)(time_ms / 1000);
+    struct tm local;
+    int minutes = localtime_r(&seconds, &local) ? (int)(local.tm_gmtoff / 60) : 0;
+    char text[16];
+    snprintf(text, sizeof text, "%c%02d:%02d", minutes < 0 ? '-' : '+', abs(minutes) / 60,
+             abs(minutes) % 60);
+    value_put_text(event, "eventTimeZoneOffset", text);
+}
+
 /* `fields` are those of the report or the event in the native format. */
 static struct value *new_object_event(const struct format_job *job, const struct record *record,
                                       const struct value *fields) {
@@ -122,7 +140,7 @@ static struct value *new_object_event(const struct format_job *job, const struct
     value_put_text(event, "type", "ObjectEvent");
     value_put_text(event, "eventID", id);
     value_put_time(event, "eventTime", record->time_ms);
-    value_put_text(event, "eventTimeZoneOffset", "+00:00");
+    put_time_zone_offset(record->time_ms, event);
     value_put_text(event, "action", "OBSERVE");
     struct value *uris = value_put(event, "epcList", value_new_list());
     const struct value *tags = value_get(fields, "tags");

@@ -7,7 +7,7 @@
 struct format_job {
     const char *gateway;
     const struct batch *batch;
-    const struct value *settings; /* the format's own, as given to delivery_set_format, or NULL */
+    const struct value *settings; /* the format's own, from format_choose, or NULL */
     bool gs1;                     /* add what an EPC means */
     size_t max_bytes;
 };

@@ -1,1 +1,1 @@
-add_module(outbox base PkgConfig::sqlite)
+add_module(outbox state)

@@ -5,13 +5,17 @@
 #include "base/memory.h"
 #include "base/text.h"
 
+#include <stdlib.h>
+
 #define EARLIER_RUNS_ORDER (INT64_MIN / 2)
 
-static void adopt_run(void *context, const char *stream, bool ended) {
+static void adopt_run(void *context, const char *stream, bool ended, const struct value *last_seq) {
     struct value *facts = ((struct disk *)context)->outbox->start_facts;
     value_put_text(facts, "previous_stream", stream);
     if (!ended)
         value_put_bool(facts, "unclean", true);
+    if (last_seq)
+        value_put(facts, "previous_last_seq", value_copy(last_seq));
 }
 
 static struct stream *add_stream(struct outbox *outbox, const struct stream_row *row) {
@@ -27,13 +31,28 @@ static void adopt_stream(void *context, const struct stream_row *row) {
     add_stream(((struct disk *)context)->outbox, row);
 }
 
-static const struct stream *find_stream(struct outbox *outbox, const struct block_row *block) {
+/* For a block that is adopted. */
+static const struct stream *use_stream(struct outbox *outbox, const struct block_row *block) {
     struct stream_row row = {.clock.boot_ms = block->boot_ms};
     text_set(row.name, sizeof row.name, block->stream);
-    for (const struct stream *stream = outbox->streams->next; stream; stream = stream->next)
-        if (text_equal(stream->row.name, row.name))
-            return stream;
-    return add_stream(outbox, &row);
+    struct stream *stream = outbox->streams->next;
+    while (stream && !text_equal(stream->row.name, row.name))
+        stream = stream->next;
+    if (!stream)
+        stream = add_stream(outbox, &row);
+    stream->is_used = true;
+    return stream;
+}
+
+static void forget_unused_streams(struct outbox *outbox) {
+    for (struct stream **link = &outbox->streams->next, *stream; (stream = *link);) {
+        if (stream->is_used) {
+            link = &stream->next;
+        } else {
+            *link = stream->next;
+            free(stream);
+        }
+    }
 }
 
 /* Behind the earlier runs' blocks and what the sender has touched, ahead of the rest. */
@@ -48,14 +67,16 @@ static struct block *place(const struct channel *channel) {
 static void adopt_block(void *context, const struct block_row *row) {
     struct disk *disk = context;
     struct outbox *outbox = disk->outbox;
+    if (row->id < disk->next_id) /* an interrupted attempt has adopted it */
+        return;
     disk->next_id = row->id + 1;
     if (row->released >= row->count || row->size == 0) {
-        buffer_add(&outbox->deleted, &row->id, sizeof row->id);
+        queue_delete_row(outbox, row->id, row->size);
         return;
     }
     struct block *block = memory_new(sizeof *block);
     *block = (struct block){
-        .stream = find_stream(outbox, row),
+        .stream = use_stream(outbox, row),
         .id = row->id,
         .order = EARLIER_RUNS_ORDER + row->id,
         .first_seq = row->first_seq,
@@ -77,23 +98,28 @@ static void adopt_block(void *context, const struct block_row *row) {
                   value_int(outbox->start_facts, "backlog", 0) + (row->count - row->released));
 }
 
-static void adopt_gap(void *context, const struct gap *gap) {
-    gap_list_add(&((struct disk *)context)->outbox->gaps, gap);
-}
-
-/* A block that an interrupted attempt has adopted must not come twice. */
-static void adopt_new_block(void *context, const struct block_row *row) {
-    if (row->id >= ((struct disk *)context)->next_id)
-        adopt_block(context, row);
+/* Only a reader that has left a backlog needs its note, and one that runs has a newer. */
+static void adopt_reader_note(void *context, const char *reader, const struct value *note) {
+    struct outbox *outbox = ((struct disk *)context)->outbox;
+    for (size_t i = 0; i < outbox->channel_count; i++)
+        if (text_equal(outbox->channels[i]->reader, reader) &&
+            !value_get(outbox->reader_notes, reader))
+            value_put(outbox->reader_notes, reader, value_copy(note));
 }
 
 bool disk_adopt(struct disk *disk, struct store_fault *fault) {
+    struct outbox *outbox = disk->outbox;
     struct store_visitor visitor = {.context = disk,
                                     .run = adopt_run,
                                     .stream = adopt_stream,
-                                    .block = adopt_new_block,
-                                    .gap = adopt_gap};
-    disk->adopted = store_visit(disk->store, &visitor, fault);
-    queue_wake_sender(disk->outbox, 0);
+                                    .block = adopt_block,
+                                    .reader_note = adopt_reader_note};
+    struct gap_list gaps = {0};
+    disk->adopted = store_visit(disk->store, &visitor, &gaps, fault);
+    if (disk->adopted || fault->kind == STORE_DAMAGED) /* there will be no other attempt */
+        gap_list_join(&outbox->gaps, &gaps);
+    gap_list_clear(&gaps);
+    forget_unused_streams(outbox);
+    queue_wake_sender(outbox, 0);
     return disk->adopted;
 }

@@ -18,6 +18,13 @@ void batch_add(struct batch *batch, struct bytes records, size_t count, int64_t 
     batch->count += count;
 }
 
+void batch_add_event(struct batch *batch, int64_t time_ms, const struct value *event) {
+    struct buffer record = {0};
+    record_write_event(&record, time_ms, time_ms, event);
+    batch_add(batch, buffer_bytes(&record), 1, time_ms, 0);
+    buffer_free(&record);
+}
+
 struct batch_walk batch_walk(const struct batch *batch) {
     return (struct batch_walk){.batch = batch, .runs = cursor_over(buffer_bytes(&batch->runs))};
 }

@@ -22,6 +22,8 @@ void batch_clear(struct batch *batch);
 /* Adds a copy of `count` records as record.h writes them. */
 void batch_add(struct batch *batch, struct bytes records, size_t count, int64_t base_ms,
                int64_t correction_ms);
+/* Adds one event, for a batch that is not the outbox's. */
+void batch_add_event(struct batch *batch, int64_t time_ms, const struct value *event);
 
 /* Reads a batch, any number of times:
  *     struct batch_walk walk = batch_walk(batch);

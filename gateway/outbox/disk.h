@@ -7,37 +7,60 @@
 
 struct disk {
     struct outbox *outbox;
-    char *folder;
-    char *path;
+    struct state_dir *dir;
+    const char *folder;
+    const char *path;
     char *reserve_path;
-    int lock_fd;
-    struct store *store;   /* NULL while it cannot be opened */
-    struct store *remains; /* of a database that was set aside, or NULL */
-    bool adopted;          /* the backlog of earlier runs has joined the channels */
-    bool running;          /* past the start: news goes into events, not the start's facts */
-    bool run_noted;        /* the database knows of this run */
+    struct store *store; /* NULL while it cannot be opened */
+    bool adopted;        /* the backlog of earlier runs has joined the channels */
+    bool running;        /* past the start: news goes into events, not the start's facts */
+    bool run_noted;      /* the database knows of this run */
     int64_t next_id;
     int64_t limit_bytes; /* as last given to the store */
     int failures;        /* in a row */
     int64_t retry_ms;    /* no writing before */
     struct log_latch latch;
+
+    /* Of replacement.c. */
+    struct buffer abandoned; /* of struct store *, oldest first, while blocks need a copy */
+    char *set_aside_cause;   /* or NULL; while the files of an abandoned one are in the way */
+    bool is_replacement;     /* the database does not have every block's row yet */
 };
 
-/* Fails only where another gateway holds the folder. */
-enum status disk_open(struct disk *disk, struct outbox *outbox, const char *folder,
-                      struct error *error);
+void disk_open(struct disk *disk, struct outbox *outbox, struct state_dir *dir);
 void disk_close(struct disk *disk);
+void disk_unlock(const struct disk *disk);
+void disk_lock(const struct disk *disk);
 
-/* Opens the database if need be. False, with `retry_ms` set, where it cannot be. */
+/* Opens the database if need be. False where it cannot be; see `retry_ms`. */
 bool disk_prepare(struct disk *disk);
-/* False, with `fault`, where it did not reach the disk. Follow with disk_recover. */
-bool disk_commit(struct disk *disk, const struct store_change *change, struct store_fault *fault);
-/* Does what can be done about a fault, and sets `retry_ms`. */
+/* False, with `fault`, where it did not reach the disk. Follow with disk_recover. With
+ * `may_exceed_limit` the file may grow past the size that it is usually held to. */
+bool disk_commit(struct disk *disk, const struct store_change *change, bool may_exceed_limit,
+                 struct store_fault *fault);
+/* Does what can be done about a fault, and sets `retry_ms` once trying at once has not helped. */
 void disk_recover(struct disk *disk, const struct store_fault *fault);
 /* False where the block is lost. */
 bool disk_read(struct disk *disk, int64_t id, size_t size, struct buffer *out);
 /* Lets the outbox grow again once there is room. */
 void disk_check_room(struct disk *disk);
+/* Whether the disk works, and has far more room than a commit needs. */
+bool disk_has_ample_room(struct disk *disk);
 
 /* adopt.c: adds what the database holds to the channels. It keeps the lock. */
 bool disk_adopt(struct disk *disk, struct store_fault *fault);
+
+/* replacement.c */
+/* Abandons the database if its files have been removed, emptied or replaced. */
+void replacement_check(struct disk *disk);
+/* Abandons a damaged database. */
+void replacement_begin(struct disk *disk, const char *cause);
+/* Makes way for the new database, if that is yet to be done. */
+enum status replacement_set_aside(struct disk *disk, struct error *error);
+/* Call after a commit. */
+void replacement_confirm(struct disk *disk);
+/* Reads some blocks from abandoned databases, to be saved again. Returns whether more may follow.
+ */
+bool replacement_copy(struct disk *disk);
+/* Needs no lock. */
+void replacement_close_abandoned(struct disk *disk);

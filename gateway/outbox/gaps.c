@@ -5,9 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A long list is of many streams, most of which differ in their first digit. */
 static bool same_numbering(const struct gap *a, const struct gap *b) {
-    return a->kind == b->kind && strcmp(a->reader, b->reader) == 0 &&
-           strcmp(a->stream, b->stream) == 0;
+    return a->kind == b->kind && a->stream[0] == b->stream[0] &&
+           strcmp(a->stream, b->stream) == 0 && strcmp(a->reader, b->reader) == 0;
 }
 
 static bool touches(const struct gap *a, const struct gap *b) {
@@ -33,15 +34,23 @@ void gap_list_add(struct gap_list *list, const struct gap *gap) {
     for (size_t i = list->count; list->count >= MAX_EXACT_GAPS && i-- > 0;)
         if (same_numbering(&list->items[i], &merged))
             absorb(&merged, list, i);
-    list->items = memory_resize(list->items, list->count + 1, sizeof merged);
-    list->items[list->count++] = merged;
+    gap_list_append(list, &merged);
 }
 
-struct gap_list gap_list_copy(const struct gap_list *list) {
-    if (list->count == 0)
-        return (struct gap_list){0};
-    return (struct gap_list){memory_copy(list->items, list->count * sizeof *list->items),
-                             list->count};
+void gap_list_append(struct gap_list *list, const struct gap *gap) {
+    if (list->count == list->capacity) {
+        list->capacity += list->capacity / 2 + 1;
+        list->items = memory_resize(list->items, list->capacity, sizeof *gap);
+    }
+    list->items[list->count++] = *gap;
+}
+
+void gap_list_join(struct gap_list *list, struct gap_list *earlier) {
+    for (size_t i = 0; i < list->count; i++)
+        gap_list_append(earlier, &list->items[i]);
+    free(list->items);
+    *list = *earlier;
+    *earlier = (struct gap_list){0};
 }
 
 void gap_list_clear(struct gap_list *list) {
@@ -69,4 +78,26 @@ struct value *gap_describe(const struct gap *gap) {
     value_put_int(event, "last_seq", (int64_t)gap->last_seq);
     value_put_text(event, "reason", gap_reason_name(gap->reason));
     return event;
+}
+
+struct value *gap_list_take_events(struct gap_list *list, size_t most) {
+    struct value *events = value_new_list();
+    if (list->summary.gaps > 0) {
+        struct value *event = value_append(events, value_new_record());
+        value_put_text(event, "type", "gap_summary");
+        value_put_int(event, "gaps", (int64_t)list->summary.gaps);
+        value_put_int(event, "count", (int64_t)list->summary.records);
+        value_put_text(event, "first_stream", list->summary.first_stream);
+        value_put_text(event, "last_stream", list->summary.last_stream);
+        list->summary = (struct gap_summary){0};
+    }
+    size_t taken = 0;
+    for (; taken < most && taken < list->count; taken++)
+        value_append(events, gap_describe(&list->items[taken]));
+    list->count -= taken;
+    if (list->count > 0)
+        memmove(list->items, list->items + taken, list->count * sizeof *list->items);
+    else
+        gap_list_clear(list);
+    return events;
 }

@@ -24,6 +24,7 @@ static void free_outbox(struct outbox *outbox) {
     gap_list_clear(&outbox->gaps);
     buffer_free(&outbox->deleted);
     value_free(outbox->start_facts);
+    value_free(outbox->reader_notes);
     pthread_cond_destroy(&outbox->saver_cond);
     pthread_mutex_destroy(&outbox->lock);
     free(outbox);
@@ -39,8 +40,7 @@ static void log_start(const struct value *facts) {
                  (long long)value_int(facts, "backlog", 0));
 }
 
-struct outbox *outbox_open(const char *state_dir, const struct outbox_config *config,
-                           struct error *error) {
+struct outbox *outbox_open(struct state_dir *dir, const struct outbox_config *config) {
     struct outbox *outbox = memory_new(sizeof *outbox);
     *outbox = (struct outbox){.config = *config,
                               .streams = memory_new(sizeof *outbox->streams),
@@ -48,28 +48,28 @@ struct outbox *outbox_open(const char *state_dir, const struct outbox_config *co
                               .sender_wakes_ms = INT64_MIN,
                               .saver_wakes_ms = INT64_MIN,
                               .saver_busy_since_ms = NEVER,
+                              .gaps_changed = true,
                               .streams_changed = true,
+                              .notes_changed = true,
                               .tidy_ms = NEVER,
-                              .start_facts = value_new_record()};
+                              .start_facts = value_new_record(),
+                              .reader_notes = value_new_record()};
     pthread_mutex_init(&outbox->lock, NULL);
     clock_cond_init(&outbox->saver_cond);
     random_hex(outbox->streams->row.name, STREAM_SIZE);
     outbox->streams->this_boot = true;
     outbox->events = queue_channel(outbox, KIND_EVENTS, "");
-    outbox->saver = saver_start(outbox, state_dir, error);
-    if (!outbox->saver) {
-        free_outbox(outbox);
-        return NULL;
-    }
+    outbox->saver = saver_start(outbox, dir);
     pthread_mutex_lock(&outbox->lock);
     log_start(outbox->start_facts);
     pthread_mutex_unlock(&outbox->lock);
     return outbox;
 }
 
-void outbox_close(struct outbox *outbox) {
-    saver_stop(outbox->saver);
+bool outbox_close(struct outbox *outbox) {
+    bool saved = saver_stop(outbox->saver);
     free_outbox(outbox);
+    return saved;
 }
 
 void outbox_configure(struct outbox *outbox, const struct outbox_config *config) {
@@ -80,6 +80,37 @@ void outbox_configure(struct outbox *outbox, const struct outbox_config *config)
     overflow_trim(outbox);
     queue_wake_saver(outbox, 0);
     pthread_mutex_unlock(&outbox->lock);
+}
+
+void outbox_allow_burst(struct outbox *outbox, int64_t bytes) {
+    pthread_mutex_lock(&outbox->lock);
+    if (bytes > outbox->burst_bytes)
+        outbox->burst_bytes = bytes;
+    pthread_mutex_unlock(&outbox->lock);
+}
+
+void outbox_check_files(struct outbox *outbox) {
+    pthread_mutex_lock(&outbox->lock);
+    outbox->check_wanted = true;
+    queue_wake_saver(outbox, 0);
+    pthread_mutex_unlock(&outbox->lock);
+}
+
+/* It goes to disk with the next commit, which the reader's first waiting record brings about. */
+void outbox_set_reader_note(struct outbox *outbox, const char *reader, const struct value *note) {
+    pthread_mutex_lock(&outbox->lock);
+    if (!value_equal(value_get(outbox->reader_notes, reader), note)) {
+        value_put(outbox->reader_notes, reader, value_copy(note));
+        outbox->notes_changed = true;
+    }
+    pthread_mutex_unlock(&outbox->lock);
+}
+
+struct value *outbox_reader_notes(struct outbox *outbox) {
+    pthread_mutex_lock(&outbox->lock);
+    struct value *notes = value_copy(outbox->reader_notes);
+    pthread_mutex_unlock(&outbox->lock);
+    return notes;
 }
 
 const char *outbox_stream(const struct outbox *outbox) {

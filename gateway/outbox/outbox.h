@@ -5,6 +5,7 @@
 
 #include "base/param.h"
 #include "gateway/outbox/batch.h"
+#include "gateway/state/state_dir.h"
 
 enum when_full {
     DROP_OLDEST,
@@ -24,20 +25,28 @@ struct outbox_config outbox_config_load(const struct value *block);
 
 struct outbox;
 
-/* Makes and locks `state_dir`, begins a new stream and starts the thread that writes to disk.
- * NULL only where another gateway holds the folder (STATUS_CONFLICT): with a disk that is full,
- * read-only or damaged it logs, and works as well as it can. */
-struct outbox *outbox_open(const char *state_dir, const struct outbox_config *config,
-                           struct error *error);
-/* Saves what waits, records a clean stop and frees everything, the channels too. An outbox that
- * was given to delivery_start is closed by delivery_stop instead. */
-void outbox_close(struct outbox *outbox);
+/* Begins a new stream and starts the thread that writes to disk. With a disk that is full,
+ * read-only or damaged it logs, and works as well as it can. `dir` must outlive it. */
+struct outbox *outbox_open(struct state_dir *dir, const struct outbox_config *config);
+/* Saves what waits, records a clean stop and frees everything, the channels too. False if the disk
+ * did not take it all. An outbox that was given to delivery_start is closed by delivery_stop. */
+bool outbox_close(struct outbox *outbox);
 void outbox_configure(struct outbox *outbox, const struct outbox_config *config);
+/* From now on, at least so many further bytes may wait in memory for a disk that works. */
+void outbox_allow_burst(struct outbox *outbox, int64_t bytes);
+/* Has the disk thread see whether the database is still there, as it does before each use. */
+void outbox_check_files(struct outbox *outbox);
+
+/* A record that is kept with a reader's backlog, for when the reader itself is gone. */
+void outbox_set_reader_note(struct outbox *outbox, const char *reader, const struct value *note);
+/* A new record of all of them, by reader. */
+struct value *outbox_reader_notes(struct outbox *outbox);
 
 /* This start's stream. Holds as long as the outbox. */
 const char *outbox_stream(const struct outbox *outbox);
 /* Adds what a `started` event says of the last run, where it applies: "previous_stream",
- * "unclean", "backlog" (records found waiting), "damaged_outbox" (the file set aside). */
+ * "unclean", "previous_last_seq" (by READER/KIND or KIND), "backlog" (records found waiting),
+ * "damaged_outbox" (the file set aside). */
 void outbox_describe_start(struct outbox *outbox, struct value *event);
 /* A new record for health: "depth" (records), "bytes", "unsaved_bytes", "max_bytes", "dropped",
  * "commits", "disk" ("ok", "full", "failed"), and where they apply "age_s" and "error". */
@@ -66,3 +75,5 @@ void channel_flush(struct channel *channel);
 uint64_t channel_add_event(struct channel *channel, struct stamp time, const struct value *event);
 /* The last number given, or 0. */
 uint64_t channel_last_seq(struct channel *channel);
+/* Whether the records up to that number no longer wait in memory alone. */
+bool channel_is_safe(struct channel *channel, uint64_t seq);

@@ -1,4 +1,9 @@
-/* What gives way when there is no room, and how that is declared. */
+/* What gives way when there is no room, and how that is declared.
+ *
+ * Whole blocks are dropped. Those of topics that the broker refuses go first, since they would
+ * otherwise push out what can be delivered. Then tags go before events, and among equals the oldest
+ * or the newest, as `when_full` says. Each dropped range waits in a compact list, and only a few at
+ * a time become events, which take thirty times the room and can never be dropped. */
 #include "gateway/outbox/queue.h"
 
 #include "base/text.h"
@@ -6,6 +11,7 @@
 /* The rest of max_mb goes to the database's keys and to pages that are not full. */
 #define USABLE_PERCENT 80
 #define ANNOUNCE_EVERY_MS 1000
+#define GAP_EVENTS_AT_ONCE 64
 
 static const char *advice(enum gap_reason reason) {
     switch (reason) {
@@ -71,16 +77,25 @@ static struct block *candidate(const struct channel *channel, bool newest, bool 
     return block;
 }
 
-static bool drop_one(struct outbox *outbox, bool tags, bool only_unsaved, enum gap_reason reason) {
+/* The lowest gives way first. */
+static int rank_of(const struct channel *channel) {
+    const struct outbox *outbox = channel->outbox;
+    /* Or the `started` events of a gateway that keeps restarting would leave no room for a read. */
+    bool crowds_out = channel == outbox->events && channel->bytes > outbox->bytes / 4 * 3;
+    return (channel->is_refused ? 0 : 2) + (channel->kind != KIND_TAGS && !crowds_out);
+}
+
+static bool drop_next(struct outbox *outbox, bool only_unsaved, enum gap_reason reason) {
     bool newest = outbox->config.when_full == DROP_NEWEST;
     struct channel *owner = NULL;
     struct block *victim = NULL;
     for (size_t i = 0; i < outbox->channel_count; i++) {
         struct channel *channel = outbox->channels[i];
-        if ((channel->kind == KIND_TAGS) != tags)
-            continue;
         struct block *block = candidate(channel, newest, only_unsaved);
-        if (block && (!victim || (block->order > victim->order) == newest)) {
+        if (!block || (victim && rank_of(channel) > rank_of(owner)))
+            continue;
+        if (!victim || rank_of(channel) < rank_of(owner) ||
+            (block->order > victim->order) == newest) {
             owner = channel;
             victim = block;
         }
@@ -88,11 +103,6 @@ static bool drop_one(struct outbox *outbox, bool tags, bool only_unsaved, enum g
     if (victim)
         overflow_drop(owner, victim, reason);
     return victim != NULL;
-}
-
-static bool drop_next(struct outbox *outbox, bool only_unsaved, enum gap_reason reason) {
-    return drop_one(outbox, true, only_unsaved, reason) ||
-           drop_one(outbox, false, only_unsaved, reason);
 }
 
 void overflow_trim(struct outbox *outbox) {
@@ -104,7 +114,8 @@ void overflow_trim(struct outbox *outbox) {
     }
     while (outbox->bytes > capacity && drop_next(outbox, false, reason))
         continue;
-    while (outbox->unsaved_bytes > MAX_UNSAVED_BYTES && drop_next(outbox, true, GAP_DISK_FAILED))
+    int64_t in_memory = MAX_UNSAVED_BYTES + (outbox->disk == DISK_FAILED ? 0 : outbox->burst_bytes);
+    while (outbox->unsaved_bytes > in_memory && drop_next(outbox, true, GAP_DISK_FAILED))
         continue;
 }
 
@@ -114,15 +125,12 @@ int64_t overflow_announce(struct outbox *outbox, int64_t now_ms) {
         return NEVER;
     if (now_ms < outbox->announce_gaps_ms)
         return outbox->announce_gaps_ms;
-    outbox->announce_gaps_ms = now_ms + ANNOUNCE_EVERY_MS;
-    struct gap_list gaps = outbox->gaps;
-    outbox->gaps = (struct gap_list){0};
-    for (size_t i = 0; i < gaps.count; i++) {
-        struct value *event = gap_describe(&gaps.items[i]);
-        queue_add_event(outbox->events, clock_now(), event, true);
-        value_free(event);
-    }
-    gap_list_clear(&gaps);
+    struct value *events = gap_list_take_events(&outbox->gaps, GAP_EVENTS_AT_ONCE);
+    for (size_t i = 0; i < events->count; i++)
+        queue_add_event(outbox->events, clock_now(), events->items[i], true);
+    value_free(events);
+    if (outbox->gaps.count == 0)
+        outbox->announce_gaps_ms = now_ms + ANNOUNCE_EVERY_MS;
     outbox->gaps_changed = true;
     queue_tidy_soon(outbox);
     return NEVER;

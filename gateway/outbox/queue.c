@@ -55,7 +55,7 @@ struct channel *queue_channel(struct outbox *outbox, enum record_kind kind, cons
     channel->index = outbox->channel_count++;
     channel->kind = kind;
     channel->full_count = FIRST_GUESS_AT_FULL;
-    channel->sent_ms = INT64_MIN / 2;
+    channel->sent_ms = LONG_AGO_MS;
     text_set(channel->reader, sizeof channel->reader, reader);
     outbox->channels = memory_resize(outbox->channels, outbox->channel_count, sizeof channel);
     outbox->channels[channel->index] = channel;
@@ -77,30 +77,42 @@ void queue_unload(struct block *block) {
         buffer_free(&block->data);
 }
 
+static int64_t charge(const struct channel *channel, const struct block *block) {
+    return block->size + BLOCK_OVERHEAD_BYTES + 2 * (int64_t)strlen(channel->reader);
+}
+
 void queue_insert(struct channel *channel, struct block *block, struct block *before) {
     block->next = before;
     block->previous = before ? before->previous : channel->tail;
     *(block->previous ? &block->previous->next : &channel->head) = block;
     *(before ? &before->previous : &channel->tail) = block;
     channel->untaken += block->count - block->taken;
-    channel->outbox->bytes += block->size + BLOCK_OVERHEAD_BYTES;
+    channel->bytes += charge(channel, block);
+    channel->outbox->bytes += charge(channel, block);
     channel->outbox->kept_blocks += block->kept;
+}
+
+void queue_delete_row(struct outbox *outbox, int64_t id, uint32_t size) {
+    const struct block_deletion deletion = {id, size};
+    buffer_add(&outbox->deleted, &deletion, sizeof deletion);
+    queue_tidy_soon(outbox);
 }
 
 void queue_remove(struct channel *channel, struct block *block) {
     struct outbox *outbox = channel->outbox;
     if (channel->unsaved == block)
         queue_find_unsaved(channel, block->next);
+    if (channel->to_copy == block)
+        channel->to_copy = block->next;
     *(block->previous ? &block->previous->next : &channel->head) = block->next;
     *(block->next ? &block->next->previous : &channel->tail) = block->previous;
     channel->untaken -= block->count - block->taken;
-    outbox->bytes -= block->size + BLOCK_OVERHEAD_BYTES;
+    channel->bytes -= charge(channel, block);
+    outbox->bytes -= charge(channel, block);
     outbox->unsaved_bytes -= block->size - block->saved_size;
     outbox->kept_blocks -= block->kept;
-    if (block->id) {
-        buffer_add(&outbox->deleted, &block->id, sizeof block->id);
-        queue_tidy_soon(outbox);
-    }
+    if (block->id)
+        queue_delete_row(outbox, block->id, block->size);
     buffer_free(&block->data);
     free(block);
 }
@@ -149,6 +161,7 @@ static uint64_t count_record(struct channel *channel, struct block *block) {
     uint32_t added = (uint32_t)block->data.size - block->size;
     block->size += added;
     block->count++;
+    channel->bytes += added;
     outbox->bytes += added;
     outbox->unsaved_bytes += added;
     channel->untaken++;
@@ -200,4 +213,14 @@ uint64_t channel_last_seq(struct channel *channel) {
     uint64_t seq = channel->last_seq;
     pthread_mutex_unlock(&channel->outbox->lock);
     return seq;
+}
+
+bool channel_is_safe(struct channel *channel, uint64_t seq) {
+    pthread_mutex_lock(&channel->outbox->lock);
+    const struct block *block = channel->unsaved;
+    while (block && block->stream != channel->outbox->streams)
+        block = block->next;
+    bool is_safe = !block || block->first_seq > seq;
+    pthread_mutex_unlock(&channel->outbox->lock);
+    return is_safe;
 }

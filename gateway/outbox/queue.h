@@ -10,15 +10,17 @@
 
 /* A block takes no more records past this, so that its buffer stays within 16 KiB. */
 #define BLOCK_BYTES (16 * 1024 - 512)
-/* What a block is charged beyond its records. */
-#define BLOCK_OVERHEAD_BYTES 128
-/* What may wait in memory for a disk that is slow or has failed. */
+/* What a block is charged beyond its records and its reader's name, which is stored twice. */
+#define BLOCK_OVERHEAD_BYTES 192
+/* What may wait in memory for a disk that is slow or has failed, beside `burst_bytes`. */
 #define MAX_UNSAVED_BYTES (INT64_C(16) * 1024 * 1024)
 #define MAX_FLIGHTS 32
+#define LONG_AGO_MS (INT64_MIN / 2)
 
 struct stream {
     struct stream *next;
     struct stream_row row;
+    bool is_used;   /* by a block of an earlier run */
     bool this_boot; /* if so, the outbox's clock holds and not the row's */
 };
 
@@ -44,8 +46,9 @@ struct block {
     bool has_row;
     bool saving;
     bool sealed;
-    bool kept;   /* holds gaps, so it is never dropped */
-    bool wanted; /* the sender is about to need its bytes */
+    bool kept;       /* holds gaps, so it is never dropped */
+    bool needs_copy; /* its saved bytes are only in a database that was abandoned */
+    bool wanted;     /* the sender is about to need its bytes */
 };
 
 /* One message on its way to the broker. */
@@ -60,9 +63,11 @@ struct channel {
     enum record_kind kind;
     int batch_ms;
     uint64_t last_seq;
+    int64_t bytes; /* its share of the outbox's */
     struct block *head;
     struct block *tail;
     struct block *unsaved;  /* the first block that is not wholly on disk */
+    struct block *to_copy;  /* no block before it needs a copy; NULL if none does */
     bool progressed;        /* the database has an older `released` for the head */
     int64_t wall_offset_ms; /* between the two clocks, in the tail's records */
 
@@ -70,8 +75,9 @@ struct channel {
     uint64_t full_count; /* about so many records fill a message */
     int64_t sent_ms;
     int64_t held_until_ms;
-    bool loading; /* it has wanted blocks that are only on disk */
-    bool starved; /* and can send nothing until they come */
+    bool is_refused; /* by the broker, when it was last tried */
+    bool loading;    /* it has wanted blocks that are only on disk */
+    bool starved;    /* and can send nothing until they come */
     uint64_t first_ticket;
     uint64_t next_ticket;
     struct flight flights[MAX_FLIGHTS]; /* by ticket */
@@ -98,6 +104,7 @@ struct outbox {
     int64_t bytes;
     int64_t unsaved_bytes;
     int64_t squeezed_bytes; /* what the disk turned out to hold, or 0 for all of max_mb */
+    int64_t burst_bytes;
     size_t kept_blocks;
     struct gap_list gaps;
     int64_t announce_gaps_ms; /* not before */
@@ -114,15 +121,18 @@ struct outbox {
     pthread_cond_t saver_cond;
     int64_t saver_wakes_ms;
     int64_t saver_busy_since_ms; /* or NEVER */
-    struct buffer deleted;       /* of int64_t */
+    struct buffer deleted;       /* of struct block_deletion */
     bool gaps_changed;
     bool streams_changed;
+    bool notes_changed;
+    bool check_wanted;
     int64_t tidy_ms; /* when the database should catch up with releases and drops, or NEVER */
     enum disk_state disk;
     char disk_error[512];
     uint64_t commits;
 
     struct value *start_facts;
+    struct value *reader_notes; /* by name */
 };
 
 /* queue.c */
@@ -131,6 +141,7 @@ struct channel *queue_channel(struct outbox *outbox, enum record_kind kind, cons
 void queue_insert(struct channel *channel, struct block *block, struct block *before);
 /* Frees a block, none of which is with the sender, and has it deleted from disk. */
 void queue_remove(struct channel *channel, struct block *block);
+void queue_delete_row(struct outbox *outbox, int64_t id, uint32_t size);
 uint64_t queue_add_event(struct channel *channel, struct stamp time, const struct value *event,
                          bool kept);
 /* Frees the bytes of a block that is safe on disk and not needed soon. */

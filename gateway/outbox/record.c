@@ -126,11 +126,6 @@ void record_write_event(struct buffer *out, int64_t base_ms, int64_t time_ms,
     finish_record(out, start);
 }
 
-static struct bytes take_sized(struct cursor *cursor) {
-    uint64_t size = cursor_varint(cursor);
-    return cursor_take(cursor, size > SIZE_MAX ? SIZE_MAX : (size_t)size);
-}
-
 size_t record_span(struct bytes records, size_t count) {
     struct cursor cursor = cursor_over(records);
     for (; count > 0 && cursor.rest.size > 0; count--) {
@@ -138,7 +133,7 @@ size_t record_span(struct bytes records, size_t count) {
         if (size < 0x80 && size < cursor.rest.size)
             cursor.rest = (struct bytes){cursor.rest.data + size + 1, cursor.rest.size - size - 1};
         else
-            take_sized(&cursor);
+            cursor_take_sized(&cursor);
         if (cursor.overrun)
             return records.size;
     }
@@ -152,7 +147,7 @@ static bool is_time(int64_t time_ms) {
 static bool read_tag(struct cursor *body, struct record *record) {
     struct tag_report *tag = &record->tag;
     uint64_t flags = cursor_varint(body);
-    tag->epc = take_sized(body);
+    tag->epc = cursor_take_sized(body);
     tag->has = ((flags & FLAG_PC) ? HAS_PC : 0U) | ((flags & FLAG_RSSI_DBM) ? HAS_RSSI_DBM : 0U) |
                ((flags & FLAG_RSSI_RAW) ? HAS_RSSI_RAW : 0U) |
                ((flags & FLAG_PHASE) ? HAS_PHASE : 0U);
@@ -162,9 +157,9 @@ static bool read_tag(struct cursor *body, struct record *record) {
     tag->rssi_raw = (flags & FLAG_RSSI_RAW) ? cursor_signed_varint(body) : 0;
     tag->frequency_khz = (flags & FLAG_FREQUENCY) ? (uint32_t)cursor_varint(body) : 0;
     tag->count = (flags & FLAG_COUNT) ? (uint32_t)cursor_varint(body) : 1;
-    tag->tid = (flags & FLAG_TID) ? take_sized(body) : NO_BYTES;
+    tag->tid = (flags & FLAG_TID) ? cursor_take_sized(body) : NO_BYTES;
     int64_t seen_for_ms = (flags & FLAG_LAST_SEEN) ? cursor_signed_varint(body) : 0;
-    tag->data = (flags & FLAG_DATA) ? take_sized(body) : NO_BYTES;
+    tag->data = (flags & FLAG_DATA) ? cursor_take_sized(body) : NO_BYTES;
     tag->phase_raw = (flags & FLAG_PHASE) ? (uint32_t)cursor_varint(body) : 0;
     tag->antennas = (flags & FLAG_ANTENNAS) ? (uint16_t)cursor_varint(body) : 0;
     uint64_t protocol = (flags & FLAG_PROTOCOL) ? cursor_varint(body) : PROTOCOL_GEN2;
@@ -194,7 +189,7 @@ static bool read_event(struct cursor *body, int64_t correction_ms, struct record
 
 bool record_read(struct cursor *cursor, enum record_kind kind, int64_t base_ms,
                  int64_t correction_ms, struct record *record) {
-    struct cursor body = cursor_over(take_sized(cursor));
+    struct cursor body = cursor_over(cursor_take_sized(cursor));
     int64_t since_base_ms = cursor_signed_varint(&body);
     record->event = NULL;
     if (cursor->overrun || body.overrun || !is_time(since_base_ms) || !is_time(base_ms) ||

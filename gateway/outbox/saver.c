@@ -1,20 +1,29 @@
 #include "gateway/outbox/saver.h"
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "gateway/outbox/disk.h"
 
 #include <stdlib.h>
 
 /* How often the clock and the disk's room are looked at while either matters. */
 #define WATCH_MS 2000
+#define CLEAN_STOP_TRIES 3
+#define KIB ((size_t)1024)
+/* Even the smallest block's deletion may rewrite some of a page. */
+#define DELETION_OVERHEAD_BYTES 2048
+/* The list of gaps may take this share of max_mb, up to a size that is quick to write. */
+#define GAP_LIST_SHARE 16
+#define MAX_GAP_LIST_BYTES (256 * 1024)
 
-/* The size of a transaction, whose log must fit into what the reserve file frees. */
+/* The size of a transaction. On a full disk, its log must fit into what the reserve file frees. */
 struct portion {
-    size_t bytes;
-    size_t deletions;
+    size_t written_bytes;
+    size_t deleted_bytes;
 };
-static const struct portion usual_portion = {.bytes = (size_t)512 * 1024, .deletions = 256};
-static const struct portion small_portion = {.bytes = (size_t)48 * 1024, .deletions = 8};
+static const struct portion small_portion = {48 * KIB, 144 * KIB};
+static const struct portion usual_portion = {512 * KIB, 4096 * KIB};
+static const struct portion burst_portion = {4096 * KIB, 4096 * KIB};
 
 struct saver {
     struct outbox *outbox;
@@ -108,25 +117,35 @@ static void collect_streams(struct outbox *outbox, struct store_change *change) 
  * same transaction that saves its event. */
 static void collect_gaps(struct saver *saver, struct store_change *change) {
     struct outbox *outbox = saver->outbox;
-    change->replaces_gaps = true;
-    change->gaps = gap_list_copy(&outbox->gaps);
+    int64_t room = clock_earlier(outbox->config.max_bytes / GAP_LIST_SHARE, MAX_GAP_LIST_BYTES);
+    gap_list_pack(&outbox->gaps, (size_t)room, &change->gaps);
     outbox->gaps_changed = false;
     if (outbox->kept_blocks > 0)
         collect_channel(saver, outbox->events, SIZE_MAX, change);
 }
 
-static void collect(struct saver *saver, bool with_records, struct store_change *change) {
+static void collect_deletions(const struct outbox *outbox, size_t max_bytes,
+                              struct store_change *change) {
+    const struct block_deletion *all = (const void *)outbox->deleted.data;
+    size_t count = 0;
+    for (size_t bytes = 0; count < outbox->deleted.size / sizeof *all && bytes < max_bytes; count++)
+        bytes += all[count].size + DELETION_OVERHEAD_BYTES;
+    buffer_add(&change->deleted, all, count * sizeof *all);
+}
+
+static void collect(struct saver *saver, const struct portion *portion, bool with_records,
+                    struct store_change *change) {
     struct outbox *outbox = saver->outbox;
-    bool is_tight = outbox->disk != DISK_OK || saver->disk.failures > 0;
-    const struct portion *portion = is_tight ? &small_portion : &usual_portion;
-    buffer_add_bytes(&change->deleted, bytes_slice(buffer_bytes(&outbox->deleted), 0,
-                                                   portion->deletions * sizeof(int64_t)));
+    collect_deletions(outbox, portion->deleted_bytes, change);
     bool deletes_all = change->deleted.size == outbox->deleted.size;
     outbox->tidy_ms = deletes_all ? NEVER : 0;
     if (outbox->gaps_changed)
         collect_gaps(saver, change);
     if (with_records && deletes_all) /* they may need the room */
-        collect_records(saver, portion->bytes, change);
+        collect_records(saver, portion->written_bytes, change);
+    if (outbox->notes_changed)
+        change->reader_notes = value_copy(outbox->reader_notes);
+    outbox->notes_changed = false;
     collect_progress(outbox, change);
     if (outbox->streams_changed)
         collect_streams(outbox, change);
@@ -162,23 +181,37 @@ static void settle(struct saver *saver, const struct store_change *change, bool 
         saver->disk.run_noted = true;
         return;
     }
-    outbox->gaps_changed |= change->replaces_gaps;
+    outbox->gaps_changed |= change->gaps.size > 0;
+    outbox->notes_changed |= change->reader_notes != NULL;
     outbox->streams_changed |= change->streams.size > 0;
     outbox->tidy_ms = 0;
 }
 
 static void commit(struct saver *saver, bool with_records) {
+    struct outbox *outbox = saver->outbox;
+    struct disk *disk = &saver->disk;
+    if (!disk_prepare(disk))
+        return;
+    const struct portion *portion = &usual_portion;
+    if (outbox->disk != DISK_OK || disk->failures > 0)
+        portion = &small_portion;
+    else if (outbox->unsaved_bytes > MAX_UNSAVED_BYTES / 2 && disk_has_ample_room(disk))
+        portion = &burst_portion;
+    overflow_trim(outbox);
+    queue_refresh_clock(outbox, clock_mono_ms());
+
+    /* After a failure, making room comes first and by itself. The size limit must not stop that:
+     * the gaps of what is deleted may need a page before the deletion has freed one. */
+    bool makes_room = disk->failures > 0 && (outbox->deleted.size > 0 || outbox->gaps_changed);
     struct store_change change = {0};
     struct store_fault fault;
-    if (!disk_prepare(&saver->disk))
-        return;
-    overflow_trim(saver->outbox);
-    queue_refresh_clock(saver->outbox, clock_mono_ms());
-    collect(saver, with_records, &change);
-    bool committed = disk_commit(&saver->disk, &change, &fault);
+    collect(saver, portion, with_records && !makes_room, &change);
+    bool committed = disk_commit(disk, &change, makes_room, &fault);
     settle(saver, &change, committed);
-    if (!committed)
-        disk_recover(&saver->disk, &fault);
+    if (committed)
+        replacement_confirm(disk);
+    else
+        disk_recover(disk, &fault);
     store_change_free(&change);
 }
 
@@ -243,7 +276,13 @@ static int64_t work(struct saver *saver) {
     int64_t now_ms = clock_mono_ms();
     outbox->saver_busy_since_ms = now_ms;
     int64_t watch_ms = watch(saver, now_ms);
+    if (outbox->check_wanted) {
+        outbox->check_wanted = false;
+        replacement_check(&saver->disk);
+    }
     bool loaded = load(saver);
+    if (outbox->unsaved_bytes < MAX_UNSAVED_BYTES / 4)
+        loaded |= replacement_copy(&saver->disk);
     int64_t records_ms = save_due_ms(outbox);
     int64_t commit_ms = clock_earlier(records_ms, outbox->tidy_ms);
     if (commit_ms < saver->disk.retry_ms || outbox->disk == DISK_FAILED)
@@ -283,14 +322,10 @@ static bool save_all(struct saver *saver) {
     return true;
 }
 
-struct saver *saver_start(struct outbox *outbox, const char *state_dir, struct error *error) {
+struct saver *saver_start(struct outbox *outbox, struct state_dir *dir) {
     struct saver *saver = memory_new(sizeof *saver);
     saver->outbox = outbox;
-    if (disk_open(&saver->disk, outbox, state_dir, error) != STATUS_OK) {
-        disk_close(&saver->disk);
-        free(saver);
-        return NULL;
-    }
+    disk_open(&saver->disk, outbox, dir);
     pthread_mutex_lock(&outbox->lock);
     save_all(saver);
     saver->disk.running = true;
@@ -302,7 +337,37 @@ struct saver *saver_start(struct outbox *outbox, const char *state_dir, struct e
     return saver;
 }
 
-void saver_stop(struct saver *saver) {
+/* A new record: the last number of each channel that has given any, by READER/KIND or KIND. */
+static struct value *list_last_seq(const struct outbox *outbox) {
+    struct value *last_seq = value_new_record();
+    for (size_t i = 0; i < outbox->channel_count; i++) {
+        const struct channel *channel = outbox->channels[i];
+        char *topic = text_format("%s%s%s", channel->reader, channel->reader[0] ? "/" : "",
+                                  record_kind_name(channel->kind));
+        if (channel->last_seq > 0)
+            value_put_int(last_seq, topic, (int64_t)channel->last_seq);
+        free(topic);
+    }
+    return last_seq;
+}
+
+/* All else is on disk. The row has a number for every topic, so it may need room like any other. */
+static void note_clean_stop(struct saver *saver) {
+    for (int tries = 1; tries <= CLEAN_STOP_TRIES; tries++) {
+        struct store_change end = {.run_stream = outbox_stream(saver->outbox),
+                                   .last_seq = list_last_seq(saver->outbox)};
+        struct store_fault fault;
+        bool committed = disk_commit(&saver->disk, &end, tries == CLEAN_STOP_TRIES, &fault);
+        store_change_free(&end);
+        if (committed)
+            return;
+        disk_recover(&saver->disk, &fault);
+        if (!save_all(saver))
+            return;
+    }
+}
+
+bool saver_stop(struct saver *saver) {
     struct outbox *outbox = saver->outbox;
     pthread_mutex_lock(&outbox->lock);
     saver->stopping = true;
@@ -311,13 +376,15 @@ void saver_stop(struct saver *saver) {
     pthread_join(saver->thread, NULL);
 
     pthread_mutex_lock(&outbox->lock);
-    struct store_change end = {.run_stream = outbox_stream(outbox), .run_ended = true};
-    struct store_fault fault;
-    if (save_all(saver))
-        disk_commit(&saver->disk, &end, &fault);
+    bool saved = save_all(saver);
+    while (saved && replacement_copy(&saver->disk))
+        saved = save_all(saver);
+    if (saved)
+        note_clean_stop(saver);
     else if (outbox->unsaved_bytes > 0 || outbox->gaps.count > 0)
         log_error("outbox: reports that waited in memory are lost: %s", outbox->disk_error);
     pthread_mutex_unlock(&outbox->lock);
     disk_close(&saver->disk);
     free(saver);
+    return saved;
 }

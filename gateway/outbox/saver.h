@@ -4,7 +4,8 @@
 
 #include "gateway/outbox/queue.h"
 
-/* Adopts the backlog and notes this run before it returns. NULL where the folder is taken. */
-struct saver *saver_start(struct outbox *outbox, const char *state_dir, struct error *error);
-/* Saves everything, notes a clean stop if that worked, and frees the saver. */
-void saver_stop(struct saver *saver);
+/* Adopts the backlog and notes this run before it returns. */
+struct saver *saver_start(struct outbox *outbox, struct state_dir *dir);
+/* Saves everything, notes a clean stop if that worked, and frees the saver. Returns whether it did.
+ */
+bool saver_stop(struct saver *saver);

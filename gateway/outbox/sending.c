@@ -254,6 +254,12 @@ bool channel_discard(struct channel *channel, const struct batch *batch, bool da
     return discards;
 }
 
+void channel_set_refused(struct channel *channel, bool is_refused) {
+    pthread_mutex_lock(&channel->outbox->lock);
+    channel->is_refused = is_refused;
+    pthread_mutex_unlock(&channel->outbox->lock);
+}
+
 void channel_hold(struct channel *channel, int64_t until_ms) {
     pthread_mutex_lock(&channel->outbox->lock);
     channel->held_until_ms = until_ms;

@@ -43,6 +43,8 @@ bool channel_discard(struct channel *channel, const struct batch *batch, bool da
 bool channel_awaits(struct channel *channel, uint64_t ticket);
 /* In any order. Records are released once all before them are. */
 void channel_acknowledge(struct channel *channel, uint64_t ticket);
+/* While the broker refuses its topic, a channel is the first to give way in a full outbox. */
+void channel_set_refused(struct channel *channel, bool is_refused);
 /* Nothing more is sent before the monotonic `until_ms`. */
 void channel_hold(struct channel *channel, int64_t until_ms);
 /* All that is not released is to be sent again, not before the monotonic `retry_ms`. */

@@ -3,8 +3,7 @@
 
 #include "gateway/outbox/gaps.h"
 #include "gateway/outbox/wall_clock.h"
-
-#define STORE_VERSION 1
+#include "gateway/state/state_dir.h"
 
 enum store_fault_kind {
     STORE_FULL,    /* the disk, or the size that the database may have */
@@ -40,6 +39,11 @@ struct block_write {
     size_t at;     /* where in the change's `data` they lie */
 };
 
+struct block_deletion {
+    int64_t id;
+    uint32_t size;
+};
+
 struct block_progress {
     int64_t id;
     uint32_t released;
@@ -52,15 +56,16 @@ struct stream_row {
 
 /* One transaction. */
 struct store_change {
-    struct buffer deleted;  /* of int64_t */
+    struct buffer deleted;  /* of struct block_deletion */
     struct buffer writes;   /* of struct block_write */
     struct buffer progress; /* of struct block_progress */
     struct buffer streams;  /* of struct stream_row */
     struct buffer data;
-    bool replaces_gaps;
-    struct gap_list gaps;
-    const char *run_stream; /* or NULL to leave the note of the latest run as it is */
-    bool run_ended;
+    /* These replace what is stored, or leave it as it is where they are empty or NULL. */
+    struct buffer gaps; /* a packed gap_list */
+    struct value *reader_notes;
+    const char *run_stream;
+    struct value *last_seq; /* with `run_stream`, at a clean stop */
 };
 
 void store_change_free(struct store_change *change);
@@ -68,23 +73,29 @@ void store_change_free(struct store_change *change);
 /* What a database holds, but for the records themselves. Pointers hold during each call. */
 struct store_visitor {
     void *context;
-    void (*run)(void *context, const char *stream, bool ended);
+    /* `last_seq` is NULL where it is not known. */
+    void (*run)(void *context, const char *stream, bool ended, const struct value *last_seq);
     void (*stream)(void *context, const struct stream_row *row);
     void (*block)(void *context, const struct block_row *row); /* after streams, oldest first */
-    void (*gap)(void *context, const struct gap *gap);
+    void (*reader_note)(void *context, const char *reader, const struct value *note); /* last */
 };
 
 struct store;
 
-/* Makes the database where there is none. NULL with a fault. */
-struct store *store_open(const char *path, struct store_fault *fault);
-/* For reading what is left of a database that was set aside. NULL where nothing is. */
-struct store *store_open_remains(const char *path);
+/* Makes the database where there is none. NULL with a fault. See database_open for `replacement`.
+ * The first commit must have `gaps` and `run_stream`, since it may bring an old format up to date.
+ */
+struct store *store_open(struct state_dir *dir, bool replacement, struct store_fault *fault);
 /* Accepts NULL. */
 void store_close(struct store *store);
+/* For the checks of database.h. */
+struct database *store_database(struct store *store);
 
 /* These return false with a fault. */
-bool store_visit(struct store *store, const struct store_visitor *visitor,
+
+/* Fills the empty `gaps`, whatever the outcome. Damage does not end the visit: all that can be read
+ * has been visited when STORE_DAMAGED is returned. */
+bool store_visit(struct store *store, const struct store_visitor *visitor, struct gap_list *gaps,
                  struct store_fault *fault);
 bool store_commit(struct store *store, const struct store_change *change,
                   struct store_fault *fault);
@@ -94,5 +105,3 @@ bool store_read(struct store *store, int64_t id, size_t size, struct buffer *out
 
 /* Keeps the file from growing past `max_bytes`, or past its present size if that is more. */
 void store_limit(struct store *store, int64_t max_bytes);
-/* Moves the write-ahead log into the database, so that its space can be used again. */
-void store_checkpoint(struct store *store);

@@ -11,6 +11,8 @@
 #define MAX_TRACKED_TAGS 10000000
 #define MAX_PATTERNS 1000
 #define PATH_SIZE 160
+#define STORED_REPORT_BYTES 64
+#define STORED_PRESENCE_EVENT_BYTES 256
 
 static const struct choice mode_choices[] = {
     {"every", REPORT_EVERY}, {"unique", REPORT_UNIQUE}, {"none", REPORT_NONE}, {0}};
@@ -161,4 +163,33 @@ const struct value *reports_key_of(const struct value *document, const char *rea
                                    const char *block, const char *key) {
     const struct value *own = value_get(value_get(own_reports(document, reader), block), key);
     return own ? own : value_get(value_get(value_get(document, "reports"), block), key);
+}
+
+static void copy_key(const struct value *from, const char *key, struct value *to) {
+    if (value_get(from, key))
+        value_put(to, key, value_copy(value_get(from, key)));
+}
+
+struct value *reports_copy_blocks(const struct value *document) {
+    struct value *copy = value_new_record();
+    copy_key(document, "reports", copy);
+    copy_key(document, "presence", copy);
+    struct value *readers = value_put(copy, "readers", value_new_record());
+    for (size_t i = 0; i < value_count(value_get(document, "readers")); i++) {
+        const struct value *reader = value_at(value_get(document, "readers"), i);
+        copy_key(reader, "reports", value_put(readers, reader->key, value_new_record()));
+    }
+    return copy;
+}
+
+int64_t pipeline_burst_bytes(const struct value *document) {
+    const struct value *readers = value_get(document, "readers");
+    const struct value *presence = value_get(document, "presence");
+    bool has_unique = false;
+    for (size_t i = 0; i < value_count(readers); i++)
+        has_unique |= reports_config_of(document, value_at(readers, i)->key).mode == REPORT_UNIQUE;
+    int64_t windows = value_int(value_get(document, "reports"), "max_tracked_tags", 0);
+    int64_t present = value_int(presence, "max_tracked_tags", 0);
+    return (has_unique ? windows * STORED_REPORT_BYTES : 0) +
+           (value_bool(presence, "enabled", false) ? present * STORED_PRESENCE_EVENT_BYTES : 0);
 }

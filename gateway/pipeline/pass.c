@@ -2,8 +2,9 @@
 
 /* Past this a pass starts its list afresh, and may count a tag twice. */
 #define MAX_TAGS_IN_PASS 20000
-/* An event cannot be split on its way out, so each stays well within a usual message. */
+/* An event cannot be split on its way out, so each stays well within a message. */
 #define MAX_EPC_BYTES_PER_EVENT 1200
+#define PAYLOAD_BYTES_PER_EPC_BYTE 13
 
 struct passing_tag {
     struct tracked tracked;
@@ -21,7 +22,8 @@ void pass_begin(struct pass *pass) {
 
 /* Lists tags from `entry` on, and returns the first that was left out. */
 static uint32_t list_tags(const struct pass *pass, uint32_t entry, struct value *list) {
-    for (size_t size = 0; entry && size < MAX_EPC_BYTES_PER_EVENT;
+    for (size_t size = 0; entry && size < MAX_EPC_BYTES_PER_EVENT &&
+                          size < pass->max_payload_bytes / PAYLOAD_BYTES_PER_EPC_BYTE;
          entry = tag_table_after(&pass->table, entry)) {
         const struct passing_tag *tag = tag_table_at(&pass->table, entry);
         struct tag_report report = tracked_identity(&tag->tracked);

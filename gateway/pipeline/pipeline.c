@@ -38,7 +38,8 @@ struct stage {
 
 struct pipeline {
     struct pipeline_output output;
-    struct value *document; /* only `reports`, and each reader's */
+    struct value *document; /* from reports_copy_blocks */
+    size_t max_payload_bytes;
     struct stage *stages;
     pthread_mutex_t lock;
     struct unique *unique;
@@ -66,22 +67,6 @@ int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now) {
     return due_ms;
 }
 
-static void copy_reports(const struct value *from, struct value *to) {
-    if (value_get(from, "reports"))
-        value_put(to, "reports", value_copy(value_get(from, "reports")));
-}
-
-static struct value *copy_report_blocks(const struct value *document) {
-    struct value *copy = value_new_record();
-    copy_reports(document, copy);
-    struct value *readers = value_put(copy, "readers", value_new_record());
-    for (size_t i = 0; i < value_count(value_get(document, "readers")); i++) {
-        const struct value *reader = value_at(value_get(document, "readers"), i);
-        copy_reports(reader, value_put(readers, reader->key, value_new_record()));
-    }
-    return copy;
-}
-
 static void configure_stage(struct stage *stage) {
     struct pipeline *pipeline = stage->pipeline;
     struct reports_config config = reports_config_of(pipeline->document, stage->reader);
@@ -100,6 +85,7 @@ static void configure_stage(struct stage *stage) {
 
     stage->config = config;
     stage->pass.lists_tags = config.format == REPORT_FORMAT_EPCIS;
+    stage->pass.max_payload_bytes = pipeline->max_payload_bytes;
     filter_free(&stage->filter);
     stage->filter = filter_of(pipeline->document, stage->reader);
     stage->warned_of_rssi = stage->warned_of_rssi && stage->filter.has_min_rssi;
@@ -108,7 +94,9 @@ static void configure_stage(struct stage *stage) {
 
 void pipeline_configure(struct pipeline *pipeline, const struct value *document, struct stamp now) {
     value_free(pipeline->document);
-    pipeline->document = copy_report_blocks(document);
+    pipeline->document = reports_copy_blocks(document);
+    pipeline->max_payload_bytes =
+        (size_t)value_int(value_get(document, "mqtt"), "max_payload_bytes", INT32_MAX);
 
     pthread_mutex_lock(&pipeline->lock);
     unique_set_limit(pipeline->unique,
@@ -148,7 +136,7 @@ enum status pipeline_restore(struct pipeline *pipeline, const char *state_dir, s
     char *path = text_format(PRESENCE_FILE, state_dir);
     struct buffer stored = {0};
     enum status status = file_read(path, MAX_PRESENCE_FILE_BYTES, &stored, error);
-    if (status != STATUS_NOT_FOUND && unlink(path) != 0 && !status)
+    if (status != STATUS_NOT_FOUND && (unlink(path) != 0 || !file_sync_folder_of(path)) && !status)
         status = error_system(error, "cannot remove %s", path);
     pthread_mutex_lock(&pipeline->lock);
     if (!status && pipeline->presence.enabled &&

@@ -18,6 +18,7 @@
 /* Tags of a reader that is not looking are passed over by every sweep, so many slow it down. */
 #define WAITING_TAGS_PER_SWEEP_MS 100
 #define MAX_DEPARTURES_PER_SWEEP 2000
+#define PAUSE_MS 1000
 
 void presence_init(struct presence *presence, const struct pipeline_output *output) {
     *presence = (struct presence){
@@ -158,7 +159,23 @@ static struct present_tag *see_tag(struct presence *presence, const struct tag_r
     return tag;
 }
 
+/* When all readers fall silent together, the gateway itself may have been frozen. The first to be
+ * heard again must not take the others' tags, so those that were looking get a moment to return. */
+static void note_heard(struct presence *presence, int64_t now_ms) {
+    int64_t recent_ms = now_ms - presence->depart_ms;
+    if (now_ms - presence->heard_ms > PAUSE_MS) {
+        for (size_t i = 0; i < zone_map_spot_count(&presence->map); i++) {
+            int64_t *last_round_ms = &presence->map.spots[i].clock.last_round_ms;
+            if (*last_round_ms >= presence->heard_ms - PAUSE_MS && *last_round_ms < recent_ms)
+                *last_round_ms = recent_ms;
+        }
+    }
+    if (now_ms > presence->heard_ms)
+        presence->heard_ms = now_ms;
+}
+
 int64_t presence_read(struct presence *presence, int reader, const struct tag_report *report) {
+    note_heard(presence, report->time.mono_ms);
     struct present_tag *tag = see_tag(presence, report);
     tag->last_seen_ms = report->time.mono_ms;
     if (report->has & HAS_PC) {
@@ -245,6 +262,7 @@ static void sweep(struct presence *presence, struct stamp now) {
 
 void presence_looked(struct presence *presence, int reader, int64_t duration_ms, unsigned antennas,
                      struct stamp now) {
+    note_heard(presence, now.mono_ms);
     unsigned spots = antennas << 1 | (antennas != 0);
     for (int i = 0; i < SPOTS_PER_READER; i++) {
         struct look_clock *clock = &presence->map.spots[reader * SPOTS_PER_READER + i].clock;

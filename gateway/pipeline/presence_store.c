@@ -17,17 +17,12 @@
 #define VERSION 1
 #define HASH_BYTES 8
 
-static void add_sized(struct buffer *out, struct bytes bytes) {
-    buffer_add_varint(out, bytes.size);
-    buffer_add_bytes(out, bytes);
-}
-
 static void pack_tag(const struct present_tag *tag, struct stamp now, struct buffer *out) {
     struct tag_report identity = tracked_identity(&tag->tracked);
     const struct sighting *home = &tag->track.sightings[0];
     buffer_add_varint(out, identity.protocol);
-    add_sized(out, identity.epc);
-    add_sized(out, identity.tid);
+    buffer_add_sized(out, identity.epc);
+    buffer_add_sized(out, identity.tid);
     buffer_add_varint(out, tag->has_pc ? tag->pc + 1U : 0);
     buffer_add_varint(out, home->spot);
     buffer_add_varint(out, home->has_rssi);
@@ -63,16 +58,12 @@ static bool unpack_map(struct cursor *cursor, struct zone_map *map, struct stamp
     return !cursor->overrun;
 }
 
-static struct bytes take_sized(struct cursor *cursor) {
-    return cursor_take(cursor, (size_t)cursor_varint(cursor));
-}
-
 static bool unpack_tag(struct cursor *cursor, const struct zone_map *map, struct tag_table *table,
                        struct stamp now) {
     uint64_t protocol = cursor_varint(cursor);
     struct tag_report identity = {.protocol = (enum air_protocol)protocol};
-    identity.epc = take_sized(cursor);
-    identity.tid = take_sized(cursor);
+    identity.epc = cursor_take_sized(cursor);
+    identity.tid = cursor_take_sized(cursor);
     uint64_t pc = cursor_varint(cursor);
     uint64_t spot = cursor_varint(cursor);
     struct sighting home = {.spot = (uint16_t)spot, .reads = 1};

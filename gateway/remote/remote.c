@@ -16,7 +16,8 @@
 
 struct remote {
     struct remote_host host;
-    char *state_dir;
+    const char *state_dir;
+    struct small_file file;
     struct setup present;
     struct inbox inbox;
     struct exchange *exchange;
@@ -79,9 +80,9 @@ static void keep_and_report(const struct remote *remote, const struct value *set
 }
 
 /* For where the gateway goes on the same whether or not the disk takes it. */
-static void save_if_possible(const struct remote *remote, const struct value *state) {
+static void save_if_possible(struct remote *remote, const struct value *state) {
     struct error error;
-    if (store_save(remote->state_dir, state, &error))
+    if (store_save(&remote->file, state, &error))
         log_warning("%s", error.message);
 }
 
@@ -91,8 +92,8 @@ static void forget_tries_of_left_groups(struct setup *setup) {
     value_free(order);
 }
 
-static void report_unusable_store(const struct remote *remote, const struct error *error) {
-    store_set_aside_file(remote->state_dir);
+static void report_unusable_store(struct remote *remote, const struct error *error) {
+    small_file_set_aside(&remote->file);
     struct value *origin = proposal_origin_of("stored", NULL);
     value_put_bool(origin, "set_aside", true);
     report_rejection(remote, origin, status_name(STATUS_INVALID_ARGUMENT), error->message);
@@ -126,7 +127,8 @@ static void restore(struct remote *remote) {
 struct remote *remote_new(struct value *local, const struct remote_host *host) {
     struct remote *remote = memory_new(sizeof *remote);
     remote->host = *host;
-    remote->state_dir = text_copy(document_get(local, "gateway", "state_dir")->text);
+    remote->state_dir = state_dir_path(host->state_dir);
+    small_file_open(&remote->file, host->state_dir, STATE_REMOTE);
     remote->present.local = local;
     remote->last_heard = value_new_record();
     inbox_open(&remote->inbox, host->waker);
@@ -158,7 +160,7 @@ void remote_free(struct remote *remote) {
         exchange_free(remote->exchange);
     setup_free(&remote->present);
     value_free(remote->last_heard);
-    free(remote->state_dir);
+    small_file_close(&remote->file);
     free(remote);
 }
 
@@ -192,7 +194,7 @@ static enum status adopt(struct remote *remote, bool changed, struct error *erro
     if (!value_equal(next->state, remote->present.state)) {
         if (remote->change->kind == CHANGE_FILE)
             save_if_possible(remote, next->state);
-        else if (store_save(remote->state_dir, next->state, error))
+        else if (store_save(&remote->file, next->state, error))
             return error->code;
     }
     struct value *result = new_result(remote, next->state);
@@ -219,7 +221,7 @@ static enum status note_trial(struct remote *remote, struct error *error) {
         return STATUS_OK;
     struct value *state = value_copy(remote->present.state);
     value_put(state, "trial", value_copy(remote->proposal.origin));
-    enum status status = store_save(remote->state_dir, state, error);
+    enum status status = store_save(&remote->file, state, error);
     value_free(state);
     return status;
 }
@@ -309,23 +311,28 @@ void remote_work(struct remote *remote) {
     }
 }
 
+void remote_check_file(struct remote *remote) {
+    small_file_check(&remote->file);
+}
+
 void remote_reload(struct remote *remote) {
     inbox_add_latest(&remote->inbox, CHANGE_FILE, NULL, NO_BYTES);
 }
 
-struct value *remote_preview(const struct value *local) {
+struct value *remote_preview(const struct value *local, enum log_level level) {
     struct value *state;
     struct error error;
     if (store_load(document_get(local, "gateway", "state_dir")->text, &state, &error))
-        log_warning("remote changes are left out: %s", error.message);
+        log_line(level, "remote changes are left out: %s", error.message);
     struct value *layers = value_get(state, "layers");
     struct value *set_aside = value_new_record();
     struct value *document = layers_fit(layers, local, set_aside);
     for (size_t i = 0; i < set_aside->count; i++)
-        log_warning("the stored overlay \"%s\" no longer fits, and would be set aside: %s",
-                    set_aside->items[i]->key, value_text(set_aside->items[i], "reason", ""));
+        log_line(level, "the stored overlay \"%s\" no longer fits, and would be set aside: %s",
+                 set_aside->items[i]->key, value_text(set_aside->items[i], "reason", ""));
     if (!value_equal(document, local))
-        log_info("this includes remote changes; config.reset undoes those of config.patch");
+        log_line(level < LOG_LEVEL_INFO ? level : LOG_LEVEL_INFO,
+                 "this includes remote changes; config.reset undoes those of config.patch");
     value_free(set_aside);
     value_free(state);
     return document;

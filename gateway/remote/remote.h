@@ -8,6 +8,7 @@
  * Every call belongs to the daemon's main thread. */
 #pragma once
 
+#include "base/log.h"
 #include "base/waker.h"
 #include "config/source.h"
 #include "gateway/commands/commands.h"
@@ -16,6 +17,7 @@
 /* What is pointed to must outlive the remote. */
 struct remote_host {
     const struct source *source;
+    struct state_dir *state_dir;
     struct channel *events;
     const struct waker *waker; /* woken when remote_work has something to do */
     void *context;
@@ -39,6 +41,8 @@ void remote_free(struct remote *remote);
 const struct value *remote_document(const struct remote *remote);
 int64_t remote_revision(const struct remote *remote);
 
+/* Sees whether remote.json is still there, and writes it again if not. */
+void remote_check_file(struct remote *remote);
 /* Asks for the file to be read again. */
 void remote_reload(struct remote *remote);
 /* Carries out waiting changes, up to the first that goes on trial. */
@@ -47,5 +51,5 @@ void remote_work(struct remote *remote);
 void remote_conclude(struct remote *remote, const struct error *failure);
 
 /* A new document: what a gateway starting now would have in force. It writes nothing, and logs what
- * would be set aside. */
-struct value *remote_preview(const struct value *local);
+ * would be set aside at that level. */
+struct value *remote_preview(const struct value *local, enum log_level level);

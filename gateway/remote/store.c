@@ -85,26 +85,15 @@ enum status store_load(const char *state_dir, struct value **state, struct error
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
 
-enum status store_save(const char *state_dir, const struct value *state, struct error *error) {
-    char *path = text_format(STORE_FILE, state_dir);
+enum status store_save(struct small_file *file, const struct value *state, struct error *error) {
     struct buffer text = {0};
     json_write_value(&text, state);
     /* What would be too large or too deep to load again must not replace what can be loaded. */
     struct value *again = parse_state(buffer_bytes(&text), error);
-    enum status status = again ? file_replace(path, buffer_bytes(&text), error) : error->code;
+    enum status status = again ? small_file_replace(file, buffer_bytes(&text), error) : error->code;
     value_free(again);
     buffer_free(&text);
-    free(path);
     return status ? error_prefix(error, "the configuration cannot be kept") : STATUS_OK;
-}
-
-void store_set_aside_file(const char *state_dir) {
-    char *path = text_format(STORE_FILE, state_dir);
-    char *aside = text_format(STORE_FILE ".set-aside", state_dir);
-    if (rename(path, aside) == 0)
-        log_info("%s is kept as %s", path, aside);
-    free(aside);
-    free(path);
 }
 
 char *store_set_aside_layer(const char *state_dir, const struct value *layer) {
@@ -113,7 +102,9 @@ char *store_set_aside_layer(const char *state_dir, const struct value *layer) {
     value_put_all(kept, layer);
     struct buffer text = {0};
     json_write_pretty(&text, kept);
-    char *path = text_format("%s/set-aside-%s.json", state_dir, layer->key);
+    char *usual = text_format("%s/set-aside-%s.json", state_dir, layer->key);
+    char *path = file_unused_name(usual, "");
+    free(usual);
     struct error error;
     if (file_replace(path, buffer_bytes(&text), &error)) {
         log_warning("%s", error.message);

@@ -10,14 +10,13 @@
 #pragma once
 
 #include "base/value.h"
+#include "gateway/state/small_file.h"
 
 /* A new state, with every key but "trial". It is empty where the file is missing, and also where it
  * is unusable, which returns the error. Changes nothing on disk. */
 enum status store_load(const char *state_dir, struct value **state, struct error *error);
 /* Atomic: whatever happens, the old state or the new one is left. */
-enum status store_save(const char *state_dir, const struct value *state, struct error *error);
-/* Renames an unusable file, so that saving does not overwrite it. */
-void store_set_aside_file(const char *state_dir);
+enum status store_save(struct small_file *file, const struct value *state, struct error *error);
 /* Keeps a layer that no longer fits in a file of its own. Returns its path, to be freed, or NULL.
  */
 char *store_set_aside_layer(const char *state_dir, const struct value *layer);

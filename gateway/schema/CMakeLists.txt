@@ -1,1 +1,1 @@
-add_module(schema config pipeline outbox commands)
+add_module(schema config pipeline outbox commands format cloud)

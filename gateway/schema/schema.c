@@ -6,6 +6,7 @@
 #include "gateway/commands/config.h"
 #include "gateway/outbox/outbox.h"
 #include "gateway/pipeline/config.h"
+#include "gateway/schema/payload_limit.h"
 #include "mqtt/config.h"
 #include "readers/registry.h"
 #include "readers/worker/pool.h"
@@ -175,7 +176,8 @@ enum status document_check(struct value *document, struct error *error) {
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
         check_ports_have_no_login(readers, error) || check_mqtt(document, false, error) ||
         registry_check_readers(readers, error) || pipeline_config_check(document, error) ||
-        commands_config_check(value_get(document, "commands"), error))
+        commands_config_check(value_get(document, "commands"), error) ||
+        payload_limit_check(document, error))
         return error->code;
     return STATUS_OK;
 }
@@ -199,7 +201,7 @@ struct value *document_load(const struct source *source, struct error *error) {
     if (!document)
         return NULL;
     if (document_check(document, error) || check_mqtt(document, true, error) ||
-        fill_in_identity(document, error)) {
+        fill_in_identity(document, error) || payload_limit_check(document, error)) {
         source_locate(source, error);
         value_free(document);
         return NULL;

@@ -22,6 +22,7 @@ struct rig {
     char folder[64];
     char database[96];
     struct outbox_config config;
+    struct state_dir *dir;
     struct outbox *outbox;
     struct batch batch;
 };
@@ -43,10 +44,17 @@ static inline int remove_entry(const char *path, const struct stat *status, int 
     return remove(path);
 }
 
+static inline void rig_close(struct rig *rig) {
+    if (!rig->outbox)
+        return;
+    outbox_close(rig->outbox);
+    state_dir_close(rig->dir);
+    rig->outbox = NULL;
+}
+
 static inline int rig_free(void **state) {
     struct rig *rig = *state;
-    if (rig->outbox)
-        outbox_close(rig->outbox);
+    rig_close(rig);
     int result = nftw(rig->folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
     batch_free(&rig->batch);
     free(rig);
@@ -55,18 +63,13 @@ static inline int rig_free(void **state) {
 
 #define RIG_TEST(test) cmocka_unit_test_setup_teardown(test, rig_new, rig_free)
 
-static inline void rig_close(struct rig *rig) {
-    if (rig->outbox)
-        outbox_close(rig->outbox);
-    rig->outbox = NULL;
-}
-
 /* Closes it first if it is open. Returns the tags of the reader "door". */
 static inline struct channel *rig_open(struct rig *rig) {
     struct error error;
     rig_close(rig);
-    rig->outbox = outbox_open(rig->folder, &rig->config, &error);
-    assert_non_null(rig->outbox);
+    rig->dir = state_dir_open(rig->folder, NULL, &error);
+    assert_non_null(rig->dir);
+    rig->outbox = outbox_open(rig->dir, &rig->config);
     return outbox_channel(rig->outbox, KIND_TAGS, "door");
 }
 

@@ -121,14 +121,14 @@ static void a_sas_token_signs_the_encoded_resource_past_2038(void **state) {
     free(token);
 }
 
-static void aws_gets_its_protocol_name_on_port_443_alone(void **state) {
-    (void)state;
+static void expect_aws_protocol_name(const char *login, const char *name) {
+    char block[256];
+    snprintf(block, sizeof block,
+             "{\"url\": [\"mqtts://b:443\", \"mqtts://b\", \"wss://b\"], \"profile\": \"aws\", %s}",
+             login);
     struct error error;
-    struct mqtt_config *config =
-        load("{\"url\": [\"mqtts://b:443\", \"mqtts://b\", \"wss://b\"], \"profile\": \"aws\", "
-             "\"username\": \"u\"}",
-             &error);
-    const char *expected[] = {"\x0ex-amzn-mqtt-ca", "", ""};
+    struct mqtt_config *config = load(block, &error);
+    const char *expected[] = {name, "", ""};
     for (size_t i = 0; i < COUNT_OF(expected); i++) {
         struct buffer alpn = {0};
         mqtt_tls_alpn(config, &config->urls[i], &alpn);
@@ -136,6 +136,17 @@ static void aws_gets_its_protocol_name_on_port_443_alone(void **state) {
         buffer_free(&alpn);
     }
     mqtt_config_free(config);
+}
+
+static void aws_gets_its_protocol_name_on_port_443_alone(void **state) {
+    (void)state;
+    expect_aws_protocol_name("\"tls\": {\"cert_file\": \"c\"}", "\x0ex-amzn-mqtt-ca");
+    expect_aws_protocol_name("\"tls\": {\"cert_file\": \"c\"}, \"username\": \"u\"",
+                             "\x0ex-amzn-mqtt-ca");
+    expect_aws_protocol_name("\"username\": \"u\"", "\x04mqtt");
+    expect_aws_protocol_name(
+        "\"tls\": {\"cert_file\": \"c\"}, \"username\": \"u?x-amz-customauthorizer-name=a\"",
+        "\x04mqtt");
 }
 
 int main(void) {

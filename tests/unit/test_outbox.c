@@ -1,6 +1,7 @@
 /* Numbering, batching, release and overflow. */
 #include "outbox_rig.h"
 
+#include "base/log.h"
 #include "gateway/outbox/gaps.h"
 
 #define DAY_MS INT64_C(86400000)
@@ -104,6 +105,16 @@ static void drop_newest_keeps_the_oldest_and_all_events(void **state) {
     struct tally tally = overflow(*state, DROP_NEWEST);
     assert_true(tally.received[1] && tally.received[30000] && tally.declared[90000]);
     tally_free(&tally);
+}
+
+static void the_gateways_own_events_leave_room_for_reads(void **state) {
+    struct rig *rig = *state;
+    rig->config.max_bytes = MIB;
+    struct channel *door = rig_open(rig);
+    for (int i = 0; i < 100000; i++)
+        add_event(outbox_channel(rig->outbox, KIND_EVENTS, NULL), "started");
+    add_tags(door, 5000);
+    send_some(rig, door, 1, 1);
 }
 
 static void what_is_in_flight_is_not_called_lost(void **state) {
@@ -232,6 +243,85 @@ static void gaps_merge_where_they_touch_and_their_list_is_bounded(void **state) 
     gap_list_clear(&list);
 }
 
+static void packed_gaps_are_small_and_the_oldest_become_a_summary(void **state) {
+    (void)state;
+    enum {
+        READERS = 64,
+        STREAMS = 400,
+        READS = 30,
+        ROOM = 65536
+    };
+    struct gap_list list = {0};
+    for (int i = 0; i < READERS * STREAMS; i++) {
+        struct gap gap = {.first_seq = 1, .last_seq = READS, .reason = GAP_DISK_FULL};
+        snprintf(gap.reader, sizeof gap.reader, "%064d", i % READERS);
+        snprintf(gap.stream, sizeof gap.stream, "%016d", i / READERS);
+        gap_list_append(&list, &gap);
+    }
+    struct buffer packed = {0};
+    gap_list_pack(&list, ROOM, &packed);
+    gap_list_clear(&list);
+    assert_in_range(packed.size, ROOM * 7 / 8, ROOM);
+    assert_true(gap_list_unpack(buffer_bytes(&packed), &list));
+    assert_in_range(list.count, 9000, 13000);
+    assert_string_equal(list.items[list.count - 1].stream, "0000000000000399");
+    assert_string_equal(list.items[list.count - 1].reader + 60, "0063");
+    assert_int_equal(list.items[list.count - 1].reason, GAP_DISK_FULL);
+
+    struct value *events = gap_list_take_events(&list, SIZE_MAX);
+    const struct value *event = events->items[0];
+    assert_string_equal(value_text(event, "type", ""), "gap_summary");
+    assert_string_equal(value_text(event, "first_stream", ""), "0000000000000000");
+    int64_t declared = value_int(event, "count", 0);
+    for (size_t i = 1; i < events->count; i++)
+        declared += value_int(events->items[i], "last_seq", 0);
+    value_free(events);
+    assert_int_equal(declared, READERS * STREAMS * READS);
+
+    packed.data[100] ^= 1;
+    assert_false(gap_list_unpack(buffer_bytes(&packed), &list));
+    buffer_free(&packed);
+}
+
+/* A crash loop in an outage, far longer than the list of gaps can hold. */
+static void endless_restarts_keep_the_file_within_its_limit_and_the_newest_reads(void **state) {
+    log_set_level(LOG_LEVEL_ERROR);
+    enum {
+        READERS = 128,
+        STARTS = 110
+    };
+    struct rig *rig = *state;
+    rig->config.max_bytes = MIB;
+    char name[READER_NAME_SIZE];
+    for (int start = 0; start < STARTS; start++) {
+        rig_open(rig);
+        for (int reader = 0; reader < READERS; reader++) {
+            snprintf(name, sizeof name, "%064d", reader);
+            add_tags(outbox_channel(rig->outbox, KIND_TAGS, name), 3);
+        }
+        assert_true(outbox_close(rig->outbox));
+        state_dir_close(rig->dir);
+        rig->outbox = NULL;
+        assert_in_range(file_size(rig->database), 1, MIB);
+    }
+    rig_open(rig);
+    int64_t received = 0;
+    int64_t declared = 0;
+    for (int64_t deadline_ms; outbox_has_work(rig->outbox);) {
+        struct channel *channel = outbox_next_channel(rig->outbox, true, &deadline_ms);
+        if (!channel || !channel_take(channel, 4096, &rig->batch))
+            continue;
+        struct batch_walk walk = batch_walk(&rig->batch);
+        for (const struct record *record; (record = batch_next(&walk));) {
+            received += !record->event;
+            declared += value_int(record->event, "count", value_int(record->event, "last_seq", 0));
+        }
+        channel_acknowledge(channel, channel_sent(channel, &rig->batch, rig->batch.count, 100));
+    }
+    assert_int_equal(received + declared, STARTS * READERS * 3);
+    assert_true(received > 10 * READERS * 3);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         RIG_TEST(channels_number_from_one_and_outlive_their_users),
@@ -242,10 +332,13 @@ int main(void) {
         RIG_TEST(what_is_acknowledged_in_time_never_reaches_the_disk),
         RIG_TEST(drop_oldest_keeps_the_newest_and_all_events),
         RIG_TEST(drop_newest_keeps_the_oldest_and_all_events),
+        RIG_TEST(the_gateways_own_events_leave_room_for_reads),
         RIG_TEST(what_is_in_flight_is_not_called_lost),
         RIG_TEST(a_record_that_never_fits_becomes_a_gap_and_a_gap_stays),
         RIG_TEST(reads_from_before_a_step_of_the_clock_are_corrected),
         RIG_TEST(no_order_of_sending_and_failing_loses_a_read),
+        RIG_TEST(endless_restarts_keep_the_file_within_its_limit_and_the_newest_reads),
+        cmocka_unit_test(packed_gaps_are_small_and_the_oldest_become_a_summary),
         cmocka_unit_test(gaps_merge_where_they_touch_and_their_list_is_bounded),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -70,7 +70,7 @@ static void a_second_outbox_in_the_folder_is_refused(void **state) {
     struct rig *rig = *state;
     struct error error;
     rig_open(rig);
-    assert_null(outbox_open(rig->folder, &rig->config, &error));
+    assert_null(state_dir_open(rig->folder, NULL, &error));
     assert_int_equal(error.code, STATUS_CONFLICT);
     assert_non_null(strstr(error.message, rig->folder));
 }
@@ -96,7 +96,7 @@ static void a_database_that_cannot_be_used_is_set_aside_whole(void **state) {
     struct rig *rig = *state;
     write_database(rig, bytes_of_text("These bytes are not a database, nor were they ever one."));
     expect_set_aside(rig, "outbox-damaged-1.db");
-    alter_database(rig, "PRAGMA user_version = 2");
+    alter_database(rig, "PRAGMA user_version = 3");
     expect_set_aside(rig, "outbox-damaged-2.db");
     alter_database(rig, "INSERT INTO blocks VALUES (9, 0, 'a/#', 's', 1, 1, 0, 1, 0, 0, 0)");
     expect_set_aside(rig, "outbox-damaged-3.db");
@@ -129,7 +129,7 @@ static void a_ruined_page_costs_its_blocks_and_is_declared(void **state) {
     expect_small_loss(*state, 4096);
 }
 
-static void what_stays_in_a_database_set_aside_is_declared_after_a_restart(void **state) {
+static void what_can_be_read_of_a_database_set_aside_survives_a_restart(void **state) {
     struct rig *rig = *state;
     add_tags(rig_open(rig), 20000);
     rig_close(rig);
@@ -137,8 +137,33 @@ static void what_stays_in_a_database_set_aside_is_declared_after_a_restart(void 
     take(rig, rig_open(rig));
     rig_open(rig);
     struct tally tally = drain(rig, 20000);
-    assert_true(tally.declared[1] && tally.declared[20000]);
+    assert_true(tally.declared[1] && tally.received[1000] && tally.received[20000]);
     tally_free(&tally);
+}
+
+/* Only the first page, which has the schema, takes everything with it, and that is noted. */
+static void any_one_ruined_page_costs_at_most_its_own_records(void **state) {
+    struct rig *rig = *state;
+    add_tags(rig_open(rig), 4000);
+    rig_close(rig);
+    struct buffer whole = read_file(rig->database);
+    char *manifest_path = text_format("%s/manifest", rig->folder);
+    for (size_t page = 0; page < whole.size; page += 4096) {
+        uint8_t *ruined = memory_copy(whole.data, whole.size);
+        memset(ruined + page, 0, 4096);
+        unlink(manifest_path);
+        write_database(rig, (struct bytes){ruined, whole.size});
+        free(ruined);
+        rig_open(rig);
+        assert_true(page > 0 || state_dir_take_loss(rig->dir, STATE_OUTBOX) == LOSS_DAMAGED);
+        struct tally tally = drain(rig, page > 0 ? 4000 : 0);
+        bool is_interior = whole.data[page] == 5; /* through which all slices are found */
+        assert_true(is_interior || health_number(rig, "dropped") < 2000);
+        tally_free(&tally);
+        rig_close(rig);
+    }
+    free(manifest_path);
+    buffer_free(&whole);
 }
 
 static void expect_message(struct rig *rig, struct channel *channel, const char *expected) {
@@ -189,7 +214,8 @@ int main(void) {
         RIG_TEST(a_database_that_cannot_be_used_is_set_aside_whole),
         RIG_TEST(one_wrong_byte_costs_its_block_and_is_declared),
         RIG_TEST(a_ruined_page_costs_its_blocks_and_is_declared),
-        RIG_TEST(what_stays_in_a_database_set_aside_is_declared_after_a_restart),
+        RIG_TEST(what_can_be_read_of_a_database_set_aside_survives_a_restart),
+        RIG_TEST(any_one_ruined_page_costs_at_most_its_own_records),
         RIG_TEST(the_first_stored_format_is_still_read),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,55 @@
+#include "gateway/daemon/started.h"
+
+#include "base/json_writer.h"
+#include "base/text.h"
+#include "gateway/schema/payload_limit.h"
+#include "gateway/schema/schema.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* All of a message but the event's own fields and the gateway's id, and "parts" too. */
+#define ENVELOPE_BYTES 190
+
+/* Puts the numbers into the list's only event, and into as many further ones as they need. */
+static void add_last_seq(const struct gateway *gateway, const struct value *document,
+                         const struct value *last_seq, struct value *events) {
+    const char *prefix = document_get(document, "mqtt", "prefix")->text;
+    const struct value *started = events->items[0];
+    struct value *share = value_put(events->items[0], "previous_last_seq", value_new_record());
+    size_t envelope = ENVELOPE_BYTES + strlen(gateway->id);
+    size_t size = envelope + json_size(started);
+    for (size_t i = 0; i < last_seq->count; i++) {
+        char *topic = text_format("%s/%s/%s", prefix, gateway->id, last_seq->items[i]->key);
+        size_t added = json_member_size(topic, last_seq->items[i]);
+        if (size + added > payload_limit_of(document)) {
+            struct value *event = value_append(events, value_new_record());
+            value_put_text(event, "type", "started_continued");
+            value_put(event, "previous_stream", value_copy(value_get(started, "previous_stream")));
+            share = value_put(event, "previous_last_seq", value_new_record());
+            size = envelope + json_size(event);
+        }
+        value_put(share, topic, value_copy(last_seq->items[i]));
+        size += added;
+        free(topic);
+    }
+}
+
+void started_announce(const struct gateway *gateway, const struct value *document) {
+    struct value *events = value_new_list();
+    struct value *started = value_append(events, value_new_record());
+    value_put_text(started, "type", "started");
+    value_put_text(started, "version", RFID2MQTT_VERSION);
+    outbox_describe_start(gateway->parts.outbox, started);
+    if (state_dir_has_loss(gateway->state_dir, STATE_OUTBOX))
+        value_put_bool(started, "state_lost", true);
+    struct value *last_seq = value_take(started, "previous_last_seq");
+    if (last_seq)
+        add_last_seq(gateway, document, last_seq, events);
+    if (events->count > 1)
+        value_put_int(started, "parts", (int64_t)events->count);
+    for (size_t i = 0; i < events->count; i++)
+        channel_add_event(gateway->events, clock_now(), events->items[i]);
+    value_free(last_seq);
+    value_free(events);
+}

@@ -1,0 +1,69 @@
+/* Health on its way out. The latest replaces one that still waits, but not one whose parts have
+ * begun to leave: on a slow link the last readers would never be heard of. */
+#include "gateway/delivery/sender.h"
+
+#include "gateway/delivery/fit.h"
+
+void delivery_send_health(struct delivery *delivery, const struct value *health) {
+    struct value *copy = value_copy(health);
+    pthread_mutex_lock(&delivery->lock);
+    if (sender_is_connected(delivery)) {
+        value_free(delivery->next_health);
+        delivery->next_health = copy;
+        copy = NULL;
+        delivery->keep_alive_ms = 0;
+    }
+    pthread_mutex_unlock(&delivery->lock);
+    value_free(copy);
+    waker_wake(&delivery->waker);
+}
+
+static void drop_parts(struct delivery *delivery) {
+    value_free(delivery->health_parts);
+    delivery->health_parts = NULL;
+    delivery->health_parts_sent = 0;
+}
+
+static void answered(struct delivery *delivery, const struct pending *pending,
+                     const char *refusal) {
+    (void)pending;
+    const char *topic = sender_topic(delivery, NULL, "health");
+    if (!refusal) {
+        refusals_lift(&delivery->refusals, topic);
+        return;
+    }
+    refusals_note(&delivery->refusals, topic, refusal);
+    drop_parts(delivery); /* newer health will come */
+}
+
+bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
+    if (!delivery->health_parts && !delivery->next_health)
+        return false;
+    struct mqtt_message message = {.topic = sender_topic(delivery, NULL, "health")};
+    int64_t retry_ms = refusals_retry_ms(&delivery->refusals, message.topic);
+    if (retry_ms > clock_mono_ms()) {
+        *deadline_ms = clock_earlier(*deadline_ms, retry_ms);
+        return false;
+    }
+    size_t room = mqtt_client_payload_room(delivery->client, &message);
+    if (!delivery->health_parts) {
+        delivery->health_parts = fit_health(delivery->next_health, room);
+        value_free(delivery->next_health);
+        delivery->next_health = NULL;
+    }
+    delivery->payload.size = 0;
+    bool fits = fit_record(delivery->health_parts->items[delivery->health_parts_sent++], room,
+                           &delivery->payload);
+    if (delivery->health_parts_sent == delivery->health_parts->count)
+        drop_parts(delivery);
+    message.payload = buffer_bytes(&delivery->payload);
+    if (fits)
+        sender_publish(delivery, &message, (struct pending){.answered = answered});
+    return true;
+}
+
+void health_parts_clear(struct delivery *delivery) {
+    drop_parts(delivery);
+    value_free(delivery->next_health);
+    delivery->next_health = NULL;
+}

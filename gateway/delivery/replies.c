@@ -1,0 +1,195 @@
+/* Replies, which overtake the backlog and are kept only in memory. */
+#include "gateway/delivery/sender.h"
+
+#include "base/json_writer.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "gateway/delivery/fit.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define REPLY_LIFE_MS 60000
+/* While so many wait for their turn, further commands wait too. It keeps a full window busy. */
+#define ENOUGH_REPLIES 64
+/* The commands that readers already hold are answered all the same, so more must fit. */
+#define MAX_REPLY_BYTES ((size_t)16 * 1024 * 1024)
+/* What a reply is charged beyond its payload; this also bounds how many there are. */
+#define REPLY_OVERHEAD_BYTES 1024
+/* Left for a reader's name, or a response topic, and correlation data. */
+#define REPLY_ADDRESS_BYTES 256
+
+struct reply {
+    struct reply *next;
+    char *reader;
+    char *response_topic;
+    struct buffer correlation;
+    struct buffer payload;
+    struct value *head;    /* the reply without its result */
+    uint64_t after_change; /* of retained state, which is to be published first */
+    int64_t expires_ms;    /* NEVER while it only waits for its turn */
+    int64_t retry_ms;      /* 0 unless its topic was refused */
+    bool in_flight;
+};
+
+static size_t charge(const struct reply *reply) {
+    return REPLY_OVERHEAD_BYTES + reply->payload.size + reply->correlation.size +
+           (reply->response_topic ? strlen(reply->response_topic) : 0);
+}
+
+static void forget(struct delivery *delivery, struct reply **link) {
+    struct reply *reply = *link;
+    *link = reply->next;
+    if (!reply->next)
+        delivery->replies_end = link;
+    delivery->reply_bytes -= charge(reply);
+    free(reply->reader);
+    free(reply->response_topic);
+    buffer_free(&reply->correlation);
+    buffer_free(&reply->payload);
+    value_free(reply->head);
+    free(reply);
+}
+
+static void give_up(struct delivery *delivery, struct reply **link, const char *cause) {
+    delivery->counters.replies_dropped++;
+    log_latched(&delivery->latch, LOG_LEVEL_WARNING, "mqtt: a reply was dropped: %s", cause);
+    forget(delivery, link);
+}
+
+static void begin_to_expire(struct reply *reply) {
+    reply->expires_ms = clock_earlier(reply->expires_ms, clock_mono_ms() + REPLY_LIFE_MS);
+}
+
+static struct value *copy_without_result(const struct value *body) {
+    struct value *head = value_new_record();
+    for (size_t i = 0; i < body->count; i++)
+        if (!text_equal(body->items[i]->key, "result"))
+            value_put(head, body->items[i]->key, value_copy(body->items[i]));
+    return head;
+}
+
+void delivery_send_reply(struct delivery *delivery, const struct delivery_reply *given) {
+    struct reply *reply = memory_new(sizeof *reply);
+    reply->reader = text_copy(given->reader);
+    reply->response_topic = text_copy(given->response_topic);
+    reply->head = copy_without_result(given->body);
+    reply->expires_ms = NEVER;
+    buffer_add_bytes(&reply->correlation, given->correlation);
+    json_write_value(&reply->payload, given->body);
+
+    pthread_mutex_lock(&delivery->lock);
+    reply->after_change = delivery->retained_changes;
+    if (!sender_is_connected(delivery))
+        begin_to_expire(reply);
+    delivery->reply_bytes += charge(reply);
+    for (struct reply **link = &delivery->replies;
+         *link && delivery->reply_bytes > MAX_REPLY_BYTES;)
+        if ((*link)->in_flight)
+            link = &(*link)->next;
+        else
+            give_up(delivery, link, "too many are waiting for the broker");
+    *delivery->replies_end = reply;
+    delivery->replies_end = &reply->next;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+size_t delivery_reply_room(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    struct mqtt_message message = {.topic = sender_topic(delivery, NULL, "reply")};
+    size_t room = sender_is_connected(delivery)
+                      ? mqtt_client_payload_room(delivery->client, &message)
+                      : delivery->broker->max_payload_bytes;
+    pthread_mutex_unlock(&delivery->lock);
+    return room > 2 * REPLY_ADDRESS_BYTES ? room - REPLY_ADDRESS_BYTES : room / 2;
+}
+
+/* Those on a refused topic do not count, or one access rule would stop every command. */
+bool replies_have_room(const struct delivery *delivery) {
+    size_t waiting = 0;
+    for (const struct reply *reply = delivery->replies; reply && waiting < ENOUGH_REPLIES;
+         reply = reply->next)
+        waiting += reply->retry_ms == 0;
+    return waiting < ENOUGH_REPLIES;
+}
+
+static const char *topic_of(struct delivery *delivery, const struct reply *reply) {
+    return reply->response_topic ? reply->response_topic
+                                 : sender_topic(delivery, reply->reader, "reply");
+}
+
+static void answered(struct delivery *delivery, const struct pending *pending,
+                     const char *refusal) {
+    struct reply *reply = pending->subject;
+    reply->in_flight = false;
+    if (refusal) {
+        reply->retry_ms = refusals_note(&delivery->refusals, topic_of(delivery, reply), refusal);
+        begin_to_expire(reply);
+        return;
+    }
+    refusals_lift(&delivery->refusals, topic_of(delivery, reply));
+    struct reply **link = &delivery->replies;
+    while (*link != reply)
+        link = &(*link)->next;
+    forget(delivery, link);
+}
+
+static void publish(struct delivery *delivery, struct reply **link) {
+    struct reply *reply = *link;
+    struct mqtt_message message = {.topic = topic_of(delivery, reply),
+                                   .payload = buffer_bytes(&reply->payload),
+                                   .correlation = buffer_bytes(&reply->correlation)};
+    size_t room = mqtt_client_payload_room(delivery->client, &message);
+    if (reply->payload.size > room) {
+        struct value *stand_in = fit_reply(reply->head, reply->payload.size, room);
+        delivery->payload.size = 0;
+        bool fits = fit_record(stand_in, room, &delivery->payload);
+        value_free(stand_in);
+        if (!fits) {
+            give_up(delivery, link, "it is too large for the broker");
+            return;
+        }
+        message.payload = buffer_bytes(&delivery->payload);
+    }
+    reply->in_flight = true;
+    sender_publish(delivery, &message, (struct pending){.answered = answered, .subject = reply});
+}
+
+bool replies_send(struct delivery *delivery, int64_t *deadline_ms) {
+    int64_t now_ms = delivery->replies ? clock_mono_ms() : 0;
+    for (struct reply **link = &delivery->replies; *link; link = &(*link)->next) {
+        if ((*link)->in_flight)
+            continue;
+        if ((*link)->retry_ms > now_ms) {
+            *deadline_ms = clock_earlier(*deadline_ms, (*link)->retry_ms);
+            continue;
+        }
+        if ((*link)->expires_ms <= now_ms)
+            give_up(delivery, link, "the broker did not take it within a minute");
+        else if (!retained_send_change(delivery, (*link)->after_change))
+            publish(delivery, link);
+        return true;
+    }
+    return false;
+}
+
+bool replies_are_settled(const struct delivery *delivery) {
+    int64_t now_ms = clock_mono_ms();
+    for (const struct reply *reply = delivery->replies; reply; reply = reply->next)
+        if (reply->retry_ms <= now_ms)
+            return false;
+    return true;
+}
+
+void replies_rewind(struct delivery *delivery) {
+    for (struct reply *reply = delivery->replies; reply; reply = reply->next) {
+        reply->in_flight = false;
+        begin_to_expire(reply);
+    }
+}
+
+void replies_free(struct delivery *delivery) {
+    while (delivery->replies)
+        forget(delivery, &delivery->replies);
+}

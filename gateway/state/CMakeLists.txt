@@ -1,0 +1,1 @@
+add_module(state base PkgConfig::sqlite)
