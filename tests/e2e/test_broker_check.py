@@ -146,3 +146,29 @@ def test_faults_in_local_files_are_configuration_errors(rig, authority):
         ({"cert_file": locked.cert_file, "key_file": other.key_file}, "does not belong"),
     ]:
         assert cause in check(rig, 2, url=f"mqtts://localhost:{free_port()}", tls=tls)
+
+
+@pytest.mark.parametrize("names", [{"gateway": {"id": "dock.1"}}, {"mqtt": {"prefix": "a.b"}},
+                                   {"gateway": {"groups": ["hall.a"]}},
+                                   {"readers": {"door.1": {"port": "/dev/null"}}}])
+@pytest.mark.parametrize("changes_dots", [True, False])
+def test_a_broker_that_turns_dots_into_slashes(rig, broker, names, changes_dots):
+    tap = rig.own(Wiretap(broker))
+    if changes_dots:
+        tap.renames = lambda topic: topic.replace(".", "/")
+    gateway = rig.gateway({"mqtt": {"url": tap.url}}, start=False)
+    gateway.configure(names)
+    said = run("check", "-c", gateway.config_path, "--connect", status=int(changes_dots)).stderr
+    assert ("take the dots out" in said) == changes_dots
+
+
+def test_it_says_when_it_could_not_try_the_dots(rig):
+    broker = broker_with_login(rig, "write #")
+    said = check(rig, 0, url=broker.url, prefix="a.b", username="dock", password="right")
+    assert "not known whether the broker keeps the dots" in said
+
+
+def test_a_refusal_is_understood_where_a_later_paho_puts_its_code(rig):
+    broker = broker_with_login(rig, "#")
+    assert "bad login" in check(rig, 1, preload("paho_1_3_15"), url=broker.url, version="5",
+                                username="dock", password="wrong")

@@ -3,6 +3,8 @@
 import random
 import socket
 
+import pytest
+
 from harness import TIMEOUT_S, free_port, wait_for
 from harness.audit import Audit
 from harness.certificates import Authority, tls_broker
@@ -119,20 +121,22 @@ def test_200_resets_in_mid_publish_over_tcp_and_over_tls(rig):
         assert audit.ledger.repeats > 0
 
 
-def test_acknowledgements_come_out_of_order(rig):
+@pytest.mark.parametrize("has_backlog", [False, True])
+def test_acknowledgements_come_out_of_order(rig, has_backlog):
     def swap_pairs(publish, packet, held):
         if publish.topic == TAGS and not held:
             held.append(packet)
             return []
         return [packet, held.pop()] if held else [packet]
 
-    audit = Audit(rig, reads_mqtt=True)
+    audit = Audit(rig, reads_mqtt=True, up=not has_backlog)
     audit.proxy.on_puback = swap_pairs
     audit.start()
     audit.read(2000)
+    audit.proxy.up()
     audit.settle()
     audit.health(lambda health: health["outbox"]["depth"] == 0)
-    assert (audit.proxy.connects, audit.ledger.repeats) == (1, 0)
+    assert "lost the broker" not in audit.gateway.log() and audit.ledger.repeats == 0
 
 
 def test_a_later_acknowledgement_does_not_release_an_earlier_message(rig):

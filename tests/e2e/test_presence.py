@@ -1,6 +1,9 @@
 """Presence through the real programs."""
 
 import collections
+import signal
+import time
+import types
 
 from harness import holds_for, wait_for
 from harness.door import door, restart
@@ -136,3 +139,47 @@ def test_presence_is_turned_on_live_and_is_bounded(rig):
         "rfid/gw/health", lambda health: health.get("presence", {}).get("evicted"))
     assert health["presence"]["tracked"] == 10
     assert site.gateway.log().count("presence.max_tracked_tags") == 1
+
+
+def freeze(site, seconds):
+    site.gateway.signal(signal.SIGSTOP)
+    time.sleep(seconds)
+    site.gateway.signal(signal.SIGCONT)
+
+
+def test_time_in_which_the_gateway_was_frozen_is_no_looking(rig):
+    sim = rig.simulator("mu", tags=2000, rate=2000, shuffle=True, log=False)
+    subscriber = rig.subscriber(topics="rfid/gw/presence")
+    gateway = rig.gateway({"reports": {"mode": "none"}, "presence": {"depart_ms": 5000},
+                           "readers": {READER: sim.reader_config(inventory={"mode": "stream"})}})
+    site = types.SimpleNamespace(subscriber=subscriber, gateway=gateway)
+    wait_events(site, "arrived", 2000)
+    freeze(site, 6)
+    gone = sim.tags(index=0)[0]["epc"]
+    sim.move(index=0, present=False)
+    wait_for(lambda: stories(site)[gone][-1][0] == "departed", "the one tag that left")
+    assert [event["epc"] for event in wait_events(site, "departed", 1)] == [gone]
+
+
+def test_a_freeze_moves_no_tag_to_the_zone_that_is_heard_first(rig):
+    sim = rig.simulator("mu", tags=[{"antennas": [1, 2], "rssi_dbm": [-40, -70]}], rate=500)
+    subscriber = rig.subscriber()
+    gateway = rig.gateway({"presence": {"depart_ms": 1000, "zones": ZONES}, "readers": {
+        READER: sim.reader_config(inventory={"mode": "stream"}, **TWO_ANTENNAS)}})
+    site = types.SimpleNamespace(subscriber=subscriber, gateway=gateway)
+    wait_events(site, "arrived", 1)
+    freeze(site, 3)
+    subscriber.wait_tags(len(sim.reads()) + 500)
+    assert list(stories(site).values()) == [[("arrived", "inside")]]
+
+
+def test_a_round_is_not_credited_with_a_freeze_within_it(rig):
+    site = door(rig, {"presence": {"depart_ms": 4000}}, tags=10, rate=100)
+    wait_events(site, "arrived", 10)
+    site.gateway.signal(signal.SIGSTOP)
+    site.sim.move(index=0, present=False)
+    time.sleep(4.5)
+    thawed = time.time()
+    site.gateway.signal(signal.SIGCONT)
+    wait_events(site, "departed", 1)
+    assert site.subscriber.messages("rfid/gw/presence")[-1].time > thawed + 2

@@ -384,3 +384,30 @@ def test_sigkill_during_patches_leaves_one_whole_and_none_that_was_confirmed_und
         assert config["readers"]["door"]["settings"]["power_dbm"] == 20 + kept % 2
     assert not any(event.get("set_aside") for event in subscriber.events("config_rejected"))
     assert patch(subscriber, power(25))["ok"]
+
+
+def ports_patch(sim, count):
+    return {"readers": {f"r{index}": sim.reader_config(port=port)
+                        for index, port in enumerate(sim.ports[:count])}}
+
+
+def test_more_readers_than_open_files_allow_are_rolled_back(rig, subscriber):
+    sim = rig.simulator(ports=40, rate=5)
+    rig.gateway({"remote": {"ports": sim.ports}}, wrapper=["prlimit", "--nofile=64"])
+    subscriber.wait_state()
+    code, message = refusal(subscriber, ports_patch(sim, 40))
+    assert code == "invalid_argument" and "rolled back" in message and "limit is 64" in message
+    assert in_force(subscriber)["readers"] == {}
+    patched(subscriber, ports_patch(sim, 18))
+    for index in range(18):
+        subscriber.wait_state("online", f"r{index}")
+    tag = {"epc": min(sim.epcs()), "bank": "user", "word": 0, "data": "1234"}
+    assert subscriber.command("tag.write", tag, "r0")["ok"]
+
+
+def test_a_low_soft_limit_on_open_files_is_raised(rig, subscriber):
+    sim = rig.simulator(ports=40, rate=5)
+    rig.gateway({"remote": {"ports": sim.ports}}, wrapper=["prlimit", "--nofile=64:1024"])
+    subscriber.wait_state()
+    patched(subscriber, ports_patch(sim, 40))
+    subscriber.wait_state("online", "r39")

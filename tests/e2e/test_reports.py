@@ -6,8 +6,8 @@ import jsonschema
 import pytest
 
 from harness import json_lines, run, wait_for
-from harness.door import door, restart
-from harness.site import READER, reads_by_epc
+from harness.door import R600, door, restart
+from harness.site import READER, Site, reads_by_epc
 
 SGTIN = "3074257BF7194E4000001A85"
 SGTIN_URI = "urn:epc:id:sgtin:0614141.812345.6789"
@@ -157,3 +157,24 @@ def test_check_names_the_line_of_a_bad_zone(tmp_path):
                     ' "presence": {"zones": {"inside": ["dor:1"]}}}')
     assert 'gateway.json:3: presence.zones.inside: there is no reader "dor"' in run(
         "check", "-c", path, status=2).stderr
+
+
+@pytest.mark.parametrize("zone, offset", [("UTC0", "+00:00"), ("NST3:30", "-03:30"),
+                                          ("NPT-5:45", "+05:45")])
+def test_epcis_has_an_iso_tags_afi_and_the_local_offset(rig, object_events, zone, offset):
+    site = Site(rig, R600, config={"reports": {"format": "epcis"}}, gateway={"env": {"TZ": zone}},
+                tags=[{"epc": SGTIN, "pc_flags": 0x1A2}], reads=1)
+    event = wait_for(lambda: object_events(site.subscriber, "rfid/gw/door/tags"), "the read")[0]
+    assert event["epcList"] == [f"urn:epc:raw:96.xA2.x{SGTIN}"]
+    assert event["eventTimeZoneOffset"] == offset and event["eventTime"].endswith("Z")
+
+
+def test_a_pass_in_epcis_is_cut_to_fit_small_messages(rig, object_events):
+    site = door(rig, {"reports": {"format": "epcis", "mode": "none"},
+                      "mqtt": {"max_payload_bytes": 1024}}, TRIGGER, tags=120, rate=2000)
+    site.sim.set_input(1, True)
+    site.sim.wait_reads(240)
+    site.sim.set_input(1, False)
+    site.subscriber.wait_event("pass_ended", READER)
+    parts = object_events(site.subscriber, site.subscriber.topic("events", READER))
+    assert len({uri for part in parts for uri in part["epcList"]}) == 120

@@ -83,12 +83,12 @@ class Audit:
         self.ledger = Ledger(self.subscriber)
         self.gateway = None
 
-    def start(self, config=None, **more):
+    def start(self, config=None, start=True, **more):
         base = {"gateway": {"health_s": 1}, "mqtt": {"url": self.proxy.url, **QUICK_RECONNECT},
                 "reports": {"gs1": False}, "readers": {"door": self.sim.reader_config()}}
         self.gateway = self.rig.gateway(base, start=False, **more)
         self.gateway.configure(config or {})
-        return self.gateway.start()
+        return self.gateway.start() if start else self.gateway
 
     def sent(self):
         return self.sim.control("totals")["reads"]

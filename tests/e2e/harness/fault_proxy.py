@@ -53,7 +53,9 @@ class _Connection:
 
     def _pump(self, source, forward):
         with contextlib.suppress(OSError):
-            while data := source.recv(65536):
+            while data := source.recv(500 if self.proxy.bytes_per_s else 65536):
+                if self.proxy.bytes_per_s and source is self.client:
+                    time.sleep(len(data) / self.proxy.bytes_per_s)
                 if not self.dead:
                     forward(data)
         if not self.dead or source is self.client:
@@ -110,7 +112,8 @@ class FaultProxy:
     `cut_after` may be set to a function that gives, for each new connection, the number of bytes
     from the gateway after which it is reset. With `reads_mqtt` (plain MQTT only) `publishes` and
     `most_in_flight` are kept, and `on_puback(publish, packet, held)` may be replaced: it returns
-    the packets to pass on, and can keep some in the connection's list `held`.
+    the packets to pass on, and can keep some in the connection's list `held`. `bytes_per_s`
+    slows what the gateway sends.
     """
 
     def __init__(self, target_port, reads_mqtt=False, up=True):
@@ -118,6 +121,7 @@ class FaultProxy:
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.reads_mqtt = reads_mqtt
         self.cut_after = None
+        self.bytes_per_s = None
         self.on_puback = lambda publish, packet, held: [packet]
         self.connects = 0
         self.cuts = 0

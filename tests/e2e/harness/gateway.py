@@ -44,6 +44,10 @@ class Gateway(Process):
     def state_dir(self):
         return self.folder / self.config["gateway"]["state_dir"]
 
+    def stream(self):
+        """Of its present run, once that has begun."""
+        return self.wait_log(r"its stream is (\w+)")[1]
+
     def configure(self, patch):
         """Merges into the file, for the next start or reload."""
         self.config = merged(self.config, patch)

@@ -13,7 +13,8 @@ CONNECT, PUBLISH, PUBACK, SUBSCRIBE, DISCONNECT = 1, 3, 4, 8, 14
 
 Login = collections.namedtuple("Login", "time version keepalive_s client_id will_topic "
                                         "will_retain username password alpn")
-Publish = collections.namedtuple("Publish", "time topic retain payload packet_bytes in_flight")
+Publish = collections.namedtuple("Publish", "time topic retain payload packet_bytes in_flight "
+                                            "packet_id")
 
 
 class _Fields:
@@ -65,6 +66,8 @@ class Wiretap:
 
     answer(login)      None lets the client in; bytes are sent in place of CONNACK, then it hangs up
     hangs_up(publish)  whether to close the connection rather than pass the message on
+    intercept(publish) None passes it on; else the packets that answer it, and whether to hang up
+    renames(topic)     the topic under which a message is passed on
     refuses(filter)    whether to refuse a subscription
     ack_delay_s        holds back the broker's acknowledgements
     silent             passes nothing on, in either direction
@@ -75,6 +78,8 @@ class Wiretap:
         self.url = f"mqtts://localhost:{self.port}" if tls else f"mqtt://127.0.0.1:{self.port}"
         self.answer = lambda login: None
         self.hangs_up = lambda publish: False
+        self.intercept = lambda publish: None
+        self.renames = lambda topic: topic
         self.refuses = lambda topic_filter: False
         self.ack_delay_s = 0
         self.silent = False
@@ -129,12 +134,18 @@ class Wiretap:
         elif kind == PUBLISH:
             assert packet[0] & 0x06 == 0x02, "not QoS 1"
             topic = fields.text()
-            in_flight.add(fields.take(2))
+            packet_id = fields.take(2)
+            in_flight.add(packet_id)
             fields.skip_properties(login.version)
             self.publishes.append(Publish(time.monotonic(), topic, bool(packet[0] & 1), fields.rest,
-                                          len(packet), len(in_flight)))
+                                          len(packet), len(in_flight), packet_id))
             if self.hangs_up(self.publishes[-1]):
                 return None
+            if answer := self.intercept(self.publishes[-1]):
+                writer.write(answer[0])
+                return None if answer[1] else b""
+            assert len(self.renames(topic)) == len(topic)
+            return packet.replace(topic.encode(), self.renames(topic).encode(), 1)
         return packet
 
     async def _pass_down(self, reader, writer, in_flight):
