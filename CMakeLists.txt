@@ -16,6 +16,7 @@ add_subdirectory(mqtt)
 add_subdirectory(config)
 add_subdirectory(gateway)
 add_subdirectory(dashboard)
+add_subdirectory(simulator)
 add_subdirectory(packaging)
 
 if(RFID2MQTT_TESTS)

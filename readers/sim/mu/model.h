@@ -1,6 +1,0 @@
-/* A UCchip UCM60x module, after the manual of the M and U series. */
-#pragma once
-
-#include "readers/sim/model.h"
-
-extern const struct sim_model sim_mu_model;

@@ -1,6 +1,0 @@
-/* The QR4431, after the vendor's manual V2.12. */
-#pragma once
-
-#include "readers/sim/model.h"
-
-extern const struct sim_model sim_qr4431_model;

@@ -1,6 +1,0 @@
-/* The R-600 reader, after the vendor's manual V2.38. */
-#pragma once
-
-#include "readers/sim/model.h"
-
-extern const struct sim_model sim_r600_model;

@@ -1,0 +1,51 @@
+#include "simulator/faults.h"
+
+static const struct choice mishaps[] = {
+    {"lose_request", MISHAP_LOSE_REQUEST},
+    {"lose_reply", MISHAP_LOSE_REPLY},
+    {"late_reply", MISHAP_LATE_REPLY},
+    {"reboot_on", MISHAP_REBOOT},
+    {0},
+};
+
+const struct param fault_keys[] = {
+    {"split", PARAM_BOOL, .optional = true},
+    {"echo", PARAM_BOOL, .optional = true},
+    {"silent", PARAM_BOOL, .optional = true},
+    {"late_ms", PARAM_INT, .max = 60000, .optional = true},
+    {"corrupt_every", PARAM_INT, .max = 1000000, .optional = true},
+    {"junk_every", PARAM_INT, .max = 1000000, .optional = true},
+    {"lose_request", PARAM_HEX, .min = 1, .max = 1, .optional = true},
+    {"lose_reply", PARAM_HEX, .min = 1, .max = 1, .optional = true},
+    {"late_reply", PARAM_HEX, .min = 1, .max = 1, .optional = true},
+    {"reboot_on", PARAM_HEX, .min = 1, .max = 1, .optional = true},
+    {"skip", PARAM_INT, .max = 1000000, .fallback = "0"},
+    {"delay_ms", PARAM_INT, .max = 3600000, .fallback = "1500"},
+    {0},
+};
+
+void faults_apply(struct faults *faults, const struct value *keys) {
+    faults->split = value_bool(keys, "split", faults->split);
+    faults->echo = value_bool(keys, "echo", faults->echo);
+    faults->silent = value_bool(keys, "silent", faults->silent);
+    faults->late_ms = value_int(keys, "late_ms", faults->late_ms);
+    faults->corrupt_every = value_int(keys, "corrupt_every", faults->corrupt_every);
+    faults->junk_every = value_int(keys, "junk_every", faults->junk_every);
+    for (const struct choice *mishap = mishaps; mishap->name; mishap++) {
+        struct bytes code = value_bytes(keys, mishap->name);
+        if (!code.size)
+            continue;
+        faults->mishap = (enum mishap)mishap->code;
+        faults->code = code.data[0];
+        faults->skip = value_int(keys, "skip", 0);
+        faults->delay_ms = value_int(keys, "delay_ms", 0);
+    }
+}
+
+enum mishap faults_meet(struct faults *faults, uint8_t code) {
+    enum mishap mishap = faults->mishap;
+    if (!mishap || code != faults->code || faults->skip-- > 0)
+        return MISHAP_NONE;
+    faults->mishap = MISHAP_NONE;
+    return mishap;
+}

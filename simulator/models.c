@@ -1,0 +1,12 @@
+/* The one file that names every model. */
+#include "simulator/d840/d840.h"
+#include "simulator/model.h"
+#include "simulator/mu/model.h"
+#include "simulator/qr4431/model.h"
+#include "simulator/r600/model.h"
+#include "simulator/rf1y/model.h"
+
+const struct sim_model *const sim_models[] = {
+    &sim_r600_model,   &sim_mu_model, &sim_d840_model, &sim_uhfreader18_model, &sim_rf1y_model,
+    &sim_qr4431_model, NULL,
+};

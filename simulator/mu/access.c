@@ -1,0 +1,308 @@
+/* The mu model's tag commands for Gen2, GB and SM7. Each acts on every tag that matches.
+ *
+ * A GB tag's information, coding, security and user areas lie in the TID, EPC (from the PC on),
+ * reserved and user banks. Its authentication key is its 16 custom bytes. SM7 data lies at the
+ * start of the user bank, masked with the reader's key in place of the real cipher. */
+#include "simulator/mu/state.h"
+
+#include <string.h>
+
+#define MAX_ANSWERS 256
+#define MAX_WORDS 64
+
+enum deed {
+    DEED_READ,
+    DEED_WRITE,
+    DEED_LOCK,
+    DEED_KILL,
+    DEED_AUTHENTICATE,
+};
+
+struct job {
+    uint8_t code;
+    enum deed deed;
+    bool gb;
+    bool secure;
+    bool sm7;
+    uint32_t password;
+    enum sim_bank bank;
+    unsigned word;
+    unsigned words;
+    struct bytes data; /* to write, or the key */
+    enum sim_area area;
+    enum sim_lock lock;
+};
+
+static uint8_t status_of(const struct job *job, enum sim_access access) {
+    static const uint8_t gen2_failures[] = {0x32, 0x33, 0x34, 0x35};
+    if (access == SIM_ACCESS_OK)
+        return SIM_MU_DONE;
+    if (job->gb)
+        return access == SIM_MEMORY_OVERRUN ? 0x62 : access == SIM_MEMORY_LOCKED ? 0x63 : 0x64;
+    return access == SIM_WRONG_PASSWORD ? 0x40 : gen2_failures[job->deed];
+}
+
+static void add_masked(const struct sim_mu *mu, const struct job *job, struct bytes data,
+                       struct buffer *out) {
+    for (size_t i = 0; i < data.size; i++)
+        buffer_add_u8(out, data.data[i] ^ (job->sm7 ? mu->sm7_key[i % SIM_MU_KEY_BYTES] : 0));
+}
+
+/* Returns the status, and adds what was read to `memory`. */
+static uint8_t carry_out(struct sim_mu *mu, const struct job *job, struct sim_tag *tag,
+                         struct buffer *memory) {
+    if (job->secure && mu->authenticated != tag)
+        return 0x61;
+    if (job->deed == DEED_AUTHENTICATE) {
+        bool good = memcmp(tag->custom, job->data.data, SIM_MU_KEY_BYTES) == 0;
+        mu->authenticated = good ? tag : NULL;
+        return good ? 0x59 : 0x58;
+    }
+    if (job->deed == DEED_KILL)
+        return status_of(job, sim_tag_kill(tag, job->password));
+    if (job->deed == DEED_LOCK)
+        return status_of(job, sim_tag_lock(tag, job->password, job->area, job->lock));
+    struct bytes data = NO_BYTES;
+    enum sim_access access;
+    if (job->deed == DEED_READ) {
+        access = sim_tag_read(tag, job->password, job->bank, job->word, job->words, &data);
+        if (access == SIM_ACCESS_OK)
+            add_masked(mu, job, data, memory);
+        return status_of(job, access);
+    }
+    struct buffer masked = {0};
+    add_masked(mu, job, job->data, &masked);
+    access = sim_tag_write(tag, job->password, job->bank, job->word, buffer_bytes(&masked));
+    buffer_free(&masked);
+    return status_of(job, access);
+}
+
+/* A tag's reply, without the count that leads it. */
+static void build_answer(const struct job *job, struct bytes id, struct bytes memory,
+                         uint8_t status, int antenna, struct buffer *out) {
+    buffer_add_u8(out, (unsigned)(id.size + (job->gb ? 0 : memory.size)));
+    buffer_add_bytes(out, id);
+    if (job->deed != DEED_READ) {
+        buffer_add_u8(out, status);
+    } else if (job->gb) {
+        buffer_add_big(out, memory.size, 2);
+        buffer_add_bytes(out, memory);
+    } else {
+        buffer_add_bytes(out, memory);
+        buffer_add_big(out, memory.size, 2);
+    }
+    buffer_add_u8(out, (unsigned)antenna);
+    if (!job->gb && (job->sm7 || job->deed == DEED_READ || job->deed == DEED_KILL))
+        buffer_add_u8(out, 1);
+}
+
+struct answers {
+    struct buffer list[MAX_ANSWERS];
+    size_t count;
+    uint8_t failure;
+};
+
+static void visit(struct sim_mu *mu, const struct job *job, const struct sim_read *read,
+                  struct answers *answers) {
+    struct buffer id = {0}, memory = {0}, answer = {0};
+    sim_mu_add_identity(&id, read->tag);
+    uint8_t status = carry_out(mu, job, read->tag, &memory);
+    bool listed = status == SIM_MU_DONE || status == 0x59;
+    if (listed)
+        build_answer(job, buffer_bytes(&id), buffer_bytes(&memory), status, read->antenna, &answer);
+    else
+        answers->failure = status;
+    /* The reader merges Gen2 reads that are the same, and counts them in the last byte. */
+    for (size_t i = 0; listed && job->code == 0x81 && i < answers->count; i++) {
+        struct buffer *earlier = &answers->list[i];
+        listed = earlier->size != answer.size ||
+                 memcmp(earlier->data, answer.data, answer.size - 1) != 0;
+        if (!listed)
+            earlier->data[earlier->size - 1]++;
+    }
+    if (listed && answers->count < MAX_ANSWERS)
+        answers->list[answers->count++] = answer;
+    else
+        buffer_free(&answer);
+    buffer_free(&id);
+    buffer_free(&memory);
+}
+
+static void send_answers(struct sim_reader *reader, const struct job *job,
+                         struct answers *answers) {
+    uint8_t code = job->deed == DEED_AUTHENTICATE ? 0x49 : job->code;
+    if (answers->count == 0)
+        sim_a0_send(reader, code == 0x45 ? 0x81 : code, BYTES(answers->failure));
+    for (size_t i = 0; i < answers->count; i++) {
+        struct buffer out = {0};
+        if (job->code == 0x83 || job->code == 0x84)
+            buffer_add_little(&out, answers->count, 2);
+        else
+            buffer_add_big(&out, job->deed == DEED_WRITE && !job->sm7 ? job->words : answers->count,
+                           2);
+        buffer_add_bytes(&out, buffer_bytes(&answers->list[i]));
+        sim_mu_reply_built(reader, code, &out);
+        buffer_free(&answers->list[i]);
+    }
+}
+
+static void run(struct sim_reader *reader, const struct job *job, bool well_formed) {
+    struct sim_mu *mu = reader->state;
+    struct sim_query query = sim_mu_query(reader, 1u << (mu->now.antenna - 1));
+    if (!sim_mu_option(reader, "select_limits_access"))
+        query.accepts = NULL;
+    struct answers answers = {.failure = SIM_MU_NO_TAG};
+    if (!well_formed) {
+        answers.failure = SIM_MU_BAD_PARAMETER;
+    } else if (job->words > MAX_WORDS) {
+        answers.failure = 0x43;
+    } else if (!sim_antenna_is_connected(reader, mu->now.antenna)) {
+        answers.failure = SIM_MU_NO_ANTENNA;
+    } else if (job->gb == (query.protocol == SIM_GB)) {
+        struct bytes match = {mu->match, mu->match_size};
+        for (struct sim_read read = {0}; sim_next_tag(reader, &query, &read);) {
+            if (!mu->matching || bytes_equal(sim_tag_epc(read.tag), match))
+                visit(mu, job, &read, &answers);
+        }
+    }
+    send_answers(reader, job, &answers);
+}
+
+static struct job job_of(uint8_t code, enum deed deed) {
+    return (struct job){.code = code,
+                        .deed = deed,
+                        .gb = code < 0x80 || code == 0x98,
+                        .secure = code == 0x42 || code == 0x43,
+                        .sm7 = code == 0x95 || code == 0x96,
+                        .bank = SIM_USER};
+}
+
+static bool take_range(struct cursor *in, struct job *job) {
+    static const enum sim_bank gb_banks[] = {SIM_TID, SIM_EPC, SIM_RESERVED, SIM_USER};
+    uint8_t bank = cursor_u8(in);
+    job->bank = job->gb ? gb_banks[bank & 3] : (enum sim_bank)(bank & 3);
+    job->word = job->gb ? cursor_u16(in) + (unsigned)(job->bank == SIM_EPC) : cursor_u32(in);
+    job->words = cursor_u16(in);
+    return bank <= 3;
+}
+
+static void read_memory(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct job job = job_of(code, DEED_READ);
+    struct cursor in = cursor_over(data);
+    bool good = true;
+    if (job.sm7) {
+        job.words = (cursor_u8(&in) + 1u) / 2;
+    } else {
+        good = take_range(&in, &job);
+        job.password = cursor_u32(&in);
+    }
+    run(reader, &job, good && job.words > 0);
+}
+
+static void write_memory(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct job job = job_of(code, DEED_WRITE);
+    struct cursor in = cursor_over(data);
+    job.password = cursor_u32(&in);
+    bool good = job.sm7 || take_range(&in, &job);
+    if (job.sm7)
+        job.words = cursor_u16(&in);
+    job.data = cursor_take(&in, job.words * 2);
+    run(reader, &job, good && job.words > 0 && cursor_is_done(&in));
+}
+
+static void lock_gen2(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    static const enum sim_lock locks[] = {SIM_UNLOCKED, SIM_LOCKED, SIM_PERMAUNLOCKED,
+                                          SIM_PERMALOCKED};
+    struct job job = job_of(code, DEED_LOCK);
+    struct cursor in = cursor_over(data);
+    job.password = cursor_u32(&in);
+    uint8_t area = cursor_u8(&in), type = cursor_u8(&in);
+    job.area = (enum sim_area)(SIM_AREAS - area);
+    job.lock = locks[type & 3];
+    run(reader, &job, area >= 1 && area <= SIM_AREAS && type <= 3);
+}
+
+/* Of the GB attributes, only whether an area can be written has a counterpart in Gen2. */
+static void lock_gb(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    static const enum sim_area areas[] = {SIM_AREA_TID, SIM_AREA_EPC, SIM_AREA_ACCESS_PASSWORD,
+                                          SIM_AREA_USER};
+    struct job job = job_of(code, DEED_LOCK);
+    struct cursor in = cursor_over(data);
+    job.password = cursor_u32(&in);
+    uint8_t area = cursor_u8(&in), type = cursor_u8(&in);
+    job.area = areas[area & 3];
+    job.lock = type == 1 || type == 3 ? SIM_LOCKED : SIM_UNLOCKED;
+    run(reader, &job, area <= 3 && type <= 7 && type != 4);
+}
+
+static void kill_tags(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct job job = job_of(code, DEED_KILL);
+    struct cursor in = cursor_over(data);
+    job.password = cursor_u32(&in);
+    run(reader, &job, true);
+}
+
+static void authenticate(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct job job = job_of(code, DEED_AUTHENTICATE);
+    job.data = data;
+    run(reader, &job, true);
+}
+
+static void set_sm7_key(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    memcpy(((struct sim_mu *)reader->state)->sm7_key, data.data, data.size);
+    sim_a0_send(reader, code, BYTES(SIM_MU_DONE));
+}
+
+static void set_match(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct sim_mu *mu = reader->state;
+    struct cursor in = cursor_over(data);
+    uint8_t mode = cursor_u8(&in);
+    struct bytes epc = cursor_take(&in, cursor_u8(&in));
+    uint8_t status = SIM_MU_DONE;
+    if (mode > 1) {
+        status = 0x4E;
+    } else if (mode == 1) {
+        mu->matching = false;
+    } else if (epc.size > SIM_MAX_EPC_BYTES) {
+        status = 0x4C;
+    } else if (!cursor_is_done(&in) || epc.size == 0) {
+        status = 0x4D;
+    } else {
+        mu->matching = true;
+        mu->match_size = epc.size;
+        memcpy(mu->match, epc.data, epc.size);
+    }
+    sim_a0_send(reader, code, BYTES(status));
+}
+
+static void get_match(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    (void)data;
+    const struct sim_mu *mu = reader->state;
+    struct buffer out = {0};
+    buffer_add_u8(&out, !mu->matching);
+    if (mu->matching) {
+        buffer_add_u8(&out, (unsigned)mu->match_size);
+        buffer_add(&out, mu->match, mu->match_size);
+    }
+    sim_mu_reply_built(reader, code, &out);
+}
+
+const struct sim_mu_command sim_mu_access_commands[] = {
+    {0x42, -1, write_memory},
+    {0x43, 9, read_memory},
+    {0x45, 9, read_memory},
+    {0x46, -1, write_memory},
+    {0x47, 6, lock_gb},
+    {0x49, 4, kill_tags},
+    {0x81, 11, read_memory},
+    {0x82, -1, write_memory},
+    {0x83, 6, lock_gen2},
+    {0x84, 4, kill_tags},
+    {0x85, -1, set_match},
+    {0x86, 0, get_match},
+    {0x95, -1, write_memory},
+    {0x96, 1, read_memory},
+    {0x97, 16, set_sm7_key},
+    {0x98, 16, authenticate},
+    {0},
+};

@@ -1,0 +1,41 @@
+/* The tags around one reader. */
+#pragma once
+
+#include "base/param.h"
+#include "simulator/dice.h"
+#include "simulator/tag.h"
+
+#define MAX_POPULATION 1000000
+#define MIXED_EPC_BYTES (-1)
+
+struct population {
+    struct sim_tag **tags;
+    size_t count;
+    size_t capacity;
+    /* Serial numbers follow from these two, so that no two populations share a tag. */
+    unsigned seed;
+    unsigned reader;
+    struct dice dice;
+    int epc_bytes;    /* of a tag that is given no EPC, or MIXED_EPC_BYTES */
+    int spread;       /* each such tag is at one of this many antennas; 0: all of them see it */
+    int64_t dwell_ms; /* the mean time that a tag stays, and stays away; 0: none moves */
+    int64_t churned_at_us;
+};
+
+extern const struct param placement_keys[]; /* present, antennas, rssi_dbm */
+extern const struct param new_tag_keys[];
+
+/* Adds the tags of a record that has passed new_tag_keys. */
+enum status population_add(struct population *population, const struct value *keys,
+                           struct error *error);
+/* Reads a file of one tag a line into a list of such records. */
+enum status population_read_file(const char *path, struct value *list, struct error *error);
+/* Lets tags come and go for the time that has passed. */
+void population_churn(struct population *population, int64_t now_us);
+void population_free(struct population *population);
+
+/* Applies the placement_keys that a record has. */
+void population_place(struct sim_tag *tag, const struct value *keys);
+struct value *population_describe(const struct sim_tag *tag);
+/* The numbers of a mask's set bits, where bit 0 stands for `first`. */
+struct value *list_of_bits(unsigned mask, int first);

@@ -1,0 +1,210 @@
+#include "simulator/port.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "simulator/line_speed.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <netinet/tcp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <termios.h>
+#include <unistd.h>
+
+#define BACKED_UP_BYTES 16384
+#define MAX_OUTPUT_BYTES (4U << 20)
+#define LOOK_FOR_HOST_US 10000
+#define SPLIT_GAP_US 200
+
+struct port port_for_pty(const char *link, int baud) {
+    return (struct port){.link = link, .first_baud = baud, .listener = -1, .fd = -1};
+}
+
+enum status port_for_tcp(const char *where, struct port *port, struct error *error) {
+    *port = (struct port){.address.sin_family = AF_INET, .listener = -1, .fd = -1};
+    const char *colon = strrchr(where, ':');
+    char *host = colon ? memory_copy(where, (size_t)(colon - where)) : text_copy("127.0.0.1");
+    int64_t number = 0;
+    bool valid = inet_pton(AF_INET, host, &port->address.sin_addr) == 1 &&
+                 text_to_int(colon ? colon + 1 : where, &number) && number >= 0 && number <= 65535;
+    free(host);
+    port->address.sin_port = htons((uint16_t)number);
+    if (!valid)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "--tcp takes PORT or IPV4-ADDRESS:PORT, not \"%s\"", where);
+    return STATUS_OK;
+}
+
+char *port_name(const struct port *port) {
+    if (port->link)
+        return text_copy(port->link);
+    char host[INET_ADDRSTRLEN];
+    inet_ntop(AF_INET, &port->address.sin_addr, host, sizeof host);
+    return text_format("tcp://%s:%d", host, ntohs(port->address.sin_port));
+}
+
+static void close_if_open(int *fd) {
+    if (*fd >= 0)
+        close(*fd);
+    *fd = -1;
+}
+
+/* Opening and closing the host's end drops what it left unread, and makes the master report a
+ * hang-up until the next host comes. */
+static bool reset_host_end(int master) {
+    int slave = open(ptsname(master), O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    if (slave < 0)
+        return false;
+    tcflush(slave, TCIFLUSH);
+    close(slave);
+    return true;
+}
+
+/* Under another name than the one before, as an adapter may come back. */
+static int open_master(struct port *port) {
+    static const int flags = O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC;
+    int master = posix_openpt(flags);
+    if (master >= 0 && text_equal(ptsname(master), port->device)) {
+        int other = posix_openpt(flags);
+        close(master);
+        master = other;
+    }
+    if (master >= 0)
+        text_set(port->device, sizeof port->device, ptsname(master));
+    return master;
+}
+
+static enum status open_pty(struct port *port, struct error *error) {
+    struct stat existing;
+    if (!lstat(port->link, &existing) && !S_ISLNK(existing.st_mode))
+        return error_set(error, STATUS_CONFLICT, "%s exists, and is not a symbolic link",
+                         port->link);
+    port->fd = open_master(port);
+    if (port->fd < 0 || unlockpt(port->fd) || !reset_host_end(port->fd))
+        return error_system(error, "cannot make a pty");
+    line_speed_set(port->fd, port->first_baud);
+    unlink(port->link);
+    if (symlink(port->device, port->link))
+        return error_system(error, "cannot make the link %s", port->link);
+    return STATUS_OK;
+}
+
+static enum status open_listener(struct port *port, struct error *error) {
+    socklen_t size = sizeof port->address;
+    port->listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    setsockopt(port->listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    if (bind(port->listener, (struct sockaddr *)&port->address, size) || listen(port->listener, 4))
+        return error_system(error, "cannot listen on port %d", ntohs(port->address.sin_port));
+    getsockname(port->listener, (struct sockaddr *)&port->address, &size);
+    return STATUS_OK;
+}
+
+enum status port_plug(struct port *port, struct error *error) {
+    port_unplug(port);
+    enum status status = port->link ? open_pty(port, error) : open_listener(port, error);
+    port->plugged = !status;
+    return status;
+}
+
+void port_unplug(struct port *port) {
+    if (port->link && port->plugged)
+        unlink(port->link);
+    close_if_open(&port->fd);
+    close_if_open(&port->listener);
+    buffer_free(&port->output);
+    port->plugged = port->connected = false;
+}
+
+int64_t port_watch(const struct port *port, struct pollfd watches[PORT_WATCHES], int64_t now_us) {
+    bool writes = port->output.size && port->write_at_us <= now_us;
+    watches[0] =
+        (struct pollfd){port->connected ? port->fd : -1, writes ? POLLIN | POLLOUT : POLLIN, 0};
+    watches[1] = (struct pollfd){port->listener, POLLIN, 0};
+    /* A pty gives no event when its other end is opened. */
+    if (port->link && port->plugged && !port->connected)
+        return now_us + LOOK_FOR_HOST_US;
+    return port->output.size && !writes ? port->write_at_us : NEVER;
+}
+
+static bool host_has_pty(const struct port *port) {
+    struct pollfd look = {port->fd, POLLIN, 0};
+    poll(&look, 1, 0);
+    return look.revents != POLLHUP;
+}
+
+static void lose_host(struct port *port) {
+    port->connected = false;
+    port->output.size = 0;
+    if (!port->link) {
+        close_if_open(&port->fd);
+        return;
+    }
+    /* Unlike a real port, a pty stays exclusive after the death of a host that made it so. */
+    struct error error;
+    if (!reset_host_end(port->fd) && !host_has_pty(port) && port_plug(port, &error))
+        log_error("%s", error.message);
+}
+
+/* As on a serial device server, a new client displaces the one before. */
+static void accept_host(struct port *port) {
+    int client = accept4(port->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (client < 0)
+        return;
+    lose_host(port);
+    setsockopt(client, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    port->fd = client;
+    port->connected = true;
+}
+
+struct bytes port_receive(struct port *port, const struct pollfd watches[PORT_WATCHES],
+                          uint8_t *room, size_t room_size) {
+    bool readable = watches[0].revents & ~POLLOUT;
+    port->host_baud = 0;
+    if (watches[1].revents)
+        accept_host(port);
+    if (port->link && port->plugged && !port->connected)
+        readable = port->connected = host_has_pty(port);
+    if (!readable || !port->connected)
+        return NO_BYTES;
+    ssize_t size = read(port->fd, room, room_size);
+    if (size > 0)
+        return (struct bytes){room, (size_t)size};
+    if (size == 0 || (errno != EAGAIN && errno != EINTR))
+        lose_host(port);
+    return NO_BYTES;
+}
+
+bool port_runs_at(struct port *port, int baud) {
+    if (!port->link)
+        return true;
+    if (!port->host_baud)
+        port->host_baud = line_speed_get(port->fd);
+    return port->host_baud == baud;
+}
+
+void port_send(struct port *port, struct bytes bytes) {
+    if (port->connected && port->output.size < MAX_OUTPUT_BYTES)
+        buffer_add_bytes(&port->output, bytes);
+}
+
+void port_flush(struct port *port, int64_t now_us) {
+    if (!port->output.size || port->write_at_us > now_us)
+        return;
+    struct bytes piece = buffer_bytes(&port->output);
+    if (port->split) {
+        piece = bytes_slice(piece, 0, 1 + dice_roll(&port->dice, 7));
+        port->write_at_us = now_us + SPLIT_GAP_US;
+    }
+    ssize_t written = write(port->fd, piece.data, piece.size);
+    if (written > 0)
+        buffer_drop_front(&port->output, (size_t)written);
+}
+
+bool port_is_backed_up(const struct port *port) {
+    return port->output.size >= (port->split ? 64 : BACKED_UP_BYTES);
+}

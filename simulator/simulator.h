@@ -1,0 +1,29 @@
+/* The whole simulator: ports, the readers on each, and the loop that serves them. */
+#pragma once
+
+#include "simulator/station.h"
+
+#define MAX_STATIONS 1024
+
+struct simulator {
+    struct port *ports;
+    size_t port_count;
+    struct station *stations; /* port by port */
+    size_t station_count;
+    size_t stations_per_port;
+    struct journal journal;
+};
+
+extern const struct param simulator_keys[];
+
+/* The model that the flags name, or NULL. */
+const struct sim_model *simulator_find_model(const struct value *flags, struct error *error);
+/* Makes the readers from flags that have passed simulator_keys, and that outlive the simulator.
+ * Call simulator_release() whatever the result. */
+enum status simulator_set_up(struct simulator *simulator, const struct value *flags,
+                             struct error *error);
+void simulator_release(struct simulator *simulator);
+/* Opens the ports, says so on standard output, and serves until SIGINT or SIGTERM. */
+enum status simulator_run(struct simulator *simulator, struct error *error);
+/* Carries out one line of the control channel, which is cut up, and returns the answer. */
+struct value *simulator_control(struct simulator *simulator, char *line);

@@ -1,0 +1,80 @@
+/* All that the simulator keeps for one reader. A model sees only its first member. */
+#pragma once
+
+#include "simulator/faults.h"
+#include "simulator/journal.h"
+#include "simulator/model.h"
+#include "simulator/population.h"
+#include "simulator/port.h"
+
+#define MAX_TIMERS 8
+#define NO_READ_LIMIT (-1)
+
+struct sim_timer {
+    sim_action *action; /* NULL: free */
+    int64_t at_us;
+};
+
+struct radio {
+    int64_t rate;       /* reads a second */
+    int64_t reads_left; /* or NO_READ_LIMIT; 0 is paused */
+    int64_t gather_us;  /* the least time between two bursts of reads */
+    unsigned noise_db;
+    bool shuffles;
+    int64_t next_read_ns;
+    int64_t due_us;
+
+    bool running;
+    struct sim_round round;
+    int64_t ends_at_us;
+    unsigned passes_done;
+    unsigned round_reads;
+
+    /* A pass tries each slot, a tag on an antenna, once. */
+    bool in_pass;
+    int antennas[SIM_MAX_ANTENNAS];
+    size_t tag_count;
+    uint64_t stride; /* from one slot's tag to the next one's */
+    size_t slot_count;
+    size_t slots_left;
+    size_t *slot;
+    size_t slots[SIM_MAX_ANTENNAS + 1]; /* by a pass's first antenna: where the last one left off */
+    bool found_any;
+};
+
+struct station {
+    struct sim_reader reader;
+    unsigned index;
+    struct port *port;
+    struct journal *journal;
+    struct population population;
+    struct radio radio;
+    struct faults faults;
+    struct dice dice;
+    struct sim_timer timers[MAX_TIMERS];
+    bool booting;
+
+    struct buffer input;
+    int64_t input_at_us;
+    bool losing_reply;  /* until the next request */
+    struct buffer held; /* a late reply */
+    int64_t held_until_us;
+    struct buffer noted_reads; /* of the frame that is sent next */
+
+    int64_t frames;
+    int64_t reads;
+    int64_t requests;
+    int64_t flash_writes;
+    int64_t boots;
+};
+
+struct station *station_of(struct sim_reader *reader);
+/* Call once the fields down to `dice` are set. */
+void station_power_on(struct station *station);
+void station_release(struct station *station);
+void station_receive(struct station *station, struct bytes bytes, int64_t now_us);
+/* Does what is due. */
+void station_run(struct station *station, int64_t now_us);
+int64_t station_due_us(const struct station *station);
+
+void radio_run(struct station *station, int64_t now_us);
