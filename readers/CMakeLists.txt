@@ -1,6 +1,6 @@
 set(drivers r600 mu d840 rf1y qr4431)
 
-foreach(folder link core a0 ${drivers} worker)
+foreach(folder transport core a0 ${drivers} worker)
     add_subdirectory(${folder})
 endforeach()
 

@@ -2,7 +2,7 @@
 #include "readers/registry.h"
 
 #include "base/text.h"
-#include "readers/link/link.h"
+#include "readers/transport/transport.h"
 
 #include <strings.h>
 
@@ -56,7 +56,7 @@ static enum status check_on_bus(const struct reader_config *config,
     enum status status = check_alone_on_bus(config, error);
     if (!status && config->address == other->address)
         status = error_set(error, STATUS_INVALID_ARGUMENT, "both have address %d", config->address);
-    if (!status && other->driver && !link_port_is_tcp(config->port) &&
+    if (!status && other->driver && !transport_port_is_tcp(config->port) &&
         baud_of(config) != baud_of(other))
         status = error_set(error, STATUS_INVALID_ARGUMENT, "they need one baud rate, not %d and %d",
                            baud_of(config), baud_of(other));

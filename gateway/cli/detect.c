@@ -4,8 +4,8 @@
 #include "base/text.h"
 #include "gateway/cli/cli.h"
 #include "gateway/cli/reader_flags.h"
-#include "readers/link/ports.h"
 #include "readers/registry.h"
+#include "readers/transport/ports.h"
 
 #include <stdlib.h>
 
@@ -38,8 +38,8 @@ static void add_found(struct value *readers, const struct reader *reader) {
     struct value *block = value_put(readers, name, value_new_record());
     value_put_text(block, "driver", reader->driver->name);
     value_put_text(block, "port", reader->config->port);
-    if (reader->line->link.baud)
-        value_put_int(block, "baud", reader->line->link.baud);
+    if (reader->bus->transport.baud)
+        value_put_int(block, "baud", reader->bus->transport.baud);
     if (reader->address != NO_ADDRESS)
         value_put_int(block, "address", reader->address);
     fprintf(stderr, "%s: %s on %s\n", name, reader->driver->title, reader->config->port);
@@ -88,7 +88,7 @@ static enum status scan(struct reader *reader, bool is_detected, struct value *r
             continue;
         int baud = config->baud ? config->baud : (*driver)->bauds[0];
         fprintf(stderr, "asking every %s address on %s\n", (*driver)->name, config->port);
-        if ((!is_detected && line_set_baud(reader->line, baud, &scan_error)) ||
+        if ((!is_detected && bus_set_baud(reader->bus, baud, &scan_error)) ||
             scan_bus(reader, *driver, readers, &scan_error))
             return (*error = scan_error).code;
     }
@@ -100,10 +100,10 @@ static enum status scan(struct reader *reader, bool is_detected, struct value *r
     return STATUS_OK;
 }
 
-static enum status search_line(struct reader *reader, bool scans, struct value *readers,
-                               struct error *error) {
+static enum status search_bus(struct reader *reader, bool scans, struct value *readers,
+                              struct error *error) {
     const struct reader_config *config = reader->config;
-    if (line_open(reader->line, detect_first_baud(config), config->rts, error))
+    if (bus_open(reader->bus, detect_first_baud(config), config->rts, error))
         return error->code;
     enum status status = detect_reader(reader, &(struct search){0}, error);
     if (status == STATUS_TIMEOUT && !scans)
@@ -121,17 +121,17 @@ static int search_port(const struct value *options, const char *port, struct val
         return EXIT_USAGE;
     struct error error;
     struct reader_config *config = registry_load_reader("reader", block, &error);
-    struct line line;
+    struct reader_bus bus;
     struct reader reader;
-    bool has_line = line_init(&line, port, NULL);
-    reader_init(&reader, &line, config, &(struct reader_owner){0});
+    bool has_line = bus_init(&bus, port, NULL);
+    reader_init(&reader, &bus, config, &(struct reader_owner){0});
     enum status status =
-        has_line ? search_line(&reader, value_bool(options, "scan", false), readers, &error)
+        has_line ? search_bus(&reader, value_bool(options, "scan", false), readers, &error)
                  : error_system(&error, "cannot open %s", port);
     if (status)
         fprintf(stderr, "%s: %s\n", usage.command, error.message);
     reader_free(&reader);
-    line_free(&line);
+    bus_free(&bus);
     reader_config_free(config);
     value_free(block);
     return status ? EXIT_FAILED : EXIT_DONE;

@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 #include "gateway/schema/schema.h"
-#include "readers/link/ports.h"
 #include "readers/registry.h"
+#include "readers/transport/ports.h"
 
 #include <stdlib.h>
 #include <sys/utsname.h>

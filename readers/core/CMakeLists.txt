@@ -1,1 +1,1 @@
-add_module(readers_core readers_link base)
+add_module(readers_core readers_transport base)

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "readers/core/driver.h"
-#include "readers/link/link.h"
+#include "readers/transport/transport.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -145,7 +145,7 @@ static enum status load(struct reader_config *config, const struct driver *drive
     config->rssi_offset_db = (int)value_int(block, "rssi_offset_db", 0);
     config->settings = value_get(block, "settings");
     config->options = value_get(block, "options");
-    if (link_check_port(config->port, error))
+    if (transport_check_port(config->port, error))
         return blame(config, value_get(block, "port"), "port", error);
     if (load_inventory(config, error) || load_outputs(config, driver, error))
         return error->code;

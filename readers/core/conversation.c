@@ -1,5 +1,5 @@
 /* Requests, and the waits that go on decoding whatever arrives. */
-#include "readers/core/line.h"
+#include "readers/core/bus.h"
 
 #define NO_CODE (-2)
 #define ECHO_WAIT_MS 100
@@ -21,9 +21,9 @@ struct wait {
 
 /* On a bus, a late frame belongs to the reader whose address it carries. */
 static struct reader *sender_of(struct reader *active, const struct frame *frame) {
-    if (!active->line->is_shared || frame->address == active->address)
+    if (!active->bus->is_shared || frame->address == active->address)
         return active;
-    for (struct reader *other = active->line->readers; other; other = other->next)
+    for (struct reader *other = active->bus->readers; other; other = other->next)
         if (other->driver == active->driver && other->address == frame->address)
             return other;
     /* The reply to a change of address may already carry the new one. */
@@ -31,19 +31,19 @@ static struct reader *sender_of(struct reader *active, const struct frame *frame
 }
 
 static void decode_pending(struct reader *reader, struct wait *wait) {
-    struct line *line = reader->line;
+    struct reader_bus *bus = reader->bus;
     struct frame frame;
-    while (reader->driver && framer_next(&line->framer, reader->driver, reader->state,
-                                         line->is_idle, &frame, &reader->frame_counts)) {
+    while (reader->driver && framer_next(&bus->framer, reader->driver, reader->state, bus->is_idle,
+                                         &frame, &reader->frame_counts)) {
         struct reader *sender = sender_of(reader, &frame);
         if (!sender)
             continue;
         enum frame_use use = sender->driver->decode(sender->state, &frame, &sender->sink);
         if (use == FRAME_MALFORMED) {
-            framer_reject(&line->framer, &reader->frame_counts);
+            framer_reject(&bus->framer, &reader->frame_counts);
             continue;
         }
-        sender->heard_ms = line->arrived.mono_ms;
+        sender->heard_ms = bus->arrived.mono_ms;
         if (sender != reader || (wait->code != ANY_CODE && wait->code != frame.code))
             continue;
         if (use == FRAME_REPLY) {
@@ -53,23 +53,23 @@ static void decode_pending(struct reader *reader, struct wait *wait) {
             return;
         }
         if (wait->silence_ms && wait->code != ANY_CODE)
-            wait->deadline_ms = line->arrived.mono_ms + wait->silence_ms;
+            wait->deadline_ms = bus->arrived.mono_ms + wait->silence_ms;
     }
     if (!reader->driver)
-        framer_free(&line->framer);
+        framer_free(&bus->framer);
 }
 
-static void flush_tags(struct line *line) {
-    for (struct reader *reader = line->readers; reader; reader = reader->next) {
+static void flush_tags(struct reader_bus *bus) {
+    for (struct reader *reader = bus->readers; reader; reader = reader->next) {
         if (reader->has_unflushed_tags && reader->owner.flush)
             reader->owner.flush(reader->owner.sink.context);
         reader->has_unflushed_tags = false;
     }
 }
 
-static bool is_over(const struct line *line, const struct wait *wait) {
-    return wait->has_reply || (wait->ends_when_woken && line->was_woken) ||
-           (wait->ends_with_echo && !line->framer.echo.size);
+static bool is_over(const struct reader_bus *bus, const struct wait *wait) {
+    return wait->has_reply || (wait->ends_when_woken && bus->was_woken) ||
+           (wait->ends_with_echo && !bus->framer.echo.size);
 }
 
 static enum status refuse_if_stopping(const struct reader *reader, int64_t now_ms,
@@ -82,14 +82,14 @@ static enum status refuse_if_stopping(const struct reader *reader, int64_t now_m
 /* STATUS_OK once the wait is over, and also at its deadline. The link is always read once after the
  * deadline, so that a gateway that was kept from running does not blame the reader. */
 static enum status run_wait(struct reader *reader, struct wait *wait, struct error *error) {
-    struct line *line = reader->line;
+    struct reader_bus *bus = reader->bus;
     int64_t limit_ms = NEVER;
     int64_t looked_ms = INT64_MIN;
     for (enum status status = STATUS_OK;;) {
         decode_pending(reader, wait);
-        flush_tags(line);
+        flush_tags(bus);
         int64_t deadline_ms = clock_earlier(wait->deadline_ms, limit_ms);
-        if (is_over(line, wait) || (!status && looked_ms >= deadline_ms))
+        if (is_over(bus, wait) || (!status && looked_ms >= deadline_ms))
             return STATUS_OK;
         looked_ms = clock_mono_ms();
         if (status || refuse_if_stopping(reader, looked_ms, error))
@@ -98,23 +98,23 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
             limit_ms = deadline_ms + LONGEST_ROUND_MS;
         /* Tags are held back only while an earlier one has opened a batch. */
         if (looked_ms - reader->tag_ms > reader->batch_ms)
-            line->gather_until_us = 0;
-        status = line_receive(line, clock_earlier(deadline_ms, reader->abort_at_ms), error);
+            bus->gather_until_us = 0;
+        status = bus_receive(bus, clock_earlier(deadline_ms, reader->abort_at_ms), error);
     }
 }
 
 enum status reader_send(struct reader *reader, uint8_t code, struct bytes data,
                         struct error *error) {
-    struct line *line = reader->line;
+    struct reader_bus *bus = reader->bus;
     if (data.size > reader->driver->max_data_bytes)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "the command has %zu bytes of data, and a frame holds %zu", data.size,
                          reader->driver->max_data_bytes);
     /* Framed first: `data` may lie in a reply, which the wait below discards. */
-    line->request.size = 0;
-    reader->driver->encode(reader->state, reader->address, code, data, &line->request);
+    bus->request.size = 0;
+    reader->driver->encode(reader->state, reader->address, code, data, &bus->request);
 
-    bool awaits_echo = line->echoes && line->framer.echo.size;
+    bool awaits_echo = bus->echoes && bus->framer.echo.size;
     struct wait late = {.code = NO_CODE, .ends_with_echo = awaits_echo};
     late.deadline_ms = clock_mono_ms() + (awaits_echo ? ECHO_WAIT_MS : 0);
     if (run_wait(reader, &late, error))
@@ -122,12 +122,12 @@ enum status reader_send(struct reader *reader, uint8_t code, struct bytes data,
 
     /* Some replies equal their request, so an echo is expected only where one was seen, or while
      * identifying, when no reply does. */
-    line->echoes |= line->framer.saw_echo;
-    line->framer.echo.size = 0;
-    if (line->echoes || reader->probe_ms)
-        buffer_add_bytes(&line->framer.echo, buffer_bytes(&line->request));
-    return line_send(line, buffer_bytes(&line->request), reader->config->inventory.read.password,
-                     error);
+    bus->echoes |= bus->framer.saw_echo;
+    bus->framer.echo.size = 0;
+    if (bus->echoes || reader->probe_ms)
+        buffer_add_bytes(&bus->framer.echo, buffer_bytes(&bus->request));
+    return bus_send(bus, buffer_bytes(&bus->request), reader->config->inventory.read.password,
+                    error);
 }
 
 void reader_begin_extras(struct reader *reader) {
@@ -149,10 +149,10 @@ static int patience_ms(const struct reader *reader, int timeout_ms) {
 
 enum status reader_await(struct reader *reader, int code, int timeout_ms, struct frame *reply,
                          struct error *error) {
-    struct line *line = reader->line;
+    struct reader_bus *bus = reader->bus;
     size_t reply_size = reader->probe_ms ? PROBE_REPLY_BYTES : LONGEST_REPLY_BYTES;
     int allowed_ms = patience_ms(reader, timeout_ms);
-    allowed_ms += link_transfer_ms(&line->link, line->request.size + reply_size);
+    allowed_ms += transport_transfer_ms(&bus->transport, bus->request.size + reply_size);
     struct wait wait = {
         .code = code,
         .deadline_ms = clock_mono_ms() + allowed_ms,
@@ -161,9 +161,9 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
     };
     if (run_wait(reader, &wait, error))
         return error->code;
-    if (!wait.has_reply && reader->probe_ms && framer_is_waiting(&line->framer)) {
+    if (!wait.has_reply && reader->probe_ms && framer_is_waiting(&bus->framer)) {
         /* A probe is shorter than the idle time, and junk may be hiding its reply. */
-        line->is_idle |= clock_mono_ms() - line->arrived.mono_ms >= allowed_ms / 2;
+        bus->is_idle |= clock_mono_ms() - bus->arrived.mono_ms >= allowed_ms / 2;
         decode_pending(reader, &wait);
     }
     if (wait.has_reply)
@@ -188,15 +188,15 @@ enum status reader_listen(struct reader *reader, int duration_ms, struct error *
 
 enum status reader_await_quiet(struct reader *reader, int quiet_ms, int timeout_ms,
                                struct error *error) {
-    const struct line *line = reader->line;
+    const struct reader_bus *bus = reader->bus;
     int64_t give_up_ms = clock_mono_ms() + timeout_ms;
-    for (int64_t since_ms = clock_mono_ms();; since_ms = line->arrived.mono_ms) {
+    for (int64_t since_ms = clock_mono_ms();; since_ms = bus->arrived.mono_ms) {
         struct wait wait = {.code = NO_CODE, .deadline_ms = since_ms + quiet_ms};
         if (run_wait(reader, &wait, error))
             return error->code;
-        if (line->arrived.mono_ms <= since_ms)
+        if (bus->arrived.mono_ms <= since_ms)
             return STATUS_OK;
-        if (line->arrived.mono_ms > give_up_ms)
+        if (bus->arrived.mono_ms > give_up_ms)
             return error_set(error, STATUS_TIMEOUT, "the reader does not stop sending");
     }
 }

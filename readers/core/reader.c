@@ -1,7 +1,7 @@
 /* A reader's own data, and the way of its tags to their owner. */
 #include "base/log.h"
+#include "readers/core/bus.h"
 #include "readers/core/collection.h"
-#include "readers/core/line.h"
 
 #include <stdlib.h>
 
@@ -10,7 +10,7 @@ static void pass_tag(void *context, struct tag_report *report) {
     if (reader->is_muted)
         return;
     if (!report->time.mono_ms)
-        report->time = reader->line->arrived;
+        report->time = reader->bus->arrived;
     if (reader->config->has_rssi_offset &&
         (report->has & (HAS_RSSI_RAW | HAS_RSSI_DBM)) == HAS_RSSI_RAW) {
         report->rssi_dbm = (int16_t)(report->rssi_raw + reader->config->rssi_offset_db);
@@ -34,10 +34,10 @@ static void pass_event(void *context, const struct reader_event *event) {
         sink_event(&reader->owner.sink, *event);
 }
 
-void reader_init(struct reader *reader, struct line *line, const struct reader_config *config,
+void reader_init(struct reader *reader, struct reader_bus *bus, const struct reader_config *config,
                  const struct reader_owner *owner) {
     *reader = (struct reader){
-        .line = line,
+        .bus = bus,
         .owner = *owner,
         .config = config,
         .settings = value_new_record(),
@@ -107,15 +107,15 @@ enum status reader_collect(struct reader *reader, struct value *tags,
 
 enum status reader_follow_link(struct reader *reader, int baud, int address, bool confirmed,
                                struct error *error) {
-    struct line *line = reader->line;
-    if (baud && line->is_shared && !confirmed)
+    struct reader_bus *bus = reader->bus;
+    if (baud && bus->is_shared && !confirmed)
         return error_set(error, STATUS_CONFLICT,
                          "the readers of a bus share one baud rate; change it with the reader "
                          "alone on its port");
-    if (line->is_shared && !confirmed && address == reader->driver->addressing.public_address)
+    if (bus->is_shared && !confirmed && address == reader->driver->addressing.public_address)
         return error_set(error, STATUS_CONFLICT, "every reader of this bus answers to address %d",
                          address);
-    for (const struct reader *other = line->readers; other && !confirmed; other = other->next)
+    for (const struct reader *other = bus->readers; other && !confirmed; other = other->next)
         if (other != reader && address != NO_ADDRESS && other->address == address)
             return error_set(error, STATUS_CONFLICT, "%s on this bus has address %d already",
                              other->config->name, address);
@@ -124,7 +124,7 @@ enum status reader_follow_link(struct reader *reader, int baud, int address, boo
         return error->code;
     if (confirmed && address != NO_ADDRESS)
         reader->address = address;
-    return confirmed && baud ? line_set_baud(line, baud, error) : STATUS_OK;
+    return confirmed && baud ? bus_set_baud(bus, baud, error) : STATUS_OK;
 }
 
 void reader_forget_settings(struct reader *reader) {

@@ -1,6 +1,6 @@
 #include "readers/core/tag_target.h"
 
-#include "readers/core/line.h"
+#include "readers/core/bus.h"
 
 #include <string.h>
 

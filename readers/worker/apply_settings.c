@@ -22,7 +22,7 @@ enum status settings_adopt(struct station *station, const struct value *override
     value_put_all(wanted, station->config->settings);
     settings_overlay(wanted, overrides);
     if (settings_check(reader->driver, wanted, "", error) ||
-        reader_config_plan(station->config, reader->driver, wanted, reader->line->is_shared, &plan,
+        reader_config_plan(station->config, reader->driver, wanted, reader->bus->is_shared, &plan,
                            error)) {
         value_free(wanted);
         return error->code;

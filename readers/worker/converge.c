@@ -54,9 +54,9 @@ static enum status identify(struct station *station, struct error *error) {
     memo_add_guesses(&station->memo, &search);
     if (detect_reader(reader, &search, error))
         return error->code;
-    reader->line->secrecy = (struct secrecy){0};
+    reader->bus->secrecy = (struct secrecy){0};
     station->last_driver = reader->driver;
-    station->last_link = (struct link_guess){reader->line->link.baud, reader->address};
+    station->last_link = (struct link_guess){reader->bus->transport.baud, reader->address};
     station->stage = STAGE_IDENTIFIED;
     enum status status = station_fit(station, station->block, error);
     if (status)

@@ -20,7 +20,7 @@ int detect_first_baud(const struct reader_config *config) {
 
 enum status detect_probe(struct reader *reader, const struct driver *driver, int address,
                          int probe_ms, struct error *error) {
-    struct line *line = reader->line;
+    struct reader_bus *bus = reader->bus;
     const struct addressing *addressing = &driver->addressing;
     bool asks_all = address == NO_ADDRESS;
     struct reader_identity identity = {0};
@@ -35,8 +35,8 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
     reader->answer_ms = (int)(clock_mono_ms() - start_ms);
     reader->ignores_extras = false;
     reader->probe_ms = 0;
-    line->echoes |= line->framer.saw_echo;
-    line->framer.echo.size = 0;
+    bus->echoes |= bus->framer.saw_echo;
+    bus->framer.echo.size = 0;
     if (status)
         return status;
     reader->identity = identity;
@@ -60,7 +60,7 @@ static bool try_one(struct hunt *hunt, const struct driver *driver, int baud, in
     struct error error = {0};
     if (hunt->is_over)
         return true;
-    enum status status = line_set_baud(hunt->reader->line, baud, &error);
+    enum status status = bus_set_baud(hunt->reader->bus, baud, &error);
     if (!status)
         status = detect_probe(hunt->reader, driver, address, probe_ms, &error);
     error.code = status;
@@ -75,13 +75,13 @@ static bool try_one(struct hunt *hunt, const struct driver *driver, int baud, in
 
 static void try_known(struct hunt *hunt, const struct driver *driver, const struct search *search) {
     const struct reader_config *config = hunt->config;
-    int probe_ms = hunt->reader->line->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
+    int probe_ms = hunt->reader->bus->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
     struct link_guess tried[MAX_GUESSES + 1];
     for (size_t i = 0; i <= search->guess_count; i++) {
         struct link_guess guess = {0, NO_ADDRESS};
         if (i < search->guess_count)
             guess = search->guesses[i];
-        if (!guess.baud || hunt->reader->line->link.is_tcp || hunt->reader->line->is_shared)
+        if (!guess.baud || hunt->reader->bus->transport.is_tcp || hunt->reader->bus->is_shared)
             guess.baud = config->baud ? config->baud : driver->bauds[0];
         if (guess.address == NO_ADDRESS)
             guess.address = config->address;
@@ -115,16 +115,16 @@ static size_t bytes_understood(const struct driver *driver, struct bytes heard) 
 
 /* The driver whose frames a reader is already sending at this rate, or NULL. */
 static const struct driver *listen_at(struct hunt *hunt, int baud) {
-    struct line *line = hunt->reader->line;
+    struct reader_bus *bus = hunt->reader->bus;
     struct error error;
     int64_t until_ms = clock_mono_ms() + LISTEN_MS;
-    enum status status = line_set_baud(line, baud, &error);
+    enum status status = bus_set_baud(bus, baud, &error);
     while (!status && clock_mono_ms() < until_ms)
-        status = line_receive(line, until_ms, &error);
+        status = bus_receive(bus, until_ms, &error);
     const struct driver *best = NULL;
     size_t most = 0;
     for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        size_t understood = bytes_understood(*driver, buffer_bytes(&line->framer.input));
+        size_t understood = bytes_understood(*driver, buffer_bytes(&bus->framer.input));
         if (understood > most) {
             most = understood;
             best = *driver;
@@ -194,14 +194,14 @@ static void try_rates(struct hunt *hunt, enum rates which) {
 
 /* Bytes that answered no probe may be the late answers to one, which is then given more time. */
 static void try_every_driver(struct hunt *hunt, bool rate_is_fixed) {
-    const struct line *line = hunt->reader->line;
-    int64_t heard_ms = line->arrived.mono_ms;
+    const struct reader_bus *bus = hunt->reader->bus;
+    int64_t heard_ms = bus->arrived.mono_ms;
     while (!hunt->is_over) {
         if (rate_is_fixed)
             try_rate(hunt, hunt->config->baud, ANY_RATE);
         else
             try_rates(hunt, FACTORY_RATE);
-        if (hunt->probe_ms == PATIENT_PROBE_MS || line->arrived.mono_ms == heard_ms)
+        if (hunt->probe_ms == PATIENT_PROBE_MS || bus->arrived.mono_ms == heard_ms)
             return;
         hunt->probe_ms = PATIENT_PROBE_MS;
     }
@@ -212,7 +212,7 @@ static void explain_silence(const struct reader *reader, struct error *error) {
     struct buffer text = {0};
     buffer_printf(&text, "no %s reader answers on %s",
                   config->driver ? config->driver->name : "known", config->port);
-    if (config->baud && !reader->line->link.is_tcp)
+    if (config->baud && !reader->bus->transport.is_tcp)
         buffer_printf(&text, " at %d baud", config->baud);
     if (config->address != NO_ADDRESS)
         buffer_printf(&text, " to address %d", config->address);
@@ -234,7 +234,7 @@ enum status detect_reader(struct reader *reader, const struct search *search, st
         try_known(&hunt, expected, search);
 
     struct frame_counts counts = reader->frame_counts;
-    bool rate_is_fixed = config->baud || reader->line->link.is_tcp || reader->line->is_shared;
+    bool rate_is_fixed = config->baud || reader->bus->transport.is_tcp || reader->bus->is_shared;
     reader->is_muted = !config->driver;
     if (!config->driver)
         try_every_driver(&hunt, rate_is_fixed);
@@ -245,7 +245,7 @@ enum status detect_reader(struct reader *reader, const struct search *search, st
     reader->frame_counts = counts;
 
     if (hunt.verdict.code) {
-        line_set_baud(reader->line, detect_first_baud(config), error);
+        bus_set_baud(reader->bus, detect_first_baud(config), error);
         reader_use_driver(reader, config->driver);
     }
     *error = hunt.verdict;

@@ -1,7 +1,7 @@
 /* Finding a reader's protocol, baud rate and address, with identification requests only. */
 #pragma once
 
-#include "readers/core/line.h"
+#include "readers/core/bus.h"
 
 #define MAX_GUESSES 4
 

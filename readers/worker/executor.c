@@ -117,7 +117,7 @@ static enum status run_on_reader(struct station *station, const struct checked_r
     struct reader *reader = &station->reader;
     const struct operation *operation = request->operation;
     reader->change_was_withheld = false;
-    reader->line->secrecy = secrecy_of(request);
+    reader->bus->secrecy = secrecy_of(request);
     enum status status = run_once(call);
     if (status == STATUS_TIMEOUT && (operation->flags & OP_SAFE_TO_RETRY)) {
         value_replace(call->result, value_new_record());
@@ -127,7 +127,7 @@ static enum status run_on_reader(struct station *station, const struct checked_r
     recover(station, operation, status);
     /* After silence a late reply may still hold the secret. */
     if (station->stage != STAGE_UNKNOWN)
-        reader->line->secrecy = (struct secrecy){0};
+        reader->bus->secrecy = (struct secrecy){0};
 
     bool is_change = (operation->flags & OP_CHANGES_TAG) || request->guards;
     bool is_unanswered = status == STATUS_TIMEOUT || status == STATUS_OFFLINE;

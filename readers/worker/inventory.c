@@ -33,26 +33,26 @@ static void credit_look(struct station *station, int64_t duration_ms) {
 static void gather_for(struct station *station, int64_t gather_us) {
     int64_t limit_us =
         clock_earlier(LONGEST_GATHER_US, (int64_t)station->reader.batch_ms * 1000 / 4);
-    station->reader.line->gather_us = (int)clock_earlier(gather_us, limit_us);
+    station->reader.bus->gather_us = (int)clock_earlier(gather_us, limit_us);
 }
 
 enum status inventory_round(struct station *station, const struct inventory_plan *plan,
                             struct error *error) {
     struct reader *reader = &station->reader;
-    int64_t stalled_before_ms = line_stalled_ms(reader->line);
-    int64_t start_ms = reader->line->ran_ms;
+    int64_t stalled_before_ms = bus_stalled_ms(reader->bus);
+    int64_t start_ms = reader->bus->ran_ms;
     /* An antenna may return between a failed round and the driver's asking which one it was. */
     bool is_explained = station->faults.missing_antennas;
     station->faults.missing_this_round = 0;
     gather_for(station, station->inventory.round_ms * 1000 / GATHERS_IN_A_ROUND);
-    reader->line->is_timed = true;
+    reader->bus->is_timed = true;
     enum status status = reader->driver->round(reader, plan, error);
-    reader->line->is_timed = false;
+    reader->bus->is_timed = false;
     gather_for(station, 0);
     reader_divert(reader, NULL);
     station_note_cut(station);
-    int64_t stalled_ms = line_stalled_ms(reader->line) - stalled_before_ms;
-    station->inventory.round_ms = reader->line->ran_ms - start_ms - stalled_ms;
+    int64_t stalled_ms = bus_stalled_ms(reader->bus) - stalled_before_ms;
+    station->inventory.round_ms = reader->bus->ran_ms - start_ms - stalled_ms;
     if (status == STATUS_ANTENNA_ERROR && !is_explained && !station->faults.missing_this_round)
         faults_note_antenna(station, 0, false);
     if (status)
@@ -92,8 +92,8 @@ static enum status start_stream(struct station *station, struct error *error) {
     station->inventory.is_streaming = true;
     enum status status = reader->driver->stream_start(reader, &reader->plan, error);
     station->inventory.is_streaming = !status;
-    station->inventory.stalled_ms = line_stalled_ms(reader->line);
-    station->inventory.credited_ms = reader->heard_ms = reader->line->ran_ms;
+    station->inventory.stalled_ms = bus_stalled_ms(reader->bus);
+    station->inventory.credited_ms = reader->heard_ms = reader->bus->ran_ms;
     gather_for(station, status ? 0 : LONGEST_GATHER_US);
     if (status == STATUS_ANTENNA_ERROR && !station->faults.missing_antennas)
         faults_note_antenna(station, 0, false);
@@ -103,7 +103,7 @@ static enum status start_stream(struct station *station, struct error *error) {
 /* Silence counts as looking only once the reader has shown that it is still alive. */
 static void credit_stream(struct station *station) {
     struct inventory_state *inventory = &station->inventory;
-    int64_t stalled_ms = line_stalled_ms(station->reader.line);
+    int64_t stalled_ms = bus_stalled_ms(station->reader.bus);
     inventory->credited_ms += stalled_ms - inventory->stalled_ms;
     inventory->stalled_ms = stalled_ms;
     for (; inventory->credited_ms + STREAM_ROUND_MS <= station->reader.heard_ms;

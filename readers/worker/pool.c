@@ -97,7 +97,7 @@ static enum status add(struct reader_pool *pool, const char *name, const struct 
     *end = &station->reader;
     pthread_mutex_unlock(&worker->mutex);
     pthread_mutex_unlock(&pool->mutex);
-    waker_wake(&worker->line.waker);
+    waker_wake(&worker->bus.waker);
     return STATUS_OK;
 }
 
@@ -123,7 +123,7 @@ static void ask_to_leave(struct station *station) {
         station->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
     station->mailbox.must_leave = true;
     pthread_mutex_unlock(&worker->mutex);
-    waker_wake(&worker->line.waker);
+    waker_wake(&worker->bus.waker);
 }
 
 static void await_leaving(struct reader_pool *pool, struct station *station) {
@@ -211,7 +211,7 @@ static void post_block(struct station *station, const struct value *block, int b
     mailbox->new_batch_ms = batch_ms;
     mailbox->new_taker = taker;
     pthread_mutex_unlock(&station->worker->mutex);
-    waker_wake(&station->worker->line.waker);
+    waker_wake(&station->worker->bus.waker);
     if (superseded.done)
         superseded.done(superseded.context, NULL);
 }
@@ -249,7 +249,7 @@ bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
     int64_t oldest_ms = clock_mono_ms() - limit_ms;
     pthread_mutex_lock(&pool->mutex);
     for (struct worker *worker = pool->workers; worker; worker = worker->next)
-        is_alive &= worker->line.alive_ms >= oldest_ms;
+        is_alive &= worker->bus.alive_ms >= oldest_ms;
     pthread_mutex_unlock(&pool->mutex);
     return is_alive;
 }
@@ -285,7 +285,7 @@ static enum status enqueue(struct station *station, const struct reader_job *job
     (*end)->job.operation = text_copy(job->operation);
     (*end)->job.args = value_copy(job->args);
     mailbox->job_count++;
-    waker_wake(&station->worker->line.waker);
+    waker_wake(&station->worker->bus.waker);
     return STATUS_OK;
 }
 

@@ -64,7 +64,7 @@ struct station *station_new(struct worker *worker, struct reader_config *config,
     struct station *station = memory_new(sizeof *station);
     struct reader_owner owner = {
         {station, take_tag, take_event}, flush, follow_link, forget_settings};
-    reader_init(&station->reader, &worker->line, config, &owner);
+    reader_init(&station->reader, &worker->bus, config, &owner);
     station->reader.firmware_folder = worker->options->firmware_dir;
     station->worker = worker;
     station->name = text_copy(config->name);
@@ -199,7 +199,7 @@ void station_note_cut(struct station *station) {
 
 static enum status end_leftovers(struct station *station, struct error *error) {
     struct reader *reader = &station->reader;
-    if (!station->was_cut_short || !reader->driver->take_over || !line_is_up(reader->line))
+    if (!station->was_cut_short || !reader->driver->take_over || !bus_is_up(reader->bus))
         return STATUS_OK;
     if (reader->driver->take_over(reader, &reader->identity, error))
         return error->code;

@@ -118,7 +118,7 @@ struct worker {
     bool must_end;
     size_t station_count; /* the pool's own count */
 
-    struct line line;
+    struct reader_bus bus;
     struct backoff reopen;
     int64_t reopen_at_ms;
 };

@@ -10,7 +10,7 @@
 #define STACK_SIZE (512 * 1024)
 
 static void take_arrivals(struct worker *worker) {
-    struct reader **end = &worker->line.readers;
+    struct reader **end = &worker->bus.readers;
     while (*end)
         end = &(*end)->next;
     pthread_mutex_lock(&worker->mutex);
@@ -36,7 +36,7 @@ static void let_leave(struct worker *worker, struct reader **slot) {
 }
 
 static void take_mail(struct worker *worker) {
-    for (struct reader **slot = &worker->line.readers; *slot;) {
+    for (struct reader **slot = &worker->bus.readers; *slot;) {
         struct station *station = station_of(*slot);
         struct mailbox *mailbox = &station->mailbox;
         pthread_mutex_lock(&worker->mutex);
@@ -61,20 +61,20 @@ static void take_mail(struct worker *worker) {
 }
 
 /* A reader that gains or loses company may need another inventory mode. */
-static void note_sharing(struct line *line) {
-    bool is_shared = line->readers && line->readers->next;
-    if (is_shared == line->is_shared)
+static void note_sharing(struct reader_bus *bus) {
+    bool is_shared = bus->readers && bus->readers->next;
+    if (is_shared == bus->is_shared)
         return;
-    line->is_shared = is_shared;
-    for (struct reader *reader = line->readers; reader; reader = reader->next)
+    bus->is_shared = is_shared;
+    for (struct reader *reader = bus->readers; reader; reader = reader->next)
         if (station_of(reader)->stage == STAGE_READY)
             station_of(reader)->stage = STAGE_TAKEN;
 }
 
 static void lose_all(struct worker *worker) {
-    struct error cause = worker->line.failure;
-    line_close(&worker->line);
-    for (struct reader *reader = worker->line.readers; reader; reader = reader->next) {
+    struct error cause = worker->bus.failure;
+    bus_close(&worker->bus);
+    for (struct reader *reader = worker->bus.readers; reader; reader = reader->next) {
         struct station *station = station_of(reader);
         station_lose(station, READER_OFFLINE, &cause);
         station->retry_at_ms = 0;
@@ -82,64 +82,64 @@ static void lose_all(struct worker *worker) {
     worker->reopen_at_ms = clock_mono_ms() + backoff_next_ms(&worker->reopen);
 }
 
-static void open_line(struct worker *worker) {
-    struct line *line = &worker->line;
-    const struct reader_config *config = line->readers->config;
+static void open_bus(struct worker *worker) {
+    struct reader_bus *bus = &worker->bus;
+    const struct reader_config *config = bus->readers->config;
     struct error error;
-    line->alive_ms = NEVER;
+    bus->alive_ms = NEVER;
     /* A wake-up cancels a connection attempt, which then says nothing about the reader. */
-    if (line_open(line, detect_first_baud(config), config->rts, &error) &&
-        !(link_port_is_tcp(line->port) && waker_wait(&line->waker, 0)))
+    if (bus_open(bus, detect_first_baud(config), config->rts, &error) &&
+        !(transport_port_is_tcp(bus->port) && waker_wait(&bus->waker, 0)))
         lose_all(worker);
 }
 
-static void wait_until(struct line *line, int64_t deadline_ms) {
-    struct reader *listener = line->readers;
-    for (struct reader *reader = line->readers; reader; reader = reader->next)
+static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
+    struct reader *listener = bus->readers;
+    for (struct reader *reader = bus->readers; reader; reader = reader->next)
         if (station_of(reader)->stage != STAGE_UNKNOWN)
             listener = reader;
-    if (listener && line_is_up(line)) {
+    if (listener && bus_is_up(bus)) {
         reader_idle(listener, deadline_ms);
-    } else if (!line->was_woken) {
-        line->alive_ms = NEVER;
-        waker_wait(&line->waker, deadline_ms);
+    } else if (!bus->was_woken) {
+        bus->alive_ms = NEVER;
+        waker_wait(&bus->waker, deadline_ms);
     }
 }
 
-static bool has_lost_everyone(const struct line *line) {
-    for (struct reader *reader = line->readers; reader; reader = reader->next)
+static bool has_lost_everyone(const struct reader_bus *bus) {
+    for (struct reader *reader = bus->readers; reader; reader = reader->next)
         if (station_of(reader)->presence != READER_OFFLINE)
             return false;
     return true;
 }
 
-static void serve_open_line(struct worker *worker) {
-    struct line *line = &worker->line;
+static void serve_open_bus(struct worker *worker) {
+    struct reader_bus *bus = &worker->bus;
     int64_t due_ms = NEVER;
-    for (struct reader *reader = line->readers; reader && line_is_up(line); reader = reader->next)
+    for (struct reader *reader = bus->readers; reader && bus_is_up(bus); reader = reader->next)
         due_ms = clock_earlier(due_ms, station_step(station_of(reader)));
-    if (line_is_up(line) && due_ms > clock_mono_ms())
-        wait_until(line, due_ms);
-    if (!line_is_up(line)) {
+    if (bus_is_up(bus) && due_ms > clock_mono_ms())
+        wait_until(bus, due_ms);
+    if (!bus_is_up(bus)) {
         lose_all(worker);
-    } else if (!has_lost_everyone(line)) {
+    } else if (!has_lost_everyone(bus)) {
         backoff_reset(&worker->reopen);
     } else if (due_ms <= clock_mono_ms() &&
-               (line->link.is_tcp || link_has_moved(&line->link, line->port))) {
+               (bus->transport.is_tcp || transport_has_moved(&bus->transport, bus->port))) {
         /* A connection can die with no sign, and a link can be pointed at another adapter. */
-        line_close(line);
+        bus_close(bus);
     }
 }
 
-static void serve_closed_line(struct worker *worker) {
-    struct line *line = &worker->line;
-    if (line->readers && clock_mono_ms() >= worker->reopen_at_ms) {
-        open_line(worker);
+static void serve_closed_bus(struct worker *worker) {
+    struct reader_bus *bus = &worker->bus;
+    if (bus->readers && clock_mono_ms() >= worker->reopen_at_ms) {
+        open_bus(worker);
         return;
     }
-    for (struct reader *reader = line->readers; reader; reader = reader->next)
+    for (struct reader *reader = bus->readers; reader; reader = reader->next)
         executor_refuse_all(station_of(reader), station_of(reader)->faults.link.message);
-    wait_until(line, line->readers ? worker->reopen_at_ms : NEVER);
+    wait_until(bus, bus->readers ? worker->reopen_at_ms : NEVER);
 }
 
 static bool must_end(struct worker *worker) {
@@ -151,19 +151,19 @@ static bool must_end(struct worker *worker) {
 
 static void *run(void *context) {
     struct worker *worker = context;
-    struct line *line = &worker->line;
+    struct reader_bus *bus = &worker->bus;
     while (!must_end(worker)) {
-        line->alive_ms = clock_mono_ms();
+        bus->alive_ms = clock_mono_ms();
         take_arrivals(worker);
         take_mail(worker);
-        note_sharing(line);
-        if (!line->readers)
-            line_close(line);
-        if (line_is_up(line))
-            serve_open_line(worker);
+        note_sharing(bus);
+        if (!bus->readers)
+            bus_close(bus);
+        if (bus_is_up(bus))
+            serve_open_bus(worker);
         else
-            serve_closed_line(worker);
-        line->was_woken = false;
+            serve_closed_bus(worker);
+        bus->was_woken = false;
     }
     return NULL;
 }
@@ -184,7 +184,7 @@ static int start_thread(struct worker *worker) {
 }
 
 static void worker_free(struct worker *worker) {
-    line_free(&worker->line);
+    bus_free(&worker->bus);
     pthread_cond_destroy(&worker->station_left);
     pthread_mutex_destroy(&worker->mutex);
     free(worker->port);
@@ -199,7 +199,7 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->mutex, NULL);
     clock_cond_init(&worker->station_left);
-    if (line_init(&worker->line, worker->port, trace)) {
+    if (bus_init(&worker->bus, worker->port, trace)) {
         errno = start_thread(worker);
         if (errno == 0)
             return worker;
@@ -213,7 +213,7 @@ void worker_end(struct worker *worker) {
     pthread_mutex_lock(&worker->mutex);
     worker->must_end = true;
     pthread_mutex_unlock(&worker->mutex);
-    waker_wake(&worker->line.waker);
+    waker_wake(&worker->bus.waker);
     pthread_join(worker->thread, NULL);
     worker_free(worker);
 }

@@ -9,8 +9,8 @@ if(RFID2MQTT_SANITIZE MATCHES "fuzzer")
     add_executable(rfid2mqtt-fuzz)
     target_link_libraries(rfid2mqtt-fuzz PRIVATE fuzz_targets)
     target_link_options(rfid2mqtt-fuzz PRIVATE -fsanitize=fuzzer
-        # See fake_line.h.
-        -Wl,--wrap=line_send,--wrap=line_receive,--wrap=clock_mono_ms,--wrap=clock_timeout_ms)
+        # See fake_bus.h.
+        -Wl,--wrap=bus_send,--wrap=bus_receive,--wrap=clock_mono_ms,--wrap=clock_timeout_ms)
     set_target_properties(rfid2mqtt-fuzz PROPERTIES
                           RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
 endif()

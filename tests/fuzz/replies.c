@@ -1,7 +1,7 @@
 /* What drivers make of a reader's replies: identification, settings, inventory and operations.
- * The input is a JSON object, a NUL, and the answers of fake_line.h. The object has a `reader`
+ * The input is a JSON object, a NUL, and the answers of fake_bus.h. The object has a `reader`
  * block, and either a command's `op` and `args` or each `step` to take. */
-#include "tests/fuzz/fake_line.h"
+#include "tests/fuzz/fake_bus.h"
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -158,11 +158,11 @@ static void follow_script(struct reader *reader, const struct value *script) {
 
 static void converse(const struct reader_config *config, const struct value *script,
                      struct bytes answers) {
-    struct fake_line fake;
+    struct fake_bus fake;
     struct reader reader;
-    fake_line_init(&fake, answers);
-    reader_init(&reader, &fake.line, config, &(struct reader_owner){.sink.tag = take_tag});
-    fake.line.readers = &reader;
+    fake_bus_init(&fake, answers);
+    reader_init(&reader, &fake.bus, config, &(struct reader_owner){.sink.tag = take_tag});
+    fake.bus.readers = &reader;
     reader_use_driver(&reader, config->driver);
     value_put_all(reader.settings, config->settings);
     struct error error;
@@ -170,8 +170,8 @@ static void converse(const struct reader_config *config, const struct value *scr
         !reader_config_plan(config, reader.driver, reader.settings, false, &reader.plan, &error))
         follow_script(&reader, script);
     reader_free(&reader);
-    framer_free(&fake.line.framer);
-    buffer_free(&fake.line.request);
+    framer_free(&fake.bus.framer);
+    buffer_free(&fake.bus.request);
 }
 
 void fuzz_replies(struct bytes input) {

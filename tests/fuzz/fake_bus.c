@@ -1,4 +1,4 @@
-#include "tests/fuzz/fake_line.h"
+#include "tests/fuzz/fake_bus.h"
 
 #include "base/memory.h"
 #include "tests/fuzz/fuzz.h"
@@ -12,14 +12,14 @@ static int64_t now_ms;
 
 int64_t __wrap_clock_mono_ms(void);
 int __wrap_clock_timeout_ms(int64_t deadline_ms);
-enum status __wrap_line_receive(struct line *line, int64_t deadline_ms, struct error *error);
-enum status __wrap_line_send(struct line *line, struct bytes frame, uint32_t standing_password,
-                             struct error *error);
+enum status __wrap_bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct error *error);
+enum status __wrap_bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standing_password,
+                            struct error *error);
 
-void fake_line_init(struct fake_line *fake, struct bytes answers) {
-    *fake = (struct fake_line){.line = {.port = "fake", .link = CLOSED_LINK},
-                               .answers = cursor_over(answers)};
-    fake->line.link.is_tcp = true;
+void fake_bus_init(struct fake_bus *fake, struct bytes answers) {
+    *fake = (struct fake_bus){.bus = {.port = "fake", .transport = CLOSED_TRANSPORT},
+                              .answers = cursor_over(answers)};
+    fake->bus.transport.is_tcp = true;
     now_ms = START_MS;
 }
 
@@ -41,13 +41,13 @@ static void move_input(struct framer *framer) {
     *input = (struct buffer){moved, input->size, input->size};
 }
 
-enum status __wrap_line_receive(struct line *line, int64_t deadline_ms, struct error *error) {
+enum status __wrap_bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct error *error) {
     (void)error;
     REQUIRE(deadline_ms != NEVER);
-    move_input(&line->framer);
-    if (line->is_idle && deadline_ms > now_ms)
+    move_input(&bus->framer);
+    if (bus->is_idle && deadline_ms > now_ms)
         now_ms = deadline_ms;
-    line->is_idle = true;
+    bus->is_idle = true;
     return STATUS_OK;
 }
 
@@ -65,11 +65,11 @@ static uint8_t code_of_request(const struct driver *driver, struct bytes request
     return request.data[at];
 }
 
-enum status __wrap_line_send(struct line *line, struct bytes frame, uint32_t standing_password,
-                             struct error *error) {
+enum status __wrap_bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standing_password,
+                            struct error *error) {
     (void)standing_password;
-    struct cursor *answers = &((struct fake_line *)line)->answers;
-    const struct driver *driver = line->readers->driver;
+    struct cursor *answers = &((struct fake_bus *)bus)->answers;
+    const struct driver *driver = bus->readers->driver;
     if (!answers->rest.size)
         return error_set(error, STATUS_OFFLINE, "the link is lost");
     for (unsigned left = cursor_u8(answers) % (MAX_FRAMES_AN_ANSWER + 1); left > 0; left--) {
@@ -77,12 +77,12 @@ enum status __wrap_line_send(struct line *line, struct bytes frame, uint32_t sta
         if (cursor_u8(answers) % 2 == 0)
             buffer_add_u8(&body, code_of_request(driver, frame));
         buffer_add_bytes(&body, take_piece(answers));
-        add_reply(driver, buffer_bytes(&body), &line->framer.input);
+        add_reply(driver, buffer_bytes(&body), &bus->framer.input);
         buffer_free(&body);
     }
-    move_input(&line->framer);
+    move_input(&bus->framer);
     now_ms++;
-    line->arrived = (struct stamp){now_ms, now_ms};
-    line->is_idle = false;
+    bus->arrived = (struct stamp){now_ms, now_ms};
+    bus->is_idle = false;
     return STATUS_OK;
 }

@@ -1,7 +1,7 @@
 /* The TCP half of a link. */
 #pragma once
 
-#include "readers/link/link.h"
+#include "readers/transport/transport.h"
 
 #define TCP_SCHEME "tcp://"
 
@@ -11,4 +11,5 @@ struct tcp_address {
 };
 
 enum status tcp_parse(const char *port, struct tcp_address *address, struct error *error);
-enum status tcp_open(struct link *link, const struct link_request *request, struct error *error);
+enum status tcp_open(struct transport *transport, const struct transport_request *request,
+                     struct error *error);

@@ -1,6 +1,6 @@
 /* libserialport sets the port up where it can. It refuses ptys and the renamed nodes of containers,
  * which are set up with termios2. Either way the result is a descriptor. */
-#include "readers/link/serial.h"
+#include "readers/transport/serial.h"
 
 #include "base/log.h"
 
@@ -41,11 +41,12 @@ static enum status explain_failure(const char *port, struct error *error) {
 }
 
 /* Locks before anything is set, so that another program's port is left as it is. */
-static enum status open_and_lock(struct link *link, const char *port, struct error *error) {
-    link->device = realpath(port, NULL);
-    if (!link->device)
+static enum status open_and_lock(struct transport *transport, const char *port,
+                                 struct error *error) {
+    transport->device = realpath(port, NULL);
+    if (!transport->device)
         return explain_failure(port, error);
-    int fd = open(link->device, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    int fd = open(transport->device, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0)
         return explain_failure(port, error);
     if (flock(fd, LOCK_EX | LOCK_NB) != 0)
@@ -53,10 +54,10 @@ static enum status open_and_lock(struct link *link, const char *port, struct err
     else if (!isatty(fd))
         error_set(error, STATUS_OFFLINE, "%s is not a serial port", port);
     else
-        link->fd = fd;
-    if (link->fd < 0)
+        transport->fd = fd;
+    if (transport->fd < 0)
         close(fd);
-    return link->fd < 0 ? error->code : STATUS_OK;
+    return transport->fd < 0 ? error->code : STATUS_OK;
 }
 
 static bool set_up_with_library(struct sp_port *port, int baud) {
@@ -78,57 +79,60 @@ static bool set_up_with_termios(int fd, int baud) {
     return ioctl(fd, TCSETS2, &settings) == 0;
 }
 
-enum status serial_set_baud(struct link *link, int baud, struct error *error) {
-    bool is_set = link->library_port && set_up_with_library(link->library_port, baud);
-    if (!is_set && !set_up_with_termios(link->fd, baud))
-        return error_system(error, "cannot set %s to %d baud", link->device, baud);
-    link->baud = baud;
+enum status serial_set_baud(struct transport *transport, int baud, struct error *error) {
+    bool is_set = transport->library_port && set_up_with_library(transport->library_port, baud);
+    if (!is_set && !set_up_with_termios(transport->fd, baud))
+        return error_system(error, "cannot set %s to %d baud", transport->device, baud);
+    transport->baud = baud;
     return STATUS_OK;
 }
 
 /* From 0.1.2 the library takes the lock itself, and fails against ours. So the lock moves to the
  * library's descriptor. Ours is closed only afterwards, since a last close drops the modem lines.
  */
-static enum status hand_to_library(struct link *link, const char *name, struct error *error) {
+static enum status hand_to_library(struct transport *transport, const char *name,
+                                   struct error *error) {
     struct sp_port *port = NULL;
-    if (sp_get_port_by_name(link->device, &port) != SP_OK)
+    if (sp_get_port_by_name(transport->device, &port) != SP_OK)
         return STATUS_OK;
-    flock(link->fd, LOCK_UN);
+    flock(transport->fd, LOCK_UN);
     if (sp_open(port, SP_MODE_READ_WRITE) == SP_OK) {
-        close(link->fd);
-        link->library_port = port;
-        sp_get_port_handle(port, &link->fd);
-        fcntl(link->fd, F_SETFD, FD_CLOEXEC);
+        close(transport->fd);
+        transport->library_port = port;
+        sp_get_port_handle(port, &transport->fd);
+        fcntl(transport->fd, F_SETFD, FD_CLOEXEC);
     } else {
         sp_close(port); /* 0.1.2 can leave it open after a failure */
         sp_free_port(port);
     }
-    return flock(link->fd, LOCK_EX | LOCK_NB) == 0 ? STATUS_OK : explain_failure(name, error);
+    return flock(transport->fd, LOCK_EX | LOCK_NB) == 0 ? STATUS_OK : explain_failure(name, error);
 }
 
-enum status serial_open(struct link *link, const struct link_request *request,
+enum status serial_open(struct transport *transport, const struct transport_request *request,
                         struct error *error) {
-    if (open_and_lock(link, request->port, error) || hand_to_library(link, request->port, error))
+    if (open_and_lock(transport, request->port, error) ||
+        hand_to_library(transport, request->port, error))
         return error->code;
     /* A pty would stay exclusive after a crash, for as long as its other end is open. */
-    bool is_pty = strncmp(link->device, "/dev/pts/", strlen("/dev/pts/")) == 0;
-    ioctl(link->fd, is_pty ? TIOCNXCL : TIOCEXCL);
-    if (serial_set_baud(link, request->baud, error))
+    bool is_pty = strncmp(transport->device, "/dev/pts/", strlen("/dev/pts/")) == 0;
+    ioctl(transport->fd, is_pty ? TIOCNXCL : TIOCEXCL);
+    if (serial_set_baud(transport, request->baud, error))
         return error->code;
     int rts = TIOCM_RTS;
-    ioctl(link->fd, request->rts ? TIOCMBIS : TIOCMBIC, &rts);
-    log_debug("opened %s with %s", link->device, link->library_port ? "libserialport" : "termios2");
+    ioctl(transport->fd, request->rts ? TIOCMBIS : TIOCMBIC, &rts);
+    log_debug("opened %s with %s", transport->device,
+              transport->library_port ? "libserialport" : "termios2");
     return STATUS_OK;
 }
 
-void serial_close(struct link *link) {
-    if (link->fd >= 0)
-        ioctl(link->fd, TIOCNXCL);
-    if (link->library_port) {
-        sp_close(link->library_port);
-        sp_free_port(link->library_port);
-    } else if (link->fd >= 0) {
-        close(link->fd);
+void serial_close(struct transport *transport) {
+    if (transport->fd >= 0)
+        ioctl(transport->fd, TIOCNXCL);
+    if (transport->library_port) {
+        sp_close(transport->library_port);
+        sp_free_port(transport->library_port);
+    } else if (transport->fd >= 0) {
+        close(transport->fd);
     }
-    free(link->device);
+    free(transport->device);
 }

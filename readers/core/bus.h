@@ -5,7 +5,7 @@
 #include "base/waker.h"
 #include "readers/core/framer.h"
 #include "readers/core/trace.h"
-#include "readers/link/link.h"
+#include "readers/transport/transport.h"
 
 #include <stdatomic.h>
 
@@ -16,9 +16,9 @@ struct secrecy {
     bool hid_last_request; /* so its echo is hidden too */
 };
 
-struct line {
+struct reader_bus {
     const char *port;
-    struct link link;
+    struct transport transport;
     struct framer framer;
     struct buffer request;
     struct trace *trace; /* may be NULL */
@@ -49,7 +49,7 @@ struct reader_owner {
 };
 
 struct reader {
-    struct line *line;
+    struct reader_bus *bus;
     struct reader *next;
     struct reader_owner owner;
     const struct driver *driver; /* NULL until it is chosen */
@@ -81,25 +81,25 @@ struct reader {
 
 /* The line starts closed. `port` and `trace` must outlive it. False with errno set, and the line
  * still to be freed. */
-bool line_init(struct line *line, const char *port, struct trace *trace);
-void line_free(struct line *line);
-enum status line_open(struct line *line, int baud, bool rts, struct error *error);
-void line_close(struct line *line);
-bool line_is_up(const struct line *line);
+bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace);
+void bus_free(struct reader_bus *bus);
+enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *error);
+void bus_close(struct reader_bus *bus);
+bool bus_is_up(const struct reader_bus *bus);
 /* Also forgets bytes that were waiting, since they came at another rate. */
-enum status line_set_baud(struct line *line, int baud, struct error *error);
+enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error);
 
 /* The sum of the times for which the thread did not come round: the process was frozen, or the
  * machine paused. Only its growth while the line `is_timed` has meaning. */
-int64_t line_stalled_ms(struct line *line);
+int64_t bus_stalled_ms(struct reader_bus *bus);
 /* Waits until bytes arrive, the line turns idle, the waker is woken or the deadline passes. It may
  * return earlier. */
-enum status line_receive(struct line *line, int64_t deadline_ms, struct error *error);
-enum status line_send(struct line *line, struct bytes frame, uint32_t standing_password,
-                      struct error *error);
+enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct error *error);
+enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standing_password,
+                     struct error *error);
 
 /* The caller links it into `line->readers`. */
-void reader_init(struct reader *reader, struct line *line, const struct reader_config *config,
+void reader_init(struct reader *reader, struct reader_bus *bus, const struct reader_config *config,
                  const struct reader_owner *owner);
 
 void reader_free(struct reader *reader);

@@ -1,4 +1,4 @@
-#include "readers/link/ports.h"
+#include "readers/transport/ports.h"
 
 #include "base/memory.h"
 #include "base/text.h"

@@ -1,4 +1,4 @@
-#include "readers/link/tcp.h"
+#include "readers/transport/tcp.h"
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -117,7 +117,8 @@ static int connect_to(const struct addrinfo *peer, int cancel_fd) {
     return -1;
 }
 
-enum status tcp_open(struct link *link, const struct link_request *request, struct error *error) {
+enum status tcp_open(struct transport *transport, const struct transport_request *request,
+                     struct error *error) {
     struct tcp_address address;
     if (tcp_parse(request->port, &address, error))
         return error->code;
@@ -126,14 +127,14 @@ enum status tcp_open(struct link *link, const struct link_request *request, stru
         return error_system(error, "cannot connect to %s", request->port);
     await_ready(lookup->done.fd, POLLIN, request->cancel_fd, LOOKUP_LIMIT_MS);
     int outcome = lookup->outcome;
-    for (struct addrinfo *peer = outcome ? NULL : lookup->found; peer && link->fd < 0;
+    for (struct addrinfo *peer = outcome ? NULL : lookup->found; peer && transport->fd < 0;
          peer = peer->ai_next)
-        link->fd = connect_to(peer, request->cancel_fd);
+        transport->fd = connect_to(peer, request->cancel_fd);
     if (outcome)
         error_set(error, STATUS_OFFLINE, "cannot look up %s: %s", address.host,
                   gai_strerror(outcome));
-    else if (link->fd < 0)
+    else if (transport->fd < 0)
         error_system(error, "cannot connect to %s", request->port);
     lookup_release(lookup);
-    return link->fd < 0 ? error->code : STATUS_OK;
+    return transport->fd < 0 ? error->code : STATUS_OK;
 }

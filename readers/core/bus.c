@@ -1,0 +1,161 @@
+#include "readers/core/bus.h"
+
+#include "base/memory.h"
+
+#include <poll.h>
+#include <string.h>
+#include <time.h>
+
+#define READ_SIZE 4096
+/* Longer than a USB adapter's latency, or a serial server's retransmission, within one frame. */
+#define SERIAL_IDLE_MS 150
+#define TCP_IDLE_MS 400
+#define TIMED_WAIT_MS 100
+#define STALL_MS 250
+
+bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace) {
+    *bus = (struct reader_bus){
+        .port = port, .transport = CLOSED_TRANSPORT, .trace = trace, .alive_ms = NEVER};
+    error_set(&bus->failure, STATUS_OFFLINE, "the port is not open");
+    return waker_try_open(&bus->waker);
+}
+
+void bus_free(struct reader_bus *bus) {
+    bus_close(bus);
+    buffer_free(&bus->request);
+    waker_close(&bus->waker);
+}
+
+enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *error) {
+    bus_close(bus);
+    struct transport_request request = {bus->port, baud, rts, bus->waker.fd};
+    if (transport_open(&bus->transport, &request, error)) {
+        bus->failure = *error;
+        return error->code;
+    }
+    bus->failure.code = STATUS_OK;
+    return STATUS_OK;
+}
+
+void bus_close(struct reader_bus *bus) {
+    if (bus_is_up(bus))
+        error_set(&bus->failure, STATUS_OFFLINE, "the port is not open");
+    transport_close(&bus->transport);
+    framer_free(&bus->framer);
+    bus->echoes = false;
+}
+
+bool bus_is_up(const struct reader_bus *bus) {
+    return bus->failure.code == STATUS_OK;
+}
+
+enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error) {
+    if (bus->transport.is_tcp || baud == bus->transport.baud)
+        return STATUS_OK;
+    framer_free(&bus->framer);
+    return transport_set_baud(&bus->transport, baud, error);
+}
+
+static enum status fail(struct reader_bus *bus, const struct error *error) {
+    bus->failure = *error;
+    transport_close(&bus->transport);
+    bus->is_idle = true;
+    return error->code;
+}
+
+static enum status read_input(struct reader_bus *bus, size_t *size, struct error *error) {
+    uint8_t *room = framer_reserve(&bus->framer, READ_SIZE);
+    if (transport_read(&bus->transport, room, READ_SIZE, size, error))
+        return fail(bus, error);
+    if (*size == 0)
+        return STATUS_OK;
+    bus->framer.input.size += *size;
+    bus->arrived = clock_now();
+    bus->is_idle = false;
+    bus->alive_ms = bus->arrived.mono_ms;
+    /* A large read means that more is waiting, and the kernel's buffer is small. */
+    bus->gather_until_us = *size < READ_SIZE / 2 ? bus->arrived.mono_ms * 1000 + bus->gather_us : 0;
+    const struct secrecy *secrecy = &bus->secrecy;
+    if (bus->trace)
+        trace_record(bus->trace, bus->port, false, (struct bytes){room, *size},
+                     secrecy->hides_everything ||
+                         (secrecy->hid_last_request && bus->framer.echo.size));
+    return STATUS_OK;
+}
+
+/* Waking for each frame costs more than decoding it, so a busy line is read in gulps. */
+static bool gather(struct reader_bus *bus, int64_t deadline_ms) {
+    int64_t until_us = bus->gather_until_us;
+    bus->gather_until_us = 0;
+    if (!bus->gather_us || until_us / 1000 >= deadline_ms || until_us <= clock_mono_us())
+        return false;
+    struct timespec until = {(time_t)(until_us / 1000000), (long)(until_us % 1000000) * 1000};
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+    return true;
+}
+
+static int64_t idle_at_ms(const struct reader_bus *bus) {
+    if (bus->is_idle || !(framer_is_waiting(&bus->framer) || bus->framer.is_lost))
+        return NEVER;
+    return bus->arrived.mono_ms + (bus->transport.is_tcp ? TCP_IDLE_MS : SERIAL_IDLE_MS);
+}
+
+int64_t bus_stalled_ms(struct reader_bus *bus) {
+    int64_t now_ms = clock_mono_ms();
+    if (now_ms - bus->ran_ms > STALL_MS)
+        bus->stalled_ms += now_ms - bus->ran_ms;
+    bus->ran_ms = now_ms;
+    return bus->stalled_ms;
+}
+
+enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct error *error) {
+    if (!bus_is_up(bus)) {
+        *error = bus->failure;
+        return error->code;
+    }
+    if (bus->is_timed) {
+        bus_stalled_ms(bus);
+        deadline_ms = clock_earlier(deadline_ms, bus->ran_ms + TIMED_WAIT_MS);
+    }
+    size_t size = 0;
+    if (gather(bus, deadline_ms) && (read_input(bus, &size, error) || size))
+        return bus->failure.code;
+
+    int64_t idle_at = idle_at_ms(bus);
+    struct pollfd watched[] = {{bus->transport.fd, POLLIN, 0}, {bus->waker.fd, POLLIN, 0}};
+    bus->alive_ms = NEVER;
+    /* Taken first: bytes may come while this thread is kept from running after the poll. */
+    int64_t looked_ms = clock_mono_ms();
+    poll(watched, COUNT_OF(watched), clock_timeout_ms(clock_earlier(deadline_ms, idle_at)));
+    bus->alive_ms = clock_mono_ms();
+    if (watched[1].revents) {
+        waker_clear(&bus->waker);
+        bus->was_woken = true;
+    }
+    if (watched[0].revents)
+        return read_input(bus, &size, error);
+    bus->is_idle |= looked_ms >= idle_at;
+    return STATUS_OK;
+}
+
+static bool holds_password(struct bytes frame, uint32_t password) {
+    uint32_t reversed = __builtin_bswap32(password);
+    return password && (memmem(frame.data, frame.size, &password, sizeof password) ||
+                        memmem(frame.data, frame.size, &reversed, sizeof reversed));
+}
+
+enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standing_password,
+                     struct error *error) {
+    if (!bus_is_up(bus)) {
+        *error = bus->failure;
+        return error->code;
+    }
+    struct secrecy *secrecy = &bus->secrecy;
+    /* The whole frame is hidden, since its check would give away part of the password. */
+    secrecy->hid_last_request = secrecy->hides_everything ||
+                                holds_password(frame, secrecy->password) ||
+                                holds_password(frame, standing_password);
+    if (bus->trace)
+        trace_record(bus->trace, bus->port, true, frame, secrecy->hid_last_request);
+    return transport_write(&bus->transport, frame, error) ? fail(bus, error) : STATUS_OK;
+}

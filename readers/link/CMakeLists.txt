@@ -1,1 +1,0 @@
-add_module(readers_link base PkgConfig::serialport)

@@ -1,0 +1,1 @@
+add_module(readers_transport base PkgConfig::serialport)
