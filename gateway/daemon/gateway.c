@@ -43,54 +43,55 @@ static struct mqtt_config *broker_of(const struct value *document) {
     return mqtt_config_new(value_get(document, "mqtt"), &error);
 }
 
-static void remove_feeds_not_in(struct gateway *gateway, const struct value *document) {
-    for (size_t i = 0; i < gateway->feed_count; i++) {
-        const char *name = feed_name(gateway->feeds[i]);
+static void remove_bindings_not_in(struct gateway *gateway, const struct value *document) {
+    for (size_t i = 0; i < gateway->binding_count; i++) {
+        const char *name = binding_name(gateway->bindings[i]);
         pool_announce(gateway->parts.pool, name, document_get(document, "readers", name));
     }
     size_t kept = 0;
-    for (size_t i = 0; i < gateway->feed_count; i++) {
-        struct feed *feed = gateway->feeds[i];
-        if (document_get(document, "readers", feed_name(feed)))
-            gateway->feeds[kept++] = feed;
+    for (size_t i = 0; i < gateway->binding_count; i++) {
+        struct reader_binding *binding = gateway->bindings[i];
+        if (document_get(document, "readers", binding_name(binding)))
+            gateway->bindings[kept++] = binding;
         else
-            feed_remove(feed);
+            binding_remove(binding);
     }
-    gateway->feed_count = kept;
+    gateway->binding_count = kept;
 }
 
-static struct feed *find_feed(const struct gateway *gateway, const char *name) {
-    for (size_t i = 0; i < gateway->feed_count; i++) {
-        if (text_equal(feed_name(gateway->feeds[i]), name))
-            return gateway->feeds[i];
+static struct reader_binding *find_binding(const struct gateway *gateway, const char *name) {
+    for (size_t i = 0; i < gateway->binding_count; i++) {
+        if (text_equal(binding_name(gateway->bindings[i]), name))
+            return gateway->bindings[i];
     }
     return NULL;
 }
 
 /* Those that run come first, so that a port which one gives up is free for a new one. */
 static void apply_to_readers(struct gateway *gateway, const struct value *document,
-                             struct verdict *verdict) {
+                             struct trial_result *trial_result) {
     delivery_set_formats(gateway->parts.delivery, document);
     payload_limit_warn(document);
-    for (size_t i = 0; i < gateway->feed_count; i++)
-        feed_update(gateway->feeds[i], document, verdict);
+    for (size_t i = 0; i < gateway->binding_count; i++)
+        binding_update(gateway->bindings[i], document, trial_result);
     const struct value *readers = value_get(document, "readers");
     for (size_t i = 0; i < readers->count; i++) {
         const char *name = readers->items[i]->key;
-        if (!find_feed(gateway, name))
-            gateway->feeds[gateway->feed_count++] =
-                feed_start(&gateway->parts, name, document, verdict);
+        if (!find_binding(gateway, name))
+            gateway->bindings[gateway->binding_count++] =
+                binding_start(&gateway->parts, name, document, trial_result);
     }
     channel_set_batch_ms(gateway->presence, reports_config_of(document, NULL).batch_ms);
     about_update(gateway->about, document);
 }
 
 static void change_broker(struct gateway *gateway, const struct value *document,
-                          struct verdict *verdict) {
+                          struct trial_result *trial_result) {
     int trial_ms = (int)value_as_int(document_get(document, "remote", "trial_s"), 0) * 1000;
     struct mqtt_config *broker = broker_of(document);
-    delivery_change_broker(gateway->parts.delivery, broker, trial_ms, verdict ? verdict_vote : NULL,
-                           verdict ? verdict_await(verdict, "mqtt") : NULL);
+    delivery_change_broker(gateway->parts.delivery, broker, trial_ms,
+                           trial_result ? trial_result_report : NULL,
+                           trial_result ? trial_result_expect(trial_result, "mqtt") : NULL);
     mqtt_config_free(broker);
 }
 
@@ -101,10 +102,10 @@ static bool differs(const struct gateway *gateway, const struct value *document,
 
 static void apply(void *context, const struct value *document, bool on_trial) {
     struct gateway *gateway = context;
-    struct verdict *verdict = on_trial ? &gateway->verdict : NULL;
+    struct trial_result *trial_result = on_trial ? &gateway->trial_result : NULL;
     gateway->on_trial = on_trial;
-    for (size_t i = 0; !on_trial && i < gateway->feed_count; i++)
-        feed_undo_trial(gateway->feeds[i]);
+    for (size_t i = 0; !on_trial && i < gateway->binding_count; i++)
+        binding_undo_trial(gateway->bindings[i]);
     if (differs(gateway, document, "outbox")) {
         struct outbox_config outbox = outbox_config_load(value_get(document, "outbox"));
         outbox_configure(gateway->parts.outbox, &outbox);
@@ -114,11 +115,11 @@ static void apply(void *context, const struct value *document, bool on_trial) {
     if (differs(gateway, document, "gateway"))
         commands_set_groups(gateway->commands, document_get(document, "gateway", "groups"));
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(document));
-    remove_feeds_not_in(gateway, document);
+    remove_bindings_not_in(gateway, document);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
-    apply_to_readers(gateway, document, verdict);
+    apply_to_readers(gateway, document, trial_result);
     if (differs(gateway, document, "mqtt"))
-        change_broker(gateway, document, verdict);
+        change_broker(gateway, document, trial_result);
     value_replace(gateway->document, value_copy(document));
 }
 
@@ -210,7 +211,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     gateway->started_ms = gateway->health_sent_ms = gateway->cpu_ms.since_ms = clock_mono_ms();
     gateway->events = outbox_channel(gateway->parts.outbox, KIND_EVENTS, NULL);
     gateway->presence = outbox_channel(gateway->parts.outbox, KIND_PRESENCE, NULL);
-    verdict_open(&gateway->verdict, &gateway->waker);
+    trial_result_open(&gateway->trial_result, &gateway->waker);
     settle_id(gateway, local);
     small_file_open(&gateway->identity, gateway->state_dir, STATE_IDENTITY);
 
@@ -233,15 +234,15 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     apply_to_readers(gateway, gateway->document, NULL);
     commands_listen(gateway->commands);
     delivery_resume(gateway->parts.delivery);
-    if (gateway->feed_count == 0)
+    if (gateway->binding_count == 0)
         log_warning("there is no reader; add one to \"readers\" in the file, or with config.patch");
     return gateway;
 }
 
 static void stop_reading(struct gateway *gateway) {
     pool_free(gateway->parts.pool);
-    for (size_t i = 0; i < gateway->feed_count; i++)
-        feed_end(gateway->feeds[i]);
+    for (size_t i = 0; i < gateway->binding_count; i++)
+        binding_end(gateway->bindings[i]);
     struct state_dir *dir = gateway->state_dir;
     struct error error;
     if (pipeline_save(gateway->parts.pipeline, state_dir_path(dir), clock_now(), &error))
@@ -264,7 +265,7 @@ void gateway_stop(struct gateway *gateway) {
         state_dir_forget_losses(gateway->state_dir);
 
     about_free(gateway->about);
-    verdict_close(&gateway->verdict);
+    trial_result_close(&gateway->trial_result);
     small_file_close(&gateway->identity);
     state_dir_close(gateway->state_dir);
     waker_close(&gateway->waker);
@@ -294,7 +295,7 @@ static void check_commands_can_arrive(const struct gateway *gateway, struct erro
 
 static void change_configuration(struct gateway *gateway) {
     struct error failure;
-    if (gateway->on_trial && verdict_take(&gateway->verdict, &failure)) {
+    if (gateway->on_trial && trial_result_take(&gateway->trial_result, &failure)) {
         gateway->on_trial = false;
         if (failure.code == STATUS_OK && differs(gateway, remote_document(gateway->remote), "mqtt"))
             check_commands_can_arrive(gateway, &failure);
@@ -312,8 +313,8 @@ static void change_configuration(struct gateway *gateway) {
 int64_t gateway_work(struct gateway *gateway) {
     change_configuration(gateway);
     int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
-    for (size_t i = 0; i < gateway->feed_count; i++)
-        feed_flush(gateway->feeds[i]);
+    for (size_t i = 0; i < gateway->binding_count; i++)
+        binding_flush(gateway->bindings[i]);
     next_ms = clock_earlier(next_ms, state_watch_publish(gateway));
     next_ms = clock_earlier(next_ms, pool_expire(gateway->parts.pool));
     return clock_earlier(next_ms, health_send_if_due(gateway));

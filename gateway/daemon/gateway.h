@@ -1,8 +1,8 @@
 /* The parts of a running gateway, joined. Every call belongs to the main thread. */
 #pragma once
 
-#include "gateway/daemon/feed.h"
 #include "gateway/daemon/rate.h"
+#include "gateway/daemon/reader_binding.h"
 #include "gateway/remote/remote.h"
 #include "gateway/state/small_file.h"
 
@@ -22,10 +22,10 @@ struct gateway {
     atomic_bool health_wanted;
     struct remote *remote;
     struct value *document; /* the one applied, which may be on trial */
-    struct feed *feeds[MAX_READERS];
-    size_t feed_count;
+    struct reader_binding *bindings[MAX_READERS];
+    size_t binding_count;
     bool on_trial;
-    struct verdict verdict;
+    struct trial_result trial_result;
     int64_t health_sent_ms;
     struct rate cpu_ms;
     struct about *about;

@@ -42,9 +42,9 @@ static void describe_process(struct gateway *gateway, struct value *health) {
 static void describe_readers(struct gateway *gateway, struct value *health) {
     struct value *readers = value_new_record();
     double reads_per_s = 0;
-    for (size_t i = 0; i < gateway->feed_count; i++) {
-        struct feed *feed = gateway->feeds[i];
-        struct value *reader = value_put(readers, feed_name(feed), feed_health(feed));
+    for (size_t i = 0; i < gateway->binding_count; i++) {
+        struct reader_binding *binding = gateway->bindings[i];
+        struct value *reader = value_put(readers, binding_name(binding), binding_health(binding));
         reads_per_s += value_real(reader, "reads_per_s", 0);
     }
     value_put_real(health, "reads_per_s", round(reads_per_s * 10) / 10);

@@ -37,7 +37,8 @@ static uint32_t list_tags(const struct pass *pass, uint32_t entry, struct value 
     return entry;
 }
 
-static void hand_over(struct pass *pass, const struct stage_output *output, struct stamp now) {
+static void hand_over(struct pass *pass, const struct reader_pipeline_output *output,
+                      struct stamp now) {
     uint32_t entry = pass->lists_tags ? tag_table_after(&pass->table, NO_ENTRY) : NO_ENTRY;
     while (entry && output->event) {
         struct value *event = value_new_record();
@@ -52,7 +53,7 @@ static void hand_over(struct pass *pass, const struct stage_output *output, stru
 }
 
 void pass_add(struct pass *pass, const struct tag_report *report,
-              const struct stage_output *output) {
+              const struct reader_pipeline_output *output) {
     struct tag_key key;
     tag_key_make(&key, 0, report);
     if (tag_table_see(&pass->table, &key))
@@ -64,7 +65,7 @@ void pass_add(struct pass *pass, const struct tag_report *report,
     tag->pc = report->pc;
 }
 
-size_t pass_end(struct pass *pass, const struct stage_output *output, struct stamp now) {
+size_t pass_end(struct pass *pass, const struct reader_pipeline_output *output, struct stamp now) {
     hand_over(pass, output, now);
     pass->active = false;
     return pass->counted;

@@ -15,6 +15,6 @@ struct pass {
 
 void pass_begin(struct pass *pass);
 void pass_add(struct pass *pass, const struct tag_report *report,
-              const struct stage_output *output);
+              const struct reader_pipeline_output *output);
 /* Returns the number of tags. */
-size_t pass_end(struct pass *pass, const struct stage_output *output, struct stamp now);
+size_t pass_end(struct pass *pass, const struct reader_pipeline_output *output, struct stamp now);

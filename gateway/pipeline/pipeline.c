@@ -19,11 +19,11 @@
 #define PRESENCE_FILE "%s/presence.bin"
 #define MAX_PRESENCE_FILE_BYTES ((size_t)512 << 20)
 
-struct stage {
+struct reader_pipeline {
     struct pipeline *pipeline;
-    struct stage *next;
+    struct reader_pipeline *next;
     char *reader;
-    struct stage_output output;
+    struct reader_pipeline_output output;
     pthread_mutex_t lock;
     struct reports_config config;
     struct filter filter;
@@ -40,7 +40,7 @@ struct pipeline {
     struct pipeline_output output;
     struct value *document; /* from reports_copy_blocks */
     size_t max_payload_bytes;
-    struct stage *stages;
+    struct reader_pipeline *stages;
     pthread_mutex_t lock;
     struct unique *unique;
     struct presence presence;
@@ -67,7 +67,7 @@ int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now) {
     return due_ms;
 }
 
-static void configure_stage(struct stage *stage) {
+static void configure_stage(struct reader_pipeline *stage) {
     struct pipeline *pipeline = stage->pipeline;
     struct reports_config config = reports_config_of(pipeline->document, stage->reader);
     pthread_mutex_lock(&stage->lock);
@@ -102,11 +102,11 @@ void pipeline_configure(struct pipeline *pipeline, const struct value *document,
     unique_set_limit(pipeline->unique,
                      (size_t)value_int(value_get(document, "reports"), "max_tracked_tags", 1));
     presence_configure(&pipeline->presence, document, now);
-    for (struct stage *stage = pipeline->stages; stage; stage = stage->next)
+    for (struct reader_pipeline *stage = pipeline->stages; stage; stage = stage->next)
         stage->presence_reader = zone_map_find_reader(&pipeline->presence.map, stage->reader);
     pthread_mutex_unlock(&pipeline->lock);
 
-    for (struct stage *stage = pipeline->stages; stage; stage = stage->next)
+    for (struct reader_pipeline *stage = pipeline->stages; stage; stage = stage->next)
         configure_stage(stage);
 }
 
@@ -187,10 +187,10 @@ enum status pipeline_list_presence(struct pipeline *pipeline, const struct prese
                                "presence is off; add a \"presence\" block to the configuration");
 }
 
-struct stage *stage_new(struct pipeline *pipeline, const char *reader,
-                        const struct stage_output *output) {
-    struct stage *stage = memory_new(sizeof *stage);
-    *stage = (struct stage){
+struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *reader,
+                                            const struct reader_pipeline_output *output) {
+    struct reader_pipeline *stage = memory_new(sizeof *stage);
+    *stage = (struct reader_pipeline){
         .pipeline = pipeline,
         .next = pipeline->stages,
         .reader = text_copy(reader),
@@ -203,11 +203,11 @@ struct stage *stage_new(struct pipeline *pipeline, const char *reader,
     return stage;
 }
 
-void stage_free(struct stage *stage) {
+void reader_pipeline_free(struct reader_pipeline *stage) {
     if (!stage)
         return;
     struct pipeline *pipeline = stage->pipeline;
-    struct stage **link = &pipeline->stages;
+    struct reader_pipeline **link = &pipeline->stages;
     while (*link != stage)
         link = &(*link)->next;
     *link = stage->next;
@@ -223,7 +223,7 @@ void stage_free(struct stage *stage) {
     free(stage);
 }
 
-static void warn_of_missing_rssi(struct stage *stage) {
+static void warn_of_missing_rssi(struct reader_pipeline *stage) {
     if (!stage->filter.has_min_rssi || stage->warned_of_rssi)
         return;
     stage->warned_of_rssi = true;
@@ -232,13 +232,13 @@ static void warn_of_missing_rssi(struct stage *stage) {
                 stage->reader);
 }
 
-void stage_expect_no_dbm(struct stage *stage) {
+void reader_pipeline_expect_no_dbm(struct reader_pipeline *stage) {
     pthread_mutex_lock(&stage->lock);
     warn_of_missing_rssi(stage);
     pthread_mutex_unlock(&stage->lock);
 }
 
-static void track(struct stage *stage, const struct tag_report *report) {
+static void track(struct reader_pipeline *stage, const struct tag_report *report) {
     struct pipeline *pipeline = stage->pipeline;
     pthread_mutex_lock(&pipeline->lock);
     if (stage->windows)
@@ -248,7 +248,7 @@ static void track(struct stage *stage, const struct tag_report *report) {
     pthread_mutex_unlock(&pipeline->lock);
 }
 
-static void take_read(struct stage *stage, const struct tag_report *report) {
+static void take_read(struct reader_pipeline *stage, const struct tag_report *report) {
     if (stage->config.mode == REPORT_EVERY)
         stage->output.tag(stage->output.context, report, NULL);
     if (stage->pass.active)
@@ -257,7 +257,7 @@ static void take_read(struct stage *stage, const struct tag_report *report) {
         track(stage, report);
 }
 
-bool stage_tag(struct stage *stage, const struct tag_report *report) {
+bool reader_pipeline_tag(struct reader_pipeline *stage, const struct tag_report *report) {
     struct tag_report counted;
     if (report->count == 0) {
         counted = *report;
@@ -277,7 +277,8 @@ bool stage_tag(struct stage *stage, const struct tag_report *report) {
     return passes;
 }
 
-void stage_looked(struct stage *stage, int64_t duration_ms, unsigned antennas, struct stamp now) {
+void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms, unsigned antennas,
+                            struct stamp now) {
     struct pipeline *pipeline = stage->pipeline;
     pthread_mutex_lock(&pipeline->lock);
     if (stage->presence_reader != NO_READER)
@@ -285,7 +286,7 @@ void stage_looked(struct stage *stage, int64_t duration_ms, unsigned antennas, s
     pthread_mutex_unlock(&pipeline->lock);
 }
 
-size_t stage_pass(struct stage *stage, bool began, struct stamp now) {
+size_t reader_pipeline_pass(struct reader_pipeline *stage, bool began, struct stamp now) {
     struct pipeline *pipeline = stage->pipeline;
     size_t tags = 0;
     pthread_mutex_lock(&stage->lock);
@@ -306,7 +307,7 @@ size_t stage_pass(struct stage *stage, bool began, struct stamp now) {
     return tags;
 }
 
-void stage_describe_health(struct stage *stage, struct value *record) {
+void reader_pipeline_describe_health(struct reader_pipeline *stage, struct value *record) {
     pthread_mutex_lock(&stage->lock);
     value_put_int(record, "filtered", (int64_t)stage->filtered);
     pthread_mutex_unlock(&stage->lock);

@@ -1,12 +1,12 @@
 /* From reads to what is worth publishing: filter, unique and presence.
  *
- *     reader's worker ──▶ stage ── filter ─┬─ every | unique ──▶ stage_output.tag
+ *     reader's worker ──▶ stage ── filter ─┬─ every | unique ──▶ reader_pipeline_output.tag
  *                                          └─ presence ────────▶ pipeline_output.presence
  *
  * Time is passed in, and only pipeline_save and pipeline_restore touch a file. New, configure,
- * save, restore, free, stage_new and stage_free belong to one thread. A stage's other calls come
- * from its reader's worker, and the rest from any thread. Outputs run on any of those threads with
- * a lock held, so they must be quick and thread-safe, and must not call back. */
+ * save, restore, free, reader_pipeline_new and reader_pipeline_free belong to one thread. A stage's
+ * other calls come from its reader's worker, and the rest from any thread. Outputs run on any of
+ * those threads with a lock held, so they must be quick and thread-safe, and must not call back. */
 #pragma once
 
 #include "gateway/pipeline/config.h"
@@ -22,7 +22,7 @@ struct pipeline_output {
     void (*wake)(void *context);
 };
 
-struct stage_output {
+struct reader_pipeline_output {
     void *context;
     /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
      * pipeline_tick, so no listener's `flush` follows it. `last_seen` is NULL outside `unique`. */
@@ -32,7 +32,7 @@ struct stage_output {
 };
 
 struct pipeline;
-struct stage;
+struct reader_pipeline;
 
 /* `document` is the whole configuration, past pipeline_config_check(). What is needed is copied. */
 struct pipeline *pipeline_new(const struct value *document, const struct pipeline_output *output);
@@ -68,19 +68,20 @@ enum status pipeline_list_presence(struct pipeline *pipeline, const struct prese
                                    struct stamp now, struct value *result, struct error *error);
 
 /* For a reader of the document last given. */
-struct stage *stage_new(struct pipeline *pipeline, const char *reader,
-                        const struct stage_output *output);
+struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *reader,
+                                            const struct reader_pipeline_output *output);
 /* Once its listener can no longer be called. Emits the counts that `unique` still holds. */
-void stage_free(struct stage *stage);
+void reader_pipeline_free(struct reader_pipeline *stage);
 
-/* The listener's calls of the same names. stage_tag returns whether the read passed the filter.
- * When a pass ends, stage_pass emits the last of its reports and returns how many different tags it
- * had, which is the `tags` of `pass_ended`. */
-bool stage_tag(struct stage *stage, const struct tag_report *report);
-void stage_looked(struct stage *stage, int64_t duration_ms, unsigned antennas, struct stamp now);
-size_t stage_pass(struct stage *stage, bool began, struct stamp now);
+/* The listener's calls of the same names. reader_pipeline_tag returns whether the read passed the
+ * filter. When a pass ends, reader_pipeline_pass emits the last of its reports and returns how many
+ * different tags it had, which is the `tags` of `pass_ended`. */
+bool reader_pipeline_tag(struct reader_pipeline *stage, const struct tag_report *report);
+void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms, unsigned antennas,
+                            struct stamp now);
+size_t reader_pipeline_pass(struct reader_pipeline *stage, bool began, struct stamp now);
 
 /* Adds "filtered", the reads that the filter has turned away. */
-void stage_describe_health(struct stage *stage, struct value *record);
+void reader_pipeline_describe_health(struct reader_pipeline *stage, struct value *record);
 /* The reader is known to give no RSSI in dBm: warns once if a filter needs it. */
-void stage_expect_no_dbm(struct stage *stage);
+void reader_pipeline_expect_no_dbm(struct reader_pipeline *stage);

@@ -75,11 +75,11 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
     bus->alive_ms = bus->arrived.mono_ms;
     /* A large read means that more is waiting, and the kernel's buffer is small. */
     bus->gather_until_us = *size < READ_SIZE / 2 ? bus->arrived.mono_ms * 1000 + bus->gather_us : 0;
-    const struct secrecy *secrecy = &bus->secrecy;
+    const struct trace_redaction *redaction = &bus->redaction;
     if (bus->trace)
         trace_record(bus->trace, bus->port, false, (struct bytes){room, *size},
-                     secrecy->hides_everything ||
-                         (secrecy->hid_last_request && bus->framer.echo.size));
+                     redaction->hides_everything ||
+                         (redaction->hid_last_request && bus->framer.echo.size));
     return STATUS_OK;
 }
 
@@ -150,12 +150,12 @@ enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standi
         *error = bus->failure;
         return error->code;
     }
-    struct secrecy *secrecy = &bus->secrecy;
+    struct trace_redaction *redaction = &bus->redaction;
     /* The whole frame is hidden, since its check would give away part of the password. */
-    secrecy->hid_last_request = secrecy->hides_everything ||
-                                holds_password(frame, secrecy->password) ||
-                                holds_password(frame, standing_password);
+    redaction->hid_last_request = redaction->hides_everything ||
+                                  holds_password(frame, redaction->password) ||
+                                  holds_password(frame, standing_password);
     if (bus->trace)
-        trace_record(bus->trace, bus->port, true, frame, secrecy->hid_last_request);
+        trace_record(bus->trace, bus->port, true, frame, redaction->hid_last_request);
     return transport_write(&bus->transport, frame, error) ? fail(bus, error) : STATUS_OK;
 }

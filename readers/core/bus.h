@@ -10,7 +10,7 @@
 #include <stdatomic.h>
 
 /* What the trace must not show. */
-struct secrecy {
+struct trace_redaction {
     bool hides_everything;
     uint32_t password;     /* of the operation in progress, or 0 */
     bool hid_last_request; /* so its echo is hidden too */
@@ -22,7 +22,7 @@ struct reader_bus {
     struct framer framer;
     struct buffer request;
     struct trace *trace; /* may be NULL */
-    struct secrecy secrecy;
+    struct trace_redaction redaction;
     struct waker waker;
     bool was_woken;
     bool is_shared; /* several readers, told apart by address */
@@ -67,7 +67,7 @@ struct reader {
     bool ignores_extras;
     bool is_muted; /* the protocol is a guess, so what decodes is not to be believed */
     struct sink sink;
-    const struct sink *diversion;
+    const struct sink *tag_redirect;
     struct tag_collection *collection;
     bool has_unflushed_tags;
     int64_t heard_ms;

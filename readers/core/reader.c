@@ -16,8 +16,8 @@ static void pass_tag(void *context, struct tag_report *report) {
         report->rssi_dbm = (int16_t)(report->rssi_raw + reader->config->rssi_offset_db);
         report->has |= HAS_RSSI_DBM;
     }
-    if (reader->diversion) {
-        sink_tag(reader->diversion, report);
+    if (reader->tag_redirect) {
+        sink_tag(reader->tag_redirect, report);
         return;
     }
     if (reader->collection)
@@ -86,8 +86,8 @@ const struct sink *reader_sink(struct reader *reader) {
     return &reader->sink;
 }
 
-void reader_divert(struct reader *reader, const struct sink *sink) {
-    reader->diversion = sink;
+void reader_redirect_tags(struct reader *reader, const struct sink *sink) {
+    reader->tag_redirect = sink;
 }
 
 enum status reader_collect(struct reader *reader, struct value *tags,

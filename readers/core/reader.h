@@ -58,7 +58,7 @@ enum status reader_await_quiet(struct reader *reader, int quiet_ms, int timeout_
 const struct sink *reader_sink(struct reader *reader);
 /* Hands tags to `sink` instead of publishing them, until called with NULL: for `find`, and for a
  * round whose tags the driver completes before it passes them on. */
-void reader_divert(struct reader *reader, const struct sink *sink);
+void reader_redirect_tags(struct reader *reader, const struct sink *sink);
 /* Runs `rounds` and adds the tags that arrive meanwhile to the list `tags`, merged by identity.
  * They are published as well. For operations that return tags. */
 enum status reader_collect(struct reader *reader, struct value *tags,

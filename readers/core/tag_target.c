@@ -228,7 +228,7 @@ static enum status find_target(struct tag_target *target) {
 static void let_go(const struct tag_target *target) {
     struct reader *reader = target->call->reader;
     struct error unused;
-    reader_divert(reader, NULL);
+    reader_redirect_tags(reader, NULL);
     if (target->access->clear && target->access->clear(reader, &unused))
         reader->needs_take_over = true;
     if (target->is_known)

@@ -72,12 +72,12 @@ static enum status drain(struct reader *reader, size_t tags, struct error *error
     struct read_out read_out = {memory_resize(NULL, tags, sizeof(struct record)), .expected = tags};
     const struct sink sink = {.context = &read_out, .tag = keep_record};
     enum status status = STATUS_OK;
-    reader_divert(reader, &sink);
+    reader_redirect_tags(reader, &sink);
     for (int i = 0; i < ATTEMPTS && status == STATUS_OK && read_out.count < tags; i++) {
         read_out.count = 0;
         status = d840_list_tags(reader, D840_READ_BUFFER, NO_BYTES, error);
     }
-    reader_divert(reader, NULL);
+    reader_redirect_tags(reader, NULL);
     for (size_t i = 0; i < read_out.count; i++)
         sink_tag(reader_sink(reader), &read_out.records[i].report);
     free(read_out.records);

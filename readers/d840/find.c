@@ -58,9 +58,9 @@ static enum status search_antenna(struct reader *reader, const struct d840_query
     struct search *search = context;
     search->seen.count = 0;
     const struct sink sink = {.context = search, .tag = see_tag};
-    reader_divert(reader, &sink);
+    reader_redirect_tags(reader, &sink);
     enum status status = d840_run_query(reader, query, NULL, error);
-    reader_divert(reader, NULL);
+    reader_redirect_tags(reader, NULL);
     merge_seen(search, query->read.words == SHORT_TID_WORDS);
     return status;
 }
@@ -111,9 +111,9 @@ enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
     struct search *search = memory_new(sizeof *search);
     search->epc_start = bytes_slice(mask->data, 0, mask->bits / 8);
     const struct sink sink = {.context = search, .tag = see_tag};
-    reader_divert(reader, &sink);
+    reader_redirect_tags(reader, &sink);
     enum status status = d840_list_tags(reader, D840_INVENTORY, NO_BYTES, error);
-    reader_divert(reader, NULL);
+    reader_redirect_tags(reader, NULL);
     found->overflowed |= search->seen.overflowed;
     for (size_t i = 0; status == STATUS_OK && i < search->seen.count; i++) {
         const struct found_tag *tag = &search->seen.tags[i];

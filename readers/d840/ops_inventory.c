@@ -23,9 +23,9 @@ static enum status collect(const struct call *call, bool is_private,
     if (!is_private)
         return reader_collect(call->reader, tags, rounds, call, call->error);
     const struct sink sink = {.context = tags, .tag = list_tag};
-    reader_divert(call->reader, &sink);
+    reader_redirect_tags(call->reader, &sink);
     enum status status = rounds(call->reader, call, call->error);
-    reader_divert(call->reader, NULL);
+    reader_redirect_tags(call->reader, NULL);
     return status;
 }
 

@@ -1,6 +1,6 @@
 /* The steps of the common tag operations. An access command names no tag: it takes the first that
  * answers its query, so the list of selects must leave the SL flag on that tag alone. */
-#include "readers/core/census.h"
+#include "readers/core/found_tags.h"
 #include "readers/qr4431/protocol.h"
 
 #define STEP_WORDS 32 /* a PC with the longest EPC; the manual gives no limit */
@@ -139,16 +139,16 @@ static enum status identify_next(struct reader *reader, const struct tag_mask *m
 static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
                              struct found_tags *found, struct error *error) {
     struct found_tags listed = {0};
-    struct sink sink = census_sink(&listed);
+    struct sink sink = found_tags_sink(&listed);
     struct qr4431_query query = qr4431_step_query(reader, &(struct tag_step){.mask = *mask}, false);
-    reader_divert(reader, &sink);
+    reader_redirect_tags(reader, &sink);
     enum status status = qr4431_take_inventory(reader, &query, error);
-    reader_divert(reader, NULL);
+    reader_redirect_tags(reader, NULL);
     while (status == STATUS_OK)
         status = identify_next(reader, mask, found, error);
     if (status != STATUS_NO_TAG)
         return status;
-    census_add_missing(found, &listed);
+    found_tags_add_missing(found, &listed);
     return select_tags(reader, mask, error);
 }
 

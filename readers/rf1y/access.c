@@ -1,6 +1,6 @@
 /* The steps of the common tag operations. Each command carries its mask and acts on the first tag
  * that matches; its reply does not say which. */
-#include "readers/core/census.h"
+#include "readers/core/found_tags.h"
 #include "readers/rf1y/protocol.h"
 
 #define SEARCH_MS 1000
@@ -12,12 +12,12 @@
 static enum status list_tags(struct reader *reader, const struct tag_mask *mask, unsigned tid_words,
                              struct found_tags *found, struct error *error) {
     struct rf1y_state *state = reader_state(reader);
-    struct sink sink = census_sink(found);
+    struct sink sink = found_tags_sink(found);
     state->along_is_tid = true;
-    reader_divert(reader, &sink);
+    reader_redirect_tags(reader, &sink);
     enum status status = rf1y_run_window(
         reader, mask, &(struct read_along){.bank = BANK_TID, .words = tid_words}, error);
-    reader_divert(reader, NULL);
+    reader_redirect_tags(reader, NULL);
     return status;
 }
 
@@ -45,7 +45,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     if (status == STATUS_OK && found->count == 0 && listed.count > 0)
         status = list_tags(reader, mask, SHORT_TID_WORDS, found, error);
     drop_unidentified(found);
-    census_add_missing(found, &listed);
+    found_tags_add_missing(found, &listed);
     return status;
 }
 

@@ -1,7 +1,7 @@
 /* Bringing a reader's settings to the wanted ones, writing only what differs. */
 #include "base/json_writer.h"
 #include "base/text.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #include <stdlib.h>
 
@@ -14,15 +14,15 @@ void settings_overlay(struct value *settings, const struct value *top) {
     value_put_all(settings, top);
 }
 
-enum status settings_adopt(struct station *station, const struct value *overrides,
+enum status settings_adopt(struct managed_reader *managed, const struct value *overrides,
                            struct error *error) {
-    struct reader *reader = &station->reader;
+    struct reader *reader = &managed->reader;
     struct value *wanted = value_new_record();
     struct inventory_plan plan;
-    value_put_all(wanted, station->config->settings);
+    value_put_all(wanted, managed->config->settings);
     settings_overlay(wanted, overrides);
     if (settings_check(reader->driver, wanted, "", error) ||
-        reader_config_plan(station->config, reader->driver, wanted, reader->bus->is_shared, &plan,
+        reader_config_plan(managed->config, reader->driver, wanted, reader->bus->is_shared, &plan,
                            error)) {
         value_free(wanted);
         return error->code;
@@ -119,60 +119,60 @@ static bool is_futile(const struct attempt *attempt, const struct value *remembe
 }
 
 /* Reads back, and remembers the keys that the reader does not tell. */
-static enum status verify(struct station *station, const struct attempt *attempt,
+static enum status verify(struct managed_reader *managed, const struct attempt *attempt,
                           struct error *error) {
     value_replace(attempt->told, value_new_record());
-    if (attempt->has_getter && ask(&station->reader, attempt->group, attempt->told, error))
+    if (attempt->has_getter && ask(&managed->reader, attempt->group, attempt->told, error))
         return error->code;
     enum status status = check_told(attempt->wanted, attempt->told, error);
     struct value *note = status ? new_futile_note(attempt) : value_copy(attempt->wanted);
     for (size_t i = 0; i < attempt->told->count; i++)
         value_free(value_take(note, attempt->told->items[i]->key));
     if (!attempt->group->forgets)
-        memo_note_settings(&station->memo, note);
+        reader_state_file_note_settings(&managed->state_file, note);
     value_free(note);
     return status;
 }
 
 /* The whole group, since one key can change another, as a region does the frequencies. */
-static void note_displaced(struct station *station, const struct setting_group *group,
+static void note_displaced(struct managed_reader *managed, const struct setting_group *group,
                            const struct value *current) {
-    if (station->taker.done && !setting_group_is_in(group, station->displaced))
-        copy_group(group, current, station->displaced);
+    if (managed->taker.done && !setting_group_is_in(group, managed->displaced))
+        copy_group(group, current, managed->displaced);
 }
 
-static enum status try_group(struct station *station, struct attempt *attempt, bool trusts_memo,
-                             struct error *error) {
-    struct reader *reader = &station->reader;
+static enum status try_group(struct managed_reader *managed, struct attempt *attempt,
+                             bool trusts_state_file, struct error *error) {
+    struct reader *reader = &managed->reader;
     value_replace(attempt->told, value_new_record());
     enum status status = ask(reader, attempt->group, attempt->told, error);
     if (status == STATUS_OFFLINE)
         return status;
     attempt->has_getter = attempt->group->get && !status;
-    const struct value *remembered = memo_settings(&station->memo, reader);
-    if (trusts_memo && is_futile(attempt, remembered))
+    const struct value *remembered = reader_state_file_settings(&managed->state_file, reader);
+    if (trusts_state_file && is_futile(attempt, remembered))
         return check_told(attempt->wanted, attempt->told, error);
 
     struct value *current = value_new_record();
     copy_group(attempt->group, remembered, current);
     value_put_all(current, attempt->told);
-    note_displaced(station, attempt->group, current);
-    bool fails = !are_all_met(attempt->wanted, trusts_memo ? current : attempt->told) &&
+    note_displaced(managed, attempt->group, current);
+    bool fails = !are_all_met(attempt->wanted, trusts_state_file ? current : attempt->told) &&
                  (attempt->group->set(reader, attempt->wanted, current, error) ||
-                  verify(station, attempt, error));
+                  verify(managed, attempt, error));
     value_free(current);
     return fails ? error->code : STATUS_OK;
 }
 
-static enum status apply_group(struct station *station, const struct setting_group *group,
-                               const struct value *settings, bool trusts_memo,
+static enum status apply_group(struct managed_reader *managed, const struct setting_group *group,
+                               const struct value *settings, bool trusts_state_file,
                                struct error *error) {
     struct attempt attempt = {group, value_new_record(), .told = value_new_record()};
     copy_group(group, settings, attempt.wanted);
-    enum status status = try_group(station, &attempt, trusts_memo, error);
+    enum status status = try_group(managed, &attempt, trusts_state_file, error);
     /* The getter shows whether the request was lost, or only its reply. */
     if (status == STATUS_TIMEOUT && attempt.has_getter)
-        status = try_group(station, &attempt, trusts_memo, error);
+        status = try_group(managed, &attempt, trusts_state_file, error);
     if (status)
         error_prefix(error, "setting %s", attempt.wanted->items[0]->key);
     value_free(attempt.wanted);
@@ -180,14 +180,15 @@ static enum status apply_group(struct station *station, const struct setting_gro
     return status;
 }
 
-static enum status apply_groups(struct station *station, const struct value *settings,
-                                const struct value *keys, bool trusts_memo, struct error *error) {
+static enum status apply_groups(struct managed_reader *managed, const struct value *settings,
+                                const struct value *keys, bool trusts_state_file,
+                                struct error *error) {
     enum status first_failure = STATUS_OK;
-    for (const struct setting_group *group = station->reader.driver->settings;
+    for (const struct setting_group *group = managed->reader.driver->settings;
          group && group->keys[0].key; group++) {
         struct error failure;
         if (!group->set || !setting_group_is_in(group, keys) ||
-            !apply_group(station, group, settings, trusts_memo, &failure))
+            !apply_group(managed, group, settings, trusts_state_file, &failure))
             continue;
         if (!first_failure || failure.code == STATUS_OFFLINE)
             *error = failure;
@@ -198,18 +199,18 @@ static enum status apply_groups(struct station *station, const struct value *set
     return first_failure;
 }
 
-enum status settings_apply(struct station *station, const struct value *keys, bool trusts_memo,
-                           struct error *error) {
-    return apply_groups(station, station->reader.settings, keys, trusts_memo, error);
+enum status settings_apply(struct managed_reader *managed, const struct value *keys,
+                           bool trusts_state_file, struct error *error) {
+    return apply_groups(managed, managed->reader.settings, keys, trusts_state_file, error);
 }
 
-enum status settings_restore(struct station *station, struct error *error) {
-    return apply_groups(station, station->displaced, station->displaced, true, error);
+enum status settings_restore(struct managed_reader *managed, struct error *error) {
+    return apply_groups(managed, managed->displaced, managed->displaced, true, error);
 }
 
-enum status settings_read(struct station *station, const struct value *keys, struct value *out,
-                          struct error *error) {
-    struct reader *reader = &station->reader;
+enum status settings_read(struct managed_reader *managed, const struct value *keys,
+                          struct value *out, struct error *error) {
+    struct reader *reader = &managed->reader;
     enum status failure = STATUS_OK;
     bool has_answered = keys != NULL;
     for (const struct setting_group *group = reader->driver->settings; group && group->keys[0].key;
@@ -217,7 +218,10 @@ enum status settings_read(struct station *station, const struct value *keys, str
         if (keys && !setting_group_is_in(group, keys))
             continue;
         bool is_ours = !group->set || group->forgets;
-        copy_group(group, is_ours ? reader->settings : memo_settings(&station->memo, reader), out);
+        copy_group(group,
+                   is_ours ? reader->settings
+                           : reader_state_file_settings(&managed->state_file, reader),
+                   out);
         enum status status = ask(reader, group, out, error);
         if (status == STATUS_OFFLINE)
             return status;

@@ -4,7 +4,7 @@
 #include "base/text.h"
 #include "readers/core/tag_operations.h"
 #include "readers/registry.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 /* The common operations other than those on tags. */
 #include "readers/worker/catalog.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 static enum status run_describe(const struct call *call) {
     value_replace(call->result, catalog_describe(call->reader->driver));
@@ -8,12 +8,12 @@ static enum status run_describe(const struct call *call) {
 }
 
 static enum status run_info(const struct call *call) {
-    struct station *station = station_of(call->reader);
+    struct managed_reader *managed = managed_of(call->reader);
     /* Only this thread writes the status, so it reads it with no lock. */
-    reader_status_describe(&station->mailbox.status, call->result);
-    value_put_text(call->result, "port", station->config->port);
-    if (station->has_temperature)
-        value_put_int(call->result, "temperature_c", station->temperature_c);
+    reader_status_describe(&managed->mailbox.status, call->result);
+    value_put_text(call->result, "port", managed->config->port);
+    if (managed->has_temperature)
+        value_put_int(call->result, "temperature_c", managed->temperature_c);
     return STATUS_OK;
 }
 
@@ -22,20 +22,20 @@ static enum status run_reboot(const struct call *call) {
 }
 
 static enum status run_start(const struct call *call) {
-    struct station *station = station_of(call->reader);
+    struct managed_reader *managed = managed_of(call->reader);
     int64_t duration_ms = value_int(call->args, "duration_ms", 0);
-    station->inventory.is_enabled = true;
-    station->inventory.disable_at_ms = duration_ms ? clock_mono_ms() + duration_ms : NEVER;
-    value_put_text(call->result, "inventory", station_activity(station));
+    managed->inventory.is_enabled = true;
+    managed->inventory.disable_at_ms = duration_ms ? clock_mono_ms() + duration_ms : NEVER;
+    value_put_text(call->result, "inventory", managed_activity(managed));
     return STATUS_OK;
 }
 
 static enum status run_stop(const struct call *call) {
-    struct station *station = station_of(call->reader);
-    station->inventory.is_enabled = false;
-    station->inventory.disable_at_ms = NEVER;
-    pins_end_pass(station);
-    value_put_text(call->result, "inventory", station_activity(station));
+    struct managed_reader *managed = managed_of(call->reader);
+    managed->inventory.is_enabled = false;
+    managed->inventory.disable_at_ms = NEVER;
+    pins_end_pass(managed);
+    value_put_text(call->result, "inventory", managed_activity(managed));
     return STATUS_OK;
 }
 
@@ -48,7 +48,7 @@ static enum status look_for_a_while(struct reader *reader, const void *duration_
     if (reader->driver->check_plan(&plan, error) || reader->driver->prepare(reader, &plan, error))
         return error->code;
     do {
-        if (inventory_round(station_of(reader), &plan, error))
+        if (inventory_round(managed_of(reader), &plan, error))
             return error->code;
     } while (clock_mono_ms() < until_ms);
     return STATUS_OK;
@@ -61,23 +61,23 @@ static enum status run_once(const struct call *call) {
 }
 
 static enum status run_get_settings(const struct call *call) {
-    return settings_read(station_of(call->reader), NULL, call->result, call->error);
+    return settings_read(managed_of(call->reader), NULL, call->result, call->error);
 }
 
 static enum status run_set_settings(const struct call *call) {
-    struct station *station = station_of(call->reader);
-    struct value *overrides = value_copy(station->overrides);
+    struct managed_reader *managed = managed_of(call->reader);
+    struct value *overrides = value_copy(managed->overrides);
     settings_overlay(overrides, call->args);
-    if (settings_adopt(station, overrides, call->error) ||
-        settings_apply(station, call->args, false, call->error)) {
+    if (settings_adopt(managed, overrides, call->error) ||
+        settings_apply(managed, call->args, false, call->error)) {
         value_free(overrides);
-        station->stage = STAGE_TAKEN;
+        managed->setup = SETUP_TAKEN;
         return call->error->code;
     }
-    value_replace(station->overrides, overrides);
+    value_replace(managed->overrides, overrides);
     /* It may have put right what the reader had refused. */
-    station->settings_are_stale |= station->faults.settings.code != STATUS_OK;
-    return settings_read(station, call->args, call->result, call->error);
+    managed->settings_are_stale |= managed->faults.settings.code != STATUS_OK;
+    return settings_read(managed, call->args, call->result, call->error);
 }
 
 static enum status run_get_pins(const struct call *call) {
@@ -101,18 +101,18 @@ static enum status run_get_pins(const struct call *call) {
 }
 
 static enum status run_set_pin(const struct call *call) {
-    struct station *station = station_of(call->reader);
+    struct managed_reader *managed = managed_of(call->reader);
     int pin = (int)value_int(call->args, "pin", 0);
     int64_t duration_ms = value_int(call->args, "duration_ms", 0);
     if (driver_check_output(call->reader->driver, pin, call->error))
         return call->error->code;
-    if (station->config->outputs[pin])
+    if (managed->config->outputs[pin])
         return error_set(call->error, STATUS_CONFLICT,
                          "pin %d is driven by the gateway; take it out of `outputs` first", pin);
-    if (pins_write(station, pin, choice_code(level_choices, call->args, "level", 0), call->error))
+    if (pins_write(managed, pin, choice_code(level_choices, call->args, "level", 0), call->error))
         return call->error->code;
     if (duration_ms)
-        station->pins.pulse_ends_ms[pin] = clock_mono_ms() + duration_ms;
+        managed->pins.pulse_ends_ms[pin] = clock_mono_ms() + duration_ms;
     return STATUS_OK;
 }
 

@@ -1,197 +1,197 @@
 /* Bringing a reader to its desired state, after every open, reboot, silence and command. */
 #include "base/memory.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #define SILENCE_CHECK_MS 2000
 #define TEMPERATURE_EVERY_MS 30000
 #define REBOOT_RETRY_MS 100
 
-void station_lose(struct station *station, enum reader_presence presence,
+void managed_lose(struct managed_reader *managed, enum connection_state connection,
                   const struct error *cause) {
-    station->stage = STAGE_UNKNOWN;
-    station->inventory.is_streaming = false;
-    station->inventory.is_prepared = false;
-    if (presence != READER_ONLINE && station->presence == READER_ONLINE)
-        station->counters.reconnects++;
-    station->presence = presence;
-    if (cause && presence != READER_ONLINE) {
-        station->faults.link = *cause;
-        if (station->reader.abort_at_ms == NEVER)
-            log_latched(&station->faults.log, LOG_LEVEL_WARNING, "reader %s: %s; trying again",
-                        station->name, cause->message);
+    managed->setup = SETUP_UNKNOWN;
+    managed->inventory.is_streaming = false;
+    managed->inventory.is_prepared = false;
+    if (connection != READER_ONLINE && managed->connection == READER_ONLINE)
+        managed->counters.reconnects++;
+    managed->connection = connection;
+    if (cause && connection != READER_ONLINE) {
+        managed->faults.link = *cause;
+        if (managed->reader.abort_at_ms == NEVER)
+            log_latched(&managed->faults.log, LOG_LEVEL_WARNING, "reader %s: %s; trying again",
+                        managed->name, cause->message);
     }
-    station_publish(station);
-    if (presence == READER_OFFLINE)
-        station_give_verdict(station, NULL);
+    managed_publish(managed);
+    if (connection == READER_OFFLINE)
+        managed_give_verdict(managed, NULL);
 }
 
-bool station_lose_if_silent(struct station *station, const struct error *error) {
+bool managed_lose_if_silent(struct managed_reader *managed, const struct error *error) {
     if (error->code != STATUS_TIMEOUT && error->code != STATUS_OFFLINE)
         return false;
-    station->counters.timeouts += error->code == STATUS_TIMEOUT;
-    station_lose(station, station->presence == READER_OFFLINE ? READER_OFFLINE : READER_CONNECTING,
-                 error);
+    managed->counters.timeouts += error->code == STATUS_TIMEOUT;
+    managed_lose(managed,
+                 managed->connection == READER_OFFLINE ? READER_OFFLINE : READER_CONNECTING, error);
     return true;
 }
 
-static void retry_later(struct station *station, const struct error *cause) {
+static void retry_later(struct managed_reader *managed, const struct error *cause) {
     int64_t now = clock_mono_ms();
-    bool is_rebooting = now < station->grace_until_ms;
-    station->retry_at_ms =
-        now + (is_rebooting ? REBOOT_RETRY_MS : backoff_next_ms(&station->retry));
+    bool is_rebooting = now < managed->grace_until_ms;
+    managed->retry_at_ms =
+        now + (is_rebooting ? REBOOT_RETRY_MS : backoff_next_ms(&managed->retry));
     if (is_rebooting)
-        station_lose(station, READER_CONNECTING, NULL);
+        managed_lose(managed, READER_CONNECTING, NULL);
     else
-        station_lose(station, READER_OFFLINE, cause);
+        managed_lose(managed, READER_OFFLINE, cause);
 }
 
-static enum status identify(struct station *station, struct error *error) {
-    struct reader *reader = &station->reader;
-    struct search search = {.driver = station->last_driver,
-                            .is_patient = station->retry.current_ms > 0};
-    if (station->last_driver)
-        search.guesses[search.guess_count++] = station->last_link;
-    memo_add_guesses(&station->memo, &search);
+static enum status identify(struct managed_reader *managed, struct error *error) {
+    struct reader *reader = &managed->reader;
+    struct search search = {.driver = managed->last_driver,
+                            .is_patient = managed->retry.current_ms > 0};
+    if (managed->last_driver)
+        search.guesses[search.guess_count++] = managed->last_link;
+    reader_state_file_add_guesses(&managed->state_file, &search);
     if (detect_reader(reader, &search, error))
         return error->code;
-    reader->bus->secrecy = (struct secrecy){0};
-    station->last_driver = reader->driver;
-    station->last_link = (struct link_guess){reader->bus->transport.baud, reader->address};
-    station->stage = STAGE_IDENTIFIED;
-    enum status status = station_fit(station, station->block, error);
+    reader->bus->redaction = (struct trace_redaction){0};
+    managed->last_driver = reader->driver;
+    managed->last_link = (struct link_guess){reader->bus->transport.baud, reader->address};
+    managed->setup = SETUP_IDENTIFIED;
+    enum status status = managed_fit(managed, managed->block, error);
     if (status)
-        station_give_verdict(station, error);
+        managed_give_verdict(managed, error);
     return status;
 }
 
 /* What settings.set gave may not fit a configuration, or a reader, that came later. */
-static enum status adopt_settings(struct station *station, struct error *error) {
-    enum status status = settings_adopt(station, station->overrides, error);
-    if (!status || !value_count(station->overrides))
+static enum status adopt_settings(struct managed_reader *managed, struct error *error) {
+    enum status status = settings_adopt(managed, managed->overrides, error);
+    if (!status || !value_count(managed->overrides))
         return status;
     log_warning("reader %s: what settings.set gave no longer fits, and is dropped: %s",
-                station->name, error->message);
-    value_replace(station->overrides, value_new_record());
-    return settings_adopt(station, station->overrides, error);
+                managed->name, error->message);
+    value_replace(managed->overrides, value_new_record());
+    return settings_adopt(managed, managed->overrides, error);
 }
 
-static enum status take_over(struct station *station, struct error *error) {
-    struct reader *reader = &station->reader;
+static enum status take_over(struct managed_reader *managed, struct error *error) {
+    struct reader *reader = &managed->reader;
     reader->needs_take_over = false;
-    station->pins.outputs_known = 0;
-    if (adopt_settings(station, error) ||
+    managed->pins.outputs_known = 0;
+    if (adopt_settings(managed, error) ||
         (reader->driver->take_over && reader->driver->take_over(reader, &reader->identity, error)))
         return error->code;
-    station->stage = STAGE_TAKEN;
+    managed->setup = SETUP_TAKEN;
     return STATUS_OK;
 }
 
-static void come_online(struct station *station) {
-    const struct reader *reader = &station->reader;
-    if (station->presence != READER_ONLINE) {
-        station->temperature_at_ms = 0;
-        log_info("reader %s is online: %s, firmware %s, on %s", station->name, reader->driver->name,
+static void come_online(struct managed_reader *managed) {
+    const struct reader *reader = &managed->reader;
+    if (managed->connection != READER_ONLINE) {
+        managed->temperature_at_ms = 0;
+        log_info("reader %s is online: %s, firmware %s, on %s", managed->name, reader->driver->name,
                  *reader->identity.firmware ? reader->identity.firmware : "unknown",
                  reader->config->port);
     }
     /* A reader that keeps dropping out is not logged anew each time. */
-    if (station->presence == READER_OFFLINE && !station->faults.settings.code)
-        log_latch_clear(&station->faults.log);
-    station->stage = STAGE_READY;
-    station->presence = READER_ONLINE;
-    station->faults.link.code = STATUS_OK;
-    station->grace_until_ms = 0;
-    backoff_reset(&station->retry);
+    if (managed->connection == READER_OFFLINE && !managed->faults.settings.code)
+        log_latch_clear(&managed->faults.log);
+    managed->setup = SETUP_READY;
+    managed->connection = READER_ONLINE;
+    managed->faults.link.code = STATUS_OK;
+    managed->grace_until_ms = 0;
+    backoff_reset(&managed->retry);
 }
 
 /* A refused setting is shown, and the reader goes on reading with the one that it has. */
-static enum status give_settings(struct station *station, struct error *error) {
-    if (inventory_pause(station, error))
+static enum status give_settings(struct managed_reader *managed, struct error *error) {
+    if (inventory_pause(managed, error))
         return error->code;
-    station->settings_are_stale = false;
-    enum status status = adopt_settings(station, error);
+    managed->settings_are_stale = false;
+    enum status status = adopt_settings(managed, error);
     if (!status)
-        status = settings_apply(station, station->reader.settings, true, error);
+        status = settings_apply(managed, managed->reader.settings, true, error);
     /* One damaged reply is no refusal, and nothing else would ask again. */
     if (status == STATUS_TIMEOUT)
-        status = settings_apply(station, station->reader.settings, true, error);
+        status = settings_apply(managed, managed->reader.settings, true, error);
     if (status == STATUS_OFFLINE)
         return status;
     if (status)
-        faults_hold(station, &station->faults.settings, error);
+        faults_hold(managed, &managed->faults.settings, error);
     else
-        station->faults.settings.code = STATUS_OK;
-    come_online(station);
-    station_publish(station);
-    station_give_verdict(station, status ? error : NULL);
+        managed->faults.settings.code = STATUS_OK;
+    come_online(managed);
+    managed_publish(managed);
+    managed_give_verdict(managed, status ? error : NULL);
     return STATUS_OK;
 }
 
-static void set_up(struct station *station) {
+static void set_up(struct managed_reader *managed) {
     struct error error;
-    if ((station->stage == STAGE_UNKNOWN && identify(station, &error)) ||
-        (station->stage == STAGE_IDENTIFIED && take_over(station, &error)) ||
-        give_settings(station, &error))
-        retry_later(station, &error);
+    if ((managed->setup == SETUP_UNKNOWN && identify(managed, &error)) ||
+        (managed->setup == SETUP_IDENTIFIED && take_over(managed, &error)) ||
+        give_settings(managed, &error))
+        retry_later(managed, &error);
 }
 
 /* Some firmware never answers this, so the asking ends unless the last answer came. */
-static int64_t take_temperature(struct station *station) {
-    struct reader *reader = &station->reader;
-    if (!reader->driver->read_temperature || station->inventory.is_streaming)
+static int64_t take_temperature(struct managed_reader *managed) {
+    struct reader *reader = &managed->reader;
+    if (!reader->driver->read_temperature || managed->inventory.is_streaming)
         return NEVER;
-    if (clock_mono_ms() >= station->temperature_at_ms) {
+    if (clock_mono_ms() >= managed->temperature_at_ms) {
         struct error error;
         reader_begin_extras(reader);
         enum status status =
-            reader->driver->read_temperature(reader, &station->temperature_c, &error);
+            reader->driver->read_temperature(reader, &managed->temperature_c, &error);
         reader_end_extras(reader, status);
-        station->temperature_at_ms =
-            !status || station->has_temperature ? clock_mono_ms() + TEMPERATURE_EVERY_MS : NEVER;
-        station->has_temperature = !status;
+        managed->temperature_at_ms =
+            !status || managed->has_temperature ? clock_mono_ms() + TEMPERATURE_EVERY_MS : NEVER;
+        managed->has_temperature = !status;
     }
-    return station->temperature_at_ms;
+    return managed->temperature_at_ms;
 }
 
 /* A reader that nothing is asked of would die unnoticed. */
-static int64_t check_when_idle(struct station *station) {
-    struct reader *reader = &station->reader;
-    if (station->inventory.is_streaming)
+static int64_t check_when_idle(struct managed_reader *managed) {
+    struct reader *reader = &managed->reader;
+    if (managed->inventory.is_streaming)
         return NEVER;
     struct error error;
     if (clock_mono_ms() >= reader->heard_ms + SILENCE_CHECK_MS) {
         if (reader->driver->identify(reader, &(struct reader_identity){0}, &error))
-            station_lose(station, READER_CONNECTING, &error);
+            managed_lose(managed, READER_CONNECTING, &error);
         /* It may have been off and on again in between, so its settings are checked before use. */
-        station->settings_are_stale = true;
+        managed->settings_are_stale = true;
     }
     return reader->heard_ms + SILENCE_CHECK_MS;
 }
 
-static int64_t work(struct station *station) {
-    int64_t (*const duties[])(struct station *) = {take_temperature, pins_step, inventory_step,
-                                                   check_when_idle};
+static int64_t work(struct managed_reader *managed) {
+    int64_t (*const duties[])(struct managed_reader *) = {take_temperature, pins_step,
+                                                          inventory_step, check_when_idle};
     int64_t due_ms = NEVER;
-    for (size_t i = 0; i < COUNT_OF(duties) && station->stage == STAGE_READY; i++)
-        due_ms = clock_earlier(due_ms, duties[i](station));
-    return station->stage == STAGE_READY ? due_ms : 0;
+    for (size_t i = 0; i < COUNT_OF(duties) && managed->setup == SETUP_READY; i++)
+        due_ms = clock_earlier(due_ms, duties[i](managed));
+    return managed->setup == SETUP_READY ? due_ms : 0;
 }
 
-int64_t station_step(struct station *station) {
-    if (station->reader.abort_at_ms != NEVER)
+int64_t managed_step(struct managed_reader *managed) {
+    if (managed->reader.abort_at_ms != NEVER)
         return 0;
-    if (station->stage != STAGE_READY && clock_mono_ms() >= station->retry_at_ms)
-        set_up(station);
-    if (station->presence == READER_OFFLINE)
-        executor_refuse_all(station, station->faults.link.message);
-    if (station->stage != STAGE_READY)
-        return station->retry_at_ms;
+    if (managed->setup != SETUP_READY && clock_mono_ms() >= managed->retry_at_ms)
+        set_up(managed);
+    if (managed->connection == READER_OFFLINE)
+        executor_refuse_all(managed, managed->faults.link.message);
+    if (managed->setup != SETUP_READY)
+        return managed->retry_at_ms;
 
     /* Jobs that come meanwhile wait for the next turn, so that they cannot starve inventory. */
-    for (size_t left = executor_waiting(station); left > 0 && station->stage == STAGE_READY; left--)
-        executor_run_next(station);
-    bool has_duties = !station->worker->options->commands_only;
-    int64_t due_ms = has_duties ? work(station) : pins_end_pulses(station);
-    station_publish(station);
-    return station->stage != STAGE_READY || executor_waiting(station) ? 0 : due_ms;
+    for (size_t left = executor_waiting(managed); left > 0 && managed->setup == SETUP_READY; left--)
+        executor_run_next(managed);
+    bool has_duties = !managed->worker->options->commands_only;
+    int64_t due_ms = has_duties ? work(managed) : pins_end_pulses(managed);
+    managed_publish(managed);
+    return managed->setup != SETUP_READY || executor_waiting(managed) ? 0 : due_ms;
 }

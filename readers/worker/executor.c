@@ -1,29 +1,29 @@
 /* Runs jobs: pause inventory, run the operation, and leave the reader to converge again. */
 #include "base/text.h"
 #include "readers/worker/catalog.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #include <stdlib.h>
 
 #define REBOOT_PAUSE_MS 300
 #define REBOOT_GRACE_MS 10000
 
-size_t executor_waiting(struct station *station) {
-    pthread_mutex_lock(&station->worker->mutex);
-    size_t count = station->mailbox.job_count;
-    pthread_mutex_unlock(&station->worker->mutex);
+size_t executor_waiting(struct managed_reader *managed) {
+    pthread_mutex_lock(&managed->worker->mutex);
+    size_t count = managed->mailbox.job_count;
+    pthread_mutex_unlock(&managed->worker->mutex);
     return count;
 }
 
-static struct queued_job *take_job(struct station *station) {
-    struct mailbox *mailbox = &station->mailbox;
-    pthread_mutex_lock(&station->worker->mutex);
+static struct queued_job *take_job(struct managed_reader *managed) {
+    struct mailbox *mailbox = &managed->mailbox;
+    pthread_mutex_lock(&managed->worker->mutex);
     struct queued_job *queued = mailbox->jobs;
     if (queued) {
         mailbox->jobs = queued->next;
         mailbox->job_count--;
     }
-    pthread_mutex_unlock(&station->worker->mutex);
+    pthread_mutex_unlock(&managed->worker->mutex);
     return queued;
 }
 
@@ -41,22 +41,22 @@ static enum status refuse_as_overdue(struct error *error) {
                      "the time ran out while the command waited; nothing was sent");
 }
 
-int64_t executor_take_overdue(struct station *station, struct queued_job **overdue) {
+int64_t executor_take_overdue(struct managed_reader *managed, struct queued_job **overdue) {
     int64_t now_ms = clock_mono_ms();
     int64_t next_ms = NEVER;
-    pthread_mutex_lock(&station->worker->mutex);
-    for (struct queued_job **slot = &station->mailbox.jobs, *queued; (queued = *slot);) {
+    pthread_mutex_lock(&managed->worker->mutex);
+    for (struct queued_job **slot = &managed->mailbox.jobs, *queued; (queued = *slot);) {
         if (now_ms < queued->job.deadline_ms) {
             next_ms = clock_earlier(next_ms, queued->job.deadline_ms);
             slot = &queued->next;
             continue;
         }
         *slot = queued->next;
-        station->mailbox.job_count--;
+        managed->mailbox.job_count--;
         queued->next = *overdue;
         *overdue = queued;
     }
-    pthread_mutex_unlock(&station->worker->mutex);
+    pthread_mutex_unlock(&managed->worker->mutex);
     return next_ms;
 }
 
@@ -79,9 +79,9 @@ static bool has_secret(const struct param *table, const struct value *only_in, c
 }
 
 /* A plain password can be picked out of the frames that carry it. Other secrets may be anywhere. */
-static struct secrecy secrecy_of(const struct checked_request *request) {
+static struct trace_redaction redaction_of(const struct checked_request *request) {
     const struct operation *operation = request->operation;
-    return (struct secrecy){
+    return (struct trace_redaction){
         .password = gen2_password(request->args, "password"),
         .hides_everything = (request->guards & GUARD_RAW) ||
                             text_equal(value_text(request->args, "bank", NULL), "reserved") ||
@@ -93,41 +93,41 @@ static struct secrecy secrecy_of(const struct checked_request *request) {
 static enum status run_once(const struct call *call) {
     const struct operation *operation = call->operation;
     enum status status = operation->run ? operation->run(call) : operation_run_regular(call);
-    reader_divert(call->reader, NULL);
+    reader_redirect_tags(call->reader, NULL);
     return status;
 }
 
-static void recover(struct station *station, const struct operation *operation,
+static void recover(struct managed_reader *managed, const struct operation *operation,
                     enum status status) {
     if (status == STATUS_TIMEOUT)
-        station->counters.timeouts++;
+        managed->counters.timeouts++;
     bool may_have_run = status == STATUS_OK || status == STATUS_TIMEOUT;
     if (may_have_run && (operation->flags & OP_REBOOTS)) {
-        station->retry_at_ms = clock_mono_ms() + REBOOT_PAUSE_MS;
-        station->grace_until_ms = station->retry_at_ms + REBOOT_GRACE_MS;
-        station_lose(station, READER_CONNECTING, NULL);
-    } else if (status == STATUS_TIMEOUT || station->reader.needs_take_over) {
+        managed->retry_at_ms = clock_mono_ms() + REBOOT_PAUSE_MS;
+        managed->grace_until_ms = managed->retry_at_ms + REBOOT_GRACE_MS;
+        managed_lose(managed, READER_CONNECTING, NULL);
+    } else if (status == STATUS_TIMEOUT || managed->reader.needs_take_over) {
         /* Identifying it again also keeps a late reply from passing as the next one. */
-        station_lose(station, READER_ONLINE, NULL);
+        managed_lose(managed, READER_ONLINE, NULL);
     }
 }
 
-static enum status run_on_reader(struct station *station, const struct checked_request *request,
-                                 const struct call *call) {
-    struct reader *reader = &station->reader;
+static enum status run_on_reader(struct managed_reader *managed,
+                                 const struct checked_request *request, const struct call *call) {
+    struct reader *reader = &managed->reader;
     const struct operation *operation = request->operation;
     reader->change_was_withheld = false;
-    reader->bus->secrecy = secrecy_of(request);
+    reader->bus->redaction = redaction_of(request);
     enum status status = run_once(call);
     if (status == STATUS_TIMEOUT && (operation->flags & OP_SAFE_TO_RETRY)) {
         value_replace(call->result, value_new_record());
         status = run_once(call);
     }
-    station_note_cut(station);
-    recover(station, operation, status);
+    managed_note_cut(managed);
+    recover(managed, operation, status);
     /* After silence a late reply may still hold the secret. */
-    if (station->stage != STAGE_UNKNOWN)
-        reader->bus->secrecy = (struct secrecy){0};
+    if (managed->setup != SETUP_UNKNOWN)
+        reader->bus->redaction = (struct trace_redaction){0};
 
     bool is_change = (operation->flags & OP_CHANGES_TAG) || request->guards;
     bool is_unanswered = status == STATUS_TIMEOUT || status == STATUS_OFFLINE;
@@ -138,21 +138,21 @@ static enum status run_on_reader(struct station *station, const struct checked_r
                      call->error->message);
 }
 
-static enum status begin(struct station *station, const struct reader_job *job,
+static enum status begin(struct managed_reader *managed, const struct reader_job *job,
                          const struct checked_request *request, struct error *error) {
     if (clock_mono_ms() >= job->deadline_ms)
         return refuse_as_overdue(error);
     if (catalog_authorize(request, job->allowed_guards, error))
         return error->code;
-    if (!(request->operation->flags & OP_NO_PAUSE) && inventory_pause(station, error)) {
-        station_lose(station, READER_CONNECTING, error);
+    if (!(request->operation->flags & OP_NO_PAUSE) && inventory_pause(managed, error)) {
+        managed_lose(managed, READER_CONNECTING, error);
         return error_prefix(error, "inventory could not be paused, so the command was not sent");
     }
     return job->before_send ? job->before_send(job->context, error) : STATUS_OK;
 }
 
-void executor_run_next(struct station *station) {
-    struct queued_job *queued = station->reader.abort_at_ms == NEVER ? take_job(station) : NULL;
+void executor_run_next(struct managed_reader *managed) {
+    struct queued_job *queued = managed->reader.abort_at_ms == NEVER ? take_job(managed) : NULL;
     if (!queued)
         return;
     const struct reader_job *job = &queued->job;
@@ -160,15 +160,15 @@ void executor_run_next(struct station *station) {
     struct value *result = value_new_record();
     struct error error;
     enum status status =
-        catalog_check(station->reader.driver, job->operation, job->args, &request, &error);
+        catalog_check(managed->reader.driver, job->operation, job->args, &request, &error);
     if (!status)
-        status = begin(station, job, &request, &error);
+        status = begin(managed, job, &request, &error);
     if (!status) {
-        struct call call = {&station->reader, request.operation, request.args, result, &error};
-        status = run_on_reader(station, &request, &call);
+        struct call call = {&managed->reader, request.operation, request.args, result, &error};
+        status = run_on_reader(managed, &request, &call);
     }
     value_free(request.args);
-    station_publish(station);
+    managed_publish(managed);
     finish(queued, result, status ? &error : NULL);
 }
 
@@ -176,12 +176,12 @@ bool executor_needs_no_reader(const char *operation) {
     return text_equal(operation, "describe");
 }
 
-void executor_refuse_all(struct station *station, const char *reason) {
+void executor_refuse_all(struct managed_reader *managed, const char *reason) {
     const struct driver *driver =
-        station->last_driver ? station->last_driver : station->config->driver;
+        managed->last_driver ? managed->last_driver : managed->config->driver;
     struct error error;
-    error_set(&error, STATUS_OFFLINE, "reader %s is offline: %s", station->name, reason);
-    for (struct queued_job *queued; (queued = take_job(station));) {
+    error_set(&error, STATUS_OFFLINE, "reader %s is offline: %s", managed->name, reason);
+    for (struct queued_job *queued; (queued = take_job(managed));) {
         if (driver && executor_needs_no_reader(queued->job.operation))
             finish(queued, catalog_describe(driver), NULL);
         else

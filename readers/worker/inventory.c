@@ -1,6 +1,6 @@
 /* Keeping inventory running: rounds, streams, rests, and the count of time spent looking. Time in
  * which the gateway was frozen is no looking: nothing listened, so reads may have been lost. */
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #define ALL_ANTENNAS ((1u << MAX_ANTENNAS) - 1)
 #define REST_AFTER_FAULT_MS 500
@@ -14,154 +14,154 @@
 #define LONGEST_GATHER_US 8000
 #define GATHERS_IN_A_ROUND 12
 
-bool inventory_is_wanted(const struct station *station) {
-    return station->inventory.is_enabled &&
-           (!station->config->trigger.pin || station->pins.is_in_pass);
+bool inventory_is_wanted(const struct managed_reader *managed) {
+    return managed->inventory.is_enabled &&
+           (!managed->config->trigger.pin || managed->pins.is_in_pass);
 }
 
-static void credit_look(struct station *station, int64_t duration_ms) {
-    unsigned in_use = (unsigned)value_as_bits(value_get(station->reader.settings, "antennas"), 1);
-    unsigned working = (in_use ? in_use : ALL_ANTENNAS) & ~(station->faults.missing_antennas >> 1);
+static void credit_look(struct managed_reader *managed, int64_t duration_ms) {
+    unsigned in_use = (unsigned)value_as_bits(value_get(managed->reader.settings, "antennas"), 1);
+    unsigned working = (in_use ? in_use : ALL_ANTENNAS) & ~(managed->faults.missing_antennas >> 1);
     /* With an unnamed antenna missing, there is no saying which ones looked. */
-    if (station->faults.missing_antennas & 1)
+    if (managed->faults.missing_antennas & 1)
         working = 0;
-    station->counters.rounds++;
-    if (station->listener.looked && working)
-        station->listener.looked(station->listener.context, duration_ms, working);
+    managed->counters.rounds++;
+    if (managed->listener.looked && working)
+        managed->listener.looked(managed->listener.context, duration_ms, working);
 }
 
-static void gather_for(struct station *station, int64_t gather_us) {
+static void gather_for(struct managed_reader *managed, int64_t gather_us) {
     int64_t limit_us =
-        clock_earlier(LONGEST_GATHER_US, (int64_t)station->reader.batch_ms * 1000 / 4);
-    station->reader.bus->gather_us = (int)clock_earlier(gather_us, limit_us);
+        clock_earlier(LONGEST_GATHER_US, (int64_t)managed->reader.batch_ms * 1000 / 4);
+    managed->reader.bus->gather_us = (int)clock_earlier(gather_us, limit_us);
 }
 
-enum status inventory_round(struct station *station, const struct inventory_plan *plan,
+enum status inventory_round(struct managed_reader *managed, const struct inventory_plan *plan,
                             struct error *error) {
-    struct reader *reader = &station->reader;
+    struct reader *reader = &managed->reader;
     int64_t stalled_before_ms = bus_stalled_ms(reader->bus);
     int64_t start_ms = reader->bus->ran_ms;
     /* An antenna may return between a failed round and the driver's asking which one it was. */
-    bool is_explained = station->faults.missing_antennas;
-    station->faults.missing_this_round = 0;
-    gather_for(station, station->inventory.round_ms * 1000 / GATHERS_IN_A_ROUND);
+    bool is_explained = managed->faults.missing_antennas;
+    managed->faults.missing_this_round = 0;
+    gather_for(managed, managed->inventory.round_ms * 1000 / GATHERS_IN_A_ROUND);
     reader->bus->is_timed = true;
     enum status status = reader->driver->round(reader, plan, error);
     reader->bus->is_timed = false;
-    gather_for(station, 0);
-    reader_divert(reader, NULL);
-    station_note_cut(station);
+    gather_for(managed, 0);
+    reader_redirect_tags(reader, NULL);
+    managed_note_cut(managed);
     int64_t stalled_ms = bus_stalled_ms(reader->bus) - stalled_before_ms;
-    station->inventory.round_ms = reader->bus->ran_ms - start_ms - stalled_ms;
-    if (status == STATUS_ANTENNA_ERROR && !is_explained && !station->faults.missing_this_round)
-        faults_note_antenna(station, 0, false);
+    managed->inventory.round_ms = reader->bus->ran_ms - start_ms - stalled_ms;
+    if (status == STATUS_ANTENNA_ERROR && !is_explained && !managed->faults.missing_this_round)
+        faults_note_antenna(managed, 0, false);
     if (status)
         return status;
-    faults_end_round(station);
-    credit_look(station, station->inventory.round_ms);
+    faults_end_round(managed);
+    credit_look(managed, managed->inventory.round_ms);
     return STATUS_OK;
 }
 
-enum status inventory_pause(struct station *station, struct error *error) {
-    struct inventory_state *inventory = &station->inventory;
+enum status inventory_pause(struct managed_reader *managed, struct error *error) {
+    struct inventory_state *inventory = &managed->inventory;
     inventory->is_prepared = false;
     if (!inventory->is_streaming)
         return STATUS_OK;
     inventory->is_streaming = false;
-    gather_for(station, 0);
-    return station->reader.driver->stream_stop(&station->reader, error);
+    gather_for(managed, 0);
+    return managed->reader.driver->stream_stop(&managed->reader, error);
 }
 
-static enum status poll_once(struct station *station, struct error *error) {
-    struct inventory_state *inventory = &station->inventory;
-    uint64_t reads_before = station->counters.reads;
-    if (inventory_round(station, &station->reader.plan, error))
+static enum status poll_once(struct managed_reader *managed, struct error *error) {
+    struct inventory_state *inventory = &managed->inventory;
+    uint64_t reads_before = managed->counters.reads;
+    if (inventory_round(managed, &managed->reader.plan, error))
         return error->code;
-    int64_t duty = value_int(station->reader.settings, DUTY_CYCLE_KEY, 100);
+    int64_t duty = value_int(managed->reader.settings, DUTY_CYCLE_KEY, 100);
     int64_t rest_ms = inventory->round_ms * (100 - duty) / duty;
     bool was_hasty =
-        station->counters.reads == reads_before && inventory->round_ms < HASTY_ROUND_MS;
+        managed->counters.reads == reads_before && inventory->round_ms < HASTY_ROUND_MS;
     if (was_hasty && inventory->round_ms + rest_ms < HASTY_PERIOD_MS)
         rest_ms = HASTY_PERIOD_MS - inventory->round_ms;
     inventory->rest_until_ms = clock_mono_ms() + rest_ms;
     return STATUS_OK;
 }
 
-static enum status start_stream(struct station *station, struct error *error) {
-    struct reader *reader = &station->reader;
-    station->inventory.is_streaming = true;
+static enum status start_stream(struct managed_reader *managed, struct error *error) {
+    struct reader *reader = &managed->reader;
+    managed->inventory.is_streaming = true;
     enum status status = reader->driver->stream_start(reader, &reader->plan, error);
-    station->inventory.is_streaming = !status;
-    station->inventory.stalled_ms = bus_stalled_ms(reader->bus);
-    station->inventory.credited_ms = reader->heard_ms = reader->bus->ran_ms;
-    gather_for(station, status ? 0 : LONGEST_GATHER_US);
-    if (status == STATUS_ANTENNA_ERROR && !station->faults.missing_antennas)
-        faults_note_antenna(station, 0, false);
+    managed->inventory.is_streaming = !status;
+    managed->inventory.stalled_ms = bus_stalled_ms(reader->bus);
+    managed->inventory.credited_ms = reader->heard_ms = reader->bus->ran_ms;
+    gather_for(managed, status ? 0 : LONGEST_GATHER_US);
+    if (status == STATUS_ANTENNA_ERROR && !managed->faults.missing_antennas)
+        faults_note_antenna(managed, 0, false);
     return status;
 }
 
 /* Silence counts as looking only once the reader has shown that it is still alive. */
-static void credit_stream(struct station *station) {
-    struct inventory_state *inventory = &station->inventory;
-    int64_t stalled_ms = bus_stalled_ms(station->reader.bus);
+static void credit_stream(struct managed_reader *managed) {
+    struct inventory_state *inventory = &managed->inventory;
+    int64_t stalled_ms = bus_stalled_ms(managed->reader.bus);
     inventory->credited_ms += stalled_ms - inventory->stalled_ms;
     inventory->stalled_ms = stalled_ms;
-    for (; inventory->credited_ms + STREAM_ROUND_MS <= station->reader.heard_ms;
+    for (; inventory->credited_ms + STREAM_ROUND_MS <= managed->reader.heard_ms;
          inventory->credited_ms += STREAM_ROUND_MS)
-        credit_look(station, STREAM_ROUND_MS);
+        credit_look(managed, STREAM_ROUND_MS);
 }
 
-static enum status check_silent_stream(struct station *station, struct error *error) {
-    struct reader *reader = &station->reader;
+static enum status check_silent_stream(struct managed_reader *managed, struct error *error) {
+    struct reader *reader = &managed->reader;
     if (reader->driver->stream_check) {
         if (reader->driver->stream_check(reader, error))
             return error->code = STATUS_TIMEOUT;
         reader->heard_ms = clock_mono_ms();
         return STATUS_OK;
     }
-    if (inventory_pause(station, error) ||
+    if (inventory_pause(managed, error) ||
         reader->driver->identify(reader, &(struct reader_identity){0}, error))
         return error->code;
-    credit_stream(station);
+    credit_stream(managed);
     /* A reboot would have ended the stream too, and taken the temporary settings with it. */
-    station->stage = STAGE_TAKEN;
+    managed->setup = SETUP_TAKEN;
     return STATUS_OK;
 }
 
-static enum status keep_streaming(struct station *station, struct error *error) {
-    if (!station->inventory.is_streaming)
-        return start_stream(station, error);
-    if (clock_mono_ms() >= station->reader.heard_ms + STREAM_SILENCE_MS &&
-        check_silent_stream(station, error))
+static enum status keep_streaming(struct managed_reader *managed, struct error *error) {
+    if (!managed->inventory.is_streaming)
+        return start_stream(managed, error);
+    if (clock_mono_ms() >= managed->reader.heard_ms + STREAM_SILENCE_MS &&
+        check_silent_stream(managed, error))
         return error->code;
-    credit_stream(station);
+    credit_stream(managed);
     return STATUS_OK;
 }
 
-static enum status go_on(struct station *station, struct error *error) {
-    struct reader *reader = &station->reader;
-    if (!inventory_is_wanted(station))
-        return inventory_pause(station, error);
-    if (station->settings_are_stale) {
-        station->stage = STAGE_TAKEN;
+static enum status go_on(struct managed_reader *managed, struct error *error) {
+    struct reader *reader = &managed->reader;
+    if (!inventory_is_wanted(managed))
+        return inventory_pause(managed, error);
+    if (managed->settings_are_stale) {
+        managed->setup = SETUP_TAKEN;
         return STATUS_OK;
     }
-    if (!station->inventory.is_prepared && reader->driver->prepare(reader, &reader->plan, error))
+    if (!managed->inventory.is_prepared && reader->driver->prepare(reader, &reader->plan, error))
         return error->code;
-    station->inventory.is_prepared = true;
-    return reader->plan.mode == MODE_STREAM ? keep_streaming(station, error)
-                                            : poll_once(station, error);
+    managed->inventory.is_prepared = true;
+    return reader->plan.mode == MODE_STREAM ? keep_streaming(managed, error)
+                                            : poll_once(managed, error);
 }
 
-static int64_t next_due_ms(const struct station *station) {
-    const struct inventory_state *inventory = &station->inventory;
-    if (!inventory_is_wanted(station))
+static int64_t next_due_ms(const struct managed_reader *managed) {
+    const struct inventory_state *inventory = &managed->inventory;
+    if (!inventory_is_wanted(managed))
         return NEVER;
     return inventory->is_streaming ? clock_mono_ms() + STREAM_ROUND_MS : inventory->rest_until_ms;
 }
 
-int64_t inventory_step(struct station *station) {
-    struct inventory_state *inventory = &station->inventory;
+int64_t inventory_step(struct managed_reader *managed) {
+    struct inventory_state *inventory = &managed->inventory;
     int64_t now = clock_mono_ms();
     if (now >= inventory->disable_at_ms) {
         inventory->is_enabled = false;
@@ -169,14 +169,14 @@ int64_t inventory_step(struct station *station) {
     }
     struct error error;
     if (now >= inventory->rest_until_ms) {
-        enum status status = go_on(station, &error);
-        station->faults.inventory.code = status ? station->faults.inventory.code : STATUS_OK;
-        if (status && !station_lose_if_silent(station, &error)) {
+        enum status status = go_on(managed, &error);
+        managed->faults.inventory.code = status ? managed->faults.inventory.code : STATUS_OK;
+        if (status && !managed_lose_if_silent(managed, &error)) {
             if (status != STATUS_ANTENNA_ERROR)
-                faults_hold(station, &station->faults.inventory, &error);
+                faults_hold(managed, &managed->faults.inventory, &error);
             inventory->is_prepared = false;
             inventory->rest_until_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
         }
     }
-    return clock_earlier(next_due_ms(station), inventory->disable_at_ms);
+    return clock_earlier(next_due_ms(managed), inventory->disable_at_ms);
 }

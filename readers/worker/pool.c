@@ -4,7 +4,7 @@
 #include "base/text.h"
 #include "readers/registry.h"
 #include "readers/worker/catalog.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -22,7 +22,7 @@ struct reader_pool {
     struct pool_options options;
     struct trace *trace;
     struct worker *workers;
-    struct station *stations;
+    struct managed_reader *readers;
     int64_t expire_at_ms;
 };
 
@@ -43,8 +43,8 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
     return pool;
 }
 
-static struct station **slot_of(struct reader_pool *pool, const char *name) {
-    struct station **slot = &pool->stations;
+static struct managed_reader **slot_of(struct reader_pool *pool, const char *name) {
+    struct managed_reader **slot = &pool->readers;
     while (*slot && !text_equal((*slot)->name, name))
         slot = &(*slot)->next_in_pool;
     return slot;
@@ -83,18 +83,18 @@ static enum status add(struct reader_pool *pool, const char *name, const struct 
         reader_config_free(config);
         return error->code;
     }
-    struct station *station = station_new(worker, config, block, listener);
-    station->taker = taker;
-    station->mailbox.new_batch_ms = batch_ms;
-    worker->station_count++;
+    struct managed_reader *managed = managed_new(worker, config, block, listener);
+    managed->taker = taker;
+    managed->mailbox.new_batch_ms = batch_ms;
+    worker->reader_count++;
 
     pthread_mutex_lock(&pool->mutex);
-    *slot_of(pool, name) = station;
+    *slot_of(pool, name) = managed;
     pthread_mutex_lock(&worker->mutex);
     struct reader **end = &worker->arriving;
     while (*end)
         end = &(*end)->next;
-    *end = &station->reader;
+    *end = &managed->reader;
     pthread_mutex_unlock(&worker->mutex);
     pthread_mutex_unlock(&pool->mutex);
     waker_wake(&worker->bus.waker);
@@ -115,25 +115,25 @@ enum status pool_add(struct reader_pool *pool, const char *name, const struct va
     return pool_add_on_trial(pool, name, block, batch_ms, listener, NULL, NULL, error);
 }
 
-static void ask_to_leave(struct station *station) {
-    struct worker *worker = station->worker;
+static void ask_to_leave(struct managed_reader *managed) {
+    struct worker *worker = managed->worker;
     pthread_mutex_lock(&worker->mutex);
-    bool is_online = station->mailbox.status.state == READER_ONLINE;
-    if (!station->mailbox.must_leave)
-        station->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
-    station->mailbox.must_leave = true;
+    bool is_online = managed->mailbox.status.state == READER_ONLINE;
+    if (!managed->mailbox.must_leave)
+        managed->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
+    managed->mailbox.must_leave = true;
     pthread_mutex_unlock(&worker->mutex);
     waker_wake(&worker->bus.waker);
 }
 
-static void await_leaving(struct reader_pool *pool, struct station *station) {
-    struct worker *worker = station->worker;
+static void await_leaving(struct reader_pool *pool, struct managed_reader *managed) {
+    struct worker *worker = managed->worker;
     pthread_mutex_lock(&worker->mutex);
-    while (!station->mailbox.has_left)
-        clock_cond_wait(&worker->station_left, &worker->mutex, NEVER);
+    while (!managed->mailbox.has_left)
+        clock_cond_wait(&worker->reader_left, &worker->mutex, NEVER);
     pthread_mutex_unlock(&worker->mutex);
-    station_free(station);
-    if (--worker->station_count > 0)
+    managed_free(managed);
+    if (--worker->reader_count > 0)
         return;
     pthread_mutex_lock(&pool->mutex);
     struct worker **slot = &pool->workers;
@@ -146,14 +146,14 @@ static void await_leaving(struct reader_pool *pool, struct station *station) {
 
 void pool_remove(struct reader_pool *pool, const char *name) {
     pthread_mutex_lock(&pool->mutex);
-    struct station **slot = slot_of(pool, name);
-    struct station *station = *slot;
-    if (station)
-        *slot = station->next_in_pool;
+    struct managed_reader **slot = slot_of(pool, name);
+    struct managed_reader *managed = *slot;
+    if (managed)
+        *slot = managed->next_in_pool;
     pthread_mutex_unlock(&pool->mutex);
-    if (station) {
-        ask_to_leave(station);
-        await_leaving(pool, station);
+    if (managed) {
+        ask_to_leave(managed);
+        await_leaving(pool, managed);
     }
 }
 
@@ -161,14 +161,14 @@ void pool_free(struct reader_pool *pool) {
     if (!pool)
         return;
     pthread_mutex_lock(&pool->mutex);
-    struct station *stations = pool->stations;
-    pool->stations = NULL;
+    struct managed_reader *readers = pool->readers;
+    pool->readers = NULL;
     pthread_mutex_unlock(&pool->mutex);
-    for (struct station *station = stations; station; station = station->next_in_pool)
-        ask_to_leave(station);
-    for (struct station *next; stations; stations = next) {
-        next = stations->next_in_pool;
-        await_leaving(pool, stations);
+    for (struct managed_reader *managed = readers; managed; managed = managed->next_in_pool)
+        ask_to_leave(managed);
+    for (struct managed_reader *next; readers; readers = next) {
+        next = readers->next_in_pool;
+        await_leaving(pool, readers);
     }
     trace_close(pool->trace);
     free((char *)pool->options.state_dir);
@@ -186,32 +186,32 @@ static bool needs_new_link(const struct value *old, const struct value *block) {
 }
 
 void pool_undo_trial(struct reader_pool *pool, const char *name) {
-    struct station *station = *slot_of(pool, name);
-    if (!station)
+    struct managed_reader *managed = *slot_of(pool, name);
+    if (!managed)
         return;
-    pthread_mutex_lock(&station->worker->mutex);
-    station->mailbox.must_undo_trial = true;
-    pthread_mutex_unlock(&station->worker->mutex);
+    pthread_mutex_lock(&managed->worker->mutex);
+    managed->mailbox.must_undo_trial = true;
+    pthread_mutex_unlock(&managed->worker->mutex);
 }
 
 void pool_announce(struct reader_pool *pool, const char *name, const struct value *block) {
-    struct station *station = *slot_of(pool, name);
-    if (station && (!block || needs_new_link(station->first_block, block)))
-        ask_to_leave(station);
+    struct managed_reader *managed = *slot_of(pool, name);
+    if (managed && (!block || needs_new_link(managed->first_block, block)))
+        ask_to_leave(managed);
 }
 
-static void post_block(struct station *station, const struct value *block, int batch_ms,
+static void post_block(struct managed_reader *managed, const struct value *block, int batch_ms,
                        struct verdict_taker taker) {
-    struct mailbox *mailbox = &station->mailbox;
-    pthread_mutex_lock(&station->worker->mutex);
+    struct mailbox *mailbox = &managed->mailbox;
+    pthread_mutex_lock(&managed->worker->mutex);
     struct verdict_taker superseded =
         mailbox->new_block ? mailbox->new_taker : (struct verdict_taker){0};
     value_free(mailbox->new_block);
     mailbox->new_block = value_copy(block);
     mailbox->new_batch_ms = batch_ms;
     mailbox->new_taker = taker;
-    pthread_mutex_unlock(&station->worker->mutex);
-    waker_wake(&station->worker->bus.waker);
+    pthread_mutex_unlock(&managed->worker->mutex);
+    waker_wake(&managed->worker->bus.waker);
     if (superseded.done)
         superseded.done(superseded.context, NULL);
 }
@@ -219,29 +219,29 @@ static void post_block(struct station *station, const struct value *block, int b
 enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
                         int batch_ms, void (*done)(void *context, const struct error *error),
                         void *context, struct error *error) {
-    struct station *station = *slot_of(pool, name);
-    if (!station)
+    struct managed_reader *managed = *slot_of(pool, name);
+    if (!managed)
         return error_set(error, STATUS_INVALID_ARGUMENT, "there is no reader named %s", name);
     struct verdict_taker taker = {done, context};
-    if (!needs_new_link(station->first_block, block)) {
-        post_block(station, block, batch_ms, taker);
+    if (!needs_new_link(managed->first_block, block)) {
+        post_block(managed, block, batch_ms, taker);
         return STATUS_OK;
     }
-    struct reader_listener listener = station->listener;
+    struct reader_listener listener = managed->listener;
     pool_remove(pool, name);
     return add(pool, name, block, batch_ms, &listener, taker, error);
 }
 
 bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status) {
     pthread_mutex_lock(&pool->mutex);
-    struct station *station = *slot_of(pool, name);
-    if (station) {
-        pthread_mutex_lock(&station->worker->mutex);
-        *status = station->mailbox.status;
-        pthread_mutex_unlock(&station->worker->mutex);
+    struct managed_reader *managed = *slot_of(pool, name);
+    if (managed) {
+        pthread_mutex_lock(&managed->worker->mutex);
+        *status = managed->mailbox.status;
+        pthread_mutex_unlock(&managed->worker->mutex);
     }
     pthread_mutex_unlock(&pool->mutex);
-    return station != NULL;
+    return managed != NULL;
 }
 
 bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
@@ -264,19 +264,19 @@ enum status pool_check_job(const struct driver *driver, const struct reader_job 
     return status == STATUS_UNKNOWN_OP && !driver ? STATUS_OK : status;
 }
 
-static enum status enqueue(struct station *station, const struct reader_job *job,
+static enum status enqueue(struct managed_reader *managed, const struct reader_job *job,
                            struct error *error) {
-    struct mailbox *mailbox = &station->mailbox;
+    struct mailbox *mailbox = &managed->mailbox;
     if (pool_check_job(mailbox->status.driver, job, error))
         return error->code;
     if (mailbox->status.state == READER_OFFLINE && !executor_needs_no_reader(job->operation))
-        return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", station->name,
+        return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", managed->name,
                          mailbox->status.error);
     if (mailbox->must_leave)
-        return error_set(error, STATUS_OFFLINE, "reader %s is being stopped", station->name);
+        return error_set(error, STATUS_OFFLINE, "reader %s is being stopped", managed->name);
     if (mailbox->job_count >= MAX_WAITING_JOBS)
         return error_set(error, STATUS_BUSY, "%d commands are waiting for reader %s already",
-                         MAX_WAITING_JOBS, station->name);
+                         MAX_WAITING_JOBS, managed->name);
     struct queued_job **end = &mailbox->jobs;
     while (*end)
         end = &(*end)->next;
@@ -285,19 +285,19 @@ static enum status enqueue(struct station *station, const struct reader_job *job
     (*end)->job.operation = text_copy(job->operation);
     (*end)->job.args = value_copy(job->args);
     mailbox->job_count++;
-    waker_wake(&station->worker->bus.waker);
+    waker_wake(&managed->worker->bus.waker);
     return STATUS_OK;
 }
 
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error) {
     pthread_mutex_lock(&pool->mutex);
-    struct station *station = *slot_of(pool, name);
+    struct managed_reader *managed = *slot_of(pool, name);
     enum status status;
-    if (station) {
-        pthread_mutex_lock(&station->worker->mutex);
-        status = enqueue(station, job, error);
-        pthread_mutex_unlock(&station->worker->mutex);
+    if (managed) {
+        pthread_mutex_lock(&managed->worker->mutex);
+        status = enqueue(managed, job, error);
+        pthread_mutex_unlock(&managed->worker->mutex);
     } else {
         status = error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
     }
@@ -314,9 +314,10 @@ int64_t pool_expire(struct reader_pool *pool) {
     pthread_mutex_lock(&pool->mutex);
     if (clock_mono_ms() >= pool->expire_at_ms) {
         pool->expire_at_ms = NEVER;
-        for (struct station *station = pool->stations; station; station = station->next_in_pool)
+        for (struct managed_reader *managed = pool->readers; managed;
+             managed = managed->next_in_pool)
             pool->expire_at_ms =
-                clock_earlier(pool->expire_at_ms, executor_take_overdue(station, &overdue));
+                clock_earlier(pool->expire_at_ms, executor_take_overdue(managed, &overdue));
     }
     int64_t next_ms = pool->expire_at_ms;
     pthread_mutex_unlock(&pool->mutex);

@@ -7,7 +7,7 @@
 
 #define MAX_WAITING_JOBS 64
 
-enum reader_presence {
+enum connection_state {
     READER_CONNECTING,
     READER_ONLINE,
     READER_OFFLINE,
@@ -24,7 +24,7 @@ struct reader_counters {
 };
 
 struct reader_status {
-    enum reader_presence state;
+    enum connection_state state;
     const struct driver *driver; /* NULL until it is detected */
     struct reader_identity identity;
     const char *inventory; /* "running", "stopped", "waiting" (for its trigger) */

@@ -1,35 +1,35 @@
 /* A station as others see it. */
 #include "base/text.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
-const char *station_activity(const struct station *station) {
-    if (station->presence != READER_ONLINE || !station->inventory.is_enabled)
+const char *managed_activity(const struct managed_reader *managed) {
+    if (managed->connection != READER_ONLINE || !managed->inventory.is_enabled)
         return "stopped";
-    return inventory_is_wanted(station) ? "running" : "waiting";
+    return inventory_is_wanted(managed) ? "running" : "waiting";
 }
 
-static void take_status(const struct station *station, struct reader_status *status) {
-    const struct reader *reader = &station->reader;
-    bool is_known = station->last_driver != NULL;
+static void take_status(const struct managed_reader *managed, struct reader_status *status) {
+    const struct reader *reader = &managed->reader;
+    bool is_known = managed->last_driver != NULL;
     *status = (struct reader_status){
-        .state = station->presence,
-        .driver = is_known ? station->last_driver : station->config->driver,
+        .state = managed->connection,
+        .driver = is_known ? managed->last_driver : managed->config->driver,
         .identity = reader->identity,
-        .inventory = station_activity(station),
+        .inventory = managed_activity(managed),
         .mode =
             reader->plan.mode ? choice_name(inventory_mode_choices, (int)reader->plan.mode) : NULL,
-        .baud = station->last_link.baud,
-        .address = is_known ? station->last_link.address : station->config->address,
-        .has_temperature = station->has_temperature && station->presence == READER_ONLINE,
-        .temperature_c = station->temperature_c,
-        .counters = station->counters,
+        .baud = managed->last_link.baud,
+        .address = is_known ? managed->last_link.address : managed->config->address,
+        .has_temperature = managed->has_temperature && managed->connection == READER_ONLINE,
+        .temperature_c = managed->temperature_c,
+        .counters = managed->counters,
     };
     status->lacks_dbm =
-        status->driver && !status->driver->measures_dbm && !station->config->has_rssi_offset;
+        status->driver && !status->driver->measures_dbm && !managed->config->has_rssi_offset;
     status->counters.frames = reader->frame_counts.frames;
     status->counters.bad_frames = reader->frame_counts.bad_frames;
     status->counters.junk_bytes = reader->frame_counts.junk_bytes;
-    faults_describe(station, status->error, sizeof status->error);
+    faults_describe(managed, status->error, sizeof status->error);
 }
 
 static bool is_news(const struct reader_status *a, const struct reader_status *b) {
@@ -40,16 +40,16 @@ static bool is_news(const struct reader_status *a, const struct reader_status *b
            !text_equal(a->identity.serial, b->identity.serial);
 }
 
-void station_publish(struct station *station) {
+void managed_publish(struct managed_reader *managed) {
     struct reader_status status;
-    take_status(station, &status);
-    pthread_mutex_lock(&station->worker->mutex);
-    bool has_news = is_news(&status, &station->mailbox.status);
-    station->mailbox.status = status;
-    pthread_mutex_unlock(&station->worker->mutex);
+    take_status(managed, &status);
+    pthread_mutex_lock(&managed->worker->mutex);
+    bool has_news = is_news(&status, &managed->mailbox.status);
+    managed->mailbox.status = status;
+    pthread_mutex_unlock(&managed->worker->mutex);
     /* What goes wrong with a reader that is being stopped is of our own making. */
-    if (has_news && station->listener.status && station->reader.abort_at_ms == NEVER)
-        station->listener.status(station->listener.context, &status);
+    if (has_news && managed->listener.status && managed->reader.abort_at_ms == NEVER)
+        managed->listener.status(managed->listener.context, &status);
 }
 
 static void put_if_given(struct value *record, const char *key, const char *text) {

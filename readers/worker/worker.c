@@ -1,7 +1,7 @@
 /* The thread of one port: keeps the link open, and gives each reader on it a turn. */
 #include "base/memory.h"
 #include "base/text.h"
-#include "readers/worker/station.h"
+#include "readers/worker/managed_reader.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -18,41 +18,41 @@ static void take_arrivals(struct worker *worker) {
     worker->arriving = NULL;
     pthread_mutex_unlock(&worker->mutex);
     for (struct reader *reader = *end; reader; reader = reader->next) {
-        struct station *station = station_of(reader);
-        memo_load(&station->memo, worker->options->state_dir, station->config);
-        station_publish(station);
+        struct managed_reader *managed = managed_of(reader);
+        reader_state_file_load(&managed->state_file, worker->options->state_dir, managed->config);
+        managed_publish(managed);
         worker->reopen_at_ms = 0;
     }
 }
 
 static void let_leave(struct worker *worker, struct reader **slot) {
-    struct station *station = station_of(*slot);
-    station_shut_down(station);
-    *slot = station->reader.next;
+    struct managed_reader *managed = managed_of(*slot);
+    managed_shut_down(managed);
+    *slot = managed->reader.next;
     pthread_mutex_lock(&worker->mutex);
-    station->mailbox.has_left = true;
-    pthread_cond_broadcast(&worker->station_left);
+    managed->mailbox.has_left = true;
+    pthread_cond_broadcast(&worker->reader_left);
     pthread_mutex_unlock(&worker->mutex);
 }
 
 static void take_mail(struct worker *worker) {
     for (struct reader **slot = &worker->bus.readers; *slot;) {
-        struct station *station = station_of(*slot);
-        struct mailbox *mailbox = &station->mailbox;
+        struct managed_reader *managed = managed_of(*slot);
+        struct mailbox *mailbox = &managed->mailbox;
         pthread_mutex_lock(&worker->mutex);
         struct value *block = mailbox->new_block;
         struct verdict_taker taker = mailbox->new_taker;
         bool must_leave = mailbox->must_leave;
-        station->reader.batch_ms = mailbox->new_batch_ms;
+        managed->reader.batch_ms = mailbox->new_batch_ms;
         mailbox->new_block = NULL;
         bool undoes_trial = mailbox->must_undo_trial && (block || must_leave);
         if (undoes_trial)
             mailbox->must_undo_trial = false;
         pthread_mutex_unlock(&worker->mutex);
         if (undoes_trial)
-            station_undo_trial(station);
+            managed_undo_trial(managed);
         if (block)
-            station_reconfigure(station, block, taker);
+            managed_reconfigure(managed, block, taker);
         if (must_leave)
             let_leave(worker, slot);
         else
@@ -67,17 +67,17 @@ static void note_sharing(struct reader_bus *bus) {
         return;
     bus->is_shared = is_shared;
     for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (station_of(reader)->stage == STAGE_READY)
-            station_of(reader)->stage = STAGE_TAKEN;
+        if (managed_of(reader)->setup == SETUP_READY)
+            managed_of(reader)->setup = SETUP_TAKEN;
 }
 
 static void lose_all(struct worker *worker) {
     struct error cause = worker->bus.failure;
     bus_close(&worker->bus);
     for (struct reader *reader = worker->bus.readers; reader; reader = reader->next) {
-        struct station *station = station_of(reader);
-        station_lose(station, READER_OFFLINE, &cause);
-        station->retry_at_ms = 0;
+        struct managed_reader *managed = managed_of(reader);
+        managed_lose(managed, READER_OFFLINE, &cause);
+        managed->retry_at_ms = 0;
     }
     worker->reopen_at_ms = clock_mono_ms() + backoff_next_ms(&worker->reopen);
 }
@@ -96,7 +96,7 @@ static void open_bus(struct worker *worker) {
 static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
     struct reader *listener = bus->readers;
     for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (station_of(reader)->stage != STAGE_UNKNOWN)
+        if (managed_of(reader)->setup != SETUP_UNKNOWN)
             listener = reader;
     if (listener && bus_is_up(bus)) {
         reader_idle(listener, deadline_ms);
@@ -108,7 +108,7 @@ static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
 
 static bool has_lost_everyone(const struct reader_bus *bus) {
     for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (station_of(reader)->presence != READER_OFFLINE)
+        if (managed_of(reader)->connection != READER_OFFLINE)
             return false;
     return true;
 }
@@ -117,7 +117,7 @@ static void serve_open_bus(struct worker *worker) {
     struct reader_bus *bus = &worker->bus;
     int64_t due_ms = NEVER;
     for (struct reader *reader = bus->readers; reader && bus_is_up(bus); reader = reader->next)
-        due_ms = clock_earlier(due_ms, station_step(station_of(reader)));
+        due_ms = clock_earlier(due_ms, managed_step(managed_of(reader)));
     if (bus_is_up(bus) && due_ms > clock_mono_ms())
         wait_until(bus, due_ms);
     if (!bus_is_up(bus)) {
@@ -138,7 +138,7 @@ static void serve_closed_bus(struct worker *worker) {
         return;
     }
     for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        executor_refuse_all(station_of(reader), station_of(reader)->faults.link.message);
+        executor_refuse_all(managed_of(reader), managed_of(reader)->faults.link.message);
     wait_until(bus, bus->readers ? worker->reopen_at_ms : NEVER);
 }
 
@@ -185,7 +185,7 @@ static int start_thread(struct worker *worker) {
 
 static void worker_free(struct worker *worker) {
     bus_free(&worker->bus);
-    pthread_cond_destroy(&worker->station_left);
+    pthread_cond_destroy(&worker->reader_left);
     pthread_mutex_destroy(&worker->mutex);
     free(worker->port);
     free(worker);
@@ -198,7 +198,7 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     worker->port = text_copy(port);
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->mutex, NULL);
-    clock_cond_init(&worker->station_left);
+    clock_cond_init(&worker->reader_left);
     if (bus_init(&worker->bus, worker->port, trace)) {
         errno = start_thread(worker);
         if (errno == 0)

@@ -24,7 +24,7 @@ static const struct param document_keys[] = {
 
 struct bench {
     struct pipeline *pipeline;
-    struct stage *stage;
+    struct reader_pipeline *stage;
     struct stamp now;
     uint32_t reads;
 };
@@ -65,19 +65,19 @@ static struct value *new_document(const char *tables) {
 
 /* At 100,000 reads/s. */
 static void read_tag(struct bench *bench, uint32_t tag) {
-    stage_tag(bench->stage,
-              &(struct tag_report){
-                  .time = bench->now,
-                  .epc = BYTES(0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19, 0x4E, 0x40, 0,
-                               (uint8_t)(tag >> 16), (uint8_t)(tag >> 8), (uint8_t)tag),
-                  .has = HAS_RSSI_DBM,
-                  .rssi_dbm = (int16_t)(-50 - (int)(bench->reads % 7)),
-                  .antenna = 1,
-                  .count = 1,
-              });
+    reader_pipeline_tag(bench->stage,
+                        &(struct tag_report){
+                            .time = bench->now,
+                            .epc = BYTES(0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19, 0x4E, 0x40, 0,
+                                         (uint8_t)(tag >> 16), (uint8_t)(tag >> 8), (uint8_t)tag),
+                            .has = HAS_RSSI_DBM,
+                            .rssi_dbm = (int16_t)(-50 - (int)(bench->reads % 7)),
+                            .antenna = 1,
+                            .count = 1,
+                        });
     if (++bench->reads % READS_PER_ROUND == 0) {
         bench->now.mono_ms++;
-        stage_looked(bench->stage, 1, 1, bench->now);
+        reader_pipeline_looked(bench->stage, 1, 1, bench->now);
         pipeline_tick(bench->pipeline, bench->now);
     }
 }
@@ -103,7 +103,8 @@ int main(int argc, char **argv) {
     struct bench bench = {.now = clock_now()};
     bench.pipeline =
         pipeline_new(document, &(struct pipeline_output){NULL, drop_event, ignore_wake});
-    bench.stage = stage_new(bench.pipeline, "door", &(struct stage_output){.tag = drop_tag});
+    bench.stage = reader_pipeline_new(bench.pipeline, "door",
+                                      &(struct reader_pipeline_output){.tag = drop_tag});
 
     size_t heap_before = heap_bytes();
     for (uint32_t i = 0; i < 600000; i++)
@@ -116,7 +117,7 @@ int main(int argc, char **argv) {
         read_tag(&bench, (random >> 8) % (uint32_t)tags);
     }
     printf("%.1f %.1f\n", (cpu_ns() - began_ns) / READS, (double)heap_used / (double)tags);
-    stage_free(bench.stage);
+    reader_pipeline_free(bench.stage);
     pipeline_free(bench.pipeline);
     value_free(document);
     return 0;

@@ -19,7 +19,7 @@ enum {
 
 struct rig {
     struct pipeline *pipeline;
-    struct stage *stages[2];
+    struct reader_pipeline *stages[2];
     int64_t now_ms;
     int64_t tick_at_ms;
     struct value *reports; /* lists of what came out, each with "at" on the monotonic clock */
@@ -110,14 +110,14 @@ static inline void rig_start(struct rig *rig, const char *json) {
         pipeline_new(document, &(struct pipeline_output){rig, rig_take_presence, rig_wake});
     value_free(document);
     rig_configure(rig, json);
-    const struct stage_output output = {rig, rig_take_report, rig_take_event};
-    rig->stages[A] = stage_new(rig->pipeline, "a", &output);
-    rig->stages[B] = stage_new(rig->pipeline, "b", &output);
+    const struct reader_pipeline_output output = {rig, rig_take_report, rig_take_event};
+    rig->stages[A] = reader_pipeline_new(rig->pipeline, "a", &output);
+    rig->stages[B] = reader_pipeline_new(rig->pipeline, "b", &output);
 }
 
 static inline void rig_stop(struct rig *rig) {
-    stage_free(rig->stages[A]);
-    stage_free(rig->stages[B]);
+    reader_pipeline_free(rig->stages[A]);
+    reader_pipeline_free(rig->stages[B]);
     pipeline_free(rig->pipeline);
     value_free(rig->reports);
     value_free(rig->events);
@@ -135,7 +135,7 @@ static inline void rig_wait(struct rig *rig, int64_t duration_ms) {
 
 static inline bool rig_report(struct rig *rig, int reader, struct tag_report report) {
     report.time = rig_now(rig);
-    return stage_tag(rig->stages[reader], &report);
+    return reader_pipeline_tag(rig->stages[reader], &report);
 }
 
 /* A read of the tag whose EPC is that number in four bytes. */

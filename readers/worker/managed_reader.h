@@ -4,8 +4,8 @@
 
 #include "base/backoff.h"
 #include "base/log.h"
-#include "readers/worker/memo.h"
 #include "readers/worker/pool.h"
+#include "readers/worker/state_file.h"
 
 struct queued_job {
     struct queued_job *next;
@@ -65,17 +65,17 @@ struct fault_state {
     struct log_latch log;
 };
 
-enum stage {
-    STAGE_UNKNOWN,    /* to be identified */
-    STAGE_IDENTIFIED, /* to be taken over */
-    STAGE_TAKEN,      /* to be given its settings */
-    STAGE_READY,
+enum setup_state {
+    SETUP_UNKNOWN,    /* to be identified */
+    SETUP_IDENTIFIED, /* to be taken over */
+    SETUP_TAKEN,      /* to be given its settings */
+    SETUP_READY,
 };
 
-struct station {
+struct managed_reader {
     struct reader reader; /* first, so that a line's readers are its stations */
     struct worker *worker;
-    struct station *next_in_pool;
+    struct managed_reader *next_in_pool;
     char *name;
     struct reader_listener listener;
     struct value *first_block; /* the pool's own, to tell whether an update needs a new link */
@@ -86,12 +86,12 @@ struct station {
     struct value *overrides;      /* from settings.set */
     struct verdict_taker taker;
     struct value *displaced; /* the reader's settings as the last trial found them */
-    struct memo memo;
+    struct reader_state_file state_file;
 
-    enum stage stage;
+    enum setup_state setup;
     bool settings_are_stale;
     bool was_cut_short;
-    enum reader_presence presence;
+    enum connection_state connection;
     const struct driver *last_driver;
     struct link_guess last_link;
     struct backoff retry;
@@ -113,10 +113,10 @@ struct worker {
     char *port;
     pthread_t thread;
     pthread_mutex_t mutex;
-    pthread_cond_t station_left;
+    pthread_cond_t reader_left;
     struct reader *arriving; /* under the mutex, as is `must_end` */
     bool must_end;
-    size_t station_count; /* the pool's own count */
+    size_t reader_count; /* the pool's own count */
 
     struct reader_bus bus;
     struct backoff reopen;
@@ -130,85 +130,88 @@ struct worker *worker_start(const char *port, const struct pool_options *options
 void worker_end(struct worker *worker);
 
 /* station.c */
-struct station *station_of(struct reader *reader);
+struct managed_reader *managed_of(struct reader *reader);
 /* Takes over `config`. */
-struct station *station_new(struct worker *worker, struct reader_config *config,
-                            const struct value *block, const struct reader_listener *listener);
-void station_free(struct station *station);
+struct managed_reader *managed_new(struct worker *worker, struct reader_config *config,
+                                   const struct value *block,
+                                   const struct reader_listener *listener);
+void managed_free(struct managed_reader *managed);
 /* Takes over `block`. */
-void station_reconfigure(struct station *station, struct value *block, struct verdict_taker taker);
+void managed_reconfigure(struct managed_reader *managed, struct value *block,
+                         struct verdict_taker taker);
 /* Gives the reader back the settings that the last trial wrote over. */
-void station_undo_trial(struct station *station);
+void managed_undo_trial(struct managed_reader *managed);
 /* Checks the block against the driver that was found, and puts it in force. */
-enum status station_fit(struct station *station, const struct value *block, struct error *error);
-void station_give_verdict(struct station *station, const struct error *error);
+enum status managed_fit(struct managed_reader *managed, const struct value *block,
+                        struct error *error);
+void managed_give_verdict(struct managed_reader *managed, const struct error *error);
 /* After an operation or a round: one that a stop cut short could not clean up after itself. */
-void station_note_cut(struct station *station);
+void managed_note_cut(struct managed_reader *managed);
 /* Turns the radio and the outputs off. */
-void station_shut_down(struct station *station);
+void managed_shut_down(struct managed_reader *managed);
 
 /* converge.c */
 /* Does the next thing that brings the reader to its desired state; returns when to come again. */
-int64_t station_step(struct station *station);
+int64_t managed_step(struct managed_reader *managed);
 /* The reader is to be identified again, and meanwhile shown as `presence`. */
-void station_lose(struct station *station, enum reader_presence presence,
+void managed_lose(struct managed_reader *managed, enum connection_state connection,
                   const struct error *cause);
 /* If `error` is silence or a lost link, has the reader identified again and returns true. */
-bool station_lose_if_silent(struct station *station, const struct error *error);
+bool managed_lose_if_silent(struct managed_reader *managed, const struct error *error);
 
 /* status.c */
-void station_publish(struct station *station);
-const char *station_activity(const struct station *station);
+void managed_publish(struct managed_reader *managed);
+const char *managed_activity(const struct managed_reader *managed);
 
 /* faults.c */
-void faults_take_event(struct station *station, const struct reader_event *event);
-void faults_note_antenna(struct station *station, int antenna, bool is_connected);
-void faults_end_round(struct station *station);
+void faults_take_event(struct managed_reader *managed, const struct reader_event *event);
+void faults_note_antenna(struct managed_reader *managed, int antenna, bool is_connected);
+void faults_end_round(struct managed_reader *managed);
 /* Keeps a lasting fault in `slot`, and reports it once. */
-void faults_hold(struct station *station, struct error *slot, const struct error *error);
+void faults_hold(struct managed_reader *managed, struct error *slot, const struct error *error);
 /* The fault to show, or "" with false. */
-bool faults_describe(const struct station *station, char *out, size_t out_size);
+bool faults_describe(const struct managed_reader *managed, char *out, size_t out_size);
 
 /* inventory.c */
-int64_t inventory_step(struct station *station);
-bool inventory_is_wanted(const struct station *station);
+int64_t inventory_step(struct managed_reader *managed);
+bool inventory_is_wanted(const struct managed_reader *managed);
 /* Ends a stream, if one runs. Inventory is prepared anew before it goes on. */
-enum status inventory_pause(struct station *station, struct error *error);
-enum status inventory_round(struct station *station, const struct inventory_plan *plan,
+enum status inventory_pause(struct managed_reader *managed, struct error *error);
+enum status inventory_round(struct managed_reader *managed, const struct inventory_plan *plan,
                             struct error *error);
 
 /* pins.c */
-int64_t pins_step(struct station *station);
-int64_t pins_end_pulses(struct station *station);
-enum status pins_write(struct station *station, int pin, bool high, struct error *error);
-void pins_end_pass(struct station *station);
+int64_t pins_step(struct managed_reader *managed);
+int64_t pins_end_pulses(struct managed_reader *managed);
+enum status pins_write(struct managed_reader *managed, int pin, bool high, struct error *error);
+void pins_end_pass(struct managed_reader *managed);
 /* Drives the configured outputs low, and ends pulses early. */
-void pins_release(struct station *station);
+void pins_release(struct managed_reader *managed);
 
 /* apply_settings.c */
 /* Makes the configuration's settings under `overrides` the wanted ones, and plans for them. */
-enum status settings_adopt(struct station *station, const struct value *overrides,
+enum status settings_adopt(struct managed_reader *managed, const struct value *overrides,
                            struct error *error);
 /* Brings the groups that have a key in `keys` to the wanted values. A refusal of one group does not
  * keep the others from being set. With `trusts_memo` false, what cannot be read back is written. */
-enum status settings_apply(struct station *station, const struct value *keys, bool trusts_memo,
-                           struct error *error);
+enum status settings_apply(struct managed_reader *managed, const struct value *keys,
+                           bool trusts_state_file, struct error *error);
 /* Writes back what is `displaced`, whatever the configuration says. */
-enum status settings_restore(struct station *station, struct error *error);
+enum status settings_restore(struct managed_reader *managed, struct error *error);
 /* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. What
  * its firmware does not tell is left out; with NULL it must tell something. */
-enum status settings_read(struct station *station, const struct value *keys, struct value *out,
-                          struct error *error);
+enum status settings_read(struct managed_reader *managed, const struct value *keys,
+                          struct value *out, struct error *error);
 /* Puts `top` over `settings`. A new region brings its own frequencies. */
 void settings_overlay(struct value *settings, const struct value *top);
 
 /* executor.c */
-size_t executor_waiting(struct station *station);
-void executor_run_next(struct station *station);
+size_t executor_waiting(struct managed_reader *managed);
+void executor_run_next(struct managed_reader *managed);
 /* Answers every waiting job, for a reader that is not there. */
-void executor_refuse_all(struct station *station, const char *reason);
+void executor_refuse_all(struct managed_reader *managed, const char *reason);
 /* Moves overdue jobs to the list `overdue`, and returns the next deadline. From any thread. */
-int64_t executor_take_overdue(struct station *station, struct queued_job **overdue);
+int64_t executor_take_overdue(struct managed_reader *managed, struct queued_job **overdue);
 void executor_answer_overdue(struct queued_job *overdue);
 /* Whether a reader that is offline can still answer it. */
 bool executor_needs_no_reader(const char *operation);

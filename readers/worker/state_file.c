@@ -4,7 +4,7 @@
  *   driver     the driver that `links` were given through
  *   identity   port, driver, model, firmware and serial number of the reader that took `settings`
  *   settings   uniform settings, and as futile_KEY: [wanted, told] of a write that did not hold */
-#include "readers/worker/memo.h"
+#include "readers/worker/state_file.h"
 
 #include "base/file.h"
 #include "base/log.h"
@@ -45,58 +45,62 @@ static void bind_to(struct value *content, const char *key, char *text, const ch
     free(text);
 }
 
-void memo_load(struct memo *memo, const char *state_dir, const struct reader_config *config) {
-    memo->path = state_dir ? text_format("%s/readers/%s", state_dir, config->name) : NULL;
-    memo->content = memo->path ? read_content(memo->path) : value_new_record();
-    bind_to(memo->content, "link_key",
+void reader_state_file_load(struct reader_state_file *state_file, const char *state_dir,
+                            const struct reader_config *config) {
+    state_file->path = state_dir ? text_format("%s/readers/%s", state_dir, config->name) : NULL;
+    state_file->content = state_file->path ? read_content(state_file->path) : value_new_record();
+    bind_to(state_file->content, "link_key",
             text_format("%s %d %d", config->port, config->baud, config->address), "links");
 }
 
-void memo_free(struct memo *memo) {
-    free(memo->path);
-    value_free(memo->content);
+void reader_state_file_free(struct reader_state_file *state_file) {
+    free(state_file->path);
+    value_free(state_file->content);
 }
 
-static enum status save(const struct memo *memo, struct error *error) {
-    if (!memo->path)
+static enum status save(const struct reader_state_file *state_file, struct error *error) {
+    if (!state_file->path)
         return STATUS_OK;
     struct buffer file = {0};
     buffer_add_text(&file, HEADER);
-    value_pack(memo->content, &file);
-    char *copy = text_copy(memo->path);
+    value_pack(state_file->content, &file);
+    char *copy = text_copy(state_file->path);
     enum status status = file_make_folder(dirname(copy), error);
     if (!status)
-        status = file_replace(memo->path, buffer_bytes(&file), error);
+        status = file_replace(state_file->path, buffer_bytes(&file), error);
     free(copy);
     buffer_free(&file);
     return status;
 }
 
-const struct value *memo_settings(struct memo *memo, const struct reader *reader) {
+const struct value *reader_state_file_settings(struct reader_state_file *state_file,
+                                               const struct reader *reader) {
     const struct reader_identity *identity = &reader->identity;
-    bind_to(memo->content, "identity",
+    bind_to(state_file->content, "identity",
             text_format("%s|%s|%s|%s|%s", reader->config->port, reader->driver->name,
                         identity->model, identity->firmware, identity->serial),
             "settings");
-    return value_get(memo->content, "settings");
+    return value_get(state_file->content, "settings");
 }
 
-void memo_note_settings(struct memo *memo, const struct value *settings) {
-    struct value *before = value_take(memo->content, "settings");
+void reader_state_file_note_settings(struct reader_state_file *state_file,
+                                     const struct value *settings) {
+    struct value *before = value_take(state_file->content, "settings");
     struct value *after = settings && before ? value_copy(before) : value_new_record();
-    value_put_all(value_put(memo->content, "settings", after), settings);
+    value_put_all(value_put(state_file->content, "settings", after), settings);
     struct error error;
-    if ((before || after->count) && !value_equal(before, after) && save(memo, &error))
+    if ((before || after->count) && !value_equal(before, after) && save(state_file, &error))
         log_warning("%s; the reader's settings will be written again at the next start",
                     error.message);
     value_free(before);
 }
 
-enum status memo_note_link(struct memo *memo, const struct driver *driver, struct link_guess link,
-                           struct error *error) {
-    value_put_text(memo->content, "driver", driver->name);
-    struct value *before = value_take(memo->content, "links");
-    struct value *links = value_put(memo->content, "links", value_new_list());
+enum status reader_state_file_note_link(struct reader_state_file *state_file,
+                                        const struct driver *driver, struct link_guess link,
+                                        struct error *error) {
+    value_put_text(state_file->content, "driver", driver->name);
+    struct value *before = value_take(state_file->content, "links");
+    struct value *links = value_put(state_file->content, "links", value_new_list());
     struct value *newest = value_append(links, value_new_record());
     value_put_int(newest, "baud", link.baud);
     value_put_int(newest, "address", link.address);
@@ -104,14 +108,15 @@ enum status memo_note_link(struct memo *memo, const struct driver *driver, struc
         if (!value_equal(value_at(before, i), newest))
             value_append(links, value_copy(value_at(before, i)));
     value_free(before);
-    return save(memo, error);
+    return save(state_file, error);
 }
 
-void memo_add_guesses(const struct memo *memo, struct search *search) {
-    const struct value *links = value_get(memo->content, "links");
+void reader_state_file_add_guesses(const struct reader_state_file *state_file,
+                                   struct search *search) {
+    const struct value *links = value_get(state_file->content, "links");
     struct error unknown;
     if (links && !search->driver)
-        registry_find(value_text(memo->content, "driver", "auto"), &search->driver, &unknown);
+        registry_find(value_text(state_file->content, "driver", "auto"), &search->driver, &unknown);
     for (size_t i = 0; i < value_count(links) && search->guess_count < MAX_GUESSES; i++)
         search->guesses[search->guess_count++] = (struct link_guess){
             .baud = (int)value_int(value_at(links, i), "baud", 0),

@@ -6,21 +6,21 @@
 
 #include <pthread.h>
 
-struct verdict {
+struct trial_result {
     pthread_mutex_t lock;
     const struct waker *waker; /* woken by each vote */
-    struct ballot *awaited;
+    struct trial_check *awaited;
     struct error failure; /* the first */
 };
 
-void verdict_open(struct verdict *verdict, const struct waker *waker);
+void trial_result_open(struct trial_result *trial_result, const struct waker *waker);
 /* Once nobody can vote any more. */
-void verdict_close(struct verdict *verdict);
+void trial_result_close(struct trial_result *trial_result);
 
 /* Returns the context for one call of verdict_vote. `subject` goes before the message of a failure
  * that lacks it, and is copied. */
-void *verdict_await(struct verdict *verdict, const char *subject);
+void *trial_result_expect(struct trial_result *trial_result, const char *subject);
 /* With NULL, or with the reason against. */
-void verdict_vote(void *ballot, const struct error *failure);
+void trial_result_report(void *check, const struct error *failure);
 /* True once every vote is in, and then begins afresh. A `failure` of STATUS_OK is none. */
-bool verdict_take(struct verdict *verdict, struct error *failure);
+bool trial_result_take(struct trial_result *trial_result, struct error *failure);

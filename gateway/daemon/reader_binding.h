@@ -2,7 +2,7 @@
  * Everything here belongs to the main thread. */
 #pragma once
 
-#include "gateway/daemon/verdict.h"
+#include "gateway/daemon/trial_result.h"
 #include "gateway/delivery/delivery.h"
 #include "gateway/pipeline/pipeline.h"
 #include "readers/worker/pool.h"
@@ -15,24 +15,26 @@ struct parts {
     struct reader_pool *pool;
 };
 
-struct feed;
+struct reader_binding;
 
 /* Starts the reader of that name in a checked document. One that cannot start is a failed vote, and
  * shows as offline. `verdict` may be NULL, here and below. */
-struct feed *feed_start(const struct parts *parts, const char *name, const struct value *document,
-                        struct verdict *verdict);
+struct reader_binding *binding_start(const struct parts *parts, const char *name,
+                                     const struct value *document,
+                                     struct trial_result *trial_result);
 /* Applies what differs for this reader, if anything does. */
-void feed_update(struct feed *feed, const struct value *document, struct verdict *verdict);
+void binding_update(struct reader_binding *binding, const struct value *document,
+                    struct trial_result *trial_result);
 /* Before the update or removal that rolls a trial back: the reader is to get back the settings that
  * it had, those that the old document does not name too. */
-void feed_undo_trial(struct feed *feed);
+void binding_undo_trial(struct reader_binding *binding);
 /* Stops the reader, clears its retained status and frees the feed. */
-void feed_remove(struct feed *feed);
+void binding_remove(struct reader_binding *binding);
 /* After pool_free: says that the reader is offline, and frees the feed. */
-void feed_end(struct feed *feed);
+void binding_end(struct reader_binding *binding);
 
-const char *feed_name(const struct feed *feed);
+const char *binding_name(const struct reader_binding *binding);
 /* Sends on what the pipeline has emitted outside the worker's calls. */
-void feed_flush(struct feed *feed);
+void binding_flush(struct reader_binding *binding);
 /* A new record for health. Its rate is over the time since the last call. */
-struct value *feed_health(struct feed *feed);
+struct value *binding_health(struct reader_binding *binding);

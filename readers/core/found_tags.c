@@ -1,4 +1,4 @@
-#include "readers/core/census.h"
+#include "readers/core/found_tags.h"
 
 #define ANY_ANTENNA (-1)
 
@@ -6,7 +6,7 @@ static void add_found(void *context, struct tag_report *report) {
     found_tags_add(context, report);
 }
 
-struct sink census_sink(struct found_tags *found) {
+struct sink found_tags_sink(struct found_tags *found) {
     return (struct sink){.context = found, .tag = add_found};
 }
 
@@ -21,7 +21,7 @@ static size_t count_alike(const struct found_tags *list, const struct found_tag 
     return count;
 }
 
-size_t census_add_missing(struct found_tags *found, const struct found_tags *listed) {
+size_t found_tags_add_missing(struct found_tags *found, const struct found_tags *listed) {
     size_t before = found->count;
     found->overflowed |= listed->overflowed;
     for (size_t i = 0; i < listed->count; i++) {

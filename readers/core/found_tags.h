@@ -4,8 +4,8 @@
 #include "readers/core/tag_access.h"
 
 /* Adds each tag that it is given to `found`. */
-struct sink census_sink(struct found_tags *found);
+struct sink found_tags_sink(struct found_tags *found);
 /* Adds to `found`, with no TID, the tags of a plain inventory that it lacks. `listed` names a tag
  * once for each antenna that saw it, so only entries of one antenna are taken for different tags.
  * Returns how many were added. */
-size_t census_add_missing(struct found_tags *found, const struct found_tags *listed);
+size_t found_tags_add_missing(struct found_tags *found, const struct found_tags *listed);

@@ -1,0 +1,239 @@
+#include "gateway/daemon/reader_binding.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "gateway/daemon/rate.h"
+#include "gateway/format/choice.h"
+#include "gateway/schema/schema.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+struct reader_binding {
+    const struct parts *parts;
+    char *name;
+    struct channel *tags;
+    struct channel *events;
+    struct reader_pipeline *pipeline;
+    struct value *block; /* as the pool has it; NULL if the pool did not take the reader */
+    int batch_ms;
+    bool was_tried; /* the last document put the reader on trial */
+    struct rate reads;
+    /* These belong to the worker. */
+    uint64_t seq_before_pass;
+    int64_t pass_began_ms;
+    struct value *status; /* the latest; the main thread's again once the worker has ended */
+};
+
+static void publish_status(struct reader_binding *binding, struct value *status) {
+    value_put_text(status, "stream", outbox_stream(binding->parts->outbox));
+    delivery_retain(binding->parts->delivery, binding->name, "status", status);
+    value_free(binding->status);
+    binding->status = status;
+}
+
+static struct value *new_status(const char *state, const char *fault) {
+    struct value *status = value_new_record();
+    value_put_text(status, "state", state);
+    value_put_text(status, "inventory", "stopped");
+    if (fault)
+        value_put_text(status, "error", fault);
+    return status;
+}
+
+static void on_tag(void *context, const struct tag_report *report) {
+    const struct reader_binding *binding = context;
+    reader_pipeline_tag(binding->pipeline, report);
+}
+
+static void on_flush(void *context) {
+    binding_flush(context);
+}
+
+static void on_event(void *context, const struct reader_event *event) {
+    const struct reader_binding *binding = context;
+    struct value *record = value_new_record();
+    event_describe(event, record);
+    channel_add_event(binding->events, clock_now(), record);
+    value_free(record);
+}
+
+static void on_status(void *context, const struct reader_status *status) {
+    struct reader_binding *binding = context;
+    struct value *record = value_new_record();
+    if (status->lacks_dbm)
+        reader_pipeline_expect_no_dbm(binding->pipeline);
+    reader_status_describe(status, record);
+    publish_status(binding, record);
+}
+
+static void on_looked(void *context, int64_t duration_ms, unsigned antennas) {
+    const struct reader_binding *binding = context;
+    reader_pipeline_looked(binding->pipeline, duration_ms, antennas, clock_now());
+}
+
+static void on_pass(void *context, bool began) {
+    struct reader_binding *binding = context;
+    struct stamp now = clock_now();
+    size_t tags = reader_pipeline_pass(binding->pipeline, began, now);
+    binding_flush(binding);
+    uint64_t last_seq = channel_last_seq(binding->tags);
+    if (began) {
+        binding->seq_before_pass = last_seq;
+        binding->pass_began_ms = now.mono_ms;
+        return;
+    }
+    struct value *event = value_new_record();
+    value_put_text(event, "type", "pass_ended");
+    if (last_seq > binding->seq_before_pass) {
+        value_put_int(event, "first_seq", (int64_t)binding->seq_before_pass + 1);
+        value_put_int(event, "last_seq", (int64_t)last_seq);
+    }
+    value_put_int(event, "tags", (int64_t)tags);
+    value_put_int(event, "duration_ms", now.mono_ms - binding->pass_began_ms);
+    channel_add_event(binding->events, now, event);
+    value_free(event);
+}
+
+static void on_report(void *context, const struct tag_report *report,
+                      const struct stamp *last_seen) {
+    const struct reader_binding *binding = context;
+    channel_add_tag(binding->tags, report, last_seen);
+}
+
+static void on_pipeline_event(void *context, struct stamp time, const struct value *event) {
+    const struct reader_binding *binding = context;
+    channel_add_event(binding->events, time, event);
+}
+
+static void *await_reader(const struct reader_binding *binding, struct trial_result *trial_result) {
+    char subject[80];
+    snprintf(subject, sizeof subject, "readers.%s", binding->name);
+    return trial_result ? trial_result_expect(trial_result, subject) : NULL;
+}
+
+static enum status add_to_pool(struct reader_binding *binding, void *check, struct error *error) {
+    const struct reader_listener listener = {.context = binding,
+                                             .tag = on_tag,
+                                             .flush = on_flush,
+                                             .event = on_event,
+                                             .status = on_status,
+                                             .looked = on_looked,
+                                             .pass = on_pass};
+    publish_status(binding, new_status("connecting", NULL));
+    return pool_add_on_trial(binding->parts->pool, binding->name, binding->block, binding->batch_ms,
+                             &listener, check ? trial_result_report : NULL, check, error);
+}
+
+static void hand_to_pool(struct reader_binding *binding, bool is_new,
+                         struct trial_result *trial_result) {
+    struct reader_pool *pool = binding->parts->pool;
+    /* Detection can take a while, and is not waited for where there is no setting to refuse. */
+    bool is_asked = !is_new || value_get(binding->block, "settings");
+    void *check = is_asked ? await_reader(binding, trial_result) : NULL;
+    struct error error;
+    enum status status = is_new
+                             ? add_to_pool(binding, check, &error)
+                             : pool_update(pool, binding->name, binding->block, binding->batch_ms,
+                                           check ? trial_result_report : NULL, check, &error);
+    if (status == STATUS_OK)
+        return;
+    log_error("reader %s: %s", binding->name, error.message);
+    pool_remove(pool, binding->name);
+    publish_status(binding, new_status("offline", error.message));
+    value_free(binding->block);
+    binding->block = NULL;
+    if (trial_result)
+        trial_result_report(check ? check : await_reader(binding, trial_result), &error);
+}
+
+void binding_update(struct reader_binding *binding, const struct value *document,
+                    struct trial_result *trial_result) {
+    int batch_ms = reports_config_of(document, binding->name).batch_ms;
+    channel_set_batch_ms(binding->tags, batch_ms);
+    channel_set_batch_ms(binding->events, batch_ms);
+    struct value *format = format_own_keys(document, binding->name);
+    outbox_set_reader_note(binding->parts->outbox, binding->name, format);
+    value_free(format);
+    binding_flush(binding);
+
+    struct value *block = value_copy(document_get(document, "readers", binding->name));
+    value_free(value_take(block, "reports"));
+    bool is_new = !binding->block;
+    /* A reader's own trouble is no reason to undo a change of batch_ms alone. */
+    bool has_say = is_new || !value_equal(block, binding->block);
+    bool differs = has_say || batch_ms != binding->batch_ms;
+    value_free(binding->block);
+    binding->block = block;
+    binding->batch_ms = batch_ms;
+    binding->was_tried = differs && trial_result;
+    if (differs)
+        hand_to_pool(binding, is_new, has_say ? trial_result : NULL);
+}
+
+void binding_undo_trial(struct reader_binding *binding) {
+    if (binding->was_tried)
+        pool_undo_trial(binding->parts->pool, binding->name);
+}
+
+struct reader_binding *binding_start(const struct parts *parts, const char *name,
+                                     const struct value *document,
+                                     struct trial_result *trial_result) {
+    struct reader_binding *binding = memory_new(sizeof *binding);
+    binding->parts = parts;
+    binding->name = text_copy(name);
+    binding->tags = outbox_channel(parts->outbox, KIND_TAGS, name);
+    binding->events = outbox_channel(parts->outbox, KIND_EVENTS, name);
+    binding->reads.since_ms = clock_mono_ms();
+    const struct reader_pipeline_output output = {
+        .context = binding, .tag = on_report, .event = on_pipeline_event};
+    binding->pipeline = reader_pipeline_new(parts->pipeline, name, &output);
+    binding_update(binding, document, trial_result);
+    return binding;
+}
+
+static void binding_free(struct reader_binding *binding) {
+    reader_pipeline_free(binding->pipeline);
+    binding_flush(binding);
+    value_free(binding->block);
+    value_free(binding->status);
+    free(binding->name);
+    free(binding);
+}
+
+void binding_remove(struct reader_binding *binding) {
+    pool_remove(binding->parts->pool, binding->name);
+    delivery_retain(binding->parts->delivery, binding->name, "status", NULL);
+    log_info("reader %s is removed", binding->name);
+    binding_free(binding);
+}
+
+void binding_end(struct reader_binding *binding) {
+    struct value *status = value_copy(binding->status);
+    value_replace(value_get(status, "state"), value_new_text("offline"));
+    value_put_text(status, "inventory", "stopped");
+    publish_status(binding, status);
+    binding_free(binding);
+}
+
+const char *binding_name(const struct reader_binding *binding) {
+    return binding->name;
+}
+
+void binding_flush(struct reader_binding *binding) {
+    channel_flush(binding->tags);
+}
+
+struct value *binding_health(struct reader_binding *binding) {
+    struct reader_status status;
+    if (!binding->block || !pool_status(binding->parts->pool, binding->name, &status))
+        return value_copy(binding->status);
+    struct value *health = value_new_record();
+    reader_status_describe(&status, health);
+    reader_status_describe_health(&status, health);
+    value_put_real(health, "reads_per_s", rate_per_s(&binding->reads, status.counters.reads));
+    reader_pipeline_describe_health(binding->pipeline, health);
+    value_put_int(health, "last_seq", (int64_t)channel_last_seq(binding->tags));
+    return health;
+}
