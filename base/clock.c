@@ -36,11 +36,7 @@ int clock_timeout_ms(int64_t deadline_ms) {
     if (deadline_ms == NEVER)
         return -1;
     int64_t left = deadline_ms - clock_mono_ms();
-    return left < 0 ? 0 : (int)clock_earlier(left, INT_MAX);
-}
-
-int64_t clock_earlier(int64_t a_ms, int64_t b_ms) {
-    return a_ms < b_ms ? a_ms : b_ms;
+    return left < 0 ? 0 : (int)min_i64(left, INT_MAX);
 }
 
 static int days_before_year(int year_of_era) {
@@ -57,7 +53,7 @@ static void put_digits(char *out, int value, int count) {
 }
 
 void clock_format(int64_t wall_ms, char out[TIME_TEXT_SIZE]) {
-    wall_ms = wall_ms < 0 ? 0 : clock_earlier(wall_ms, LAST_MS_OF_9999);
+    wall_ms = wall_ms < 0 ? 0 : min_i64(wall_ms, LAST_MS_OF_9999);
     int ms = (int)(wall_ms % DAY_MS);
     int days = (int)(wall_ms / DAY_MS) + DAYS_BEFORE_1970;
     int day_of_era = days % DAYS_IN_ERA;

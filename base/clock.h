@@ -1,6 +1,8 @@
 /* Time. Timers use the monotonic clock; only what users read uses the wall clock. */
 #pragma once
 
+#include "base/min_max.h"
+
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -21,7 +23,6 @@ int64_t clock_wall_ms(void);
 struct stamp clock_now(void);
 /* The time left until a monotonic deadline, as poll() takes it: -1 for NEVER, else 0 or more. */
 int clock_timeout_ms(int64_t deadline_ms);
-int64_t clock_earlier(int64_t a_ms, int64_t b_ms);
 
 /* UTC, with milliseconds, held within the years 1970 to 9999. Does not use time_t, which has 32
  * bits on some boxes. */

@@ -220,7 +220,7 @@ int64_t calls_step(struct calls *calls, int64_t now_ms) {
         size_t before = calls->count;
         step(call, now_ms);
         if (calls->count == before) {
-            deadline_ms = clock_earlier(deadline_ms, call->deadline_ms);
+            deadline_ms = min_i64(deadline_ms, call->deadline_ms);
             i++;
         }
     }

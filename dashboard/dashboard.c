@@ -102,10 +102,10 @@ static int64_t take_turn(struct dashboard *dashboard) {
         fleet_check_silence(dashboard->link.fleet, now_ms);
         dashboard->silence_check_ms = now_ms + SILENCE_CHECK_MS;
     }
-    int64_t due_ms = clock_earlier(dashboard->silence_check_ms, calls_step(server->calls, now_ms));
-    due_ms = clock_earlier(due_ms, streams_step(server->streams, now_ms));
-    due_ms = clock_earlier(due_ms, server_deadline_ms(server, now_ms));
-    return clock_earlier(due_ms, mqtt_client_deadline_ms(dashboard->link.client));
+    int64_t due_ms = min_i64(dashboard->silence_check_ms, calls_step(server->calls, now_ms));
+    due_ms = min_i64(due_ms, streams_step(server->streams, now_ms));
+    due_ms = min_i64(due_ms, server_deadline_ms(server, now_ms));
+    return min_i64(due_ms, mqtt_client_deadline_ms(dashboard->link.client));
 }
 
 static void serve(struct dashboard *dashboard, int signals) {

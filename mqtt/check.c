@@ -70,8 +70,7 @@ static bool try_dots(struct trial *trial, const char *topic) {
             is_sent = mqtt_client_publish(trial->client, &message, NULL, &error) == STATUS_OK;
         struct mqtt_event event;
         if (!mqtt_client_next(trial->client, &event)) {
-            waker_wait(&trial->waker,
-                       clock_earlier(end_ms, mqtt_client_deadline_ms(trial->client)));
+            waker_wait(&trial->waker, min_i64(end_ms, mqtt_client_deadline_ms(trial->client)));
         } else if (event.type == MQTT_EVENT_MESSAGE && is_sent) {
             trial->dots_are_unknown = false;
             is_changed = !text_equal(event.message.topic, topic);

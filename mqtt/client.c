@@ -343,6 +343,5 @@ int64_t mqtt_client_deadline_ms(const struct mqtt_client *client) {
     if (!client->link)
         return attempt_deadline_ms(client, session_state(client->session));
     int64_t renew_ms = client->link->renew_at_ms + (client->is_renewing ? RENEWAL_DRAIN_MS : 0);
-    return clock_earlier(clock_earlier(renew_ms, client->inbound.retry_at_ms),
-                         outbound_deadline_ms(client));
+    return min_i64(min_i64(renew_ms, client->inbound.retry_at_ms), outbound_deadline_ms(client));
 }

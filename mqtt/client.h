@@ -8,7 +8,7 @@
  *             handle(&event);
  *         while (have_more() && mqtt_client_can_publish(client))
  *             mqtt_client_publish(client, ...);
- *         waker_wait(&waker, clock_earlier(mqtt_client_deadline_ms(client), own_deadline_ms));
+ *         waker_wait(&waker, min_i64(mqtt_client_deadline_ms(client), own_deadline_ms));
  *     }
  *
  * The client keeps no message: what was not acknowledged is the owner's to publish again. It logs

@@ -295,8 +295,8 @@ int64_t outbound_deadline_ms(const struct mqtt_client *client) {
     const struct outbound *outbound = &client->outbound;
     int64_t paced_ms = outbound->awaits_pace ? ready_us(outbound) / 1000 + 1 : NEVER;
     if (lone_wait_ends_ms(outbound) >= clock_mono_ms())
-        paced_ms = clock_earlier(paced_ms, lone_wait_ends_ms(outbound));
-    return clock_earlier(paced_ms, outbound_overdue_ms(client));
+        paced_ms = min_i64(paced_ms, lone_wait_ends_ms(outbound));
+    return min_i64(paced_ms, outbound_overdue_ms(client));
 }
 
 /* Sending one message at a time shows which of them a broker hangs up on. */

@@ -114,7 +114,7 @@ static bool shake_hands(struct attempt *attempt, SSL *ssl) {
 /* Under TLS 1.3 a client finishes before the broker has judged its certificate. What comes next is
  * an alert, or else a session ticket or nothing. */
 static bool is_welcome(struct attempt *attempt, SSL *ssl) {
-    attempt->deadline_ms = clock_earlier(attempt->deadline_ms, clock_mono_ms() + VERDICT_WAIT_MS);
+    attempt->deadline_ms = min_i64(attempt->deadline_ms, clock_mono_ms() + VERDICT_WAIT_MS);
     if (SSL_version(ssl) < TLS1_3_VERSION || !await(attempt, POLLIN))
         return true;
     uint8_t byte;

@@ -49,7 +49,7 @@ void window_acknowledged(struct window *window, struct window_sample sample, int
         window->is_measuring |= now_ms - window->measured_at_ms >= MEASURE_AGAIN_MS;
         return;
     }
-    int64_t shown = clock_earlier(fitting, (int64_t)sample.bytes_in_flight * GROWTH);
+    int64_t shown = min_i64(fitting, (int64_t)sample.bytes_in_flight * GROWTH);
     if (shown > (int64_t)window->bytes)
-        window->bytes = (size_t)clock_earlier(shown, MOST_BYTES);
+        window->bytes = (size_t)min_i64(shown, MOST_BYTES);
 }

@@ -96,9 +96,9 @@ static void wait_for_work(const struct simulator *simulator, struct pollfd *watc
     int64_t due_us = now_us + 60000000;
     struct pollfd *next = watches + WATCH_PORTS;
     for (size_t i = 0; i < simulator->port_count; i++, next += PORT_WATCHES)
-        due_us = clock_earlier(due_us, port_watch(&simulator->ports[i], next, now_us));
+        due_us = min_i64(due_us, port_watch(&simulator->ports[i], next, now_us));
     for (size_t i = 0; i < simulator->station_count; i++)
-        due_us = clock_earlier(due_us, station_due_us(&simulator->stations[i]));
+        due_us = min_i64(due_us, station_due_us(&simulator->stations[i]));
     int64_t wait_us = due_us > now_us ? due_us - now_us : 0;
     struct timespec timeout = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000 * 1000)};
     watches[WATCH_CONTROL].revents = 0;

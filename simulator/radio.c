@@ -119,7 +119,7 @@ static void take_read(struct station *station, struct sim_read *read) {
 }
 
 static void wait_until(struct radio *radio, int64_t at_us) {
-    radio->due_us = clock_earlier(at_us, radio->ends_at_us);
+    radio->due_us = min_i64(at_us, radio->ends_at_us);
 }
 
 /* Ends the round, begins a pass, takes a read or ends the pass. */
@@ -157,8 +157,8 @@ static bool is_out_of_time(const struct radio *radio, int64_t now_us) {
 
 void radio_run(struct station *station, int64_t now_us) {
     struct radio *radio = &station->radio;
-    int64_t earliest_us = clock_earlier(now_us - CATCH_UP_US - radio->gather_us,
-                                        radio->running ? radio->ends_at_us - CATCH_UP_US : NEVER);
+    int64_t earliest_us = min_i64(now_us - CATCH_UP_US - radio->gather_us,
+                                  radio->running ? radio->ends_at_us - CATCH_UP_US : NEVER);
     if (radio->next_read_ns < 1000 * earliest_us)
         radio->next_read_ns = 1000 * earliest_us;
     for (int steps = 0; steps < MAX_STEPS_AT_ONCE; steps++) {

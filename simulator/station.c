@@ -179,11 +179,11 @@ int64_t station_due_us(const struct station *station) {
     bool reads = station->radio.running && !port_is_backed_up(station->port);
     int64_t due = reads ? station->radio.due_us : NEVER;
     if (station->input.size)
-        due = clock_earlier(due, station->input_at_us + IDLE_US);
+        due = min_i64(due, station->input_at_us + IDLE_US);
     if (station->held.size)
-        due = clock_earlier(due, station->held_until_us);
+        due = min_i64(due, station->held_until_us);
     for (int i = 0; i < MAX_TIMERS; i++)
         if (station->timers[i].action)
-            due = clock_earlier(due, station->timers[i].at_us);
+            due = min_i64(due, station->timers[i].at_us);
     return due;
 }

@@ -65,8 +65,7 @@ static void show_progress(void *context, const struct reader_event *event) {
 
 /* Waits for the reply or the deadline. False if a signal came first. */
 static bool pause_until(struct direct_call *call, int64_t until_ms) {
-    while (
-        !waker_wait(&call->answered, clock_earlier(until_ms, clock_mono_ms() + CHECK_EVERY_MS))) {
+    while (!waker_wait(&call->answered, min_i64(until_ms, clock_mono_ms() + CHECK_EVERY_MS))) {
         if (sigtimedwait(&call->stop_signals, NULL, &(struct timespec){0}) > 0)
             return false;
         if (clock_mono_ms() >= until_ms)

@@ -131,8 +131,7 @@ static enum status ask(struct exchange *exchange) {
         int64_t until_ms = deadline_ms(exchange, began_ms);
         if (clock_mono_ms() >= until_ms)
             return give_up(exchange);
-        waker_wait(&exchange->waker,
-                   clock_earlier(until_ms, mqtt_client_deadline_ms(exchange->client)));
+        waker_wait(&exchange->waker, min_i64(until_ms, mqtt_client_deadline_ms(exchange->client)));
     }
 }
 

@@ -77,7 +77,7 @@ static int watch(struct reader_pool *pool, struct reading *reading, const sigset
                  int64_t until_ms) {
     struct reader_status status;
     for (bool is_over = false; !is_over;) {
-        int wait_ms = clock_timeout_ms(clock_earlier(until_ms, clock_mono_ms() + REDRAW_MS));
+        int wait_ms = clock_timeout_ms(min_i64(until_ms, clock_mono_ms() + REDRAW_MS));
         is_over = sigtimedwait(signals, NULL, &(struct timespec){0, wait_ms * 1000000L}) > 0 ||
                   clock_mono_ms() >= until_ms || reading->output_is_closed;
         pool_status(pool, reading->port, &status);

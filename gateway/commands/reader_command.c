@@ -111,7 +111,7 @@ static void submit(struct command *command) {
     struct stamp now = clock_now();
     int64_t wait_ms = command->arrived_ms + request->timeout_ms - now.mono_ms;
     if (request->expires_wall_ms != NEVER)
-        wait_ms = clock_earlier(wait_ms, request->expires_wall_ms - now.wall_ms + 2);
+        wait_ms = min_i64(wait_ms, request->expires_wall_ms - now.wall_ms + 2);
     struct reader_job job = {
         .operation = request->op,
         .args = request->args,

@@ -27,7 +27,7 @@ struct pulse {
 static void pulse_open(struct pulse *pulse, const char *state_dir) {
     int64_t watchdog_ms = systemd_watchdog_interval_ms();
     *pulse = (struct pulse){.has_watchdog = watchdog_ms != NEVER,
-                            .interval_ms = clock_earlier(watchdog_ms, HEARTBEAT_MS)};
+                            .interval_ms = min_i64(watchdog_ms, HEARTBEAT_MS)};
     heartbeat_open(&pulse->heartbeat, state_dir);
 }
 
@@ -97,7 +97,7 @@ static void serve(struct gateway *gateway, int signals) {
             remote_reload(gateway->remote);
         int64_t due_ms = gateway_work(gateway);
         pulse_if_due(&pulse, gateway);
-        received = sleep_until(signals, &gateway->waker, clock_earlier(due_ms, pulse.due_ms));
+        received = sleep_until(signals, &gateway->waker, min_i64(due_ms, pulse.due_ms));
     }
     systemd_notify("STOPPING=1");
     heartbeat_close(&pulse.heartbeat);

@@ -315,9 +315,9 @@ int64_t gateway_work(struct gateway *gateway) {
     int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
-    next_ms = clock_earlier(next_ms, state_watch_publish(gateway));
-    next_ms = clock_earlier(next_ms, pool_expire(gateway->parts.pool));
-    return clock_earlier(next_ms, health_send_if_due(gateway));
+    next_ms = min_i64(next_ms, state_watch_publish(gateway));
+    next_ms = min_i64(next_ms, pool_expire(gateway->parts.pool));
+    return min_i64(next_ms, health_send_if_due(gateway));
 }
 
 bool gateway_is_alive(struct gateway *gateway) {

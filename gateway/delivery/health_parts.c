@@ -42,7 +42,7 @@ bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
     struct mqtt_message message = {.topic = sender_topic(delivery, NULL, "health")};
     int64_t retry_ms = refusals_retry_ms(&delivery->refusals, message.topic);
     if (retry_ms > clock_mono_ms()) {
-        *deadline_ms = clock_earlier(*deadline_ms, retry_ms);
+        *deadline_ms = min_i64(*deadline_ms, retry_ms);
         return false;
     }
     size_t room = mqtt_client_payload_room(delivery->client, &message);

@@ -145,7 +145,7 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
     int64_t due_ms;
     struct channel *channel = outbox_next_channel(delivery->outbox, delivery->stopping, &due_ms);
     if (!channel) {
-        *deadline_ms = clock_earlier(*deadline_ms, due_ms);
+        *deadline_ms = min_i64(*deadline_ms, due_ms);
         return false;
     }
     struct lane *lane = lane_of(delivery, channel);

@@ -58,7 +58,7 @@ static void give_up(struct delivery *delivery, struct reply **link, const char *
 }
 
 static void begin_to_expire(struct reply *reply) {
-    reply->expires_ms = clock_earlier(reply->expires_ms, clock_mono_ms() + REPLY_LIFE_MS);
+    reply->expires_ms = min_i64(reply->expires_ms, clock_mono_ms() + REPLY_LIFE_MS);
 }
 
 static struct value *copy_without_result(const struct value *body) {
@@ -162,7 +162,7 @@ bool replies_send(struct delivery *delivery, int64_t *deadline_ms) {
         if ((*link)->in_flight)
             continue;
         if ((*link)->retry_ms > now_ms) {
-            *deadline_ms = clock_earlier(*deadline_ms, (*link)->retry_ms);
+            *deadline_ms = min_i64(*deadline_ms, (*link)->retry_ms);
             continue;
         }
         if ((*link)->expires_ms <= now_ms)

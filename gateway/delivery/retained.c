@@ -115,11 +115,11 @@ bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t
             publish(delivery, retained);
             return true;
         }
-        due_ms = clock_earlier(due_ms, retained->retry_ms);
+        due_ms = min_i64(due_ms, retained->retry_ms);
     }
     if (scope == RETAINED_ALL)
         delivery->retained_due_ms = due_ms;
-    *deadline_ms = clock_earlier(*deadline_ms, due_ms);
+    *deadline_ms = min_i64(*deadline_ms, due_ms);
     return false;
 }
 
@@ -167,7 +167,7 @@ bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
         sender_publish(delivery, &message, (struct pending){.answered = ignore_answer});
         return true;
     }
-    *deadline_ms = clock_earlier(*deadline_ms, delivery->keep_alive_ms);
+    *deadline_ms = min_i64(*deadline_ms, delivery->keep_alive_ms);
     return false;
 }
 

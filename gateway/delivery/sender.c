@@ -151,7 +151,7 @@ static bool send_one(struct delivery *delivery, int64_t *deadline_ms) {
     }
     for (size_t source = 0; source < SOURCE_COUNT; source++)
         passed_over_ms[source] =
-            was_asked[source] ? NEVER : clock_earlier(passed_over_ms[source], now_ms);
+            was_asked[source] ? NEVER : min_i64(passed_over_ms[source], now_ms);
     return has_sent;
 }
 
@@ -173,10 +173,10 @@ static int64_t work(struct delivery *delivery) {
     int64_t deadline_ms = session_advance(delivery);
     if (delivery->phase == PHASE_ENDED)
         return 0;
-    deadline_ms = clock_earlier(deadline_ms, send_all(delivery));
+    deadline_ms = min_i64(deadline_ms, send_all(delivery));
     if (delivery->arrivals && !delivery->deaf && replies_have_room(delivery))
         return 0; /* replies were given up, which no event will follow */
-    return handled_all ? clock_earlier(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
+    return handled_all ? min_i64(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
 }
 
 void *sender_run(void *context) {

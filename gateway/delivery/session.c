@@ -135,8 +135,7 @@ static int64_t watch_trial(struct delivery *delivery, int64_t now_ms) {
 static int64_t step_end_ms(const struct delivery *delivery, int usual_ms, int later_steps) {
     int64_t now_ms = clock_mono_ms();
     int64_t left_ms = delivery->stop_by_ms - now_ms - later_steps * SHORTEST_STEP_MS;
-    return now_ms +
-           clock_earlier(usual_ms, left_ms > SHORTEST_STEP_MS ? left_ms : SHORTEST_STEP_MS);
+    return now_ms + min_i64(usual_ms, left_ms > SHORTEST_STEP_MS ? left_ms : SHORTEST_STEP_MS);
 }
 
 static void disconnect(struct delivery *delivery) {

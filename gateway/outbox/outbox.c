@@ -136,7 +136,7 @@ static void describe_depth(const struct outbox *outbox, struct value *health) {
             depth += block->taken - block->released;
         int64_t correction_ms =
             wall_clock_correction_ms(queue_clock_of(outbox, head->stream), head->boot_ms);
-        oldest_ms = clock_earlier(oldest_ms, head->base_ms + correction_ms);
+        oldest_ms = min_i64(oldest_ms, head->base_ms + correction_ms);
     }
     value_put_int(health, "depth", (int64_t)depth);
     int64_t now_ms = clock_wall_ms();

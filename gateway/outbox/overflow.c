@@ -53,8 +53,8 @@ void overflow_drop(struct channel *channel, struct block *block, enum gap_reason
                      block->count - block->released, reason);
     /* The promise to have records on disk in time passes to their gap. */
     if (!queue_is_saved(block)) {
-        outbox->tidy_ms = clock_earlier(
-            outbox->tidy_ms, block->unsaved_since_ms + channel->batch_ms + outbox->config.sync_ms);
+        outbox->tidy_ms = min_i64(outbox->tidy_ms, block->unsaved_since_ms + channel->batch_ms +
+                                                       outbox->config.sync_ms);
         queue_wake_saver(outbox, outbox->tidy_ms);
     }
     queue_remove(channel, block);

@@ -41,8 +41,8 @@ static int64_t save_due_ms(const struct outbox *outbox) {
     for (size_t i = 0; i < outbox->channel_count; i++) {
         const struct channel *channel = outbox->channels[i];
         if (channel->unsaved)
-            due_ms = clock_earlier(due_ms, channel->unsaved->unsaved_since_ms + channel->batch_ms +
-                                               outbox->config.sync_ms);
+            due_ms = min_i64(due_ms, channel->unsaved->unsaved_since_ms + channel->batch_ms +
+                                         outbox->config.sync_ms);
     }
     return due_ms;
 }
@@ -117,7 +117,7 @@ static void collect_streams(struct outbox *outbox, struct store_change *change) 
  * same transaction that saves its event. */
 static void collect_gaps(struct saver *saver, struct store_change *change) {
     struct outbox *outbox = saver->outbox;
-    int64_t room = clock_earlier(outbox->config.max_bytes / GAP_LIST_SHARE, MAX_GAP_LIST_BYTES);
+    int64_t room = min_i64(outbox->config.max_bytes / GAP_LIST_SHARE, MAX_GAP_LIST_BYTES);
     gap_list_pack(&outbox->gaps, (size_t)room, &change->gaps);
     outbox->gaps_changed = false;
     if (outbox->kept_blocks > 0)
@@ -284,11 +284,11 @@ static int64_t work(struct saver *saver) {
     if (outbox->unsaved_bytes < MAX_UNSAVED_BYTES / 4)
         loaded |= replacement_copy(&saver->disk);
     int64_t records_ms = save_due_ms(outbox);
-    int64_t commit_ms = clock_earlier(records_ms, outbox->tidy_ms);
+    int64_t commit_ms = min_i64(records_ms, outbox->tidy_ms);
     if (commit_ms < saver->disk.retry_ms || outbox->disk == DISK_FAILED)
         commit_ms = saver->disk.retry_ms;
     if (commit_ms > now_ms)
-        return loaded ? 0 : clock_earlier(commit_ms, watch_ms);
+        return loaded ? 0 : min_i64(commit_ms, watch_ms);
     commit(saver, records_ms <= now_ms);
     return 0;
 }

@@ -61,7 +61,7 @@ static void tick_by(struct pipeline *pipeline, int64_t due_ms) {
 int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now) {
     pthread_mutex_lock(&pipeline->lock);
     int64_t due_ms = unique_tick(pipeline->unique, now);
-    due_ms = on_a_step(clock_earlier(due_ms, presence_tick(&pipeline->presence, now)));
+    due_ms = on_a_step(min_i64(due_ms, presence_tick(&pipeline->presence, now)));
     pipeline->next_tick_ms = due_ms;
     pthread_mutex_unlock(&pipeline->lock);
     return due_ms;

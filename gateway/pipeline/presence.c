@@ -154,7 +154,7 @@ static struct present_tag *see_tag(struct presence *presence, const struct tag_r
     if (presence->settle_ms > 0) {
         buffer_add(&presence->unsettled, &entry, sizeof entry);
         presence->next_settle_ms =
-            clock_earlier(presence->next_settle_ms, report->time.mono_ms + presence->settle_ms);
+            min_i64(presence->next_settle_ms, report->time.mono_ms + presence->settle_ms);
     }
     return tag;
 }

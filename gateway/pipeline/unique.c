@@ -157,7 +157,7 @@ int64_t unique_tick(struct unique *unique, struct stamp now) {
     int64_t next_ms = NEVER;
     for (size_t i = 0; i < unique->reader_slots; i++) {
         if (unique->readers[i])
-            next_ms = clock_earlier(next_ms, tick_reader(unique->readers[i], now.mono_ms));
+            next_ms = min_i64(next_ms, tick_reader(unique->readers[i], now.mono_ms));
     }
     return next_ms;
 }

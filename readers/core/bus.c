@@ -115,7 +115,7 @@ enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct erro
     }
     if (bus->is_timed) {
         bus_stalled_ms(bus);
-        deadline_ms = clock_earlier(deadline_ms, bus->ran_ms + TIMED_WAIT_MS);
+        deadline_ms = min_i64(deadline_ms, bus->ran_ms + TIMED_WAIT_MS);
     }
     size_t size = 0;
     if (gather(bus, deadline_ms) && (read_input(bus, &size, error) || size))
@@ -126,7 +126,7 @@ enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct erro
     bus->alive_ms = NEVER;
     /* Taken first: bytes may come while this thread is kept from running after the poll. */
     int64_t looked_ms = clock_mono_ms();
-    poll(watched, COUNT_OF(watched), clock_timeout_ms(clock_earlier(deadline_ms, idle_at)));
+    poll(watched, COUNT_OF(watched), clock_timeout_ms(min_i64(deadline_ms, idle_at)));
     bus->alive_ms = clock_mono_ms();
     if (watched[1].revents) {
         waker_clear(&bus->waker);

@@ -88,7 +88,7 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
     for (enum status status = STATUS_OK;;) {
         decode_pending(reader, wait);
         flush_tags(bus);
-        int64_t deadline_ms = clock_earlier(wait->deadline_ms, limit_ms);
+        int64_t deadline_ms = min_i64(wait->deadline_ms, limit_ms);
         if (is_over(bus, wait) || (!status && looked_ms >= deadline_ms))
             return STATUS_OK;
         looked_ms = clock_mono_ms();
@@ -99,7 +99,7 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
         /* Tags are held back only while an earlier one has opened a batch. */
         if (looked_ms - reader->tag_ms > reader->batch_ms)
             bus->gather_until_us = 0;
-        status = bus_receive(bus, clock_earlier(deadline_ms, reader->abort_at_ms), error);
+        status = bus_receive(bus, min_i64(deadline_ms, reader->abort_at_ms), error);
     }
 }
 
@@ -141,9 +141,9 @@ enum status reader_end_extras(struct reader *reader, enum status status) {
 
 static int patience_ms(const struct reader *reader, int timeout_ms) {
     if (reader->probe_ms)
-        return (int)clock_earlier(timeout_ms, reader->probe_ms);
+        return (int)min_i64(timeout_ms, reader->probe_ms);
     if (reader->asks_extras && reader->ignores_extras)
-        return (int)clock_earlier(timeout_ms, BRIEF_WAIT_MS + 2 * (int64_t)reader->answer_ms);
+        return (int)min_i64(timeout_ms, BRIEF_WAIT_MS + 2 * (int64_t)reader->answer_ms);
     return timeout_ms;
 }
 

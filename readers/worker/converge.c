@@ -173,7 +173,7 @@ static int64_t work(struct managed_reader *managed) {
                                                           inventory_step, check_when_idle};
     int64_t due_ms = NEVER;
     for (size_t i = 0; i < COUNT_OF(duties) && managed->setup == SETUP_READY; i++)
-        due_ms = clock_earlier(due_ms, duties[i](managed));
+        due_ms = min_i64(due_ms, duties[i](managed));
     return managed->setup == SETUP_READY ? due_ms : 0;
 }
 

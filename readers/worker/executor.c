@@ -47,7 +47,7 @@ int64_t executor_take_overdue(struct managed_reader *managed, struct queued_job 
     pthread_mutex_lock(&managed->worker->mutex);
     for (struct queued_job **slot = &managed->mailbox.jobs, *queued; (queued = *slot);) {
         if (now_ms < queued->job.deadline_ms) {
-            next_ms = clock_earlier(next_ms, queued->job.deadline_ms);
+            next_ms = min_i64(next_ms, queued->job.deadline_ms);
             slot = &queued->next;
             continue;
         }

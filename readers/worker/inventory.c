@@ -31,9 +31,8 @@ static void credit_look(struct managed_reader *managed, int64_t duration_ms) {
 }
 
 static void gather_for(struct managed_reader *managed, int64_t gather_us) {
-    int64_t limit_us =
-        clock_earlier(LONGEST_GATHER_US, (int64_t)managed->reader.batch_ms * 1000 / 4);
-    managed->reader.bus->gather_us = (int)clock_earlier(gather_us, limit_us);
+    int64_t limit_us = min_i64(LONGEST_GATHER_US, (int64_t)managed->reader.batch_ms * 1000 / 4);
+    managed->reader.bus->gather_us = (int)min_i64(gather_us, limit_us);
 }
 
 enum status inventory_round(struct managed_reader *managed, const struct inventory_plan *plan,
@@ -178,5 +177,5 @@ int64_t inventory_step(struct managed_reader *managed) {
             inventory->rest_until_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
         }
     }
-    return clock_earlier(next_due_ms(managed), inventory->disable_at_ms);
+    return min_i64(next_due_ms(managed), inventory->disable_at_ms);
 }

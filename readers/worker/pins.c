@@ -95,7 +95,7 @@ static enum status drive_outputs(struct managed_reader *managed, int64_t *due_ms
         enum output_role role = managed->config->outputs[pin];
         if (!role)
             continue;
-        *due_ms = clock_earlier(*due_ms, clock_mono_ms() + OUTPUT_CHECK_MS);
+        *due_ms = min_i64(*due_ms, clock_mono_ms() + OUTPUT_CHECK_MS);
         bool high = level_for(managed, role);
         bool is_so = (pins->outputs_known >> pin & 1) && (pins->outputs >> pin & 1) == high;
         if (!is_so && pins_write(managed, pin, high, error))
@@ -128,7 +128,7 @@ int64_t pins_end_pulses(struct managed_reader *managed) {
             take_failure(managed, &error);
         }
         if (*ends_ms)
-            due_ms = clock_earlier(due_ms, *ends_ms);
+            due_ms = min_i64(due_ms, *ends_ms);
     }
     return due_ms;
 }
@@ -139,13 +139,13 @@ int64_t pins_step(struct managed_reader *managed) {
     bool has_trigger = managed->config->trigger.pin;
     struct error error;
     if (managed->setup != SETUP_READY || clock_mono_ms() < pins->sample_at_ms)
-        return clock_earlier(due_ms, pins->sample_at_ms);
+        return min_i64(due_ms, pins->sample_at_ms);
     if ((has_trigger && watch_trigger(managed, &error)) ||
         drive_outputs(managed, &due_ms, &error)) {
         take_failure(managed, &error);
         return pins->sample_at_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
     }
-    return has_trigger ? clock_earlier(due_ms, pins->sample_at_ms) : due_ms;
+    return has_trigger ? min_i64(due_ms, pins->sample_at_ms) : due_ms;
 }
 
 void pins_release(struct managed_reader *managed) {

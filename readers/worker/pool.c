@@ -317,7 +317,7 @@ int64_t pool_expire(struct reader_pool *pool) {
         for (struct managed_reader *managed = pool->readers; managed;
              managed = managed->next_in_pool)
             pool->expire_at_ms =
-                clock_earlier(pool->expire_at_ms, executor_take_overdue(managed, &overdue));
+                min_i64(pool->expire_at_ms, executor_take_overdue(managed, &overdue));
     }
     int64_t next_ms = pool->expire_at_ms;
     pthread_mutex_unlock(&pool->mutex);

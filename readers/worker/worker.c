@@ -117,7 +117,7 @@ static void serve_open_bus(struct worker *worker) {
     struct reader_bus *bus = &worker->bus;
     int64_t due_ms = NEVER;
     for (struct reader *reader = bus->readers; reader && bus_is_up(bus); reader = reader->next)
-        due_ms = clock_earlier(due_ms, managed_step(managed_of(reader)));
+        due_ms = min_i64(due_ms, managed_step(managed_of(reader)));
     if (bus_is_up(bus) && due_ms > clock_mono_ms())
         wait_until(bus, due_ms);
     if (!bus_is_up(bus)) {

@@ -42,7 +42,7 @@ static void drive_outputs(struct sim_reader *reader) {
             sim_set_output(reader, pin, !high);
             output->flips_ms = now_ms + output->blink_ms[high == output->level];
         }
-        next_ms = clock_earlier(next_ms, clock_earlier(output->ends_ms, output->flips_ms));
+        next_ms = min_i64(next_ms, min_i64(output->ends_ms, output->flips_ms));
     }
     if (next_ms != NEVER)
         sim_after(reader, clock_timeout_ms(next_ms), drive_outputs);

@@ -28,7 +28,7 @@ int64_t __wrap_clock_mono_ms(void) {
 }
 
 int __wrap_clock_timeout_ms(int64_t deadline_ms) {
-    return deadline_ms > now_ms ? (int)clock_earlier(deadline_ms - now_ms, INT32_MAX) : 0;
+    return deadline_ms > now_ms ? (int)min_i64(deadline_ms - now_ms, INT32_MAX) : 0;
 }
 
 /* Moves the waiting bytes to a block of their exact size, so that a frame which is used after its
