@@ -161,7 +161,7 @@ static bool read_tag(struct cursor *body, struct record *record) {
     int64_t seen_for_ms = (flags & FLAG_LAST_SEEN) ? cursor_signed_varint(body) : 0;
     tag->data = (flags & FLAG_DATA) ? cursor_take_sized(body) : NO_BYTES;
     tag->phase_raw = (flags & FLAG_PHASE) ? (uint32_t)cursor_varint(body) : 0;
-    tag->antennas = (flags & FLAG_ANTENNAS) ? (uint16_t)cursor_varint(body) : 0;
+    tag->antennas = (flags & FLAG_ANTENNAS) ? (antenna_set)cursor_varint(body) : 0;
     uint64_t protocol = (flags & FLAG_PROTOCOL) ? cursor_varint(body) : PROTOCOL_GEN2;
     if (body->overrun || protocol > PROTOCOL_GB || tag->count == 0 || !is_time(seen_for_ms))
         return false;

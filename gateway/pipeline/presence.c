@@ -137,7 +137,7 @@ static uint16_t spot_of(int reader, const struct tag_report *report, const struc
     if (home_antenna >= 1 && home_antenna <= MAX_ANTENNAS &&
         report->antennas >> (home_antenna - 1) & 1)
         return home->spot;
-    int antenna = report->antenna ? report->antenna : __builtin_ffs(report->antennas);
+    int antenna = report->antenna ? report->antenna : __builtin_ffs((int)report->antennas);
     return (uint16_t)(first_spot + (antenna <= MAX_ANTENNAS ? antenna : 0));
 }
 

@@ -30,7 +30,7 @@ struct summary {
     uint32_t rssi_raw; /* no reader's is wider, or signed */
     uint32_t frequency_khz;
     uint16_t pc;
-    uint16_t antennas;
+    antenna_set antennas;
     int16_t rssi_dbm;
     uint8_t antenna;
     uint8_t has;

@@ -8,6 +8,16 @@
 #define MAX_EPC_BYTES 62
 #define MAX_TID_BYTES 32
 
+/* Bit 0 is antenna 1. Nothing that is stored may depend on MAX_ANTENNAS, which can grow to 32. */
+typedef uint32_t antenna_set;
+
+#define ALL_ANTENNAS (UINT32_MAX >> (32 - MAX_ANTENNAS))
+
+/* The set of that one antenna; empty for 0, which stands for an unknown one. */
+static inline antenna_set antenna_set_of(int64_t antenna) {
+    return antenna >= 1 && antenna <= MAX_ANTENNAS ? (antenna_set)1 << (antenna - 1) : 0;
+}
+
 enum air_protocol {
     PROTOCOL_GEN2,
     PROTOCOL_6B,
@@ -31,8 +41,8 @@ struct tag_report {
     struct bytes tid;
     struct bytes data; /* memory read along */
     uint16_t pc;
-    uint8_t antenna;   /* from 1; 0 if unknown */
-    uint16_t antennas; /* bit 0 is antenna 1; only where one read names several */
+    uint8_t antenna;      /* from 1; 0 if unknown */
+    antenna_set antennas; /* only where one read names several */
     int16_t rssi_dbm;
     int64_t rssi_raw;
     uint32_t phase_raw;

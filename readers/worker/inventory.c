@@ -2,7 +2,6 @@
  * which the gateway was frozen is no looking: nothing listened, so reads may have been lost. */
 #include "readers/worker/managed_reader.h"
 
-#define ALL_ANTENNAS ((1u << MAX_ANTENNAS) - 1)
 #define REST_AFTER_FAULT_MS 500
 /* A reader that answers at once with nothing must not make the worker spin, so it is asked only so
  * often. An R-600 takes 30 ms or more over an empty field, and is never kept waiting. */
