@@ -189,9 +189,12 @@ int64_t managed_step(struct managed_reader *managed) {
 
     /* Jobs that come meanwhile wait for the next turn, so that they cannot starve inventory. */
     for (size_t left = executor_waiting(managed); left > 0 && managed->setup == SETUP_READY; left--)
-        executor_run_next(managed);
+        if (!executor_run_next(managed))
+            break;
     bool has_duties = !managed->worker->options->commands_only;
     int64_t due_ms = has_duties ? work(managed) : pins_end_pulses(managed);
     managed_publish(managed);
+    if (managed->setup == SETUP_READY && managed->held_job)
+        return min_i64(due_ms, managed->held_job->job.deadline_ms);
     return managed->setup != SETUP_READY || executor_waiting(managed) ? 0 : due_ms;
 }

@@ -12,11 +12,15 @@ size_t executor_waiting(struct managed_reader *managed) {
     pthread_mutex_lock(&managed->worker->mutex);
     size_t count = managed->mailbox.job_count;
     pthread_mutex_unlock(&managed->worker->mutex);
-    return count;
+    return count + (managed->held_job != NULL);
 }
 
 static struct queued_job *take_job(struct managed_reader *managed) {
     struct mailbox *mailbox = &managed->mailbox;
+    struct queued_job *held = managed->held_job;
+    managed->held_job = NULL;
+    if (held)
+        return held;
     pthread_mutex_lock(&managed->worker->mutex);
     struct queued_job *queued = mailbox->jobs;
     if (queued) {
@@ -151,16 +155,23 @@ static enum status begin(struct managed_reader *managed, const struct reader_job
     return job->before_send ? job->before_send(job->context, error) : STATUS_OK;
 }
 
-void executor_run_next(struct managed_reader *managed) {
+bool executor_run_next(struct managed_reader *managed) {
     struct queued_job *queued = managed->reader.abort_at_ms == NEVER ? take_job(managed) : NULL;
     if (!queued)
-        return;
+        return false;
     const struct reader_job *job = &queued->job;
     struct checked_request request = {0};
     struct value *result = value_new_record();
     struct error error;
     enum status status =
         catalog_check(managed->reader.driver, job->operation, job->args, &request, &error);
+    if (!status && job->is_ready && clock_mono_ms() < job->deadline_ms &&
+        !catalog_authorize(&request, job->allowed_guards, &error) && !job->is_ready(job->context)) {
+        managed->held_job = queued;
+        value_free(request.args);
+        value_free(result);
+        return false;
+    }
     if (!status)
         status = begin(managed, job, &request, &error);
     if (!status) {
@@ -170,6 +181,7 @@ void executor_run_next(struct managed_reader *managed) {
     value_free(request.args);
     managed_publish(managed);
     finish(queued, result, status ? &error : NULL);
+    return true;
 }
 
 bool executor_needs_no_reader(const char *operation) {

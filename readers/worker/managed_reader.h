@@ -80,6 +80,7 @@ struct managed_reader {
     struct reader_listener listener;
     struct value *first_block; /* the pool's own, to tell whether an update needs a new link */
     struct mailbox mailbox;
+    struct queued_job *held_job; /* the next one, which is not ready */
 
     struct value *block;          /* as given */
     struct reader_config *config; /* checked against the driver once that is known */
@@ -207,7 +208,8 @@ void settings_overlay(struct value *settings, const struct value *top);
 
 /* executor.c */
 size_t executor_waiting(struct managed_reader *managed);
-void executor_run_next(struct managed_reader *managed);
+/* False if there is none, or it is not ready. */
+bool executor_run_next(struct managed_reader *managed);
 /* Answers every waiting job, for a reader that is not there. */
 void executor_refuse_all(struct managed_reader *managed, const char *reason);
 /* Moves overdue jobs to the list `overdue`, and returns the next deadline. From any thread. */

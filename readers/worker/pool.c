@@ -309,6 +309,14 @@ enum status pool_submit(struct reader_pool *pool, const char *name, const struct
     return status;
 }
 
+void pool_wake(struct reader_pool *pool, const char *name) {
+    pthread_mutex_lock(&pool->mutex);
+    const struct managed_reader *managed = *slot_of(pool, name);
+    if (managed)
+        waker_wake(&managed->worker->bus.waker);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
 int64_t pool_expire(struct reader_pool *pool) {
     struct queued_job *overdue = NULL;
     pthread_mutex_lock(&pool->mutex);

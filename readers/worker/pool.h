@@ -66,8 +66,12 @@ struct reader_job {
     unsigned allowed_guards;
     int64_t deadline_ms; /* monotonic, or NEVER; past it a job that has not begun times out */
     void *context;
-    /* Optional. Runs on the worker's thread just before the first byte is sent; an error ends the
-     * job with nothing sent. */
+    /* Optional. Asked on the worker's thread once the job is next and has passed its checks. While
+     * it is false the reader goes on reading, and later jobs wait. pool_wake() has it asked again.
+     * The job may still end with nothing sent, even while this is false. */
+    bool (*is_ready)(void *context);
+    /* Optional. Runs on the worker's thread just before the first byte is sent, and must not block.
+     * An error ends the job with nothing sent. */
     enum status (*before_send)(void *context, struct error *error);
     /* Runs exactly once for a job that was accepted, on any thread. It owns `result`, which is NULL
      * when `error` is not. */
@@ -127,5 +131,7 @@ enum status pool_check_job(const struct driver *driver, const struct reader_job 
  * invalid_argument, forbidden, offline or busy. */
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error);
+/* A job of that reader may have become ready. */
+void pool_wake(struct reader_pool *pool, const char *name);
 /* Answers the jobs whose time has run out behind a long one. Returns when to call again. */
 int64_t pool_expire(struct reader_pool *pool);
