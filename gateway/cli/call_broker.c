@@ -9,6 +9,7 @@
 #include "config/client.h"
 #include "config/json.h"
 #include "mqtt/client.h"
+#include "topics/topics.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -217,13 +218,14 @@ static int converse(struct exchange *exchange) {
 
 static int call_gateway(const struct broker_call *call, const struct mqtt_config *mqtt,
                         const char *gateway) {
-    char *base = text_format("%s/%s%s%s", mqtt->prefix, gateway, call->reader ? "/" : "",
-                             call->reader ? call->reader : "");
+    const struct topic command = {mqtt->prefix, gateway, .reader = call->reader, .leaf = "cmd"};
+    const struct topic reply = {mqtt->prefix, gateway, .reader = call->reader, .leaf = "reply"};
+    const struct topic status = {mqtt->prefix, gateway, .leaf = "status"};
     struct exchange exchange = {
         .call = call,
-        .command_topic = text_format("%s/cmd", base),
-        .reply_topic = text_format("%s/reply", base),
-        .status_topic = text_format("%s/%s/status", mqtt->prefix, gateway),
+        .command_topic = topic_text(&command),
+        .reply_topic = topic_text(&reply),
+        .status_topic = topic_text(&status),
         .urls_left = mqtt->url_count,
         .request = new_request(call),
     };
@@ -239,7 +241,6 @@ static int call_gateway(const struct broker_call *call, const struct mqtt_config
     free(exchange.command_topic);
     free(exchange.reply_topic);
     free(exchange.status_topic);
-    free(base);
     return exit_status;
 }
 

@@ -8,6 +8,7 @@
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/check.h"
+#include "topics/topics.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -47,7 +48,7 @@ static char *dotted_topic(const struct value *document, const char *topic) {
 static bool try_brokers(const struct value *document, const struct mqtt_config *broker) {
     signal(SIGPIPE, SIG_IGN);
     const char *id = value_as_text(document_get(document, "gateway", "id"), "rfid2mqtt");
-    char *topic = text_format("%s/%s/check", broker->prefix, id);
+    char *topic = topic_text(&(struct topic){broker->prefix, id, .leaf = "check"});
     /* The clouds keep dots, and hang up on a subscription that their policy does not name. */
     char *dotted =
         broker->profile->id == MQTT_PROFILE_GENERIC ? dotted_topic(document, topic) : NULL;

@@ -1,1 +1,1 @@
-add_module(delivery cloud format outbox mqtt)
+add_module(delivery cloud format outbox mqtt topics)

@@ -14,7 +14,7 @@
 struct arrival {
     struct arrival *next;
     struct inbound inbound;
-    struct mqtt_message message; /* owns its parts, as `inbound` does its prefix */
+    struct mqtt_message message; /* owns its parts, as `inbound` does its address */
     size_t charge;
 };
 
@@ -23,7 +23,7 @@ static struct bytes copy_bytes(struct bytes bytes) {
 }
 
 static void free_arrival(struct arrival *arrival) {
-    free((char *)arrival->inbound.prefix);
+    free((struct topic *)arrival->inbound.address);
     free((char *)arrival->message.topic);
     free((char *)arrival->message.response_topic);
     free((uint8_t *)arrival->message.payload.data);
@@ -34,7 +34,8 @@ static void free_arrival(struct arrival *arrival) {
 void arrivals_add(struct delivery *delivery, const struct mqtt_event *event) {
     const struct mqtt_message *message = &event->message;
     const char *prefix = delivery->broker->prefix;
-    if (!text_starts_with(message->topic, prefix) || message->topic[strlen(prefix)] != '/') {
+    struct topic *address = topic_parse(prefix, message->topic);
+    if (!address) {
         subscriptions_log_unknown(delivery, message->topic);
         return;
     }
@@ -46,6 +47,7 @@ void arrivals_add(struct delivery *delivery, const struct mqtt_event *event) {
         log_latched(&delivery->latch, LOG_LEVEL_WARNING,
                     "mqtt: commands come faster than their replies can leave, and 16 MB of them "
                     "wait; further ones are dropped, and do not run");
+        free(address);
         return;
     }
     struct arrival *arrival = memory_new(sizeof *arrival);
@@ -54,7 +56,8 @@ void arrivals_add(struct delivery *delivery, const struct mqtt_event *event) {
                                              .retain = message->retain,
                                              .correlation = copy_bytes(message->correlation),
                                              .response_topic = text_copy(message->response_topic)};
-    arrival->inbound = (struct inbound){.prefix = text_copy(prefix),
+    arrival->inbound = (struct inbound){.address = address,
+                                        .prefix = address->prefix,
                                         .topic = arrival->message.topic + strlen(prefix) + 1,
                                         .message = &arrival->message,
                                         .too_large = event->too_large,

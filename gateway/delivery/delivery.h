@@ -11,13 +11,15 @@
 #include "gateway/outbox/outbox.h"
 #include "mqtt/config.h"
 #include "mqtt/message.h"
+#include "topics/topics.h"
 
 struct delivery;
 
 /* A message that arrived. It holds only during the callback. */
 struct inbound {
-    const char *prefix; /* the one in force */
-    const char *topic;  /* below the prefix: "dock-1/door/cmd", "@warehouse/desired" */
+    const struct topic *address; /* its topic, taken apart */
+    const char *prefix;          /* the one in force */
+    const char *topic;           /* below the prefix: "dock-1/door/cmd", "@warehouse/desired" */
     /* With the whole topic. Its payload is followed by a NUL. */
     const struct mqtt_message *message;
     bool too_large;     /* past 1 MiB: the payload was left out */

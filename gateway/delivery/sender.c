@@ -9,13 +9,10 @@
 #define LONGEST_PASSED_OVER_MS 20
 
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf) {
-    const char *levels[] = {delivery->broker->prefix, delivery->gateway, reader};
+    const struct topic topic = {delivery->broker->prefix, delivery->gateway, .reader = reader,
+                                .leaf = leaf};
     delivery->topic.size = 0;
-    for (size_t i = 0; i < COUNT_OF(levels) && levels[i]; i++) {
-        buffer_add_text(&delivery->topic, levels[i]);
-        buffer_add_u8(&delivery->topic, '/');
-    }
-    buffer_add_text(&delivery->topic, leaf);
+    topic_write(&topic, &delivery->topic);
     return buffer_text(&delivery->topic);
 }
 

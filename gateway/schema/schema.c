@@ -10,6 +10,7 @@
 #include "mqtt/config.h"
 #include "readers/registry.h"
 #include "readers/worker/pool.h"
+#include "topics/topics.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -73,11 +74,6 @@ const struct param document_keys[] = {
     {0},
 };
 
-/* A reader of such a name would sit on one of the gateway's own topics. */
-static const char *const topic_words[] = {
-    "status", "health", "config", "events", "presence", "cmd", "reply", "desired", "tags",
-};
-
 struct value *document_get(const struct value *document, const char *block, const char *key) {
     return value_get(value_get(document, block), key);
 }
@@ -113,12 +109,10 @@ static enum status check_reader_names(const struct value *readers, struct error 
         const struct value *reader = readers->items[i];
         if (check_name(reader->key, "readers", reader->line, error))
             return error->code;
-        for (size_t word = 0; word < COUNT_OF(topic_words); word++) {
-            if (text_equal(reader->key, topic_words[word]))
-                return error_at(error, reader->line,
-                                "readers.%s: that word ends a topic, so it cannot name a reader",
-                                reader->key);
-        }
+        if (topic_word_is_reserved(reader->key))
+            return error_at(error, reader->line,
+                            "readers.%s: that word ends a topic, so it cannot name a reader",
+                            reader->key);
     }
     return STATUS_OK;
 }
