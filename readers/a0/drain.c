@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-bool a0_drain_is_news(struct a0_drain *drain, struct bytes identity) {
+bool a0_drain_add(struct a0_drain *drain, struct bytes identity) {
     if (!drain)
         return true;
     uint64_t hash = hash_bytes(0, identity);
@@ -17,15 +17,15 @@ bool a0_drain_is_news(struct a0_drain *drain, struct bytes identity) {
 }
 
 size_t a0_drain_missing(const struct a0_drain *drain, size_t records) {
-    size_t came = drain->hashes.size / sizeof(uint64_t);
-    return records > came ? records - came : 0;
+    size_t received = drain->hashes.size / sizeof(uint64_t);
+    return records > received ? records - received : 0;
 }
 
 void a0_drain_free(struct a0_drain *drain) {
     buffer_free(&drain->hashes);
 }
 
-void a0_drain_declare_loss(const struct sink *sink) {
+void a0_drain_report_loss(const struct sink *sink) {
     sink_event(sink, (struct reader_event){.type = EVENT_ERROR,
                                            .message = "records of the reader's buffer were damaged "
                                                       "on the line, and are lost"});

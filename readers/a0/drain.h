@@ -13,9 +13,9 @@ struct a0_drain {
 };
 
 /* Notes a record by bytes that are its own in every list. With no `drain`, every record is news. */
-bool a0_drain_is_news(struct a0_drain *drain, struct bytes identity);
+bool a0_drain_add(struct a0_drain *drain, struct bytes identity);
 /* How many of that many records have not come. */
 size_t a0_drain_missing(const struct a0_drain *drain, size_t records);
 void a0_drain_free(struct a0_drain *drain);
 /* For records that are given up. */
-void a0_drain_declare_loss(const struct sink *sink);
+void a0_drain_report_loss(const struct sink *sink);

@@ -13,7 +13,7 @@ const struct choice a0_region_choices[] = {
     {"fcc", 1}, {"etsi", 2}, {"china", 3}, {"custom", A0_CUSTOM_REGION}, {0},
 };
 
-static const struct band {
+static const struct a0_band {
     uint8_t first;
     uint8_t last;
 } bands[] = {[1] = {7, 59}, [2] = {0, 6}, [3] = {43, 53}};
@@ -25,7 +25,7 @@ uint32_t a0_channel_khz(unsigned channel) {
 }
 
 /* Leaves `channel` as it is where the key is absent. */
-static enum status channel_within(struct band band, const struct value *record, const char *key,
+static enum status channel_within(struct a0_band band, const struct value *record, const char *key,
                                   uint8_t *channel, struct error *error) {
     const struct value *khz = value_get(record, key);
     for (uint8_t candidate = band.first; khz && candidate <= band.last; candidate++) {
@@ -46,7 +46,7 @@ static enum status channel_within(struct band band, const struct value *record, 
 
 enum status a0_channel_of(const struct value *record, const char *key, uint8_t *channel,
                           struct error *error) {
-    return channel_within((struct band){0, LAST_CHANNEL}, record, key, channel, error);
+    return channel_within((struct a0_band){0, LAST_CHANNEL}, record, key, channel, error);
 }
 
 static enum status encode_custom(struct a0_step_layout layout, const struct value *settings,
@@ -76,7 +76,7 @@ static enum status encode_region(struct a0_step_layout layout, const struct valu
         return error_at(error, 0, "frequencies need a region with them");
     if (value_get(settings, STEP_KEY))
         return error_at(error, 0, STEP_KEY " applies only to the custom region");
-    struct band used = bands[region];
+    struct a0_band used = bands[region];
     if (channel_within(bands[region], settings, MIN_KEY, &used.first, error) ||
         channel_within(bands[region], settings, MAX_KEY, &used.last, error))
         return error->code;

@@ -2,7 +2,7 @@
 
 #define NAMED_BY_MASK 0xFF
 #define MAX_NAMING_EPC_WORDS 15
-#define MAX_NEAR_WORD 0xFF
+#define MAX_ONE_BYTE_WORD 0xFF
 
 enum status d840_command_tag(struct reader *reader, const struct tag_step *step,
                              struct d840_tag_command command, struct bytes *payload,
@@ -15,13 +15,13 @@ enum status d840_command_tag(struct reader *reader, const struct tag_step *step,
                          "uhfreader18 can name a tag only by an EPC of up to %d whole words",
                          MAX_NAMING_EPC_WORDS);
     struct buffer data = {0};
-    buffer_add_bytes(&data, command.lead);
+    buffer_add_bytes(&data, command.prefix);
     buffer_add_u8(&data, by_mask ? NAMED_BY_MASK : epc_words);
     if (!by_mask)
         buffer_add_bytes(&data, bytes_slice(step->mask.data, 0, 2 * epc_words));
     buffer_add_bytes(&data, command.arguments);
     buffer_add_big(&data, step->password, 4);
-    buffer_add_bytes(&data, command.trail);
+    buffer_add_bytes(&data, command.suffix);
     if (by_mask)
         d840_add_mask(&data, &step->mask);
     enum status status =
@@ -30,26 +30,27 @@ enum status d840_command_tag(struct reader *reader, const struct tag_step *step,
     return status;
 }
 
-static enum status check_reach(struct reader *reader, const struct tag_step *step,
-                               struct error *error) {
+static enum status check_first_word(struct reader *reader, const struct tag_step *step,
+                                    struct error *error) {
     const struct d840_state *state = reader_state(reader);
-    unsigned last = state->dialect == DIALECT_D840 ? UINT16_MAX : MAX_NEAR_WORD;
+    unsigned last = state->dialect == DIALECT_D840 ? UINT16_MAX : MAX_ONE_BYTE_WORD;
     if (step->word > last)
         return error_set(error, STATUS_INVALID_ARGUMENT, "this reader can start at word %u at most",
                          last);
     return STATUS_OK;
 }
 
-static void add_place(struct buffer *out, uint8_t code, const struct tag_step *step) {
+static void add_address(struct buffer *out, uint8_t code, const struct tag_step *step) {
     buffer_add_u8(out, step->bank);
-    buffer_add_big(out, step->word, code == D840_READ_FAR || code == D840_WRITE_FAR ? 2 : 1);
+    buffer_add_big(out, step->word,
+                   code == D840_READ_EXTENDED || code == D840_WRITE_EXTENDED ? 2 : 1);
 }
 
 /* A read or an erase. */
 static enum status command_range(struct reader *reader, uint8_t code, const struct tag_step *step,
                                  struct bytes *payload, struct error *error) {
     struct buffer range = {0};
-    add_place(&range, code, step);
+    add_address(&range, code, step);
     buffer_add_u8(&range, step->words);
     struct d840_tag_command command = {.code = code, .arguments = buffer_bytes(&range)};
     enum status status = d840_command_tag(reader, step, command, payload, error);
@@ -59,9 +60,9 @@ static enum status command_range(struct reader *reader, uint8_t code, const stru
 
 static enum status read_tag(struct reader *reader, const struct tag_step *step,
                             struct error *error) {
-    uint8_t code = step->word > MAX_NEAR_WORD ? D840_READ_FAR : D840_READ;
+    uint8_t code = step->word > MAX_ONE_BYTE_WORD ? D840_READ_EXTENDED : D840_READ;
     struct bytes words = NO_BYTES;
-    if (check_reach(reader, step, error) || command_range(reader, code, step, &words, error))
+    if (check_first_word(reader, step, error) || command_range(reader, code, step, &words, error))
         return error->code;
     if (words.size != 2 * (size_t)step->words)
         return error_set(error, STATUS_READER_ERROR, "the reader sent %zu bytes for %u words",
@@ -73,11 +74,11 @@ static enum status read_tag(struct reader *reader, const struct tag_step *step,
 enum status d840_write_words(struct reader *reader, uint8_t code, const struct tag_step *step,
                              struct error *error) {
     struct buffer arguments = {0};
-    add_place(&arguments, code, step);
+    add_address(&arguments, code, step);
     buffer_add_bytes(&arguments, step->data);
     struct d840_tag_command command = {
         .code = code,
-        .lead = BYTES((uint8_t)(step->data.size / 2)),
+        .prefix = BYTES((uint8_t)(step->data.size / 2)),
         .arguments = buffer_bytes(&arguments),
     };
     enum status status = d840_command_tag(reader, step, command, NULL, error);
@@ -87,16 +88,16 @@ enum status d840_write_words(struct reader *reader, uint8_t code, const struct t
 
 static enum status write_tag(struct reader *reader, const struct tag_step *step,
                              struct error *error) {
-    if (check_reach(reader, step, error))
+    if (check_first_word(reader, step, error))
         return error->code;
-    return d840_write_words(reader, step->word > MAX_NEAR_WORD ? D840_WRITE_FAR : D840_WRITE, step,
-                            error);
+    return d840_write_words(
+        reader, step->word > MAX_ONE_BYTE_WORD ? D840_WRITE_EXTENDED : D840_WRITE, step, error);
 }
 
 /* BlockErase is optional in Gen2, and its command has no far form; zeros do the same. */
 static enum status erase_tag(struct reader *reader, const struct tag_step *step,
                              struct error *error) {
-    if (step->word <= MAX_NEAR_WORD) {
+    if (step->word <= MAX_ONE_BYTE_WORD) {
         enum status status = command_range(reader, D840_ERASE, step, NULL, error);
         if (status != STATUS_UNSUPPORTED)
             return status;

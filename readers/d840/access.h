@@ -9,9 +9,9 @@
  *   uhfreader18   lead ENum EPC arguments Pwd trail */
 struct d840_tag_command {
     uint8_t code;
-    struct bytes lead;
+    struct bytes prefix;
     struct bytes arguments;
-    struct bytes trail;
+    struct bytes suffix;
 };
 
 /* Takes the mask and the password from `step`. `payload` may be NULL. */

@@ -26,7 +26,7 @@ const struct param d840_listing_args[] = {
     {0},
 };
 
-const struct param d840_place_args[] = {
+const struct param d840_address_args[] = {
     {"bank", PARAM_CHOICE, "The memory bank", .choices = bank_choices},
     {"word", PARAM_INT, "The first word", .max = UINT16_MAX, .fallback = "0"},
     {0},
@@ -65,12 +65,12 @@ const struct param d840_tags_result[] = {
     {0},
 };
 
-const struct param d840_fetch_args[] = {
+const struct param d840_get_flag_args[] = {
     {.type = PARAM_FILLER, .wire = {.size = 1}},
     {0},
 };
 
-const struct param d840_store_flag[] = {
+const struct param d840_set_flag_args[] = {
     {.type = PARAM_FILLER,
      .wire = {.size = 1, .bits = 1, .shift = 7, .shares = true, .constant = 1}},
     {0},

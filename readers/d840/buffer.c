@@ -39,23 +39,23 @@ enum status d840_prepare_buffer(struct reader *reader, struct error *error) {
     return d840_set_byte(reader, D840_SET_BUFFER_FORMAT, wanted_buffer_format(reader), error);
 }
 
-struct record {
+struct d840_buffer_record {
     struct tag_report report;
     uint8_t epc[MAX_EPC_BYTES];
 };
 
 /* Held back until it is whole, so that repeating it reports no read twice. */
-struct read_out {
-    struct record *records;
+struct d840_read_out {
+    struct d840_buffer_record *records;
     size_t count;
     size_t expected;
 };
 
 static void keep_record(void *context, struct tag_report *report) {
-    struct read_out *read_out = context;
+    struct d840_read_out *read_out = context;
     if (read_out->count == read_out->expected)
         return;
-    struct record *record = &read_out->records[read_out->count++];
+    struct d840_buffer_record *record = &read_out->records[read_out->count++];
     record->report = *report;
     record->report.epc.data = record->epc;
     record->report.tid = NO_BYTES;
@@ -69,7 +69,8 @@ static void warn(struct reader *reader, int code, const char *message) {
 }
 
 static enum status drain(struct reader *reader, size_t tags, struct error *error) {
-    struct read_out read_out = {memory_resize(NULL, tags, sizeof(struct record)), .expected = tags};
+    struct d840_read_out read_out = {memory_resize(NULL, tags, sizeof(struct d840_buffer_record)),
+                                     .expected = tags};
     const struct sink sink = {.context = &read_out, .tag = keep_record};
     enum status status = STATUS_OK;
     reader_redirect_tags(reader, &sink);
@@ -84,7 +85,7 @@ static enum status drain(struct reader *reader, size_t tags, struct error *error
     if (status != STATUS_OK)
         return status;
     if (read_out.count < tags)
-        warn(reader, D840_LIST_GOES_ON, "buffered tags were lost on the line: check the wiring");
+        warn(reader, D840_LIST_CONTINUES, "buffered tags were lost on the line: check the wiring");
     return clear_buffer(reader, error);
 }
 

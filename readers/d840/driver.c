@@ -34,7 +34,7 @@ static void init(void *state, const struct value *given) {
 static const struct operation *const operations[] = {
     d840_inventory_operations, d840_automatic_operations,
     d840_tag_operations,       d840_em4325_operations,
-    d840_6b_operations,        d840_reader_operations,
+    d840_iso6b_operations,     d840_reader_operations,
     d840_radio_operations,     NULL,
 };
 

@@ -9,7 +9,7 @@
 #define SHORT_TID_WORDS 4
 
 /* The listed tags that have this EPC and a TID that starts so. */
-static size_t count_like(const struct found_tags *list, struct bytes epc, struct bytes tid) {
+static size_t count_matching(const struct found_tags *list, struct bytes epc, struct bytes tid) {
     size_t count = 0;
     for (size_t i = 0; i < list->count; i++)
         count += bytes_equal(found_epc(&list->tags[i]), epc) &&
@@ -22,42 +22,42 @@ static void add_tag(struct found_tags *found, const struct found_tag *tag, struc
         found, &(struct tag_report){.epc = found_epc(tag), .tid = tid, .antenna = tag->antenna});
 }
 
-struct search {
+struct d840_tag_search {
     struct found_tags *found;
     struct found_tags seen; /* in one inventory */
     struct bytes epc_start;
     bool lacks_a_tid;
 };
 
-static void see_tag(void *context, struct tag_report *report) {
-    struct search *search = context;
+static void add_to_seen(void *context, struct tag_report *report) {
+    struct d840_tag_search *search = context;
     if (bytes_start_with(report->epc, search->epc_start))
         found_tags_add(&search->seen, report);
 }
 
 /* A tag answers one inventory once, so those with no TID are at least as many as one antenna saw,
  * and may be the same ones on the next. */
-static void merge_seen(struct search *search, bool is_last_try) {
+static void merge_seen(struct d840_tag_search *search, bool is_last_try) {
     const struct found_tags *seen = &search->seen;
     search->found->overflowed |= seen->overflowed;
     for (size_t i = 0; i < seen->count; i++) {
         const struct found_tag *tag = &seen->tags[i];
         search->lacks_a_tid |= tag->tid_size == 0;
-        if (tag->tid_size > 0 && count_like(search->found, found_epc(tag), found_tid(tag)) == 0)
+        if (tag->tid_size > 0 && count_matching(search->found, found_epc(tag), found_tid(tag)) == 0)
             add_tag(search->found, tag, found_tid(tag));
     }
     for (size_t i = 0; is_last_try && i < seen->count; i++) {
         struct bytes epc = found_epc(&seen->tags[i]);
-        if (count_like(search->found, epc, NO_BYTES) < count_like(seen, epc, NO_BYTES))
+        if (count_matching(search->found, epc, NO_BYTES) < count_matching(seen, epc, NO_BYTES))
             add_tag(search->found, &seen->tags[i], NO_BYTES);
     }
 }
 
 static enum status search_antenna(struct reader *reader, const struct d840_query *query,
                                   void *context, struct error *error) {
-    struct search *search = context;
+    struct d840_tag_search *search = context;
     search->seen.count = 0;
-    const struct sink sink = {.context = search, .tag = see_tag};
+    const struct sink sink = {.context = search, .tag = add_to_seen};
     reader_redirect_tags(reader, &sink);
     enum status status = d840_run_query(reader, query, NULL, error);
     reader_redirect_tags(reader, NULL);
@@ -67,7 +67,7 @@ static enum status search_antenna(struct reader *reader, const struct d840_query
 
 enum status d840_find(struct reader *reader, const struct tag_mask *mask, struct found_tags *found,
                       struct error *error) {
-    struct search *search = memory_new(sizeof *search);
+    struct d840_tag_search *search = memory_new(sizeof *search);
     search->found = found;
     /* Session 0, in which tags that inventory has silenced answer again. */
     struct d840_query query = {
@@ -108,9 +108,9 @@ static enum status read_tid(struct reader *reader, struct bytes epc, struct buff
  * EPC. So tags that share one are listed with no TID. */
 enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
                              struct found_tags *found, struct error *error) {
-    struct search *search = memory_new(sizeof *search);
+    struct d840_tag_search *search = memory_new(sizeof *search);
     search->epc_start = bytes_slice(mask->data, 0, mask->bits / 8);
-    const struct sink sink = {.context = search, .tag = see_tag};
+    const struct sink sink = {.context = search, .tag = add_to_seen};
     reader_redirect_tags(reader, &sink);
     enum status status = d840_list_tags(reader, D840_INVENTORY, NO_BYTES, error);
     reader_redirect_tags(reader, NULL);
@@ -118,7 +118,7 @@ enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
     for (size_t i = 0; status == STATUS_OK && i < search->seen.count; i++) {
         const struct found_tag *tag = &search->seen.tags[i];
         struct buffer tid = {0};
-        if (count_like(&search->seen, found_epc(tag), NO_BYTES) == 1)
+        if (count_matching(&search->seen, found_epc(tag), NO_BYTES) == 1)
             status = read_tid(reader, found_epc(tag), &tid, error);
         add_tag(found, tag, buffer_bytes(&tid));
         buffer_free(&tid);

@@ -62,7 +62,7 @@ static unsigned longest_inventory(const struct d840_state *state, struct bytes i
 static unsigned longest_success(const struct d840_state *state, uint8_t code) {
     switch (code) {
     case D840_READ:
-    case D840_READ_FAR:
+    case D840_READ_EXTENDED:
         return EMPTY_LEN + 2 * D840_MAX_READ_WORDS;
     case D840_6B_READ:
     case D840_GET_MODE:

@@ -97,7 +97,7 @@ enum status d840_identify(struct reader *reader, struct reader_identity *identit
 enum status d840_take_over(struct reader *reader, struct reader_identity *identity,
                            struct error *error) {
     const struct d840_state *state = reader_state(reader);
-    if (d840_take_work_mode(reader, error))
+    if (d840_take_over_work_mode(reader, error))
         return error->code;
     if (state->dialect != DIALECT_D840)
         return STATUS_OK;

@@ -134,7 +134,7 @@ static enum status send_query(struct reader *reader, const struct d840_query *qu
     d840_add_query(&data, query);
     enum status status = d840_send(reader, query->code, buffer_bytes(&data), error);
     buffer_free(&data);
-    state->mixes_tid = query->read_is_tid;
+    state->mixed_data_is_tid = query->read_is_tid;
     if (query->code == D840_INVENTORY_BUFFERED)
         state->buffers_tids = query->tid_words > 0;
     else
@@ -170,21 +170,21 @@ enum status d840_each_antenna(struct reader *reader, struct d840_query query,
                                                   struct error *error),
                               void *context, struct error *error) {
     const struct d840_state *state = reader_state(reader);
-    bool any_looked = false;
+    bool any_connected = false;
     for (query.antenna = 1; query.antenna <= D840_ANTENNAS; query.antenna++) {
         if (!(state->info.antennas & 1U << (query.antenna - 1)))
             continue;
         enum status status = step(reader, &query, context, error);
         if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
             return status;
-        any_looked |= status == STATUS_OK;
+        any_connected |= status == STATUS_OK;
         sink_event(reader_sink(reader), (struct reader_event){.type = EVENT_ANTENNA,
                                                               .number = query.antenna,
                                                               .state = status == STATUS_OK});
     }
-    return any_looked ? STATUS_OK
-                      : error_vendor(error, STATUS_ANTENNA_ERROR, D840_NO_ANTENNA,
-                                     "none of the antennas in use is connected");
+    return any_connected ? STATUS_OK
+                         : error_vendor(error, STATUS_ANTENNA_ERROR, D840_NO_ANTENNA,
+                                        "none of the antennas in use is connected");
 }
 
 enum status d840_prepare(struct reader *reader, const struct inventory_plan *plan,

@@ -9,7 +9,7 @@ extern const struct operation d840_inventory_operations[];
 extern const struct operation d840_automatic_operations[];
 extern const struct operation d840_tag_operations[];
 extern const struct operation d840_em4325_operations[];
-extern const struct operation d840_6b_operations[];
+extern const struct operation d840_iso6b_operations[];
 extern const struct operation d840_reader_operations[];
 extern const struct operation d840_radio_operations[];
 
@@ -27,7 +27,7 @@ enum status d840_check_mask(const struct value *args, struct error *error);
 extern const struct param d840_listing_args[];
 extern const struct param d840_plain_query_args[];
 /* `bank` and `word`, with two bytes for the word. */
-extern const struct param d840_place_args[];
+extern const struct param d840_address_args[];
 extern const struct param d840_password_args[];
 /* The query that the rows above, `antenna`, `target` and `scan_time_ms` spell. */
 struct d840_query d840_query_from(const struct value *args, uint8_t code);
@@ -35,15 +35,15 @@ struct d840_query d840_query_from(const struct value *args, uint8_t code);
 extern const struct param d840_tags_result[];
 
 /* For the commands that get a value with bit 7 clear, and set the bits below it with bit 7 set. */
-extern const struct param d840_fetch_args[];
-extern const struct param d840_store_flag[];
+extern const struct param d840_get_flag_args[];
+extern const struct param d840_set_flag_args[];
 
 /* Serves an operation whose arguments lie on the wire as their rows say, and whose reply is tags.
  */
 enum status d840_run_listing(const struct call *call);
 /* Sends the operation's command to the step's tag, and decodes the reply by its `results`. */
-enum status d840_call_tag(const struct call *call, const struct tag_step *step, struct bytes lead,
-                          struct bytes arguments, struct bytes trail);
+enum status d840_call_tag(const struct call *call, const struct tag_step *step, struct bytes prefix,
+                          struct bytes arguments, struct bytes suffix);
 /* Lays out the arguments that do not name the tag. */
 void d840_encode_own_args(const struct call *call, struct buffer *out);
 /* Serves an operation on the named tag whose arguments, if any, lie before the password. */

@@ -25,8 +25,8 @@ enum d840_code {
     D840_LOCK = 0x06,
     D840_ERASE = 0x07,
     D840_INVENTORY_SINGLE = 0x0F,
-    D840_READ_FAR = 0x15,
-    D840_WRITE_FAR = 0x16,
+    D840_READ_EXTENDED = 0x15,
+    D840_WRITE_EXTENDED = 0x16,
     D840_INVENTORY_BUFFERED = 0x18,
     D840_INVENTORY_MIXED = 0x19,
     D840_INVENTORY_BY_EPC = 0x1A,
@@ -63,10 +63,10 @@ enum d840_code {
 enum d840_status {
     D840_DONE = 0x00,
     D840_LIST_ENDS = 0x01,
-    D840_LIST_GOES_ON = 0x03,
+    D840_LIST_CONTINUES = 0x03,
     D840_LIST_OVERFLOWED = 0x04,
     D840_6B_LIST_ENDS = 0x15,
-    D840_6B_LIST_GOES_ON = 0x17,
+    D840_6B_LIST_CONTINUES = 0x17,
     D840_6B_LIST_OVERFLOWED = 0x18,
     D840_STATISTICS = 0x26,
     D840_ALIVE = 0x28,
@@ -79,7 +79,7 @@ enum d840_status {
 /* Bit 7 of a parameter byte, by command. */
 enum d840_flag {
     D840_TEMPORARY = 0x80, /* 2F and 3F: leave the flash alone */
-    D840_STORE = 0x80,     /* commands that both get and set: set */
+    D840_SET_FLAG = 0x80,  /* commands that both get and set: set */
     D840_ENABLED = 0x80,   /* 79 and 7A */
 };
 
@@ -123,11 +123,11 @@ struct d840_state {
     bool buffers_tids;
     bool pushes_tids;
     bool pushes_6b;
-    bool mixes_tid;
+    bool mixed_data_is_tid;
     struct d840_held_tag held;
 
     bool pushing; /* it is, or may be, in an automatic mode */
-    bool hides_work_mode;
+    bool work_mode_is_unknown;
     bool target_b_is_next;
     bool has_measured_temperature;
     bool lacks_thermometer;
@@ -142,7 +142,7 @@ void d840_encode(void *state, int address, uint8_t code, struct bytes data, stru
 /* The frame answers an inventory or a buffer read-out, with any number of tags. */
 bool d840_is_tag_list(uint8_t code, uint8_t status);
 
-/* decode.c */
+/* tags.c */
 
 enum frame_use d840_decode(void *state, const struct frame *frame, const struct sink *sink);
 void d840_release_held_tag(struct d840_state *state, const struct sink *sink);

@@ -12,7 +12,7 @@ static bool is_answered_while_pushing(uint8_t code) {
 enum status d840_send(struct reader *reader, uint8_t code, struct bytes data, struct error *error) {
     const struct d840_state *state = reader_state(reader);
     bool would_be_ignored = state->pushing && !is_answered_while_pushing(code);
-    if (would_be_ignored && !state->hides_work_mode && d840_stop_pushing(reader, error))
+    if (would_be_ignored && !state->work_mode_is_unknown && d840_stop_pushing(reader, error))
         return error->code;
     return reader_send(reader, code, data, error);
 }

@@ -76,7 +76,7 @@ static enum status get_profile(struct reader *reader, struct value *current, str
     uint8_t profile = 0;
     if (d840_get(reader, D840_PROFILE, BYTES(0), &profile, 1, error))
         return error->code;
-    value_put_int(current, "link_profile", profile & ~D840_STORE);
+    value_put_int(current, "link_profile", profile & ~D840_SET_FLAG);
     return STATUS_OK;
 }
 
@@ -84,7 +84,7 @@ static enum status set_profile(struct reader *reader, const struct value *wanted
                                const struct value *current, struct error *error) {
     (void)current;
     unsigned profile = (unsigned)value_int(wanted, "link_profile", 0);
-    return d840_set_byte(reader, D840_PROFILE, D840_STORE | profile, error);
+    return d840_set_byte(reader, D840_PROFILE, D840_SET_FLAG | profile, error);
 }
 
 static enum status set_beeper(struct reader *reader, const struct value *wanted,

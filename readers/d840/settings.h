@@ -10,7 +10,7 @@ enum status d840_read_pins(struct reader *reader, unsigned *levels, struct error
 enum status d840_write_pin(struct reader *reader, int pin, bool high, struct error *error);
 enum status d840_read_temperature(struct reader *reader, int *celsius, struct error *error);
 
-/* bands.c: `region`, `frequency_min_khz` and `frequency_max_khz`. */
+/* region.c: `region`, `frequency_min_khz` and `frequency_max_khz`. */
 
 extern const struct choice d840_regions[];
 extern const struct choice uhfreader18_regions[];

@@ -36,17 +36,17 @@ enum {
 
 #define ATTEMPTS 3
 
-struct stored_mode {
+struct d840_stored_mode {
     uint8_t bytes[STORED_BYTES];
 };
 
-static enum d840_work_mode mode_of(const struct stored_mode *stored) {
+static enum d840_work_mode mode_of(const struct d840_stored_mode *stored) {
     return stored->bytes[AT_MODE] & 3;
 }
 
 /* A reader drops the commands that reach it while it is busy with tags. */
-static enum status insist(struct reader *reader, uint8_t code, struct bytes data,
-                          struct bytes *payload, struct error *error) {
+static enum status request_with_retries(struct reader *reader, uint8_t code, struct bytes data,
+                                        struct bytes *payload, struct error *error) {
     const struct d840_state *state = reader_state(reader);
     enum status status;
     int attempts = 0;
@@ -56,13 +56,14 @@ static enum status insist(struct reader *reader, uint8_t code, struct bytes data
     return status;
 }
 
-static enum status read_mode(struct reader *reader, struct stored_mode *stored,
+static enum status read_mode(struct reader *reader, struct d840_stored_mode *stored,
                              struct error *error) {
     struct d840_state *state = reader_state(reader);
     bool is_old = state->dialect == DIALECT_UHFREADER18;
     struct bytes payload = NO_BYTES;
-    *stored = (struct stored_mode){0};
-    if (insist(reader, is_old ? UHFREADER18_GET_MODE : D840_GET_MODE, NO_BYTES, &payload, error))
+    *stored = (struct d840_stored_mode){0};
+    if (request_with_retries(reader, is_old ? UHFREADER18_GET_MODE : D840_GET_MODE, NO_BYTES,
+                             &payload, error))
         return error->code;
     payload = bytes_slice(payload, is_old ? OLD_WIEGAND_BYTES : 0, STORED_BYTES);
     if (payload.size < OLD_BYTES)
@@ -74,20 +75,20 @@ static enum status read_mode(struct reader *reader, struct stored_mode *stored,
     return STATUS_OK;
 }
 
-static enum status write_mode(struct reader *reader, const struct stored_mode *stored,
+static enum status write_mode(struct reader *reader, const struct d840_stored_mode *stored,
                               struct error *error) {
     struct d840_state *state = reader_state(reader);
     bool is_old = state->dialect == DIALECT_UHFREADER18;
     /* Until the reader confirms, it may be in either mode. */
     state->pushing = true;
-    if (insist(reader, is_old ? UHFREADER18_SET_MODE : D840_SET_MODE,
-               (struct bytes){stored->bytes, is_old ? OLD_BYTES : 1}, NULL, error))
+    if (request_with_retries(reader, is_old ? UHFREADER18_SET_MODE : D840_SET_MODE,
+                             (struct bytes){stored->bytes, is_old ? OLD_BYTES : 1}, NULL, error))
         return error->code;
     state->pushing = mode_of(stored) != D840_ANSWERS;
     return STATUS_OK;
 }
 
-static enum status change_mode(struct reader *reader, struct stored_mode stored,
+static enum status change_mode(struct reader *reader, struct d840_stored_mode stored,
                                enum d840_work_mode mode, struct error *error) {
     if (mode_of(&stored) == mode)
         return STATUS_OK;
@@ -97,20 +98,21 @@ static enum status change_mode(struct reader *reader, struct stored_mode stored,
 
 enum status d840_set_work_mode(struct reader *reader, enum d840_work_mode mode,
                                struct error *error) {
-    struct stored_mode stored;
+    struct d840_stored_mode stored;
     return read_mode(reader, &stored, error) ? error->code
                                              : change_mode(reader, stored, mode, error);
 }
 
-enum status d840_take_work_mode(struct reader *reader, struct error *error) {
+enum status d840_take_over_work_mode(struct reader *reader, struct error *error) {
     struct d840_state *state = reader_state(reader);
-    struct stored_mode stored;
+    struct d840_stored_mode stored;
     reader_begin_extras(reader);
     enum status status = read_mode(reader, &stored, error);
     if (reader_end_extras(reader, status))
         return status;
-    state->hides_work_mode = status != STATUS_OK;
-    return state->hides_work_mode ? STATUS_OK : change_mode(reader, stored, D840_ANSWERS, error);
+    state->work_mode_is_unknown = status != STATUS_OK;
+    return state->work_mode_is_unknown ? STATUS_OK
+                                       : change_mode(reader, stored, D840_ANSWERS, error);
 }
 
 enum status d840_stop_pushing(struct reader *reader, struct error *error) {
@@ -118,7 +120,7 @@ enum status d840_stop_pushing(struct reader *reader, struct error *error) {
 }
 
 /* Whether sending `parameters` with 0x75 would change anything that matters. */
-static bool is_stored(const struct stored_mode *stored, struct bytes parameters) {
+static bool is_stored(const struct d840_stored_mode *stored, struct bytes parameters) {
     bool has_mask = parameters.size > AT_MASK - AT_PROTOCOL;
     return memcmp(&stored->bytes[AT_PROTOCOL], parameters.data, parameters.size) == 0 &&
            (has_mask || stored->bytes[AT_MASK_BITS] == 0) && stored->bytes[AT_TID_WORDS] == 0;
@@ -126,7 +128,7 @@ static bool is_stored(const struct stored_mode *stored, struct bytes parameters)
 
 static enum status store_parameters(struct reader *reader, const struct inventory_plan *plan,
                                     struct error *error) {
-    struct stored_mode stored;
+    struct d840_stored_mode stored;
     if (read_mode(reader, &stored, error))
         return error->code;
     struct d840_query query = d840_query_of(reader, plan);
@@ -154,7 +156,7 @@ static enum status store_heartbeat(struct reader *reader, struct error *error) {
         return status == STATUS_OFFLINE ? status : STATUS_OK; /* older firmware has none */
     if (stored == wanted)
         return STATUS_OK;
-    return d840_set_byte(reader, D840_HEARTBEAT, D840_STORE | wanted, error);
+    return d840_set_byte(reader, D840_HEARTBEAT, D840_SET_FLAG | wanted, error);
 }
 
 enum status d840_stream_start(struct reader *reader, const struct inventory_plan *plan,
@@ -168,10 +170,10 @@ enum status uhfreader18_stream_start(struct reader *reader, const struct invento
                                      struct error *error) {
     (void)plan;
     struct d840_state *state = reader_state(reader);
-    struct stored_mode stored;
+    struct d840_stored_mode stored;
     if (read_mode(reader, &stored, error))
         return error->code;
-    struct stored_mode wanted = stored;
+    struct d840_stored_mode wanted = stored;
     wanted.bytes[OLD_MODE] = D840_PUSHES;
     wanted.bytes[OLD_FLAGS] = (stored.bytes[OLD_FLAGS] & OLD_FLAG_QUIET) | OLD_FLAG_SERIAL_OUTPUT;
     wanted.bytes[OLD_SOURCE] = OLD_SOURCE_EVERY_EPC;
@@ -187,7 +189,7 @@ enum status uhfreader18_stream_start(struct reader *reader, const struct invento
 enum status d840_stream_check(struct reader *reader, struct error *error) {
     const struct d840_state *state = reader_state(reader);
     struct d840_info before = state->info;
-    struct stored_mode stored;
+    struct d840_stored_mode stored;
     if (read_mode(reader, &stored, error) || d840_read_info(reader, error))
         return error->code;
     if (mode_of(&stored) != D840_PUSHES)

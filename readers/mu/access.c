@@ -47,8 +47,8 @@ static void add_range(struct buffer *data, enum tag_bank bank, unsigned word, un
 }
 
 /* Has every selected tag send that many words of its TID, or with none just its PC. */
-static enum status ask_identity(struct reader *reader, unsigned words, struct mu_listener listener,
-                                struct error *error) {
+static enum status read_tag_ids(struct reader *reader, unsigned words,
+                                struct mu_answer_handler handler, struct error *error) {
     struct buffer data = {0};
     if (is_gb(reader))
         buffer_add_bytes(
@@ -56,14 +56,15 @@ static enum status ask_identity(struct reader *reader, unsigned words, struct mu
     else
         add_range(&data, words ? BANK_TID : BANK_EPC, words ? 0 : 1, words ? words : 1);
     buffer_add_big(&data, 0, 4);
-    enum status status = mu_ask_tags(reader, is_gb(reader) ? MU_GB_READ : MU_READ,
-                                     buffer_bytes(&data), listener, error);
+    enum status status = mu_tag_command(reader, is_gb(reader) ? MU_GB_READ : MU_READ,
+                                        buffer_bytes(&data), handler, error);
     buffer_free(&data);
     return status;
 }
 
 /* Whether `memory`, which starts at `first_bit` of the mask's bank, agrees as far as it goes. */
-static bool agrees(const struct tag_mask *mask, unsigned first_bit, struct bytes memory) {
+static bool memory_matches_mask(const struct tag_mask *mask, unsigned first_bit,
+                                struct bytes memory) {
     for (unsigned i = 0; i < mask->bits; i++) {
         unsigned at = mask->bit + i - first_bit;
         if (mask->bit + i >= first_bit && at / 8 < memory.size &&
@@ -74,42 +75,43 @@ static bool agrees(const struct tag_mask *mask, unsigned first_bit, struct bytes
     return true;
 }
 
-static bool fits(const struct tag_mask *mask, const struct tag_report *tag) {
+static bool tag_matches_mask(const struct tag_mask *mask, const struct tag_report *tag) {
     if (mask->bank == BANK_TID)
-        return agrees(mask, 0, tag->tid);
+        return memory_matches_mask(mask, 0, tag->tid);
     if (mask->bank != BANK_EPC)
         return true;
     /* A GB tag's first word is no PC. */
-    return agrees(mask, EPC_FIRST_BIT, tag->epc) &&
+    return memory_matches_mask(mask, EPC_FIRST_BIT, tag->epc) &&
            (tag->protocol == PROTOCOL_GB ||
-            agrees(mask, PC_FIRST_BIT, BYTES((uint8_t)(tag->pc >> 8), (uint8_t)tag->pc)));
+            memory_matches_mask(mask, PC_FIRST_BIT,
+                                BYTES((uint8_t)(tag->pc >> 8), (uint8_t)tag->pc)));
 }
 
-struct survey {
+struct mu_tag_search {
     const struct tag_mask *mask;
     struct found_tags *found;
     uint8_t antenna;
     unsigned words;
-    size_t earlier; /* the tags found before this read */
+    size_t known_count; /* the tags found before this read */
 };
 
-static void note_tag(void *context, const struct mu_answer *answer) {
-    const struct survey *survey = context;
+static void add_to_found(void *context, const struct mu_answer *answer) {
+    const struct mu_tag_search *search = context;
     struct tag_report tag = answer->tag;
-    tag.antenna = survey->antenna;
-    tag.tid = survey->words ? tag.data : NO_BYTES;
-    for (size_t i = 0; i < survey->earlier; i++) {
-        const struct found_tag *known = &survey->found->tags[i];
+    tag.antenna = search->antenna;
+    tag.tid = search->words ? tag.data : NO_BYTES;
+    for (size_t i = 0; i < search->known_count; i++) {
+        const struct found_tag *known = &search->found->tags[i];
         if (bytes_equal(found_epc(known), tag.epc) && bytes_start_with(found_tid(known), tag.tid))
             return;
     }
-    bool shows_mask = survey->mask->bank != BANK_TID || tag.tid.size * 8 >= survey->mask->bits;
-    if (!shows_mask || !fits(survey->mask, &tag))
+    bool tid_covers_mask = search->mask->bank != BANK_TID || tag.tid.size * 8 >= search->mask->bits;
+    if (!tid_covers_mask || !tag_matches_mask(search->mask, &tag))
         return;
-    found_tags_add(survey->found, &tag);
+    found_tags_add(search->found, &tag);
     /* The reader merges equal answers, which without a serial number may be those of twins. */
     if (tag.count > 1)
-        found_tags_add(survey->found, &tag);
+        found_tags_add(search->found, &tag);
 }
 
 static bool is_tag_failure(enum status status) {
@@ -117,17 +119,18 @@ static bool is_tag_failure(enum status status) {
 }
 
 /* A tag stays silent when asked for more TID than it has, so shorter lengths follow. */
-static enum status survey_antenna(struct reader *reader, struct survey *survey,
+static enum status search_antenna(struct reader *reader, struct mu_tag_search *search,
                                   struct error *error) {
-    unsigned masked_words = survey->mask->bank == BANK_TID ? (survey->mask->bits + 15) / 16 : 0;
+    unsigned masked_words = search->mask->bank == BANK_TID ? (search->mask->bits + 15) / 16 : 0;
     const unsigned lengths[] = {masked_words > FULL_TID_WORDS ? masked_words : FULL_TID_WORDS, 4, 2,
                                 0};
-    enum status status = mu_command(reader, MU_SET_ANTENNA, BYTES(survey->antenna), error);
+    enum status status = mu_command(reader, MU_SET_ANTENNA, BYTES(search->antenna), error);
     for (size_t i = 0; status == STATUS_OK && i < COUNT_OF(lengths) && lengths[i] >= masked_words;
          i++) {
-        survey->words = lengths[i];
-        survey->earlier = survey->found->count;
-        status = ask_identity(reader, lengths[i], (struct mu_listener){survey, note_tag}, error);
+        search->words = lengths[i];
+        search->known_count = search->found->count;
+        status = read_tag_ids(reader, lengths[i], (struct mu_answer_handler){search, add_to_found},
+                              error);
         if (is_tag_failure(status))
             status = STATUS_OK;
     }
@@ -142,8 +145,8 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
         return status;
     size_t missing = 0;
     for (size_t i = 0; i < antennas.size; i++) {
-        struct survey survey = {.mask = mask, .found = found, .antenna = antennas.data[i]};
-        status = survey_antenna(reader, &survey, error);
+        struct mu_tag_search search = {.mask = mask, .found = found, .antenna = antennas.data[i]};
+        status = search_antenna(reader, &search, error);
         if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
             return status;
         missing += status == STATUS_ANTENNA_ERROR;
@@ -151,40 +154,42 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     return missing < antennas.size ? STATUS_OK : status;
 }
 
-static enum status face(struct reader *reader, const struct found_tag *tag, struct error *error) {
+static enum status use_antenna_of(struct reader *reader, const struct found_tag *tag,
+                                  struct error *error) {
     if (!tag || !tag->antenna)
         return STATUS_OK;
     return mu_command(reader, MU_SET_ANTENNA, BYTES(tag->antenna), error);
 }
 
-struct confirmation {
+struct mu_selection_check {
     const struct found_tag *tag;
-    size_t strangers;
-    size_t alike;
+    size_t other_tags;
+    size_t matching_answers;
 };
 
-static void count_strangers(void *context, const struct mu_answer *answer) {
-    struct confirmation *confirmation = context;
-    const struct found_tag *tag = confirmation->tag;
+static void count_answers(void *context, const struct mu_answer *answer) {
+    struct mu_selection_check *check = context;
+    const struct found_tag *tag = check->tag;
     if (!bytes_equal(answer->tag.epc, found_epc(tag)) ||
         !bytes_start_with(answer->tag.data, found_tid(tag)))
-        confirmation->strangers++;
+        check->other_tags++;
     else
-        confirmation->alike += answer->tag.count;
+        check->matching_answers += answer->tag.count;
 }
 
-enum status mu_aim(struct reader *reader, const struct tag_step *step, struct error *error) {
+enum status mu_select_and_confirm(struct reader *reader, const struct tag_step *step,
+                                  struct error *error) {
     const struct found_tag *tag = step->tag;
     if (!tag)
         return STATUS_OK;
-    struct confirmation confirmation = {.tag = tag};
-    enum status status = face(reader, tag, error);
+    struct mu_selection_check check = {.tag = tag};
+    enum status status = use_antenna_of(reader, tag, error);
     if (status == STATUS_OK)
         status = mu_match_epc(reader, found_epc(tag), error);
     if (status == STATUS_OK)
-        status = ask_identity(reader, (unsigned)tag->tid_size / 2,
-                              (struct mu_listener){&confirmation, count_strangers}, error);
-    if (confirmation.strangers > 0 || (confirmation.alike > 1 && tag->tid_size < UNIQUE_TID_BYTES))
+        status = read_tag_ids(reader, (unsigned)tag->tid_size / 2,
+                              (struct mu_answer_handler){&check, count_answers}, error);
+    if (check.other_tags > 0 || (check.matching_answers > 1 && tag->tid_size < UNIQUE_TID_BYTES))
         return error_set(error, STATUS_MULTIPLE_TAGS,
                          "another tag answers to the same selection, so nothing was changed");
     /* A timeout would be taken for a change whose reply was lost. */
@@ -193,38 +198,38 @@ enum status mu_aim(struct reader *reader, const struct tag_step *step, struct er
     return status == STATUS_OK ? status : error_prefix(error, "confirming the selection");
 }
 
-static void note_answering(void *context, const struct mu_answer *answer) {
+static void add_to_answering(void *context, const struct mu_answer *answer) {
     if (context)
         found_tags_add(context, &answer->tag);
 }
 
-enum status mu_change(struct reader *reader, const struct tag_step *step, uint8_t code,
-                      struct bytes data, struct error *error) {
-    return mu_ask_tags(reader, code, data, (struct mu_listener){step->answering, note_answering},
-                       error);
+enum status mu_change_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
+                          struct bytes data, struct error *error) {
+    return mu_tag_command(reader, code, data,
+                          (struct mu_answer_handler){step->answering, add_to_answering}, error);
 }
 
-struct reading {
+struct mu_memory_read {
     const struct tag_step *step;
     struct buffer *memory;
     size_t answers;
 };
 
 static void keep_memory(void *context, const struct mu_answer *answer) {
-    struct reading *reading = context;
-    if (reading->answers++ == 0)
-        buffer_add_bytes(reading->memory, answer->tag.data);
-    note_answering(reading->step->answering, answer);
+    struct mu_memory_read *read = context;
+    if (read->answers++ == 0)
+        buffer_add_bytes(read->memory, answer->tag.data);
+    add_to_answering(read->step->answering, answer);
 }
 
-enum status mu_read_from(struct reader *reader, const struct tag_step *step, uint8_t code,
-                         struct bytes data, struct buffer *memory, struct error *error) {
-    struct reading reading = {.step = step, .memory = memory};
+enum status mu_read_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
+                        struct bytes data, struct buffer *memory, struct error *error) {
+    struct mu_memory_read read = {.step = step, .memory = memory};
     enum status status =
-        mu_ask_tags(reader, code, data, (struct mu_listener){&reading, keep_memory}, error);
-    if (reading.answers > 1)
-        return error_set(error, STATUS_MULTIPLE_TAGS, "%zu tags answered", reading.answers);
-    return status == STATUS_OK && reading.answers == 0 ? mu_malformed(code, error) : status;
+        mu_tag_command(reader, code, data, (struct mu_answer_handler){&read, keep_memory}, error);
+    if (read.answers > 1)
+        return error_set(error, STATUS_MULTIPLE_TAGS, "%zu tags answered", read.answers);
+    return status == STATUS_OK && read.answers == 0 ? mu_malformed(code, error) : status;
 }
 
 static enum status read_words(struct reader *reader, const struct tag_step *step,
@@ -232,7 +237,7 @@ static enum status read_words(struct reader *reader, const struct tag_step *step
     const struct found_tag *tag = step->tag;
     enum status status = mu_require_protocol(reader, PROTOCOL_GEN2, error);
     if (status == STATUS_OK)
-        status = face(reader, tag, error);
+        status = use_antenna_of(reader, tag, error);
     if (status == STATUS_OK && tag)
         status = mu_match_epc(reader, found_epc(tag), error);
     if (status != STATUS_OK)
@@ -240,7 +245,7 @@ static enum status read_words(struct reader *reader, const struct tag_step *step
     struct buffer data = {0};
     add_range(&data, step->bank, step->word, step->words);
     buffer_add_big(&data, step->password, 4);
-    status = mu_read_from(reader, step, MU_READ, buffer_bytes(&data), step->read, error);
+    status = mu_read_tag(reader, step, MU_READ, buffer_bytes(&data), step->read, error);
     buffer_free(&data);
     return status;
 }
@@ -250,13 +255,13 @@ static enum status change_gen2(struct reader *reader, const struct tag_step *ste
                                struct bytes rest, struct error *error) {
     enum status status = mu_require_protocol(reader, PROTOCOL_GEN2, error);
     if (status == STATUS_OK)
-        status = mu_aim(reader, step, error);
+        status = mu_select_and_confirm(reader, step, error);
     if (status != STATUS_OK)
         return status;
     struct buffer data = {0};
     buffer_add_big(&data, step->password, 4);
     buffer_add_bytes(&data, rest);
-    status = mu_change(reader, step, code, buffer_bytes(&data), error);
+    status = mu_change_tag(reader, step, code, buffer_bytes(&data), error);
     buffer_free(&data);
     return status;
 }

@@ -11,10 +11,11 @@ extern const struct tag_access mu_tag_access;
 enum status mu_require_protocol(struct reader *reader, enum air_protocol protocol,
                                 struct error *error);
 /* Sends a reading command, and adds the step's tag's memory to `memory`. */
-enum status mu_read_from(struct reader *reader, const struct tag_step *step, uint8_t code,
-                         struct bytes data, struct buffer *memory, struct error *error);
+enum status mu_read_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
+                        struct bytes data, struct buffer *memory, struct error *error);
 /* Makes the step's tag the only one that commands reach, and confirms it on the air. */
-enum status mu_aim(struct reader *reader, const struct tag_step *step, struct error *error);
-/* Sends a changing command, once. It must follow mu_aim(). */
-enum status mu_change(struct reader *reader, const struct tag_step *step, uint8_t code,
-                      struct bytes data, struct error *error);
+enum status mu_select_and_confirm(struct reader *reader, const struct tag_step *step,
+                                  struct error *error);
+/* Sends a changing command, once. It must follow mu_select_and_confirm(). */
+enum status mu_change_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
+                          struct bytes data, struct error *error);

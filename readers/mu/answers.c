@@ -43,7 +43,7 @@ static bool parse_answer(uint8_t code, struct bytes data, struct mu_answer *answ
 }
 
 /* Takes one frame. `*expected` becomes how many there will be, where the frame says. */
-static enum status take_answer(uint8_t code, struct bytes data, struct mu_listener listener,
+static enum status take_answer(uint8_t code, struct bytes data, struct mu_answer_handler handler,
                                size_t *expected, struct error *error) {
     if (data.size == 1) {
         *expected = 0;
@@ -55,12 +55,12 @@ static enum status take_answer(uint8_t code, struct bytes data, struct mu_listen
         return mu_malformed(code, error);
     if (is_read(code))
         *expected = count;
-    listener.hear(listener.context, &answer);
+    handler.handle(handler.context, &answer);
     return mu_check_status(answer.status, error);
 }
 
-enum status mu_ask_tags(struct reader *reader, uint8_t code, struct bytes data,
-                        struct mu_listener listener, struct error *error) {
+enum status mu_tag_command(struct reader *reader, uint8_t code, struct bytes data,
+                           struct mu_answer_handler handler, struct error *error) {
     struct frame reply;
     enum status status = reader_send(reader, code, data, error);
     if (status == STATUS_OK)
@@ -72,8 +72,8 @@ enum status mu_ask_tags(struct reader *reader, uint8_t code, struct bytes data,
     struct error later;
     for (size_t received = 1;; received++) {
         /* The first failure is the one to report. */
-        enum status result = take_answer(code, reply.data, listener, &expected,
-                                         status == STATUS_OK ? error : &later);
+        enum status result =
+            take_answer(code, reply.data, handler, &expected, status == STATUS_OK ? error : &later);
         status = status == STATUS_OK ? result : status;
         if (received >= expected || received >= MAX_ANSWERS)
             return status;

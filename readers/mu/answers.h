@@ -9,11 +9,11 @@ struct mu_answer {
     int status;
 };
 
-struct mu_listener {
+struct mu_answer_handler {
     void *context;
-    void (*hear)(void *context, const struct mu_answer *answer);
+    void (*handle)(void *context, const struct mu_answer *answer);
 };
 
 /* Sends a tag command, once, and passes on each tag's answer. Fails if any tag failed. */
-enum status mu_ask_tags(struct reader *reader, uint8_t code, struct bytes data,
-                        struct mu_listener listener, struct error *error);
+enum status mu_tag_command(struct reader *reader, uint8_t code, struct bytes data,
+                           struct mu_answer_handler handler, struct error *error);

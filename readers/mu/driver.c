@@ -79,12 +79,12 @@ static enum status read_pins(struct reader *reader, unsigned *levels, struct err
 
 /* The one command sets all four pins, so the others are given the levels that they have. */
 static enum status write_pin(struct reader *reader, int pin, bool high, struct error *error) {
-    struct bytes held;
-    enum status status = mu_query(reader, MU_GET_PINS, PIN_COUNT, &held, error);
+    struct bytes reported;
+    enum status status = mu_query(reader, MU_GET_PINS, PIN_COUNT, &reported, error);
     if (status != STATUS_OK)
         return status;
     uint8_t levels[PIN_COUNT];
-    memcpy(levels, held.data, sizeof levels);
+    memcpy(levels, reported.data, sizeof levels);
     levels[pin - 1] = high;
     return mu_command(reader, MU_SET_PINS, (struct bytes){levels, sizeof levels}, error);
 }
@@ -99,7 +99,7 @@ static enum status reboot(struct reader *reader, struct error *error) {
 }
 
 static const struct operation *const operations[] = {
-    mu_module_operations, mu_radio_operations,    mu_inventory_operations,
+    mu_reader_operations, mu_radio_operations,    mu_inventory_operations,
     mu_tag_operations,    mu_firmware_operations, NULL,
 };
 

@@ -40,14 +40,15 @@ enum status mu_stop(struct reader *reader, struct error *error) {
     return error_set(error, STATUS_READER_ERROR, "the reader does not stop its inventory");
 }
 
-static enum status start(struct reader *reader, const struct mu_run *run, struct error *error) {
+static enum status send_inventory(struct reader *reader, const struct mu_run *run,
+                                  struct error *error) {
     *progress_of(reader) = (struct mu_progress){.antenna = run->antenna};
     return reader_send(reader, run->code, run->data, error);
 }
 
 /* Whether the reader refused the inventory. One tag's failure does not end it, nor does one
  * missing antenna among several. */
-static enum status refusal(const struct mu_progress *progress, struct error *error) {
+static enum status check_refusal(const struct mu_progress *progress, struct error *error) {
     if (!progress->failure || progress->reads > 0)
         return STATUS_OK;
     enum status status = mu_check_status(progress->failure, error);
@@ -58,14 +59,14 @@ static enum status refusal(const struct mu_progress *progress, struct error *err
 
 static bool is_refused(const struct mu_progress *progress) {
     struct error ignored;
-    enum status status = refusal(progress, &ignored);
+    enum status status = check_refusal(progress, &ignored);
     return status != STATUS_OK && (status != STATUS_ANTENNA_ERROR || progress->antenna != 0);
 }
 
 enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct error *error) {
     const struct mu_progress *progress = progress_of(reader);
     int64_t deadline_ms = clock_mono_ms() + run->duration_ms;
-    enum status status = start(reader, run, error);
+    enum status status = send_inventory(reader, run, error);
     while (status == STATUS_OK && !progress->ended && !is_refused(progress) &&
            clock_mono_ms() < deadline_ms)
         status = reader_listen(reader, SLICE_MS, error);
@@ -75,26 +76,27 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
     struct bytes version;
     if (status == STATUS_OK && progress->frames == 0)
         status = mu_query(reader, MU_GET_VERSION, 1, &version, error);
-    return status == STATUS_OK ? refusal(progress, error) : status;
+    return status == STATUS_OK ? check_refusal(progress, error) : status;
 }
 
 /* Runs an inventory of one round on one antenna, which ends by itself. */
 static enum status run_once(struct reader *reader, const struct mu_run *run, struct error *error) {
     const struct mu_progress *progress = progress_of(reader);
-    int64_t heard_ms = clock_mono_ms(), limit_ms = heard_ms + LONGEST_ROUND_MS;
-    enum status status = start(reader, run, error);
+    int64_t last_frame_ms = clock_mono_ms(), limit_ms = last_frame_ms + LONGEST_ROUND_MS;
+    enum status status = send_inventory(reader, run, error);
     while ((status == STATUS_OK || status == STATUS_TIMEOUT) && !progress->ended) {
         bool may_be_over = is_refused(progress) || progress->failure == MU_NO_TAG;
-        int left_ms = clock_timeout_ms(heard_ms + (may_be_over ? AFTER_REFUSAL_MS : SILENCE_MS));
+        int left_ms =
+            clock_timeout_ms(last_frame_ms + (may_be_over ? AFTER_REFUSAL_MS : SILENCE_MS));
         if (left_ms == 0)
             break;
-        if (heard_ms > limit_ms)
+        if (last_frame_ms > limit_ms)
             return mu_stop(reader, error);
         unsigned frames = progress->frames;
         struct frame reply;
         status = reader_await(reader, ANY_CODE, left_ms, &reply, error);
         if (progress->frames != frames)
-            heard_ms = clock_mono_ms();
+            last_frame_ms = clock_mono_ms();
     }
     if (status != STATUS_OK && status != STATUS_TIMEOUT)
         return status;
@@ -102,7 +104,7 @@ static enum status run_once(struct reader *reader, const struct mu_run *run, str
     if (!progress->ended && !progress->failure)
         return error_set(error, STATUS_TIMEOUT, "the reader did not %s its inventory round",
                          progress->frames ? "end" : "begin");
-    return refusal(progress, error);
+    return check_refusal(progress, error);
 }
 
 /* The list has no end mark, so its length is asked for first. A lost record is not an error. */
@@ -166,35 +168,35 @@ static enum status drain_buffer(struct reader *reader, struct error *error) {
     if (missing == count)
         return error_set(error, STATUS_TIMEOUT, "the reader does not send its buffer");
     if (missing > 0)
-        a0_drain_declare_loss(reader_sink(reader));
+        a0_drain_report_loss(reader_sink(reader));
     return mu_command(reader, MU_CLEAR_BUFFER, NO_BYTES, error);
 }
 
 /* The data of 0x8A. */
-struct custom_request {
+struct mu_custom_request {
     uint8_t bytes[4];
 };
 
-static struct custom_request custom_request(const struct mu_state *mu,
-                                            const struct inventory_plan *plan, uint8_t antenna,
-                                            uint8_t rounds) {
+static struct mu_custom_request custom_request(const struct mu_state *mu,
+                                               const struct inventory_plan *plan, uint8_t antenna,
+                                               uint8_t rounds) {
     enum mu_along along = MU_ALONG_NOTHING;
     if (plan->read.words && plan->read.bank == BANK_USER)
         along = MU_ALONG_USER;
     else if (plan->read.words || plan->tid)
         along = mu->gb ? MU_ALONG_GB_INFO : MU_ALONG_TID;
     unsigned words = plan->read.words ? plan->read.words : mu->tid_words;
-    return (struct custom_request){{antenna, rounds, (uint8_t)along, (uint8_t)words}};
+    return (struct mu_custom_request){{antenna, rounds, (uint8_t)along, (uint8_t)words}};
 }
 
-static enum status look_through(struct reader *reader, const struct inventory_plan *plan,
-                                uint8_t antenna, struct error *error) {
+static enum status round_on_antenna(struct reader *reader, const struct inventory_plan *plan,
+                                    uint8_t antenna, struct error *error) {
     if (plan->mode == MODE_BUFFER) {
         struct mu_run fill = {MU_BUFFER_INVENTORY, BYTES(antenna), antenna, BUFFER_FILL_MS};
         enum status status = mu_run_for(reader, &fill, error);
         return status == STATUS_OK ? drain_buffer(reader, error) : status;
     }
-    struct custom_request request = custom_request(reader_state(reader), plan, antenna, 1);
+    struct mu_custom_request request = custom_request(reader_state(reader), plan, antenna, 1);
     struct mu_run run = {MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, .antenna = antenna};
     return run_once(reader, &run, error);
 }
@@ -205,14 +207,14 @@ enum status mu_round(struct reader *reader, const struct inventory_plan *plan,
     enum status status = mu_antennas(reader, &antennas, error);
     if (status != STATUS_OK)
         return status;
-    bool has_looked = false;
+    bool any_connected = false;
     for (size_t i = 0; i < antennas.size; i++) {
-        status = look_through(reader, plan, antennas.data[i], error);
+        status = round_on_antenna(reader, plan, antennas.data[i], error);
         if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
             return status;
-        has_looked = has_looked || status == STATUS_OK;
+        any_connected = any_connected || status == STATUS_OK;
     }
-    return has_looked ? STATUS_OK : status;
+    return any_connected ? STATUS_OK : status;
 }
 
 enum status mu_stream_start(struct reader *reader, const struct inventory_plan *plan,
@@ -227,7 +229,7 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
     /* With one antenna any fault is named, so an unnamed one from before no longer holds. */
     if (antenna)
         sink_event(reader_sink(reader), (struct reader_event){EVENT_ANTENNA, .state = true});
-    struct custom_request request =
+    struct mu_custom_request request =
         custom_request(reader_state(reader), plan, antenna, ENDLESS_ROUNDS);
     struct mu_run run = {MU_STREAM_INVENTORY, {&antenna, 1}, .antenna = antenna};
     if (plan->tid || plan->read.words)
@@ -235,12 +237,12 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
 
     struct mu_progress *progress = progress_of(reader);
     int64_t deadline_ms = clock_mono_ms() + START_MS;
-    status = start(reader, &run, error);
+    status = send_inventory(reader, &run, error);
     for (size_t i = 0; i < antennas.size; i++)
-        progress->streamed |= 1u << antennas.data[i];
+        progress->stream_antennas |= 1u << antennas.data[i];
     while (status == STATUS_OK && progress->frames == 0 && clock_mono_ms() < deadline_ms)
         status = reader_listen(reader, SLICE_MS, error);
-    return status == STATUS_OK && is_refused(progress) ? refusal(progress, error) : status;
+    return status == STATUS_OK && is_refused(progress) ? check_refusal(progress, error) : status;
 }
 
 enum status mu_stream_stop(struct reader *reader, struct error *error) {
@@ -275,13 +277,13 @@ enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
         (plan->select.bits && mu_set_mask(reader, &plan->select, error)))
         return error->code;
     reader_begin_extras(reader);
-    enum status status = plan->select.bits ? STATUS_OK : mu_drop_any_mask(reader, error);
+    enum status status = plan->select.bits ? STATUS_OK : mu_force_clear_mask(reader, error);
     if (status != STATUS_OFFLINE)
         status = learn_antennas(reader, error);
     return reader_end_extras(reader, status);
 }
 
-static const char *objection_to(const struct inventory_plan *plan) {
+static const char *unsupported_reason(const struct inventory_plan *plan) {
     const struct read_along *read = &plan->read;
     if (plan->protocol == PROTOCOL_6B)
         return "reads Gen2 and GB tags, not ISO 18000-6B";
@@ -300,7 +302,6 @@ static const char *objection_to(const struct inventory_plan *plan) {
 }
 
 enum status mu_check_plan(const struct inventory_plan *plan, struct error *error) {
-    const char *objection = objection_to(plan);
-    return objection ? error_set(error, STATUS_UNSUPPORTED, "a mu reader %s", objection)
-                     : STATUS_OK;
+    const char *reason = unsupported_reason(plan);
+    return reason ? error_set(error, STATUS_UNSUPPORTED, "a mu reader %s", reason) : STATUS_OK;
 }

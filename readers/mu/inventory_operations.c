@@ -83,7 +83,7 @@ static enum status check_stays(const struct value *args, struct error *error) {
     return STATUS_OK;
 }
 
-static void add_turns(const struct value *args, struct buffer *data) {
+static void add_antenna_slots(const struct value *args, struct buffer *data) {
     const struct value *antennas = value_get(args, "antennas"), *stays = value_get(args, "stays");
     buffer_add_u8(data, (unsigned)value_count(antennas));
     for (size_t i = 0; i < value_count(antennas); i++) {
@@ -99,7 +99,7 @@ static enum status run_rounds(struct reader *reader, const void *context, struct
                          .duration_ms = (int)value_int(call->args, "duration_ms", 0)};
     struct buffer data = {0};
     if (run.code == MU_SWITCH_INVENTORY) {
-        add_turns(call->args, &data);
+        add_antenna_slots(call->args, &data);
         wire_encode(&switch_args[2], call->args, &data);
     } else {
         wire_encode(call->operation->args, call->args, &data);
@@ -110,15 +110,16 @@ static enum status run_rounds(struct reader *reader, const void *context, struct
     return status;
 }
 
-static enum status collect(const struct call *call,
-                           enum status (*rounds)(struct reader *, const void *, struct error *)) {
+static enum status collect_tags(const struct call *call,
+                                enum status (*rounds)(struct reader *, const void *,
+                                                      struct error *)) {
     ((struct mu_state *)reader_state(call->reader))->tid_is_data = false;
     struct value *tags = value_put(call->result, "tags", value_new_list());
     return reader_collect(call->reader, tags, rounds, call, call->error);
 }
 
 static enum status take_inventory(const struct call *call) {
-    return collect(call, run_rounds);
+    return collect_tags(call, run_rounds);
 }
 
 static enum status fill_buffer(const struct call *call) {
@@ -130,7 +131,7 @@ static enum status fill_buffer(const struct call *call) {
                                : status;
 }
 
-static enum status fetch(struct reader *reader, const void *context, struct error *error) {
+static enum status fetch_buffer(struct reader *reader, const void *context, struct error *error) {
     const struct call *call = context;
     size_t missing = 0;
     enum status status = mu_fetch_buffer(reader, operation_code(call->operation), &missing, error);
@@ -140,7 +141,7 @@ static enum status fetch(struct reader *reader, const void *context, struct erro
 }
 
 static enum status get_buffer(const struct call *call) {
-    return collect(call, fetch);
+    return collect_tags(call, fetch_buffer);
 }
 
 static enum status stop_inventory(const struct call *call) {

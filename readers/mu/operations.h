@@ -3,7 +3,7 @@
 
 #include "readers/mu/protocol.h"
 
-extern const struct operation mu_module_operations[];
+extern const struct operation mu_reader_operations[];
 extern const struct operation mu_radio_operations[];
 extern const struct operation mu_inventory_operations[];
 extern const struct operation mu_tag_operations[];

@@ -2,7 +2,7 @@
 
 #define POLL_MS 250
 
-static bool answers(uint8_t code, const struct frame *reply) {
+static bool is_reply_to(uint8_t code, const struct frame *reply) {
     return reply->code == code || (code == MU_GB_AUTHENTICATE && reply->code == MU_GB_KILL) ||
            (code == MU_GB_READ && reply->code == MU_READ && reply->data.size == 1);
 }
@@ -15,7 +15,7 @@ enum status mu_await(struct reader *reader, uint8_t code, int timeout_ms, struct
     do {
         enum status status =
             reader_await(reader, ANY_CODE, clock_timeout_ms(deadline_ms), reply, error);
-        if (status != STATUS_OK || answers(code, reply))
+        if (status != STATUS_OK || is_reply_to(code, reply))
             return status;
     } while (clock_mono_ms() < deadline_ms);
     return error_set(error, STATUS_TIMEOUT, "no reply to command %02X", code);

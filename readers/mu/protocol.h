@@ -72,11 +72,11 @@ enum mu_status {
 /* What `decode` has seen since an inventory command was last sent. Its frames come under several
  * codes, so no single awaited reply could tell. */
 struct mu_progress {
-    int antenna;       /* that the command named; 0 for several */
-    unsigned frames;   /* tags, counts and statuses */
-    unsigned reads;    /* tags and counts */
-    unsigned streamed; /* a stream's antennas; bit 1 is antenna 1 */
-    unsigned proven;   /* those that have read a tag since one was last missing */
+    int antenna;                  /* that the command named; 0 for several */
+    unsigned frames;              /* tags, counts and statuses */
+    unsigned reads;               /* tags and counts */
+    unsigned stream_antennas;     /* a stream's antennas; bit 1 is antenna 1 */
+    unsigned antennas_with_reads; /* those that have read a tag since one was last missing */
     bool ended;
     int failure; /* the latest status that was neither the start nor the end, or 0 */
 };

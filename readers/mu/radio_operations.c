@@ -1,7 +1,7 @@
 /* Operations on the radio: power, antennas, frequencies, link profile, session and carrier. */
 #include "readers/mu/operations.h"
 
-#include "readers/mu/frequency.h"
+#include "readers/mu/region.h"
 #include "readers/mu/settings.h"
 
 #define CHECK_ANTENNA 0xE0
@@ -65,20 +65,20 @@ static enum status check_antenna(const struct call *call) {
 static const struct param region_params[] = {
     {"region", PARAM_CHOICE, "The band", .choices = a0_region_choices},
     {"frequency_min_khz", PARAM_INT, "The first channel; by default the band's", .unit = "kHz",
-     .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ, .optional = true},
+     .min = MU_MIN_KHZ, .max = MU_MAX_KHZ, .optional = true},
     {"frequency_max_khz", PARAM_INT, "The last channel; by default the band's", .unit = "kHz",
-     .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ, .optional = true},
+     .min = MU_MIN_KHZ, .max = MU_MAX_KHZ, .optional = true},
     {"frequency_step_khz", PARAM_INT, "The spacing of the custom region", .unit = "kHz",
-     .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX, .optional = true},
+     .min = MU_MIN_STEP_KHZ, .max = UINT16_MAX, .optional = true},
     {0},
 };
 
 static enum status get_region(const struct call *call) {
-    return mu_get_frequencies(call->reader, call->result, call->error);
+    return mu_get_region(call->reader, call->result, call->error);
 }
 
 static enum status set_region(const struct call *call) {
-    return mu_set_frequencies(call->reader, call->args, NULL, call->error);
+    return mu_set_region(call->reader, call->args, NULL, call->error);
 }
 
 static const struct param profile_params[] = {
@@ -146,7 +146,7 @@ const struct operation mu_radio_operations[] = {
     {"mu.get_region", "Reads the band and the hopping range", "79", .results = region_params,
      .flags = OP_SAFE_TO_RETRY, .run = get_region},
     {"mu.set_region", "Sets the band and the hopping range", "78", .args = region_params,
-     .run = set_region, .check = mu_check_frequencies},
+     .run = set_region, .check = mu_check_region},
     {"mu.get_link_profile", "Reads the link profile", "6A", .results = profile_params,
      .flags = OP_SAFE_TO_RETRY},
     {"mu.set_link_profile", "Sets the link profile, saves every setting to flash and reboots",

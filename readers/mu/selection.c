@@ -8,11 +8,11 @@
 /* Sets, and checks that the getter's answer starts with the same bytes. */
 static enum status set_and_confirm(struct reader *reader, uint8_t setter, uint8_t getter,
                                    struct bytes data, struct error *error) {
-    struct bytes held;
+    struct bytes reported;
     enum status status = mu_command(reader, setter, data, error);
     if (status == STATUS_OK)
-        status = mu_query(reader, getter, 1, &held, error);
-    if (status == STATUS_OK && !bytes_start_with(held, data))
+        status = mu_query(reader, getter, 1, &reported, error);
+    if (status == STATUS_OK && !bytes_start_with(reported, data))
         return error_set(error, STATUS_READER_ERROR, "the reader did not keep the selection");
     return status;
 }
@@ -38,19 +38,19 @@ enum status mu_set_mask(struct reader *reader, const struct tag_mask *mask, stru
 
 /* Sends back what the reader holds, disabled, since no empty form of the command is documented. */
 enum status mu_clear_mask(struct reader *reader, struct error *error) {
-    struct bytes held;
-    enum status status = mu_query(reader, MU_GET_SELECT, 1, &held, error);
-    if (status != STATUS_OK || held.data[0] == 0)
+    struct bytes reported;
+    enum status status = mu_query(reader, MU_GET_SELECT, 1, &reported, error);
+    if (status != STATUS_OK || reported.data[0] == 0)
         return status;
     struct buffer data = {0};
-    buffer_add_bytes(&data, held);
+    buffer_add_bytes(&data, reported);
     data.data[0] = false;
     status = mu_command(reader, MU_SET_SELECT, buffer_bytes(&data), error);
     buffer_free(&data);
     return status;
 }
 
-enum status mu_drop_any_mask(struct reader *reader, struct error *error) {
+enum status mu_force_clear_mask(struct reader *reader, struct error *error) {
     enum status status = mu_clear_mask(reader, error);
     if (status != STATUS_TIMEOUT)
         return status;

@@ -7,7 +7,7 @@
 enum status mu_set_mask(struct reader *reader, const struct tag_mask *mask, struct error *error);
 enum status mu_clear_mask(struct reader *reader, struct error *error);
 /* The same, but on silence it sends an empty Select too: a mask left on would hide tags. */
-enum status mu_drop_any_mask(struct reader *reader, struct error *error);
+enum status mu_force_clear_mask(struct reader *reader, struct error *error);
 
 /* The whole EPC that a tag command must match. Setting reads it back; no bytes clear it. */
 enum status mu_match_epc(struct reader *reader, struct bytes epc, struct error *error);

@@ -1,7 +1,7 @@
 /* Settings live in the reader's RAM until 0x4A saves them. Only the link profile writes flash. */
 #include "readers/mu/settings.h"
 
-#include "readers/mu/frequency.h"
+#include "readers/mu/region.h"
 
 #include <string.h>
 
@@ -29,10 +29,10 @@ enum status mu_change_profile(struct reader *reader, int profile, struct error *
         status = reader_listen(reader, BEFORE_REBOOT_MS, error);
     if (status == STATUS_OK)
         status = mu_await_reader(reader, REBOOT_MS, error);
-    int held = 0;
+    int reported = 0;
     if (status == STATUS_OK)
-        status = mu_get_profile(reader, &held, error);
-    if (status == STATUS_OK && held != profile)
+        status = mu_get_profile(reader, &reported, error);
+    if (status == STATUS_OK && reported != profile)
         return error_set(error, STATUS_READER_ERROR, "the reader did not keep link profile %d",
                          profile);
     return status;
@@ -71,11 +71,11 @@ enum status mu_get_power(struct reader *reader, struct value *current, struct er
  * wherever it reaches. */
 static enum status set_one_power(struct reader *reader, uint8_t dbm, struct error *error) {
     if (dbm >= LEAST_TEMPORARY_DBM) {
-        struct bytes held;
+        struct bytes reported;
         enum status status = mu_command(reader, MU_SET_TEMPORARY_POWER, BYTES(dbm), error);
         if (status == STATUS_OK)
-            status = mu_query(reader, MU_GET_POWER, 1, &held, error);
-        if (status == STATUS_OFFLINE || (status == STATUS_OK && bytes_equal(held, BYTES(dbm))))
+            status = mu_query(reader, MU_GET_POWER, 1, &reported, error);
+        if (status == STATUS_OFFLINE || (status == STATUS_OK && bytes_equal(reported, BYTES(dbm))))
             return status;
     }
     return mu_command(reader, MU_SET_POWER, BYTES(dbm), error);
@@ -84,19 +84,19 @@ static enum status set_one_power(struct reader *reader, uint8_t dbm, struct erro
 static enum status set_power(struct reader *reader, const struct value *wanted,
                              const struct value *current, struct error *error) {
     const struct value *list = value_get(wanted, "power_dbm");
-    const struct value *held = value_get(current, "power_dbm");
-    if (!held)
-        held = value_at(list, 0);
-    if (value_count(list) == 1 && (value_is(list, VALUE_INT) || value_count(held) == 1))
+    const struct value *reported = value_get(current, "power_dbm");
+    if (!reported)
+        reported = value_at(list, 0);
+    if (value_count(list) == 1 && (value_is(list, VALUE_INT) || value_count(reported) == 1))
         return set_one_power(reader, (uint8_t)value_as_int(value_at(list, 0), 0), error);
 
     uint8_t powers[MU_MAX_ANTENNAS];
     for (size_t i = 0; i < MU_MAX_ANTENNAS; i++) {
-        int64_t before = value_as_int(value_at(held, i < value_count(held) ? i : 0), 0);
+        int64_t before = value_as_int(value_at(reported, i < value_count(reported) ? i : 0), 0);
         powers[i] = (uint8_t)value_as_int(value_at(list, i), before);
     }
     /* While its powers are all equal, nothing tells how many ports the reader has. */
-    if (value_count(list) <= 4 && value_count(held) <= 4) {
+    if (value_count(list) <= 4 && value_count(reported) <= 4) {
         enum status status = mu_command(reader, MU_SET_4_POWERS, (struct bytes){powers, 4}, error);
         if (status != STATUS_READER_ERROR)
             return status;
@@ -175,12 +175,12 @@ static enum status set_antennas(struct reader *reader, const struct value *wante
 }
 
 static enum status get_session(struct reader *reader, struct value *current, struct error *error) {
-    struct bytes held;
-    enum status status = mu_query(reader, MU_GET_SESSION, 2, &held, error);
+    struct bytes reported;
+    enum status status = mu_query(reader, MU_GET_SESSION, 2, &reported, error);
     if (status != STATUS_OK)
         return status;
-    value_put_int(current, "session", held.data[0]);
-    value_put_text(current, "target", choice_name(inventoried_choices, held.data[1] != 0));
+    value_put_int(current, "session", reported.data[0]);
+    value_put_text(current, "target", choice_name(inventoried_choices, reported.data[1] != 0));
     return STATUS_OK;
 }
 
@@ -206,12 +206,12 @@ const struct setting_group mu_settings[] = {
      .set = set_antennas,
      .forgets = true},
     {{{"region", .choices = a0_region_choices},
-      {"frequency_min_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
-      {"frequency_max_khz", .min = MU_LOWEST_KHZ, .max = MU_HIGHEST_KHZ},
-      {"frequency_step_khz", .min = MU_LEAST_STEP_KHZ, .max = UINT16_MAX}},
-     .get = mu_get_frequencies,
-     .set = mu_set_frequencies,
-     .check = mu_check_frequencies,
+      {"frequency_min_khz", .min = MU_MIN_KHZ, .max = MU_MAX_KHZ},
+      {"frequency_max_khz", .min = MU_MIN_KHZ, .max = MU_MAX_KHZ},
+      {"frequency_step_khz", .min = MU_MIN_STEP_KHZ, .max = UINT16_MAX}},
+     .get = mu_get_region,
+     .set = mu_set_region,
+     .check = mu_check_region,
      .forgets = true},
     {{{.key = "session"}, {"target", .choices = inventoried_choices}},
      .get = get_session,

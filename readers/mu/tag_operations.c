@@ -112,11 +112,11 @@ static const struct param read_results[] = {
 
 static enum status authenticate(const struct call *call, const struct tag_step *step) {
     struct bytes key = value_bytes(call->args, "key");
-    enum status status = mu_aim(call->reader, step, call->error);
+    enum status status = mu_select_and_confirm(call->reader, step, call->error);
     if (status != STATUS_OK || key.size == 0)
         return status;
-    struct tag_step unlisted = {.tag = step->tag};
-    status = mu_change(call->reader, &unlisted, MU_GB_AUTHENTICATE, key, call->error);
+    struct tag_step tag_only = {.tag = step->tag};
+    status = mu_change_tag(call->reader, &tag_only, MU_GB_AUTHENTICATE, key, call->error);
     /* Nothing has been changed yet, so the outcome is known. */
     if (status == STATUS_TIMEOUT)
         call->error->code = STATUS_READER_ERROR;
@@ -131,7 +131,7 @@ static enum status read_tag(const struct call *call, const struct tag_step *step
         buffer_add_big(&data, step->password, 4);
     enum status status = authenticate(call, step);
     if (status == STATUS_OK)
-        status = mu_read_from(call->reader, step, code, buffer_bytes(&data), &memory, call->error);
+        status = mu_read_tag(call->reader, step, code, buffer_bytes(&data), &memory, call->error);
     if (status == STATUS_OK)
         value_put_bytes(call->result, "data", buffer_bytes(&memory));
     buffer_free(&data);
@@ -145,8 +145,8 @@ static enum status change_tag(const struct call *call, const struct tag_step *st
     wire_encode(&call->operation->args[1], call->args, &data);
     enum status status = authenticate(call, step);
     if (status == STATUS_OK)
-        status = mu_change(call->reader, step, operation_code(call->operation), buffer_bytes(&data),
-                           call->error);
+        status = mu_change_tag(call->reader, step, operation_code(call->operation),
+                               buffer_bytes(&data), call->error);
     buffer_free(&data);
     return status;
 }
@@ -187,9 +187,10 @@ static void list_answer(void *tags, const struct mu_answer *answer) {
 static enum status read_all(const struct call *call) {
     struct buffer data = {0};
     wire_encode(read_all_args, call->args, &data);
-    struct mu_listener listener = {value_put(call->result, "tags", value_new_list()), list_answer};
+    struct mu_answer_handler handler = {value_put(call->result, "tags", value_new_list()),
+                                        list_answer};
     enum status status =
-        mu_ask_tags(call->reader, MU_READ, buffer_bytes(&data), listener, call->error);
+        mu_tag_command(call->reader, MU_READ, buffer_bytes(&data), handler, call->error);
     buffer_free(&data);
     return status;
 }
@@ -210,14 +211,14 @@ static enum status set_match(const struct call *call) {
 }
 
 static enum status get_match(const struct call *call) {
-    struct bytes held;
-    enum status status = mu_query(call->reader, MU_GET_MATCH, 1, &held, call->error);
+    struct bytes reported;
+    enum status status = mu_query(call->reader, MU_GET_MATCH, 1, &reported, call->error);
     if (status != STATUS_OK)
         return status;
-    value_put_bool(call->result, "matching", held.data[0] == 0);
+    value_put_bool(call->result, "matching", reported.data[0] == 0);
     /* The length byte is passed over, since the manual's own example has it wrong. */
-    if (held.data[0] == 0)
-        value_put_bytes(call->result, "epc", bytes_slice(held, 2, held.size));
+    if (reported.data[0] == 0)
+        value_put_bytes(call->result, "epc", bytes_slice(reported, 2, reported.size));
     return STATUS_OK;
 }
 

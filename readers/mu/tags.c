@@ -23,15 +23,15 @@
 #define SENSOR_BYTES 4
 #define WEAKEST_DBM (-90)
 
-struct rssi_curve {
+struct mu_rssi_curve {
     int16_t slope[8]; /* by gain step */
     int16_t offset[8];
 };
 
-static const struct rssi_curve revision_3 = {{53, 53, 48, 43, 49, 45, 43, 43},
-                                             {-283, -283, -283, -283, -283, -283, -283, -283}};
-static const struct rssi_curve revision_4 = {{47, 47, 47, 47, 46, 43, 43, 43},
-                                             {-303, -283, -253, -238, -304, -313, -280, -266}};
+static const struct mu_rssi_curve revision_3 = {{53, 53, 48, 43, 49, 45, 43, 43},
+                                                {-283, -283, -283, -283, -283, -283, -283, -283}};
+static const struct mu_rssi_curve revision_4 = {{47, 47, 47, 47, 46, 43, 43, 43},
+                                                {-303, -283, -253, -238, -304, -313, -280, -266}};
 
 static void take_signal(struct cursor *in, struct tag_report *report) {
     uint32_t raw = cursor_u32(in);
@@ -43,13 +43,13 @@ static void take_signal(struct cursor *in, struct tag_report *report) {
     uint32_t level = (raw & 0x1FFFFFF) / (uint32_t)(report->epc.size ? report->epc.size : 1);
     if (level == 0 || (revision != 3 && revision != 4))
         return;
-    const struct rssi_curve *curve = revision == 3 ? &revision_3 : &revision_4;
+    const struct mu_rssi_curve *curve = revision == 3 ? &revision_3 : &revision_4;
     double dbm = curve->slope[step] * log10(level) + curve->offset[step];
     report->rssi_dbm = (int16_t)fmin(0, fmax(WEAKEST_DBM, dbm));
     report->has |= HAS_RSSI_DBM;
 }
 
-static bool is_counted(struct bytes bytes) {
+static bool has_size_prefix(struct bytes bytes) {
     return bytes.size > 0 && bytes.data[0] == bytes.size - 1;
 }
 
@@ -65,9 +65,9 @@ static bool split_extra(uint8_t code, struct bytes extra, struct bytes *memory) 
         *memory = extra.size == SENSOR_BYTES ? extra : after_crc;
         return memory->size == SENSOR_BYTES;
     }
-    struct bytes counted = is_counted(after_crc) ? after_crc : extra;
-    *memory = bytes_slice(counted, 1, counted.size);
-    return is_counted(counted);
+    struct bytes prefixed = has_size_prefix(after_crc) ? after_crc : extra;
+    *memory = bytes_slice(prefixed, 1, prefixed.size);
+    return has_size_prefix(prefixed);
 }
 
 /* Splits what follows the PC. A GB tag may count its code's words in the PC's whole first byte. */
@@ -84,12 +84,13 @@ static bool split_body(uint8_t code, struct bytes body, struct tag_report *repor
 }
 
 /* A stream does not say that a missing antenna is back, but its tags show it. */
-static void note_read(struct mu_progress *progress, unsigned antenna, const struct sink *sink) {
-    unsigned before = progress->proven;
+static void count_read(struct mu_progress *progress, unsigned antenna, const struct sink *sink) {
+    unsigned before = progress->antennas_with_reads;
     progress->frames++;
     progress->reads++;
-    progress->proven |= progress->streamed & 1u << antenna;
-    if (progress->proven != before && progress->proven == progress->streamed)
+    progress->antennas_with_reads |= progress->stream_antennas & 1u << antenna;
+    if (progress->antennas_with_reads != before &&
+        progress->antennas_with_reads == progress->stream_antennas)
         sink_event(sink, (struct reader_event){EVENT_ANTENNA, progress->antenna, .state = true});
 }
 
@@ -108,7 +109,7 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
         if (!mu->tid_is_data)
             report.data = NO_BYTES;
     }
-    note_read(&mu->progress, report.antenna, sink);
+    count_read(&mu->progress, report.antenna, sink);
     sink_tag(sink, &report);
     return FRAME_CONSUMED;
 }
@@ -131,7 +132,7 @@ static enum frame_use decode_record(struct mu_state *mu, const struct frame *fra
     if (!cursor_is_done(&in) || !cursor_is_done(&id) || report.epc.size > MAX_EPC_BYTES ||
         report.antenna > MAX_ANTENNAS)
         return FRAME_MALFORMED;
-    if (a0_drain_is_news(mu->drain, identity))
+    if (a0_drain_add(mu->drain, identity))
         sink_tag(sink, &report);
     return FRAME_REPLY;
 }
@@ -145,7 +146,7 @@ static enum frame_use decode_status(struct mu_progress *progress, uint8_t code,
     if (mu_check_status(code, &error) != STATUS_OK) {
         progress->failure = code;
         if (code == MU_NO_ANTENNA) {
-            progress->proven = 0;
+            progress->antennas_with_reads = 0;
             sink_event(sink, (struct reader_event){EVENT_ANTENNA, .number = progress->antenna});
         } else if (code != MU_NO_TAG) {
             sink_event(sink, (struct reader_event){EVENT_ERROR, code, .message = error.message});
@@ -173,7 +174,7 @@ enum frame_use mu_decode(void *state, const struct frame *frame, const struct si
             return decode_status(&mu->progress, frame->data.data[0], sink);
         if (frame->code != MU_BUFFER_INVENTORY || frame->data.size != 2)
             return FRAME_MALFORMED;
-        note_read(&mu->progress, 0, sink);
+        count_read(&mu->progress, 0, sink);
         return FRAME_CONSUMED;
     case MU_GET_BUFFER:
     case MU_TAKE_BUFFER:

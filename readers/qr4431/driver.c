@@ -9,9 +9,9 @@
 #define QUICK_PROBES 2
 #define PROBE_MS 150
 
-static enum status explain_wrong_pin(const struct qr4431_state *qr, struct error *error) {
+static enum status report_wrong_options(const struct qr4431_state *qr, struct error *error) {
     struct value *seen = value_new_record();
-    qr4431_describe_variant(qr->ruled_out, seen);
+    qr4431_describe_variant(qr->forbidden_match, seen);
     error_set(error, STATUS_UNSUPPORTED,
               "the reader frames its replies with crc %s, crc_from %s and length_counts_itself %s: "
               "correct the reader's options, or remove them",
@@ -25,7 +25,7 @@ static enum status explain_wrong_pin(const struct qr4431_state *qr, struct error
 static enum status probe(struct reader *reader, struct frame *reply, struct error *error) {
     struct qr4431_state *qr = reader_state(reader);
     int left = reader_config(reader)->driver ? QR4431_VARIANTS : QUICK_PROBES;
-    qr->ruled_out = 0;
+    qr->forbidden_match = 0;
     for (uint32_t untried = qr->permitted;;) {
         uint32_t known = qr->learned;
         qr->guess = (unsigned)__builtin_ctz(untried);
@@ -35,8 +35,8 @@ static enum status probe(struct reader *reader, struct frame *reply, struct erro
                                             is_last ? DEFAULT_REPLY_MS : PROBE_MS, reply, error);
         if (status != STATUS_TIMEOUT)
             return status;
-        if (qr->ruled_out)
-            return explain_wrong_pin(qr, error);
+        if (qr->forbidden_match)
+            return report_wrong_options(qr, error);
         qr->learned &= ~known;
         if (is_last)
             return status;

@@ -13,7 +13,7 @@
 #define INFO_FRAME_BYTES (CODE_AT + 1 + QR4431_INFO_BYTES + CRC_BYTES)
 #define ALL_VARIANTS ((1U << QR4431_VARIANTS) - 1)
 
-enum crc {
+enum qr4431_crc {
     GENIBUS,
     CCITT_FALSE,
     XMODEM
@@ -36,23 +36,24 @@ const struct param qr4431_options[] = {
     {0},
 };
 
-struct variant {
+struct qr4431_variant {
     int crc;
     int crc_from;
     bool counts_itself;
 };
 
 /* The likeliest come first, and neighbours differ in their length. */
-static struct variant variant_at(unsigned index) {
-    return (struct variant){crcs[index / 6].code, crc_starts[index / 2 % 3].code, index % 2 == 1};
+static struct qr4431_variant variant_at(unsigned index) {
+    return (struct qr4431_variant){crcs[index / 6].code, crc_starts[index / 2 % 3].code,
+                                   index % 2 == 1};
 }
 
-static struct variant first_of(uint32_t variants) {
+static struct qr4431_variant first_of(uint32_t variants) {
     return variant_at((unsigned)__builtin_ctz(variants));
 }
 
 void qr4431_describe_variant(uint32_t variants, struct value *record) {
-    struct variant variant = first_of(variants);
+    struct qr4431_variant variant = first_of(variants);
     value_put_text(record, "crc", choice_name(crcs, variant.crc));
     value_put_text(record, "crc_from", choice_name(crc_starts, variant.crc_from));
     value_put_bool(record, "length_counts_itself", variant.counts_itself);
@@ -61,10 +62,11 @@ void qr4431_describe_variant(uint32_t variants, struct value *record) {
 void qr4431_init(void *state, const struct value *options) {
     struct qr4431_state *qr = state;
     for (unsigned index = 0; index < QR4431_VARIANTS; index++) {
-        struct variant is = variant_at(index);
-        if (choice_code(crcs, options, "crc", is.crc) == is.crc &&
-            choice_code(crc_starts, options, "crc_from", is.crc_from) == is.crc_from &&
-            value_bool(options, "length_counts_itself", is.counts_itself) == is.counts_itself)
+        struct qr4431_variant variant = variant_at(index);
+        if (choice_code(crcs, options, "crc", variant.crc) == variant.crc &&
+            choice_code(crc_starts, options, "crc_from", variant.crc_from) == variant.crc_from &&
+            value_bool(options, "length_counts_itself", variant.counts_itself) ==
+                variant.counts_itself)
             qr->permitted |= 1U << index;
     }
     qr->guess = (unsigned)__builtin_ctz(qr->permitted);
@@ -72,7 +74,7 @@ void qr4431_init(void *state, const struct value *options) {
 }
 
 /* `head` is a frame without its CRC. */
-static uint16_t crc_of(struct variant variant, struct bytes head) {
+static uint16_t crc_of(struct qr4431_variant variant, struct bytes head) {
     struct bytes covered = bytes_slice(head, (size_t)variant.crc_from, head.size);
     if (variant.crc == GENIBUS)
         return checksum_gen2(covered);
@@ -89,7 +91,7 @@ static uint32_t with_length(uint32_t variants, bool counts_itself) {
     return variants & (counts_itself ? odd : ~odd);
 }
 
-static uint32_t fitting(uint32_t variants, struct bytes whole) {
+static uint32_t with_valid_crc(uint32_t variants, struct bytes whole) {
     struct bytes head = bytes_slice(whole, 0, whole.size - CRC_BYTES);
     uint16_t crc = (uint16_t)(whole.data[head.size] << 8 | whole.data[head.size + 1]);
     for (unsigned index = 0; index < QR4431_VARIANTS; index++)
@@ -113,17 +115,17 @@ static enum scan scan_info(struct qr4431_state *qr, struct bytes input, bool cou
     if (input.size < INFO_FRAME_BYTES)
         return SCAN_NEED_MORE;
     *frame = frame_of(input, INFO_FRAME_BYTES);
-    uint32_t fits = fitting(with_length(ALL_VARIANTS, counts_itself), frame->bytes);
-    if (!(fits & qr->permitted)) {
-        qr->ruled_out = fits;
+    uint32_t matching = with_valid_crc(with_length(ALL_VARIANTS, counts_itself), frame->bytes);
+    if (!(matching & qr->permitted)) {
+        qr->forbidden_match = matching;
         return SCAN_DAMAGED;
     }
-    qr->learned = fits & qr->learned ? fits & qr->learned : fits & qr->permitted;
+    qr->learned = matching & qr->learned ? matching & qr->learned : matching & qr->permitted;
     return SCAN_FRAME;
 }
 
-static enum scan scan_as(struct qr4431_state *qr, struct bytes input, bool counts_itself,
-                         struct frame *frame) {
+static enum scan scan_with_length(struct qr4431_state *qr, struct bytes input, bool counts_itself,
+                                  struct frame *frame) {
     uint32_t variants = with_length(qr->learned ? qr->learned : qr->permitted, counts_itself);
     size_t size = frame_bytes(input, counts_itself);
     if (variants == 0 || size <= CODE_AT + CRC_BYTES || size > MAX_FRAME_BYTES)
@@ -133,10 +135,10 @@ static enum scan scan_as(struct qr4431_state *qr, struct bytes input, bool count
     *frame = frame_of(input, size);
     if (!qr->learned && !qr4431_is_reply(frame->code, frame->data))
         return SCAN_NOT_FRAME;
-    uint32_t fits = fitting(variants, frame->bytes);
-    if (fits == 0)
+    uint32_t matching = with_valid_crc(variants, frame->bytes);
+    if (matching == 0)
         return SCAN_DAMAGED;
-    qr->learned &= fits;
+    qr->learned &= matching;
     return SCAN_FRAME;
 }
 
@@ -151,17 +153,17 @@ enum scan qr4431_scan(void *state, struct bytes input, struct frame *frame) {
             return scan_info(state, input, counts_itself, frame);
     }
     /* The shorter reading first, so that the result does not depend on how much has arrived. */
-    enum scan shorter = scan_as(state, input, true, frame);
+    enum scan shorter = scan_with_length(state, input, true, frame);
     if (shorter == SCAN_FRAME || shorter == SCAN_NEED_MORE)
         return shorter;
-    enum scan longer = scan_as(state, input, false, frame);
+    enum scan longer = scan_with_length(state, input, false, frame);
     return longer == SCAN_NOT_FRAME ? shorter : longer;
 }
 
 void qr4431_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out) {
     (void)address;
     const struct qr4431_state *qr = state;
-    struct variant variant = qr->learned ? first_of(qr->learned) : variant_at(qr->guess);
+    struct qr4431_variant variant = qr->learned ? first_of(qr->learned) : variant_at(qr->guess);
     size_t start = out->size;
     buffer_add_u8(out, HEADER);
     buffer_add_big(out, 1 + data.size + (variant.counts_itself ? LENGTH_BYTES : 0), LENGTH_BYTES);

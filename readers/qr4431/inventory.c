@@ -143,8 +143,8 @@ enum status qr4431_round(struct reader *reader, const struct inventory_plan *pla
     query.session = session_of(reader);
     query.target = (uint8_t)target_of(reader);
     if (query.target == TARGET_AB) {
-        query.target = qr->second_target ? TARGET_B : TARGET_A;
-        qr->second_target = !qr->second_target;
+        query.target = qr->target_b_is_next ? TARGET_B : TARGET_A;
+        qr->target_b_is_next = !qr->target_b_is_next;
     }
     enum status status = qr4431_take_inventory(reader, &query, error);
     if (status == STATUS_ANTENNA_ERROR ||

@@ -50,7 +50,7 @@ static const struct param access_args[] = {
     {0},
 };
 
-static const struct param place_args[] = {
+static const struct param address_args[] = {
     {"bank", PARAM_CHOICE, "The memory bank", .choices = bank_choices, .wire = {.size = 1}},
     {"word", PARAM_INT, "The first 16-bit word", .max = UINT16_MAX, .fallback = "0",
      .wire = {.size = 2}},
@@ -58,14 +58,14 @@ static const struct param place_args[] = {
 };
 
 static const struct param read_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"words", PARAM_INT, "How many words", .min = 1, .max = QR4431_MAX_WORDS},
     {.type = PARAM_INCLUDE, .fields = access_args},
     {0},
 };
 
 static const struct param write_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"data", PARAM_HEX, "The words to write", .min = 2, .max = 2 * QR4431_MAX_WORDS, .multiple = 2,
      .secret = true},
     {"block_write", PARAM_BOOL, "Use Gen2 BlockWrite, which some tags lack", .fallback = "false"},
@@ -144,7 +144,8 @@ static enum status run_add_select(const struct call *call) {
 }
 
 /* Runs `act` under the call's own list of selects, if it has one. */
-static enum status under_selects(const struct call *call, enum status (*act)(const struct call *)) {
+static enum status run_with_selects(const struct call *call,
+                                    enum status (*act)(const struct call *)) {
     const struct value *selects = value_get(call->args, "selects");
     if (!selects)
         return act(call);
@@ -161,7 +162,7 @@ static enum status under_selects(const struct call *call, enum status (*act)(con
     return status;
 }
 
-static struct qr4431_query as_asked(struct qr4431_query query, const struct value *args) {
+static struct qr4431_query override_query(struct qr4431_query query, const struct value *args) {
     const struct value *antennas = value_get(args, "antennas");
     query.power_dbm = (uint8_t)value_int(args, "power_dbm", query.power_dbm);
     query.sel = (uint8_t)choice_code(sels, args, "sel", query.sel);
@@ -174,7 +175,7 @@ static struct qr4431_query as_asked(struct qr4431_query query, const struct valu
 }
 
 static enum status take_inventory(struct reader *reader, const void *args, struct error *error) {
-    struct qr4431_query query = as_asked(qr4431_query_of(reader, false), args);
+    struct qr4431_query query = override_query(qr4431_query_of(reader, false), args);
     return qr4431_take_inventory(reader, &query, error);
 }
 
@@ -184,7 +185,7 @@ static enum status collect_tags(const struct call *call) {
 }
 
 static enum status run_inventory(const struct call *call) {
-    return under_selects(call, collect_tags);
+    return run_with_selects(call, collect_tags);
 }
 
 static void add_fields(struct buffer *out, uint8_t code, const struct value *args) {
@@ -195,7 +196,7 @@ static void add_fields(struct buffer *out, uint8_t code, const struct value *arg
     if (code == QR4431_LOCK)
         qr4431_add_lock(out, gen2_lock_payload_of(args));
     if (code == QR4431_READ || code == QR4431_WRITE) {
-        wire_encode(place_args, args, out);
+        wire_encode(address_args, args, out);
         buffer_add_big(out, (uint64_t)value_int(args, "words", (int64_t)data.size / 2), 2);
     }
     if (code == QR4431_WRITE) {
@@ -212,7 +213,7 @@ static enum status access_tag(const struct call *call, const struct tag_step *se
     struct tag_step step = *selected;
     step.read = &words;
     struct qr4431_query query =
-        as_asked(qr4431_step_query(call->reader, &step, code != QR4431_READ), call->args);
+        override_query(qr4431_step_query(call->reader, &step, code != QR4431_READ), call->args);
     add_fields(&fields, code, call->args);
     enum status status =
         qr4431_access(call->reader, code, &query, buffer_bytes(&fields), &step, call->error);
@@ -234,7 +235,7 @@ static enum status access_first_tag(const struct call *call) {
 
 static enum status run_access(const struct call *call) {
     return gen2_names_tag(call->args) ? tag_with_target(call, access_tag)
-                                      : under_selects(call, access_first_tag);
+                                      : run_with_selects(call, access_first_tag);
 }
 
 static enum status check_query(const struct value *args, struct error *error) {

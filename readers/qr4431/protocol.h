@@ -33,12 +33,12 @@ enum qr4431_code {
 struct qr4431_state {
     uint32_t permitted; /* the variants that the options leave open */
     uint32_t learned;   /* those of them that every frame since the last 0A reply fits; or none */
-    uint32_t ruled_out; /* what the last 0A reply fitted, if the options permit none of it */
-    unsigned guess;     /* the variant that requests take until one is learned */
-    uint8_t connected;  /* the antennas of the last 0A reply; bit 0 is antenna 1 */
-    uint8_t missing;    /* those that have been reported lost */
-    bool second_target; /* with target ab: the next round asks for B */
-    unsigned selects;   /* how many this driver has put into the reader's list */
+    uint32_t forbidden_match; /* what the last 0A reply fitted, if the options permit none of it */
+    unsigned guess;           /* the variant that requests take until one is learned */
+    uint8_t connected;        /* the antennas of the last 0A reply; bit 0 is antenna 1 */
+    uint8_t missing;          /* those that have been reported lost */
+    bool target_b_is_next;    /* with target ab: the next round asks for B */
+    unsigned selects;         /* how many this driver has put into the reader's list */
 };
 
 /* What tags take part in a command, and how they are asked. */

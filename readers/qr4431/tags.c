@@ -32,7 +32,7 @@ static bool take_tag(struct cursor *cursor, struct tag_report *report) {
 }
 
 /* With no sink it only checks. */
-static bool walk_tags(struct bytes payload, const struct sink *sink) {
+static bool parse_tags(struct bytes payload, const struct sink *sink) {
     struct cursor cursor = cursor_over(payload);
     for (unsigned left = cursor_u8(&cursor); left > 0; left--) {
         uint8_t antenna = cursor_u8(&cursor);
@@ -66,7 +66,7 @@ bool qr4431_is_reply(uint8_t code, struct bytes data) {
         return false;
     switch (code) {
     case QR4431_INVENTORY:
-        return data.data[0] == FINISHED || walk_tags(payload_of(data), NULL);
+        return data.data[0] == FINISHED || parse_tags(payload_of(data), NULL);
     case QR4431_READ:
     case QR4431_WRITE:
     case QR4431_LOCK:
@@ -106,8 +106,8 @@ enum frame_use qr4431_decode(void *state, const struct frame *frame, const struc
     }
     if (frame->code != QR4431_INVENTORY || data.data[0] != 0)
         return FRAME_REPLY;
-    if (!walk_tags(payload_of(data), NULL))
+    if (!parse_tags(payload_of(data), NULL))
         return succeeded(data) ? FRAME_MALFORMED : FRAME_REPLY;
-    walk_tags(payload_of(data), sink);
+    parse_tags(payload_of(data), sink);
     return succeeded(data) ? FRAME_CONSUMED : FRAME_REPLY;
 }

@@ -5,7 +5,7 @@
  *
  * Bit 7 of Times adds four to the antenna. */
 #include "readers/a0/lock.h"
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #include <string.h>
 
@@ -14,17 +14,17 @@
 #define MATCH_OFF 1
 #define UPPER_ANTENNAS 0x80
 
-struct answer {
+struct r600_tag_reply {
     struct tag_report tag; /* with `data` in a read */
     unsigned total;
     uint8_t status;
 };
 
-typedef void answer_taker(void *context, const struct answer *answer);
+typedef void tag_reply_handler(void *context, const struct r600_tag_reply *answer);
 
-static bool parse_answer(const struct frame *frame, struct answer *answer) {
+static bool parse_tag_reply(const struct frame *frame, struct r600_tag_reply *answer) {
     struct cursor cursor = cursor_over(frame->data);
-    *answer = (struct answer){.total = cursor_u16(&cursor)};
+    *answer = (struct r600_tag_reply){.total = cursor_u16(&cursor)};
     struct cursor memory = cursor_over(cursor_take(&cursor, cursor_u8(&cursor)));
     uint8_t length_or_status = cursor_u8(&cursor);
     unsigned port = cursor_u8(&cursor) & 3u;
@@ -34,7 +34,7 @@ static bool parse_answer(const struct frame *frame, struct answer *answer) {
     uint16_t pc = cursor_u16(&memory);
     if (cursor.overrun || memory.rest.size < 2 + data_size)
         return false;
-    r600_take_identity(&answer->tag, pc, cursor_take(&memory, memory.rest.size - 2 - data_size));
+    r600_set_tag_ids(&answer->tag, pc, cursor_take(&memory, memory.rest.size - 2 - data_size));
     cursor_take(&memory, 2);
     answer->tag.data = cursor_take_rest(&memory);
     answer->tag.antenna = (uint8_t)(port + 1 + (times & UPPER_ANTENNAS ? 4 : 0));
@@ -45,25 +45,25 @@ static bool parse_answer(const struct frame *frame, struct answer *answer) {
 
 /* Every answer is taken before a failed one is reported. */
 static enum status access_tags(struct reader *reader, uint8_t code, struct bytes data,
-                               answer_taker *take, void *context, struct error *error) {
+                               tag_reply_handler *handle, void *context, struct error *error) {
     uint8_t outcome = R600_SUCCESS;
-    struct answer answer = {.total = 1};
-    ((struct r600_state *)reader_state(reader))->buffer_is_spoiled = true;
+    struct r600_tag_reply answer = {.total = 1};
+    ((struct r600_state *)reader_state(reader))->buffer_is_invalid = true;
     if (reader_send(reader, code, data, error))
         return error->code;
     for (unsigned taken = 0; taken < answer.total; taken++) {
         struct frame frame;
         if (reader_await(reader, code, R600_AIR_MS, &frame, error))
             return error->code;
-        if (!parse_answer(&frame, &answer))
-            return r600_refusal(frame.data, error);
-        take(context, &answer);
+        if (!parse_tag_reply(&frame, &answer))
+            return r600_reply_error(frame.data, error);
+        handle(context, &answer);
         outcome = answer.status != R600_SUCCESS ? answer.status : outcome;
     }
     return r600_check_status(outcome, error);
 }
 
-static void take_for_step(void *context, const struct answer *answer) {
+static void add_to_step(void *context, const struct r600_tag_reply *answer) {
     const struct tag_step *step = context;
     if (step->read && !step->answering->count)
         buffer_add_bytes(step->read, answer->tag.data);
@@ -77,16 +77,16 @@ static enum status run_step(struct reader *reader, uint8_t code, const struct ta
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "word: an r600 reader starts at most at word 255");
     bool chooses_antenna = step->tag && value_get(reader_settings(reader), "antennas");
-    if (chooses_antenna && r600_use_antenna(reader, step->tag->antenna, error))
+    if (chooses_antenna && r600_set_work_antenna(reader, step->tag->antenna, error))
         return error->code;
     struct buffer data = {0};
     buffer_add_bytes(&data, before);
     buffer_add_big(&data, step->password, 4);
     buffer_add_bytes(&data, after);
     buffer_add_bytes(&data, step->data);
-    struct tag_step taker = *step;
+    struct tag_step step_copy = *step;
     enum status status =
-        access_tags(reader, code, buffer_bytes(&data), take_for_step, &taker, error);
+        access_tags(reader, code, buffer_bytes(&data), add_to_step, &step_copy, error);
     buffer_free(&data);
     return status;
 }
@@ -140,7 +140,7 @@ static bool is_listed(const struct found_tags *found, struct bytes epc, struct b
     return false;
 }
 
-static void take_for_search(void *context, const struct answer *answer) {
+static void add_to_found(void *context, const struct r600_tag_reply *answer) {
     struct tag_report tag = answer->tag;
     tag.tid = tag.data;
     if (is_listed(context, tag.epc, tag.tid))
@@ -159,8 +159,8 @@ static enum status search_antenna(struct reader *reader, struct found_tags *foun
     static const uint8_t lengths[] = {6, 4, 2};
     for (size_t i = 0; i < sizeof lengths; i++) {
         enum status status =
-            access_tags(reader, R600_READ, BYTES(BANK_TID, 0, lengths[i], 0, 0, 0, 0),
-                        take_for_search, found, error);
+            access_tags(reader, R600_READ, BYTES(BANK_TID, 0, lengths[i], 0, 0, 0, 0), add_to_found,
+                        found, error);
         if (status && status != STATUS_NO_TAG && status != STATUS_TAG_ERROR &&
             status != STATUS_ACCESS_DENIED)
             return status;
@@ -175,7 +175,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     enum status outcome = STATUS_ANTENNA_ERROR;
     for (size_t i = 0; i == 0 || i < value_count(antennas); i++) {
         enum status status =
-            r600_use_antenna(reader, (int)value_as_int(value_at(antennas, i), 0), error);
+            r600_set_work_antenna(reader, (int)value_as_int(value_at(antennas, i), 0), error);
         if (!status)
             status = search_antenna(reader, found, error);
         if (status && status != STATUS_ANTENNA_ERROR)

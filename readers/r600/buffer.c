@@ -1,5 +1,5 @@
 /* Inventory through the reader's buffer. */
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #define ONCE 1
 /* A buffered round says nothing until it has read every tag. */
@@ -9,7 +9,7 @@ enum status r600_clear_buffer(struct reader *reader, struct error *error) {
     struct r600_state *state = reader_state(reader);
     if (r600_command(reader, R600_CLEAR_BUFFER, NO_BYTES, DEFAULT_REPLY_MS, error))
         return error->code;
-    state->buffer_is_spoiled = false;
+    state->buffer_is_invalid = false;
     return STATUS_OK;
 }
 
@@ -30,7 +30,7 @@ static enum status await_records(struct reader *reader, uint8_t code, size_t *co
     }
     bool is_done = bytes_equal(record.data, BYTES(R600_BUFFER_EMPTY)) ||
                    bytes_equal(record.data, BYTES(R600_SUCCESS));
-    return is_done ? STATUS_OK : r600_refusal(record.data, error);
+    return is_done ? STATUS_OK : r600_reply_error(record.data, error);
 }
 
 enum status r600_read_buffer(struct reader *reader, uint8_t code, size_t count,
@@ -45,13 +45,13 @@ enum status r600_read_buffer(struct reader *reader, uint8_t code, size_t count,
     } while (!status && a0_drain_missing(&drain, count) && --attempts > 0);
     state->drain = NULL;
     if (!status && a0_drain_missing(&drain, count))
-        a0_drain_declare_loss(reader_sink(reader));
+        a0_drain_report_loss(reader_sink(reader));
     a0_drain_free(&drain);
     return status;
 }
 
 /* 0x91 would erase records as it sends them, even those that a broken link never delivers. */
-enum status r600_look_through_buffer(struct reader *reader, struct error *error) {
+enum status r600_buffered_round(struct reader *reader, struct error *error) {
     struct frame end;
     if (reader_request(reader, R600_INVENTORY_TO_BUFFER, BYTES(ONCE), BUFFERED_ROUND_MS, &end,
                        error) ||

@@ -1,7 +1,7 @@
 /* Plain commands, and what their status bytes mean. */
 #include "readers/core/vendor_status.h"
 #include "readers/core/wire.h"
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 /* No antenna has a return loss of this many dB, so a byte from here up is a status. */
 #define LOWEST_RETURN_LOSS_STATUS 0x40
@@ -54,7 +54,7 @@ enum status r600_check_status(int code, struct error *error) {
     return vendor_status_check(statuses, code, error);
 }
 
-enum status r600_refusal(struct bytes reply, struct error *error) {
+enum status r600_reply_error(struct bytes reply, struct error *error) {
     if (reply.size == 1 && r600_check_status(reply.data[0], error))
         return error->code;
     return error_set(error, STATUS_READER_ERROR,
@@ -67,7 +67,7 @@ enum status r600_command(struct reader *reader, uint8_t code, struct bytes data,
     if (reader_request(reader, code, data, timeout_ms, &reply, error))
         return error->code;
     return bytes_equal(reply.data, BYTES(R600_SUCCESS)) ? STATUS_OK
-                                                        : r600_refusal(reply.data, error);
+                                                        : r600_reply_error(reply.data, error);
 }
 
 enum status r600_query(struct reader *reader, uint8_t code, size_t size, struct bytes *reply,
@@ -76,7 +76,7 @@ enum status r600_query(struct reader *reader, uint8_t code, size_t size, struct 
     if (reader_request(reader, code, NO_BYTES, DEFAULT_REPLY_MS, &frame, error))
         return error->code;
     *reply = frame.data;
-    return reply->size >= size ? STATUS_OK : r600_refusal(*reply, error);
+    return reply->size >= size ? STATUS_OK : r600_reply_error(*reply, error);
 }
 
 /* Nothing marks a reply of one byte as a status, and some results are one byte too. */
@@ -105,6 +105,6 @@ enum status r600_exchange(struct reader *reader, const struct operation *operati
         return error->code;
     *payload = reply.data;
     if (reply.data.size == 1 && is_status(operation, reply.data.data[0]))
-        return r600_refusal(reply.data, error);
+        return r600_reply_error(reply.data, error);
     return STATUS_OK;
 }

@@ -1,7 +1,7 @@
 #include "readers/r600/driver.h"
 
 #include "readers/a0/frame.h"
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #include <stdio.h>
 
@@ -53,7 +53,7 @@ static enum status read_temperature(struct reader *reader, int *celsius, struct 
     if (reader_request(reader, R600_GET_TEMPERATURE, NO_BYTES, TEMPERATURE_MS, &reply, error))
         return error->code;
     if (reply.data.size < 2)
-        return r600_refusal(reply.data, error);
+        return r600_reply_error(reply.data, error);
     *celsius = reply.data.data[0] ? reply.data.data[1] : -reply.data.data[1];
     return STATUS_OK;
 }

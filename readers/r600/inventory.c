@@ -1,6 +1,6 @@
 /* Rounds of inventory. Several antennas are read with one fast-switching command where nothing else
  * is asked for, and otherwise one after the other. */
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #define ONCE 1
 #define NO_REST 0
@@ -9,7 +9,7 @@
 /* Between two frames of a real-time round. */
 #define SILENCE_MS 1500
 
-enum status r600_use_antenna(struct reader *reader, int antenna, struct error *error) {
+enum status r600_set_work_antenna(struct reader *reader, int antenna, struct error *error) {
     struct r600_state *state = reader_state(reader);
     if (!antenna || antenna == state->antenna)
         return STATUS_OK;
@@ -49,7 +49,7 @@ enum status r600_prepare(struct reader *reader, const struct inventory_plan *pla
         state->turned_fast_tid_on = plan->tid;
     }
     /* What a broken round left there is kept, and comes with the next. */
-    if (plan->mode == MODE_BUFFER && state->buffer_is_spoiled)
+    if (plan->mode == MODE_BUFFER && state->buffer_is_invalid)
         return r600_clear_buffer(reader, error);
     return STATUS_OK;
 }
@@ -61,45 +61,45 @@ enum status r600_check_round_end(const struct frame *end, struct error *error) {
 }
 
 /* Tags arrive meanwhile. */
-static enum status run_command(struct reader *reader, uint8_t code, struct bytes data,
-                               int timeout_ms, struct error *error) {
+static enum status run_round_command(struct reader *reader, uint8_t code, struct bytes data,
+                                     int timeout_ms, struct error *error) {
     struct frame end;
     if (reader_request(reader, code, data, timeout_ms, &end, error))
         return error->code;
     return r600_check_round_end(&end, error);
 }
 
-static bool names_session(const struct value *settings) {
+static bool sets_session_or_target(const struct value *settings) {
     return value_get(settings, "session") || value_get(settings, "target");
 }
 
-static enum status look(struct reader *reader, const struct inventory_plan *plan,
-                        struct error *error) {
+static enum status round_on_work_antenna(struct reader *reader, const struct inventory_plan *plan,
+                                         struct error *error) {
     const struct r600_state *state = reader_state(reader);
     const struct value *settings = reader_settings(reader);
     if (plan->protocol == PROTOCOL_6B)
-        return run_command(reader, R600_INVENTORY_6B, NO_BYTES, R600_AIR_MS, error);
+        return run_round_command(reader, R600_INVENTORY_6B, NO_BYTES, R600_AIR_MS, error);
     if (plan->mode == MODE_BUFFER)
-        return r600_look_through_buffer(reader, error);
-    if (!names_session(settings))
-        return run_command(reader, R600_REAL_TIME, BYTES(ONCE), SILENCE_MS, error);
+        return r600_buffered_round(reader, error);
+    if (!sets_session_or_target(settings))
+        return run_round_command(reader, R600_REAL_TIME, BYTES(ONCE), SILENCE_MS, error);
     int target = choice_code(target_choices, settings, "target", 0);
-    return run_command(reader, R600_SESSION,
-                       BYTES((uint8_t)value_int(settings, "session", 0),
-                             (uint8_t)(target == TARGET_BOTH ? state->reads_target_b : target),
-                             ONCE),
-                       SILENCE_MS, error);
+    return run_round_command(
+        reader, R600_SESSION,
+        BYTES((uint8_t)value_int(settings, "session", 0),
+              (uint8_t)(target == TARGET_BOTH ? state->reads_target_b : target), ONCE),
+        SILENCE_MS, error);
 }
 
-static enum status look_on_each(struct reader *reader, const struct inventory_plan *plan,
-                                const struct value *antennas, struct error *error) {
+static enum status round_on_each_antenna(struct reader *reader, const struct inventory_plan *plan,
+                                         const struct value *antennas, struct error *error) {
     enum status outcome = STATUS_ANTENNA_ERROR;
     /* With none named, antenna 0 is whichever the reader has chosen. */
     for (size_t i = 0; i == 0 || i < value_count(antennas); i++) {
         int antenna = (int)value_as_int(value_at(antennas, i), 0);
-        enum status status = r600_use_antenna(reader, antenna, error);
+        enum status status = r600_set_work_antenna(reader, antenna, error);
         if (!status)
-            status = look(reader, plan, error);
+            status = round_on_work_antenna(reader, plan, error);
         if (status == STATUS_ANTENNA_ERROR)
             sink_event(reader_sink(reader),
                        (struct reader_event){.type = EVENT_ANTENNA, .number = antenna});
@@ -121,8 +121,8 @@ void r600_add_slots(const struct value *antennas, const struct value *stay, stru
     }
 }
 
-static enum status switch_fast(struct reader *reader, const struct value *antennas,
-                               struct error *error) {
+static enum status fast_switch_round(struct reader *reader, const struct value *antennas,
+                                     struct error *error) {
     struct r600_state *state = reader_state(reader);
     struct buffer data = {0};
     r600_add_slots(antennas, NULL, &data);
@@ -130,7 +130,7 @@ static enum status switch_fast(struct reader *reader, const struct value *antenn
     state->antenna = 0;
     state->antennas_missed = 0;
     enum status status =
-        run_command(reader, R600_FAST_SWITCH, buffer_bytes(&data), SILENCE_MS, error);
+        run_round_command(reader, R600_FAST_SWITCH, buffer_bytes(&data), SILENCE_MS, error);
     buffer_free(&data);
     if (status)
         return status;
@@ -144,11 +144,11 @@ enum status r600_round(struct reader *reader, const struct inventory_plan *plan,
     struct r600_state *state = reader_state(reader);
     const struct value *settings = reader_settings(reader);
     const struct value *antennas = value_get(settings, "antennas");
-    bool is_plain =
-        plan->mode == MODE_POLL && plan->protocol == PROTOCOL_GEN2 && !names_session(settings);
+    bool is_plain = plan->mode == MODE_POLL && plan->protocol == PROTOCOL_GEN2 &&
+                    !sets_session_or_target(settings);
     enum status status = is_plain && value_count(antennas) > 1
-                             ? switch_fast(reader, antennas, error)
-                             : look_on_each(reader, plan, antennas, error);
+                             ? fast_switch_round(reader, antennas, error)
+                             : round_on_each_antenna(reader, plan, antennas, error);
     state->reads_target_b = !state->reads_target_b;
     return status;
 }

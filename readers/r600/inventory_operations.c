@@ -1,6 +1,6 @@
 /* The inventory commands one by one, with the buffer, FastTID and the EPC match. */
 #include "readers/core/wire.h"
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #define LONG_ROUND_MS 30000
 
@@ -58,7 +58,7 @@ static enum status run_get_match(const struct call *call) {
     if (r600_query(call->reader, R600_GET_MATCH, 1, &reply, call->error))
         return call->error->code;
     if (reply.data[0] > 1)
-        return r600_refusal(reply, call->error);
+        return r600_reply_error(reply, call->error);
     value_put_bool(call->result, "matching", reply.data[0] == 0);
     if (reply.data[0] == 0)
         value_put_bytes(call->result, "epc", bytes_slice(reply, 2, SIZE_MAX));

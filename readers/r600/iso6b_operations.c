@@ -1,5 +1,5 @@
 /* ISO 18000-6B tags, which are named by UID and addressed by the byte. */
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #define UID_BYTES 8
 #define MAX_TRANSFER_BYTES 216
@@ -37,14 +37,14 @@ static const struct param inventory_results[] = {
     {0},
 };
 
-static const struct param place_args[] = {
+static const struct param address_args[] = {
     {"uid", PARAM_HEX, "The tag's UID", .min = UID_BYTES, .max = UID_BYTES, .wire.size = UID_BYTES},
     {"byte", PARAM_INT, "The address of the first byte", .max = 255, .wire.size = 1},
     {0},
 };
 
 static const struct param read_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"bytes", PARAM_INT, "How many bytes", .min = 1, .max = MAX_TRANSFER_BYTES, .wire.size = 1},
     {0},
 };
@@ -56,7 +56,7 @@ static const struct param read_results[] = {
 };
 
 static const struct param write_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"data", PARAM_HEX, "The bytes to write", .min = 1, .max = MAX_TRANSFER_BYTES,
      .wire.prefix = 1},
     {0},
@@ -88,9 +88,9 @@ const struct operation r600_iso6b_operations[] = {
      .timeout_ms = R600_AIR_MS},
     {"r600.write_6b", "Write bytes of a 6B tag", "B2", write_args, write_results, OP_CHANGES_TAG,
      .timeout_ms = 3 * R600_AIR_MS, .run = run_write},
-    {"r600.lock_6b", "Lock one byte of a 6B tag for ever", "B3", place_args, lock_results,
+    {"r600.lock_6b", "Lock one byte of a 6B tag for ever", "B3", address_args, lock_results,
      OP_CHANGES_TAG, GUARD_PERMALOCK, R600_AIR_MS, .run = run_lock},
-    {"r600.query_lock_6b", "Ask whether one byte of a 6B tag is locked", "B4", place_args,
+    {"r600.query_lock_6b", "Ask whether one byte of a 6B tag is locked", "B4", address_args,
      query_results, OP_SAFE_TO_RETRY, .timeout_ms = R600_AIR_MS},
     {0},
 };

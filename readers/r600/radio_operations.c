@@ -1,6 +1,6 @@
 /* Commands about the radio: antennas, power, frequencies and the air link. */
 #include "readers/core/wire.h"
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 static enum status run_set_antenna(const struct call *call) {
     struct r600_state *state = reader_state(call->reader);

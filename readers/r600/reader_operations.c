@@ -1,5 +1,5 @@
 /* Commands about the reader itself: its link, identity, pins and beeper. */
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 /* The uniform settings. */
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #define REBOOT_MS 300
 #define REBOOT_ATTEMPTS 8
@@ -54,7 +54,7 @@ static enum status get_profile(struct reader *reader, struct value *current, str
     if (r600_query(reader, R600_GET_PROFILE, 1, &reply, error))
         return error->code;
     if (reply.data[0] < R600_FIRST_PROFILE)
-        return r600_refusal(reply, error);
+        return r600_reply_error(reply, error);
     value_put_int(current, "link_profile", reply.data[0] - R600_FIRST_PROFILE);
     return STATUS_OK;
 }

@@ -10,14 +10,14 @@
  * - A round ends with 7 bytes of data; older firmware sends 5, or on 0x8A 8. One byte is a status.
  * - FastTID rewrites the PC and appends CRC and TID to the EPC, unflagged. */
 #include "readers/core/checksum.h"
-#include "readers/r600/r600.h"
+#include "readers/r600/protocol.h"
 
 #define FAST_TID_BYTES 12
 #define GS1_TID_CLASS 0xE2
 #define UID_BYTES 8
 #define UPPER_ANTENNAS 0x80
 
-void r600_take_identity(struct tag_report *report, uint16_t pc, struct bytes epc) {
+void r600_set_tag_ids(struct tag_report *report, uint16_t pc, struct bytes epc) {
     report->has |= HAS_PC;
     report->pc = pc;
     report->epc = epc;
@@ -34,8 +34,8 @@ void r600_take_identity(struct tag_report *report, uint16_t pc, struct bytes epc
     report->tid = cursor_take_rest(&cursor);
 }
 
-static void take_radio(struct tag_report *report, const struct r600_state *state,
-                       uint8_t frequency_antenna, uint8_t rssi) {
+static void set_signal_fields(struct tag_report *report, const struct r600_state *state,
+                              uint8_t frequency_antenna, uint8_t rssi) {
     unsigned channel = frequency_antenna >> 2;
     int strength = rssi & ~UPPER_ANTENNAS;
     report->has |= HAS_RSSI_DBM | HAS_RSSI_RAW;
@@ -53,8 +53,8 @@ static bool take_real_time_tag(const struct r600_state *state, struct bytes data
     struct cursor cursor = cursor_over(data);
     uint8_t frequency_antenna = cursor_u8(&cursor);
     uint16_t pc = cursor_u16(&cursor);
-    r600_take_identity(report, pc, cursor_take(&cursor, gen2_epc_bytes(pc)));
-    take_radio(report, state, frequency_antenna, cursor_u8(&cursor));
+    r600_set_tag_ids(report, pc, cursor_take(&cursor, gen2_epc_bytes(pc)));
+    set_signal_fields(report, state, frequency_antenna, cursor_u8(&cursor));
     if (cursor.rest.size == 2) {
         report->has |= HAS_PHASE;
         report->phase_raw = cursor_u16(&cursor);
@@ -90,14 +90,14 @@ static enum frame_use decode_buffered(const struct r600_state *state, struct byt
     cursor_take(&cursor, 2);
     size_t length = cursor_u8(&cursor);
     uint16_t pc = cursor_u16(&cursor);
-    r600_take_identity(&report, pc, cursor_take(&cursor, gen2_epc_bytes(pc)));
+    r600_set_tag_ids(&report, pc, cursor_take(&cursor, gen2_epc_bytes(pc)));
     cursor_take(&cursor, 2);
     uint8_t rssi = cursor_u8(&cursor);
-    take_radio(&report, state, cursor_u8(&cursor), rssi);
+    set_signal_fields(&report, state, cursor_u8(&cursor), rssi);
     report.count = cursor_u8(&cursor);
     if (!cursor_is_done(&cursor) || length != 4 + gen2_epc_bytes(pc))
         return FRAME_MALFORMED;
-    if (a0_drain_is_news(state->drain, data))
+    if (a0_drain_add(state->drain, data))
         sink_tag(sink, &report);
     return FRAME_REPLY;
 }

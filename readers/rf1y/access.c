@@ -22,7 +22,7 @@ static enum status list_tags(struct reader *reader, const struct tag_mask *mask,
 }
 
 /* Firmware may list a tag whose read failed, with no data; the plain inventory counts those. */
-static void drop_unidentified(struct found_tags *found) {
+static void drop_tags_without_tid(struct found_tags *found) {
     size_t kept = 0;
     for (size_t i = 0; i < found->count; i++)
         if (found->tags[i].tid_size > 0)
@@ -36,7 +36,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     unsigned tid_words = state->tid_words > TID_WORDS ? state->tid_words : TID_WORDS;
     struct found_tags listed = {0};
     enum status status = list_tags(reader, mask, tid_words, found, error);
-    drop_unidentified(found);
+    drop_tags_without_tid(found);
     /* A tag that matches a whole TID can give it, so this window has missed none. */
     bool is_complete =
         mask->bank == BANK_TID && mask->bits >= 8 * WHOLE_TID_BYTES && found->count > 0;
@@ -44,7 +44,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
         status = list_tags(reader, mask, 0, &listed, error);
     if (status == STATUS_OK && found->count == 0 && listed.count > 0)
         status = list_tags(reader, mask, SHORT_TID_WORDS, found, error);
-    drop_unidentified(found);
+    drop_tags_without_tid(found);
     found_tags_add_missing(found, &listed);
     return status;
 }
@@ -54,28 +54,30 @@ static enum status set_access_antenna(struct reader *reader, uint8_t antenna, st
                         error);
 }
 
-static enum status turn_to(struct reader *reader, uint8_t antenna, struct error *error) {
+static enum status switch_access_antenna(struct reader *reader, uint8_t antenna,
+                                         struct error *error) {
     struct rf1y_state *state = reader_state(reader);
     struct bytes reply;
     enum status status =
         rf1y_get(reader, RF1Y_GET_ANTENNAS, BYTES(RF1Y_ACCESS_ANTENNA), 2, &reply, error);
     if (status != STATUS_OK || reply.data[1] == antenna)
         return status;
-    if (state->displaced_antenna == 0)
-        state->displaced_antenna = reply.data[1];
+    if (state->antenna_to_restore == 0)
+        state->antenna_to_restore = reply.data[1];
     return set_access_antenna(reader, antenna, error);
 }
 
-static enum status turn_back(struct reader *reader, struct error *error) {
+static enum status restore_access_antenna(struct reader *reader, struct error *error) {
     struct rf1y_state *state = reader_state(reader);
-    uint8_t antenna = state->displaced_antenna;
-    state->displaced_antenna = 0;
+    uint8_t antenna = state->antenna_to_restore;
+    state->antenna_to_restore = 0;
     return antenna == 0 ? STATUS_OK : set_access_antenna(reader, antenna, error);
 }
 
 enum status rf1y_access(struct reader *reader, const struct found_tag *tag, uint8_t code,
                         struct bytes data, struct bytes *payload, struct error *error) {
-    enum status status = tag && tag->antenna > 0 ? turn_to(reader, tag->antenna, error) : STATUS_OK;
+    enum status status =
+        tag && tag->antenna > 0 ? switch_access_antenna(reader, tag->antenna, error) : STATUS_OK;
     /* The tag has not been touched yet, so this silence must not pass for an unknown outcome. */
     if (status == STATUS_TIMEOUT)
         return error_set(error, STATUS_READER_ERROR,
@@ -90,9 +92,9 @@ enum status rf1y_access(struct reader *reader, const struct found_tag *tag, uint
 static enum status run_step(struct reader *reader, const struct tag_step *step, uint8_t code,
                             struct error *error) {
     struct buffer data = {0};
-    rf1y_add_opening(&data, code, SEARCH_MS, step->password, &step->mask);
+    rf1y_add_common_fields(&data, code, SEARCH_MS, step->password, &step->mask);
     if (code == RF1Y_READ || code == RF1Y_WRITE)
-        rf1y_add_span(&data, step->bank, step->word, step->words);
+        rf1y_add_range(&data, step->bank, step->word, step->words);
     if (code == RF1Y_WRITE)
         buffer_add_bytes(&data, step->data);
     if (code == RF1Y_LOCK)
@@ -130,7 +132,7 @@ const struct tag_access rf1y_tag_access = {
     .masks_any_bank = true,
     .max_read_words = RF1Y_MAX_READ_WORDS,
     .max_write_words = STEP_WRITE_WORDS,
-    .clear = turn_back,
+    .clear = restore_access_antenna,
     .find = find_tags,
     .read = read_step,
     .write = write_step,

@@ -42,11 +42,11 @@ static enum status ask_firmware(struct reader *reader, struct reader_identity *i
 static enum status identify(struct reader *reader, struct reader_identity *identity,
                             struct error *error) {
     struct rf1y_state *state = reader_state(reader);
-    state->heard_inventory = false;
+    state->got_inventory_frame = false;
     enum status status = ask_firmware(reader, identity, error);
     /* A streaming reader may ignore the question; its own frames, or a refusal, tell as much. */
-    bool unheard = status == STATUS_TIMEOUT && !state->heard_inventory;
-    return unheard || status == STATUS_OFFLINE ? status : STATUS_OK;
+    bool is_silent = status == STATUS_TIMEOUT && !state->got_inventory_frame;
+    return is_silent || status == STATUS_OFFLINE ? status : STATUS_OK;
 }
 
 static enum status count_ports(struct reader *reader, struct reader_identity *identity,
@@ -109,7 +109,7 @@ static const int bauds[] = {115200, 9600, 19200, 38400, 57600, 230400, 460800, 9
 static const struct operation *const operations[] = {
     rf1y_tag_operations,
     rf1y_radio_operations,
-    rf1y_device_operations,
+    rf1y_reader_operations,
     rf1y_trigger_operations,
     NULL,
 };

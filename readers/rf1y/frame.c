@@ -66,8 +66,8 @@ bool rf1y_carries_password(uint8_t code) {
     return rf1y_is_access(code) || (code >= RF1Y_READ_CONTINUOUS && code <= RF1Y_WRITE_TIMED);
 }
 
-void rf1y_add_opening(struct buffer *out, uint8_t code, int duration_ms, uint32_t password,
-                      const struct tag_mask *mask) {
+void rf1y_add_common_fields(struct buffer *out, uint8_t code, int duration_ms, uint32_t password,
+                            const struct tag_mask *mask) {
     buffer_add_big(out, (uint64_t)duration_ms, 2);
     if (rf1y_carries_password(code))
         buffer_add_big(out, password, 4);
@@ -79,7 +79,7 @@ void rf1y_add_opening(struct buffer *out, uint8_t code, int duration_ms, uint32_
     buffer_add_bytes(out, bytes_slice(mask->data, 0, (mask->bits + 7) / 8));
 }
 
-void rf1y_add_span(struct buffer *out, enum tag_bank bank, unsigned word, unsigned words) {
+void rf1y_add_range(struct buffer *out, enum tag_bank bank, unsigned word, unsigned words) {
     buffer_add_u8(out, bank);
     buffer_add_big(out, word, 4);
     buffer_add_u8(out, words);

@@ -54,9 +54,9 @@ enum status rf1y_run_timed(struct reader *reader, uint8_t code, struct bytes dat
 
 static void add_request(struct buffer *out, uint8_t code, int duration_ms,
                         const struct tag_mask *mask, const struct read_along *along) {
-    rf1y_add_opening(out, code, duration_ms, along->password, mask);
+    rf1y_add_common_fields(out, code, duration_ms, along->password, mask);
     if (along->words > 0)
-        rf1y_add_span(out, along->bank, along->word, along->words);
+        rf1y_add_range(out, along->bank, along->word, along->words);
 }
 
 enum status rf1y_run_window(struct reader *reader, const struct tag_mask *mask,
@@ -89,17 +89,17 @@ enum status rf1y_stream_start(struct reader *reader, const struct inventory_plan
     struct buffer data = {0};
     add_request(&data, code, 0, &plan->select, &along);
     struct rf1y_state *state = reader_state(reader);
-    state->heard_inventory = false;
+    state->got_inventory_frame = false;
     enum status status = rf1y_request(reader, code, buffer_bytes(&data), NULL, error);
     buffer_free(&data);
     /* The stream itself shows that only the acknowledgement is missing. */
-    return status == STATUS_TIMEOUT && state->heard_inventory ? STATUS_OK : status;
+    return status == STATUS_TIMEOUT && state->got_inventory_frame ? STATUS_OK : status;
 }
 
 enum status rf1y_stop(struct reader *reader, struct error *error) {
     struct rf1y_state *state = reader_state(reader);
     enum status status = rf1y_request(reader, RF1Y_STOP, BYTES(0, 0), NULL, error);
-    state->heard_inventory = false;
+    state->got_inventory_frame = false;
     /* A stop that was lost would leave the radio on, and a second one does no harm. */
     if (status == STATUS_TIMEOUT)
         status = rf1y_request(reader, RF1Y_STOP, BYTES(0, 0), NULL, error);
@@ -111,5 +111,5 @@ enum status rf1y_stop(struct reader *reader, struct error *error) {
 enum status rf1y_stream_stop(struct reader *reader, struct error *error) {
     const struct rf1y_state *state = reader_state(reader);
     enum status status = rf1y_stop(reader, error);
-    return status == STATUS_OFFLINE || state->heard_inventory ? status : STATUS_OK;
+    return status == STATUS_OFFLINE || state->got_inventory_frame ? status : STATUS_OK;
 }

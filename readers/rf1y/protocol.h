@@ -59,11 +59,11 @@ enum rf1y_antenna_use {
 struct rf1y_state {
     unsigned tid_words;
     uint8_t last_request;
-    bool along_is_tid;    /* what 0xA1 and 0xA2 were asked to read */
-    bool heard_inventory; /* since whoever wants to know cleared it */
-    bool list_was_full;   /* the last frame of a timed inventory had no room for another tag */
+    bool along_is_tid;        /* what 0xA1 and 0xA2 were asked to read */
+    bool got_inventory_frame; /* since whoever wants to know cleared it */
+    bool list_was_full;       /* the last frame of a timed inventory had no room for another tag */
     bool antenna_fault;
-    uint8_t displaced_antenna; /* the access antenna to go back to after a tag operation, or 0 */
+    uint8_t antenna_to_restore; /* the access antenna to go back to after a tag operation, or 0 */
 };
 
 /* frame.c */
@@ -79,9 +79,9 @@ enum status rf1y_request(struct reader *reader, uint8_t code, struct bytes data,
 enum status rf1y_get(struct reader *reader, uint8_t code, struct bytes data, size_t least,
                      struct bytes *payload, struct error *error);
 /* The fields that open every tag command: time, password and mask, as far as `code` has them. */
-void rf1y_add_opening(struct buffer *out, uint8_t code, int duration_ms, uint32_t password,
-                      const struct tag_mask *mask);
-void rf1y_add_span(struct buffer *out, enum tag_bank bank, unsigned word, unsigned words);
+void rf1y_add_common_fields(struct buffer *out, uint8_t code, int duration_ms, uint32_t password,
+                            const struct tag_mask *mask);
+void rf1y_add_range(struct buffer *out, enum tag_bank bank, unsigned word, unsigned words);
 bool rf1y_carries_password(uint8_t code);
 /* An access command always has the mask's fields; an inventory leaves them out with no mask. */
 bool rf1y_is_access(uint8_t code);
@@ -123,7 +123,7 @@ enum status rf1y_access(struct reader *reader, const struct found_tag *tag, uint
 
 extern const struct operation rf1y_tag_operations[];
 extern const struct operation rf1y_radio_operations[];
-extern const struct operation rf1y_device_operations[];
+extern const struct operation rf1y_reader_operations[];
 extern const struct operation rf1y_trigger_operations[];
 /* The command data of one of rf1y_tag_operations, and the way back. */
 void rf1y_encode_tag_args(uint8_t code, const struct value *args, const struct tag_mask *mask,

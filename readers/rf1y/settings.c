@@ -157,7 +157,7 @@ static enum status get_hops(struct reader *reader, struct value *current, struct
     return STATUS_OK;
 }
 
-static enum status check_grid(int64_t min, int64_t max, int64_t step, struct error *error) {
+static enum status check_hop_range(int64_t min, int64_t max, int64_t step, struct error *error) {
     if (min > max)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "frequency_min_khz (%d) is above frequency_max_khz (%d)", (int)min,
@@ -182,7 +182,7 @@ static enum status check_hops(const struct value *wanted, struct error *error) {
     if (min > 0 && min == max && step > 0)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "a single channel has no frequency_step_khz: leave it out");
-    return min > 0 && max > 0 && (step > 0 || min > max) ? check_grid(min, max, step, error)
+    return min > 0 && max > 0 && (step > 0 || min > max) ? check_hop_range(min, max, step, error)
                                                          : STATUS_OK;
 }
 
@@ -196,7 +196,7 @@ static enum status set_hops(struct reader *reader, const struct value *wanted,
     int64_t min = wanted_or_current(wanted, current, "frequency_min_khz", RF1Y_MIN_KHZ);
     int64_t max = wanted_or_current(wanted, current, "frequency_max_khz", RF1Y_MAX_KHZ);
     int64_t step = wanted_or_current(wanted, current, "frequency_step_khz", DEFAULT_STEP_KHZ);
-    enum status status = check_grid(min, max, step, error);
+    enum status status = check_hop_range(min, max, step, error);
     if (status != STATUS_OK)
         return status;
     struct buffer hops = {0};

@@ -32,29 +32,29 @@ static const struct param password_arg[] = {
     {0},
 };
 
-static const struct param place_args[] = {
+static const struct param address_args[] = {
     {"bank", PARAM_CHOICE, "The memory bank", .choices = bank_choices, .wire = {.size = 1}},
     {"word", PARAM_INT, "The first 16-bit word", .max = INT32_MAX, .fallback = "0",
      .wire = {.size = 4}},
     {0},
 };
 
-static const struct param span_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+static const struct param range_args[] = {
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"words", PARAM_INT, "How many words", .min = 1, .max = RF1Y_MAX_READ_WORDS,
      .wire = {.size = 1}},
     {0},
 };
 
 static const struct param along_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"words", PARAM_INT, "How many words", .min = 1, .max = RF1Y_MAX_ALONG_WORDS,
      .wire = {.size = 1}},
     {0},
 };
 
 static const struct param data_args[] = {
-    {.type = PARAM_INCLUDE, .fields = place_args},
+    {.type = PARAM_INCLUDE, .fields = address_args},
     {"data", PARAM_HEX, "The words to write", .min = 2, .max = 2 * RF1Y_MAX_WRITE_WORDS,
      .multiple = 2, .secret = true, .wire = {.prefix = 1, .prefix_unit = 2}},
     {0},
@@ -69,7 +69,7 @@ static const struct param access_args[] = {
 };
 
 static const struct param read_args[] = {
-    {.type = PARAM_INCLUDE, .fields = span_args},
+    {.type = PARAM_INCLUDE, .fields = range_args},
     {.type = PARAM_INCLUDE, .fields = access_args},
     {0},
 };
@@ -127,13 +127,13 @@ static const struct param read_result[] = {
 };
 
 /* What follows the opening fields of a command. */
-static const struct param *tail_of(uint8_t code) {
+static const struct param *trailing_args(uint8_t code) {
     switch (code) {
     case RF1Y_READ:
     case BLOCK_ERASE:
     case RF1Y_READ_CONTINUOUS:
     case RF1Y_READ_TIMED:
-        return span_args;
+        return range_args;
     case RF1Y_WRITE:
     case BLOCK_WRITE:
     case RF1Y_WRITE_CONTINUOUS:
@@ -153,20 +153,20 @@ void rf1y_encode_tag_args(uint8_t code, const struct value *args, const struct t
                           struct buffer *out) {
     int64_t duration_ms =
         value_bool(args, "reader_stops", true) ? value_int(args, "duration_ms", 0) : 0;
-    rf1y_add_opening(out, code, (int)duration_ms, gen2_password(args, "password"), mask);
-    wire_encode(tail_of(code), args, out);
+    rf1y_add_common_fields(out, code, (int)duration_ms, gen2_password(args, "password"), mask);
+    wire_encode(trailing_args(code), args, out);
     if (code == RF1Y_LOCK)
         buffer_add_big(out, gen2_lock_payload_of(args), 3);
 }
 
 /* Nothing flags an inventory's mask: it is there if the tail alone does not fill the data. */
 static bool has_mask(uint8_t code, struct bytes rest) {
-    const size_t span_bytes = 6;
+    const size_t range_bytes = 6;
     if (rf1y_is_access(code))
         return true;
-    if (tail_of(code) == data_args && rest.size >= span_bytes)
-        return rest.size != span_bytes + 2 * (size_t)rest.data[span_bytes - 1];
-    return rest.size > (tail_of(code) == no_args ? 0 : span_bytes);
+    if (trailing_args(code) == data_args && rest.size >= range_bytes)
+        return rest.size != range_bytes + 2 * (size_t)rest.data[range_bytes - 1];
+    return rest.size > (trailing_args(code) == no_args ? 0 : range_bytes);
 }
 
 bool rf1y_decode_tag_args(uint8_t code, struct bytes data, struct value *args) {
@@ -188,10 +188,10 @@ bool rf1y_decode_tag_args(uint8_t code, struct bytes data, struct value *args) {
     if (code == RF1Y_LOCK)
         gen2_lock_describe((uint32_t)cursor_big(&cursor, 3), args);
     struct error error;
-    if (cursor.overrun || wire_decode(tail_of(code), cursor.rest, args, &error) != STATUS_OK)
+    if (cursor.overrun || wire_decode(trailing_args(code), cursor.rest, args, &error) != STATUS_OK)
         return false;
     if (choice_code(bank_choices, args, "bank", BANK_USER) == BANK_RESERVED)
-        param_hide_secrets(tail_of(code), args);
+        param_hide_secrets(trailing_args(code), args);
     return true;
 }
 

@@ -41,13 +41,13 @@ static struct bytes take_memory(struct cursor *cursor) {
 }
 
 /* The EPC length with which a lone record that has no PC fills its frame. */
-static size_t fitting_epc_bytes(struct bytes rest, bool with_memory) {
+static size_t epc_bytes_from_frame_size(struct bytes rest, bool with_memory) {
     if (!with_memory)
         return rest.size;
     for (size_t size = 0; size < rest.size; size += 2) {
-        struct cursor trial = cursor_over(bytes_slice(rest, size, rest.size - size));
-        take_memory(&trial);
-        if (cursor_is_done(&trial))
+        struct cursor after_epc = cursor_over(bytes_slice(rest, size, rest.size - size));
+        take_memory(&after_epc);
+        if (cursor_is_done(&after_epc))
             return size;
     }
     return 0;
@@ -66,8 +66,9 @@ static bool take_record(struct cursor *cursor, uint8_t code, bool alone,
     }
     if (report->antenna > MAX_ANTENNAS)
         report->antenna = 0;
-    size_t size = alone && report->pc == 0 ? fitting_epc_bytes(cursor->rest, has_memory(code))
-                                           : gen2_epc_bytes(report->pc);
+    size_t size = alone && report->pc == 0
+                      ? epc_bytes_from_frame_size(cursor->rest, has_memory(code))
+                      : gen2_epc_bytes(report->pc);
     report->epc = cursor_take(cursor, size);
     if (has_memory(code))
         report->data = take_memory(cursor);
@@ -98,7 +99,7 @@ static bool decode_records(struct rf1y_state *state, uint8_t code, struct bytes 
     return true;
 }
 
-static void report_radio(struct rf1y_state *state, uint8_t status, const struct sink *sink) {
+static void report_radio_status(struct rf1y_state *state, uint8_t status, const struct sink *sink) {
     if (status == 0 || status == NO_TAGS) {
         if (state->antenna_fault)
             sink_event(sink, (struct reader_event){.type = EVENT_ANTENNA, .state = true});
@@ -129,8 +130,8 @@ enum frame_use rf1y_decode(void *state, const struct frame *frame, const struct 
     rf1y->list_was_full = false;
     if (status == 0 && data.size > 0 && !decode_records(rf1y, code, data, sink))
         return FRAME_MALFORMED;
-    rf1y->heard_inventory = true;
-    report_radio(rf1y, status, sink);
+    rf1y->got_inventory_frame = true;
+    report_radio_status(rf1y, status, sink);
     if (rf1y->last_request != code || (streams && (status == 0 || status == NO_TAGS)))
         return FRAME_CONSUMED;
     return FRAME_REPLY;

@@ -10,7 +10,7 @@
 #define ACTION_OVERHEAD 3 /* length, code and check */
 
 static const struct choice edges[] = {{"off", 0}, {"rising", 1}, {"falling", 2}, {"both", 3}, {0}};
-static const struct choice moments[] = {{"trigger", 1}, {"success", 2}, {"failure", 3}, {0}};
+static const struct choice when_choices[] = {{"trigger", 1}, {"success", 2}, {"failure", 3}, {0}};
 
 static const struct param input_arg[] = {
     {"input", PARAM_INT, "The input port, as the reader's trigger commands number it", .min = 1,
@@ -33,7 +33,7 @@ static const struct param trigger_args[] = {
 static const struct param slot_args[] = {
     {.type = PARAM_INCLUDE, .fields = input_arg},
     {"when", PARAM_CHOICE, "At the trigger, or after that first action succeeded or failed",
-     .choices = moments, .fallback = "trigger", .wire = {.size = 1}},
+     .choices = when_choices, .fallback = "trigger", .wire = {.size = 1}},
     {0},
 };
 
@@ -61,12 +61,12 @@ static const struct param action_result[] = {
 static const struct operation *const storable[] = {
     rf1y_tag_operations,
     rf1y_radio_operations,
-    rf1y_device_operations,
+    rf1y_reader_operations,
     NULL,
 };
 
 /* An operation with checked arguments, which its holder frees. */
-struct action {
+struct rf1y_trigger_action {
     const struct operation *operation;
     struct value *args;
 };
@@ -83,12 +83,13 @@ static bool takes_mask(const struct operation *operation) {
     return operation->args && param_find(operation->args, "select_mask");
 }
 
-static enum status parse_action(const struct value *args, struct action *action,
+static enum status parse_action(const struct value *args, struct rf1y_trigger_action *action,
                                 struct error *error) {
     static const struct param no_args[] = {{0}};
     const struct value *given = value_get(args, "args");
     const struct operation *operation = operation_named(value_text(args, "op", ""));
-    *action = (struct action){operation, given ? value_copy(given) : value_new_record()};
+    *action =
+        (struct rf1y_trigger_action){operation, given ? value_copy(given) : value_new_record()};
     if (!operation)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "op must name an rf1y operation other than those on triggers, such as "
@@ -103,14 +104,14 @@ static enum status parse_action(const struct value *args, struct action *action,
 }
 
 static enum status check_action(const struct value *args, struct error *error) {
-    struct action action;
+    struct rf1y_trigger_action action;
     enum status status = parse_action(args, &action, error);
     value_free(action.args);
     return status;
 }
 
 static unsigned action_guards(const struct value *args) {
-    struct action action;
+    struct rf1y_trigger_action action;
     struct error error;
     unsigned guards = 0;
     if (parse_action(args, &action, &error) == STATUS_OK)
@@ -119,7 +120,7 @@ static unsigned action_guards(const struct value *args) {
     return guards;
 }
 
-static void encode_args(const struct action *action, struct buffer *out) {
+static void encode_args(const struct rf1y_trigger_action *action, struct buffer *out) {
     struct tag_mask mask = gen2_select_mask(action->args);
     if (takes_mask(action->operation))
         rf1y_encode_tag_args(operation_code(action->operation), action->args, &mask, out);
@@ -146,7 +147,7 @@ static enum status store_action(const struct call *call, uint8_t code, struct by
 }
 
 static enum status run_set_action(const struct call *call) {
-    struct action action;
+    struct rf1y_trigger_action action;
     struct buffer data = {0};
     enum status status = parse_action(call->args, &action, call->error);
     if (status == STATUS_OK) {
@@ -159,7 +160,7 @@ static enum status run_set_action(const struct call *call) {
 }
 
 /* Several operations can share a code; the right one gives the same bytes again. */
-static bool decode_args(const struct action *action, struct bytes data) {
+static bool decode_args(const struct rf1y_trigger_action *action, struct bytes data) {
     const struct operation *operation = action->operation;
     struct error error;
     if (takes_mask(operation))
@@ -178,7 +179,7 @@ static void describe_action(uint8_t code, struct bytes data, struct value *resul
         for (const struct operation *operation = *table; operation->name; operation++) {
             if (operation_code(operation) != code)
                 continue;
-            struct action action = {operation, value_new_record()};
+            struct rf1y_trigger_action action = {operation, value_new_record()};
             if (decode_args(&action, data)) {
                 value_put_text(result, "op", operation->name);
                 value_put(result, "args", action.args);

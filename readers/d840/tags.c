@@ -32,7 +32,7 @@ enum {
 };
 
 /* One walk over a frame's records. The first walks have no sink, and only see whether they fit. */
-struct walk {
+struct d840_tag_parser {
     struct d840_state *state;
     uint8_t code;
     struct cursor cursor;
@@ -40,9 +40,9 @@ struct walk {
     const struct sink *sink;
 };
 
-static void take_antenna(struct walk *walk, struct tag_report *report) {
-    unsigned byte = cursor_u8(&walk->cursor);
-    if (walk->state->antenna_is_index) {
+static void take_antenna(struct d840_tag_parser *parser, struct tag_report *report) {
+    unsigned byte = cursor_u8(&parser->cursor);
+    if (parser->state->antenna_is_index) {
         report->antenna = byte < MAX_ANTENNAS ? (uint8_t)(byte + 1) : 0;
         return;
     }
@@ -52,58 +52,58 @@ static void take_antenna(struct walk *walk, struct tag_report *report) {
         report->antenna = (uint8_t)__builtin_ffs((int)byte);
 }
 
-static void take_rssi(struct walk *walk, struct tag_report *report) {
-    report->rssi_raw = cursor_u8(&walk->cursor);
+static void take_rssi(struct d840_tag_parser *parser, struct tag_report *report) {
+    report->rssi_raw = cursor_u8(&parser->cursor);
     report->has |= HAS_RSSI_RAW;
 }
 
 /* Len, ID, RSSI, and whatever the flags in Len add. */
-static bool take_record(struct walk *walk, struct tag_report *report) {
-    unsigned length = cursor_u8(&walk->cursor);
+static bool take_record(struct d840_tag_parser *parser, struct tag_report *report) {
+    unsigned length = cursor_u8(&parser->cursor);
     size_t tid_size = (length & LEN_HAS_TID) ? FAST_ID_BYTES : 0;
     size_t size = length & 0x7F;
     bool has_phase = length & LEN_HAS_PHASE;
     if (has_phase && size <= MAX_EPC_BYTES + tid_size)
-        has_phase = walk->long_records_have_phase;
+        has_phase = parser->long_records_have_phase;
     else
         size &= 0x3F;
     if (size < tid_size || size - tid_size > MAX_EPC_BYTES)
         return false;
-    report->epc = cursor_take(&walk->cursor, size - tid_size);
-    report->tid = cursor_take(&walk->cursor, tid_size);
-    take_rssi(walk, report);
+    report->epc = cursor_take(&parser->cursor, size - tid_size);
+    report->tid = cursor_take(&parser->cursor, tid_size);
+    take_rssi(parser, report);
     if (has_phase) {
         report->has |= HAS_PHASE;
-        report->phase_raw = cursor_u32(&walk->cursor);
-        report->frequency_khz = (uint32_t)cursor_big(&walk->cursor, 3);
+        report->phase_raw = cursor_u32(&parser->cursor);
+        report->frequency_khz = (uint32_t)cursor_big(&parser->cursor, 3);
     }
-    return !walk->cursor.overrun;
+    return !parser->cursor.overrun;
 }
 
-static bool ids_are_tids(const struct walk *walk) {
-    switch (walk->code) {
+static bool ids_are_tids(const struct d840_tag_parser *parser) {
+    switch (parser->code) {
     case D840_INVENTORY:
-        return walk->state->lists_tids;
+        return parser->state->lists_tids;
     case D840_READ_BUFFER:
-        return walk->state->buffers_tids;
+        return parser->state->buffers_tids;
     case D840_PUSHED:
-        return walk->state->pushes_tids;
+        return parser->state->pushes_tids;
     default:
         return false;
     }
 }
 
-static bool pass_on(const struct walk *walk, struct tag_report *report) {
+static bool deliver_tag(const struct d840_tag_parser *parser, struct tag_report *report) {
     if (report->protocol == PROTOCOL_6B && report->epc.size != D840_UID_BYTES)
         return false;
-    if (report->protocol == PROTOCOL_GEN2 && ids_are_tids(walk)) {
+    if (report->protocol == PROTOCOL_GEN2 && ids_are_tids(parser)) {
         report->tid = report->epc;
         report->epc = NO_BYTES;
     }
     if (report->epc.size > MAX_EPC_BYTES || report->tid.size > MAX_TID_BYTES)
         return false;
-    if (walk->sink)
-        sink_tag(walk->sink, report);
+    if (parser->sink)
+        sink_tag(parser->sink, report);
     return true;
 }
 
@@ -116,9 +116,10 @@ void d840_release_held_tag(struct d840_state *state, const struct sink *sink) {
     sink_tag(sink, &held->report);
 }
 
-static void hold_tag(const struct walk *walk, const struct tag_report *report, uint8_t sequence) {
-    struct d840_held_tag *held = &walk->state->held;
-    d840_release_held_tag(walk->state, walk->sink);
+static void hold_tag(const struct d840_tag_parser *parser, const struct tag_report *report,
+                     uint8_t sequence) {
+    struct d840_held_tag *held = &parser->state->held;
+    d840_release_held_tag(parser->state, parser->sink);
     *held = (struct d840_held_tag){.present = true, .sequence = sequence, .report = *report};
     held->report.tid = NO_BYTES;
     if (report->epc.size > 0)
@@ -126,80 +127,81 @@ static void hold_tag(const struct walk *walk, const struct tag_report *report, u
 }
 
 /* If a frame was lost between them, the data is another tag's, which the sequence shows. */
-static void complete_held_tag(const struct walk *walk, struct bytes data, uint8_t sequence) {
-    struct d840_held_tag *held = &walk->state->held;
+static void complete_held_tag(const struct d840_tag_parser *parser, struct bytes data,
+                              uint8_t sequence) {
+    struct d840_held_tag *held = &parser->state->held;
     if (((held->sequence + 1) & PACKET_SEQUENCE) == sequence) {
-        if (!walk->state->mixes_tid)
+        if (!parser->state->mixed_data_is_tid)
             held->report.data = data;
         else if (data.size <= MAX_TID_BYTES)
             held->report.tid = data;
     }
-    d840_release_held_tag(walk->state, walk->sink);
+    d840_release_held_tag(parser->state, parser->sink);
 }
 
-static bool take_packet(struct walk *walk, struct tag_report *report) {
-    uint8_t packet = cursor_u8(&walk->cursor);
+static bool take_packet(struct d840_tag_parser *parser, struct tag_report *report) {
+    uint8_t packet = cursor_u8(&parser->cursor);
     uint8_t sequence = packet & PACKET_SEQUENCE;
     if (packet & PACKET_IS_DATA) {
-        struct bytes data = cursor_take(&walk->cursor, cursor_u8(&walk->cursor));
-        cursor_u8(&walk->cursor);
-        if (walk->sink)
-            complete_held_tag(walk, data, sequence);
+        struct bytes data = cursor_take(&parser->cursor, cursor_u8(&parser->cursor));
+        cursor_u8(&parser->cursor);
+        if (parser->sink)
+            complete_held_tag(parser, data, sequence);
         return true;
     }
-    if (!take_record(walk, report))
+    if (!take_record(parser, report))
         return false;
-    if (walk->sink)
-        hold_tag(walk, report, sequence);
+    if (parser->sink)
+        hold_tag(parser, report, sequence);
     return true;
 }
 
-static bool take_tag(struct walk *walk, struct tag_report report) {
-    if (walk->state->dialect == DIALECT_UHFREADER18) {
-        struct cursor *cursor = &walk->cursor;
-        report.epc = walk->code == D840_PUSHED ? cursor_take_rest(cursor)
-                                               : cursor_take(cursor, cursor_u8(cursor));
+static bool take_tag(struct d840_tag_parser *parser, struct tag_report report) {
+    if (parser->state->dialect == DIALECT_UHFREADER18) {
+        struct cursor *cursor = &parser->cursor;
+        report.epc = parser->code == D840_PUSHED ? cursor_take_rest(cursor)
+                                                 : cursor_take(cursor, cursor_u8(cursor));
         /* EPCs are whole words, and what the newer dialect pushes never is. */
-        return report.epc.size % 2 == 0 && pass_on(walk, &report);
+        return report.epc.size % 2 == 0 && deliver_tag(parser, &report);
     }
-    if (walk->code == D840_INVENTORY_MIXED)
-        return take_packet(walk, &report);
-    if (walk->code == D840_READ_BUFFER)
-        take_antenna(walk, &report);
-    if (!take_record(walk, &report))
+    if (parser->code == D840_INVENTORY_MIXED)
+        return take_packet(parser, &report);
+    if (parser->code == D840_READ_BUFFER)
+        take_antenna(parser, &report);
+    if (!take_record(parser, &report))
         return false;
-    if (walk->code == D840_READ_BUFFER)
-        report.count = cursor_u8(&walk->cursor);
-    return pass_on(walk, &report);
+    if (parser->code == D840_READ_BUFFER)
+        report.count = cursor_u8(&parser->cursor);
+    return deliver_tag(parser, &report);
 }
 
 /* Whether the records fill the frame exactly. */
-static bool walk_tags(struct walk walk) {
-    bool single = walk.code == D840_PUSHED || walk.code == D840_6B_INVENTORY_SINGLE;
-    bool is_6b = walk.code == D840_6B_INVENTORY || walk.code == D840_6B_INVENTORY_SINGLE ||
-                 (walk.code == D840_PUSHED && walk.state->pushes_6b);
+static bool parse_tags(struct d840_tag_parser parser) {
+    bool single = parser.code == D840_PUSHED || parser.code == D840_6B_INVENTORY_SINGLE;
+    bool is_6b = parser.code == D840_6B_INVENTORY || parser.code == D840_6B_INVENTORY_SINGLE ||
+                 (parser.code == D840_PUSHED && parser.state->pushes_6b);
     struct tag_report common = {.protocol = is_6b ? PROTOCOL_6B : PROTOCOL_GEN2};
-    if (walk.state->dialect == DIALECT_D840 && walk.code != D840_READ_BUFFER)
-        take_antenna(&walk, &common);
-    for (unsigned left = single ? 1 : cursor_u8(&walk.cursor); left > 0; left--) {
-        if (!take_tag(&walk, common))
+    if (parser.state->dialect == DIALECT_D840 && parser.code != D840_READ_BUFFER)
+        take_antenna(&parser, &common);
+    for (unsigned left = single ? 1 : cursor_u8(&parser.cursor); left > 0; left--) {
+        if (!take_tag(&parser, common))
             return false;
     }
-    return cursor_is_done(&walk.cursor);
+    return cursor_is_done(&parser.cursor);
 }
 
 static bool decode_tags(struct d840_state *state, uint8_t code, struct bytes payload,
                         const struct sink *sink) {
     if (payload.size == 0)
         return true;
-    struct walk walk = {.state = state, .code = code, .cursor = cursor_over(payload)};
-    if (!walk_tags(walk)) {
-        walk.long_records_have_phase = true;
-        if (!walk_tags(walk))
+    struct d840_tag_parser parser = {.state = state, .code = code, .cursor = cursor_over(payload)};
+    if (!parse_tags(parser)) {
+        parser.long_records_have_phase = true;
+        if (!parse_tags(parser))
             return false;
     }
-    walk.sink = sink;
-    return walk_tags(walk);
+    parser.sink = sink;
+    return parse_tags(parser);
 }
 
 static void decode_heartbeat(struct bytes payload, const struct sink *sink) {
@@ -233,7 +235,7 @@ enum frame_use d840_decode(void *state, const struct frame *frame, const struct 
     bool has_tags = is_list || (frame->code == D840_6B_INVENTORY_SINGLE && status == D840_DONE);
     if (has_tags && !decode_tags(state, frame->code, payload, sink))
         return FRAME_MALFORMED;
-    if (is_list && (status == D840_LIST_GOES_ON || status == D840_6B_LIST_GOES_ON))
+    if (is_list && (status == D840_LIST_CONTINUES || status == D840_6B_LIST_CONTINUES))
         return FRAME_CONSUMED;
     if (status != D840_STATISTICS)
         d840_release_held_tag(state, sink);

@@ -79,10 +79,11 @@ static enum status set_beeper(const struct call *call) {
 /* The reader may answer only when it has finished. */
 static enum status signal_user(const struct call *call) {
     int64_t period_ms = value_int(call->args, "on_ms", 0) + value_int(call->args, "off_ms", 0);
-    struct operation patient = *call->operation;
-    patient.timeout_ms = (int)(period_ms * value_int(call->args, "times", 1)) + DEFAULT_REPLY_MS;
+    struct operation with_timeout = *call->operation;
+    with_timeout.timeout_ms =
+        (int)(period_ms * value_int(call->args, "times", 1)) + DEFAULT_REPLY_MS;
     struct call timed = *call;
-    timed.operation = &patient;
+    timed.operation = &with_timeout;
     return operation_run_regular(&timed);
 }
 

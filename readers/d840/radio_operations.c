@@ -42,13 +42,13 @@ static const struct param write_power[] = {
 static const struct param retries[] = {
     {"retries", PARAM_INT, "How often the reader repeats a write that failed", .max = 7,
      .wire = {.size = 1, .bits = 3}},
-    {.type = PARAM_INCLUDE, .fields = d840_store_flag},
+    {.type = PARAM_INCLUDE, .fields = d840_set_flag_args},
     {0},
 };
 
 static const struct param dense_reader_mode[] = {
     {"enabled", PARAM_BOOL, "Dense reader mode is on", .wire = {.size = 1, .bits = 1}},
-    {.type = PARAM_INCLUDE, .fields = d840_store_flag},
+    {.type = PARAM_INCLUDE, .fields = d840_set_flag_args},
     {0},
 };
 
@@ -60,7 +60,7 @@ static const struct param antenna_check_args[] = {
 static const struct param threshold[] = {
     {"return_loss_db", PARAM_INT, "An antenna with less return loss counts as missing", "dB",
      .max = 20, .wire = {.size = 1, .bits = 7}},
-    {.type = PARAM_INCLUDE, .fields = d840_store_flag},
+    {.type = PARAM_INCLUDE, .fields = d840_set_flag_args},
     {0},
 };
 
@@ -88,17 +88,17 @@ const struct operation d840_radio_operations[] = {
     {"d840.set_write_retries", "Stores how often the reader repeats a failed write", "7B", retries,
      .results = retries},
     {"d840.get_write_retries", "Gets how often the reader repeats a failed write", "7B",
-     d840_fetch_args, retries, .flags = OP_SAFE_TO_RETRY},
+     d840_get_flag_args, retries, .flags = OP_SAFE_TO_RETRY},
     {"d840.set_dense_reader_mode", "Turns dense reader mode on or off, until power is lost", "90",
      dense_reader_mode, .results = dense_reader_mode},
-    {"d840.get_dense_reader_mode", "Tells whether dense reader mode is on", "90", d840_fetch_args,
-     dense_reader_mode, .flags = OP_SAFE_TO_RETRY},
+    {"d840.get_dense_reader_mode", "Tells whether dense reader mode is on", "90",
+     d840_get_flag_args, dense_reader_mode, .flags = OP_SAFE_TO_RETRY},
     {"d840.set_antenna_check", "Has the reader check the antenna before it transmits, or not", "66",
      .args = antenna_check_args},
     {"d840.set_antenna_threshold", "Stores the return loss that the antenna check asks for", "6E",
      threshold, .results = threshold},
     {"d840.get_antenna_threshold", "Gets the return loss that the antenna check asks for", "6E",
-     d840_fetch_args, threshold, .flags = OP_SAFE_TO_RETRY},
+     d840_get_flag_args, threshold, .flags = OP_SAFE_TO_RETRY},
     {"d840.get_return_loss", "Measures how well an antenna is matched", "91", return_loss_args,
      return_loss, OP_SAFE_TO_RETRY, .timeout_ms = D840_ACCESS_MS, .check = check_frequency},
     {0},

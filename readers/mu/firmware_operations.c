@@ -43,10 +43,10 @@ static enum status read_image(const char *folder, const char *name, struct buffe
         return error_set(error, STATUS_FORBIDDEN,
                          "the local configuration names no folder for firmware files");
     char *path = text_format("%s/%s", folder, name);
-    struct stat about;
+    struct stat file_info;
     enum status status = STATUS_OK;
     /* A symbolic link could lead out of the folder, and a pipe would never end. */
-    if (lstat(path, &about) != 0 || !S_ISREG(about.st_mode))
+    if (lstat(path, &file_info) != 0 || !S_ISREG(file_info.st_mode))
         status = error_set(error, STATUS_INVALID_ARGUMENT,
                            "file: the firmware folder has no regular file named \"%s\"", name);
     else if (file_read(path, MAX_IMAGE_BYTES, image, error) != STATUS_OK)
@@ -66,11 +66,11 @@ static enum status check_image(struct bytes image, struct bytes expected, struct
     return STATUS_OK;
 }
 
-static enum status check_receipt(struct bytes receipt, uint32_t serial, bool is_last,
-                                 struct error *error) {
-    if (receipt.size == 1 && mu_check_status(receipt.data[0], error) != STATUS_OK)
+static enum status check_packet_reply(struct bytes reply_data, uint32_t serial, bool is_last,
+                                      struct error *error) {
+    if (reply_data.size == 1 && mu_check_status(reply_data.data[0], error) != STATUS_OK)
         return error->code;
-    struct cursor in = cursor_over(receipt);
+    struct cursor in = cursor_over(reply_data);
     uint32_t confirmed = cursor_u32(&in);
     uint8_t failed = cursor_u8(&in);
     if (in.overrun || confirmed != serial)
@@ -96,7 +96,8 @@ static enum status send_packet(const struct call *call, uint32_t serial, bool is
     buffer_free(&data);
     if (status == STATUS_TIMEOUT && is_last)
         return call->error->code = STATUS_OUTCOME_UNKNOWN;
-    return status == STATUS_OK ? check_receipt(reply.data, serial, is_last, call->error) : status;
+    return status == STATUS_OK ? check_packet_reply(reply.data, serial, is_last, call->error)
+                               : status;
 }
 
 static enum status send_image(const struct call *call, struct bytes image) {

@@ -61,7 +61,7 @@ struct r600_state {
     bool turned_fast_tid_on;
     bool reads_target_b;    /* in this round, when the target alternates */
     size_t antennas_missed; /* in the present 0x8A round */
-    bool buffer_is_spoiled; /* by a tag command */
+    bool buffer_is_invalid; /* by a tag command */
     struct a0_drain *drain; /* while the buffer is read out */
 };
 
@@ -74,14 +74,14 @@ enum status r600_command(struct reader *reader, uint8_t code, struct bytes data,
 enum status r600_query(struct reader *reader, uint8_t code, size_t size, struct bytes *reply,
                        struct error *error);
 /* The error that a reply stands for when it is too short to hold data. */
-enum status r600_refusal(struct bytes reply, struct error *error);
+enum status r600_reply_error(struct bytes reply, struct error *error);
 enum status r600_exchange(struct reader *reader, const struct operation *operation,
                           struct bytes data, struct bytes *payload, struct error *error);
 
 /* tags.c */
 enum frame_use r600_decode(void *state, const struct frame *frame, const struct sink *sink);
 /* Sets PC, EPC and, where FastTID added one, the TID. */
-void r600_take_identity(struct tag_report *report, uint16_t pc, struct bytes epc);
+void r600_set_tag_ids(struct tag_report *report, uint16_t pc, struct bytes epc);
 
 /* region.c */
 enum status r600_get_region(struct reader *reader, struct value *current, struct error *error);
@@ -95,7 +95,7 @@ extern const struct choice r600_beeper_choices[];
 enum status r600_get_power(struct reader *reader, struct value *current, struct error *error);
 
 /* inventory.c */
-enum status r600_use_antenna(struct reader *reader, int antenna, struct error *error);
+enum status r600_set_work_antenna(struct reader *reader, int antenna, struct error *error);
 enum status r600_check_plan(const struct inventory_plan *plan, struct error *error);
 enum status r600_prepare(struct reader *reader, const struct inventory_plan *plan,
                          struct error *error);
@@ -108,7 +108,7 @@ enum status r600_check_round_end(const struct frame *end, struct error *error);
 
 /* buffer.c */
 /* One round on the work antenna. */
-enum status r600_look_through_buffer(struct reader *reader, struct error *error);
+enum status r600_buffered_round(struct reader *reader, struct error *error);
 /* Sends 0x90 or 0x91, and awaits the last record. `count` is how many there are, or 0 if that is
  * not known. Records that stay damaged are an error event. */
 enum status r600_read_buffer(struct reader *reader, uint8_t code, size_t count,

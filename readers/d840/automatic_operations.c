@@ -120,7 +120,7 @@ static const struct param heartbeat[] = {
     {"interval_s", PARAM_INT, "The time with no tag before a heartbeat; 0 sends none", "s",
      .max = 127 * D840_HEARTBEAT_STEP_S, .multiple = D840_HEARTBEAT_STEP_S,
      .wire = {.size = 1, .bits = 7, .step = D840_HEARTBEAT_STEP_S}},
-    {.type = PARAM_INCLUDE, .fields = d840_store_flag},
+    {.type = PARAM_INCLUDE, .fields = d840_set_flag_args},
     {0},
 };
 
@@ -136,7 +136,7 @@ const struct operation d840_automatic_operations[] = {
     {"d840.set_heartbeat", "Stores the heartbeat interval; stream mode stores option heartbeat_s",
      "78", heartbeat, .results = heartbeat},
     {"d840.get_heartbeat", "Gets the heartbeat interval of automatic inventory", "78",
-     d840_fetch_args, heartbeat, .flags = OP_SAFE_TO_RETRY},
+     d840_get_flag_args, heartbeat, .flags = OP_SAFE_TO_RETRY},
     {0},
 };
 

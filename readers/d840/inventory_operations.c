@@ -16,9 +16,9 @@ static void list_tag(void *context, struct tag_report *report) {
 }
 
 /* Tags that come with no EPC, or with their passwords, are returned but not published. */
-static enum status collect(const struct call *call, bool is_private,
-                           enum status (*rounds)(struct reader *reader, const void *context,
-                                                 struct error *error)) {
+static enum status collect_tags(const struct call *call, bool is_private,
+                                enum status (*rounds)(struct reader *reader, const void *context,
+                                                      struct error *error)) {
     struct value *tags = value_put(call->result, "tags", value_new_list());
     if (!is_private)
         return reader_collect(call->reader, tags, rounds, call, call->error);
@@ -41,7 +41,7 @@ static enum status send_listing(struct reader *reader, const void *context, stru
 }
 
 enum status d840_run_listing(const struct call *call) {
-    return collect(call, false, send_listing);
+    return collect_tags(call, false, send_listing);
 }
 
 static enum status send_query(struct reader *reader, const void *context, struct error *error) {
@@ -52,7 +52,7 @@ static enum status send_query(struct reader *reader, const void *context, struct
 
 static enum status run_query(const struct call *call) {
     bool reads_passwords = choice_code(bank_choices, call->args, "bank", BANK_TID) == BANK_RESERVED;
-    return collect(call, reads_passwords || value_get(call->args, "tid_words"), send_query);
+    return collect_tags(call, reads_passwords || value_get(call->args, "tid_words"), send_query);
 }
 
 static enum status fill_buffer(const struct call *call) {
@@ -62,7 +62,7 @@ static enum status fill_buffer(const struct call *call) {
 static enum status read_buffer(const struct call *call) {
     struct d840_state *state = reader_state(call->reader);
     state->buffers_tids = value_bool(call->args, "tids", state->buffers_tids);
-    return collect(call, state->buffers_tids, send_listing);
+    return collect_tags(call, state->buffers_tids, send_listing);
 }
 
 static enum status check_query(const struct value *args, struct error *error) {
@@ -133,7 +133,7 @@ static const struct param inventory_args[] = {
 static const struct param mixed_args[] = {
     {.type = PARAM_INCLUDE, .fields = d840_plain_query_args},
     {.type = PARAM_INCLUDE, .fields = gen2_select_args},
-    {.type = PARAM_INCLUDE, .fields = d840_place_args},
+    {.type = PARAM_INCLUDE, .fields = d840_address_args},
     {"words", PARAM_INT, "How many words to read", .min = 1, .max = D840_MAX_READ_WORDS},
     {.type = PARAM_INCLUDE, .fields = d840_password_args},
     {.type = PARAM_INCLUDE, .fields = round_args},

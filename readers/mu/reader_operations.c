@@ -103,7 +103,7 @@ static enum status factory_reset(const struct call *call) {
     return change_link(call, NO_BYTES, MU_FACTORY_BAUD, MU_PUBLIC_ADDRESS);
 }
 
-const struct operation mu_module_operations[] = {
+const struct operation mu_reader_operations[] = {
     {"mu.get_version", "Reads the firmware version and the model", "72", .results = version_results,
      .flags = OP_SAFE_TO_RETRY},
     {"mu.get_uuid", "Reads the module's unique identifier", "F3", .results = uuid_results,

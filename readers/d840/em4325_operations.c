@@ -4,7 +4,7 @@
 
 /* The tag ignores a time whose top byte is zero. */
 #define EARLIEST_TIME_S 0x01000000
-#define READING_BYTES 8 /* sensor data and time */
+#define SENSOR_REPLY_BYTES 8 /* sensor data and time */
 /* The first word of the sensor data ends in nine signed bits of quarter degrees. */
 #define TEMPERATURE_BITS 0x1FF
 #define TEMPERATURE_SIGN 0x100
@@ -23,9 +23,9 @@ static enum status sync_time(const struct call *call) {
     return status;
 }
 
-static void describe_reading(struct bytes payload, struct value *result) {
+static void describe_sensor_data(struct bytes payload, struct value *result) {
     struct cursor cursor = cursor_over(payload);
-    struct bytes uid = cursor_take(&cursor, payload.size - READING_BYTES);
+    struct bytes uid = cursor_take(&cursor, payload.size - SENSOR_REPLY_BYTES);
     struct bytes sensor = cursor_take(&cursor, 4);
     uint32_t time_s = cursor_u32(&cursor);
     if (uid.size > 0)
@@ -48,9 +48,9 @@ static enum status send_measure(const struct call *call, const struct tag_step *
     struct bytes payload = NO_BYTES;
     if (d840_command_tag(call->reader, step, command, &payload, call->error))
         return call->error->code;
-    if (payload.size < READING_BYTES)
+    if (payload.size < SENSOR_REPLY_BYTES)
         return error_set(call->error, STATUS_READER_ERROR, "the sensor data is too short");
-    describe_reading(payload, call->result);
+    describe_sensor_data(payload, call->result);
     return STATUS_OK;
 }
 

@@ -133,7 +133,7 @@ static enum status run_set_heartbeat(const struct call *call) {
     return status;
 }
 
-const struct operation rf1y_device_operations[] = {
+const struct operation rf1y_reader_operations[] = {
     {"rf1y.get_info", "A model name, a version or the maker", "70", info_args, info_result,
      .flags = OP_SAFE_TO_RETRY},
     {"rf1y.get_serial", "The serial number", "91", .results = serial_result,

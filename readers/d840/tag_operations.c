@@ -3,9 +3,9 @@
 #include "readers/d840/access.h"
 #include "readers/d840/operations.h"
 
-enum status d840_call_tag(const struct call *call, const struct tag_step *step, struct bytes lead,
-                          struct bytes arguments, struct bytes trail) {
-    struct d840_tag_command command = {operation_code(call->operation), lead, arguments, trail};
+enum status d840_call_tag(const struct call *call, const struct tag_step *step, struct bytes prefix,
+                          struct bytes arguments, struct bytes suffix) {
+    struct d840_tag_command command = {operation_code(call->operation), prefix, arguments, suffix};
     struct bytes payload = NO_BYTES;
     if (d840_command_tag(call->reader, step, command, &payload, call->error))
         return call->error->code;
@@ -52,7 +52,7 @@ static enum status detect_eas(const struct call *call) {
     return STATUS_OK;
 }
 
-static struct tag_step with_place(struct tag_step step, const struct value *args) {
+static struct tag_step with_address(struct tag_step step, const struct value *args) {
     step.bank = (enum tag_bank)choice_code(bank_choices, args, "bank", BANK_USER);
     step.word = (unsigned)value_int(args, "word", 0);
     step.data = value_bytes(args, "data");
@@ -61,7 +61,7 @@ static struct tag_step with_place(struct tag_step step, const struct value *args
 }
 
 static enum status send_block(const struct call *call, const struct tag_step *target) {
-    struct tag_step step = with_place(*target, call->args);
+    struct tag_step step = with_address(*target, call->args);
     return d840_write_words(call->reader, operation_code(call->operation), &step, call->error);
 }
 
@@ -72,7 +72,7 @@ static enum status write_block(const struct call *call) {
 static struct tag_step masked_step(const struct value *args) {
     struct tag_step step = {.mask = gen2_select_mask(args),
                             .password = gen2_password(args, "password")};
-    return with_place(step, args);
+    return with_address(step, args);
 }
 
 static enum status read_masked(const struct call *call) {
@@ -105,7 +105,7 @@ static enum status write_any_epc(const struct call *call) {
 
 static const struct param read_masked_args[] = {
     {.type = PARAM_INCLUDE, .fields = gen2_select_args},
-    {.type = PARAM_INCLUDE, .fields = d840_place_args},
+    {.type = PARAM_INCLUDE, .fields = d840_address_args},
     {"words", PARAM_INT, "How many words", .min = 1, .max = D840_MAX_READ_WORDS},
     {.type = PARAM_INCLUDE, .fields = d840_password_args},
     {0},
@@ -125,7 +125,7 @@ static const struct param written_data[] = {
 
 static const struct param write_masked_args[] = {
     {.type = PARAM_INCLUDE, .fields = gen2_select_args},
-    {.type = PARAM_INCLUDE, .fields = d840_place_args},
+    {.type = PARAM_INCLUDE, .fields = d840_address_args},
     {.type = PARAM_INCLUDE, .fields = written_data},
     {.type = PARAM_INCLUDE, .fields = d840_password_args},
     {0},

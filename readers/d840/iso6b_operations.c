@@ -67,7 +67,7 @@ static const struct param lock_state[] = {
     {0},
 };
 
-const struct operation d840_6b_operations[] = {
+const struct operation d840_iso6b_operations[] = {
     {"d840.6b_inventory_single", "Finds the one 6B tag in the field", "50",
      .results = d840_tags_result, .run = d840_run_listing},
     {"d840.6b_inventory", "Lists the 6B tags whose memory meets a condition", "51", inventory_args,

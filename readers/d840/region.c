@@ -1,7 +1,7 @@
 /* A band is a fixed row of channels, of which the reader hops over one unbroken range. */
 #include "readers/d840/settings.h"
 
-struct band {
+struct d840_band {
     int first_khz;
     int step_khz;
     int channels;
@@ -17,7 +17,7 @@ const struct choice uhfreader18_regions[] = {
     {"fcc", 2}, {"etsi", 4}, {"china", 1}, {"korea", 3}, {0},
 };
 
-static const struct band bands[] = {
+static const struct d840_band bands[] = {
     [1] = {920125, 250, 20},  [2] = {902750, 500, 50}, [3] = {917100, 200, 32},
     [4] = {865100, 200, 15},  [6] = {868000, 100, 7},  [7] = {916200, 900, 12},
     [8] = {840125, 250, 20},  [9] = {865700, 600, 4},  [10] = {922250, 500, 12},
@@ -29,7 +29,7 @@ struct channel_range {
     int last;
 };
 
-static int channel_khz(const struct band *band, int channel) {
+static int channel_khz(const struct d840_band *band, int channel) {
     return band->first_khz + channel * band->step_khz;
 }
 
@@ -37,7 +37,7 @@ void d840_describe_band(const struct d840_info *info, struct value *record) {
     const char *region = choice_name(d840_regions, info->band);
     if (!region)
         return;
-    const struct band *band = &bands[info->band];
+    const struct d840_band *band = &bands[info->band];
     value_put_text(record, "region", region);
     value_put_int(record, "frequency_min_khz", channel_khz(band, info->first_channel));
     value_put_int(record, "frequency_max_khz", channel_khz(band, info->last_channel));
@@ -46,7 +46,7 @@ void d840_describe_band(const struct d840_info *info, struct value *record) {
 /* Leaves `channel` as it is where the key is absent. */
 static enum status find_channel(int code, const struct value *record, const char *key, int *channel,
                                 struct error *error) {
-    const struct band *band = &bands[code];
+    const struct d840_band *band = &bands[code];
     if (!value_get(record, key))
         return STATUS_OK;
     int64_t offset_khz = value_int(record, key, 0) - band->first_khz;
@@ -60,8 +60,8 @@ static enum status find_channel(int code, const struct value *record, const char
     return STATUS_OK;
 }
 
-static enum status narrow(int code, const struct value *wanted, struct channel_range *range,
-                          struct error *error) {
+static enum status apply_frequency_limits(int code, const struct value *wanted,
+                                          struct channel_range *range, struct error *error) {
     if (find_channel(code, wanted, "frequency_min_khz", &range->first, error) ||
         find_channel(code, wanted, "frequency_max_khz", &range->last, error))
         return error->code;
@@ -74,7 +74,7 @@ static enum status narrow(int code, const struct value *wanted, struct channel_r
 enum status d840_check_band(const struct value *wanted, struct error *error) {
     int code = choice_code(d840_regions, wanted, "region", 0);
     struct channel_range range = {0, bands[code].channels - 1};
-    return code ? narrow(code, wanted, &range, error) : STATUS_OK;
+    return code ? apply_frequency_limits(code, wanted, &range, error) : STATUS_OK;
 }
 
 enum status d840_set_band(struct reader *reader, const struct value *wanted,
@@ -88,7 +88,7 @@ enum status d840_set_band(struct reader *reader, const struct value *wanted,
     struct channel_range range = {0, bands[code].channels - 1};
     if (code == present)
         range = (struct channel_range){state->info.first_channel, state->info.last_channel};
-    if (narrow(code, wanted, &range, error))
+    if (apply_frequency_limits(code, wanted, &range, error))
         return error->code;
     /* The band's four bits are split over the top of the two bytes. */
     return d840_request(
