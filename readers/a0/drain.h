@@ -1,5 +1,5 @@
-/* Reading a reader's buffer out. A list that came through damaged is fetched again, and only the
- * records that were missing are news. */
+/* Tracks which records of a reader's tag buffer have arrived. If some are damaged in transit the
+ * whole buffer is fetched again, and the records that came before must not be reported twice. */
 #pragma once
 
 #include "base/buffer.h"
@@ -12,10 +12,11 @@ struct a0_drain {
     struct buffer hashes;
 };
 
-/* Notes a record by bytes that are its own in every list. With no `drain`, every record is news. */
+/* Adds a record, and returns whether it is new. `identity` is bytes that are the same each time
+ * the record is fetched. With a NULL `drain`, every record is new. */
 bool a0_drain_add(struct a0_drain *drain, struct bytes identity);
-/* How many of that many records have not come. */
+/* How many are still missing, if the buffer holds `records`. */
 size_t a0_drain_missing(const struct a0_drain *drain, size_t records);
 void a0_drain_free(struct a0_drain *drain);
-/* For records that are given up. */
+/* Raises the error event for records that are still missing after the last attempt. */
 void a0_drain_report_loss(const struct sink *sink);

@@ -1,3 +1,21 @@
+/* The framing that r600 and mu share, the same in both directions:
+ *
+ *   A0 | Len | Address | Code | Data... | Check
+ *
+ * Len counts the bytes that follow it. All the bytes, Check included, add up to zero.
+ *
+ * Quirks:
+ * - There is no end byte and no escaping, so A0 also occurs inside EPCs and as Check.
+ * - An 8-bit sum lets 1 damaged frame in 256 through, so the decoders also check that a tag's PC
+ *   agrees with its length.
+ * - Nothing marks a reply as a status, other than that its data is one byte.
+ * - A request and its reply can be the same bytes.
+ * - The two protocols share only the frame. 0x8C sets FastTID on r600 and stops inventory on mu;
+ *   0x8D writes flash on r600 and sets the Select on mu. The reply to 0x72 tells them apart: 2
+ *   bytes of data from r600, 3 from mu.
+ * - The public address is FF on r600, and 00 on mu.
+ *
+ * The data of tag frames is drawn in each driver's tags.c. */
 #include "readers/a0/frame.h"
 
 #include "readers/core/checksum.h"

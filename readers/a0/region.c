@@ -13,6 +13,7 @@ const struct choice a0_region_choices[] = {
     {"fcc", 1}, {"etsi", 2}, {"china", 3}, {"custom", A0_CUSTOM_REGION}, {0},
 };
 
+/* The first and last channel of each region, by its code. */
 static const struct a0_band {
     uint8_t first;
     uint8_t last;

@@ -10,7 +10,7 @@
 
 #define A0_CUSTOM_REGION 4
 
-/* The custom region's step is the one field in which the two differ. */
+/* The size and unit of the custom region's Step field, the only one in which r600 and mu differ. */
 struct a0_step_layout {
     uint8_t size;
     uint8_t unit_khz;
@@ -35,7 +35,7 @@ enum status a0_channel_of(const struct value *record, const char *key, uint8_t *
 /* Refuses frequencies that do not fit the region given with them. */
 enum status a0_check_region(struct a0_step_layout layout, const struct value *wanted,
                             struct error *error);
-/* Within one region, what `wanted` leaves out is taken from `current`, which may be NULL. */
+/* If the region stays the same, keys that `wanted` lacks are taken from `current` (may be NULL). */
 enum status a0_encode_region(struct a0_step_layout layout, const struct value *wanted,
                              const struct value *current, struct buffer *data, struct error *error);
 struct a0_region a0_decode_region(struct a0_step_layout layout, struct bytes data);

@@ -94,7 +94,8 @@ static enum status write_tag(struct reader *reader, const struct tag_step *step,
         reader, step->word > MAX_ONE_BYTE_WORD ? D840_WRITE_EXTENDED : D840_WRITE, step, error);
 }
 
-/* BlockErase is optional in Gen2, and its command has no far form; zeros do the same. */
+/* Writes zeros if the tag lacks BlockErase, which is optional in Gen2, or if the first word is
+ * beyond the one-byte address that the erase command takes. */
 static enum status erase_tag(struct reader *reader, const struct tag_step *step,
                              struct error *error) {
     if (step->word <= MAX_ONE_BYTE_WORD) {

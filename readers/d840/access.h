@@ -3,10 +3,10 @@
 
 #include "readers/d840/protocol.h"
 
-/* All share one layout, in which the tag is named at one of two places:
+/* All tag commands have one layout, in which the tag is named by a mask or by its EPC:
  *
- *   d840          lead FF       arguments Pwd trail MaskMem MaskAdr MaskLen MaskData
- *   uhfreader18   lead ENum EPC arguments Pwd trail */
+ *   d840          prefix FF       arguments Pwd suffix MaskMem MaskAdr MaskLen MaskData
+ *   uhfreader18   prefix ENum EPC arguments Pwd suffix */
 struct d840_tag_command {
     uint8_t code;
     struct bytes prefix;

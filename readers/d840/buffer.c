@@ -28,7 +28,7 @@ static enum status clear_buffer(struct reader *reader, struct error *error) {
 
 enum status d840_prepare_buffer(struct reader *reader, struct error *error) {
     const struct d840_state *state = reader_state(reader);
-    /* TIDs that a command left there would pass for EPCs. */
+    /* An operation may have left TIDs in the buffer, which would be reported as EPCs. */
     if (state->buffers_tids && clear_buffer(reader, error))
         return error->code;
     uint8_t format = 0;
@@ -44,7 +44,8 @@ struct d840_buffer_record {
     uint8_t epc[MAX_EPC_BYTES];
 };
 
-/* Held back until it is whole, so that repeating it reports no read twice. */
+/* The records of one read-out. They are reported only after the last attempt, so that a repeated
+ * read-out reports no tag twice. */
 struct d840_read_out {
     struct d840_buffer_record *records;
     size_t count;

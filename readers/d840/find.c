@@ -35,8 +35,10 @@ static void add_to_seen(void *context, struct tag_report *report) {
         found_tags_add(&search->seen, report);
 }
 
-/* A tag answers one inventory once, so those with no TID are at least as many as one antenna saw,
- * and may be the same ones on the next. */
+/* Adds one inventory's tags to `found`. Tags with a TID are told apart by it. Tags without one
+ * are added only on the last try, and by count: a tag answers an inventory once, so `found` must
+ * list each EPC as often as any one antenna saw it. The counts of two antennas are not added,
+ * since both may have seen the same tags. */
 static void merge_seen(struct d840_tag_search *search, bool is_last_try) {
     const struct found_tags *seen = &search->seen;
     search->found->overflowed |= seen->overflowed;
@@ -69,7 +71,7 @@ enum status d840_find(struct reader *reader, const struct tag_mask *mask, struct
                       struct error *error) {
     struct d840_tag_search *search = memory_new(sizeof *search);
     search->found = found;
-    /* Session 0, in which tags that inventory has silenced answer again. */
+    /* Session 0, so that tags which inventory has silenced in another session still answer. */
     struct d840_query query = {
         .code = D840_INVENTORY_MIXED,
         .q = mask->bits > 0 ? 2 : D840_DEFAULT_Q,

@@ -1,11 +1,20 @@
-/* Framing, the same in both dialects.
+/* Framing, the same in both dialects:
  *
- *   request   Len Adr Cmd        Data... CRC-low CRC-high
- *   reply     Len Adr Cmd Status Data... CRC-low CRC-high
+ *   request   Len | Adr | Cmd |          Data... | CRC-low | CRC-high
+ *   reply     Len | Adr | Cmd | Status | Data... | CRC-low | CRC-high
  *
- * Len counts what follows it. There is no start byte, so any byte of junk could be the Len of a
- * long frame, and waiting for the rest would hold up the good frames behind it. A candidate is
- * therefore dropped as soon as its first bytes show that no such reply is that long. */
+ * Len counts the bytes that follow it. The CRC is CRC-16/MCRF4XX, from Len on.
+ *
+ * Quirks:
+ * - There is no start byte, so any byte of junk could be the Len of a long frame, and waiting
+ *   for the rest would hold up the good frames behind it. A candidate is therefore dropped as
+ *   soon as its first bytes show that no such reply is that long.
+ * - An unknown or damaged command is refused under Cmd 00, with status FE.
+ * - In an automatic mode the reader pushes frames with Cmd EE, which may come before any reply.
+ *   That mode outlasts a power cut.
+ * - Only the length of the reply to 0x21 tells the dialects apart (identify.c).
+ *
+ * The data of tag frames is drawn in tags.c. */
 #include "readers/core/checksum.h"
 #include "readers/d840/protocol.h"
 
@@ -20,7 +29,7 @@ enum {
 #define CRC_BYTES 2
 #define EMPTY_LEN 5
 #define ANY_LEN 255
-/* Any status may come in a frame this short, which can hardly hold up another. */
+/* Frames up to this Len are accepted with any status: waiting for so few bytes costs little. */
 #define SHORT_LEN 7
 /* Room for any getter's reply, also of commands that later firmware adds. */
 #define GETTER_LEN 32
@@ -45,7 +54,7 @@ bool d840_is_tag_list(uint8_t code, uint8_t status) {
     }
 }
 
-/* Most inventory frames hold one tag or none, and then their start gives their size away. */
+/* Most inventory frames hold one tag or none, and then their first bytes give their size. */
 static unsigned longest_inventory(const struct d840_state *state, struct bytes input) {
     size_t count_at = state->dialect == DIALECT_D840 ? AT_DATA + 1 : AT_DATA;
     if (input.size <= count_at)
@@ -112,7 +121,7 @@ enum scan d840_scan(void *state, struct bytes input, struct frame *frame) {
         .code = bytes.data[AT_CODE],
         .data = bytes_slice(bytes, AT_STATUS, bytes.size - AT_STATUS - CRC_BYTES),
     };
-    /* A command that was not understood is refused under code 00; it is the one in flight. */
+    /* Report a refusal under the code that was sent, which is the one that the caller awaits. */
     if (frame->code == D840_UNRECOGNISED && bytes.data[AT_STATUS] == D840_BAD_COMMAND)
         frame->code = self->last_code;
     return SCAN_FRAME;

@@ -103,7 +103,7 @@ static void put_statistics(const struct frame *frame, struct value *result) {
 static enum status await_end(struct reader *reader, uint8_t code, int timeout_ms,
                              struct value *result, struct bytes *payload, struct error *error) {
     struct frame reply;
-    /* Those of the round before, and those of this one. */
+    /* Up to two statistics frames come first: a late one of the last round, and this round's. */
     for (int statistics = 0; statistics <= 2; statistics++) {
         if (reader_await(reader, code, timeout_ms, &reply, error)) {
             d840_release_held_tag(reader_state(reader), reader_sink(reader));

@@ -1,4 +1,4 @@
-/* The codes, the state and the conversation that both dialects share. */
+/* The codes, the state and the requests that both dialects share. */
 #pragma once
 
 #include "readers/core/driver.h"
@@ -115,7 +115,7 @@ struct d840_held_tag {
 struct d840_state {
     enum d840_dialect dialect;
     bool antenna_is_index;
-    uint8_t last_code; /* sent */
+    uint8_t last_code; /* the last command sent */
     struct d840_info info;
 
     /* Replies do not say what they hold, so decoding follows what was asked for. */

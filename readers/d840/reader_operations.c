@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-/* By the reader's code. */
+/* Indexed by the reader's code for the rate. */
 static const int bauds[] = {9600, 19200, 38400, [5] = 57600, 115200};
 
 static enum status get_info(const struct call *call) {
@@ -36,7 +36,7 @@ enum status d840_run_and_read_info(const struct call *call) {
     return d840_read_info(call->reader, call->error);
 }
 
-/* The reader answers in the old way, and changes afterwards. */
+/* The reader replies at its old baud rate and address, and changes them afterwards. */
 static enum status change_link(const struct call *call, int baud, int address, unsigned byte) {
     struct reader *reader = call->reader;
     if (reader_follow_link(reader, baud, address, false, call->error) ||

@@ -1,4 +1,5 @@
-/* A band is a fixed row of channels, of which the reader hops over one unbroken range. */
+/* Regions. Each is a band of evenly spaced channels, and the reader hops over one unbroken range
+ * of them. */
 #include "readers/d840/settings.h"
 
 struct d840_band {

@@ -7,7 +7,8 @@
 
 static const struct choice beeper_choices[] = {{"off", 0}, {"tag", 1}, {0}};
 
-/* A streaming reader goes on by itself after a power cut, so it must keep what it is given. */
+/* A streaming reader resumes by itself after a power cut, so its settings must go to flash.
+ * uhfreader18 has no temporary form. */
 static unsigned storage_flag(struct reader *reader) {
     const struct d840_state *state = reader_state(reader);
     bool keeps = state->dialect == DIALECT_UHFREADER18 || reader_plan(reader)->mode == MODE_STREAM;

@@ -31,7 +31,8 @@ enum {
     ANTENNA_DISCONNECTED = 2
 };
 
-/* One walk over a frame's records. The first walks have no sink, and only see whether they fit. */
+/* One pass over a frame's records. A pass with no sink only checks the layout, so that a
+ * malformed frame delivers no tag. */
 struct d840_tag_parser {
     struct d840_state *state;
     uint8_t code;
@@ -126,7 +127,8 @@ static void hold_tag(const struct d840_tag_parser *parser, const struct tag_repo
         memcpy(held->epc, report->epc.data, report->epc.size);
 }
 
-/* If a frame was lost between them, the data is another tag's, which the sequence shows. */
+/* Adds the data to the held tag and delivers it. If the sequence number does not follow the
+ * tag's, a frame was lost and the data is another tag's, so it is dropped. */
 static void complete_held_tag(const struct d840_tag_parser *parser, struct bytes data,
                               uint8_t sequence) {
     struct d840_held_tag *held = &parser->state->held;
@@ -161,7 +163,7 @@ static bool take_tag(struct d840_tag_parser *parser, struct tag_report report) {
         struct cursor *cursor = &parser->cursor;
         report.epc = parser->code == D840_PUSHED ? cursor_take_rest(cursor)
                                                  : cursor_take(cursor, cursor_u8(cursor));
-        /* EPCs are whole words, and what the newer dialect pushes never is. */
+        /* EPCs are whole words. An odd size is a frame pushed by the newer dialect. */
         return report.epc.size % 2 == 0 && deliver_tag(parser, &report);
     }
     if (parser->code == D840_INVENTORY_MIXED)

@@ -119,7 +119,8 @@ enum status d840_stop_pushing(struct reader *reader, struct error *error) {
     return d840_set_work_mode(reader, D840_ANSWERS, error);
 }
 
-/* Whether sending `parameters` with 0x75 would change anything that matters. */
+/* Whether the reader already holds `parameters`, the data of 0x75, and no other mask or TID
+ * range. */
 static bool is_stored(const struct d840_stored_mode *stored, struct bytes parameters) {
     bool has_mask = parameters.size > AT_MASK - AT_PROTOCOL;
     return memcmp(&stored->bytes[AT_PROTOCOL], parameters.data, parameters.size) == 0 &&
@@ -194,7 +195,8 @@ enum status d840_stream_check(struct reader *reader, struct error *error) {
         return error->code;
     if (mode_of(&stored) != D840_PUSHES)
         return error_set(error, STATUS_READER_ERROR, "the reader has left its automatic mode");
-    /* The mode outlasts a power cut, which only the loss of temporary settings gives away. */
+    /* The mode outlasts a power cut, so the only sign of one is that temporary settings are
+     * lost. */
     if (before.power_dbm != state->info.power_dbm || before.antennas != state->info.antennas)
         return error_set(error, STATUS_READER_ERROR, "the reader has restarted");
     return STATUS_OK;

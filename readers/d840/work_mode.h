@@ -17,7 +17,7 @@ enum d840_work_mode {
 enum status d840_set_work_mode(struct reader *reader, enum d840_work_mode mode,
                                struct error *error);
 enum status d840_stop_pushing(struct reader *reader, struct error *error);
-/* The same at take-over. Firmware that refuses or ignores the question is polled as it is. */
+/* Stops pushing at take-over. If the firmware does not tell its mode, the mode is left alone. */
 enum status d840_take_over_work_mode(struct reader *reader, struct error *error);
 enum status d840_stream_start(struct reader *reader, const struct inventory_plan *plan,
                               struct error *error);

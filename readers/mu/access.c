@@ -1,6 +1,8 @@
-/* A mu reader acts on every tag that answers. The Select mask can tell apart tags that share an
- * EPC, but the manual does not promise that tag commands obey it. So a change is also tied to the
- * EPC, and goes out only after a read under the same selection was answered by that tag alone. */
+/* The steps of the common tag operations.
+ *
+ * A mu reader acts on every tag that answers. The Select mask can tell apart tags that share an
+ * EPC, but the manual does not promise that tag commands obey it. So before a change the EPC
+ * match is set as well, and a read confirms that only the intended tag answers. */
 #include "readers/mu/access.h"
 
 #include "base/memory.h"
@@ -46,7 +48,8 @@ static void add_range(struct buffer *data, enum tag_bank bank, unsigned word, un
     buffer_add_big(data, words, 2);
 }
 
-/* Has every selected tag send that many words of its TID, or with none just its PC. */
+/* Reads `words` of the TID from every selected tag. With 0 it reads just the PC, which every tag
+ * has. */
 static enum status read_tag_ids(struct reader *reader, unsigned words,
                                 struct mu_answer_handler handler, struct error *error) {
     struct buffer data = {0};
@@ -62,7 +65,7 @@ static enum status read_tag_ids(struct reader *reader, unsigned words,
     return status;
 }
 
-/* Whether `memory`, which starts at `first_bit` of the mask's bank, agrees as far as it goes. */
+/* Compares the bits that both cover. `memory` starts at `first_bit` of the mask's bank. */
 static bool memory_matches_mask(const struct tag_mask *mask, unsigned first_bit,
                                 struct bytes memory) {
     for (unsigned i = 0; i < mask->bits; i++) {
@@ -80,7 +83,7 @@ static bool tag_matches_mask(const struct tag_mask *mask, const struct tag_repor
         return memory_matches_mask(mask, 0, tag->tid);
     if (mask->bank != BANK_EPC)
         return true;
-    /* A GB tag's first word is no PC. */
+    /* A GB tag's first word is not a PC, so it is not compared. */
     return memory_matches_mask(mask, EPC_FIRST_BIT, tag->epc) &&
            (tag->protocol == PROTOCOL_GB ||
             memory_matches_mask(mask, PC_FIRST_BIT,
@@ -92,7 +95,7 @@ struct mu_tag_search {
     struct found_tags *found;
     uint8_t antenna;
     unsigned words;
-    size_t known_count; /* the tags found before this read */
+    size_t known_count; /* how many of `found` came from earlier reads */
 };
 
 static void add_to_found(void *context, const struct mu_answer *answer) {
@@ -109,7 +112,7 @@ static void add_to_found(void *context, const struct mu_answer *answer) {
     if (!tid_covers_mask || !tag_matches_mask(search->mask, &tag))
         return;
     found_tags_add(search->found, &tag);
-    /* The reader merges equal answers, which without a serial number may be those of twins. */
+    /* The reader merges identical answers and counts them, so this may be two tags. */
     if (tag.count > 1)
         found_tags_add(search->found, &tag);
 }
@@ -192,7 +195,7 @@ enum status mu_select_and_confirm(struct reader *reader, const struct tag_step *
     if (check.other_tags > 0 || (check.matching_answers > 1 && tag->tid_size < UNIQUE_TID_BYTES))
         return error_set(error, STATUS_MULTIPLE_TAGS,
                          "another tag answers to the same selection, so nothing was changed");
-    /* A timeout would be taken for a change whose reply was lost. */
+    /* Nothing has been changed yet, but callers take a timeout for an unknown outcome. */
     if (status == STATUS_TIMEOUT)
         error->code = STATUS_READER_ERROR;
     return status == STATUS_OK ? status : error_prefix(error, "confirming the selection");

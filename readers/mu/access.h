@@ -7,15 +7,16 @@
 
 extern const struct tag_access mu_tag_access;
 
-/* Refuses, saying what to do, unless the link profile is one for that protocol. */
+/* STATUS_UNSUPPORTED unless the reader's link profile is one for that air protocol. */
 enum status mu_require_protocol(struct reader *reader, enum air_protocol protocol,
                                 struct error *error);
 /* Sends a reading command, and adds the step's tag's memory to `memory`. */
 enum status mu_read_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
                         struct bytes data, struct buffer *memory, struct error *error);
-/* Makes the step's tag the only one that commands reach, and confirms it on the air. */
+/* Sets the antenna and EPC match for the step's tag, and confirms with a read that no other tag
+ * answers. */
 enum status mu_select_and_confirm(struct reader *reader, const struct tag_step *step,
                                   struct error *error);
-/* Sends a changing command, once. It must follow mu_select_and_confirm(). */
+/* Sends a command that changes a tag, with no retry. Call mu_select_and_confirm() first. */
 enum status mu_change_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
                           struct bytes data, struct error *error);

@@ -42,7 +42,7 @@ static bool parse_answer(uint8_t code, struct bytes data, struct mu_answer *answ
     return !in.overrun && !body.overrun && tag->epc.size <= MAX_EPC_BYTES;
 }
 
-/* Takes one frame. `*expected` becomes how many there will be, where the frame says. */
+/* Handles one reply frame. If it tells how many frames there are, that goes into `*expected`. */
 static enum status take_answer(uint8_t code, struct bytes data, struct mu_answer_handler handler,
                                size_t *expected, struct error *error) {
     if (data.size == 1) {

@@ -3,7 +3,7 @@
 
 #include "readers/mu/protocol.h"
 
-/* Its bytes hold only during the call that passes it on. */
+/* Its bytes are valid only during the call to the handler. */
 struct mu_answer {
     struct tag_report tag; /* PC, EPC, in `data` what was read, and in `count` how often */
     int status;

@@ -45,8 +45,8 @@ static enum status read_version(struct reader *reader, struct reader_identity *i
     return STATUS_OK;
 }
 
-/* A busy reader may take nothing but a stop. Then its tag frames, which are no r600's, identify it,
- * and the version waits until it is taken over. */
+/* A streaming reader may ignore every command but stop. Its tag frames, which differ from an
+ * r600's, then identify it, and take_over() reads the version after stopping it. */
 static enum status identify(struct reader *reader, struct reader_identity *identity,
                             struct error *error) {
     const struct mu_progress *progress = &((struct mu_state *)reader_state(reader))->progress;
@@ -55,7 +55,7 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
     return status == STATUS_TIMEOUT && progress->reads != reads ? STATUS_OK : status;
 }
 
-/* A selection that was left behind is harmless: inventory and tag operations make their own. */
+/* A leftover selection is not cleared: inventory and tag operations set their own. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     int profile;
@@ -142,7 +142,7 @@ const struct driver mu_driver = {
     .identify = identify,
     .take_over = take_over,
     .modes = 1 << MODE_POLL | 1 << MODE_STREAM | 1 << MODE_BUFFER,
-    .automatic = MODE_POLL, /* it names a missing antenna, and never depends on a stop */
+    .automatic = MODE_POLL, /* it tells which antenna is missing, and needs no stop */
     .check_plan = mu_check_plan,
     .prepare = mu_prepare,
     .round = mu_round,

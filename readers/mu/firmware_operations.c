@@ -66,11 +66,26 @@ static enum status check_image(struct bytes image, struct bytes expected, struct
     return STATUS_OK;
 }
 
-static enum status check_packet_reply(struct bytes reply_data, uint32_t serial, bool is_last,
-                                      struct error *error) {
-    if (reply_data.size == 1 && mu_check_status(reply_data.data[0], error) != STATUS_OK)
+/* Never repeated: the reader might store the same bytes twice. */
+static enum status send_packet(const struct call *call, uint32_t serial, bool is_last,
+                               struct bytes content) {
+    struct error *error = call->error;
+    struct buffer data = {0};
+    buffer_add_big(&data, serial, 4);
+    buffer_add_bytes(&data, BYTES(is_last, (uint8_t)content.size));
+    buffer_add_bytes(&data, content);
+    struct frame reply;
+    enum status status = reader_request(call->reader, operation_code(call->operation),
+                                        buffer_bytes(&data), PACKET_MS, &reply, error);
+    buffer_free(&data);
+    if (status == STATUS_TIMEOUT && is_last)
+        return error->code = STATUS_OUTCOME_UNKNOWN;
+    if (status != STATUS_OK)
+        return status;
+
+    if (reply.data.size == 1 && mu_check_status(reply.data.data[0], error) != STATUS_OK)
         return error->code;
-    struct cursor in = cursor_over(reply_data);
+    struct cursor in = cursor_over(reply.data);
     uint32_t confirmed = cursor_u32(&in);
     uint8_t failed = cursor_u8(&in);
     if (in.overrun || confirmed != serial)
@@ -81,23 +96,6 @@ static enum status check_packet_reply(struct bytes reply_data, uint32_t serial, 
                             "the vendor's library; see what version reader.info gives");
     return failed ? error_vendor(error, STATUS_READER_ERROR, failed, "the reader refused it")
                   : STATUS_OK;
-}
-
-/* Never repeated: the reader might store the same bytes twice. */
-static enum status send_packet(const struct call *call, uint32_t serial, bool is_last,
-                               struct bytes content) {
-    struct buffer data = {0};
-    buffer_add_big(&data, serial, 4);
-    buffer_add_bytes(&data, BYTES(is_last, (uint8_t)content.size));
-    buffer_add_bytes(&data, content);
-    struct frame reply;
-    enum status status = reader_request(call->reader, operation_code(call->operation),
-                                        buffer_bytes(&data), PACKET_MS, &reply, call->error);
-    buffer_free(&data);
-    if (status == STATUS_TIMEOUT && is_last)
-        return call->error->code = STATUS_OUTCOME_UNKNOWN;
-    return status == STATUS_OK ? check_packet_reply(reply.data, serial, is_last, call->error)
-                               : status;
 }
 
 static enum status send_image(const struct call *call, struct bytes image) {

@@ -5,7 +5,7 @@
 
 #define ENDLESS_ROUNDS 0xFF
 #define SLICE_MS 10
-#define START_MS 300        /* for a stream's first sign; some firmware gives none */
+#define START_MS 300        /* for a stream's first frame; some firmware sends none */
 #define SILENCE_MS 1500     /* within a round */
 #define AFTER_REFUSAL_MS 30 /* the manual does not say whether an end frame follows a failure */
 #define LONGEST_ROUND_MS 30000
@@ -18,8 +18,9 @@ static struct mu_progress *progress_of(struct reader *reader) {
     return &((struct mu_state *)reader_state(reader))->progress;
 }
 
-/* Stop may be missed, and may go unanswered when it is not. Without an answer, it takes a second
- * one that nothing follows, since an empty field is silent too. */
+/* The reader may miss a stop, and may obey one without answering. So stop is repeated until it
+ * is acknowledged, or until no frame follows it. Silence after the first stop is not enough: a
+ * reader that is still running sends nothing while there are no tags. */
 enum status mu_stop(struct reader *reader, struct error *error) {
     const struct mu_progress *progress = progress_of(reader);
     int64_t deadline_ms = clock_mono_ms() + STOP_MS;
@@ -46,8 +47,8 @@ static enum status send_inventory(struct reader *reader, const struct mu_run *ru
     return reader_send(reader, run->code, run->data, error);
 }
 
-/* Whether the reader refused the inventory. One tag's failure does not end it, nor does one
- * missing antenna among several. */
+/* The error with which the reader refused the inventory, or STATUS_OK. A failure with one tag is
+ * not a refusal, nor is any failure once tags have been read. */
 static enum status check_refusal(const struct mu_progress *progress, struct error *error) {
     if (!progress->failure || progress->reads > 0)
         return STATUS_OK;
@@ -57,6 +58,7 @@ static enum status check_refusal(const struct mu_progress *progress, struct erro
     return status;
 }
 
+/* A missing antenna ends the inventory only if it was the only one. */
 static bool is_refused(const struct mu_progress *progress) {
     struct error ignored;
     enum status status = check_refusal(progress, &ignored);
@@ -72,7 +74,7 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
         status = reader_listen(reader, SLICE_MS, error);
     if (status == STATUS_OK && !progress->ended)
         status = mu_stop(reader, error);
-    /* Only another command tells an empty field from a reader that is gone. */
+    /* Silence means no tags or no reader; asking for the version tells which. */
     struct bytes version;
     if (status == STATUS_OK && progress->frames == 0)
         status = mu_query(reader, MU_GET_VERSION, 1, &version, error);
@@ -100,14 +102,14 @@ static enum status run_once(struct reader *reader, const struct mu_run *run, str
     }
     if (status != STATUS_OK && status != STATUS_TIMEOUT)
         return status;
-    /* A round that breaks off may be all there is to see of a reboot, which loses the settings. */
+    /* An unfinished round may be the only sign of a reboot. Failing gets the settings restored. */
     if (!progress->ended && !progress->failure)
         return error_set(error, STATUS_TIMEOUT, "the reader did not %s its inventory round",
                          progress->frames ? "end" : "begin");
     return check_refusal(progress, error);
 }
 
-/* The list has no end mark, so its length is asked for first. A lost record is not an error. */
+/* The list has no end mark, so `count` says when to stop. The caller deals with lost records. */
 static enum status await_records(struct reader *reader, uint8_t code, size_t count,
                                  struct error *error) {
     enum status status = reader_send(reader, code, NO_BYTES, error);
@@ -226,7 +228,8 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
     if (status != STATUS_OK)
         return status;
     uint8_t antenna = antennas.size > 1 ? 0 : antennas.data[0];
-    /* With one antenna any fault is named, so an unnamed one from before no longer holds. */
+    /* An earlier fault with no antenna number is cleared: with one antenna, a new fault names
+     * it. */
     if (antenna)
         sink_event(reader_sink(reader), (struct reader_event){EVENT_ANTENNA, .state = true});
     struct mu_custom_request request =
@@ -248,14 +251,14 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
 enum status mu_stream_stop(struct reader *reader, struct error *error) {
     const struct mu_progress *progress = progress_of(reader);
     enum status status = mu_stop(reader, error);
-    /* In an empty field, a stream with no complaint is the only sign that an antenna is back. */
+    /* With no tags, a stream that reported no fault is the only sign that an antenna is back. */
     if (status == STATUS_OK && progress->frames > 0 && progress->failure != MU_NO_ANTENNA)
         sink_event(reader_sink(reader),
                    (struct reader_event){EVENT_ANTENNA, progress->antenna, .state = true});
     return status;
 }
 
-/* Firmware that does not tell its work antenna is read on the first. */
+/* Asks for the work antenna, twice if need be, and falls back on antenna 1. */
 static enum status learn_antennas(struct reader *reader, struct error *error) {
     struct mu_state *mu = reader_state(reader);
     struct bytes antennas;

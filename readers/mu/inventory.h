@@ -32,7 +32,7 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
 enum status mu_fetch_buffer(struct reader *reader, uint8_t code, size_t *missing,
                             struct error *error);
 
-/* As the driver's members. */
+/* These serve as the members of `struct driver`. */
 enum status mu_check_plan(const struct inventory_plan *plan, struct error *error);
 enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);

@@ -1,4 +1,4 @@
-/* Each of the reader's inventory commands as it stands, its select mask and its buffer. */
+/* The reader's inventory commands one by one, its Select mask and its buffer. */
 #include "readers/mu/operations.h"
 
 #include "readers/core/wire.h"

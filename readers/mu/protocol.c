@@ -39,7 +39,7 @@ enum status mu_command(struct reader *reader, uint8_t code, struct bytes data,
     return status == STATUS_OK ? check_acknowledgement(&reply, error) : status;
 }
 
-/* Nothing marks a one-byte answer as a status, except that it cannot be the value asked for. */
+/* Nothing flags a one-byte reply as a status, so it is taken for one if it is not a valid value. */
 static enum status check_answer(const struct frame *reply, struct error *error) {
     if (reply->data.size != 1)
         return STATUS_OK;

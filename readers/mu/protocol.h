@@ -9,7 +9,7 @@
 #define MU_FACTORY_BAUD 115200
 #define MU_PUBLIC_ADDRESS 0
 
-/* Those that code names. The operation tables give the others. */
+/* The commands that are named in code; the rest stand only in the operation tables. */
 enum mu_code {
     MU_GB_SECURE_READ = 0x43,
     MU_GB_READ = 0x45,
@@ -69,14 +69,14 @@ enum mu_status {
     MU_BUFFER_EMPTY = 0x38,
 };
 
-/* What `decode` has seen since an inventory command was last sent. Its frames come under several
- * codes, so no single awaited reply could tell. */
+/* What `decode` has seen since the last inventory command. An inventory's frames come under
+ * several codes, so it cannot be followed by awaiting one reply. */
 struct mu_progress {
     int antenna;                  /* that the command named; 0 for several */
     unsigned frames;              /* tags, counts and statuses */
     unsigned reads;               /* tags and counts */
     unsigned stream_antennas;     /* a stream's antennas; bit 1 is antenna 1 */
-    unsigned antennas_with_reads; /* those that have read a tag since one was last missing */
+    unsigned antennas_with_reads; /* since an antenna was last reported missing */
     bool ended;
     int failure; /* the latest status that was neither the start nor the end, or 0 */
 };
@@ -99,10 +99,11 @@ enum status mu_await(struct reader *reader, uint8_t code, int timeout_ms, struct
                      struct error *error);
 /* Sends a command that is answered with a status. */
 enum status mu_command(struct reader *reader, uint8_t code, struct bytes data, struct error *error);
-/* Asks for at least `size` bytes, which hold until the next exchange. */
+/* A command with no data, whose reply has at least `size` bytes. `answer` is valid until the
+ * next request. */
 enum status mu_query(struct reader *reader, uint8_t code, size_t size, struct bytes *answer,
                      struct error *error);
-/* As the driver's `exchange`. */
+/* Serves as the driver's `exchange`. */
 enum status mu_exchange(struct reader *reader, const struct operation *operation, struct bytes data,
                         struct bytes *payload, struct error *error);
 /* Asks for the version until the reader answers. */

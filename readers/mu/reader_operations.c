@@ -1,4 +1,4 @@
-/* Operations on the module itself: identity, link, flash, keepalive and pins. */
+/* Operations on the reader itself: identity, link, flash, keepalive and pins. */
 #include "readers/mu/operations.h"
 
 #include "base/memory.h"
@@ -42,7 +42,7 @@ static const struct param pins_params[] = {
     {0},
 };
 
-/* Each one's place is its code. */
+/* Indexed by the reader's code for the rate. */
 static const int baud_rates[] = {1200,  2400,  4800,   9600,   14400,  19200,  38400,
                                  57600, 76800, 115200, 128000, 230400, 256000, 460800};
 
@@ -71,8 +71,8 @@ static enum status check_baud(const struct value *args, struct error *error) {
     return STATUS_OK;
 }
 
-/* The change takes effect at once, so the reply may come at the new rate or from the new address,
- * and be missed. Then the reader is looked for there. */
+/* The change takes effect at once, so the reply may come at the new rate or from the new address
+ * and be missed. If so, the reader is asked for its version on the new link. */
 static enum status change_link(const struct call *call, struct bytes data, int baud, int address) {
     struct bytes unused;
     enum status status = reader_follow_link(call->reader, baud, address, false, call->error);

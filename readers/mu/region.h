@@ -8,7 +8,7 @@
 #define MU_MAX_KHZ 960000
 #define MU_MIN_STEP_KHZ 25
 
-/* As a setting group's members. `current` may be NULL. */
+/* These serve as the members of a `struct setting_group`. `current` may be NULL. */
 enum status mu_get_region(struct reader *reader, struct value *current, struct error *error);
 enum status mu_set_region(struct reader *reader, const struct value *wanted,
                           const struct value *current, struct error *error);

@@ -17,7 +17,8 @@ static enum status set_and_confirm(struct reader *reader, uint8_t setter, uint8_
     return status;
 }
 
-/* The manual gives no way to query on SL, so the mask moves the flag of the session in use. */
+/* The manual gives no way to query on SL. So the Select gives matching tags the inventoried flag
+ * that the reader asks for in its session, and the other tags the opposite one. */
 enum status mu_set_mask(struct reader *reader, const struct tag_mask *mask, struct error *error) {
     struct bytes query;
     enum status status = mu_query(reader, MU_GET_SESSION, 2, &query, error);

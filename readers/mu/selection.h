@@ -6,7 +6,8 @@
 /* The Gen2 Select that the reader sends before each round. Setting reads it back. */
 enum status mu_set_mask(struct reader *reader, const struct tag_mask *mask, struct error *error);
 enum status mu_clear_mask(struct reader *reader, struct error *error);
-/* The same, but on silence it sends an empty Select too: a mask left on would hide tags. */
+/* As mu_clear_mask(), but if the reader does not answer the getter, a disabled Select is sent
+ * anyway: a mask left on would hide tags. */
 enum status mu_force_clear_mask(struct reader *reader, struct error *error);
 
 /* The whole EPC that a tag command must match. Setting reads it back; no bytes clear it. */

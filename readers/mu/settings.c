@@ -24,7 +24,7 @@ enum status mu_get_profile(struct reader *reader, int *profile, struct error *er
 
 enum status mu_change_profile(struct reader *reader, int profile, struct error *error) {
     enum status status = mu_command(reader, MU_SET_PROFILE, BYTES((uint8_t)profile), error);
-    /* An answer that came before the reboot began would prove nothing. */
+    /* Let the reboot begin, or an early answer would be mistaken for its end. */
     if (status == STATUS_OK || status == STATUS_TIMEOUT)
         status = reader_listen(reader, BEFORE_REBOOT_MS, error);
     if (status == STATUS_OK)
@@ -67,8 +67,8 @@ enum status mu_get_power(struct reader *reader, struct value *current, struct er
     return STATUS_OK;
 }
 
-/* The manual disagrees with itself on whether 0x76 writes flash, so the temporary form goes first
- * wherever it reaches. */
+/* The manual contradicts itself on whether 0x76 writes flash, so the temporary command is tried
+ * first if the power is within its range. */
 static enum status set_one_power(struct reader *reader, uint8_t dbm, struct error *error) {
     if (dbm >= LEAST_TEMPORARY_DBM) {
         struct bytes reported;
@@ -225,7 +225,7 @@ enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol,
     const struct mu_state *mu = reader_state(reader);
     const struct value *settings = reader_settings(reader);
     bool wants_gb = protocol == PROTOCOL_GB;
-    /* The answer at take-over may have been lost, and a guess would cost a flash write. */
+    /* The reply at take-over may have been lost. Ask again, to avoid a needless flash write. */
     if (wants_gb && !mu->gb && mu_get_profile(reader, &(int){0}, error))
         return error->code;
     if (mu->gb == wants_gb || (mu->gb && value_get(settings, "link_profile")))

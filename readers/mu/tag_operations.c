@@ -35,7 +35,7 @@ static const struct param data_fields[] = {
     {0},
 };
 
-/* Each table of arguments starts with the rows that are not sent as they stand. */
+/* The first row of each table below names the tag and is not sent: encoding starts at args[1]. */
 static const struct param keyed_naming_args[] = {
     {.type = PARAM_INCLUDE, .fields = tag_naming_args},
     {"key", PARAM_HEX, "Authenticates with this key first", .min = KEY_BYTES, .max = KEY_BYTES,
@@ -117,7 +117,7 @@ static enum status authenticate(const struct call *call, const struct tag_step *
         return status;
     struct tag_step tag_only = {.tag = step->tag};
     status = mu_change_tag(call->reader, &tag_only, MU_GB_AUTHENTICATE, key, call->error);
-    /* Nothing has been changed yet, so the outcome is known. */
+    /* Nothing has been changed yet, but callers take a timeout for an unknown outcome. */
     if (status == STATUS_TIMEOUT)
         call->error->code = STATUS_READER_ERROR;
     return status == STATUS_OK ? status : error_prefix(call->error, "authenticating");

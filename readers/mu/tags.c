@@ -53,7 +53,8 @@ static bool has_size_prefix(struct bytes bytes) {
     return bytes.size > 0 && bytes.data[0] == bytes.size - 1;
 }
 
-/* Finds the memory among what lies between EPC and RSSI. False if that cannot lie there. */
+/* Finds the memory in `extra`, the bytes between EPC and RSSI. False if `extra` does not have
+ * the layout that `code` calls for. */
 static bool split_extra(uint8_t code, struct bytes extra, struct bytes *memory) {
     struct bytes after_crc = bytes_slice(extra, CRC_BYTES, extra.size);
     *memory = NO_BYTES;
@@ -83,7 +84,8 @@ static bool split_body(uint8_t code, struct bytes body, struct tag_report *repor
     return false;
 }
 
-/* A stream does not say that a missing antenna is back, but its tags show it. */
+/* Counts a read. A stream never says that a missing antenna is back, so that is reported once
+ * every one of its antennas has read a tag. */
 static void count_read(struct mu_progress *progress, unsigned antenna, const struct sink *sink) {
     unsigned before = progress->antennas_with_reads;
     progress->frames++;

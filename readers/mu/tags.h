@@ -3,5 +3,5 @@
 
 #include "readers/mu/protocol.h"
 
-/* As the driver's `decode`. */
+/* Serves as the driver's `decode`. */
 enum frame_use mu_decode(void *state, const struct frame *frame, const struct sink *sink);

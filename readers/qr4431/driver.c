@@ -4,8 +4,9 @@
 
 #include <stdio.h>
 
-/* A reader that complains about a bad CRC answers one of the first two probes, which differ in
- * their length. The rest are for firmware that stays silent, and would slow down detection. */
+/* Detection tries only the first two variants, one for each meaning of Len: a reader that
+ * reports a bad CRC answers one of them. The rest, for firmware that stays silent, are tried
+ * only when the configuration names this driver. */
 #define QUICK_PROBES 2
 #define PROBE_MS 150
 
@@ -21,7 +22,8 @@ static enum status report_wrong_options(const struct qr4431_state *qr, struct er
     return error->code;
 }
 
-/* Any answer teaches the framer the variant, a late one too, so only the last probe is patient. */
+/* Sends 0A in one variant after another. Any reply, even a late one, teaches the framer the
+ * variant, so only the last probe waits the full time. */
 static enum status probe(struct reader *reader, struct frame *reply, struct error *error) {
     struct qr4431_state *qr = reader_state(reader);
     int left = reader_config(reader)->driver ? QR4431_VARIANTS : QUICK_PROBES;
@@ -47,7 +49,7 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
                             struct error *error) {
     struct frame reply;
     enum status status = probe(reader, &reply, error);
-    /* Twice, since one reply can fit two variants by chance, and the next then settles it. */
+    /* Ask again in the learned variant. Twice, since one reply can fit two variants by chance. */
     for (int again = 0; again < 2; again++)
         if (status == STATUS_OK && qr4431_status_code(reply.data) == QR4431_BAD_CRC)
             status =

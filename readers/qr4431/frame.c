@@ -1,8 +1,21 @@
-/* Framing, in every variant that the manual allows, and learning which one a reader speaks.
+/* Framing, and learning which variant of it a reader speaks.
  *
- * The reply to 0A has a fixed size, so it shows the variant even when it only complains about the
- * request's CRC. Until one has come, as in a capture that starts later, any variant is accepted,
- * but only for data that is laid out as a reply: 18 chances at a 16-bit check are too many. */
+ *   request   EE | Len(2) | Type |          Data... |                  CRC(2)
+ *   reply     EE | Len(2) | Type | Status | Data... | Status code(2) | CRC(2)
+ *
+ * Numbers go high byte first. Len counts from Type up to the CRC.
+ *
+ * Quirks:
+ * - The manual leaves open which CRC-16 is used (3 candidates), which byte it starts at (3), and
+ *   whether Len also counts itself (2). That makes 18 variants.
+ * - The reply to 0A has a fixed size, so it shows the variant, even if it only reports that the
+ *   request's CRC was wrong.
+ * - Until such a reply has come, as in a capture that starts later, any variant is accepted.
+ *   That gives junk 18 chances to pass a 16-bit check, so the data must then also be laid out as
+ *   a reply.
+ * - There is no address, so a port has one reader.
+ *
+ * The data of replies is drawn in tags.c. */
 #include "readers/core/checksum.h"
 #include "readers/qr4431/protocol.h"
 
@@ -42,7 +55,7 @@ struct qr4431_variant {
     bool counts_itself;
 };
 
-/* The likeliest come first, and neighbours differ in their length. */
+/* The likeliest variants come first. Odd indexes are those whose Len counts itself. */
 static struct qr4431_variant variant_at(unsigned index) {
     return (struct qr4431_variant){crcs[index / 6].code, crc_starts[index / 2 % 3].code,
                                    index % 2 == 1};
@@ -109,7 +122,8 @@ static struct frame frame_of(struct bytes input, size_t size) {
     };
 }
 
-/* Always tried against every variant: another reader may have been plugged in. */
+/* The reply to 0A is tried against every variant, not only the learned ones, since another
+ * reader may have been plugged in. */
 static enum scan scan_info(struct qr4431_state *qr, struct bytes input, bool counts_itself,
                            struct frame *frame) {
     if (input.size < INFO_FRAME_BYTES)
@@ -152,7 +166,7 @@ enum scan qr4431_scan(void *state, struct bytes input, struct frame *frame) {
         if (frame_bytes(input, counts_itself) == INFO_FRAME_BYTES)
             return scan_info(state, input, counts_itself, frame);
     }
-    /* The shorter reading first, so that the result does not depend on how much has arrived. */
+    /* Try the shorter frame first, so that the result does not depend on how much has arrived. */
     enum scan shorter = scan_with_length(state, input, true, frame);
     if (shorter == SCAN_FRAME || shorter == SCAN_NEED_MORE)
         return shorter;

@@ -113,7 +113,8 @@ enum status qr4431_prepare(struct reader *reader, const struct inventory_plan *p
                            struct error *error) {
     int target = target_of(reader);
     if (plan->select.bits == 0 && session_of(reader) == DEFAULT_SESSION && target == TARGET_B) {
-        /* The selects of a tag operation, should they stay, hide no tag from this query. */
+        /* The default query needs no select, and a tag operation's leftover ones hide no tag
+         * from it, so a failed reset is ignored. */
         reader_begin_extras(reader);
         return reader_end_extras(reader, qr4431_reset_select(reader, error));
     }
@@ -129,7 +130,8 @@ enum status qr4431_prepare(struct reader *reader, const struct inventory_plan *p
     return status;
 }
 
-/* The reader's own notice of a lost antenna can be missed, and asking has it reported. */
+/* The frame that the reader sends when it loses an antenna can be missed. The reply to 0A lists
+ * the antennas too, and `decode` reports any change. */
 static void ask_for_antennas(struct reader *reader) {
     struct error ignored;
     qr4431_request(reader, QR4431_GET_INFO, NO_BYTES, DEFAULT_REPLY_MS, NULL, &ignored);

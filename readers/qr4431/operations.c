@@ -157,7 +157,7 @@ static enum status run_with_selects(const struct call *call,
     else if (status == STATUS_TIMEOUT)
         status = error_set(call->error, STATUS_READER_ERROR,
                            "the reader did not confirm the selects, so no tag was touched");
-    struct error ignored; /* whatever selects next resets the list first */
+    struct error ignored; /* the next selection resets the list first anyway */
     qr4431_reset_select(call->reader, &ignored);
     return status;
 }

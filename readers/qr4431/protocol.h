@@ -26,14 +26,14 @@ enum qr4431_code {
     QR4431_POWER_DOWN = 0x32,
 };
 
-/* A variant is one answer to what the manual leaves open: the CRC, where it starts, and whether
- * the length counts itself. A set of variants has one bit for each. */
+/* A variant is a choice of CRC, of where it starts, and of whether Len counts itself (see
+ * frame.c). A set of variants has one bit for each. */
 #define QR4431_VARIANTS 18
 
 struct qr4431_state {
     uint32_t permitted; /* the variants that the options leave open */
     uint32_t learned;   /* those of them that every frame since the last 0A reply fits; or none */
-    uint32_t forbidden_match; /* what the last 0A reply fitted, if the options permit none of it */
+    uint32_t forbidden_match; /* variants that the last 0A reply fits, if none is permitted */
     unsigned guess;           /* the variant that requests take until one is learned */
     uint8_t connected;        /* the antennas of the last 0A reply; bit 0 is antenna 1 */
     uint8_t missing;          /* those that have been reported lost */
@@ -97,7 +97,7 @@ enum status qr4431_request(struct reader *reader, uint8_t code, struct bytes dat
 /* Adds the settings that travel in each command, as they are in force, defaults too. */
 enum status qr4431_get_parameters(struct reader *reader, struct value *current,
                                   struct error *error);
-/* Reaches every tag under the reader's own select, with the power, Q and antennas set. */
+/* The default query, which every tag answers, with the power, Q and antennas of the settings. */
 struct qr4431_query qr4431_query_of(struct reader *reader, bool writes);
 void qr4431_add_query(struct buffer *out, const struct qr4431_query *query);
 enum status qr4431_reset_select(struct reader *reader, struct error *error);

@@ -1,6 +1,4 @@
-/* Tags and events out of the reader's frames.
- *
- *   EE | Len (2) | Type | Status | ... | Status code (2) | CRC (2)
+/* Tags and events out of the reader's frames. Their Data, by type:
  *
  *   01           count, {antenna, tag}...
  *   02           count, tag, words (2), memory
@@ -12,7 +10,7 @@
  *   code means nothing, and may be absent.
  * - An inventory that found nothing may end with status code 03 00.
  * - 0A also comes unasked, when an antenna is lost or back.
- * - There is no RSSI and no address. */
+ * - There is no RSSI. */
 #include "readers/qr4431/protocol.h"
 
 #define STATUS_BYTES 3

@@ -43,7 +43,8 @@ static bool parse_tag_reply(const struct frame *frame, struct r600_tag_reply *an
     return true;
 }
 
-/* Every answer is taken before a failed one is reported. */
+/* Sends a tag command and passes each tag's reply to `handle`. A tag's failure is returned only
+ * after all replies have been read, so that none is mistaken for the next command's. */
 static enum status access_tags(struct reader *reader, uint8_t code, struct bytes data,
                                tag_reply_handler *handle, void *context, struct error *error) {
     uint8_t outcome = R600_SUCCESS;
@@ -146,14 +147,14 @@ static void add_to_found(void *context, const struct r600_tag_reply *answer) {
     if (is_listed(context, tag.epc, tag.tid))
         return;
     found_tags_add(context, &tag);
-    /* The reader merges answers that are alike, and counts them. With no serial number to go by,
-     * a count above one has to be taken for a second tag. */
+    /* The reader merges identical replies and counts them. If the TID is too short to hold a
+     * serial number, a count above one may be a second tag, so list it twice. */
     if (tag.count > 1 && tag.tid.size < UNIQUE_TID_BYTES)
         found_tags_add(context, &tag);
 }
 
-/* A tag whose TID is shorter than the read does not answer it, yet would obey a write. So the
- * reads go down to the two words that every tag has. */
+/* Lists tags by reading their TIDs. A tag whose TID is shorter than the read does not answer,
+ * yet would obey a write, so shorter reads follow, down to the two words that every tag has. */
 static enum status search_antenna(struct reader *reader, struct found_tags *found,
                                   struct error *error) {
     static const uint8_t lengths[] = {6, 4, 2};

@@ -1,8 +1,7 @@
 /* Inventory through the reader's buffer. */
 #include "readers/r600/protocol.h"
 
-#define ONCE 1
-/* A buffered round says nothing until it has read every tag. */
+/* The reader sends nothing during a buffered round, however many tags there are. */
 #define BUFFERED_ROUND_MS 10000
 
 enum status r600_clear_buffer(struct reader *reader, struct error *error) {
@@ -13,7 +12,8 @@ enum status r600_clear_buffer(struct reader *reader, struct error *error) {
     return STATUS_OK;
 }
 
-/* Each record says how many there are. One that arrives damaged is not worth a reconnect. */
+/* Each record carries the total count. A timeout after the first means that a record was
+ * damaged; the caller fetches the buffer again, so it is not an error here. */
 static enum status await_records(struct reader *reader, uint8_t code, size_t *count,
                                  struct error *error) {
     struct frame record;
@@ -50,11 +50,12 @@ enum status r600_read_buffer(struct reader *reader, uint8_t code, size_t count,
     return status;
 }
 
-/* 0x91 would erase records as it sends them, even those that a broken link never delivers. */
+/* Reads with 0x90 and clears afterwards. 0x91 erases records as it sends them, so those that do
+ * not arrive would be lost. */
 enum status r600_buffered_round(struct reader *reader, struct error *error) {
     struct frame end;
-    if (reader_request(reader, R600_INVENTORY_TO_BUFFER, BYTES(ONCE), BUFFERED_ROUND_MS, &end,
-                       error) ||
+    if (reader_request(reader, R600_INVENTORY_TO_BUFFER, BYTES(R600_ONE_PASS), BUFFERED_ROUND_MS,
+                       &end, error) ||
         r600_check_round_end(&end, error))
         return error->code;
     struct cursor after_antenna = cursor_over(bytes_slice(end.data, 1, 2));

@@ -79,7 +79,7 @@ enum status r600_query(struct reader *reader, uint8_t code, size_t size, struct 
     return reply->size >= size ? STATUS_OK : r600_reply_error(*reply, error);
 }
 
-/* Nothing marks a reply of one byte as a status, and some results are one byte too. */
+/* Whether a one-byte reply is a status. Nothing flags that, and some results are one byte too. */
 static bool is_status(const struct operation *operation, uint8_t byte) {
     if (operation_code(operation) == R600_GET_PROFILE)
         return byte < R600_FIRST_PROFILE;

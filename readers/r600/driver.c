@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 #define RESET_REFUSAL_MS 200
-/* Firmware 1.9 never answers this, and the wait holds inventory up. */
+/* Short, because firmware 1.9 never answers 0x7B and inventory is paused during the wait. */
 #define TEMPERATURE_MS 300
 
 static enum status identify(struct reader *reader, struct reader_identity *identity,
@@ -22,7 +22,8 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
     return STATUS_OK;
 }
 
-/* Inventory works without either, so firmware that lacks them is not turned away. */
+/* Clears the EPC match and reads the region. Inventory works without either, so firmware that
+ * lacks these commands is accepted. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     (void)identity;
@@ -58,7 +59,7 @@ static enum status read_temperature(struct reader *reader, int *celsius, struct 
     return STATUS_OK;
 }
 
-/* Only a refusal is answered. */
+/* The reader answers a reset only to refuse it, so silence is success. */
 static enum status reboot(struct reader *reader, struct error *error) {
     enum status status = r600_command(reader, R600_RESET, NO_BYTES, RESET_REFUSAL_MS, error);
     return status == STATUS_TIMEOUT ? STATUS_OK : status;

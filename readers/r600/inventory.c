@@ -1,12 +1,11 @@
-/* Rounds of inventory. Several antennas are read with one fast-switching command where nothing else
- * is asked for, and otherwise one after the other. */
+/* Rounds of inventory. A polled Gen2 round with no session or target setting covers several
+ * antennas with one fast-switching command (0x8A). Any other round takes them one at a time. */
 #include "readers/r600/protocol.h"
 
-#define ONCE 1
 #define NO_REST 0
 #define SKIPPED_SLOT 0xFF
 #define TARGET_BOTH 2
-/* Between two frames of a real-time round. */
+/* The longest silence between two frames of a real-time round. */
 #define SILENCE_MS 1500
 
 enum status r600_set_work_antenna(struct reader *reader, int antenna, struct error *error) {
@@ -48,7 +47,7 @@ enum status r600_prepare(struct reader *reader, const struct inventory_plan *pla
             return error_prefix(error, "setting FastTID");
         state->turned_fast_tid_on = plan->tid;
     }
-    /* What a broken round left there is kept, and comes with the next. */
+    /* Otherwise the buffer is kept: tags from an interrupted round are fetched with the next. */
     if (plan->mode == MODE_BUFFER && state->buffer_is_invalid)
         return r600_clear_buffer(reader, error);
     return STATUS_OK;
@@ -60,7 +59,7 @@ enum status r600_check_round_end(const struct frame *end, struct error *error) {
     return r600_check_status(end->data.data[0], error);
 }
 
-/* Tags arrive meanwhile. */
+/* Sends an inventory command and awaits its end frame. r600_decode() delivers the tags. */
 static enum status run_round_command(struct reader *reader, uint8_t code, struct bytes data,
                                      int timeout_ms, struct error *error) {
     struct frame end;
@@ -82,19 +81,19 @@ static enum status round_on_work_antenna(struct reader *reader, const struct inv
     if (plan->mode == MODE_BUFFER)
         return r600_buffered_round(reader, error);
     if (!sets_session_or_target(settings))
-        return run_round_command(reader, R600_REAL_TIME, BYTES(ONCE), SILENCE_MS, error);
+        return run_round_command(reader, R600_REAL_TIME, BYTES(R600_ONE_PASS), SILENCE_MS, error);
     int target = choice_code(target_choices, settings, "target", 0);
     return run_round_command(
         reader, R600_SESSION,
         BYTES((uint8_t)value_int(settings, "session", 0),
-              (uint8_t)(target == TARGET_BOTH ? state->reads_target_b : target), ONCE),
+              (uint8_t)(target == TARGET_BOTH ? state->reads_target_b : target), R600_ONE_PASS),
         SILENCE_MS, error);
 }
 
 static enum status round_on_each_antenna(struct reader *reader, const struct inventory_plan *plan,
                                          const struct value *antennas, struct error *error) {
     enum status outcome = STATUS_ANTENNA_ERROR;
-    /* With none named, antenna 0 is whichever the reader has chosen. */
+    /* With no `antennas` setting this runs once with antenna 0, which keeps the work antenna. */
     for (size_t i = 0; i == 0 || i < value_count(antennas); i++) {
         int antenna = (int)value_as_int(value_at(antennas, i), 0);
         enum status status = r600_set_work_antenna(reader, antenna, error);
@@ -115,7 +114,7 @@ void r600_add_slots(const struct value *antennas, const struct value *stay, stru
     size_t slots = value_as_bits(antennas, 1) > 0x0F || antennas->count > 4 ? R600_MAX_ANTENNAS : 4;
     for (size_t i = 0; i < slots; i++) {
         int64_t antenna = value_as_int(value_at(antennas, i), 0);
-        int64_t passes = value_as_int(value_at(stay, i), value_as_int(stay, ONCE));
+        int64_t passes = value_as_int(value_at(stay, i), value_as_int(stay, R600_ONE_PASS));
         buffer_add_u8(data, antenna ? (unsigned)antenna - 1 : SKIPPED_SLOT);
         buffer_add_u8(data, antenna ? (unsigned)passes : 0);
     }
@@ -126,7 +125,7 @@ static enum status fast_switch_round(struct reader *reader, const struct value *
     struct r600_state *state = reader_state(reader);
     struct buffer data = {0};
     r600_add_slots(antennas, NULL, &data);
-    buffer_add_bytes(&data, BYTES(NO_REST, ONCE));
+    buffer_add_bytes(&data, BYTES(NO_REST, R600_ONE_PASS));
     state->antenna = 0;
     state->antennas_missed = 0;
     enum status status =

@@ -10,6 +10,7 @@
 #define R600_LOWEST_TEMPORARY_DBM 20
 #define R600_FIRST_PROFILE 0xD0
 #define R600_FAST_TID_ON 0x8D
+#define R600_ONE_PASS 1    /* the Repeat or Stay byte of an inventory command */
 #define R600_FLASH_MS 2000 /* allowed for a command that writes flash */
 #define R600_AIR_MS 3000   /* allowed for a command that talks to tags */
 
@@ -61,7 +62,7 @@ struct r600_state {
     bool turned_fast_tid_on;
     bool reads_target_b;    /* in this round, when the target alternates */
     size_t antennas_missed; /* in the present 0x8A round */
-    bool buffer_is_invalid; /* by a tag command */
+    bool buffer_is_invalid; /* a tag command has overwritten the tag buffer */
     struct a0_drain *drain; /* while the buffer is read out */
 };
 
@@ -73,7 +74,7 @@ enum status r600_command(struct reader *reader, uint8_t code, struct bytes data,
 /* A command with no data, whose reply has at least `size` bytes. */
 enum status r600_query(struct reader *reader, uint8_t code, size_t size, struct bytes *reply,
                        struct error *error);
-/* The error that a reply stands for when it is too short to hold data. */
+/* The error for a reply that lacks the expected data: its status byte, or else "malformed". */
 enum status r600_reply_error(struct bytes reply, struct error *error);
 enum status r600_exchange(struct reader *reader, const struct operation *operation,
                           struct bytes data, struct bytes *payload, struct error *error);
@@ -95,6 +96,7 @@ extern const struct choice r600_beeper_choices[];
 enum status r600_get_power(struct reader *reader, struct value *current, struct error *error);
 
 /* inventory.c */
+/* Does nothing for antenna 0, or for the one that is already set. */
 enum status r600_set_work_antenna(struct reader *reader, int antenna, struct error *error);
 enum status r600_check_plan(const struct inventory_plan *plan, struct error *error);
 enum status r600_prepare(struct reader *reader, const struct inventory_plan *plan,
@@ -103,7 +105,7 @@ enum status r600_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
 /* The (antenna, passes) pairs of 0x8A. `stay` is one number, a list, or NULL for one pass. */
 void r600_add_slots(const struct value *antennas, const struct value *stay, struct buffer *data);
-/* A status in place of the end frame ends a round too. */
+/* Checks the frame that ended a round, which may be a status byte. "No tag" is STATUS_OK. */
 enum status r600_check_round_end(const struct frame *end, struct error *error);
 
 /* buffer.c */

@@ -1,4 +1,4 @@
-/* Commands about the radio: antennas, power, frequencies and the air link. */
+/* Commands about the radio: antennas, power, frequencies and the link profile. */
 #include "readers/core/wire.h"
 #include "readers/r600/protocol.h"
 

@@ -15,7 +15,7 @@ static enum status run_set_address(const struct call *call) {
 }
 
 static enum status run_set_beeper(const struct call *call) {
-    /* What was remembered of the beeper no longer holds. */
+    /* The `beeper` setting cannot be read back, so its stored value is now out of date. */
     reader_forget_settings(call->reader);
     return operation_run_regular(call);
 }

@@ -7,7 +7,7 @@ enum status r600_check_region(const struct value *wanted, struct error *error) {
     return a0_check_region(step_layout, wanted, error);
 }
 
-/* Reports carry a channel number, which the custom region gives another meaning. */
+/* Tag frames give a channel number, and in the custom region decoding it needs start and step. */
 static struct a0_region remember_region(struct r600_state *state, struct bytes data) {
     struct a0_region region = a0_decode_region(step_layout, data);
     state->custom_step_khz = region.step_khz;

@@ -20,7 +20,8 @@ enum status r600_get_power(struct reader *reader, struct value *current, struct 
     return STATUS_OK;
 }
 
-/* Whether the form that spares the flash was taken. Some firmware lacks it, or does not show it. */
+/* Sets the power without writing flash, and returns whether that worked. Some firmware lacks the
+ * command, or does not show its effect in 0x77. */
 static bool set_temporary_power(struct reader *reader, uint8_t dbm) {
     struct error unused;
     struct bytes reply;

@@ -1,4 +1,4 @@
-/* Tags in the reader's frames.
+/* Tags in the reader's frames. readers/a0/frame.c draws the frame; its Data is:
  *
  *   0x89, 0x8A, 0x8B   FreqAnt  PC(2)  EPC  RSSI  [Phase(2)]
  *   0x90, 0x91         TagCount(2)  Length  PC(2)  EPC  CRC(2)  RSSI  FreqAnt  Reads

@@ -6,7 +6,7 @@
 #define SEARCH_MS 1000
 #define TID_WORDS 6
 #define SHORT_TID_WORDS 4
-/* At up to 20 ms a word, and still a PC with the longest EPC in one step. */
+/* Enough for a PC with the longest EPC in one step. Each word takes up to 20 ms. */
 #define STEP_WRITE_WORDS 32
 
 static enum status list_tags(struct reader *reader, const struct tag_mask *mask, unsigned tid_words,
@@ -21,7 +21,8 @@ static enum status list_tags(struct reader *reader, const struct tag_mask *mask,
     return status;
 }
 
-/* Firmware may list a tag whose read failed, with no data; the plain inventory counts those. */
+/* Firmware may list a tag whose TID read failed. It is dropped here, and added again from the
+ * plain inventory that follows. */
 static void drop_tags_without_tid(struct found_tags *found) {
     size_t kept = 0;
     for (size_t i = 0; i < found->count; i++)
@@ -37,7 +38,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     struct found_tags listed = {0};
     enum status status = list_tags(reader, mask, tid_words, found, error);
     drop_tags_without_tid(found);
-    /* A tag that matches a whole TID can give it, so this window has missed none. */
+    /* Every tag that matches a whole TID can also send it, so no plain inventory is needed. */
     bool is_complete =
         mask->bank == BANK_TID && mask->bits >= 8 * WHOLE_TID_BYTES && found->count > 0;
     if (status == STATUS_OK && !is_complete)
@@ -78,7 +79,7 @@ enum status rf1y_access(struct reader *reader, const struct found_tag *tag, uint
                         struct bytes data, struct bytes *payload, struct error *error) {
     enum status status =
         tag && tag->antenna > 0 ? switch_access_antenna(reader, tag->antenna, error) : STATUS_OK;
-    /* The tag has not been touched yet, so this silence must not pass for an unknown outcome. */
+    /* Nothing has been changed yet, but callers take a timeout for an unknown outcome. */
     if (status == STATUS_TIMEOUT)
         return error_set(error, STATUS_READER_ERROR,
                          "the reader did not answer when its antenna was chosen");

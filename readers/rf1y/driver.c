@@ -44,7 +44,7 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
     struct rf1y_state *state = reader_state(reader);
     state->got_inventory_frame = false;
     enum status status = ask_firmware(reader, identity, error);
-    /* A streaming reader may ignore the question; its own frames, or a refusal, tell as much. */
+    /* A streaming reader may ignore the request. Its tag frames, or a refusal, identify it too. */
     bool is_silent = status == STATUS_TIMEOUT && !state->got_inventory_frame;
     return is_silent || status == STATUS_OFFLINE ? status : STATUS_OK;
 }
@@ -58,7 +58,7 @@ static enum status count_ports(struct reader *reader, struct reader_identity *id
     return status;
 }
 
-/* Only a lost link is a failure here: firmware may lack any of these commands. */
+/* Only a lost connection is a failure here: firmware may lack any of these commands. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     reader_begin_extras(reader);

@@ -1,4 +1,17 @@
-/* Framing, and the exchange of one request for one reply. */
+/* Framing, and the exchange of one request for one reply.
+ *
+ *   request   AA 55 | Len | Code |          Data... | Check | 0D
+ *   reply     BB DD | Len | Code | Status | Data... | Check | 0D
+ *
+ * Len counts only Data. Check is the XOR of the bytes from Len on.
+ *
+ * Quirks:
+ * - Nothing is escaped, so 0D also occurs inside Data: only Len finds the end.
+ * - There is no address, so a port has one reader.
+ * - A streaming reader sends status 40, "no tag", each idle second. It is not an error.
+ * - The manual leaves the length of the BF heartbeat open, so any is accepted.
+ *
+ * The data of tag frames is drawn in tags.c. */
 #include "readers/core/checksum.h"
 #include "readers/rf1y/protocol.h"
 

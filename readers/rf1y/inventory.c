@@ -28,6 +28,8 @@ enum status rf1y_prepare(struct reader *reader, const struct inventory_plan *pla
     return STATUS_OK;
 }
 
+/* Nothing marks the last frame of a list, so it ends with silence. After a full frame another is
+ * likely, and the silence must be longer. */
 static enum status await_list_end(struct reader *reader, struct error *error) {
     struct rf1y_state *state = reader_state(reader);
     enum status status = reader_await_quiet(reader, QUIET_MS, LONGEST_LIST_MS, error);
@@ -45,7 +47,7 @@ enum status rf1y_run_timed(struct reader *reader, uint8_t code, struct bytes dat
         rf1y_request_within(reader, code, data, duration_ms + DEFAULT_REPLY_MS, NULL, error);
     if (status != STATUS_OK && status != STATUS_NO_TAG)
         return status;
-    /* A frame that comes early may be the tail of the list before, with the reader still busy. */
+    /* Wait out the window: an early frame may belong to the previous list, not end this one. */
     int left_ms = clock_timeout_ms(window_ends_ms);
     if (left_ms > 0 && (status = reader_listen(reader, left_ms, error)) != STATUS_OK)
         return status;
@@ -92,7 +94,7 @@ enum status rf1y_stream_start(struct reader *reader, const struct inventory_plan
     state->got_inventory_frame = false;
     enum status status = rf1y_request(reader, code, buffer_bytes(&data), NULL, error);
     buffer_free(&data);
-    /* The stream itself shows that only the acknowledgement is missing. */
+    /* If tag frames arrive, the stream has started and only the acknowledgement was lost. */
     return status == STATUS_TIMEOUT && state->got_inventory_frame ? STATUS_OK : status;
 }
 
@@ -106,8 +108,8 @@ enum status rf1y_stop(struct reader *reader, struct error *error) {
     return status;
 }
 
-/* A reader that has stopped by itself may refuse or ignore the stop. One that streams sends a frame
- * at least each second. */
+/* A reader that has already stopped may refuse or ignore the stop. That is a failure only if
+ * inventory frames still arrive, which they do at least each second while it streams. */
 enum status rf1y_stream_stop(struct reader *reader, struct error *error) {
     const struct rf1y_state *state = reader_state(reader);
     enum status status = rf1y_stop(reader, error);

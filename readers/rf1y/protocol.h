@@ -60,7 +60,7 @@ struct rf1y_state {
     unsigned tid_words;
     uint8_t last_request;
     bool along_is_tid;        /* what 0xA1 and 0xA2 were asked to read */
-    bool got_inventory_frame; /* since whoever wants to know cleared it */
+    bool got_inventory_frame; /* set by `decode`; cleared before a request */
     bool list_was_full;       /* the last frame of a timed inventory had no room for another tag */
     bool antenna_fault;
     uint8_t antenna_to_restore; /* the access antenna to go back to after a tag operation, or 0 */
@@ -115,7 +115,7 @@ enum status rf1y_run_window(struct reader *reader, const struct tag_mask *mask,
 extern const struct choice rf1y_regions[];
 extern const struct setting_group rf1y_settings[];
 extern const struct tag_access rf1y_tag_access;
-/* Turns the access antenna to the step's tag and sends an access command. */
+/* Switches the access antenna to the one that saw `tag` (may be NULL), and sends the command. */
 enum status rf1y_access(struct reader *reader, const struct found_tag *tag, uint8_t code,
                         struct bytes data, struct bytes *payload, struct error *error);
 
@@ -125,7 +125,7 @@ extern const struct operation rf1y_tag_operations[];
 extern const struct operation rf1y_radio_operations[];
 extern const struct operation rf1y_reader_operations[];
 extern const struct operation rf1y_trigger_operations[];
-/* The command data of one of rf1y_tag_operations, and the way back. */
+/* Encodes and decodes the command data of one of rf1y_tag_operations. */
 void rf1y_encode_tag_args(uint8_t code, const struct value *args, const struct tag_mask *mask,
                           struct buffer *out);
 bool rf1y_decode_tag_args(uint8_t code, struct bytes data, struct value *args);

@@ -1,4 +1,4 @@
-/* Vendor operations on the device: identity, link, pins, beeper and saved settings. */
+/* Operations on the reader itself: identity, link, pins, beeper and saved settings. */
 #include "readers/rf1y/protocol.h"
 
 #define SAVE_KEY 0x53415645 /* "SAVE" */

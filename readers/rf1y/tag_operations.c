@@ -126,7 +126,7 @@ static const struct param read_result[] = {
     {0},
 };
 
-/* What follows the opening fields of a command. */
+/* The arguments that follow the fields of rf1y_add_common_fields(). */
 static const struct param *trailing_args(uint8_t code) {
     switch (code) {
     case RF1Y_READ:
@@ -159,7 +159,7 @@ void rf1y_encode_tag_args(uint8_t code, const struct value *args, const struct t
         buffer_add_big(out, gen2_lock_payload_of(args), 3);
 }
 
-/* Nothing flags an inventory's mask: it is there if the tail alone does not fill the data. */
+/* Nothing flags an inventory's mask: it is there if the trailing arguments do not fill `rest`. */
 static bool has_mask(uint8_t code, struct bytes rest) {
     const size_t range_bytes = 6;
     if (rf1y_is_access(code))
@@ -202,7 +202,7 @@ static enum status stream_for(struct reader *reader, uint8_t code, struct bytes 
         status = reader_listen(reader, duration_ms, error);
     if (status == STATUS_OK)
         return rf1y_stop(reader, error);
-    /* Only the acknowledgement may have been lost, and the reader be writing every tag it sees. */
+    /* Stop anyway: if only the acknowledgement was lost, the reader may be writing to tags. */
     struct error ignored;
     rf1y_stop(reader, &ignored);
     return status;

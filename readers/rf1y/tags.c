@@ -1,6 +1,4 @@
-/* Tags and events out of the reader's frames.
- *
- *   BB DD | Len | Code | Status | Len bytes of data | XOR from Len on | 0D
+/* Tags and events out of the reader's frames. Their Data, by code:
  *
  *   01, A3   record
  *   A1       record, bits (2), memory

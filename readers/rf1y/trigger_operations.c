@@ -65,7 +65,7 @@ static const struct operation *const storable[] = {
     NULL,
 };
 
-/* An operation with checked arguments, which its holder frees. */
+/* An operation and its checked arguments. The caller frees `args`. */
 struct rf1y_trigger_action {
     const struct operation *operation;
     struct value *args;
@@ -159,7 +159,7 @@ static enum status run_set_action(const struct call *call) {
     return status;
 }
 
-/* Several operations can share a code; the right one gives the same bytes again. */
+/* Several operations can share a code. The right one encodes back to the same bytes. */
 static bool decode_args(const struct rf1y_trigger_action *action, struct bytes data) {
     const struct operation *operation = action->operation;
     struct error error;
