@@ -6,8 +6,8 @@
 #include "simulator/words.h"
 
 /* One command on one reader. */
-struct order {
-    struct station *station;
+struct control_call {
+    struct sim_instance *instance;
     const struct value *args;
     struct value *answer;
     struct error *error;
@@ -16,13 +16,13 @@ struct order {
 struct control_command {
     const char *name;
     const struct param *args; /* NULL: the model's options */
-    enum status (*run)(const struct order *order);
-    bool inspects; /* for the first reader, not for all, where none is named */
+    enum status (*run)(const struct control_call *call);
+    bool first_reader_only; /* for the first reader, not for all, where none is named */
 };
 
 static const struct param no_args[] = {{0}};
 
-static const struct param picking_args[] = {
+static const struct param tag_filter_args[] = {
     {"epc", PARAM_HEX, .optional = true},
     {"tid", PARAM_HEX, .optional = true},
     {"index", PARAM_INT, .max = MAX_POPULATION, .optional = true},
@@ -30,7 +30,7 @@ static const struct param picking_args[] = {
     {0},
 };
 
-static bool is_picked(const struct sim_tag *tag, const struct value *args) {
+static bool matches_filter(const struct sim_tag *tag, const struct value *args) {
     const struct value *epc = value_get(args, "epc");
     const struct value *tid = value_get(args, "tid");
     int64_t offset = (int64_t)tag->index - value_int(args, "index", (int64_t)tag->index);
@@ -39,30 +39,30 @@ static bool is_picked(const struct sim_tag *tag, const struct value *args) {
            (!tid || bytes_equal(value_as_bytes(tid), sim_tag_bank(tag, SIM_TID)));
 }
 
-static enum status list_tags(const struct order *order) {
-    const struct population *population = &order->station->population;
-    struct value *list = value_put(order->answer, "tags", value_new_list());
+static enum status list_tags(const struct control_call *call) {
+    const struct population *population = &call->instance->population;
+    struct value *list = value_put(call->answer, "tags", value_new_list());
     for (size_t i = 0; i < population->count; i++)
-        if (is_picked(population->tags[i], order->args))
+        if (matches_filter(population->tags[i], call->args))
             value_append(list, population_describe(population->tags[i]));
     return STATUS_OK;
 }
 
-static enum status add_tags(const struct order *order) {
-    struct population *population = &order->station->population;
+static enum status add_tags(const struct control_call *call) {
+    struct population *population = &call->instance->population;
     size_t first = population->count;
-    if (population_add(population, order->args, order->error))
-        return order->error->code;
-    if (value_get(order->answer, "tags"))
+    if (population_add(population, call->args, call->error))
+        return call->error->code;
+    if (value_get(call->answer, "tags"))
         return STATUS_OK;
-    struct value *list = value_put(order->answer, "tags", value_new_list());
+    struct value *list = value_put(call->answer, "tags", value_new_list());
     for (size_t i = first; i < population->count; i++)
         value_append(list, population_describe(population->tags[i]));
     return STATUS_OK;
 }
 
 static const struct param move_args[] = {
-    {.type = PARAM_INCLUDE, .fields = picking_args},
+    {.type = PARAM_INCLUDE, .fields = tag_filter_args},
     {.type = PARAM_INCLUDE, .fields = placement_keys},
     {0},
 };
@@ -71,46 +71,47 @@ static void add_to(struct value *record, const char *key, int64_t amount) {
     value_put_int(record, key, value_int(record, key, 0) + amount);
 }
 
-static enum status move_tags(const struct order *order) {
-    const struct population *population = &order->station->population;
+static enum status move_tags(const struct control_call *call) {
+    const struct population *population = &call->instance->population;
     int64_t moved = 0;
     for (size_t i = 0; i < population->count; i++) {
-        if (is_picked(population->tags[i], order->args)) {
-            population_place(population->tags[i], order->args);
+        if (matches_filter(population->tags[i], call->args)) {
+            population_place(population->tags[i], call->args);
             moved++;
         }
     }
-    add_to(order->answer, "moved", moved);
+    add_to(call->answer, "moved", moved);
     return STATUS_OK;
 }
 
-static enum status add_totals(const struct order *order) {
-    add_to(order->answer, "reads", order->station->reads);
-    add_to(order->answer, "requests", order->station->requests);
-    add_to(order->answer, "flash_writes", order->station->flash_writes);
-    add_to(order->answer, "reboots", order->station->boots);
+static enum status add_totals(const struct control_call *call) {
+    add_to(call->answer, "reads", call->instance->reads);
+    add_to(call->answer, "requests", call->instance->requests);
+    add_to(call->answer, "flash_writes", call->instance->flash_writes);
+    add_to(call->answer, "reboots", call->instance->boots);
     return STATUS_OK;
 }
 
-static enum status show_status(const struct order *order) {
-    struct sim_reader *reader = &order->station->reader;
-    struct value *answer = order->answer;
+static enum status show_status(const struct control_call *call) {
+    struct sim_reader *reader = &call->instance->reader;
+    struct value *answer = call->answer;
     if (reader->address != SIM_NO_ADDRESS)
         value_put_int(answer, "address", reader->address);
     value_put_int(answer, "baud", reader->baud);
-    value_put_bool(answer, "connected", order->station->port->connected);
+    value_put_bool(answer, "connected", call->instance->port->connected);
     value_put_bool(answer, "reading", sim_round_is_running(reader));
     value_put(answer, "inputs", list_of_bits(reader->inputs, 0));
     value_put(answer, "outputs", list_of_bits(reader->outputs, 0));
     struct value *settings = value_put(answer, "settings", value_new_record());
     if (reader->model->describe)
         reader->model->describe(reader, settings);
-    return add_totals(order);
+    return add_totals(call);
 }
 
-static enum status tell_model(const struct order *order, enum sim_change change, int number) {
-    struct sim_reader *reader = &order->station->reader;
-    if (reader->model->changed && !order->station->booting)
+static enum status notify_model(const struct control_call *call, enum sim_change change,
+                                int number) {
+    struct sim_reader *reader = &call->instance->reader;
+    if (reader->model->changed && !call->instance->booting)
         reader->model->changed(reader, change, number);
     return STATUS_OK;
 }
@@ -122,13 +123,13 @@ static const struct param input_args[] = {
     {0},
 };
 
-static enum status set_input(const struct order *order) {
-    struct sim_reader *reader = &order->station->reader;
-    int pin = (int)value_int(order->args, "pin", 1);
-    if ((int)(reader->inputs >> pin & 1) == choice_code(levels, order->args, "level", 0))
+static enum status set_input(const struct control_call *call) {
+    struct sim_reader *reader = &call->instance->reader;
+    int pin = (int)value_int(call->args, "pin", 1);
+    if ((int)(reader->inputs >> pin & 1) == choice_code(levels, call->args, "level", 0))
         return STATUS_OK;
     reader->inputs ^= 1U << pin;
-    return tell_model(order, SIM_INPUT_CHANGED, pin);
+    return notify_model(call, SIM_INPUT_CHANGED, pin);
 }
 
 static const struct param antenna_args[] = {
@@ -137,16 +138,16 @@ static const struct param antenna_args[] = {
     {0},
 };
 
-static enum status connect_antenna(const struct order *order) {
-    struct sim_reader *reader = &order->station->reader;
-    int number = (int)value_int(order->args, "number", 1);
+static enum status connect_antenna(const struct control_call *call) {
+    struct sim_reader *reader = &call->instance->reader;
+    int number = (int)value_int(call->args, "number", 1);
     if (number > reader->antennas)
-        return error_set(order->error, STATUS_INVALID_ARGUMENT, "the reader has %d antenna ports",
+        return error_set(call->error, STATUS_INVALID_ARGUMENT, "the reader has %d antenna ports",
                          reader->antennas);
-    if (sim_antenna_is_connected(reader, number) == value_bool(order->args, "connected", true))
+    if (sim_antenna_is_connected(reader, number) == value_bool(call->args, "connected", true))
         return STATUS_OK;
     reader->unconnected ^= 1U << (number - 1);
-    return tell_model(order, SIM_ANTENNA_CHANGED, number);
+    return notify_model(call, SIM_ANTENNA_CHANGED, number);
 }
 
 static const struct param temperature_args[] = {
@@ -154,16 +155,16 @@ static const struct param temperature_args[] = {
     {0},
 };
 
-static enum status set_temperature(const struct order *order) {
+static enum status set_temperature(const struct control_call *call) {
     static const int overheated_from_c = 85;
-    struct sim_reader *reader = &order->station->reader;
-    reader->temperature_c = (int)value_int(order->args, "celsius", 0);
+    struct sim_reader *reader = &call->instance->reader;
+    reader->temperature_c = (int)value_int(call->args, "celsius", 0);
     reader->overheated = reader->temperature_c >= overheated_from_c;
-    return tell_model(order, SIM_TEMPERATURE_CHANGED, reader->temperature_c);
+    return notify_model(call, SIM_TEMPERATURE_CHANGED, reader->temperature_c);
 }
 
-static enum status pause_reading(const struct order *order) {
-    order->station->radio.reads_left = 0;
+static enum status pause_reading(const struct control_call *call) {
+    call->instance->radio.reads_left = 0;
     return STATUS_OK;
 }
 
@@ -173,10 +174,10 @@ static const struct param resume_args[] = {
     {0},
 };
 
-static enum status resume_reading(const struct order *order) {
-    struct radio *radio = &order->station->radio;
-    radio->reads_left = value_int(order->args, "reads", NO_READ_LIMIT);
-    radio->rate = value_int(order->args, "rate", radio->rate);
+static enum status resume_reading(const struct control_call *call) {
+    struct sim_radio *radio = &call->instance->radio;
+    radio->reads_left = value_int(call->args, "reads", NO_READ_LIMIT);
+    radio->rate = value_int(call->args, "rate", radio->rate);
     return STATUS_OK;
 }
 
@@ -186,46 +187,46 @@ static const struct param link_args[] = {
     {0},
 };
 
-static enum status set_link(const struct order *order) {
-    struct sim_reader *reader = &order->station->reader;
-    reader->baud = (int)value_int(order->args, "baud", reader->baud);
-    reader->address = (int)value_int(order->args, "address", reader->address);
+static enum status set_link(const struct control_call *call) {
+    struct sim_reader *reader = &call->instance->reader;
+    reader->baud = (int)value_int(call->args, "baud", reader->baud);
+    reader->address = (int)value_int(call->args, "address", reader->address);
     return STATUS_OK;
 }
 
-static enum status set_options(const struct order *order) {
-    struct sim_reader *reader = &order->station->reader;
+static enum status set_options(const struct control_call *call) {
+    struct sim_reader *reader = &call->instance->reader;
     const struct param *table = reader->model->options;
     struct value *options = value_copy(reader->options);
-    value_put_all(options, order->args);
-    if (param_check(table ? table : no_args, options, "", order->error)) {
+    value_put_all(options, call->args);
+    if (param_check(table ? table : no_args, options, "", call->error)) {
         value_free(options);
-        return order->error->code;
+        return call->error->code;
     }
     value_replace(reader->options, options);
-    return tell_model(order, SIM_OPTIONS_CHANGED, 0);
+    return notify_model(call, SIM_OPTIONS_CHANGED, 0);
 }
 
-static enum status set_faults(const struct order *order) {
-    faults_apply(&order->station->faults, order->args);
-    if (value_get(order->args, "late_ms"))
-        order->station->held_until_us = 0;
-    order->station->port->split = order->station->faults.split;
+static enum status set_faults(const struct control_call *call) {
+    faults_apply(&call->instance->faults, call->args);
+    if (value_get(call->args, "late_ms"))
+        call->instance->held_until_us = 0;
+    call->instance->port->split = call->instance->faults.split;
     return STATUS_OK;
 }
 
-static enum status reboot(const struct order *order) {
-    sim_reboot(&order->station->reader);
+static enum status reboot(const struct control_call *call) {
+    sim_reboot(&call->instance->reader);
     return STATUS_OK;
 }
 
-static enum status unplug(const struct order *order) {
-    port_unplug(order->station->port);
+static enum status unplug(const struct control_call *call) {
+    port_unplug(call->instance->port);
     return STATUS_OK;
 }
 
-static enum status replug(const struct order *order) {
-    return port_plug(order->station->port, order->error);
+static enum status replug(const struct control_call *call) {
+    return port_plug(call->instance->port, call->error);
 }
 
 static const struct param send_args[] = {
@@ -233,15 +234,15 @@ static const struct param send_args[] = {
     {0},
 };
 
-static enum status send_bytes(const struct order *order) {
-    port_send(order->station->port, value_bytes(order->args, "hex"));
+static enum status send_bytes(const struct control_call *call) {
+    port_send(call->instance->port, value_bytes(call->args, "hex"));
     return STATUS_OK;
 }
 
 static const struct control_command commands[] = {
-    {"status", no_args, show_status, .inspects = true},
+    {"status", no_args, show_status, .first_reader_only = true},
     {"totals", no_args, .run = add_totals},
-    {"tags", picking_args, list_tags, .inspects = true},
+    {"tags", tag_filter_args, list_tags, .first_reader_only = true},
     {"add", new_tag_keys, .run = add_tags},
     {"move", move_args, .run = move_tags},
     {"pause", no_args, .run = pause_reading},
@@ -255,7 +256,7 @@ static const struct control_command commands[] = {
     {"reboot", no_args, .run = reboot},
     {"unplug", no_args, .run = unplug},
     {"replug", no_args, .run = replug},
-    {"send", send_args, send_bytes, .inspects = true},
+    {"send", send_args, send_bytes, .first_reader_only = true},
 };
 
 static const struct control_command *find_command(const char *name, struct error *error) {
@@ -270,23 +271,23 @@ static const struct control_command *find_command(const char *name, struct error
     return NULL;
 }
 
-static enum status carry_out(struct simulator *simulator, struct value *args, struct value *answer,
-                             struct error *error) {
+static enum status run_command(struct simulator *simulator, struct value *args,
+                               struct value *answer, struct error *error) {
     const struct control_command *command = find_command(value_text(args, "command", ""), error);
     if (!command)
         return error->code;
     const char *named = value_text(args, "reader", NULL);
     int64_t first = 0;
-    if (named && (!text_to_int(named, &first) || (uint64_t)first >= simulator->station_count))
+    if (named && (!text_to_int(named, &first) || (uint64_t)first >= simulator->instance_count))
         return error_set(error, STATUS_INVALID_ARGUMENT, "reader must be from 0 to %zu",
-                         simulator->station_count - 1);
-    size_t count = named || command->inspects ? 1 : simulator->station_count;
+                         simulator->instance_count - 1);
+    size_t count = named || command->first_reader_only ? 1 : simulator->instance_count;
     value_free(value_take(args, "command"));
     value_free(value_take(args, "reader"));
     enum status status = command->args ? param_check(command->args, args, "", error) : STATUS_OK;
     for (size_t i = 0; i < count && !status; i++)
         status = command->run(
-            &(struct order){&simulator->stations[(size_t)first + i], args, answer, error});
+            &(struct control_call){&simulator->instances[(size_t)first + i], args, answer, error});
     return status;
 }
 
@@ -295,7 +296,7 @@ struct value *simulator_control(struct simulator *simulator, char *line) {
     struct value *answer = value_new_record();
     struct error error = {0};
     value_put_bool(answer, "ok", true);
-    if (carry_out(simulator, args, answer, &error)) {
+    if (run_command(simulator, args, answer, &error)) {
         value_put_bool(answer, "ok", false);
         value_put_text(answer, "error", error.message);
     }

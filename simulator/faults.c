@@ -1,10 +1,10 @@
 #include "simulator/faults.h"
 
-static const struct choice mishaps[] = {
-    {"lose_request", MISHAP_LOSE_REQUEST},
-    {"lose_reply", MISHAP_LOSE_REPLY},
-    {"late_reply", MISHAP_LATE_REPLY},
-    {"reboot_on", MISHAP_REBOOT},
+static const struct choice request_faults[] = {
+    {"lose_request", REQUEST_FAULT_LOSE_REQUEST},
+    {"lose_reply", REQUEST_FAULT_LOSE_REPLY},
+    {"late_reply", REQUEST_FAULT_LATE_REPLY},
+    {"reboot_on", REQUEST_FAULT_REBOOT},
     {0},
 };
 
@@ -31,21 +31,22 @@ void faults_apply(struct faults *faults, const struct value *keys) {
     faults->late_ms = value_int(keys, "late_ms", faults->late_ms);
     faults->corrupt_every = value_int(keys, "corrupt_every", faults->corrupt_every);
     faults->junk_every = value_int(keys, "junk_every", faults->junk_every);
-    for (const struct choice *mishap = mishaps; mishap->name; mishap++) {
-        struct bytes code = value_bytes(keys, mishap->name);
+    for (const struct choice *request_fault = request_faults; request_fault->name;
+         request_fault++) {
+        struct bytes code = value_bytes(keys, request_fault->name);
         if (!code.size)
             continue;
-        faults->mishap = (enum mishap)mishap->code;
+        faults->request_fault = (enum request_fault)request_fault->code;
         faults->code = code.data[0];
         faults->skip = value_int(keys, "skip", 0);
         faults->delay_ms = value_int(keys, "delay_ms", 0);
     }
 }
 
-enum mishap faults_meet(struct faults *faults, uint8_t code) {
-    enum mishap mishap = faults->mishap;
-    if (!mishap || code != faults->code || faults->skip-- > 0)
-        return MISHAP_NONE;
-    faults->mishap = MISHAP_NONE;
-    return mishap;
+enum request_fault faults_for_request(struct faults *faults, uint8_t code) {
+    enum request_fault request_fault = faults->request_fault;
+    if (!request_fault || code != faults->code || faults->skip-- > 0)
+        return REQUEST_FAULT_NONE;
+    faults->request_fault = REQUEST_FAULT_NONE;
+    return request_fault;
 }

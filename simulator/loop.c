@@ -28,8 +28,8 @@ static int open_signals(void) {
     return signalfd(-1, &ending, SFD_CLOEXEC);
 }
 
-static void answer(struct simulator *simulator, struct value *record) {
-    journal_flush(&simulator->journal);
+static void print_record(struct simulator *simulator, struct value *record) {
+    event_log_flush(&simulator->event_log);
     json_print(stdout, record, false);
     fflush(stdout);
     value_free(record);
@@ -39,8 +39,8 @@ static enum status start(struct simulator *simulator, struct error *error) {
     for (size_t i = 0; i < simulator->port_count; i++)
         if (port_plug(&simulator->ports[i], error))
             return error->code;
-    for (size_t i = 0; i < simulator->station_count; i++)
-        station_power_on(&simulator->stations[i]);
+    for (size_t i = 0; i < simulator->instance_count; i++)
+        instance_power_on(&simulator->instances[i]);
     struct value *ready = value_new_record();
     struct value *names = value_put(ready, "ports", value_new_list());
     for (size_t i = 0; i < simulator->port_count; i++) {
@@ -48,7 +48,7 @@ static enum status start(struct simulator *simulator, struct error *error) {
         value_append(names, value_new_text(name));
         free(name);
     }
-    answer(simulator, ready);
+    print_record(simulator, ready);
     return STATUS_OK;
 }
 
@@ -60,7 +60,7 @@ static bool serve_control(struct simulator *simulator, struct buffer *input) {
     input->size += (size_t)size;
     for (uint8_t *end; input->size && (end = memchr(input->data, '\n', input->size));) {
         *end = '\0';
-        answer(simulator, simulator_control(simulator, (char *)input->data));
+        print_record(simulator, simulator_control(simulator, (char *)input->data));
         buffer_drop_front(input, (size_t)(end - input->data) + 1);
     }
     if (input->size > MAX_LINE_BYTES)
@@ -69,23 +69,23 @@ static bool serve_control(struct simulator *simulator, struct buffer *input) {
 }
 
 static void serve_port(struct simulator *simulator, size_t index, const struct pollfd *watches) {
-    struct port *port = &simulator->ports[index];
-    struct station *stations = &simulator->stations[index * simulator->stations_per_port];
+    struct sim_port *port = &simulator->ports[index];
+    struct sim_instance *instances = &simulator->instances[index * simulator->instances_per_port];
     uint8_t room[CHUNK_BYTES];
     struct bytes received = port_receive(port, watches, room, sizeof room);
     int64_t now_us = clock_mono_us();
-    if (stations[0].faults.echo)
+    if (instances[0].faults.echo)
         port_send(port, received);
-    for (size_t i = 0; i < simulator->stations_per_port; i++) {
+    for (size_t i = 0; i < simulator->instances_per_port; i++) {
         if (received.size)
-            station_receive(&stations[i], received, now_us);
-        station_run(&stations[i], now_us);
+            instance_receive(&instances[i], received, now_us);
+        instance_run(&instances[i], now_us);
     }
 }
 
 /* The log is written first, so it has whatever a host has seen. */
 static void flush(struct simulator *simulator) {
-    journal_flush(&simulator->journal);
+    event_log_flush(&simulator->event_log);
     int64_t now_us = clock_mono_us();
     for (size_t i = 0; i < simulator->port_count; i++)
         port_flush(&simulator->ports[i], now_us);
@@ -97,8 +97,8 @@ static void wait_for_work(const struct simulator *simulator, struct pollfd *watc
     struct pollfd *next = watches + WATCH_PORTS;
     for (size_t i = 0; i < simulator->port_count; i++, next += PORT_WATCHES)
         due_us = min_i64(due_us, port_watch(&simulator->ports[i], next, now_us));
-    for (size_t i = 0; i < simulator->station_count; i++)
-        due_us = min_i64(due_us, station_due_us(&simulator->stations[i]));
+    for (size_t i = 0; i < simulator->instance_count; i++)
+        due_us = min_i64(due_us, instance_due_us(&simulator->instances[i]));
     int64_t wait_us = due_us > now_us ? due_us - now_us : 0;
     struct timespec timeout = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000 * 1000)};
     watches[WATCH_CONTROL].revents = 0;

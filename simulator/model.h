@@ -86,9 +86,9 @@ extern const struct sim_model *const sim_models[];
 void sim_send(struct sim_reader *reader, struct bytes frame);
 /* Call for each inventory read in the frame that is sent next, so that the log says what the host
  * was told and when. `count` is 1, or the reads that a buffered record stands for. */
-void sim_note_read(struct sim_reader *reader, const struct sim_read *read, unsigned count);
+void sim_log_read(struct sim_reader *reader, const struct sim_read *read, unsigned count);
 /* Counts and logs a write of the reader's flash. */
-void sim_note_flash_write(struct sim_reader *reader, const char *what);
+void sim_log_flash_write(struct sim_reader *reader, const char *what);
 void sim_set_output(struct sim_reader *reader, int pin, bool high);
 bool sim_antenna_is_connected(const struct sim_reader *reader, int antenna);
 

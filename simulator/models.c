@@ -1,5 +1,5 @@
 /* The one file that names every model. */
-#include "simulator/d840/d840.h"
+#include "simulator/d840/state.h"
 #include "simulator/model.h"
 #include "simulator/mu/model.h"
 #include "simulator/qr4431/model.h"

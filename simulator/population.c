@@ -54,8 +54,8 @@ static void add_sgtin(const struct population *population, struct buffer *out) {
     buffer_add_big(out, serial, 4);
 }
 
-static void invent_epc(struct population *population, enum sim_protocol protocol,
-                       struct buffer *out) {
+static void generate_epc(struct population *population, enum sim_protocol protocol,
+                         struct buffer *out) {
     size_t size = population->epc_bytes == MIXED_EPC_BYTES ? 2 * (population->count % 32)
                                                            : (size_t)population->epc_bytes;
     if (protocol == SIM_6B) {
@@ -64,7 +64,7 @@ static void invent_epc(struct population *population, enum sim_protocol protocol
         add_sgtin(population, out);
     } else {
         for (; size > 5; size--)
-            buffer_add_u8(out, dice_roll(&population->dice, 256));
+            buffer_add_u8(out, prng_below(&population->prng, 256));
         buffer_add_big(out, next_serial(population), size);
     }
 }
@@ -81,7 +81,7 @@ static struct sim_tag *allocate_tag(const size_t sizes[SIM_BANKS]) {
     return tag;
 }
 
-static void fill(struct sim_tag *tag, enum sim_bank bank, size_t at, struct bytes content) {
+static void fill_bank(struct sim_tag *tag, enum sim_bank bank, size_t at, struct bytes content) {
     content = bytes_slice(content, 0, tag->banks[bank].size - at);
     if (content.size)
         memcpy(tag->banks[bank].data + at, content.data, content.size);
@@ -89,8 +89,8 @@ static void fill(struct sim_tag *tag, enum sim_bank bank, size_t at, struct byte
 
 static struct sim_tag *new_6b_tag(struct bytes uid, const struct value *keys) {
     struct sim_tag *tag = allocate_tag((size_t[SIM_BANKS]){[SIM_USER] = SIM_6B_BYTES});
-    fill(tag, SIM_USER, 0, uid);
-    fill(tag, SIM_USER, SIM_UID_BYTES, value_bytes(keys, "user"));
+    fill_bank(tag, SIM_USER, 0, uid);
+    fill_bank(tag, SIM_USER, SIM_UID_BYTES, value_bytes(keys, "user"));
     return tag;
 }
 
@@ -107,12 +107,12 @@ static struct sim_tag *new_banked_tag(struct bytes epc, uint64_t serial, const s
     struct sim_tag *tag = allocate_tag((size_t[SIM_BANKS]){
         8, 4 + SIM_MAX_EPC_BYTES, tid.size, user.size > user_size ? user.size : user_size});
     int64_t flags = value_int(keys, "pc_flags", 0);
-    fill(tag, SIM_EPC, 2, BYTES((uint8_t)(flags >> 8), (uint8_t)flags));
+    fill_bank(tag, SIM_EPC, 2, BYTES((uint8_t)(flags >> 8), (uint8_t)flags));
     sim_tag_write_epc(tag, 0, epc);
-    fill(tag, SIM_TID, 0, buffer_bytes(&tid));
-    fill(tag, SIM_USER, 0, user);
-    fill(tag, SIM_RESERVED, 0, value_bytes(keys, "kill_password"));
-    fill(tag, SIM_RESERVED, 4, value_bytes(keys, "access_password"));
+    fill_bank(tag, SIM_TID, 0, buffer_bytes(&tid));
+    fill_bank(tag, SIM_USER, 0, user);
+    fill_bank(tag, SIM_RESERVED, 0, value_bytes(keys, "kill_password"));
+    fill_bank(tag, SIM_RESERVED, 4, value_bytes(keys, "access_password"));
     tag->locks[SIM_AREA_TID] = SIM_PERMALOCKED;
     buffer_free(&tid);
     return tag;
@@ -124,18 +124,18 @@ static struct sim_tag *new_tag(struct population *population, const struct value
     if (value_get(keys, "epc"))
         buffer_add_bytes(&epc, value_bytes(keys, "epc"));
     else
-        invent_epc(population, protocol, &epc);
+        generate_epc(population, protocol, &epc);
     struct sim_tag *tag = protocol == SIM_6B
                               ? new_6b_tag(buffer_bytes(&epc), keys)
                               : new_banked_tag(buffer_bytes(&epc), next_serial(population), keys);
     buffer_free(&epc);
     tag->protocol = protocol;
     tag->index = population->count;
-    tag->present = !population->dwell_ms || dice_roll(&population->dice, 2);
+    tag->present = !population->dwell_ms || prng_below(&population->prng, 2);
     tag->antennas =
         (uint16_t)(population->spread ? 1U << tag->index % (size_t)population->spread : 0xFFFF);
     for (int antenna = 0; antenna < SIM_MAX_ANTENNAS; antenna++)
-        tag->rssi_dbm[antenna] = (int8_t)(-45 - (int)dice_roll(&population->dice, 25));
+        tag->rssi_dbm[antenna] = (int8_t)(-45 - (int)prng_below(&population->prng, 25));
     population_place(tag, keys);
     return tag;
 }
@@ -176,16 +176,16 @@ enum status population_read_file(const char *path, struct value *list, struct er
     return status;
 }
 
-void population_churn(struct population *population, int64_t now_us) {
+void population_move_tags(struct population *population, int64_t now_us) {
     if (!population->dwell_ms || !population->count)
         return;
     int64_t dwell_us = 1000 * population->dwell_ms;
     int64_t step_us = dwell_us / (int64_t)population->count + 1;
-    if (population->churned_at_us < now_us - dwell_us)
-        population->churned_at_us = now_us - dwell_us;
-    for (; population->churned_at_us + step_us <= now_us; population->churned_at_us += step_us) {
+    if (population->moved_at_us < now_us - dwell_us)
+        population->moved_at_us = now_us - dwell_us;
+    for (; population->moved_at_us + step_us <= now_us; population->moved_at_us += step_us) {
         struct sim_tag *tag =
-            population->tags[dice_roll(&population->dice, (unsigned)population->count)];
+            population->tags[prng_below(&population->prng, (unsigned)population->count)];
         tag->present = !tag->present;
     }
 }

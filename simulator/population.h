@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/param.h"
-#include "simulator/dice.h"
+#include "simulator/prng.h"
 #include "simulator/tag.h"
 
 #define MAX_POPULATION 1000000
@@ -15,11 +15,11 @@ struct population {
     /* Serial numbers follow from these two, so that no two populations share a tag. */
     unsigned seed;
     unsigned reader;
-    struct dice dice;
+    struct prng prng;
     int epc_bytes;    /* of a tag that is given no EPC, or MIXED_EPC_BYTES */
     int spread;       /* each such tag is at one of this many antennas; 0: all of them see it */
     int64_t dwell_ms; /* the mean time that a tag stays, and stays away; 0: none moves */
-    int64_t churned_at_us;
+    int64_t moved_at_us;
 };
 
 extern const struct param placement_keys[]; /* present, antennas, rssi_dbm */
@@ -31,7 +31,7 @@ enum status population_add(struct population *population, const struct value *ke
 /* Reads a file of one tag a line into a list of such records. */
 enum status population_read_file(const char *path, struct value *list, struct error *error);
 /* Lets tags come and go for the time that has passed. */
-void population_churn(struct population *population, int64_t now_us);
+void population_move_tags(struct population *population, int64_t now_us);
 void population_free(struct population *population);
 
 /* Applies the placement_keys that a record has. */

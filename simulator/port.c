@@ -4,7 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
-#include "simulator/line_speed.h"
+#include "simulator/pty_baud.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -18,15 +18,15 @@
 
 #define BACKED_UP_BYTES 16384
 #define MAX_OUTPUT_BYTES (4U << 20)
-#define LOOK_FOR_HOST_US 10000
+#define HOST_POLL_US 10000
 #define SPLIT_GAP_US 200
 
-struct port port_for_pty(const char *link, int baud) {
-    return (struct port){.link = link, .first_baud = baud, .listener = -1, .fd = -1};
+struct sim_port port_for_pty(const char *link, int baud) {
+    return (struct sim_port){.link = link, .first_baud = baud, .listener = -1, .fd = -1};
 }
 
-enum status port_for_tcp(const char *where, struct port *port, struct error *error) {
-    *port = (struct port){.address.sin_family = AF_INET, .listener = -1, .fd = -1};
+enum status port_for_tcp(const char *where, struct sim_port *port, struct error *error) {
+    *port = (struct sim_port){.address.sin_family = AF_INET, .listener = -1, .fd = -1};
     const char *colon = strrchr(where, ':');
     char *host = colon ? memory_copy(where, (size_t)(colon - where)) : text_copy("127.0.0.1");
     int64_t number = 0;
@@ -40,7 +40,7 @@ enum status port_for_tcp(const char *where, struct port *port, struct error *err
     return STATUS_OK;
 }
 
-char *port_name(const struct port *port) {
+char *port_name(const struct sim_port *port) {
     if (port->link)
         return text_copy(port->link);
     char host[INET_ADDRSTRLEN];
@@ -66,7 +66,7 @@ static bool reset_host_end(int master) {
 }
 
 /* Under another name than the one before, as an adapter may come back. */
-static int open_master(struct port *port) {
+static int open_master(struct sim_port *port) {
     static const int flags = O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC;
     int master = posix_openpt(flags);
     if (master >= 0 && text_equal(ptsname(master), port->device)) {
@@ -79,7 +79,7 @@ static int open_master(struct port *port) {
     return master;
 }
 
-static enum status open_pty(struct port *port, struct error *error) {
+static enum status open_pty(struct sim_port *port, struct error *error) {
     struct stat existing;
     if (!lstat(port->link, &existing) && !S_ISLNK(existing.st_mode))
         return error_set(error, STATUS_CONFLICT, "%s exists, and is not a symbolic link",
@@ -87,14 +87,14 @@ static enum status open_pty(struct port *port, struct error *error) {
     port->fd = open_master(port);
     if (port->fd < 0 || unlockpt(port->fd) || !reset_host_end(port->fd))
         return error_system(error, "cannot make a pty");
-    line_speed_set(port->fd, port->first_baud);
+    pty_baud_set(port->fd, port->first_baud);
     unlink(port->link);
     if (symlink(port->device, port->link))
         return error_system(error, "cannot make the link %s", port->link);
     return STATUS_OK;
 }
 
-static enum status open_listener(struct port *port, struct error *error) {
+static enum status open_listener(struct sim_port *port, struct error *error) {
     socklen_t size = sizeof port->address;
     port->listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     setsockopt(port->listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
@@ -104,14 +104,14 @@ static enum status open_listener(struct port *port, struct error *error) {
     return STATUS_OK;
 }
 
-enum status port_plug(struct port *port, struct error *error) {
+enum status port_plug(struct sim_port *port, struct error *error) {
     port_unplug(port);
     enum status status = port->link ? open_pty(port, error) : open_listener(port, error);
     port->plugged = !status;
     return status;
 }
 
-void port_unplug(struct port *port) {
+void port_unplug(struct sim_port *port) {
     if (port->link && port->plugged)
         unlink(port->link);
     close_if_open(&port->fd);
@@ -120,24 +120,25 @@ void port_unplug(struct port *port) {
     port->plugged = port->connected = false;
 }
 
-int64_t port_watch(const struct port *port, struct pollfd watches[PORT_WATCHES], int64_t now_us) {
+int64_t port_watch(const struct sim_port *port, struct pollfd watches[PORT_WATCHES],
+                   int64_t now_us) {
     bool writes = port->output.size && port->write_at_us <= now_us;
     watches[0] =
         (struct pollfd){port->connected ? port->fd : -1, writes ? POLLIN | POLLOUT : POLLIN, 0};
     watches[1] = (struct pollfd){port->listener, POLLIN, 0};
     /* A pty gives no event when its other end is opened. */
     if (port->link && port->plugged && !port->connected)
-        return now_us + LOOK_FOR_HOST_US;
+        return now_us + HOST_POLL_US;
     return port->output.size && !writes ? port->write_at_us : NEVER;
 }
 
-static bool host_has_pty(const struct port *port) {
-    struct pollfd look = {port->fd, POLLIN, 0};
-    poll(&look, 1, 0);
-    return look.revents != POLLHUP;
+static bool host_has_pty(const struct sim_port *port) {
+    struct pollfd watch = {port->fd, POLLIN, 0};
+    poll(&watch, 1, 0);
+    return watch.revents != POLLHUP;
 }
 
-static void lose_host(struct port *port) {
+static void disconnect_host(struct sim_port *port) {
     port->connected = false;
     port->output.size = 0;
     if (!port->link) {
@@ -151,17 +152,17 @@ static void lose_host(struct port *port) {
 }
 
 /* As on a serial device server, a new client displaces the one before. */
-static void accept_host(struct port *port) {
+static void accept_host(struct sim_port *port) {
     int client = accept4(port->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (client < 0)
         return;
-    lose_host(port);
+    disconnect_host(port);
     setsockopt(client, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     port->fd = client;
     port->connected = true;
 }
 
-struct bytes port_receive(struct port *port, const struct pollfd watches[PORT_WATCHES],
+struct bytes port_receive(struct sim_port *port, const struct pollfd watches[PORT_WATCHES],
                           uint8_t *room, size_t room_size) {
     bool readable = watches[0].revents & ~POLLOUT;
     port->host_baud = 0;
@@ -175,29 +176,29 @@ struct bytes port_receive(struct port *port, const struct pollfd watches[PORT_WA
     if (size > 0)
         return (struct bytes){room, (size_t)size};
     if (size == 0 || (errno != EAGAIN && errno != EINTR))
-        lose_host(port);
+        disconnect_host(port);
     return NO_BYTES;
 }
 
-bool port_runs_at(struct port *port, int baud) {
+bool port_runs_at(struct sim_port *port, int baud) {
     if (!port->link)
         return true;
     if (!port->host_baud)
-        port->host_baud = line_speed_get(port->fd);
+        port->host_baud = pty_baud_get(port->fd);
     return port->host_baud == baud;
 }
 
-void port_send(struct port *port, struct bytes bytes) {
+void port_send(struct sim_port *port, struct bytes bytes) {
     if (port->connected && port->output.size < MAX_OUTPUT_BYTES)
         buffer_add_bytes(&port->output, bytes);
 }
 
-void port_flush(struct port *port, int64_t now_us) {
+void port_flush(struct sim_port *port, int64_t now_us) {
     if (!port->output.size || port->write_at_us > now_us)
         return;
     struct bytes piece = buffer_bytes(&port->output);
     if (port->split) {
-        piece = bytes_slice(piece, 0, 1 + dice_roll(&port->dice, 7));
+        piece = bytes_slice(piece, 0, 1 + prng_below(&port->prng, 7));
         port->write_at_us = now_us + SPLIT_GAP_US;
     }
     ssize_t written = write(port->fd, piece.data, piece.size);
@@ -205,6 +206,6 @@ void port_flush(struct port *port, int64_t now_us) {
         buffer_drop_front(&port->output, (size_t)written);
 }
 
-bool port_is_backed_up(const struct port *port) {
+bool port_is_backed_up(const struct sim_port *port) {
     return port->output.size >= (port->split ? 64 : BACKED_UP_BYTES);
 }

@@ -2,14 +2,14 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "simulator/dice.h"
+#include "simulator/prng.h"
 
 #include <netinet/in.h>
 #include <poll.h>
 
 #define PORT_WATCHES 2
 
-struct port {
+struct sim_port {
     const char *link; /* NULL for TCP */
     char device[32];
     struct sockaddr_in address;
@@ -20,27 +20,28 @@ struct port {
     bool connected; /* a host has it open; otherwise what is sent is lost */
     int host_baud;  /* as last seen, or 0 */
     bool split;     /* write a few bytes at a time */
-    struct dice dice;
+    struct prng prng;
     struct buffer output;
     int64_t write_at_us;
 };
 
-struct port port_for_pty(const char *link, int baud);
+struct sim_port port_for_pty(const char *link, int baud);
 /* `where` is PORT, on loopback, or ADDRESS:PORT. Port 0 takes a free one. */
-enum status port_for_tcp(const char *where, struct port *port, struct error *error);
+enum status port_for_tcp(const char *where, struct sim_port *port, struct error *error);
 /* Makes the port anew: a pty gets another name behind the same link. */
-enum status port_plug(struct port *port, struct error *error);
-void port_unplug(struct port *port);
+enum status port_plug(struct sim_port *port, struct error *error);
+void port_unplug(struct sim_port *port);
 /* As the gateway's configuration names it; for the caller to free. */
-char *port_name(const struct port *port);
+char *port_name(const struct sim_port *port);
 
 /* Fills in what to poll for, and returns when the port next needs attention without an event. */
-int64_t port_watch(const struct port *port, struct pollfd watches[PORT_WATCHES], int64_t now_us);
+int64_t port_watch(const struct sim_port *port, struct pollfd watches[PORT_WATCHES],
+                   int64_t now_us);
 /* After the poll: notices hosts that come and go, and returns the bytes received into `room`. */
-struct bytes port_receive(struct port *port, const struct pollfd watches[PORT_WATCHES],
+struct bytes port_receive(struct sim_port *port, const struct pollfd watches[PORT_WATCHES],
                           uint8_t *room, size_t room_size);
-bool port_runs_at(struct port *port, int baud);
-void port_send(struct port *port, struct bytes bytes);
-void port_flush(struct port *port, int64_t now_us);
+bool port_runs_at(struct sim_port *port, int baud);
+void port_send(struct sim_port *port, struct bytes bytes);
+void port_flush(struct sim_port *port, int64_t now_us);
 /* The host is not keeping up, so inventory should wait. */
-bool port_is_backed_up(const struct port *port);
+bool port_is_backed_up(const struct sim_port *port);

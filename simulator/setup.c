@@ -41,7 +41,7 @@ const struct param simulator_keys[] = {
 };
 
 /* What every reader is made from. */
-struct recipe {
+struct reader_spec {
     const struct value *flags;
     const struct sim_model *model;
     struct value *options;
@@ -74,35 +74,35 @@ static enum status check_words(const struct value *flags, const char *flag,
     return STATUS_OK;
 }
 
-static void order_tags(struct recipe *recipe, const char *protocol, int64_t count) {
-    struct value *keys = value_append(recipe->tags, value_new_record());
+static void add_tag_group(struct reader_spec *spec, const char *protocol, int64_t count) {
+    struct value *keys = value_append(spec->tags, value_new_record());
     value_put_text(keys, "protocol", protocol);
     value_put_int(keys, "count", count);
 }
 
-static enum status list_tags(struct recipe *recipe, struct error *error) {
-    const char *file = value_text(recipe->flags, "tags-file", NULL);
-    const char *size = value_text(recipe->flags, "epc-bytes", "");
+static enum status collect_tag_groups(struct reader_spec *spec, struct error *error) {
+    const char *file = value_text(spec->flags, "tags-file", NULL);
+    const char *size = value_text(spec->flags, "epc-bytes", "");
     int64_t bytes = MIXED_EPC_BYTES;
     if (!text_equal(size, "mixed") &&
         (!text_to_int(size, &bytes) || bytes < 0 || bytes > SIM_MAX_EPC_BYTES || bytes % 2))
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "--epc-bytes must be an even number from 0 to 62, or \"mixed\"");
-    recipe->epc_bytes = (int)bytes;
-    if (file && population_read_file(file, recipe->tags, error))
+    spec->epc_bytes = (int)bytes;
+    if (file && population_read_file(file, spec->tags, error))
         return error->code;
-    order_tags(recipe, "gen2", value_int(recipe->flags, "tags", file ? 0 : 20));
-    order_tags(recipe, "6b", value_int(recipe->flags, "tags-6b", 0));
-    order_tags(recipe, "gb", value_int(recipe->flags, "tags-gb", 0));
+    add_tag_group(spec, "gen2", value_int(spec->flags, "tags", file ? 0 : 20));
+    add_tag_group(spec, "6b", value_int(spec->flags, "tags-6b", 0));
+    add_tag_group(spec, "gb", value_int(spec->flags, "tags-gb", 0));
     return STATUS_OK;
 }
 
-static enum status make_ports(struct simulator *simulator, const struct recipe *recipe,
+static enum status make_ports(struct simulator *simulator, const struct reader_spec *spec,
                               struct error *error) {
-    const struct value *ptys = value_get(recipe->flags, "pty");
-    const struct value *sockets = value_get(recipe->flags, "tcp");
+    const struct value *ptys = value_get(spec->flags, "pty");
+    const struct value *sockets = value_get(spec->flags, "tcp");
     size_t count = value_count(ptys) + value_count(sockets);
-    int baud = (int)value_int(recipe->flags, "baud", recipe->model->baud);
+    int baud = (int)value_int(spec->flags, "baud", spec->model->baud);
     if (!count)
         return error_set(error, STATUS_INVALID_ARGUMENT, "give --pty PATH or --tcp PORT");
     simulator->ports = memory_new(count * sizeof *simulator->ports);
@@ -116,27 +116,29 @@ static enum status make_ports(struct simulator *simulator, const struct recipe *
     return STATUS_OK;
 }
 
-static void make_reader(struct sim_reader *reader, const struct recipe *recipe, size_t place) {
-    const struct sim_model *model = recipe->model;
-    const struct value *addresses = value_get(recipe->flags, "address");
+static void make_reader(struct sim_reader *reader, const struct reader_spec *spec,
+                        size_t bus_index) {
+    const struct sim_model *model = spec->model;
+    const struct value *addresses = value_get(spec->flags, "address");
     *reader = (struct sim_reader){
         .model = model,
-        .options = value_copy(recipe->options),
-        .address = addresses ? (int)value_as_int(value_at(addresses, place), 0) : model->address,
-        .baud = (int)value_int(recipe->flags, "baud", model->baud),
-        .antennas = (int)value_int(recipe->flags, "antennas", model->antennas),
+        .options = value_copy(spec->options),
+        .address =
+            addresses ? (int)value_as_int(value_at(addresses, bus_index), 0) : model->address,
+        .baud = (int)value_int(spec->flags, "baud", model->baud),
+        .antennas = (int)value_int(spec->flags, "antennas", model->antennas),
         .temperature_c = 35,
     };
     text_set(reader->firmware, sizeof reader->firmware,
-             value_text(recipe->flags, "firmware", model->firmware ? model->firmware : ""));
+             value_text(spec->flags, "firmware", model->firmware ? model->firmware : ""));
 }
 
-static enum status equip(struct station *station, const struct recipe *recipe,
-                         struct error *error) {
-    const struct value *flags = recipe->flags;
+static enum status init_instance(struct sim_instance *instance, const struct reader_spec *spec,
+                                 struct error *error) {
+    const struct value *flags = spec->flags;
     unsigned seed = (unsigned)value_int(flags, "seed", 0);
-    station->dice.state = (uint64_t)seed << 32 | station->index;
-    station->radio = (struct radio){
+    instance->prng.state = (uint64_t)seed << 32 | instance->index;
+    instance->radio = (struct sim_radio){
         .rate = value_int(flags, "rate", 1),
         .reads_left =
             value_bool(flags, "paused", false) ? 0 : value_int(flags, "reads", NO_READ_LIMIT),
@@ -144,42 +146,42 @@ static enum status equip(struct station *station, const struct recipe *recipe,
         .shuffles = value_bool(flags, "shuffle", false),
         .noise_db = (unsigned)value_int(flags, "noise-db", 0),
     };
-    station->population = (struct population){
+    instance->population = (struct population){
         .seed = seed,
-        .reader = station->index,
-        .dice.state = ~station->dice.state,
-        .epc_bytes = recipe->epc_bytes,
-        .spread = value_bool(flags, "spread", false) ? station->reader.antennas : 0,
+        .reader = instance->index,
+        .prng.state = ~instance->prng.state,
+        .epc_bytes = spec->epc_bytes,
+        .spread = value_bool(flags, "spread", false) ? instance->reader.antennas : 0,
         .dwell_ms = value_int(flags, "dwell-ms", 0),
     };
-    faults_apply(&station->faults, recipe->faults);
-    for (size_t i = 0; i < value_count(recipe->tags); i++) {
-        const struct value *keys = value_at(recipe->tags, i);
-        if (value_int(keys, "reader", station->index) == station->index &&
-            population_add(&station->population, keys, error))
+    faults_apply(&instance->faults, spec->faults);
+    for (size_t i = 0; i < value_count(spec->tags); i++) {
+        const struct value *keys = value_at(spec->tags, i);
+        if (value_int(keys, "reader", instance->index) == instance->index &&
+            population_add(&instance->population, keys, error))
             return error->code;
     }
     return STATUS_OK;
 }
 
-static enum status make_stations(struct simulator *simulator, const struct recipe *recipe,
-                                 struct error *error) {
-    size_t addresses = value_count(value_get(recipe->flags, "address"));
-    size_t per_port = simulator->stations_per_port = addresses ? addresses : 1;
+static enum status make_instances(struct simulator *simulator, const struct reader_spec *spec,
+                                  struct error *error) {
+    size_t addresses = value_count(value_get(spec->flags, "address"));
+    size_t per_port = simulator->instances_per_port = addresses ? addresses : 1;
     size_t count = per_port * simulator->port_count;
-    if (addresses && recipe->model->address == SIM_NO_ADDRESS)
+    if (addresses && spec->model->address == SIM_NO_ADDRESS)
         return error_set(error, STATUS_INVALID_ARGUMENT, "%s readers have no address",
-                         recipe->model->name);
-    if (count > MAX_STATIONS)
-        return error_set(error, STATUS_INVALID_ARGUMENT, "at most %d readers", MAX_STATIONS);
-    simulator->stations = memory_new(count * sizeof *simulator->stations);
+                         spec->model->name);
+    if (count > MAX_INSTANCES)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "at most %d readers", MAX_INSTANCES);
+    simulator->instances = memory_new(count * sizeof *simulator->instances);
     for (unsigned i = 0; i < count; i++) {
-        struct station *station = &simulator->stations[simulator->station_count++];
-        station->index = i;
-        station->port = &simulator->ports[i / per_port];
-        station->journal = &simulator->journal;
-        make_reader(&station->reader, recipe, i % per_port);
-        if (equip(station, recipe, error))
+        struct sim_instance *instance = &simulator->instances[simulator->instance_count++];
+        instance->index = i;
+        instance->port = &simulator->ports[i / per_port];
+        instance->event_log = &simulator->event_log;
+        make_reader(&instance->reader, spec, i % per_port);
+        if (init_instance(instance, spec, error))
             return error->code;
     }
     return STATUS_OK;
@@ -187,8 +189,8 @@ static enum status make_stations(struct simulator *simulator, const struct recip
 
 enum status simulator_set_up(struct simulator *simulator, const struct value *flags,
                              struct error *error) {
-    *simulator = (struct simulator){.journal.fd = -1};
-    struct recipe recipe = {
+    *simulator = (struct simulator){.event_log.fd = -1};
+    struct reader_spec spec = {
         .flags = flags,
         .model = simulator_find_model(flags, error),
         .options = value_new_record(),
@@ -196,24 +198,24 @@ enum status simulator_set_up(struct simulator *simulator, const struct value *fl
         .tags = value_new_list(),
     };
     const char *log = value_text(flags, "log", NULL);
-    bool failed = !recipe.model ||
-                  check_words(flags, "option", recipe.model->options, recipe.options, error) ||
-                  check_words(flags, "fault", fault_keys, recipe.faults, error) ||
-                  list_tags(&recipe, error) || make_ports(simulator, &recipe, error) ||
-                  make_stations(simulator, &recipe, error) ||
-                  (log && journal_open(&simulator->journal, log, error));
-    value_free(recipe.options);
-    value_free(recipe.faults);
-    value_free(recipe.tags);
+    bool failed = !spec.model ||
+                  check_words(flags, "option", spec.model->options, spec.options, error) ||
+                  check_words(flags, "fault", fault_keys, spec.faults, error) ||
+                  collect_tag_groups(&spec, error) || make_ports(simulator, &spec, error) ||
+                  make_instances(simulator, &spec, error) ||
+                  (log && event_log_open(&simulator->event_log, log, error));
+    value_free(spec.options);
+    value_free(spec.faults);
+    value_free(spec.tags);
     return failed ? error->code : STATUS_OK;
 }
 
 void simulator_release(struct simulator *simulator) {
-    for (size_t i = 0; i < simulator->station_count; i++)
-        station_release(&simulator->stations[i]);
+    for (size_t i = 0; i < simulator->instance_count; i++)
+        instance_release(&simulator->instances[i]);
     for (size_t i = 0; i < simulator->port_count; i++)
         port_unplug(&simulator->ports[i]);
-    journal_close(&simulator->journal);
-    free(simulator->stations);
+    event_log_close(&simulator->event_log);
+    free(simulator->instances);
     free(simulator->ports);
 }

@@ -1,17 +1,17 @@
 /* The whole simulator: ports, the readers on each, and the loop that serves them. */
 #pragma once
 
-#include "simulator/station.h"
+#include "simulator/instance.h"
 
-#define MAX_STATIONS 1024
+#define MAX_INSTANCES 1024
 
 struct simulator {
-    struct port *ports;
+    struct sim_port *ports;
     size_t port_count;
-    struct station *stations; /* port by port */
-    size_t station_count;
-    size_t stations_per_port;
-    struct journal journal;
+    struct sim_instance *instances; /* port by port */
+    size_t instance_count;
+    size_t instances_per_port;
+    struct event_log event_log;
 };
 
 extern const struct param simulator_keys[];

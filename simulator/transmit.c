@@ -1,5 +1,5 @@
 /* A frame's way from a model to the line, through the faults in force. */
-#include "simulator/station.h"
+#include "simulator/instance.h"
 
 #include "base/clock.h"
 
@@ -7,79 +7,80 @@
 
 #define MAX_JUNK_BYTES 12
 
-struct noted_read {
+struct pending_read {
     struct sim_read read;
     unsigned count;
 };
 
-void sim_note_read(struct sim_reader *reader, const struct sim_read *read, unsigned count) {
-    struct noted_read noted = {*read, count};
-    buffer_add(&station_of(reader)->noted_reads, &noted, sizeof noted);
+void sim_log_read(struct sim_reader *reader, const struct sim_read *read, unsigned count) {
+    struct pending_read pending = {*read, count};
+    buffer_add(&instance_of(reader)->pending_reads, &pending, sizeof pending);
 }
 
-static void log_noted_reads(struct station *station, bool lost) {
-    struct journal *journal = station->journal;
-    struct noted_read noted;
-    for (size_t at = 0; at < station->noted_reads.size; at += sizeof noted) {
-        memcpy(&noted, station->noted_reads.data + at, sizeof noted);
-        station->reads += lost ? 0 : noted.count;
-        if (!journal_begin(journal, "read", station->index))
+static void log_pending_reads(struct sim_instance *instance, bool lost) {
+    struct event_log *event_log = instance->event_log;
+    struct pending_read pending;
+    for (size_t at = 0; at < instance->pending_reads.size; at += sizeof pending) {
+        memcpy(&pending, instance->pending_reads.data + at, sizeof pending);
+        instance->reads += lost ? 0 : pending.count;
+        if (!event_log_begin(event_log, "read", instance->index))
             continue;
-        journal_number(journal, "tag", (int64_t)noted.read.tag->index);
-        journal_hex(journal, "epc", sim_tag_epc(noted.read.tag));
-        journal_number(journal, "antenna", noted.read.antenna);
-        journal_number(journal, "rssi_dbm", noted.read.rssi_dbm);
-        journal_number(journal, "count", noted.count);
+        event_log_number(event_log, "tag", (int64_t)pending.read.tag->index);
+        event_log_hex(event_log, "epc", sim_tag_epc(pending.read.tag));
+        event_log_number(event_log, "antenna", pending.read.antenna);
+        event_log_number(event_log, "rssi_dbm", pending.read.rssi_dbm);
+        event_log_number(event_log, "count", pending.count);
         if (lost)
-            journal_flag(journal, "lost", true);
-        journal_end(journal);
+            event_log_flag(event_log, "lost", true);
+        event_log_end(event_log);
     }
-    station->noted_reads.size = 0;
+    instance->pending_reads.size = 0;
 }
 
-static void emit(struct station *station, struct bytes bytes) {
-    if (station->held.size || clock_mono_us() < station->held_until_us)
-        buffer_add_bytes(&station->held, bytes);
+static void emit(struct sim_instance *instance, struct bytes bytes) {
+    if (instance->held.size || clock_mono_us() < instance->held_until_us)
+        buffer_add_bytes(&instance->held, bytes);
     else
-        port_send(station->port, bytes);
+        port_send(instance->port, bytes);
 }
 
-static void emit_noise(struct station *station, size_t size) {
+static void emit_noise(struct sim_instance *instance, size_t size) {
     while (size--)
-        emit(station, BYTES((uint8_t)dice_roll(&station->dice, 256)));
+        emit(instance, BYTES((uint8_t)prng_below(&instance->prng, 256)));
 }
 
-static void emit_with_flipped_bit(struct station *station, struct bytes frame) {
-    size_t at = dice_roll(&station->dice, (unsigned)frame.size);
-    emit(station, bytes_slice(frame, 0, at));
-    emit(station, BYTES((uint8_t)(frame.data[at] ^ 1U << dice_roll(&station->dice, 8))));
-    emit(station, bytes_slice(frame, at + 1, frame.size));
+static void emit_with_flipped_bit(struct sim_instance *instance, struct bytes frame) {
+    size_t at = prng_below(&instance->prng, (unsigned)frame.size);
+    emit(instance, bytes_slice(frame, 0, at));
+    emit(instance, BYTES((uint8_t)(frame.data[at] ^ 1U << prng_below(&instance->prng, 8))));
+    emit(instance, bytes_slice(frame, at + 1, frame.size));
 }
 
-static bool is_turn(const struct station *station, int64_t every) {
-    return every && station->frames % every == 0;
+static bool is_nth_frame(const struct sim_instance *instance, int64_t every) {
+    return every && instance->frames % every == 0;
 }
 
 /* Returns whether it goes out whole. */
-static bool transmit(struct station *station, struct bytes frame) {
-    if (!frame.size || !station->port->connected || station->faults.silent || station->losing_reply)
+static bool transmit(struct sim_instance *instance, struct bytes frame) {
+    if (!frame.size || !instance->port->connected || instance->faults.silent ||
+        instance->losing_reply)
         return false;
-    if (!port_runs_at(station->port, station->reader.baud)) {
-        emit_noise(station, frame.size / 2 + 1);
-        return false;
-    }
-    station->frames++;
-    if (is_turn(station, station->faults.junk_every))
-        emit_noise(station, 1 + dice_roll(&station->dice, MAX_JUNK_BYTES));
-    if (is_turn(station, station->faults.corrupt_every)) {
-        emit_with_flipped_bit(station, frame);
+    if (!port_runs_at(instance->port, instance->reader.baud)) {
+        emit_noise(instance, frame.size / 2 + 1);
         return false;
     }
-    emit(station, frame);
+    instance->frames++;
+    if (is_nth_frame(instance, instance->faults.junk_every))
+        emit_noise(instance, 1 + prng_below(&instance->prng, MAX_JUNK_BYTES));
+    if (is_nth_frame(instance, instance->faults.corrupt_every)) {
+        emit_with_flipped_bit(instance, frame);
+        return false;
+    }
+    emit(instance, frame);
     return true;
 }
 
 void sim_send(struct sim_reader *reader, struct bytes frame) {
-    struct station *station = station_of(reader);
-    log_noted_reads(station, !transmit(station, frame));
+    struct sim_instance *instance = instance_of(reader);
+    log_pending_reads(instance, !transmit(instance, frame));
 }

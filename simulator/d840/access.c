@@ -1,5 +1,5 @@
 /* Reading, writing, locking and killing. Each command acts on the first tag that answers. */
-#include "simulator/d840/d840.h"
+#include "simulator/d840/state.h"
 
 enum {
     WRONG_PASSWORD = 0x05,
@@ -11,173 +11,175 @@ enum {
     TAG_ERROR = 0xFC,
 };
 
-struct sim_d840_target sim_d840_take_naming(struct sim_d840_job *job) {
-    unsigned words = cursor_u8(&job->in);
-    if (words == 0xFF && !job->self->is_old)
+struct sim_d840_target sim_d840_take_target(struct sim_d840_call *call) {
+    unsigned words = cursor_u8(&call->in);
+    if (words == 0xFF && !call->self->is_old)
         return (struct sim_d840_target){.by_mask = true};
     if (words > 15)
         return (struct sim_d840_target){0};
-    struct bytes epc = cursor_take(&job->in, 2 * words);
+    struct bytes epc = cursor_take(&call->in, 2 * words);
     return (struct sim_d840_target){.is_valid = true,
                                     .mask = sim_mask_of(SIM_EPC, 32, 16 * words, epc)};
 }
 
-int sim_d840_find_tag(struct sim_d840_job *job, struct sim_query query, struct sim_tag **tag) {
-    query.antennas = job->self->antennas;
-    if (sim_d840_misses_antennas(job->reader, query.antennas))
+int sim_d840_find_tag(struct sim_d840_call *call, struct sim_query query, struct sim_tag **tag) {
+    query.antennas = call->self->antennas;
+    if (sim_d840_antennas_missing(call->reader, query.antennas))
         return SIM_D840_NO_ANTENNA;
     struct sim_read read = {0};
-    if (!sim_next_tag(job->reader, &query, &read))
+    if (!sim_next_tag(call->reader, &query, &read))
         return SIM_D840_NO_TAG;
     *tag = read.tag;
     return SIM_D840_OK;
 }
 
-static bool is_exposed(struct sim_reader *reader, const struct sim_tag *tag) {
+static bool is_not_read_protected(struct sim_reader *reader, const struct sim_tag *tag) {
     (void)reader;
     return !tag->read_protected;
 }
 
-int sim_d840_find_target(struct sim_d840_job *job, struct sim_d840_target *target) {
+int sim_d840_find_target(struct sim_d840_call *call, struct sim_d840_target *target) {
     if (target->by_mask)
-        target->is_valid = sim_d840_take_mask(&job->in, &target->mask);
+        target->is_valid = sim_d840_take_mask(&call->in, &target->mask);
     if (!target->is_valid)
         return SIM_D840_BAD_PARAMETER;
-    if (!cursor_is_done(&job->in))
+    if (!cursor_is_done(&call->in))
         return SIM_D840_BAD_LENGTH;
-    return sim_d840_find_tag(job, (struct sim_query){.mask = target->mask, .accepts = is_exposed},
-                             &target->tag);
+    return sim_d840_find_tag(
+        call, (struct sim_query){.mask = target->mask, .accepts = is_not_read_protected},
+        &target->tag);
 }
 
-int sim_d840_access_status(struct sim_d840_job *job, enum sim_access access) {
+int sim_d840_access_status(struct sim_d840_call *call, enum sim_access access) {
     if (access == SIM_ACCESS_OK)
         return SIM_D840_OK;
     if (access == SIM_WRONG_PASSWORD)
         return WRONG_PASSWORD;
-    buffer_add_u8(&job->out, access == SIM_MEMORY_LOCKED ? 0x04 : 0x03);
+    buffer_add_u8(&call->out, access == SIM_MEMORY_LOCKED ? 0x04 : 0x03);
     return TAG_ERROR;
 }
 
 /* Mem and WordPtr. */
-struct place {
+struct sim_d840_address {
     enum sim_bank bank;
     unsigned word;
 };
 
-static struct place take_place(struct sim_d840_job *job) {
-    enum sim_bank bank = (enum sim_bank)cursor_u8(&job->in);
-    bool is_extended = job->code == 0x15 || job->code == 0x16;
-    return (struct place){bank, is_extended ? cursor_u16(&job->in) : cursor_u8(&job->in)};
+static struct sim_d840_address take_address(struct sim_d840_call *call) {
+    enum sim_bank bank = (enum sim_bank)cursor_u8(&call->in);
+    bool is_extended = call->code == 0x15 || call->code == 0x16;
+    return (struct sim_d840_address){bank,
+                                     is_extended ? cursor_u16(&call->in) : cursor_u8(&call->in)};
 }
 
-static int read_or_erase(struct sim_d840_job *job) {
-    bool erases = job->code == 0x07;
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    struct place place = take_place(job);
-    unsigned words = cursor_u8(&job->in);
-    uint32_t password = cursor_u32(&job->in);
-    if (place.bank > SIM_USER || words == 0 ||
-        (erases ? place.bank == SIM_EPC && place.word == 0 : words > 120))
+static int read_or_erase(struct sim_d840_call *call) {
+    bool erases = call->code == 0x07;
+    struct sim_d840_target target = sim_d840_take_target(call);
+    struct sim_d840_address start = take_address(call);
+    unsigned words = cursor_u8(&call->in);
+    uint32_t password = cursor_u32(&call->in);
+    if (start.bank > SIM_USER || words == 0 ||
+        (erases ? start.bank == SIM_EPC && start.word == 0 : words > 120))
         return SIM_D840_BAD_PARAMETER;
-    int status = sim_d840_find_target(job, &target);
+    int status = sim_d840_find_target(call, &target);
     if (status != SIM_D840_OK)
         return status;
-    if (erases && sim_d840_has_option(job->reader, "no_block_erase"))
+    if (erases && sim_d840_has_option(call->reader, "no_block_erase"))
         return NOT_SUPPORTED;
     struct bytes data = NO_BYTES;
     enum sim_access access =
-        erases ? sim_tag_erase(target.tag, password, place.bank, place.word, words)
-               : sim_tag_read(target.tag, password, place.bank, place.word, words, &data);
+        erases ? sim_tag_erase(target.tag, password, start.bank, start.word, words)
+               : sim_tag_read(target.tag, password, start.bank, start.word, words, &data);
     if (access == SIM_ACCESS_OK)
-        buffer_add_bytes(&job->out, data);
-    return sim_d840_access_status(job, access);
+        buffer_add_bytes(&call->out, data);
+    return sim_d840_access_status(call, access);
 }
 
-static int write_words(struct sim_d840_job *job) {
-    unsigned words = cursor_u8(&job->in);
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    struct place place = take_place(job);
-    struct bytes data = cursor_take(&job->in, 2 * words);
-    uint32_t password = cursor_u32(&job->in);
-    if (place.bank > SIM_USER || words == 0 || (words > 32 && job->code != 0x10))
+static int write_words(struct sim_d840_call *call) {
+    unsigned words = cursor_u8(&call->in);
+    struct sim_d840_target target = sim_d840_take_target(call);
+    struct sim_d840_address start = take_address(call);
+    struct bytes data = cursor_take(&call->in, 2 * words);
+    uint32_t password = cursor_u32(&call->in);
+    if (start.bank > SIM_USER || words == 0 || (words > 32 && call->code != 0x10))
         return SIM_D840_BAD_PARAMETER;
-    int status = sim_d840_find_target(job, &target);
+    int status = sim_d840_find_target(call, &target);
     if (status != SIM_D840_OK)
         return status;
     return sim_d840_access_status(
-        job, sim_tag_write(target.tag, password, place.bank, place.word, data));
+        call, sim_tag_write(target.tag, password, start.bank, start.word, data));
 }
 
-static int write_epc(struct sim_d840_job *job) {
-    unsigned words = cursor_u8(&job->in);
-    uint32_t password = cursor_u32(&job->in);
-    struct bytes epc = cursor_take(&job->in, 2 * words);
-    struct sim_d840_target anyone = {.is_valid = words <= 31};
-    int status = sim_d840_find_target(job, &anyone);
+static int write_epc(struct sim_d840_call *call) {
+    unsigned words = cursor_u8(&call->in);
+    uint32_t password = cursor_u32(&call->in);
+    struct bytes epc = cursor_take(&call->in, 2 * words);
+    struct sim_d840_target any_tag = {.is_valid = words <= 31};
+    int status = sim_d840_find_target(call, &any_tag);
     if (status != SIM_D840_OK)
         return status;
-    return sim_d840_access_status(job, sim_tag_write_epc(anyone.tag, password, epc));
+    return sim_d840_access_status(call, sim_tag_write_epc(any_tag.tag, password, epc));
 }
 
-static int kill_tag(struct sim_d840_job *job) {
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    uint32_t password = cursor_u32(&job->in);
+static int kill_tag(struct sim_d840_call *call) {
+    struct sim_d840_target target = sim_d840_take_target(call);
+    uint32_t password = cursor_u32(&call->in);
     if (password == 0)
         return ZERO_KILL_PASSWORD;
-    int status = sim_d840_find_target(job, &target);
+    int status = sim_d840_find_target(call, &target);
     if (status != SIM_D840_OK)
         return status;
     return sim_tag_kill(target.tag, password) == SIM_ACCESS_OK ? SIM_D840_OK : KILL_FAILED;
 }
 
-static int lock_tag(struct sim_d840_job *job) {
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    enum sim_area area = (enum sim_area)cursor_u8(&job->in);
-    enum sim_lock lock = (enum sim_lock)cursor_u8(&job->in);
-    uint32_t password = cursor_u32(&job->in);
+static int lock_tag(struct sim_d840_call *call) {
+    struct sim_d840_target target = sim_d840_take_target(call);
+    enum sim_area area = (enum sim_area)cursor_u8(&call->in);
+    enum sim_lock lock = (enum sim_lock)cursor_u8(&call->in);
+    uint32_t password = cursor_u32(&call->in);
     if (area > SIM_AREA_USER || lock > SIM_PERMALOCKED)
         return SIM_D840_BAD_PARAMETER;
-    int status = sim_d840_find_target(job, &target);
+    int status = sim_d840_find_target(call, &target);
     if (status != SIM_D840_OK)
         return status;
-    return sim_d840_access_status(job, sim_tag_lock(target.tag, password, area, lock));
+    return sim_d840_access_status(call, sim_tag_lock(target.tag, password, area, lock));
 }
 
-static int act_on_6b(struct sim_d840_job *job, struct sim_tag *tag, unsigned address,
+static int act_on_6b(struct sim_d840_call *call, struct sim_tag *tag, unsigned address,
                      unsigned size) {
     struct bytes data = NO_BYTES;
     size_t written = 0;
-    switch (job->code) {
+    switch (call->code) {
     case 0x52:
         sim_6b_read(tag, address, size, &data);
-        buffer_add_bytes(&job->out, data);
+        buffer_add_bytes(&call->out, data);
         return SIM_D840_OK;
     case 0x53:
-        return sim_6b_write(tag, address, job->in.rest, &written) ? BYTES_LOCKED : SIM_D840_OK;
+        return sim_6b_write(tag, address, call->in.rest, &written) ? BYTES_LOCKED : SIM_D840_OK;
     case 0x54:
-        buffer_add_u8(&job->out, sim_6b_is_locked(tag, address));
+        buffer_add_u8(&call->out, sim_6b_is_locked(tag, address));
         return SIM_D840_OK;
     default:
         return sim_6b_lock(tag, address) ? LOCKED_ALREADY : SIM_D840_OK;
     }
 }
 
-static int access_6b(struct sim_d840_job *job) {
-    unsigned address = cursor_u8(&job->in);
-    struct bytes uid = cursor_take(&job->in, SIM_UID_BYTES);
+static int access_6b(struct sim_d840_call *call) {
+    unsigned address = cursor_u8(&call->in);
+    struct bytes uid = cursor_take(&call->in, SIM_UID_BYTES);
     unsigned size = 1;
-    if (job->code == 0x52)
-        size = cursor_u8(&job->in);
-    if (job->code == 0x53)
-        size = (unsigned)job->in.rest.size;
-    bool changes = job->code == 0x53 || job->code == 0x55;
+    if (call->code == 0x52)
+        size = cursor_u8(&call->in);
+    if (call->code == 0x53)
+        size = (unsigned)call->in.rest.size;
+    bool changes = call->code == 0x53 || call->code == 0x55;
     if (size == 0 || size > 32 || address + size > SIM_6B_BYTES ||
         (changes && address < SIM_UID_BYTES))
         return SIM_D840_BAD_PARAMETER;
     struct sim_query query = {.protocol = SIM_6B, .mask = sim_mask_of(SIM_USER, 0, 64, uid)};
     struct sim_tag *tag = NULL;
-    int status = sim_d840_find_tag(job, query, &tag);
-    return status == SIM_D840_OK ? act_on_6b(job, tag, address, size) : status;
+    int status = sim_d840_find_tag(call, query, &tag);
+    return status == SIM_D840_OK ? act_on_6b(call, tag, address, size) : status;
 }
 
 const struct sim_d840_command sim_d840_access_commands[] = {

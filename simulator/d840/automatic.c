@@ -1,6 +1,6 @@
 /* The work modes in which the reader pushes tags unasked. They outlast a power cut. */
 #include "base/clock.h"
-#include "simulator/d840/d840.h"
+#include "simulator/d840/state.h"
 
 #include <string.h>
 
@@ -17,7 +17,7 @@ enum {
 
 static void send_heartbeat(struct sim_reader *reader);
 
-static void await_heartbeat(struct sim_reader *reader) {
+static void schedule_heartbeat(struct sim_reader *reader) {
     const struct sim_d840 *self = reader->state;
     int step_ms = (int)value_int(reader->options, "heartbeat_step_ms", 0);
     if (self->flash.heartbeat > 0)
@@ -35,7 +35,7 @@ static void send_heartbeat(struct sim_reader *reader) {
     buffer_add_big(&data, self->pushed_reads, 4);
     sim_d840_reply(reader, PUSHED, HEARTBEAT, buffer_bytes(&data));
     buffer_free(&data);
-    await_heartbeat(reader);
+    schedule_heartbeat(reader);
 }
 
 static bool is_filtered(struct sim_d840 *self, const struct sim_tag *tag) {
@@ -61,13 +61,13 @@ static void push_read(struct sim_reader *reader, const struct sim_read *read) {
     buffer_add_bytes(&data, id);
     if (!self->is_old)
         buffer_add_u8(&data, sim_d840_rssi_byte(read));
-    sim_note_read(reader, read, 1);
+    sim_log_read(reader, read, 1);
     sim_d840_reply(reader, PUSHED, SIM_D840_OK, buffer_bytes(&data));
     buffer_free(&data);
-    await_heartbeat(reader);
+    schedule_heartbeat(reader);
 }
 
-void sim_d840_follow_mode(struct sim_reader *reader) {
+void sim_d840_apply_work_mode(struct sim_reader *reader) {
     struct sim_d840 *self = reader->state;
     uint8_t mode = self->flash.mode;
     bool is_high = reader->inputs & 1U << 1;
@@ -81,60 +81,60 @@ void sim_d840_follow_mode(struct sim_reader *reader) {
     if (round.query.protocol == SIM_6B)
         round.query.mask.bits = 0;
     sim_round_start(reader, &round);
-    await_heartbeat(reader);
+    schedule_heartbeat(reader);
 }
 
-static int set_parameters(struct sim_d840_job *job) {
-    uint8_t protocol = cursor_u8(&job->in);
-    uint8_t pause = cursor_u8(&job->in);
-    uint8_t filter_s = cursor_u8(&job->in);
-    struct sim_d840_survey survey;
-    int status = sim_d840_take_survey(job, false, &survey);
+static int set_parameters(struct sim_d840_call *call) {
+    uint8_t protocol = cursor_u8(&call->in);
+    uint8_t pause = cursor_u8(&call->in);
+    uint8_t filter_s = cursor_u8(&call->in);
+    struct sim_d840_inventory inventory;
+    int status = sim_d840_take_inventory_args(call, false, &inventory);
     if (status != SIM_D840_OK)
         return status;
     if (protocol > 1 || pause > 4)
         return SIM_D840_BAD_PARAMETER;
-    survey.query.protocol = protocol ? SIM_6B : SIM_GEN2;
-    job->self->flash.automatic = survey;
-    job->self->flash.pause = pause;
-    job->self->flash.filter_s = filter_s;
-    sim_note_flash_write(job->reader, "auto_parameters");
+    inventory.query.protocol = protocol ? SIM_6B : SIM_GEN2;
+    call->self->flash.automatic = inventory;
+    call->self->flash.pause = pause;
+    call->self->flash.filter_s = filter_s;
+    sim_log_flash_write(call->reader, "auto_parameters");
     return SIM_D840_OK;
 }
 
-static int set_mode(struct sim_d840_job *job) {
-    struct sim_d840_flash *flash = &job->self->flash;
-    uint8_t mode = cursor_u8(&job->in);
-    if (mode > (job->self->is_old ? PUSHING_WHILE_HIGH : PUSHING_WHILE_LOW))
+static int set_mode(struct sim_d840_call *call) {
+    struct sim_d840_flash *flash = &call->self->flash;
+    uint8_t mode = cursor_u8(&call->in);
+    if (mode > (call->self->is_old ? PUSHING_WHILE_HIGH : PUSHING_WHILE_LOW))
         return SIM_D840_BAD_PARAMETER;
     flash->mode = mode;
-    if (job->self->is_old)
-        memcpy(flash->old_mode, job->in.rest.data, sizeof flash->old_mode);
-    sim_note_flash_write(job->reader, "work_mode");
-    sim_d840_follow_mode(job->reader);
+    if (call->self->is_old)
+        memcpy(flash->old_mode, call->in.rest.data, sizeof flash->old_mode);
+    sim_log_flash_write(call->reader, "work_mode");
+    sim_d840_apply_work_mode(call->reader);
     return SIM_D840_OK;
 }
 
-static int get_mode(struct sim_d840_job *job) {
-    const struct sim_d840_flash *flash = &job->self->flash;
-    const struct sim_d840_survey *survey = &flash->automatic;
-    const struct sim_mask *mask = &survey->query.mask;
-    buffer_add_bytes(&job->out,
-                     BYTES(flash->mode, survey->query.protocol == SIM_6B, flash->pause,
-                           flash->filter_s, survey->q, survey->session, (uint8_t)mask->bank));
-    buffer_add_big(&job->out, mask->bit, 2);
-    buffer_add_u8(&job->out, mask->bits);
-    buffer_add(&job->out, mask->data, 32);
-    buffer_add_bytes(&job->out, BYTES(survey->tid_word, survey->tid_words));
+static int get_mode(struct sim_d840_call *call) {
+    const struct sim_d840_flash *flash = &call->self->flash;
+    const struct sim_d840_inventory *inventory = &flash->automatic;
+    const struct sim_mask *mask = &inventory->query.mask;
+    buffer_add_bytes(&call->out,
+                     BYTES(flash->mode, inventory->query.protocol == SIM_6B, flash->pause,
+                           flash->filter_s, inventory->q, inventory->session, (uint8_t)mask->bank));
+    buffer_add_big(&call->out, mask->bit, 2);
+    buffer_add_u8(&call->out, mask->bits);
+    buffer_add(&call->out, mask->data, 32);
+    buffer_add_bytes(&call->out, BYTES(inventory->tid_word, inventory->tid_words));
     return SIM_D840_OK;
 }
 
 /* Wiegand timing, the data of command 35, EAS accuracy and an offset time. */
-static int get_old_mode(struct sim_d840_job *job) {
-    const struct sim_d840_flash *flash = &job->self->flash;
-    buffer_add_bytes(&job->out, BYTES(0, 30, 10, 15, flash->mode));
-    buffer_add(&job->out, flash->old_mode, sizeof flash->old_mode);
-    buffer_add_bytes(&job->out, BYTES(8, 0));
+static int get_old_mode(struct sim_d840_call *call) {
+    const struct sim_d840_flash *flash = &call->self->flash;
+    buffer_add_bytes(&call->out, BYTES(0, 30, 10, 15, flash->mode));
+    buffer_add(&call->out, flash->old_mode, sizeof flash->old_mode);
+    buffer_add_bytes(&call->out, BYTES(8, 0));
     return SIM_D840_OK;
 }
 

@@ -1,5 +1,5 @@
 /* The commands of particular chips. Every simulated tag is an NXP, a Monza 4QT and an EM4325. */
-#include "simulator/d840/d840.h"
+#include "simulator/d840/state.h"
 
 #include <string.h>
 
@@ -11,23 +11,23 @@ enum {
 #define EM4325_TIME_BYTES 4 /* at the start of a tag's `custom` */
 
 /* NXP's commands work only on a tag that has an access password. */
-static int secure_nxp(struct sim_d840_job *job, const struct sim_tag *tag, uint32_t password) {
+static int secure_nxp(struct sim_d840_call *call, const struct sim_tag *tag, uint32_t password) {
     if (password == 0)
         return ZERO_PASSWORD;
-    return sim_d840_access_status(job, sim_tag_secure(tag, password));
+    return sim_d840_access_status(call, sim_tag_secure(tag, password));
 }
 
 /* Read protection, with a named tag or with any, and EAS. */
-static int change_nxp(struct sim_d840_job *job) {
+static int change_nxp(struct sim_d840_call *call) {
     struct sim_d840_target target = {.is_valid = true};
-    if (job->code != 0x09)
-        target = sim_d840_take_naming(job);
-    uint32_t password = cursor_u32(&job->in);
-    bool sets_eas = job->code == 0x0C;
-    bool eas = sets_eas && (cursor_u8(&job->in) & 1);
-    int status = sim_d840_find_target(job, &target);
+    if (call->code != 0x09)
+        target = sim_d840_take_target(call);
+    uint32_t password = cursor_u32(&call->in);
+    bool sets_eas = call->code == 0x0C;
+    bool eas = sets_eas && (cursor_u8(&call->in) & 1);
+    int status = sim_d840_find_target(call, &target);
     if (status == SIM_D840_OK)
-        status = secure_nxp(job, target.tag, password);
+        status = secure_nxp(call, target.tag, password);
     if (status != SIM_D840_OK)
         return status;
     if (sets_eas)
@@ -37,23 +37,23 @@ static int change_nxp(struct sim_d840_job *job) {
     return SIM_D840_OK;
 }
 
-static int reset_read_protect(struct sim_d840_job *job) {
+static int reset_read_protect(struct sim_d840_call *call) {
     struct sim_tag *tag = NULL;
-    int status = sim_d840_find_tag(job, (struct sim_query){0}, &tag);
+    int status = sim_d840_find_tag(call, (struct sim_query){0}, &tag);
     if (status != SIM_D840_OK)
         return status;
     if (!tag->read_protected)
         return NOT_PROTECTED;
-    status = secure_nxp(job, tag, cursor_u32(&job->in));
+    status = secure_nxp(call, tag, cursor_u32(&call->in));
     tag->read_protected = status != SIM_D840_OK;
     return status;
 }
 
-static int check_read_protect(struct sim_d840_job *job) {
+static int check_read_protect(struct sim_d840_call *call) {
     struct sim_tag *tag = NULL;
-    int status = sim_d840_find_tag(job, (struct sim_query){0}, &tag);
+    int status = sim_d840_find_tag(call, (struct sim_query){0}, &tag);
     if (status == SIM_D840_OK)
-        buffer_add_u8(&job->out, tag->read_protected);
+        buffer_add_u8(&call->out, tag->read_protected);
     return status;
 }
 
@@ -62,76 +62,77 @@ static bool is_armed(struct sim_reader *reader, const struct sim_tag *tag) {
     return tag->eas;
 }
 
-static int detect_eas(struct sim_d840_job *job) {
+static int detect_eas(struct sim_d840_call *call) {
     struct sim_tag *tag = NULL;
-    return sim_d840_find_tag(job, (struct sim_query){.accepts = is_armed}, &tag);
+    return sim_d840_find_tag(call, (struct sim_query){.accepts = is_armed}, &tag);
 }
 
 /* Takes the password and the mask that end a command. */
-static int reach_secured(struct sim_d840_job *job, struct sim_d840_target *target) {
-    uint32_t password = cursor_u32(&job->in);
-    int status = sim_d840_find_target(job, target);
+static int find_secured_target(struct sim_d840_call *call, struct sim_d840_target *target) {
+    uint32_t password = cursor_u32(&call->in);
+    int status = sim_d840_find_target(call, target);
     if (status != SIM_D840_OK)
         return status;
-    return sim_d840_access_status(job, sim_tag_secure(target->tag, password));
+    return sim_d840_access_status(call, sim_tag_secure(target->tag, password));
 }
 
-static int control_qt(struct sim_d840_job *job) {
-    bool sets = job->code == 0x12;
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    uint16_t control = sets ? cursor_u16(&job->in) : 0;
-    int status = control > 3 ? SIM_D840_BAD_PARAMETER : reach_secured(job, &target);
+static int control_qt(struct sim_d840_call *call) {
+    bool sets = call->code == 0x12;
+    struct sim_d840_target target = sim_d840_take_target(call);
+    uint16_t control = sets ? cursor_u16(&call->in) : 0;
+    int status = control > 3 ? SIM_D840_BAD_PARAMETER : find_secured_target(call, &target);
     if (status != SIM_D840_OK)
         return status;
     if (sets)
         target.tag->qt_control = control;
     else
-        buffer_add_big(&job->out, target.tag->qt_control, 2);
+        buffer_add_big(&call->out, target.tag->qt_control, 2);
     return SIM_D840_OK;
 }
 
-static int sync_time(struct sim_d840_job *job) {
-    struct sim_query query = {.antennas = job->self->antennas};
+static int sync_time(struct sim_d840_call *call) {
+    struct sim_query query = {.antennas = call->self->antennas};
     struct sim_read read = {0};
-    while (job->in.rest.data[0] != 0 && sim_next_tag(job->reader, &query, &read))
-        memcpy(read.tag->custom, job->in.rest.data, EM4325_TIME_BYTES);
+    while (call->in.rest.data[0] != 0 && sim_next_tag(call->reader, &query, &read))
+        memcpy(read.tag->custom, call->in.rest.data, EM4325_TIME_BYTES);
     return SIM_D840_OK;
 }
 
 /* The tags are as warm as the reader. */
-static int measure(struct sim_d840_job *job) {
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    uint8_t sends_uid = cursor_u8(&job->in);
-    uint8_t samples = cursor_u8(&job->in);
-    int status = (sends_uid | samples) > 1 ? SIM_D840_BAD_PARAMETER : reach_secured(job, &target);
+static int get_sensor_data(struct sim_d840_call *call) {
+    struct sim_d840_target target = sim_d840_take_target(call);
+    uint8_t sends_uid = cursor_u8(&call->in);
+    uint8_t samples = cursor_u8(&call->in);
+    int status =
+        (sends_uid | samples) > 1 ? SIM_D840_BAD_PARAMETER : find_secured_target(call, &target);
     if (status != SIM_D840_OK)
         return status;
     if (sends_uid)
-        buffer_add_bytes(&job->out, bytes_slice(sim_tag_bank(target.tag, SIM_TID), 0, 12));
-    buffer_add_big(&job->out, (unsigned)(job->reader->temperature_c * 4) & 0x1FF, 2);
-    buffer_add_big(&job->out, 0, 2);
-    buffer_add(&job->out, target.tag->custom, EM4325_TIME_BYTES);
+        buffer_add_bytes(&call->out, bytes_slice(sim_tag_bank(target.tag, SIM_TID), 0, 12));
+    buffer_add_big(&call->out, (unsigned)(call->reader->temperature_c * 4) & 0x1FF, 2);
+    buffer_add_big(&call->out, 0, 2);
+    buffer_add(&call->out, target.tag->custom, EM4325_TIME_BYTES);
     return SIM_D840_OK;
 }
 
 /* The device on the SPI port repeats what it is sent. */
-static int transfer_spi(struct sim_d840_job *job) {
-    unsigned size = cursor_u8(&job->in);
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    unsigned reply_size = cursor_u8(&job->in);
-    uint64_t timing = cursor_big(&job->in, 3);
-    struct bytes command = cursor_take(&job->in, size);
+static int transfer_spi(struct sim_d840_call *call) {
+    unsigned size = cursor_u8(&call->in);
+    struct sim_d840_target target = sim_d840_take_target(call);
+    unsigned reply_size = cursor_u8(&call->in);
+    uint64_t timing = cursor_big(&call->in, 3);
+    struct bytes command = cursor_take(&call->in, size);
     if (size == 0 || size > 8 || reply_size > 7 || (timing & 0xFCFCFC) != 0)
         return SIM_D840_BAD_PARAMETER;
-    int status = reach_secured(job, &target);
+    int status = find_secured_target(call, &target);
     for (unsigned i = 0; status == SIM_D840_OK && i < reply_size; i++)
-        buffer_add_u8(&job->out, command.data[i % size]);
+        buffer_add_u8(&call->out, command.data[i % size]);
     return status;
 }
 
-static int reset_alarms(struct sim_d840_job *job) {
-    struct sim_d840_target target = sim_d840_take_naming(job);
-    int status = reach_secured(job, &target);
+static int reset_alarms(struct sim_d840_call *call) {
+    struct sim_d840_target target = sim_d840_take_target(call);
+    int status = find_secured_target(call, &target);
     if (status == SIM_D840_OK)
         memset(target.tag->custom, 0, EM4325_TIME_BYTES);
     return status;
@@ -147,7 +148,7 @@ const struct sim_d840_command sim_d840_chip_commands[] = {
     {0x11, SIM_D840_ANY_SIZE, control_qt, SIM_D840_NEW},
     {0x12, SIM_D840_ANY_SIZE, control_qt, SIM_D840_NEW},
     {0x85, 4, sync_time, SIM_D840_NEW},
-    {0x86, SIM_D840_ANY_SIZE, measure, SIM_D840_NEW},
+    {0x86, SIM_D840_ANY_SIZE, get_sensor_data, SIM_D840_NEW},
     {0x87, SIM_D840_ANY_SIZE, transfer_spi, SIM_D840_NEW},
     {0x88, SIM_D840_ANY_SIZE, reset_alarms, SIM_D840_NEW},
     {0},

@@ -1,6 +1,6 @@
 /* Inventory that the host asks for, and the buffer. */
 #include "base/clock.h"
-#include "simulator/d840/d840.h"
+#include "simulator/d840/state.h"
 
 #include <string.h>
 
@@ -11,7 +11,7 @@
 enum {
     ENDED = 0x01,
     TIMED_OUT = 0x02,
-    GOES_ON = 0x03,
+    CONTINUES = 0x03,
     STATISTICS = 0x26,
     OFFSET_6B = 0x14
 };
@@ -25,11 +25,11 @@ uint8_t sim_d840_rssi_byte(const struct sim_read *read) {
     return (uint8_t)(read->rssi_dbm + 129);
 }
 
-bool sim_d840_id_of(const struct sim_d840_survey *survey, const struct sim_tag *tag,
+bool sim_d840_id_of(const struct sim_d840_inventory *inventory, const struct sim_tag *tag,
                     struct bytes *id) {
     static const uint8_t hidden[SIM_MAX_EPC_BYTES] = {0};
-    if (survey->tid_words > 0 && tag->protocol == SIM_GEN2)
-        return sim_tag_read(tag, 0, SIM_TID, survey->tid_word, survey->tid_words, id) ==
+    if (inventory->tid_words > 0 && tag->protocol == SIM_GEN2)
+        return sim_tag_read(tag, 0, SIM_TID, inventory->tid_word, inventory->tid_words, id) ==
                SIM_ACCESS_OK;
     *id = sim_tag_epc(tag);
     if (tag->read_protected)
@@ -48,54 +48,54 @@ bool sim_d840_take_mask(struct cursor *in, struct sim_mask *mask) {
     return true;
 }
 
-static bool take_antenna(struct cursor *in, struct sim_d840_survey *survey) {
-    survey->target = cursor_u8(in);
+static bool take_antenna(struct cursor *in, struct sim_d840_inventory *inventory) {
+    inventory->target = cursor_u8(in);
     unsigned antenna = cursor_u8(in);
-    survey->time_ms = cursor_u8(in) * 100;
-    survey->query.antennas = 1U << (antenna & 3);
-    return survey->target <= 1 && antenna >= 0x80 && antenna <= 0x83;
+    inventory->time_ms = cursor_u8(in) * 100;
+    inventory->query.antennas = 1U << (antenna & 3);
+    return inventory->target <= 1 && antenna >= 0x80 && antenna <= 0x83;
 }
 
-static struct sim_d840_survey new_survey(const struct sim_d840_job *job) {
-    return (struct sim_d840_survey){.code = job->code,
-                                    .query = {.antennas = job->self->antennas},
-                                    .time_ms = job->self->flash.scan_time * 100};
+static struct sim_d840_inventory default_inventory(const struct sim_d840_call *call) {
+    return (struct sim_d840_inventory){.code = call->code,
+                                       .query = {.antennas = call->self->antennas},
+                                       .time_ms = call->self->flash.scan_time * 100};
 }
 
 /* Nothing marks the optional parts: only the size of the command tells which are there. */
-static bool starts_with_mask(const struct sim_d840_job *job) {
-    size_t size = job->in.rest.size;
-    if (job->code == 0x19)
+static bool starts_with_mask(const struct sim_d840_call *call) {
+    size_t size = call->in.rest.size;
+    if (call->code == 0x19)
         return size != 8 && size != 11;
-    return job->code != 0x1B && size >= 4 &&
-           (size != 5 || job->code == 0x75 || job->in.rest.data[3] < 0x80);
+    return call->code != 0x1B && size >= 4 &&
+           (size != 5 || call->code == 0x75 || call->in.rest.data[3] < 0x80);
 }
 
-int sim_d840_take_survey(struct sim_d840_job *job, bool has_antenna,
-                         struct sim_d840_survey *survey) {
-    struct cursor *in = &job->in;
-    *survey = new_survey(job);
-    survey->q = cursor_u8(in);
-    survey->session = cursor_u8(in);
-    bool is_listing = job->code != 0x19 && job->code != 0x1B;
-    unsigned flags = job->code == 0x01 ? 0xE0 : is_listing ? 0x40 : 0x80;
-    bool is_valid = (survey->q & ~flags) <= 15 &&
-                    (survey->session <= 3 || (is_listing && survey->session == 0xFF));
-    if (starts_with_mask(job))
-        is_valid &= sim_d840_take_mask(in, &survey->query.mask);
-    if (job->code == 0x19) {
-        survey->read_bank = (enum sim_bank)cursor_u8(in);
-        survey->read_word = cursor_u16(in);
-        survey->read_words = cursor_u8(in);
-        survey->password = cursor_u32(in);
-        is_valid &= survey->read_bank <= SIM_USER && survey->read_words - 1 < 120;
+int sim_d840_take_inventory_args(struct sim_d840_call *call, bool has_antenna,
+                                 struct sim_d840_inventory *inventory) {
+    struct cursor *in = &call->in;
+    *inventory = default_inventory(call);
+    inventory->q = cursor_u8(in);
+    inventory->session = cursor_u8(in);
+    bool is_listing = call->code != 0x19 && call->code != 0x1B;
+    unsigned flags = call->code == 0x01 ? 0xE0 : is_listing ? 0x40 : 0x80;
+    bool is_valid = (inventory->q & ~flags) <= 15 &&
+                    (inventory->session <= 3 || (is_listing && inventory->session == 0xFF));
+    if (starts_with_mask(call))
+        is_valid &= sim_d840_take_mask(in, &inventory->query.mask);
+    if (call->code == 0x19) {
+        inventory->read_bank = (enum sim_bank)cursor_u8(in);
+        inventory->read_word = cursor_u16(in);
+        inventory->read_words = cursor_u8(in);
+        inventory->password = cursor_u32(in);
+        is_valid &= inventory->read_bank <= SIM_USER && inventory->read_words - 1 < 120;
     } else if (is_listing && (in->rest.size == 2 || in->rest.size == 5)) {
-        survey->tid_word = cursor_u8(in);
-        survey->tid_words = cursor_u8(in);
-        is_valid &= survey->tid_words <= 15;
+        inventory->tid_word = cursor_u8(in);
+        inventory->tid_words = cursor_u8(in);
+        is_valid &= inventory->tid_words <= 15;
     }
     if (has_antenna && in->rest.size > 0)
-        is_valid &= take_antenna(in, survey);
+        is_valid &= take_antenna(in, inventory);
     if (!cursor_is_done(in))
         return SIM_D840_BAD_LENGTH;
     return is_valid ? SIM_D840_OK : SIM_D840_BAD_PARAMETER;
@@ -107,15 +107,15 @@ static void send_batch(struct sim_reader *reader, int status) {
     struct buffer data = {0};
     if (!self->is_old)
         buffer_add_u8(&data, sim_d840_antenna_byte(reader, batch->antenna));
-    if (self->survey.code != 0x50)
+    if (self->inventory.code != 0x50)
         buffer_add_u8(&data, batch->count);
     buffer_add_bytes(&data, buffer_bytes(&batch->records));
     for (size_t i = 0; i < batch->read_count; i++)
-        sim_note_read(reader, &batch->reads[i], 1);
-    if (self->survey.code == 0x50)
+        sim_log_read(reader, &batch->reads[i], 1);
+    if (self->inventory.code == 0x50)
         status = SIM_D840_OK;
-    sim_d840_reply(reader, self->survey.code, status + (self->survey.code == 0x51 ? OFFSET_6B : 0),
-                   buffer_bytes(&data));
+    sim_d840_reply(reader, self->inventory.code,
+                   status + (self->inventory.code == 0x51 ? OFFSET_6B : 0), buffer_bytes(&data));
     buffer_free(&data);
     batch->records.size = batch->read_count = batch->count = 0;
 }
@@ -126,28 +126,29 @@ static void add_record(struct sim_reader *reader, int antenna, struct buffer *re
     if (batch->count > 0 &&
         (antenna != batch->antenna || batch->records.size + record->size > RECORD_ROOM ||
          sim_d840_has_option(reader, "one_per_frame")))
-        send_batch(reader, GOES_ON);
+        send_batch(reader, CONTINUES);
     batch->antenna = antenna;
     batch->count++;
     buffer_add_bytes(&batch->records, buffer_bytes(record));
     buffer_free(record);
 }
 
-static struct bytes fast_id_of(const struct sim_d840_survey *survey, const struct sim_tag *tag) {
+static struct bytes fast_id_of(const struct sim_d840_inventory *inventory,
+                               const struct sim_tag *tag) {
     struct bytes tid = sim_tag_bank(tag, SIM_TID);
     bool is_impinj =
         tid.size >= 12 && bytes_start_with(tid, BYTES(0xE2, 0x80)) && tid.data[2] >> 4 == 1;
-    bool is_wanted = survey->code == 0x01 && (survey->q & WITH_FAST_ID);
+    bool is_wanted = inventory->code == 0x01 && (inventory->q & WITH_FAST_ID);
     return is_impinj && is_wanted ? bytes_slice(tid, 0, 12) : NO_BYTES;
 }
 
 static void add_memory_packet(struct sim_reader *reader, const struct sim_read *read) {
     struct sim_d840 *self = reader->state;
-    const struct sim_d840_survey *survey = &self->survey;
+    const struct sim_d840_inventory *inventory = &self->inventory;
     struct bytes memory;
     if (read->tag->read_protected ||
-        sim_tag_read(read->tag, survey->password, survey->read_bank, survey->read_word,
-                     survey->read_words, &memory) != SIM_ACCESS_OK)
+        sim_tag_read(read->tag, inventory->password, inventory->read_bank, inventory->read_word,
+                     inventory->read_words, &memory) != SIM_ACCESS_OK)
         return;
     struct buffer packet = {0};
     buffer_add_u8(&packet, 0x80 | self->packets++ % 128);
@@ -159,11 +160,11 @@ static void add_memory_packet(struct sim_reader *reader, const struct sim_read *
 
 static void list_read(struct sim_reader *reader, const struct sim_read *read) {
     struct sim_d840 *self = reader->state;
-    uint8_t code = self->survey.code;
+    uint8_t code = self->inventory.code;
     struct bytes id;
-    if (!sim_d840_id_of(&self->survey, read->tag, &id))
+    if (!sim_d840_id_of(&self->inventory, read->tag, &id))
         return;
-    struct bytes tid = fast_id_of(&self->survey, read->tag);
+    struct bytes tid = fast_id_of(&self->inventory, read->tag);
     bool has_phase = code == 0x01 && sim_d840_has_option(reader, "phase");
     struct buffer record = {0};
     if (code == 0x19)
@@ -192,28 +193,29 @@ static void send_statistics(struct sim_reader *reader, unsigned reads, int64_t e
     const struct sim_d840 *self = reader->state;
     int64_t rate = (int64_t)reads * 1000 / (elapsed_ms + 1);
     struct buffer data = {0};
-    buffer_add_u8(&data, self->survey.query.antennas);
+    buffer_add_u8(&data, self->inventory.query.antennas);
     buffer_add_big(&data, rate < 0xFFFF ? (uint64_t)rate : 0xFFFF, 2);
     buffer_add_big(&data, reads, 4);
-    sim_d840_reply(reader, self->survey.code, STATISTICS, buffer_bytes(&data));
+    sim_d840_reply(reader, self->inventory.code, STATISTICS, buffer_bytes(&data));
     buffer_free(&data);
 }
 
 static void end_list(struct sim_reader *reader, unsigned reads) {
     struct sim_d840 *self = reader->state;
-    const struct sim_d840_survey *survey = &self->survey;
-    if (reads == 0 && (self->is_old || survey->code == 0x0F || survey->code == 0x50)) {
-        sim_d840_reply(reader, survey->code, SIM_D840_NO_TAG, NO_BYTES);
+    const struct sim_d840_inventory *inventory = &self->inventory;
+    if (reads == 0 && (self->is_old || inventory->code == 0x0F || inventory->code == 0x50)) {
+        sim_d840_reply(reader, inventory->code, SIM_D840_NO_TAG, NO_BYTES);
         return;
     }
     int64_t elapsed_ms = clock_mono_ms() - self->started_ms;
-    bool has_statistics = survey->q & WITH_STATISTICS;
+    bool has_statistics = inventory->q & WITH_STATISTICS;
     bool statistics_first = sim_d840_has_option(reader, "statistics_first");
     if (self->batch.count > 0 && sim_d840_has_option(reader, "one_per_frame"))
-        send_batch(reader, GOES_ON);
+        send_batch(reader, CONTINUES);
     if (has_statistics && statistics_first)
         send_statistics(reader, reads, elapsed_ms);
-    send_batch(reader, survey->time_ms > 0 && elapsed_ms >= survey->time_ms ? TIMED_OUT : ENDED);
+    send_batch(reader,
+               inventory->time_ms > 0 && elapsed_ms >= inventory->time_ms ? TIMED_OUT : ENDED);
     if (has_statistics && !statistics_first)
         send_statistics(reader, reads, elapsed_ms);
 }
@@ -222,7 +224,7 @@ static void buffer_read(struct sim_reader *reader, const struct sim_read *read) 
     struct sim_d840 *self = reader->state;
     bool is_long = self->flash.long_buffer;
     struct bytes id;
-    if (!sim_d840_id_of(&self->survey, read->tag, &id) || (!is_long && id.size > 16))
+    if (!sim_d840_id_of(&self->inventory, read->tag, &id) || (!is_long && id.size > 16))
         return;
     struct sim_d840_record *record = self->buffer;
     while (record < self->buffer + self->buffered &&
@@ -246,24 +248,24 @@ static void end_buffering(struct sim_reader *reader, unsigned reads) {
                          (uint8_t)(reads >> 8), (uint8_t)reads));
 }
 
-static int start(struct sim_d840_job *job, const struct sim_d840_survey *survey) {
-    struct sim_d840 *self = job->self;
-    if (sim_d840_misses_antennas(job->reader, survey->query.antennas))
+static int start_round(struct sim_d840_call *call, const struct sim_d840_inventory *inventory) {
+    struct sim_d840 *self = call->self;
+    if (sim_d840_antennas_missing(call->reader, inventory->query.antennas))
         return SIM_D840_NO_ANTENNA;
-    bool buffers = job->code == 0x18;
-    if (job->code == 0x01)
+    bool buffers = call->code == 0x18;
+    if (call->code == 0x01)
         self->buffered = 0;
-    self->survey = *survey;
+    self->inventory = *inventory;
     self->started_ms = clock_mono_ms();
     self->packets = 0;
-    self->batch.antenna = __builtin_ffs((int)survey->query.antennas);
-    sim_round_start(job->reader, &(struct sim_round){
-                                     .query = survey->query,
-                                     .passes = buffers && survey->time_ms > 0 ? 0 : 1,
-                                     .duration_ms = survey->time_ms,
-                                     .read = buffers ? buffer_read : list_read,
-                                     .end = buffers ? end_buffering : end_list,
-                                 });
+    self->batch.antenna = __builtin_ffs((int)inventory->query.antennas);
+    sim_round_start(call->reader, &(struct sim_round){
+                                      .query = inventory->query,
+                                      .passes = buffers && inventory->time_ms > 0 ? 0 : 1,
+                                      .duration_ms = inventory->time_ms,
+                                      .read = buffers ? buffer_read : list_read,
+                                      .end = buffers ? end_buffering : end_list,
+                                  });
     return SIM_D840_LATER;
 }
 
@@ -272,70 +274,71 @@ static bool shows_public_memory(struct sim_reader *reader, const struct sim_tag 
     return tag->qt_control & 1;
 }
 
-static int inventory(struct sim_d840_job *job) {
-    struct sim_d840_survey survey;
-    int status = sim_d840_take_survey(job, true, &survey);
-    if (job->code == 0x1B)
-        survey.query.accepts = shows_public_memory;
-    return status == SIM_D840_OK ? start(job, &survey) : status;
+static int start_inventory(struct sim_d840_call *call) {
+    struct sim_d840_inventory inventory;
+    int status = sim_d840_take_inventory_args(call, true, &inventory);
+    if (call->code == 0x1B)
+        inventory.query.accepts = shows_public_memory;
+    return status == SIM_D840_OK ? start_round(call, &inventory) : status;
 }
 
-static int inventory_plainly(struct sim_d840_job *job) {
-    struct sim_d840_survey survey = new_survey(job);
-    survey.query.protocol = job->code == 0x50 ? SIM_6B : SIM_GEN2;
-    return start(job, &survey);
+static int start_default_inventory(struct sim_d840_call *call) {
+    struct sim_d840_inventory inventory = default_inventory(call);
+    inventory.query.protocol = call->code == 0x50 ? SIM_6B : SIM_GEN2;
+    return start_round(call, &inventory);
 }
 
 static bool meets_epc_condition(struct sim_reader *reader, const struct sim_tag *tag) {
     const struct sim_d840 *self = reader->state;
-    return sim_tag_matches(tag, &self->survey.compared) != self->survey.condition;
+    return sim_tag_matches(tag, &self->inventory.compared) != self->inventory.condition;
 }
 
-static int inventory_by_epc(struct sim_d840_job *job) {
-    struct sim_d840_survey survey = new_survey(job);
-    survey.condition = cursor_u8(&job->in);
-    unsigned bits = cursor_u16(&job->in);
-    unsigned bit = cursor_u16(&job->in);
-    struct bytes data = cursor_take(&job->in, (bits + 7) / 8);
-    if (!cursor_is_done(&job->in))
+static int inventory_by_epc(struct sim_d840_call *call) {
+    struct sim_d840_inventory inventory = default_inventory(call);
+    inventory.condition = cursor_u8(&call->in);
+    unsigned bits = cursor_u16(&call->in);
+    unsigned bit = cursor_u16(&call->in);
+    struct bytes data = cursor_take(&call->in, (bits + 7) / 8);
+    if (!cursor_is_done(&call->in))
         return SIM_D840_BAD_LENGTH;
-    if (survey.condition > 1 || bits == 0 || bit + bits > 496)
+    if (inventory.condition > 1 || bits == 0 || bit + bits > 496)
         return SIM_D840_BAD_PARAMETER;
-    survey.compared = sim_mask_of(SIM_EPC, 32 + bit, bits, data);
-    survey.query.accepts = meets_epc_condition;
-    return start(job, &survey);
+    inventory.compared = sim_mask_of(SIM_EPC, 32 + bit, bits, data);
+    inventory.query.accepts = meets_epc_condition;
+    return start_round(call, &inventory);
 }
 
 static bool meets_6b_condition(struct sim_reader *reader, const struct sim_tag *tag) {
-    const struct sim_d840_survey *survey = &((const struct sim_d840 *)reader->state)->survey;
-    struct bytes memory = bytes_slice(sim_tag_bank(tag, SIM_USER), survey->compared.bit / 8, 8);
+    const struct sim_d840_inventory *inventory =
+        &((const struct sim_d840 *)reader->state)->inventory;
+    struct bytes memory = bytes_slice(sim_tag_bank(tag, SIM_USER), inventory->compared.bit / 8, 8);
     int order = 0;
     for (size_t i = 0; i < memory.size && order == 0; i++) {
-        if (survey->compared_bytes & 0x80 >> i)
-            order = memory.data[i] - survey->compared.data[i];
+        if (inventory->compared_bytes & 0x80 >> i)
+            order = memory.data[i] - inventory->compared.data[i];
     }
     const bool outcomes[] = {order == 0, order != 0, order > 0, order < 0};
-    return outcomes[survey->condition];
+    return outcomes[inventory->condition];
 }
 
-static int inventory_6b(struct sim_d840_job *job) {
-    struct sim_d840_survey survey = new_survey(job);
-    survey.condition = cursor_u8(&job->in);
-    unsigned address = cursor_u8(&job->in);
-    survey.compared_bytes = cursor_u8(&job->in);
-    survey.compared = sim_mask_of(SIM_USER, address * 8, 64, cursor_take_rest(&job->in));
-    survey.query.protocol = SIM_6B;
-    survey.query.accepts = meets_6b_condition;
-    return survey.condition <= 3 ? start(job, &survey) : SIM_D840_BAD_PARAMETER;
+static int inventory_6b(struct sim_d840_call *call) {
+    struct sim_d840_inventory inventory = default_inventory(call);
+    inventory.condition = cursor_u8(&call->in);
+    unsigned address = cursor_u8(&call->in);
+    inventory.compared_bytes = cursor_u8(&call->in);
+    inventory.compared = sim_mask_of(SIM_USER, address * 8, 64, cursor_take_rest(&call->in));
+    inventory.query.protocol = SIM_6B;
+    inventory.query.accepts = meets_6b_condition;
+    return inventory.condition <= 3 ? start_round(call, &inventory) : SIM_D840_BAD_PARAMETER;
 }
 
-static int read_buffer(struct sim_d840_job *job) {
-    struct buffer *out = &job->out;
+static int read_buffer(struct sim_d840_call *call) {
+    struct buffer *out = &call->out;
     buffer_add_u8(out, 0);
-    for (size_t i = 0; i < job->self->buffered; i++) {
-        struct sim_d840_record *record = &job->self->buffer[i];
+    for (size_t i = 0; i < call->self->buffered; i++) {
+        struct sim_d840_record *record = &call->self->buffer[i];
         if (out->size + record->size + 4 > SIM_D840_MAX_DATA) {
-            sim_d840_reply(job->reader, job->code, GOES_ON, buffer_bytes(out));
+            sim_d840_reply(call->reader, call->code, CONTINUES, buffer_bytes(out));
             out->size = 0;
             buffer_add_u8(out, 0);
         }
@@ -343,32 +346,32 @@ static int read_buffer(struct sim_d840_job *job) {
         buffer_add_bytes(out, BYTES(record->antennas, record->size));
         buffer_add(out, record->id, record->size);
         buffer_add_bytes(out, BYTES(sim_d840_rssi_byte(&record->first), (uint8_t)record->count));
-        if (record->count > record->noted)
-            sim_note_read(job->reader, &record->first, record->count - record->noted);
-        record->noted = record->count;
+        if (record->count > record->logged)
+            sim_log_read(call->reader, &record->first, record->count - record->logged);
+        record->logged = record->count;
     }
     return ENDED;
 }
 
-static int clear_buffer(struct sim_d840_job *job) {
-    job->self->buffered = 0;
+static int clear_buffer(struct sim_d840_call *call) {
+    call->self->buffered = 0;
     return SIM_D840_OK;
 }
 
-static int count_buffer(struct sim_d840_job *job) {
-    buffer_add_big(&job->out, job->self->buffered, 2);
+static int count_buffer(struct sim_d840_call *call) {
+    buffer_add_big(&call->out, call->self->buffered, 2);
     return SIM_D840_OK;
 }
 
 const struct sim_d840_command sim_d840_inventory_commands[] = {
-    {0x01, SIM_D840_ANY_SIZE, inventory, SIM_D840_NEW},
-    {0x01, 0, inventory_plainly, SIM_D840_OLD},
-    {0x0F, 0, inventory_plainly, SIM_D840_BOTH},
-    {0x18, SIM_D840_ANY_SIZE, inventory, SIM_D840_NEW},
-    {0x19, SIM_D840_ANY_SIZE, inventory, SIM_D840_NEW},
+    {0x01, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},
+    {0x01, 0, start_default_inventory, SIM_D840_OLD},
+    {0x0F, 0, start_default_inventory, SIM_D840_BOTH},
+    {0x18, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},
+    {0x19, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},
     {0x1A, SIM_D840_ANY_SIZE, inventory_by_epc, SIM_D840_NEW},
-    {0x1B, SIM_D840_ANY_SIZE, inventory, SIM_D840_NEW},
-    {0x50, 0, inventory_plainly, SIM_D840_NEW},
+    {0x1B, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},
+    {0x50, 0, start_default_inventory, SIM_D840_NEW},
     {0x51, 11, inventory_6b, SIM_D840_NEW},
     {0x72, 0, read_buffer, SIM_D840_NEW},
     {0x73, 0, clear_buffer, SIM_D840_NEW},

@@ -1,5 +1,5 @@
 /* Framing, dispatch and start-up. */
-#include "simulator/d840/d840.h"
+#include "simulator/d840/state.h"
 
 #include "base/memory.h"
 
@@ -30,7 +30,7 @@ bool sim_d840_has_option(const struct sim_reader *reader, const char *name) {
     return value_bool(reader->options, name, false);
 }
 
-bool sim_d840_misses_antennas(const struct sim_reader *reader, unsigned antennas) {
+bool sim_d840_antennas_missing(const struct sim_reader *reader, unsigned antennas) {
     const struct sim_d840 *self = reader->state;
     return self->flash.antenna_check && (antennas & ~reader->unconnected) == 0;
 }
@@ -78,20 +78,20 @@ static bool is_listening(const struct sim_reader *reader, uint8_t code) {
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
     if (!is_listening(reader, request->code))
         return;
-    struct sim_d840_job job = {reader, reader->state, request->code,
-                               .in = cursor_over(request->data)};
-    const struct sim_d840_command *command = find_command(job.self, request->code);
+    struct sim_d840_call call = {reader, reader->state, request->code,
+                                 .in = cursor_over(request->data)};
+    const struct sim_d840_command *command = find_command(call.self, request->code);
     int status = SIM_D840_BAD_LENGTH;
     if (!command || request->damaged)
         status = SIM_D840_BAD_COMMAND;
     else if (command->size == SIM_D840_ANY_SIZE || (size_t)command->size == request->data.size)
-        status = command->run(&job);
+        status = command->run(&call);
 
     if (status == SIM_D840_BAD_COMMAND && !sim_d840_has_option(reader, "ignores_unknown"))
         sim_d840_reply(reader, 0x00, status, NO_BYTES);
     else if (status != SIM_D840_BAD_COMMAND && status != SIM_D840_LATER)
-        sim_d840_reply(reader, request->code, status, buffer_bytes(&job.out));
-    buffer_free(&job.out);
+        sim_d840_reply(reader, request->code, status, buffer_bytes(&call.out));
+    buffer_free(&call.out);
 }
 
 static void init(struct sim_reader *reader) {
@@ -126,7 +126,7 @@ static void boot(struct sim_reader *reader) {
     self->batch.records.size = self->batch.read_count = self->batch.count = 0;
     for (int pin = 1; pin <= 2 && !self->is_old; pin++)
         sim_set_output(reader, pin, true);
-    sim_d840_follow_mode(reader);
+    sim_d840_apply_work_mode(reader);
 }
 
 static void release(struct sim_reader *reader) {
@@ -137,7 +137,7 @@ static void release(struct sim_reader *reader) {
 static void changed(struct sim_reader *reader, enum sim_change change, int number) {
     const struct sim_d840 *self = reader->state;
     if (change == SIM_INPUT_CHANGED && number == 1 && self->flash.mode > 1)
-        sim_d840_follow_mode(reader);
+        sim_d840_apply_work_mode(reader);
 }
 
 static const struct param shared_options[] = {

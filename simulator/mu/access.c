@@ -10,17 +10,17 @@
 #define MAX_ANSWERS 256
 #define MAX_WORDS 64
 
-enum deed {
-    DEED_READ,
-    DEED_WRITE,
-    DEED_LOCK,
-    DEED_KILL,
-    DEED_AUTHENTICATE,
+enum sim_mu_access_kind {
+    ACCESS_READ,
+    ACCESS_WRITE,
+    ACCESS_LOCK,
+    ACCESS_KILL,
+    ACCESS_AUTHENTICATE,
 };
 
-struct job {
+struct sim_mu_tag_command {
     uint8_t code;
-    enum deed deed;
+    enum sim_mu_access_kind kind;
     bool gb;
     bool secure;
     bool sm7;
@@ -33,58 +33,61 @@ struct job {
     enum sim_lock lock;
 };
 
-static uint8_t status_of(const struct job *job, enum sim_access access) {
+static uint8_t status_of(const struct sim_mu_tag_command *command, enum sim_access access) {
     static const uint8_t gen2_failures[] = {0x32, 0x33, 0x34, 0x35};
     if (access == SIM_ACCESS_OK)
         return SIM_MU_DONE;
-    if (job->gb)
+    if (command->gb)
         return access == SIM_MEMORY_OVERRUN ? 0x62 : access == SIM_MEMORY_LOCKED ? 0x63 : 0x64;
-    return access == SIM_WRONG_PASSWORD ? 0x40 : gen2_failures[job->deed];
+    return access == SIM_WRONG_PASSWORD ? 0x40 : gen2_failures[command->kind];
 }
 
-static void add_masked(const struct sim_mu *mu, const struct job *job, struct bytes data,
-                       struct buffer *out) {
+static void add_masked(const struct sim_mu *mu, const struct sim_mu_tag_command *command,
+                       struct bytes data, struct buffer *out) {
     for (size_t i = 0; i < data.size; i++)
-        buffer_add_u8(out, data.data[i] ^ (job->sm7 ? mu->sm7_key[i % SIM_MU_KEY_BYTES] : 0));
+        buffer_add_u8(out, data.data[i] ^ (command->sm7 ? mu->sm7_key[i % SIM_MU_KEY_BYTES] : 0));
 }
 
 /* Returns the status, and adds what was read to `memory`. */
-static uint8_t carry_out(struct sim_mu *mu, const struct job *job, struct sim_tag *tag,
-                         struct buffer *memory) {
-    if (job->secure && mu->authenticated != tag)
+static uint8_t access_tag(struct sim_mu *mu, const struct sim_mu_tag_command *command,
+                          struct sim_tag *tag, struct buffer *memory) {
+    if (command->secure && mu->authenticated != tag)
         return 0x61;
-    if (job->deed == DEED_AUTHENTICATE) {
-        bool good = memcmp(tag->custom, job->data.data, SIM_MU_KEY_BYTES) == 0;
+    if (command->kind == ACCESS_AUTHENTICATE) {
+        bool good = memcmp(tag->custom, command->data.data, SIM_MU_KEY_BYTES) == 0;
         mu->authenticated = good ? tag : NULL;
         return good ? 0x59 : 0x58;
     }
-    if (job->deed == DEED_KILL)
-        return status_of(job, sim_tag_kill(tag, job->password));
-    if (job->deed == DEED_LOCK)
-        return status_of(job, sim_tag_lock(tag, job->password, job->area, job->lock));
+    if (command->kind == ACCESS_KILL)
+        return status_of(command, sim_tag_kill(tag, command->password));
+    if (command->kind == ACCESS_LOCK)
+        return status_of(command,
+                         sim_tag_lock(tag, command->password, command->area, command->lock));
     struct bytes data = NO_BYTES;
     enum sim_access access;
-    if (job->deed == DEED_READ) {
-        access = sim_tag_read(tag, job->password, job->bank, job->word, job->words, &data);
+    if (command->kind == ACCESS_READ) {
+        access = sim_tag_read(tag, command->password, command->bank, command->word, command->words,
+                              &data);
         if (access == SIM_ACCESS_OK)
-            add_masked(mu, job, data, memory);
-        return status_of(job, access);
+            add_masked(mu, command, data, memory);
+        return status_of(command, access);
     }
     struct buffer masked = {0};
-    add_masked(mu, job, job->data, &masked);
-    access = sim_tag_write(tag, job->password, job->bank, job->word, buffer_bytes(&masked));
+    add_masked(mu, command, command->data, &masked);
+    access =
+        sim_tag_write(tag, command->password, command->bank, command->word, buffer_bytes(&masked));
     buffer_free(&masked);
-    return status_of(job, access);
+    return status_of(command, access);
 }
 
 /* A tag's reply, without the count that leads it. */
-static void build_answer(const struct job *job, struct bytes id, struct bytes memory,
-                         uint8_t status, int antenna, struct buffer *out) {
-    buffer_add_u8(out, (unsigned)(id.size + (job->gb ? 0 : memory.size)));
+static void build_answer(const struct sim_mu_tag_command *command, struct bytes id,
+                         struct bytes memory, uint8_t status, int antenna, struct buffer *out) {
+    buffer_add_u8(out, (unsigned)(id.size + (command->gb ? 0 : memory.size)));
     buffer_add_bytes(out, id);
-    if (job->deed != DEED_READ) {
+    if (command->kind != ACCESS_READ) {
         buffer_add_u8(out, status);
-    } else if (job->gb) {
+    } else if (command->gb) {
         buffer_add_big(out, memory.size, 2);
         buffer_add_bytes(out, memory);
     } else {
@@ -92,28 +95,30 @@ static void build_answer(const struct job *job, struct bytes id, struct bytes me
         buffer_add_big(out, memory.size, 2);
     }
     buffer_add_u8(out, (unsigned)antenna);
-    if (!job->gb && (job->sm7 || job->deed == DEED_READ || job->deed == DEED_KILL))
+    if (!command->gb &&
+        (command->sm7 || command->kind == ACCESS_READ || command->kind == ACCESS_KILL))
         buffer_add_u8(out, 1);
 }
 
-struct answers {
+struct sim_mu_answers {
     struct buffer list[MAX_ANSWERS];
     size_t count;
     uint8_t failure;
 };
 
-static void visit(struct sim_mu *mu, const struct job *job, const struct sim_read *read,
-                  struct answers *answers) {
+static void add_tag_answer(struct sim_mu *mu, const struct sim_mu_tag_command *command,
+                           const struct sim_read *read, struct sim_mu_answers *answers) {
     struct buffer id = {0}, memory = {0}, answer = {0};
     sim_mu_add_identity(&id, read->tag);
-    uint8_t status = carry_out(mu, job, read->tag, &memory);
+    uint8_t status = access_tag(mu, command, read->tag, &memory);
     bool listed = status == SIM_MU_DONE || status == 0x59;
     if (listed)
-        build_answer(job, buffer_bytes(&id), buffer_bytes(&memory), status, read->antenna, &answer);
+        build_answer(command, buffer_bytes(&id), buffer_bytes(&memory), status, read->antenna,
+                     &answer);
     else
         answers->failure = status;
     /* The reader merges Gen2 reads that are the same, and counts them in the last byte. */
-    for (size_t i = 0; listed && job->code == 0x81 && i < answers->count; i++) {
+    for (size_t i = 0; listed && command->code == 0x81 && i < answers->count; i++) {
         struct buffer *earlier = &answers->list[i];
         listed = earlier->size != answer.size ||
                  memcmp(earlier->data, answer.data, answer.size - 1) != 0;
@@ -128,124 +133,128 @@ static void visit(struct sim_mu *mu, const struct job *job, const struct sim_rea
     buffer_free(&memory);
 }
 
-static void send_answers(struct sim_reader *reader, const struct job *job,
-                         struct answers *answers) {
-    uint8_t code = job->deed == DEED_AUTHENTICATE ? 0x49 : job->code;
+static void send_answers(struct sim_reader *reader, const struct sim_mu_tag_command *command,
+                         struct sim_mu_answers *answers) {
+    uint8_t code = command->kind == ACCESS_AUTHENTICATE ? 0x49 : command->code;
     if (answers->count == 0)
         sim_a0_send(reader, code == 0x45 ? 0x81 : code, BYTES(answers->failure));
     for (size_t i = 0; i < answers->count; i++) {
         struct buffer out = {0};
-        if (job->code == 0x83 || job->code == 0x84)
+        if (command->code == 0x83 || command->code == 0x84)
             buffer_add_little(&out, answers->count, 2);
         else
-            buffer_add_big(&out, job->deed == DEED_WRITE && !job->sm7 ? job->words : answers->count,
+            buffer_add_big(&out,
+                           command->kind == ACCESS_WRITE && !command->sm7 ? command->words
+                                                                          : answers->count,
                            2);
         buffer_add_bytes(&out, buffer_bytes(&answers->list[i]));
-        sim_mu_reply_built(reader, code, &out);
+        sim_mu_send_and_free(reader, code, &out);
         buffer_free(&answers->list[i]);
     }
 }
 
-static void run(struct sim_reader *reader, const struct job *job, bool well_formed) {
+static void access_all(struct sim_reader *reader, const struct sim_mu_tag_command *command,
+                       bool well_formed) {
     struct sim_mu *mu = reader->state;
     struct sim_query query = sim_mu_query(reader, 1u << (mu->now.antenna - 1));
     if (!sim_mu_option(reader, "select_limits_access"))
         query.accepts = NULL;
-    struct answers answers = {.failure = SIM_MU_NO_TAG};
+    struct sim_mu_answers answers = {.failure = SIM_MU_NO_TAG};
     if (!well_formed) {
         answers.failure = SIM_MU_BAD_PARAMETER;
-    } else if (job->words > MAX_WORDS) {
+    } else if (command->words > MAX_WORDS) {
         answers.failure = 0x43;
     } else if (!sim_antenna_is_connected(reader, mu->now.antenna)) {
         answers.failure = SIM_MU_NO_ANTENNA;
-    } else if (job->gb == (query.protocol == SIM_GB)) {
+    } else if (command->gb == (query.protocol == SIM_GB)) {
         struct bytes match = {mu->match, mu->match_size};
         for (struct sim_read read = {0}; sim_next_tag(reader, &query, &read);) {
             if (!mu->matching || bytes_equal(sim_tag_epc(read.tag), match))
-                visit(mu, job, &read, &answers);
+                add_tag_answer(mu, command, &read, &answers);
         }
     }
-    send_answers(reader, job, &answers);
+    send_answers(reader, command, &answers);
 }
 
-static struct job job_of(uint8_t code, enum deed deed) {
-    return (struct job){.code = code,
-                        .deed = deed,
-                        .gb = code < 0x80 || code == 0x98,
-                        .secure = code == 0x42 || code == 0x43,
-                        .sm7 = code == 0x95 || code == 0x96,
-                        .bank = SIM_USER};
+static struct sim_mu_tag_command new_command(uint8_t code, enum sim_mu_access_kind kind) {
+    return (struct sim_mu_tag_command){.code = code,
+                                       .kind = kind,
+                                       .gb = code < 0x80 || code == 0x98,
+                                       .secure = code == 0x42 || code == 0x43,
+                                       .sm7 = code == 0x95 || code == 0x96,
+                                       .bank = SIM_USER};
 }
 
-static bool take_range(struct cursor *in, struct job *job) {
+static bool take_range(struct cursor *in, struct sim_mu_tag_command *command) {
     static const enum sim_bank gb_banks[] = {SIM_TID, SIM_EPC, SIM_RESERVED, SIM_USER};
     uint8_t bank = cursor_u8(in);
-    job->bank = job->gb ? gb_banks[bank & 3] : (enum sim_bank)(bank & 3);
-    job->word = job->gb ? cursor_u16(in) + (unsigned)(job->bank == SIM_EPC) : cursor_u32(in);
-    job->words = cursor_u16(in);
+    command->bank = command->gb ? gb_banks[bank & 3] : (enum sim_bank)(bank & 3);
+    command->word =
+        command->gb ? cursor_u16(in) + (unsigned)(command->bank == SIM_EPC) : cursor_u32(in);
+    command->words = cursor_u16(in);
     return bank <= 3;
 }
 
 static void read_memory(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    struct job job = job_of(code, DEED_READ);
+    struct sim_mu_tag_command command = new_command(code, ACCESS_READ);
     struct cursor in = cursor_over(data);
     bool good = true;
-    if (job.sm7) {
-        job.words = (cursor_u8(&in) + 1u) / 2;
+    if (command.sm7) {
+        command.words = (cursor_u8(&in) + 1u) / 2;
     } else {
-        good = take_range(&in, &job);
-        job.password = cursor_u32(&in);
+        good = take_range(&in, &command);
+        command.password = cursor_u32(&in);
     }
-    run(reader, &job, good && job.words > 0);
+    access_all(reader, &command, good && command.words > 0);
 }
 
 static void write_memory(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    struct job job = job_of(code, DEED_WRITE);
+    struct sim_mu_tag_command command = new_command(code, ACCESS_WRITE);
     struct cursor in = cursor_over(data);
-    job.password = cursor_u32(&in);
-    bool good = job.sm7 || take_range(&in, &job);
-    if (job.sm7)
-        job.words = cursor_u16(&in);
-    job.data = cursor_take(&in, job.words * 2);
-    run(reader, &job, good && job.words > 0 && cursor_is_done(&in));
+    command.password = cursor_u32(&in);
+    bool good = command.sm7 || take_range(&in, &command);
+    if (command.sm7)
+        command.words = cursor_u16(&in);
+    command.data = cursor_take(&in, command.words * 2);
+    access_all(reader, &command, good && command.words > 0 && cursor_is_done(&in));
 }
 
 static void lock_gen2(struct sim_reader *reader, uint8_t code, struct bytes data) {
     static const enum sim_lock locks[] = {SIM_UNLOCKED, SIM_LOCKED, SIM_PERMAUNLOCKED,
                                           SIM_PERMALOCKED};
-    struct job job = job_of(code, DEED_LOCK);
+    struct sim_mu_tag_command command = new_command(code, ACCESS_LOCK);
     struct cursor in = cursor_over(data);
-    job.password = cursor_u32(&in);
+    command.password = cursor_u32(&in);
     uint8_t area = cursor_u8(&in), type = cursor_u8(&in);
-    job.area = (enum sim_area)(SIM_AREAS - area);
-    job.lock = locks[type & 3];
-    run(reader, &job, area >= 1 && area <= SIM_AREAS && type <= 3);
+    command.area = (enum sim_area)(SIM_AREAS - area);
+    command.lock = locks[type & 3];
+    access_all(reader, &command, area >= 1 && area <= SIM_AREAS && type <= 3);
 }
 
 /* Of the GB attributes, only whether an area can be written has a counterpart in Gen2. */
 static void lock_gb(struct sim_reader *reader, uint8_t code, struct bytes data) {
     static const enum sim_area areas[] = {SIM_AREA_TID, SIM_AREA_EPC, SIM_AREA_ACCESS_PASSWORD,
                                           SIM_AREA_USER};
-    struct job job = job_of(code, DEED_LOCK);
+    struct sim_mu_tag_command command = new_command(code, ACCESS_LOCK);
     struct cursor in = cursor_over(data);
-    job.password = cursor_u32(&in);
+    command.password = cursor_u32(&in);
     uint8_t area = cursor_u8(&in), type = cursor_u8(&in);
-    job.area = areas[area & 3];
-    job.lock = type == 1 || type == 3 ? SIM_LOCKED : SIM_UNLOCKED;
-    run(reader, &job, area <= 3 && type <= 7 && type != 4);
+    command.area = areas[area & 3];
+    command.lock = type == 1 || type == 3 ? SIM_LOCKED : SIM_UNLOCKED;
+    access_all(reader, &command, area <= 3 && type <= 7 && type != 4);
 }
 
 static void kill_tags(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    struct job job = job_of(code, DEED_KILL);
+    struct sim_mu_tag_command command = new_command(code, ACCESS_KILL);
     struct cursor in = cursor_over(data);
-    job.password = cursor_u32(&in);
-    run(reader, &job, true);
+    command.password = cursor_u32(&in);
+    access_all(reader, &command, true);
 }
 
 static void authenticate(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    struct job job = job_of(code, DEED_AUTHENTICATE);
-    job.data = data;
-    run(reader, &job, true);
+    struct sim_mu_tag_command command = new_command(code, ACCESS_AUTHENTICATE);
+    command.data = data;
+    access_all(reader, &command, true);
 }
 
 static void set_sm7_key(struct sim_reader *reader, uint8_t code, struct bytes data) {
@@ -284,7 +293,7 @@ static void get_match(struct sim_reader *reader, uint8_t code, struct bytes data
         buffer_add_u8(&out, (unsigned)mu->match_size);
         buffer_add(&out, mu->match, mu->match_size);
     }
-    sim_mu_reply_built(reader, code, &out);
+    sim_mu_send_and_free(reader, code, &out);
 }
 
 const struct sim_mu_command sim_mu_access_commands[] = {

@@ -52,9 +52,9 @@ static void add_signal(struct sim_reader *reader, struct buffer *out, const stru
 
 static void acknowledge(struct sim_reader *reader) {
     struct sim_mu *mu = reader->state;
-    if (mu->run.owed_acknowledgement)
-        sim_a0_send(reader, mu->run.owed_acknowledgement, BYTES(SIM_MU_DONE));
-    mu->run.owed_acknowledgement = 0;
+    if (mu->run.pending_acknowledgement)
+        sim_a0_send(reader, mu->run.pending_acknowledgement, BYTES(SIM_MU_DONE));
+    mu->run.pending_acknowledgement = 0;
 }
 
 /* Adds what a custom inventory reads along. False if the tag does not have it. */
@@ -86,7 +86,7 @@ static void send_read(struct sim_reader *reader, const struct sim_read *read) {
         sim_a0_send(reader, 0x8A, BYTES(0x32));
     } else {
         add_signal(reader, &out, read);
-        sim_note_read(reader, read, 1);
+        sim_log_read(reader, read, 1);
         sim_a0_send(reader, run->code, buffer_bytes(&out));
     }
     buffer_free(&out);
@@ -120,18 +120,18 @@ static void end_custom(struct sim_reader *reader, unsigned reads) {
     sim_a0_send(reader, mu->run.code, BYTES(0x12));
 }
 
-static void begin(struct sim_reader *reader, uint8_t code, struct sim_mu_run run) {
+static void begin_run(struct sim_reader *reader, uint8_t code, struct sim_mu_run run) {
     struct sim_mu *mu = reader->state;
     const char *when = value_text(reader->options, "acknowledges_start", "");
     mu->run = run;
-    mu->run.owed_acknowledgement = text_equal(when, "never") ? 0 : code;
+    mu->run.pending_acknowledgement = text_equal(when, "never") ? 0 : code;
     if (text_equal(when, "first"))
         acknowledge(reader);
 }
 
 /* Starts on one antenna, or with 0 on those that 0x74 enabled. No `passes`: until stopped. */
-static void start(struct sim_reader *reader, uint8_t code, int antenna, unsigned passes,
-                  struct sim_mu_run run) {
+static void start_round(struct sim_reader *reader, uint8_t code, int antenna, unsigned passes,
+                        struct sim_mu_run run) {
     const struct sim_mu *mu = reader->state;
     if (antenna > reader->antennas) {
         sim_a0_send(reader, code, BYTES(SIM_MU_BAD_PARAMETER));
@@ -143,7 +143,7 @@ static void start(struct sim_reader *reader, uint8_t code, int antenna, unsigned
     if (!(antennas & ~reader->unconnected))
         return;
     run.antennas = antennas;
-    begin(reader, code, run);
+    begin_run(reader, code, run);
     sim_round_start(reader, &(struct sim_round){.query = sim_mu_query(reader, antennas),
                                                 .passes = passes,
                                                 .read = code == 0x80 ? store_read : send_read,
@@ -152,7 +152,8 @@ static void start(struct sim_reader *reader, uint8_t code, int antenna, unsigned
 
 static void start_endless(struct sim_reader *reader, uint8_t code, struct bytes data) {
     uint8_t reply_code = code == 0x8B ? 0x89 : code;
-    start(reader, reply_code, data.data[data.size - 1], 0, (struct sim_mu_run){.code = reply_code});
+    start_round(reader, reply_code, data.data[data.size - 1], 0,
+                (struct sim_mu_run){.code = reply_code});
 }
 
 void sim_mu_start_streaming(struct sim_reader *reader) {
@@ -166,8 +167,8 @@ static void start_custom(struct sim_reader *reader, uint8_t code, struct bytes d
         sim_a0_send(reader, code, BYTES(SIM_MU_BAD_PARAMETER));
         return;
     }
-    start(reader, code, data.data[0], rounds == 0xFF ? 0 : rounds,
-          (struct sim_mu_run){.code = reply_codes[what], .words = words});
+    start_round(reader, code, data.data[0], rounds == 0xFF ? 0 : rounds,
+                (struct sim_mu_run){.code = reply_codes[what], .words = words});
 }
 
 static void switch_antenna(struct sim_reader *reader, unsigned reads) {
@@ -203,7 +204,7 @@ static void start_switching(struct sim_reader *reader, uint8_t code, struct byte
         return;
     }
     memcpy(run.slots, slots.data, slots.size);
-    begin(reader, code, run);
+    begin_run(reader, code, run);
     switch_antenna(reader, 0);
 }
 
@@ -247,8 +248,8 @@ static void send_buffer(struct sim_reader *reader, uint8_t code, struct bytes da
         buffer_add(&out, record->id, record->id_size);
         add_signal(reader, &out, &record->first);
         buffer_add_bytes(&out, BYTES((uint8_t)record->first.antenna, (uint8_t)count));
-        sim_note_read(reader, &record->first, count);
-        sim_mu_reply_built(reader, code, &out);
+        sim_log_read(reader, &record->first, count);
+        sim_mu_send_and_free(reader, code, &out);
     }
     if (code == 0x91)
         mu->buffered = 0;

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-void sim_mu_reply_built(struct sim_reader *reader, uint8_t code, struct buffer *data) {
+void sim_mu_send_and_free(struct sim_reader *reader, uint8_t code, struct buffer *data) {
     sim_a0_send(reader, code, buffer_bytes(data));
     buffer_free(data);
 }
@@ -83,9 +83,9 @@ static void take_firmware(struct sim_reader *reader, uint8_t code, struct bytes 
     struct buffer out = {0};
     buffer_add_big(&out, serial, 4);
     buffer_add_u8(&out, !good);
-    sim_mu_reply_built(reader, code, &out);
+    sim_mu_send_and_free(reader, code, &out);
     if (good && last) {
-        sim_note_flash_write(reader, code == 0x4C ? "application" : "baseband");
+        sim_log_flash_write(reader, code == 0x4C ? "application" : "baseband");
         sim_reboot(reader);
     }
 }

@@ -7,7 +7,7 @@
 
 #define CUSTOM_REGION 4
 
-static void answer(struct sim_reader *reader, uint8_t code, bool good, uint8_t refusal) {
+static void send_status(struct sim_reader *reader, uint8_t code, bool good, uint8_t refusal) {
     sim_a0_send(reader, code, BYTES(good ? SIM_MU_DONE : refusal));
 }
 
@@ -33,25 +33,25 @@ static void save(struct sim_reader *reader, uint8_t code, struct bytes data) {
     mu->now.address = reader->address;
     mu->now.baud = reader->baud;
     mu->flash = mu->now;
-    sim_note_flash_write(reader, code == 0x69 ? "link_profile" : "settings");
-    answer(reader, code, true, 0);
+    sim_log_flash_write(reader, code == 0x69 ? "link_profile" : "settings");
+    send_status(reader, code, true, 0);
 }
 
 static void restore_defaults(struct sim_reader *reader, uint8_t code, struct bytes data) {
     (void)data;
     struct sim_mu *mu = reader->state;
-    answer(reader, code, true, 0);
+    send_status(reader, code, true, 0);
     mu->flash = mu->now = sim_mu_factory_settings(reader);
     mu->temporary_power = 0;
     reader->address = mu->now.address;
     reader->baud = mu->now.baud;
-    sim_note_flash_write(reader, "defaults");
+    sim_log_flash_write(reader, "defaults");
 }
 
 static void set_profile(struct sim_reader *reader, uint8_t code, struct bytes data) {
     struct sim_mu *mu = reader->state;
     if (data.data[0] < 0xD0 || data.data[0] > 0xDC) {
-        answer(reader, code, false, SIM_MU_FAILED);
+        send_status(reader, code, false, SIM_MU_FAILED);
         return;
     }
     mu->now.profile = data.data[0];
@@ -63,13 +63,13 @@ static void set_baud(struct sim_reader *reader, uint8_t code, struct bytes data)
     static const int rates[] = {1200,  2400,  4800,   9600,   14400,  19200,  38400,
                                 57600, 76800, 115200, 128000, 230400, 256000, 460800};
     bool known = data.data[0] < COUNT_OF(rates);
-    answer(reader, code, known, 0x4A);
+    send_status(reader, code, known, 0x4A);
     if (known)
         reader->baud = rates[data.data[0]];
 }
 
 static void set_address(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    answer(reader, code, true, 0);
+    send_status(reader, code, true, 0);
     reader->address = data.data[0];
 }
 
@@ -84,13 +84,13 @@ static void set_antenna(struct sim_reader *reader, uint8_t code, struct bytes da
         for (int i = 0; i < reader->antennas && i < SIM_MU_PORTS; i++)
             mu->now.enabled |= (uint8_t)((data.data[1 + i] == 1) << i);
     }
-    answer(reader, code, one || many, SIM_MU_BAD_PARAMETER);
+    send_status(reader, code, one || many, SIM_MU_BAD_PARAMETER);
 }
 
 static void set_power(struct sim_reader *reader, uint8_t code, struct bytes data) {
     struct sim_mu *mu = reader->state;
     if (data.size > 1 && data.size != (size_t)reader->antennas) {
-        answer(reader, code, false, SIM_MU_FAILED);
+        send_status(reader, code, false, SIM_MU_FAILED);
         return;
     }
     bool in_range = code != 0x66 || data.data[0] >= 20;
@@ -100,7 +100,7 @@ static void set_power(struct sim_reader *reader, uint8_t code, struct bytes data
         mu->temporary_power = code == 0x66 ? data.data[0] : 0;
     for (size_t i = 0; in_range && code != 0x66 && i < SIM_MU_PORTS; i++)
         mu->now.power[i] = i < data.size ? data.data[i] : data.data[0];
-    answer(reader, code, in_range, 0x25);
+    send_status(reader, code, in_range, 0x25);
 }
 
 /* One byte if all antennas have the same power. */
@@ -125,30 +125,30 @@ static void set_region(struct sim_reader *reader, uint8_t code, struct bytes dat
     struct sim_mu *mu = reader->state;
     if (region_is_valid(data))
         memcpy(mu->now.region, data.data, data.size);
-    answer(reader, code, region_is_valid(data), SIM_MU_FAILED);
+    send_status(reader, code, region_is_valid(data), SIM_MU_FAILED);
 }
 
-struct hopping {
+struct sim_mu_channels {
     uint32_t first_khz;
     uint32_t step_khz;
     uint32_t count;
 };
 
-static struct hopping hopping_of(const uint8_t *region) {
+static struct sim_mu_channels channels_of(const uint8_t *region) {
     if (region[0] == CUSTOM_REGION)
-        return (struct hopping){(uint32_t)(region[4] << 16 | region[5] << 8 | region[6]),
-                                (uint32_t)(region[1] << 8 | region[2]), region[3]};
+        return (struct sim_mu_channels){(uint32_t)(region[4] << 16 | region[5] << 8 | region[6]),
+                                        (uint32_t)(region[1] << 8 | region[2]), region[3]};
     uint32_t base_khz = region[1] < 7 ? 865000 : 902000 - 7 * 500;
-    return (struct hopping){base_khz + region[1] * 500u, 500, region[2] + 1u - region[1]};
+    return (struct sim_mu_channels){base_khz + region[1] * 500u, 500, region[2] + 1u - region[1]};
 }
 
 uint32_t sim_mu_hop_khz(struct sim_reader *reader) {
     const struct sim_mu *mu = reader->state;
-    struct hopping hopping = hopping_of(mu->now.region);
-    return hopping.first_khz + sim_random(reader, hopping.count) * hopping.step_khz;
+    struct sim_mu_channels hops = channels_of(mu->now.region);
+    return hops.first_khz + sim_random(reader, hops.count) * hops.step_khz;
 }
 
-static void store(struct sim_reader *reader, uint8_t code, struct bytes data) {
+static void set_setting(struct sim_reader *reader, uint8_t code, struct bytes data) {
     struct sim_mu *mu = reader->state;
     bool good = code != 0x5B || (data.data[0] <= 3 && data.data[1] <= 1);
     if (code == 0x3E)
@@ -159,7 +159,7 @@ static void store(struct sim_reader *reader, uint8_t code, struct bytes data) {
         memcpy(mu->now.tx_time, data.data, data.size);
     else if (good)
         memcpy(mu->now.session_target, data.data, data.size);
-    answer(reader, code, good, SIM_MU_BAD_PARAMETER);
+    send_status(reader, code, good, SIM_MU_BAD_PARAMETER);
 }
 
 static struct bytes setting_asked_by(const struct sim_reader *reader, uint8_t code) {
@@ -185,24 +185,20 @@ static struct bytes setting_asked_by(const struct sim_reader *reader, uint8_t co
     }
 }
 
-static void report(struct sim_reader *reader, uint8_t code, struct bytes data) {
+static void get_setting(struct sim_reader *reader, uint8_t code, struct bytes data) {
     (void)data;
     sim_a0_send(reader, code, setting_asked_by(reader, code));
 }
 
 const struct sim_mu_command sim_mu_setting_commands[] = {
-    {0x3E, 1, store},       {0x3F, 0, report},
-    {0x4A, 0, save},        {0x4B, 0, restore_defaults},
-    {0x4E, 3, store},       {0x4F, 0, report},
-    {0x5A, 0, report},      {0x5B, 2, store},
-    {0x5C, 0, report},      {0x5D, 4, store},
-    {0x5E, 8, set_power},   {0x5F, 4, set_power},
-    {0x66, 1, set_power},   {0x69, 1, set_profile},
-    {0x6A, 0, report},      {0x71, 1, set_baud},
-    {0x73, 1, set_address}, {0x74, -1, set_antenna},
-    {0x75, 0, report},      {0x76, 1, set_power},
-    {0x77, 0, report},      {0x78, -1, set_region},
-    {0x79, 0, report},      {0},
+    {0x3E, 1, set_setting},      {0x3F, 0, get_setting}, {0x4A, 0, save},
+    {0x4B, 0, restore_defaults}, {0x4E, 3, set_setting}, {0x4F, 0, get_setting},
+    {0x5A, 0, get_setting},      {0x5B, 2, set_setting}, {0x5C, 0, get_setting},
+    {0x5D, 4, set_setting},      {0x5E, 8, set_power},   {0x5F, 4, set_power},
+    {0x66, 1, set_power},        {0x69, 1, set_profile}, {0x6A, 0, get_setting},
+    {0x71, 1, set_baud},         {0x73, 1, set_address}, {0x74, -1, set_antenna},
+    {0x75, 0, get_setting},      {0x76, 1, set_power},   {0x77, 0, get_setting},
+    {0x78, -1, set_region},      {0x79, 0, get_setting}, {0},
 };
 
 void sim_mu_describe(struct sim_reader *reader, struct value *settings) {
@@ -215,12 +211,11 @@ void sim_mu_describe(struct sim_reader *reader, struct value *settings) {
         for (size_t i = 0; i < power.size; i++)
             value_append(list, value_new_int(power.data[i]));
     }
-    struct hopping hopping = hopping_of(mu->now.region);
+    struct sim_mu_channels hops = channels_of(mu->now.region);
     value_put_text(settings, "region", regions[mu->now.region[0] - 1]);
-    value_put_int(settings, "frequency_min_khz", hopping.first_khz);
-    value_put_int(settings, "frequency_max_khz",
-                  hopping.first_khz + (hopping.count - 1) * hopping.step_khz);
-    value_put_int(settings, "frequency_step_khz", hopping.step_khz);
+    value_put_int(settings, "frequency_min_khz", hops.first_khz);
+    value_put_int(settings, "frequency_max_khz", hops.first_khz + (hops.count - 1) * hops.step_khz);
+    value_put_int(settings, "frequency_step_khz", hops.step_khz);
     value_put_int(settings, "session", mu->now.session_target[0]);
     value_put_text(settings, "target", mu->now.session_target[1] ? "b" : "a");
     value_put_int(settings, "link_profile", mu->now.profile);

@@ -45,7 +45,7 @@ struct sim_mu_run {
     unsigned slot_count;
     unsigned steps_done;
     unsigned steps;
-    uint8_t owed_acknowledgement; /* the code to send it under, or 0 */
+    uint8_t pending_acknowledgement; /* the code to send it under, or 0 */
     unsigned stops;
 };
 
@@ -81,7 +81,7 @@ extern const struct sim_mu_command sim_mu_inventory_commands[];
 extern const struct sim_mu_command sim_mu_access_commands[];
 
 /* Frees `data`. */
-void sim_mu_reply_built(struct sim_reader *reader, uint8_t code, struct buffer *data);
+void sim_mu_send_and_free(struct sim_reader *reader, uint8_t code, struct buffer *data);
 bool sim_mu_option(const struct sim_reader *reader, const char *name);
 
 struct sim_mu_settings sim_mu_factory_settings(const struct sim_reader *reader);

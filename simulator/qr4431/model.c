@@ -100,7 +100,7 @@ static int set_radio(struct sim_reader *reader, struct bytes data) {
     if (data.size != 4 || (data.data[0] | data.data[1] | data.data[2]) > 1 || data.data[3] > 2)
         return QR_UNUSABLE;
     memcpy(qr->radio, data.data, sizeof qr->radio);
-    sim_note_flash_write(reader, "radio");
+    sim_log_flash_write(reader, "radio");
     return QR_DONE;
 }
 
@@ -110,7 +110,7 @@ static void power_up(struct sim_reader *reader) {
     sim_qr4431_reply(reader, 0x32, true, NO_BYTES, QR_DONE);
 }
 
-static void answer(struct sim_reader *reader, uint8_t type, int code) {
+static void send_status(struct sim_reader *reader, uint8_t type, int code) {
     sim_qr4431_reply(reader, type, code == QR_DONE, NO_BYTES, code);
 }
 
@@ -123,16 +123,16 @@ static void handle(struct sim_reader *reader, const struct sim_request *request)
     if (type == INFO) {
         send_info(reader, request->damaged ? QR_BAD_CRC : QR_DONE);
     } else if (request->damaged) {
-        answer(reader, type, QR_BAD_CRC);
+        send_status(reader, type, QR_BAD_CRC);
     } else if ((type >= 0x01 && type <= 0x04) || type == 0x09) {
         sim_qr4431_run_tags(reader, type, request->data);
     } else if (type == 0x06) {
-        answer(reader, type, add_select(qr, request->data));
+        send_status(reader, type, add_select(qr, request->data));
     } else if (type == 0x07) {
         qr->select_count = 0;
-        answer(reader, type, QR_DONE);
+        send_status(reader, type, QR_DONE);
     } else if (type == 0x08) {
-        answer(reader, type, set_radio(reader, request->data));
+        send_status(reader, type, set_radio(reader, request->data));
     } else if (type == 0x32 && request->data.size == 2) {
         qr->powered_down = true;
         sim_after(reader, request->data.data[0] << 8 | request->data.data[1], power_up);

@@ -9,7 +9,7 @@
 #define LOCK 0x04
 #define SL 4
 
-enum effect {
+enum sim_qr4431_flag_effect {
     KEEP,
     ASSERT,
     DEASSERT,
@@ -17,15 +17,16 @@ enum effect {
 };
 
 /* By action: for a tag that matches, and for one that does not. */
-static const enum effect effects[8][2] = {
+static const enum sim_qr4431_flag_effect effects[8][2] = {
     {ASSERT, DEASSERT}, {ASSERT, KEEP},   {KEEP, DEASSERT}, {NEGATE, KEEP},
     {DEASSERT, ASSERT}, {DEASSERT, KEEP}, {KEEP, ASSERT},   {KEEP, NEGATE},
 };
 
 /* `asserted` is indexed by flag. An asserted session is at A. */
-static void hear(const struct sim_qr4431_select *select, const struct sim_tag *tag,
-                 bool *asserted) {
-    enum effect effect = effects[select->action][sim_tag_matches(tag, &select->mask) ? 0 : 1];
+static void apply_select(const struct sim_qr4431_select *select, const struct sim_tag *tag,
+                         bool *asserted) {
+    enum sim_qr4431_flag_effect effect =
+        effects[select->action][sim_tag_matches(tag, &select->mask) ? 0 : 1];
     if (effect != KEEP)
         asserted[select->flag] = effect == NEGATE ? !asserted[select->flag] : effect == ASSERT;
 }
@@ -35,9 +36,9 @@ static bool takes_part(struct sim_reader *reader, const struct sim_tag *tag) {
     const struct sim_qr4431 *qr = reader->state;
     bool asserted[] = {true, true, true, true, false};
     if (qr->select_count == 0 || value_bool(reader->options, "keeps_default_select", false))
-        hear(&own, tag, asserted);
+        apply_select(&own, tag, asserted);
     for (size_t i = 0; i < qr->select_count; i++)
-        hear(&qr->selects[i], tag, asserted);
+        apply_select(&qr->selects[i], tag, asserted);
     return asserted[qr->query.session] == (qr->query.target == 0) &&
            (qr->query.sel == 0 || asserted[SL] == (qr->query.sel == 2));
 }
@@ -55,7 +56,7 @@ static void send_waiting(struct sim_reader *reader) {
     for (size_t i = 0; i < qr->waiting_count; i++) {
         buffer_add_u8(&tags, (unsigned)qr->waiting[i].antenna);
         add_tag(&tags, qr->waiting[i].tag);
-        sim_note_read(reader, &qr->waiting[i], 1);
+        sim_log_read(reader, &qr->waiting[i], 1);
     }
     if (qr->waiting_count > 0)
         sim_qr4431_reply(reader, INVENTORY, true, buffer_bytes(&tags), QR_DONE);

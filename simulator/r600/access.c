@@ -10,7 +10,7 @@
 #define MAX_RECORDS 256
 #define RECORD_OVERHEAD 6 /* TagCount, DataLen; ReadLen or ErrCode, AntID, Count */
 
-struct job {
+struct sim_r600_tag_command {
     uint8_t code;
     uint8_t failure; /* the status for anything but a wrong password */
     uint32_t password;
@@ -23,52 +23,55 @@ struct job {
 };
 
 /* One frame of the reply. Tags that would give the same frame share one, and are counted. */
-struct record {
+struct sim_r600_record {
     uint8_t data[R600_MAX_DATA_BYTES - RECORD_OVERHEAD]; /* PC, EPC, CRC, what was read */
     size_t size;
     uint8_t outcome; /* the bytes read, or the status */
     uint8_t count;
 };
 
-struct records {
-    struct record items[MAX_RECORDS];
+struct sim_r600_records {
+    struct sim_r600_record items[MAX_RECORDS];
     size_t count;
 };
 
-static enum sim_access act(const struct job *job, struct sim_tag *tag, struct bytes *read) {
-    switch (job->code) {
+static enum sim_access apply_command(const struct sim_r600_tag_command *command,
+                                     struct sim_tag *tag, struct bytes *read) {
+    switch (command->code) {
     case 0x81:
-        return sim_tag_read(tag, job->password, job->bank, job->word, job->words, read);
+        return sim_tag_read(tag, command->password, command->bank, command->word, command->words,
+                            read);
     case 0x82:
-        return sim_tag_write(tag, job->password, job->bank, job->word, job->data);
+        return sim_tag_write(tag, command->password, command->bank, command->word, command->data);
     case 0x83:
-        return sim_tag_lock(tag, job->password, job->area, job->lock);
+        return sim_tag_lock(tag, command->password, command->area, command->lock);
     default:
-        return sim_tag_kill(tag, job->password);
+        return sim_tag_kill(tag, command->password);
     }
 }
 
-static void append(struct record *record, struct bytes bytes) {
+static void append(struct sim_r600_record *record, struct bytes bytes) {
     if (bytes.size)
         memcpy(record->data + record->size, bytes.data, bytes.size);
     record->size += bytes.size;
 }
 
 /* Returns 0 with the record filled in, or the status of a tag that gives no record. */
-static int access_tag(const struct job *job, struct sim_tag *tag, struct record *record) {
+static int access_tag(const struct sim_r600_tag_command *command, struct sim_tag *tag,
+                      struct sim_r600_record *record) {
     struct bytes bank = sim_tag_bank(tag, SIM_EPC);
     append(record, bytes_slice(bank, 2, 2 + sim_tag_epc(tag).size));
     append(record, bytes_slice(bank, 0, 2));
     struct bytes read = NO_BYTES;
-    enum sim_access access = act(job, tag, &read);
-    if (access == SIM_WRONG_PASSWORD && job->code != 0x84)
+    enum sim_access access = apply_command(command, tag, &read);
+    if (access == SIM_WRONG_PASSWORD && command->code != 0x84)
         return R600_PASSWORD_ERROR;
-    if (job->code != 0x81) {
-        record->outcome = access ? job->failure : R600_SUCCESS;
+    if (command->code != 0x81) {
+        record->outcome = access ? command->failure : R600_SUCCESS;
         return 0;
     }
     if (access)
-        return job->failure;
+        return command->failure;
     if (record->size + read.size > sizeof record->data)
         return R600_TOO_MANY_WORDS;
     append(record, read);
@@ -76,9 +79,9 @@ static int access_tag(const struct job *job, struct sim_tag *tag, struct record 
     return 0;
 }
 
-static void keep(struct records *records, const struct record *record) {
+static void add_record(struct sim_r600_records *records, const struct sim_r600_record *record) {
     for (size_t i = 0; i < records->count; i++) {
-        struct record *kept = &records->items[i];
+        struct sim_r600_record *kept = &records->items[i];
         if (kept->outcome == record->outcome && !memcmp(kept->data, record->data, record->size)) {
             if (kept->count < 0x7F)
                 kept->count++;
@@ -89,38 +92,39 @@ static void keep(struct records *records, const struct record *record) {
         records->items[records->count++] = *record;
 }
 
-static void send_records(struct sim_reader *reader, uint8_t code, const struct records *records) {
-    int antenna = ((const struct r600 *)reader->state)->antenna;
+static void send_records(struct sim_reader *reader, uint8_t code,
+                         const struct sim_r600_records *records) {
+    int antenna = ((const struct sim_r600 *)reader->state)->antenna;
     struct buffer out = {0};
     for (size_t i = 0; i < records->count; i++, out.size = 0) {
-        const struct record *record = &records->items[i];
+        const struct sim_r600_record *record = &records->items[i];
         buffer_add_big(&out, records->count, 2);
         buffer_add_u8(&out, (unsigned)record->size);
         buffer_add(&out, record->data, record->size);
         buffer_add_u8(&out, record->outcome);
-        buffer_add_u8(&out, sim_r600_hop(reader, antenna));
-        buffer_add_u8(&out, record->count | sim_r600_upper_bank(antenna));
+        buffer_add_u8(&out, sim_r600_freq_ant_byte(reader, antenna));
+        buffer_add_u8(&out, record->count | sim_r600_upper_antenna_bit(antenna));
         sim_r600_reply(reader, code, buffer_bytes(&out));
     }
     buffer_free(&out);
 }
 
-static int access_all(struct sim_reader *reader, const struct job *job) {
-    struct r600 *r600 = reader->state;
+static int access_all(struct sim_reader *reader, const struct sim_r600_tag_command *command) {
+    struct sim_r600 *r600 = reader->state;
     sim_r600_stop_round(reader);
     r600->buffered = 0;
-    if (sim_r600_misses_antenna(reader, r600->antenna))
+    if (sim_r600_antenna_missing(reader, r600->antenna))
         return R600_ANTENNA_MISSING;
     struct sim_query query = {.antennas = 1U << (r600->antenna - 1), .mask = r600->match};
-    struct records *records = memory_new(sizeof *records);
+    struct sim_r600_records *records = memory_new(sizeof *records);
     int status = R600_NO_TAG;
     for (struct sim_read read = {0}; sim_next_tag(reader, &query, &read);) {
-        struct record record = {.count = 1};
-        status = access_tag(job, read.tag, &record);
+        struct sim_r600_record record = {.count = 1};
+        status = access_tag(command, read.tag, &record);
         if (!status)
-            keep(records, &record);
+            add_record(records, &record);
     }
-    send_records(reader, job->code, records);
+    send_records(reader, command->code, records);
     if (records->count)
         status = 0;
     free(records);
@@ -129,20 +133,21 @@ static int access_all(struct sim_reader *reader, const struct job *job) {
 
 static int read_or_write(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     bool writes = code == 0x82;
-    struct job job = {.code = code, .failure = writes ? R600_WRITE_ERROR : R600_READ_ERROR};
+    struct sim_r600_tag_command command = {.code = code,
+                                           .failure = writes ? R600_WRITE_ERROR : R600_READ_ERROR};
     if (writes)
-        job.password = cursor_u32(data);
+        command.password = cursor_u32(data);
     uint8_t bank = cursor_u8(data);
-    job.bank = (enum sim_bank)bank;
-    job.word = cursor_u8(data);
-    job.words = cursor_u8(data);
+    command.bank = (enum sim_bank)bank;
+    command.word = cursor_u8(data);
+    command.words = cursor_u8(data);
     if (writes)
-        job.data = cursor_take(data, 2 * job.words);
+        command.data = cursor_take(data, 2 * command.words);
     else
-        job.password = cursor_u32(data);
+        command.password = cursor_u32(data);
     if (!cursor_is_done(data))
         return R600_BAD_PARAMETER;
-    return bank < SIM_BANKS ? access_all(reader, &job) : R600_BAD_BANK;
+    return bank < SIM_BANKS ? access_all(reader, &command) : R600_BAD_BANK;
 }
 
 static int lock(struct sim_reader *reader, uint8_t code, struct cursor *data) {
@@ -152,26 +157,28 @@ static int lock(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     };
     static const enum sim_lock locks[] = {SIM_UNLOCKED, SIM_LOCKED, SIM_PERMAUNLOCKED,
                                           SIM_PERMALOCKED};
-    struct job job = {.code = code, .failure = R600_LOCK_ERROR, .password = cursor_u32(data)};
+    struct sim_r600_tag_command command = {
+        .code = code, .failure = R600_LOCK_ERROR, .password = cursor_u32(data)};
     uint8_t area = cursor_u8(data);
     uint8_t action = cursor_u8(data);
     if (!area || area >= COUNT_OF(areas))
         return R600_BAD_LOCK_AREA;
     if (action >= COUNT_OF(locks))
         return R600_BAD_LOCK_ACTION;
-    job.area = areas[area];
-    job.lock = locks[action];
-    return access_all(reader, &job);
+    command.area = areas[area];
+    command.lock = locks[action];
+    return access_all(reader, &command);
 }
 
 static int kill_tags(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    struct job job = {.code = code, .failure = R600_KILL_ERROR, .password = cursor_u32(data)};
-    return access_all(reader, &job);
+    struct sim_r600_tag_command command = {
+        .code = code, .failure = R600_KILL_ERROR, .password = cursor_u32(data)};
+    return access_all(reader, &command);
 }
 
 static int set_match(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)code;
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     uint8_t mode = cursor_u8(data);
     unsigned size = mode ? 0 : cursor_u8(data);
     if (mode > 1)
@@ -186,7 +193,7 @@ static int set_match(struct sim_reader *reader, uint8_t code, struct cursor *dat
 
 static int get_match(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)data;
-    const struct sim_mask *match = &((const struct r600 *)reader->state)->match;
+    const struct sim_mask *match = &((const struct sim_r600 *)reader->state)->match;
     uint8_t reply[2 + sizeof match->data] = {0, (uint8_t)(match->bits / 8)};
     memcpy(reply + 2, match->data, sizeof match->data);
     return sim_r600_reply(reader, code,
@@ -224,14 +231,14 @@ static int act_on_6b(struct sim_tag *tag, uint8_t code, struct cursor *data, str
 }
 
 static int access_6b(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    int antenna = ((const struct r600 *)reader->state)->antenna;
+    int antenna = ((const struct sim_r600 *)reader->state)->antenna;
     struct sim_query query = {
         .protocol = SIM_6B,
         .antennas = 1U << (antenna - 1),
         .mask = sim_mask_of(SIM_USER, 0, 8 * SIM_UID_BYTES, cursor_take(data, SIM_UID_BYTES)),
     };
     struct sim_read read = {0};
-    if (sim_r600_misses_antenna(reader, antenna))
+    if (sim_r600_antenna_missing(reader, antenna))
         return R600_ANTENNA_MISSING;
     if (!sim_next_tag(reader, &query, &read))
         return R600_NO_TAG;
@@ -244,7 +251,7 @@ static int access_6b(struct sim_reader *reader, uint8_t code, struct cursor *dat
     return status;
 }
 
-const struct r600_command sim_r600_access_commands[] = {
+const struct sim_r600_command sim_r600_access_commands[] = {
     {0x81, 7, 7, read_or_write},
     {0x82, 9, R600_MAX_DATA_BYTES, read_or_write},
     {0x83, 6, 6, lock},

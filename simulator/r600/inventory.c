@@ -17,9 +17,9 @@ static bool has_fast_tid(const struct sim_tag *tag) {
            sim_tag_epc(tag).size + 2 + FAST_TID_BYTES <= SIM_MAX_EPC_BYTES;
 }
 
-static struct r600_answer answer_of(const struct r600 *r600, const struct sim_tag *tag) {
+static struct sim_r600_answer answer_of(const struct sim_r600 *r600, const struct sim_tag *tag) {
     const uint8_t *bank = sim_tag_bank(tag, SIM_EPC).data;
-    struct r600_answer answer = {.size = 2 + sim_tag_epc(tag).size};
+    struct sim_r600_answer answer = {.size = 2 + sim_tag_epc(tag).size};
     memcpy(answer.data, bank + 2, answer.size);
     if (r600->fast_tid && has_fast_tid(tag)) {
         memcpy(answer.data + answer.size, bank, 2);
@@ -30,20 +30,20 @@ static struct r600_answer answer_of(const struct r600 *r600, const struct sim_ta
     return answer;
 }
 
-uint8_t sim_r600_upper_bank(int antenna) {
+uint8_t sim_r600_upper_antenna_bit(int antenna) {
     return antenna > 4 ? 0x80 : 0;
 }
 
 /* The manual's table skips -40 dBm. */
 static uint8_t rssi_byte(const struct sim_read *read) {
     int value = read->rssi_dbm + (read->rssi_dbm > -41 ? 129 : 130);
-    return (uint8_t)(value | sim_r600_upper_bank(read->antenna));
+    return (uint8_t)(value | sim_r600_upper_antenna_bit(read->antenna));
 }
 
 static void send_tag(struct sim_reader *reader, const struct sim_read *read) {
-    struct r600 *r600 = reader->state;
-    struct r600_answer answer = answer_of(r600, read->tag);
-    uint8_t data[sizeof answer.data + 4] = {sim_r600_hop(reader, read->antenna)};
+    struct sim_r600 *r600 = reader->state;
+    struct sim_r600_answer answer = answer_of(r600, read->tag);
+    uint8_t data[sizeof answer.data + 4] = {sim_r600_freq_ant_byte(reader, read->antenna)};
     size_t size = 1 + answer.size;
     memcpy(data + 1, answer.data, answer.size);
     data[size++] = rssi_byte(read);
@@ -51,23 +51,23 @@ static void send_tag(struct sim_reader *reader, const struct sim_read *read) {
         data[size++] = (uint8_t)sim_random(reader, 16);
         data[size++] = (uint8_t)sim_random(reader, 256);
     }
-    sim_note_read(reader, read, 1);
+    sim_log_read(reader, read, 1);
     sim_r600_reply(reader, r600->round.code, (struct bytes){data, size});
 }
 
 static void send_6b_tag(struct sim_reader *reader, const struct sim_read *read) {
     uint8_t data[1 + SIM_UID_BYTES] = {(uint8_t)(read->antenna - 1)};
     memcpy(data + 1, sim_tag_epc(read->tag).data, SIM_UID_BYTES);
-    sim_note_read(reader, read, 1);
+    sim_log_read(reader, read, 1);
     sim_r600_reply(reader, 0xB0, (struct bytes){data, sizeof data});
 }
 
 /* Tags that answer alike are one tag to the buffer. */
 static void buffer_tag(struct sim_reader *reader, const struct sim_read *read) {
-    struct r600 *r600 = reader->state;
-    struct r600_answer answer = answer_of(r600, read->tag);
+    struct sim_r600 *r600 = reader->state;
+    struct sim_r600_answer answer = answer_of(r600, read->tag);
     for (size_t i = 0; i < r600->buffered; i++) {
-        struct r600_buffered *entry = &r600->buffer[i];
+        struct sim_r600_buffered *entry = &r600->buffer[i];
         if (!memcmp(entry->answer.data, answer.data, answer.size)) {
             if (entry->count < 0xFF)
                 entry->count++;
@@ -75,13 +75,13 @@ static void buffer_tag(struct sim_reader *reader, const struct sim_read *read) {
         }
     }
     if (r600->buffered < R600_BUFFER_TAGS)
-        r600->buffer[r600->buffered++] =
-            (struct r600_buffered){answer, *read, sim_r600_hop(reader, read->antenna), 1};
+        r600->buffer[r600->buffered++] = (struct sim_r600_buffered){
+            answer, *read, sim_r600_freq_ant_byte(reader, read->antenna), 1};
 }
 
 static void add_summary(const struct sim_reader *reader, struct buffer *out) {
-    const struct r600 *r600 = reader->state;
-    const struct r600_round *round = &r600->round;
+    const struct sim_r600 *r600 = reader->state;
+    const struct sim_r600_round *round = &r600->round;
     bool old = value_bool(reader->options, "old_end_frames", false);
     uint64_t elapsed_ms = (uint64_t)(clock_mono_ms() - round->started_ms) + 1;
     if (round->code == 0x8A) {
@@ -102,7 +102,7 @@ static void add_summary(const struct sim_reader *reader, struct buffer *out) {
 }
 
 static void end_round(struct sim_reader *reader, unsigned reads) {
-    struct r600_round *round = &((struct r600 *)reader->state)->round;
+    struct sim_r600_round *round = &((struct sim_r600 *)reader->state)->round;
     struct buffer summary = {0};
     round->reads += reads;
     add_summary(reader, &summary);
@@ -123,20 +123,20 @@ static struct sim_round passes_on(int antenna, uint8_t repeat) {
 }
 
 void sim_r600_stop_round(struct sim_reader *reader) {
-    ((struct r600 *)reader->state)->round = (struct r600_round){0};
+    ((struct sim_r600 *)reader->state)->round = (struct sim_r600_round){0};
     sim_round_stop(reader);
 }
 
 static void begin_round(struct sim_reader *reader, uint8_t code) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     sim_r600_stop_round(reader);
-    r600->round = (struct r600_round){.code = code, .started_ms = clock_mono_ms()};
+    r600->round = (struct sim_r600_round){.code = code, .started_ms = clock_mono_ms()};
     if (code != 0x80 && code != 0xB0)
         r600->buffered = 0;
 }
 
 void sim_r600_start_endless_round(struct sim_reader *reader) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     begin_round(reader, 0x8B);
     r600->round.endless = true;
     sim_round_start(
@@ -144,10 +144,10 @@ void sim_r600_start_endless_round(struct sim_reader *reader) {
 }
 
 static int take_inventory(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     uint8_t repeat = cursor_u8(data);
     struct sim_round round = passes_on(r600->antenna, repeat);
-    if (sim_r600_misses_antenna(reader, r600->antenna))
+    if (sim_r600_antenna_missing(reader, r600->antenna))
         return R600_ANTENNA_MISSING;
     if (code == 0x8B && repeat == SHORTEST_ROUND) {
         sim_r600_start_endless_round(reader);
@@ -165,7 +165,7 @@ static int take_inventory(struct sim_reader *reader, uint8_t code, struct cursor
 }
 
 static int take_session_inventory(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     uint8_t session = cursor_u8(data);
     uint8_t target = cursor_u8(data);
     if (session > 3 || target > 1)
@@ -178,19 +178,19 @@ static int take_session_inventory(struct sim_reader *reader, uint8_t code, struc
 static void switch_antenna(struct sim_reader *reader);
 
 static void leave_antenna(struct sim_reader *reader, unsigned reads) {
-    struct r600_round *round = &((struct r600 *)reader->state)->round;
+    struct sim_r600_round *round = &((struct sim_r600 *)reader->state)->round;
     round->reads += reads;
     sim_after(reader, round->rest_ms, switch_antenna);
 }
 
 static void switch_antenna(struct sim_reader *reader) {
-    struct r600_round *round = &((struct r600 *)reader->state)->round;
+    struct sim_r600_round *round = &((struct sim_r600 *)reader->state)->round;
     while (round->slots_left) {
         const uint8_t *slot = &round->slots[2 * (round->next_slot++ % round->slot_count)];
         round->slots_left--;
         if (slot[0] >= reader->antennas)
             continue;
-        if (sim_r600_misses_antenna(reader, slot[0] + 1)) {
+        if (sim_r600_antenna_missing(reader, slot[0] + 1)) {
             sim_r600_reply(reader, 0x8A, BYTES(slot[0], R600_ANTENNA_MISSING));
             continue;
         }
@@ -203,7 +203,7 @@ static void switch_antenna(struct sim_reader *reader) {
 }
 
 static int take_switching_inventory(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    struct r600_round *round = &((struct r600 *)reader->state)->round;
+    struct sim_r600_round *round = &((struct sim_r600 *)reader->state)->round;
     struct bytes slots = cursor_take(data, data->rest.size - 2);
     if (slots.size != 2 * 4 && (slots.size != 2 * 8 || reader->antennas <= 4))
         return R600_BAD_PARAMETER;
@@ -217,8 +217,8 @@ static int take_switching_inventory(struct sim_reader *reader, uint8_t code, str
 }
 
 static void send_buffered(struct sim_reader *reader, uint8_t code,
-                          const struct r600_buffered *entry) {
-    const struct r600 *r600 = reader->state;
+                          const struct sim_r600_buffered *entry) {
+    const struct sim_r600 *r600 = reader->state;
     struct bytes answer = {entry->answer.data, entry->answer.size};
     struct buffer record = {0};
     buffer_add_big(&record, r600->buffered, 2);
@@ -227,14 +227,14 @@ static void send_buffered(struct sim_reader *reader, uint8_t code,
     buffer_add_big(&record, sim_crc_ccitt(0xFFFF, answer) ^ 0xFFFFU, 2);
     buffer_add_bytes(
         &record, BYTES(rssi_byte(&entry->first_read), entry->channel_and_antenna, entry->count));
-    sim_note_read(reader, &entry->first_read, entry->count);
+    sim_log_read(reader, &entry->first_read, entry->count);
     sim_r600_reply(reader, code, buffer_bytes(&record));
     buffer_free(&record);
 }
 
 static int get_buffer(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)data;
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     if (!r600->buffered)
         return R600_BUFFER_EMPTY;
     for (size_t i = 0; i < r600->buffered; i++)
@@ -246,17 +246,17 @@ static int get_buffer(struct sim_reader *reader, uint8_t code, struct cursor *da
 
 static int count_buffer(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)data;
-    size_t count = ((const struct r600 *)reader->state)->buffered;
+    size_t count = ((const struct sim_r600 *)reader->state)->buffered;
     return sim_r600_reply(reader, code, BYTES((uint8_t)(count >> 8), (uint8_t)count));
 }
 
 static int clear_buffer(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)code, (void)data;
-    ((struct r600 *)reader->state)->buffered = 0;
+    ((struct sim_r600 *)reader->state)->buffered = 0;
     return R600_SUCCESS;
 }
 
-const struct r600_command sim_r600_inventory_commands[] = {
+const struct sim_r600_command sim_r600_inventory_commands[] = {
     {0x80, 1, 1, take_inventory},
     {0x89, 1, 1, take_inventory},
     {0x8A, 10, 18, take_switching_inventory},

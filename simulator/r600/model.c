@@ -19,14 +19,14 @@ int sim_r600_reply(struct sim_reader *reader, uint8_t code, struct bytes data) {
     return 0;
 }
 
-static const struct r600_command *find_command(uint8_t code) {
-    static const struct r600_command *const tables[] = {
+static const struct sim_r600_command *find_command(uint8_t code) {
+    static const struct sim_r600_command *const tables[] = {
         sim_r600_settings_commands,
         sim_r600_inventory_commands,
         sim_r600_access_commands,
     };
     for (size_t i = 0; i < COUNT_OF(tables); i++)
-        for (const struct r600_command *command = tables[i]; command->run; command++)
+        for (const struct sim_r600_command *command = tables[i]; command->run; command++)
             if (command->code == code)
                 return command;
     return NULL;
@@ -38,8 +38,8 @@ static bool firmware_lacks(const struct sim_reader *reader, uint8_t code) {
 
 /* A busy reader drops a command, and an unknown one gets no reply. */
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
-    const struct r600 *r600 = reader->state;
-    const struct r600_command *command = find_command(request->code);
+    const struct sim_r600 *r600 = reader->state;
+    const struct sim_r600_command *command = find_command(request->code);
     if (!command || firmware_lacks(reader, request->code) ||
         (r600->round.code && !r600->round.endless))
         return;
@@ -56,8 +56,8 @@ static void begin_streaming(struct sim_reader *reader) {
 }
 
 static void init(struct sim_reader *reader) {
-    struct r600 *r600 = reader->state;
-    r600->flash = (struct r600_flash){.region = {1, 7, 59}, .detector_db = 3, .profile = 0xD1};
+    struct sim_r600 *r600 = reader->state;
+    r600->flash = (struct sim_r600_flash){.region = {1, 7, 59}, .detector_db = 3, .profile = 0xD1};
     memset(r600->flash.power_dbm, 30, sizeof r600->flash.power_dbm);
     memset(r600->flash.identifier, 0xFF, sizeof r600->flash.identifier);
     if (reader->antennas > R600_MAX_PORTS)
@@ -67,12 +67,12 @@ static void init(struct sim_reader *reader) {
 }
 
 static void boot(struct sim_reader *reader) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     memcpy(r600->power_dbm, r600->flash.power_dbm, sizeof r600->power_dbm);
     r600->fast_tid = r600->flash.fast_tid;
     r600->antenna = 1;
     r600->match.bits = 0;
-    r600->round = (struct r600_round){0};
+    r600->round = (struct sim_r600_round){0};
     r600->buffered = 0;
 }
 
@@ -84,7 +84,7 @@ const struct sim_model sim_r600_model = {
     .antennas = 4,
     .public_address = 0xFF,
     .options = options,
-    .state_size = sizeof(struct r600),
+    .state_size = sizeof(struct sim_r600),
     .init = init,
     .boot = boot,
     .scan = sim_a0_scan,

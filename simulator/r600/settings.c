@@ -14,17 +14,17 @@ static const struct {
     uint8_t last;
 } regions[] = {[1] = {"fcc", 7, 59}, {"etsi", 0, 6}, {"china", 43, 53}, {.name = "custom"}};
 
-static struct r600_flash *flash_of(struct sim_reader *reader) {
-    return &((struct r600 *)reader->state)->flash;
+static struct sim_r600_flash *flash_of(struct sim_reader *reader) {
+    return &((struct sim_r600 *)reader->state)->flash;
 }
 
-static int saved(struct sim_reader *reader, const char *what) {
-    sim_note_flash_write(reader, what);
+static int log_saved(struct sim_reader *reader, const char *what) {
+    sim_log_flash_write(reader, what);
     return R600_SUCCESS;
 }
 
 static int save_and_reboot(struct sim_reader *reader, uint8_t code, const char *what) {
-    sim_r600_reply(reader, code, BYTES((uint8_t)saved(reader, what)));
+    sim_r600_reply(reader, code, BYTES((uint8_t)log_saved(reader, what)));
     sim_reboot(reader);
     return 0;
 }
@@ -67,7 +67,7 @@ static int set_address(struct sim_reader *reader, uint8_t code, struct cursor *d
     if (address == 0xFF)
         return R600_BAD_ADDRESS;
     reader->address = address;
-    return saved(reader, "address");
+    return log_saved(reader, "address");
 }
 
 static int set_antenna(struct sim_reader *reader, uint8_t code, struct cursor *data) {
@@ -75,7 +75,7 @@ static int set_antenna(struct sim_reader *reader, uint8_t code, struct cursor *d
     int antenna = cursor_u8(data) + 1;
     if (antenna > reader->antennas)
         return R600_BAD_ANTENNA;
-    ((struct r600 *)reader->state)->antenna = antenna;
+    ((struct sim_r600 *)reader->state)->antenna = antenna;
     return R600_SUCCESS;
 }
 
@@ -84,7 +84,7 @@ static size_t power_count(const struct sim_reader *reader) {
 }
 
 static int set_power(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     struct bytes powers = cursor_take_rest(data);
     bool temporary = code == 0x66;
     if (powers.size != 1 && powers.size != power_count(reader))
@@ -97,12 +97,12 @@ static int set_power(struct sim_reader *reader, uint8_t code, struct cursor *dat
     if (temporary)
         return R600_SUCCESS;
     memcpy(r600->flash.power_dbm, r600->power_dbm, sizeof r600->power_dbm);
-    return saved(reader, "power_dbm");
+    return log_saved(reader, "power_dbm");
 }
 
 /* One value where all antennas have the same. */
 static struct bytes powers_of(const struct sim_reader *reader) {
-    const uint8_t *powers = ((const struct r600 *)reader->state)->power_dbm;
+    const uint8_t *powers = ((const struct sim_r600 *)reader->state)->power_dbm;
     return (struct bytes){powers, memcmp(powers, powers + 1, 7) != 0 ? power_count(reader) : 1};
 }
 
@@ -130,7 +130,7 @@ static int set_region(struct sim_reader *reader, uint8_t code, struct cursor *da
                                       last_or_count > regions[region].last)
         return R600_BAD_FREQUENCIES;
     memcpy(flash_of(reader)->region, whole.data, whole.size);
-    return saved(reader, "region");
+    return log_saved(reader, "region");
 }
 
 static int get_region(struct sim_reader *reader, uint8_t code, struct cursor *data) {
@@ -139,7 +139,7 @@ static int get_region(struct sim_reader *reader, uint8_t code, struct cursor *da
     return sim_r600_reply(reader, code, (struct bytes){region, region_size(region[0])});
 }
 
-uint8_t sim_r600_hop(struct sim_reader *reader, int antenna) {
+uint8_t sim_r600_freq_ant_byte(struct sim_reader *reader, int antenna) {
     const uint8_t *region = flash_of(reader)->region;
     unsigned channel = region[0] == CUSTOM_REGION
                            ? sim_random(reader, region[2])
@@ -153,7 +153,7 @@ static int set_beeper(struct sim_reader *reader, uint8_t code, struct cursor *da
     if (mode > 2)
         return R600_BAD_BEEPER;
     flash_of(reader)->beeper = mode;
-    return saved(reader, "beeper");
+    return log_saved(reader, "beeper");
 }
 
 static int get_temperature(struct sim_reader *reader, uint8_t code, struct cursor *data) {
@@ -180,28 +180,28 @@ static int write_output(struct sim_reader *reader, uint8_t code, struct cursor *
 static int set_detector(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)code;
     flash_of(reader)->detector_db = cursor_u8(data);
-    return saved(reader, "antenna_detector");
+    return log_saved(reader, "antenna_detector");
 }
 
-bool sim_r600_misses_antenna(struct sim_reader *reader, int antenna) {
+bool sim_r600_antenna_missing(struct sim_reader *reader, int antenna) {
     return flash_of(reader)->detector_db && !sim_antenna_is_connected(reader, antenna);
 }
 
 static int set_identifier(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)code;
     memcpy(flash_of(reader)->identifier, data->rest.data, data->rest.size);
-    return saved(reader, "identifier");
+    return log_saved(reader, "identifier");
 }
 
 static int get_identifier(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)data;
-    const struct r600_flash *flash = flash_of(reader);
+    const struct sim_r600_flash *flash = flash_of(reader);
     return sim_r600_reply(reader, code,
                           (struct bytes){flash->identifier, sizeof flash->identifier});
 }
 
 static int get_return_loss(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    const struct r600 *r600 = reader->state;
+    const struct sim_r600 *r600 = reader->state;
     if (cursor_u8(data) > LAST_CHANNEL)
         return R600_BAD_FREQUENCIES;
     bool connected = sim_antenna_is_connected(reader, r600->antenna);
@@ -209,18 +209,18 @@ static int get_return_loss(struct sim_reader *reader, uint8_t code, struct curso
 }
 
 static int set_fast_tid(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    struct r600 *r600 = reader->state;
+    struct sim_r600 *r600 = reader->state;
     r600->fast_tid = cursor_u8(data) == FAST_TID_ON;
     if (code == 0x8C)
         return R600_SUCCESS;
     r600->flash.fast_tid = r600->fast_tid;
-    return saved(reader, "fast_tid");
+    return log_saved(reader, "fast_tid");
 }
 
 /* The getters that answer with one byte. */
 static int get_byte(struct sim_reader *reader, uint8_t code, struct cursor *data) {
     (void)data;
-    const struct r600 *r600 = reader->state;
+    const struct sim_r600 *r600 = reader->state;
     switch (code) {
     case 0x63:
         return sim_r600_reply(reader, code, BYTES(r600->flash.detector_db));
@@ -233,7 +233,7 @@ static int get_byte(struct sim_reader *reader, uint8_t code, struct cursor *data
     }
 }
 
-const struct r600_command sim_r600_settings_commands[] = {
+const struct sim_r600_command sim_r600_settings_commands[] = {
     {0x60, 0, 0, read_inputs},     {0x61, 2, 2, write_output},
     {0x62, 1, 1, set_detector},    {0x63, 0, 0, get_byte},
     {0x66, 1, 1, set_power},       {0x67, 12, 12, set_identifier},
@@ -266,7 +266,7 @@ static void describe_region(const uint8_t *region, struct value *settings) {
 
 void sim_r600_describe(struct sim_reader *reader, struct value *settings) {
     static const char *const beepers[] = {"off", "round", "tag"};
-    const struct r600 *r600 = reader->state;
+    const struct sim_r600 *r600 = reader->state;
     struct bytes powers = powers_of(reader);
     struct value *power = powers.size > 1 ? value_new_list() : value_new_int(powers.data[0]);
     for (size_t i = 0; powers.size > 1 && i < powers.size; i++)

@@ -8,7 +8,7 @@
 #define R600_MAX_DATA_BYTES 252
 
 /* From the manual's table of error codes. */
-enum r600_code {
+enum sim_r600_status {
     R600_SUCCESS = 0x10,
     R600_ANTENNA_MISSING = 0x22,
     R600_READ_ERROR = 0x32,
@@ -35,7 +35,7 @@ enum r600_code {
     R600_BAD_FREQUENCIES = 0x4F,
 };
 
-struct r600_flash {
+struct sim_r600_flash {
     uint8_t power_dbm[R600_MAX_PORTS];
     uint8_t region[6]; /* as command 78 gives it */
     uint8_t beeper;
@@ -46,19 +46,19 @@ struct r600_flash {
 };
 
 /* What a tag sends in inventory: PC and EPC, and with FastTID their CRC and the TID. */
-struct r600_answer {
+struct sim_r600_answer {
     uint8_t data[2 + SIM_MAX_EPC_BYTES];
     size_t size;
 };
 
-struct r600_buffered {
-    struct r600_answer answer;
+struct sim_r600_buffered {
+    struct sim_r600_answer answer;
     struct sim_read first_read;
     uint8_t channel_and_antenna;
     uint8_t count;
 };
 
-struct r600_round {
+struct sim_r600_round {
     uint8_t code; /* 0 while the reader is idle */
     bool endless;
     int64_t started_ms;
@@ -71,39 +71,39 @@ struct r600_round {
     int rest_ms;
 };
 
-struct r600 {
-    struct r600_flash flash;
+struct sim_r600 {
+    struct sim_r600_flash flash;
     uint8_t power_dbm[R600_MAX_PORTS];
     bool fast_tid;
     int antenna; /* from 1 */
     uint8_t session;
     uint8_t target;
     struct sim_mask match;
-    struct r600_round round;
+    struct sim_r600_round round;
     size_t buffered;
-    struct r600_buffered buffer[R600_BUFFER_TAGS];
+    struct sim_r600_buffered buffer[R600_BUFFER_TAGS];
 };
 
 /* `run` returns the status to answer with, or 0 if it answers by itself. A table ends with {0}. */
-struct r600_command {
+struct sim_r600_command {
     uint8_t code;
     uint8_t min_data;
     uint8_t max_data;
     int (*run)(struct sim_reader *reader, uint8_t code, struct cursor *data);
 };
 
-extern const struct r600_command sim_r600_settings_commands[];
-extern const struct r600_command sim_r600_inventory_commands[];
-extern const struct r600_command sim_r600_access_commands[];
+extern const struct sim_r600_command sim_r600_settings_commands[];
+extern const struct sim_r600_command sim_r600_inventory_commands[];
+extern const struct sim_r600_command sim_r600_access_commands[];
 
 /* Returns 0, for a command that has thereby answered. */
 int sim_r600_reply(struct sim_reader *reader, uint8_t code, struct bytes data);
 void sim_r600_describe(struct sim_reader *reader, struct value *settings);
 /* The detector is on, and finds nothing at that port. */
-bool sim_r600_misses_antenna(struct sim_reader *reader, int antenna);
+bool sim_r600_antenna_missing(struct sim_reader *reader, int antenna);
 /* The FreqAnt byte, on a channel picked from those in use. */
-uint8_t sim_r600_hop(struct sim_reader *reader, int antenna);
+uint8_t sim_r600_freq_ant_byte(struct sim_reader *reader, int antenna);
 /* Bit 7, for antennas 5 to 8. */
-uint8_t sim_r600_upper_bank(int antenna);
+uint8_t sim_r600_upper_antenna_bit(int antenna);
 void sim_r600_stop_round(struct sim_reader *reader);
 void sim_r600_start_endless_round(struct sim_reader *reader);

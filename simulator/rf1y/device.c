@@ -99,7 +99,7 @@ static int run_trigger(struct sim_rf1y_settings *settings, uint8_t code, struct 
     } else if (bytes_equal(cursor.rest, BYTES(0xFF, 0xFF))) {
         settings->actions[port][choice - 1].size = 0;
     } else if (cursor.rest.size >= 3 && cursor.rest.size == cursor.rest.data[0] + 3U) {
-        sim_rf1y_keep(&settings->actions[port][choice - 1], cursor.rest);
+        sim_rf1y_copy_bytes(&settings->actions[port][choice - 1], cursor.rest);
     } else {
         return RF1Y_WRONG_LENGTH;
     }
@@ -137,7 +137,7 @@ static void send_heartbeat(struct sim_reader *reader) {
         sim_after(reader, rf1y->heartbeat_s * 1000, send_heartbeat);
 }
 
-void sim_rf1y_note_traffic(struct sim_reader *reader) {
+void sim_rf1y_postpone_heartbeat(struct sim_reader *reader) {
     const struct sim_rf1y *rf1y = reader->state;
     if (rf1y->heartbeat_s > 0 && rf1y->heartbeat_only_idle)
         sim_after(reader, rf1y->heartbeat_s * 1000, send_heartbeat);

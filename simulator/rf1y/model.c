@@ -8,7 +8,7 @@
 #define FACTORY_BAUD 115200
 #define STOP 0x12
 
-enum moment {
+enum sim_rf1y_action_slot {
     AT_TRIGGER,
     AFTER_SUCCESS,
     AFTER_FAILURE
@@ -30,7 +30,7 @@ static uint8_t xor_of(struct bytes bytes) {
     return sum;
 }
 
-void sim_rf1y_keep(struct sim_rf1y_bytes *kept, struct bytes bytes) {
+void sim_rf1y_copy_bytes(struct sim_rf1y_bytes *kept, struct bytes bytes) {
     kept->size = bytes.size;
     if (bytes.size > 0)
         memcpy(kept->data, bytes.data, bytes.size);
@@ -44,7 +44,7 @@ void sim_rf1y_reply(struct sim_reader *reader, uint8_t code, int status, struct 
     buffer_add_u8(&frame, 0x0D);
     sim_send(reader, buffer_bytes(&frame));
     buffer_free(&frame);
-    sim_rf1y_note_traffic(reader);
+    sim_rf1y_postpone_heartbeat(reader);
 }
 
 static enum sim_scan scan(struct sim_reader *reader, struct bytes input,
@@ -77,7 +77,7 @@ static int execute(struct sim_reader *reader, uint8_t code, struct bytes data) {
     return status;
 }
 
-static bool is_deaf_to(const struct sim_reader *reader, uint8_t code) {
+static bool ignores_command(const struct sim_reader *reader, uint8_t code) {
     const struct sim_rf1y *rf1y = reader->state;
     if (rf1y->busy || !rf1y->streaming || code == STOP)
         return rf1y->busy;
@@ -86,17 +86,17 @@ static bool is_deaf_to(const struct sim_reader *reader, uint8_t code) {
 }
 
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
-    if (!is_deaf_to(reader, request->code))
+    if (!ignores_command(reader, request->code))
         execute(reader, request->code, request->data);
 }
 
-static void run_action(struct sim_reader *reader, int port, enum moment moment) {
+static void run_action(struct sim_reader *reader, int port, enum sim_rf1y_action_slot slot) {
     struct sim_rf1y *rf1y = reader->state;
-    struct sim_rf1y_bytes action = rf1y->settings.actions[port - 1][moment];
-    if (action.size < 3 || is_deaf_to(reader, action.data[1]))
+    struct sim_rf1y_bytes action = rf1y->settings.actions[port - 1][slot];
+    if (action.size < 3 || ignores_command(reader, action.data[1]))
         return;
     int status = execute(reader, action.data[1], (struct bytes){action.data + 2, action.size - 3});
-    if (moment != AT_TRIGGER)
+    if (slot != AT_TRIGGER)
         return;
     if (rf1y->busy)
         rf1y->trigger_port = port;

@@ -4,12 +4,12 @@
 
 #include <string.h>
 
-#define LEAST_POWER 500
-#define MOST_POWER 3000
+#define MIN_POWER 500
+#define MAX_POWER 3000
 #define NORTH_AMERICA 7
 
 /* By region number. */
-static const struct band {
+static const struct sim_rf1y_band {
     const char *name;
     uint32_t from_khz;
     uint32_t to_khz;
@@ -26,11 +26,11 @@ static const struct band {
 
 static void enter_region(struct sim_rf1y_settings *settings, uint8_t region) {
     struct buffer hops = {0};
-    const struct band *band = &bands[region];
+    const struct sim_rf1y_band *band = &bands[region];
     for (uint32_t khz = band->from_khz; khz <= band->to_khz; khz += band->step_khz)
         buffer_add_big(&hops, khz, 3);
     settings->region = region;
-    sim_rf1y_keep(&settings->hops, buffer_bytes(&hops));
+    sim_rf1y_copy_bytes(&settings->hops, buffer_bytes(&hops));
     buffer_free(&hops);
 }
 
@@ -57,7 +57,7 @@ static int set_antennas(struct sim_reader *reader, struct bytes data) {
     if (data.data[0] == 1)
         settings_of(reader)->access_antenna = data.data[1];
     else if (data.data[0] == 2)
-        sim_rf1y_keep(&settings_of(reader)->sequence, bytes_slice(data, 1, data.size));
+        sim_rf1y_copy_bytes(&settings_of(reader)->sequence, bytes_slice(data, 1, data.size));
     else
         return RF1Y_WRONG_VALUE;
     return RF1Y_DONE;
@@ -85,8 +85,8 @@ static int set_power(struct sim_reader *reader, struct bytes data) {
             return RF1Y_WRONG_VALUE;
         for (int use = 0; use < 2; use++) {
             uint16_t power = next.power[antenna - 1][use] = cursor_u16(&cursor);
-            if (power < LEAST_POWER || power > MOST_POWER)
-                return power < LEAST_POWER ? RF1Y_POWER_TOO_LOW : RF1Y_POWER_TOO_HIGH;
+            if (power < MIN_POWER || power > MAX_POWER)
+                return power < MIN_POWER ? RF1Y_POWER_TOO_LOW : RF1Y_POWER_TOO_HIGH;
         }
     }
     *settings_of(reader) = next;
@@ -110,7 +110,7 @@ static int set_hops(struct sim_rf1y_settings *settings, struct bytes data) {
         if (khz < bands[settings->region].from_khz || khz > bands[settings->region].to_khz)
             return RF1Y_WRONG_FREQUENCY;
     }
-    sim_rf1y_keep(&settings->hops, data);
+    sim_rf1y_copy_bytes(&settings->hops, data);
     return RF1Y_DONE;
 }
 
@@ -137,7 +137,7 @@ static int save(struct sim_reader *reader, struct bytes data) {
     if (data.data[4] == 0)
         sim_rf1y_factory_settings(&rf1y->settings);
     rf1y->flash = rf1y->settings;
-    sim_note_flash_write(reader, data.data[4] ? "settings" : "defaults");
+    sim_log_flash_write(reader, data.data[4] ? "settings" : "defaults");
     return RF1Y_DONE;
 }
 

@@ -47,7 +47,7 @@ struct sim_rf1y_settings {
 };
 
 /* An inventory or access command, taken apart. */
-struct sim_rf1y_job {
+struct sim_rf1y_tag_command {
     uint8_t code;
     int duration_ms;
     uint32_t password;
@@ -69,7 +69,7 @@ struct sim_rf1y_output {
 struct sim_rf1y {
     struct sim_rf1y_settings settings;
     struct sim_rf1y_settings flash;
-    struct sim_rf1y_job job;
+    struct sim_rf1y_tag_command command;
     bool busy; /* with a command that it has yet to answer */
     bool streaming;
     bool carrier;
@@ -87,7 +87,7 @@ struct sim_rf1y {
 void sim_rf1y_reply(struct sim_reader *reader, uint8_t code, int status, struct bytes data);
 /* The command that kept the reader busy is over. */
 void sim_rf1y_finish(struct sim_reader *reader, bool succeeded);
-void sim_rf1y_keep(struct sim_rf1y_bytes *kept, struct bytes bytes);
+void sim_rf1y_copy_bytes(struct sim_rf1y_bytes *kept, struct bytes bytes);
 
 /* These return a status, adding to `reply` on success; RF1Y_WRONG_CODE for another's command. */
 int sim_rf1y_run_tags(struct sim_reader *reader, uint8_t code, struct bytes data,
@@ -100,4 +100,4 @@ int sim_rf1y_run_device(struct sim_reader *reader, uint8_t code, struct bytes da
 void sim_rf1y_factory_settings(struct sim_rf1y_settings *settings);
 void sim_rf1y_describe(struct sim_reader *reader, struct value *settings);
 /* Puts a heartbeat that is only for an idle link off again. */
-void sim_rf1y_note_traffic(struct sim_reader *reader);
+void sim_rf1y_postpone_heartbeat(struct sim_reader *reader);

@@ -4,67 +4,67 @@
 #define IDLE_MS 1000
 #define MAX_RECORD_HEAD (5 + SIM_MAX_EPC_BYTES + 2)
 
-enum tail {
+enum sim_rf1y_trailing_fields {
     NOTHING,
-    SPAN,
-    SPAN_AND_DATA,
+    RANGE,
+    RANGE_AND_DATA,
     LOCK_BITS
 };
-enum style {
+enum sim_rf1y_command_kind {
     ACCESS,
     FIRST_TAG,
     TIMED,
     CONTINUOUS
 };
 
-static const struct command {
+static const struct sim_rf1y_command {
     uint8_t code;
-    enum style style;
-    enum tail tail;
+    enum sim_rf1y_command_kind kind;
+    enum sim_rf1y_trailing_fields trailing;
 } commands[] = {
-    {0x01, FIRST_TAG, NOTHING},    {0x02, TIMED, NOTHING},
-    {0x03, ACCESS, SPAN_AND_DATA}, {0x04, ACCESS, SPAN},
-    {0x05, ACCESS, LOCK_BITS},     {0x06, ACCESS, NOTHING},
-    {0x07, ACCESS, SPAN_AND_DATA}, {0x08, ACCESS, SPAN},
-    {0x11, CONTINUOUS, NOTHING},   {0xA1, CONTINUOUS, SPAN},
-    {0xA2, TIMED, SPAN},           {0xA3, CONTINUOUS, SPAN_AND_DATA},
-    {0xA4, TIMED, SPAN_AND_DATA},  {0},
+    {0x01, FIRST_TAG, NOTHING},     {0x02, TIMED, NOTHING},
+    {0x03, ACCESS, RANGE_AND_DATA}, {0x04, ACCESS, RANGE},
+    {0x05, ACCESS, LOCK_BITS},      {0x06, ACCESS, NOTHING},
+    {0x07, ACCESS, RANGE_AND_DATA}, {0x08, ACCESS, RANGE},
+    {0x11, CONTINUOUS, NOTHING},    {0xA1, CONTINUOUS, RANGE},
+    {0xA2, TIMED, RANGE},           {0xA3, CONTINUOUS, RANGE_AND_DATA},
+    {0xA4, TIMED, RANGE_AND_DATA},  {0},
 };
 
 /* A tag of a timed inventory, as its record will be sent. */
-struct sighting {
+struct sim_rf1y_listed_tag {
     struct sim_read read;
     struct sim_rf1y_bytes record;
 };
 
-static bool parse(const struct command *command, struct bytes data, bool with_mask,
-                  struct sim_rf1y_job *job) {
+static bool parse_command(const struct sim_rf1y_command *row, struct bytes data, bool with_mask,
+                          struct sim_rf1y_tag_command *command) {
     struct cursor cursor = cursor_over(data);
-    *job = (struct sim_rf1y_job){.code = command->code, .duration_ms = cursor_u16(&cursor)};
-    if (command->style == ACCESS || command->tail != NOTHING)
-        job->password = cursor_u32(&cursor);
+    *command = (struct sim_rf1y_tag_command){.code = row->code, .duration_ms = cursor_u16(&cursor)};
+    if (row->kind == ACCESS || row->trailing != NOTHING)
+        command->password = cursor_u32(&cursor);
     if (with_mask) {
         uint8_t bank = cursor_u8(&cursor);
         uint32_t bit = cursor_u32(&cursor);
         uint8_t bits = cursor_u8(&cursor);
         if (bank < SIM_EPC || bank > SIM_USER)
             return false;
-        job->mask = sim_mask_of(bank, bit, bits, cursor_take(&cursor, (bits + 7U) / 8));
+        command->mask = sim_mask_of(bank, bit, bits, cursor_take(&cursor, (bits + 7U) / 8));
     }
-    if (command->tail == SPAN || command->tail == SPAN_AND_DATA) {
-        job->bank = cursor_u8(&cursor);
-        job->word = cursor_u32(&cursor);
-        job->words = cursor_u8(&cursor);
+    if (row->trailing == RANGE || row->trailing == RANGE_AND_DATA) {
+        command->bank = cursor_u8(&cursor);
+        command->word = cursor_u32(&cursor);
+        command->words = cursor_u8(&cursor);
     }
-    if (command->tail == SPAN_AND_DATA)
-        sim_rf1y_keep(&job->data, cursor_take(&cursor, 2 * (size_t)job->words));
-    if (command->tail == LOCK_BITS)
-        job->lock = (uint32_t)cursor_big(&cursor, 3);
-    return cursor_is_done(&cursor) && job->bank < SIM_BANKS;
+    if (row->trailing == RANGE_AND_DATA)
+        sim_rf1y_copy_bytes(&command->data, cursor_take(&cursor, 2 * (size_t)command->words));
+    if (row->trailing == LOCK_BITS)
+        command->lock = (uint32_t)cursor_big(&cursor, 3);
+    return cursor_is_done(&cursor) && command->bank < SIM_BANKS;
 }
 
 static struct sim_query query_of(const struct sim_rf1y *rf1y, bool one_antenna) {
-    struct sim_query query = {.mask = rf1y->job.mask};
+    struct sim_query query = {.mask = rf1y->command.mask};
     if (one_antenna)
         query.antennas = 1U << (rf1y->settings.access_antenna - 1);
     for (size_t i = 0; !one_antenna && i < rf1y->settings.sequence.size; i++)
@@ -81,25 +81,26 @@ static int radio_status(const struct sim_reader *reader, const struct sim_query 
     return query->antennas & ~reader->unconnected ? RF1Y_DONE : RF1Y_NO_ANTENNA;
 }
 
-static enum sim_access act(const struct sim_rf1y_job *job, struct sim_tag *tag,
-                           struct bytes *read) {
-    switch (job->code) {
+static enum sim_access apply_command(const struct sim_rf1y_tag_command *command,
+                                     struct sim_tag *tag, struct bytes *read) {
+    switch (command->code) {
     case 0x04:
     case 0xA1:
     case 0xA2:
-        return sim_tag_read(tag, job->password, job->bank, job->word, job->words, read);
+        return sim_tag_read(tag, command->password, command->bank, command->word, command->words,
+                            read);
     case 0x03:
     case 0x07:
     case 0xA3:
     case 0xA4:
-        return sim_tag_write(tag, job->password, job->bank, job->word,
-                             (struct bytes){job->data.data, job->data.size});
+        return sim_tag_write(tag, command->password, command->bank, command->word,
+                             (struct bytes){command->data.data, command->data.size});
     case 0x05:
-        return sim_tag_lock_payload(tag, job->password, job->lock);
+        return sim_tag_lock_payload(tag, command->password, command->lock);
     case 0x06:
-        return sim_tag_kill(tag, job->password);
+        return sim_tag_kill(tag, command->password);
     case 0x08:
-        return sim_tag_erase(tag, job->password, job->bank, job->word, job->words);
+        return sim_tag_erase(tag, command->password, command->bank, command->word, command->words);
     default:
         return SIM_ACCESS_OK;
     }
@@ -112,7 +113,7 @@ static int access_first_tag(struct sim_reader *reader, const struct sim_query *q
     struct bytes words = NO_BYTES;
     if (!sim_next_tag(reader, query, &read))
         return RF1Y_NO_TAG;
-    switch (act(&rf1y->job, read.tag, &words)) {
+    switch (apply_command(&rf1y->command, read.tag, &words)) {
     case SIM_ACCESS_OK:
         buffer_add_bytes(reply, words);
         return words.size > RF1Y_MAX_REPLY_DATA ? RF1Y_TOO_MUCH_DATA : RF1Y_DONE;
@@ -121,27 +122,27 @@ static int access_first_tag(struct sim_reader *reader, const struct sim_query *q
     case SIM_MEMORY_OVERRUN:
         return RF1Y_OVERRUN;
     default:
-        return rf1y->job.code == 0x06 ? RF1Y_WRONG_KILL_PASSWORD : RF1Y_TAG_FAILED;
+        return rf1y->command.code == 0x06 ? RF1Y_WRONG_KILL_PASSWORD : RF1Y_TAG_FAILED;
     }
 }
 
 /* Does the job's read or write on the tag. False if the tag is not to be reported. */
 static bool make_record(struct sim_reader *reader, const struct sim_read *read,
                         struct sim_rf1y_bytes *record) {
-    const struct sim_rf1y_job *job = &((struct sim_rf1y *)reader->state)->job;
-    bool reads = job->code == 0xA1 || job->code == 0xA2;
+    const struct sim_rf1y_tag_command *command = &((struct sim_rf1y *)reader->state)->command;
+    bool reads = command->code == 0xA1 || command->code == 0xA2;
     struct buffer out = {0};
     struct bytes words = NO_BYTES;
     buffer_add_bytes(&out, BYTES(1, (uint8_t)read->rssi_dbm, (uint8_t)read->antenna));
-    buffer_add_big(&out, job->code == 0x01 ? 0 : sim_tag_pc(read->tag), 2);
+    buffer_add_big(&out, command->code == 0x01 ? 0 : sim_tag_pc(read->tag), 2);
     buffer_add_bytes(&out, sim_tag_epc(read->tag));
-    bool done = act(job, read->tag, &words) == SIM_ACCESS_OK &&
+    bool done = apply_command(command, read->tag, &words) == SIM_ACCESS_OK &&
                 words.size < RF1Y_MAX_REPLY_DATA - MAX_RECORD_HEAD;
     if (reads) {
         buffer_add_big(&out, done ? words.size * 8 : 0, 2);
         buffer_add_bytes(&out, done ? words : NO_BYTES);
     }
-    sim_rf1y_keep(record, buffer_bytes(&out));
+    sim_rf1y_copy_bytes(record, buffer_bytes(&out));
     buffer_free(&out);
     return done || (reads && value_bool(reader->options, "lists_failed_reads", false));
 }
@@ -165,8 +166,8 @@ static void send_read(struct sim_reader *reader, const struct sim_read *read) {
     struct sim_rf1y_bytes record;
     if (reader->overheated || !make_record(reader, read, &record))
         return;
-    sim_note_read(reader, read, 1);
-    sim_rf1y_reply(reader, rf1y->job.code == 0x11 ? 0x01 : rf1y->job.code, RF1Y_DONE,
+    sim_log_read(reader, read, 1);
+    sim_rf1y_reply(reader, rf1y->command.code == 0x11 ? 0x01 : rf1y->command.code, RF1Y_DONE,
                    (struct bytes){record.data, record.size});
     if (rf1y->streaming) {
         sim_after(reader, IDLE_MS, send_idle);
@@ -179,7 +180,7 @@ static void send_read(struct sim_reader *reader, const struct sim_read *read) {
 /* Reads of one tag on one antenna add up in one record, as far as its count byte goes. */
 static void keep_read(struct sim_reader *reader, const struct sim_read *read) {
     struct sim_rf1y *rf1y = reader->state;
-    struct sighting *seen = (struct sighting *)(void *)rf1y->seen.data;
+    struct sim_rf1y_listed_tag *seen = (struct sim_rf1y_listed_tag *)(void *)rf1y->seen.data;
     for (size_t i = 0; i < rf1y->seen.size / sizeof *seen; i++) {
         if (seen[i].read.tag == read->tag && seen[i].read.antenna == read->antenna) {
             if (seen[i].record.data[0] < UINT8_MAX)
@@ -187,14 +188,15 @@ static void keep_read(struct sim_reader *reader, const struct sim_read *read) {
             return;
         }
     }
-    struct sighting sighting = {.read = *read};
-    if (make_record(reader, read, &sighting.record))
-        buffer_add(&rf1y->seen, &sighting, sizeof sighting);
+    struct sim_rf1y_listed_tag listed = {.read = *read};
+    if (make_record(reader, read, &listed.record))
+        buffer_add(&rf1y->seen, &listed, sizeof listed);
 }
 
 static void send_list(struct sim_reader *reader) {
     struct sim_rf1y *rf1y = reader->state;
-    const struct sighting *seen = (const struct sighting *)(void *)rf1y->seen.data;
+    const struct sim_rf1y_listed_tag *seen =
+        (const struct sim_rf1y_listed_tag *)(void *)rf1y->seen.data;
     size_t count = rf1y->seen.size / sizeof *seen;
     for (size_t next = 0; next < count;) {
         struct buffer data = {0};
@@ -202,9 +204,9 @@ static void send_list(struct sim_reader *reader) {
         for (; next < count && data.size + seen[next].record.size <= RF1Y_MAX_REPLY_DATA; next++) {
             data.data[0]++;
             buffer_add(&data, seen[next].record.data, seen[next].record.size);
-            sim_note_read(reader, &seen[next].read, seen[next].record.data[0]);
+            sim_log_read(reader, &seen[next].read, seen[next].record.data[0]);
         }
-        sim_rf1y_reply(reader, rf1y->job.code, RF1Y_DONE, buffer_bytes(&data));
+        sim_rf1y_reply(reader, rf1y->command.code, RF1Y_DONE, buffer_bytes(&data));
         buffer_free(&data);
     }
 }
@@ -220,26 +222,27 @@ static void end_round(struct sim_reader *reader, unsigned reads) {
     if (found)
         send_list(reader);
     else
-        sim_rf1y_reply(reader, rf1y->job.code, RF1Y_NO_TAG, NO_BYTES);
+        sim_rf1y_reply(reader, rf1y->command.code, RF1Y_NO_TAG, NO_BYTES);
     sim_rf1y_finish(reader, found);
 }
 
-static int start(struct sim_reader *reader, enum style style, struct buffer *reply) {
+static int start_command(struct sim_reader *reader, enum sim_rf1y_command_kind kind,
+                         struct buffer *reply) {
     struct sim_rf1y *rf1y = reader->state;
     struct sim_round round = {
-        .query = query_of(rf1y, style == ACCESS || style == FIRST_TAG),
-        .duration_ms = rf1y->job.duration_ms,
-        .passes = rf1y->job.duration_ms == 0 && style != CONTINUOUS ? 1 : 0,
-        .read = style == TIMED ? keep_read : send_read,
+        .query = query_of(rf1y, kind == ACCESS || kind == FIRST_TAG),
+        .duration_ms = rf1y->command.duration_ms,
+        .passes = rf1y->command.duration_ms == 0 && kind != CONTINUOUS ? 1 : 0,
+        .read = kind == TIMED ? keep_read : send_read,
         .end = end_round,
     };
     int status = radio_status(reader, &round.query);
     if (status != RF1Y_DONE)
         return status;
-    if (style == ACCESS)
+    if (kind == ACCESS)
         return access_first_tag(reader, &round.query, reply);
     rf1y->seen.size = 0;
-    rf1y->streaming = style == CONTINUOUS;
+    rf1y->streaming = kind == CONTINUOUS;
     rf1y->busy = !rf1y->streaming;
     if (rf1y->streaming)
         sim_after(reader, IDLE_MS, send_idle);
@@ -254,13 +257,13 @@ int sim_rf1y_run_tags(struct sim_reader *reader, uint8_t code, struct bytes data
         stop_streaming(reader);
         return data.size == 2 ? RF1Y_DONE : RF1Y_WRONG_LENGTH;
     }
-    const struct command *command = commands;
-    while (command->code != 0 && command->code != code)
-        command++;
-    if (command->code == 0)
+    const struct sim_rf1y_command *row = commands;
+    while (row->code != 0 && row->code != code)
+        row++;
+    if (row->code == 0)
         return RF1Y_WRONG_CODE;
-    bool bare = command->style != ACCESS && parse(command, data, false, &rf1y->job);
-    if (!bare && !parse(command, data, true, &rf1y->job))
+    bool has_no_mask = row->kind != ACCESS && parse_command(row, data, false, &rf1y->command);
+    if (!has_no_mask && !parse_command(row, data, true, &rf1y->command))
         return RF1Y_WRONG_LENGTH;
-    return start(reader, command->style, reply);
+    return start_command(reader, row->kind, reply);
 }

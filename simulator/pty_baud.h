@@ -2,6 +2,6 @@
 #pragma once
 
 /* 0 if it cannot be read. */
-int line_speed_get(int fd);
+int pty_baud_get(int fd);
 /* Also makes the line raw. */
-void line_speed_set(int fd, int baud);
+void pty_baud_set(int fd, int baud);

@@ -17,7 +17,7 @@ enum sim_d840_status {
 };
 
 /* What an inventory was asked for. */
-struct sim_d840_survey {
+struct sim_d840_inventory {
     uint8_t code; /* that its frames carry */
     uint8_t q;    /* with its flags */
     uint8_t session;
@@ -55,7 +55,7 @@ struct sim_d840_flash {
     uint8_t mode;
     uint8_t pause;
     uint8_t filter_s;
-    struct sim_d840_survey automatic;
+    struct sim_d840_inventory automatic;
     uint8_t old_mode[5]; /* the rest of uhfreader18's command 35 */
 };
 
@@ -65,7 +65,7 @@ struct sim_d840_record {
     uint8_t size;
     uint8_t antennas;
     unsigned count;
-    unsigned noted; /* of those, the reads that the host has been sent */
+    unsigned logged; /* of those, the reads that the host has been sent */
 };
 
 /* The frame of tags that is being filled. */
@@ -85,7 +85,7 @@ struct sim_d840 {
     uint8_t dense_mode;
     uint8_t tag_function;
 
-    struct sim_d840_survey survey; /* the last one */
+    struct sim_d840_inventory inventory; /* the last one */
     int64_t started_ms;
     unsigned packets;
     struct sim_d840_batch batch;
@@ -98,7 +98,7 @@ struct sim_d840 {
 };
 
 /* A command in hand. Its handler returns the reply's status, or SIM_D840_LATER. */
-struct sim_d840_job {
+struct sim_d840_call {
     struct sim_reader *reader;
     struct sim_d840 *self;
     uint8_t code;
@@ -119,7 +119,7 @@ enum sim_d840_dialects {
 struct sim_d840_command {
     uint8_t code;
     int size; /* of its data, or SIM_D840_ANY_SIZE */
-    int (*run)(struct sim_d840_job *job);
+    int (*run)(struct sim_d840_call *call);
     enum sim_d840_dialects dialects;
 };
 
@@ -137,17 +137,17 @@ extern const struct sim_model sim_uhfreader18_model;
 void sim_d840_reply(struct sim_reader *reader, uint8_t code, int status, struct bytes data);
 bool sim_d840_has_option(const struct sim_reader *reader, const char *name);
 /* The antenna check is on, and none of these is connected. */
-bool sim_d840_misses_antennas(const struct sim_reader *reader, unsigned antennas);
+bool sim_d840_antennas_missing(const struct sim_reader *reader, unsigned antennas);
 
 /* inventory.c */
 
 /* MaskMem, MaskAdr, MaskLen and MaskData. False if one is out of range. */
 bool sim_d840_take_mask(struct cursor *in, struct sim_mask *mask);
 /* Q, session, and the optional mask and TID range; with `has_antenna`, what may follow them. */
-int sim_d840_take_survey(struct sim_d840_job *job, bool has_antenna,
-                         struct sim_d840_survey *survey);
+int sim_d840_take_inventory_args(struct sim_d840_call *call, bool has_antenna,
+                                 struct sim_d840_inventory *inventory);
 /* The EPC or TID that the survey lists. False if the tag has no such TID. */
-bool sim_d840_id_of(const struct sim_d840_survey *survey, const struct sim_tag *tag,
+bool sim_d840_id_of(const struct sim_d840_inventory *inventory, const struct sim_tag *tag,
                     struct bytes *id);
 uint8_t sim_d840_antenna_byte(const struct sim_reader *reader, int antenna);
 uint8_t sim_d840_rssi_byte(const struct sim_read *read);
@@ -155,7 +155,7 @@ uint8_t sim_d840_rssi_byte(const struct sim_read *read);
 /* automatic.c */
 
 /* Starts or stops pushing, as the mode and the trigger input say. */
-void sim_d840_follow_mode(struct sim_reader *reader);
+void sim_d840_apply_work_mode(struct sim_reader *reader);
 
 /* access.c */
 
@@ -168,12 +168,12 @@ struct sim_d840_target {
 };
 
 /* ENum and EPC. */
-struct sim_d840_target sim_d840_take_naming(struct sim_d840_job *job);
+struct sim_d840_target sim_d840_take_target(struct sim_d840_call *call);
 /* Takes the mask that ends the command, and finds the first tag that matches. */
-int sim_d840_find_target(struct sim_d840_job *job, struct sim_d840_target *target);
+int sim_d840_find_target(struct sim_d840_call *call, struct sim_d840_target *target);
 /* The first tag that the query reaches on the antennas in use. */
-int sim_d840_find_tag(struct sim_d840_job *job, struct sim_query query, struct sim_tag **tag);
-int sim_d840_access_status(struct sim_d840_job *job, enum sim_access access);
+int sim_d840_find_tag(struct sim_d840_call *call, struct sim_query query, struct sim_tag **tag);
+int sim_d840_access_status(struct sim_d840_call *call, enum sim_access access);
 
 /* settings.c */
 

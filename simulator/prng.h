@@ -3,9 +3,9 @@
 
 #include <stdint.h>
 
-struct dice {
+struct prng {
     uint64_t state;
 };
 
 /* From 0 to `limit` - 1. */
-unsigned dice_roll(struct dice *dice, unsigned limit);
+unsigned prng_below(struct prng *prng, unsigned limit);

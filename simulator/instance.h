@@ -1,8 +1,8 @@
 /* All that the simulator keeps for one reader. A model sees only its first member. */
 #pragma once
 
+#include "simulator/event_log.h"
 #include "simulator/faults.h"
-#include "simulator/journal.h"
 #include "simulator/model.h"
 #include "simulator/population.h"
 #include "simulator/port.h"
@@ -15,7 +15,7 @@ struct sim_timer {
     int64_t at_us;
 };
 
-struct radio {
+struct sim_radio {
     int64_t rate;       /* reads a second */
     int64_t reads_left; /* or NO_READ_LIMIT; 0 is paused */
     int64_t gather_us;  /* the least time between two bursts of reads */
@@ -42,15 +42,15 @@ struct radio {
     bool found_any;
 };
 
-struct station {
+struct sim_instance {
     struct sim_reader reader;
     unsigned index;
-    struct port *port;
-    struct journal *journal;
+    struct sim_port *port;
+    struct event_log *event_log;
     struct population population;
-    struct radio radio;
+    struct sim_radio radio;
     struct faults faults;
-    struct dice dice;
+    struct prng prng;
     struct sim_timer timers[MAX_TIMERS];
     bool booting;
 
@@ -59,7 +59,7 @@ struct station {
     bool losing_reply;  /* until the next request */
     struct buffer held; /* a late reply */
     int64_t held_until_us;
-    struct buffer noted_reads; /* of the frame that is sent next */
+    struct buffer pending_reads; /* of the frame that is sent next */
 
     int64_t frames;
     int64_t reads;
@@ -68,13 +68,13 @@ struct station {
     int64_t boots;
 };
 
-struct station *station_of(struct sim_reader *reader);
+struct sim_instance *instance_of(struct sim_reader *reader);
 /* Call once the fields down to `dice` are set. */
-void station_power_on(struct station *station);
-void station_release(struct station *station);
-void station_receive(struct station *station, struct bytes bytes, int64_t now_us);
+void instance_power_on(struct sim_instance *instance);
+void instance_release(struct sim_instance *instance);
+void instance_receive(struct sim_instance *instance, struct bytes bytes, int64_t now_us);
 /* Does what is due. */
-void station_run(struct station *station, int64_t now_us);
-int64_t station_due_us(const struct station *station);
+void instance_run(struct sim_instance *instance, int64_t now_us);
+int64_t instance_due_us(const struct sim_instance *instance);
 
-void radio_run(struct station *station, int64_t now_us);
+void radio_run(struct sim_instance *instance, int64_t now_us);

@@ -1,0 +1,190 @@
+/* A reader's life: power, timers, and the requests that reach it. */
+#include "simulator/instance.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define BOOT_MS 150
+#define IDLE_US 15000
+
+struct sim_instance *instance_of(struct sim_reader *reader) {
+    return (struct sim_instance *)reader;
+}
+
+void instance_power_on(struct sim_instance *instance) {
+    struct sim_reader *reader = &instance->reader;
+    reader->state = memory_new(reader->model->state_size + 1);
+    instance->port->split = instance->faults.split;
+    reader->model->init(reader);
+    reader->model->boot(reader);
+}
+
+void instance_release(struct sim_instance *instance) {
+    struct sim_reader *reader = &instance->reader;
+    if (reader->state && reader->model->release)
+        reader->model->release(reader);
+    free(reader->state);
+    value_free(reader->options);
+    population_free(&instance->population);
+    buffer_free(&instance->input);
+    buffer_free(&instance->held);
+    buffer_free(&instance->pending_reads);
+}
+
+static struct sim_timer *find_timer(struct sim_instance *instance, sim_action *action) {
+    for (int i = 0; i < MAX_TIMERS; i++)
+        if (instance->timers[i].action == action)
+            return &instance->timers[i];
+    return NULL;
+}
+
+void sim_after(struct sim_reader *reader, int delay_ms, sim_action *action) {
+    sim_cancel(reader, action);
+    struct sim_timer *timer = find_timer(instance_of(reader), NULL);
+    if (!timer) {
+        log_error("the %s model has more than %d timers", reader->model->name, MAX_TIMERS);
+        abort();
+    }
+    *timer = (struct sim_timer){action, clock_mono_us() + 1000 * (int64_t)delay_ms};
+}
+
+void sim_cancel(struct sim_reader *reader, sim_action *action) {
+    struct sim_timer *timer = find_timer(instance_of(reader), action);
+    if (timer)
+        timer->action = NULL;
+}
+
+static void finish_booting(struct sim_reader *reader) {
+    instance_of(reader)->booting = false;
+    reader->model->boot(reader);
+}
+
+void sim_reboot(struct sim_reader *reader) {
+    struct sim_instance *instance = instance_of(reader);
+    sim_round_stop(reader);
+    memset(instance->timers, 0, sizeof instance->timers);
+    instance->booting = true;
+    instance->boots++;
+    reader->outputs = 0;
+    sim_after(reader, BOOT_MS, finish_booting);
+    if (event_log_begin(instance->event_log, "reboot", instance->index))
+        event_log_end(instance->event_log);
+}
+
+unsigned sim_random(struct sim_reader *reader, unsigned limit) {
+    return prng_below(&instance_of(reader)->prng, limit);
+}
+
+bool sim_antenna_is_connected(const struct sim_reader *reader, int antenna) {
+    return antenna >= 1 && antenna <= reader->antennas &&
+           !(reader->unconnected >> (antenna - 1) & 1);
+}
+
+void sim_log_flash_write(struct sim_reader *reader, const char *what) {
+    struct sim_instance *instance = instance_of(reader);
+    instance->flash_writes++;
+    if (!event_log_begin(instance->event_log, "flash", instance->index))
+        return;
+    event_log_text(instance->event_log, "what", what);
+    event_log_end(instance->event_log);
+}
+
+void sim_set_output(struct sim_reader *reader, int pin, bool high) {
+    struct sim_instance *instance = instance_of(reader);
+    unsigned bit = 1U << (pin & 31);
+    reader->outputs = high ? reader->outputs | bit : reader->outputs & ~bit;
+    if (!event_log_begin(instance->event_log, "output", instance->index))
+        return;
+    event_log_number(instance->event_log, "pin", pin);
+    event_log_flag(instance->event_log, "high", high);
+    event_log_end(instance->event_log);
+}
+
+static void log_request(struct sim_instance *instance, const struct sim_request *request) {
+    instance->requests++;
+    if (!event_log_begin(instance->event_log, "request", instance->index))
+        return;
+    event_log_hex(instance->event_log, "code", BYTES(request->code));
+    event_log_hex(instance->event_log, "data", request->data);
+    event_log_hex(instance->event_log, "hex", request->bytes);
+    if (request->damaged)
+        event_log_flag(instance->event_log, "damaged", true);
+    event_log_end(instance->event_log);
+}
+
+static void handle_request(struct sim_instance *instance, const struct sim_request *request,
+                           int64_t now_us) {
+    struct sim_reader *reader = &instance->reader;
+    if (request->address != SIM_NO_ADDRESS && request->address != reader->address &&
+        request->address != reader->model->public_address)
+        return;
+    log_request(instance, request);
+    enum request_fault request_fault = faults_for_request(&instance->faults, request->code);
+    int64_t late_ms = request_fault == REQUEST_FAULT_LATE_REPLY ? instance->faults.delay_ms
+                                                                : instance->faults.late_ms;
+    if (instance->held_until_us <= now_us)
+        instance->held_until_us = now_us + 1000 * late_ms;
+    instance->losing_reply = request_fault == REQUEST_FAULT_LOSE_REPLY;
+    if (request_fault == REQUEST_FAULT_REBOOT)
+        sim_reboot(reader);
+    else if (request_fault != REQUEST_FAULT_LOSE_REQUEST)
+        reader->model->handle(reader, request);
+}
+
+static void scan_input(struct sim_instance *instance, bool idle, int64_t now_us) {
+    struct sim_reader *reader = &instance->reader;
+    struct cursor input = cursor_over(buffer_bytes(&instance->input));
+    while (input.rest.size && !instance->booting) {
+        struct sim_request request = {.address = SIM_NO_ADDRESS};
+        enum sim_scan scan = reader->model->scan(reader, input.rest, &request);
+        if (scan == SIM_NEED_MORE && !idle)
+            break;
+        cursor_take(&input, scan == SIM_REQUEST ? request.bytes.size : 1);
+        if (scan == SIM_REQUEST)
+            handle_request(instance, &request, now_us);
+    }
+    size_t kept = instance->booting ? 0 : input.rest.size;
+    buffer_drop_front(&instance->input, instance->input.size - kept);
+}
+
+void instance_receive(struct sim_instance *instance, struct bytes bytes, int64_t now_us) {
+    if (instance->faults.silent || !port_runs_at(instance->port, instance->reader.baud))
+        return;
+    buffer_add_bytes(&instance->input, bytes);
+    instance->input_at_us = now_us;
+    scan_input(instance, false, now_us);
+}
+
+void instance_run(struct sim_instance *instance, int64_t now_us) {
+    if (instance->input.size && now_us >= instance->input_at_us + IDLE_US)
+        scan_input(instance, true, now_us);
+    if (instance->held.size && now_us >= instance->held_until_us) {
+        port_send(instance->port, buffer_bytes(&instance->held));
+        instance->held.size = 0;
+    }
+    for (int i = 0; i < MAX_TIMERS; i++) {
+        struct sim_timer timer = instance->timers[i];
+        if (timer.action && timer.at_us <= now_us) {
+            instance->timers[i].action = NULL;
+            timer.action(&instance->reader);
+        }
+    }
+    radio_run(instance, now_us);
+}
+
+int64_t instance_due_us(const struct sim_instance *instance) {
+    bool reads = instance->radio.running && !port_is_backed_up(instance->port);
+    int64_t due = reads ? instance->radio.due_us : NEVER;
+    if (instance->input.size)
+        due = min_i64(due, instance->input_at_us + IDLE_US);
+    if (instance->held.size)
+        due = min_i64(due, instance->held_until_us);
+    for (int i = 0; i < MAX_TIMERS; i++)
+        if (instance->timers[i].action)
+            due = min_i64(due, instance->timers[i].at_us);
+    return due;
+}
