@@ -4,7 +4,7 @@
 
 #include "simulator/model.h"
 
-/* As a model's `scan`. */
+/* Serves as a model's `scan`. */
 enum sim_scan sim_a0_scan(struct sim_reader *reader, struct bytes input,
                           struct sim_request *request);
 /* Sends up to 252 bytes of data, from the reader's own address. */

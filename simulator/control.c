@@ -17,7 +17,7 @@ struct control_command {
     const char *name;
     const struct param *args; /* NULL: the model's options */
     enum status (*run)(const struct control_call *call);
-    bool first_reader_only; /* for the first reader, not for all, where none is named */
+    bool first_reader_only; /* with no `reader=`; other commands then go to every reader */
 };
 
 static const struct param no_args[] = {{0}};

@@ -12,7 +12,8 @@ enum status event_log_open(struct event_log *event_log, const char *path, struct
 void event_log_close(struct event_log *event_log);
 void event_log_flush(struct event_log *event_log);
 
-/* An entry is begun, given fields and ended. With no log, `begin` is false and the rest is left. */
+/* To write an entry: begin, add fields, end. With no log file `begin` returns false, and the
+ * others must not be called. */
 bool event_log_begin(struct event_log *event_log, const char *type, unsigned reader);
 void event_log_number(struct event_log *event_log, const char *key, int64_t number);
 void event_log_hex(struct event_log *event_log, const char *key, struct bytes bytes);

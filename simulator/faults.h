@@ -1,15 +1,15 @@
-/* How a reader and its line misbehave on request. */
+/* The faults that a reader and its port can be told to have. */
 #pragma once
 
 #include "base/param.h"
 
-/* What befalls one request. */
+/* A fault that affects one request. */
 enum request_fault {
     REQUEST_FAULT_NONE,
     REQUEST_FAULT_LOSE_REQUEST,
     REQUEST_FAULT_LOSE_REPLY,
     REQUEST_FAULT_LATE_REPLY,
-    REQUEST_FAULT_REBOOT, /* in place of carrying it out */
+    REQUEST_FAULT_REBOOT, /* the reader reboots instead of running the command */
 };
 
 struct faults {
@@ -19,7 +19,8 @@ struct faults {
     int64_t late_ms;
     int64_t corrupt_every; /* frames */
     int64_t junk_every;
-    /* The next request with `code`, after `skip` of them, meets `mishap`. */
+    /* `request_fault` is applied once: to the next request with `code`, after `skip` of them
+     * have passed. */
     enum request_fault request_fault;
     uint8_t code;
     int64_t skip;
@@ -28,7 +29,7 @@ struct faults {
 
 extern const struct param fault_keys[];
 
-/* Changes those faults that a checked record names. */
+/* Sets the faults that `keys` names, and leaves the others. `keys` has passed fault_keys. */
 void faults_apply(struct faults *faults, const struct value *keys);
-/* Call once for each request. */
+/* The fault to apply to this request, if any. Call it once for each request: it counts them. */
 enum request_fault faults_for_request(struct faults *faults, uint8_t code);

@@ -1,4 +1,4 @@
-/* A reader's life: power, timers, and the requests that reach it. */
+/* One reader's power, its timers, and the requests that reach it. */
 #include "simulator/instance.h"
 
 #include "base/clock.h"

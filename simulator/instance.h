@@ -1,4 +1,5 @@
-/* All that the simulator keeps for one reader. A model sees only its first member. */
+/* One running instance of a model: all that the simulator keeps for one reader. The model sees
+ * only the first member, `reader`. */
 #pragma once
 
 #include "simulator/event_log.h"
@@ -38,7 +39,7 @@ struct sim_radio {
     size_t slot_count;
     size_t slots_left;
     size_t *slot;
-    size_t slots[SIM_MAX_ANTENNAS + 1]; /* by a pass's first antenna: where the last one left off */
+    size_t slots[SIM_MAX_ANTENNAS + 1]; /* where the last pass stopped, by its first antenna */
     bool found_any;
 };
 
@@ -69,11 +70,11 @@ struct sim_instance {
 };
 
 struct sim_instance *instance_of(struct sim_reader *reader);
-/* Call once the fields down to `dice` are set. */
+/* Call once the fields down to `prng` are set. */
 void instance_power_on(struct sim_instance *instance);
 void instance_release(struct sim_instance *instance);
 void instance_receive(struct sim_instance *instance, struct bytes bytes, int64_t now_us);
-/* Does what is due. */
+/* Runs what is due: idle input, late replies, timers and reads. */
 void instance_run(struct sim_instance *instance, int64_t now_us);
 int64_t instance_due_us(const struct sim_instance *instance);
 

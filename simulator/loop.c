@@ -24,7 +24,7 @@ enum {
 static int open_signals(void) {
     sigset_t ending = signals_block_stops();
     signal(SIGPIPE, SIG_IGN);
-    signal(SIGTTIN, SIG_IGN); /* in a shell's background the control channel just ends */
+    signal(SIGTTIN, SIG_IGN); /* in the background, reading stdin fails instead of stopping us */
     return signalfd(-1, &ending, SFD_CLOEXEC);
 }
 
@@ -83,7 +83,7 @@ static void serve_port(struct simulator *simulator, size_t index, const struct p
     }
 }
 
-/* The log is written first, so it has whatever a host has seen. */
+/* The log is written before the ports, so it already holds whatever a host receives. */
 static void flush(struct simulator *simulator) {
     event_log_flush(&simulator->event_log);
     int64_t now_us = clock_mono_us();

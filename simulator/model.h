@@ -36,7 +36,7 @@ struct sim_request {
 
 enum sim_scan {
     SIM_REQUEST,   /* one starts at the first byte */
-    SIM_NEED_MORE, /* one may start here; a byte is skipped once the line has been idle for 15 ms */
+    SIM_NEED_MORE, /* one may start here; a byte is skipped after 15 ms with no more input */
     SIM_SKIP,      /* skip a byte */
 };
 
@@ -70,7 +70,7 @@ struct sim_model {
     /* `input` is never empty. */
     enum sim_scan (*scan)(struct sim_reader *reader, struct bytes input,
                           struct sim_request *request);
-    /* A request to this reader's address or the public one. It comes during a round too. */
+    /* Handles a request to this reader's address or the public one, even during a round. */
     void (*handle)(struct sim_reader *reader, const struct sim_request *request);
     /* Optional. */
     void (*changed)(struct sim_reader *reader, enum sim_change change, int number);
@@ -84,8 +84,8 @@ extern const struct sim_model *const sim_models[];
 
 /* Sends one whole frame, subject to the faults in force. */
 void sim_send(struct sim_reader *reader, struct bytes frame);
-/* Call for each inventory read in the frame that is sent next, so that the log says what the host
- * was told and when. `count` is 1, or the reads that a buffered record stands for. */
+/* Call for each inventory read in the frame that is sent next, so that the log records what the
+ * host was sent and when. `count` is 1, or the read count of a buffered record. */
 void sim_log_read(struct sim_reader *reader, const struct sim_read *read, unsigned count);
 /* Counts and logs a write of the reader's flash. */
 void sim_log_flash_write(struct sim_reader *reader, const char *what);
@@ -96,7 +96,7 @@ bool sim_antenna_is_connected(const struct sim_reader *reader, int antenna);
 typedef void sim_action(struct sim_reader *reader);
 void sim_after(struct sim_reader *reader, int delay_ms, sim_action *action);
 void sim_cancel(struct sim_reader *reader, sim_action *action);
-/* Ends the round and the timers. The reader is deaf for a moment, and then `boot` is called. */
+/* Ends the round and the timers. The reader ignores input for a moment; then `boot` is called. */
 void sim_reboot(struct sim_reader *reader);
 /* From 0 to `limit` - 1, following the seed. */
 unsigned sim_random(struct sim_reader *reader, unsigned limit);

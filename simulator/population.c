@@ -38,7 +38,7 @@ const struct param new_tag_keys[] = {
     {0},
 };
 
-/* 38 bits, as an SGTIN has room for. */
+/* A serial number of 38 bits, the size of an SGTIN-96's. */
 static uint64_t next_serial(const struct population *population) {
     return (uint64_t)(population->seed & 0xFF) << 30 | population->reader << 20 |
            (population->count + 1);
@@ -69,7 +69,7 @@ static void generate_epc(struct population *population, enum sim_protocol protoc
     }
 }
 
-/* A tag and its banks are one block. */
+/* A tag and its banks are one allocation. */
 static struct sim_tag *allocate_tag(const size_t sizes[SIM_BANKS]) {
     size_t total = sizeof(struct sim_tag);
     for (int bank = 0; bank < SIM_BANKS; bank++)

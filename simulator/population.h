@@ -17,7 +17,7 @@ struct population {
     unsigned reader;
     struct prng prng;
     int epc_bytes;    /* of a tag that is given no EPC, or MIXED_EPC_BYTES */
-    int spread;       /* each such tag is at one of this many antennas; 0: all of them see it */
+    int spread;       /* a new tag is at one of this many antennas; 0: at all of them */
     int64_t dwell_ms; /* the mean time that a tag stays, and stays away; 0: none moves */
     int64_t moved_at_us;
 };
@@ -30,7 +30,7 @@ enum status population_add(struct population *population, const struct value *ke
                            struct error *error);
 /* Reads a file of one tag a line into a list of such records. */
 enum status population_read_file(const char *path, struct value *list, struct error *error);
-/* Lets tags come and go for the time that has passed. */
+/* With `dwell_ms`, makes random tags arrive or leave, as many as are due since the last call. */
 void population_move_tags(struct population *population, int64_t now_us);
 void population_free(struct population *population);
 

@@ -65,7 +65,7 @@ static bool reset_host_end(int master) {
     return true;
 }
 
-/* Under another name than the one before, as an adapter may come back. */
+/* Opens a pty with a different name from the last, as a replugged USB adapter may get. */
 static int open_master(struct sim_port *port) {
     static const int flags = O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC;
     int master = posix_openpt(flags);
@@ -145,7 +145,8 @@ static void disconnect_host(struct sim_port *port) {
         close_if_open(&port->fd);
         return;
     }
-    /* Unlike a real port, a pty stays exclusive after the death of a host that made it so. */
+    /* Unlike a real port, a pty stays exclusive after the host that made it so has died. It
+     * cannot be opened again then, so replace it. */
     struct error error;
     if (!reset_host_end(port->fd) && !host_has_pty(port) && port_plug(port, &error))
         log_error("%s", error.message);

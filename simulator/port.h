@@ -1,4 +1,4 @@
-/* The readers' end of a line: a pty behind a symbolic link, or a TCP port with one client. */
+/* The readers' end of a bus: a pty behind a symbolic link, or a TCP port with one client. */
 #pragma once
 
 #include "base/buffer.h"
@@ -10,7 +10,7 @@
 #define PORT_WATCHES 2
 
 struct sim_port {
-    const char *link; /* NULL for TCP */
+    const char *link; /* the symbolic link's path; NULL for TCP */
     char device[32];
     struct sockaddr_in address;
     int first_baud; /* of a new pty */
@@ -28,7 +28,7 @@ struct sim_port {
 struct sim_port port_for_pty(const char *link, int baud);
 /* `where` is PORT, on loopback, or ADDRESS:PORT. Port 0 takes a free one. */
 enum status port_for_tcp(const char *where, struct sim_port *port, struct error *error);
-/* Makes the port anew: a pty gets another name behind the same link. */
+/* Opens the port, or reopens it. A pty gets a new device name behind the same symbolic link. */
 enum status port_plug(struct sim_port *port, struct error *error);
 void port_unplug(struct sim_port *port);
 /* As the gateway's configuration names it; for the caller to free. */

@@ -1,9 +1,15 @@
+/* Runs inventory rounds at the configured read rate.
+ *
+ * A round is a number of passes. A pass goes once through every slot, which is one tag on one
+ * antenna, and reads the tag if it answers the query. Each read moves `next_read_ns` on by 1 /
+ * rate, and the radio sleeps while that time is in the future. A pass that is cut short keeps
+ * its position, so that short rounds still reach every tag in the end. */
 #include "simulator/instance.h"
 
 #include "base/clock.h"
 
 #define EMPTY_PASS_US 10000
-/* Reads make up for this much lost time, so the pauses between rounds do not lower the rate. */
+/* Reads catch up on at most this much lost time, so pauses between rounds do not lower the rate. */
 #define CATCH_UP_US 20000
 #define MAX_STEPS_AT_ONCE 4096
 #define WEAKEST_DBM (-90)
@@ -68,7 +74,8 @@ static size_t common_divisor(size_t a, size_t b) {
     return b ? common_divisor(b, a % b) : a;
 }
 
-/* A stride that shares no factor with the count still comes to every tag once. */
+/* Shuffles by stepping through the tags with a random stride. One that shares no factor with the
+ * count still visits every tag once. */
 static size_t pick_stride(struct sim_instance *instance, size_t count) {
     if (!instance->radio.shuffles || count < 2)
         return 1;
@@ -93,7 +100,7 @@ static void begin_pass(struct sim_instance *instance, int64_t now_us) {
     radio->found_any = false;
 }
 
-/* Moves on to the next slot whose tag answers, and stays there. */
+/* Advances to the next slot whose tag answers. take_read() consumes the slot. */
 static bool find_read(struct sim_instance *instance, struct sim_read *read) {
     struct sim_radio *radio = &instance->radio;
     for (; radio->slots_left && radio->reads_left; radio->slots_left--, (*radio->slot)++) {

@@ -10,7 +10,7 @@ struct sim_query {
     enum sim_protocol protocol;
     unsigned antennas; /* bit 0 is antenna 1; those that are not connected see nothing */
     struct sim_mask mask;
-    /* Optional. For what one mask cannot say. */
+    /* Optional. A further test, for what one mask cannot express. */
     bool (*accepts)(struct sim_reader *reader, const struct sim_tag *tag);
 };
 

@@ -116,26 +116,25 @@ static enum status make_ports(struct simulator *simulator, const struct reader_s
     return STATUS_OK;
 }
 
-static void make_reader(struct sim_reader *reader, const struct reader_spec *spec,
-                        size_t bus_index) {
+/* `bus_index` is the reader's place among those on its port. */
+static enum status init_instance(struct sim_instance *instance, const struct reader_spec *spec,
+                                 size_t bus_index, struct error *error) {
+    const struct value *flags = spec->flags;
+    struct sim_reader *reader = &instance->reader;
     const struct sim_model *model = spec->model;
-    const struct value *addresses = value_get(spec->flags, "address");
+    const struct value *addresses = value_get(flags, "address");
     *reader = (struct sim_reader){
         .model = model,
         .options = value_copy(spec->options),
         .address =
             addresses ? (int)value_as_int(value_at(addresses, bus_index), 0) : model->address,
-        .baud = (int)value_int(spec->flags, "baud", model->baud),
-        .antennas = (int)value_int(spec->flags, "antennas", model->antennas),
+        .baud = (int)value_int(flags, "baud", model->baud),
+        .antennas = (int)value_int(flags, "antennas", model->antennas),
         .temperature_c = 35,
     };
     text_set(reader->firmware, sizeof reader->firmware,
-             value_text(spec->flags, "firmware", model->firmware ? model->firmware : ""));
-}
+             value_text(flags, "firmware", model->firmware ? model->firmware : ""));
 
-static enum status init_instance(struct sim_instance *instance, const struct reader_spec *spec,
-                                 struct error *error) {
-    const struct value *flags = spec->flags;
     unsigned seed = (unsigned)value_int(flags, "seed", 0);
     instance->prng.state = (uint64_t)seed << 32 | instance->index;
     instance->radio = (struct sim_radio){
@@ -180,8 +179,7 @@ static enum status make_instances(struct simulator *simulator, const struct read
         instance->index = i;
         instance->port = &simulator->ports[i / per_port];
         instance->event_log = &simulator->event_log;
-        make_reader(&instance->reader, spec, i % per_port);
-        if (init_instance(instance, spec, error))
+        if (init_instance(instance, spec, i % per_port, error))
             return error->code;
     }
     return STATUS_OK;

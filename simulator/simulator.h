@@ -25,5 +25,5 @@ enum status simulator_set_up(struct simulator *simulator, const struct value *fl
 void simulator_release(struct simulator *simulator);
 /* Opens the ports, says so on standard output, and serves until SIGINT or SIGTERM. */
 enum status simulator_run(struct simulator *simulator, struct error *error);
-/* Carries out one line of the control channel, which is cut up, and returns the answer. */
+/* Runs one line of the control channel, and returns the answer. It modifies `line`. */
 struct value *simulator_control(struct simulator *simulator, char *line);

@@ -114,7 +114,7 @@ enum sim_access sim_tag_read(const struct sim_tag *tag, uint32_t password, enum 
     return access;
 }
 
-/* No `data` writes zeros. */
+/* A NULL `data` writes zeros. */
 static enum sim_access store(struct sim_tag *tag, uint32_t password, enum sim_bank bank,
                              unsigned word, const uint8_t *data, uint64_t size) {
     uint64_t from = 2 * (uint64_t)word;

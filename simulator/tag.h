@@ -72,8 +72,8 @@ struct sim_tag {
     uint8_t custom[16];
 };
 
-/* The tags whose `bank` holds the first `bits` of `data` from `bit` on. No bits match every tag.
- * For a 6B tag use SIM_USER. */
+/* Matches the tags whose `bank` holds the first `bits` of `data` from `bit` on. With `bits` 0 it
+ * matches every tag. For a 6B tag use SIM_USER. */
 struct sim_mask {
     enum sim_bank bank;
     unsigned bit;
@@ -97,7 +97,7 @@ uint16_t sim_tag_crc(const struct sim_tag *tag);
 
 /* SIM_ACCESS_OK if the password brings the tag to the secured state. */
 enum sim_access sim_tag_secure(const struct sim_tag *tag, uint32_t password);
-/* No `words` reads to the end of the bank. */
+/* With `words` 0 it reads to the end of the bank. */
 enum sim_access sim_tag_read(const struct sim_tag *tag, uint32_t password, enum sim_bank bank,
                              unsigned word, unsigned words, struct bytes *data);
 enum sim_access sim_tag_write(struct sim_tag *tag, uint32_t password, enum sim_bank bank,

@@ -1,4 +1,4 @@
-/* A frame's way from a model to the line, through the faults in force. */
+/* Sends a model's frames to the port, applying the faults in force, and logs the reads in them. */
 #include "simulator/instance.h"
 
 #include "base/clock.h"
@@ -60,7 +60,7 @@ static bool is_nth_frame(const struct sim_instance *instance, int64_t every) {
     return every && instance->frames % every == 0;
 }
 
-/* Returns whether it goes out whole. */
+/* Returns whether the frame goes out undamaged. */
 static bool transmit(struct sim_instance *instance, struct bytes frame) {
     if (!frame.size || !instance->port->connected || instance->faults.silent ||
         instance->losing_reply)

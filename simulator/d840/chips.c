@@ -98,7 +98,7 @@ static int sync_time(struct sim_d840_call *call) {
     return SIM_D840_OK;
 }
 
-/* The tags are as warm as the reader. */
+/* Reports the reader's temperature as the tag's. */
 static int get_sensor_data(struct sim_d840_call *call) {
     struct sim_d840_target target = sim_d840_take_target(call);
     uint8_t sends_uid = cursor_u8(&call->in);

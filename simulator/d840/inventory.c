@@ -120,7 +120,7 @@ static void send_batch(struct sim_reader *reader, int status) {
     batch->records.size = batch->read_count = batch->count = 0;
 }
 
-/* Consumes `record`. */
+/* Frees `record`. */
 static void add_record(struct sim_reader *reader, int antenna, struct buffer *record) {
     struct sim_d840_batch *batch = &((struct sim_d840 *)reader->state)->batch;
     if (batch->count > 0 &&

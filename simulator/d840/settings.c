@@ -128,8 +128,8 @@ static int get_byte(struct sim_d840_call *call) {
     return SIM_D840_OK;
 }
 
-/* The top bit asks for a change; either way the reply has the value. A setting with no name is
- * not kept in flash. */
+/* Sets the value if the top bit is set, and replies with it either way. With a NULL `name` the
+ * setting is not kept in flash. */
 static int get_or_set_byte(struct sim_d840_call *call, const char *name, uint8_t *setting,
                            unsigned max) {
     unsigned byte = cursor_u8(&call->in);

@@ -97,7 +97,8 @@ struct sim_d840 {
     int64_t filtered_until_ms[SIM_D840_FILTERED_TAGS];
 };
 
-/* A command in hand. Its handler returns the reply's status, or SIM_D840_LATER. */
+/* The command being run. Its handler returns the reply's status, or SIM_D840_LATER if it sends
+ * the reply itself. */
 struct sim_d840_call {
     struct sim_reader *reader;
     struct sim_d840 *self;
@@ -146,7 +147,7 @@ bool sim_d840_take_mask(struct cursor *in, struct sim_mask *mask);
 /* Q, session, and the optional mask and TID range; with `has_antenna`, what may follow them. */
 int sim_d840_take_inventory_args(struct sim_d840_call *call, bool has_antenna,
                                  struct sim_d840_inventory *inventory);
-/* The EPC or TID that the survey lists. False if the tag has no such TID. */
+/* The EPC or TID that the inventory lists. False if the tag has no such TID. */
 bool sim_d840_id_of(const struct sim_d840_inventory *inventory, const struct sim_tag *tag,
                     struct bytes *id);
 uint8_t sim_d840_antenna_byte(const struct sim_reader *reader, int antenna);
@@ -159,7 +160,7 @@ void sim_d840_apply_work_mode(struct sim_reader *reader);
 
 /* access.c */
 
-/* The tag that a command names, at either of its two places. */
+/* The tag that a command names: by an EPC at its start, or by a mask at its end. */
 struct sim_d840_target {
     bool by_mask;
     bool is_valid;

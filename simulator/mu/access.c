@@ -80,7 +80,7 @@ static uint8_t access_tag(struct sim_mu *mu, const struct sim_mu_tag_command *co
     return status_of(command, access);
 }
 
-/* A tag's reply, without the count that leads it. */
+/* A tag's reply, without the tag count that precedes it. */
 static void build_answer(const struct sim_mu_tag_command *command, struct bytes id,
                          struct bytes memory, uint8_t status, int antenna, struct buffer *out) {
     buffer_add_u8(out, (unsigned)(id.size + (command->gb ? 0 : memory.size)));

@@ -129,7 +129,7 @@ static void begin_run(struct sim_reader *reader, uint8_t code, struct sim_mu_run
         acknowledge(reader);
 }
 
-/* Starts on one antenna, or with 0 on those that 0x74 enabled. No `passes`: until stopped. */
+/* Starts on one antenna, or with 0 on those that 0x74 enabled. 0 `passes` runs until stopped. */
 static void start_round(struct sim_reader *reader, uint8_t code, int antenna, unsigned passes,
                         struct sim_mu_run run) {
     const struct sim_mu *mu = reader->state;

@@ -157,7 +157,7 @@ static void boot(struct sim_reader *reader) {
     *qr = fresh;
 }
 
-/* What travels in each command is shown as the latest one had it. */
+/* Settings that are sent with each command are shown as the latest command had them. */
 static void describe(struct sim_reader *reader, struct value *settings) {
     const struct sim_qr4431 *qr = reader->state;
     value_put_text(settings, "region", qr->radio[0] ? "china" : "fcc");

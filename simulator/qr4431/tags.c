@@ -1,5 +1,5 @@
 /* Inventory and access commands of the simulated QR4431. Its tags keep no flags between commands:
- * each begins with SL off and every session at A, and then hears the reader's selects. */
+ * each begins with SL off and every session at A, and the reader's selects then apply. */
 #include "base/memory.h"
 #include "simulator/qr4431/state.h"
 

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-/* A crowd of tags is not read to its end in one pass. */
+/* A pass over very many tags is cut short after this time. */
 #define LONGEST_PASS_MS 500
 #define SHORTEST_ROUND 0xFF
 #define FAST_TID_BYTES 12
@@ -62,7 +62,7 @@ static void send_6b_tag(struct sim_reader *reader, const struct sim_read *read) 
     sim_r600_reply(reader, 0xB0, (struct bytes){data, sizeof data});
 }
 
-/* Tags that answer alike are one tag to the buffer. */
+/* Tags with the same PC and EPC share one record of the buffer. */
 static void buffer_tag(struct sim_reader *reader, const struct sim_read *read) {
     struct sim_r600 *r600 = reader->state;
     struct sim_r600_answer answer = answer_of(r600, read->tag);

@@ -96,7 +96,7 @@ extern const struct sim_r600_command sim_r600_settings_commands[];
 extern const struct sim_r600_command sim_r600_inventory_commands[];
 extern const struct sim_r600_command sim_r600_access_commands[];
 
-/* Returns 0, for a command that has thereby answered. */
+/* Sends a reply and returns 0, which a `run` passes on to say that it has answered. */
 int sim_r600_reply(struct sim_reader *reader, uint8_t code, struct bytes data);
 void sim_r600_describe(struct sim_reader *reader, struct value *settings);
 /* The detector is on, and finds nothing at that port. */

@@ -46,7 +46,7 @@ struct sim_rf1y_settings {
     struct sim_rf1y_bytes actions[RF1Y_TRIGGER_PORTS][3];
 };
 
-/* An inventory or access command, taken apart. */
+/* A parsed inventory or access command. */
 struct sim_rf1y_tag_command {
     uint8_t code;
     int duration_ms;
@@ -89,7 +89,8 @@ void sim_rf1y_reply(struct sim_reader *reader, uint8_t code, int status, struct 
 void sim_rf1y_finish(struct sim_reader *reader, bool succeeded);
 void sim_rf1y_copy_bytes(struct sim_rf1y_bytes *kept, struct bytes bytes);
 
-/* These return a status, adding to `reply` on success; RF1Y_WRONG_CODE for another's command. */
+/* These return a status, and add to `reply` on success. RF1Y_WRONG_CODE means that the command
+ * is not theirs. */
 int sim_rf1y_run_tags(struct sim_reader *reader, uint8_t code, struct bytes data,
                       struct buffer *reply);
 int sim_rf1y_run_settings(struct sim_reader *reader, uint8_t code, struct bytes data,
@@ -99,5 +100,5 @@ int sim_rf1y_run_device(struct sim_reader *reader, uint8_t code, struct bytes da
 
 void sim_rf1y_factory_settings(struct sim_rf1y_settings *settings);
 void sim_rf1y_describe(struct sim_reader *reader, struct value *settings);
-/* Puts a heartbeat that is only for an idle link off again. */
+/* Restarts the timer of a heartbeat that is sent only when nothing else is. */
 void sim_rf1y_postpone_heartbeat(struct sim_reader *reader);

@@ -126,7 +126,8 @@ static int access_first_tag(struct sim_reader *reader, const struct sim_query *q
     }
 }
 
-/* Does the job's read or write on the tag. False if the tag is not to be reported. */
+/* Runs the command's read or write on the tag, and builds its record. False if the tag is not to
+ * be reported. */
 static bool make_record(struct sim_reader *reader, const struct sim_read *read,
                         struct sim_rf1y_bytes *record) {
     const struct sim_rf1y_tag_command *command = &((struct sim_rf1y *)reader->state)->command;
