@@ -92,7 +92,7 @@ static void adopt_block(void *context, const struct block_row *row) {
         .sealed = true,
         .kept = row->kept,
     };
-    struct channel *channel = queue_channel(outbox, row->kind, row->reader);
+    struct channel *channel = channels_find_or_add(outbox, row->kind, row->reader);
     queue_insert(channel, block, place(channel));
     value_put_int(outbox->start_facts, "backlog",
                   value_int(outbox->start_facts, "backlog", 0) + (row->count - row->released));
@@ -101,10 +101,8 @@ static void adopt_block(void *context, const struct block_row *row) {
 /* Only a reader that has left a backlog needs its note, and one that runs has a newer. */
 static void adopt_reader_note(void *context, const char *reader, const struct value *note) {
     struct outbox *outbox = ((struct disk *)context)->outbox;
-    for (size_t i = 0; i < outbox->channel_count; i++)
-        if (text_equal(outbox->channels[i]->reader, reader) &&
-            !value_get(outbox->reader_notes, reader))
-            value_put(outbox->reader_notes, reader, value_copy(note));
+    if (channels_have_reader(outbox, reader) && !value_get(outbox->reader_notes, reader))
+        value_put(outbox->reader_notes, reader, value_copy(note));
 }
 
 bool disk_adopt(struct disk *disk, struct store_fault *fault) {

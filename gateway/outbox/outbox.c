@@ -23,6 +23,7 @@ static void free_outbox(struct outbox *outbox) {
     free(outbox->channels);
     gap_list_clear(&outbox->gaps);
     buffer_free(&outbox->deleted);
+    value_free(outbox->ended_topics);
     value_free(outbox->start_facts);
     value_free(outbox->reader_notes);
     pthread_cond_destroy(&outbox->saver_cond);
@@ -52,13 +53,14 @@ struct outbox *outbox_open(struct state_dir *dir, const struct outbox_config *co
                               .streams_changed = true,
                               .notes_changed = true,
                               .tidy_ms = NEVER,
+                              .ended_topics = value_new_record(),
                               .start_facts = value_new_record(),
                               .reader_notes = value_new_record()};
     pthread_mutex_init(&outbox->lock, NULL);
     clock_cond_init(&outbox->saver_cond);
     random_hex(outbox->streams->row.name, STREAM_SIZE);
     outbox->streams->this_boot = true;
-    outbox->events = queue_channel(outbox, KIND_EVENTS, "");
+    outbox->events = outbox_channel(outbox, KIND_EVENTS, NULL);
     outbox->saver = saver_start(outbox, dir);
     pthread_mutex_lock(&outbox->lock);
     log_start(outbox->start_facts);

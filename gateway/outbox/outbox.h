@@ -37,7 +37,8 @@ void outbox_allow_burst(struct outbox *outbox, int64_t bytes);
 /* Has the disk thread see whether the database is still there, as it does before each use. */
 void outbox_check_files(struct outbox *outbox);
 
-/* A record that is kept with a reader's backlog, for when the reader itself is gone. */
+/* A record that is kept with a reader's backlog, for when the reader itself is gone. The caller
+ * holds one of the reader's channels, and the note is freed with the last of them. */
 void outbox_set_reader_note(struct outbox *outbox, const char *reader, const struct value *note);
 /* A new record of all of them, by reader. */
 struct value *outbox_reader_notes(struct outbox *outbox);
@@ -57,9 +58,14 @@ bool outbox_is_alive(struct outbox *outbox, int64_t limit_ms);
 /* The records of one topic, numbered from 1 in this start's stream. */
 struct channel;
 
-/* `reader` is NULL for the gateway's own events and for presence. The same arguments always give
- * the same channel, which lives as long as the outbox, so numbering outlasts a reader's removal. */
+/* So many freed channels keep their last number. */
+#define MAX_ENDED_TOPICS 2048
+
+/* Takes a reference to the channel, which is shared by all who give the same arguments. `reader` is
+ * NULL for the gateway's own events and for presence. Numbering goes on across a release. */
 struct channel *outbox_channel(struct outbox *outbox, enum record_kind kind, const char *reader);
+/* Gives up one reference. With none left, the channel is freed once its records have gone. */
+void channel_release(struct channel *channel);
 /* The least time between two messages that are not full. 0 until set. */
 void channel_set_batch_ms(struct channel *channel, int batch_ms);
 

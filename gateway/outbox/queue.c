@@ -2,12 +2,10 @@
 #include "gateway/outbox/queue.h"
 
 #include "base/memory.h"
-#include "base/text.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#define FIRST_GUESS_AT_FULL 64
 #define TIDY_MS 1000
 #define ASK_KERNEL_MS 1000
 
@@ -44,22 +42,6 @@ void queue_refresh_clock(struct outbox *outbox, int64_t now_ms) {
 
 const struct wall_clock *queue_clock_of(const struct outbox *outbox, const struct stream *stream) {
     return stream->this_boot ? &outbox->clock : &stream->row.clock;
-}
-
-struct channel *queue_channel(struct outbox *outbox, enum record_kind kind, const char *reader) {
-    for (size_t i = 0; i < outbox->channel_count; i++)
-        if (outbox->channels[i]->kind == kind && strcmp(outbox->channels[i]->reader, reader) == 0)
-            return outbox->channels[i];
-    struct channel *channel = memory_new(sizeof *channel);
-    channel->outbox = outbox;
-    channel->index = outbox->channel_count++;
-    channel->kind = kind;
-    channel->full_count = FIRST_GUESS_AT_FULL;
-    channel->sent_ms = LONG_AGO_MS;
-    text_set(channel->reader, sizeof channel->reader, reader);
-    outbox->channels = memory_resize(outbox->channels, outbox->channel_count, sizeof channel);
-    outbox->channels[channel->index] = channel;
-    return channel;
 }
 
 bool queue_is_saved(const struct block *block) {
@@ -115,6 +97,7 @@ void queue_remove(struct channel *channel, struct block *block) {
         queue_delete_row(outbox, block->id, block->size);
     buffer_free(&block->data);
     free(block);
+    channels_notice_if_finished(channel);
 }
 
 static struct block *begin_block(struct channel *channel, struct stamp time, bool kept) {
@@ -191,13 +174,6 @@ uint64_t channel_add_event(struct channel *channel, struct stamp time, const str
     pthread_mutex_unlock(&channel->outbox->lock);
     channel_flush(channel);
     return seq;
-}
-
-struct channel *outbox_channel(struct outbox *outbox, enum record_kind kind, const char *reader) {
-    pthread_mutex_lock(&outbox->lock);
-    struct channel *channel = queue_channel(outbox, kind, reader ? reader : "");
-    pthread_mutex_unlock(&outbox->lock);
-    return channel;
 }
 
 void channel_set_batch_ms(struct channel *channel, int batch_ms) {

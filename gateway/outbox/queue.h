@@ -8,6 +8,8 @@
 #include "gateway/outbox/outbox.h"
 #include "gateway/outbox/store.h"
 
+#include <stdatomic.h>
+
 /* A block takes no more records past this, so that its buffer stays within 16 KiB. */
 #define BLOCK_BYTES (16 * 1024 - 512)
 /* What a block is charged beyond its records and its reader's name, which is stored twice. */
@@ -60,8 +62,12 @@ struct flight {
 struct channel {
     struct outbox *outbox;
     size_t index;
+    size_t references;
+    int64_t release_order;   /* the outbox's `next_order` when a reference was last released */
+    bool is_known_to_sender; /* from outbox_next_channel until outbox_forget_channel */
     enum record_kind kind;
     int batch_ms;
+    uint64_t skipped_seq; /* its numbers start after this one */
     uint64_t last_seq;
     int64_t bytes; /* its share of the outbox's */
     struct block *head;
@@ -93,8 +99,12 @@ enum disk_state {
 struct outbox {
     pthread_mutex_t lock;
     struct outbox_config config;
-    struct channel **channels;
+    struct channel **channels; /* in the order of their `index` */
     size_t channel_count;
+    atomic_bool sender_may_forget; /* read without the lock */
+    bool may_free_channels;
+    struct value *ended_topics; /* the last seq of freed channels by topic, oldest first */
+    uint64_t highest_forgotten_seq;
     struct channel *events; /* the gateway's own, where gaps are announced */
     struct stream *streams; /* this start's is the first */
     struct wall_clock clock;
@@ -135,8 +145,19 @@ struct outbox {
     struct value *reader_notes; /* by name */
 };
 
+/* channels.c */
+/* Takes no reference. `reader` is empty for the gateway's own. */
+struct channel *channels_find_or_add(struct outbox *outbox, enum record_kind kind,
+                                     const char *reader);
+bool channels_have_reader(const struct outbox *outbox, const char *reader);
+/* If the channel has neither references nor records, wakes the thread that is to let go of it. */
+void channels_notice_if_finished(struct channel *channel);
+/* Only on the disk thread. */
+void channels_free_finished(struct outbox *outbox);
+/* A new record: the last number of each topic that has had any, by READER/KIND or KIND. */
+struct value *channels_list_last_seq(const struct outbox *outbox);
+
 /* queue.c */
-struct channel *queue_channel(struct outbox *outbox, enum record_kind kind, const char *reader);
 /* Links a block in before `before`, or last if that is NULL, and counts it. */
 void queue_insert(struct channel *channel, struct block *block, struct block *before);
 /* Frees a block, none of which is with the sender, and has it deleted from disk. */

@@ -1,7 +1,6 @@
 #include "gateway/outbox/saver.h"
 
 #include "base/memory.h"
-#include "base/text.h"
 #include "gateway/outbox/disk.h"
 
 #include <stdlib.h>
@@ -275,6 +274,7 @@ static int64_t work(struct saver *saver) {
     struct outbox *outbox = saver->outbox;
     int64_t now_ms = clock_mono_ms();
     outbox->saver_busy_since_ms = now_ms;
+    channels_free_finished(outbox);
     int64_t watch_ms = watch(saver, now_ms);
     if (outbox->check_wanted) {
         outbox->check_wanted = false;
@@ -337,25 +337,11 @@ struct saver *saver_start(struct outbox *outbox, struct state_dir *dir) {
     return saver;
 }
 
-/* A new record: the last number of each channel that has given any, by READER/KIND or KIND. */
-static struct value *list_last_seq(const struct outbox *outbox) {
-    struct value *last_seq = value_new_record();
-    for (size_t i = 0; i < outbox->channel_count; i++) {
-        const struct channel *channel = outbox->channels[i];
-        char *topic = text_format("%s%s%s", channel->reader, channel->reader[0] ? "/" : "",
-                                  record_kind_name(channel->kind));
-        if (channel->last_seq > 0)
-            value_put_int(last_seq, topic, (int64_t)channel->last_seq);
-        free(topic);
-    }
-    return last_seq;
-}
-
 /* All else is on disk. The row has a number for every topic, so it may need room like any other. */
 static void note_clean_stop(struct saver *saver) {
     for (int tries = 1; tries <= CLEAN_STOP_TRIES; tries++) {
         struct store_change end = {.run_stream = outbox_stream(saver->outbox),
-                                   .last_seq = list_last_seq(saver->outbox)};
+                                   .last_seq = channels_list_last_seq(saver->outbox)};
         struct store_fault fault;
         bool committed = disk_commit(&saver->disk, &end, tries == CLEAN_STOP_TRIES, &fault);
         store_change_free(&end);

@@ -65,6 +65,8 @@ struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *
         outbox->announce_gaps_ms = 0;
     *deadline_ms = overflow_announce(outbox, now_ms);
     struct channel *channel = find_due(outbox, hurry, now_ms, deadline_ms);
+    if (channel)
+        channel->is_known_to_sender = true;
     outbox->sender_wakes_ms = channel ? INT64_MIN : *deadline_ms;
     pthread_mutex_unlock(&outbox->lock);
     return channel;

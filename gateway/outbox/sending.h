@@ -15,13 +15,18 @@ void outbox_set_waker(struct outbox *outbox, const struct waker *waker);
 /* A channel whose message is due, each in its turn; with `hurry`, whatever batch_ms says. Or NULL,
  * with the time at which to ask again. */
 struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *deadline_ms);
+/* A channel from outbox_next_channel stays valid until this gives its `index`, which it does once
+ * the channel is released and drained. The sender must then never use it again, not even for the
+ * late answer to a message that was rewound. Call until false at each wake-up, connected or not.
+ * It takes no lock while there is nothing to give. */
+bool outbox_forget_channel(struct outbox *outbox, size_t *index);
 /* Whether any record or gap waits that is not held back. */
 bool outbox_has_work(struct outbox *outbox);
 /* After a lost connection: all that was not acknowledged is to be sent again. A hold that has an
  * end stays, since some brokers hang up after each refusal. */
 void outbox_rewind(struct outbox *outbox);
 
-/* Channels are counted from 0. */
+/* From 0. A new channel gets the lowest that is free, which may be a forgotten channel's. */
 size_t channel_index(const struct channel *channel);
 enum record_kind channel_kind(const struct channel *channel);
 /* NULL for the gateway's own. */

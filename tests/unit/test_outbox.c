@@ -6,12 +6,109 @@
 
 #define DAY_MS INT64_C(86400000)
 
-static void channels_number_from_one_and_outlive_their_users(void **state) {
+static void each_channel_numbers_from_one(void **state) {
     struct rig *rig = *state;
     add_tags(rig_open(rig), 3);
     assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_TAGS, "door")), 3);
     assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_EVENTS, "door")), 0);
     assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_TAGS, "gate")), 0);
+}
+
+static size_t count_notes(const struct rig *rig) {
+    struct value *notes = outbox_reader_notes(rig->outbox);
+    size_t count = notes->count;
+    value_free(notes);
+    return count;
+}
+
+/* A reader's note goes with its last channel, which shows when that has been freed. */
+static void wait_for_notes(const struct rig *rig, size_t count) {
+    for (int64_t end_ms = clock_mono_ms() + PATIENCE_MS; count_notes(rig) != count; usleep(50)) {
+        assert_true(clock_mono_ms() < end_ms);
+        outbox_check_files(rig->outbox);
+    }
+}
+
+static struct channel *add_reader(struct rig *rig, const char *name) {
+    struct channel *channel = outbox_channel(rig->outbox, KIND_TAGS, name);
+    struct value *note = value_new_record();
+    value_put_text(note, "format", "epcis");
+    outbox_set_reader_note(rig->outbox, name, note);
+    value_free(note);
+    return channel;
+}
+
+static void send_next(struct rig *rig, uint64_t first_seq, size_t count) {
+    int64_t deadline_ms;
+    struct channel *channel = outbox_next_channel(rig->outbox, true, &deadline_ms);
+    assert_non_null(channel);
+    channel_acknowledge(channel, send_some(rig, channel, first_seq, count));
+}
+
+static void a_channel_is_freed_after_its_last_reference_and_record(void **state) {
+    struct rig *rig = *state;
+    rig_open(rig);
+    struct channel *gate = add_reader(rig, "gate");
+    size_t gate_index = channel_index(gate);
+    size_t index;
+    assert_ptr_equal(add_reader(rig, "gate"), gate);
+    add_tags(gate, 3);
+    send_next(rig, 1, 3);
+    channel_release(gate);
+    assert_false(outbox_forget_channel(rig->outbox, &index));
+    add_tags(gate, 2);
+    channel_release(gate);
+    assert_false(outbox_forget_channel(rig->outbox, &index));
+    send_next(rig, 4, 2);
+    assert_int_equal(count_notes(rig), 1);
+    assert_true(outbox_forget_channel(rig->outbox, &index));
+    assert_int_equal(index, gate_index);
+    wait_for_notes(rig, 0);
+
+    assert_int_equal(channel_index(add_reader(rig, "other")), gate_index);
+    add_tags(add_reader(rig, "gate"), 1);
+    send_next(rig, 6, 1);
+}
+
+static void a_note_stays_for_the_presence_events_that_wait(void **state) {
+    struct rig *rig = *state;
+    rig_open(rig);
+    struct channel *gate = add_reader(rig, "gate");
+    channel_release(add_reader(rig, "removed-earlier"));
+    add_event(outbox_channel(rig->outbox, KIND_PRESENCE, NULL), "departed");
+    channel_release(gate);
+    wait_for_notes(rig, 1);
+    send_next(rig, 1, 1);
+    wait_for_notes(rig, 0);
+}
+
+static void ever_new_readers_take_bounded_room_and_reuse_no_number(void **state) {
+    struct rig *rig = *state;
+    rig_open(rig);
+    char name[READER_NAME_SIZE];
+    for (int i = 0; i <= MAX_ENDED_TOPICS; i++) {
+        snprintf(name, sizeof name, "r%d", i);
+        struct channel *channel = add_reader(rig, name);
+        size_t index = channel_index(channel);
+        assert_int_equal(index, 2); /* after the gateway's events and "door" */
+        add_tags(channel, 7);
+        channel_release(channel);
+        send_next(rig, 1, 7);
+        assert_true(outbox_forget_channel(rig->outbox, &index));
+        wait_for_notes(rig, 0);
+    }
+    add_tags(add_reader(rig, "r0"), 1);
+    send_next(rig, 8, 1);
+    add_reader(rig, "silent");
+
+    rig_open(rig);
+    struct value *facts = value_new_record();
+    outbox_describe_start(rig->outbox, facts);
+    const struct value *last_seq = value_get(facts, "previous_last_seq");
+    assert_int_equal(value_int(last_seq, "r0/tags", 0), 8);
+    assert_int_equal(value_int(last_seq, "r1/tags", 0), 7);
+    assert_null(value_get(last_seq, "silent/tags"));
+    value_free(facts);
 }
 
 static void only_an_acknowledgement_releases_and_in_any_order(void **state) {
@@ -324,7 +421,10 @@ static void endless_restarts_keep_the_file_within_its_limit_and_the_newest_reads
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        RIG_TEST(channels_number_from_one_and_outlive_their_users),
+        RIG_TEST(each_channel_numbers_from_one),
+        RIG_TEST(a_channel_is_freed_after_its_last_reference_and_record),
+        RIG_TEST(a_note_stays_for_the_presence_events_that_wait),
+        RIG_TEST(ever_new_readers_take_bounded_room_and_reuse_no_number),
         RIG_TEST(only_an_acknowledgement_releases_and_in_any_order),
         RIG_TEST(a_rewind_repeats_with_the_same_numbers_and_voids_old_tickets),
         RIG_TEST(a_lone_read_is_due_at_once_and_the_next_waits_unless_full),
