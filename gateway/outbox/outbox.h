@@ -73,7 +73,7 @@ void channel_set_batch_ms(struct channel *channel, int batch_ms);
  * both clocks. `last_seen` is NULL unless the report stands for a window of reads. */
 uint64_t channel_add_tag(struct channel *channel, const struct tag_report *report,
                          const struct stamp *last_seen);
-/* Call after a burst of channel_add_tag, or the reports may not be sent. Cheap when idle. */
+/* Call after a series of channel_add_tag, or the reports may not be sent. Cheap when idle. */
 void channel_flush(struct channel *channel);
 /* Copies an event into a channel of another kind, flushes, and returns its seq. `event` is a
  * record with "type" and without "seq" and "time". When the clock is set while the event waits,
@@ -83,3 +83,17 @@ uint64_t channel_add_event(struct channel *channel, struct stamp time, const str
 uint64_t channel_last_seq(struct channel *channel);
 /* Whether the records up to that number no longer wait in memory alone. */
 bool channel_is_safe(struct channel *channel, uint64_t seq);
+
+/* Reads on their way into a channel of KIND_TAGS, which they join under one lock. It belongs to one
+ * thread at a time. Zeroed but for `channel`, it is empty. */
+struct tag_burst {
+    struct channel *channel;
+    struct buffer reads;
+};
+
+/* Copies the report, as channel_add_tag would, but takes the lock only when the burst is full. */
+void tag_burst_add(struct tag_burst *burst, const struct tag_report *report);
+/* Numbers the reads and flushes the channel. Until then they are neither sent nor saved. */
+void tag_burst_end(struct tag_burst *burst);
+/* Ends it first. */
+void tag_burst_free(struct tag_burst *burst);

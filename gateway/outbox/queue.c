@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* About 80 reads. The buffer of a burst then stays within 4 KiB. */
+#define MAX_BURST_BYTES (4096 - 512)
 #define TIDY_MS 1000
 #define ASK_KERNEL_MS 1000
 
@@ -161,6 +163,31 @@ uint64_t channel_add_tag(struct channel *channel, const struct tag_report *repor
     return seq;
 }
 
+void tag_burst_add(struct tag_burst *burst, const struct tag_report *report) {
+    record_prepare_read(&burst->reads, report);
+    if (burst->reads.size >= MAX_BURST_BYTES)
+        tag_burst_end(burst);
+}
+
+void tag_burst_end(struct tag_burst *burst) {
+    struct channel *channel = burst->channel;
+    pthread_mutex_lock(&channel->outbox->lock);
+    for (size_t offset = 0; offset < burst->reads.size;) {
+        struct prepared_read read = record_next_read(&burst->reads, &offset);
+        struct block *block = open_block(channel, read.time, false);
+        record_write_read(&block->data, block->base_ms, &read);
+        count_record(channel, block);
+    }
+    queue_wake_sender(channel->outbox, sending_due_ms(channel, false));
+    pthread_mutex_unlock(&channel->outbox->lock);
+    burst->reads.size = 0;
+}
+
+void tag_burst_free(struct tag_burst *burst) {
+    tag_burst_end(burst);
+    buffer_free(&burst->reads);
+}
+
 uint64_t queue_add_event(struct channel *channel, struct stamp time, const struct value *event,
                          bool kept) {
     struct block *block = open_block(channel, time, kept);
@@ -171,8 +198,8 @@ uint64_t queue_add_event(struct channel *channel, struct stamp time, const struc
 uint64_t channel_add_event(struct channel *channel, struct stamp time, const struct value *event) {
     pthread_mutex_lock(&channel->outbox->lock);
     uint64_t seq = queue_add_event(channel, time, event, false);
+    queue_wake_sender(channel->outbox, sending_due_ms(channel, false));
     pthread_mutex_unlock(&channel->outbox->lock);
-    channel_flush(channel);
     return seq;
 }
 

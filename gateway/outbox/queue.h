@@ -178,6 +178,10 @@ void queue_wake_saver(struct outbox *outbox, int64_t due_ms);
 /* Has the database catch up before long. */
 void queue_tidy_soon(struct outbox *outbox);
 
+/* sending.c */
+/* When the channel's next message is due, or NEVER. With `hurry`, batch_ms does not count. */
+int64_t sending_due_ms(const struct channel *channel, bool hurry);
+
 /* overflow.c */
 /* Drops blocks until the outbox is within its limits. */
 void overflow_trim(struct outbox *outbox);

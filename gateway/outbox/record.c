@@ -24,8 +24,8 @@ enum tag_flag {
     FLAG_PROTOCOL = 1 << 11,
 };
 
-/* More than the length, time, flags and numbers of a tag can take. */
-#define TAG_NUMBERS_BYTES 128
+/* More than a tag's flags and numbers can take, with its length and time or its read_header. */
+#define TAG_NUMBERS_BYTES 160
 #define MAX_VARINT_BYTES 10
 /* Some 30,000 years: sums of a few such times cannot overflow. */
 #define MAX_TIME_MS INT64_C(1000000000000000)
@@ -82,12 +82,14 @@ static unsigned tag_flags(const struct tag_report *report, const struct stamp *l
            (report->protocol != PROTOCOL_GEN2 ? FLAG_PROTOCOL : 0U);
 }
 
-void record_write_tag(struct buffer *out, int64_t base_ms, const struct tag_report *report,
-                      const struct stamp *last_seen) {
-    size_t start = out->size;
-    size_t room = TAG_NUMBERS_BYTES + report->epc.size + report->tid.size + report->data.size;
+static uint8_t *reserve_for_tag(struct buffer *out, const struct tag_report *report) {
+    return buffer_reserve(out, TAG_NUMBERS_BYTES + report->epc.size + report->tid.size +
+                                   report->data.size);
+}
+
+static uint8_t *put_tag_body(uint8_t *at, const struct tag_report *report,
+                             const struct stamp *last_seen) {
     unsigned flags = tag_flags(report, last_seen);
-    uint8_t *at = put_signed(buffer_reserve(out, room) + 1, report->time.wall_ms - base_ms);
     at = put_bytes(put_varint(at, flags), report->epc);
     if (flags & FLAG_PC)
         at = put_varint(at, report->pc);
@@ -113,7 +115,45 @@ void record_write_tag(struct buffer *out, int64_t base_ms, const struct tag_repo
         at = put_varint(at, report->antennas);
     if (flags & FLAG_PROTOCOL)
         at = put_varint(at, report->protocol);
-    out->size = (size_t)(at - out->data);
+    return at;
+}
+
+void record_write_tag(struct buffer *out, int64_t base_ms, const struct tag_report *report,
+                      const struct stamp *last_seen) {
+    size_t start = out->size;
+    uint8_t *at = put_signed(reserve_for_tag(out, report) + 1, report->time.wall_ms - base_ms);
+    out->size = (size_t)(put_tag_body(at, report, last_seen) - out->data);
+    finish_record(out, start);
+}
+
+/* Precedes each tag's body in a burst. It is never stored. */
+struct read_header {
+    struct stamp time;
+    size_t body_size;
+};
+
+void record_prepare_read(struct buffer *reads, const struct tag_report *report) {
+    uint8_t *start = reserve_for_tag(reads, report);
+    uint8_t *body = start + sizeof(struct read_header);
+    struct read_header header = {report->time, (size_t)(put_tag_body(body, report, NULL) - body)};
+    memcpy(start, &header, sizeof header);
+    reads->size += sizeof header + header.body_size;
+}
+
+struct prepared_read record_next_read(const struct buffer *reads, size_t *offset) {
+    struct read_header header;
+    memcpy(&header, reads->data + *offset, sizeof header);
+    const uint8_t *body = reads->data + *offset + sizeof header;
+    *offset += sizeof header + header.body_size;
+    return (struct prepared_read){header.time, {body, header.body_size}};
+}
+
+void record_write_read(struct buffer *out, int64_t base_ms, const struct prepared_read *read) {
+    size_t start = out->size;
+    uint8_t *at = buffer_reserve(out, 1 + MAX_VARINT_BYTES + read->body.size);
+    at = put_signed(at + 1, read->time.wall_ms - base_ms);
+    memcpy(at, read->body.data, read->body.size);
+    out->size = (size_t)(at - out->data) + read->body.size;
     finish_record(out, start);
 }
 

@@ -19,6 +19,18 @@ void record_write_tag(struct buffer *out, int64_t base_ms, const struct tag_repo
                       const struct stamp *last_seen);
 void record_write_event(struct buffer *out, int64_t base_ms, int64_t time_ms,
                         const struct value *event);
+
+/* A read can also be encoded first, and written as a record once the base time is known. */
+struct prepared_read {
+    struct stamp time;
+    struct bytes body;
+};
+
+void record_prepare_read(struct buffer *reads, const struct tag_report *report);
+/* Borrows the read at `offset`, and moves that past it. */
+struct prepared_read record_next_read(const struct buffer *reads, size_t *offset);
+void record_write_read(struct buffer *out, int64_t base_ms, const struct prepared_read *read);
+
 /* The bytes that the first `count` records take, or all of them where there are fewer. */
 size_t record_span(struct bytes records, size_t count);
 

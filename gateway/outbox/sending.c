@@ -24,7 +24,7 @@ void outbox_set_waker(struct outbox *outbox, const struct waker *waker) {
     pthread_mutex_unlock(&outbox->lock);
 }
 
-static int64_t due_ms(const struct channel *channel, bool hurry) {
+int64_t sending_due_ms(const struct channel *channel, bool hurry) {
     if (channel->untaken == 0 || channel->starved ||
         channel->next_ticket - channel->first_ticket == MAX_FLIGHTS)
         return NEVER;
@@ -36,7 +36,7 @@ static int64_t due_ms(const struct channel *channel, bool hurry) {
 
 void channel_flush(struct channel *channel) {
     pthread_mutex_lock(&channel->outbox->lock);
-    queue_wake_sender(channel->outbox, due_ms(channel, false));
+    queue_wake_sender(channel->outbox, sending_due_ms(channel, false));
     pthread_mutex_unlock(&channel->outbox->lock);
 }
 
@@ -46,7 +46,7 @@ static struct channel *find_due(struct outbox *outbox, bool hurry, int64_t now_m
         if (++outbox->turn >= outbox->channel_count)
             outbox->turn = 0;
         struct channel *channel = outbox->channels[outbox->turn];
-        int64_t due = due_ms(channel, hurry);
+        int64_t due = sending_due_ms(channel, hurry);
         if (due <= now_ms)
             return channel;
         /* More will most likely come during batch_ms. Planning for it saves a wake-up. */

@@ -75,13 +75,16 @@ static inline struct channel *rig_open(struct rig *rig) {
 
 /* Each EPC ends in the read's number, so that a record can be told from its neighbours. */
 static inline void add_tags(struct channel *channel, size_t count) {
+    struct tag_burst burst = {.channel = channel};
+    uint64_t seq = channel_last_seq(channel);
     for (size_t i = 0; i < count; i++) {
-        uint64_t seq = channel_last_seq(channel) + 1;
+        seq++;
         uint8_t epc[12] = {0x30, [9] = (uint8_t)(seq >> 16), (uint8_t)(seq >> 8), (uint8_t)seq};
         struct tag_report report = {.time = clock_now(), .epc = {epc, sizeof epc}, .antenna = 1};
-        assert_int_equal(channel_add_tag(channel, &report, NULL), seq);
+        tag_burst_add(&burst, &report);
     }
-    channel_flush(channel);
+    tag_burst_free(&burst);
+    assert_int_equal(channel_last_seq(channel), seq);
 }
 
 static inline void add_event(struct channel *channel, const char *type) {

@@ -259,6 +259,30 @@ static void reads_from_before_a_step_of_the_clock_are_corrected(void **state) {
     assert_int_equal(batch_next(&walk)->time_ms, now.wall_ms);
 }
 
+static void a_burst_is_numbered_at_its_end_and_keeps_each_reads_time(void **state) {
+    struct rig *rig = *state;
+    struct tag_burst burst = {.channel = rig_open(rig)};
+    static const uint8_t data[300] = {[299] = 0x5A};
+    struct stamp now = clock_now();
+    struct tag_report report = {.time = now, .antenna = 2};
+    tag_burst_add(&burst, &report);
+    report.time = (struct stamp){now.wall_ms + 70, now.mono_ms + 70};
+    report.data = (struct bytes){data, sizeof data};
+    tag_burst_add(&burst, &report);
+    assert_int_equal(channel_add_tag(burst.channel, &report, &report.time), 1);
+    tag_burst_free(&burst);
+
+    take(rig, burst.channel);
+    assert_int_equal(rig->batch.count, 3);
+    struct batch_walk walk = batch_walk(&rig->batch);
+    assert_true(batch_next(&walk)->has_last_seen);
+    const struct record *record = batch_next(&walk);
+    assert_true(record->time_ms == now.wall_ms && record->tag.antenna == 2);
+    record = batch_next(&walk);
+    assert_int_equal(record->time_ms, now.wall_ms + 70);
+    assert_true(bytes_equal(record->tag.data, report.data));
+}
+
 struct message {
     uint64_t ticket;
     uint64_t first_seq;
@@ -436,6 +460,7 @@ int main(void) {
         RIG_TEST(what_is_in_flight_is_not_called_lost),
         RIG_TEST(a_record_that_never_fits_becomes_a_gap_and_a_gap_stays),
         RIG_TEST(reads_from_before_a_step_of_the_clock_are_corrected),
+        RIG_TEST(a_burst_is_numbered_at_its_end_and_keeps_each_reads_time),
         RIG_TEST(no_order_of_sending_and_failing_loses_a_read),
         RIG_TEST(endless_restarts_keep_the_file_within_its_limit_and_the_newest_reads),
         cmocka_unit_test(packed_gaps_are_small_and_the_oldest_become_a_summary),
