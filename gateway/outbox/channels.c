@@ -1,7 +1,7 @@
 /* When channels are made and freed.
  *
  * A channel lasts while anyone holds a reference, while it has records, and while the sender
- * remembers it. Then the disk thread frees it, since that thread alone keeps pointers to channels
+ * works on it. Then the disk thread frees it, since that thread alone keeps pointers to channels
  * while it does not hold the lock.
  *
  * What stays of it is its last number, for `previous_last_seq` and so that a reader which is added
@@ -11,12 +11,13 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "gateway/outbox/sending.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define FIRST_GUESS_AT_FULL 64
+/* Each channel has a range of tickets to itself: 30 years at 1,000 messages a second. */
+#define TICKET_BITS 40
 
 /* READER/KIND, or KIND. The caller frees it. */
 static char *topic_of(const struct channel *channel) {
@@ -33,6 +34,7 @@ struct channel *channels_find_or_add(struct outbox *outbox, enum record_kind kin
     channel->outbox = outbox;
     channel->kind = kind;
     channel->full_count = FIRST_GUESS_AT_FULL;
+    channel->first_ticket = channel->next_ticket = outbox->channels_made++ << TICKET_BITS;
     channel->sent_ms = LONG_AGO_MS;
     text_set(channel->reader, sizeof channel->reader, reader);
 
@@ -43,13 +45,9 @@ struct channel *channels_find_or_add(struct outbox *outbox, enum record_kind kin
     value_free(last_seq);
     free(topic);
 
-    while (channel->index < outbox->channel_count &&
-           outbox->channels[channel->index]->index == channel->index)
-        channel->index++;
+    channel->index = outbox->channels_made - 1;
     outbox->channels = memory_resize(outbox->channels, outbox->channel_count + 1, sizeof channel);
-    struct channel **place = outbox->channels + channel->index;
-    memmove(place + 1, place, (outbox->channel_count++ - channel->index) * sizeof channel);
-    *place = channel;
+    outbox->channels[outbox->channel_count++] = channel;
     return channel;
 }
 
@@ -62,20 +60,14 @@ struct channel *outbox_channel(struct outbox *outbox, enum record_kind kind, con
 }
 
 static bool is_finished(const struct channel *channel) {
-    return channel->references == 0 && !channel->head;
+    return channel->references == 0 && !channel->head && channel != channel->outbox->with_sender;
 }
 
 void channels_notice_if_finished(struct channel *channel) {
-    struct outbox *outbox = channel->outbox;
     if (!is_finished(channel))
         return;
-    if (channel->is_known_to_sender) {
-        outbox->sender_may_forget = true;
-        queue_wake_sender(outbox, 0);
-    } else {
-        outbox->may_free_channels = true;
-        queue_wake_saver(outbox, 0);
-    }
+    channel->outbox->may_free_channels = true;
+    queue_wake_saver(channel->outbox, 0);
 }
 
 void channel_release(struct channel *channel) {
@@ -85,26 +77,6 @@ void channel_release(struct channel *channel) {
     channel->release_order = outbox->next_order;
     channels_notice_if_finished(channel);
     pthread_mutex_unlock(&outbox->lock);
-}
-
-bool outbox_forget_channel(struct outbox *outbox, size_t *index) {
-    if (!outbox->sender_may_forget)
-        return false;
-    pthread_mutex_lock(&outbox->lock);
-    struct channel *found = NULL;
-    for (size_t i = 0; i < outbox->channel_count && !found; i++)
-        if (outbox->channels[i]->is_known_to_sender && is_finished(outbox->channels[i]))
-            found = outbox->channels[i];
-    outbox->sender_may_forget = found != NULL;
-    if (found) {
-        *index = found->index;
-        /* It may be taken again before it is freed, and the sender would not lift these. */
-        found->is_known_to_sender = found->is_refused = false;
-        found->held_until_ms = 0;
-        channels_notice_if_finished(found);
-    }
-    pthread_mutex_unlock(&outbox->lock);
-    return found != NULL;
 }
 
 bool channels_have_reader(const struct outbox *outbox, const char *reader) {
@@ -163,11 +135,10 @@ void channels_free_finished(struct outbox *outbox) {
     outbox->may_free_channels = false;
     for (size_t i = 0; i < outbox->channel_count;) {
         const struct channel *channel = outbox->channels[i];
-        bool is_unused = is_finished(channel) && !channel->is_known_to_sender;
-        if (is_unused && !presence_needs_note(channel)) {
+        if (is_finished(channel) && !presence_needs_note(channel)) {
             free_channel(outbox, i);
         } else {
-            outbox->may_free_channels |= is_unused;
+            outbox->may_free_channels |= is_finished(channel);
             i++;
         }
     }

@@ -8,8 +8,6 @@
 #include "gateway/outbox/outbox.h"
 #include "gateway/outbox/store.h"
 
-#include <stdatomic.h>
-
 /* A block takes no more records past this, so that its buffer stays within 16 KiB. */
 #define BLOCK_BYTES (16 * 1024 - 512)
 /* What a block is charged beyond its records and its reader's name, which is stored twice. */
@@ -63,8 +61,7 @@ struct channel {
     struct outbox *outbox;
     size_t index;
     size_t references;
-    int64_t release_order;   /* the outbox's `next_order` when a reference was last released */
-    bool is_known_to_sender; /* from outbox_next_channel until outbox_forget_channel */
+    int64_t release_order; /* the outbox's `next_order` when a reference was last released */
     enum record_kind kind;
     int batch_ms;
     uint64_t skipped_seq; /* its numbers start after this one */
@@ -99,9 +96,9 @@ enum disk_state {
 struct outbox {
     pthread_mutex_t lock;
     struct outbox_config config;
-    struct channel **channels; /* in the order of their `index` */
+    struct channel **channels;
     size_t channel_count;
-    atomic_bool sender_may_forget; /* read without the lock */
+    uint64_t channels_made;
     bool may_free_channels;
     struct value *ended_topics; /* the last seq of freed channels by topic, oldest first */
     uint64_t highest_forgotten_seq;
@@ -123,7 +120,8 @@ struct outbox {
 
     /* The sender. */
     const struct waker *waker;
-    int64_t sender_wakes_ms; /* by itself */
+    struct channel *with_sender; /* the last that it was given, or NULL */
+    int64_t sender_wakes_ms;     /* by itself */
     size_t turn;
 
     /* The disk thread, and what it has yet to write. */
@@ -150,7 +148,7 @@ struct outbox {
 struct channel *channels_find_or_add(struct outbox *outbox, enum record_kind kind,
                                      const char *reader);
 bool channels_have_reader(const struct outbox *outbox, const char *reader);
-/* If the channel has neither references nor records, wakes the thread that is to let go of it. */
+/* If the channel has neither references nor records, wakes the disk thread to free it. */
 void channels_notice_if_finished(struct channel *channel);
 /* Only on the disk thread. */
 void channels_free_finished(struct outbox *outbox);

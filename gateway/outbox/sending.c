@@ -58,6 +58,13 @@ static struct channel *find_due(struct outbox *outbox, bool hurry, int64_t now_m
     return NULL;
 }
 
+static void hand_to_sender(struct outbox *outbox, struct channel *channel) {
+    struct channel *previous = outbox->with_sender;
+    outbox->with_sender = channel;
+    if (previous)
+        channels_notice_if_finished(previous);
+}
+
 struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *deadline_ms) {
     int64_t now_ms = clock_mono_ms();
     pthread_mutex_lock(&outbox->lock);
@@ -65,8 +72,7 @@ struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *
         outbox->announce_gaps_ms = 0;
     *deadline_ms = overflow_announce(outbox, now_ms);
     struct channel *channel = find_due(outbox, hurry, now_ms, deadline_ms);
-    if (channel)
-        channel->is_known_to_sender = true;
+    hand_to_sender(outbox, channel);
     outbox->sender_wakes_ms = channel ? INT64_MIN : *deadline_ms;
     pthread_mutex_unlock(&outbox->lock);
     return channel;
@@ -228,6 +234,17 @@ bool channel_awaits(struct channel *channel, uint64_t ticket) {
     return counts;
 }
 
+struct channel *outbox_channel_awaiting(struct outbox *outbox, uint64_t ticket) {
+    pthread_mutex_lock(&outbox->lock);
+    struct channel *channel = NULL;
+    for (size_t i = 0; i < outbox->channel_count && !channel; i++)
+        if (awaits(outbox->channels[i], ticket))
+            channel = outbox->channels[i];
+    hand_to_sender(outbox, channel);
+    pthread_mutex_unlock(&outbox->lock);
+    return channel;
+}
+
 void channel_acknowledge(struct channel *channel, uint64_t ticket) {
     pthread_mutex_lock(&channel->outbox->lock);
     if (awaits(channel, ticket))
@@ -260,6 +277,18 @@ void channel_set_refused(struct channel *channel, bool is_refused) {
     pthread_mutex_lock(&channel->outbox->lock);
     channel->is_refused = is_refused;
     pthread_mutex_unlock(&channel->outbox->lock);
+}
+
+/* The sender alone sets it, so it needs no lock to read it. */
+bool channel_is_refused(const struct channel *channel) {
+    return channel->is_refused;
+}
+
+void outbox_lift_holds(struct outbox *outbox) {
+    pthread_mutex_lock(&outbox->lock);
+    for (size_t i = 0; i < outbox->channel_count; i++)
+        outbox->channels[i]->held_until_ms = 0;
+    pthread_mutex_unlock(&outbox->lock);
 }
 
 void channel_hold(struct channel *channel, int64_t until_ms) {

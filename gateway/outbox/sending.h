@@ -4,7 +4,9 @@
  *         if (channel_take(channel, bytes, &batch))
  *             ticket = channel_sent(channel, &batch, records_that_fitted, estimate);
  *
- * and later channel_acknowledge or channel_rewind. Nothing here waits for the disk. */
+ * and later outbox_channel_awaiting, then channel_acknowledge or channel_rewind. A channel from
+ * either outbox_ call holds until the next such call, so keep the ticket and not the channel.
+ * Nothing here waits for the disk. */
 #pragma once
 
 #include "base/waker.h"
@@ -15,18 +17,17 @@ void outbox_set_waker(struct outbox *outbox, const struct waker *waker);
 /* A channel whose message is due, each in its turn; with `hurry`, whatever batch_ms says. Or NULL,
  * with the time at which to ask again. */
 struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *deadline_ms);
-/* A channel from outbox_next_channel stays valid until this gives its `index`, which it does once
- * the channel is released and drained. The sender must then never use it again, not even for the
- * late answer to a message that was rewound. Call until false at each wake-up, connected or not.
- * It takes no lock while there is nothing to give. */
-bool outbox_forget_channel(struct outbox *outbox, size_t *index);
+/* The channel of a message that the broker has answered, or NULL if it was rewound meanwhile. */
+struct channel *outbox_channel_awaiting(struct outbox *outbox, uint64_t ticket);
 /* Whether any record or gap waits that is not held back. */
 bool outbox_has_work(struct outbox *outbox);
 /* After a lost connection: all that was not acknowledged is to be sent again. A hold that has an
  * end stays, since some brokers hang up after each refusal. */
 void outbox_rewind(struct outbox *outbox);
+/* Ends the hold on every channel. */
+void outbox_lift_holds(struct outbox *outbox);
 
-/* From 0. A new channel gets the lowest that is free, which may be a forgotten channel's. */
+/* Channels are counted from 0. */
 size_t channel_index(const struct channel *channel);
 enum record_kind channel_kind(const struct channel *channel);
 /* NULL for the gateway's own. */
@@ -50,6 +51,7 @@ bool channel_awaits(struct channel *channel, uint64_t ticket);
 void channel_acknowledge(struct channel *channel, uint64_t ticket);
 /* While the broker refuses its topic, a channel is the first to give way in a full outbox. */
 void channel_set_refused(struct channel *channel, bool is_refused);
+bool channel_is_refused(const struct channel *channel);
 /* Nothing more is sent before the monotonic `until_ms`. */
 void channel_hold(struct channel *channel, int64_t until_ms);
 /* All that is not released is to be sent again, not before the monotonic `retry_ms`. */

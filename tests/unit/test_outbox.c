@@ -38,36 +38,40 @@ static struct channel *add_reader(struct rig *rig, const char *name) {
     return channel;
 }
 
-static void send_next(struct rig *rig, uint64_t first_seq, size_t count) {
+/* Sends the one message that waits, and has it acknowledged. */
+static uint64_t send_next(struct rig *rig, uint64_t first_seq, size_t count) {
     int64_t deadline_ms;
     struct channel *channel = outbox_next_channel(rig->outbox, true, &deadline_ms);
     assert_non_null(channel);
-    channel_acknowledge(channel, send_some(rig, channel, first_seq, count));
+    uint64_t ticket = send_some(rig, channel, first_seq, count);
+    assert_null(outbox_next_channel(rig->outbox, true, &deadline_ms));
+    assert_ptr_equal(outbox_channel_awaiting(rig->outbox, ticket), channel);
+    channel_acknowledge(channel, ticket);
+    assert_null(outbox_channel_awaiting(rig->outbox, ticket));
+    return ticket;
 }
 
 static void a_channel_is_freed_after_its_last_reference_and_record(void **state) {
     struct rig *rig = *state;
     rig_open(rig);
     struct channel *gate = add_reader(rig, "gate");
-    size_t gate_index = channel_index(gate);
-    size_t index;
     assert_ptr_equal(add_reader(rig, "gate"), gate);
     add_tags(gate, 3);
-    send_next(rig, 1, 3);
+    uint64_t old_ticket = send_next(rig, 1, 3);
     channel_release(gate);
-    assert_false(outbox_forget_channel(rig->outbox, &index));
+    channel_release(add_reader(rig, "unused"));
+    wait_for_notes(rig, 1);
     add_tags(gate, 2);
     channel_release(gate);
-    assert_false(outbox_forget_channel(rig->outbox, &index));
+    channel_release(add_reader(rig, "unused"));
+    wait_for_notes(rig, 1);
     send_next(rig, 4, 2);
-    assert_int_equal(count_notes(rig), 1);
-    assert_true(outbox_forget_channel(rig->outbox, &index));
-    assert_int_equal(index, gate_index);
     wait_for_notes(rig, 0);
 
-    assert_int_equal(channel_index(add_reader(rig, "other")), gate_index);
-    add_tags(add_reader(rig, "gate"), 1);
-    send_next(rig, 6, 1);
+    gate = add_reader(rig, "gate");
+    add_tags(gate, 1);
+    send_some(rig, gate, 6, 1);
+    assert_null(outbox_channel_awaiting(rig->outbox, old_ticket));
 }
 
 static void a_note_stays_for_the_presence_events_that_wait(void **state) {
@@ -89,12 +93,9 @@ static void ever_new_readers_take_bounded_room_and_reuse_no_number(void **state)
     for (int i = 0; i <= MAX_ENDED_TOPICS; i++) {
         snprintf(name, sizeof name, "r%d", i);
         struct channel *channel = add_reader(rig, name);
-        size_t index = channel_index(channel);
-        assert_int_equal(index, 2); /* after the gateway's events and "door" */
         add_tags(channel, 7);
         channel_release(channel);
         send_next(rig, 1, 7);
-        assert_true(outbox_forget_channel(rig->outbox, &index));
         wait_for_notes(rig, 0);
     }
     add_tags(add_reader(rig, "r0"), 1);
@@ -135,7 +136,7 @@ static void a_rewind_repeats_with_the_same_numbers_and_voids_old_tickets(void **
     channel_acknowledge(door, send_some(rig, door, 21, 10));
     outbox_rewind(rig->outbox);
     send_some(rig, door, 11, 20);
-    assert_false(channel_awaits(door, stale));
+    assert_null(outbox_channel_awaiting(rig->outbox, stale));
     channel_acknowledge(door, stale);
     assert_int_equal(health_number(rig, "depth"), 20);
 }
