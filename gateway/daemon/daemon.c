@@ -16,7 +16,7 @@
 #include <unistd.h>
 
 /* Tells `rfid2mqtt health` and systemd that the gateway makes progress. */
-struct pulse {
+struct liveness {
     struct heartbeat heartbeat;
     bool has_watchdog;
     int64_t interval_ms;
@@ -24,11 +24,11 @@ struct pulse {
     struct log_latch latch;
 };
 
-static void pulse_open(struct pulse *pulse, const char *state_dir) {
+static void liveness_open(struct liveness *liveness, const char *state_dir) {
     int64_t watchdog_ms = systemd_watchdog_interval_ms();
-    *pulse = (struct pulse){.has_watchdog = watchdog_ms != NEVER,
-                            .interval_ms = min_i64(watchdog_ms, HEARTBEAT_MS)};
-    heartbeat_open(&pulse->heartbeat, state_dir);
+    *liveness = (struct liveness){.has_watchdog = watchdog_ms != NEVER,
+                                  .interval_ms = min_i64(watchdog_ms, HEARTBEAT_MS)};
+    heartbeat_open(&liveness->heartbeat, state_dir);
 }
 
 /* glibc gives threads heaps of their own and keeps what they free. Threads come and go with every
@@ -48,21 +48,21 @@ static void raise_open_file_limit(void) {
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-static void pulse_if_due(struct pulse *pulse, struct gateway *gateway) {
-    if (clock_mono_ms() < pulse->due_ms)
+static void report_liveness_if_due(struct liveness *liveness, struct gateway *gateway) {
+    if (clock_mono_ms() < liveness->due_ms)
         return;
-    pulse->due_ms = clock_mono_ms() + pulse->interval_ms;
+    liveness->due_ms = clock_mono_ms() + liveness->interval_ms;
     if (!gateway_is_alive(gateway)) {
-        log_latched(&pulse->latch, LOG_LEVEL_ERROR,
+        log_latched(&liveness->latch, LOG_LEVEL_ERROR,
                     "a thread makes no progress; check the disk, and restart the gateway");
         return;
     }
     state_watch_check(gateway);
-    heartbeat_follow(&pulse->heartbeat, state_dir_path(gateway->state_dir));
+    heartbeat_follow(&liveness->heartbeat, state_dir_path(gateway->state_dir));
     struct error error;
-    if (heartbeat_beat(&pulse->heartbeat, &error))
-        log_latched(&pulse->latch, LOG_LEVEL_WARNING, "%s", error.message);
-    if (pulse->has_watchdog)
+    if (heartbeat_beat(&liveness->heartbeat, &error))
+        log_latched(&liveness->latch, LOG_LEVEL_WARNING, "%s", error.message);
+    if (liveness->has_watchdog)
         systemd_notify("WATCHDOG=1");
 }
 
@@ -88,19 +88,19 @@ static int sleep_until(int signals, const struct waker *waker, int64_t deadline_
 }
 
 static void serve(struct gateway *gateway, int signals) {
-    struct pulse pulse;
-    pulse_open(&pulse, state_dir_path(gateway->state_dir));
-    pulse_if_due(&pulse, gateway);
+    struct liveness liveness;
+    liveness_open(&liveness, state_dir_path(gateway->state_dir));
+    report_liveness_if_due(&liveness, gateway);
     systemd_notify("READY=1");
     for (int received = 0; received != SIGTERM && received != SIGINT;) {
         if (received == SIGHUP)
             remote_reload(gateway->remote);
         int64_t due_ms = gateway_work(gateway);
-        pulse_if_due(&pulse, gateway);
-        received = sleep_until(signals, &gateway->waker, min_i64(due_ms, pulse.due_ms));
+        report_liveness_if_due(&liveness, gateway);
+        received = sleep_until(signals, &gateway->waker, min_i64(due_ms, liveness.due_ms));
     }
     systemd_notify("STOPPING=1");
-    heartbeat_close(&pulse.heartbeat);
+    heartbeat_close(&liveness.heartbeat);
 }
 
 static int run(const struct source *source, const char *trace_path, int signals) {

@@ -124,7 +124,7 @@ static void apply(void *context, const struct value *document, bool on_trial) {
 }
 
 /* After the state folder is locked, so that two gateways cannot both make one. */
-static void settle_id(struct gateway *gateway, struct value *local) {
+static void find_or_create_id(struct gateway *gateway, struct value *local) {
     gateway->id = text_copy(value_as_text(document_get(local, "gateway", "id"), NULL));
     if (gateway->id)
         return;
@@ -212,7 +212,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     gateway->events = outbox_channel(gateway->parts.outbox, KIND_EVENTS, NULL);
     gateway->presence = outbox_channel(gateway->parts.outbox, KIND_PRESENCE, NULL);
     trial_result_open(&gateway->trial_result, &gateway->waker);
-    settle_id(gateway, local);
+    find_or_create_id(gateway, local);
     small_file_open(&gateway->identity, gateway->state_dir, STATE_IDENTITY);
 
     /* `started` is the first event, so it cannot wait for remote_new, which has events too. */

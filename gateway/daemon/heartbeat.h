@@ -11,14 +11,14 @@
 
 #define HEARTBEAT_MS 3000
 
-struct heartbeat_spot {
+struct heartbeat_range {
     int fd;
     int64_t start;
 };
 
 struct heartbeat {
-    struct heartbeat_spot own;     /* for a check that knows the state folder */
-    struct heartbeat_spot general; /* for one that does not */
+    struct heartbeat_range own;     /* for a check that knows the state folder */
+    struct heartbeat_range general; /* for one that does not */
 };
 
 void heartbeat_open(struct heartbeat *heartbeat, const char *state_dir);

@@ -7,7 +7,8 @@
 
 #define MAX_WAITING_COMMANDS 64
 
-void change_answer(struct change *change, struct value *result, const struct error *error) {
+void config_change_answer(struct config_change *change, struct value *result,
+                          const struct error *error) {
     if (change->command)
         command_answer(change->command, result, error);
     else
@@ -16,10 +17,10 @@ void change_answer(struct change *change, struct value *result, const struct err
     change->args = NULL;
 }
 
-void change_free(struct change *change) {
+void config_change_free(struct config_change *change) {
     struct error stopping;
     error_set(&stopping, STATUS_OFFLINE, "the gateway is stopping, so the change was not kept");
-    change_answer(change, NULL, &stopping);
+    config_change_answer(change, NULL, &stopping);
     buffer_free(&change->payload);
     free(change->layer);
     free(change);
@@ -31,21 +32,21 @@ void inbox_open(struct inbox *inbox, const struct waker *waker) {
 }
 
 void inbox_close(struct inbox *inbox) {
-    for (struct change *change; (change = inbox_take(inbox));)
-        change_free(change);
+    for (struct config_change *change; (change = inbox_take(inbox));)
+        config_change_free(change);
     pthread_mutex_destroy(&inbox->lock);
 }
 
-void inbox_add_command(struct inbox *inbox, enum change_kind kind, struct command *command,
+void inbox_add_command(struct inbox *inbox, enum config_change_kind kind, struct command *command,
                        const struct value *args) {
     pthread_mutex_lock(&inbox->lock);
     size_t waiting = 0;
-    struct change **end = &inbox->first;
+    struct config_change **end = &inbox->first;
     for (; *end; end = &(*end)->next)
         waiting += (*end)->command != NULL;
     if (waiting < MAX_WAITING_COMMANDS) {
         *end = memory_new(sizeof **end);
-        **end = (struct change){.kind = kind, .command = command, .args = args};
+        **end = (struct config_change){.kind = kind, .command = command, .args = args};
     }
     pthread_mutex_unlock(&inbox->lock);
     waker_wake(inbox->waker);
@@ -57,15 +58,15 @@ void inbox_add_command(struct inbox *inbox, enum change_kind kind, struct comman
     }
 }
 
-void inbox_add_latest(struct inbox *inbox, enum change_kind kind, const char *layer,
+void inbox_add_latest(struct inbox *inbox, enum config_change_kind kind, const char *layer,
                       struct bytes payload) {
     pthread_mutex_lock(&inbox->lock);
-    struct change **place = &inbox->first;
+    struct config_change **place = &inbox->first;
     while (*place && ((*place)->kind != kind || !text_equal((*place)->layer, layer)))
         place = &(*place)->next;
     if (!*place) {
         *place = memory_new(sizeof **place);
-        **place = (struct change){.kind = kind, .layer = text_copy(layer)};
+        **place = (struct config_change){.kind = kind, .layer = text_copy(layer)};
     }
     (*place)->payload.size = 0;
     buffer_add_bytes(&(*place)->payload, payload);
@@ -73,9 +74,9 @@ void inbox_add_latest(struct inbox *inbox, enum change_kind kind, const char *la
     waker_wake(inbox->waker);
 }
 
-struct change *inbox_take(struct inbox *inbox) {
+struct config_change *inbox_take(struct inbox *inbox) {
     pthread_mutex_lock(&inbox->lock);
-    struct change *change = inbox->first;
+    struct config_change *change = inbox->first;
     if (change)
         inbox->first = change->next;
     pthread_mutex_unlock(&inbox->lock);

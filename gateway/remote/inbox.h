@@ -6,26 +6,26 @@
 
 #include <pthread.h>
 
-enum change_kind {
+enum config_change_kind {
     CHANGE_PATCH,
     CHANGE_RESET,
     CHANGE_DESIRED,
     CHANGE_FILE,
 };
 
-struct change {
-    enum change_kind kind;
+struct config_change {
+    enum config_change_kind kind;
     struct command *command;  /* of a patch or a reset, until it is answered */
     const struct value *args; /* as long as `command` */
     char *layer;              /* of a `desired` message */
     struct buffer payload;
-    struct change *next;
+    struct config_change *next;
 };
 
 struct inbox {
     pthread_mutex_t lock;
     const struct waker *waker;
-    struct change *first;
+    struct config_change *first;
 };
 
 void inbox_open(struct inbox *inbox, const struct waker *waker);
@@ -33,15 +33,16 @@ void inbox_open(struct inbox *inbox, const struct waker *waker);
 void inbox_close(struct inbox *inbox);
 
 /* Answers `busy` itself where too many wait. */
-void inbox_add_command(struct inbox *inbox, enum change_kind kind, struct command *command,
+void inbox_add_command(struct inbox *inbox, enum config_change_kind kind, struct command *command,
                        const struct value *args);
 /* Replaces what waits from the same place. `layer` is NULL for the file. */
-void inbox_add_latest(struct inbox *inbox, enum change_kind kind, const char *layer,
+void inbox_add_latest(struct inbox *inbox, enum config_change_kind kind, const char *layer,
                       struct bytes payload);
 /* The oldest change, or NULL. */
-struct change *inbox_take(struct inbox *inbox);
+struct config_change *inbox_take(struct inbox *inbox);
 
 /* Answers its command, if it has one that still waits. Takes over `result`. */
-void change_answer(struct change *change, struct value *result, const struct error *error);
+void config_change_answer(struct config_change *change, struct value *result,
+                          const struct error *error);
 /* A command that is still unanswered is told that the gateway is stopping. */
-void change_free(struct change *change);
+void config_change_free(struct config_change *change);

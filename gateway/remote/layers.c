@@ -154,8 +154,8 @@ struct value *layers_merge(const struct value *layers, const struct value *local
 }
 
 /* Adds the layers of `waiting` to `layers` one by one, lowest first, as far as they fit. */
-static struct value *fit_in_turn(struct value *layers, struct value *waiting,
-                                 const struct value *local, struct value *set_aside) {
+static struct value *add_layers_that_fit(struct value *layers, struct value *waiting,
+                                         const struct value *local, struct value *set_aside) {
     struct value *document = value_copy(local);
     for (size_t i = 0; i < waiting->count; i++) {
         const char *name = waiting->items[i]->key;
@@ -189,7 +189,7 @@ struct value *layers_fit(struct value *layers, const struct value *local, struct
     if (document)
         value_put_all(layers, waiting);
     else
-        document = fit_in_turn(layers, waiting, local, set_aside);
+        document = add_layers_that_fit(layers, waiting, local, set_aside);
     value_free(waiting);
     value_free(order);
     return document;

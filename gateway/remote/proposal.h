@@ -5,26 +5,26 @@
 #include "gateway/remote/inbox.h"
 
 /* A configuration, and what it is made of. */
-struct setup {
+struct layered_config {
     struct value *local;
     struct value *state;    /* as store.h describes it */
     struct value *document; /* `local` under the state's layers */
 };
 
 struct proposal {
-    struct setup setup;
+    struct layered_config config;
     struct value *set_aside; /* the layers that no longer fit, by name */
     struct value *origin;    /* for events: "source", and "group" and "desired_revision" */
     bool dry_run;
     bool tried_before; /* a `desired` revision that is to be left alone */
 };
 
-void setup_free(struct setup *setup);
+void layered_config_free(struct layered_config *config);
 
 /* Fills `proposal`, which the caller frees whatever the outcome. A `desired` revision is noted as
  * tried in the present state too, so that it stays so if the proposal falls. */
-enum status proposal_make(struct proposal *proposal, struct setup *present,
-                          const struct change *change, const struct source *source,
+enum status proposal_make(struct proposal *proposal, struct layered_config *current,
+                          const struct config_change *change, const struct source *source,
                           struct error *error);
 void proposal_free(struct proposal *proposal);
 

@@ -13,26 +13,26 @@
 #define IPV4_CHARACTERS "0123456789.:"
 
 /* One place in both documents. Either value may be absent. */
-struct difference {
+struct value_pair {
     const char *path;
     const struct value *local;
     const struct value *merged;
     bool local_only; /* a block around it is */
 };
 
-static enum status check_row(const struct param *row, struct difference at, struct error *error);
+static enum status check_row(const struct param *row, struct value_pair at, struct error *error);
 
-static enum status check_member(const struct param *row, const char *key, struct difference at,
+static enum status check_member(const struct param *row, const char *key, struct value_pair at,
                                 struct error *error) {
     char *path = text_format("%s%s%s", at.path, *at.path ? "." : "", key);
-    struct difference member = {path, value_get(at.local, key), value_get(at.merged, key),
+    struct value_pair member = {path, value_get(at.local, key), value_get(at.merged, key),
                                 at.local_only};
     enum status status = check_row(row, member, error);
     free(path);
     return status;
 }
 
-static enum status check_fields(const struct param *table, struct difference at,
+static enum status check_fields(const struct param *table, struct value_pair at,
                                 struct error *error) {
     struct param_walk walk = param_walk(table);
     for (const struct param *row; (row = param_next(&walk));) {
@@ -43,7 +43,7 @@ static enum status check_fields(const struct param *table, struct difference at,
 }
 
 static enum status check_members_of(const struct value *map, const struct param *item,
-                                    struct difference at, struct error *error) {
+                                    struct value_pair at, struct error *error) {
     for (size_t i = 0; i < value_count(map); i++) {
         if (check_member(item, value_at(map, i)->key, at, error))
             return error->code;
@@ -51,7 +51,7 @@ static enum status check_members_of(const struct value *map, const struct param 
     return STATUS_OK;
 }
 
-static enum status check_row(const struct param *row, struct difference at, struct error *error) {
+static enum status check_row(const struct param *row, struct value_pair at, struct error *error) {
     if (value_equal(at.local, at.merged))
         return STATUS_OK;
     at.local_only |= row->local_only || row->is_path || (row->item && row->item->is_path);
@@ -136,7 +136,7 @@ enum status rights_check_tls(const struct value *local, const struct value *befo
 
 enum status rights_check(const struct value *local, const struct value *merged,
                          struct error *error) {
-    if (check_fields(document_keys, (struct difference){"", local, merged, false}, error) ||
+    if (check_fields(document_keys, (struct value_pair){"", local, merged, false}, error) ||
         check_ports(local, merged, error))
         return error->code;
     if (value_equal(value_get(local, "mqtt"), value_get(merged, "mqtt")))

@@ -117,7 +117,7 @@ char *store_set_aside_layer(const char *state_dir, const struct value *layer) {
 }
 
 /* Adds an item that the list lacks, and keeps only the latest `limit`. */
-static bool remember(struct value *list, const struct value *item, size_t limit) {
+static bool append_bounded(struct value *list, const struct value *item, size_t limit) {
     if (value_contains(list, item))
         return false;
     struct value *latest = value_new_list();
@@ -132,7 +132,7 @@ void store_note_readers(struct value *state, const struct value *document) {
     const struct value *readers = value_get(document, "readers");
     for (size_t i = 0; i < readers->count; i++) {
         struct value *name = value_new_text(readers->items[i]->key);
-        remember(value_get(state, "readers"), name, MAX_READER_NAMES);
+        append_bounded(value_get(state, "readers"), name, MAX_READER_NAMES);
         value_free(name);
     }
 }
@@ -150,15 +150,15 @@ void store_note_document(struct value *state, const struct value *document) {
     store_note_readers(state, document);
 }
 
-bool store_note_try(struct value *state, const char *layer, const struct value *revision) {
+bool store_note_tried(struct value *state, const char *layer, const struct value *revision) {
     struct value *tried = value_get(state, "tried");
     struct value *revisions = value_get(tried, layer);
     if (!revisions)
         revisions = value_put(tried, layer, value_new_list());
-    return remember(revisions, revision, MAX_TRIED_REVISIONS);
+    return append_bounded(revisions, revision, MAX_TRIED_REVISIONS);
 }
 
-void store_keep_tries_of(struct value *state, const struct value *names) {
+void store_keep_tried_of(struct value *state, const struct value *names) {
     struct value *kept = value_new_record();
     for (size_t i = 0; i < names->count; i++) {
         struct value *revisions = value_take(value_get(state, "tried"), names->items[i]->text);

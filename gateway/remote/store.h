@@ -26,6 +26,6 @@ void store_note_document(struct value *state, const struct value *document);
 /* Notes the names of the readers that a document has. */
 void store_note_readers(struct value *state, const struct value *document);
 /* Notes a revision of a layer. False if it has been tried before. */
-bool store_note_try(struct value *state, const char *layer, const struct value *revision);
+bool store_note_tried(struct value *state, const char *layer, const struct value *revision);
 /* Forgets what was tried for the layers that are not in the list. */
-void store_keep_tries_of(struct value *state, const struct value *names);
+void store_keep_tried_of(struct value *state, const struct value *names);

@@ -1,4 +1,4 @@
-#include "gateway/remote/exchange.h"
+#include "gateway/remote/config_topics.h"
 
 #include "base/log.h"
 #include "base/memory.h"
@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct exchange {
+struct config_topics {
     struct delivery *delivery;
     struct inbox *inbox;
     struct value *filters; /* those subscribed to */
@@ -20,21 +20,21 @@ struct exchange {
 
 static void run_get(void *context, struct command *command, const struct value *args) {
     (void)args;
-    struct exchange *exchange = context;
-    pthread_mutex_lock(&exchange->lock);
-    struct value *result = value_copy(exchange->shown);
-    pthread_mutex_unlock(&exchange->lock);
+    struct config_topics *topics = context;
+    pthread_mutex_lock(&topics->lock);
+    struct value *result = value_copy(topics->shown);
+    pthread_mutex_unlock(&topics->lock);
     command_answer(command, result, NULL);
 }
 
 static void run_patch(void *context, struct command *command, const struct value *args) {
-    const struct exchange *exchange = context;
-    inbox_add_command(exchange->inbox, CHANGE_PATCH, command, args);
+    const struct config_topics *topics = context;
+    inbox_add_command(topics->inbox, CHANGE_PATCH, command, args);
 }
 
 static void run_reset(void *context, struct command *command, const struct value *args) {
-    const struct exchange *exchange = context;
-    inbox_add_command(exchange->inbox, CHANGE_RESET, command, args);
+    const struct config_topics *topics = context;
+    inbox_add_command(topics->inbox, CHANGE_RESET, command, args);
 }
 
 static const struct param change_args[] = {
@@ -60,32 +60,32 @@ static const struct gateway_operation operations[] = {
 
 /* A payload that was too large to receive goes into the inbox empty. */
 static void on_desired(void *context, const struct inbound *inbound) {
-    const struct exchange *exchange = context;
+    const struct config_topics *topics = context;
     if (inbound->message->payload.size == 0 && !inbound->too_large) {
         log_info("%s was cleared; its overlay stays until a revision with an empty config comes",
                  inbound->topic);
         return;
     }
     char *owner = memory_copy(inbound->topic, strcspn(inbound->topic, "/"));
-    inbox_add_latest(exchange->inbox, CHANGE_DESIRED, *owner == GROUP_MARK ? owner : LAYER_DESIRED,
+    inbox_add_latest(topics->inbox, CHANGE_DESIRED, *owner == GROUP_MARK ? owner : LAYER_DESIRED,
                      inbound->message->payload);
     free(owner);
 }
 
-struct exchange *exchange_new(struct delivery *delivery, struct commands *commands,
-                              struct inbox *inbox) {
-    struct exchange *exchange = memory_new(sizeof *exchange);
-    *exchange = (struct exchange){.delivery = delivery, .inbox = inbox};
-    pthread_mutex_init(&exchange->lock, NULL);
-    commands_register(commands, operations, exchange);
-    return exchange;
+struct config_topics *config_topics_new(struct delivery *delivery, struct commands *commands,
+                                        struct inbox *inbox) {
+    struct config_topics *topics = memory_new(sizeof *topics);
+    *topics = (struct config_topics){.delivery = delivery, .inbox = inbox};
+    pthread_mutex_init(&topics->lock, NULL);
+    commands_register(commands, operations, topics);
+    return topics;
 }
 
-void exchange_free(struct exchange *exchange) {
-    value_free(exchange->filters);
-    value_free(exchange->shown);
-    pthread_mutex_destroy(&exchange->lock);
-    free(exchange);
+void config_topics_free(struct config_topics *topics) {
+    value_free(topics->filters);
+    value_free(topics->shown);
+    pthread_mutex_destroy(&topics->lock);
+    free(topics);
 }
 
 /* Lowest layer first, so that retained messages arrive in the order in which they are merged. */
@@ -105,30 +105,30 @@ static struct value *desired_filters(const struct value *local) {
     return filters;
 }
 
-static void follow(struct exchange *exchange, struct value *filters) {
-    for (size_t i = 0; i < value_count(exchange->filters); i++) {
-        const struct value *filter = value_at(exchange->filters, i);
+static void update_subscriptions(struct config_topics *topics, struct value *filters) {
+    for (size_t i = 0; i < value_count(topics->filters); i++) {
+        const struct value *filter = value_at(topics->filters, i);
         if (!value_contains(filters, filter))
-            delivery_unsubscribe(exchange->delivery, filter->text);
+            delivery_unsubscribe(topics->delivery, filter->text);
     }
     for (size_t i = 0; i < filters->count; i++) {
-        if (!value_contains(exchange->filters, filters->items[i]))
-            delivery_subscribe(exchange->delivery, filters->items[i]->text, on_desired, exchange);
+        if (!value_contains(topics->filters, filters->items[i]))
+            delivery_subscribe(topics->delivery, filters->items[i]->text, on_desired, topics);
     }
-    value_free(exchange->filters);
-    exchange->filters = filters;
+    value_free(topics->filters);
+    topics->filters = filters;
 }
 
-void exchange_show(struct exchange *exchange, const struct setup *setup) {
+void config_topics_publish(struct config_topics *topics, const struct layered_config *config) {
     struct value *shown = value_new_record();
-    value_put_int(shown, "revision", value_int(setup->state, "revision", 0));
-    layers_describe(value_get(setup->state, "layers"), setup->local, shown);
-    value_put(shown, "config", document_show(setup->document));
+    value_put_int(shown, "revision", value_int(config->state, "revision", 0));
+    layers_describe(value_get(config->state, "layers"), config->local, shown);
+    value_put(shown, "config", document_show(config->document));
 
-    pthread_mutex_lock(&exchange->lock);
-    value_free(exchange->shown);
-    exchange->shown = shown;
-    pthread_mutex_unlock(&exchange->lock);
-    delivery_retain(exchange->delivery, NULL, "config", shown);
-    follow(exchange, desired_filters(setup->local));
+    pthread_mutex_lock(&topics->lock);
+    value_free(topics->shown);
+    topics->shown = shown;
+    pthread_mutex_unlock(&topics->lock);
+    delivery_retain(topics->delivery, NULL, "config", shown);
+    update_subscriptions(topics, desired_filters(config->local));
 }
