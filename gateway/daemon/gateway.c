@@ -69,29 +69,28 @@ static struct reader_binding *find_binding(const struct gateway *gateway, const 
 
 /* Those that run come first, so that a port which one gives up is free for a new one. */
 static void apply_to_readers(struct gateway *gateway, const struct value *document,
-                             struct trial_result *trial_result) {
+                             struct trial *trial) {
     delivery_set_formats(gateway->parts.delivery, document);
     payload_limit_warn(document);
     for (size_t i = 0; i < gateway->binding_count; i++)
-        binding_update(gateway->bindings[i], document, trial_result);
+        binding_update(gateway->bindings[i], document, trial);
     const struct value *readers = value_get(document, "readers");
     for (size_t i = 0; i < readers->count; i++) {
         const char *name = readers->items[i]->key;
         if (!find_binding(gateway, name))
             gateway->bindings[gateway->binding_count++] =
-                binding_start(&gateway->parts, name, document, trial_result);
+                binding_start(&gateway->parts, name, document, trial);
     }
     channel_set_batch_ms(gateway->presence, reports_config_of(document, NULL).batch_ms);
     about_update(gateway->about, document);
 }
 
 static void change_broker(struct gateway *gateway, const struct value *document,
-                          struct trial_result *trial_result) {
+                          struct trial *trial) {
     int trial_ms = (int)value_as_int(document_get(document, "remote", "trial_s"), 0) * 1000;
     struct mqtt_config *broker = broker_of(document);
-    delivery_change_broker(gateway->parts.delivery, broker, trial_ms,
-                           trial_result ? trial_result_report : NULL,
-                           trial_result ? trial_result_expect(trial_result, "mqtt") : NULL);
+    delivery_change_broker(gateway->parts.delivery, broker, trial_ms, trial ? trial_report : NULL,
+                           trial ? trial_expect(trial, "mqtt", trial_ms) : NULL);
     mqtt_config_free(broker);
 }
 
@@ -100,11 +99,9 @@ static bool differs(const struct gateway *gateway, const struct value *document,
     return !value_equal(value_get(gateway->document, block), value_get(document, block));
 }
 
-static void apply(void *context, const struct value *document, bool on_trial) {
+static void apply(void *context, const struct value *document, struct trial *trial) {
     struct gateway *gateway = context;
-    struct trial_result *trial_result = on_trial ? &gateway->trial_result : NULL;
-    gateway->on_trial = on_trial;
-    for (size_t i = 0; !on_trial && i < gateway->binding_count; i++)
+    for (size_t i = 0; !trial && i < gateway->binding_count; i++)
         binding_undo_trial(gateway->bindings[i]);
     if (differs(gateway, document, "outbox")) {
         struct outbox_config outbox = outbox_config_load(value_get(document, "outbox"));
@@ -117,10 +114,49 @@ static void apply(void *context, const struct value *document, bool on_trial) {
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(document));
     remove_bindings_not_in(gateway, document);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
-    apply_to_readers(gateway, document, trial_result);
+    apply_to_readers(gateway, document, trial);
     if (differs(gateway, document, "mqtt"))
-        change_broker(gateway, document, trial_result);
+        change_broker(gateway, document, trial);
     value_replace(gateway->document, value_copy(document));
+}
+
+/* A new broker that takes messages but lets no command through would leave the gateway out of
+ * reach. It has answered the subscriptions by now, since they are sent before the status. A service
+ * with topics of its own has no subscriptions but those for commands. */
+static enum status verify_commands_can_arrive(void *context, struct error *error) {
+    const struct gateway *gateway = context;
+    if (!differs(gateway, remote_config(gateway->remote)->document, "mqtt"))
+        return STATUS_OK;
+    struct mqtt_config *broker = broker_of(gateway->document);
+    char *topic = text_format("%s/%s/cmd", broker->prefix, gateway->id);
+    struct value *health = delivery_health(gateway->parts.delivery);
+    const struct value *refused = value_get(health, "refused_subscriptions");
+    enum status status = STATUS_OK;
+    for (size_t i = 0; i < value_count(refused); i++) {
+        const char *filter = value_at(refused, i)->text;
+        if (broker->profile->own_topics || text_equal(filter, topic))
+            status = error_set(error, STATUS_FORBIDDEN,
+                               "mqtt: the broker refuses a subscription to %s", filter);
+    }
+    value_free(health);
+    free(topic);
+    mqtt_config_free(broker);
+    return status;
+}
+
+static void on_trial_ended(void *context) {
+    const struct gateway *gateway = context;
+    delivery_keep_broker(gateway->parts.delivery); /* the new one, or the old one again */
+}
+
+static void on_config_committed(void *context, const struct layered_config *config) {
+    const struct gateway *gateway = context;
+    config_topics_publish(gateway->config_topics, config);
+}
+
+static void on_config_event(void *context, const struct value *event) {
+    const struct gateway *gateway = context;
+    channel_add_event(gateway->events, clock_now(), event);
 }
 
 /* After the state folder is locked, so that two gateways cannot both make one. */
@@ -171,7 +207,8 @@ static void start_commands(struct gateway *gateway) {
     };
     gateway->commands = commands_new(&options, value_get(gateway->document, "commands"));
     gateway->about = about_new(gateway);
-    remote_start(gateway->remote, gateway->parts.delivery, gateway->commands);
+    gateway->config_topics =
+        config_topics_new(gateway->parts.delivery, gateway->commands, gateway->remote);
 }
 
 /* The steps that can fail. The state folder comes first, since its lock keeps out a second gateway.
@@ -211,22 +248,24 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     gateway->started_ms = gateway->health_sent_ms = gateway->cpu_ms.since_ms = clock_mono_ms();
     gateway->events = outbox_channel(gateway->parts.outbox, KIND_EVENTS, NULL);
     gateway->presence = outbox_channel(gateway->parts.outbox, KIND_PRESENCE, NULL);
-    trial_result_open(&gateway->trial_result, &gateway->waker);
     find_or_create_id(gateway, local);
     small_file_open(&gateway->identity, gateway->state_dir, STATE_IDENTITY);
 
-    /* `started` is the first event, so it cannot wait for remote_new, which has events too. */
-    struct value *preview = remote_preview(local, LOG_LEVEL_DEBUG);
-    started_announce(gateway, preview);
-    value_free(preview);
-    const struct remote_host host = {.source = source,
-                                     .state_dir = gateway->state_dir,
-                                     .events = gateway->events,
-                                     .waker = &gateway->waker,
-                                     .context = gateway,
-                                     .apply = apply};
+    const struct remote_host host = {
+        .source = source,
+        .state_dir = gateway->state_dir,
+        .waker = &gateway->waker,
+        .context = gateway,
+        .apply = apply,
+        .verify = verify_commands_can_arrive,
+        .trial_ended = on_trial_ended,
+        .committed = on_config_committed,
+        .event = on_config_event,
+    };
     gateway->remote = remote_new(local, &host);
-    gateway->document = value_copy(remote_document(gateway->remote));
+    gateway->document = value_copy(remote_config(gateway->remote)->document);
+    started_announce(gateway); /* before any other event */
+    remote_start(gateway->remote);
     start_pipeline(gateway);
     start_delivery(gateway);
     start_commands(gateway);
@@ -258,6 +297,7 @@ void gateway_stop(struct gateway *gateway) {
     stop_reading(gateway);
     state_watch_publish(gateway);
     delivery_stop_listening(gateway->parts.delivery);
+    config_topics_free(gateway->config_topics);
     remote_free(gateway->remote);
     commands_free(gateway->commands);
     pipeline_free(gateway->parts.pipeline);
@@ -265,7 +305,6 @@ void gateway_stop(struct gateway *gateway) {
         state_dir_forget_losses(gateway->state_dir);
 
     about_free(gateway->about);
-    trial_result_close(&gateway->trial_result);
     small_file_close(&gateway->identity);
     state_dir_close(gateway->state_dir);
     waker_close(&gateway->waker);
@@ -274,45 +313,9 @@ void gateway_stop(struct gateway *gateway) {
     free(gateway);
 }
 
-/* A broker that takes our messages but lets no command through would strand the gateway. It has
- * answered the subscriptions by now, since they are sent before the status. A service with topics
- * of its own has no subscriptions but those for commands. */
-static void check_commands_can_arrive(const struct gateway *gateway, struct error *failure) {
-    struct mqtt_config *broker = broker_of(gateway->document);
-    char *topic = text_format("%s/%s/cmd", broker->prefix, gateway->id);
-    struct value *health = delivery_health(gateway->parts.delivery);
-    const struct value *refused = value_get(health, "refused_subscriptions");
-    for (size_t i = 0; i < value_count(refused); i++) {
-        const char *filter = value_at(refused, i)->text;
-        if (broker->profile->own_topics || text_equal(filter, topic))
-            error_set(failure, STATUS_FORBIDDEN, "mqtt: the broker refuses a subscription to %s",
-                      filter);
-    }
-    value_free(health);
-    free(topic);
-    mqtt_config_free(broker);
-}
-
-static void change_configuration(struct gateway *gateway) {
-    struct error failure;
-    if (gateway->on_trial && trial_result_take(&gateway->trial_result, &failure)) {
-        gateway->on_trial = false;
-        if (failure.code == STATUS_OK && differs(gateway, remote_document(gateway->remote), "mqtt"))
-            check_commands_can_arrive(gateway, &failure);
-        remote_conclude(gateway->remote, failure.code ? &failure : NULL);
-        delivery_keep_broker(gateway->parts.delivery); /* the new one, or the old one again */
-    }
-    if (gateway->on_trial)
-        return;
-    remote_work(gateway->remote);
-    /* A trial on which nobody has to vote is over at once. */
-    if (gateway->on_trial)
-        waker_wake(&gateway->waker);
-}
-
 int64_t gateway_work(struct gateway *gateway) {
-    change_configuration(gateway);
-    int64_t next_ms = pipeline_tick(gateway->parts.pipeline, clock_now());
+    int64_t next_ms = remote_work(gateway->remote, clock_mono_ms());
+    next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
     next_ms = min_i64(next_ms, state_watch_publish(gateway));

@@ -3,7 +3,7 @@
 
 #include "gateway/daemon/rate.h"
 #include "gateway/daemon/reader_binding.h"
-#include "gateway/remote/remote.h"
+#include "gateway/remote/config_topics.h"
 #include "gateway/state/small_file.h"
 
 #include <stdatomic.h>
@@ -21,11 +21,10 @@ struct gateway {
 
     atomic_bool health_wanted;
     struct remote *remote;
+    struct config_topics *config_topics;
     struct value *document; /* the one applied, which may be on trial */
     struct reader_binding *bindings[MAX_READERS];
     size_t binding_count;
-    bool on_trial;
-    struct trial_result trial_result;
     int64_t health_sent_ms;
     struct rate cpu_ms;
     struct about *about;

@@ -12,9 +12,9 @@
 #define ENVELOPE_BYTES 190
 
 /* Puts the numbers into the list's only event, and into as many further ones as they need. */
-static void add_last_seq(const struct gateway *gateway, const struct value *document,
-                         const struct value *last_seq, struct value *events) {
-    const char *prefix = document_get(document, "mqtt", "prefix")->text;
+static void add_last_seq(const struct gateway *gateway, const struct value *last_seq,
+                         struct value *events) {
+    const char *prefix = document_get(gateway->document, "mqtt", "prefix")->text;
     const struct value *started = events->items[0];
     struct value *share = value_put(events->items[0], "previous_last_seq", value_new_record());
     size_t envelope = ENVELOPE_BYTES + strlen(gateway->id);
@@ -22,7 +22,7 @@ static void add_last_seq(const struct gateway *gateway, const struct value *docu
     for (size_t i = 0; i < last_seq->count; i++) {
         char *topic = text_format("%s/%s/%s", prefix, gateway->id, last_seq->items[i]->key);
         size_t added = json_member_size(topic, last_seq->items[i]);
-        if (size + added > payload_limit_of(document)) {
+        if (size + added > payload_limit_of(gateway->document)) {
             struct value *event = value_append(events, value_new_record());
             value_put_text(event, "type", "started_continued");
             value_put(event, "previous_stream", value_copy(value_get(started, "previous_stream")));
@@ -35,7 +35,7 @@ static void add_last_seq(const struct gateway *gateway, const struct value *docu
     }
 }
 
-void started_announce(const struct gateway *gateway, const struct value *document) {
+void started_announce(const struct gateway *gateway) {
     struct value *events = value_new_list();
     struct value *started = value_append(events, value_new_record());
     value_put_text(started, "type", "started");
@@ -45,7 +45,7 @@ void started_announce(const struct gateway *gateway, const struct value *documen
         value_put_bool(started, "state_lost", true);
     struct value *last_seq = value_take(started, "previous_last_seq");
     if (last_seq)
-        add_last_seq(gateway, document, last_seq, events);
+        add_last_seq(gateway, last_seq, events);
     if (events->count > 1)
         value_put_int(started, "parts", (int64_t)events->count);
     for (size_t i = 0; i < events->count; i++)

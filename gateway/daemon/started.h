@@ -3,5 +3,5 @@
 
 #include "gateway/daemon/gateway.h"
 
-/* `document` is the configuration that is about to be in force. */
-void started_announce(const struct gateway *gateway, const struct value *document);
+/* Needs only the id, the state folder, the outbox, `events` and `document` of the gateway. */
+void started_announce(const struct gateway *gateway);

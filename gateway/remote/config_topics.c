@@ -27,14 +27,20 @@ static void run_get(void *context, struct command *command, const struct value *
     command_answer(command, result, NULL);
 }
 
+static void answer_command(void *command, struct value *result, const struct error *error) {
+    command_answer(command, result, error);
+}
+
 static void run_patch(void *context, struct command *command, const struct value *args) {
     const struct config_topics *topics = context;
-    inbox_add_command(topics->inbox, CHANGE_PATCH, command, args);
+    inbox_add_request(topics->inbox, CHANGE_PATCH,
+                      (struct config_request){args, command, answer_command});
 }
 
 static void run_reset(void *context, struct command *command, const struct value *args) {
     const struct config_topics *topics = context;
-    inbox_add_command(topics->inbox, CHANGE_RESET, command, args);
+    inbox_add_request(topics->inbox, CHANGE_RESET,
+                      (struct config_request){args, command, answer_command});
 }
 
 static const struct param change_args[] = {
@@ -73,11 +79,18 @@ static void on_desired(void *context, const struct inbound *inbound) {
 }
 
 struct config_topics *config_topics_new(struct delivery *delivery, struct commands *commands,
-                                        struct inbox *inbox) {
+                                        struct remote *remote) {
     struct config_topics *topics = memory_new(sizeof *topics);
-    *topics = (struct config_topics){.delivery = delivery, .inbox = inbox};
+    *topics = (struct config_topics){.delivery = delivery, .inbox = remote_inbox(remote)};
     pthread_mutex_init(&topics->lock, NULL);
+    const struct layered_config *config = remote_config(remote);
+    const struct value *names = value_get(config->state, "readers");
+    for (size_t i = 0; i < names->count; i++) {
+        if (!document_get(config->document, "readers", names->items[i]->text))
+            delivery_retain(delivery, names->items[i]->text, "status", NULL);
+    }
     commands_register(commands, operations, topics);
+    config_topics_publish(topics, config);
     return topics;
 }
 

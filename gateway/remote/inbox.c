@@ -5,16 +5,15 @@
 
 #include <stdlib.h>
 
-#define MAX_WAITING_COMMANDS 64
+#define MAX_WAITING_REQUESTS 64
 
 void config_change_answer(struct config_change *change, struct value *result,
                           const struct error *error) {
-    if (change->command)
-        command_answer(change->command, result, error);
+    if (change->request.answer)
+        change->request.answer(change->request.context, result, error);
     else
         value_free(result);
-    change->command = NULL;
-    change->args = NULL;
+    change->request = (struct config_request){0};
 }
 
 void config_change_free(struct config_change *change) {
@@ -37,39 +36,39 @@ void inbox_close(struct inbox *inbox) {
     pthread_mutex_destroy(&inbox->lock);
 }
 
-void inbox_add_command(struct inbox *inbox, enum config_change_kind kind, struct command *command,
-                       const struct value *args) {
+void inbox_add_request(struct inbox *inbox, enum config_change_kind kind,
+                       struct config_request request) {
     pthread_mutex_lock(&inbox->lock);
     size_t waiting = 0;
     struct config_change **end = &inbox->first;
     for (; *end; end = &(*end)->next)
-        waiting += (*end)->command != NULL;
-    if (waiting < MAX_WAITING_COMMANDS) {
+        waiting += (*end)->request.answer != NULL;
+    if (waiting < MAX_WAITING_REQUESTS) {
         *end = memory_new(sizeof **end);
-        **end = (struct config_change){.kind = kind, .command = command, .args = args};
+        **end = (struct config_change){.kind = kind, .request = request};
     }
     pthread_mutex_unlock(&inbox->lock);
     waker_wake(inbox->waker);
 
-    if (waiting >= MAX_WAITING_COMMANDS) {
+    if (waiting >= MAX_WAITING_REQUESTS) {
         struct error busy;
-        error_set(&busy, STATUS_BUSY, "%d configuration changes are waiting", MAX_WAITING_COMMANDS);
-        command_answer(command, NULL, &busy);
+        error_set(&busy, STATUS_BUSY, "%d configuration changes are waiting", MAX_WAITING_REQUESTS);
+        request.answer(request.context, NULL, &busy);
     }
 }
 
 void inbox_add_latest(struct inbox *inbox, enum config_change_kind kind, const char *layer,
                       struct bytes payload) {
     pthread_mutex_lock(&inbox->lock);
-    struct config_change **place = &inbox->first;
-    while (*place && ((*place)->kind != kind || !text_equal((*place)->layer, layer)))
-        place = &(*place)->next;
-    if (!*place) {
-        *place = memory_new(sizeof **place);
-        **place = (struct config_change){.kind = kind, .layer = text_copy(layer)};
+    struct config_change **link = &inbox->first;
+    while (*link && ((*link)->kind != kind || !text_equal((*link)->layer, layer)))
+        link = &(*link)->next;
+    if (!*link) {
+        *link = memory_new(sizeof **link);
+        **link = (struct config_change){.kind = kind, .layer = text_copy(layer)};
     }
-    (*place)->payload.size = 0;
-    buffer_add_bytes(&(*place)->payload, payload);
+    (*link)->payload.size = 0;
+    buffer_add_bytes(&(*link)->payload, payload);
     pthread_mutex_unlock(&inbox->lock);
     waker_wake(inbox->waker);
 }

@@ -181,13 +181,13 @@ enum status proposal_make(struct proposal *proposal, struct layered_config *curr
         .config = {.local = value_copy(current->local), .state = value_copy(current->state)},
         .set_aside = value_new_record(),
         .origin = proposal_origin_of(change->layer ? change->layer : sources[change->kind], NULL),
-        .dry_run = value_bool(change->args, "dry_run", false),
+        .dry_run = value_bool(change->request.args, "dry_run", false),
     };
     switch (change->kind) {
     case CHANGE_PATCH:
-        return propose_patch(proposal, current, change->args, error);
+        return propose_patch(proposal, current, change->request.args, error);
     case CHANGE_RESET:
-        return propose_reset(proposal, current, change->args, error);
+        return propose_reset(proposal, current, change->request.args, error);
     case CHANGE_DESIRED:
         return propose_desired(proposal, current, change, error);
     case CHANGE_FILE:

@@ -1,55 +1,63 @@
 /* The configuration in force, and every way it changes: config.patch, config.reset, the `desired`
  * topics and a reload of the file. One change runs at a time, and all take the same path:
  *
- *     check it whole ─▶ note a trial on disk ─▶ apply ─┬─ holds: keep it on disk, config_applied
+ *     check it whole ─▶ note a trial on disk ─▶ apply ─┬─ passes: store it, config_applied
  *                                                      └─ fails: apply the old, config_rejected
  *
  * So whenever the power goes, the disk has a configuration that has worked.
- * Every call belongs to the daemon's main thread. */
+ *
+ * Time is passed in, and readers, broker and outbox are reached only through `remote_host`.
+ * Every call and callback is on the main thread; other threads add their changes to the inbox. */
 #pragma once
 
 #include "base/log.h"
-#include "base/waker.h"
-#include "config/source.h"
-#include "gateway/commands/commands.h"
-#include "gateway/outbox/outbox.h"
+#include "gateway/remote/proposal.h"
+#include "gateway/remote/trial.h"
+#include "gateway/state/state_dir.h"
 
-/* What is pointed to must outlive the remote. */
+/* The gateway that is being configured. What is pointed to must outlive the remote. */
 struct remote_host {
     const struct source *source;
     struct state_dir *state_dir;
-    struct channel *events;
     const struct waker *waker; /* woken when remote_work has something to do */
     void *context;
-    /* Puts a document in force. One that is on trial is followed, later, by remote_conclude. Any
-     * other rolls a trial back. */
-    void (*apply)(void *context, const struct value *document, bool on_trial);
+    /* Applies a document, and calls trial_expect for each part that has to accept it. With a NULL
+     * `trial` this is a rollback, and the document is the one in force. */
+    void (*apply)(void *context, const struct value *document, struct trial *trial);
+    /* Every part has accepted the document on trial. An error rolls it back all the same. */
+    enum status (*verify)(void *context, struct error *error);
+    /* The trial is over, and the document that was last applied stays. */
+    void (*trial_ended)(void *context);
+    /* A change has been committed. `config` holds during the call. */
+    void (*committed)(void *context, const struct layered_config *config);
+    /* One for the gateway's `events` topic. It holds during the call. */
+    void (*event)(void *context, const struct value *event);
 };
 
 struct remote;
 
-/* Takes over `local`, which document_load() gave and which has its id, and lays what is stored over
- * it. What no longer fits is set aside and reported. */
+/* Takes over `local`, which document_load() gave and which has its id, and lays the stored overlays
+ * over it. Makes no callback, so that the caller can send its first event before remote_start. */
 struct remote *remote_new(struct value *local, const struct remote_host *host);
-/* Publishes the configuration, clears the status of former readers, subscribes to the `desired`
- * topics and registers the config.* commands. */
-void remote_start(struct remote *remote, struct delivery *delivery, struct commands *commands);
-/* After commands_close and delivery_stop_listening. Answers the commands that wait. */
+/* Reports what remote_new could not use: a damaged store, a trial that a restart cut short, and
+ * overlays that no longer fit. Then brings the store up to date. Call it once, before remote_work.
+ */
+void remote_start(struct remote *remote);
+/* Once nobody can add to the inbox or call trial_report. Answers the changes that wait. */
 void remote_free(struct remote *remote);
 
-/* Holds until the next remote_work or remote_conclude. */
-const struct value *remote_document(const struct remote *remote);
+/* The one in force, never one on trial. Its members hold until the next remote_work. */
+const struct layered_config *remote_config(const struct remote *remote);
 int64_t remote_revision(const struct remote *remote);
+struct inbox *remote_inbox(struct remote *remote);
 
+/* Ends a trial that is decided, then carries out waiting changes up to the first that goes on
+ * trial. Returns the monotonic time at which to call again, or NEVER. */
+int64_t remote_work(struct remote *remote, int64_t now_ms);
+/* Asks for the local file to be read again. */
+void remote_reload(struct remote *remote);
 /* Sees whether remote.json is still there, and writes it again if not. */
 void remote_check_file(struct remote *remote);
-/* Asks for the file to be read again. */
-void remote_reload(struct remote *remote);
-/* Carries out waiting changes, up to the first that goes on trial. */
-void remote_work(struct remote *remote);
-/* Ends the trial: with NULL, or with the reason why the change does not hold. */
-void remote_conclude(struct remote *remote, const struct error *failure);
 
-/* A new document: what a gateway starting now would have in force. It writes nothing, and logs what
- * would be set aside at that level. */
+/* The former name of preview_document. */
 struct value *remote_preview(const struct value *local, enum log_level level);
