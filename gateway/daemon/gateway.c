@@ -128,7 +128,7 @@ static enum status verify_commands_can_arrive(void *context, struct error *error
     if (!differs(gateway, remote_config(gateway->remote)->document, "mqtt"))
         return STATUS_OK;
     struct mqtt_config *broker = broker_of(gateway->document);
-    char *topic = text_format("%s/%s/cmd", broker->prefix, gateway->id);
+    char *topic = topic_text(&(struct topic){broker->prefix, gateway->id, .leaf = "cmd"});
     struct value *health = delivery_health(gateway->parts.delivery);
     const struct value *refused = value_get(health, "refused_subscriptions");
     enum status status = STATUS_OK;

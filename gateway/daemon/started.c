@@ -1,7 +1,6 @@
 #include "gateway/daemon/started.h"
 
 #include "base/json_writer.h"
-#include "base/text.h"
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 
@@ -20,7 +19,8 @@ static void add_last_seq(const struct gateway *gateway, const struct value *last
     size_t envelope = ENVELOPE_BYTES + strlen(gateway->id);
     size_t size = envelope + json_size(started);
     for (size_t i = 0; i < last_seq->count; i++) {
-        char *topic = text_format("%s/%s/%s", prefix, gateway->id, last_seq->items[i]->key);
+        char *topic =
+            topic_text(&(struct topic){prefix, gateway->id, .leaf = last_seq->items[i]->key});
         size_t added = json_member_size(topic, last_seq->items[i]);
         if (size + added > payload_limit_of(gateway->document)) {
             struct value *event = value_append(events, value_new_record());

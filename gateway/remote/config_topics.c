@@ -8,14 +8,13 @@
 #include "gateway/schema/schema.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 struct config_topics {
     struct delivery *delivery;
     struct inbox *inbox;
     struct value *filters; /* those subscribed to */
     pthread_mutex_t lock;
-    struct value *shown; /* under the lock */
+    struct value *shown; /* what config.get returns; under the lock */
 };
 
 static void run_get(void *context, struct command *command, const struct value *args) {
@@ -67,15 +66,19 @@ static const struct gateway_operation operations[] = {
 /* A payload that was too large to receive goes into the inbox empty. */
 static void on_desired(void *context, const struct inbound *inbound) {
     const struct config_topics *topics = context;
+    const struct topic *address = inbound->address;
     if (inbound->message->payload.size == 0 && !inbound->too_large) {
+        char *topic = topic_text(&(struct topic){
+            .gateway = address->gateway, .group = address->group, .leaf = address->leaf});
         log_info("%s was cleared; its overlay stays until a revision with an empty config comes",
-                 inbound->topic);
+                 topic);
+        free(topic);
         return;
     }
-    char *owner = memory_copy(inbound->topic, strcspn(inbound->topic, "/"));
-    inbox_add_latest(topics->inbox, CHANGE_DESIRED, *owner == GROUP_MARK ? owner : LAYER_DESIRED,
-                     inbound->message->payload);
-    free(owner);
+    char *layer =
+        address->group ? text_format("%c%s", GROUP_MARK, address->group) : text_copy(LAYER_DESIRED);
+    inbox_add_latest(topics->inbox, CHANGE_DESIRED, layer, inbound->message->payload);
+    free(layer);
 }
 
 struct config_topics *config_topics_new(struct delivery *delivery, struct commands *commands,
@@ -110,7 +113,9 @@ static struct value *desired_filters(const struct value *local) {
     for (size_t i = 0; !text_equal(order->items[i]->text, LAYER_PATCH); i++) {
         const char *layer = order->items[i]->text;
         const char *id = document_get(local, "gateway", "id")->text;
-        char *filter = text_format("%s/desired", *layer == GROUP_MARK ? layer : id);
+        char *filter = *layer == GROUP_MARK
+                           ? topic_text(&(struct topic){.group = layer + 1, .leaf = "desired"})
+                           : topic_text(&(struct topic){.gateway = id, .leaf = "desired"});
         value_append(filters, value_new_text(filter));
         free(filter);
     }
