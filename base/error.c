@@ -34,7 +34,8 @@ const char *status_name(enum status status) {
 }
 
 /* Formats aside first, since an argument may be the error's own message. */
-static void fill(struct error *error, enum status code, const char *format, va_list arguments) {
+static void set_formatted(struct error *error, enum status code, const char *format,
+                          va_list arguments) {
     struct error filled = {.code = code};
     vsnprintf(filled.message, sizeof filled.message, format, arguments);
     *error = filled;
@@ -43,7 +44,7 @@ static void fill(struct error *error, enum status code, const char *format, va_l
 enum status error_set(struct error *error, enum status code, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    fill(error, code, format, arguments);
+    set_formatted(error, code, format, arguments);
     va_end(arguments);
     return code;
 }
@@ -51,7 +52,7 @@ enum status error_set(struct error *error, enum status code, const char *format,
 enum status error_at(struct error *error, int line, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    fill(error, STATUS_INVALID_ARGUMENT, format, arguments);
+    set_formatted(error, STATUS_INVALID_ARGUMENT, format, arguments);
     va_end(arguments);
     error->line = line;
     return STATUS_INVALID_ARGUMENT;
@@ -61,7 +62,7 @@ enum status error_vendor(struct error *error, enum status code, int vendor_code,
                          ...) {
     va_list arguments;
     va_start(arguments, format);
-    fill(error, code, format, arguments);
+    set_formatted(error, code, format, arguments);
     va_end(arguments);
     error->has_vendor_code = true;
     error->vendor_code = vendor_code;
@@ -72,7 +73,7 @@ enum status error_system(struct error *error, const char *format, ...) {
     int cause = errno;
     va_list arguments;
     va_start(arguments, format);
-    fill(error, STATUS_IO, format, arguments);
+    set_formatted(error, STATUS_IO, format, arguments);
     va_end(arguments);
     char scratch[128];
     return error_set(error, cause == ENOENT ? STATUS_NOT_FOUND : STATUS_IO, "%s: %s",
@@ -83,7 +84,7 @@ enum status error_prefix(struct error *error, const char *format, ...) {
     struct error context;
     va_list arguments;
     va_start(arguments, format);
-    fill(&context, error->code, format, arguments);
+    set_formatted(&context, error->code, format, arguments);
     va_end(arguments);
     error_set(&context, error->code, "%s: %s", context.message, error->message);
     memcpy(error->message, context.message, sizeof error->message);

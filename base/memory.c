@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static void *checked(void *block) {
+static void *abort_if_null(void *block) {
     if (!block) {
         fputs("out of memory\n", stderr);
         abort();
@@ -13,15 +13,15 @@ static void *checked(void *block) {
 }
 
 void *memory_new(size_t size) {
-    return checked(calloc(1, size ? size : 1));
+    return abort_if_null(calloc(1, size ? size : 1));
 }
 
 void *memory_resize(void *block, size_t count, size_t size) {
-    return checked(reallocarray(block, count ? count : 1, size));
+    return abort_if_null(reallocarray(block, count ? count : 1, size));
 }
 
 void *memory_copy(const void *source, size_t size) {
-    char *copy = checked(malloc(size + 1));
+    char *copy = abort_if_null(malloc(size + 1));
     if (size)
         memcpy(copy, source, size);
     copy[size] = '\0';

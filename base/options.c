@@ -133,13 +133,13 @@ struct value *options_parse(const struct cli_usage *usage, int argc, char **argv
     struct buffer letters = {0};
     fill_getopt_tables(options_of(usage), longs, &letters);
     struct value *parsed = value_new_record();
-    bool goes_on = true;
+    bool proceed = true;
     optind = 0;
     for (int code;
-         goes_on && (code = getopt_long(argc, argv, buffer_text(&letters), longs, 0)) > 0;)
-        goes_on = take_option(usage, code, argv[optind - 1], parsed, exit_status);
+         proceed && (code = getopt_long(argc, argv, buffer_text(&letters), longs, 0)) > 0;)
+        proceed = take_option(usage, code, argv[optind - 1], parsed, exit_status);
     buffer_free(&letters);
-    if (goes_on) {
+    if (proceed) {
         take_variables(options_of(usage), parsed);
         *exit_status = take_operands(usage, argv + optind, (size_t)(argc - optind), parsed);
         if (*exit_status == EXIT_DONE)

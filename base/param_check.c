@@ -31,14 +31,14 @@ static enum status refuse(const struct param *row, const struct value *value, co
     return STATUS_INVALID_ARGUMENT;
 }
 
-static bool within(const struct param *row, int64_t amount) {
+static bool is_in_range(const struct param *row, int64_t amount) {
     if (row->multiple && amount % row->multiple)
         return false;
     return (!row->min && !row->max) || (amount >= row->min && amount <= row->max);
 }
 
 /* A scalar as the text that a user would have typed for it. */
-static const char *spelling(const struct value *value, char scratch[24]) {
+static const char *scalar_as_text(const struct value *value, char scratch[24]) {
     if (value->type == VALUE_BOOL)
         return value->flag ? "true" : "false";
     if (value->type != VALUE_INT)
@@ -49,7 +49,7 @@ static const char *spelling(const struct value *value, char scratch[24]) {
 
 static bool make_bool(struct value *value) {
     char scratch[24];
-    const struct choice *word = choice_named(flag_words, spelling(value, scratch));
+    const struct choice *word = choice_named(flag_words, scalar_as_text(value, scratch));
     if (word)
         value_replace(value, value_new_bool(word->code));
     return word != NULL;
@@ -73,15 +73,15 @@ static bool make_number(struct value *value) {
     return value->type == VALUE_INT || value->type == VALUE_REAL;
 }
 
-static bool real_fits(const struct param *row, double real) {
+static bool real_is_in_range(const struct param *row, double real) {
     return (!row->min && !row->max) || (real >= (double)row->min && real <= (double)row->max);
 }
 
 static bool make_text(const struct param *row, struct value *value) {
     char scratch[24];
     if (value->type == VALUE_INT)
-        value_replace(value, value_new_text(spelling(value, scratch)));
-    return value->type == VALUE_TEXT && within(row, (int64_t)value->size);
+        value_replace(value, value_new_text(scalar_as_text(value, scratch)));
+    return value->type == VALUE_TEXT && is_in_range(row, (int64_t)value->size);
 }
 
 static bool make_hex(const struct param *row, struct value *value) {
@@ -92,12 +92,12 @@ static bool make_hex(const struct param *row, struct value *value) {
     if (value->type == VALUE_TEXT && buffer_parse_hex(&parsed, value->text))
         value_replace(value, value_new_bytes(buffer_bytes(&parsed)));
     buffer_free(&parsed);
-    return value->type == VALUE_BYTES && within(row, (int64_t)value->size);
+    return value->type == VALUE_BYTES && is_in_range(row, (int64_t)value->size);
 }
 
 static bool make_choice(const struct param *row, struct value *value) {
     char scratch[24];
-    const struct choice *choice = choice_named(row->choices, spelling(value, scratch));
+    const struct choice *choice = choice_named(row->choices, scalar_as_text(value, scratch));
     if (!choice && value->type == VALUE_BOOL)
         choice = choice_named(row->choices, value->flag ? "on" : "off");
     if (choice)
@@ -116,7 +116,7 @@ static void split_at_commas(struct value *value) {
 
 static enum status check_items(const struct param *row, struct value *value, const char *path,
                                struct error *error) {
-    if (!within(row, (int64_t)value->count))
+    if (!is_in_range(row, (int64_t)value->count))
         return refuse(row, value, path, error);
     for (size_t i = 0; i < value->count; i++) {
         char item_path[PATH_SIZE];
@@ -160,9 +160,9 @@ static bool make_scalar(const struct param *row, struct value *value) {
     case PARAM_BOOL:
         return make_bool(value);
     case PARAM_INT:
-        return make_number(value) && value->type == VALUE_INT && within(row, value->integer);
+        return make_number(value) && value->type == VALUE_INT && is_in_range(row, value->integer);
     case PARAM_REAL:
-        return make_number(value) && real_fits(row, value_as_real(value, 0));
+        return make_number(value) && real_is_in_range(row, value_as_real(value, 0));
     case PARAM_TEXT:
         return make_text(row, value);
     case PARAM_HEX:
@@ -190,7 +190,7 @@ enum status param_check_one(const struct param *row, struct value *value, const 
 static enum status refuse_key(const struct param *table, const struct value *item, const char *path,
                               struct error *error) {
     const char *nearest = NULL;
-    size_t least = SIZE_MAX;
+    size_t least_distance = SIZE_MAX;
     struct param_walk walk = param_walk(table);
     for (const struct param *row; (row = param_next(&walk));) {
         if (!row->name)
@@ -198,8 +198,8 @@ static enum status refuse_key(const struct param *table, const struct value *ite
         /* A name that only lacks its unit is the likeliest meaning. */
         size_t distance =
             text_starts_with(row->name, item->key) ? 1 : text_distance(item->key, row->name);
-        if (distance < least) {
-            least = distance;
+        if (distance < least_distance) {
+            least_distance = distance;
             nearest = row->name;
         }
     }

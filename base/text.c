@@ -77,7 +77,7 @@ size_t text_utf8_length(struct bytes bytes) {
     return code < lowest_code[length] || code > 0x10FFFF || is_surrogate ? 0 : length;
 }
 
-static size_t least(size_t a, size_t b) {
+static size_t min_size(size_t a, size_t b) {
     return a < b ? a : b;
 }
 
@@ -91,7 +91,7 @@ size_t text_distance(const char *a, const char *b) {
         size_t diagonal = row[0]++;
         for (size_t j = 0; j < b_length; j++) {
             bool differs = tolower((unsigned char)a[i]) != tolower((unsigned char)b[j]);
-            size_t best = least(diagonal + differs, least(row[j], row[j + 1]) + 1);
+            size_t best = min_size(diagonal + differs, min_size(row[j], row[j + 1]) + 1);
             diagonal = row[j + 1];
             row[j + 1] = best;
         }

@@ -13,7 +13,7 @@ static bool is_address(const char *host) {
     return inet_pton(AF_INET, host, &unused) == 1 || inet_pton(AF_INET6, host, &unused) == 1;
 }
 
-static bool is_listed(const struct settings *settings, const struct authority *asked,
+static bool is_listed(const struct dashboard_settings *settings, const struct authority *asked,
                       bool on_any_port) {
     for (size_t i = 0; i < settings->allowed_hosts->count; i++) {
         struct authority listed;
@@ -24,7 +24,7 @@ static bool is_listed(const struct settings *settings, const struct authority *a
     return false;
 }
 
-bool access_allows_host(const struct settings *settings, const char *host) {
+bool access_allows_host(const struct dashboard_settings *settings, const char *host) {
     struct authority asked;
     if (!host || !authority_parse(host, &asked))
         return false;
@@ -33,7 +33,8 @@ bool access_allows_host(const struct settings *settings, const char *host) {
 }
 
 /* A proxy in front may have ended TLS, and may have put its own Host. */
-bool access_allows_origin(const struct settings *settings, const char *origin, const char *host) {
+bool access_allows_origin(const struct dashboard_settings *settings, const char *origin,
+                          const char *host) {
     if (!origin)
         return true;
     bool plain = !settings->tls_chain && text_starts_with(origin, "http://");
@@ -45,7 +46,7 @@ bool access_allows_origin(const struct settings *settings, const char *origin, c
            (authority_parse(named, &from) && is_listed(settings, &from, false));
 }
 
-bool access_has_token(const struct settings *settings, const char *authorization) {
+bool access_has_token(const struct dashboard_settings *settings, const char *authorization) {
     if (!authorization || strncasecmp(authorization, BEARER, strlen(BEARER)) != 0)
         return false;
     const char *token = authorization + strlen(BEARER);

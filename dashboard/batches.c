@@ -5,15 +5,15 @@
 
 #include <string.h>
 
-#define OWN "rfid2mqtt:"
+#define OWN_PREFIX "rfid2mqtt:"
 
 /* A new record of the native fields that EPCIS carries under our prefix. */
 static struct value *own_fields(const struct value *record) {
     struct value *fields = value_new_record();
     for (size_t i = 0; value_is(record, VALUE_RECORD) && i < record->count; i++) {
         const struct value *item = record->items[i];
-        if (text_starts_with(item->key, OWN))
-            value_put(fields, item->key + strlen(OWN), value_copy(item));
+        if (text_starts_with(item->key, OWN_PREFIX))
+            value_put(fields, item->key + strlen(OWN_PREFIX), value_copy(item));
     }
     return fields;
 }

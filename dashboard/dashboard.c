@@ -22,34 +22,34 @@
 #define MAX_EVENTS_IN_A_ROW 256
 
 struct dashboard {
-    struct link link;
+    struct broker_client broker;
     struct server server;
     int64_t silence_check_ms;
     int64_t ignored_warning_ms;
 };
 
 /* False if it was of no use. `message` is NULL for an empty payload. */
-static bool take_parsed(struct dashboard *dashboard, const struct place *place, const char *leaf,
-                        struct value *message) {
-    struct fleet *fleet = dashboard->link.fleet;
+static bool dispatch_message(struct dashboard *dashboard, const struct fleet_scope *scope,
+                             const char *leaf, struct value *message) {
+    struct fleet *fleet = dashboard->broker.fleet;
     if (text_equal(leaf, "status"))
-        return fleet_take_status(fleet, place->gateway, *place->reader ? place->reader : NULL,
+        return fleet_take_status(fleet, scope->gateway, *scope->reader ? scope->reader : NULL,
                                  message, clock_mono_ms());
     if (!value_is(message, VALUE_RECORD))
         return false;
     if (text_equal(leaf, "health"))
-        return fleet_take_health(fleet, place->gateway, message, clock_mono_ms());
+        return fleet_take_health(fleet, scope->gateway, message, clock_mono_ms());
     if (text_equal(leaf, "reply"))
-        calls_take_reply(dashboard->server.calls, place, message);
+        pending_commands_take_reply(dashboard->server.commands, scope, message);
     else if (batch_make_native(message, leaf))
-        streams_forward(dashboard->server.streams, place, leaf, message);
+        event_streams_forward(dashboard->server.streams, scope, leaf, message);
     else
         return false;
     return true;
 }
 
-static void ignore(struct dashboard *dashboard, const char *topic) {
-    dashboard->link.ignored_messages++;
+static void count_ignored(struct dashboard *dashboard, const char *topic) {
+    dashboard->broker.ignored_messages++;
     bool warns = clock_mono_ms() >= dashboard->ignored_warning_ms;
     if (warns)
         dashboard->ignored_warning_ms = clock_mono_ms() + IGNORED_WARNING_PAUSE_MS;
@@ -59,14 +59,14 @@ static void ignore(struct dashboard *dashboard, const char *topic) {
 
 static void take_message(struct dashboard *dashboard, const struct mqtt_event *event) {
     struct bytes payload = event->message.payload;
-    struct place place;
-    const char *leaf = link_split_topic(&dashboard->link, event->message.topic, &place);
+    struct fleet_scope scope;
+    const char *leaf = broker_client_split_topic(&dashboard->broker, event->message.topic, &scope);
     struct error unused;
     struct value *message =
         payload.size ? json_parse_message(payload, (size_t)MQTT_MAX_INBOUND_BYTES, &unused) : NULL;
     bool readable = leaf && !event->too_large && (message || !payload.size);
-    if (!readable || !take_parsed(dashboard, &place, leaf, message))
-        ignore(dashboard, event->message.topic);
+    if (!readable || !dispatch_message(dashboard, &scope, leaf, message))
+        count_ignored(dashboard, event->message.topic);
     value_free(message);
 }
 
@@ -74,48 +74,50 @@ static void take_event(struct dashboard *dashboard, const struct mqtt_event *eve
     if (event->type == MQTT_EVENT_MESSAGE) {
         take_message(dashboard, event);
     } else if (event->type == MQTT_EVENT_REFUSED) {
-        calls_take_refusal(dashboard->server.calls, event->context, event->fault->message);
+        pending_commands_take_refusal(dashboard->server.commands, event->context,
+                                      event->fault->message);
     } else if (event->type == MQTT_EVENT_LOST) {
-        fleet_doubt(dashboard->link.fleet);
-        calls_abandon(dashboard->server.calls, "the dashboard lost the broker");
+        fleet_mark_unknown(dashboard->broker.fleet);
+        pending_commands_abandon(dashboard->server.commands, "the dashboard lost the broker");
     }
 }
 
 static void take_events(struct dashboard *dashboard) {
-    waker_clear(&dashboard->link.waker);
+    waker_clear(&dashboard->broker.waker);
     struct mqtt_event event;
     for (int i = 0; i < MAX_EVENTS_IN_A_ROW; i++) {
-        if (!mqtt_client_next(dashboard->link.client, &event))
+        if (!mqtt_client_next(dashboard->broker.client, &event))
             return;
         take_event(dashboard, &event);
     }
-    waker_wake(&dashboard->link.waker);
+    waker_wake(&dashboard->broker.waker);
 }
 
 /* Returns when the next turn is due. */
-static int64_t take_turn(struct dashboard *dashboard) {
+static int64_t run_once(struct dashboard *dashboard) {
     struct server *server = &dashboard->server;
     take_events(dashboard);
     server_run(server);
     int64_t now_ms = clock_mono_ms();
     if (now_ms >= dashboard->silence_check_ms) {
-        fleet_check_silence(dashboard->link.fleet, now_ms);
+        fleet_check_silence(dashboard->broker.fleet, now_ms);
         dashboard->silence_check_ms = now_ms + SILENCE_CHECK_MS;
     }
-    int64_t due_ms = min_i64(dashboard->silence_check_ms, calls_step(server->calls, now_ms));
-    due_ms = min_i64(due_ms, streams_step(server->streams, now_ms));
+    int64_t due_ms =
+        min_i64(dashboard->silence_check_ms, pending_commands_step(server->commands, now_ms));
+    due_ms = min_i64(due_ms, event_streams_step(server->streams, now_ms));
     due_ms = min_i64(due_ms, server_deadline_ms(server, now_ms));
-    return min_i64(due_ms, mqtt_client_deadline_ms(dashboard->link.client));
+    return min_i64(due_ms, mqtt_client_deadline_ms(dashboard->broker.client));
 }
 
 static void serve(struct dashboard *dashboard, int signals) {
     struct pollfd watched[] = {
         {.fd = signals, .events = POLLIN},
-        {.fd = dashboard->link.waker.fd, .events = POLLIN},
+        {.fd = dashboard->broker.waker.fd, .events = POLLIN},
         {.fd = dashboard->server.fd, .events = POLLIN},
     };
     while (!watched[0].revents)
-        poll(watched, COUNT_OF(watched), clock_timeout_ms(take_turn(dashboard)));
+        poll(watched, COUNT_OF(watched), clock_timeout_ms(run_once(dashboard)));
 }
 
 /* Before any thread starts, so that all of them inherit the mask. */
@@ -130,7 +132,7 @@ static int open_signals(void) {
 }
 
 /* The token is in the fragment, which browsers send to no server. One that was set stays secret. */
-static void print_link(const struct settings *settings, const struct listener *listener) {
+static void print_url(const struct dashboard_settings *settings, const struct listener *listener) {
     const char *host = listener->is_wildcard ? "localhost" : settings->listen.host;
     bool bracketed = strchr(host, ':');
     printf("%s://%s%s%s:%d/%s%s\n", settings->tls_chain ? "https" : "http", bracketed ? "[" : "",
@@ -143,20 +145,20 @@ static void print_link(const struct settings *settings, const struct listener *l
                     "use --tls-cert, or a proxy with TLS");
 }
 
-int dashboard_run(const struct settings *settings, struct error *error) {
+int dashboard_run(const struct dashboard_settings *settings, struct error *error) {
     struct listener listener;
     if (listener_open(&listener, &settings->listen, error))
         return EXIT_FAILED;
     int signals = open_signals();
     struct dashboard dashboard = {0};
-    link_open(&dashboard.link, settings);
-    enum status status = server_start(&dashboard.server, &dashboard.link, listener.fd, error);
+    broker_client_open(&dashboard.broker, settings);
+    enum status status = server_start(&dashboard.server, &dashboard.broker, listener.fd, error);
     if (status == STATUS_OK) {
-        print_link(settings, &listener);
+        print_url(settings, &listener);
         serve(&dashboard, signals);
     }
     server_stop(&dashboard.server);
-    link_close(&dashboard.link);
+    broker_client_close(&dashboard.broker);
     close(signals);
     if (status == STATUS_OK)
         return EXIT_DONE;

@@ -4,4 +4,4 @@
 #include "dashboard/settings.h"
 
 /* Runs until SIGTERM or SIGINT. Returns an exit status, with `error` set unless it is EXIT_DONE. */
-int dashboard_run(const struct settings *settings, struct error *error);
+int dashboard_run(const struct dashboard_settings *settings, struct error *error);

@@ -15,7 +15,7 @@
 /* A reader's status can overtake a health message that was written before it was added. */
 #define FORGET_AFTER_MISSES 2
 
-enum state {
+enum fleet_gateway_state {
     STATE_UNKNOWN,
     STATE_ONLINE,
     STATE_OFFLINE,
@@ -29,55 +29,56 @@ static const char *const state_names[] = {
 };
 
 /* What a status leaves out of these is no longer so. */
-static const char *const passing_keys[] = {"inventory", "mode", "error", "truncated"};
+static const char *const optional_status_keys[] = {"inventory", "mode", "error", "truncated"};
 /* What still holds of a gateway or reader that is not heard. */
-static const char *const lasting_keys[] = {"version", "groups", "driver",
-                                           "model",   "serial", "firmware"};
+static const char *const identity_keys[] = {"version", "groups", "driver",
+                                            "model",   "serial", "firmware"};
 
-struct reader {
+struct fleet_reader {
     char *name;
     struct value *fields; /* has "stream" */
-    unsigned misses;
+    unsigned missed_healths;
 };
 
-struct gateway {
+struct fleet_gateway {
     char *name;
     uint64_t name_hash;
-    uint64_t serial;
-    enum state state;
+    uint64_t last_change;
+    enum fleet_gateway_state state;
     struct value *fields;
     struct value *partial_health; /* the parts so far, merged; or NULL */
     int64_t heard_ms;
-    struct reader *readers;
+    struct fleet_reader *readers;
     size_t reader_count;
 };
 
 struct fleet {
-    struct gateway *gateways;
+    struct fleet_gateway *gateways;
     size_t count;
     size_t reader_count;
-    uint64_t serial;
+    uint64_t last_change;
 };
 
 struct fleet *fleet_new(void) {
     return memory_new(sizeof(struct fleet));
 }
 
-static void remove_reader(struct fleet *fleet, struct gateway *gateway, struct reader *reader) {
+static void remove_reader(struct fleet *fleet, struct fleet_gateway *gateway,
+                          struct fleet_reader *reader) {
     free(reader->name);
     value_free(reader->fields);
     *reader = gateway->readers[--gateway->reader_count];
     fleet->reader_count--;
 }
 
-static void remove_gateway(struct fleet *fleet, struct gateway *gateway) {
+static void remove_gateway(struct fleet *fleet, struct fleet_gateway *gateway) {
     while (gateway->reader_count)
         remove_reader(fleet, gateway, &gateway->readers[gateway->reader_count - 1]);
     value_replace(gateway->fields, value_new_record());
     gateway->state = STATE_REMOVED;
 }
 
-static void free_gateway(struct fleet *fleet, struct gateway *gateway) {
+static void free_gateway(struct fleet *fleet, struct fleet_gateway *gateway) {
     remove_gateway(fleet, gateway);
     free(gateway->readers);
     value_free(gateway->fields);
@@ -92,19 +93,20 @@ void fleet_free(struct fleet *fleet) {
     free(fleet);
 }
 
-static struct gateway *find_gateway(const struct fleet *fleet, const char *name) {
+static struct fleet_gateway *find_gateway(const struct fleet *fleet, const char *name) {
     uint64_t hash = hash_bytes(0, bytes_of_text(name));
     for (size_t i = 0; i < fleet->count; i++) {
-        struct gateway *gateway = &fleet->gateways[i];
+        struct fleet_gateway *gateway = &fleet->gateways[i];
         if (gateway->name_hash == hash && text_equal(gateway->name, name))
             return gateway;
     }
     return NULL;
 }
 
-static struct gateway *free_slot(struct fleet *fleet) {
+static struct fleet_gateway *take_slot(struct fleet *fleet) {
     if (fleet->count < FLEET_MAX_GATEWAYS) {
-        fleet->gateways = memory_resize(fleet->gateways, fleet->count + 1, sizeof(struct gateway));
+        fleet->gateways =
+            memory_resize(fleet->gateways, fleet->count + 1, sizeof(struct fleet_gateway));
         return &fleet->gateways[fleet->count++];
     }
     for (size_t i = 0; i < fleet->count; i++) {
@@ -117,13 +119,13 @@ static struct gateway *free_slot(struct fleet *fleet) {
 }
 
 /* Finds or adds it, and counts it as changed. NULL if the fleet is full. */
-static struct gateway *touch_gateway(struct fleet *fleet, const char *name) {
-    struct gateway *gateway = find_gateway(fleet, name);
+static struct fleet_gateway *find_or_add_gateway(struct fleet *fleet, const char *name) {
+    struct fleet_gateway *gateway = find_gateway(fleet, name);
     if (!gateway) {
-        gateway = free_slot(fleet);
+        gateway = take_slot(fleet);
         if (!gateway)
             return NULL;
-        *gateway = (struct gateway){
+        *gateway = (struct fleet_gateway){
             .name = text_copy(name),
             .name_hash = hash_bytes(0, bytes_of_text(name)),
             .fields = value_new_record(),
@@ -131,11 +133,11 @@ static struct gateway *touch_gateway(struct fleet *fleet, const char *name) {
     }
     if (gateway->state == STATE_REMOVED)
         gateway->state = STATE_UNKNOWN;
-    gateway->serial = ++fleet->serial;
+    gateway->last_change = ++fleet->last_change;
     return gateway;
 }
 
-static struct reader *find_reader(const struct gateway *gateway, const char *name) {
+static struct fleet_reader *find_reader(const struct fleet_gateway *gateway, const char *name) {
     for (size_t i = 0; i < gateway->reader_count; i++) {
         if (text_equal(gateway->readers[i].name, name))
             return &gateway->readers[i];
@@ -144,22 +146,23 @@ static struct reader *find_reader(const struct gateway *gateway, const char *nam
 }
 
 /* NULL if there is no room for it. */
-static struct reader *touch_reader(struct fleet *fleet, struct gateway *gateway, const char *name) {
-    struct reader *reader = find_reader(gateway, name);
+static struct fleet_reader *find_or_add_reader(struct fleet *fleet, struct fleet_gateway *gateway,
+                                               const char *name) {
+    struct fleet_reader *reader = find_reader(gateway, name);
     if (reader) {
-        reader->misses = 0;
+        reader->missed_healths = 0;
         return reader;
     }
     if (gateway->reader_count == FLEET_MAX_READERS || fleet->reader_count == FLEET_MAX_ALL_READERS)
         return NULL;
     gateway->readers = memory_resize(gateway->readers, gateway->reader_count + 1, sizeof *reader);
     reader = &gateway->readers[gateway->reader_count++];
-    *reader = (struct reader){.name = text_copy(name), .fields = value_new_record()};
+    *reader = (struct fleet_reader){.name = text_copy(name), .fields = value_new_record()};
     fleet->reader_count++;
     return reader;
 }
 
-static bool is_fit(const struct value *fields) {
+static bool is_valid_record(const struct value *fields) {
     return value_text(fields, "state", NULL) && json_size(fields) <= FLEET_MAX_RECORD_BYTES;
 }
 
@@ -169,24 +172,24 @@ static bool same_stream(const struct value *a, const struct value *b) {
 
 /* A status has no counters, so those of the same stream's last health stay. */
 static void merge_status(struct value *fields, const struct value *status) {
-    for (size_t i = 0; i < COUNT_OF(passing_keys); i++)
-        value_free(value_take(fields, passing_keys[i]));
-    bool goes_on = same_stream(fields, status);
+    for (size_t i = 0; i < COUNT_OF(optional_status_keys); i++)
+        value_free(value_take(fields, optional_status_keys[i]));
+    bool is_same_stream = same_stream(fields, status);
     value_put_all(fields, status);
-    if (!goes_on || !is_fit(fields))
+    if (!is_same_stream || !is_valid_record(fields))
         value_replace(fields, value_copy(status));
 }
 
 static void clear_status(struct fleet *fleet, const char *name, const char *reader_name) {
-    struct gateway *gateway = find_gateway(fleet, name);
+    struct fleet_gateway *gateway = find_gateway(fleet, name);
     if (!gateway)
         return;
-    struct reader *reader = reader_name ? find_reader(gateway, reader_name) : NULL;
+    struct fleet_reader *reader = reader_name ? find_reader(gateway, reader_name) : NULL;
     if (reader)
         remove_reader(fleet, gateway, reader);
     if (!reader_name || (!gateway->reader_count && !gateway->fields->count))
         remove_gateway(fleet, gateway);
-    gateway->serial = ++fleet->serial;
+    gateway->last_change = ++fleet->last_change;
 }
 
 bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char *reader_name,
@@ -195,11 +198,12 @@ bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char
         clear_status(fleet, gateway_name, reader_name);
         return true;
     }
-    struct gateway *gateway = is_fit(status) ? touch_gateway(fleet, gateway_name) : NULL;
+    struct fleet_gateway *gateway =
+        is_valid_record(status) ? find_or_add_gateway(fleet, gateway_name) : NULL;
     if (!gateway)
         return false;
     if (reader_name) {
-        struct reader *reader = touch_reader(fleet, gateway, reader_name);
+        struct fleet_reader *reader = find_or_add_reader(fleet, gateway, reader_name);
         if (reader)
             merge_status(reader->fields, status);
         return reader != NULL;
@@ -212,19 +216,21 @@ bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char
 }
 
 /* Where the broker retains nothing, or a clearing was missed, only health tells of a removal. */
-static void forget_missing_readers(struct fleet *fleet, struct gateway *gateway) {
+static void forget_missing_readers(struct fleet *fleet, struct fleet_gateway *gateway) {
     for (size_t i = gateway->reader_count; i-- > 0;) {
-        if (gateway->readers[i].misses++ >= FORGET_AFTER_MISSES)
+        if (gateway->readers[i].missed_healths++ >= FORGET_AFTER_MISSES)
             remove_reader(fleet, gateway, &gateway->readers[i]);
     }
 }
 
-static bool take_readers(struct fleet *fleet, struct gateway *gateway, const struct value *all) {
+static bool take_readers(struct fleet *fleet, struct fleet_gateway *gateway,
+                         const struct value *all) {
     bool complete = true;
     for (size_t i = 0; i < all->count; i++) {
         const struct value *fields = all->items[i];
-        bool usable = text_is_name(fields->key) && is_fit(fields);
-        struct reader *reader = usable ? touch_reader(fleet, gateway, fields->key) : NULL;
+        bool usable = text_is_name(fields->key) && is_valid_record(fields);
+        struct fleet_reader *reader =
+            usable ? find_or_add_reader(fleet, gateway, fields->key) : NULL;
         complete = complete && reader;
         if (!reader)
             continue;
@@ -239,7 +245,7 @@ static bool take_readers(struct fleet *fleet, struct gateway *gateway, const str
 /* Such parts mean something only together. A series with a part missing is left out. */
 static bool take_partial_health(struct fleet *fleet, const char *gateway_name,
                                 const struct value *part, int64_t now_ms) {
-    struct gateway *gateway = touch_gateway(fleet, gateway_name);
+    struct fleet_gateway *gateway = find_or_add_gateway(fleet, gateway_name);
     if (!gateway)
         return false;
     struct value *whole = gateway->partial_health;
@@ -275,7 +281,8 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const stru
     struct value *readers = value_take(fields, "readers");
     value_free(value_take(fields, "part"));
     value_free(value_take(fields, "parts"));
-    struct gateway *gateway = is_fit(fields) ? touch_gateway(fleet, gateway_name) : NULL;
+    struct fleet_gateway *gateway =
+        is_valid_record(fields) ? find_or_add_gateway(fleet, gateway_name) : NULL;
     if (!gateway) {
         value_free(readers);
         value_free(fields);
@@ -294,12 +301,13 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const stru
     return complete;
 }
 
-static void change_state(struct fleet *fleet, struct gateway *gateway, enum state state) {
+static void change_state(struct fleet *fleet, struct fleet_gateway *gateway,
+                         enum fleet_gateway_state state) {
     gateway->state = state;
-    gateway->serial = ++fleet->serial;
+    gateway->last_change = ++fleet->last_change;
 }
 
-void fleet_doubt(struct fleet *fleet) {
+void fleet_mark_unknown(struct fleet *fleet) {
     for (size_t i = 0; i < fleet->count; i++) {
         if (fleet->gateways[i].state != STATE_REMOVED)
             change_state(fleet, &fleet->gateways[i], STATE_UNKNOWN);
@@ -308,7 +316,7 @@ void fleet_doubt(struct fleet *fleet) {
 
 void fleet_check_silence(struct fleet *fleet, int64_t now_ms) {
     for (size_t i = 0; i < fleet->count; i++) {
-        struct gateway *gateway = &fleet->gateways[i];
+        struct fleet_gateway *gateway = &fleet->gateways[i];
         int64_t health_s = value_int(gateway->fields, "health_s", 0);
         if (gateway->state != STATE_ONLINE || health_s <= 0 || health_s > MAX_HEALTH_S)
             continue;
@@ -318,7 +326,7 @@ void fleet_check_silence(struct fleet *fleet, int64_t now_ms) {
 }
 
 const char *fleet_state_of(const struct fleet *fleet, const char *name) {
-    const struct gateway *gateway = find_gateway(fleet, name);
+    const struct fleet_gateway *gateway = find_gateway(fleet, name);
     return gateway ? state_names[gateway->state] : NULL;
 }
 
@@ -326,32 +334,34 @@ size_t fleet_slots(const struct fleet *fleet) {
     return fleet->count;
 }
 
-uint64_t fleet_serial(const struct fleet *fleet) {
-    return fleet->serial;
+uint64_t fleet_last_change(const struct fleet *fleet) {
+    return fleet->last_change;
 }
 
-uint64_t fleet_serial_at(const struct fleet *fleet, size_t slot) {
-    return fleet->gateways[slot].serial;
+uint64_t fleet_last_change_at(const struct fleet *fleet, size_t slot) {
+    return fleet->gateways[slot].last_change;
 }
 
 const char *fleet_name_at(const struct fleet *fleet, size_t slot) {
     return fleet->gateways[slot].name;
 }
 
-static struct value *copy_lasting(const struct value *fields) {
+static struct value *copy_identity(const struct value *fields) {
     struct value *copy = value_new_record();
-    for (size_t i = 0; i < COUNT_OF(lasting_keys); i++) {
-        const struct value *item = value_get(fields, lasting_keys[i]);
+    for (size_t i = 0; i < COUNT_OF(identity_keys); i++) {
+        const struct value *item = value_get(fields, identity_keys[i]);
         if (item)
-            value_put(copy, lasting_keys[i], value_copy(item));
+            value_put(copy, identity_keys[i], value_copy(item));
     }
     return copy;
 }
 
-static struct value *describe_reader(const struct gateway *gateway, const struct reader *reader) {
-    bool holds = gateway->state == STATE_ONLINE && same_stream(gateway->fields, reader->fields);
-    struct value *record = holds ? value_copy(reader->fields) : copy_lasting(reader->fields);
-    if (!holds)
+static struct value *describe_reader(const struct fleet_gateway *gateway,
+                                     const struct fleet_reader *reader) {
+    bool is_current =
+        gateway->state == STATE_ONLINE && same_stream(gateway->fields, reader->fields);
+    struct value *record = is_current ? value_copy(reader->fields) : copy_identity(reader->fields);
+    if (!is_current)
         value_put_text(record, "state", "unknown");
     else if (!text_equal(value_text(record, "state", NULL), "online"))
         value_free(value_take(record, "reads_per_s"));
@@ -359,18 +369,18 @@ static struct value *describe_reader(const struct gateway *gateway, const struct
 }
 
 struct value *fleet_describe_at(const struct fleet *fleet, size_t slot, int64_t now_ms) {
-    const struct gateway *gateway = &fleet->gateways[slot];
+    const struct fleet_gateway *gateway = &fleet->gateways[slot];
     if (gateway->state == STATE_REMOVED)
         return NULL;
     bool online = gateway->state == STATE_ONLINE;
-    struct value *record = online ? value_copy(gateway->fields) : copy_lasting(gateway->fields);
+    struct value *record = online ? value_copy(gateway->fields) : copy_identity(gateway->fields);
     value_put_text(record, "gateway", gateway->name);
     value_put_text(record, "state", state_names[gateway->state]);
     if (value_get(gateway->fields, "health_s"))
         value_put_int(record, "heard_s_ago", (now_ms - gateway->heard_ms) / 1000);
     struct value *readers = value_put(record, "readers", value_new_record());
     for (size_t i = 0; i < gateway->reader_count; i++) {
-        const struct reader *reader = &gateway->readers[i];
+        const struct fleet_reader *reader = &gateway->readers[i];
         value_put(readers, reader->name, describe_reader(gateway, reader));
     }
     return record;

@@ -20,7 +20,7 @@ bool fleet_take_status(struct fleet *fleet, const char *gateway, const char *rea
 bool fleet_take_health(struct fleet *fleet, const char *gateway, const struct value *health,
                        int64_t now_ms);
 /* The broker is lost, so every gateway is "unknown" until it is heard of again. */
-void fleet_doubt(struct fleet *fleet);
+void fleet_mark_unknown(struct fleet *fleet);
 /* Turns "silent" the gateways whose health is long overdue. */
 void fleet_check_silence(struct fleet *fleet, int64_t now_ms);
 
@@ -29,8 +29,8 @@ const char *fleet_state_of(const struct fleet *fleet, const char *name);
 
 /* Gateways keep their slots, so that a walk can be paused. Each change takes the next serial. */
 size_t fleet_slots(const struct fleet *fleet);
-uint64_t fleet_serial(const struct fleet *fleet);
-uint64_t fleet_serial_at(const struct fleet *fleet, size_t slot);
+uint64_t fleet_last_change(const struct fleet *fleet);
+uint64_t fleet_last_change_at(const struct fleet *fleet, size_t slot);
 const char *fleet_name_at(const struct fleet *fleet, size_t slot);
 /* A new record: its last health, with "gateway", "state", "heard_s_ago" and "readers". It leaves
  * out what no longer holds. NULL for a gateway that has been removed. */

@@ -35,7 +35,7 @@ static int run(const struct value *parsed, const struct source *source) {
     if (!source->path && !value_get(value_get(source->overrides, "mqtt"), "url"))
         return options_refuse(&usage, "give -c FILE or --broker URL");
 
-    struct settings settings;
+    struct dashboard_settings settings;
     struct error error;
     int exit_status = EXIT_USAGE;
     if (settings_load(&settings, parsed, source, &error) == STATUS_OK)

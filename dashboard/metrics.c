@@ -8,20 +8,20 @@
 
 #define MAX_LABEL_BYTES 256
 
-enum reading {
-    READ_NUMBER, /* times `scale`, where that is not 0 */
-    READ_TIME,
-    READ_EQUALS,  /* 1 if the text is `equals` */
-    READ_PRESENT, /* 1 if the key is there */
-    READ_LABELS,  /* 1, with the keys in `labels` */
+enum metric_kind {
+    METRIC_NUMBER, /* times `scale`, where that is not 0 */
+    METRIC_TIME,
+    METRIC_EQUALS,  /* 1 if the text is `equals` */
+    METRIC_PRESENT, /* 1 if the key is there */
+    METRIC_LABELS,  /* 1, with the keys in `labels` */
 };
 
 struct metric {
     const char *name; /* after "rfid2mqtt_"; a counter's ends in "_total" */
     const char *help;
     const char *key;
-    const char *block; /* the record that `key` lies in, if not the top one */
-    enum reading reading;
+    const char *parent_key; /* the record that `key` lies in, if not the top one */
+    enum metric_kind kind;
     double scale;
     const char *equals;
     const char *labels[5];
@@ -29,7 +29,7 @@ struct metric {
 
 static const struct metric dashboard_metrics[] = {
     {"dashboard_broker_connected", "Whether the dashboard is connected to the broker", "connected",
-     .block = "broker"},
+     .parent_key = "broker"},
     {"dashboard_ignored_messages_total", "Messages that were malformed or past a limit",
      .key = "ignored_messages"},
     {"dashboard_dropped_events_total", "Messages that a browser was too slow for",
@@ -37,43 +37,44 @@ static const struct metric dashboard_metrics[] = {
 };
 
 static const struct metric gateway_metrics[] = {
-    {"gateway_up", "Whether the gateway is online", "state", .reading = READ_EQUALS,
+    {"gateway_up", "Whether the gateway is online", "state", .kind = METRIC_EQUALS,
      .equals = "online"},
-    {"gateway_info", "The gateway's version", .reading = READ_LABELS, .labels = {"version"}},
+    {"gateway_info", "The gateway's version", .kind = METRIC_LABELS, .labels = {"version"}},
     {"gateway_last_heard_seconds", "Time since its last health or status", .key = "heard_s_ago"},
     {"gateway_uptime_seconds", "Time since the gateway started", .key = "uptime_s"},
     {"gateway_config_revision", "The revision of the configuration in force", .key = "revision"},
     {"gateway_memory_bytes", "Resident memory", "memory_kb", .scale = 1024},
     {"gateway_cpu_ratio", "The share of one core in use", "cpu_percent", .scale = 0.01},
     {"gateway_certificate_expiry_timestamp_seconds", "When its client certificate expires",
-     "certificate_expires", "mqtt", .reading = READ_TIME},
-    {"gateway_connects_total", "Connections to the broker", "connects", .block = "mqtt"},
-    {"gateway_published_messages_total", "Messages published", "published", .block = "mqtt"},
-    {"gateway_published_bytes_total", "Bytes published", "published_bytes", .block = "mqtt"},
+     "certificate_expires", "mqtt", .kind = METRIC_TIME},
+    {"gateway_connects_total", "Connections to the broker", "connects", .parent_key = "mqtt"},
+    {"gateway_published_messages_total", "Messages published", "published", .parent_key = "mqtt"},
+    {"gateway_published_bytes_total", "Bytes published", "published_bytes", .parent_key = "mqtt"},
     {"gateway_refused_messages_total", "Messages that the broker refused", "refused",
-     .block = "mqtt"},
-    {"gateway_commands_total", "Commands received", "received", .block = "commands"},
-    {"gateway_failed_commands_total", "Commands that failed", "failed", .block = "commands"},
-    {"outbox_depth", "Reports and events not yet acknowledged", "depth", .block = "outbox"},
-    {"outbox_age_seconds", "The age of the oldest of them", "age_s", .block = "outbox"},
-    {"outbox_bytes", "Their size", "bytes", .block = "outbox"},
-    {"outbox_max_bytes", "The outbox's limit", "max_bytes", .block = "outbox"},
-    {"outbox_dropped_total", "Reports and events declared in gaps", "dropped", .block = "outbox"},
-    {"outbox_disk_ok", "Whether the disk takes the outbox", "disk", "outbox", READ_EQUALS,
+     .parent_key = "mqtt"},
+    {"gateway_commands_total", "Commands received", "received", .parent_key = "commands"},
+    {"gateway_failed_commands_total", "Commands that failed", "failed", .parent_key = "commands"},
+    {"outbox_depth", "Reports and events not yet acknowledged", "depth", .parent_key = "outbox"},
+    {"outbox_age_seconds", "The age of the oldest of them", "age_s", .parent_key = "outbox"},
+    {"outbox_bytes", "Their size", "bytes", .parent_key = "outbox"},
+    {"outbox_max_bytes", "The outbox's limit", "max_bytes", .parent_key = "outbox"},
+    {"outbox_dropped_total", "Reports and events declared in gaps", "dropped",
+     .parent_key = "outbox"},
+    {"outbox_disk_ok", "Whether the disk takes the outbox", "disk", "outbox", METRIC_EQUALS,
      .equals = "ok"},
-    {"presence_tracked_tags", "Tags tracked for presence", "tracked", .block = "presence"},
+    {"presence_tracked_tags", "Tags tracked for presence", "tracked", .parent_key = "presence"},
     {"presence_evicted_tags_total", "Tags forgotten for lack of room", "evicted",
-     .block = "presence"},
+     .parent_key = "presence"},
 };
 
 static const struct metric reader_metrics[] = {
-    {"reader_up", "Whether the reader and its gateway are online", "state", .reading = READ_EQUALS,
+    {"reader_up", "Whether the reader and its gateway are online", "state", .kind = METRIC_EQUALS,
      .equals = "online"},
-    {"reader_info", "What the reader is", .reading = READ_LABELS,
+    {"reader_info", "What the reader is", .kind = METRIC_LABELS,
      .labels = {"driver", "model", "firmware", "serial"}},
-    {"reader_fault", "Whether the reader reports a fault", "error", .reading = READ_PRESENT},
+    {"reader_fault", "Whether the reader reports a fault", "error", .kind = METRIC_PRESENT},
     {"reader_inventory_running", "Whether it is looking for tags", "inventory",
-     .reading = READ_EQUALS, .equals = "running"},
+     .kind = METRIC_EQUALS, .equals = "running"},
     {"reader_temperature_celsius", "The reader's temperature", .key = "temperature_c"},
     {"reader_reads_total", "Tag reads, before filtering", .key = "reads"},
     {"reader_filtered_reads_total", "Reads that a filter took out", .key = "filtered"},
@@ -87,7 +88,7 @@ static const struct metric reader_metrics[] = {
 };
 
 /* The samples of one metric must stand together, so each has a buffer of its own. */
-struct section {
+struct metric_group {
     const struct metric *metrics;
     size_t count;
     struct buffer *samples;
@@ -110,31 +111,31 @@ static void add_label(struct buffer *labels, const char *name, const char *text)
 
 /* False where the record does not have it. */
 static bool read_metric(const struct metric *metric, const struct value *record, double *number) {
-    if (metric->block)
-        record = value_get(record, metric->block);
+    if (metric->parent_key)
+        record = value_get(record, metric->parent_key);
     const struct value *item = metric->key ? value_get(record, metric->key) : NULL;
     int64_t wall_ms = 0;
-    switch (metric->reading) {
-    case READ_NUMBER:
+    switch (metric->kind) {
+    case METRIC_NUMBER:
         *number = value_as_real(item, value_as_bool(item, false));
         *number *= metric->scale != 0 ? metric->scale : 1;
         return value_is(item, VALUE_INT) || value_is(item, VALUE_REAL) ||
                value_is(item, VALUE_BOOL);
-    case READ_TIME:
+    case METRIC_TIME:
         if (!clock_parse(value_as_text(item, ""), &wall_ms))
             return false;
         *number = (double)wall_ms / 1000;
         return true;
-    case READ_EQUALS:
+    case METRIC_EQUALS:
         *number = text_equal(value_as_text(item, NULL), metric->equals);
         return item != NULL;
     default:
-        *number = metric->reading == READ_LABELS || item;
+        *number = metric->kind == METRIC_LABELS || item;
         return true;
     }
 }
 
-static void add_samples(const struct section *section, const struct value *record,
+static void add_samples(const struct metric_group *group, const struct value *record,
                         const char *gateway, const char *reader) {
     struct buffer labels = {0};
     if (gateway)
@@ -142,8 +143,8 @@ static void add_samples(const struct section *section, const struct value *recor
     if (reader)
         add_label(&labels, "reader", reader);
     size_t common_size = labels.size;
-    for (size_t i = 0; i < section->count; i++) {
-        const struct metric *metric = &section->metrics[i];
+    for (size_t i = 0; i < group->count; i++) {
+        const struct metric *metric = &group->metrics[i];
         double number;
         if (!read_metric(metric, record, &number))
             continue;
@@ -152,42 +153,42 @@ static void add_samples(const struct section *section, const struct value *recor
             if (value_text(record, *key, NULL))
                 add_label(&labels, *key, value_text(record, *key, ""));
         }
-        buffer_printf(&section->samples[i], "rfid2mqtt_%s%s%s%s %.15g\n", metric->name,
+        buffer_printf(&group->samples[i], "rfid2mqtt_%s%s%s%s %.15g\n", metric->name,
                       labels.size ? "{" : "", buffer_text(&labels), labels.size ? "}" : "", number);
     }
     buffer_free(&labels);
 }
 
-static void write_section(const struct section *section, struct buffer *out) {
-    for (size_t i = 0; i < section->count; i++) {
-        const struct metric *metric = &section->metrics[i];
+static void write_group(const struct metric_group *group, struct buffer *out) {
+    for (size_t i = 0; i < group->count; i++) {
+        const struct metric *metric = &group->metrics[i];
         bool counter = text_equal(strrchr(metric->name, '_'), "_total");
-        if (section->samples[i].size) {
+        if (group->samples[i].size) {
             buffer_printf(out, "# HELP rfid2mqtt_%s %s.\n# TYPE rfid2mqtt_%s %s\n", metric->name,
                           metric->help, metric->name, counter ? "counter" : "gauge");
-            buffer_add_bytes(out, buffer_bytes(&section->samples[i]));
+            buffer_add_bytes(out, buffer_bytes(&group->samples[i]));
         }
-        buffer_free(&section->samples[i]);
+        buffer_free(&group->samples[i]);
     }
 }
 
-void metrics_write(const struct link *link, struct buffer *out) {
-    const struct section own = {dashboard_metrics, COUNT_OF(dashboard_metrics),
-                                (struct buffer[COUNT_OF(dashboard_metrics)]){{0}}};
-    const struct section gateways = {gateway_metrics, COUNT_OF(gateway_metrics),
-                                     (struct buffer[COUNT_OF(gateway_metrics)]){{0}}};
-    const struct section readers = {reader_metrics, COUNT_OF(reader_metrics),
-                                    (struct buffer[COUNT_OF(reader_metrics)]){{0}}};
-    struct value *about = link_describe(link);
-    value_put_int(about, "dropped_events", (int64_t)link->dropped_events);
+void metrics_write(const struct broker_client *broker, struct buffer *out) {
+    const struct metric_group own = {dashboard_metrics, COUNT_OF(dashboard_metrics),
+                                     (struct buffer[COUNT_OF(dashboard_metrics)]){{0}}};
+    const struct metric_group gateways = {gateway_metrics, COUNT_OF(gateway_metrics),
+                                          (struct buffer[COUNT_OF(gateway_metrics)]){{0}}};
+    const struct metric_group readers = {reader_metrics, COUNT_OF(reader_metrics),
+                                         (struct buffer[COUNT_OF(reader_metrics)]){{0}}};
+    struct value *about = broker_client_describe(broker);
+    value_put_int(about, "dropped_events", (int64_t)broker->dropped_events);
     add_samples(&own, about, NULL, NULL);
     value_free(about);
 
     /* Without the broker nothing is known, and a fleet of zeros would raise a thousand alarms. */
-    size_t slots = mqtt_client_is_connected(link->client) ? fleet_slots(link->fleet) : 0;
+    size_t slots = mqtt_client_is_connected(broker->client) ? fleet_slots(broker->fleet) : 0;
     for (size_t slot = 0; slot < slots; slot++) {
-        const char *name = fleet_name_at(link->fleet, slot);
-        struct value *gateway = fleet_describe_at(link->fleet, slot, clock_mono_ms());
+        const char *name = fleet_name_at(broker->fleet, slot);
+        struct value *gateway = fleet_describe_at(broker->fleet, slot, clock_mono_ms());
         if (gateway)
             add_samples(&gateways, gateway, name, NULL);
         const struct value *all = value_get(gateway, "readers");
@@ -195,7 +196,7 @@ void metrics_write(const struct link *link, struct buffer *out) {
             add_samples(&readers, value_at(all, i), name, value_at(all, i)->key);
         value_free(gateway);
     }
-    write_section(&own, out);
-    write_section(&gateways, out);
-    write_section(&readers, out);
+    write_group(&own, out);
+    write_group(&gateways, out);
+    write_group(&readers, out);
 }

@@ -15,59 +15,59 @@
 #define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
 
 /* One request that has passed the checks of its headers. */
-struct exchange {
+struct http_request {
     const struct route *route; /* or else a file of the page */
     const struct page_file *file;
     struct MHD_Connection *connection;
     struct buffer body;
-    struct call *call;
+    struct pending_command *command;
 };
 
 struct route {
     const char *method;
     const char *path;
-    enum MHD_Result (*serve)(struct server *server, struct exchange *exchange);
+    enum MHD_Result (*serve)(struct server *server, struct http_request *request);
 };
 
-static enum MHD_Result serve_metrics(struct server *server, struct exchange *exchange) {
+static enum MHD_Result serve_metrics(struct server *server, struct http_request *request) {
     struct buffer text = {0};
-    metrics_write(server->link, &text);
+    metrics_write(server->broker, &text);
     enum MHD_Result result =
-        respond_bytes(exchange->connection, MHD_HTTP_OK, METRICS_TYPE, buffer_bytes(&text));
+        respond_bytes(request->connection, MHD_HTTP_OK, METRICS_TYPE, buffer_bytes(&text));
     buffer_free(&text);
     return result;
 }
 
-static enum MHD_Result serve_fleet(struct server *server, struct exchange *exchange) {
-    struct value *all = link_describe(server->link);
+static enum MHD_Result serve_fleet(struct server *server, struct http_request *request) {
+    struct value *all = broker_client_describe(server->broker);
     struct value *gateways = value_put(all, "gateways", value_new_list());
-    for (size_t slot = 0; slot < fleet_slots(server->link->fleet); slot++) {
-        struct value *gateway = fleet_describe_at(server->link->fleet, slot, clock_mono_ms());
+    for (size_t slot = 0; slot < fleet_slots(server->broker->fleet); slot++) {
+        struct value *gateway = fleet_describe_at(server->broker->fleet, slot, clock_mono_ms());
         if (gateway)
             value_append(gateways, gateway);
     }
-    return respond_json(exchange->connection, MHD_HTTP_OK, all);
+    return respond_json(request->connection, MHD_HTTP_OK, all);
 }
 
-static enum MHD_Result serve_events(struct server *server, struct exchange *exchange) {
-    struct MHD_Connection *connection = exchange->connection;
-    struct place place;
-    if (!place_set(&place,
-                   MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "gateway"),
-                   MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "reader")))
+static enum MHD_Result serve_events(struct server *server, struct http_request *request) {
+    struct MHD_Connection *connection = request->connection;
+    struct fleet_scope scope;
+    if (!fleet_scope_set(&scope,
+                         MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "gateway"),
+                         MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "reader")))
         return respond_error(connection, MHD_HTTP_BAD_REQUEST, "bad_request",
                              "gateway and reader must be names, and a reader needs its gateway");
-    return streams_open(server->streams, connection, &place);
+    return event_streams_open(server->streams, connection, &scope);
 }
 
-static enum MHD_Result serve_command(struct server *server, struct exchange *exchange) {
-    if (exchange->call)
-        return call_respond(exchange->call);
-    if (exchange->body.size > JSON_MAX_COMMAND_BYTES)
-        return respond_error(exchange->connection, MHD_HTTP_CONTENT_TOO_LARGE, "bad_request",
+static enum MHD_Result serve_command(struct server *server, struct http_request *request) {
+    if (request->command)
+        return pending_command_respond(request->command);
+    if (request->body.size > JSON_MAX_COMMAND_BYTES)
+        return respond_error(request->connection, MHD_HTTP_CONTENT_TOO_LARGE, "bad_request",
                              "a command may have at most 64 KiB");
-    exchange->call =
-        calls_start(server->calls, exchange->connection, buffer_bytes(&exchange->body));
+    request->command =
+        pending_commands_start(server->commands, request->connection, buffer_bytes(&request->body));
     return MHD_YES;
 }
 
@@ -99,8 +99,9 @@ static const char *header(struct MHD_Connection *connection, const char *name) {
 }
 
 /* Refuses the request before its body is read, or makes its exchange. */
-static enum MHD_Result admit(const struct settings *settings, struct MHD_Connection *connection,
-                             const char *path, const char *method, void **state) {
+static enum MHD_Result check_headers(const struct dashboard_settings *settings,
+                                     struct MHD_Connection *connection, const char *path,
+                                     const char *method, void **state) {
     const char *host = header(connection, MHD_HTTP_HEADER_HOST);
     if (!access_allows_host(settings, host))
         return respond_error(connection, MHD_HTTP_FORBIDDEN, "forbidden",
@@ -108,7 +109,7 @@ static enum MHD_Result admit(const struct settings *settings, struct MHD_Connect
     if (!access_allows_origin(settings, header(connection, MHD_HTTP_HEADER_ORIGIN), host))
         return respond_error(connection, MHD_HTTP_FORBIDDEN, "forbidden",
                              "the request comes from another site; see --allow-host");
-    struct exchange found = {find_route(path), find_file(path), .connection = connection};
+    struct http_request found = {find_route(path), find_file(path), .connection = connection};
     if (!found.file &&
         !access_has_token(settings, header(connection, MHD_HTTP_HEADER_AUTHORIZATION)))
         return respond_error(connection, MHD_HTTP_UNAUTHORIZED, "unauthorized",
@@ -129,39 +130,41 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
                               size_t *piece_size, void **state) {
     (void)version;
     struct server *server = context;
-    struct exchange *exchange = *state;
-    if (!exchange)
-        return admit(server->link->settings, connection, path, method, state);
+    struct http_request *request = *state;
+    if (!request)
+        return check_headers(server->broker->settings, connection, path, method, state);
     if (*piece_size) {
-        if (exchange->body.size <= JSON_MAX_COMMAND_BYTES)
-            buffer_add(&exchange->body, piece, *piece_size);
+        if (request->body.size <= JSON_MAX_COMMAND_BYTES)
+            buffer_add(&request->body, piece, *piece_size);
         *piece_size = 0;
         return MHD_YES;
     }
-    if (exchange->route)
-        return exchange->route->serve(server, exchange);
-    return respond_bytes(connection, MHD_HTTP_OK, exchange->file->type, exchange->file->content);
+    if (request->route)
+        return request->route->serve(server, request);
+    return respond_bytes(connection, MHD_HTTP_OK, request->file->type, request->file->content);
 }
 
-static void end_exchange(void *context, struct MHD_Connection *connection, void **state,
-                         enum MHD_RequestTerminationCode why) {
+static void end_request(void *context, struct MHD_Connection *connection, void **state,
+                        enum MHD_RequestTerminationCode why) {
     (void)context;
     (void)connection;
     (void)why;
-    struct exchange *exchange = *state;
-    if (!exchange)
+    struct http_request *request = *state;
+    if (!request)
         return;
-    if (exchange->call)
-        call_free(exchange->call);
-    buffer_free(&exchange->body);
-    free(exchange);
+    if (request->command)
+        pending_command_free(request->command);
+    buffer_free(&request->body);
+    free(request);
     *state = NULL;
 }
 
-enum status server_start(struct server *server, struct link *link, int listening_fd,
+enum status server_start(struct server *server, struct broker_client *broker, int listening_fd,
                          struct error *error) {
-    *server = (struct server){.link = link, .streams = streams_new(link), .calls = calls_new(link)};
-    const struct settings *settings = link->settings;
+    *server = (struct server){.broker = broker,
+                              .streams = event_streams_new(broker),
+                              .commands = pending_commands_new(broker)};
+    const struct dashboard_settings *settings = broker->settings;
     struct MHD_OptionItem tls[] = {
         {settings->tls_chain ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, settings->tls_chain},
         {MHD_OPTION_HTTPS_MEM_KEY, 0, settings->tls_key},
@@ -173,7 +176,7 @@ enum status server_start(struct server *server, struct link *link, int listening
     server->daemon = MHD_start_daemon(
         flags, 0, NULL, NULL, handle, server, MHD_OPTION_LISTEN_SOCKET, listening_fd,
         MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S,
-        MHD_OPTION_NOTIFY_COMPLETED, end_exchange, NULL, MHD_OPTION_ARRAY, tls, MHD_OPTION_END);
+        MHD_OPTION_NOTIFY_COMPLETED, end_request, NULL, MHD_OPTION_ARRAY, tls, MHD_OPTION_END);
     if (!server->daemon && settings->tls_chain)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "--tls-cert and --tls-key must be a PEM certificate and its own key, "
@@ -185,8 +188,8 @@ enum status server_start(struct server *server, struct link *link, int listening
 }
 
 static void release_connections(struct server *server) {
-    streams_end(server->streams);
-    calls_abandon(server->calls, "the dashboard is stopping");
+    event_streams_end(server->streams);
+    pending_commands_abandon(server->commands, "the dashboard is stopping");
 }
 
 /* The library aborts if it is stopped with a connection suspended, and the run that sends the last
@@ -198,8 +201,8 @@ void server_stop(struct server *server) {
         release_connections(server);
         MHD_stop_daemon(server->daemon);
     }
-    streams_free(server->streams);
-    calls_free(server->calls);
+    event_streams_free(server->streams);
+    pending_commands_free(server->commands);
 }
 
 void server_run(struct server *server) {

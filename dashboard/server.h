@@ -1,19 +1,19 @@
 /* The HTTP server and its routes. It has no thread: its owner polls `fd`, and runs it. */
 #pragma once
 
-#include "dashboard/calls.h"
-#include "dashboard/streams.h"
+#include "dashboard/event_streams.h"
+#include "dashboard/pending_commands.h"
 
 struct server {
-    struct link *link;
-    struct streams *streams;
-    struct calls *calls;
+    struct broker_client *broker;
+    struct event_streams *streams;
+    struct pending_commands *commands;
     struct MHD_Daemon *daemon;
     int fd;
 };
 
 /* Takes over the listening socket. The server must stay where it is. */
-enum status server_start(struct server *server, struct link *link, int listening_fd,
+enum status server_start(struct server *server, struct broker_client *broker, int listening_fd,
                          struct error *error);
 /* Call whatever came of server_start(). */
 void server_stop(struct server *server);

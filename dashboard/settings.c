@@ -33,7 +33,8 @@ bool authority_parse(const char *text, struct authority *authority) {
     return authority->port <= UINT16_MAX;
 }
 
-static enum status load_listen(struct settings *settings, const char *text, struct error *error) {
+static enum status load_listen(struct dashboard_settings *settings, const char *text,
+                               struct error *error) {
     if (authority_parse(text, &settings->listen) && settings->listen.port >= 0)
         return STATUS_OK;
     return error_set(error, STATUS_INVALID_ARGUMENT,
@@ -41,7 +42,7 @@ static enum status load_listen(struct settings *settings, const char *text, stru
                      DEFAULT_LISTEN);
 }
 
-static enum status load_hosts(struct settings *settings, const struct value *lists,
+static enum status load_hosts(struct dashboard_settings *settings, const struct value *lists,
                               struct error *error) {
     for (size_t i = 0; i < value_count(lists); i++) {
         char *list = text_copy(value_as_text(value_at(lists, i), ""));
@@ -82,7 +83,8 @@ static enum status check_token(const char *token, struct error *error) {
                      MIN_TOKEN_LENGTH, MAX_TOKEN_LENGTH);
 }
 
-static enum status load_token(struct settings *settings, const char *path, struct error *error) {
+static enum status load_token(struct dashboard_settings *settings, const char *path,
+                              struct error *error) {
     const char *variable = getenv(TOKEN_VARIABLE);
     if (path) {
         if (read_text("--token-file", path, &settings->token, error))
@@ -98,7 +100,7 @@ static enum status load_token(struct settings *settings, const char *path, struc
     return check_token(settings->token, error);
 }
 
-static enum status load_tls(struct settings *settings, const struct value *options,
+static enum status load_tls(struct dashboard_settings *settings, const struct value *options,
                             struct error *error) {
     const char *chain = value_text(options, "tls-cert", NULL);
     const char *key = value_text(options, "tls-key", chain);
@@ -110,9 +112,9 @@ static enum status load_tls(struct settings *settings, const struct value *optio
     return read_text("--tls-key", key, &settings->tls_key, error);
 }
 
-enum status settings_load(struct settings *settings, const struct value *options,
+enum status settings_load(struct dashboard_settings *settings, const struct value *options,
                           const struct source *source, struct error *error) {
-    *settings = (struct settings){
+    *settings = (struct dashboard_settings){
         .allowed_hosts = value_new_list(),
         .read_only = value_bool(options, "read-only", false),
     };
@@ -124,7 +126,7 @@ enum status settings_load(struct settings *settings, const struct value *options
     return client_config_from_source(source, &settings->client, error);
 }
 
-void settings_free(struct settings *settings) {
+void settings_free(struct dashboard_settings *settings) {
     client_config_free(&settings->client);
     value_free(settings->allowed_hosts);
     free(settings->token);

@@ -12,7 +12,7 @@ struct authority {
     int port;       /* -1 if absent */
 };
 
-struct settings {
+struct dashboard_settings {
     struct client_config client;
     struct authority listen;
     struct value *allowed_hosts; /* a list of text */
@@ -26,6 +26,6 @@ struct settings {
 bool authority_parse(const char *text, struct authority *authority);
 
 /* Free `settings` whatever the result. */
-enum status settings_load(struct settings *settings, const struct value *options,
+enum status settings_load(struct dashboard_settings *settings, const struct value *options,
                           const struct source *source, struct error *error);
-void settings_free(struct settings *settings);
+void settings_free(struct dashboard_settings *settings);

@@ -1,6 +1,6 @@
 // Commands to gateways and readers.
 
-/** @import { Json, Place, Reply } from "./types.js" */
+/** @import { Json, Reply, Scope } from "./types.js" */
 import { authorization } from "./token.js";
 
 const MAX_PAGES = 500;
@@ -14,18 +14,18 @@ export function newId() {
 
 /**
  * One request and its reply. A failure of any kind is a reply too.
- * @param {Place} place
+ * @param {Scope} scope
  * @param {string} op
  * @param {Json} [args]
  * @param {Options} [options]
  * @returns {Promise<Reply>}
  */
-export async function send(place, op, args = {}, options = {}) {
+export async function send(scope, op, args = {}, options = {}) {
   try {
     const response = await fetch("api/command", {
       method: "POST",
       headers: { ...authorization(), "Content-Type": "application/json" },
-      body: JSON.stringify({ ...place, op, args, ...options }),
+      body: JSON.stringify({ ...scope, op, args, ...options }),
     });
     const reply = await response.json();
     if (reply.ok) return { ok: true, result: reply.result ?? {} };
@@ -56,20 +56,20 @@ function join(pages) {
 
 /**
  * The same as `send`, with the pages of a long result joined.
- * @param {Place} place
+ * @param {Scope} scope
  * @param {string} op
  * @param {Json} [args]
  * @param {Options} [options]
  * @returns {Promise<Reply>}
  */
-export async function command(place, op, args = {}, options = {}) {
+export async function command(scope, op, args = {}, options = {}) {
   const pages = [];
-  let reply = await send(place, op, args, options);
+  let reply = await send(scope, op, args, options);
   while (reply.ok && pages.push(reply.result) < MAX_PAGES) {
     const cursor = reply.result.next_cursor;
     if (!cursor) return { ok: true, result: join(pages) };
     // presence.list works out each page anew, so it needs its arguments again.
-    reply = await send(place, op, op === "presence.list" ? { ...args, cursor } : { cursor });
+    reply = await send(scope, op, op === "presence.list" ? { ...args, cursor } : { cursor });
   }
   if (!reply.ok) return reply;
   return { ok: false, error: { code: "too_large", message: "the result is too long to show" } };

@@ -65,7 +65,7 @@ function patchForm(target, shown, outcome, reload) {
   );
   onSubmit(form, async () => {
     const args = { ...inputs.read(), if_revision: shown.revision };
-    const trial = await command(target.place, "config.patch", { ...args, dry_run: true });
+    const trial = await command(target.scope, "config.patch", { ...args, dry_run: true });
     if (!trial.ok || !trial.result.changed) {
       return outcome.replaceChildren(
         answer(trial.ok ? { ok: true, result: {} } : trial, "That changes nothing"),
@@ -75,7 +75,7 @@ function patchForm(target, shown, outcome, reload) {
     const question = { title: `Change ${target.name}?`, action: "Apply" };
     if (!(await confirm(question, changeTable(changesOf(shown.config, trial.result))))) return;
     outcome.replaceChildren(loading("Trying the change…"));
-    const reply = await command(target.place, "config.patch", args);
+    const reply = await command(target.scope, "config.patch", args);
     const isOnTrial = reply.ok && reply.result.trial;
     if (reply.ok && !isOnTrial) await reload();
     outcome.replaceChildren(
@@ -107,7 +107,7 @@ function inForce({ revision, remote_keys, config }) {
 /** @param {Remote} target @returns {Tab} */
 export function configPanel(target) {
   const outcome = el("div");
-  const panel = askingPanel(target, [() => command(target.place, "config.get")], (shown) => {
+  const panel = askingPanel(target, [() => command(target.scope, "config.get")], (shown) => {
     if (target.isReadOnly) return inForce(shown);
     const change = card("Change it", patchForm(target, shown, outcome, reload));
     return el(

@@ -1,7 +1,7 @@
 // Gateways and their readers as rows.
 
 /** @import { Condition } from "./condition.js" */
-/** @import { Gateway, Place } from "./types.js" */
+/** @import { Gateway, Scope } from "./types.js" */
 import { gatewayCondition, gatewayKind, readerCondition, readerKind } from "./condition.js";
 import { el } from "./dom.js";
 import { byName, number } from "./format.js";
@@ -11,20 +11,20 @@ import { addressOf, pill } from "./widgets.js";
 const known = (value) => value !== undefined && number(value);
 
 /**
- * @param {Place} place
+ * @param {Scope} scope
  * @param {string} kind
  * @param {Condition} condition
  * @param {number | undefined} rate
  * @param {number} [backlog]
  */
-function row(place, kind, { word, tone, fault }, rate, backlog) {
+function row(scope, kind, { word, tone, fault }, rate, backlog) {
   return el(
     "tr",
-    { class: place.reader ? "reader" : "gateway" },
+    { class: scope.reader ? "reader" : "gateway" },
     el(
       "th",
       { scope: "row" },
-      el("a", { href: addressOf(place) }, place.reader ?? place.gateway),
+      el("a", { href: addressOf(scope) }, scope.reader ?? scope.gateway),
       el("span", { class: "kind" }, kind),
     ),
     el("td", { class: "state" }, pill(word, tone)),
@@ -36,13 +36,13 @@ function row(place, kind, { word, tone, fault }, rate, backlog) {
 
 /** @param {Gateway} gateway */
 function rowsOf(gateway) {
-  const place = { gateway: gateway.gateway };
+  const scope = { gateway: gateway.gateway };
   const readers = Object.entries(gateway.readers).sort(([a], [b]) => byName(a, b));
   return el(
     "tbody",
     {},
     row(
-      place,
+      scope,
       gatewayKind(gateway),
       gatewayCondition(gateway),
       gateway.reads_per_s,
@@ -50,7 +50,7 @@ function rowsOf(gateway) {
     ),
     ...readers.map(([name, reader]) =>
       row(
-        { ...place, reader: name },
+        { ...scope, reader: name },
         readerKind(reader),
         readerCondition(reader),
         reader.reads_per_s,

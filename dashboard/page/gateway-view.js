@@ -7,7 +7,7 @@ import { el, morph } from "./dom.js";
 import { eventLog } from "./event-log.js";
 import { fleetTable } from "./fleet-table.js";
 import { duration, number } from "./format.js";
-import { placeFrame } from "./heading.js";
+import { scopeFrame } from "./heading.js";
 import { operationsPanel } from "./operations-panel.js";
 import { presenceCard } from "./presence.js";
 import { remote } from "./remote.js";
@@ -33,8 +33,8 @@ function figures({ reads_per_s, outbox, uptime_s, revision, memory_kb, cpu_perce
 
 /** @param {string} name @returns {View} */
 export function gatewayView(name) {
-  const place = { gateway: name };
-  const target = remote(place);
+  const scope = { gateway: name };
+  const target = remote(scope);
   const summary = el("div", { class: "figures" });
   const readers = el("section", { class: "card" });
   const presence = presenceCard(name);
@@ -50,8 +50,8 @@ export function gatewayView(name) {
       el("div", { class: "pair" }, log.element, presence.element),
     ),
   );
-  const frame = placeFrame(
-    place,
+  const frame = scopeFrame(
+    scope,
     tabs([{ name: "Overview", element: overview }, configPanel(target), operationsPanel(target)]),
   );
 

@@ -1,24 +1,24 @@
 // The top of a gateway's or a reader's view.
 
 /** @import { Condition } from "./condition.js" */
-/** @import { Place, State } from "./types.js" */
+/** @import { Scope, State } from "./types.js" */
 import { el, morph } from "./dom.js";
 import { empty, loading, pill, trail } from "./widgets.js";
 
 /**
- * @param {Place} place
- * @param {HTMLElement} body Shown once the place is known to exist
+ * @param {Scope} scope
+ * @param {HTMLElement} body Shown once the scope is known to exist
  * @param {HTMLElement[]} actions
  */
-export function placeFrame(place, body, ...actions) {
-  const name = place.reader ?? place.gateway;
+export function scopeFrame(scope, body, ...actions) {
+  const name = scope.reader ?? scope.gateway;
   const title = el("div", { class: "title" });
   const fault = el("p", { role: "status", hidden: true });
   const absent = el("div", { class: "card" });
   const element = el(
     "div",
     {},
-    trail(place),
+    trail(scope),
     el("header", { class: "heading" }, title, ...actions),
     fault,
     absent,

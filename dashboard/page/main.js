@@ -1,6 +1,6 @@
 // Picks the view for the address, and feeds it from the server's events.
 
-/** @import { About, Gateway, Json, Place, State, View } from "./types.js" */
+/** @import { About, Gateway, Json, Scope, State, View } from "./types.js" */
 import { fleetView } from "./fleet-view.js";
 import { showConnection } from "./frame.js";
 import { gatewayView } from "./gateway-view.js";
@@ -15,14 +15,14 @@ const NAME = /^[\w.-]{1,64}$/;
 const main = /** @type {HTMLElement} */ (document.getElementById("view"));
 let leave = () => {};
 
-/** @returns {Place} */
-function placeInAddress() {
+/** @returns {Scope} */
+function scopeInAddress() {
   const [gateway = "", reader = ""] = location.hash.slice(2).split("/");
   if (!NAME.test(gateway)) return {};
   return NAME.test(reader) ? { gateway, reader } : { gateway };
 }
 
-/** @param {Place} place @returns {View} */
+/** @param {Scope} scope @returns {View} */
 function viewOf({ gateway, reader }) {
   if (!gateway) return fleetView();
   return reader ? readerView(gateway, reader) : gatewayView(gateway);
@@ -38,9 +38,9 @@ function askForToken(wasRefused) {
   main.querySelector("input")?.focus();
 }
 
-/** @param {Place} place */
-function show(place) {
-  const view = viewOf(place);
+/** @param {Scope} scope */
+function show(scope) {
+  const view = viewOf(scope);
   /** @type {State} */
   const state = { fleet: new Map(), synced: false, live: false };
   // What was known stays on show until a new connection has brought all that replaces it.
@@ -68,7 +68,7 @@ function show(place) {
   }
 
   const timer = setInterval(() => document.hidden || draw(), DRAW_MS);
-  const stop = follow(place, {
+  const stop = follow(scope, {
     event,
     opened: () => (arriving = new Map()),
     lost: (reason) => (lostBecause = reason),
@@ -78,7 +78,7 @@ function show(place) {
     clearInterval(timer);
     stop();
   };
-  document.title = [place.reader, place.gateway ?? "Fleet", "rfid2mqtt"]
+  document.title = [scope.reader, scope.gateway ?? "Fleet", "rfid2mqtt"]
     .filter(Boolean)
     .join(" · ");
   main.replaceChildren(view.element);
@@ -89,7 +89,7 @@ function route() {
   takeTokenFromLink();
   leave();
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
-  if (hasToken()) show(placeInAddress());
+  if (hasToken()) show(scopeInAddress());
   else askForToken(false);
 }
 

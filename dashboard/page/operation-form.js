@@ -74,7 +74,7 @@ export function operationForm(target, op, values = {}) {
   /** @param {Json} args @param {string} id */
   async function run(args, id) {
     outcome.replaceChildren(loading("Waiting for the answer…"));
-    const reply = await command(target.place, op.name, args, {
+    const reply = await command(target.scope, op.name, args, {
       id,
       timeout_ms: timeoutOf(op, args),
     });

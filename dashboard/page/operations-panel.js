@@ -54,7 +54,7 @@ export function operationsPanel(target) {
   const panel = askingPanel(target, [target.describe], ({ ops }) => {
     isLoaded = true;
     if (target.isReadOnly) return empty("This dashboard is read-only", "It runs no operations.");
-    return chooser(target, ops, target.place.reader ? "reader.info" : "gateway.info");
+    return chooser(target, ops, target.scope.reader ? "reader.info" : "gateway.info");
   });
   panel.element.className = "card";
   return { name: "Operations", element: panel.element, opened: () => isLoaded || panel.load() };

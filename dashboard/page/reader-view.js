@@ -10,7 +10,7 @@ import { showDialog } from "./dialog.js";
 import { button, el } from "./dom.js";
 import { eventLog } from "./event-log.js";
 import { number } from "./format.js";
-import { placeFrame } from "./heading.js";
+import { scopeFrame } from "./heading.js";
 import { operationsPanel } from "./operations-panel.js";
 import { presenceCard } from "./presence.js";
 import { remote } from "./remote.js";
@@ -25,7 +25,7 @@ function inventoryButton(target) {
   const element = button("", async () => {
     if (isWaiting) return;
     isWaiting = true;
-    const reply = await command(target.place, isStopped ? "inventory.start" : "inventory.stop");
+    const reply = await command(target.scope, isStopped ? "inventory.start" : "inventory.stop");
     isWaiting = false;
     if (!reply.ok) showDialog("That did not work", el("div", { class: "padded" }, answer(reply)));
   });
@@ -75,7 +75,7 @@ export function readerView(gatewayName, name) {
     operationsPanel(target),
     { name: "Events", element: log.element },
   ]);
-  const frame = placeFrame(target.place, body, inventory.element);
+  const frame = scopeFrame(target.scope, body, inventory.element);
 
   /** @param {State} state */
   function update(state) {

@@ -1,6 +1,6 @@
 // A gateway or a reader as something to send commands to, and panels that must ask it first.
 
-/** @import { Json, Place, Reply, State } from "./types.js" */
+/** @import { Json, Reply, Scope, State } from "./types.js" */
 import { answer } from "./answer.js";
 import { command } from "./commands.js";
 import { button, el } from "./dom.js";
@@ -8,16 +8,16 @@ import { empty, loading } from "./widgets.js";
 
 /** @typedef {ReturnType<typeof remote>} Remote */
 
-/** @param {Place} place */
-export function remote(place) {
+/** @param {Scope} scope */
+export function remote(scope) {
   /** @type {Reply | undefined} */
   let description;
   /** @type {Set<() => void>} */
   const waiting = new Set();
 
   return {
-    place,
-    name: [place.gateway, place.reader].filter(Boolean).join("/"),
+    scope,
+    name: [scope.gateway, scope.reader].filter(Boolean).join("/"),
     isOnline: false,
     isReadOnly: true,
 
@@ -36,7 +36,7 @@ export function remote(place) {
     },
 
     async describe() {
-      if (!description?.ok) description = await command(place, "describe");
+      if (!description?.ok) description = await command(scope, "describe");
       return description;
     },
   };

@@ -18,14 +18,14 @@ import { loading } from "./widgets.js";
  * @param {Json} settings
  * @param {boolean} lasting
  */
-async function apply({ place }, settings, lasting) {
-  const reply = await command(place, "settings.set", settings);
+async function apply({ scope }, settings, lasting) {
+  const reply = await command(scope, "settings.set", settings);
   if (!reply.ok || !lasting) {
     const notes = [answer(reply, "The reader took the change, until the gateway restarts")];
     return { taken: reply.ok, notes };
   }
-  const patch = { readers: { [String(place.reader)]: { settings } } };
-  const kept = await command({ gateway: place.gateway }, "config.patch", { patch });
+  const patch = { readers: { [String(scope.reader)]: { settings } } };
+  const kept = await command({ gateway: scope.gateway }, "config.patch", { patch });
   const notes = [
     answer(reply, `The reader took the change${kept.ok ? "" : ", but it was not saved"}`),
     answer(kept, "Saved in the gateway's configuration"),
@@ -85,7 +85,7 @@ export function settingsPanel(target) {
   const outcome = el("div", { class: "stack" });
   const panel = askingPanel(
     target,
-    [target.describe, () => command(target.place, "settings.get")],
+    [target.describe, () => command(target.scope, "settings.get")],
     ({ settings }, current) => settingsForm(target, settings, current, outcome, reload),
   );
   panel.element.className = "card";

@@ -1,6 +1,6 @@
 // The server's events. EventSource cannot send the token in a header, so this reads them itself.
 
-/** @import { Json, Place } from "./types.js" */
+/** @import { Json, Scope } from "./types.js" */
 import { authorization } from "./token.js";
 
 const RETRY_MS = 2000;
@@ -46,11 +46,11 @@ async function readEvents(body, listener, heard) {
 }
 
 /**
- * Follows a place until the returned function is called.
- * @param {Place} place
+ * Follows a scope until the returned function is called.
+ * @param {Scope} scope
  * @param {Listener} listener
  */
-export function follow(place, listener) {
+export function follow(scope, listener) {
   let attempt = new AbortController();
   let timer = 0;
   let stopped = false;
@@ -67,7 +67,7 @@ export function follow(place, listener) {
     let reason = "";
     try {
       heard();
-      const url = `api/events?${new URLSearchParams(place)}`;
+      const url = `api/events?${new URLSearchParams(scope)}`;
       const response = await fetch(url, { headers: authorization(), signal: attempt.signal });
       if (response.status === 401) return listener.refused();
       if (response.ok && response.body) {

@@ -86,7 +86,7 @@
  * @property {boolean} [reboots]
  */
 
-/** @typedef {{gateway?: string, reader?: string}} Place */
+/** @typedef {{gateway?: string, reader?: string}} Scope */
 /** @typedef {{code: string, message: string}} Failure */
 /** @typedef {{ok: true, result: Json} | {ok: false, error: Failure}} Reply */
 

@@ -1,7 +1,7 @@
 // Small parts that the views share.
 
 /** @import { Child } from "./dom.js" */
-/** @import { Place } from "./types.js" */
+/** @import { Scope } from "./types.js" */
 import { button, el } from "./dom.js";
 
 /** @param {string} text @param {string} tone good, warn, bad or idle */
@@ -45,12 +45,12 @@ export function searchBox(what) {
   });
 }
 
-/** @param {Place} place */
+/** @param {Scope} scope */
 export function addressOf({ gateway, reader }) {
   return `#/${[gateway, reader].filter(Boolean).join("/")}`;
 }
 
-/** The links to what lies above a place. @param {Place} place */
+/** The links to what lies above a scope. @param {Scope} scope */
 export function trail({ gateway, reader }) {
   return el(
     "nav",

@@ -11,22 +11,22 @@
 
 /* The input as plain text with '\n' line ends, or false if it is binary. */
 static bool as_text(struct bytes input, struct buffer *text) {
-    bool is_wide =
+    bool is_utf16 =
         bytes_start_with(input, BYTES(0xFF, 0xFE)) || bytes_start_with(input, BYTES(0xFE, 0xFF));
-    bool has_mark = bytes_start_with(input, BYTES(0xEF, 0xBB, 0xBF));
+    bool has_utf8_bom = bytes_start_with(input, BYTES(0xEF, 0xBB, 0xBF));
     struct cursor cursor = cursor_over(bytes_slice(input,
-                                                   is_wide    ? 2
-                                                   : has_mark ? 3
-                                                              : 0,
+                                                   is_utf16       ? 2
+                                                   : has_utf8_bom ? 3
+                                                                  : 0,
                                                    SIZE_MAX));
     while (cursor.rest.size) {
-        size_t length = is_wide ? 2 : text_utf8_length(cursor.rest);
+        size_t length = is_utf16 ? 2 : text_utf8_length(cursor.rest);
         uint64_t code =
             input.data[0] == 0xFF ? cursor_little(&cursor, length) : cursor_big(&cursor, length);
         if (!length || (code < ' ' && code != '\t' && code != '\r' && code != '\n'))
             return false;
         if (code == '\r' && (bytes_start_with(cursor.rest, BYTES('\n')) ||
-                             (is_wide && bytes_start_with(cursor.rest, BYTES(0, '\n')))))
+                             (is_utf16 && bytes_start_with(cursor.rest, BYTES(0, '\n')))))
             continue;
         /* Anything beyond ASCII, such as a no-break space or a curly quote, only separates. */
         buffer_add_u8(text, code == '\r' ? '\n' : code < 0x80 ? (unsigned)code : ' ');
@@ -41,7 +41,7 @@ static void cut_at(char *line, const char *mark) {
 }
 
 /* Drops comments, a label or time before ": ", and the offset and text columns of a hex dump. */
-static char *without_decoration(char *line) {
+static char *hex_part_of(char *line) {
     size_t offset = strspn(line, HEX_DIGITS);
     if (offset >= SHORTEST_DUMP_OFFSET && text_starts_with(line + offset, ": ")) {
         cut_at(line + offset + 2, "  ");
@@ -59,9 +59,9 @@ static char *without_decoration(char *line) {
 }
 
 static bool add_word(char *word, struct buffer *bytes) {
-    bool is_marked = word[0] == 'x' || (word[0] == '0' && (word[1] == 'x' || word[1] == 'X'));
-    word += !is_marked ? 0 : word[0] == 'x' ? 1 : 2;
-    if (is_marked && hex_digit(word[0]) >= 0 && !word[1]) {
+    bool has_hex_prefix = word[0] == 'x' || (word[0] == '0' && (word[1] == 'x' || word[1] == 'X'));
+    word += !has_hex_prefix ? 0 : word[0] == 'x' ? 1 : 2;
+    if (has_hex_prefix && hex_digit(word[0]) >= 0 && !word[1]) {
         buffer_add_u8(bytes, (unsigned)hex_digit(word[0]));
         return true;
     }
@@ -70,7 +70,7 @@ static bool add_word(char *word, struct buffer *bytes) {
 
 static enum status parse_hex_line(char *line, struct buffer *bytes, struct error *error) {
     char *position = NULL;
-    for (char *word = strtok_r(without_decoration(line), SEPARATORS, &position); word;
+    for (char *word = strtok_r(hex_part_of(line), SEPARATORS, &position); word;
          word = strtok_r(NULL, SEPARATORS, &position))
         if (!add_word(word, bytes))
             return error_set(error, STATUS_INVALID_ARGUMENT, "\"%.40s\" is not whole bytes of hex",
@@ -93,7 +93,8 @@ static bool parse_trace_line(char *line, struct capture_piece *piece, struct buf
     return true;
 }
 
-static enum status parse_text(char *text, capture_taker *take, void *context, struct error *error) {
+static enum status parse_text(char *text, capture_handler *take, void *context,
+                              struct error *error) {
     struct buffer bytes = {0};
     enum status status = STATUS_OK;
     for (int number = 1; text && !status; number++) {
@@ -112,7 +113,7 @@ static enum status parse_text(char *text, capture_taker *take, void *context, st
     return status;
 }
 
-enum status capture_parse(struct bytes input, capture_taker *take, void *context,
+enum status capture_parse(struct bytes input, capture_handler *take, void *context,
                           struct error *error) {
     struct buffer text = {0};
     enum status status = STATUS_OK;

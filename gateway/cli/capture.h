@@ -10,8 +10,8 @@ struct capture_piece {
     int64_t wall_ms;  /* 0 outside a trace */
 };
 
-typedef void capture_taker(void *context, const struct capture_piece *piece);
+typedef void capture_handler(void *context, const struct capture_piece *piece);
 
 /* Tells the form from the content. The error has the line of text that makes no sense. */
-enum status capture_parse(struct bytes input, capture_taker *take, void *context,
+enum status capture_parse(struct bytes input, capture_handler *take, void *context,
                           struct error *error);

@@ -33,118 +33,118 @@ static const struct cli_usage usage = {
 };
 
 /* A trace may hold several ports, and each has its own run of bytes. */
-struct source {
-    struct source *next;
+struct capture_input {
+    struct capture_input *next;
     char *port;
     struct framer framer;
     void *state;
     int64_t wall_ms;
 };
 
-struct decoding {
+struct capture_decoder {
     const struct driver *driver;
     const struct value *options;
-    struct source *sources;
-    struct source *current;
+    struct capture_input *inputs;
+    struct capture_input *current;
     struct frame_counts counts;
     struct value *frame_line; /* NULL once the frame has given a tag */
 };
 
-static struct value *start_line(const struct source *source, const char *type) {
+static struct value *start_line(const struct capture_input *input, const char *type) {
     struct value *line = value_new_record();
     value_put_text(line, "type", type);
-    if (source->wall_ms) {
-        value_put_time(line, "time", source->wall_ms);
-        value_put_text(line, "port", source->port);
+    if (input->wall_ms) {
+        value_put_time(line, "time", input->wall_ms);
+        value_put_text(line, "port", input->port);
     }
     return line;
 }
 
 static void print_tag(void *context, struct tag_report *report) {
-    struct decoding *decoding = context;
-    struct value *line = start_line(decoding->current, "tag");
+    struct capture_decoder *decoder = context;
+    struct value *line = start_line(decoder->current, "tag");
     report_describe(report, line);
     json_print(stdout, line, false);
     value_free(line);
-    value_free(decoding->frame_line);
-    decoding->frame_line = NULL;
+    value_free(decoder->frame_line);
+    decoder->frame_line = NULL;
 }
 
-static void note_event(void *context, const struct reader_event *event) {
-    struct decoding *decoding = context;
-    if (decoding->frame_line)
-        event_describe(event, value_put(decoding->frame_line, "event", value_new_record()));
+static void add_event_to_line(void *context, const struct reader_event *event) {
+    struct capture_decoder *decoder = context;
+    if (decoder->frame_line)
+        event_describe(event, value_put(decoder->frame_line, "event", value_new_record()));
 }
 
-static void decode_waiting(struct decoding *decoding, struct source *source, bool is_idle) {
-    const struct driver *driver = decoding->driver;
-    struct sink sink = {decoding, print_tag, note_event};
+static void decode_buffered(struct capture_decoder *decoder, struct capture_input *input,
+                            bool is_idle) {
+    const struct driver *driver = decoder->driver;
+    struct sink sink = {decoder, print_tag, add_event_to_line};
     struct frame frame;
-    decoding->current = source;
-    while (
-        framer_next(&source->framer, driver, source->state, is_idle, &frame, &decoding->counts)) {
-        struct value *line = decoding->frame_line = start_line(source, "frame");
+    decoder->current = input;
+    while (framer_next(&input->framer, driver, input->state, is_idle, &frame, &decoder->counts)) {
+        struct value *line = decoder->frame_line = start_line(input, "frame");
         if (frame.address != NO_ADDRESS)
             value_put_int(line, "address", frame.address);
         value_put_bytes(line, "code", BYTES(frame.code));
         value_put_bytes(line, "data", frame.data);
         value_put_bytes(line, "hex", frame.bytes);
-        if (driver->decode(source->state, &frame, &sink) == FRAME_MALFORMED)
-            framer_reject(&source->framer, &decoding->counts);
-        else if (decoding->frame_line)
-            json_print(stdout, decoding->frame_line, false);
-        value_free(decoding->frame_line);
+        if (driver->decode(input->state, &frame, &sink) == FRAME_MALFORMED)
+            framer_reject(&input->framer, &decoder->counts);
+        else if (decoder->frame_line)
+            json_print(stdout, decoder->frame_line, false);
+        value_free(decoder->frame_line);
     }
 }
 
 static void take_piece(void *context, const struct capture_piece *piece) {
-    struct decoding *decoding = context;
-    struct source **slot = &decoding->sources;
+    struct capture_decoder *decoder = context;
+    struct capture_input **slot = &decoder->inputs;
     while (*slot && !text_equal((*slot)->port, piece->port))
         slot = &(*slot)->next;
     if (!*slot) {
         *slot = memory_new(sizeof **slot);
         (*slot)->port = text_copy(piece->port);
-        (*slot)->state = driver_state_new(decoding->driver, decoding->options);
+        (*slot)->state = driver_state_new(decoder->driver, decoder->options);
     }
-    struct source *source = *slot;
-    if (piece->wall_ms - source->wall_ms >= IDLE_MS)
-        decode_waiting(decoding, source, true);
-    source->wall_ms = piece->wall_ms;
-    framer_feed(&source->framer, piece->bytes);
-    decode_waiting(decoding, source, false);
+    struct capture_input *input = *slot;
+    if (piece->wall_ms - input->wall_ms >= IDLE_MS)
+        decode_buffered(decoder, input, true);
+    input->wall_ms = piece->wall_ms;
+    framer_feed(&input->framer, piece->bytes);
+    decode_buffered(decoder, input, false);
 }
 
-static void finish(struct decoding *decoding) {
-    for (struct source *source; (source = decoding->sources);) {
-        decode_waiting(decoding, source, true);
-        decoding->sources = source->next;
-        framer_free(&source->framer);
-        free(source->state);
-        free(source->port);
-        free(source);
+static void finish(struct capture_decoder *decoder) {
+    for (struct capture_input *input; (input = decoder->inputs);) {
+        decode_buffered(decoder, input, true);
+        decoder->inputs = input->next;
+        framer_free(&input->framer);
+        free(input->state);
+        free(input->port);
+        free(input);
     }
-    const struct frame_counts *counts = &decoding->counts;
+    const struct frame_counts *counts = &decoder->counts;
     if (counts->junk_bytes)
         fprintf(stderr,
                 "%s: skipped %" PRIu64 " bytes in %" PRIu64 " places that are no %s frames%s\n",
-                usage.command, counts->junk_bytes, counts->bad_frames, decoding->driver->name,
+                usage.command, counts->junk_bytes, counts->bad_frames, decoder->driver->name,
                 counts->frames ? "" : "; is it the right driver, and was the baud rate right?");
 }
 
-static int decode_file(struct decoding *decoding, const char *path) {
+static int decode_file(struct capture_decoder *decoder, const char *path) {
     bool is_piped = text_equal(path, "-");
-    struct buffer input = {0};
+    struct buffer content = {0};
     struct error error;
     enum status status =
-        is_piped ? file_read_open(STDIN_FILENO, "standard input", MAX_INPUT_BYTES, &input, &error)
-                 : file_read(path, MAX_INPUT_BYTES, &input, &error);
-    if (!status && capture_parse(buffer_bytes(&input), take_piece, decoding, &error))
+        is_piped ? file_read_open(STDIN_FILENO, "standard input", MAX_INPUT_BYTES, &content, &error)
+                 : file_read(path, MAX_INPUT_BYTES, &content, &error);
+    if (!status && capture_parse(buffer_bytes(&content), take_piece, decoder, &error))
         status = error_prefix(&error, "%s:%d", is_piped ? "standard input" : path, error.line);
-    finish(decoding);
+    finish(decoder);
     if (status)
         fprintf(stderr, "%s: %s\n", usage.command, error.message);
-    buffer_free(&input);
+    buffer_free(&content);
     return status ? EXIT_FAILED : EXIT_DONE;
 }
 
@@ -159,9 +159,9 @@ int cli_decode(int argc, char **argv) {
     if (block) {
         struct error error;
         struct reader_config *config = reader_config_new("reader", block, driver, &error);
-        struct decoding decoding = {.driver = driver, .options = config->options};
+        struct capture_decoder decoder = {.driver = driver, .options = config->options};
         exit_status =
-            decode_file(&decoding, value_as_text(value_at(value_get(options, "operands"), 0), "-"));
+            decode_file(&decoder, value_as_text(value_at(value_get(options, "operands"), 0), "-"));
         reader_config_free(config);
     }
     value_free(block);

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#define MAX_TYPING_SLIPS 2
+#define MAX_TYPOS 2
 
 static void print_help(FILE *stream, const struct subcommand *subcommands) {
     fputs("Usage: rfid2mqtt COMMAND [OPTION...]\n\n"
@@ -30,11 +30,11 @@ static const struct subcommand *find(const struct subcommand *subcommands, const
 
 static int refuse(const struct subcommand *subcommands, const char *name) {
     const char *nearest = NULL;
-    size_t fewest = MAX_TYPING_SLIPS + 1;
+    size_t fewest = MAX_TYPOS + 1;
     for (const struct subcommand *command = subcommands; command->name; command++) {
-        size_t slips = text_distance(command->name, name);
-        if (slips < fewest) {
-            fewest = slips;
+        size_t typos = text_distance(command->name, name);
+        if (typos < fewest) {
+            fewest = typos;
             nearest = command->name;
         }
     }

@@ -7,8 +7,8 @@
 
 #define NAME_SIZE 65
 
-struct link {
-    const struct settings *settings;
+struct broker_client {
+    const struct dashboard_settings *settings;
     struct waker waker;
     struct mqtt_client *client;
     struct fleet *fleet;
@@ -17,20 +17,22 @@ struct link {
 };
 
 /* A gateway, or one of its readers. An absent name is empty. */
-struct place {
+struct fleet_scope {
     char gateway[NAME_SIZE];
     char reader[NAME_SIZE];
 };
 
 /* False unless each is a name or NULL, and a reader has its gateway. */
-bool place_set(struct place *place, const char *gateway, const char *reader);
-bool place_equal(const struct place *a, const struct place *b);
+bool fleet_scope_set(struct fleet_scope *scope, const char *gateway, const char *reader);
+bool fleet_scope_equal(const struct fleet_scope *a, const struct fleet_scope *b);
 
-void link_open(struct link *link, const struct settings *settings);
-void link_close(struct link *link);
+void broker_client_open(struct broker_client *broker, const struct dashboard_settings *settings);
+void broker_client_close(struct broker_client *broker);
 /* PREFIX/GATEWAY[/READER]/LEAF, for the caller to free. */
-char *link_topic(const struct link *link, const struct place *place, const char *leaf);
+char *broker_client_topic(const struct broker_client *broker, const struct fleet_scope *scope,
+                          const char *leaf);
 /* The reverse: the leaf, which points into `topic`, or NULL for a topic of another shape. */
-const char *link_split_topic(const struct link *link, const char *topic, struct place *place);
+const char *broker_client_split_topic(const struct broker_client *broker, const char *topic,
+                                      struct fleet_scope *scope);
 /* A new record: "version", "read_only", "prefix", "broker" and "ignored_messages". */
-struct value *link_describe(const struct link *link);
+struct value *broker_client_describe(const struct broker_client *broker);

@@ -1,0 +1,24 @@
+/* Server-sent events. A stream follows the fleet, one gateway, or one reader; the topics with tags
+ * and events are subscribed to only while a stream follows them.
+ *
+ * States are not queued: a stream walks the fleet when it has room, and takes what has changed. So
+ * a slow browser can only lose tags and events, and is told when it has. */
+#pragma once
+
+#include "dashboard/broker_client.h"
+#include "dashboard/respond.h"
+
+struct event_streams;
+
+struct event_streams *event_streams_new(struct broker_client *broker);
+/* Lets every stream end. The server must be stopped between this and streams_free(). */
+void event_streams_end(struct event_streams *streams);
+void event_streams_free(struct event_streams *streams);
+
+enum MHD_Result event_streams_open(struct event_streams *streams, struct MHD_Connection *connection,
+                                   const struct fleet_scope *scope);
+/* Passes a message of tags, presence or events to those who follow its place. */
+void event_streams_forward(struct event_streams *streams, const struct fleet_scope *scope,
+                           const char *leaf, const struct value *message);
+/* Sends what is due, and returns when to call again. */
+int64_t event_streams_step(struct event_streams *streams, int64_t now_ms);

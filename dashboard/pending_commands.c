@@ -1,0 +1,235 @@
+#include "dashboard/pending_commands.h"
+
+#include "base/clock.h"
+#include "base/json_writer.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/random.h"
+#include "base/text.h"
+#include "config/json.h"
+
+#include <stdlib.h>
+
+#define MAX_PENDING_COMMANDS 64
+#define ID_SIZE 25
+/* For the gateway's own "timeout" to arrive, which says more than ours. */
+#define REPLY_GRACE_MS 2000
+
+static const struct param request_keys[] = {
+    {.name = "gateway", .type = PARAM_TEXT},
+    {.name = "reader", .type = PARAM_TEXT, .optional = true},
+    {.name = "op", .type = PARAM_TEXT, .min = 1, .max = 128},
+    {.name = "args", .type = PARAM_ANY, .optional = true},
+    {.name = "id", .type = PARAM_TEXT, .min = 1, .max = 128, .optional = true},
+    {.name = "timeout_ms", .type = PARAM_INT, .min = 1, .max = 600000, .fallback = "30000"},
+    {0},
+};
+
+/* tag.read is not among them: it turns the radio on, and can read passwords. */
+static const char *const read_only_operations[] = {
+    "describe",     "reader.info", "settings.get", "gpio.get",
+    "gateway.info", "ports.list",  "config.get",   "presence.list",
+};
+
+struct pending_command {
+    struct pending_commands *all;
+    struct MHD_Connection *connection;
+    struct fleet_scope scope;
+    struct value *request;
+    uintptr_t number; /* its context for the MQTT client, whose events may outlive it */
+    bool sent;
+    int64_t deadline_ms;
+    struct value *reply; /* the gateway's, or else `error` holds */
+    struct error error;
+};
+
+struct pending_commands {
+    struct broker_client *broker;
+    struct pending_command *waiting[MAX_PENDING_COMMANDS]; /* oldest first */
+    size_t count;
+    uintptr_t last_number;
+};
+
+struct pending_commands *pending_commands_new(struct broker_client *broker) {
+    struct pending_commands *commands = memory_new(sizeof *commands);
+    commands->broker = broker;
+    return commands;
+}
+
+void pending_commands_free(struct pending_commands *commands) {
+    free(commands);
+}
+
+static void finish(struct pending_command *command) {
+    struct pending_commands *commands = command->all;
+    size_t kept = 0;
+    for (size_t i = 0; i < commands->count; i++) {
+        if (commands->waiting[i] != command)
+            commands->waiting[kept++] = commands->waiting[i];
+    }
+    commands->count = kept;
+    MHD_resume_connection(command->connection);
+}
+
+static void abandon(struct pending_command *command, const char *reason) {
+    if (command->sent)
+        error_set(&command->error, STATUS_OUTCOME_UNKNOWN,
+                  "%s; the command may or may not have been carried out", reason);
+    else
+        error_set(&command->error, STATUS_OFFLINE, "%s; the command was not sent", reason);
+    finish(command);
+}
+
+static bool is_read_only(const char *operation) {
+    for (size_t i = 0; i < COUNT_OF(read_only_operations); i++) {
+        if (text_equal(operation, read_only_operations[i]))
+            return true;
+    }
+    return false;
+}
+
+static enum status parse_request(struct pending_command *command, struct bytes body) {
+    struct error *error = &command->error;
+    command->request = json_parse_message(body, JSON_MAX_COMMAND_BYTES, error);
+    if (!command->request || param_check(request_keys, command->request, "", error))
+        return error->code = STATUS_BAD_REQUEST;
+    if (!fleet_scope_set(&command->scope, value_text(command->request, "gateway", ""),
+                         value_text(command->request, "reader", NULL)))
+        return error_set(error, STATUS_BAD_REQUEST,
+                         "gateway and reader must be names of letters, digits, '-', '_' and '.'");
+    value_free(value_take(command->request, "gateway"));
+    value_free(value_take(command->request, "reader"));
+    if (!value_get(command->request, "id")) {
+        char id[ID_SIZE];
+        random_hex(id, sizeof id);
+        value_put_text(command->request, "id", id);
+    }
+    return STATUS_OK;
+}
+
+static enum status check_can_send(struct pending_command *command) {
+    const struct broker_client *broker = command->all->broker;
+    if (broker->settings->read_only && !is_read_only(value_text(command->request, "op", "")))
+        return error_set(&command->error, STATUS_FORBIDDEN, "this dashboard is read-only");
+    if (!mqtt_client_is_connected(broker->client))
+        return error_set(&command->error, STATUS_OFFLINE, "the dashboard cannot reach the broker");
+    if (command->all->count == MAX_PENDING_COMMANDS)
+        return error_set(&command->error, STATUS_BUSY, "%d commands are waiting already",
+                         MAX_PENDING_COMMANDS);
+    return STATUS_OK;
+}
+
+struct pending_command *pending_commands_start(struct pending_commands *commands,
+                                               struct MHD_Connection *connection,
+                                               struct bytes body) {
+    struct pending_command *command = memory_new(sizeof *command);
+    *command = (struct pending_command){
+        .all = commands, .connection = connection, .number = ++commands->last_number};
+    MHD_suspend_connection(connection);
+    if (parse_request(command, body) || check_can_send(command)) {
+        finish(command);
+        return command;
+    }
+    const char *operation = value_text(command->request, "op", "");
+    log_line(is_read_only(operation) ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO, "command %s for %s%s%s",
+             operation, command->scope.gateway, *command->scope.reader ? "/" : "",
+             command->scope.reader);
+    command->deadline_ms =
+        clock_mono_ms() + value_int(command->request, "timeout_ms", 0) + REPLY_GRACE_MS;
+    commands->waiting[commands->count++] = command;
+    return command;
+}
+
+static unsigned http_status_of(enum status status) {
+    switch (status) {
+    case STATUS_FORBIDDEN:
+        return MHD_HTTP_FORBIDDEN;
+    case STATUS_OFFLINE:
+    case STATUS_BUSY:
+        return MHD_HTTP_SERVICE_UNAVAILABLE;
+    case STATUS_OUTCOME_UNKNOWN:
+        return MHD_HTTP_GATEWAY_TIMEOUT;
+    default:
+        return MHD_HTTP_BAD_REQUEST;
+    }
+}
+
+enum MHD_Result pending_command_respond(struct pending_command *command) {
+    if (command->reply)
+        return respond_json(command->connection, MHD_HTTP_OK, value_copy(command->reply));
+    return respond_error(command->connection, http_status_of(command->error.code),
+                         status_name(command->error.code), command->error.message);
+}
+
+void pending_command_free(struct pending_command *command) {
+    value_free(command->request);
+    value_free(command->reply);
+    free(command);
+}
+
+void pending_commands_take_refusal(struct pending_commands *commands, const void *context,
+                                   const char *reason) {
+    for (size_t i = commands->count; i-- > 0;) {
+        struct pending_command *command = commands->waiting[i];
+        if (command->number == (uintptr_t)context) {
+            error_set(&command->error, STATUS_FORBIDDEN, "%s", reason);
+            finish(command);
+        }
+    }
+}
+
+void pending_commands_take_reply(struct pending_commands *commands, const struct fleet_scope *scope,
+                                 const struct value *reply) {
+    for (size_t i = 0; i < commands->count; i++) {
+        struct pending_command *command = commands->waiting[i];
+        if (command->sent && fleet_scope_equal(&command->scope, scope) &&
+            text_equal(value_text(command->request, "id", ""), value_text(reply, "id", NULL))) {
+            command->reply = value_copy(reply);
+            finish(command);
+            return;
+        }
+    }
+}
+
+void pending_commands_abandon(struct pending_commands *commands, const char *reason) {
+    while (commands->count)
+        abandon(commands->waiting[0], reason);
+}
+
+static void publish(struct pending_command *command) {
+    struct broker_client *broker = command->all->broker;
+    char *topic = broker_client_topic(broker, &command->scope, "cmd");
+    struct buffer payload = {0};
+    json_write_value(&payload, command->request);
+    struct mqtt_message message = {.topic = topic, .payload = buffer_bytes(&payload)};
+    command->sent =
+        !mqtt_client_publish(broker->client, &message, (void *)command->number, &command->error);
+    if (!command->sent)
+        finish(command);
+    buffer_free(&payload);
+    free(topic);
+}
+
+static void step(struct pending_command *command, int64_t now_ms) {
+    struct broker_client *broker = command->all->broker;
+    if (text_equal(fleet_state_of(broker->fleet, command->scope.gateway), "offline"))
+        abandon(command, "the gateway is offline");
+    else if (now_ms >= command->deadline_ms)
+        abandon(command, command->sent ? "no reply came in time" : "the broker is too slow");
+    else if (!command->sent && mqtt_client_can_publish(broker->client))
+        publish(command);
+}
+
+int64_t pending_commands_step(struct pending_commands *commands, int64_t now_ms) {
+    int64_t deadline_ms = NEVER;
+    for (size_t i = 0; i < commands->count;) {
+        struct pending_command *command = commands->waiting[i];
+        size_t before = commands->count;
+        step(command, now_ms);
+        if (commands->count == before) {
+            deadline_ms = min_i64(deadline_ms, command->deadline_ms);
+            i++;
+        }
+    }
+    return deadline_ms;
+}
