@@ -4,14 +4,20 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "topics/topics.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #define DISCONNECT_MS 500
 
-static const char *const permanent_filters[] = {"+/status", "+/+/status", "+/health", "+/reply",
-                                                "+/+/reply"};
+/* Tags and events are subscribed to only while a browser follows them: see event_streams.h. */
+static const struct topic permanent_filters[] = {
+    {.gateway = TOPIC_ANY, .leaf = "status"},
+    {.gateway = TOPIC_ANY, .reader = TOPIC_ANY, .leaf = "status"},
+    {.gateway = TOPIC_ANY, .leaf = "health"},
+    {.gateway = TOPIC_ANY, .leaf = "reply"},
+    {.gateway = TOPIC_ANY, .reader = TOPIC_ANY, .leaf = "reply"},
+};
 
 bool fleet_scope_set(struct fleet_scope *scope, const char *gateway, const char *reader) {
     text_set(scope->gateway, sizeof scope->gateway, gateway ? gateway : "");
@@ -34,7 +40,9 @@ void broker_client_open(struct broker_client *broker, const struct dashboard_set
     };
     broker->client = mqtt_client_new(settings->client.mqtt, &options);
     for (size_t i = 0; i < COUNT_OF(permanent_filters); i++) {
-        char *filter = text_format("%s/%s", settings->client.mqtt->prefix, permanent_filters[i]);
+        struct topic topic = permanent_filters[i];
+        topic.prefix = settings->client.mqtt->prefix;
+        char *filter = topic_text(&topic);
         struct error error;
         if (mqtt_client_subscribe(broker->client, filter, &error))
             log_error("cannot subscribe to %s: %s", filter, error.message);
@@ -50,24 +58,12 @@ void broker_client_close(struct broker_client *broker) {
 
 char *broker_client_topic(const struct broker_client *broker, const struct fleet_scope *scope,
                           const char *leaf) {
-    return text_format("%s/%s/%s%s%s", broker->settings->client.mqtt->prefix, scope->gateway,
-                       scope->reader, *scope->reader ? "/" : "", leaf);
-}
-
-const char *broker_client_split_topic(const struct broker_client *broker, const char *topic,
-                                      struct fleet_scope *scope) {
-    const char *prefix = broker->settings->client.mqtt->prefix;
-    size_t length = strlen(prefix);
-    const char *last_slash = strrchr(topic, '/');
-    if (!text_starts_with(topic, prefix) || topic[length] != '/' || last_slash == topic + length)
-        return NULL;
-    const char *names = topic + length + 1;
-    char *copy = memory_copy(names, (size_t)(last_slash - names));
-    char *reader = copy;
-    const char *gateway = strsep(&reader, "/");
-    bool named = fleet_scope_set(scope, gateway, reader);
-    free(copy);
-    return named ? last_slash + 1 : NULL;
+    return topic_text(&(struct topic){
+        .prefix = broker->settings->client.mqtt->prefix,
+        .gateway = scope->gateway,
+        .reader = *scope->reader ? scope->reader : NULL,
+        .leaf = leaf,
+    });
 }
 
 struct value *broker_client_describe(const struct broker_client *broker) {

@@ -8,10 +8,12 @@
 #include "dashboard/batches.h"
 #include "dashboard/listener.h"
 #include "dashboard/server.h"
+#include "topics/topics.h"
 
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
@@ -58,16 +60,21 @@ static void count_ignored(struct dashboard *dashboard, const char *topic) {
 }
 
 static void take_message(struct dashboard *dashboard, const struct mqtt_event *event) {
-    struct bytes payload = event->message.payload;
+    struct topic *topic =
+        topic_parse(dashboard->broker.settings->client.mqtt->prefix, event->message.topic);
     struct fleet_scope scope;
-    const char *leaf = broker_client_split_topic(&dashboard->broker, event->message.topic, &scope);
+    bool has_scope =
+        topic && topic->gateway && fleet_scope_set(&scope, topic->gateway, topic->reader);
+
+    struct bytes payload = event->message.payload;
     struct error unused;
     struct value *message =
         payload.size ? json_parse_message(payload, (size_t)MQTT_MAX_INBOUND_BYTES, &unused) : NULL;
-    bool readable = leaf && !event->too_large && (message || !payload.size);
-    if (!readable || !dispatch_message(dashboard, &scope, leaf, message))
+    bool readable = has_scope && !event->too_large && (message || !payload.size);
+    if (!readable || !dispatch_message(dashboard, &scope, topic->leaf, message))
         count_ignored(dashboard, event->message.topic);
     value_free(message);
+    free(topic);
 }
 
 static void take_event(struct dashboard *dashboard, const struct mqtt_event *event) {
