@@ -14,17 +14,12 @@
 
 #define MAX_DEPTH 64
 
-static void pack_bytes(struct bytes bytes, struct buffer *out) {
-    buffer_add_varint(out, bytes.size);
-    buffer_add_bytes(out, bytes);
-}
-
 static void pack_items(const struct value *value, struct buffer *out) {
     buffer_add_u8(out, value->type == VALUE_LIST ? 'l' : 'm');
     buffer_add_varint(out, value->count);
     for (size_t i = 0; i < value->count; i++) {
         if (value->type == VALUE_RECORD)
-            pack_bytes(bytes_of_text(value->items[i]->key), out);
+            buffer_add_sized(out, bytes_of_text(value->items[i]->key));
         value_pack(value->items[i], out);
     }
 }
@@ -50,7 +45,7 @@ void value_pack(const struct value *value, struct buffer *out) {
     case VALUE_TEXT:
     case VALUE_BYTES:
         buffer_add_u8(out, value->type == VALUE_TEXT ? 's' : 'b');
-        pack_bytes(value_as_bytes(value), out);
+        buffer_add_sized(out, value_as_bytes(value));
         break;
     case VALUE_LIST:
     case VALUE_RECORD:
@@ -61,14 +56,9 @@ void value_pack(const struct value *value, struct buffer *out) {
 
 static struct value *unpack(struct cursor *cursor, int depth);
 
-static struct bytes unpack_bytes(struct cursor *cursor) {
-    uint64_t size = cursor_varint(cursor);
-    return cursor_take(cursor, size > cursor->rest.size ? SIZE_MAX : (size_t)size);
-}
-
 static struct value *unpack_items(struct cursor *cursor, struct value *holder, int depth) {
     for (uint64_t left = cursor_varint(cursor); left > 0 && !cursor->overrun; left--) {
-        struct bytes key = holder->type == VALUE_RECORD ? unpack_bytes(cursor) : NO_BYTES;
+        struct bytes key = holder->type == VALUE_RECORD ? cursor_take_sized(cursor) : NO_BYTES;
         struct value *item = value_append(holder, unpack(cursor, depth + 1));
         if (holder->type == VALUE_RECORD)
             item->key = memory_copy(key.data, key.size);
@@ -99,7 +89,7 @@ static struct value *unpack(struct cursor *cursor, int depth) {
         return unpack_real(cursor);
     case 's':
     case 'b':
-        text = value_new_bytes(unpack_bytes(cursor));
+        text = value_new_bytes(cursor_take_sized(cursor));
         text->type = letter == 's' ? VALUE_TEXT : VALUE_BYTES;
         return text;
     case 'l':

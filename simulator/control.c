@@ -100,8 +100,8 @@ static enum status show_status(const struct control_call *call) {
     value_put_int(answer, "baud", reader->baud);
     value_put_bool(answer, "connected", call->instance->port->connected);
     value_put_bool(answer, "reading", sim_round_is_running(reader));
-    value_put(answer, "inputs", list_of_bits(reader->inputs, 0));
-    value_put(answer, "outputs", list_of_bits(reader->outputs, 0));
+    value_put(answer, "inputs", value_new_bit_list(reader->inputs, 0));
+    value_put(answer, "outputs", value_new_bit_list(reader->outputs, 0));
     struct value *settings = value_put(answer, "settings", value_new_record());
     if (reader->model->describe)
         reader->model->describe(reader, settings);

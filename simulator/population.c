@@ -212,14 +212,6 @@ void population_place(struct sim_tag *tag, const struct value *keys) {
     }
 }
 
-struct value *list_of_bits(unsigned mask, int first) {
-    struct value *list = value_new_list();
-    for (int number = first; mask; mask >>= 1, number++)
-        if (mask & 1)
-            value_append(list, value_new_int(number));
-    return list;
-}
-
 static void describe_banks(const struct sim_tag *tag, struct value *record) {
     static const char *const areas[] = {"kill_password", "access_password", "epc", "tid", "user"};
     static const char *const states[] = {"unlocked", "permaunlocked", "locked", "permalocked"};
@@ -251,7 +243,7 @@ struct value *population_describe(const struct sim_tag *tag) {
     value_put_bytes(record, "epc", sim_tag_epc(tag));
     value_put_bool(record, "present", tag->present);
     value_put_bool(record, "killed", tag->killed);
-    value_put(record, "antennas", list_of_bits(tag->antennas, 1));
+    value_put(record, "antennas", value_new_bit_list(tag->antennas, 1));
     value_put_bytes(record, "user", sim_tag_bank(tag, SIM_USER));
     if (tag->protocol == SIM_6B)
         describe_byte_locks(tag, record);

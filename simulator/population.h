@@ -37,5 +37,3 @@ void population_free(struct population *population);
 /* Applies the placement_keys that a record has. */
 void population_place(struct sim_tag *tag, const struct value *keys);
 struct value *population_describe(const struct sim_tag *tag);
-/* The numbers of a mask's set bits, where bit 0 stands for `first`. */
-struct value *list_of_bits(unsigned mask, int first);
