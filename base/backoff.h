@@ -9,6 +9,6 @@ struct backoff {
     int64_t current_ms; /* starts at 0 */
 };
 
-/* Between half and all of the current wait. */
+/* Doubles the wait, up to `longest_ms`, and returns a random time between half and all of it. */
 int64_t backoff_next_ms(struct backoff *backoff);
 void backoff_reset(struct backoff *backoff);

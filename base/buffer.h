@@ -11,7 +11,8 @@ struct buffer {
 };
 
 void buffer_free(struct buffer *buffer);
-/* Makes room for `size` more bytes and returns where they go; the caller adds to `size`. */
+/* Makes room for `size` more bytes and returns where they go. The caller then increases
+ * `buffer->size` by what it wrote. */
 uint8_t *buffer_reserve(struct buffer *buffer, size_t size);
 void buffer_drop_front(struct buffer *buffer, size_t size);
 
@@ -22,7 +23,7 @@ void buffer_add_big(struct buffer *buffer, uint64_t value, size_t size);
 void buffer_add_little(struct buffer *buffer, uint64_t value, size_t size);
 void buffer_add_varint(struct buffer *buffer, uint64_t value);
 void buffer_add_signed_varint(struct buffer *buffer, int64_t value);
-/* Their number as a varint, and then the bytes. */
+/* The size as a varint, and then the bytes. */
 void buffer_add_sized(struct buffer *buffer, struct bytes bytes);
 void buffer_add_text(struct buffer *buffer, const char *text);
 void buffer_add_decimal(struct buffer *buffer, int64_t value);
@@ -32,6 +33,6 @@ void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2
  * optional "0x". False, with nothing added, for anything else. */
 bool buffer_parse_hex(struct buffer *buffer, const char *text);
 
-/* Both hold until the buffer next changes. */
+/* Both are valid until the buffer next changes. */
 struct bytes buffer_bytes(const struct buffer *buffer);
 const char *buffer_text(struct buffer *buffer);

@@ -24,7 +24,7 @@ static const char *const status_names[] = {
     [STATUS_ANTENNA_ERROR] = "antenna_error",
     [STATUS_READER_ERROR] = "reader_error",
     [STATUS_OUTCOME_UNKNOWN] = "outcome_unknown",
-    /* The published codes are fixed, so the two local ones go out as their nearest. */
+    /* The published codes are fixed, so these two internal ones take the nearest. */
     [STATUS_NOT_FOUND] = "invalid_argument",
     [STATUS_IO] = "busy",
 };
@@ -33,7 +33,7 @@ const char *status_name(enum status status) {
     return status_names[status];
 }
 
-/* Formats aside first, since an argument may be the error's own message. */
+/* Formats into a temporary, since an argument may be the error's own message. */
 static void set_formatted(struct error *error, enum status code, const char *format,
                           va_list arguments) {
     struct error filled = {.code = code};

@@ -11,16 +11,17 @@ enum status file_read(const char *path, size_t max_size, struct buffer *out, str
 /* The same for a descriptor that is open already; `path` only names it in errors. */
 enum status file_read_open(int fd, const char *path, size_t max_size, struct buffer *out,
                            struct error *error);
-/* Replaces the file, owner-only, so that a power cut or a full disk leaves the old or the new. */
+/* Replaces the file atomically: a power cut or a full disk leaves the old content or the new.
+ * Only its owner can read it. */
 enum status file_replace(const char *path, struct bytes content, struct error *error);
 /* Makes the folder and its parents. */
 enum status file_make_folder(const char *path, struct error *error);
 /* Writes all of it to a blocking descriptor. False with errno set. */
 bool file_write_all(int fd, struct bytes content);
-/* A new, renamed or removed file is so on disk only after this. False with errno set. */
+/* Makes the creation, renaming or removal of `path` durable. False with errno set. */
 bool file_sync_folder_of(const char *path);
 
-/* Its bytes, or FILE_IS_MISSING, or FILE_SIZE_UNKNOWN. */
+/* The size in bytes, or FILE_IS_MISSING, or FILE_SIZE_UNKNOWN. */
 int64_t file_size(const char *path);
 /* False once the path leads to another file than the open one, or to none. */
 bool file_is_at(int fd, const char *path);

@@ -35,7 +35,7 @@ void json_write_text(struct buffer *out, const char *text) {
     write_string(out, bytes_of_text(text));
 }
 
-/* The short form where it reads back as the same number. */
+/* Uses 15 digits if they read back as the same number, and otherwise 17. */
 static void write_real(struct buffer *out, double real) {
     char text[32];
     snprintf(text, sizeof text, "%.15g", real);

@@ -83,7 +83,7 @@ static const struct cli_option *option_of_code(const struct cli_option *options,
     return options;
 }
 
-/* False, with the exit status set, where the code ends the program. */
+/* Returns false, with the exit status set, if the program is to end: after help or an error. */
 static bool take_option(const struct cli_usage *usage, int code, const char *word,
                         struct value *parsed, int *exit_status) {
     *exit_status = EXIT_DONE;

@@ -10,8 +10,8 @@ enum param_type {
     PARAM_INT,
     PARAM_REAL,
     PARAM_TEXT,
-    PARAM_HEX,     /* checked into VALUE_BYTES */
-    PARAM_CHOICE,  /* checked into the choice's own spelling */
+    PARAM_HEX,     /* checking turns it into VALUE_BYTES */
+    PARAM_CHOICE,  /* checking gives it the choice's own spelling */
     PARAM_LIST,    /* of `item` */
     PARAM_RECORD,  /* of `fields` */
     PARAM_MAP,     /* a record whose keys the user names, each an `item` */
@@ -84,9 +84,10 @@ const char *choice_name(const struct choice *choices, int code);
 int choice_code(const struct choice *choices, const struct value *record, const char *key,
                 int otherwise);
 
-/* Checks a record against a table and makes it regular in place: text becomes the number, flag,
- * bytes or (split at commas) list that it spells, nulls go, and defaults are added. Checking twice
- * changes nothing. An error names the key under `path` ("" at the top), the cause and the line. */
+/* Checks a record against a table and normalises it in place: text becomes the number, flag,
+ * bytes or (split at commas) list that it spells, nulls are removed, and defaults are added.
+ * Checking twice changes nothing. An error names the key under `path` ("" at the top), the cause
+ * and the line. */
 enum status param_check(const struct param *table, struct value *record, const char *path,
                         struct error *error);
 /* The same for one value, whose whole path is `path`. */

@@ -195,7 +195,7 @@ static enum status refuse_key(const struct param *table, const struct value *ite
     for (const struct param *row; (row = param_next(&walk));) {
         if (!row->name)
             continue;
-        /* A name that only lacks its unit is the likeliest meaning. */
+        /* A key that is the start of a name probably just lacks its unit, so prefer that name. */
         size_t distance =
             text_starts_with(row->name, item->key) ? 1 : text_distance(item->key, row->name);
         if (distance < least_distance) {

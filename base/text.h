@@ -1,4 +1,4 @@
-/* Small jobs on C strings. */
+/* Helpers for C strings. */
 #pragma once
 
 #include "base/bytes.h"

@@ -108,7 +108,7 @@ void value_free(struct value *value) {
 }
 
 struct value *value_append(struct value *list, struct value *item) {
-    /* Room doubles at each power of two, so no capacity need be kept. */
+    /* The array doubles whenever the count is a power of two, so no capacity need be stored. */
     if ((list->count & (list->count - 1)) == 0)
         list->items = memory_resize(list->items, list->count * 2, sizeof *list->items);
     return list->items[list->count++] = item;

@@ -1,5 +1,5 @@
 /* A typed tree: configuration, arguments, results and events between JSON and the code that uses
- * them. Every reader here accepts NULL, so look-ups chain without checks. */
+ * them. Every getter accepts NULL, so look-ups chain without checks. */
 #pragma once
 
 #include "base/buffer.h"

@@ -1,4 +1,5 @@
-/* A value as compact bytes, for storage. Stored data depends on this form: it only ever grows. */
+/* A value as compact bytes, for storage. Stored data depends on this format, so it may be
+ * extended but never changed. */
 #pragma once
 
 #include "base/value.h"

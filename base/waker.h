@@ -8,10 +8,10 @@ struct waker {
     int fd; /* readable once woken */
 };
 
-/* False with errno set, where the process is out of descriptors. It may still be woken and closed.
- */
+/* False, with errno set, if the process is out of descriptors. Waking and closing are still
+ * safe. */
 bool waker_try_open(struct waker *waker);
-/* For a program's start: a failure ends it. */
+/* For use at start-up: it exits on failure. */
 void waker_open(struct waker *waker);
 void waker_close(struct waker *waker);
 void waker_wake(const struct waker *waker);

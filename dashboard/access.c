@@ -32,7 +32,7 @@ bool access_allows_host(const struct dashboard_settings *settings, const char *h
            !strcasecmp(asked.host, settings->listen.host) || is_listed(settings, &asked, true);
 }
 
-/* A proxy in front may have ended TLS, and may have put its own Host. */
+/* Behind a proxy, the origin may be https and differ from Host, so listed names pass too. */
 bool access_allows_origin(const struct dashboard_settings *settings, const char *origin,
                           const char *host) {
     if (!origin)

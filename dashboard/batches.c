@@ -7,7 +7,7 @@
 
 #define OWN_PREFIX "rfid2mqtt:"
 
-/* A new record of the native fields that EPCIS carries under our prefix. */
+/* A new record of the native fields, which EPCIS carries as extensions named OWN_PREFIX + key. */
 static struct value *own_fields(const struct value *record) {
     struct value *fields = value_new_record();
     for (size_t i = 0; value_is(record, VALUE_RECORD) && i < record->count; i++) {

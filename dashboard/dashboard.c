@@ -20,7 +20,7 @@
 
 #define SILENCE_CHECK_MS 1000
 #define IGNORED_WARNING_PAUSE_MS 600000
-/* So that a flood of messages leaves the browsers their turn. */
+/* So that a flood of MQTT messages cannot keep browsers waiting. */
 #define MAX_EVENTS_IN_A_ROW 256
 
 struct dashboard {
@@ -30,7 +30,7 @@ struct dashboard {
     int64_t ignored_warning_ms;
 };
 
-/* False if it was of no use. `message` is NULL for an empty payload. */
+/* False if the message was ignored. `message` is NULL for an empty payload. */
 static bool dispatch_message(struct dashboard *dashboard, const struct fleet_scope *scope,
                              const char *leaf, struct value *message) {
     struct fleet *fleet = dashboard->broker.fleet;
@@ -77,30 +77,26 @@ static void take_message(struct dashboard *dashboard, const struct mqtt_event *e
     free(topic);
 }
 
-static void take_event(struct dashboard *dashboard, const struct mqtt_event *event) {
-    if (event->type == MQTT_EVENT_MESSAGE) {
-        take_message(dashboard, event);
-    } else if (event->type == MQTT_EVENT_REFUSED) {
-        pending_commands_take_refusal(dashboard->server.commands, event->context,
-                                      event->fault->message);
-    } else if (event->type == MQTT_EVENT_LOST) {
-        fleet_mark_unknown(dashboard->broker.fleet);
-        pending_commands_abandon(dashboard->server.commands, "the dashboard lost the broker");
-    }
-}
-
 static void take_events(struct dashboard *dashboard) {
     waker_clear(&dashboard->broker.waker);
     struct mqtt_event event;
     for (int i = 0; i < MAX_EVENTS_IN_A_ROW; i++) {
         if (!mqtt_client_next(dashboard->broker.client, &event))
             return;
-        take_event(dashboard, &event);
+        if (event.type == MQTT_EVENT_MESSAGE) {
+            take_message(dashboard, &event);
+        } else if (event.type == MQTT_EVENT_REFUSED) {
+            pending_commands_take_refusal(dashboard->server.commands, event.context,
+                                          event.fault->message);
+        } else if (event.type == MQTT_EVENT_LOST) {
+            fleet_mark_unknown(dashboard->broker.fleet);
+            pending_commands_abandon(dashboard->server.commands, "the dashboard lost the broker");
+        }
     }
     waker_wake(&dashboard->broker.waker);
 }
 
-/* Returns when the next turn is due. */
+/* One turn of the loop. Returns when the next is due. */
 static int64_t run_once(struct dashboard *dashboard) {
     struct server *server = &dashboard->server;
     take_events(dashboard);
@@ -127,7 +123,7 @@ static void serve(struct dashboard *dashboard, int signals) {
         poll(watched, COUNT_OF(watched), clock_timeout_ms(run_once(dashboard)));
 }
 
-/* Before any thread starts, so that all of them inherit the mask. */
+/* Call it before any thread starts, so that all of them inherit the signal mask. */
 static int open_signals(void) {
     signal(SIGPIPE, SIG_IGN);
     sigset_t signals;
@@ -138,7 +134,8 @@ static int open_signals(void) {
     return signalfd(-1, &signals, SFD_CLOEXEC);
 }
 
-/* The token is in the fragment, which browsers send to no server. One that was set stays secret. */
+/* A generated token goes in the URL's fragment, which browsers send to no server. A token that
+ * the user set is not printed. */
 static void print_url(const struct dashboard_settings *settings, const struct listener *listener) {
     const char *host = listener->is_wildcard ? "localhost" : settings->listen.host;
     bool bracketed = strchr(host, ':');

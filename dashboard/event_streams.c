@@ -61,7 +61,7 @@ void event_streams_end(struct event_streams *streams) {
         wake(streams->list[i]);
 }
 
-/* Our JSON has no line break, so no message can pose as another event. */
+/* The JSON has no line break, so a payload cannot inject an event of its own. */
 static void add_event(struct event_stream *stream, const char *name, const struct value *data) {
     buffer_printf(&stream->queue, "event: %s\ndata: ", name);
     json_write_value(&stream->queue, data);
@@ -91,7 +91,8 @@ static void add_gateway(struct event_stream *stream, size_t slot, int64_t now_ms
 
 static void continue_walk(struct event_stream *stream, int64_t now_ms) {
     const struct fleet *fleet = stream->all->broker->fleet;
-    /* One gateway's state may pass its tags, or a busy reader would hide it from a slow browser. */
+    /* A stream on one gateway gets more room for state than for tags. Otherwise a busy reader
+     * could keep a slow browser's queue full, and the state would never be sent. */
     size_t room = *stream->scope.gateway ? 2 * MAX_QUEUE_BYTES : BLOCK_BYTES;
     for (; stream->next_slot < fleet_slots(fleet); stream->next_slot++) {
         if (stream->queue.size >= room)

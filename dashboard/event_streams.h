@@ -1,8 +1,9 @@
-/* Server-sent events. A stream follows the fleet, one gateway, or one reader; the topics with tags
- * and events are subscribed to only while a stream follows them.
+/* Server-sent events. An event stream follows the fleet, one gateway, or one reader. The topics
+ * with tags and events are subscribed to only while a stream follows them.
  *
- * States are not queued: a stream walks the fleet when it has room, and takes what has changed. So
- * a slow browser can only lose tags and events, and is told when it has. */
+ * Changes of state are not queued as they come. Whenever its queue has room, a stream walks the
+ * fleet and sends each gateway that has changed since its last walk. So a slow browser still
+ * gets the latest state; it can lose only tags and events, and is told when it has. */
 #pragma once
 
 #include "dashboard/broker_client.h"
@@ -17,7 +18,7 @@ void event_streams_free(struct event_streams *streams);
 
 enum MHD_Result event_streams_open(struct event_streams *streams, struct MHD_Connection *connection,
                                    const struct fleet_scope *scope);
-/* Passes a message of tags, presence or events to those who follow its place. */
+/* Passes a message of tags, presence or events to the streams that follow its scope. */
 void event_streams_forward(struct event_streams *streams, const struct fleet_scope *scope,
                            const char *leaf, const struct value *message);
 /* Sends what is due, and returns when to call again. */

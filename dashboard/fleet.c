@@ -12,7 +12,8 @@
 #define SILENT_GRACE_MS 5000
 #define MAX_HEALTH_S 86400
 #define MAX_PARTIAL_HEALTH_BYTES (256 * 1024)
-/* A reader's status can overtake a health message that was written before it was added. */
+/* A new reader's status can arrive before a health message that was written without it, so a
+ * reader is removed only when it is missing from several. */
 #define FORGET_AFTER_MISSES 2
 
 enum fleet_gateway_state {
@@ -28,9 +29,9 @@ static const char *const state_names[] = {
     [STATE_SILENT] = "silent",   [STATE_REMOVED] = NULL,
 };
 
-/* What a status leaves out of these is no longer so. */
+/* If a status lacks one of these keys, the old value is removed. */
 static const char *const optional_status_keys[] = {"inventory", "mode", "error", "truncated"};
-/* What still holds of a gateway or reader that is not heard. */
+/* The keys that are still shown for a gateway or reader whose state is not known. */
 static const char *const identity_keys[] = {"version", "groups", "driver",
                                             "model",   "serial", "firmware"};
 
@@ -170,7 +171,8 @@ static bool same_stream(const struct value *a, const struct value *b) {
     return text_equal(value_text(a, "stream", NULL), value_text(b, "stream", NULL));
 }
 
-/* A status has no counters, so those of the same stream's last health stay. */
+/* A status has no counters, so those of the last health message are kept, unless the gateway has
+ * started a new stream since. */
 static void merge_status(struct value *fields, const struct value *status) {
     for (size_t i = 0; i < COUNT_OF(optional_status_keys); i++)
         value_free(value_take(fields, optional_status_keys[i]));
@@ -215,7 +217,8 @@ bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char
     return true;
 }
 
-/* Where the broker retains nothing, or a clearing was missed, only health tells of a removal. */
+/* Removal normally clears the retained status. Where the broker retains nothing, or that message
+ * was missed, the only sign is the reader's absence from health messages. */
 static void forget_missing_readers(struct fleet *fleet, struct fleet_gateway *gateway) {
     for (size_t i = gateway->reader_count; i-- > 0;) {
         if (gateway->readers[i].missed_healths++ >= FORGET_AFTER_MISSES)
@@ -242,7 +245,8 @@ static bool take_readers(struct fleet *fleet, struct fleet_gateway *gateway,
     return complete;
 }
 
-/* Such parts mean something only together. A series with a part missing is left out. */
+/* Merges the parts of a health message that are marked "partial", and applies them once the last
+ * has come. If one is missing, the whole message is dropped. */
 static bool take_partial_health(struct fleet *fleet, const char *gateway_name,
                                 const struct value *part, int64_t now_ms) {
     struct fleet_gateway *gateway = find_or_add_gateway(fleet, gateway_name);

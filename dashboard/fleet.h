@@ -21,17 +21,18 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway, const struct va
                        int64_t now_ms);
 /* The broker is lost, so every gateway is "unknown" until it is heard of again. */
 void fleet_mark_unknown(struct fleet *fleet);
-/* Turns "silent" the gateways whose health is long overdue. */
+/* Marks as "silent" the gateways whose health message is long overdue. */
 void fleet_check_silence(struct fleet *fleet, int64_t now_ms);
 
 /* "online", "offline", "silent" or "unknown"; NULL if there is no such gateway. */
 const char *fleet_state_of(const struct fleet *fleet, const char *name);
 
-/* Gateways keep their slots, so that a walk can be paused. Each change takes the next serial. */
+/* A gateway keeps its slot, so a walk over the slots can be paused and resumed. Changes are
+ * numbered in order, and each slot has the number of its last one. */
 size_t fleet_slots(const struct fleet *fleet);
 uint64_t fleet_last_change(const struct fleet *fleet);
 uint64_t fleet_last_change_at(const struct fleet *fleet, size_t slot);
 const char *fleet_name_at(const struct fleet *fleet, size_t slot);
-/* A new record: its last health, with "gateway", "state", "heard_s_ago" and "readers". It leaves
- * out what no longer holds. NULL for a gateway that has been removed. */
+/* A new record: its last health, with "gateway", "state", "heard_s_ago" and "readers". Values
+ * that are out of date are left out. NULL for a gateway that has been removed. */
 struct value *fleet_describe_at(const struct fleet *fleet, size_t slot, int64_t now_ms);

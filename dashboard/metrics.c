@@ -184,7 +184,7 @@ void metrics_write(const struct broker_client *broker, struct buffer *out) {
     add_samples(&own, about, NULL, NULL);
     value_free(about);
 
-    /* Without the broker nothing is known, and a fleet of zeros would raise a thousand alarms. */
+    /* Without the broker nothing is known. Reporting every gateway as down would set off alerts. */
     size_t slots = mqtt_client_is_connected(broker->client) ? fleet_slots(broker->fleet) : 0;
     for (size_t slot = 0; slot < slots; slot++) {
         const char *name = fleet_name_at(broker->fleet, slot);

@@ -12,7 +12,7 @@
 
 #define MAX_PENDING_COMMANDS 64
 #define ID_SIZE 25
-/* For the gateway's own "timeout" to arrive, which says more than ours. */
+/* Extra time for the gateway's own "timeout" reply, which tells the user more than ours. */
 #define REPLY_GRACE_MS 2000
 
 static const struct param request_keys[] = {
@@ -36,10 +36,10 @@ struct pending_command {
     struct MHD_Connection *connection;
     struct fleet_scope scope;
     struct value *request;
-    uintptr_t number; /* its context for the MQTT client, whose events may outlive it */
+    uintptr_t number; /* its context in MQTT events; not a pointer, as they may outlive it */
     bool sent;
     int64_t deadline_ms;
-    struct value *reply; /* the gateway's, or else `error` holds */
+    struct value *reply; /* the gateway's; if NULL, `error` says why */
     struct error error;
 };
 
@@ -210,23 +210,21 @@ static void publish(struct pending_command *command) {
     free(topic);
 }
 
-static void step(struct pending_command *command, int64_t now_ms) {
-    struct broker_client *broker = command->all->broker;
-    if (text_equal(fleet_state_of(broker->fleet, command->scope.gateway), "offline"))
-        abandon(command, "the gateway is offline");
-    else if (now_ms >= command->deadline_ms)
-        abandon(command, command->sent ? "no reply came in time" : "the broker is too slow");
-    else if (!command->sent && mqtt_client_can_publish(broker->client))
-        publish(command);
-}
-
 int64_t pending_commands_step(struct pending_commands *commands, int64_t now_ms) {
+    const struct broker_client *broker = commands->broker;
     int64_t deadline_ms = NEVER;
     for (size_t i = 0; i < commands->count;) {
         struct pending_command *command = commands->waiting[i];
-        size_t before = commands->count;
-        step(command, now_ms);
-        if (commands->count == before) {
+        size_t count_before = commands->count;
+        if (text_equal(fleet_state_of(broker->fleet, command->scope.gateway), "offline"))
+            abandon(command, "the gateway is offline");
+        else if (now_ms >= command->deadline_ms)
+            abandon(command, command->sent ? "no reply came in time" : "the broker is too slow");
+        else if (!command->sent && mqtt_client_can_publish(broker->client))
+            publish(command);
+
+        /* A command that has finished has left the list, and the next has taken its index. */
+        if (commands->count == count_before) {
             deadline_ms = min_i64(deadline_ms, command->deadline_ms);
             i++;
         }

@@ -8,11 +8,11 @@ struct pending_commands;
 struct pending_command;
 
 struct pending_commands *pending_commands_new(struct broker_client *broker);
-/* Every call must have been freed. */
+/* Every command must have been freed. */
 void pending_commands_free(struct pending_commands *commands);
 
-/* Checks the request and queues it. The connection is resumed once call_respond() has something to
- * say; for a request that is refused, that is at once. */
+/* Checks the request, queues it and suspends the connection. That is resumed once
+ * pending_command_respond() has a reply or an error to send: at once, if the request is refused. */
 struct pending_command *pending_commands_start(struct pending_commands *commands,
                                                struct MHD_Connection *connection,
                                                struct bytes body);
@@ -24,7 +24,7 @@ void pending_commands_take_refusal(struct pending_commands *commands, const void
                                    const char *reason);
 void pending_commands_take_reply(struct pending_commands *commands, const struct fleet_scope *scope,
                                  const struct value *reply);
-/* Gives up on all that wait. */
+/* Fails every waiting command with that reason. */
 void pending_commands_abandon(struct pending_commands *commands, const char *reason);
 /* Publishes and times out what is due, and returns when to call again. */
 int64_t pending_commands_step(struct pending_commands *commands, int64_t now_ms);

@@ -15,7 +15,7 @@ static const struct {
     {"Referrer-Policy", "same-origin"},
     {"Cross-Origin-Resource-Policy", "same-origin"},
     {"Cache-Control", "no-store"},
-    /* Or nginx would hold the events back. */
+    /* Stops nginx from buffering the event stream. */
     {"X-Accel-Buffering", "no"},
 };
 

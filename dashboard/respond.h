@@ -1,4 +1,4 @@
-/* HTTP responses, each with the headers that keep the page to itself. */
+/* HTTP responses, each with the security headers that the page relies on. */
 #pragma once
 
 #include "base/value.h"

@@ -98,7 +98,7 @@ static const char *header(struct MHD_Connection *connection, const char *name) {
     return MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
 }
 
-/* Refuses the request before its body is read, or makes its exchange. */
+/* Refuses the request before its body is read, or puts a new http_request in `*state`. */
 static enum MHD_Result check_headers(const struct dashboard_settings *settings,
                                      struct MHD_Connection *connection, const char *path,
                                      const char *method, void **state) {
@@ -192,8 +192,8 @@ static void release_connections(struct server *server) {
     pending_commands_abandon(server->commands, "the dashboard is stopping");
 }
 
-/* The library aborts if it is stopped with a connection suspended, and the run that sends the last
- * answers may start new calls. */
+/* libmicrohttpd aborts if it is stopped with a connection suspended. Connections are released
+ * twice, because the run that sends the last answers may start new commands. */
 void server_stop(struct server *server) {
     if (server->daemon) {
         release_connections(server);

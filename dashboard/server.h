@@ -12,10 +12,10 @@ struct server {
     int fd;
 };
 
-/* Takes over the listening socket. The server must stay where it is. */
+/* Takes over the listening socket. `server` must not be moved afterwards. */
 enum status server_start(struct server *server, struct broker_client *broker, int listening_fd,
                          struct error *error);
-/* Call whatever came of server_start(). */
+/* Call it even if server_start() failed. */
 void server_stop(struct server *server);
 void server_run(struct server *server);
 int64_t server_deadline_ms(const struct server *server, int64_t now_ms);

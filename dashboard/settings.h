@@ -1,4 +1,4 @@
-/* What the flags, their variables and the file come to. */
+/* The dashboard's settings, from its flags, their variables and the configuration file. */
 #pragma once
 
 #include "config/client.h"

@@ -1,4 +1,4 @@
-// A reply, or the arguments of a request, for people.
+// Shows a reply, or the arguments of a request, in readable form.
 
 /** @import { Json, Reply } from "./types.js" */
 import { el } from "./dom.js";

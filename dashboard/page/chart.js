@@ -9,7 +9,7 @@ const HEIGHT = 100;
 
 const thisSecond = () => Math.floor(performance.now() / 1000);
 
-/** A round number that is no less. @param {number} value */
+/** Rounds up to a round number, for the scale. @param {number} value */
 function ceiling(value) {
   const step = 10 ** Math.floor(Math.log10(value)) / 2;
   return Math.ceil(value / step) * step;

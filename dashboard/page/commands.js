@@ -38,8 +38,8 @@ export async function send(scope, op, args = {}, options = {}) {
 }
 
 /**
- * Each page has a share of one list, and all the other fields. So a list that is the same on every
- * page is not that one.
+ * Joins the pages of a result. One list is split over the pages and every other field is repeated,
+ * so the list to join is the one that differs between them.
  * @param {Json[]} pages
  * @returns {Json}
  */

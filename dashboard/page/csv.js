@@ -18,7 +18,7 @@ const FORMULA = /^[\s\p{Cc}]*[=+\-@＝＋－＠]|^[\t\r\n]/u;
 // An EPC of digits, with or without one E among them, would be rounded like any number.
 const NUMBER = /^\d+(E\d+)?$/i;
 
-/** Text that a spreadsheet would work out gets an apostrophe. @param {unknown} value */
+/** Text that would pass for a formula or number gets an apostrophe. @param {unknown} value */
 function cell(value) {
   if (typeof value === "number") return String(value);
   if (value === undefined || value === "") return "";

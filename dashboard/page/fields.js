@@ -11,7 +11,7 @@ function controlFor(param, text) {
   const fallback = param.default === undefined ? "" : plain(param.default);
   const choices = param.type === "boolean" ? ["true", "false"] : param.choices;
   if (choices) {
-    // A reader may hold a value that it cannot be given.
+    // A reader may report a value that is not among the choices.
     const all = !text || choices.includes(text) ? choices : [text, ...choices];
     return el(
       "select",
@@ -72,7 +72,7 @@ export function fields(params, values) {
   const all = params.map((param) => field(param, values[param.name]));
   return {
     element: el("fieldset", { class: "fields" }, ...all.map(({ element }) => element)),
-    /** Those that are filled in, and right. @returns {Json} */
+    /** The fields that are filled in and valid. @returns {Json} */
     read: () =>
       Object.fromEntries(
         all.map(({ name, read }) => [name, read()]).filter(([, value]) => value !== undefined),

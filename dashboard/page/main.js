@@ -43,7 +43,7 @@ function show(scope) {
   const view = viewOf(scope);
   /** @type {State} */
   const state = { fleet: new Map(), synced: false, live: false };
-  // What was known stays on show until a new connection has brought all that replaces it.
+  // After a reconnect the old fleet stays on screen until the new one has arrived in full.
   let arriving = state.fleet;
   /** @type {string | undefined} */
   let lostBecause;

@@ -12,7 +12,7 @@ import { loading } from "./widgets.js";
 const TIMEOUT_MS = 30000;
 const FIRMWARE_TIMEOUT_MS = 600000;
 
-/** Whether no later command could be sure to undo it. @param {Operation} op @param {Json} args */
+/** Whether it may be impossible to undo. @param {Operation} op @param {Json} args */
 function isFinal(op, args) {
   if (op.guards?.length) return true;
   if (op.changes_tag && op.name.startsWith("tag.") && !args.epc && !args.tid) return true;

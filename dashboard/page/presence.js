@@ -1,4 +1,4 @@
-// How many tags are in each of a gateway's zones: its list, and then the events that follow it.
+// How many tags are in each of a gateway's zones: from presence.list, then kept up by events.
 
 /** @import { Json, State } from "./types.js" */
 import { command } from "./commands.js";

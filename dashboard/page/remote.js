@@ -1,4 +1,4 @@
-// A gateway or a reader as something to send commands to, and panels that must ask it first.
+// The target of commands, a gateway or a reader, and panels that load their content from it.
 
 /** @import { Json, Reply, Scope, State } from "./types.js" */
 import { answer } from "./answer.js";

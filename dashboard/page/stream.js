@@ -16,8 +16,8 @@ const SILENCE_MS = 15000;
  */
 
 /**
- * Anyone on the broker may put an object where text belongs, and one with this key would throw when
- * it is shown.
+ * Drops every `toString` key. Anyone on the broker can publish an object where text belongs, and
+ * one with that key would throw when it is shown.
  * @param {string} key
  * @param {unknown} value
  */

@@ -52,7 +52,7 @@ export function tagStore() {
     return count;
   }
 
-  /** Returns the reads that it stands for, without those delivered before. @param {Json} message */
+  /** Adds a message's new reports, and returns their read count. @param {Json} message */
   function take(message) {
     /** @type {Report[]} */
     const reports = message.tags;

@@ -50,7 +50,7 @@ export function addressOf({ gateway, reader }) {
   return `#/${[gateway, reader].filter(Boolean).join("/")}`;
 }
 
-/** The links to what lies above a scope. @param {Scope} scope */
+/** Breadcrumb links to the fleet and the gateway. @param {Scope} scope */
 export function trail({ gateway, reader }) {
   return el(
     "nav",

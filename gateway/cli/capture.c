@@ -28,7 +28,7 @@ static bool as_text(struct bytes input, struct buffer *text) {
         if (code == '\r' && (bytes_start_with(cursor.rest, BYTES('\n')) ||
                              (is_utf16 && bytes_start_with(cursor.rest, BYTES(0, '\n')))))
             continue;
-        /* Anything beyond ASCII, such as a no-break space or a curly quote, only separates. */
+        /* A character beyond ASCII, such as a no-break space or a curly quote, becomes a space. */
         buffer_add_u8(text, code == '\r' ? '\n' : code < 0x80 ? (unsigned)code : ' ');
     }
     return true;
@@ -78,7 +78,8 @@ static enum status parse_hex_line(char *line, struct buffer *bytes, struct error
     return STATUS_OK;
 }
 
-/* Recognises "TIME PORT < HEX". What was sent, or is masked, leaves the piece empty. */
+/* Recognises a line of a trace, "TIME PORT < HEX". Bytes that were sent (">") or are masked
+ * leave the piece empty. */
 static bool parse_trace_line(char *line, struct capture_piece *piece, struct buffer *bytes) {
     char time[TIME_TEXT_SIZE];
     text_set(time, sizeof time, line);

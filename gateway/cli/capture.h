@@ -12,6 +12,7 @@ struct capture_piece {
 
 typedef void capture_handler(void *context, const struct capture_piece *piece);
 
-/* Tells the form from the content. The error has the line of text that makes no sense. */
+/* Detects the format from the content, and passes each piece to `take`. An error has the number
+ * of the line that could not be parsed. */
 enum status capture_parse(struct bytes input, capture_handler *take, void *context,
                           struct error *error);

@@ -32,7 +32,7 @@ static const struct cli_usage usage = {
     1,
 };
 
-/* A trace may hold several ports, and each has its own run of bytes. */
+/* The bytes from one port. A trace may hold several ports, and each is framed separately. */
 struct capture_input {
     struct capture_input *next;
     char *port;
