@@ -36,7 +36,7 @@ static bool run_trial(struct trial *trial) {
             return mqtt_fault_set(&trial->fault, MQTT_FAULT_NOT_AUTHORISED,
                                   "or so it seems: the broker took the login, then hung up on a "
                                   "message to %s (%s)",
-                                  trial->message->topic, event.fault->message);
+                                  mqtt_original_of(trial->message).topic, event.fault->message);
         if (event.fault) {
             trial->fault = *event.fault;
             return false;
@@ -116,9 +116,11 @@ static bool check_url(const struct mqtt_config *config, size_t index,
                                                 .client_id = check->client_id,
                                                 .role = needs_own_id ? NULL : "check",
                                                 .waker = &trial.waker,
-                                                .adapter = check->adapter,
+                                                .rewrite_growth = check->rewrite_growth,
                                                 .quiet = true,
                                             });
+    for (size_t i = 0; check->filters && check->filters[i]; i++)
+        mqtt_client_subscribe(trial.client, check->filters[i], &(struct error){0});
     bool passed =
         run_trial(&trial) && (!check->dotted_topic || try_dots(&trial, check->dotted_topic));
     if (passed)

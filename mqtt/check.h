@@ -8,7 +8,10 @@
 struct mqtt_check {
     /* The gateway's own: the suffix that keeps a running gateway connected is added here. */
     const char *client_id;
-    const struct mqtt_adapter *adapter; /* or NULL */
+    /* For a service with topics of its own: as in mqtt_client_options, and the filters that it must
+     * grant, which end with NULL. Otherwise 0 and NULL. */
+    size_t rewrite_growth;
+    const char *const *filters;
     struct mqtt_message message;
     /* Or NULL. The message goes here too, to see whether the broker leaves its dots alone. */
     const char *dotted_topic;

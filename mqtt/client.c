@@ -21,35 +21,12 @@ enum log_level client_log_level(const struct mqtt_client *client, enum log_level
     return client->quiet ? LOG_LEVEL_DEBUG : level;
 }
 
-void translation_clear(struct mqtt_translation *translation) {
-    translation->topic.size = 0;
-    translation->payload.size = 0;
-    translation->correlation.size = 0;
-}
-
-void translation_free(struct mqtt_translation *translation) {
-    buffer_free(&translation->topic);
-    buffer_free(&translation->payload);
-    buffer_free(&translation->correlation);
-}
-
 static char *make_client_id(const char *device, const char *role) {
     if (!role)
         return text_copy(device);
     char digits[7];
     random_hex(digits, sizeof digits);
     return text_format("%s-%s-%s", device, role, digits);
-}
-
-static void keep_will(struct mqtt_client *client, const struct mqtt_message *will) {
-    const struct mqtt_adapter *adapter = client->adapter;
-    client->will_retain = will->retain && client->config->retain;
-    if (!adapter) {
-        buffer_add_text(&client->will.topic, will->topic);
-        buffer_add_bytes(&client->will.payload, will->payload);
-    } else if (!adapter->outbound(adapter->context, will, &client->will)) {
-        translation_clear(&client->will);
-    }
 }
 
 static void warn_of_weak_security(const struct mqtt_client *client) {
@@ -74,7 +51,7 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
     client->device = text_copy(device ? device : "rfid2mqtt");
     client->client_id = make_client_id(client->device, options->role);
     client->waker = options->waker;
-    client->adapter = options->adapter;
+    client->rewrite_growth = options->rewrite_growth;
     client->quiet = options->quiet;
     client->backoff = (struct backoff){.first_ms = config->reconnect_min_ms,
                                        .longest_ms = config->reconnect_max_ms};
@@ -88,9 +65,11 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
     client->certificate_warned_days = NEVER;
     for (size_t i = 0; i < config->url_count; i++)
         client->brokers[i].keepalive_s = config->keepalive_s;
-    if (options->will.topic)
-        keep_will(client, &options->will);
-    inbound_open(client);
+    const struct mqtt_message *will = &options->will;
+    client->will = (struct mqtt_message){
+        .topic = text_copy(will->topic),
+        .payload = {memory_copy(will->payload.data, will->payload.size), will->payload.size},
+        .retain = will->retain && config->retain};
     warn_of_weak_security(client);
     mqtt_config_warn(config, client_log_level(client, LOG_LEVEL_WARNING));
     return client;
@@ -102,9 +81,9 @@ void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms) {
     if (client->session)
         session_end(client->session, client->leaves_will, deadline_ms);
     outbound_lost(client, false, false);
-    translation_free(&client->outbound.translation);
     inbound_close(client);
-    translation_free(&client->will);
+    free((char *)client->will.topic);
+    free((uint8_t *)client->will.payload.data);
     free(client->notice);
     free(client->device);
     free(client->client_id);
@@ -131,9 +110,7 @@ static void start_attempt(struct mqtt_client *client) {
         .url_index = client->url_index,
         .client_id = client->client_id,
         .device = client->device,
-        .will = {.topic = client->will.topic.size ? buffer_text(&client->will.topic) : NULL,
-                 .payload = buffer_bytes(&client->will.payload),
-                 .retain = client->will_retain},
+        .will = client->will,
         .keepalive_s = broker->keepalive_s,
         .expects_5 = broker->trust_in_5 > 0,
         .expects_3_1_1 = broker->spoke_3_1_1,

@@ -17,26 +17,28 @@
 #pragma once
 
 #include "base/waker.h"
-#include "mqtt/adapter.h"
 #include "mqtt/config.h"
 #include "mqtt/fault.h"
+#include "mqtt/message.h"
 
 #define MQTT_MAX_IN_FLIGHT 20
 #define MQTT_MAX_INBOUND_BYTES (1024 * 1024)
 
 struct mqtt_client;
 
-/* All is copied, except that `waker` and `adapter` must outlive the client. */
+/* All is copied, except that `waker` must outlive the client. */
 struct mqtt_client_options {
     /* Used where the configuration has no client_id: the gateway's id. */
     const char *client_id;
     /* For every program but the gateway, such as "call": "-call-" and random digits are added to
      * the client id, so that the gateway is not displaced. */
     const char *role;
-    const struct waker *waker;          /* woken when mqtt_client_next has work */
-    struct mqtt_message will;           /* no topic: no will */
-    const struct mqtt_adapter *adapter; /* or NULL */
-    bool quiet;                         /* log at debug level only */
+    const struct waker *waker; /* woken when mqtt_client_next has work */
+    struct mqtt_message will;  /* no topic: no will */
+    /* Where the owner rewrites its messages for a service with topics of its own: how many times
+     * larger a payload can become. Otherwise 0. */
+    size_t rewrite_growth;
+    bool quiet; /* log at debug level only */
 };
 
 /* What holds for one connection: the broker's word, the profile and the configuration together. */
@@ -105,16 +107,17 @@ size_t mqtt_client_in_flight(const struct mqtt_client *client);
 /* Connected, with room in the window, and within the publish rate. Ask before building a batch. */
 bool mqtt_client_can_publish(struct mqtt_client *client);
 /* The largest payload that a message with this topic, correlation data and response topic may have
- * now. It can change at each connect, and shrinks if a broker refuses or hangs up on large ones. */
+ * now. It can change at each connect, and shrinks if a broker refuses or hangs up on large ones.
+ * With `rewrite_growth`, it is the room of the message before it is rewritten. */
 size_t mqtt_client_payload_room(const struct mqtt_client *client,
                                 const struct mqtt_message *message);
 /* The size to aim for where a message can have any, up to `room`. On a slow link it is smaller, so
  * that a reply does not wait long behind it. */
 size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room);
-/* For a message of `count` records: that, or if it has too many data points, about how many of them
- * may go together, and at least 1. */
-size_t mqtt_client_records_allowed(const struct mqtt_client *client,
-                                   const struct mqtt_message *message, size_t count);
+/* For a message of `count` records with so many data points: `count`, or if the points are too
+ * many, about how many of the records may go together, and at least 1. */
+size_t mqtt_client_records_allowed(const struct mqtt_client *client, size_t count,
+                                   size_t data_points);
 /* Whether the topic's room has shrunk on a guess, and will soon be tried larger again. */
 bool mqtt_client_room_is_in_doubt(const struct mqtt_client *client, const char *topic);
 /* Copies and sends the message. After STATUS_OK, ACKNOWLEDGED or REFUSED follows with `context`,

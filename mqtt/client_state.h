@@ -10,18 +10,12 @@
 #include "mqtt/suspects.h"
 #include "mqtt/window.h"
 
-enum flight_state {
-    FLIGHT_SENT,
-    FLIGHT_SKIPPED, /* the adapter has no place for it */
-    FLIGHT_BARRED,
-};
-
 /* A message that awaits its event. */
 struct flight {
-    enum flight_state state;
+    bool is_barred; /* so it was not sent, and is about to be refused */
     int token;
     void *context;
-    char *topic; /* the owner's */
+    char *topic; /* these two are the original's */
     size_t payload_bytes;
     size_t wire_bytes;
     size_t data_points;
@@ -40,7 +34,6 @@ struct outbound {
     struct suspects suspects;
     unsigned interruptions; /* brief connections in a row that ended with messages in flight */
     int64_t singly_until_ms;
-    struct mqtt_translation translation;
 };
 
 struct subscription {
@@ -56,7 +49,6 @@ struct inbound_state {
     int64_t retry_at_ms; /* for those that were refused; NEVER with none */
     uint64_t dropped;
     char *filter; /* of the last event */
-    struct mqtt_translation translation;
 };
 
 /* What earlier attempts taught about one URL. */
@@ -73,10 +65,9 @@ struct mqtt_client {
     char *device;
     char *client_id; /* the same, with a role's suffix */
     const struct waker *waker;
-    const struct mqtt_adapter *adapter;
+    size_t rewrite_growth;
     bool quiet;
-    struct mqtt_translation will;
-    bool will_retain;
+    struct mqtt_message will; /* owns its topic and payload */
     bool leaves_will;
 
     struct broker_memory brokers[MQTT_MAX_URLS];
@@ -107,9 +98,6 @@ struct mqtt_client {
 
 /* The level, or debug for a quiet client. */
 enum log_level client_log_level(const struct mqtt_client *client, enum log_level level);
-/* Empties the buffers, and keeps their memory. */
-void translation_clear(struct mqtt_translation *translation);
-void translation_free(struct mqtt_translation *translation);
 
 /* The functions that take an event return whether they filled it in. */
 
@@ -119,13 +107,12 @@ void outbound_told_to_leave(struct mqtt_client *client, int reason_code);
 void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief);
 bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
                      struct mqtt_event *event);
-/* For messages that were settled without the broker. */
+/* Refuses the messages whose topic is barred. */
 bool outbound_next(struct mqtt_client *client, struct mqtt_event *event);
 /* When the oldest message in flight is overdue, or NEVER. */
 int64_t outbound_overdue_ms(const struct mqtt_client *client);
 int64_t outbound_deadline_ms(const struct mqtt_client *client);
 
-void inbound_open(struct mqtt_client *client);
 void inbound_close(struct mqtt_client *client);
 void inbound_connected(struct mqtt_client *client);
 /* Asks again for refused subscriptions when that is due: a busy cluster refuses for a while. */

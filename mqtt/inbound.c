@@ -25,27 +25,12 @@ static void request(struct mqtt_client *client, struct subscription *subscriptio
         client->link ? paho_subscribe(client->link->paho, subscription->filter, qos) : 0;
 }
 
-static void add(struct mqtt_client *client, const char *filter) {
-    struct inbound_state *inbound = &client->inbound;
-    inbound->subscriptions =
-        memory_resize(inbound->subscriptions, inbound->count + 1, sizeof *inbound->subscriptions);
-    struct subscription *subscription = &inbound->subscriptions[inbound->count++];
-    *subscription = (struct subscription){.filter = text_copy(filter)};
-    request(client, subscription);
-}
-
-void inbound_open(struct mqtt_client *client) {
-    for (size_t i = 0; client->adapter && client->adapter->filters[i]; i++)
-        add(client, client->adapter->filters[i]);
-}
-
 void inbound_close(struct mqtt_client *client) {
     struct inbound_state *inbound = &client->inbound;
     for (size_t i = 0; i < inbound->count; i++)
         free(inbound->subscriptions[i].filter);
     free(inbound->subscriptions);
     free(inbound->filter);
-    translation_free(&inbound->translation);
 }
 
 void inbound_connected(struct mqtt_client *client) {
@@ -71,19 +56,24 @@ void inbound_retry(struct mqtt_client *client) {
 
 enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
                                   struct error *error) {
+    struct inbound_state *inbound = &client->inbound;
     if (mqtt_filter_check(filter, error) != STATUS_OK)
         return error->code;
-    if (client->adapter || find(&client->inbound, filter))
+    if (find(inbound, filter))
         return STATUS_OK;
-    if (client->inbound.count == MAX_SUBSCRIPTIONS)
+    if (inbound->count == MAX_SUBSCRIPTIONS)
         return error_set(error, STATUS_BUSY, "more than %d subscriptions", MAX_SUBSCRIPTIONS);
-    add(client, filter);
+    inbound->subscriptions =
+        memory_resize(inbound->subscriptions, inbound->count + 1, sizeof *inbound->subscriptions);
+    struct subscription *subscription = &inbound->subscriptions[inbound->count++];
+    *subscription = (struct subscription){.filter = text_copy(filter)};
+    request(client, subscription);
     return STATUS_OK;
 }
 
 void mqtt_client_unsubscribe(struct mqtt_client *client, const char *filter) {
     struct inbound_state *inbound = &client->inbound;
-    struct subscription *subscription = client->adapter ? NULL : find(inbound, filter);
+    struct subscription *subscription = find(inbound, filter);
     if (!subscription)
         return;
     if (client->link)
@@ -139,19 +129,5 @@ bool inbound_message(struct mqtt_client *client, const struct notice *notice,
     count_dropped(client);
     *event = (struct mqtt_event){
         .type = MQTT_EVENT_MESSAGE, .message = notice->message, .too_large = notice->too_large};
-    const struct mqtt_adapter *adapter = client->adapter;
-    if (!adapter)
-        return true;
-    struct mqtt_translation *translation = &client->inbound.translation;
-    translation_clear(translation);
-    if (!adapter->inbound(adapter->context, &notice->message, translation))
-        return false;
-    const char *payload = buffer_text(&translation->payload);
-    event->message = (struct mqtt_message){
-        .topic = buffer_text(&translation->topic),
-        .payload = {(const uint8_t *)payload, translation->payload.size},
-        .retain = notice->message.retain,
-        .correlation = buffer_bytes(&translation->correlation),
-    };
     return true;
 }

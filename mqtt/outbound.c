@@ -11,7 +11,7 @@
 
 /* Header, remaining length, topic length, packet id, properties' length, two properties' headers */
 #define PUBLISH_OVERHEAD_BYTES (1 + 4 + 2 + 2 + 3 + 6)
-#define ADAPTED_TOPIC_BYTES 384
+#define REWRITTEN_TOPIC_BYTES 384
 #define MAX_CORRELATION_BYTES 65535
 #define INTERRUPTIONS_ALLOWED 2
 #define SINGLY_MS 10000
@@ -35,29 +35,23 @@ static size_t room_on_wire(const struct mqtt_client *client, size_t envelope) {
 
 size_t mqtt_client_payload_room(const struct mqtt_client *client,
                                 const struct mqtt_message *message) {
-    size_t room = client->adapter
-                      ? room_on_wire(client, ADAPTED_TOPIC_BYTES) / client->adapter->growth
+    size_t room = client->rewrite_growth
+                      ? room_on_wire(client, REWRITTEN_TOPIC_BYTES) / client->rewrite_growth
                       : room_on_wire(client, envelope_bytes(message));
-    return smaller(room,
-                   suspects_room(&client->outbound.suspects, message->topic, clock_mono_ms()));
+    return smaller(room, suspects_room(&client->outbound.suspects, mqtt_original_of(message).topic,
+                                       clock_mono_ms()));
 }
 
 size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room) {
     return smaller(room, window_batch_bytes(&client->outbound.window, client->outbound.bytes));
 }
 
-static size_t data_points_of(const struct mqtt_client *client, const struct mqtt_message *message) {
-    const struct mqtt_adapter *adapter = client->adapter;
-    return adapter && adapter->data_points ? adapter->data_points(adapter->context, message) : 0;
-}
-
-size_t mqtt_client_records_allowed(const struct mqtt_client *client,
-                                   const struct mqtt_message *message, size_t count) {
-    size_t points = count > 1 ? data_points_of(client, message) : 0;
+size_t mqtt_client_records_allowed(const struct mqtt_client *client, size_t count,
+                                   size_t data_points) {
     size_t allowed = point_limit_per_message(&client->outbound.points);
-    if (points <= allowed)
+    if (data_points <= allowed)
         return count;
-    size_t fitting = (size_t)((uint64_t)count * allowed / points);
+    size_t fitting = (size_t)((uint64_t)count * allowed / data_points);
     return fitting > 0 ? fitting : 1;
 }
 
@@ -138,20 +132,6 @@ static enum status check_for_wire(const struct mqtt_client *client,
     return check_size(message->payload.size, room_on_wire(client, envelope), error);
 }
 
-/* False if the service has no place for the message. */
-static bool translate(struct mqtt_client *client, struct mqtt_message *message) {
-    const struct mqtt_adapter *adapter = client->adapter;
-    struct mqtt_translation *translation = &client->outbound.translation;
-    if (!adapter)
-        return true;
-    translation_clear(translation);
-    if (!adapter->outbound(adapter->context, message, translation))
-        return false;
-    *message = (struct mqtt_message){.topic = buffer_text(&translation->topic),
-                                     .payload = buffer_bytes(&translation->payload)};
-    return true;
-}
-
 enum status mqtt_client_publish(struct mqtt_client *client, const struct mqtt_message *message,
                                 void *context, struct error *error) {
     struct outbound *outbound = &client->outbound;
@@ -160,32 +140,31 @@ enum status mqtt_client_publish(struct mqtt_client *client, const struct mqtt_me
     if (!mqtt_client_can_publish(client))
         return error_set(error, STATUS_BUSY, "the window is full, or the publish rate is reached");
     int64_t now_ms = clock_mono_ms();
-    if (check_size(message->payload.size,
-                   suspects_room(&outbound->suspects, message->topic, now_ms), error) != STATUS_OK)
+    struct mqtt_original original = mqtt_original_of(message);
+    if (check_size(original.payload_bytes,
+                   suspects_room(&outbound->suspects, original.topic, now_ms), error) != STATUS_OK)
         return error->code;
 
-    struct flight flight = {
-        .context = context, .payload_bytes = message->payload.size, .sample.sent_ms = now_ms};
-    struct mqtt_message wire = *message;
-    wire.retain = wire.retain && client->limits.retain;
-    if (suspects_bar(&outbound->suspects, message->topic, now_ms)) {
-        flight.state = FLIGHT_BARRED;
-    } else if (!translate(client, &wire)) {
-        flight.state = FLIGHT_SKIPPED;
-    } else if (check_for_wire(client, &wire, error) != STATUS_OK) {
-        return error->code;
+    struct flight flight = {.is_barred = suspects_bar(&outbound->suspects, original.topic, now_ms),
+                            .context = context,
+                            .payload_bytes = original.payload_bytes,
+                            .sample.sent_ms = now_ms};
+    if (flight.is_barred) {
+        waker_wake(client->waker);
     } else {
+        struct mqtt_message wire = *message;
+        wire.retain = wire.retain && client->limits.retain;
+        if (check_for_wire(client, &wire, error) != STATUS_OK)
+            return error->code;
         flight.token = paho_publish(client->link->paho, &wire);
         flight.wire_bytes = envelope_bytes(&wire) + wire.payload.size;
         flight.sample.bytes_in_flight = outbound->bytes + flight.wire_bytes;
         flight.sample.was_measuring = outbound->window.is_measuring;
-        flight.data_points = data_points_of(client, message);
+        flight.data_points = message->data_points;
         pace_spend(&outbound->pace, clock_mono_us());
         point_limit_sent(&outbound->points, flight.data_points, now_ms);
     }
-    if (flight.state != FLIGHT_SENT)
-        waker_wake(client->waker);
-    flight.topic = text_copy(message->topic);
+    flight.topic = text_copy(original.topic);
     outbound->flights[outbound->count++] = flight;
     outbound->bytes += flight.wire_bytes;
     return STATUS_OK;
@@ -252,7 +231,7 @@ bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
     struct outbound *outbound = &client->outbound;
     for (size_t i = 0; i < outbound->count; i++) {
         const struct flight *flight = &outbound->flights[i];
-        if (flight->state != FLIGHT_SENT || flight->token != notice->token)
+        if (flight->is_barred || flight->token != notice->token)
             continue;
         learn_from_answer(client, flight, notice->reason_code);
         if (notice->reason_code)
@@ -272,14 +251,13 @@ bool outbound_next(struct mqtt_client *client, struct mqtt_event *event) {
     }
     for (size_t i = 0; i < outbound->count; i++) {
         const struct flight *flight = &outbound->flights[i];
-        if (flight->state == FLIGHT_SENT)
+        if (!flight->is_barred)
             continue;
-        if (flight->state == FLIGHT_BARRED)
-            mqtt_fault_set(&client->refusal, MQTT_FAULT_PUBLISH_REFUSED,
-                           "the broker keeps hanging up on %s; check its access rules and its "
-                           "size limit",
-                           flight->topic);
-        land(client, i, flight->state == FLIGHT_BARRED ? REASON_FAILED : 0, event);
+        mqtt_fault_set(&client->refusal, MQTT_FAULT_PUBLISH_REFUSED,
+                       "the broker keeps hanging up on %s; check its access rules and its "
+                       "size limit",
+                       flight->topic);
+        land(client, i, REASON_FAILED, event);
         return true;
     }
     return false;
@@ -317,7 +295,7 @@ static void blame(struct mqtt_client *client, const struct flight *flight) {
 void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief) {
     struct outbound *outbound = &client->outbound;
     suspicious = suspicious && outbound->count > 0;
-    if (suspicious && outbound->count == 1 && outbound->flights[0].state == FLIGHT_SENT)
+    if (suspicious && outbound->count == 1 && !outbound->flights[0].is_barred)
         blame(client, &outbound->flights[0]);
     outbound->interruptions = suspicious && was_brief ? outbound->interruptions + 1 : 0;
     if (outbound->interruptions == INTERRUPTIONS_ALLOWED) /* the reason may be lost in the reset */

@@ -28,7 +28,7 @@ struct mqtt_profile {
     bool needs_5; /* under 3.1.1 it acknowledges what it drops */
     bool no_retain;
     /* The service has topics of its own and passes nothing between clients: the gateway needs an
-     * adapter, and other MQTT clients cannot reach the gateway. */
+     * output for it, and other MQTT clients cannot reach the gateway. */
     bool own_topics;
     const char *alpn_on_443;
     const char *authoriser_alpn_on_443; /* in its place, for a login by user name */

@@ -1,2 +1,2 @@
-add_module(cli cloud config daemon)
+add_module(cli config daemon)
 add_program(rfid2mqtt cli)

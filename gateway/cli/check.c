@@ -3,7 +3,7 @@
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "gateway/cloud/cloud.h"
+#include "gateway/output/service.h"
 #include "gateway/remote/remote.h"
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
@@ -52,15 +52,18 @@ static bool try_brokers(const struct value *document, const struct mqtt_config *
     /* The clouds keep dots, and hang up on a subscription that their policy does not name. */
     char *dotted =
         broker->profile->id == MQTT_PROFILE_GENERIC ? dotted_topic(document, topic) : NULL;
-    struct mqtt_adapter *adapter = cloud_adapter_new(broker, id);
-    const struct mqtt_check check = {
-        .client_id = id,
-        .adapter = adapter,
-        .message = {.topic = topic, .payload = bytes_of_text("{\"kind\":\"check\"}")},
-        .dotted_topic = dotted};
+    struct output_service *service = service_new(broker, id);
+    struct mqtt_check check = {.client_id = id,
+                               .rewrite_growth = service ? service->output->growth : 0,
+                               .filters = service ? service->output->filters : NULL,
+                               .dotted_topic = dotted};
+    const struct output_message message = {
+        .usual = {.topic = topic, .payload = bytes_of_text("{\"kind\":\"check\"}")},
+        .leaf = "check"};
+    service_outbound(service, &message, &check.message);
     bool passed = mqtt_check(broker, &check, stderr);
     free(dotted);
-    cloud_adapter_free(adapter);
+    service_free(service);
     free(topic);
     return passed;
 }

@@ -9,6 +9,7 @@
 #include "gateway/daemon/health.h"
 #include "gateway/daemon/started.h"
 #include "gateway/daemon/state_watch.h"
+#include "gateway/output/registry.h"
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 
@@ -172,7 +173,8 @@ static void find_or_create_id(struct gateway *gateway, struct value *local) {
 }
 
 static void start_pipeline(struct gateway *gateway) {
-    const struct pipeline_output output = {gateway, on_presence, on_pipeline_wake};
+    const struct pipeline_output output = {gateway, on_presence, on_pipeline_wake,
+                                           output_wants_pass_tags};
     gateway->parts.pipeline = pipeline_new(gateway->document, &output);
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(gateway->document));
     struct state_dir *dir = gateway->state_dir;

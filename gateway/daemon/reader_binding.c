@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/daemon/rate.h"
-#include "gateway/format/choice.h"
+#include "gateway/output/registry.h"
 #include "gateway/schema/schema.h"
 
 #include <stdio.h>
@@ -153,7 +153,7 @@ void binding_update(struct reader_binding *binding, const struct value *document
     int batch_ms = reports_config_of(document, binding->name).batch_ms;
     channel_set_batch_ms(binding->tags, batch_ms);
     channel_set_batch_ms(binding->events, batch_ms);
-    struct value *format = format_own_keys(document, binding->name);
+    struct value *format = output_reader_keys(document, binding->name);
     outbox_set_reader_note(binding->parts->outbox, binding->name, format);
     value_free(format);
     binding_flush(binding);

@@ -1,1 +1,1 @@
-add_module(delivery cloud format outbox mqtt topics)
+add_module(delivery output outbox mqtt topics)

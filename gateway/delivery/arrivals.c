@@ -31,8 +31,7 @@ static void free_arrival(struct arrival *arrival) {
     free(arrival);
 }
 
-void arrivals_add(struct delivery *delivery, const struct mqtt_event *event) {
-    const struct mqtt_message *message = &event->message;
+void arrivals_add(struct delivery *delivery, const struct mqtt_message *message, bool too_large) {
     const char *prefix = delivery->broker->prefix;
     struct topic *address = topic_parse(prefix, message->topic);
     if (!address) {
@@ -60,7 +59,7 @@ void arrivals_add(struct delivery *delivery, const struct mqtt_event *event) {
                                         .prefix = address->prefix,
                                         .topic = arrival->message.topic + strlen(prefix) + 1,
                                         .message = &arrival->message,
-                                        .too_large = event->too_large,
+                                        .too_large = too_large,
                                         .arrived_ms = clock_mono_ms()};
     arrival->charge = charge;
     delivery->arrival_bytes += charge;

@@ -23,18 +23,16 @@ static const struct value *largest_field(const struct value *record) {
     return largest;
 }
 
-bool fit_record(const struct value *record, size_t max_bytes, struct buffer *out) {
+bool fit_record(struct value *record, size_t max_bytes, struct buffer *out) {
     json_write_value(out, record);
     if (out->size <= max_bytes || !value_is(record, VALUE_RECORD))
         return out->size <= max_bytes;
-    struct value *rest = value_copy(record);
-    value_put_bool(rest, "truncated", true);
-    for (const struct value *field; out->size > max_bytes && (field = largest_field(rest));) {
-        value_free(value_take(rest, field->key));
+    value_put_bool(record, "truncated", true);
+    for (const struct value *field; out->size > max_bytes && (field = largest_field(record));) {
+        value_free(value_take(record, field->key));
         out->size = 0;
-        json_write_value(out, rest);
+        json_write_value(out, record);
     }
-    value_free(rest);
     return out->size <= max_bytes;
 }
 

@@ -3,9 +3,9 @@
 
 #include "base/value.h"
 
-/* Writes the record to the empty `out`; if need be without its largest fields, and with
- * "truncated":true. False where not even that fits. */
-bool fit_record(const struct value *record, size_t max_bytes, struct buffer *out);
+/* Writes the record to the empty `out`. If need be, it first loses its largest fields and gains
+ * "truncated":true. False where it is too large even so. */
+bool fit_record(struct value *record, size_t max_bytes, struct buffer *out);
 /* A new list of records: the health as it is if it fits. Else several with "part" and "parts", each
  * with some of the "readers" and all other fields. Where not even one reader fits beside those, the
  * parts are "partial": each has some of all the fields, and merging them gives the whole. */

@@ -39,26 +39,28 @@ static void answered(struct delivery *delivery, const struct pending *pending,
 bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
     if (!delivery->health_parts && !delivery->next_health)
         return false;
-    struct mqtt_message message = {.topic = sender_topic(delivery, NULL, "health")};
-    int64_t retry_ms = refusals_retry_ms(&delivery->refusals, message.topic);
+    struct output_message message = sender_message(delivery, NULL, "health");
+    int64_t retry_ms = refusals_retry_ms(&delivery->refusals, message.usual.topic);
     if (retry_ms > clock_mono_ms()) {
         *deadline_ms = min_i64(*deadline_ms, retry_ms);
         return false;
     }
-    size_t room = mqtt_client_payload_room(delivery->client, &message);
+    size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
     if (!delivery->health_parts) {
         delivery->health_parts = fit_health(delivery->next_health, room);
         value_free(delivery->next_health);
         delivery->next_health = NULL;
     }
+    struct value *part = delivery->health_parts->items[delivery->health_parts_sent++];
     delivery->payload.size = 0;
-    bool fits = fit_record(delivery->health_parts->items[delivery->health_parts_sent++], room,
-                           &delivery->payload);
-    if (delivery->health_parts_sent == delivery->health_parts->count)
-        drop_parts(delivery);
-    message.payload = buffer_bytes(&delivery->payload);
-    if (fits)
+    if (fit_record(part, room, &delivery->payload)) {
+        message.usual.payload = buffer_bytes(&delivery->payload);
+        message.body = part;
         sender_publish(delivery, &message, (struct pending){.answered = answered});
+    }
+    /* A refusal may have dropped them already. */
+    if (delivery->health_parts_sent == value_count(delivery->health_parts))
+        drop_parts(delivery);
     return true;
 }
 

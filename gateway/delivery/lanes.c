@@ -2,8 +2,8 @@
 #include "gateway/delivery/sender.h"
 
 #include "base/memory.h"
-#include "gateway/format/choice.h"
 #include "gateway/outbox/sending.h"
+#include "gateway/output/registry.h"
 #include "gateway/pipeline/config.h"
 
 #include <stdlib.h>
@@ -15,8 +15,7 @@
 
 struct lane {
     struct channel *channel;
-    struct format_choice choice; /* with no format until it is next needed */
-    bool refused;                /* one message at a time then finds out whether that still holds */
+    bool refused; /* one message at a time then finds out whether that still holds */
 };
 
 static struct lane *lane_of(struct delivery *delivery, struct channel *channel) {
@@ -33,37 +32,31 @@ static struct lane *lane_of(struct delivery *delivery, struct channel *channel) 
     return delivery->lanes[index];
 }
 
-static void forget_formats(struct delivery *delivery) {
-    for (size_t i = 0; i < delivery->lane_count; i++) {
-        if (!delivery->lanes[i])
-            continue;
-        value_free(delivery->lanes[i]->choice.settings);
-        delivery->lanes[i]->choice = (struct format_choice){0};
-    }
-    value_free(delivery->formats);
-}
-
 void delivery_set_formats(struct delivery *delivery, const struct value *document) {
     struct value *formats = reports_copy_blocks(document);
     pthread_mutex_lock(&delivery->lock);
-    forget_formats(delivery);
+    value_free(delivery->formats);
     delivery->formats = formats;
+    delivery->has_former_readers = false;
     pthread_mutex_unlock(&delivery->lock);
 }
 
-/* Former readers are looked up only now, since a backlog can be found late. */
-static void choose_format(struct delivery *delivery, struct lane *lane) {
+/* A removed reader's backlog keeps the keys that the outbox noted for it, and so do the presence
+ * events that name it. They are looked up only now, since a backlog can be found late. */
+static void add_former_readers(struct delivery *delivery, const char *reader) {
     struct value *readers = value_get(delivery->formats, "readers");
-    const char *reader = channel_reader(lane->channel);
-    if (!reader || !value_get(readers, reader)) {
-        struct value *notes = outbox_reader_notes(delivery->outbox);
-        for (size_t i = 0; i < notes->count; i++)
-            if (!value_get(readers, notes->items[i]->key))
-                value_put(value_put(readers, notes->items[i]->key, value_new_record()), "reports",
-                          value_copy(notes->items[i]));
-        value_free(notes);
-    }
-    lane->choice = format_choose(delivery->formats, channel_kind(lane->channel), reader);
+    if (!readers || (reader ? value_get(readers, reader) != NULL : delivery->has_former_readers))
+        return;
+    struct value *notes = outbox_reader_notes(delivery->outbox);
+    for (size_t i = 0; i < notes->count; i++)
+        if (!value_get(readers, notes->items[i]->key))
+            value_put(value_put(readers, notes->items[i]->key, value_new_record()), "reports",
+                      value_copy(notes->items[i]));
+    value_free(notes);
+    if (!reader)
+        delivery->has_former_readers = true;
+    else if (!value_get(readers, reader)) /* so that it is not looked for again */
+        value_put(readers, reader, value_new_record());
 }
 
 static const char *topic_of(struct delivery *delivery, const struct lane *lane) {
@@ -107,38 +100,43 @@ static void discard_first(struct delivery *delivery, struct lane *lane, size_t r
         refuse(delivery, lane, "the size limit leaves no room for even one report");
 }
 
-/* Writes the payload from up to `count` of the batch's first records, and returns how many fit. */
-static size_t write_payload(struct delivery *delivery, const struct lane *lane,
-                            const struct batch *batch, size_t count, size_t max_bytes) {
-    struct batch first = *batch;
-    first.count = count;
-    const struct format_job job = {.gateway = delivery->gateway,
-                                   .batch = &first,
-                                   .settings = lane->choice.settings,
-                                   .gs1 = lane->choice.gs1,
-                                   .max_bytes = max_bytes};
+/* Writes the payload from up to `count` records, and leaves only those that went into it in the
+ * batch. Returns how many that is. */
+static size_t write_payload(struct delivery *delivery, struct output_batch *batch, size_t count,
+                            size_t max_bytes) {
     delivery->payload.size = 0;
-    return lane->choice.format->write(&job, &delivery->payload);
+    batch->records.count = count;
+    batch->records.count = batch->format->write(batch, max_bytes, &delivery->payload);
+    return batch->records.count;
 }
 
 /* `started` was made to fit the configured limit. Under a broker's lower one it gives up its list,
- * so that the rest still arrives. Returns 1, or 0 for any other record. */
-static size_t write_truncated_start(struct delivery *delivery, const struct lane *lane,
-                                    size_t room) {
-    struct batch_walk walk = batch_walk(&delivery->batch);
+ * so that the rest still arrives. False, with nothing done, for any other first record. */
+static bool truncate_started_event(struct batch *batch) {
+    struct batch_walk walk = batch_walk(batch);
     const struct record *record = batch_next(&walk);
-    size_t count = 0;
-    if (record && value_get(record->event, "previous_last_seq")) {
+    bool is_started = record && value_get(record->event, "previous_last_seq");
+    if (is_started) {
         value_free(value_take(record->event, "previous_last_seq"));
         value_put_bool(record->event, "truncated", true);
-        struct batch truncated = delivery->batch;
-        truncated.runs = (struct buffer){0};
-        batch_add_event(&truncated, record->time_ms, record->event);
-        count = write_payload(delivery, lane, &truncated, 1, room);
-        batch_free(&truncated);
+        batch->runs = (struct buffer){0};
+        batch_add_event(batch, record->time_ms, record->event);
     }
     batch_walk_end(&walk);
-    return count;
+    return is_started;
+}
+
+/* Writes the payload again from fewer records until the service allows its data points. */
+static void keep_within_point_limit(struct delivery *delivery, struct output_batch *batch,
+                                    size_t room) {
+    const struct output *service = delivery->service ? delivery->service->output : NULL;
+    while (service && service->count_points && batch->records.count > 1) {
+        size_t allowed = mqtt_client_records_allowed(delivery->client, batch->records.count,
+                                                     service->count_points(batch));
+        if (allowed == batch->records.count)
+            return;
+        write_payload(delivery, batch, allowed, room);
+    }
 }
 
 bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
@@ -149,38 +147,46 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
         return false;
     }
     struct lane *lane = lane_of(delivery, channel);
-    if (!lane->choice.format)
-        choose_format(delivery, lane);
-    struct mqtt_message message = {.topic = topic_of(delivery, lane)};
-    size_t room = mqtt_client_payload_room(delivery->client, &message);
+    enum record_kind kind = channel_kind(channel);
+    struct output_message message =
+        sender_message(delivery, channel_reader(channel), record_kind_name(kind));
+    size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
     size_t wanted = mqtt_client_batch_bytes(delivery->client, room);
-    const struct batch *batch = &delivery->batch;
-    if (!channel_take(channel, channel_kind(channel) == KIND_TAGS ? wanted / TAG_GROWTH : wanted,
-                      &delivery->batch))
+    if (!channel_take(channel, kind == KIND_TAGS ? wanted / TAG_GROWTH : wanted, &delivery->batch))
         return true;
 
-    size_t count = write_payload(delivery, lane, batch, batch->count, wanted);
+    if (message.reader || kind == KIND_PRESENCE)
+        add_former_readers(delivery, message.reader);
+    struct output_batch batch =
+        output_batch_of(delivery->formats, delivery->gateway, &delivery->batch);
+    size_t offered = batch.records.count;
+    size_t count = write_payload(delivery, &batch, offered, wanted);
     if (count == 0 && wanted < room)
-        count = write_payload(delivery, lane, batch, 1, room);
-    if (count == 0 && !mqtt_client_room_is_in_doubt(delivery->client, message.topic))
-        count = write_truncated_start(delivery, lane, room);
+        count = write_payload(delivery, &batch, 1, room);
+    bool is_truncated = count == 0 &&
+                        !mqtt_client_room_is_in_doubt(delivery->client, message.usual.topic) &&
+                        truncate_started_event(&batch.records);
+    if (is_truncated)
+        count = write_payload(delivery, &batch, 1, room);
+
     if (count == 0) {
         discard_first(delivery, lane, room);
-        return true;
+    } else {
+        keep_within_point_limit(delivery, &batch, room);
+        count = batch.records.count;
+        /* A message that left records out was full. Otherwise estimate how many would fill one. */
+        size_t full_count =
+            count < offered ? count : (size_t)((uint64_t)count * wanted / delivery->payload.size);
+        uint64_t ticket = channel_sent(channel, &delivery->batch, count, full_count);
+        if (lane->refused)
+            channel_hold(channel, NEVER);
+        message.usual.payload = buffer_bytes(&delivery->payload);
+        message.batch = &batch;
+        sender_publish(delivery, &message,
+                       (struct pending){.answered = answered, .subject = lane, .ticket = ticket});
     }
-    size_t full_count = (size_t)((uint64_t)count * wanted / delivery->payload.size);
-    message.payload = buffer_bytes(&delivery->payload);
-    for (size_t allowed;
-         (allowed = mqtt_client_records_allowed(delivery->client, &message, count)) < count;) {
-        count = full_count = write_payload(delivery, lane, batch, allowed, room);
-        message.payload = buffer_bytes(&delivery->payload);
-    }
-
-    uint64_t ticket = channel_sent(channel, batch, count, full_count);
-    if (lane->refused)
-        channel_hold(channel, NEVER);
-    sender_publish(delivery, &message,
-                   (struct pending){.answered = answered, .subject = lane, .ticket = ticket});
+    if (is_truncated)
+        batch_free(&batch.records);
     return true;
 }
 
@@ -191,7 +197,7 @@ void lanes_forgive(struct delivery *delivery) {
 }
 
 void lanes_free(struct delivery *delivery) {
-    forget_formats(delivery);
+    value_free(delivery->formats);
     for (size_t i = 0; i < delivery->lane_count; i++)
         free(delivery->lanes[i]);
     free(delivery->lanes);

@@ -137,23 +137,30 @@ static void answered(struct delivery *delivery, const struct pending *pending,
 
 static void publish(struct delivery *delivery, struct reply **link) {
     struct reply *reply = *link;
-    struct mqtt_message message = {.topic = topic_of(delivery, reply),
-                                   .payload = buffer_bytes(&reply->payload),
-                                   .correlation = buffer_bytes(&reply->correlation)};
-    size_t room = mqtt_client_payload_room(delivery->client, &message);
-    if (reply->payload.size > room) {
-        struct value *stand_in = fit_reply(reply->head, reply->payload.size, room);
+    struct output_message message = {.usual = {.topic = topic_of(delivery, reply),
+                                               .payload = buffer_bytes(&reply->payload),
+                                               .correlation = buffer_bytes(&reply->correlation)},
+                                     .reader = reply->reader,
+                                     .leaf = "reply",
+                                     .body = reply->head};
+    size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
+    struct value *stand_in = NULL;
+    bool fits = reply->payload.size <= room;
+    if (!fits) {
+        stand_in = fit_reply(reply->head, reply->payload.size, room);
         delivery->payload.size = 0;
-        bool fits = fit_record(stand_in, room, &delivery->payload);
-        value_free(stand_in);
-        if (!fits) {
-            give_up(delivery, link, "it is too large for the broker");
-            return;
-        }
-        message.payload = buffer_bytes(&delivery->payload);
+        fits = fit_record(stand_in, room, &delivery->payload);
+        message.usual.payload = buffer_bytes(&delivery->payload);
+        message.body = stand_in;
     }
-    reply->in_flight = true;
-    sender_publish(delivery, &message, (struct pending){.answered = answered, .subject = reply});
+    if (fits) {
+        reply->in_flight = true;
+        sender_publish(delivery, &message,
+                       (struct pending){.answered = answered, .subject = reply});
+    } else {
+        give_up(delivery, link, "it is too large for the broker");
+    }
+    value_free(stand_in);
 }
 
 bool replies_send(struct delivery *delivery, int64_t *deadline_ms) {

@@ -81,19 +81,22 @@ static void answered(struct delivery *delivery, const struct pending *pending,
 
 static void publish(struct delivery *delivery, struct retained *retained) {
     struct pending pending = {.answered = answered, .subject = retained};
-    struct mqtt_message message = {
-        .topic = sender_topic(delivery, retained->reader, retained->leaf), .retain = true};
-    size_t room = mqtt_client_payload_room(delivery->client, &message);
-    delivery->payload.size = 0;
+    struct output_message message = sender_message(delivery, retained->reader, retained->leaf);
+    message.usual.retain = true;
+    size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
     retained->unsent = false;
     retained->change = 0;
     retained->in_flight = true;
-    if (retained->state && !fit_record(retained->state, room, &delivery->payload)) {
+    struct value *body = retained->state ? value_copy(retained->state) : NULL;
+    delivery->payload.size = 0;
+    if (body && !fit_record(body, room, &delivery->payload)) {
         answered(delivery, &pending, "the broker takes no message that is large enough");
-        return;
+    } else {
+        message.usual.payload = buffer_bytes(&delivery->payload);
+        message.body = body;
+        sender_publish(delivery, &message, pending);
     }
-    message.payload = buffer_bytes(&delivery->payload);
-    sender_publish(delivery, &message, pending);
+    value_free(body);
 }
 
 static bool is_within(const struct delivery *delivery, const struct retained *retained,
@@ -145,13 +148,14 @@ static void ignore_answer(struct delivery *delivery, const struct pending *pendi
 }
 
 bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
-    if (!delivery->adapter || !delivery->adapter->longest_silence_ms)
+    int longest_silence_ms = delivery->service ? delivery->service->output->longest_silence_ms : 0;
+    if (!longest_silence_ms)
         return false;
     bool is_in_round = false;
     for (const struct retained *retained = delivery->retained; retained; retained = retained->next)
         is_in_round |= retained->wants_keep_alive;
     if (!is_in_round && clock_mono_ms() >= delivery->keep_alive_ms) {
-        delivery->keep_alive_ms = clock_mono_ms() + delivery->adapter->longest_silence_ms;
+        delivery->keep_alive_ms = clock_mono_ms() + longest_silence_ms;
         for (struct retained *retained = delivery->retained; retained; retained = retained->next)
             retained->wants_keep_alive = retained->reader && !retained->unsent;
     }
@@ -161,9 +165,8 @@ bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
         retained->wants_keep_alive = false;
         if (!is_due)
             continue;
-        const struct mqtt_message message = {.topic =
-                                                 sender_topic(delivery, retained->reader, "alive"),
-                                             .payload = bytes_of_text("{\"state\":\"online\"}")};
+        struct output_message message = sender_message(delivery, retained->reader, "alive");
+        message.usual.payload = bytes_of_text("{\"state\":\"online\"}");
         sender_publish(delivery, &message, (struct pending){.answered = ignore_answer});
         return true;
     }

@@ -16,6 +16,12 @@ const char *sender_topic(struct delivery *delivery, const char *reader, const ch
     return buffer_text(&delivery->topic);
 }
 
+struct output_message sender_message(struct delivery *delivery, const char *reader,
+                                     const char *leaf) {
+    return (struct output_message){
+        .usual.topic = sender_topic(delivery, reader, leaf), .reader = reader, .leaf = leaf};
+}
+
 bool sender_is_connected(const struct delivery *delivery) {
     return delivery->client && mqtt_client_is_connected(delivery->client);
 }
@@ -41,17 +47,24 @@ static struct pending *free_slot(struct delivery *delivery) {
     return NULL;
 }
 
-void sender_publish(struct delivery *delivery, const struct mqtt_message *message,
+void sender_publish(struct delivery *delivery, const struct output_message *message,
                     struct pending pending) {
     struct error error;
+    struct mqtt_message published;
     struct pending *slot = free_slot(delivery);
-    if (mqtt_client_publish(delivery->client, message, slot, &error) != STATUS_OK) {
+    bool is_sent = service_outbound(delivery->service, message, &published);
+    if (is_sent && mqtt_client_publish(delivery->client, &published, slot, &error) != STATUS_OK) {
         pending.answered(delivery, &pending, error.message);
         return;
     }
-    *slot = pending;
     delivery->counters.published++;
-    delivery->counters.published_bytes += message->payload.size;
+    delivery->counters.published_bytes += message->usual.payload.size;
+    if (is_sent) {
+        *slot = pending;
+    } else {
+        delivery->counters.acknowledged++;
+        pending.answered(delivery, &pending, NULL);
+    }
 }
 
 static void answer(struct delivery *delivery, struct pending *slot, const char *refusal) {
@@ -87,9 +100,12 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
         delivery->counters.refused++;
         answer(delivery, event->context, delivery->last_fault.message);
         break;
-    case MQTT_EVENT_MESSAGE:
-        arrivals_add(delivery, event);
+    case MQTT_EVENT_MESSAGE: {
+        struct mqtt_message message;
+        if (service_inbound(delivery->service, &event->message, &message))
+            arrivals_add(delivery, &message, event->too_large);
         break;
+    }
     default:
         break;
     }

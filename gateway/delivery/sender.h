@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "gateway/delivery/delivery.h"
 #include "gateway/delivery/refusals.h"
+#include "gateway/output/service.h"
 #include "mqtt/client.h"
 
 /* A published message whose answer is awaited. */
@@ -72,8 +73,8 @@ struct delivery {
     int64_t phase_ends_ms;
 
     struct mqtt_config *broker;
-    struct mqtt_client *client;   /* NULL for a moment between two brokers */
-    struct mqtt_adapter *adapter; /* the client's, or NULL */
+    struct mqtt_client *client;     /* NULL for a moment between two brokers */
+    struct output_service *service; /* NULL unless the broker has topics of its own */
     struct error last_fault;
     struct trial *next_trial;
     struct trial *trial;
@@ -103,18 +104,23 @@ struct delivery {
     struct value *next_health;
     struct value *health_parts; /* NULL unless some are yet to be sent */
     size_t health_parts_sent;
-    struct value *formats; /* from reports_copy_blocks */
-    struct lane **lanes;   /* by channel index, or NULL */
+    struct value *formats;   /* from reports_copy_blocks */
+    bool has_former_readers; /* they have been added to `formats` */
+    struct lane **lanes;     /* by channel index, or NULL */
     size_t lane_count;
     struct batch batch;
 };
 
 /* sender.c */
 void *sender_run(void *context);
-/* Holds until the next call. */
+/* The usual topic, and a message on it that is yet without content. They hold until the next call
+ * of either. */
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf);
-/* Where the message cannot be sent, `pending` is answered with a refusal at once. */
-void sender_publish(struct delivery *delivery, const struct mqtt_message *message,
+struct output_message sender_message(struct delivery *delivery, const char *reader,
+                                     const char *leaf);
+/* `pending` is answered at once where the message cannot be sent, or the service has no place for
+ * it. */
+void sender_publish(struct delivery *delivery, const struct output_message *message,
                     struct pending pending);
 bool sender_is_connected(const struct delivery *delivery);
 void sender_tell_connection(struct delivery *delivery, bool connected);
@@ -178,7 +184,7 @@ void subscriptions_log_unknown(struct delivery *delivery, const char *topic);
 void subscriptions_free(struct delivery *delivery);
 
 /* arrivals.c */
-void arrivals_add(struct delivery *delivery, const struct mqtt_event *event);
+void arrivals_add(struct delivery *delivery, const struct mqtt_message *message, bool too_large);
 /* False where none waits, or replies must leave first. */
 bool arrivals_hand_over_one(struct delivery *delivery);
 void arrivals_free(struct delivery *delivery);

@@ -3,7 +3,6 @@
 
 #include "base/json_writer.h"
 #include "base/memory.h"
-#include "gateway/cloud/cloud.h"
 #include "gateway/outbox/sending.h"
 
 #include <stdlib.h>
@@ -30,19 +29,21 @@ static void set_status(struct delivery *delivery, const char *state) {
 }
 
 void session_begin(struct delivery *delivery) {
+    struct output_service *service = service_new(delivery->broker, delivery->gateway);
+    delivery->service = service;
+    struct mqtt_client_options options = {.client_id = delivery->gateway,
+                                          .waker = &delivery->waker,
+                                          .rewrite_growth = service ? service->output->growth : 0};
     struct value *offline = status_new(delivery, "offline");
     delivery->payload.size = 0;
     json_write_value(&delivery->payload, offline);
+    struct output_message will = sender_message(delivery, NULL, "status");
+    will.usual.payload = buffer_bytes(&delivery->payload);
+    will.usual.retain = true;
+    will.body = offline;
+    service_outbound(service, &will, &options.will);
     value_free(offline);
-    delivery->adapter = cloud_adapter_new(delivery->broker, delivery->gateway);
-    struct mqtt_client_options options = {
-        .client_id = delivery->gateway,
-        .waker = &delivery->waker,
-        .adapter = delivery->adapter,
-        .will = {.topic = sender_topic(delivery, NULL, "status"),
-                 .payload = buffer_bytes(&delivery->payload),
-                 .retain = true},
-    };
+
     delivery->client = mqtt_client_new(delivery->broker, &options);
     delivery->phase = PHASE_RUNNING;
     error_set(&delivery->last_fault, STATUS_OFFLINE, "it has not answered");
@@ -148,7 +149,8 @@ static void disconnect(struct delivery *delivery) {
     pthread_mutex_unlock(&delivery->lock);
     mqtt_client_free(client, deadline_ms);
     pthread_mutex_lock(&delivery->lock);
-    cloud_adapter_free(delivery->adapter);
+    service_free(delivery->service);
+    delivery->service = NULL;
     session_forget_flights(delivery);
     refusals_clear(&delivery->refusals);
     retained_forgive(delivery);

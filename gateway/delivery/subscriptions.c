@@ -29,7 +29,7 @@ static void forget(struct subscription **link) {
 }
 
 static void tell_client(struct delivery *delivery, const char *filter, bool subscribes) {
-    if (!delivery->client)
+    if (!delivery->client || delivery->service)
         return;
     struct error error;
     char *whole = text_format("%s/%s", delivery->broker->prefix, filter);
@@ -68,6 +68,9 @@ void delivery_unsubscribe(struct delivery *delivery, const char *filter) {
 }
 
 void subscriptions_renew(struct delivery *delivery) {
+    const struct output_service *service = delivery->service;
+    for (size_t i = 0; service && service->output->filters[i]; i++)
+        mqtt_client_subscribe(delivery->client, service->output->filters[i], &(struct error){0});
     for (const struct subscription *each = delivery->subscriptions; each; each = each->next)
         tell_client(delivery, each->filter, true);
 }

@@ -1,6 +1,5 @@
 #include "gateway/pipeline/config.h"
 
-#include "gateway/pipeline/epcis_keys.h"
 #include "gateway/pipeline/filter.h"
 #include "gateway/pipeline/zones.h"
 
@@ -16,8 +15,6 @@
 
 static const struct choice mode_choices[] = {
     {"every", REPORT_EVERY}, {"unique", REPORT_UNIQUE}, {"none", REPORT_NONE}, {0}};
-static const struct choice format_choices[] = {
-    {"native", REPORT_FORMAT_NATIVE}, {"epcis", REPORT_FORMAT_EPCIS}, {0}};
 
 static const struct param pattern = {.type = PARAM_TEXT, .min = 1, .max = 128};
 static const struct param antenna = {.type = PARAM_INT, .min = 1, .max = MAX_ANTENNAS};
@@ -34,48 +31,49 @@ static const struct param filter_keys[] = {
     {0},
 };
 
-static const struct param report_blocks[] = {
+static const struct param filter_block[] = {
     {"filter", PARAM_RECORD, "Which reads count, for reports and for presence",
      .fields = filter_keys, .optional = true},
-    {"epcis", PARAM_RECORD, "What EPCIS events say of the reader", .fields = epcis_keys,
-     .optional = true},
     {0},
 };
 
-const struct param reports_keys[] = {
+const struct param report_timing_keys[] = {
     {"mode", PARAM_CHOICE, "Report every read, each tag once a window, or no reads",
      .choices = mode_choices, .fallback = "every"},
     {"window_ms", PARAM_INT, "The window of mode unique", "ms", .min = 1, .max = DAY_MS,
      .fallback = "5000"},
     {"batch_ms", PARAM_INT, "The least time between a reader's messages, unless one is full", "ms",
      .max = MAX_BATCH_MS, .fallback = "50"},
-    {"format", PARAM_CHOICE, "The format of tag reports, passes and presence events",
-     .choices = format_choices, .fallback = "native"},
-    {"gs1", PARAM_BOOL, "Add what each EPC means under GS1's standards", .fallback = "false"},
-    {"max_tracked_tags", PARAM_INT, "Tags that mode unique tracks, for all readers together",
-     .min = 1, .max = MAX_TRACKED_TAGS, .fallback = "200000"},
-    {.type = PARAM_INCLUDE, .fields = report_blocks},
     {0},
 };
 
-const struct param reader_reports_keys[] = {
+const struct param report_content_keys[] = {
+    {"gs1", PARAM_BOOL, "Add what each EPC means under GS1's standards", .fallback = "false"},
+    {"max_tracked_tags", PARAM_INT, "Tags that mode unique tracks, for all readers together",
+     .min = 1, .max = MAX_TRACKED_TAGS, .fallback = "200000"},
+    {.type = PARAM_INCLUDE, .fields = filter_block},
+    {0},
+};
+
+const struct param reader_report_timing_keys[] = {
     {"mode", PARAM_CHOICE, "In place of reports.mode", .choices = mode_choices, .optional = true},
     {"window_ms", PARAM_INT, "In place of reports.window_ms", "ms", .min = 1, .max = DAY_MS,
      .optional = true},
     {"batch_ms", PARAM_INT, "In place of reports.batch_ms", "ms", .max = MAX_BATCH_MS,
      .optional = true},
-    {"format", PARAM_CHOICE, "In place of reports.format", .choices = format_choices,
-     .optional = true},
+    {0},
+};
+
+const struct param reader_report_content_keys[] = {
     {"gs1", PARAM_BOOL, "In place of reports.gs1", .optional = true},
-    {.type = PARAM_INCLUDE, .fields = report_blocks},
+    {.type = PARAM_INCLUDE, .fields = filter_block},
     {0},
 };
 
 static const struct param zone_member = {.type = PARAM_TEXT, .min = 1, .max = 70};
 static const struct param zone = {.type = PARAM_LIST, .min = 1, .max = 4096, .item = &zone_member};
-static const struct param zone_epcis = {.type = PARAM_RECORD, .fields = epcis_keys};
 
-const struct param presence_keys[] = {
+const struct param presence_tracking_keys[] = {
     {"enabled", PARAM_BOOL, "False turns presence off without removing the block",
      .fallback = "true"},
     {"depart_ms", PARAM_INT, "How long antennas must look in vain before a tag departs", "ms",
@@ -89,8 +87,6 @@ const struct param presence_keys[] = {
     {"zones", PARAM_MAP,
      "Each zone's antennas, as READER:ANTENNA or READER; any other antenna is a zone by itself",
      .max = 4096, .item = &zone, .optional = true},
-    {"epcis", PARAM_MAP, "What EPCIS events say of each zone, over what they say of its reader",
-     .max = 4096, .item = &zone_epcis, .optional = true},
     {0},
 };
 
@@ -112,9 +108,7 @@ static enum status check_reports(const struct value *block, const char *path, st
     if (check_patterns(value_get(filter, "include"), path, error) ||
         check_patterns(value_get(filter, "exclude"), path, error))
         return error->code;
-    char epcis_path[PATH_SIZE];
-    snprintf(epcis_path, sizeof epcis_path, "%s.epcis", path);
-    return epcis_keys_check(value_get(block, "epcis"), epcis_path, error);
+    return STATUS_OK;
 }
 
 enum status pipeline_config_check(const struct value *document, struct error *error) {
@@ -125,25 +119,19 @@ enum status pipeline_config_check(const struct value *document, struct error *er
         if (check_reports(value_get(value_at(readers, i), "reports"), path, error))
             return error->code;
     }
-    const struct value *by_zone = value_get(value_get(document, "presence"), "epcis");
-    for (size_t i = 0; i < value_count(by_zone); i++) {
-        snprintf(path, sizeof path, "presence.epcis.%s", value_at(by_zone, i)->key);
-        if (epcis_keys_check(value_at(by_zone, i), path, error))
-            return error->code;
-    }
     if (check_reports(value_get(document, "reports"), "reports", error))
         return error->code;
     return zones_check(document, error);
 }
 
-static const struct value *own_reports(const struct value *document, const char *reader) {
+const struct value *reports_own_block(const struct value *document, const char *reader) {
     return reader ? value_get(value_get(value_get(document, "readers"), reader), "reports") : NULL;
 }
 
 /* The block that has the last word on a key. */
 static const struct value *block_with(const struct value *document, const char *reader,
                                       const char *key) {
-    const struct value *own = own_reports(document, reader);
+    const struct value *own = reports_own_block(document, reader);
     return value_get(own, key) ? own : value_get(document, "reports");
 }
 
@@ -153,15 +141,13 @@ struct reports_config reports_config_of(const struct value *document, const char
                                               "mode", REPORT_EVERY),
         .window_ms = (int)value_int(block_with(document, reader, "window_ms"), "window_ms", 1),
         .batch_ms = (int)value_int(block_with(document, reader, "batch_ms"), "batch_ms", 0),
-        .format = (enum report_format)choice_code(
-            format_choices, block_with(document, reader, "format"), "format", REPORT_FORMAT_NATIVE),
         .gs1 = value_bool(block_with(document, reader, "gs1"), "gs1", false),
     };
 }
 
 const struct value *reports_key_of(const struct value *document, const char *reader,
                                    const char *block, const char *key) {
-    const struct value *own = value_get(value_get(own_reports(document, reader), block), key);
+    const struct value *own = value_get(value_get(reports_own_block(document, reader), block), key);
     return own ? own : value_get(value_get(value_get(document, "reports"), block), key);
 }
 

@@ -1,4 +1,4 @@
-/* The `reports` and `presence` blocks of the configuration. */
+/* The pipeline's part of the `reports` and `presence` blocks of the configuration. */
 #pragma once
 
 #include "base/param.h"
@@ -9,35 +9,33 @@ enum report_mode {
     REPORT_NONE,
 };
 
-enum report_format {
-    REPORT_FORMAT_NATIVE,
-    REPORT_FORMAT_EPCIS,
-};
-
-/* The top-level `reports`, a record with the fallback "{}". */
-extern const struct param reports_keys[];
-/* A reader's own `reports`, an optional record: the same keys with no defaults. */
-extern const struct param reader_reports_keys[];
-/* The top-level `presence`, an optional record: without it there is no presence. */
-extern const struct param presence_keys[];
+/* The rows of the top-level `reports`, in two runs, since the outputs' `format` stands between. */
+extern const struct param report_timing_keys[];
+extern const struct param report_content_keys[];
+/* Those of a reader's own `reports`: the same keys with no defaults. */
+extern const struct param reader_report_timing_keys[];
+extern const struct param reader_report_content_keys[];
+/* Those of `presence`. Without that block there is no presence. */
+extern const struct param presence_tracking_keys[];
 
 /* What holds for one reader. */
 struct reports_config {
     enum report_mode mode;
     int window_ms;
     int batch_ms;
-    enum report_format format;
     bool gs1;
 };
 
 /* In all that follows, `document` is the whole configuration, and has passed its tables. */
 
-/* Checks what the tables cannot: patterns, zones and URIs. Errors carry key path and line. */
+/* Checks what the tables cannot: patterns and zones. Errors carry key path and line. */
 enum status pipeline_config_check(const struct value *document, struct error *error);
 
+/* The reader's own `reports`. NULL where it has none, and for a NULL or unknown reader. */
+const struct value *reports_own_block(const struct value *document, const char *reader);
 /* The reader's keys over the top-level ones. A NULL or unknown reader gets the top-level ones. */
 struct reports_config reports_config_of(const struct value *document, const char *reader);
-/* One key of `reports.BLOCK` ("filter" or "epcis") for a reader, found in the same way, or NULL. */
+/* One key of `reports.BLOCK`, such as "filter", for a reader, found in the same way, or NULL. */
 const struct value *reports_key_of(const struct value *document, const char *reader,
                                    const char *block, const char *key);
 /* A new document with only `reports`, `presence`, and the readers with their own `reports`. */

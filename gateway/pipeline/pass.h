@@ -7,7 +7,7 @@
 struct pass {
     bool active;
     size_t max_payload_bytes;
-    bool lists_tags; /* in `pass_tags` events, of which EPCIS makes the pass's ObjectEvents */
+    bool lists_tags; /* in `pass_tags` events, for an output that wants them */
     uint64_t number; /* from 1 */
     size_t counted;  /* tags that no longer are in the table */
     struct tag_table table;

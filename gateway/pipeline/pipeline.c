@@ -84,7 +84,8 @@ static void configure_stage(struct reader_pipeline *stage) {
     pthread_mutex_unlock(&pipeline->lock);
 
     stage->config = config;
-    stage->pass.lists_tags = config.format == REPORT_FORMAT_EPCIS;
+    stage->pass.lists_tags = pipeline->output.wants_pass_tags &&
+                             pipeline->output.wants_pass_tags(pipeline->document, stage->reader);
     stage->pass.max_payload_bytes = pipeline->max_payload_bytes;
     filter_free(&stage->filter);
     stage->filter = filter_of(pipeline->document, stage->reader);

@@ -20,6 +20,9 @@ struct pipeline_output {
     uint64_t (*presence)(void *context, struct stamp time, const struct value *event);
     /* Something is due earlier than pipeline_tick last said: call it again. */
     void (*wake)(void *context);
+    /* Optional: whether the reader's passes are to be listed in `pass_tags` events. `document` has
+     * what reports_copy_blocks keeps. Asked whenever a reader's pipeline is configured. */
+    bool (*wants_pass_tags)(const struct value *document, const char *reader);
 };
 
 struct reader_pipeline_output {
@@ -27,7 +30,7 @@ struct reader_pipeline_output {
     /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
      * pipeline_tick, so no listener's `flush` follows it. `last_seen` is NULL outside `unique`. */
     void (*tag)(void *context, const struct tag_report *report, const struct stamp *last_seen);
-    /* For the reader's events: in format `epcis`, the tags of a pass that is ending. */
+    /* For the reader's events: the tags of a pass that is ending, where they are wanted. */
     void (*event)(void *context, struct stamp time, const struct value *event);
 };
 

@@ -66,7 +66,7 @@ static enum status check_zone(const struct value *document, const struct value *
     return STATUS_OK;
 }
 
-static bool is_zone(const struct value *document, const char *name) {
+bool zones_has(const struct value *document, const char *name) {
     struct member member;
     return value_get(zones_of(document), name) ||
            (parse_member(name, &member) && member.antenna != WHOLE_READER &&
@@ -80,16 +80,6 @@ enum status zones_check(const struct value *document, struct error *error) {
     for (size_t i = 0; i < value_count(zones) && !status; i++)
         status = check_zone(document, value_at(zones, i), claimed, error);
     value_free(claimed);
-
-    const struct value *epcis = value_get(value_get(document, "presence"), "epcis");
-    for (size_t i = 0; i < value_count(epcis) && !status; i++) {
-        const struct value *entry = value_at(epcis, i);
-        if (!is_zone(document, entry->key))
-            status = error_at(error, entry->line,
-                              "presence.epcis.%s: there is no such zone; use a key of "
-                              "presence.zones, or READER:ANTENNA",
-                              entry->key);
-    }
     return status;
 }
 

@@ -25,8 +25,10 @@ struct zone_map {
     struct spot *spots;    /* by reader * SPOTS_PER_READER + antenna */
 };
 
-/* Checks `presence.zones` and `presence.epcis` against the readers. */
+/* Checks `presence.zones` against the readers. */
 enum status zones_check(const struct value *document, struct error *error);
+/* Whether the name is a key of `presence.zones`, or READER:ANTENNA of a configured reader. */
+bool zones_has(const struct value *document, const char *name);
 
 /* The map of a checked configuration, in which every antenna has just looked. */
 struct zone_map zone_map_of(const struct value *document, int64_t now_ms);

@@ -1,1 +1,1 @@
-add_module(schema config pipeline outbox commands format cloud)
+add_module(schema config pipeline outbox commands output)

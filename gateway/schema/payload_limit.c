@@ -3,9 +3,8 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "gateway/cloud/cloud.h"
-#include "gateway/format/choice.h"
 #include "gateway/outbox/gaps.h"
+#include "gateway/output/registry.h"
 #include "gateway/pipeline/config.h"
 #include "gateway/schema/schema.h"
 
@@ -23,8 +22,9 @@ static const uint8_t gs1_epc[EPC_BYTES] = {0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19,
                                            0x4E, 0x7F, 0xFF, 0xFF, 0xFF, 0xFF};
 
 static size_t growth_of(const struct value *document) {
-    int id = choice_code(mqtt_profile_choices, value_get(document, "mqtt"), "profile", 0);
-    return cloud_payload_growth(mqtt_profile_of((enum mqtt_profile_id)id));
+    const struct output *service =
+        output_of_profile(value_text(value_get(document, "mqtt"), "profile", NULL));
+    return service ? service->growth : 1;
 }
 
 size_t payload_limit_of(const struct value *document) {
@@ -61,18 +61,12 @@ static struct batch empty_batch(enum record_kind kind, const char *reader) {
 
 /* The bytes of the batch's message. Frees the batch. */
 static size_t measure(const struct value *document, struct batch *batch) {
-    struct format_choice choice = format_choose(document, batch->kind, batch->reader);
-    const struct format_job job = {
-        .gateway = value_as_text(document_get(document, "gateway", "id"), SAMPLE_GATEWAY),
-        .batch = batch,
-        .settings = choice.settings,
-        .gs1 = choice.gs1,
-        .max_bytes = SIZE_MAX / 2};
+    const char *gateway = value_as_text(document_get(document, "gateway", "id"), SAMPLE_GATEWAY);
+    const struct output_batch sample = output_batch_of(document, gateway, batch);
     struct buffer payload = {0};
-    choice.format->write(&job, &payload);
+    sample.format->write(&sample, SIZE_MAX / 2, &payload);
     size_t size = payload.size;
     buffer_free(&payload);
-    value_free(choice.settings);
     batch_free(batch);
     return size;
 }

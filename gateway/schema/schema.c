@@ -5,8 +5,8 @@
 #include "config/identity.h"
 #include "gateway/commands/config.h"
 #include "gateway/outbox/outbox.h"
-#include "gateway/pipeline/config.h"
 #include "gateway/schema/payload_limit.h"
+#include "gateway/schema/reports.h"
 #include "mqtt/config.h"
 #include "readers/registry.h"
 #include "readers/worker/pool.h"
@@ -49,7 +49,7 @@ static const struct param remote_keys[] = {
 static const struct param reader_block_keys[] = {
     {.type = PARAM_INCLUDE, .fields = reader_keys},
     {"reports", PARAM_RECORD, "Overrides the top-level reports, key by key",
-     .fields = reader_reports_keys, .optional = true},
+     .fields = reader_reports_block_keys, .optional = true},
     {0},
 };
 
@@ -61,10 +61,10 @@ const struct param document_keys[] = {
      .fallback = "{}"},
     {"outbox", PARAM_RECORD, "Where reports wait for the broker", .fields = outbox_keys,
      .fallback = "{}", .local_only = true},
-    {"reports", PARAM_RECORD, "Which reads are published, and how", .fields = reports_keys,
+    {"reports", PARAM_RECORD, "Which reads are published, and how", .fields = reports_block_keys,
      .fallback = "{}"},
     {"presence", PARAM_RECORD, "Arrivals, moves and departures; off without this block",
-     .fields = presence_keys, .optional = true},
+     .fields = presence_block_keys, .optional = true},
     {"commands", PARAM_RECORD, "What commands may do", .fields = commands_keys, .fallback = "{}",
      .local_only = true},
     {"remote", PARAM_RECORD, "What remote configuration may do", .fields = remote_keys,
@@ -169,7 +169,7 @@ enum status document_check(struct value *document, struct error *error) {
     treat_access_token_as_password(value_get(document, "mqtt"));
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
         check_ports_have_no_login(readers, error) || check_mqtt(document, false, error) ||
-        registry_check_readers(readers, error) || pipeline_config_check(document, error) ||
+        registry_check_readers(readers, error) || reports_check(document, error) ||
         commands_config_check(value_get(document, "commands"), error) ||
         payload_limit_check(document, error))
         return error->code;

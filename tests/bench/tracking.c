@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "config/json.h"
 #include "gateway/pipeline/pipeline.h"
+#include "gateway/schema/reports.h"
 
 #include <malloc.h>
 #include <stdio.h>
@@ -16,8 +17,8 @@
 #define READS_PER_ROUND 100
 
 static const struct param document_keys[] = {
-    {"reports", PARAM_RECORD, .fields = reports_keys},
-    {"presence", PARAM_RECORD, .fields = presence_keys},
+    {"reports", PARAM_RECORD, .fields = reports_block_keys},
+    {"presence", PARAM_RECORD, .fields = presence_block_keys},
     {"readers", PARAM_ANY, .optional = true},
     {0},
 };

@@ -4,7 +4,6 @@
 #include "base/json_writer.h"
 #include "config/json.h"
 #include "config/variables.h"
-#include "gateway/format/epcis.h"
 #include "gateway/schema/schema.h"
 #include "readers/registry.h"
 
@@ -44,7 +43,6 @@ static void require_usable(const struct value *document) {
         REQUIRE(reader);
         reader_config_free(reader);
     }
-    value_free(epcis_settings(document, NULL));
     struct value *shown = document_show(document);
     const struct value *password = document_get(shown, "mqtt", "password");
     REQUIRE(!password || bytes_equal(value_as_bytes(password), bytes_of_text(HIDDEN_SECRET)));

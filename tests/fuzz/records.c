@@ -3,7 +3,7 @@
 #include "tests/fuzz/fuzz.h"
 
 #include "base/text.h"
-#include "gateway/format/epcis.h"
+#include "gateway/output/registry.h"
 
 #include <cjson/cJSON.h>
 
@@ -87,18 +87,24 @@ static void require_plain_json(struct buffer *payload) {
     cJSON_Delete(parsed);
 }
 
-static void format_batch(const struct format *format, const struct format_job *job) {
-    size_t readable = read_all(job->batch);
+static void format_batch(const struct batch *records, unsigned switches, size_t max_bytes) {
+    struct value *document = value_new_record();
+    struct value *reports = value_put(document, "reports", value_new_record());
+    value_put_text(reports, "format", switches & USES_EPCIS ? "epcis" : "native");
+    value_put_bool(reports, "gs1", switches & ADDS_GS1);
+    const struct output_batch batch = output_batch_of(document, "dock-1", records);
+    size_t readable = read_all(records);
     struct buffer payload = {0};
-    size_t count = format->write(job, &payload);
+    size_t count = batch.format->write(&batch, max_bytes, &payload);
     REQUIRE(count <= readable);
     if (count > 0) {
-        REQUIRE(payload.size <= job->max_bytes);
+        REQUIRE(payload.size <= max_bytes);
         require_plain_json(&payload);
     }
-    if (count > 0 && format == &format_native && job->batch->kind == KIND_TAGS)
-        require_native_tags(job->batch, buffer_bytes(&payload), count);
+    if (count > 0 && !(switches & USES_EPCIS) && records->kind == KIND_TAGS)
+        require_native_tags(records, buffer_bytes(&payload), count);
     buffer_free(&payload);
+    value_free(document);
 }
 
 void fuzz_records(struct bytes input) {
@@ -107,7 +113,7 @@ void fuzz_records(struct bytes input) {
     batch.kind = (enum record_kind)(cursor_u8(&cursor) % (KIND_PRESENCE + 1));
     unsigned switches = cursor_u8(&cursor);
     batch.reader = switches & HAS_READER ? "door" : NULL;
-    struct format_job job = {"dock-1", &batch, NULL, switches & ADDS_GS1, cursor_u16(&cursor)};
+    size_t max_bytes = cursor_u16(&cursor);
     int64_t base_ms = cursor_signed_varint(&cursor);
     int64_t correction_ms = cursor_signed_varint(&cursor);
     struct bytes records = cursor_take_rest(&cursor);
@@ -117,7 +123,7 @@ void fuzz_records(struct bytes input) {
     REQUIRE(record_span(records, count) == records.size);
     if (count > 0) {
         batch_add(&batch, records, count, base_ms, correction_ms);
-        format_batch(switches & USES_EPCIS ? &format_epcis : &format_native, &job);
+        format_batch(&batch, switches, max_bytes);
     }
     batch_free(&batch);
 }

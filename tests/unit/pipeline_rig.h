@@ -5,7 +5,9 @@
 
 #include "base/text.h"
 #include "config/json.h"
+#include "gateway/output/registry.h"
 #include "gateway/pipeline/pipeline.h"
+#include "gateway/schema/reports.h"
 
 #include <stdlib.h>
 
@@ -71,18 +73,17 @@ static inline struct value *rig_parse(const char *json) {
 /* Gives the readers "a" and "b" to a document that has none. */
 static inline enum status rig_check(struct value *document, struct error *error) {
     static const struct param reader_keys[] = {
-        {"reports", PARAM_RECORD, .fields = reader_reports_keys, .optional = true}, {0}};
+        {"reports", PARAM_RECORD, .fields = reader_reports_block_keys, .optional = true}, {0}};
     static const struct param reader = {.type = PARAM_RECORD, .fields = reader_keys};
     static const struct param keys[] = {
-        {"reports", PARAM_RECORD, .fields = reports_keys, .fallback = "{}"},
-        {"presence", PARAM_RECORD, .fields = presence_keys, .optional = true},
+        {"reports", PARAM_RECORD, .fields = reports_block_keys, .fallback = "{}"},
+        {"presence", PARAM_RECORD, .fields = presence_block_keys, .optional = true},
         {"readers", PARAM_MAP, .item = &reader},
         {0},
     };
     if (!value_get(document, "readers"))
         value_put(document, "readers", rig_parse("{'a':{},'b':{}}"));
-    return param_check(keys, document, "", error) ? error->code
-                                                  : pipeline_config_check(document, error);
+    return param_check(keys, document, "", error) ? error->code : reports_check(document, error);
 }
 
 static inline struct value *rig_document(const char *json) {
@@ -107,7 +108,8 @@ static inline void rig_start(struct rig *rig, const char *json) {
                         .events = value_new_list()};
     struct value *document = rig_document("{}");
     rig->pipeline =
-        pipeline_new(document, &(struct pipeline_output){rig, rig_take_presence, rig_wake});
+        pipeline_new(document, &(struct pipeline_output){rig, rig_take_presence, rig_wake,
+                                                         output_wants_pass_tags});
     value_free(document);
     rig_configure(rig, json);
     const struct reader_pipeline_output output = {rig, rig_take_report, rig_take_event};

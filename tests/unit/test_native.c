@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "config/json.h"
 #include "gateway/delivery/fit.h"
-#include "gateway/format/format.h"
+#include "gateway/output/native.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -42,9 +42,9 @@ static struct batch batch_of(const struct tag_report *report, size_t count) {
 }
 
 static size_t write_native(const struct batch *batch, bool gs1, size_t max, struct buffer *out) {
-    struct format_job job = {.gateway = "dock-1", .batch = batch, .gs1 = gs1, .max_bytes = max};
+    struct output_batch offered = {.records = *batch, .gateway = "dock-1", .gs1 = gs1};
     out->size = 0;
-    return format_native.write(&job, out);
+    return output_native.write(&offered, max, out);
 }
 
 static void a_record_has_the_documented_bytes(void **state) {

@@ -1,7 +1,7 @@
 /* What the outbox finds on disk: its own backlog, an earlier release's, and damage. */
 #include "outbox_rig.h"
 
-#include "gateway/format/format.h"
+#include "gateway/output/native.h"
 
 #include <sqlite3.h>
 
@@ -169,8 +169,8 @@ static void any_one_ruined_page_costs_at_most_its_own_records(void **state) {
 static void expect_message(struct rig *rig, struct channel *channel, const char *expected) {
     struct buffer payload = {0};
     take(rig, channel);
-    struct format_job job = {.gateway = "gw", .batch = &rig->batch, .max_bytes = 4096};
-    channel_sent(channel, &rig->batch, format_native.write(&job, &payload), 100);
+    struct output_batch offered = {.records = rig->batch, .gateway = "gw"};
+    channel_sent(channel, &rig->batch, output_native.write(&offered, 4096, &payload), 100);
     for (size_t i = 0; i < payload.size; i++)
         payload.data[i] = payload.data[i] == '"' ? '\'' : payload.data[i];
     assert_string_equal(buffer_text(&payload), expected);

@@ -1,13 +1,12 @@
-/* Azure IoT Hub. Every message becomes telemetry, with its place in the property bag for routing,
- * and direct methods are commands.
+/* Azure IoT Hub. Every message becomes telemetry, with its usual topic in the property bag for
+ * routing, and direct methods are commands.
  *
  *     out  devices/DEVICE/messages/events/$.ct=...&$.ce=utf-8&gateway=G&kind=LEAF[&reader=R]
  *     in   $iothub/methods/POST/OPERATION/?$rid=N
  *     out  $iothub/methods/res/STATUS/?$rid=N
  */
-#include "gateway/cloud/service.h"
-
 #include "base/text.h"
+#include "gateway/output/service.h"
 #include "mqtt/topic.h"
 
 #include <stdlib.h>
@@ -33,45 +32,41 @@ static const struct choice http_statuses[] = {
     {0},
 };
 
-static int http_status_of(struct bytes payload) {
-    struct value *reply = cloud_parse(payload);
-    int status = value_bool(reply, "ok", false)
-                     ? 200
-                     : choice_code(http_statuses, value_get(reply, "error"), "code", 500);
-    value_free(reply);
-    return status;
+static int http_status_of(const struct value *reply) {
+    if (value_bool(reply, "ok", false))
+        return 200;
+    return choice_code(http_statuses, value_get(reply, "error"), "code", 500);
 }
 
 static void add_property(struct buffer *topic, const char *name, const char *content) {
-    if (content[0] == '\0')
-        return;
     buffer_printf(topic, "&%s=", name);
     mqtt_percent_encode(topic, content);
 }
 
-static bool outbound(void *context, const struct mqtt_message *message,
-                     struct mqtt_translation *out) {
-    const struct cloud *cloud = context;
-    if (message->payload.size == 0)
+static bool rewrite(struct output_service *service, const struct output_message *message,
+                    struct output_rewritten *out) {
+    const struct mqtt_message *usual = &message->usual;
+    if (usual->payload.size == 0)
         return false; /* it clears a retained message, and the hub keeps none */
-    buffer_add_bytes(&out->payload, message->payload);
-    if (message->correlation.size > 0) {
+    buffer_add_bytes(&out->payload, usual->payload);
+    if (usual->correlation.size > 0) {
         buffer_printf(&out->topic, "$iothub/methods/res/%d" REQUEST_ID,
-                      http_status_of(message->payload));
-        buffer_add_bytes(&out->topic, message->correlation);
+                      http_status_of(message->body));
+        buffer_add_bytes(&out->topic, usual->correlation);
         return true;
     }
-    struct place place = cloud_place_of(cloud, message->topic);
     buffer_printf(&out->topic, "devices/%s/messages/events/$.ct=application%%2Fjson&$.ce=utf-8",
-                  cloud->device);
-    add_property(&out->topic, "gateway", cloud->gateway);
-    add_property(&out->topic, "kind", place.leaf);
-    add_property(&out->topic, "reader", place.reader);
+                  service->client_id);
+    add_property(&out->topic, "gateway", service->gateway);
+    add_property(&out->topic, "kind", message->leaf);
+    if (message->reader)
+        add_property(&out->topic, "reader", message->reader);
     return true;
 }
 
-static bool inbound(void *context, const struct mqtt_message *message,
-                    struct mqtt_translation *out) {
+static bool read_command(const struct output_service *service, const struct mqtt_message *message,
+                         struct output_rewritten *out) {
+    (void)service;
     if (!text_starts_with(message->topic, METHODS))
         return false;
     const char *name = message->topic + strlen(METHODS);
@@ -80,20 +75,25 @@ static bool inbound(void *context, const struct mqtt_message *message,
         return false;
     const char *id_text = name_end + strlen(REQUEST_ID);
     struct bytes id = {(const uint8_t *)id_text, strcspn(id_text, "&")};
-    if (!cloud_is_request_id(id))
+    if (!service_is_request_id(id))
         return false;
     buffer_add_bytes(&out->correlation, id);
 
     char *operation = text_format("%.*s", (int)(name_end - name), name);
-    struct value *params = cloud_parse(message->payload);
+    struct value *params = service_parse_call(message->payload);
     if (params || message->payload.size == 0)
-        cloud_write_command(context, operation, NULL, params, out);
-    else
-        cloud_write_malformed(context, message->payload, out);
+        service_write_command(operation, NULL, params, &out->payload);
+    else /* passed on as it is, to get the usual reply with the cause */
+        buffer_add_bytes(&out->payload, message->payload);
     value_free(params);
     free(operation);
     return true;
 }
 
-const struct mqtt_adapter iot_hub_adapter = {
-    .filters = filters, .growth = 1, .outbound = outbound, .inbound = inbound};
+const struct output output_iot_hub = {
+    .name = "azure-iot-hub",
+    .rewrite = rewrite,
+    .growth = 1,
+    .filters = filters,
+    .read_command = read_command,
+};

@@ -1,8 +1,9 @@
 /* The native envelope. Tags are written through a bare pointer into room reserved once, since this
- * runs for each read; the fields are those of report_describe. */
-#include "gateway/format/envelope.h"
+ * runs for each read; the fields must stay those of native_describe. */
+#include "gateway/output/native.h"
 
 #include "base/json_writer.h"
+#include "gateway/output/envelope.h"
 #include "readers/core/gs1.h"
 
 #include <string.h>
@@ -127,19 +128,14 @@ static void write_event_fields(const struct value *event, struct buffer *out) {
     }
 }
 
-static void write_gs1(const struct record *record, struct buffer *out) {
-    struct gs1 gs1;
-    bool decoded = record->event
-                       ? !value_get(record->event, "gs1") && gs1_decode_record(record->event, &gs1)
-                       : gs1_decode_report(&record->tag, &gs1);
-    if (!decoded)
-        return;
-    buffer_add_text(out, ",\"gs1\":");
-    gs1_write_json(&gs1, out);
+/* False for an event that has its "gs1" already. */
+static bool decode_gs1(const struct record *record, struct gs1 *gs1) {
+    return record->event ? !value_get(record->event, "gs1") && gs1_decode_record(record->event, gs1)
+                         : gs1_decode_report(&record->tag, gs1);
 }
 
-static void write_record(const struct format_job *job, const struct record *record, void *context,
-                         struct buffer *out) {
+static void write_record(const struct output_batch *batch, const struct record *record,
+                         void *context, struct buffer *out) {
     struct time_text *cache = context;
     char *start = (char *)buffer_reserve(out, TAG_TEXT_BYTES);
     char *at = put_text(start, "{\"seq\":");
@@ -149,16 +145,37 @@ static void write_record(const struct format_job *job, const struct record *reco
         write_event_fields(record->event, out);
     else
         write_tag_fields(record, cache, out);
-    if (job->gs1)
-        write_gs1(record, out);
+    struct gs1 gs1;
+    if (batch->gs1 && decode_gs1(record, &gs1)) {
+        buffer_add_text(out, ",\"gs1\":");
+        gs1_write_json(&gs1, out);
+    }
     buffer_add_u8(out, '}');
 }
 
-static size_t write_native(const struct format_job *job, struct buffer *out) {
+static size_t write_native(const struct output_batch *batch, size_t max_bytes, struct buffer *out) {
     buffer_add_u8(out, '{');
-    envelope_write_origin(job, "", out);
-    buffer_add_text(out, job->batch->kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
-    return envelope_write_records(job, write_record, &(struct time_text){.second = -1}, "]}", out);
+    envelope_write_origin(batch, "", out);
+    buffer_add_text(out, batch->records.kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
+    struct time_text cache = {.second = -1};
+    return envelope_write_records(batch, max_bytes, write_record, &cache, "]}", out);
 }
 
-const struct format format_native = {.write = write_native};
+struct value *native_describe(const struct output_batch *batch, const struct record *record) {
+    struct value *fields = value_new_record();
+    value_put_int(fields, "seq", (int64_t)record->seq);
+    value_put_time(fields, "time", record->time_ms);
+    if (record->event) {
+        value_put_all(fields, record->event);
+    } else {
+        report_describe(&record->tag, fields);
+        if (record->has_last_seen)
+            value_put_time(fields, "last_seen", record->last_seen_ms);
+    }
+    struct gs1 gs1;
+    if (batch->gs1 && decode_gs1(record, &gs1))
+        value_put(fields, "gs1", gs1_describe(&gs1));
+    return fields;
+}
+
+const struct output output_native = {.name = "native", .write = write_native};

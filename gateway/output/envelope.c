@@ -1,4 +1,4 @@
-#include "gateway/format/envelope.h"
+#include "gateway/output/envelope.h"
 
 #include "base/json_writer.h"
 
@@ -17,32 +17,33 @@ static void write_next(const char *prefix, const char *key, const char *text, st
     json_write_text(out, text);
 }
 
-void envelope_write_origin(const struct format_job *job, const char *prefix, struct buffer *out) {
-    const struct batch *batch = job->batch;
+void envelope_write_origin(const struct output_batch *batch, const char *prefix,
+                           struct buffer *out) {
     write_key(prefix, "kind", out);
-    json_write_text(out, record_kind_name(batch->kind));
-    write_next(prefix, "gateway", job->gateway, out);
-    if (batch->reader)
-        write_next(prefix, "reader", batch->reader, out);
-    write_next(prefix, "stream", batch->stream, out);
-    if (batch->clock_synced)
+    json_write_text(out, record_kind_name(batch->records.kind));
+    write_next(prefix, "gateway", batch->gateway, out);
+    if (batch->records.reader)
+        write_next(prefix, "reader", batch->records.reader, out);
+    write_next(prefix, "stream", batch->records.stream, out);
+    if (batch->records.clock_synced)
         return;
     buffer_add_u8(out, ',');
     write_key(prefix, "clock_synced", out);
     buffer_add_text(out, "false");
 }
 
-size_t envelope_write_records(const struct format_job *job, record_writer *write, void *context,
-                              const char *closing, struct buffer *out) {
+size_t envelope_write_records(const struct output_batch *batch, size_t max_bytes,
+                              record_writer *write, void *context, const char *closing,
+                              struct buffer *out) {
     size_t closing_size = strlen(closing);
-    struct batch_walk walk = batch_walk(job->batch);
+    struct batch_walk walk = batch_walk(&batch->records);
     size_t count = 0;
     for (const struct record *record; (record = batch_next(&walk)); count++) {
         size_t size_before = out->size;
         if (count > 0)
             buffer_add_u8(out, ',');
-        write(job, record, context, out);
-        if (out->size + closing_size > job->max_bytes) {
+        write(batch, record, context, out);
+        if (out->size + closing_size > max_bytes) {
             out->size = size_before;
             break;
         }

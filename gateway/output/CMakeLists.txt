@@ -1,0 +1,1 @@
+add_module(output config outbox pipeline topics)
