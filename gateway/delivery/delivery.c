@@ -64,7 +64,8 @@ bool delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     arrivals_free(delivery);
     replies_free(delivery);
     health_parts_clear(delivery);
-    lanes_free(delivery);
+    value_free(delivery->formats);
+    batch_free(&delivery->batch);
     buffer_free(&delivery->topic);
     buffer_free(&delivery->payload);
     free(delivery->gateway);

@@ -1,36 +1,14 @@
 /* The outbox's channels on their way out: batch, format, publish, release. */
 #include "gateway/delivery/sender.h"
 
-#include "base/memory.h"
 #include "gateway/outbox/sending.h"
 #include "gateway/output/registry.h"
 #include "gateway/pipeline/config.h"
-
-#include <stdlib.h>
 
 /* In every format a tag's text is at least so many times its record. */
 #define TAG_GROWTH 3
 /* With less room than this the limit is at fault and not the record, which is kept. */
 #define MIN_USABLE_ROOM 480
-
-struct lane {
-    struct channel *channel;
-    bool refused; /* one message at a time then finds out whether that still holds */
-};
-
-static struct lane *lane_of(struct delivery *delivery, struct channel *channel) {
-    size_t index = channel_index(channel);
-    if (index >= delivery->lane_count) {
-        delivery->lanes = memory_resize(delivery->lanes, index + 1, sizeof *delivery->lanes);
-        while (delivery->lane_count <= index)
-            delivery->lanes[delivery->lane_count++] = NULL;
-    }
-    if (!delivery->lanes[index]) {
-        delivery->lanes[index] = memory_new(sizeof(struct lane));
-        *delivery->lanes[index] = (struct lane){.channel = channel};
-    }
-    return delivery->lanes[index];
-}
 
 void delivery_set_formats(struct delivery *delivery, const struct value *document) {
     struct value *formats = reports_copy_blocks(document);
@@ -59,45 +37,42 @@ static void add_former_readers(struct delivery *delivery, const char *reader) {
         value_put(readers, reader, value_new_record());
 }
 
-static const char *topic_of(struct delivery *delivery, const struct lane *lane) {
-    return sender_topic(delivery, channel_reader(lane->channel),
-                        record_kind_name(channel_kind(lane->channel)));
+static const char *topic_of(struct delivery *delivery, const struct channel *channel) {
+    return sender_topic(delivery, channel_reader(channel), record_kind_name(channel_kind(channel)));
 }
 
-static void refuse(struct delivery *delivery, struct lane *lane, const char *cause) {
-    lane->refused = true;
-    channel_set_refused(lane->channel, true);
-    channel_rewind(lane->channel,
-                   refusals_note(&delivery->refusals, topic_of(delivery, lane), cause));
+static void refuse(struct delivery *delivery, struct channel *channel, const char *cause) {
+    channel_set_refused(channel, true);
+    channel_rewind(channel, refusals_note(&delivery->refusals, topic_of(delivery, channel), cause));
 }
 
 static void answered(struct delivery *delivery, const struct pending *pending,
                      const char *refusal) {
-    struct lane *lane = pending->subject;
-    if ((refusal || lane->refused) && !channel_awaits(lane->channel, pending->ticket))
+    struct channel *channel = outbox_channel_awaiting(delivery->outbox, pending->ticket);
+    if (!channel)
         return;
     if (refusal) {
-        refuse(delivery, lane, refusal);
+        refuse(delivery, channel, refusal);
         return;
     }
-    channel_acknowledge(lane->channel, pending->ticket);
-    if (lane->refused) {
-        lane->refused = false;
-        channel_set_refused(lane->channel, false);
-        channel_hold(lane->channel, 0);
-        refusals_lift(&delivery->refusals, topic_of(delivery, lane));
+    channel_acknowledge(channel, pending->ticket);
+    if (channel_is_refused(channel)) {
+        channel_set_refused(channel, false);
+        channel_hold(channel, 0);
+        refusals_lift(&delivery->refusals, topic_of(delivery, channel));
     }
 }
 
 /* For a batch of which not even the first record could be written. */
-static void discard_first(struct delivery *delivery, struct lane *lane, size_t room) {
+static void discard_first(struct delivery *delivery, struct channel *channel, size_t room) {
     struct batch_walk walk = batch_walk(&delivery->batch);
     bool damaged = batch_next(&walk) == NULL;
     batch_walk_end(&walk);
-    bool blames_limit = room < MIN_USABLE_ROOM ||
-                        mqtt_client_room_is_in_doubt(delivery->client, topic_of(delivery, lane));
-    if ((!damaged && blames_limit) || !channel_discard(lane->channel, &delivery->batch, damaged))
-        refuse(delivery, lane, "the size limit leaves no room for even one report");
+    bool limit_is_at_fault =
+        room < MIN_USABLE_ROOM ||
+        mqtt_client_room_is_in_doubt(delivery->client, topic_of(delivery, channel));
+    if ((!damaged && limit_is_at_fault) || !channel_discard(channel, &delivery->batch, damaged))
+        refuse(delivery, channel, "the size limit leaves no room for even one report");
 }
 
 /* Writes the payload from up to `count` records, and leaves only those that went into it in the
@@ -146,7 +121,6 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
         *deadline_ms = min_i64(*deadline_ms, due_ms);
         return false;
     }
-    struct lane *lane = lane_of(delivery, channel);
     enum record_kind kind = channel_kind(channel);
     struct output_message message =
         sender_message(delivery, channel_reader(channel), record_kind_name(kind));
@@ -170,7 +144,7 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
         count = write_payload(delivery, &batch, 1, room);
 
     if (count == 0) {
-        discard_first(delivery, lane, room);
+        discard_first(delivery, channel, room);
     } else {
         keep_within_point_limit(delivery, &batch, room);
         count = batch.records.count;
@@ -178,28 +152,15 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
         size_t full_count =
             count < offered ? count : (size_t)((uint64_t)count * wanted / delivery->payload.size);
         uint64_t ticket = channel_sent(channel, &delivery->batch, count, full_count);
-        if (lane->refused)
+        /* On a refused topic, one message at a time finds out whether that still holds. */
+        if (channel_is_refused(channel))
             channel_hold(channel, NEVER);
         message.usual.payload = buffer_bytes(&delivery->payload);
         message.batch = &batch;
         sender_publish(delivery, &message,
-                       (struct pending){.answered = answered, .subject = lane, .ticket = ticket});
+                       (struct pending){.answered = answered, .ticket = ticket});
     }
     if (is_truncated)
         batch_free(&batch.records);
     return true;
-}
-
-void lanes_forgive(struct delivery *delivery) {
-    for (size_t i = 0; i < delivery->lane_count; i++)
-        if (delivery->lanes[i])
-            channel_hold(delivery->lanes[i]->channel, 0);
-}
-
-void lanes_free(struct delivery *delivery) {
-    value_free(delivery->formats);
-    for (size_t i = 0; i < delivery->lane_count; i++)
-        free(delivery->lanes[i]);
-    free(delivery->lanes);
-    batch_free(&delivery->batch);
 }

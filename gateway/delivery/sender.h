@@ -106,8 +106,6 @@ struct delivery {
     size_t health_parts_sent;
     struct value *formats;   /* from reports_copy_blocks */
     bool has_former_readers; /* they have been added to `formats` */
-    struct lane **lanes;     /* by channel index, or NULL */
-    size_t lane_count;
     struct batch batch;
 };
 
@@ -174,8 +172,6 @@ void health_parts_clear(struct delivery *delivery);
 
 /* lanes.c: the outbox's channels. */
 bool lanes_send(struct delivery *delivery, int64_t *deadline_ms);
-void lanes_forgive(struct delivery *delivery);
-void lanes_free(struct delivery *delivery);
 
 /* subscriptions.c */
 void subscriptions_renew(struct delivery *delivery);

@@ -154,7 +154,7 @@ static void disconnect(struct delivery *delivery) {
     session_forget_flights(delivery);
     refusals_clear(&delivery->refusals);
     retained_forgive(delivery);
-    lanes_forgive(delivery);
+    outbox_lift_holds(delivery->outbox);
     if (was_connected)
         sender_tell_connection(delivery, false);
 }
