@@ -1,6 +1,7 @@
 #include "base/text.h"
 
 #include "base/memory.h"
+#include "base/min_max.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -75,10 +76,6 @@ size_t text_utf8_length(struct bytes bytes) {
     }
     bool is_surrogate = code >= 0xD800 && code <= 0xDFFF;
     return code < lowest_code[length] || code > 0x10FFFF || is_surrogate ? 0 : length;
-}
-
-static size_t min_size(size_t a, size_t b) {
-    return a < b ? a : b;
 }
 
 size_t text_distance(const char *a, const char *b) {

@@ -19,10 +19,6 @@
 /* Longer than a round trip, or the link would never be empty to be measured. */
 #define MEASURING_LONE_WAIT_MS 5000
 
-static size_t smaller(size_t a, size_t b) {
-    return a < b ? a : b;
-}
-
 static size_t envelope_bytes(const struct mqtt_message *message) {
     return PUBLISH_OVERHEAD_BYTES + strlen(message->topic) + message->correlation.size +
            (message->response_topic ? strlen(message->response_topic) : 0);
@@ -30,7 +26,7 @@ static size_t envelope_bytes(const struct mqtt_message *message) {
 
 static size_t room_on_wire(const struct mqtt_client *client, size_t envelope) {
     size_t packet = client->limits.max_packet_bytes;
-    return smaller(client->config->max_payload_bytes, packet > envelope ? packet - envelope : 0);
+    return min_size(client->config->max_payload_bytes, packet > envelope ? packet - envelope : 0);
 }
 
 size_t mqtt_client_payload_room(const struct mqtt_client *client,
@@ -38,12 +34,12 @@ size_t mqtt_client_payload_room(const struct mqtt_client *client,
     size_t room = client->rewrite_growth
                       ? room_on_wire(client, REWRITTEN_TOPIC_BYTES) / client->rewrite_growth
                       : room_on_wire(client, envelope_bytes(message));
-    return smaller(room, suspects_room(&client->outbound.suspects, mqtt_original_of(message).topic,
-                                       clock_mono_ms()));
+    return min_size(room, suspects_room(&client->outbound.suspects, mqtt_original_of(message).topic,
+                                        clock_mono_ms()));
 }
 
 size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room) {
-    return smaller(room, window_batch_bytes(&client->outbound.window, client->outbound.bytes));
+    return min_size(room, window_batch_bytes(&client->outbound.window, client->outbound.bytes));
 }
 
 size_t mqtt_client_records_allowed(const struct mqtt_client *client, size_t count,

@@ -4,7 +4,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "gateway/output/service.h"
-#include "gateway/remote/remote.h"
+#include "gateway/remote/preview.h"
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/check.h"
@@ -87,7 +87,7 @@ static int check(const struct value *parsed, const struct source *source) {
         log_error("%s", error.message);
         return EXIT_USAGE;
     }
-    struct value *document = remote_preview(local, LOG_LEVEL_WARNING);
+    struct value *document = preview_document(local);
     struct mqtt_config *broker = mqtt_config_new(value_get(document, "mqtt"), &error);
     mqtt_config_warn(broker, LOG_LEVEL_WARNING);
     payload_limit_warn(document);

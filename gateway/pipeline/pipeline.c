@@ -278,8 +278,8 @@ bool reader_pipeline_tag(struct reader_pipeline *stage, const struct tag_report 
     return passes;
 }
 
-void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms, unsigned antennas,
-                            struct stamp now) {
+void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms,
+                            antenna_set antennas, struct stamp now) {
     struct pipeline *pipeline = stage->pipeline;
     pthread_mutex_lock(&pipeline->lock);
     if (stage->presence_reader != NO_READER)

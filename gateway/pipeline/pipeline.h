@@ -80,8 +80,8 @@ void reader_pipeline_free(struct reader_pipeline *stage);
  * filter. When a pass ends, reader_pipeline_pass emits the last of its reports and returns how many
  * different tags it had, which is the `tags` of `pass_ended`. */
 bool reader_pipeline_tag(struct reader_pipeline *stage, const struct tag_report *report);
-void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms, unsigned antennas,
-                            struct stamp now);
+void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms,
+                            antenna_set antennas, struct stamp now);
 size_t reader_pipeline_pass(struct reader_pipeline *stage, bool began, struct stamp now);
 
 /* Adds "filtered", the reads that the filter has turned away. */

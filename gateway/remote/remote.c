@@ -7,7 +7,6 @@
 #include "base/text.h"
 #include "config/merge_patch.h"
 #include "gateway/remote/layers.h"
-#include "gateway/remote/preview.h"
 #include "gateway/remote/store.h"
 #include "gateway/schema/schema.h"
 
@@ -320,9 +319,4 @@ void remote_reload(struct remote *remote) {
 
 void remote_check_file(struct remote *remote) {
     small_file_check(&remote->file);
-}
-
-struct value *remote_preview(const struct value *local, enum log_level level) {
-    (void)level;
-    return preview_document(local);
 }

@@ -58,6 +58,3 @@ int64_t remote_work(struct remote *remote, int64_t now_ms);
 void remote_reload(struct remote *remote);
 /* Sees whether remote.json is still there, and writes it again if not. */
 void remote_check_file(struct remote *remote);
-
-/* The former name of preview_document. */
-struct value *remote_preview(const struct value *local, enum log_level level);
