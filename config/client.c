@@ -29,7 +29,7 @@ static enum status load_mqtt(struct client_config *config, struct error *error) 
     error_set(error, STATUS_INVALID_ARGUMENT,
               "%s passes no messages between clients; reach the gateway through its own API",
               config->mqtt->profile->name);
-    return mqtt_config_blame(config->mqtt, "profile", error);
+    return mqtt_config_locate_error(config->mqtt, "profile", error);
 }
 
 static enum status load(const struct source *source, struct client_config *config,

@@ -12,7 +12,7 @@
 #define MAX_PACKET_BYTES 268435455
 #define BRIEF_CONNECTION_MS 10000
 #define BRIEF_CONNECTIONS_ALLOWED 5
-#define TRUST_IN_5 3
+#define HANG_UPS_BEFORE_3_1_1 3
 #define RENEWAL_DRAIN_MS 5000
 /* A session times its own steps. This is for Paho hanging in its own name look-up. */
 #define TIMEOUTS_PER_ATTEMPT 10
@@ -57,7 +57,7 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
                                        .longest_ms = config->reconnect_max_ms};
     client->limits.max_packet_bytes = MAX_PACKET_BYTES;
     client->outbound.pace = pace_of(config->max_publishes_per_s);
-    client->outbound.window = window_new();
+    client->outbound.window = send_window_new();
     client->outbound.points =
         config->max_data_points_per_s
             ? point_limit_fixed(config->max_data_points_per_s)
@@ -78,8 +78,8 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
 void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms) {
     if (!client)
         return;
-    if (client->session)
-        session_end(client->session, client->leaves_will, deadline_ms);
+    if (client->connection)
+        mqtt_connection_end(client->connection, client->leaves_will, deadline_ms);
     outbound_lost(client, false, false);
     inbound_close(client);
     free((char *)client->will.topic);
@@ -96,7 +96,7 @@ void mqtt_client_leave_will(struct mqtt_client *client) {
 }
 
 bool mqtt_client_is_connected(const struct mqtt_client *client) {
-    return client->link != NULL;
+    return client->established != NULL;
 }
 
 static const char *url_of(const struct mqtt_client *client) {
@@ -104,26 +104,26 @@ static const char *url_of(const struct mqtt_client *client) {
 }
 
 static void start_attempt(struct mqtt_client *client) {
-    const struct broker_memory *broker = &client->brokers[client->url_index];
-    struct session_plan plan = {
+    const struct url_history *broker = &client->brokers[client->url_index];
+    struct mqtt_connection_plan plan = {
         .config = client->config,
         .url_index = client->url_index,
         .client_id = client->client_id,
         .device = client->device,
         .will = client->will,
         .keepalive_s = broker->keepalive_s,
-        .expects_5 = broker->trust_in_5 > 0,
+        .expects_5 = broker->hang_ups_before_3_1_1 > 0,
         .expects_3_1_1 = broker->spoke_3_1_1,
         .probe_first = broker->failed,
     };
-    client->session = session_start(&plan, client->waker);
+    client->connection = mqtt_connection_start(&plan, client->waker);
     client->since_ms = clock_mono_ms();
 }
 
-static void end_session(struct mqtt_client *client, bool send_will) {
-    session_end(client->session, send_will, 0);
-    client->session = NULL;
-    client->link = NULL;
+static void end_connection(struct mqtt_client *client, bool send_will) {
+    mqtt_connection_end(client->connection, send_will, 0);
+    client->connection = NULL;
+    client->established = NULL;
     client->is_renewing = false;
 }
 
@@ -138,7 +138,7 @@ static void fail_over(struct mqtt_client *client) {
 }
 
 static void attempt_failed(struct mqtt_client *client, struct mqtt_event *event) {
-    struct broker_memory *broker = &client->brokers[client->url_index];
+    struct url_history *broker = &client->brokers[client->url_index];
     *event = (struct mqtt_event){
         .type = MQTT_EVENT_CONNECT_FAILED, .url = url_of(client), .fault = &client->fault};
     log_latched(&broker->latch, client_log_level(client, LOG_LEVEL_WARNING),
@@ -146,22 +146,23 @@ static void attempt_failed(struct mqtt_client *client, struct mqtt_event *event)
                 client->fault.message);
     enum mqtt_fault_kind kind = client->fault.kind;
     broker->failed = kind != MQTT_FAULT_BAD_LOGIN && kind != MQTT_FAULT_BROKER_REFUSED;
-    if (kind == MQTT_FAULT_PROTOCOL && broker->trust_in_5 > 0)
-        broker->trust_in_5--;
-    end_session(client, false);
+    if (kind == MQTT_FAULT_PROTOCOL && broker->hang_ups_before_3_1_1 > 0)
+        broker->hang_ups_before_3_1_1--;
+    end_connection(client, false);
     fail_over(client);
 }
 
 static struct mqtt_limits limits_of(const struct mqtt_config *config,
-                                    const struct session_result *link) {
-    const struct mqtt_terms *terms = &link->terms;
-    bool is_narrow = terms->receive_maximum > 0 && terms->receive_maximum < MQTT_MAX_IN_FLIGHT;
+                                    const struct mqtt_connection_result *established) {
+    const struct connack_limits *connack = &established->connack;
+    bool is_narrow = connack->receive_maximum > 0 && connack->receive_maximum < MQTT_MAX_IN_FLIGHT;
     return (struct mqtt_limits){
-        .version = link->version,
-        .max_in_flight = is_narrow ? terms->receive_maximum : MQTT_MAX_IN_FLIGHT,
-        .max_packet_bytes = terms->max_packet_bytes ? terms->max_packet_bytes : MAX_PACKET_BYTES,
-        .keepalive_s = link->keepalive_s,
-        .retain = config->retain && !terms->no_retain,
+        .version = established->version,
+        .max_in_flight = is_narrow ? connack->receive_maximum : MQTT_MAX_IN_FLIGHT,
+        .max_packet_bytes =
+            connack->max_packet_bytes ? connack->max_packet_bytes : MAX_PACKET_BYTES,
+        .keepalive_s = established->keepalive_s,
+        .retain = config->retain && !connack->no_retain,
     };
 }
 
@@ -171,20 +172,20 @@ static bool is_flapping(const struct mqtt_client *client) {
 }
 
 static void attempt_succeeded(struct mqtt_client *client, struct mqtt_event *event) {
-    struct broker_memory *broker = &client->brokers[client->url_index];
+    struct url_history *broker = &client->brokers[client->url_index];
     bool is_renewal = client->connects > 0 && client->fault.kind == MQTT_FAULT_NONE;
-    client->link = session_result(client->session);
-    client->limits = limits_of(client->config, client->link);
+    client->established = mqtt_connection_result(client->connection);
+    client->limits = limits_of(client->config, client->established);
     client->since_ms = clock_mono_ms();
     client->connects++;
     broker->failed = false;
     broker->keepalive_s = client->limits.keepalive_s;
     broker->spoke_3_1_1 = client->limits.version == MQTT_VERSION_3_1_1;
-    broker->trust_in_5 = broker->spoke_3_1_1 ? 0 : TRUST_IN_5;
-    bool is_news = !is_renewal && !is_flapping(client);
-    if (is_news)
+    broker->hang_ups_before_3_1_1 = broker->spoke_3_1_1 ? 0 : HANG_UPS_BEFORE_3_1_1;
+    bool is_worth_logging = !is_renewal && !is_flapping(client);
+    if (is_worth_logging)
         log_latch_clear(&broker->latch);
-    log_line(client_log_level(client, is_news ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG),
+    log_line(client_log_level(client, is_worth_logging ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG),
              "connected to the broker %s as \"%s\" with MQTT %s", url_of(client), client->client_id,
              choice_name(mqtt_version_choices, (int)client->limits.version));
     health_watch_certificate(client, true);
@@ -194,19 +195,20 @@ static void attempt_succeeded(struct mqtt_client *client, struct mqtt_event *eve
         .type = MQTT_EVENT_CONNECTED, .url = url_of(client), .limits = client->limits};
 }
 
-static int64_t attempt_deadline_ms(const struct mqtt_client *client, enum session_state state) {
-    int64_t timeouts = state == SESSION_LOOKING_UP ? 1 : TIMEOUTS_PER_ATTEMPT;
+static int64_t attempt_deadline_ms(const struct mqtt_client *client,
+                                   enum mqtt_connection_state state) {
+    int64_t timeouts = state == MQTT_CONNECTION_LOOKING_UP ? 1 : TIMEOUTS_PER_ATTEMPT;
     return client->since_ms + timeouts * client->config->connect_timeout_ms;
 }
 
 static bool follow_attempt(struct mqtt_client *client, struct mqtt_event *event) {
-    enum session_state state = session_state(client->session);
-    if (state == SESSION_UP) {
+    enum mqtt_connection_state state = mqtt_connection_state(client->connection);
+    if (state == MQTT_CONNECTION_UP) {
         attempt_succeeded(client, event);
         return true;
     }
-    if (state == SESSION_FAILED)
-        client->fault = session_result(client->session)->fault;
+    if (state == MQTT_CONNECTION_FAILED)
+        client->fault = mqtt_connection_result(client->connection)->fault;
     else if (clock_mono_ms() >= attempt_deadline_ms(client, state))
         mqtt_fault_set(&client->fault, MQTT_FAULT_NAME_LOOKUP,
                        "%s: no answer in time; check this machine's DNS",
@@ -241,7 +243,7 @@ static void connection_lost(struct mqtt_client *client, struct mqtt_event *event
     client->brief_connections = was_brief ? client->brief_connections + 1 : 0;
     log_loss(client);
     outbound_lost(client, kind != MQTT_FAULT_TAKEN_OVER, was_brief || is_silent);
-    end_session(client, true);
+    end_connection(client, true);
     if (!has_worked) {
         fail_over(client);
         return;
@@ -258,15 +260,15 @@ static void connection_lost(struct mqtt_client *client, struct mqtt_event *event
 /* Lets what is in flight be acknowledged first, so that renewing a token repeats nothing. */
 static bool renew_login(struct mqtt_client *client, struct mqtt_event *event) {
     int64_t now_ms = clock_mono_ms();
-    client->is_renewing = now_ms >= client->link->renew_at_ms;
-    if (!client->is_renewing ||
-        (client->outbound.count > 0 && now_ms < client->link->renew_at_ms + RENEWAL_DRAIN_MS))
+    client->is_renewing = now_ms >= client->established->renew_at_ms;
+    if (!client->is_renewing || (client->outbound.count > 0 &&
+                                 now_ms < client->established->renew_at_ms + RENEWAL_DRAIN_MS))
         return false;
     mqtt_fault_set(&client->fault, MQTT_FAULT_NONE, "connecting again with a new token");
     *event = (struct mqtt_event){
         .type = MQTT_EVENT_LOST, .url = url_of(client), .fault = &client->fault};
     outbound_lost(client, false, false);
-    end_session(client, false);
+    end_connection(client, false);
     client->retry_at_ms = now_ms + client->config->reconnect_min_ms;
     return true;
 }
@@ -277,7 +279,7 @@ static bool handle_notice(struct mqtt_client *client, const struct notice *notic
         return inbound_message(client, notice, event);
     if (notice->type == NOTICE_ANSWER)
         return outbound_answer(client, notice, event) || inbound_answer(client, notice, event);
-    outbound_told_to_leave(client, notice->reason_code);
+    outbound_disconnected(client, notice->reason_code);
     reason_for_loss(notice->reason_code, client->client_id, &client->fault);
     connection_lost(client, event);
     return true;
@@ -286,7 +288,7 @@ static bool handle_notice(struct mqtt_client *client, const struct notice *notic
 static bool follow_connection(struct mqtt_client *client, struct mqtt_event *event) {
     if (outbound_next(client, event))
         return true;
-    while ((client->notice = mqtt_inbox_take(client->link->inbox))) {
+    while ((client->notice = mqtt_inbox_take(client->established->inbox))) {
         if (handle_notice(client, client->notice, event))
             return true;
         free(client->notice);
@@ -307,18 +309,19 @@ bool mqtt_client_next(struct mqtt_client *client, struct mqtt_event *event) {
     free(client->notice);
     client->notice = NULL;
     health_watch_certificate(client, false);
-    if (client->link)
+    if (client->established)
         return follow_connection(client, event);
-    if (!client->session && clock_mono_ms() >= client->retry_at_ms)
+    if (!client->connection && clock_mono_ms() >= client->retry_at_ms)
         start_attempt(client);
-    return client->session && follow_attempt(client, event);
+    return client->connection && follow_attempt(client, event);
 }
 
 int64_t mqtt_client_deadline_ms(const struct mqtt_client *client) {
-    if (!client->session)
+    if (!client->connection)
         return client->retry_at_ms;
-    if (!client->link)
-        return attempt_deadline_ms(client, session_state(client->session));
-    int64_t renew_ms = client->link->renew_at_ms + (client->is_renewing ? RENEWAL_DRAIN_MS : 0);
+    if (!client->established)
+        return attempt_deadline_ms(client, mqtt_connection_state(client->connection));
+    int64_t renew_ms =
+        client->established->renew_at_ms + (client->is_renewing ? RENEWAL_DRAIN_MS : 0);
     return min_i64(min_i64(renew_ms, client->inbound.retry_at_ms), outbound_deadline_ms(client));
 }

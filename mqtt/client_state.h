@@ -4,46 +4,46 @@
 
 #include "base/log.h"
 #include "mqtt/client.h"
+#include "mqtt/connection.h"
 #include "mqtt/pace.h"
 #include "mqtt/point_limit.h"
-#include "mqtt/session.h"
-#include "mqtt/suspects.h"
-#include "mqtt/window.h"
+#include "mqtt/send_window.h"
+#include "mqtt/topic_limits.h"
 
 /* A message that awaits its event. */
-struct flight {
-    bool is_barred; /* so it was not sent, and is about to be refused */
+struct in_flight_message {
+    bool is_suspended; /* so it was not sent, and is about to be refused */
     int token;
     void *context;
     char *topic; /* these two are the original's */
     size_t payload_bytes;
     size_t wire_bytes;
     size_t data_points;
-    struct window_sample sample;
+    struct send_window_sample sample;
 };
 
-struct outbound {
-    struct flight flights[MQTT_MAX_IN_FLIGHT]; /* oldest first */
+struct client_outbound {
+    struct in_flight_message in_flight[MQTT_MAX_IN_FLIGHT]; /* oldest first */
     size_t count;
     size_t bytes;
-    struct window window;
+    struct send_window window;
     struct pace pace;
     struct point_limit points;
     bool awaits_pace;
     bool was_answered; /* on this connection */
-    struct suspects suspects;
+    struct topic_limits topic_limits;
     unsigned interruptions; /* brief connections in a row that ended with messages in flight */
-    int64_t singly_until_ms;
+    int64_t one_at_a_time_until_ms;
 };
 
-struct subscription {
+struct mqtt_subscription {
     char *filter;
     int token; /* of a request that is not yet answered, or 0 */
     bool refused;
 };
 
-struct inbound_state {
-    struct subscription *subscriptions;
+struct client_inbound {
+    struct mqtt_subscription *subscriptions;
     size_t count;
     struct backoff backoff;
     int64_t retry_at_ms; /* for those that were refused; NEVER with none */
@@ -52,9 +52,9 @@ struct inbound_state {
 };
 
 /* What earlier attempts taught about one URL. */
-struct broker_memory {
+struct url_history {
     int keepalive_s;
-    unsigned trust_in_5; /* hang-ups to bear before trying 3.1.1 again */
+    unsigned hang_ups_before_3_1_1; /* hang-ups to bear before trying 3.1.1 again */
     bool spoke_3_1_1;
     bool failed;
     struct log_latch latch;
@@ -70,22 +70,22 @@ struct mqtt_client {
     struct mqtt_message will; /* owns its topic and payload */
     bool leaves_will;
 
-    struct broker_memory brokers[MQTT_MAX_URLS];
+    struct url_history brokers[MQTT_MAX_URLS];
     size_t url_index;
     size_t failures; /* since the last full round of the URLs */
     struct backoff backoff;
     int64_t retry_at_ms;
 
-    struct session *session;           /* NULL between attempts */
-    int64_t since_ms;                  /* when the attempt, or then the connection, began */
-    const struct session_result *link; /* NULL unless connected */
+    struct mqtt_connection *connection; /* NULL between attempts */
+    int64_t since_ms;                   /* when the attempt, or then the connection, began */
+    const struct mqtt_connection_result *established; /* NULL unless connected */
     bool is_renewing;
     struct mqtt_limits limits;
     uint64_t connects;
     unsigned brief_connections;
 
-    struct outbound outbound;
-    struct inbound_state inbound;
+    struct client_outbound outbound;
+    struct client_inbound inbound;
 
     struct notice *notice; /* behind the last event */
     struct mqtt_fault fault;
@@ -102,9 +102,9 @@ enum log_level client_log_level(const struct mqtt_client *client, enum log_level
 /* The functions that take an event return whether they filled it in. */
 
 void outbound_connected(struct mqtt_client *client);
-void outbound_told_to_leave(struct mqtt_client *client, int reason_code);
+void outbound_disconnected(struct mqtt_client *client, int reason_code);
 /* Forgets the messages in flight. `suspicious`: one of them may be the cause. */
-void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief);
+void outbound_lost(struct mqtt_client *client, bool may_be_cause, bool was_brief);
 bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
                      struct mqtt_event *event);
 /* Refuses the messages whose topic is barred. */

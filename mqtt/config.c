@@ -74,24 +74,24 @@ void mqtt_config_warn(const struct mqtt_config *config, enum log_level level) {
                  config->profile->name);
 }
 
-enum status mqtt_config_blame(const struct mqtt_config *config, const char *key,
-                              struct error *error) {
+enum status mqtt_config_locate_error(const struct mqtt_config *config, const char *key,
+                                     struct error *error) {
     const struct value *record = config->block;
     const char *name = key;
     if (strncmp(key, "tls.", 4) == 0) {
         record = value_get(record, "tls");
         name += 4;
     }
-    const struct value *culprit = value_get(record, name);
+    const struct value *item = value_get(record, name);
     error->code = STATUS_INVALID_ARGUMENT;
-    error->line = culprit && culprit->line ? culprit->line : config->block->line;
+    error->line = item && item->line ? item->line : config->block->line;
     return error_prefix(error, "mqtt.%s", key);
 }
 
 static enum status refuse(const struct mqtt_config *config, const char *key, const char *why,
                           struct error *error) {
     error_set(error, STATUS_INVALID_ARGUMENT, "%s", why);
-    return mqtt_config_blame(config, key, error);
+    return mqtt_config_locate_error(config, key, error);
 }
 
 static enum status load_urls(struct mqtt_config *config, struct error *error) {
@@ -100,7 +100,7 @@ static enum status load_urls(struct mqtt_config *config, struct error *error) {
     for (size_t i = 0; i < config->url_count; i++) {
         const struct value *url = value_at(urls, i);
         if (mqtt_url_parse(value_as_text(url, ""), &config->urls[i], error) != STATUS_OK) {
-            mqtt_config_blame(config, "url", error);
+            mqtt_config_locate_error(config, "url", error);
             error->line = url->line;
             return error->code;
         }
@@ -111,7 +111,7 @@ static enum status load_urls(struct mqtt_config *config, struct error *error) {
 static enum status check_names(const struct mqtt_config *config, struct error *error) {
     const char *prefix = config->prefix;
     if (mqtt_topic_check(prefix, error) != STATUS_OK)
-        return mqtt_config_blame(config, "prefix", error);
+        return mqtt_config_locate_error(config, "prefix", error);
     if (prefix[0] == '/' || prefix[strlen(prefix) - 1] == '/' || strstr(prefix, "//"))
         return refuse(config, "prefix", "must have no slash at either end and no empty level",
                       error);
@@ -120,13 +120,13 @@ static enum status check_names(const struct mqtt_config *config, struct error *e
                       "$SYS and $share belong to the broker, which passes no message on there",
                       error);
     if (config->client_id && mqtt_text_check(config->client_id, error) != STATUS_OK)
-        return mqtt_config_blame(config, "client_id", error);
+        return mqtt_config_locate_error(config, "client_id", error);
     if (config->client_id && config->profile->login == MQTT_LOGIN_IOT_HUB &&
         strpbrk(config->client_id, "+#/"))
         return refuse(config, "client_id", "a device id stands in topics, so it has no +, # or /",
                       error);
     if (config->username && mqtt_text_check(config->username, error) != STATUS_OK)
-        return mqtt_config_blame(config, "username", error);
+        return mqtt_config_locate_error(config, "username", error);
     return STATUS_OK;
 }
 
@@ -199,7 +199,7 @@ static enum status check_profile(const struct mqtt_config *config, struct error 
         error_set(error, STATUS_INVALID_ARGUMENT, "%s leaves room for at most %zu levels here",
                   profile->name, profile->max_topic_levels - LEVELS_AFTER_PREFIX);
     }
-    return key ? mqtt_config_blame(config, key, error) : STATUS_OK;
+    return key ? mqtt_config_locate_error(config, key, error) : STATUS_OK;
 }
 
 struct mqtt_config *mqtt_config_new(const struct value *block, struct error *error) {

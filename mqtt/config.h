@@ -72,5 +72,5 @@ enum status mqtt_config_check_files(const struct mqtt_config *config, struct err
 void mqtt_config_warn(const struct mqtt_config *config, enum log_level level);
 
 /* Gives an error the path and line of a key such as "tls.ca_file". */
-enum status mqtt_config_blame(const struct mqtt_config *config, const char *key,
-                              struct error *error);
+enum status mqtt_config_locate_error(const struct mqtt_config *config, const char *key,
+                                     struct error *error);

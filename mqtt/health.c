@@ -35,7 +35,7 @@ void health_watch_certificate(struct mqtt_client *client, bool at_once) {
     client->certificate_warned_days = days;
 }
 
-static void describe_subscriptions(const struct inbound_state *inbound, struct value *health) {
+static void describe_subscriptions(const struct client_inbound *inbound, struct value *health) {
     struct value *refused = NULL;
     for (size_t i = 0; i < inbound->count; i++) {
         if (!inbound->subscriptions[i].refused)
@@ -50,13 +50,13 @@ static void describe_subscriptions(const struct inbound_state *inbound, struct v
 
 struct value *mqtt_client_health(const struct mqtt_client *client) {
     struct value *health = value_new_record();
-    value_put_bool(health, "connected", client->link != NULL);
+    value_put_bool(health, "connected", client->established != NULL);
     value_put_text(health, "url", client->config->urls[client->url_index].text);
-    if (client->link)
+    if (client->established)
         value_put_text(health, "version",
                        choice_name(mqtt_version_choices, (int)client->limits.version));
     value_put_int(health, "connects", (int64_t)client->connects);
-    if (!client->link && client->fault.kind != MQTT_FAULT_NONE) {
+    if (!client->established && client->fault.kind != MQTT_FAULT_NONE) {
         value_put_text(health, "fault", mqtt_fault_name(client->fault.kind));
         value_put_text(health, "error", client->fault.message);
     }

@@ -11,7 +11,7 @@
 
 #define MAX_SUBSCRIPTIONS 4096
 
-static struct subscription *find(const struct inbound_state *inbound, const char *filter) {
+static struct mqtt_subscription *find(const struct client_inbound *inbound, const char *filter) {
     for (size_t i = 0; i < inbound->count; i++)
         if (text_equal(inbound->subscriptions[i].filter, filter))
             return &inbound->subscriptions[i];
@@ -19,14 +19,15 @@ static struct subscription *find(const struct inbound_state *inbound, const char
 }
 
 /* One filter to a packet: AWS takes only eight, and each refusal then names its filter. */
-static void request(struct mqtt_client *client, struct subscription *subscription) {
+static void request(struct mqtt_client *client, struct mqtt_subscription *subscription) {
     int qos = client->config->subscribe_qos;
-    subscription->token =
-        client->link ? paho_subscribe(client->link->paho, subscription->filter, qos) : 0;
+    subscription->token = client->established
+                              ? paho_subscribe(client->established->paho, subscription->filter, qos)
+                              : 0;
 }
 
 void inbound_close(struct mqtt_client *client) {
-    struct inbound_state *inbound = &client->inbound;
+    struct client_inbound *inbound = &client->inbound;
     for (size_t i = 0; i < inbound->count; i++)
         free(inbound->subscriptions[i].filter);
     free(inbound->subscriptions);
@@ -34,7 +35,7 @@ void inbound_close(struct mqtt_client *client) {
 }
 
 void inbound_connected(struct mqtt_client *client) {
-    struct inbound_state *inbound = &client->inbound;
+    struct client_inbound *inbound = &client->inbound;
     inbound->backoff = client->backoff;
     backoff_reset(&inbound->backoff);
     inbound->retry_at_ms = NEVER;
@@ -45,7 +46,7 @@ void inbound_connected(struct mqtt_client *client) {
 }
 
 void inbound_retry(struct mqtt_client *client) {
-    struct inbound_state *inbound = &client->inbound;
+    struct client_inbound *inbound = &client->inbound;
     if (clock_mono_ms() < inbound->retry_at_ms)
         return;
     inbound->retry_at_ms = NEVER;
@@ -56,7 +57,7 @@ void inbound_retry(struct mqtt_client *client) {
 
 enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
                                   struct error *error) {
-    struct inbound_state *inbound = &client->inbound;
+    struct client_inbound *inbound = &client->inbound;
     if (mqtt_filter_check(filter, error) != STATUS_OK)
         return error->code;
     if (find(inbound, filter))
@@ -65,28 +66,28 @@ enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter
         return error_set(error, STATUS_BUSY, "more than %d subscriptions", MAX_SUBSCRIPTIONS);
     inbound->subscriptions =
         memory_resize(inbound->subscriptions, inbound->count + 1, sizeof *inbound->subscriptions);
-    struct subscription *subscription = &inbound->subscriptions[inbound->count++];
-    *subscription = (struct subscription){.filter = text_copy(filter)};
+    struct mqtt_subscription *subscription = &inbound->subscriptions[inbound->count++];
+    *subscription = (struct mqtt_subscription){.filter = text_copy(filter)};
     request(client, subscription);
     return STATUS_OK;
 }
 
 void mqtt_client_unsubscribe(struct mqtt_client *client, const char *filter) {
-    struct inbound_state *inbound = &client->inbound;
-    struct subscription *subscription = find(inbound, filter);
+    struct client_inbound *inbound = &client->inbound;
+    struct mqtt_subscription *subscription = find(inbound, filter);
     if (!subscription)
         return;
-    if (client->link)
-        paho_unsubscribe(client->link->paho, filter);
+    if (client->established)
+        paho_unsubscribe(client->established->paho, filter);
     free(subscription->filter);
     *subscription = inbound->subscriptions[--inbound->count];
 }
 
 bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
                     struct mqtt_event *event) {
-    struct inbound_state *inbound = &client->inbound;
+    struct client_inbound *inbound = &client->inbound;
     for (size_t i = 0; i < inbound->count; i++) {
-        struct subscription *subscription = &inbound->subscriptions[i];
+        struct mqtt_subscription *subscription = &inbound->subscriptions[i];
         if (subscription->token != notice->token)
             continue;
         subscription->token = 0;
@@ -117,7 +118,7 @@ bool inbound_answer(struct mqtt_client *client, const struct notice *notice,
 }
 
 static void count_dropped(struct mqtt_client *client) {
-    unsigned dropped = mqtt_inbox_take_dropped(client->link->inbox);
+    unsigned dropped = mqtt_inbox_take_dropped(client->established->inbox);
     client->inbound.dropped += dropped;
     if (dropped > 0)
         log_latched(&client->latch, client_log_level(client, LOG_LEVEL_WARNING),

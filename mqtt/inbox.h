@@ -9,7 +9,7 @@
 #define NO_REASON (-1)
 
 /* What a broker said in CONNACK. A limit of 0 means none. */
-struct mqtt_terms {
+struct connack_limits {
     size_t receive_maximum;
     size_t max_packet_bytes;
     int keepalive_s;
@@ -28,7 +28,7 @@ enum notice_type {
 struct notice {
     struct notice *next;
     enum notice_type type;
-    struct mqtt_terms terms;
+    struct connack_limits connack;
     int token;
     int reason_code;
     struct mqtt_message message;

@@ -74,7 +74,7 @@ static enum status read_secret(const struct mqtt_config *config, const char *tex
     if (status == STATUS_OK)
         *secret = text_copy(buffer_text(&content));
     buffer_free(&content);
-    return status == STATUS_OK ? STATUS_OK : mqtt_config_blame(config, file_key, error);
+    return status == STATUS_OK ? STATUS_OK : mqtt_config_locate_error(config, file_key, error);
 }
 
 static enum status log_in_to_iot_hub(const struct mqtt_config *config, const char *host,
@@ -99,7 +99,7 @@ static enum status log_in_to_iot_hub(const struct mqtt_config *config, const cha
     if (login->password)
         return STATUS_OK;
     error_set(error, STATUS_INVALID_ARGUMENT, "the key is not base64");
-    return mqtt_config_blame(config, "shared_access_key_file", error);
+    return mqtt_config_locate_error(config, "shared_access_key_file", error);
 }
 
 enum status mqtt_login_make(const struct mqtt_config *config, const struct mqtt_url *url,

@@ -14,7 +14,7 @@
 #define REWRITTEN_TOPIC_BYTES 384
 #define MAX_CORRELATION_BYTES 65535
 #define INTERRUPTIONS_ALLOWED 2
-#define SINGLY_MS 10000
+#define ONE_AT_A_TIME_MS 10000
 #define LONE_WAIT_MS 1000
 /* Longer than a round trip, or the link would never be empty to be measured. */
 #define MEASURING_LONE_WAIT_MS 5000
@@ -34,12 +34,13 @@ size_t mqtt_client_payload_room(const struct mqtt_client *client,
     size_t room = client->rewrite_growth
                       ? room_on_wire(client, REWRITTEN_TOPIC_BYTES) / client->rewrite_growth
                       : room_on_wire(client, envelope_bytes(message));
-    return min_size(room, suspects_room(&client->outbound.suspects, mqtt_original_of(message).topic,
-                                        clock_mono_ms()));
+    return min_size(room, topic_limits_room(&client->outbound.topic_limits,
+                                            mqtt_original_of(message).topic, clock_mono_ms()));
 }
 
 size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room) {
-    return min_size(room, window_batch_bytes(&client->outbound.window, client->outbound.bytes));
+    return min_size(room,
+                    send_window_batch_bytes(&client->outbound.window, client->outbound.bytes));
 }
 
 size_t mqtt_client_records_allowed(const struct mqtt_client *client, size_t count,
@@ -52,7 +53,7 @@ size_t mqtt_client_records_allowed(const struct mqtt_client *client, size_t coun
 }
 
 bool mqtt_client_room_is_in_doubt(const struct mqtt_client *client, const char *topic) {
-    return suspects_doubt(&client->outbound.suspects, topic, clock_mono_ms());
+    return topic_limits_cap_is_guess(&client->outbound.topic_limits, topic, clock_mono_ms());
 }
 
 size_t mqtt_client_in_flight(const struct mqtt_client *client) {
@@ -61,34 +62,35 @@ size_t mqtt_client_in_flight(const struct mqtt_client *client) {
 
 /* A broker may hold an acknowledgement back until it has another to send with it. So a message that
  * fills the window by itself is followed by a small one after all, from this time on. */
-static int64_t lone_wait_ends_ms(const struct outbound *outbound) {
+static int64_t lone_wait_ends_ms(const struct client_outbound *outbound) {
     int wait_ms = outbound->window.is_measuring ? MEASURING_LONE_WAIT_MS : LONE_WAIT_MS;
-    return outbound->count == 1 && !window_has_room(&outbound->window, outbound->bytes)
-               ? outbound->flights[0].sample.sent_ms + wait_ms
+    return outbound->count == 1 && !send_window_has_room(&outbound->window, outbound->bytes)
+               ? outbound->in_flight[0].sample.sent_ms + wait_ms
                : NEVER;
 }
 
-static bool may_add_flight(const struct mqtt_client *client) {
-    const struct outbound *outbound = &client->outbound;
+static bool has_room_in_flight(const struct mqtt_client *client) {
+    const struct client_outbound *outbound = &client->outbound;
     if (outbound->count == 0)
         return true;
     size_t hard_limit = client->config->profile->max_in_flight_bytes;
     if (hard_limit && outbound->bytes + client->config->max_payload_bytes > hard_limit)
         return false;
     int64_t now_ms = clock_mono_ms();
-    return outbound->count < client->limits.max_in_flight && now_ms >= outbound->singly_until_ms &&
-           (window_has_room(&outbound->window, outbound->bytes) ||
+    return outbound->count < client->limits.max_in_flight &&
+           now_ms >= outbound->one_at_a_time_until_ms &&
+           (send_window_has_room(&outbound->window, outbound->bytes) ||
             now_ms >= lone_wait_ends_ms(outbound));
 }
 
-static int64_t ready_us(const struct outbound *outbound) {
+static int64_t ready_us(const struct client_outbound *outbound) {
     int64_t for_messages_us = pace_ready_us(&outbound->pace);
     int64_t for_points_us = outbound->points.ready_ms * 1000;
     return for_messages_us > for_points_us ? for_messages_us : for_points_us;
 }
 
 bool mqtt_client_can_publish(struct mqtt_client *client) {
-    if (!client->link || client->is_renewing || !may_add_flight(client))
+    if (!client->established || client->is_renewing || !has_room_in_flight(client))
         return false;
     client->outbound.awaits_pace = clock_mono_us() < ready_us(&client->outbound);
     return !client->outbound.awaits_pace;
@@ -130,63 +132,66 @@ static enum status check_for_wire(const struct mqtt_client *client,
 
 enum status mqtt_client_publish(struct mqtt_client *client, const struct mqtt_message *message,
                                 void *context, struct error *error) {
-    struct outbound *outbound = &client->outbound;
-    if (!client->link)
+    struct client_outbound *outbound = &client->outbound;
+    if (!client->established)
         return error_set(error, STATUS_OFFLINE, "not connected to a broker");
     if (!mqtt_client_can_publish(client))
         return error_set(error, STATUS_BUSY, "the window is full, or the publish rate is reached");
     int64_t now_ms = clock_mono_ms();
     struct mqtt_original original = mqtt_original_of(message);
     if (check_size(original.payload_bytes,
-                   suspects_room(&outbound->suspects, original.topic, now_ms), error) != STATUS_OK)
+                   topic_limits_room(&outbound->topic_limits, original.topic, now_ms),
+                   error) != STATUS_OK)
         return error->code;
 
-    struct flight flight = {.is_barred = suspects_bar(&outbound->suspects, original.topic, now_ms),
-                            .context = context,
-                            .payload_bytes = original.payload_bytes,
-                            .sample.sent_ms = now_ms};
-    if (flight.is_barred) {
+    struct in_flight_message sent = {
+        .is_suspended = topic_limits_is_suspended(&outbound->topic_limits, original.topic, now_ms),
+        .context = context,
+        .payload_bytes = original.payload_bytes,
+        .sample.sent_ms = now_ms};
+    if (sent.is_suspended) {
         waker_wake(client->waker);
     } else {
         struct mqtt_message wire = *message;
         wire.retain = wire.retain && client->limits.retain;
         if (check_for_wire(client, &wire, error) != STATUS_OK)
             return error->code;
-        flight.token = paho_publish(client->link->paho, &wire);
-        flight.wire_bytes = envelope_bytes(&wire) + wire.payload.size;
-        flight.sample.bytes_in_flight = outbound->bytes + flight.wire_bytes;
-        flight.sample.was_measuring = outbound->window.is_measuring;
-        flight.data_points = message->data_points;
+        sent.token = paho_publish(client->established->paho, &wire);
+        sent.wire_bytes = envelope_bytes(&wire) + wire.payload.size;
+        sent.sample.bytes_in_flight = outbound->bytes + sent.wire_bytes;
+        sent.sample.was_measuring = outbound->window.is_measuring;
+        sent.data_points = message->data_points;
         pace_spend(&outbound->pace, clock_mono_us());
-        point_limit_sent(&outbound->points, flight.data_points, now_ms);
+        point_limit_sent(&outbound->points, sent.data_points, now_ms);
     }
-    flight.topic = text_copy(original.topic);
-    outbound->flights[outbound->count++] = flight;
-    outbound->bytes += flight.wire_bytes;
+    sent.topic = text_copy(original.topic);
+    outbound->in_flight[outbound->count++] = sent;
+    outbound->bytes += sent.wire_bytes;
     return STATUS_OK;
 }
 
 /* A refusal must already be in client->refusal. */
-static void land(struct mqtt_client *client, size_t index, int reason_code,
-                 struct mqtt_event *event) {
-    struct outbound *outbound = &client->outbound;
-    struct flight *flight = &outbound->flights[index];
+static void finish_in_flight(struct mqtt_client *client, size_t index, int reason_code,
+                             struct mqtt_event *event) {
+    struct client_outbound *outbound = &client->outbound;
+    struct in_flight_message *sent = &outbound->in_flight[index];
     *event = (struct mqtt_event){
         .type = reason_code ? MQTT_EVENT_REFUSED : MQTT_EVENT_ACKNOWLEDGED,
-        .context = flight->context,
+        .context = sent->context,
         .reason_code = reason_code,
         .fault = reason_code ? &client->refusal : NULL,
     };
-    outbound->bytes -= flight->wire_bytes;
-    free(flight->topic);
-    memmove(flight, flight + 1, (--outbound->count - index) * sizeof *flight);
+    outbound->bytes -= sent->wire_bytes;
+    free(sent->topic);
+    memmove(sent, sent + 1, (--outbound->count - index) * sizeof *sent);
 }
 
 static void log_cap(const struct mqtt_client *client, const char *topic, const char *cause) {
     log_line(client_log_level(client, LOG_LEVEL_WARNING),
              "%s large messages to %s, so they are now kept to %zu bytes; set "
              "mqtt.max_payload_bytes to what the broker takes",
-             cause, topic, suspects_room(&client->outbound.suspects, topic, clock_mono_ms()));
+             cause, topic,
+             topic_limits_room(&client->outbound.topic_limits, topic, clock_mono_ms()));
 }
 
 static bool tells_of_a_limit(int reason_code) {
@@ -202,71 +207,71 @@ static void send_fewer_points(struct mqtt_client *client) {
                  client->config->profile->name, (long long)client->outbound.points.per_s);
 }
 
-void outbound_told_to_leave(struct mqtt_client *client, int reason_code) {
+void outbound_disconnected(struct mqtt_client *client, int reason_code) {
     if (tells_of_a_limit(reason_code))
         send_fewer_points(client);
 }
 
-static void learn_from_answer(struct mqtt_client *client, const struct flight *flight,
+static void learn_from_answer(struct mqtt_client *client, const struct in_flight_message *sent,
                               int reason_code) {
-    struct suspects *suspects = &client->outbound.suspects;
+    struct topic_limits *topic_limits = &client->outbound.topic_limits;
     client->outbound.was_answered = true;
-    window_acknowledged(&client->outbound.window, flight->sample, clock_mono_ms());
+    send_window_acknowledged(&client->outbound.window, sent->sample, clock_mono_ms());
     if (!reason_code)
-        point_limit_acknowledged(&client->outbound.points, flight->data_points, clock_mono_ms());
+        point_limit_acknowledged(&client->outbound.points, sent->data_points, clock_mono_ms());
     else if (tells_of_a_limit(reason_code))
         send_fewer_points(client);
-    suspects_acquit(suspects, flight->topic, reason_code ? 0 : flight->payload_bytes);
+    topic_limits_answered(topic_limits, sent->topic, reason_code ? 0 : sent->payload_bytes);
     if (reason_code == REASON_TOO_LARGE &&
-        suspects_convict(suspects, flight->topic, flight->payload_bytes, clock_mono_ms()))
-        log_cap(client, flight->topic, "the broker refuses");
+        topic_limits_too_large(topic_limits, sent->topic, sent->payload_bytes, clock_mono_ms()))
+        log_cap(client, sent->topic, "the broker refuses");
 }
 
 bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
                      struct mqtt_event *event) {
-    struct outbound *outbound = &client->outbound;
+    struct client_outbound *outbound = &client->outbound;
     for (size_t i = 0; i < outbound->count; i++) {
-        const struct flight *flight = &outbound->flights[i];
-        if (flight->is_barred || flight->token != notice->token)
+        const struct in_flight_message *sent = &outbound->in_flight[i];
+        if (sent->is_suspended || sent->token != notice->token)
             continue;
-        learn_from_answer(client, flight, notice->reason_code);
+        learn_from_answer(client, sent, notice->reason_code);
         if (notice->reason_code)
-            reason_for_publish(notice->reason_code, flight->topic, &client->refusal);
-        land(client, i, notice->reason_code, event);
+            reason_for_publish(notice->reason_code, sent->topic, &client->refusal);
+        finish_in_flight(client, i, notice->reason_code, event);
         return true;
     }
     return false;
 }
 
 bool outbound_next(struct mqtt_client *client, struct mqtt_event *event) {
-    struct outbound *outbound = &client->outbound;
+    struct client_outbound *outbound = &client->outbound;
     if (outbound->awaits_pace && clock_mono_us() >= ready_us(outbound)) {
         /* The deadline is gone now, so make sure that the owner looks once more. */
         outbound->awaits_pace = false;
         waker_wake(client->waker);
     }
     for (size_t i = 0; i < outbound->count; i++) {
-        const struct flight *flight = &outbound->flights[i];
-        if (!flight->is_barred)
+        const struct in_flight_message *sent = &outbound->in_flight[i];
+        if (!sent->is_suspended)
             continue;
         mqtt_fault_set(&client->refusal, MQTT_FAULT_PUBLISH_REFUSED,
                        "the broker keeps hanging up on %s; check its access rules and its "
                        "size limit",
-                       flight->topic);
-        land(client, i, REASON_FAILED, event);
+                       sent->topic);
+        finish_in_flight(client, i, REASON_FAILED, event);
         return true;
     }
     return false;
 }
 
 int64_t outbound_overdue_ms(const struct mqtt_client *client) {
-    const struct outbound *outbound = &client->outbound;
-    return outbound->count ? outbound->flights[0].sample.sent_ms + client->config->ack_timeout_ms
+    const struct client_outbound *outbound = &client->outbound;
+    return outbound->count ? outbound->in_flight[0].sample.sent_ms + client->config->ack_timeout_ms
                            : NEVER;
 }
 
 int64_t outbound_deadline_ms(const struct mqtt_client *client) {
-    const struct outbound *outbound = &client->outbound;
+    const struct client_outbound *outbound = &client->outbound;
     int64_t paced_ms = outbound->awaits_pace ? ready_us(outbound) / 1000 + 1 : NEVER;
     if (lone_wait_ends_ms(outbound) >= clock_mono_ms())
         paced_ms = min_i64(paced_ms, lone_wait_ends_ms(outbound));
@@ -275,29 +280,29 @@ int64_t outbound_deadline_ms(const struct mqtt_client *client) {
 
 /* Sending one message at a time shows which of them a broker hangs up on. */
 void outbound_connected(struct mqtt_client *client) {
-    struct outbound *outbound = &client->outbound;
-    bool singly = outbound->interruptions >= INTERRUPTIONS_ALLOWED;
-    outbound->singly_until_ms = singly ? clock_mono_ms() + SINGLY_MS : 0;
+    struct client_outbound *outbound = &client->outbound;
+    bool one_at_a_time = outbound->interruptions >= INTERRUPTIONS_ALLOWED;
+    outbound->one_at_a_time_until_ms = one_at_a_time ? clock_mono_ms() + ONE_AT_A_TIME_MS : 0;
     outbound->was_answered = false;
-    outbound->window = window_new();
+    outbound->window = send_window_new();
 }
 
-static void blame(struct mqtt_client *client, const struct flight *flight) {
-    if (suspects_strike(&client->outbound.suspects, flight->topic, flight->payload_bytes,
-                        clock_mono_ms()) == VERDICT_SMALLER)
-        log_cap(client, flight->topic, "the connection keeps ending on");
+static void blame(struct mqtt_client *client, const struct in_flight_message *sent) {
+    if (topic_limits_hung_up(&client->outbound.topic_limits, sent->topic, sent->payload_bytes,
+                             clock_mono_ms()) == LIMIT_CAPPED)
+        log_cap(client, sent->topic, "the connection keeps ending on");
 }
 
-void outbound_lost(struct mqtt_client *client, bool suspicious, bool was_brief) {
-    struct outbound *outbound = &client->outbound;
-    suspicious = suspicious && outbound->count > 0;
-    if (suspicious && outbound->count == 1 && !outbound->flights[0].is_barred)
-        blame(client, &outbound->flights[0]);
-    outbound->interruptions = suspicious && was_brief ? outbound->interruptions + 1 : 0;
+void outbound_lost(struct mqtt_client *client, bool may_be_cause, bool was_brief) {
+    struct client_outbound *outbound = &client->outbound;
+    may_be_cause = may_be_cause && outbound->count > 0;
+    if (may_be_cause && outbound->count == 1 && !outbound->in_flight[0].is_suspended)
+        blame(client, &outbound->in_flight[0]);
+    outbound->interruptions = may_be_cause && was_brief ? outbound->interruptions + 1 : 0;
     if (outbound->interruptions == INTERRUPTIONS_ALLOWED) /* the reason may be lost in the reset */
         send_fewer_points(client);
     for (size_t i = 0; i < outbound->count; i++)
-        free(outbound->flights[i].topic);
+        free(outbound->in_flight[i].topic);
     outbound->count = 0;
     outbound->bytes = 0;
     outbound->awaits_pace = false;

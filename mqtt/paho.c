@@ -67,36 +67,36 @@ static void post_answer(struct paho *paho, int token, int reason_code) {
         &(struct notice){.type = NOTICE_ANSWER, .token = token, .reason_code = reason_code});
 }
 
-static void post_connected(struct paho *paho, struct mqtt_terms terms) {
+static void post_connected(struct paho *paho, struct connack_limits connack) {
     socket_tune(paho->port);
-    mqtt_inbox_post(paho->inbox, &(struct notice){.type = NOTICE_CONNECTED, .terms = terms});
+    mqtt_inbox_post(paho->inbox, &(struct notice){.type = NOTICE_CONNECTED, .connack = connack});
 }
 
 static void on_connected(void *context, MQTTAsync_successData *data) {
     (void)data;
-    post_connected(context, (struct mqtt_terms){0});
+    post_connected(context, (struct connack_limits){0});
 }
 
-static struct mqtt_terms terms_of(MQTTProperties *properties) {
-    struct mqtt_terms terms = {0};
+static struct connack_limits connack_limits_of(MQTTProperties *properties) {
+    struct connack_limits connack = {0};
     for (int i = 0; i < properties->count; i++) {
         const MQTTProperty *property = &properties->array[i];
         if (property->identifier == MQTTPROPERTY_CODE_RECEIVE_MAXIMUM)
-            terms.receive_maximum = property->value.integer2;
+            connack.receive_maximum = property->value.integer2;
         else if (property->identifier == MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE)
-            terms.max_packet_bytes = property->value.integer4;
+            connack.max_packet_bytes = property->value.integer4;
         else if (property->identifier == MQTTPROPERTY_CODE_SERVER_KEEP_ALIVE)
-            terms.keepalive_s = property->value.integer2;
+            connack.keepalive_s = property->value.integer2;
         else if (property->identifier == MQTTPROPERTY_CODE_RETAIN_AVAILABLE)
-            terms.no_retain = property->value.byte == 0;
+            connack.no_retain = property->value.byte == 0;
         else if (property->identifier == MQTTPROPERTY_CODE_MAXIMUM_QOS)
-            terms.only_qos_0 = property->value.byte == 0;
+            connack.only_qos_0 = property->value.byte == 0;
     }
-    return terms;
+    return connack;
 }
 
 static void on_connected_5(void *context, MQTTAsync_successData5 *data) {
-    post_connected(context, terms_of(&data->properties));
+    post_connected(context, connack_limits_of(&data->properties));
 }
 
 /* A positive code is CONNACK's; the others are Paho's own. */
@@ -115,17 +115,18 @@ static void on_lost(void *context, char *cause) {
     post_closed(context, NO_REASON);
 }
 
-static void on_told_to_leave(void *context, MQTTProperties *properties, enum MQTTReasonCodes code) {
+static void on_broker_disconnect(void *context, MQTTProperties *properties,
+                                 enum MQTTReasonCodes code) {
     (void)properties;
     post_closed(context, (int)code);
 }
 
-static void on_left(void *context, MQTTAsync_successData *data) {
+static void on_disconnected(void *context, MQTTAsync_successData *data) {
     (void)data;
     post_closed(context, NO_REASON);
 }
 
-static void on_left_5(void *context, MQTTAsync_successData5 *data) {
+static void on_disconnected_5(void *context, MQTTAsync_successData5 *data) {
     (void)data;
     post_closed(context, NO_REASON);
 }
@@ -256,7 +257,7 @@ static int create(struct paho *paho, const struct paho_request *request) {
     if (result != MQTTASYNC_SUCCESS)
         return result;
     MQTTAsync_setCallbacks(paho->handle, paho, on_lost, on_message, NULL);
-    return MQTTAsync_setDisconnected(paho->handle, paho, on_told_to_leave);
+    return MQTTAsync_setDisconnected(paho->handle, paho, on_broker_disconnect);
 }
 
 struct paho *paho_open(const struct paho_request *request, struct mqtt_inbox *inbox,
@@ -351,9 +352,9 @@ void paho_disconnect(struct paho *paho, bool send_will) {
     MQTTAsync_disconnectOptions options = MQTTAsync_disconnectOptions_initializer5;
     options.context = paho;
     if (paho->is_5)
-        options.onSuccess5 = on_left_5;
+        options.onSuccess5 = on_disconnected_5;
     else
-        options.onSuccess = on_left;
+        options.onSuccess = on_disconnected;
     if (send_will)
         options.reasonCode = MQTTREASONCODE_DISCONNECT_WITH_WILL_MESSAGE;
     if (atomic_load(&paho->broken) ||

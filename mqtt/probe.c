@@ -12,10 +12,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#define VERDICT_WAIT_MS 2000
+#define ALERT_WAIT_MS 2000
 #define SHORTEST_SHARE_MS 2000
 
-struct attempt {
+struct probe_socket {
     const struct probe *probe;
     const struct probe_address *peer;
     int fd;
@@ -62,50 +62,50 @@ char *probe_target(const struct probe *probe) {
     return text_format("%s%s", url->text, url->path + strcspn(url->path, "?"));
 }
 
-static bool await(struct attempt *attempt, short events) {
-    struct pollfd watched[] = {{.fd = attempt->fd, .events = events},
-                               {.fd = attempt->probe->cancel->fd, .events = POLLIN}};
-    while (poll(watched, 2, clock_timeout_ms(attempt->deadline_ms)) < 0 && errno == EINTR)
+static bool await(struct probe_socket *probing, short events) {
+    struct pollfd watched[] = {{.fd = probing->fd, .events = events},
+                               {.fd = probing->probe->cancel->fd, .events = POLLIN}};
+    while (poll(watched, 2, clock_timeout_ms(probing->deadline_ms)) < 0 && errno == EINTR)
         continue;
-    attempt->timed_out = watched[0].revents == 0;
-    return !attempt->timed_out;
+    probing->timed_out = watched[0].revents == 0;
+    return !probing->timed_out;
 }
 
 /* 0, or an errno. */
-static int open_socket(struct attempt *attempt) {
-    const struct probe_address *peer = attempt->peer;
-    attempt->fd = socket(peer->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (attempt->fd < 0)
+static int open_socket(struct probe_socket *probing) {
+    const struct probe_address *peer = probing->peer;
+    probing->fd = socket(peer->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (probing->fd < 0)
         return errno;
-    if (connect(attempt->fd, (const struct sockaddr *)&peer->address, peer->size) != 0 &&
+    if (connect(probing->fd, (const struct sockaddr *)&peer->address, peer->size) != 0 &&
         errno != EINPROGRESS)
         return errno;
-    if (!await(attempt, POLLOUT))
+    if (!await(probing, POLLOUT))
         return ETIMEDOUT;
     int cause = 0;
     socklen_t size = sizeof cause;
-    return getsockopt(attempt->fd, SOL_SOCKET, SO_ERROR, &cause, &size) == 0 ? cause : errno;
+    return getsockopt(probing->fd, SOL_SOCKET, SO_ERROR, &cause, &size) == 0 ? cause : errno;
 }
 
-static bool reach(struct attempt *attempt, struct mqtt_fault *fault) {
-    int cause = open_socket(attempt);
+static bool connect_tcp(struct probe_socket *probing, struct mqtt_fault *fault) {
+    int cause = open_socket(probing);
     if (cause == ECONNREFUSED)
         return mqtt_fault_set(fault, MQTT_FAULT_REFUSED,
                               "nothing listens on port %d; is the broker running there?",
-                              attempt->probe->url->port);
+                              probing->probe->url->port);
     if (cause != 0)
         return mqtt_fault_set(fault, MQTT_FAULT_UNREACHABLE,
                               "%s; check the network, and that no firewall blocks port %d",
-                              strerror(cause), attempt->probe->url->port);
+                              strerror(cause), probing->probe->url->port);
     return true;
 }
 
-static bool shake_hands(struct attempt *attempt, SSL *ssl) {
+static bool handshake(struct probe_socket *probing, SSL *ssl) {
     for (int result; (result = SSL_connect(ssl)) != 1;) {
         int need = SSL_get_error(ssl, result);
         if (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE)
             return false;
-        if (!await(attempt, need == SSL_ERROR_WANT_READ ? POLLIN : POLLOUT))
+        if (!await(probing, need == SSL_ERROR_WANT_READ ? POLLIN : POLLOUT))
             return false;
     }
     return true;
@@ -113,9 +113,9 @@ static bool shake_hands(struct attempt *attempt, SSL *ssl) {
 
 /* Under TLS 1.3 a client finishes before the broker has judged its certificate. What comes next is
  * an alert, or else a session ticket or nothing. */
-static bool is_welcome(struct attempt *attempt, SSL *ssl) {
-    attempt->deadline_ms = min_i64(attempt->deadline_ms, clock_mono_ms() + VERDICT_WAIT_MS);
-    if (SSL_version(ssl) < TLS1_3_VERSION || !await(attempt, POLLIN))
+static bool certificate_is_accepted(struct probe_socket *probing, SSL *ssl) {
+    probing->deadline_ms = min_i64(probing->deadline_ms, clock_mono_ms() + ALERT_WAIT_MS);
+    if (SSL_version(ssl) < TLS1_3_VERSION || !await(probing, POLLIN))
         return true;
     uint8_t byte;
     int result = SSL_read(ssl, &byte, 1);
@@ -128,9 +128,9 @@ static int note_request(SSL *ssl, void *asked) {
     return 1;
 }
 
-static void prepare(SSL *ssl, const struct attempt *attempt) {
-    const struct probe *probe = attempt->probe;
-    SSL_set_fd(ssl, attempt->fd);
+static void configure_ssl(SSL *ssl, const struct probe_socket *probing) {
+    const struct probe *probe = probing->probe;
+    SSL_set_fd(ssl, probing->fd);
     SSL_set_tlsext_host_name(ssl, probe->url->host);
     if (probe->config->tls.verify) {
         SSL_set_verify(ssl, SSL_VERIFY_PEER, NULL);
@@ -143,8 +143,8 @@ static void prepare(SSL *ssl, const struct attempt *attempt) {
     buffer_free(&alpn);
 }
 
-static bool secure(struct attempt *attempt, struct mqtt_fault *fault) {
-    const struct probe *probe = attempt->probe;
+static bool connect_tls(struct probe_socket *probing, struct mqtt_fault *fault) {
+    const struct probe *probe = probing->probe;
     struct error error;
     SSL_CTX *context = mqtt_tls_context_new(probe->config, probe->key_password, &error);
     if (!context)
@@ -156,11 +156,11 @@ static bool secure(struct attempt *attempt, struct mqtt_fault *fault) {
 
     bool asked = false;
     SSL_set_cert_cb(ssl, note_request, &asked);
-    prepare(ssl, attempt);
-    bool passed = shake_hands(attempt, ssl) && (!asked || is_welcome(attempt, ssl));
+    configure_ssl(ssl, probing);
+    bool passed = handshake(probing, ssl) && (!asked || certificate_is_accepted(probing, ssl));
     if (passed)
         SSL_shutdown(ssl);
-    else if (attempt->timed_out)
+    else if (probing->timed_out)
         mqtt_fault_set(fault, MQTT_FAULT_TLS, "no answer; does port %d speak TLS?",
                        probe->url->port);
     else
@@ -172,12 +172,13 @@ static bool secure(struct attempt *attempt, struct mqtt_fault *fault) {
 
 static bool try_address(const struct probe *probe, size_t index, int timeout_ms,
                         struct mqtt_fault *fault) {
-    struct attempt attempt = {.probe = probe,
-                              .peer = &probe->addresses[index],
-                              .deadline_ms = clock_mono_ms() + timeout_ms};
-    bool passed = reach(&attempt, fault) && (!probe->url->tls || secure(&attempt, fault));
-    if (attempt.fd >= 0)
-        close(attempt.fd);
+    struct probe_socket probing = {.probe = probe,
+                                   .peer = &probe->addresses[index],
+                                   .deadline_ms = clock_mono_ms() + timeout_ms};
+    bool passed =
+        connect_tcp(&probing, fault) && (!probe->url->tls || connect_tls(&probing, fault));
+    if (probing.fd >= 0)
+        close(probing.fd);
     return passed;
 }
 

@@ -30,7 +30,7 @@ static enum status refuse_file(const struct mqtt_config *config, const char *key
         error_system(error, "cannot read %s", path);
     else
         error_set(error, STATUS_INVALID_ARGUMENT, "%s %s", path, why);
-    return mqtt_config_blame(config, key, error);
+    return mqtt_config_locate_error(config, key, error);
 }
 
 struct key_prompt {

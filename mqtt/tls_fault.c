@@ -11,13 +11,13 @@
 #define DATE_LENGTH 10
 #define NAMES_SHOWN 4
 
-struct date {
+struct date_text {
     char text[TIME_TEXT_SIZE];
 };
 
 /* No time of day, so that the log sees the same fault as the same line. */
-static struct date date_of(int64_t wall_ms) {
-    struct date date;
+static struct date_text date_of(int64_t wall_ms) {
+    struct date_text date;
     clock_format(wall_ms, date.text);
     date.text[DATE_LENGTH] = '\0';
     return date;

@@ -9,14 +9,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct scheme {
+struct url_scheme {
     const char *prefix;
     bool tls;
     bool websocket;
     int port;
 };
 
-static const struct scheme schemes[] = {
+static const struct url_scheme schemes[] = {
     {.prefix = "mqtt://", .port = 1883},
     {.prefix = "mqtts://", .port = 8883, .tls = true},
     {.prefix = "ws://", .port = 80, .websocket = true},
@@ -27,7 +27,7 @@ static enum status refuse(struct error *error, const char *why) {
     return error_set(error, STATUS_INVALID_ARGUMENT, "%s", why);
 }
 
-static const struct scheme *scheme_of(const char *text) {
+static const struct url_scheme *scheme_of(const char *text) {
     for (size_t i = 0; i < COUNT_OF(schemes); i++)
         if (strncasecmp(text, schemes[i].prefix, strlen(schemes[i].prefix)) == 0)
             return &schemes[i];
@@ -79,7 +79,7 @@ static enum status take_path(const char *text, struct mqtt_url *url, struct erro
 }
 
 enum status mqtt_url_parse(const char *text, struct mqtt_url *url, struct error *error) {
-    const struct scheme *scheme = scheme_of(text);
+    const struct url_scheme *scheme = scheme_of(text);
     if (!scheme)
         return refuse(error, "a broker's URL starts with mqtt://, mqtts://, ws:// or wss://");
     *url =

@@ -4,8 +4,8 @@
 #include "base/memory.h"
 #include "mqtt/inbox.h"
 #include "mqtt/pace.h"
-#include "mqtt/suspects.h"
 #include "mqtt/topic.h"
+#include "mqtt/topic_limits.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -64,75 +64,76 @@ static void no_second_holds_more_than_the_rate_and_little_is_wasted(void **state
 
 static void a_topic_is_made_smaller_and_then_barred(void **state) {
     (void)state;
-    struct suspects suspects = {0};
-    assert_int_equal(suspects_strike(&suspects, "tags", 6000, 0), VERDICT_NONE);
-    assert_int_equal(suspects_strike(&suspects, "tags", 6000, 0), VERDICT_NONE);
-    assert_int_equal(suspects_strike(&suspects, "tags", 6000, 0), VERDICT_SMALLER);
-    assert_int_equal(suspects_room(&suspects, "tags", 0), 3000);
-    assert_int_equal(suspects_strike(&suspects, "tags", 3000, 0), VERDICT_SMALLER);
-    assert_int_equal(suspects_room(&suspects, "tags", 0), 2048);
-    assert_false(suspects_bar(&suspects, "tags", 0));
-    assert_int_equal(suspects_strike(&suspects, "tags", 2048, 0), VERDICT_BARRED);
-    assert_true(suspects_bar(&suspects, "tags", 4999));
-    assert_false(suspects_bar(&suspects, "tags", 10001));
-    assert_false(suspects_bar(&suspects, "status", 0));
-    assert_true(suspects_room(&suspects, "status", 0) == SIZE_MAX);
+    struct topic_limits topic_limits = {0};
+    assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 6000, 0), LIMIT_UNCHANGED);
+    assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 6000, 0), LIMIT_UNCHANGED);
+    assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 6000, 0), LIMIT_CAPPED);
+    assert_int_equal(topic_limits_room(&topic_limits, "tags", 0), 3000);
+    assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 3000, 0), LIMIT_CAPPED);
+    assert_int_equal(topic_limits_room(&topic_limits, "tags", 0), 2048);
+    assert_false(topic_limits_is_suspended(&topic_limits, "tags", 0));
+    assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 2048, 0), LIMIT_SUSPENDED);
+    assert_true(topic_limits_is_suspended(&topic_limits, "tags", 4999));
+    assert_false(topic_limits_is_suspended(&topic_limits, "tags", 10001));
+    assert_false(topic_limits_is_suspended(&topic_limits, "status", 0));
+    assert_true(topic_limits_room(&topic_limits, "status", 0) == SIZE_MAX);
 }
 
-static struct suspects capped_at_8000(void) {
-    struct suspects suspects = {0};
+static struct topic_limits capped_at_8000(void) {
+    struct topic_limits topic_limits = {0};
     for (int i = 0; i < 3; i++)
-        suspects_strike(&suspects, "tags", 16000, 0);
-    assert_int_equal(suspects_room(&suspects, "tags", 9999), 8000);
-    assert_true(suspects_doubt(&suspects, "tags", 9999));
-    assert_true(suspects_room(&suspects, "tags", 10000) == SIZE_MAX);
-    return suspects;
+        topic_limits_hung_up(&topic_limits, "tags", 16000, 0);
+    assert_int_equal(topic_limits_room(&topic_limits, "tags", 9999), 8000);
+    assert_true(topic_limits_cap_is_guess(&topic_limits, "tags", 9999));
+    assert_true(topic_limits_room(&topic_limits, "tags", 10000) == SIZE_MAX);
+    return topic_limits;
 }
 
 static void a_cap_is_forgotten_once_a_large_message_gets_through(void **state) {
     (void)state;
-    struct suspects suspects = capped_at_8000();
-    suspects_acquit(&suspects, "tags", 16000);
-    assert_int_equal(suspects_strike(&suspects, "tags", 16000, 20000), VERDICT_NONE);
+    struct topic_limits topic_limits = capped_at_8000();
+    topic_limits_answered(&topic_limits, "tags", 16000);
+    assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 16000, 20000), LIMIT_UNCHANGED);
 }
 
 static void a_cap_that_is_needed_again_lasts_longer_and_is_believed(void **state) {
     (void)state;
-    struct suspects suspects = capped_at_8000();
+    struct topic_limits topic_limits = capped_at_8000();
     static const int64_t lives_s[] = {40, 160, 640, 2560, 3600, 3600};
     int64_t now_ms = 10000;
     for (size_t i = 0; i < COUNT_OF(lives_s); i++) {
-        suspects_acquit(&suspects, "tags", 9000);
-        assert_int_equal(suspects_strike(&suspects, "tags", 16300, now_ms), VERDICT_SMALLER);
-        assert_int_equal(suspects_doubt(&suspects, "tags", now_ms), lives_s[i] < 640);
+        topic_limits_answered(&topic_limits, "tags", 9000);
+        assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 16300, now_ms), LIMIT_CAPPED);
+        assert_int_equal(topic_limits_cap_is_guess(&topic_limits, "tags", now_ms),
+                         lives_s[i] < 640);
         now_ms += lives_s[i] * 1000;
-        assert_int_equal(suspects_room(&suspects, "tags", now_ms - 1), 8000);
-        assert_true(suspects_room(&suspects, "tags", now_ms) == SIZE_MAX);
+        assert_int_equal(topic_limits_room(&topic_limits, "tags", now_ms - 1), 8000);
+        assert_true(topic_limits_room(&topic_limits, "tags", now_ms) == SIZE_MAX);
     }
 }
 
 static void a_stated_refusal_halves_once_for_all_messages_in_flight(void **state) {
     (void)state;
-    struct suspects suspects = {0};
-    assert_true(suspects_convict(&suspects, "tags", 1400, 0));
-    assert_false(suspects_convict(&suspects, "tags", 1390, 0));
-    assert_int_equal(suspects_room(&suspects, "tags", 3599999), 700);
-    assert_false(suspects_doubt(&suspects, "tags", 0));
-    assert_true(suspects_convict(&suspects, "tags", 700, 0));
-    assert_false(suspects_convict(&suspects, "tags", 512, 0));
-    assert_int_equal(suspects_room(&suspects, "tags", 0), 512);
+    struct topic_limits topic_limits = {0};
+    assert_true(topic_limits_too_large(&topic_limits, "tags", 1400, 0));
+    assert_false(topic_limits_too_large(&topic_limits, "tags", 1390, 0));
+    assert_int_equal(topic_limits_room(&topic_limits, "tags", 3599999), 700);
+    assert_false(topic_limits_cap_is_guess(&topic_limits, "tags", 0));
+    assert_true(topic_limits_too_large(&topic_limits, "tags", 700, 0));
+    assert_false(topic_limits_too_large(&topic_limits, "tags", 512, 0));
+    assert_int_equal(topic_limits_room(&topic_limits, "tags", 0), 512);
 }
 
 static void a_flaky_link_convicts_nothing(void **state) {
     (void)state;
-    struct suspects suspects = {0};
-    for (int i = 0; i < 2 * MAX_SUSPECTS; i++) {
+    struct topic_limits topic_limits = {0};
+    for (int i = 0; i < 2 * MAX_LIMITED_TOPICS; i++) {
         char other[16];
         snprintf(other, sizeof other, "other%d", i);
-        assert_int_equal(suspects_strike(&suspects, other, 100, i), VERDICT_NONE);
-        assert_int_equal(suspects_strike(&suspects, "tags", 100, i), VERDICT_NONE);
-        assert_int_equal(suspects_strike(&suspects, "tags", 100, i), VERDICT_NONE);
-        suspects_acquit(&suspects, "tags", 100);
+        assert_int_equal(topic_limits_hung_up(&topic_limits, other, 100, i), LIMIT_UNCHANGED);
+        assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 100, i), LIMIT_UNCHANGED);
+        assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 100, i), LIMIT_UNCHANGED);
+        topic_limits_answered(&topic_limits, "tags", 100);
     }
 }
 

@@ -4,7 +4,7 @@
 #include "mqtt/client.h"
 #include "mqtt/point_limit.h"
 #include "mqtt/reason.h"
-#include "mqtt/window.h"
+#include "mqtt/send_window.h"
 
 #include <string.h>
 
@@ -12,10 +12,10 @@
 
 /* A link with a queue in front of it, and a sender that always has more. */
 struct simulation {
-    struct window window;
+    struct send_window window;
     int64_t now_ms;
     int64_t free_at_ms;
-    struct window_sample samples[MQTT_MAX_IN_FLIGHT];
+    struct send_window_sample samples[MQTT_MAX_IN_FLIGHT];
     size_t sizes[MQTT_MAX_IN_FLIGHT];
     int64_t acknowledged_at_ms[MQTT_MAX_IN_FLIGHT];
     size_t count;
@@ -33,7 +33,7 @@ static void send_one(struct simulation *link, size_t size, int bytes_per_ms, int
     link->free_at_ms += (int64_t)size / bytes_per_ms;
     link->bytes += size;
     link->samples[link->count] =
-        (struct window_sample){link->now_ms, link->bytes, link->window.is_measuring};
+        (struct send_window_sample){link->now_ms, link->bytes, link->window.is_measuring};
     link->sizes[link->count] = size;
     link->acknowledged_at_ms[link->count++] = link->free_at_ms + round_trip_ms;
 }
@@ -42,12 +42,12 @@ static struct outcome run(struct simulation *link, int bytes_per_ms, int round_t
                           int seconds) {
     struct outcome outcome = {0};
     if (link->now_ms == 0) { /* the status */
-        link->window = window_new();
+        link->window = send_window_new();
         send_one(link, 150, bytes_per_ms, round_trip_ms);
     }
     for (int64_t end_ms = link->now_ms + seconds * 1000; link->now_ms < end_ms; link->now_ms++) {
         while (link->count > 0 && link->acknowledged_at_ms[0] <= link->now_ms) {
-            window_acknowledged(&link->window, link->samples[0], link->now_ms);
+            send_window_acknowledged(&link->window, link->samples[0], link->now_ms);
             outcome.bytes_per_s += (int64_t)link->sizes[0];
             link->bytes -= link->sizes[0];
             link->count--;
@@ -56,9 +56,9 @@ static struct outcome run(struct simulation *link, int bytes_per_ms, int round_t
             memmove(link->acknowledged_at_ms, link->acknowledged_at_ms + 1,
                     link->count * sizeof *link->acknowledged_at_ms);
         }
-        while (link->count == 0 ||
-               (link->count < MQTT_MAX_IN_FLIGHT && window_has_room(&link->window, link->bytes))) {
-            size_t size = window_batch_bytes(&link->window, link->bytes);
+        while (link->count == 0 || (link->count < MQTT_MAX_IN_FLIGHT &&
+                                    send_window_has_room(&link->window, link->bytes))) {
+            size_t size = send_window_batch_bytes(&link->window, link->bytes);
             send_one(link, size < FULL_BYTES ? size : FULL_BYTES, bytes_per_ms, round_trip_ms);
         }
         if (link->free_at_ms - link->now_ms > outcome.longest_queue_ms)

@@ -7,10 +7,10 @@
 #include "mqtt/fault.h"
 #include "mqtt/paho.h"
 
-struct session;
+struct mqtt_connection;
 
 /* All is copied. */
-struct session_plan {
+struct mqtt_connection_plan {
     const struct mqtt_config *config;
     size_t url_index;
     const char *client_id;
@@ -22,28 +22,30 @@ struct session_plan {
     bool probe_first;   /* the last attempt failed, so this one probably will */
 };
 
-enum session_state {
-    SESSION_LOOKING_UP,
-    SESSION_CONNECTING,
-    SESSION_UP,
-    SESSION_FAILED,
+enum mqtt_connection_state {
+    MQTT_CONNECTION_LOOKING_UP,
+    MQTT_CONNECTION_CONNECTING,
+    MQTT_CONNECTION_UP,
+    MQTT_CONNECTION_FAILED,
 };
 
-struct session_result {
+struct mqtt_connection_result {
     struct mqtt_fault fault; /* if it failed; the rest is for one that is up */
     struct paho *paho;
     struct mqtt_inbox *inbox;
     enum mqtt_version version;
-    struct mqtt_terms terms;
+    struct connack_limits connack;
     int keepalive_s;
     int64_t renew_at_ms;
 };
 
 /* `waker` is woken when the session is up or has failed, and then for each notice. */
-struct session *session_start(const struct session_plan *plan, const struct waker *waker);
-enum session_state session_state(struct session *session);
+struct mqtt_connection *mqtt_connection_start(const struct mqtt_connection_plan *plan,
+                                              const struct waker *waker);
+enum mqtt_connection_state mqtt_connection_state(struct mqtt_connection *connection);
 /* Only once it is up or has failed. */
-const struct session_result *session_result(const struct session *session);
+const struct mqtt_connection_result *
+mqtt_connection_result(const struct mqtt_connection *connection);
 /* Lets go of the session and the waker, and waits until the monotonic deadline for the broker to be
  * told. What is left to do then goes on in the background. */
-void session_end(struct session *session, bool send_will, int64_t deadline_ms);
+void mqtt_connection_end(struct mqtt_connection *connection, bool send_will, int64_t deadline_ms);

@@ -1,4 +1,4 @@
-#include "mqtt/window.h"
+#include "mqtt/send_window.h"
 
 #include "base/clock.h"
 
@@ -13,23 +13,24 @@
 #define MEASURE_AGAIN_MS 10000
 #define SMALL_BYTES 1024
 
-struct window window_new(void) {
-    return (struct window){.bytes = FIRST_BYTES, .round_trip_ms = NEVER};
+struct send_window send_window_new(void) {
+    return (struct send_window){.bytes = FIRST_BYTES, .round_trip_ms = NEVER};
 }
 
-bool window_has_room(const struct window *window, size_t bytes_in_flight) {
+bool send_window_has_room(const struct send_window *window, size_t bytes_in_flight) {
     /* Two batches are a little less than the window, and a third would be far more. */
     return !window->is_measuring && bytes_in_flight < window->bytes / 4 * 3 &&
            bytes_in_flight < MOST_IN_FLIGHT_BYTES;
 }
 
-size_t window_batch_bytes(const struct window *window, size_t bytes_in_flight) {
-    if (!window_has_room(window, bytes_in_flight))
+size_t send_window_batch_bytes(const struct send_window *window, size_t bytes_in_flight) {
+    if (!send_window_has_room(window, bytes_in_flight))
         return SMALL_BYTES;
     return window->was_late ? window->bytes / 2 : SIZE_MAX;
 }
 
-void window_acknowledged(struct window *window, struct window_sample sample, int64_t now_ms) {
+void send_window_acknowledged(struct send_window *window, struct send_window_sample sample,
+                              int64_t now_ms) {
     int64_t took_ms = now_ms > sample.sent_ms ? now_ms - sample.sent_ms : 1;
     bool ends_measuring = window->is_measuring && sample.was_measuring;
     if (took_ms < window->round_trip_ms ||

@@ -10,7 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-struct window {
+struct send_window {
     size_t bytes;
     int64_t round_trip_ms;
     int64_t measured_at_ms;
@@ -19,16 +19,17 @@ struct window {
 };
 
 /* For a new connection. */
-struct window window_new(void);
-bool window_has_room(const struct window *window, size_t bytes_in_flight);
+struct send_window send_window_new(void);
+bool send_window_has_room(const struct send_window *window, size_t bytes_in_flight);
 /* The size for the next message, if it can have any. It is small where there is no room. */
-size_t window_batch_bytes(const struct window *window, size_t bytes_in_flight);
+size_t send_window_batch_bytes(const struct send_window *window, size_t bytes_in_flight);
 
 /* What is known of a message when it is sent. */
-struct window_sample {
+struct send_window_sample {
     int64_t sent_ms;
     size_t bytes_in_flight; /* with its own */
     bool was_measuring;
 };
 
-void window_acknowledged(struct window *window, struct window_sample sample, int64_t now_ms);
+void send_window_acknowledged(struct send_window *window, struct send_window_sample sample,
+                              int64_t now_ms);

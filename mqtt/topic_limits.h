@@ -1,0 +1,55 @@
+/* Keeps one message from causing an endless loop of reconnects or refusals.
+ *
+ * Under 3.1.1 a broker can only refuse a message by hanging up. A topic whose message was alone in
+ * flight at three hang-ups in a row is a suspect: its payloads are halved, and once they are small
+ * the topic is barred for a while. A bad link looks the same, so a cap is brief at first, and lasts
+ * longer each time that larger messages fail again. */
+#pragma once
+
+#include "base/backoff.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define MAX_LIMITED_TOPICS 64
+
+struct topic_limit {
+    uint64_t topic_hash;
+    unsigned hang_ups;
+    int64_t failed_ms;
+    size_t max_payload_bytes; /* 0: there has been no cap */
+    size_t failed_bytes;      /* the payload that the cap is half of */
+    unsigned caps;            /* in a row */
+    int64_t capped_until_ms;
+    int64_t suspended_until_ms;
+    struct backoff suspension;
+};
+
+/* Starts zeroed. */
+struct topic_limits {
+    struct topic_limit list[MAX_LIMITED_TOPICS];
+    size_t count;
+};
+
+enum topic_limit_change {
+    LIMIT_UNCHANGED,
+    LIMIT_CAPPED,
+    LIMIT_SUSPENDED,
+};
+
+enum topic_limit_change topic_limits_hung_up(struct topic_limits *topic_limits, const char *topic,
+                                             size_t payload_bytes, int64_t now_ms);
+/* The broker has said that the payload is too large. Returns whether the cap is lower for it. */
+bool topic_limits_too_large(struct topic_limits *topic_limits, const char *topic,
+                            size_t payload_bytes, int64_t now_ms);
+/* A message on the topic was answered. `taken_bytes` is its payload, or 0 if it was refused. */
+void topic_limits_answered(struct topic_limits *topic_limits, const char *topic,
+                           size_t taken_bytes);
+bool topic_limits_is_suspended(const struct topic_limits *topic_limits, const char *topic,
+                               int64_t now_ms);
+/* SIZE_MAX where there is no cap. */
+size_t topic_limits_room(const struct topic_limits *topic_limits, const char *topic,
+                         int64_t now_ms);
+/* Whether there is a cap that a bad link may have caused. */
+bool topic_limits_cap_is_guess(const struct topic_limits *topic_limits, const char *topic,
+                               int64_t now_ms);
