@@ -18,12 +18,12 @@
 /* For the reply to travel, and for an operation that began just in time to end. */
 #define REPLY_GRACE_MS 3000
 /* With no --timeout, a gateway that is online may take this long, as over a firmware upgrade. */
-#define PATIENCE_MS 600000
+#define LONGEST_WAIT_MS 600000
 /* A status of offline may be about to change, if the gateway is starting. */
 #define OFFLINE_GRACE_MS 1000
 #define DISCONNECT_MS 500
 
-struct exchange {
+struct pending_call {
     const struct broker_call *call;
     struct mqtt_client *client;
     struct waker waker;
@@ -41,98 +41,98 @@ struct exchange {
     struct error error;
 };
 
-static enum status fail(struct exchange *exchange, const char *message) {
-    return error_set(&exchange->error, STATUS_OFFLINE, "%s%s", message,
-                     exchange->sent ? "; the command may have run" : "");
+static enum status fail(struct pending_call *pending, const char *message) {
+    return error_set(&pending->error, STATUS_OFFLINE, "%s%s", message,
+                     pending->sent ? "; the command may have run" : "");
 }
 
-static void take_message(struct exchange *exchange, const struct mqtt_message *message) {
+static void take_message(struct pending_call *pending, const struct mqtt_message *message) {
     struct error error;
     struct value *body = json_parse_message(message->payload, MQTT_MAX_INBOUND_BYTES, &error);
-    if (text_equal(message->topic, exchange->status_topic)) {
+    if (text_equal(message->topic, pending->status_topic)) {
         const char *state = value_text(body, "state", NULL);
-        exchange->gateway_online = text_equal(state, "online");
-        exchange->gateway_offline = text_equal(state, "offline");
-        exchange->offline_since_ms = clock_mono_ms();
-    } else if (exchange->sent && !exchange->reply && !message->retain &&
-               value_equal(value_get(body, "id"), value_get(exchange->request, "id"))) {
-        exchange->reply = body;
+        pending->gateway_online = text_equal(state, "online");
+        pending->gateway_offline = text_equal(state, "offline");
+        pending->offline_since_ms = clock_mono_ms();
+    } else if (pending->sent && !pending->reply && !message->retain &&
+               value_equal(value_get(body, "id"), value_get(pending->request, "id"))) {
+        pending->reply = body;
         return;
     }
     value_free(body);
 }
 
-static enum status take_event(struct exchange *exchange, const struct mqtt_event *event) {
-    bool is_for_replies = text_equal(event->filter, exchange->reply_topic);
+static enum status take_event(struct pending_call *pending, const struct mqtt_event *event) {
+    bool is_for_replies = text_equal(event->filter, pending->reply_topic);
     switch (event->type) {
     case MQTT_EVENT_CONNECT_FAILED:
-        return --exchange->urls_left == 0 ? fail(exchange, event->fault->message) : STATUS_OK;
+        return --pending->urls_left == 0 ? fail(pending, event->fault->message) : STATUS_OK;
     case MQTT_EVENT_LOST:
     case MQTT_EVENT_REFUSED:
-        return exchange->reply ? STATUS_OK : fail(exchange, event->fault->message);
+        return pending->reply ? STATUS_OK : fail(pending, event->fault->message);
     case MQTT_EVENT_SUBSCRIBE_REFUSED:
-        return is_for_replies ? fail(exchange, event->fault->message) : STATUS_OK;
+        return is_for_replies ? fail(pending, event->fault->message) : STATUS_OK;
     case MQTT_EVENT_SUBSCRIBED:
-        exchange->subscribed |= is_for_replies;
+        pending->subscribed |= is_for_replies;
         return STATUS_OK;
     case MQTT_EVENT_MESSAGE:
-        take_message(exchange, &event->message);
+        take_message(pending, &event->message);
         return STATUS_OK;
     default:
         return STATUS_OK;
     }
 }
 
-static enum status send_request(struct exchange *exchange) {
+static enum status send_request(struct pending_call *pending) {
     struct buffer payload = {0};
-    json_write_value(&payload, exchange->request);
-    struct mqtt_message message = {exchange->command_topic, .payload = buffer_bytes(&payload)};
-    enum status status = mqtt_client_publish(exchange->client, &message, NULL, &exchange->error);
+    json_write_value(&payload, pending->request);
+    struct mqtt_message message = {pending->command_topic, .payload = buffer_bytes(&payload)};
+    enum status status = mqtt_client_publish(pending->client, &message, NULL, &pending->error);
     buffer_free(&payload);
-    exchange->sent = status == STATUS_OK;
+    pending->sent = status == STATUS_OK;
     return status;
 }
 
-static int64_t deadline_ms(const struct exchange *exchange, int64_t began_ms) {
-    if (exchange->gateway_offline)
-        return exchange->offline_since_ms + OFFLINE_GRACE_MS;
-    if (exchange->gateway_online && exchange->call->timeout_ms == 0)
-        return began_ms + PATIENCE_MS;
-    return began_ms + value_int(exchange->request, "timeout_ms", 0) + REPLY_GRACE_MS;
+static int64_t deadline_ms(const struct pending_call *pending, int64_t began_ms) {
+    if (pending->gateway_offline)
+        return pending->offline_since_ms + OFFLINE_GRACE_MS;
+    if (pending->gateway_online && pending->call->timeout_ms == 0)
+        return began_ms + LONGEST_WAIT_MS;
+    return began_ms + value_int(pending->request, "timeout_ms", 0) + REPLY_GRACE_MS;
 }
 
-static enum status give_up(struct exchange *exchange) {
-    if (exchange->gateway_offline)
-        return error_set(&exchange->error, STATUS_OFFLINE, "no reply: %s says offline",
-                         exchange->status_topic);
-    if (!exchange->sent)
-        return fail(exchange, "the broker did not answer in time");
-    return error_set(&exchange->error, STATUS_TIMEOUT,
+static enum status explain_timeout(struct pending_call *pending) {
+    if (pending->gateway_offline)
+        return error_set(&pending->error, STATUS_OFFLINE, "no reply: %s says offline",
+                         pending->status_topic);
+    if (!pending->sent)
+        return fail(pending, "the broker did not answer in time");
+    return error_set(&pending->error, STATUS_TIMEOUT,
                      "no reply on %s in time; is that gateway running? If so, the command may have "
                      "run: send it again with the id %s to learn how it ended",
-                     exchange->reply_topic, value_text(exchange->request, "id", ""));
+                     pending->reply_topic, value_text(pending->request, "id", ""));
 }
 
 /* Sends `request` and sets `reply`. */
-static enum status ask(struct exchange *exchange) {
+static enum status request_and_wait(struct pending_call *pending) {
     int64_t began_ms = clock_mono_ms();
-    exchange->sent = false;
-    exchange->reply = NULL;
+    pending->sent = false;
+    pending->reply = NULL;
     for (;;) {
         for (struct mqtt_event event;
-             !exchange->reply && mqtt_client_next(exchange->client, &event);) {
-            if (take_event(exchange, &event))
-                return exchange->error.code;
+             !pending->reply && mqtt_client_next(pending->client, &event);) {
+            if (take_event(pending, &event))
+                return pending->error.code;
         }
-        if (exchange->reply)
+        if (pending->reply)
             return STATUS_OK;
-        if (!exchange->sent && exchange->subscribed && mqtt_client_can_publish(exchange->client) &&
-            send_request(exchange))
-            return exchange->error.code;
-        int64_t until_ms = deadline_ms(exchange, began_ms);
+        if (!pending->sent && pending->subscribed && mqtt_client_can_publish(pending->client) &&
+            send_request(pending))
+            return pending->error.code;
+        int64_t until_ms = deadline_ms(pending, began_ms);
         if (clock_mono_ms() >= until_ms)
-            return give_up(exchange);
-        waker_wait(&exchange->waker, min_i64(until_ms, mqtt_client_deadline_ms(exchange->client)));
+            return explain_timeout(pending);
+        waker_wait(&pending->waker, min_i64(until_ms, mqtt_client_deadline_ms(pending->client)));
     }
 }
 
@@ -158,17 +158,17 @@ static void add_page(struct value *result, const struct value *page) {
 }
 
 /* Makes the reply's result whole. A page that fails becomes the reply. */
-static enum status follow_pages(struct exchange *exchange) {
-    struct value *first = exchange->reply;
+static enum status follow_pages(struct pending_call *pending) {
+    struct value *first = pending->reply;
     struct value *result = value_get(first, "result");
     struct buffer json = {0};
     buffer_add_text(&json, value_text(result, "json_part", ""));
     enum status status = STATUS_OK;
     for (struct value *cursor = value_take(result, "next_cursor"); cursor;) {
-        value_put(value_get(exchange->request, "args"), "cursor", cursor);
-        put_random_id(exchange->request);
-        status = ask(exchange);
-        struct value *page = value_get(exchange->reply, "result");
+        value_put(value_get(pending->request, "args"), "cursor", cursor);
+        put_random_id(pending->request);
+        status = request_and_wait(pending);
+        struct value *page = value_get(pending->reply, "result");
         if (!page) {
             value_free(first);
             buffer_free(&json);
@@ -177,12 +177,12 @@ static enum status follow_pages(struct exchange *exchange) {
         cursor = value_take(page, "next_cursor");
         buffer_add_text(&json, value_text(page, "json_part", ""));
         add_page(result, page);
-        value_free(exchange->reply);
+        value_free(pending->reply);
     }
-    exchange->reply = first;
+    pending->reply = first;
     if (json.size > 0) {
-        struct value *whole = json_parse_message(buffer_bytes(&json), json.size, &exchange->error);
-        status = whole ? STATUS_OK : exchange->error.code;
+        struct value *whole = json_parse_message(buffer_bytes(&json), json.size, &pending->error);
+        status = whole ? STATUS_OK : pending->error.code;
         if (whole)
             value_replace(result, whole);
     }
@@ -203,17 +203,17 @@ static struct value *new_request(const struct broker_call *call) {
 }
 
 /* Whoever names a page gets only that one. */
-static int converse(struct exchange *exchange) {
-    const struct value *args = exchange->call->args;
+static int call_and_print(struct pending_call *pending) {
+    const struct value *args = pending->call->args;
     bool wants_whole = !value_get(args, "cursor") && !value_get(args, "limit");
-    if (mqtt_client_subscribe(exchange->client, exchange->reply_topic, &exchange->error) ||
-        mqtt_client_subscribe(exchange->client, exchange->status_topic, &exchange->error) ||
-        ask(exchange) || (wants_whole && follow_pages(exchange))) {
-        log_error("%s", exchange->error.message);
+    if (mqtt_client_subscribe(pending->client, pending->reply_topic, &pending->error) ||
+        mqtt_client_subscribe(pending->client, pending->status_topic, &pending->error) ||
+        request_and_wait(pending) || (wants_whole && follow_pages(pending))) {
+        log_error("%s", pending->error.message);
         return EXIT_FAILED;
     }
-    json_print(stdout, exchange->reply, isatty(STDOUT_FILENO));
-    return value_bool(exchange->reply, "ok", false) ? EXIT_DONE : EXIT_FAILED;
+    json_print(stdout, pending->reply, isatty(STDOUT_FILENO));
+    return value_bool(pending->reply, "ok", false) ? EXIT_DONE : EXIT_FAILED;
 }
 
 static int call_gateway(const struct broker_call *call, const struct mqtt_config *mqtt,
@@ -221,7 +221,7 @@ static int call_gateway(const struct broker_call *call, const struct mqtt_config
     const struct topic command = {mqtt->prefix, gateway, .reader = call->reader, .leaf = "cmd"};
     const struct topic reply = {mqtt->prefix, gateway, .reader = call->reader, .leaf = "reply"};
     const struct topic status = {mqtt->prefix, gateway, .leaf = "status"};
-    struct exchange exchange = {
+    struct pending_call pending = {
         .call = call,
         .command_topic = topic_text(&command),
         .reply_topic = topic_text(&reply),
@@ -229,18 +229,18 @@ static int call_gateway(const struct broker_call *call, const struct mqtt_config
         .urls_left = mqtt->url_count,
         .request = new_request(call),
     };
-    waker_open(&exchange.waker);
-    exchange.client = mqtt_client_new(
+    waker_open(&pending.waker);
+    pending.client = mqtt_client_new(
         mqtt, &(struct mqtt_client_options){
-                  .client_id = gateway, .role = "call", .waker = &exchange.waker, .quiet = true});
-    int exit_status = converse(&exchange);
-    mqtt_client_free(exchange.client, clock_mono_ms() + DISCONNECT_MS);
-    waker_close(&exchange.waker);
-    value_free(exchange.request);
-    value_free(exchange.reply);
-    free(exchange.command_topic);
-    free(exchange.reply_topic);
-    free(exchange.status_topic);
+                  .client_id = gateway, .role = "call", .waker = &pending.waker, .quiet = true});
+    int exit_status = call_and_print(&pending);
+    mqtt_client_free(pending.client, clock_mono_ms() + DISCONNECT_MS);
+    waker_close(&pending.waker);
+    value_free(pending.request);
+    value_free(pending.reply);
+    free(pending.command_topic);
+    free(pending.reply_topic);
+    free(pending.status_topic);
     return exit_status;
 }
 

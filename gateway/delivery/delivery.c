@@ -24,7 +24,7 @@ struct delivery *delivery_start(struct outbox *outbox, const struct delivery_opt
     waker_open(&delivery->waker);
     outbox_set_waker(outbox, &delivery->waker);
     pthread_mutex_lock(&delivery->lock);
-    session_begin(delivery);
+    broker_open(delivery);
     if (pthread_create(&delivery->thread, NULL, sender_run, delivery) != 0) {
         log_error("cannot start the MQTT thread");
         abort();
@@ -42,7 +42,7 @@ void delivery_resume(struct delivery *delivery) {
 
 void delivery_stop_listening(struct delivery *delivery) {
     pthread_mutex_lock(&delivery->lock);
-    delivery->deaf = true;
+    delivery->callbacks_disabled = true;
     while (delivery->in_callback && !pthread_equal(pthread_self(), delivery->thread))
         pthread_cond_wait(&delivery->callback_ended, &delivery->lock);
     pthread_mutex_unlock(&delivery->lock);
@@ -50,7 +50,7 @@ void delivery_stop_listening(struct delivery *delivery) {
 
 bool delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     pthread_mutex_lock(&delivery->lock);
-    delivery->deaf = true;
+    delivery->callbacks_disabled = true;
     delivery->stopping = true;
     delivery->stop_by_ms = deadline_ms;
     pthread_mutex_unlock(&delivery->lock);
@@ -58,10 +58,10 @@ bool delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     pthread_join(delivery->thread, NULL);
     bool saved = outbox_close(delivery->outbox);
 
-    session_free(delivery);
+    broker_free(delivery);
     subscriptions_free(delivery);
     retained_free(delivery);
-    arrivals_free(delivery);
+    inbound_queue_free(delivery);
     replies_free(delivery);
     health_parts_clear(delivery);
     value_free(delivery->formats);

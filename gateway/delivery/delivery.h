@@ -58,7 +58,7 @@ void delivery_set_formats(struct delivery *delivery, const struct value *documen
 void delivery_retain(struct delivery *delivery, const char *reader, const char *leaf,
                      const struct value *state);
 /* Publishes the gateway's health ahead of the backlog, if connected. It replaces one that still
- * waits. Where it is too large for one message, it leaves in the parts of fit_health. */
+ * waits. Where it is too large for one message, it leaves in the parts of oversize_split_health. */
 void delivery_send_health(struct delivery *delivery, const struct value *health);
 
 struct delivery_reply {

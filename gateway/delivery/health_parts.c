@@ -2,7 +2,7 @@
  * begun to leave: on a slow link the last readers would never be heard of. */
 #include "gateway/delivery/sender.h"
 
-#include "gateway/delivery/fit.h"
+#include "gateway/delivery/oversize.h"
 
 void delivery_send_health(struct delivery *delivery, const struct value *health) {
     struct value *copy = value_copy(health);
@@ -24,9 +24,9 @@ static void drop_parts(struct delivery *delivery) {
     delivery->health_parts_sent = 0;
 }
 
-static void answered(struct delivery *delivery, const struct pending *pending,
+static void answered(struct delivery *delivery, const struct awaited_answer *awaited,
                      const char *refusal) {
-    (void)pending;
+    (void)awaited;
     const char *topic = sender_topic(delivery, NULL, "health");
     if (!refusal) {
         refusals_lift(&delivery->refusals, topic);
@@ -47,16 +47,16 @@ bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
     }
     size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
     if (!delivery->health_parts) {
-        delivery->health_parts = fit_health(delivery->next_health, room);
+        delivery->health_parts = oversize_split_health(delivery->next_health, room);
         value_free(delivery->next_health);
         delivery->next_health = NULL;
     }
     struct value *part = delivery->health_parts->items[delivery->health_parts_sent++];
     delivery->payload.size = 0;
-    if (fit_record(part, room, &delivery->payload)) {
+    if (oversize_truncate(part, room, &delivery->payload)) {
         message.usual.payload = buffer_bytes(&delivery->payload);
         message.body = part;
-        sender_publish(delivery, &message, (struct pending){.answered = answered});
+        sender_publish(delivery, &message, (struct awaited_answer){.answered = answered});
     }
     /* A refusal may have dropped them already. */
     if (delivery->health_parts_sent == value_count(delivery->health_parts))

@@ -14,53 +14,52 @@
 #define MAX_REFUSALS 1024
 #define MAX_DESCRIBED 8
 
-struct refusal {
-    struct refusal *next;
+struct refused_topic {
+    struct refused_topic *next;
     char *topic;
     char *cause;
     struct backoff backoff;
     int64_t retry_ms;
 };
 
-static struct refusal **find(struct refusals *refusals, const char *topic) {
-    struct refusal **link = &refusals->first;
-    while (*link && !text_equal((*link)->topic, topic))
-        link = &(*link)->next;
-    return link;
+static struct refused_topic **find(struct refusals *refusals, const char *topic) {
+    struct refused_topic **at = &refusals->first;
+    while (*at && !text_equal((*at)->topic, topic))
+        at = &(*at)->next;
+    return at;
 }
 
-static void forget(struct refusals *refusals, struct refusal **link) {
-    struct refusal *refusal = *link;
-    *link = refusal->next;
+static void remove_refusal(struct refusals *refusals, struct refused_topic **at) {
+    struct refused_topic *refusal = *at;
+    *at = refusal->next;
     refusals->count--;
     free(refusal->topic);
     free(refusal->cause);
     free(refusal);
 }
 
-static void forget_old(struct refusals *refusals, int64_t now_ms) {
-    for (struct refusal **link = &refusals->first; *link;)
-        if (now_ms - (*link)->retry_ms > FORGET_MS)
-            forget(refusals, link);
+static void remove_old(struct refusals *refusals, int64_t now_ms) {
+    for (struct refused_topic **at = &refusals->first; *at;)
+        if (now_ms - (*at)->retry_ms > FORGET_MS)
+            remove_refusal(refusals, at);
         else
-            link = &(*link)->next;
+            at = &(*at)->next;
 }
 
 int64_t refusals_note(struct refusals *refusals, const char *topic, const char *cause) {
     int64_t now_ms = clock_mono_ms();
-    forget_old(refusals, now_ms);
-    struct refusal **link = find(refusals, topic);
-    if (!*link && refusals->count == MAX_REFUSALS)
+    remove_old(refusals, now_ms);
+    struct refused_topic **at = find(refusals, topic);
+    if (!*at && refusals->count == MAX_REFUSALS)
         return now_ms + LONGEST_WAIT_MS;
-    if (!*link) {
+    if (!*at) {
         log_warning("mqtt: %s is refused, and will be tried again: %s", topic, cause);
-        *link = memory_new(sizeof **link);
-        (*link)->topic = text_copy(topic);
-        (*link)->backoff =
-            (struct backoff){.first_ms = FIRST_WAIT_MS, .longest_ms = LONGEST_WAIT_MS};
+        *at = memory_new(sizeof **at);
+        (*at)->topic = text_copy(topic);
+        (*at)->backoff = (struct backoff){.first_ms = FIRST_WAIT_MS, .longest_ms = LONGEST_WAIT_MS};
         refusals->count++;
     }
-    struct refusal *refusal = *link;
+    struct refused_topic *refusal = *at;
     free(refusal->cause);
     refusal->cause = text_copy(cause);
     refusal->retry_ms = now_ms + backoff_next_ms(&refusal->backoff);
@@ -68,25 +67,25 @@ int64_t refusals_note(struct refusals *refusals, const char *topic, const char *
 }
 
 int64_t refusals_retry_ms(struct refusals *refusals, const char *topic) {
-    const struct refusal *refusal = *find(refusals, topic);
+    const struct refused_topic *refusal = *find(refusals, topic);
     return refusal ? refusal->retry_ms : 0;
 }
 
 void refusals_lift(struct refusals *refusals, const char *topic) {
-    struct refusal **link = find(refusals, topic);
-    if (!*link)
+    struct refused_topic **at = find(refusals, topic);
+    if (!*at)
         return;
     log_info("mqtt: %s is accepted again", topic);
-    forget(refusals, link);
+    remove_refusal(refusals, at);
 }
 
 void refusals_describe(struct refusals *refusals, struct value *health) {
-    forget_old(refusals, clock_mono_ms());
+    remove_old(refusals, clock_mono_ms());
     if (refusals->count == 0)
         return;
     struct value *list = value_put(health, "refused_topics", value_new_list());
-    for (const struct refusal *refusal = refusals->first; refusal && list->count < MAX_DESCRIBED;
-         refusal = refusal->next) {
+    for (const struct refused_topic *refusal = refusals->first;
+         refusal && list->count < MAX_DESCRIBED; refusal = refusal->next) {
         struct value *item = value_append(list, value_new_record());
         value_put_text(item, "topic", refusal->topic);
         value_put_text(item, "error", refusal->cause);
@@ -96,5 +95,5 @@ void refusals_describe(struct refusals *refusals, struct value *health) {
 
 void refusals_clear(struct refusals *refusals) {
     while (refusals->first)
-        forget(refusals, &refusals->first);
+        remove_refusal(refusals, &refusals->first);
 }

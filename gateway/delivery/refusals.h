@@ -4,11 +4,11 @@
 #include "base/backoff.h"
 #include "base/value.h"
 
-struct refusal;
+struct refused_topic;
 
 /* Zeroed, it is empty. */
 struct refusals {
-    struct refusal *first;
+    struct refused_topic *first;
     size_t count;
 };
 

@@ -4,7 +4,7 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/text.h"
-#include "gateway/delivery/fit.h"
+#include "gateway/delivery/oversize.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -19,8 +19,8 @@
 /* Left for a reader's name, or a response topic, and correlation data. */
 #define REPLY_ADDRESS_BYTES 256
 
-struct reply {
-    struct reply *next;
+struct waiting_reply {
+    struct waiting_reply *next;
     char *reader;
     char *response_topic;
     struct buffer correlation;
@@ -32,17 +32,17 @@ struct reply {
     bool in_flight;
 };
 
-static size_t charge(const struct reply *reply) {
+static size_t counted_bytes(const struct waiting_reply *reply) {
     return REPLY_OVERHEAD_BYTES + reply->payload.size + reply->correlation.size +
            (reply->response_topic ? strlen(reply->response_topic) : 0);
 }
 
-static void forget(struct delivery *delivery, struct reply **link) {
-    struct reply *reply = *link;
-    *link = reply->next;
+static void remove_reply(struct delivery *delivery, struct waiting_reply **at) {
+    struct waiting_reply *reply = *at;
+    *at = reply->next;
     if (!reply->next)
-        delivery->replies_end = link;
-    delivery->reply_bytes -= charge(reply);
+        delivery->replies_end = at;
+    delivery->reply_bytes -= counted_bytes(reply);
     free(reply->reader);
     free(reply->response_topic);
     buffer_free(&reply->correlation);
@@ -51,13 +51,13 @@ static void forget(struct delivery *delivery, struct reply **link) {
     free(reply);
 }
 
-static void give_up(struct delivery *delivery, struct reply **link, const char *cause) {
+static void drop_reply(struct delivery *delivery, struct waiting_reply **at, const char *cause) {
     delivery->counters.replies_dropped++;
     log_latched(&delivery->latch, LOG_LEVEL_WARNING, "mqtt: a reply was dropped: %s", cause);
-    forget(delivery, link);
+    remove_reply(delivery, at);
 }
 
-static void begin_to_expire(struct reply *reply) {
+static void begin_to_expire(struct waiting_reply *reply) {
     reply->expires_ms = min_i64(reply->expires_ms, clock_mono_ms() + REPLY_LIFE_MS);
 }
 
@@ -70,7 +70,7 @@ static struct value *copy_without_result(const struct value *body) {
 }
 
 void delivery_send_reply(struct delivery *delivery, const struct delivery_reply *given) {
-    struct reply *reply = memory_new(sizeof *reply);
+    struct waiting_reply *reply = memory_new(sizeof *reply);
     reply->reader = text_copy(given->reader);
     reply->response_topic = text_copy(given->response_topic);
     reply->head = copy_without_result(given->body);
@@ -82,13 +82,13 @@ void delivery_send_reply(struct delivery *delivery, const struct delivery_reply 
     reply->after_change = delivery->retained_changes;
     if (!sender_is_connected(delivery))
         begin_to_expire(reply);
-    delivery->reply_bytes += charge(reply);
-    for (struct reply **link = &delivery->replies;
-         *link && delivery->reply_bytes > MAX_REPLY_BYTES;)
-        if ((*link)->in_flight)
-            link = &(*link)->next;
+    delivery->reply_bytes += counted_bytes(reply);
+    for (struct waiting_reply **at = &delivery->replies;
+         *at && delivery->reply_bytes > MAX_REPLY_BYTES;)
+        if ((*at)->in_flight)
+            at = &(*at)->next;
         else
-            give_up(delivery, link, "too many are waiting for the broker");
+            drop_reply(delivery, at, "too many are waiting for the broker");
     *delivery->replies_end = reply;
     delivery->replies_end = &reply->next;
     pthread_mutex_unlock(&delivery->lock);
@@ -108,20 +108,20 @@ size_t delivery_reply_room(struct delivery *delivery) {
 /* Those on a refused topic do not count, or one access rule would stop every command. */
 bool replies_have_room(const struct delivery *delivery) {
     size_t waiting = 0;
-    for (const struct reply *reply = delivery->replies; reply && waiting < ENOUGH_REPLIES;
+    for (const struct waiting_reply *reply = delivery->replies; reply && waiting < ENOUGH_REPLIES;
          reply = reply->next)
         waiting += reply->retry_ms == 0;
     return waiting < ENOUGH_REPLIES;
 }
 
-static const char *topic_of(struct delivery *delivery, const struct reply *reply) {
+static const char *topic_of(struct delivery *delivery, const struct waiting_reply *reply) {
     return reply->response_topic ? reply->response_topic
                                  : sender_topic(delivery, reply->reader, "reply");
 }
 
-static void answered(struct delivery *delivery, const struct pending *pending,
+static void answered(struct delivery *delivery, const struct awaited_answer *awaited,
                      const char *refusal) {
-    struct reply *reply = pending->subject;
+    struct waiting_reply *reply = awaited->subject;
     reply->in_flight = false;
     if (refusal) {
         reply->retry_ms = refusals_note(&delivery->refusals, topic_of(delivery, reply), refusal);
@@ -129,14 +129,14 @@ static void answered(struct delivery *delivery, const struct pending *pending,
         return;
     }
     refusals_lift(&delivery->refusals, topic_of(delivery, reply));
-    struct reply **link = &delivery->replies;
-    while (*link != reply)
-        link = &(*link)->next;
-    forget(delivery, link);
+    struct waiting_reply **at = &delivery->replies;
+    while (*at != reply)
+        at = &(*at)->next;
+    remove_reply(delivery, at);
 }
 
-static void publish(struct delivery *delivery, struct reply **link) {
-    struct reply *reply = *link;
+static void publish(struct delivery *delivery, struct waiting_reply **at) {
+    struct waiting_reply *reply = *at;
     struct output_message message = {.usual = {.topic = topic_of(delivery, reply),
                                                .payload = buffer_bytes(&reply->payload),
                                                .correlation = buffer_bytes(&reply->correlation)},
@@ -147,35 +147,35 @@ static void publish(struct delivery *delivery, struct reply **link) {
     struct value *stand_in = NULL;
     bool fits = reply->payload.size <= room;
     if (!fits) {
-        stand_in = fit_reply(reply->head, reply->payload.size, room);
+        stand_in = oversize_replace_reply(reply->head, reply->payload.size, room);
         delivery->payload.size = 0;
-        fits = fit_record(stand_in, room, &delivery->payload);
+        fits = oversize_truncate(stand_in, room, &delivery->payload);
         message.usual.payload = buffer_bytes(&delivery->payload);
         message.body = stand_in;
     }
     if (fits) {
         reply->in_flight = true;
         sender_publish(delivery, &message,
-                       (struct pending){.answered = answered, .subject = reply});
+                       (struct awaited_answer){.answered = answered, .subject = reply});
     } else {
-        give_up(delivery, link, "it is too large for the broker");
+        drop_reply(delivery, at, "it is too large for the broker");
     }
     value_free(stand_in);
 }
 
 bool replies_send(struct delivery *delivery, int64_t *deadline_ms) {
     int64_t now_ms = delivery->replies ? clock_mono_ms() : 0;
-    for (struct reply **link = &delivery->replies; *link; link = &(*link)->next) {
-        if ((*link)->in_flight)
+    for (struct waiting_reply **at = &delivery->replies; *at; at = &(*at)->next) {
+        if ((*at)->in_flight)
             continue;
-        if ((*link)->retry_ms > now_ms) {
-            *deadline_ms = min_i64(*deadline_ms, (*link)->retry_ms);
+        if ((*at)->retry_ms > now_ms) {
+            *deadline_ms = min_i64(*deadline_ms, (*at)->retry_ms);
             continue;
         }
-        if ((*link)->expires_ms <= now_ms)
-            give_up(delivery, link, "the broker did not take it within a minute");
-        else if (!retained_send_change(delivery, (*link)->after_change))
-            publish(delivery, link);
+        if ((*at)->expires_ms <= now_ms)
+            drop_reply(delivery, at, "the broker did not take it within a minute");
+        else if (!retained_send_change(delivery, (*at)->after_change))
+            publish(delivery, at);
         return true;
     }
     return false;
@@ -183,14 +183,14 @@ bool replies_send(struct delivery *delivery, int64_t *deadline_ms) {
 
 bool replies_are_settled(const struct delivery *delivery) {
     int64_t now_ms = clock_mono_ms();
-    for (const struct reply *reply = delivery->replies; reply; reply = reply->next)
+    for (const struct waiting_reply *reply = delivery->replies; reply; reply = reply->next)
         if (reply->retry_ms <= now_ms)
             return false;
     return true;
 }
 
 void replies_rewind(struct delivery *delivery) {
-    for (struct reply *reply = delivery->replies; reply; reply = reply->next) {
+    for (struct waiting_reply *reply = delivery->replies; reply; reply = reply->next) {
         reply->in_flight = false;
         begin_to_expire(reply);
     }
@@ -198,5 +198,5 @@ void replies_rewind(struct delivery *delivery) {
 
 void replies_free(struct delivery *delivery) {
     while (delivery->replies)
-        forget(delivery, &delivery->replies);
+        remove_reply(delivery, &delivery->replies);
 }

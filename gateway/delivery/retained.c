@@ -3,28 +3,28 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "gateway/delivery/fit.h"
+#include "gateway/delivery/oversize.h"
 
 #include <stdlib.h>
 
-struct retained {
-    struct retained *next;
+struct retained_state {
+    struct retained_state *next;
     char *reader;
     char *leaf;
     struct value *state; /* NULL until the broker has cleared it */
     bool unsent;
     uint64_t change; /* the number of its first unsent change on this connection, or 0 */
-    bool is_news;
+    bool changed_while_connected;
     bool wants_keep_alive;
     bool in_flight;
     int64_t retry_ms;
 };
 
-static void forget(struct delivery *delivery, struct retained *retained) {
-    struct retained **link = &delivery->retained;
-    while (*link != retained)
-        link = &(*link)->next;
-    *link = retained->next;
+static void remove_state(struct delivery *delivery, struct retained_state *retained) {
+    struct retained_state **at = &delivery->retained;
+    while (*at != retained)
+        at = &(*at)->next;
+    *at = retained->next;
     free(retained->reader);
     free(retained->leaf);
     value_free(retained->state);
@@ -33,22 +33,22 @@ static void forget(struct delivery *delivery, struct retained *retained) {
 
 void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
                   const struct value *state) {
-    struct retained **link = &delivery->retained;
-    while (*link && !(text_equal((*link)->reader, reader) && text_equal((*link)->leaf, leaf)))
-        link = &(*link)->next;
-    if (*link && state && value_equal((*link)->state, state))
+    struct retained_state **at = &delivery->retained;
+    while (*at && !(text_equal((*at)->reader, reader) && text_equal((*at)->leaf, leaf)))
+        at = &(*at)->next;
+    if (*at && state && value_equal((*at)->state, state))
         return;
-    if (!*link) {
-        *link = memory_new(sizeof **link);
-        (*link)->reader = text_copy(reader);
-        (*link)->leaf = text_copy(leaf);
+    if (!*at) {
+        *at = memory_new(sizeof **at);
+        (*at)->reader = text_copy(reader);
+        (*at)->leaf = text_copy(leaf);
     }
-    struct retained *retained = *link;
+    struct retained_state *retained = *at;
     value_free(retained->state);
     retained->state = state ? value_copy(state) : NULL;
     retained->unsent = true;
-    retained->is_news = sender_is_connected(delivery);
-    if (retained->is_news && !retained->change)
+    retained->changed_while_connected = sender_is_connected(delivery);
+    if (retained->changed_while_connected && !retained->change)
         retained->change = ++delivery->retained_changes;
     delivery->retained_due_ms = 0;
 }
@@ -61,9 +61,9 @@ void delivery_retain(struct delivery *delivery, const char *reader, const char *
     waker_wake(&delivery->waker);
 }
 
-static void answered(struct delivery *delivery, const struct pending *pending,
+static void answered(struct delivery *delivery, const struct awaited_answer *awaited,
                      const char *refusal) {
-    struct retained *retained = pending->subject;
+    struct retained_state *retained = awaited->subject;
     const char *topic = sender_topic(delivery, retained->reader, retained->leaf);
     retained->in_flight = false;
     delivery->retained_due_ms = 0;
@@ -74,13 +74,13 @@ static void answered(struct delivery *delivery, const struct pending *pending,
     }
     refusals_lift(&delivery->refusals, topic);
     if (retained == delivery->retained)
-        session_status_acknowledged(delivery);
+        broker_status_acknowledged(delivery);
     if (!retained->state && !retained->unsent)
-        forget(delivery, retained);
+        remove_state(delivery, retained);
 }
 
-static void publish(struct delivery *delivery, struct retained *retained) {
-    struct pending pending = {.answered = answered, .subject = retained};
+static void publish(struct delivery *delivery, struct retained_state *retained) {
+    struct awaited_answer awaited = {.answered = answered, .subject = retained};
     struct output_message message = sender_message(delivery, retained->reader, retained->leaf);
     message.usual.retain = true;
     size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
@@ -89,20 +89,20 @@ static void publish(struct delivery *delivery, struct retained *retained) {
     retained->in_flight = true;
     struct value *body = retained->state ? value_copy(retained->state) : NULL;
     delivery->payload.size = 0;
-    if (body && !fit_record(body, room, &delivery->payload)) {
-        answered(delivery, &pending, "the broker takes no message that is large enough");
+    if (body && !oversize_truncate(body, room, &delivery->payload)) {
+        answered(delivery, &awaited, "the broker takes no message that is large enough");
     } else {
         message.usual.payload = buffer_bytes(&delivery->payload);
         message.body = body;
-        sender_publish(delivery, &message, pending);
+        sender_publish(delivery, &message, awaited);
     }
     value_free(body);
 }
 
-static bool is_within(const struct delivery *delivery, const struct retained *retained,
+static bool is_within(const struct delivery *delivery, const struct retained_state *retained,
                       enum retained_scope scope) {
     return retained == delivery->retained || scope == RETAINED_ALL ||
-           (scope == RETAINED_NEWS && retained->is_news);
+           (scope == RETAINED_CHANGED && retained->changed_while_connected);
 }
 
 bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms) {
@@ -110,7 +110,7 @@ bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t
         return false;
     int64_t now_ms = clock_mono_ms();
     int64_t due_ms = delivery->retained_due_ms > now_ms ? delivery->retained_due_ms : NEVER;
-    for (struct retained *retained = delivery->retained;
+    for (struct retained_state *retained = delivery->retained;
          retained && delivery->retained_due_ms <= now_ms; retained = retained->next) {
         if (!retained->unsent || retained->in_flight || !is_within(delivery, retained, scope))
             continue;
@@ -129,7 +129,8 @@ bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t
 bool retained_send_change(struct delivery *delivery, uint64_t last_change) {
     if (delivery->retained_due_ms == NEVER)
         return false;
-    for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
+    for (struct retained_state *retained = delivery->retained; retained;
+         retained = retained->next) {
         if (retained->change && retained->change <= last_change && !retained->in_flight &&
             retained->retry_ms <= clock_mono_ms()) {
             publish(delivery, retained);
@@ -140,10 +141,10 @@ bool retained_send_change(struct delivery *delivery, uint64_t last_change) {
 }
 
 /* The next round follows whatever the answer. */
-static void ignore_answer(struct delivery *delivery, const struct pending *pending,
+static void ignore_answer(struct delivery *delivery, const struct awaited_answer *awaited,
                           const char *refusal) {
     (void)delivery;
-    (void)pending;
+    (void)awaited;
     (void)refusal;
 }
 
@@ -152,14 +153,17 @@ bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
     if (!longest_silence_ms)
         return false;
     bool is_in_round = false;
-    for (const struct retained *retained = delivery->retained; retained; retained = retained->next)
+    for (const struct retained_state *retained = delivery->retained; retained;
+         retained = retained->next)
         is_in_round |= retained->wants_keep_alive;
     if (!is_in_round && clock_mono_ms() >= delivery->keep_alive_ms) {
         delivery->keep_alive_ms = clock_mono_ms() + longest_silence_ms;
-        for (struct retained *retained = delivery->retained; retained; retained = retained->next)
+        for (struct retained_state *retained = delivery->retained; retained;
+             retained = retained->next)
             retained->wants_keep_alive = retained->reader && !retained->unsent;
     }
-    for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
+    for (struct retained_state *retained = delivery->retained; retained;
+         retained = retained->next) {
         bool is_due = retained->wants_keep_alive &&
                       text_equal(value_text(retained->state, "state", NULL), "online");
         retained->wants_keep_alive = false;
@@ -167,7 +171,7 @@ bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
             continue;
         struct output_message message = sender_message(delivery, retained->reader, "alive");
         message.usual.payload = bytes_of_text("{\"state\":\"online\"}");
-        sender_publish(delivery, &message, (struct pending){.answered = ignore_answer});
+        sender_publish(delivery, &message, (struct awaited_answer){.answered = ignore_answer});
         return true;
     }
     *deadline_ms = min_i64(*deadline_ms, delivery->keep_alive_ms);
@@ -176,7 +180,8 @@ bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms) {
 
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope) {
     int64_t now_ms = clock_mono_ms();
-    for (const struct retained *retained = delivery->retained; retained; retained = retained->next)
+    for (const struct retained_state *retained = delivery->retained; retained;
+         retained = retained->next)
         if (is_within(delivery, retained, scope) &&
             (retained->in_flight || (retained->unsent && retained->retry_ms <= now_ms)))
             return false;
@@ -184,21 +189,22 @@ bool retained_is_settled(const struct delivery *delivery, enum retained_scope sc
 }
 
 void retained_rewind(struct delivery *delivery) {
-    for (struct retained *retained = delivery->retained; retained; retained = retained->next) {
+    for (struct retained_state *retained = delivery->retained; retained;
+         retained = retained->next) {
         retained->unsent = true;
         retained->change = 0;
-        retained->is_news = false;
+        retained->changed_while_connected = false;
         retained->in_flight = false;
     }
     delivery->retained_due_ms = 0;
 }
 
-void retained_forgive(struct delivery *delivery) {
-    for (struct retained *retained = delivery->retained; retained; retained = retained->next)
+void retained_clear_backoff(struct delivery *delivery) {
+    for (struct retained_state *retained = delivery->retained; retained; retained = retained->next)
         retained->retry_ms = 0;
 }
 
 void retained_free(struct delivery *delivery) {
     while (delivery->retained)
-        forget(delivery, delivery->retained);
+        remove_state(delivery, delivery->retained);
 }

@@ -27,7 +27,7 @@ bool sender_is_connected(const struct delivery *delivery) {
 }
 
 bool sender_begin_callback(struct delivery *delivery) {
-    if (delivery->deaf)
+    if (delivery->callbacks_disabled)
         return false;
     delivery->in_callback = true;
     pthread_mutex_unlock(&delivery->lock);
@@ -40,38 +40,38 @@ void sender_end_callback(struct delivery *delivery) {
     pthread_cond_broadcast(&delivery->callback_ended);
 }
 
-static struct pending *free_slot(struct delivery *delivery) {
-    for (size_t i = 0; i < COUNT_OF(delivery->pending); i++)
-        if (!delivery->pending[i].answered)
-            return &delivery->pending[i];
+static struct awaited_answer *free_slot(struct delivery *delivery) {
+    for (size_t i = 0; i < COUNT_OF(delivery->awaited); i++)
+        if (!delivery->awaited[i].answered)
+            return &delivery->awaited[i];
     return NULL;
 }
 
 void sender_publish(struct delivery *delivery, const struct output_message *message,
-                    struct pending pending) {
+                    struct awaited_answer awaited) {
     struct error error;
     struct mqtt_message published;
-    struct pending *slot = free_slot(delivery);
+    struct awaited_answer *slot = free_slot(delivery);
     bool is_sent = service_outbound(delivery->service, message, &published);
     if (is_sent && mqtt_client_publish(delivery->client, &published, slot, &error) != STATUS_OK) {
-        pending.answered(delivery, &pending, error.message);
+        awaited.answered(delivery, &awaited, error.message);
         return;
     }
     delivery->counters.published++;
     delivery->counters.published_bytes += message->usual.payload.size;
     if (is_sent) {
-        *slot = pending;
+        *slot = awaited;
     } else {
         delivery->counters.acknowledged++;
-        pending.answered(delivery, &pending, NULL);
+        awaited.answered(delivery, &awaited, NULL);
     }
 }
 
-static void answer(struct delivery *delivery, struct pending *slot, const char *refusal) {
-    struct pending pending = *slot;
+static void answer(struct delivery *delivery, struct awaited_answer *slot, const char *refusal) {
+    struct awaited_answer awaited = *slot;
     slot->answered = NULL;
-    if (pending.answered)
-        pending.answered(delivery, &pending, refusal);
+    if (awaited.answered)
+        awaited.answered(delivery, &awaited, refusal);
 }
 
 void sender_tell_connection(struct delivery *delivery, bool connected) {
@@ -89,7 +89,7 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
         sender_tell_connection(delivery, true);
         break;
     case MQTT_EVENT_LOST:
-        session_forget_flights(delivery);
+        broker_rewind(delivery);
         sender_tell_connection(delivery, false);
         break;
     case MQTT_EVENT_ACKNOWLEDGED:
@@ -103,7 +103,7 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
     case MQTT_EVENT_MESSAGE: {
         struct mqtt_message message;
         if (service_inbound(delivery->service, &event->message, &message))
-            arrivals_add(delivery, &message, event->too_large);
+            inbound_queue_add(delivery, &message, event->too_large);
         break;
     }
     default:
@@ -115,7 +115,7 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
 static bool handle_events(struct delivery *delivery) {
     for (int i = 0; i < EVENTS_IN_A_TURN; i++) {
         struct mqtt_event event = {0};
-        if (arrivals_hand_over_one(delivery))
+        if (inbound_queue_dispatch_one(delivery))
             continue;
         if (!mqtt_client_next(delivery->client, &event))
             return true;
@@ -127,7 +127,7 @@ static bool handle_events(struct delivery *delivery) {
 static bool send_from(struct delivery *delivery, enum message_source source, int64_t *deadline_ms) {
     switch (source) {
     case SOURCE_CHANGED_STATE:
-        return retained_send(delivery, RETAINED_NEWS, deadline_ms);
+        return retained_send(delivery, RETAINED_CHANGED, deadline_ms);
     case SOURCE_REPLIES:
         return replies_send(delivery, deadline_ms);
     case SOURCE_HEALTH:
@@ -136,7 +136,7 @@ static bool send_from(struct delivery *delivery, enum message_source source, int
         return retained_send(delivery, RETAINED_ALL, deadline_ms) ||
                retained_send_keep_alive(delivery, deadline_ms);
     default:
-        return session_sends_records(delivery) && lanes_send(delivery, deadline_ms);
+        return broker_takes_records(delivery) && channel_sender_send(delivery, deadline_ms);
     }
 }
 
@@ -144,7 +144,7 @@ static bool send_from(struct delivery *delivery, enum message_source source, int
  * while come first, the longest first. So on a quick link the order holds, and where the link or
  * the publish rate is the limit, all that have something to send take turns. */
 static bool send_one(struct delivery *delivery, int64_t *deadline_ms) {
-    if (delivery->phase == PHASE_FAREWELL)
+    if (delivery->phase == PHASE_GOING_OFFLINE)
         return retained_send(delivery, RETAINED_STATUS, deadline_ms);
     int64_t now_ms = clock_mono_ms();
     int64_t *passed_over_ms = delivery->passed_over_ms;
@@ -183,11 +183,11 @@ static int64_t work(struct delivery *delivery) {
     if (!delivery->resumed && !delivery->stopping)
         return NEVER;
     bool handled_all = handle_events(delivery);
-    int64_t deadline_ms = session_advance(delivery);
+    int64_t deadline_ms = broker_advance(delivery);
     if (delivery->phase == PHASE_ENDED)
         return 0;
     deadline_ms = min_i64(deadline_ms, send_all(delivery));
-    if (delivery->arrivals && !delivery->deaf && replies_have_room(delivery))
+    if (delivery->first_inbound && !delivery->callbacks_disabled && replies_have_room(delivery))
         return 0; /* replies were given up, which no event will follow */
     return handled_all ? min_i64(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
 }

@@ -9,28 +9,29 @@
 #include "mqtt/client.h"
 
 /* A published message whose answer is awaited. */
-struct pending {
+struct awaited_answer {
     /* NULL while the slot is free. `refusal` is NULL for an acknowledgement. */
-    void (*answered)(struct delivery *delivery, const struct pending *pending, const char *refusal);
+    void (*answered)(struct delivery *delivery, const struct awaited_answer *awaited,
+                     const char *refusal);
     void *subject;
     uint64_t ticket;
 };
 
 /* New broker settings, and who waits to hear of them. */
-struct trial {
-    struct trial *next;
+struct broker_change {
+    struct broker_change *next;
     struct mqtt_config *broker; /* until they are in force */
     int trial_ms;
     int64_t deadline_ms;
     void (*done)(void *context, const struct error *error);
     void *context;
-    struct error verdict;
+    struct error result;
 };
 
-enum phase {
+enum delivery_phase {
     PHASE_RUNNING,
-    PHASE_DRAINING, /* last messages, before a stop or a change of broker */
-    PHASE_FAREWELL, /* only the offline status */
+    PHASE_DRAINING,      /* last messages, before a stop or a change of broker */
+    PHASE_GOING_OFFLINE, /* only the offline status */
     PHASE_ENDED,
 };
 
@@ -64,24 +65,24 @@ struct delivery {
     void (*connection)(void *context, bool connected);
 
     bool resumed;
-    bool deaf; /* no more callbacks */
+    bool callbacks_disabled; /* no more callbacks */
     bool in_callback;
     pthread_cond_t callback_ended;
     bool stopping;
     int64_t stop_by_ms; /* NEVER until it is stopping */
-    enum phase phase;
+    enum delivery_phase phase;
     int64_t phase_ends_ms;
 
     struct mqtt_config *broker;
     struct mqtt_client *client;     /* NULL for a moment between two brokers */
     struct output_service *service; /* NULL unless the broker has topics of its own */
     struct error last_fault;
-    struct trial *next_trial;
-    struct trial *trial;
-    struct trial *verdicts; /* whose callbacks are due */
-    bool may_go_back;       /* to the settings before these */
+    struct broker_change *next_change;
+    struct broker_change *change;
+    struct broker_change *finished_changes; /* whose callbacks are due */
+    bool change_may_be_undone;              /* to the settings before these */
 
-    struct pending pending[MQTT_MAX_IN_FLIGHT];
+    struct awaited_answer awaited[MQTT_MAX_IN_FLIGHT];
     struct refusals refusals;
     struct delivery_counters counters;
     struct log_latch latch;
@@ -90,16 +91,16 @@ struct delivery {
 
     int64_t passed_over_ms[SOURCE_COUNT]; /* since when others have sent in its place, or NEVER */
 
-    struct subscription *subscriptions;
-    struct arrival *arrivals;
-    struct arrival *last_arrival;
-    size_t arrival_bytes;
-    struct retained *retained; /* the gateway's status is the first */
+    struct delivery_subscription *subscriptions;
+    struct queued_inbound *first_inbound;
+    struct queued_inbound *last_inbound;
+    size_t inbound_bytes;
+    struct retained_state *retained; /* the gateway's status is the first */
     uint64_t retained_changes;
     int64_t retained_due_ms;
     int64_t keep_alive_ms;
-    struct reply *replies;
-    struct reply **replies_end;
+    struct waiting_reply *replies;
+    struct waiting_reply **replies_end;
     size_t reply_bytes;
     struct value *next_health;
     struct value *health_parts; /* NULL unless some are yet to be sent */
@@ -119,22 +120,22 @@ struct output_message sender_message(struct delivery *delivery, const char *read
 /* `pending` is answered at once where the message cannot be sent, or the service has no place for
  * it. */
 void sender_publish(struct delivery *delivery, const struct output_message *message,
-                    struct pending pending);
+                    struct awaited_answer awaited);
 bool sender_is_connected(const struct delivery *delivery);
 void sender_tell_connection(struct delivery *delivery, bool connected);
 /* A callback goes between the two, if the first says yes. */
 bool sender_begin_callback(struct delivery *delivery);
 void sender_end_callback(struct delivery *delivery);
 
-/* session.c: one set of broker settings, from its trial to its farewell. */
-void session_begin(struct delivery *delivery);
+/* broker.c: one set of broker settings, from its trial to its farewell. */
+void broker_open(struct delivery *delivery);
 /* Moves on to the next phase where it is time; returns when to ask again. */
-int64_t session_advance(struct delivery *delivery);
-bool session_sends_records(const struct delivery *delivery);
-void session_forget_flights(struct delivery *delivery);
+int64_t broker_advance(struct delivery *delivery);
+bool broker_takes_records(const struct delivery *delivery);
+void broker_rewind(struct delivery *delivery);
 /* The broker has acknowledged the gateway's status. */
-void session_status_acknowledged(struct delivery *delivery);
-void session_free(struct delivery *delivery);
+void broker_status_acknowledged(struct delivery *delivery);
+void broker_free(struct delivery *delivery);
 
 /* Each source of messages has a `send` that publishes at most one and says whether it did
  * anything; if not, it lowers `deadline_ms` to when it will. `rewind` follows a lost connection,
@@ -144,8 +145,8 @@ void session_free(struct delivery *delivery);
 void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
                   const struct value *state);
 enum retained_scope {
-    RETAINED_STATUS, /* the gateway's */
-    RETAINED_NEWS,   /* and what changed during this connection */
+    RETAINED_STATUS,  /* the gateway's */
+    RETAINED_CHANGED, /* and what changed during this connection */
     RETAINED_ALL,
 };
 bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms);
@@ -155,7 +156,7 @@ bool retained_send_change(struct delivery *delivery, uint64_t last_change);
 bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms);
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope);
 void retained_rewind(struct delivery *delivery);
-void retained_forgive(struct delivery *delivery);
+void retained_clear_backoff(struct delivery *delivery);
 void retained_free(struct delivery *delivery);
 
 /* replies.c */
@@ -170,8 +171,8 @@ void replies_free(struct delivery *delivery);
 bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms);
 void health_parts_clear(struct delivery *delivery);
 
-/* lanes.c: the outbox's channels. */
-bool lanes_send(struct delivery *delivery, int64_t *deadline_ms);
+/* channel_sender.c: the outbox's channels. */
+bool channel_sender_send(struct delivery *delivery, int64_t *deadline_ms);
 
 /* subscriptions.c */
 void subscriptions_renew(struct delivery *delivery);
@@ -179,8 +180,9 @@ void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inb
 void subscriptions_log_unknown(struct delivery *delivery, const char *topic);
 void subscriptions_free(struct delivery *delivery);
 
-/* arrivals.c */
-void arrivals_add(struct delivery *delivery, const struct mqtt_message *message, bool too_large);
+/* inbound_queue.c */
+void inbound_queue_add(struct delivery *delivery, const struct mqtt_message *message,
+                       bool too_large);
 /* False where none waits, or replies must leave first. */
-bool arrivals_hand_over_one(struct delivery *delivery);
-void arrivals_free(struct delivery *delivery);
+bool inbound_queue_dispatch_one(struct delivery *delivery);
+void inbound_queue_free(struct delivery *delivery);

@@ -7,23 +7,23 @@
 
 #include <stdlib.h>
 
-struct subscription {
-    struct subscription *next;
+struct delivery_subscription {
+    struct delivery_subscription *next;
     char *filter;
     void (*arrived)(void *context, const struct inbound *inbound);
     void *context;
 };
 
-static struct subscription **find(struct delivery *delivery, const char *filter) {
-    struct subscription **link = &delivery->subscriptions;
-    while (*link && !text_equal((*link)->filter, filter))
-        link = &(*link)->next;
-    return link;
+static struct delivery_subscription **find(struct delivery *delivery, const char *filter) {
+    struct delivery_subscription **at = &delivery->subscriptions;
+    while (*at && !text_equal((*at)->filter, filter))
+        at = &(*at)->next;
+    return at;
 }
 
-static void forget(struct subscription **link) {
-    struct subscription *subscription = *link;
-    *link = subscription->next;
+static void remove_subscription(struct delivery_subscription **at) {
+    struct delivery_subscription *subscription = *at;
+    *at = subscription->next;
     free(subscription->filter);
     free(subscription);
 }
@@ -44,24 +44,24 @@ void delivery_subscribe(struct delivery *delivery, const char *filter,
                         void (*arrived)(void *context, const struct inbound *inbound),
                         void *context) {
     pthread_mutex_lock(&delivery->lock);
-    struct subscription **link = find(delivery, filter);
-    if (!*link) {
-        *link = memory_new(sizeof **link);
-        (*link)->filter = text_copy(filter);
+    struct delivery_subscription **at = find(delivery, filter);
+    if (!*at) {
+        *at = memory_new(sizeof **at);
+        (*at)->filter = text_copy(filter);
         tell_client(delivery, filter, true);
     }
-    (*link)->arrived = arrived;
-    (*link)->context = context;
+    (*at)->arrived = arrived;
+    (*at)->context = context;
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
 }
 
 void delivery_unsubscribe(struct delivery *delivery, const char *filter) {
     pthread_mutex_lock(&delivery->lock);
-    struct subscription **link = find(delivery, filter);
-    if (*link) {
+    struct delivery_subscription **at = find(delivery, filter);
+    if (*at) {
         tell_client(delivery, filter, false);
-        forget(link);
+        remove_subscription(at);
     }
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
@@ -71,7 +71,8 @@ void subscriptions_renew(struct delivery *delivery) {
     const struct output_service *service = delivery->service;
     for (size_t i = 0; service && service->output->filters[i]; i++)
         mqtt_client_subscribe(delivery->client, service->output->filters[i], &(struct error){0});
-    for (const struct subscription *each = delivery->subscriptions; each; each = each->next)
+    for (const struct delivery_subscription *each = delivery->subscriptions; each;
+         each = each->next)
         tell_client(delivery, each->filter, true);
 }
 
@@ -83,14 +84,14 @@ void subscriptions_log_unknown(struct delivery *delivery, const char *topic) {
 }
 
 void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inbound) {
-    const struct subscription *each = delivery->subscriptions;
+    const struct delivery_subscription *each = delivery->subscriptions;
     while (each && !mqtt_filter_matches(each->filter, inbound->topic))
         each = each->next;
     if (!each) {
         subscriptions_log_unknown(delivery, inbound->message->topic);
         return;
     }
-    struct subscription found = *each; /* it may go while the lock is let go */
+    struct delivery_subscription found = *each; /* it may go while the lock is let go */
     if (!sender_begin_callback(delivery))
         return;
     found.arrived(found.context, inbound);
@@ -99,5 +100,5 @@ void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inb
 
 void subscriptions_free(struct delivery *delivery) {
     while (delivery->subscriptions)
-        forget(&delivery->subscriptions);
+        remove_subscription(&delivery->subscriptions);
 }

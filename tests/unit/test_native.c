@@ -4,7 +4,7 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "config/json.h"
-#include "gateway/delivery/fit.h"
+#include "gateway/delivery/oversize.h"
 #include "gateway/output/native.h"
 
 #include <stdio.h>
@@ -183,7 +183,7 @@ static void health_is_spread_over_parts_that_fit(void **state) {
         value_put_text(value_put(value_get(health, "readers"), name, value_new_record()), "state",
                        "online");
     }
-    struct value *parts = fit_health(health, 512);
+    struct value *parts = oversize_split_health(health, 512);
     struct value *readers = value_new_record();
     for (size_t i = 0; i < parts->count; i++) {
         struct buffer text = {0};
@@ -206,10 +206,10 @@ static void state_that_is_too_large_loses_its_largest_field(void **state) {
     struct value *config = parse(bytes_of_text(
         "{\"revision\":7,\"config\":{\"readers\":{\"door\":{\"port\":\"/dev/ttyUSB0\"}}}}"));
     struct buffer out = {0};
-    assert_true(fit_record(config, 40, &out));
+    assert_true(oversize_truncate(config, 40, &out));
     assert_string_equal(buffer_text(&out), "{\"revision\":7,\"truncated\":true}");
     out.size = 0;
-    assert_false(fit_record(config, 5, &out));
+    assert_false(oversize_truncate(config, 5, &out));
     buffer_free(&out);
     value_free(config);
 }
@@ -217,7 +217,7 @@ static void state_that_is_too_large_loses_its_largest_field(void **state) {
 static void a_reply_that_is_too_large_says_so_under_its_id(void **state) {
     (void)state;
     struct value *head = parse(bytes_of_text("{\"id\":\"42\",\"ok\":true}"));
-    struct value *reply = fit_reply(head, 20000, 16384);
+    struct value *reply = oversize_replace_reply(head, 20000, 16384);
     assert_string_equal(value_text(reply, "id", ""), "42");
     assert_false(value_bool(reply, "ok", true));
     assert_string_equal(value_text(value_get(reply, "error"), "code", ""), "too_large");

@@ -46,16 +46,16 @@ static void refuse(struct delivery *delivery, struct channel *channel, const cha
     channel_rewind(channel, refusals_note(&delivery->refusals, topic_of(delivery, channel), cause));
 }
 
-static void answered(struct delivery *delivery, const struct pending *pending,
+static void answered(struct delivery *delivery, const struct awaited_answer *awaited,
                      const char *refusal) {
-    struct channel *channel = outbox_channel_awaiting(delivery->outbox, pending->ticket);
+    struct channel *channel = outbox_channel_awaiting(delivery->outbox, awaited->ticket);
     if (!channel)
         return;
     if (refusal) {
         refuse(delivery, channel, refusal);
         return;
     }
-    channel_acknowledge(channel, pending->ticket);
+    channel_acknowledge(channel, awaited->ticket);
     if (channel_is_refused(channel)) {
         channel_set_refused(channel, false);
         channel_hold(channel, 0);
@@ -114,7 +114,7 @@ static void keep_within_point_limit(struct delivery *delivery, struct output_bat
     }
 }
 
-bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
+bool channel_sender_send(struct delivery *delivery, int64_t *deadline_ms) {
     int64_t due_ms;
     struct channel *channel = outbox_next_channel(delivery->outbox, delivery->stopping, &due_ms);
     if (!channel) {
@@ -158,7 +158,7 @@ bool lanes_send(struct delivery *delivery, int64_t *deadline_ms) {
         message.usual.payload = buffer_bytes(&delivery->payload);
         message.batch = &batch;
         sender_publish(delivery, &message,
-                       (struct pending){.answered = answered, .ticket = ticket});
+                       (struct awaited_answer){.answered = answered, .ticket = ticket});
     }
     if (is_truncated)
         batch_free(&batch.records);

@@ -9,7 +9,7 @@
 #include <string.h>
 
 #define DRAIN_MS 700
-#define FAREWELL_MS 800
+#define GOING_OFFLINE_MS 800
 #define DISCONNECT_MS 300
 /* What even a hurried stop leaves to each step. */
 #define SHORTEST_STEP_MS 200
@@ -28,7 +28,7 @@ static void set_status(struct delivery *delivery, const char *state) {
     value_free(status);
 }
 
-void session_begin(struct delivery *delivery) {
+void broker_open(struct delivery *delivery) {
     struct output_service *service = service_new(delivery->broker, delivery->gateway);
     delivery->service = service;
     struct mqtt_client_options options = {.client_id = delivery->gateway,
@@ -51,8 +51,8 @@ void session_begin(struct delivery *delivery) {
     subscriptions_renew(delivery);
 }
 
-void session_forget_flights(struct delivery *delivery) {
-    memset(delivery->pending, 0, sizeof delivery->pending);
+void broker_rewind(struct delivery *delivery) {
+    memset(delivery->awaited, 0, sizeof delivery->awaited);
     outbox_rewind(delivery->outbox);
     retained_rewind(delivery);
     replies_rewind(delivery);
@@ -62,74 +62,75 @@ void session_forget_flights(struct delivery *delivery) {
 }
 
 /* The trial's `verdict` is set. */
-static void decide(struct delivery *delivery, struct trial **trial) {
-    struct trial **last = &delivery->verdicts;
+static void finish_change(struct delivery *delivery, struct broker_change **change) {
+    struct broker_change **last = &delivery->finished_changes;
     while (*last)
         last = &(*last)->next;
-    *last = *trial;
-    *trial = NULL;
+    *last = *change;
+    *change = NULL;
 }
 
-static void overtake(struct delivery *delivery, struct trial **trial) {
-    if (!*trial)
+static void supersede(struct delivery *delivery, struct broker_change **change) {
+    if (!*change)
         return;
-    error_set(&(*trial)->verdict, STATUS_CONFLICT, "other broker settings came first");
-    decide(delivery, trial);
+    error_set(&(*change)->result, STATUS_CONFLICT, "other broker settings came first");
+    finish_change(delivery, change);
 }
 
-static void free_trial(struct trial *trial) {
-    if (trial->broker)
-        mqtt_config_free(trial->broker);
-    free(trial);
+static void free_change(struct broker_change *change) {
+    if (change->broker)
+        mqtt_config_free(change->broker);
+    free(change);
 }
 
-static void tell_verdicts(struct delivery *delivery) {
-    while (delivery->verdicts) {
-        struct trial *trial = delivery->verdicts;
-        delivery->verdicts = trial->next;
-        if (trial->done && sender_begin_callback(delivery)) {
-            trial->done(trial->context, trial->verdict.code == STATUS_OK ? NULL : &trial->verdict);
+static void report_finished_changes(struct delivery *delivery) {
+    while (delivery->finished_changes) {
+        struct broker_change *change = delivery->finished_changes;
+        delivery->finished_changes = change->next;
+        if (change->done && sender_begin_callback(delivery)) {
+            change->done(change->context,
+                         change->result.code == STATUS_OK ? NULL : &change->result);
             sender_end_callback(delivery);
         }
-        free_trial(trial);
+        free_change(change);
     }
 }
 
-void session_status_acknowledged(struct delivery *delivery) {
-    if (delivery->trial)
-        decide(delivery, &delivery->trial);
+void broker_status_acknowledged(struct delivery *delivery) {
+    if (delivery->change)
+        finish_change(delivery, &delivery->change);
 }
 
 void delivery_change_broker(struct delivery *delivery, const struct mqtt_config *broker,
                             int trial_ms, void (*done)(void *context, const struct error *error),
                             void *context) {
-    struct trial *trial = memory_new(sizeof *trial);
-    *trial = (struct trial){
+    struct broker_change *change = memory_new(sizeof *change);
+    *change = (struct broker_change){
         .broker = mqtt_config_copy(broker), .trial_ms = trial_ms, .done = done, .context = context};
     pthread_mutex_lock(&delivery->lock);
-    overtake(delivery, &delivery->trial);
-    overtake(delivery, &delivery->next_trial);
-    delivery->next_trial = trial;
+    supersede(delivery, &delivery->change);
+    supersede(delivery, &delivery->next_change);
+    delivery->next_change = change;
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
 }
 
 void delivery_keep_broker(struct delivery *delivery) {
     pthread_mutex_lock(&delivery->lock);
-    delivery->may_go_back = false;
+    delivery->change_may_be_undone = false;
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
 }
 
-static int64_t watch_trial(struct delivery *delivery, int64_t now_ms) {
-    struct trial *trial = delivery->trial;
-    if (!trial)
+static int64_t check_change_deadline(struct delivery *delivery, int64_t now_ms) {
+    struct broker_change *change = delivery->change;
+    if (!change)
         return NEVER;
-    if (now_ms < trial->deadline_ms)
-        return trial->deadline_ms;
-    error_set(&trial->verdict, STATUS_TIMEOUT, "the broker did not take a message within %d ms: %s",
-              trial->trial_ms, delivery->last_fault.message);
-    decide(delivery, &delivery->trial);
+    if (now_ms < change->deadline_ms)
+        return change->deadline_ms;
+    error_set(&change->result, STATUS_TIMEOUT, "the broker did not take a message within %d ms: %s",
+              change->trial_ms, delivery->last_fault.message);
+    finish_change(delivery, &delivery->change);
     return NEVER;
 }
 
@@ -151,39 +152,39 @@ static void disconnect(struct delivery *delivery) {
     pthread_mutex_lock(&delivery->lock);
     service_free(delivery->service);
     delivery->service = NULL;
-    session_forget_flights(delivery);
+    broker_rewind(delivery);
     refusals_clear(&delivery->refusals);
-    retained_forgive(delivery);
+    retained_clear_backoff(delivery);
     outbox_lift_holds(delivery->outbox);
     if (was_connected)
         sender_tell_connection(delivery, false);
 }
 
-static void begin_trial(struct delivery *delivery) {
-    struct trial *trial = delivery->next_trial;
+static void begin_change(struct delivery *delivery) {
+    struct broker_change *change = delivery->next_change;
     mqtt_config_free(delivery->broker);
-    delivery->broker = trial->broker;
-    trial->broker = NULL;
-    trial->deadline_ms = clock_mono_ms() + trial->trial_ms;
-    delivery->next_trial = NULL;
-    delivery->trial = trial;
-    delivery->may_go_back = trial->done != NULL;
-    if (!trial->done)
-        decide(delivery, &delivery->trial);
-    session_begin(delivery);
+    delivery->broker = change->broker;
+    change->broker = NULL;
+    change->deadline_ms = clock_mono_ms() + change->trial_ms;
+    delivery->next_change = NULL;
+    delivery->change = change;
+    delivery->change_may_be_undone = change->done != NULL;
+    if (!change->done)
+        finish_change(delivery, &delivery->change);
+    broker_open(delivery);
 }
 
-bool session_sends_records(const struct delivery *delivery) {
-    return delivery->resumed && !delivery->may_go_back && !delivery->next_trial;
+bool broker_takes_records(const struct delivery *delivery) {
+    return delivery->resumed && !delivery->change_may_be_undone && !delivery->next_change;
 }
 
 static bool is_drained(struct delivery *delivery) {
-    return retained_is_settled(delivery, RETAINED_NEWS) && replies_are_settled(delivery) &&
-           (session_sends_records(delivery) ? !outbox_has_work(delivery->outbox)
-                                            : mqtt_client_in_flight(delivery->client) == 0);
+    return retained_is_settled(delivery, RETAINED_CHANGED) && replies_are_settled(delivery) &&
+           (broker_takes_records(delivery) ? !outbox_has_work(delivery->outbox)
+                                           : mqtt_client_in_flight(delivery->client) == 0);
 }
 
-static void enter(struct delivery *delivery, enum phase phase, int64_t ends_ms) {
+static void enter_phase(struct delivery *delivery, enum delivery_phase phase, int64_t ends_ms) {
     delivery->phase = phase;
     delivery->phase_ends_ms = ends_ms;
 }
@@ -192,38 +193,38 @@ static bool phase_is_over(const struct delivery *delivery, int64_t now_ms) {
     return now_ms >= delivery->phase_ends_ms || !sender_is_connected(delivery);
 }
 
-static void leave(struct delivery *delivery, int64_t now_ms) {
+static void leave_broker(struct delivery *delivery, int64_t now_ms) {
     if (delivery->phase == PHASE_RUNNING)
-        enter(delivery, PHASE_DRAINING, step_end_ms(delivery, DRAIN_MS, 2));
+        enter_phase(delivery, PHASE_DRAINING, step_end_ms(delivery, DRAIN_MS, 2));
     if (delivery->phase == PHASE_DRAINING) {
         if (!phase_is_over(delivery, now_ms) && !is_drained(delivery))
             return;
-        enter(delivery, PHASE_FAREWELL, step_end_ms(delivery, FAREWELL_MS, 1));
+        enter_phase(delivery, PHASE_GOING_OFFLINE, step_end_ms(delivery, GOING_OFFLINE_MS, 1));
         set_status(delivery, "offline");
     }
     if (!phase_is_over(delivery, now_ms) && !retained_is_settled(delivery, RETAINED_STATUS))
         return;
     disconnect(delivery);
     if (delivery->stopping)
-        enter(delivery, PHASE_ENDED, 0);
+        enter_phase(delivery, PHASE_ENDED, 0);
     else
-        begin_trial(delivery);
+        begin_change(delivery);
 }
 
-int64_t session_advance(struct delivery *delivery) {
+int64_t broker_advance(struct delivery *delivery) {
     int64_t now_ms = clock_mono_ms();
-    if (delivery->stopping || delivery->next_trial)
-        leave(delivery, now_ms);
+    if (delivery->stopping || delivery->next_change)
+        leave_broker(delivery, now_ms);
     if (delivery->phase != PHASE_RUNNING)
         return delivery->phase_ends_ms;
-    int64_t deadline_ms = watch_trial(delivery, now_ms);
-    tell_verdicts(delivery);
+    int64_t deadline_ms = check_change_deadline(delivery, now_ms);
+    report_finished_changes(delivery);
     return deadline_ms;
 }
 
-void session_free(struct delivery *delivery) {
-    overtake(delivery, &delivery->trial);
-    overtake(delivery, &delivery->next_trial);
-    tell_verdicts(delivery);
+void broker_free(struct delivery *delivery) {
+    supersede(delivery, &delivery->change);
+    supersede(delivery, &delivery->next_change);
+    report_finished_changes(delivery);
     mqtt_config_free(delivery->broker);
 }
