@@ -173,8 +173,8 @@ static void find_or_create_id(struct gateway *gateway, struct value *local) {
 }
 
 static void start_pipeline(struct gateway *gateway) {
-    const struct pipeline_output output = {gateway, on_presence, on_pipeline_wake,
-                                           output_wants_pass_tags};
+    const struct pipeline_callbacks output = {gateway, on_presence, on_pipeline_wake,
+                                              output_wants_pass_tags};
     gateway->parts.pipeline = pipeline_new(gateway->document, &output);
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(gateway->document));
     struct state_dir *dir = gateway->state_dir;

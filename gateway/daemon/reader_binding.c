@@ -186,7 +186,7 @@ struct reader_binding *binding_start(const struct parts *parts, const char *name
     binding->tags = outbox_channel(parts->outbox, KIND_TAGS, name);
     binding->events = outbox_channel(parts->outbox, KIND_EVENTS, name);
     binding->reads.since_ms = clock_mono_ms();
-    const struct reader_pipeline_output output = {
+    const struct reader_pipeline_callbacks output = {
         .context = binding, .tag = on_report, .event = on_pipeline_event};
     binding->pipeline = reader_pipeline_new(parts->pipeline, name, &output);
     binding_update(binding, document, trial_result);

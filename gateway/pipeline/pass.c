@@ -6,7 +6,7 @@
 #define MAX_EPC_BYTES_PER_EVENT 1200
 #define PAYLOAD_BYTES_PER_EPC_BYTE 13
 
-struct passing_tag {
+struct pass_tag {
     struct tracked tracked;
     uint16_t pc;
     bool has_pc;
@@ -14,7 +14,7 @@ struct passing_tag {
 
 void pass_begin(struct pass *pass) {
     tag_table_clear(&pass->table);
-    pass->table.entry_size = sizeof(struct passing_tag);
+    pass->table.entry_size = sizeof(struct pass_tag);
     pass->active = true;
     pass->number++;
     pass->counted = 0;
@@ -25,7 +25,7 @@ static uint32_t list_tags(const struct pass *pass, uint32_t entry, struct value 
     for (size_t size = 0; entry && size < MAX_EPC_BYTES_PER_EVENT &&
                           size < pass->max_payload_bytes / PAYLOAD_BYTES_PER_EPC_BYTE;
          entry = tag_table_after(&pass->table, entry)) {
-        const struct passing_tag *tag = tag_table_at(&pass->table, entry);
+        const struct pass_tag *tag = tag_table_at(&pass->table, entry);
         struct tag_report report = tracked_identity(&tag->tracked);
         report.has = tag->has_pc ? HAS_PC : 0;
         report.pc = tag->pc;
@@ -37,15 +37,15 @@ static uint32_t list_tags(const struct pass *pass, uint32_t entry, struct value 
     return entry;
 }
 
-static void hand_over(struct pass *pass, const struct reader_pipeline_output *output,
-                      struct stamp now) {
+static void flush_table(struct pass *pass, const struct reader_pipeline_callbacks *callbacks,
+                        struct stamp now) {
     uint32_t entry = pass->lists_tags ? tag_table_after(&pass->table, NO_ENTRY) : NO_ENTRY;
-    while (entry && output->event) {
+    while (entry && callbacks->event) {
         struct value *event = value_new_record();
         value_put_text(event, "type", "pass_tags");
         value_put_int(event, "pass", (int64_t)pass->number);
         entry = list_tags(pass, entry, value_put(event, "tags", value_new_list()));
-        output->event(output->context, now, event);
+        callbacks->event(callbacks->context, now, event);
         value_free(event);
     }
     pass->counted += pass->table.count;
@@ -53,20 +53,21 @@ static void hand_over(struct pass *pass, const struct reader_pipeline_output *ou
 }
 
 void pass_add(struct pass *pass, const struct tag_report *report,
-              const struct reader_pipeline_output *output) {
+              const struct reader_pipeline_callbacks *callbacks) {
     struct tag_key key;
     tag_key_make(&key, 0, report);
     if (tag_table_see(&pass->table, &key))
         return;
     if (pass->table.count == MAX_TAGS_IN_PASS)
-        hand_over(pass, output, report->time);
-    struct passing_tag *tag = tag_table_at(&pass->table, tag_table_add(&pass->table, &key));
+        flush_table(pass, callbacks, report->time);
+    struct pass_tag *tag = tag_table_at(&pass->table, tag_table_add(&pass->table, &key));
     tag->has_pc = report->has & HAS_PC;
     tag->pc = report->pc;
 }
 
-size_t pass_end(struct pass *pass, const struct reader_pipeline_output *output, struct stamp now) {
-    hand_over(pass, output, now);
+size_t pass_end(struct pass *pass, const struct reader_pipeline_callbacks *callbacks,
+                struct stamp now) {
+    flush_table(pass, callbacks, now);
     pass->active = false;
     return pass->counted;
 }

@@ -15,6 +15,7 @@ struct pass {
 
 void pass_begin(struct pass *pass);
 void pass_add(struct pass *pass, const struct tag_report *report,
-              const struct reader_pipeline_output *output);
+              const struct reader_pipeline_callbacks *callbacks);
 /* Returns the number of tags. */
-size_t pass_end(struct pass *pass, const struct reader_pipeline_output *output, struct stamp now);
+size_t pass_end(struct pass *pass, const struct reader_pipeline_callbacks *callbacks,
+                struct stamp now);

@@ -22,8 +22,8 @@
 struct reader_pipeline {
     struct pipeline *pipeline;
     struct reader_pipeline *next;
-    char *reader;
-    struct reader_pipeline_output output;
+    char *name;
+    struct reader_pipeline_callbacks callbacks;
     pthread_mutex_t lock;
     struct reports_config config;
     struct filter filter;
@@ -37,60 +37,60 @@ struct reader_pipeline {
 };
 
 struct pipeline {
-    struct pipeline_output output;
+    struct pipeline_callbacks callbacks;
     struct value *document; /* from reports_copy_blocks */
     size_t max_payload_bytes;
-    struct reader_pipeline *stages;
+    struct reader_pipeline *readers;
     pthread_mutex_t lock;
     struct unique *unique;
     struct presence presence;
     int64_t next_tick_ms;
 };
 
-static int64_t on_a_step(int64_t time_ms) {
+static int64_t round_up_to_step(int64_t time_ms) {
     return time_ms == NEVER ? NEVER : (time_ms + TICK_STEP_MS - 1) / TICK_STEP_MS * TICK_STEP_MS;
 }
 
-static void tick_by(struct pipeline *pipeline, int64_t due_ms) {
-    if (due_ms >= pipeline->next_tick_ms || on_a_step(due_ms) >= pipeline->next_tick_ms)
+static void request_tick(struct pipeline *pipeline, int64_t due_ms) {
+    if (due_ms >= pipeline->next_tick_ms || round_up_to_step(due_ms) >= pipeline->next_tick_ms)
         return;
-    pipeline->next_tick_ms = on_a_step(due_ms);
-    pipeline->output.wake(pipeline->output.context);
+    pipeline->next_tick_ms = round_up_to_step(due_ms);
+    pipeline->callbacks.wake(pipeline->callbacks.context);
 }
 
 int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now) {
     pthread_mutex_lock(&pipeline->lock);
     int64_t due_ms = unique_tick(pipeline->unique, now);
-    due_ms = on_a_step(min_i64(due_ms, presence_tick(&pipeline->presence, now)));
+    due_ms = round_up_to_step(min_i64(due_ms, presence_tick(&pipeline->presence, now)));
     pipeline->next_tick_ms = due_ms;
     pthread_mutex_unlock(&pipeline->lock);
     return due_ms;
 }
 
-static void configure_stage(struct reader_pipeline *stage) {
-    struct pipeline *pipeline = stage->pipeline;
-    struct reports_config config = reports_config_of(pipeline->document, stage->reader);
-    pthread_mutex_lock(&stage->lock);
+static void configure_reader(struct reader_pipeline *reader) {
+    struct pipeline *pipeline = reader->pipeline;
+    struct reports_config config = reports_config_of(pipeline->document, reader->name);
+    pthread_mutex_lock(&reader->lock);
     pthread_mutex_lock(&pipeline->lock);
-    if (stage->windows &&
-        (config.mode != REPORT_UNIQUE || config.window_ms != stage->config.window_ms)) {
-        windows_leave(stage->windows);
-        stage->windows = NULL;
+    if (reader->windows &&
+        (config.mode != REPORT_UNIQUE || config.window_ms != reader->config.window_ms)) {
+        windows_leave(reader->windows);
+        reader->windows = NULL;
     }
-    if (!stage->windows && config.mode == REPORT_UNIQUE)
-        stage->windows = unique_join(pipeline->unique, config.window_ms, &stage->output);
-    stage->presence_reader = zone_map_find_reader(&pipeline->presence.map, stage->reader);
-    stage->has_presence = stage->presence_reader != NO_READER;
+    if (!reader->windows && config.mode == REPORT_UNIQUE)
+        reader->windows = unique_join(pipeline->unique, config.window_ms, &reader->callbacks);
+    reader->presence_reader = zone_map_find_reader(&pipeline->presence.map, reader->name);
+    reader->has_presence = reader->presence_reader != NO_READER;
     pthread_mutex_unlock(&pipeline->lock);
 
-    stage->config = config;
-    stage->pass.lists_tags = pipeline->output.wants_pass_tags &&
-                             pipeline->output.wants_pass_tags(pipeline->document, stage->reader);
-    stage->pass.max_payload_bytes = pipeline->max_payload_bytes;
-    filter_free(&stage->filter);
-    stage->filter = filter_of(pipeline->document, stage->reader);
-    stage->warned_of_rssi = stage->warned_of_rssi && stage->filter.has_min_rssi;
-    pthread_mutex_unlock(&stage->lock);
+    reader->config = config;
+    reader->pass.lists_tags = pipeline->callbacks.wants_pass_tags &&
+                              pipeline->callbacks.wants_pass_tags(pipeline->document, reader->name);
+    reader->pass.max_payload_bytes = pipeline->max_payload_bytes;
+    filter_free(&reader->filter);
+    reader->filter = filter_of(pipeline->document, reader->name);
+    reader->warned_of_rssi = reader->warned_of_rssi && reader->filter.has_min_rssi;
+    pthread_mutex_unlock(&reader->lock);
 }
 
 void pipeline_configure(struct pipeline *pipeline, const struct value *document, struct stamp now) {
@@ -103,21 +103,22 @@ void pipeline_configure(struct pipeline *pipeline, const struct value *document,
     unique_set_limit(pipeline->unique,
                      (size_t)value_int(value_get(document, "reports"), "max_tracked_tags", 1));
     presence_configure(&pipeline->presence, document, now);
-    for (struct reader_pipeline *stage = pipeline->stages; stage; stage = stage->next)
-        stage->presence_reader = zone_map_find_reader(&pipeline->presence.map, stage->reader);
+    for (struct reader_pipeline *reader = pipeline->readers; reader; reader = reader->next)
+        reader->presence_reader = zone_map_find_reader(&pipeline->presence.map, reader->name);
     pthread_mutex_unlock(&pipeline->lock);
 
-    for (struct reader_pipeline *stage = pipeline->stages; stage; stage = stage->next)
-        configure_stage(stage);
+    for (struct reader_pipeline *reader = pipeline->readers; reader; reader = reader->next)
+        configure_reader(reader);
 }
 
-struct pipeline *pipeline_new(const struct value *document, const struct pipeline_output *output) {
+struct pipeline *pipeline_new(const struct value *document,
+                              const struct pipeline_callbacks *callbacks) {
     struct pipeline *pipeline = memory_new(sizeof *pipeline);
-    pipeline->output = *output;
+    pipeline->callbacks = *callbacks;
     pipeline->unique = unique_new();
     pipeline->next_tick_ms = NEVER;
     pthread_mutex_init(&pipeline->lock, NULL);
-    presence_init(&pipeline->presence, output);
+    presence_init(&pipeline->presence, callbacks);
     pipeline_configure(pipeline, document, clock_now());
     return pipeline;
 }
@@ -188,128 +189,128 @@ enum status pipeline_list_presence(struct pipeline *pipeline, const struct prese
                                "presence is off; add a \"presence\" block to the configuration");
 }
 
-struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *reader,
-                                            const struct reader_pipeline_output *output) {
-    struct reader_pipeline *stage = memory_new(sizeof *stage);
-    *stage = (struct reader_pipeline){
+struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *name,
+                                            const struct reader_pipeline_callbacks *callbacks) {
+    struct reader_pipeline *reader = memory_new(sizeof *reader);
+    *reader = (struct reader_pipeline){
         .pipeline = pipeline,
-        .next = pipeline->stages,
-        .reader = text_copy(reader),
-        .output = *output,
+        .next = pipeline->readers,
+        .name = text_copy(name),
+        .callbacks = *callbacks,
         .last_pass_end_ms = INT64_MIN,
     };
-    pthread_mutex_init(&stage->lock, NULL);
-    pipeline->stages = stage;
-    configure_stage(stage);
-    return stage;
+    pthread_mutex_init(&reader->lock, NULL);
+    pipeline->readers = reader;
+    configure_reader(reader);
+    return reader;
 }
 
-void reader_pipeline_free(struct reader_pipeline *stage) {
-    if (!stage)
+void reader_pipeline_free(struct reader_pipeline *reader) {
+    if (!reader)
         return;
-    struct pipeline *pipeline = stage->pipeline;
-    struct reader_pipeline **link = &pipeline->stages;
-    while (*link != stage)
-        link = &(*link)->next;
-    *link = stage->next;
+    struct pipeline *pipeline = reader->pipeline;
+    struct reader_pipeline **at = &pipeline->readers;
+    while (*at != reader)
+        at = &(*at)->next;
+    *at = reader->next;
 
     pthread_mutex_lock(&pipeline->lock);
-    if (stage->windows)
-        windows_leave(stage->windows);
+    if (reader->windows)
+        windows_leave(reader->windows);
     pthread_mutex_unlock(&pipeline->lock);
-    tag_table_clear(&stage->pass.table);
-    filter_free(&stage->filter);
-    pthread_mutex_destroy(&stage->lock);
-    free(stage->reader);
-    free(stage);
+    tag_table_clear(&reader->pass.table);
+    filter_free(&reader->filter);
+    pthread_mutex_destroy(&reader->lock);
+    free(reader->name);
+    free(reader);
 }
 
-static void warn_of_missing_rssi(struct reader_pipeline *stage) {
-    if (!stage->filter.has_min_rssi || stage->warned_of_rssi)
+static void warn_of_missing_rssi(struct reader_pipeline *reader) {
+    if (!reader->filter.has_min_rssi || reader->warned_of_rssi)
         return;
-    stage->warned_of_rssi = true;
+    reader->warned_of_rssi = true;
     log_warning("%s: this reader gives no RSSI in dBm, so its reads all pass "
                 "reports.filter.min_rssi_dbm; lower its power to read less far",
-                stage->reader);
+                reader->name);
 }
 
-void reader_pipeline_expect_no_dbm(struct reader_pipeline *stage) {
-    pthread_mutex_lock(&stage->lock);
-    warn_of_missing_rssi(stage);
-    pthread_mutex_unlock(&stage->lock);
+void reader_pipeline_expect_no_dbm(struct reader_pipeline *reader) {
+    pthread_mutex_lock(&reader->lock);
+    warn_of_missing_rssi(reader);
+    pthread_mutex_unlock(&reader->lock);
 }
 
-static void track(struct reader_pipeline *stage, const struct tag_report *report) {
-    struct pipeline *pipeline = stage->pipeline;
+static void track(struct reader_pipeline *reader, const struct tag_report *report) {
+    struct pipeline *pipeline = reader->pipeline;
     pthread_mutex_lock(&pipeline->lock);
-    if (stage->windows)
-        tick_by(pipeline, windows_add(stage->windows, report));
-    if (stage->presence_reader != NO_READER)
-        tick_by(pipeline, presence_read(&pipeline->presence, stage->presence_reader, report));
+    if (reader->windows)
+        request_tick(pipeline, windows_add(reader->windows, report));
+    if (reader->presence_reader != NO_READER)
+        request_tick(pipeline, presence_read(&pipeline->presence, reader->presence_reader, report));
     pthread_mutex_unlock(&pipeline->lock);
 }
 
-static void take_read(struct reader_pipeline *stage, const struct tag_report *report) {
-    if (stage->config.mode == REPORT_EVERY)
-        stage->output.tag(stage->output.context, report, NULL);
-    if (stage->pass.active)
-        pass_add(&stage->pass, report, &stage->output);
-    if (stage->windows || stage->has_presence)
-        track(stage, report);
+static void take_read(struct reader_pipeline *reader, const struct tag_report *report) {
+    if (reader->config.mode == REPORT_EVERY)
+        reader->callbacks.tag(reader->callbacks.context, report, NULL);
+    if (reader->pass.active)
+        pass_add(&reader->pass, report, &reader->callbacks);
+    if (reader->windows || reader->has_presence)
+        track(reader, report);
 }
 
-bool reader_pipeline_tag(struct reader_pipeline *stage, const struct tag_report *report) {
+bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report *report) {
     struct tag_report counted;
     if (report->count == 0) {
         counted = *report;
         counted.count = 1;
         report = &counted;
     }
-    pthread_mutex_lock(&stage->lock);
+    pthread_mutex_lock(&reader->lock);
     /* Some hardware revisions and tag protocols lack what their driver otherwise has. */
     if (!(report->has & HAS_RSSI_DBM))
-        warn_of_missing_rssi(stage);
-    bool passes = filter_passes(&stage->filter, report);
+        warn_of_missing_rssi(reader);
+    bool passes = filter_passes(&reader->filter, report);
     if (passes)
-        take_read(stage, report);
+        take_read(reader, report);
     else
-        stage->filtered += report->count;
-    pthread_mutex_unlock(&stage->lock);
+        reader->filtered += report->count;
+    pthread_mutex_unlock(&reader->lock);
     return passes;
 }
 
-void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms,
+void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
                             antenna_set antennas, struct stamp now) {
-    struct pipeline *pipeline = stage->pipeline;
+    struct pipeline *pipeline = reader->pipeline;
     pthread_mutex_lock(&pipeline->lock);
-    if (stage->presence_reader != NO_READER)
-        presence_looked(&pipeline->presence, stage->presence_reader, duration_ms, antennas, now);
+    if (reader->presence_reader != NO_READER)
+        presence_looked(&pipeline->presence, reader->presence_reader, duration_ms, antennas, now);
     pthread_mutex_unlock(&pipeline->lock);
 }
 
-size_t reader_pipeline_pass(struct reader_pipeline *stage, bool began, struct stamp now) {
-    struct pipeline *pipeline = stage->pipeline;
+size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct stamp now) {
+    struct pipeline *pipeline = reader->pipeline;
     size_t tags = 0;
-    pthread_mutex_lock(&stage->lock);
+    pthread_mutex_lock(&reader->lock);
     pthread_mutex_lock(&pipeline->lock);
-    if (stage->windows)
-        windows_close(stage->windows);
-    if (!began && stage->presence_reader != NO_READER)
-        presence_end_pass(&pipeline->presence, stage->presence_reader, stage->last_pass_end_ms,
+    if (reader->windows)
+        windows_close(reader->windows);
+    if (!began && reader->presence_reader != NO_READER)
+        presence_end_pass(&pipeline->presence, reader->presence_reader, reader->last_pass_end_ms,
                           now);
     pthread_mutex_unlock(&pipeline->lock);
     if (began) {
-        pass_begin(&stage->pass);
+        pass_begin(&reader->pass);
     } else {
-        tags = pass_end(&stage->pass, &stage->output, now);
-        stage->last_pass_end_ms = now.mono_ms;
+        tags = pass_end(&reader->pass, &reader->callbacks, now);
+        reader->last_pass_end_ms = now.mono_ms;
     }
-    pthread_mutex_unlock(&stage->lock);
+    pthread_mutex_unlock(&reader->lock);
     return tags;
 }
 
-void reader_pipeline_describe_health(struct reader_pipeline *stage, struct value *record) {
-    pthread_mutex_lock(&stage->lock);
-    value_put_int(record, "filtered", (int64_t)stage->filtered);
-    pthread_mutex_unlock(&stage->lock);
+void reader_pipeline_describe_health(struct reader_pipeline *reader, struct value *record) {
+    pthread_mutex_lock(&reader->lock);
+    value_put_int(record, "filtered", (int64_t)reader->filtered);
+    pthread_mutex_unlock(&reader->lock);
 }

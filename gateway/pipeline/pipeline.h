@@ -1,7 +1,7 @@
 /* From reads to what is worth publishing: filter, unique and presence.
  *
- *     reader's worker ──▶ stage ── filter ─┬─ every | unique ──▶ reader_pipeline_output.tag
- *                                          └─ presence ────────▶ pipeline_output.presence
+ *     reader's worker ──▶ stage ── filter ─┬─ every | unique ──▶ reader_pipeline_callbacks.tag
+ *                                          └─ presence ────────▶ pipeline_callbacks.presence
  *
  * Time is passed in, and only pipeline_save and pipeline_restore touch a file. New, configure,
  * save, restore, free, reader_pipeline_new and reader_pipeline_free belong to one thread. A stage's
@@ -12,7 +12,7 @@
 #include "gateway/pipeline/config.h"
 #include "readers/core/report.h"
 
-struct pipeline_output {
+struct pipeline_callbacks {
     void *context;
     /* `event` is borrowed: "type" (arrived, moved, departed), "epc" or "uid" and "tid" as bytes,
      * "zone", "last_seen" and so on, without "seq" and "time". Returns the seq that it was given.
@@ -25,7 +25,7 @@ struct pipeline_output {
     bool (*wants_pass_tags)(const struct value *document, const char *reader);
 };
 
-struct reader_pipeline_output {
+struct reader_pipeline_callbacks {
     void *context;
     /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
      * pipeline_tick, so no listener's `flush` follows it. `last_seen` is NULL outside `unique`. */
@@ -38,7 +38,8 @@ struct pipeline;
 struct reader_pipeline;
 
 /* `document` is the whole configuration, past pipeline_config_check(). What is needed is copied. */
-struct pipeline *pipeline_new(const struct value *document, const struct pipeline_output *output);
+struct pipeline *pipeline_new(const struct value *document,
+                              const struct pipeline_callbacks *callbacks);
 /* Free the stages first. */
 void pipeline_free(struct pipeline *pipeline);
 /* Applies a changed configuration to presence and to every stage. Counts that `unique` holds are
@@ -71,20 +72,20 @@ enum status pipeline_list_presence(struct pipeline *pipeline, const struct prese
                                    struct stamp now, struct value *result, struct error *error);
 
 /* For a reader of the document last given. */
-struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *reader,
-                                            const struct reader_pipeline_output *output);
+struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *name,
+                                            const struct reader_pipeline_callbacks *callbacks);
 /* Once its listener can no longer be called. Emits the counts that `unique` still holds. */
-void reader_pipeline_free(struct reader_pipeline *stage);
+void reader_pipeline_free(struct reader_pipeline *reader);
 
 /* The listener's calls of the same names. reader_pipeline_tag returns whether the read passed the
  * filter. When a pass ends, reader_pipeline_pass emits the last of its reports and returns how many
  * different tags it had, which is the `tags` of `pass_ended`. */
-bool reader_pipeline_tag(struct reader_pipeline *stage, const struct tag_report *report);
-void reader_pipeline_looked(struct reader_pipeline *stage, int64_t duration_ms,
+bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report *report);
+void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
                             antenna_set antennas, struct stamp now);
-size_t reader_pipeline_pass(struct reader_pipeline *stage, bool began, struct stamp now);
+size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct stamp now);
 
 /* Adds "filtered", the reads that the filter has turned away. */
-void reader_pipeline_describe_health(struct reader_pipeline *stage, struct value *record);
+void reader_pipeline_describe_health(struct reader_pipeline *reader, struct value *record);
 /* The reader is known to give no RSSI in dBm: warns once if a filter needs it. */
-void reader_pipeline_expect_no_dbm(struct reader_pipeline *stage);
+void reader_pipeline_expect_no_dbm(struct reader_pipeline *reader);

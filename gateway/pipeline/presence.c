@@ -20,7 +20,7 @@
 #define MAX_DEPARTURES_PER_SWEEP 2000
 #define PAUSE_MS 1000
 
-void presence_init(struct presence *presence, const struct pipeline_output *output) {
+void presence_init(struct presence *presence, const struct pipeline_callbacks *output) {
     *presence = (struct presence){
         .output = *output,
         .table.entry_size = sizeof(struct present_tag),

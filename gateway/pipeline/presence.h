@@ -17,7 +17,7 @@ struct present_tag {
 };
 
 struct presence {
-    struct pipeline_output output;
+    struct pipeline_callbacks output;
     bool enabled;
     bool lists_gs1; /* events get theirs from the format */
     int depart_ms;
@@ -34,7 +34,7 @@ struct presence {
     uint64_t evicted;
 };
 
-void presence_init(struct presence *presence, const struct pipeline_output *output);
+void presence_init(struct presence *presence, const struct pipeline_callbacks *output);
 void presence_free(struct presence *presence);
 /* Readers' numbers change: find them again in `map`. */
 void presence_configure(struct presence *presence, const struct value *document, struct stamp now);

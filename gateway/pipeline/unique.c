@@ -38,7 +38,7 @@ struct summary {
 
 struct windows {
     struct unique *unique;
-    struct reader_pipeline_output output;
+    struct reader_pipeline_callbacks output;
     int window_ms;
     uint16_t owner;
     uint32_t first;
@@ -171,7 +171,7 @@ void unique_describe_health(const struct unique *unique, struct value *record) {
 }
 
 struct windows *unique_join(struct unique *unique, int window_ms,
-                            const struct reader_pipeline_output *output) {
+                            const struct reader_pipeline_callbacks *output) {
     size_t slot = 0;
     while (slot < unique->reader_slots && unique->readers[slot])
         slot++;

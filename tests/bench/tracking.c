@@ -25,7 +25,7 @@ static const struct param document_keys[] = {
 
 struct bench {
     struct pipeline *pipeline;
-    struct reader_pipeline *stage;
+    struct reader_pipeline *reader;
     struct stamp now;
     uint32_t reads;
 };
@@ -66,7 +66,7 @@ static struct value *new_document(const char *tables) {
 
 /* At 100,000 reads/s. */
 static void read_tag(struct bench *bench, uint32_t tag) {
-    reader_pipeline_tag(bench->stage,
+    reader_pipeline_tag(bench->reader,
                         &(struct tag_report){
                             .time = bench->now,
                             .epc = BYTES(0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19, 0x4E, 0x40, 0,
@@ -78,7 +78,7 @@ static void read_tag(struct bench *bench, uint32_t tag) {
                         });
     if (++bench->reads % READS_PER_ROUND == 0) {
         bench->now.mono_ms++;
-        reader_pipeline_looked(bench->stage, 1, 1, bench->now);
+        reader_pipeline_looked(bench->reader, 1, 1, bench->now);
         pipeline_tick(bench->pipeline, bench->now);
     }
 }
@@ -103,9 +103,9 @@ int main(int argc, char **argv) {
     struct value *document = new_document(argv[2]);
     struct bench bench = {.now = clock_now()};
     bench.pipeline =
-        pipeline_new(document, &(struct pipeline_output){NULL, drop_event, ignore_wake});
-    bench.stage = reader_pipeline_new(bench.pipeline, "door",
-                                      &(struct reader_pipeline_output){.tag = drop_tag});
+        pipeline_new(document, &(struct pipeline_callbacks){NULL, drop_event, ignore_wake});
+    bench.reader = reader_pipeline_new(bench.pipeline, "door",
+                                       &(struct reader_pipeline_callbacks){.tag = drop_tag});
 
     size_t heap_before = heap_bytes();
     for (uint32_t i = 0; i < 600000; i++)
@@ -118,7 +118,7 @@ int main(int argc, char **argv) {
         read_tag(&bench, (random >> 8) % (uint32_t)tags);
     }
     printf("%.1f %.1f\n", (cpu_ns() - began_ns) / READS, (double)heap_used / (double)tags);
-    reader_pipeline_free(bench.stage);
+    reader_pipeline_free(bench.reader);
     pipeline_free(bench.pipeline);
     value_free(document);
     return 0;

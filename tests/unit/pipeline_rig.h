@@ -21,7 +21,7 @@ enum {
 
 struct rig {
     struct pipeline *pipeline;
-    struct reader_pipeline *stages[2];
+    struct reader_pipeline *readers[2];
     int64_t now_ms;
     int64_t tick_at_ms;
     struct value *reports; /* lists of what came out, each with "at" on the monotonic clock */
@@ -108,18 +108,18 @@ static inline void rig_start(struct rig *rig, const char *json) {
                         .events = value_new_list()};
     struct value *document = rig_document("{}");
     rig->pipeline =
-        pipeline_new(document, &(struct pipeline_output){rig, rig_take_presence, rig_wake,
-                                                         output_wants_pass_tags});
+        pipeline_new(document, &(struct pipeline_callbacks){rig, rig_take_presence, rig_wake,
+                                                            output_wants_pass_tags});
     value_free(document);
     rig_configure(rig, json);
-    const struct reader_pipeline_output output = {rig, rig_take_report, rig_take_event};
-    rig->stages[A] = reader_pipeline_new(rig->pipeline, "a", &output);
-    rig->stages[B] = reader_pipeline_new(rig->pipeline, "b", &output);
+    const struct reader_pipeline_callbacks callbacks = {rig, rig_take_report, rig_take_event};
+    rig->readers[A] = reader_pipeline_new(rig->pipeline, "a", &callbacks);
+    rig->readers[B] = reader_pipeline_new(rig->pipeline, "b", &callbacks);
 }
 
 static inline void rig_stop(struct rig *rig) {
-    reader_pipeline_free(rig->stages[A]);
-    reader_pipeline_free(rig->stages[B]);
+    reader_pipeline_free(rig->readers[A]);
+    reader_pipeline_free(rig->readers[B]);
     pipeline_free(rig->pipeline);
     value_free(rig->reports);
     value_free(rig->events);
@@ -137,7 +137,7 @@ static inline void rig_wait(struct rig *rig, int64_t duration_ms) {
 
 static inline bool rig_report(struct rig *rig, int reader, struct tag_report report) {
     report.time = rig_now(rig);
-    return reader_pipeline_tag(rig->stages[reader], &report);
+    return reader_pipeline_tag(rig->readers[reader], &report);
 }
 
 /* A read of the tag whose EPC is that number in four bytes. */

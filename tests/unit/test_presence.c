@@ -14,7 +14,7 @@
 
 static void end_round(struct rig *rig, int reader, int64_t duration_ms, unsigned antennas) {
     rig_wait(rig, duration_ms);
-    reader_pipeline_looked(rig->stages[reader], duration_ms, antennas, rig_now(rig));
+    reader_pipeline_looked(rig->readers[reader], duration_ms, antennas, rig_now(rig));
 }
 
 static void look_in_vain(struct rig *rig, int reader, int64_t duration_ms) {
@@ -233,12 +233,12 @@ static void the_end_of_a_pass_is_a_departure_unless_another_reader_has_the_tag(v
     (void)state;
     struct rig rig;
     rig_start(&rig, PLAIN);
-    reader_pipeline_pass(rig.stages[A], true, rig_now(&rig));
+    reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
     rig_read(&rig, A, 1, 1, -50);
     rig_read(&rig, A, 2, 1, -50);
     rig_read(&rig, B, 2, 1, -70);
     rig_read(&rig, B, 3, 1, -70);
-    reader_pipeline_pass(rig.stages[A], false, rig_now(&rig));
+    reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
     rig_wait(&rig, 2200);
     expect_story(&rig, 1, "arrived a:1, departed a:1");
     expect_story(&rig, 2, "arrived a:1, moved a:1>b:1");

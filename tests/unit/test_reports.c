@@ -48,7 +48,7 @@ static void what_a_read_does_not_say_never_counts_against_it(void **state) {
     assert_true(rig_report(&rig, A, (struct tag_report){.antennas = 0x3}));
     assert_false(rig_report(&rig, A, (struct tag_report){.antennas = 0x5, .count = 7}));
     struct value *health = value_new_record();
-    reader_pipeline_describe_health(rig.stages[A], health);
+    reader_pipeline_describe_health(rig.readers[A], health);
     assert_int_equal(value_int(health, "filtered", 0), 9);
     value_free(health);
     rig_stop(&rig);
@@ -141,12 +141,12 @@ static void a_summary_has_the_peaks_phase_and_the_latest_data(void **state) {
     rig_start(&rig, "{'reports':{'mode':'unique','window_ms':1000}}");
     static const uint32_t strengths[] = {1, 0xF0000000, 2};
     for (uint8_t i = 0; i < 3; i++)
-        reader_pipeline_tag(rig.stages[A], &(struct tag_report){.time = rig_now(&rig),
-                                                                .epc = BYTES(1, 2),
-                                                                .has = HAS_RSSI_RAW | HAS_PHASE,
-                                                                .rssi_raw = strengths[i],
-                                                                .phase_raw = 100U + i,
-                                                                .data = BYTES(7, i)});
+        reader_pipeline_tag(rig.readers[A], &(struct tag_report){.time = rig_now(&rig),
+                                                                 .epc = BYTES(1, 2),
+                                                                 .has = HAS_RSSI_RAW | HAS_PHASE,
+                                                                 .rssi_raw = strengths[i],
+                                                                 .phase_raw = 100U + i,
+                                                                 .data = BYTES(7, i)});
     rig.now_ms += 1000;
     pipeline_tick(rig.pipeline, rig_now(&rig));
     const struct value *summary = value_at(rig.reports, 1);
@@ -198,8 +198,8 @@ static void counts_add_up_through_eviction_changes_and_the_end(void **state) {
                                 "'readers':{'a':{'reports':{'mode':'every'}},'b':{}}}");
     }
     assert_true(rig_health(&rig, "unique", "evicted") > 0);
-    reader_pipeline_free(rig.stages[B]);
-    rig.stages[B] = NULL;
+    reader_pipeline_free(rig.readers[B]);
+    rig.readers[B] = NULL;
     assert_int_equal(sum_of_counts(&rig), 30000);
     rig_stop(&rig);
 }
@@ -224,10 +224,10 @@ static void a_pass_holds_all_its_reports_and_counts_each_tag_once(void **state) 
     struct rig rig;
     rig_start(&rig, "{'reports':{'mode':'unique','format':'epcis'}}");
     for (int pass = 1; pass <= 2; pass++) {
-        reader_pipeline_pass(rig.stages[A], true, rig_now(&rig));
+        reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
         for (uint32_t i = 0; i < 750; i++)
             rig_read(&rig, A, i % 250, 1, -50);
-        assert_int_equal(reader_pipeline_pass(rig.stages[A], false, rig_now(&rig)), 250);
+        assert_int_equal(reader_pipeline_pass(rig.readers[A], false, rig_now(&rig)), 250);
         assert_int_equal(rig.reports->count, pass * 500);
         assert_int_equal(sum_of_counts(&rig), pass * 750);
     }
@@ -235,8 +235,8 @@ static void a_pass_holds_all_its_reports_and_counts_each_tag_once(void **state) 
     for (size_t i = 0; i < rig.events->count; i++)
         listed += value_count(value_get(rig.events->items[i], "tags"));
     assert_int_equal(listed, 500);
-    reader_pipeline_pass(rig.stages[A], true, rig_now(&rig));
-    assert_int_equal(reader_pipeline_pass(rig.stages[A], false, rig_now(&rig)), 0);
+    reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
+    assert_int_equal(reader_pipeline_pass(rig.readers[A], false, rig_now(&rig)), 0);
     rig_stop(&rig);
 }
 
