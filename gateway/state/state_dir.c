@@ -33,10 +33,12 @@ struct state_dir {
     const struct waker *waker;
     atomic_uint untaken; /* a bit for each file whose loss is yet to be taken */
 
-    pthread_mutex_t lock;
-    int folder_fd;   /* holds the lock; -1 while the folder cannot be made */
-    int manifest_fd; /* -1 until it can be written */
-    bool needs_sync; /* the manifest on disk may lack more than a commit's number */
+    pthread_mutex_t write_lock; /* held while the manifest is written; taken before `lock` */
+    int manifest_fd;            /* -1 until it can be written */
+
+    pthread_mutex_t lock;   /* never held while the manifest is written */
+    int folder_fd;          /* holds the folder's flock; -1 while the folder cannot be made */
+    atomic_bool needs_sync; /* the manifest on disk may lack more than a commit's number */
     struct state_entry entries[STATE_FILE_COUNT];
     enum state_loss losses[STATE_FILE_COUNT];
 };
@@ -92,12 +94,12 @@ static void read_manifest(struct state_dir *dir) {
     dir->needs_sync = !is_whole;
 }
 
-/* A failure is left to the next write: the owners of the files report a disk that does not work. */
+/* With `write_lock` held. A failure is left to the next write: the owners of the files report a
+ * disk that does not work. */
 static void write_manifest(struct state_dir *dir) {
-    if (dir->manifest_fd < 0 && dir->folder_fd >= 0)
-        dir->manifest_fd = open(dir->manifest_path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    if (dir->manifest_fd < 0)
-        return;
+    pthread_mutex_lock(&dir->lock);
+    bool has_folder = dir->folder_fd >= 0;
+    bool needs_sync = atomic_exchange(&dir->needs_sync, false);
     struct buffer stored = {0};
     buffer_add_text(&stored, HEADER);
     for (size_t file = 0; file < STATE_FILE_COUNT; file++) {
@@ -105,11 +107,23 @@ static void write_manifest(struct state_dir *dir) {
         buffer_add_u8(&stored, dir->losses[file]);
         buffer_add_big(&stored, dir->entries[file].commit, sizeof dir->entries[file].commit);
     }
+    pthread_mutex_unlock(&dir->lock);
     buffer_add_big(&stored, hash_bytes(0, buffer_bytes(&stored)), HASH_BYTES);
-    if (pwrite(dir->manifest_fd, stored.data, stored.size, 0) == (ssize_t)stored.size &&
-        dir->needs_sync)
-        dir->needs_sync = fsync(dir->manifest_fd) != 0 || !file_sync_folder_of(dir->manifest_path);
+
+    if (dir->manifest_fd < 0 && has_folder)
+        dir->manifest_fd = open(dir->manifest_path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    bool is_written = dir->manifest_fd >= 0 &&
+                      pwrite(dir->manifest_fd, stored.data, stored.size, 0) == (ssize_t)stored.size;
+    if (needs_sync &&
+        (!is_written || fsync(dir->manifest_fd) != 0 || !file_sync_folder_of(dir->manifest_path)))
+        dir->needs_sync = true;
     buffer_free(&stored);
+}
+
+static void save_manifest(struct state_dir *dir) {
+    pthread_mutex_lock(&dir->write_lock);
+    write_manifest(dir);
+    pthread_mutex_unlock(&dir->write_lock);
 }
 
 static void close_if_moved(int *fd, const char *path) {
@@ -143,11 +157,16 @@ static enum status lock_folder(struct state_dir *dir, struct error *error) {
 enum status state_dir_prepare(struct state_dir *dir, struct error *error) {
     pthread_mutex_lock(&dir->lock);
     enum status status = lock_folder(dir, error);
+    pthread_mutex_unlock(&dir->lock);
+    /* If another thread is writing the manifest, checking it can wait for the next call. */
+    if (pthread_mutex_trylock(&dir->write_lock) != 0)
+        return status;
     close_if_moved(&dir->manifest_fd, dir->manifest_path);
-    dir->needs_sync |= dir->manifest_fd < 0;
+    if (dir->manifest_fd < 0)
+        dir->needs_sync = true;
     if (dir->needs_sync)
         write_manifest(dir);
-    pthread_mutex_unlock(&dir->lock);
+    pthread_mutex_unlock(&dir->write_lock);
     return status;
 }
 
@@ -159,13 +178,14 @@ struct state_dir *state_dir_open(const char *path, const struct waker *waker, st
         dir->paths[file] = text_format("%s/%s", path, state_file_name(file));
     dir->waker = waker;
     dir->folder_fd = dir->manifest_fd = -1;
+    pthread_mutex_init(&dir->write_lock, NULL);
     pthread_mutex_init(&dir->lock, NULL);
     if (lock_folder(dir, error) == STATUS_CONFLICT) {
         state_dir_close(dir);
         return NULL;
     }
     read_manifest(dir);
-    write_manifest(dir);
+    save_manifest(dir);
     return dir;
 }
 
@@ -174,6 +194,7 @@ void state_dir_close(struct state_dir *dir) {
         close(dir->manifest_fd);
     if (dir->folder_fd >= 0)
         close(dir->folder_fd);
+    pthread_mutex_destroy(&dir->write_lock);
     pthread_mutex_destroy(&dir->lock);
     for (size_t file = 0; file < STATE_FILE_COUNT; file++)
         free(dir->paths[file]);
@@ -192,12 +213,14 @@ struct state_entry state_dir_entry(struct state_dir *dir, enum state_file file) 
 void state_dir_set_entry(struct state_dir *dir, enum state_file file, struct state_entry entry) {
     pthread_mutex_lock(&dir->lock);
     struct state_entry before = dir->entries[file];
-    if (entry.exists != before.exists || entry.commit != before.commit) {
-        dir->needs_sync |= entry.exists != before.exists || entry.commit != before.commit + 1;
-        dir->entries[file] = entry;
-        write_manifest(dir);
-    }
+    bool differs = entry.exists != before.exists || entry.commit != before.commit;
+    bool is_next_commit = entry.exists == before.exists && entry.commit == before.commit + 1;
+    if (differs && !is_next_commit)
+        dir->needs_sync = true;
+    dir->entries[file] = entry;
     pthread_mutex_unlock(&dir->lock);
+    if (differs)
+        save_manifest(dir);
 }
 
 void state_dir_expect(struct state_dir *dir, enum state_file file) {
@@ -211,15 +234,17 @@ void state_dir_expect(struct state_dir *dir, enum state_file file) {
 void state_dir_note_loss(struct state_dir *dir, enum state_file file, enum state_loss loss) {
     pthread_mutex_lock(&dir->lock);
     /* One fault can show in several ways, of which the first is nearest to its cause. */
-    if (!state_dir_has_loss(dir, file)) {
+    bool is_new = !state_dir_has_loss(dir, file);
+    if (is_new) {
         log_error("%s is %s, and what it held may be lost; a state_lost event will say so",
                   dir->paths[file], state_loss_name(loss));
         dir->losses[file] = loss;
         dir->untaken |= 1U << file;
         dir->needs_sync = true;
-        write_manifest(dir);
     }
     pthread_mutex_unlock(&dir->lock);
+    if (is_new)
+        save_manifest(dir);
     if (dir->waker)
         waker_wake(dir->waker);
 }
@@ -244,7 +269,7 @@ void state_dir_forget_losses(struct state_dir *dir) {
             dir->needs_sync = true;
         }
     }
-    if (dir->needs_sync)
-        write_manifest(dir);
     pthread_mutex_unlock(&dir->lock);
+    if (dir->needs_sync)
+        save_manifest(dir);
 }

@@ -34,7 +34,8 @@ struct state_dir;
  * work, each state_dir_prepare tries again. `waker` (may be NULL) is woken by each loss. */
 struct state_dir *state_dir_open(const char *path, const struct waker *waker, struct error *error);
 void state_dir_close(struct state_dir *dir);
-/* Call before making a file. If the folder has been removed, this makes and locks it again. */
+/* Call before making a file. If the folder has been removed, this makes and locks it again. It
+ * does not wait for another thread's writing. */
 enum status state_dir_prepare(struct state_dir *dir, struct error *error);
 
 /* These hold as long as `dir`, and do not wait. */
@@ -57,7 +58,7 @@ void state_dir_expect(struct state_dir *dir, enum state_file file);
 void state_dir_note_loss(struct state_dir *dir, enum state_file file, enum state_loss loss);
 /* Whether state_dir_take_loss has one to give. Does not wait. */
 bool state_dir_has_loss(const struct state_dir *dir, enum state_file file);
-/* Gives each loss once in a run, or LOSS_NONE. */
+/* Gives each loss once in a run, or LOSS_NONE. Does not wait. */
 enum state_loss state_dir_take_loss(struct state_dir *dir, enum state_file file);
 /* The losses that were taken have reached the broker or the disk. */
 void state_dir_forget_losses(struct state_dir *dir);
