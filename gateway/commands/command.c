@@ -2,7 +2,6 @@
 
 #include "base/json_writer.h"
 #include "gateway/commands/outcome.h"
-#include "gateway/delivery/delivery.h"
 
 #include <stdlib.h>
 
@@ -11,6 +10,22 @@
 
 static const struct param limit_row = {.type = PARAM_INT, .min = 1, .max = 1000000};
 
+void command_queue_add(struct command_queue *queue, struct command *command) {
+    command->next = NULL;
+    *(queue->first ? &queue->last->next : &queue->first) = command;
+    queue->last = command;
+    queue->count++;
+}
+
+struct command *command_queue_take(struct command_queue *queue) {
+    struct command *command = queue->first;
+    if (command) {
+        queue->first = command->next;
+        queue->count--;
+    }
+    return command;
+}
+
 static struct value *new_envelope(const struct command *command) {
     struct value *reply = value_new_record();
     if (command->request.id)
@@ -18,8 +33,8 @@ static struct value *new_envelope(const struct command *command) {
     if (command->request.op)
         value_put_text(reply, "op", command->request.op);
     value_put_text(reply, "gateway", command->commands->gateway);
-    if (command->reader)
-        value_put_text(reply, "reader", command->reader);
+    if (command->request.reader)
+        value_put_text(reply, "reader", command->request.reader);
     return reply;
 }
 
@@ -27,15 +42,12 @@ struct page_size command_page_size(const struct command *command) {
     struct value *envelope = new_envelope(command);
     size_t taken = json_size(envelope) + OUTCOME_BYTES;
     value_free(envelope);
-    size_t room = delivery_reply_room(command->commands->delivery);
+    size_t room = command->origin->reply_room(command->origin_context);
     return (struct page_size){room > taken ? room - taken : 0, command->max_items};
 }
 
 static void command_free(struct command *command) {
     request_free(&command->request);
-    free(command->topic_reader);
-    free(command->response_topic);
-    buffer_free(&command->correlation);
     value_free(command->checked.args);
     value_free(command->change.whole);
     value_free(command->change.shown);
@@ -57,12 +69,7 @@ void command_reply(struct command *command, struct value *outcome, bool replayed
         value_put_bool(reply, "replayed", true);
         commands->replayed++;
     }
-    delivery_send_reply(commands->delivery, &(struct delivery_reply){
-                                                .reader = command->topic_reader,
-                                                .response_topic = command->response_topic,
-                                                .correlation = buffer_bytes(&command->correlation),
-                                                .body = reply,
-                                            });
+    command->origin->reply(command->origin_context, reply);
     value_free(reply);
     value_free(outcome);
     command_free(command);
@@ -98,4 +105,8 @@ enum status command_check_expiry(const struct command *command, struct error *er
     clock_format(now_ms, now);
     return error_set(error, STATUS_EXPIRED,
                      "the command expired before it could begin; the gateway's time is %s", now);
+}
+
+enum status command_check_not_closed(const struct command *command, struct error *error) {
+    return command->commands->closed ? error_set(error, STATUS_OFFLINE, "the gateway is stopping") : STATUS_OK;
 }

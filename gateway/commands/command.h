@@ -1,11 +1,12 @@
 /* What the files of this folder share: the state, and one request on its way to its reply. */
 #pragma once
 
-#include "gateway/commands/commands.h"
+#include "gateway/commands/actions.h"
 #include "gateway/commands/ledger.h"
 #include "gateway/commands/pages.h"
-#include "gateway/commands/request.h"
+#include "gateway/commands/task_thread.h"
 #include "readers/worker/catalog.h"
+#include "readers/worker/pool.h"
 
 #include <stdatomic.h>
 
@@ -17,62 +18,112 @@ struct operation_table {
     void *context;
 };
 
+/* First in, first out. A zeroed one is empty. A command is in one at a time. */
+struct command_queue {
+    struct command *first;
+    struct command *last;
+    size_t count;
+};
+
 struct commands {
-    char *gateway;
+    struct mqtt_origin *mqtt;
     struct value *groups;
+    char *gateway;
+    const char *stream;
     struct reader_pool *pool;
     struct pipeline *pipeline;
-    struct outbox *outbox;
-    struct delivery *delivery;
+    struct channel *events;
     struct operation_table tables[MAX_OPERATION_TABLES];
     size_t table_count;
-    struct ledger *ledger;
     struct pages *pages;
     atomic_size_t received;
     atomic_size_t failed;
     atomic_size_t replayed;
 
-    pthread_mutex_t dispatching; /* held from a message's arrival until it is handed on */
-    bool closed;
+    /* Held while commands are handed to the pool or to gateway operations, and never across disk
+     * I/O. It is taken before any other lock. */
+    pthread_mutex_t dispatch_lock;
+    bool closed;                          /* the pool may be gone */
+    struct command_queue awaiting_ledger; /* in the order of their tasks */
 
-    pthread_mutex_t lock; /* never held while calling out */
+    /* No other lock is taken under these two. */
+    pthread_mutex_t actions_lock;
+    struct command_queue actions;
+    pthread_mutex_t config_lock;
     struct value *block;
-    struct command *unfinished; /* changes that are queued or running */
+
+    struct task_thread *ledger_thread;
+    atomic_bool is_check_posted;
+    /* Only that thread uses these. */
+    struct ledger *ledger;
+    struct command *unfinished; /* changes that are queued for their reader, or running */
+};
+
+enum id_state {
+    ID_UNSTORED,
+    ID_STORING,
+    ID_STORED,
+    ID_REFUSED, /* see `ledger_error` */
 };
 
 struct command {
     struct commands *commands;
+    struct command *next; /* in its command_queue */
     struct request request;
-    char *topic_reader;   /* NULL on the gateway's and a group's topic */
-    const char *reader;   /* the topic's or the request's; NULL for a gateway operation */
-    char *response_topic; /* or NULL */
-    struct buffer correlation;
     int64_t arrived_ms;
-    unsigned allowed_guards;
+    const struct command_origin *origin;
+    void *origin_context;
     size_t max_items; /* in a page */
     struct checked_request checked;
+    bool began; /* the worker was allowed to send it */
 
-    /* Of an operation that changes a tag or is guarded. */
+    /* Only of a change. */
     struct change change;
-    bool began;
-    struct command *repeats; /* the same request, sent again before this one ended */
-    struct command *next;    /* among the unfinished, or among repeats */
+    struct command *next_unfinished;
+    struct command_queue repeats; /* the same request, sent again before this one ended */
+    _Atomic enum id_state id_state;
+    struct error ledger_error;
+    atomic_bool has_ended;
+    struct value *outcome; /* once it has ended */
 };
 
+/* command.c */
+void command_queue_add(struct command_queue *queue, struct command *command);
+/* NULL if it is empty. */
+struct command *command_queue_take(struct command_queue *queue);
 /* What a page of its result may take. */
 struct page_size command_page_size(const struct command *command);
-/* Publishes the reply, taking over `outcome`, and frees the command. */
+/* Gives the reply to the origin, taking over `outcome`, and frees the command. */
 void command_reply(struct command *command, struct value *outcome, bool replayed);
 /* Takes `limit` and an empty `cursor` out of the arguments. Sets `taken` if either was there. */
 enum status command_take_paging(struct command *command, bool *taken, struct error *error);
-
-/* With STATUS_OK these have taken over the command; otherwise the caller answers with the error. */
-enum status command_run_on_reader(struct command *command, struct error *error);
-enum status command_run_on_gateway(struct command *command, struct error *error);
 /* STATUS_EXPIRED once the request's `expires` has passed. */
 enum status command_check_expiry(const struct command *command, struct error *error);
+/* With `dispatch_lock` held. STATUS_OFFLINE after commands_close. */
+enum status command_check_not_closed(const struct command *command, struct error *error);
 
+/* These three are called with `dispatch_lock` held. With STATUS_OK they have taken over the
+ * command; otherwise the caller answers with the error. */
+enum status command_run_on_gateway(struct command *command, struct error *error);
+enum status command_run_on_reader(struct command *command, struct error *error);
+/* `job` has its callbacks, whose context will be the command. */
+enum status reader_command_submit(struct command *command, struct reader_job job,
+                                  struct error *error);
+
+/* reader_command.c */
+/* A job's `before_send`. */
+enum status reader_command_begin(void *context, struct error *error);
+/* A new outcome, from what a job's `done` was given. Takes over `result`. */
+struct value *reader_command_outcome(const struct command *command, struct value *result,
+                                     const struct error *error);
+
+/* gateway_command.c */
 extern const struct gateway_operation built_in_operations[];
 
+/* change.c */
+/* Fills in the command's `change`, and checks its guards and that it has an id. */
+enum status change_authorize(struct command *command, struct error *error);
+/* The ledger thread's task for a change, which is by then the first of `awaiting_ledger`. */
+void change_look_up_and_submit(void *context);
 /* Publishes a `command` event if the change is guarded. `commands` is a struct commands. */
-void audit_change(void *commands, const struct change *change);
+void change_audit(void *commands, const struct change *change);

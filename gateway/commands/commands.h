@@ -1,14 +1,12 @@
-/* Commands between the broker and whatever carries them out: one reply for every request.
+/* Carries out requests, wherever they come from: one reply for every request.
  *
- *     delivery ── parse, guard, remember ─┬─ pool_submit ─────────┬─▶ delivery_send_reply
- *                                         └─ a gateway operation ─┘
+ *     origin ─▶ action queue ─▶ check, guard ─┬─ a gateway operation ───────────┬─▶ origin
+ *                                             ├─ a reader's job ────────────────┤
+ *                                             └─ the ledger, around such a job ─┘
  *
- * Nothing here depends on the broker's kind: a cloud's mqtt_adapter turns its call into {"id",
- * "op", "args", "reader"} on the gateway's cmd topic (`id` and `reader` are optional), with what it
- * needs for the answer as correlation data, which the reply carries back.
- *
- * To shut down: commands_close, pool_free, answer what gateway operations still hold,
- * delivery_stop_listening, commands_free, delivery_stop. */
+ * Origins post through actions.h. To shut down: commands_close, pool_free, answer what gateway
+ * operations still hold, stop the origins from posting, and commands_free. Origins must take replies
+ * until that returns. */
 #pragma once
 
 #include "gateway/commands/config.h"
@@ -28,7 +26,7 @@ struct gateway_operation {
     const char *help;
     const struct param *args;    /* or NULL */
     const struct param *results; /* or NULL; only for `describe` */
-    /* Runs on the MQTT thread, so it must not block. It calls command_answer exactly
+    /* Runs on the thread that dispatches, so it must not block. It calls command_answer exactly
      * once, now or later, from any thread. `args` is checked, and holds until then. */
     void (*run)(void *context, struct command *command, const struct value *args);
 };
@@ -52,7 +50,7 @@ struct commands;
 
 /* `block` is the checked `commands`. */
 struct commands *commands_new(const struct commands_options *options, const struct value *block);
-/* Before commands_listen, for up to eight tables, which are not copied. */
+/* Before the first action is posted, for up to eight tables, which are not copied. */
 void commands_register(struct commands *commands, const struct gateway_operation *table,
                        void *context);
 /* Subscribes to GATEWAY/cmd, GATEWAY/+/cmd and each @GROUP/cmd. */
@@ -63,9 +61,13 @@ void commands_set_groups(struct commands *commands, const struct value *groups);
 void commands_close(struct commands *commands);
 void commands_free(struct commands *commands);
 
-/* These may be called from any thread. */
+/* These may be called from any thread, and do not wait for the disk. */
 void commands_configure(struct commands *commands, const struct value *block);
+/* A new copy of one key of the block, or NULL. */
+struct value *commands_setting(struct commands *commands, const char *key);
 /* Adds "commands": {"received", "failed", "replayed"}. */
 void commands_describe_health(struct commands *commands, struct value *record);
-/* Sees whether the file of ids is still there, and makes it again if not. */
+/* Has the ledger's thread see whether the file of ids is still there, and make it again if not. */
 void commands_check_file(struct commands *commands);
+/* Whether the ledger's thread is idle, or began its present work within `limit_ms`. */
+bool commands_is_alive(struct commands *commands, int64_t limit_ms);

@@ -2,7 +2,6 @@
 #include "gateway/commands/command.h"
 
 #include "base/text.h"
-#include "gateway/outbox/outbox.h"
 #include "gateway/pipeline/pipeline.h"
 
 /* What "stream", "seq", "tags" and "next_cursor" add to a page of presence. */
@@ -28,12 +27,10 @@ static void run_describe(void *context, struct command *command, const struct va
         for (const struct gateway_operation *row = commands->tables[i].rows; row->name; row++)
             value_append(ops, describe_operation(row));
     }
-    pthread_mutex_lock(&commands->lock);
     for (const char *const *key = (const char *const[]){"allow", "deny", NULL}; *key; key++) {
-        const struct value *list = value_get(commands->block, *key);
-        value_put(result, *key, list ? value_copy(list) : value_new_list());
+        struct value *list = commands_setting(commands, *key);
+        value_put(result, *key, list ? list : value_new_list());
     }
-    pthread_mutex_unlock(&commands->lock);
     command_answer(command, result, NULL);
 }
 
@@ -47,7 +44,7 @@ static void run_presence_list(void *context, struct command *command, const stru
         .zone = value_text(args, "zone", NULL),
     };
     struct value *result = value_new_record();
-    value_put_text(result, "stream", outbox_stream(commands->outbox));
+    value_put_text(result, "stream", commands->stream);
     struct error error;
     bool failed = pipeline_list_presence(commands->pipeline, &query, clock_now(), result, &error);
     command_answer(command, result, failed ? &error : NULL);

@@ -21,15 +21,15 @@
 #include "gateway/outbox/wall_clock.h"
 
 #include <inttypes.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #define REMEMBER_MS (24 * 60 * 60 * INT64_C(1000))
 
 struct ledger {
-    pthread_mutex_t lock;
     const char *path;
     struct ledger_file file;
-    int64_t max_ids;
+    _Atomic int64_t max_ids;
     bool has_clock;
     int64_t clock_minus_mono_ms;
     struct wall_clock wall_clock;
@@ -136,8 +136,10 @@ static sqlite3_stmt *prepare_change(const struct ledger *ledger, const char *sql
     return statement;
 }
 
-static int store_outcome(struct ledger *ledger, const struct change *change) {
-    const char *sql = "UPDATE changes SET ended = 1, shown = ?2, sealed = ?3 WHERE id = ?1";
+static const char store_outcome[] = "UPDATE changes SET ended = 1, shown = ?2, sealed = ?3 WHERE id = ?1";
+
+/* One statement, bound by prepare_change, as a transaction. */
+static int update(struct ledger *ledger, const char *sql, const struct change *change) {
     int code = sqlite3_exec(ledger->file.database.db, "BEGIN", NULL, NULL, NULL);
     return commit(ledger, code ? code : run(ledger, prepare_change(ledger, sql, change)));
 }
@@ -160,7 +162,7 @@ static void end_interrupted(struct ledger *ledger,
         if (value_is(change.shown, VALUE_RECORD)) {
             value_put(change.shown, "outcome", unknown_outcome());
             interrupted(context, &change);
-            store_outcome(ledger, &change);
+            update(ledger, store_outcome, &change);
         }
         value_free(change.shown);
         free(change.id);
@@ -172,7 +174,6 @@ struct ledger *ledger_open(struct state_dir *dir,
                            void (*interrupted)(void *context, const struct change *change),
                            void *context) {
     struct ledger *ledger = memory_new(sizeof *ledger);
-    pthread_mutex_init(&ledger->lock, NULL);
     ledger->path = state_dir_path_of(dir, STATE_COMMANDS);
     ledger->file.dir = dir;
     ledger->wall_clock = wall_clock_read();
@@ -184,26 +185,19 @@ struct ledger *ledger_open(struct state_dir *dir,
 }
 
 void ledger_check_file(struct ledger *ledger) {
-    /* Whoever holds the lock has just checked, and may be waiting for the disk. */
-    if (pthread_mutex_trylock(&ledger->lock) != 0)
-        return;
     struct error error;
     if (ledger->file.database.db || ledger->file.is_lost)
         ensure_open(ledger, &error);
-    pthread_mutex_unlock(&ledger->lock);
 }
 
 void ledger_close(struct ledger *ledger) {
     ledger_check_file(ledger);
     ledger_file_close(&ledger->file);
-    pthread_mutex_destroy(&ledger->lock);
     free(ledger);
 }
 
 void ledger_set_limit(struct ledger *ledger, int64_t max_ids) {
-    pthread_mutex_lock(&ledger->lock);
     ledger->max_ids = max_ids;
-    pthread_mutex_unlock(&ledger->lock);
 }
 
 enum status ledger_conflict(struct error *error) {
@@ -225,8 +219,9 @@ static enum status recall_row(const struct ledger *ledger, sqlite3_stmt *row,
     return is_same ? STATUS_OK : ledger_conflict(error);
 }
 
-static enum status recall(struct ledger *ledger, const struct change *change,
+enum status ledger_recall(struct ledger *ledger, const struct change *change,
                           struct value **outcome, struct error *error) {
+    *outcome = NULL;
     if (!ledger_file_exists(&ledger->file))
         return STATUS_OK;
     if (ensure_open(ledger, error))
@@ -240,15 +235,6 @@ static enum status recall(struct ledger *ledger, const struct change *change,
         code == SQLITE_ROW ? recall_row(ledger, row, change, outcome, error) : STATUS_OK;
     sqlite3_finalize(row);
     return code == SQLITE_ROW || code == SQLITE_DONE ? status : fail_with(ledger, code, error);
-}
-
-enum status ledger_recall(struct ledger *ledger, const struct change *change,
-                          struct value **outcome, struct error *error) {
-    *outcome = NULL;
-    pthread_mutex_lock(&ledger->lock);
-    enum status status = recall(ledger, change, outcome, error);
-    pthread_mutex_unlock(&ledger->lock);
-    return status;
 }
 
 /* A few at each change are enough to keep up, and none has to wait for a whole day's. */
@@ -276,21 +262,22 @@ static int insert(struct ledger *ledger, const struct change *change) {
     return run(ledger, statement);
 }
 
-static enum status begin(struct ledger *ledger, const struct change *change, struct error *error) {
+enum status ledger_begin(struct ledger *ledger, const struct change *change, struct error *error) {
     if (ensure_open(ledger, error))
         return error->code;
+    int64_t max_ids = ledger->max_ids;
     int64_t remembered = 0;
     int code = sqlite3_exec(ledger->file.database.db, "BEGIN", NULL, NULL, NULL);
     if (!code)
         code = forget_oldest(ledger, &remembered);
-    if (!code && remembered < ledger->max_ids)
+    if (!code && remembered < max_ids)
         code = insert(ledger, change);
     code = commit(ledger, code);
     if (code)
         return fail_with(ledger, code, error);
     if (log_latch_clear(&ledger->latch))
         log_info("%s can be written again", ledger->path);
-    if (remembered >= ledger->max_ids)
+    if (remembered >= max_ids)
         return error_set(error, STATUS_BUSY,
                          "nothing was sent, because the gateway already remembers %" PRId64
                          " changes of the last 24 hours; raise commands.max_remembered_ids",
@@ -298,18 +285,19 @@ static enum status begin(struct ledger *ledger, const struct change *change, str
     return STATUS_OK;
 }
 
-enum status ledger_begin(struct ledger *ledger, const struct change *change, struct error *error) {
-    pthread_mutex_lock(&ledger->lock);
-    enum status status = begin(ledger, change, error);
-    pthread_mutex_unlock(&ledger->lock);
-    return status;
+static void update_or_log(struct ledger *ledger, const char *sql, const struct change *change) {
+    struct error error;
+    if (ensure_open(ledger, &error))
+        return;
+    int code = update(ledger, sql, change);
+    if (code)
+        fail_with(ledger, code, &error);
 }
 
 void ledger_end(struct ledger *ledger, const struct change *change) {
-    pthread_mutex_lock(&ledger->lock);
-    struct error error;
-    int code = ensure_open(ledger, &error) ? SQLITE_OK : store_outcome(ledger, change);
-    if (code)
-        fail_with(ledger, code, &error);
-    pthread_mutex_unlock(&ledger->lock);
+    update_or_log(ledger, store_outcome, change);
+}
+
+void ledger_cancel(struct ledger *ledger, const struct change *change) {
+    update_or_log(ledger, "DELETE FROM changes WHERE id = ?1", change);
 }

@@ -1,16 +1,12 @@
 #include "gateway/commands/request.h"
 
 #include "base/clock.h"
-#include "base/memory.h"
 #include "base/param.h"
 #include "base/text.h"
 #include "config/json.h"
-#include "mqtt/topic.h"
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 #define MAX_NAME_BYTES 128
 
@@ -76,38 +72,4 @@ enum status request_parse(struct bytes payload, struct request *request, struct 
 
 void request_free(struct request *request) {
     value_free(request->body);
-}
-
-/* What follows `parent` in a topic that is it or lies under it, else NULL. */
-static const char *below(const char *topic, const char *parent) {
-    size_t length = strlen(parent);
-    if (strncmp(topic, parent, length) != 0)
-        return NULL;
-    if (topic[length] == '/' && parent[length - 1] != '/')
-        return topic + length + 1;
-    return topic[length] == '\0' || parent[length - 1] == '/' ? topic + length : NULL;
-}
-
-/* GATEWAY/reply/tags would pass for the tags of a reader named "reply". */
-static bool ends_a_readers_topic(const char *rest) {
-    static const char *const leaves[] = {"cmd", "status", "tags", "events"};
-    for (size_t i = 0; i < COUNT_OF(leaves); i++) {
-        if (text_equal(rest, leaves[i]))
-            return true;
-    }
-    return false;
-}
-
-bool request_may_respond_to(const char *response_topic, const char *command_topic,
-                            const char *prefix, const char *reply_prefix) {
-    struct error error;
-    if (!response_topic || mqtt_topic_check(response_topic, &error))
-        return false;
-    char *own =
-        text_format("%.*sreply", (int)(strlen(command_topic) - strlen("cmd")), command_topic);
-    const char *rest = below(response_topic, own);
-    free(own);
-    if (rest)
-        return !ends_a_readers_topic(rest);
-    return reply_prefix && below(response_topic, reply_prefix) && !below(response_topic, prefix);
 }

@@ -10,7 +10,7 @@ struct request {
     const struct value *id; /* text or a whole number, or NULL */
     char id_text[MAX_ID_BYTES + 1];
     const char *op;
-    const char *reader; /* or NULL */
+    const char *reader; /* NULL for a gateway operation */
     struct value *args; /* a record */
     int64_t timeout_ms;
     int64_t expires_wall_ms; /* or NEVER */
@@ -20,8 +20,3 @@ struct request {
  * the request either way. */
 enum status request_parse(struct bytes payload, struct request *request, struct error *error);
 void request_free(struct request *request);
-
-/* Whether a reply may go to `response_topic`, for a request that came on `command_topic`, which
- * ends in "/cmd". `reply_prefix` may be NULL. */
-bool request_may_respond_to(const char *response_topic, const char *command_topic,
-                            const char *prefix, const char *reply_prefix);
