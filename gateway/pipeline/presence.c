@@ -40,7 +40,7 @@ static struct present_tag *tag_at(const struct presence *presence, uint32_t entr
 
 static struct track_rules rules_at(const struct presence *presence, int64_t now_ms) {
     return (struct track_rules){
-        .spots = presence->map.spots,
+        .antennas = presence->map.antennas,
         .now_ms = now_ms,
         .depart_ms = presence->depart_ms,
         .hysteresis_db = presence->hysteresis_db,
@@ -48,7 +48,7 @@ static struct track_rules rules_at(const struct presence *presence, int64_t now_
 }
 
 static const char *zone_of(const struct zone_map *map, const struct present_tag *tag) {
-    return zone_map_zone_name(map, tag->track.sightings[0].spot);
+    return zone_map_zone_name(map, tag->track.sightings[0].antenna_id);
 }
 
 static void describe_tag(const struct zone_map *map, const struct present_tag *tag,
@@ -57,12 +57,12 @@ static void describe_tag(const struct zone_map *map, const struct present_tag *t
     struct tag_report report = tracked_identity(&tag->tracked);
     report.has = (tag->has_pc ? HAS_PC : 0U) | (home->has_rssi ? HAS_RSSI_DBM : 0U);
     report.pc = tag->pc;
-    report.antenna = (uint8_t)(home->spot % SPOTS_PER_READER);
+    report.antenna = (uint8_t)(home->antenna_id % IDS_PER_READER);
     report.rssi_dbm = sighting_rssi_dbm(home);
     report_describe(&report, record);
     value_free(value_take(record, "count"));
     value_put_text(record, "zone", zone_of(map, tag));
-    value_put_text(record, "reader", zone_map_reader_name(map, home->spot));
+    value_put_text(record, "reader", zone_map_reader_name(map, home->antenna_id));
     value_put_time(record, "last_seen", now.wall_ms - (now.mono_ms - tag->last_seen_ms));
 }
 
@@ -131,17 +131,19 @@ static void evict_down_to(struct presence *presence, size_t count, struct stamp 
 }
 
 /* A read that names several antennas speaks for the tag's home if that is among them. */
-static uint16_t spot_of(int reader, const struct tag_report *report, const struct sighting *home) {
-    int first_spot = reader * SPOTS_PER_READER;
-    int home_antenna = home->reads > 0 ? home->spot - first_spot : 0;
+static uint16_t antenna_id_of_read(int reader, const struct tag_report *report,
+                                   const struct sighting *home) {
+    int first_id = reader * IDS_PER_READER;
+    int home_antenna = home->reads > 0 ? home->antenna_id - first_id : 0;
     if (home_antenna >= 1 && home_antenna <= MAX_ANTENNAS &&
         report->antennas >> (home_antenna - 1) & 1)
-        return home->spot;
+        return home->antenna_id;
     int antenna = report->antenna ? report->antenna : __builtin_ffs((int)report->antennas);
-    return (uint16_t)(first_spot + (antenna <= MAX_ANTENNAS ? antenna : 0));
+    return (uint16_t)(first_id + (antenna <= MAX_ANTENNAS ? antenna : 0));
 }
 
-static struct present_tag *see_tag(struct presence *presence, const struct tag_report *report) {
+static struct present_tag *find_or_add_tag(struct presence *presence,
+                                           const struct tag_report *report) {
     struct tag_key key;
     tag_key_make(&key, 0, report);
     uint32_t entry = tag_table_see(&presence->table, &key);
@@ -161,22 +163,23 @@ static struct present_tag *see_tag(struct presence *presence, const struct tag_r
 
 /* When all readers fall silent together, the gateway itself may have been frozen. The first to be
  * heard again must not take the others' tags, so those that were looking get a moment to return. */
-static void note_heard(struct presence *presence, int64_t now_ms) {
+static void allow_for_pause(struct presence *presence, int64_t now_ms) {
     int64_t recent_ms = now_ms - presence->depart_ms;
-    if (now_ms - presence->heard_ms > PAUSE_MS) {
-        for (size_t i = 0; i < zone_map_spot_count(&presence->map); i++) {
-            int64_t *last_round_ms = &presence->map.spots[i].clock.last_round_ms;
-            if (*last_round_ms >= presence->heard_ms - PAUSE_MS && *last_round_ms < recent_ms)
+    if (now_ms - presence->last_activity_ms > PAUSE_MS) {
+        for (size_t i = 0; i < zone_map_id_count(&presence->map); i++) {
+            int64_t *last_round_ms = &presence->map.antennas[i].clock.last_round_ms;
+            if (*last_round_ms >= presence->last_activity_ms - PAUSE_MS &&
+                *last_round_ms < recent_ms)
                 *last_round_ms = recent_ms;
         }
     }
-    if (now_ms > presence->heard_ms)
-        presence->heard_ms = now_ms;
+    if (now_ms > presence->last_activity_ms)
+        presence->last_activity_ms = now_ms;
 }
 
 int64_t presence_read(struct presence *presence, int reader, const struct tag_report *report) {
-    note_heard(presence, report->time.mono_ms);
-    struct present_tag *tag = see_tag(presence, report);
+    allow_for_pause(presence, report->time.mono_ms);
+    struct present_tag *tag = find_or_add_tag(presence, report);
     tag->last_seen_ms = report->time.mono_ms;
     if (report->has & HAS_PC) {
         tag->has_pc = true;
@@ -184,10 +187,10 @@ int64_t presence_read(struct presence *presence, int reader, const struct tag_re
     }
     struct track_rules rules = rules_at(presence, report->time.mono_ms);
     const struct sighting *home = &tag->track.sightings[0];
-    uint16_t from_spot = home->spot;
-    if (track_read(&tag->track, &rules, spot_of(reader, report, home), report, tag->announced,
-                   &tag->newest))
-        emit_move(presence, tag, zone_map_zone_name(&presence->map, from_spot), report->time);
+    uint16_t from_id = home->antenna_id;
+    if (track_read(&tag->track, &rules, antenna_id_of_read(reader, report, home), report,
+                   tag->announced, &tag->newest))
+        emit_move(presence, tag, zone_map_zone_name(&presence->map, from_id), report->time);
     if (presence->settle_ms == 0)
         announce(presence, tag, report->time);
     return presence->next_settle_ms;
@@ -206,7 +209,7 @@ static bool has_settled(const struct presence *presence, const struct present_ta
            presence->settle_ms * (int64_t)(factor < LARGEST_FACTOR ? factor : LARGEST_FACTOR);
 }
 
-static void settle(struct presence *presence, bool all, struct stamp now) {
+static void announce_settled(struct presence *presence, bool all, struct stamp now) {
     struct buffer *list = &presence->unsettled;
     size_t kept = 0;
     for (size_t at = 0; at < list->size; at += sizeof(uint32_t)) {
@@ -230,12 +233,12 @@ static void settle(struct presence *presence, bool all, struct stamp now) {
 
 int64_t presence_tick(struct presence *presence, struct stamp now) {
     if (now.mono_ms >= presence->next_settle_ms)
-        settle(presence, false, now);
+        announce_settled(presence, false, now);
     return presence->next_settle_ms;
 }
 
 void presence_settle_all(struct presence *presence, struct stamp now) {
-    settle(presence, true, now);
+    announce_settled(presence, true, now);
 }
 
 /* No antenna looks for longer than time passes, so only the long unseen can be due. */
@@ -262,11 +265,11 @@ static void sweep(struct presence *presence, struct stamp now) {
 
 void presence_looked(struct presence *presence, int reader, int64_t duration_ms, unsigned antennas,
                      struct stamp now) {
-    note_heard(presence, now.mono_ms);
-    unsigned spots = antennas << 1 | (antennas != 0);
-    for (int i = 0; i < SPOTS_PER_READER; i++) {
-        struct look_clock *clock = &presence->map.spots[reader * SPOTS_PER_READER + i].clock;
-        if (spots >> i & 1) {
+    allow_for_pause(presence, now.mono_ms);
+    unsigned ids = antennas << 1 | (antennas != 0);
+    for (int i = 0; i < IDS_PER_READER; i++) {
+        struct look_clock *clock = &presence->map.antennas[reader * IDS_PER_READER + i].clock;
+        if (ids >> i & 1) {
             clock->looked_ms += (uint32_t)duration_ms;
             clock->rounds++;
             clock->last_round_ms = now.mono_ms;
@@ -276,13 +279,13 @@ void presence_looked(struct presence *presence, int reader, int64_t duration_ms,
         sweep(presence, now);
 }
 
-static bool is_readers(const struct sighting *sighting, int reader) {
-    return sighting->reads > 0 && sighting->spot / SPOTS_PER_READER == reader;
+static bool is_by_reader(const struct sighting *sighting, int reader) {
+    return sighting->reads > 0 && sighting->antenna_id / IDS_PER_READER == reader;
 }
 
 static void leave_reader(struct presence *presence, uint32_t entry, int reader, struct stamp now) {
     struct present_tag *tag = tag_at(presence, entry);
-    if (is_readers(&tag->track.sightings[0], reader)) {
+    if (is_by_reader(&tag->track.sightings[0], reader)) {
         struct track_rules rules = rules_at(presence, now.mono_ms);
         size_t elsewhere = track_best_elsewhere(&tag->track, &rules, reader);
         if (elsewhere == MAX_SIGHTINGS) {
@@ -293,7 +296,7 @@ static void leave_reader(struct presence *presence, uint32_t entry, int reader, 
         move_home(presence, tag, elsewhere, now);
     }
     for (size_t i = 1; i < MAX_SIGHTINGS; i++) {
-        if (is_readers(&tag->track.sightings[i], reader))
+        if (is_by_reader(&tag->track.sightings[i], reader))
             tag->track.sightings[i] = (struct sighting){0};
     }
     if (tag->track.sightings[tag->newest].reads == 0)
@@ -302,7 +305,7 @@ static void leave_reader(struct presence *presence, uint32_t entry, int reader, 
 
 /* The oldest of the tags seen since then. Readers stamp their reads before they take their turn
  * here, so the order of the table is that of time only roughly. */
-static uint32_t first_seen_since(const struct presence *presence, int64_t since_ms) {
+static uint32_t oldest_seen_since(const struct presence *presence, int64_t since_ms) {
     const int64_t disorder_ms = 1000;
     uint32_t first = NO_ENTRY;
     for (uint32_t entry = presence->table.newest;
@@ -313,7 +316,7 @@ static uint32_t first_seen_since(const struct presence *presence, int64_t since_
 }
 
 void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, struct stamp now) {
-    for (uint32_t entry = first_seen_since(presence, since_ms), next; entry; entry = next) {
+    for (uint32_t entry = oldest_seen_since(presence, since_ms), next; entry; entry = next) {
         next = tag_at(presence, entry)->tracked.newer;
         leave_reader(presence, entry, reader, now);
     }
@@ -323,7 +326,7 @@ void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, 
 static void carry_tag(struct presence *presence, uint32_t entry, const struct zone_map *old,
                       const int *readers, struct stamp now) {
     struct present_tag *tag = tag_at(presence, entry);
-    if (readers[tag->track.sightings[0].spot / SPOTS_PER_READER] == NO_READER) {
+    if (readers[tag->track.sightings[0].antenna_id / IDS_PER_READER] == NO_READER) {
         struct value *event = new_event("departed", old, tag, now);
         value_put_text(event, "reason", "reader_removed");
         emit(presence, event, now);
@@ -333,12 +336,13 @@ static void carry_tag(struct presence *presence, uint32_t entry, const struct zo
     const char *from_zone = zone_of(old, tag);
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
         struct sighting *sighting = &tag->track.sightings[i];
-        int reader = sighting->reads > 0 ? readers[sighting->spot / SPOTS_PER_READER] : NO_READER;
+        int reader =
+            sighting->reads > 0 ? readers[sighting->antenna_id / IDS_PER_READER] : NO_READER;
         if (reader == NO_READER)
             *sighting = (struct sighting){0};
         else
-            sighting->spot =
-                (uint16_t)(reader * SPOTS_PER_READER + sighting->spot % SPOTS_PER_READER);
+            sighting->antenna_id =
+                (uint16_t)(reader * IDS_PER_READER + sighting->antenna_id % IDS_PER_READER);
     }
     if (tag->track.sightings[tag->newest].reads == 0)
         tag->newest = 0;
@@ -347,12 +351,13 @@ static void carry_tag(struct presence *presence, uint32_t entry, const struct zo
 
 void presence_carry_over(struct presence *presence, const struct zone_map *old, struct stamp now) {
     int *readers = memory_resize(NULL, value_count(old->readers) + 1, sizeof *readers);
-    for (unsigned spot = 0; spot < zone_map_spot_count(old); spot += SPOTS_PER_READER) {
-        int reader = zone_map_find_reader(&presence->map, zone_map_reader_name(old, spot));
-        readers[spot / SPOTS_PER_READER] = reader;
-        for (unsigned i = 0; reader != NO_READER && i < SPOTS_PER_READER; i++)
-            presence->map.spots[(unsigned)reader * SPOTS_PER_READER + i].clock =
-                old->spots[spot + i].clock;
+    for (unsigned antenna_id = 0; antenna_id < zone_map_id_count(old);
+         antenna_id += IDS_PER_READER) {
+        int reader = zone_map_find_reader(&presence->map, zone_map_reader_name(old, antenna_id));
+        readers[antenna_id / IDS_PER_READER] = reader;
+        for (unsigned i = 0; reader != NO_READER && i < IDS_PER_READER; i++)
+            presence->map.antennas[(unsigned)reader * IDS_PER_READER + i].clock =
+                old->antennas[antenna_id + i].clock;
     }
     for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(&presence->table, entry));)
         carry_tag(presence, entry, old, readers, now);

@@ -29,7 +29,7 @@ struct presence {
     struct buffer unsettled; /* the uint32_t entries of tags that may be yet to be announced */
     int64_t next_settle_ms;
     int64_t next_sweep_ms;
-    int64_t heard_ms; /* of the last read or round of any reader */
+    int64_t last_activity_ms; /* of the last read or round of any reader */
     uint64_t seq;
     uint64_t evicted;
 };

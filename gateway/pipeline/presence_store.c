@@ -24,7 +24,7 @@ static void pack_tag(const struct present_tag *tag, struct stamp now, struct buf
     buffer_add_sized(out, identity.epc);
     buffer_add_sized(out, identity.tid);
     buffer_add_varint(out, tag->has_pc ? tag->pc + 1U : 0);
-    buffer_add_varint(out, home->spot);
+    buffer_add_varint(out, home->antenna_id);
     buffer_add_varint(out, home->has_rssi);
     buffer_add_signed_varint(out, home->rssi);
     buffer_add_signed_varint(out, now.wall_ms - (now.mono_ms - tag->last_seen_ms));
@@ -35,8 +35,8 @@ void presence_pack(const struct presence *presence, struct stamp now, struct buf
     buffer_add_varint(out, VERSION);
     value_pack(presence->map.readers, out);
     value_pack(presence->map.zones, out);
-    for (size_t i = 0; i < zone_map_spot_count(&presence->map); i++)
-        buffer_add_varint(out, presence->map.spots[i].zone);
+    for (size_t i = 0; i < zone_map_id_count(&presence->map); i++)
+        buffer_add_varint(out, presence->map.antennas[i].zone);
     for (uint32_t entry = presence->table.oldest; entry;) {
         const struct present_tag *tag = tag_table_at(&presence->table, entry);
         pack_tag(tag, now, out);
@@ -49,12 +49,12 @@ static bool unpack_map(struct cursor *cursor, struct zone_map *map, struct stamp
     map->readers = value_unpack(cursor);
     map->zones = value_unpack(cursor);
     if (!value_is(map->readers, VALUE_LIST) || !value_is(map->zones, VALUE_LIST) ||
-        zone_map_spot_count(map) > UINT16_MAX)
+        zone_map_id_count(map) > UINT16_MAX)
         return false;
-    map->spots = memory_resize(NULL, zone_map_spot_count(map) + 1, sizeof *map->spots);
-    for (size_t i = 0; i < zone_map_spot_count(map); i++)
-        map->spots[i] = (struct spot){.clock.last_round_ms = now.mono_ms,
-                                      .zone = (uint16_t)cursor_varint(cursor)};
+    map->antennas = memory_resize(NULL, zone_map_id_count(map) + 1, sizeof *map->antennas);
+    for (size_t i = 0; i < zone_map_id_count(map); i++)
+        map->antennas[i] = (struct zone_antenna){.clock.last_round_ms = now.mono_ms,
+                                                 .zone = (uint16_t)cursor_varint(cursor)};
     return !cursor->overrun;
 }
 
@@ -65,12 +65,12 @@ static bool unpack_tag(struct cursor *cursor, const struct zone_map *map, struct
     identity.epc = cursor_take_sized(cursor);
     identity.tid = cursor_take_sized(cursor);
     uint64_t pc = cursor_varint(cursor);
-    uint64_t spot = cursor_varint(cursor);
-    struct sighting home = {.spot = (uint16_t)spot, .reads = 1};
+    uint64_t antenna_id = cursor_varint(cursor);
+    struct sighting home = {.antenna_id = (uint16_t)antenna_id, .reads = 1};
     home.has_rssi = cursor_varint(cursor) != 0;
     home.rssi = (int16_t)cursor_signed_varint(cursor);
     int64_t last_seen_ms = cursor_signed_varint(cursor);
-    if (cursor->overrun || protocol > PROTOCOL_GB || spot >= zone_map_spot_count(map))
+    if (cursor->overrun || protocol > PROTOCOL_GB || antenna_id >= zone_map_id_count(map))
         return false;
     struct tag_key key;
     tag_key_make(&key, 0, &identity);

@@ -25,7 +25,7 @@ void tag_key_make(struct tag_key *key, uint16_t owner, const struct tag_report *
 }
 
 /* NULL where the key is inline. */
-static uint8_t *outside_key(const struct tracked *tracked) {
+static uint8_t *heap_key(const struct tracked *tracked) {
     uint8_t *address = NULL;
     if (tracked->key_size > INLINE_KEY_BYTES)
         memcpy(&address, tracked->key, sizeof address);
@@ -33,8 +33,8 @@ static uint8_t *outside_key(const struct tracked *tracked) {
 }
 
 static struct bytes key_of(const struct tracked *tracked) {
-    const uint8_t *outside = outside_key(tracked);
-    return (struct bytes){outside ? outside : tracked->key, tracked->key_size};
+    const uint8_t *on_heap = heap_key(tracked);
+    return (struct bytes){on_heap ? on_heap : tracked->key, tracked->key_size};
 }
 
 uint16_t tracked_owner(const struct tracked *tracked) {
@@ -71,7 +71,7 @@ uint32_t tag_table_after(const struct tag_table *table, uint32_t entry) {
 
 void tag_table_clear(struct tag_table *table) {
     for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(table, entry));)
-        free(outside_key(header(table, entry)));
+        free(heap_key(header(table, entry)));
     for (size_t i = 0; i * CHUNK_ENTRIES < table->highest; i++)
         free(table->chunks[i]);
     free(table->chunks);
@@ -83,7 +83,7 @@ static uint32_t *bucket_of(const struct tag_table *table, struct bytes key) {
     return &table->buckets[hash_bytes(table->seed, key) & (table->bucket_count - 1)];
 }
 
-static void chain_in(struct tag_table *table, uint32_t entry) {
+static void add_to_bucket(struct tag_table *table, uint32_t entry) {
     struct tracked *tracked = header(table, entry);
     uint32_t *bucket = bucket_of(table, key_of(tracked));
     tracked->chain = *bucket;
@@ -97,15 +97,15 @@ static void grow_buckets(struct tag_table *table) {
     table->buckets = memory_new(table->bucket_count * sizeof *table->buckets);
     table->seed = random_u64();
     for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(table, entry));)
-        chain_in(table, entry);
+        add_to_bucket(table, entry);
 }
 
-static void leave_order(struct tag_table *table, const struct tracked *tracked) {
+static void unlink_from_order(struct tag_table *table, const struct tracked *tracked) {
     *(tracked->older ? &header(table, tracked->older)->newer : &table->oldest) = tracked->newer;
     *(tracked->newer ? &header(table, tracked->newer)->older : &table->newest) = tracked->older;
 }
 
-static void become_newest(struct tag_table *table, struct tracked *tracked, uint32_t entry) {
+static void link_as_newest(struct tag_table *table, struct tracked *tracked, uint32_t entry) {
     tracked->older = table->newest;
     tracked->newer = NO_ENTRY;
     *(table->newest ? &header(table, table->newest)->newer : &table->oldest) = entry;
@@ -121,8 +121,8 @@ uint32_t tag_table_see(struct tag_table *table, const struct tag_key *key) {
         /* In a large table the time goes to cache misses, so an entry's two are taken together. */
         __builtin_prefetch((uint8_t *)tracked + table->entry_size - 1, 1);
         if (bytes_equal(key_of(tracked), wanted)) {
-            leave_order(table, tracked);
-            become_newest(table, tracked, entry);
+            unlink_from_order(table, tracked);
+            link_as_newest(table, tracked, entry);
             return entry;
         }
         entry = tracked->chain;
@@ -156,8 +156,8 @@ uint32_t tag_table_add(struct tag_table *table, const struct tag_key *key) {
     } else {
         memcpy(tracked->key, key->data, key->size);
     }
-    chain_in(table, entry);
-    become_newest(table, tracked, entry);
+    add_to_bucket(table, entry);
+    link_as_newest(table, tracked, entry);
     table->count++;
     return entry;
 }
@@ -168,8 +168,8 @@ void tag_table_remove(struct tag_table *table, uint32_t entry) {
     while (*link != entry)
         link = &header(table, *link)->chain;
     *link = tracked->chain;
-    leave_order(table, tracked);
-    free(outside_key(tracked));
+    unlink_from_order(table, tracked);
+    free(heap_key(tracked));
     tracked->key_size = 0;
     tracked->chain = table->first_free;
     table->first_free = entry;

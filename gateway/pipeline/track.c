@@ -8,13 +8,13 @@
 #define FEWEST_SMOOTHED_READS 4
 #define MOST_SMOOTHED_READS 16
 /* Silence for this many usual gaps is chance. Each further one costs a decibel. */
-#define FORGIVEN_GAPS 4
-#define GAPS_TO_OUTLAST 2
+#define TOLERATED_GAPS 4
+#define GAPS_TO_COUNT_AS_SILENT 2
 #define SHORTEST_GAP_MS 50
 /* A sighting keeps its place for this many reads, however weak it first seems. */
-#define TRIAL_READS 8
+#define PROTECTED_READS 8
 /* An average of few reads may be luck, so the margin grows by this over their number. */
-#define DOUBT_DB 6
+#define FEW_READS_MARGIN_DB 6
 
 /* A rival's lead. With RSSI it takes three clearly stronger reads in a row to move. Without, each
  * read counts for its antenna, so a rival gains only while it reads over twice as often as home. */
@@ -25,7 +25,7 @@
 
 static const struct look_clock *clock_of(const struct sighting *sighting,
                                          const struct track_rules *rules) {
-    return &rules->spots[sighting->spot].clock;
+    return &rules->antennas[sighting->antenna_id].clock;
 }
 
 static int64_t silence_ms(const struct sighting *sighting, const struct track_rules *rules) {
@@ -57,14 +57,14 @@ static int64_t missed_gaps(const struct sighting *sighting, const struct track_r
 }
 
 static int64_t faded_rssi(const struct sighting *sighting, const struct track_rules *rules) {
-    int64_t fade_db = missed_gaps(sighting, rules) - FORGIVEN_GAPS;
+    int64_t fade_db = missed_gaps(sighting, rules) - TOLERATED_GAPS;
     return sighting->rssi - (fade_db > 0 ? fade_db * RSSI_SCALE : 0);
 }
 
 /* A long silence stretches the usual gap. One read alone tells of no rate. */
 static int64_t faded_gap(const struct sighting *sighting, const struct track_rules *rules) {
     int64_t gap = sighting->reads > 1 ? sighting->gap + GAP_SCALE : SMOOTHING_MS * GAP_SCALE;
-    int64_t stretched = silence_ms(sighting, rules) * GAP_SCALE / FORGIVEN_GAPS;
+    int64_t stretched = silence_ms(sighting, rules) * GAP_SCALE / TOLERATED_GAPS;
     return stretched > gap && has_missed_rounds(sighting, rules) ? stretched : gap;
 }
 
@@ -122,18 +122,20 @@ static void add_read(struct sighting *sighting, const struct track_rules *rules,
     sighting->rounds = clock_of(sighting, rules)->rounds;
 }
 
-static bool is_on_trial(const struct sighting *sighting, const struct track_rules *rules) {
-    return sighting->reads < TRIAL_READS && !is_stale(sighting, rules) &&
+static bool is_too_new_to_replace(const struct sighting *sighting,
+                                  const struct track_rules *rules) {
+    return sighting->reads < PROTECTED_READS && !is_stale(sighting, rules) &&
            missed_gaps(sighting, rules) == 0;
 }
 
 /* The spot's sighting, else the place of the weakest that may give it up, else MAX_SIGHTINGS. */
-static size_t place_for(const struct track *track, const struct track_rules *rules, uint16_t spot) {
+static size_t slot_for(const struct track *track, const struct track_rules *rules,
+                       uint16_t antenna_id) {
     const struct sighting *sightings = track->sightings;
     if (sightings[0].reads == 0)
         return 0;
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
-        if (sightings[i].reads > 0 && sightings[i].spot == spot)
+        if (sightings[i].reads > 0 && sightings[i].antenna_id == antenna_id)
             return i;
     }
     size_t weakest = 1;
@@ -141,7 +143,7 @@ static size_t place_for(const struct track *track, const struct track_rules *rul
         if (is_stronger(&sightings[weakest], &sightings[i], rules))
             weakest = i;
     }
-    return is_on_trial(&sightings[weakest], rules) ? MAX_SIGHTINGS : weakest;
+    return is_too_new_to_replace(&sightings[weakest], rules) ? MAX_SIGHTINGS : weakest;
 }
 
 void track_move_home(struct track *track, size_t sighting) {
@@ -150,23 +152,24 @@ void track_move_home(struct track *track, size_t sighting) {
     track->sightings[sighting] = old_home;
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
         track->sightings[i].lead = 0;
-        track->sightings[i].takes_over = false;
+        track->sightings[i].last_read_won = false;
     }
 }
 
-static bool is_louder(const struct sighting *rival, const struct sighting *home,
-                      const struct track_rules *rules, int by_db) {
+static bool has_higher_rssi(const struct sighting *rival, const struct sighting *home,
+                            const struct track_rules *rules, int by_db) {
     int fewest_reads = rival->reads < home->reads ? rival->reads : home->reads;
-    int margin = by_db * RSSI_SCALE + DOUBT_DB * RSSI_SCALE / fewest_reads;
+    int margin = by_db * RSSI_SCALE + FEW_READS_MARGIN_DB * RSSI_SCALE / fewest_reads;
     return have_rssi(rival, home) && rival->rssi > faded_rssi(home, rules) + margin;
 }
 
 /* Reads come in bursts, so a lead in them counts only once home has answered, or fallen silent. */
 static bool wins_by_reads(struct sighting *rival, int64_t home_missed, uint32_t count) {
-    bool has_won = rival->lead >= LEAD_TO_MOVE && (rival->answered || home_missed >= FORGIVEN_GAPS);
-    int64_t gain = count + home_missed / FORGIVEN_GAPS;
+    bool has_won =
+        rival->lead >= LEAD_TO_MOVE && (rival->home_read_since || home_missed >= TOLERATED_GAPS);
+    int64_t gain = count + home_missed / TOLERATED_GAPS;
     rival->lead = (uint8_t)clamp(rival->lead + gain, 0, UINT8_MAX);
-    rival->answered = false;
+    rival->home_read_since = false;
     return has_won;
 }
 
@@ -175,47 +178,47 @@ static bool wins(struct sighting *rival, const struct sighting *home,
                  const struct track_rules *rules, uint32_t count) {
     bool home_is_stale = is_stale(home, rules);
     int64_t missed = missed_gaps(home, rules);
-    rival->takes_over = home_is_stale || missed >= GAPS_TO_OUTLAST ||
-                        is_louder(rival, home, rules, rules->hysteresis_db / 2);
+    rival->last_read_won = home_is_stale || missed >= GAPS_TO_COUNT_AS_SILENT ||
+                           has_higher_rssi(rival, home, rules, rules->hysteresis_db / 2);
     if (!home_is_stale && !have_rssi(rival, home))
         return wins_by_reads(rival, missed, count);
-    bool is_clear = home_is_stale || is_louder(rival, home, rules, rules->hysteresis_db);
+    bool is_clear = home_is_stale || has_higher_rssi(rival, home, rules, rules->hysteresis_db);
     rival->lead = (uint8_t)(is_clear ? clamp(rival->lead + LEAD_OF_CLEAR_READ, 0, UINT8_MAX) : 0);
     return rival->lead >= LEAD_TO_MOVE;
 }
 
-static void defend_home(struct track *track, uint32_t count) {
+static void count_home_read(struct track *track, uint32_t count) {
     for (size_t i = 1; i < MAX_SIGHTINGS; i++) {
         struct sighting *rival = &track->sightings[i];
-        rival->takes_over = false;
-        rival->answered = true;
+        rival->last_read_won = false;
+        rival->home_read_since = true;
         if (!have_rssi(rival, &track->sightings[0]))
             rival->lead =
                 (uint8_t)clamp(rival->lead - (int64_t)count * LEAD_OF_HOME_READ, 0, UINT8_MAX);
     }
 }
 
-bool track_read(struct track *track, const struct track_rules *rules, uint16_t spot,
+bool track_read(struct track *track, const struct track_rules *rules, uint16_t antenna_id,
                 const struct tag_report *report, bool settled, uint8_t *newest) {
-    size_t place = place_for(track, rules, spot);
-    if (place == MAX_SIGHTINGS)
+    size_t slot = slot_for(track, rules, antenna_id);
+    if (slot == MAX_SIGHTINGS)
         return false;
-    struct sighting *sighting = &track->sightings[place];
-    if (sighting->spot != spot || sighting_has_expired(sighting, rules))
-        *sighting = (struct sighting){.spot = spot};
+    struct sighting *sighting = &track->sightings[slot];
+    if (sighting->antenna_id != antenna_id || sighting_has_expired(sighting, rules))
+        *sighting = (struct sighting){.antenna_id = antenna_id};
     add_read(sighting, rules, report);
-    *newest = (uint8_t)place;
-    if (place == 0) {
-        defend_home(track, report->count);
+    *newest = (uint8_t)slot;
+    if (slot == 0) {
+        count_home_read(track, report->count);
         return false;
     }
 
     const struct sighting *home = &track->sightings[0];
-    bool other_zone = rules->spots[spot].zone != rules->spots[home->spot].zone;
+    bool other_zone = rules->antennas[antenna_id].zone != rules->antennas[home->antenna_id].zone;
     if (other_zone && settled ? !wins(sighting, home, rules, report->count)
                               : !is_stronger(sighting, home, rules))
         return false;
-    track_move_home(track, place);
+    track_move_home(track, slot);
     *newest = 0;
     return other_zone;
 }
@@ -225,7 +228,7 @@ size_t track_best_elsewhere(const struct track *track, const struct track_rules 
     size_t best = MAX_SIGHTINGS;
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
         const struct sighting *sighting = &track->sightings[i];
-        if (sighting->reads == 0 || sighting->spot / SPOTS_PER_READER == reader ||
+        if (sighting->reads == 0 || sighting->antenna_id / IDS_PER_READER == reader ||
             sighting_has_expired(sighting, rules))
             continue;
         if (best == MAX_SIGHTINGS || is_stronger(sighting, &track->sightings[best], rules))
@@ -240,7 +243,7 @@ size_t track_exit(const struct track *track, size_t newest) {
         if (track->sightings[i].lead > track->sightings[leader].lead)
             leader = i;
     }
-    if (track->sightings[newest].takes_over)
+    if (track->sightings[newest].last_read_won)
         return newest;
     return track->sightings[leader].lead >= LEAD_TO_EXIT_BY ? leader : 0;
 }

@@ -12,14 +12,14 @@
 struct sighting {
     uint32_t looked_ms; /* the antenna's clock at its last read */
     uint16_t rounds;
-    uint16_t spot;
-    int16_t rssi;        /* smoothed, in sixteenths of a dBm */
-    uint16_t gap;        /* the usual time between reads, in eighths of a millisecond */
-    uint8_t reads;       /* stops at 255; 0 in an empty place */
-    uint8_t lead;        /* how near it is to becoming home */
-    bool has_rssi : 1;   /* otherwise the number of reads decides */
-    bool takes_over : 1; /* it has the last word, and was louder or home had fallen silent */
-    bool answered : 1;   /* home has read the tag since */
+    uint16_t antenna_id;
+    int16_t rssi;             /* smoothed, in sixteenths of a dBm */
+    uint16_t gap;             /* the usual time between reads, in eighths of a millisecond */
+    uint8_t reads;            /* stops at 255; 0 in an empty place */
+    uint8_t lead;             /* how near it is to becoming home */
+    bool has_rssi : 1;        /* otherwise the number of reads decides */
+    bool last_read_won : 1;   /* it has the last word, and was louder or home had fallen silent */
+    bool home_read_since : 1; /* home has read the tag since */
 };
 
 struct track {
@@ -27,7 +27,7 @@ struct track {
 };
 
 struct track_rules {
-    const struct spot *spots;
+    const struct zone_antenna *antennas;
     int64_t now_ms;
     int depart_ms;
     int hysteresis_db;
@@ -35,7 +35,7 @@ struct track_rules {
 
 /* Takes in a read, and returns whether home is now in another zone. A tag that is not yet `settled`
  * follows the strongest antenna with no hysteresis. `newest` is set to the read's sighting. */
-bool track_read(struct track *track, const struct track_rules *rules, uint16_t spot,
+bool track_read(struct track *track, const struct track_rules *rules, uint16_t antenna_id,
                 const struct tag_report *report, bool settled, uint8_t *newest);
 /* Rounded, for a sighting that `has_rssi`. */
 int16_t sighting_rssi_dbm(const struct sighting *sighting);

@@ -11,14 +11,14 @@
 #define MAX_REPORTS_PER_TICK 2000
 
 /* What a reader gives only when asked to, and so has no room in every summary. */
-struct extras {
+struct summary_extras {
     uint32_t phase_raw;
     size_t size;
     uint8_t data[];
 };
 
 /* What was read of a tag since its last report. The measurements are the strongest read's. */
-struct summary {
+struct tag_summary {
     struct tracked tracked;
     uint32_t earlier; /* in its reader's windows, which end in the order that they began */
     uint32_t later;
@@ -26,7 +26,7 @@ struct summary {
     uint32_t first_read_at;
     uint32_t last_read_at;
     uint32_t count;
-    struct extras *extras;
+    struct summary_extras *extras;
     uint32_t rssi_raw; /* no reader's is wider, or signed */
     uint32_t frequency_khz;
     uint16_t pc;
@@ -56,7 +56,7 @@ struct unique {
 
 struct unique *unique_new(void) {
     struct unique *unique = memory_new(sizeof *unique);
-    unique->table.entry_size = sizeof(struct summary);
+    unique->table.entry_size = sizeof(struct tag_summary);
     return unique;
 }
 
@@ -66,12 +66,12 @@ void unique_free(struct unique *unique) {
     free(unique);
 }
 
-static struct summary *summary_at(const struct windows *windows, uint32_t entry) {
+static struct tag_summary *summary_at(const struct windows *windows, uint32_t entry) {
     return tag_table_at(&windows->unique->table, entry);
 }
 
 static void open_window(struct windows *windows, uint32_t entry, int64_t now_ms) {
-    struct summary *summary = summary_at(windows, entry);
+    struct tag_summary *summary = summary_at(windows, entry);
     summary->ends_at = (uint32_t)(now_ms + windows->window_ms);
     summary->earlier = windows->last;
     summary->later = NO_ENTRY;
@@ -84,7 +84,7 @@ static struct stamp stamp_at(const struct unique *unique, uint32_t low_bits) {
     return (struct stamp){unique->now.wall_ms - age_ms, unique->now.mono_ms - age_ms};
 }
 
-static void report_summary(struct windows *windows, struct summary *summary) {
+static void report_summary(struct windows *windows, struct tag_summary *summary) {
     struct tag_report report = tracked_identity(&summary->tracked);
     struct stamp last_seen = stamp_at(windows->unique, summary->last_read_at);
     report.time = stamp_at(windows->unique, summary->first_read_at);
@@ -108,7 +108,7 @@ static void report_summary(struct windows *windows, struct summary *summary) {
 
 /* Returns whether the tag was read in the window. */
 static bool end_window(struct windows *windows, uint32_t entry) {
-    struct summary *summary = summary_at(windows, entry);
+    struct tag_summary *summary = summary_at(windows, entry);
     uint32_t earlier = summary->earlier;
     uint32_t later = summary->later;
     *(earlier ? &summary_at(windows, earlier)->later : &windows->first) = later;
@@ -203,7 +203,7 @@ void windows_leave(struct windows *windows) {
 }
 
 /* With nothing to compare, the later read stands. */
-static bool is_peak(const struct summary *summary, const struct tag_report *report) {
+static bool is_strongest(const struct tag_summary *summary, const struct tag_report *report) {
     if (summary->count == 0)
         return true;
     if (summary->has & HAS_RSSI_DBM)
@@ -211,14 +211,14 @@ static bool is_peak(const struct summary *summary, const struct tag_report *repo
     return !(summary->has & report->has & HAS_RSSI_RAW) || report->rssi_raw >= summary->rssi_raw;
 }
 
-static struct extras *extras_of(struct summary *summary) {
+static struct summary_extras *extras_of(struct tag_summary *summary) {
     if (!summary->extras)
         summary->extras = memory_new(sizeof *summary->extras);
     return summary->extras;
 }
 
-static void add_read(struct summary *summary, const struct tag_report *report) {
-    if (is_peak(summary, report)) {
+static void add_read(struct tag_summary *summary, const struct tag_report *report) {
+    if (is_strongest(summary, report)) {
         summary->has = (uint8_t)report->has;
         summary->pc = report->pc;
         summary->antenna = report->antenna;
@@ -248,7 +248,7 @@ int64_t windows_add(struct windows *windows, const struct tag_report *report) {
     tag_key_make(&key, windows->owner, report);
     uint32_t entry = tag_table_see(&unique->table, &key);
     if (entry) {
-        struct summary *summary = summary_at(windows, entry);
+        struct tag_summary *summary = summary_at(windows, entry);
         if (summary->count > UINT32_MAX - report->count)
             report_summary(windows, summary);
         add_read(summary, report);

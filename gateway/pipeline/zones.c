@@ -11,13 +11,13 @@
 #define WHOLE_READER 0
 
 /* "door:2", or "door" for each of its antennas that no zone names. */
-struct member {
+struct zone_member {
     char reader[NAME_SIZE];
     int64_t antenna;
 };
 
-static bool parse_member(const char *text, struct member *member) {
-    *member = (struct member){.antenna = WHOLE_READER};
+static bool parse_member(const char *text, struct zone_member *member) {
+    *member = (struct zone_member){.antenna = WHOLE_READER};
     text_set(member->reader, sizeof member->reader, text);
     char *colon = strchr(member->reader, ':');
     if (!colon)
@@ -35,7 +35,7 @@ static const struct value *zones_of(const struct value *document) {
 static enum status check_member(const struct value *document, const char *zone,
                                 const struct value *item, struct value *claimed,
                                 struct error *error) {
-    struct member member;
+    struct zone_member member;
     if (!parse_member(item->text, &member))
         return error_at(error, item->line,
                         "presence.zones.%s: \"%s\" must be READER or READER:ANTENNA, with an "
@@ -67,7 +67,7 @@ static enum status check_zone(const struct value *document, const struct value *
 }
 
 bool zones_has(const struct value *document, const char *name) {
-    struct member member;
+    struct zone_member member;
     return value_get(zones_of(document), name) ||
            (parse_member(name, &member) && member.antenna != WHOLE_READER &&
             value_get(value_get(document, "readers"), member.reader));
@@ -91,28 +91,28 @@ static uint16_t add_zone(struct zone_map *map, const char *name) {
 /* Until the map is whole, a spot with no zone has this. */
 #define NO_ZONE UINT16_MAX
 
-static void place_members(struct zone_map *map, const struct value *members) {
+static void assign_members(struct zone_map *map, const struct value *members) {
     uint16_t zone = add_zone(map, members->key);
     for (size_t i = 0; i < value_count(members); i++) {
-        struct member member;
+        struct zone_member member;
         parse_member(value_as_text(value_at(members, i), ""), &member);
         int reader = zone_map_find_reader(map, member.reader);
         if (reader != NO_READER)
-            map->spots[reader * SPOTS_PER_READER + member.antenna].zone = zone;
+            map->antennas[reader * IDS_PER_READER + member.antenna].zone = zone;
     }
 }
 
-static void place_other_antennas(struct zone_map *map, unsigned first_spot) {
-    struct spot *spots = &map->spots[first_spot];
-    uint16_t readers_zone = spots[WHOLE_READER].zone;
+static void assign_other_antennas(struct zone_map *map, unsigned first_id) {
+    struct zone_antenna *antennas = &map->antennas[first_id];
+    uint16_t readers_zone = antennas[WHOLE_READER].zone;
     for (int antenna = 1; antenna <= MAX_ANTENNAS; antenna++) {
-        if (spots[antenna].zone != NO_ZONE)
+        if (antennas[antenna].zone != NO_ZONE)
             continue;
         char name[NAME_SIZE];
-        snprintf(name, sizeof name, "%s:%d", zone_map_reader_name(map, first_spot), antenna);
-        spots[antenna].zone = readers_zone != NO_ZONE ? readers_zone : add_zone(map, name);
+        snprintf(name, sizeof name, "%s:%d", zone_map_reader_name(map, first_id), antenna);
+        antennas[antenna].zone = readers_zone != NO_ZONE ? readers_zone : add_zone(map, name);
     }
-    spots[0].zone = spots[1].zone;
+    antennas[0].zone = antennas[1].zone;
 }
 
 struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
@@ -121,27 +121,27 @@ struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
     for (size_t i = 0; i < value_count(readers); i++)
         value_append(map.readers, value_new_text(value_at(readers, i)->key));
 
-    size_t count = zone_map_spot_count(&map);
-    map.spots = memory_resize(NULL, count + 1, sizeof *map.spots);
+    size_t count = zone_map_id_count(&map);
+    map.antennas = memory_resize(NULL, count + 1, sizeof *map.antennas);
     for (size_t i = 0; i < count; i++)
-        map.spots[i] = (struct spot){.clock.last_round_ms = now_ms, .zone = NO_ZONE};
+        map.antennas[i] = (struct zone_antenna){.clock.last_round_ms = now_ms, .zone = NO_ZONE};
     const struct value *zones = zones_of(document);
     for (size_t i = 0; i < value_count(zones); i++)
-        place_members(&map, value_at(zones, i));
-    for (unsigned spot = 0; spot < count; spot += SPOTS_PER_READER)
-        place_other_antennas(&map, spot);
+        assign_members(&map, value_at(zones, i));
+    for (unsigned antenna_id = 0; antenna_id < count; antenna_id += IDS_PER_READER)
+        assign_other_antennas(&map, antenna_id);
     return map;
 }
 
 void zone_map_free(struct zone_map *map) {
     value_free(map->readers);
     value_free(map->zones);
-    free(map->spots);
+    free(map->antennas);
     *map = (struct zone_map){0};
 }
 
-size_t zone_map_spot_count(const struct zone_map *map) {
-    return value_count(map->readers) * SPOTS_PER_READER;
+size_t zone_map_id_count(const struct zone_map *map) {
+    return value_count(map->readers) * IDS_PER_READER;
 }
 
 int zone_map_find_reader(const struct zone_map *map, const char *name) {
@@ -152,10 +152,10 @@ int zone_map_find_reader(const struct zone_map *map, const char *name) {
     return NO_READER;
 }
 
-const char *zone_map_reader_name(const struct zone_map *map, unsigned spot) {
-    return value_as_text(value_at(map->readers, spot / SPOTS_PER_READER), "");
+const char *zone_map_reader_name(const struct zone_map *map, unsigned antenna_id) {
+    return value_as_text(value_at(map->readers, antenna_id / IDS_PER_READER), "");
 }
 
-const char *zone_map_zone_name(const struct zone_map *map, unsigned spot) {
-    return value_as_text(value_at(map->zones, map->spots[spot].zone), "");
+const char *zone_map_zone_name(const struct zone_map *map, unsigned antenna_id) {
+    return value_as_text(value_at(map->zones, map->antennas[antenna_id].zone), "");
 }
