@@ -18,7 +18,7 @@ struct filter filter_of(const struct value *document, const char *reader) {
         .min_rssi_dbm = (int)value_as_int(min_rssi, 0),
     };
     for (size_t i = 0; i < value_count(antennas); i++)
-        filter.antennas |= 1U << (value_as_int(value_at(antennas, i), 1) - 1);
+        filter.antennas |= antenna_set_of(value_as_int(value_at(antennas, i), 0));
     return filter;
 }
 
@@ -67,9 +67,7 @@ static bool matches_any(const struct value *patterns, struct bytes epc) {
 }
 
 static bool passes_antennas(const struct filter *filter, const struct tag_report *report) {
-    unsigned named = report->antennas;
-    if (report->antenna >= 1 && report->antenna <= MAX_ANTENNAS)
-        named |= 1U << (report->antenna - 1);
+    antenna_set named = report->antennas | antenna_set_of(report->antenna);
     return !filter->antennas || !named || (filter->antennas & named);
 }
 

@@ -8,13 +8,13 @@ struct filter {
     struct value *exclude;
     bool has_min_rssi;
     int min_rssi_dbm;
-    unsigned antennas; /* bit 0 is antenna 1; 0 for all */
+    antenna_set antennas; /* empty for all */
 };
 
 /* The reader's filter in a checked configuration. */
 struct filter filter_of(const struct value *document, const char *reader);
 void filter_free(struct filter *filter);
-/* What a read does not say, such as its RSSI, never counts against it. */
+/* A read with no RSSI, or no antenna, passes the test of what it lacks. */
 bool filter_passes(const struct filter *filter, const struct tag_report *report);
 
 /* Hex digits in any case, '?' for any one digit and '*' for any run of them. */

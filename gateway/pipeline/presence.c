@@ -10,15 +10,18 @@
 #include <string.h>
 
 #define READS_TO_SETTLE 3
-/* Multiples of settle_ms that an arrival may wait. */
+/* Multiples of settle_ms that an arrival may wait; see has_settled. */
 #define SELDOM_READ_FACTOR 8
 #define LARGEST_FACTOR 40
 #define TAGS_PER_FACTOR 25
 #define SHORTEST_SWEEP_MS 50
-/* Tags of a reader that is not looking are passed over by every sweep, so many slow it down. */
+/* Each sweep walks again over the tags of a reader that is not looking, so the more of them there
+ * are, the less often it runs. */
 #define WAITING_TAGS_PER_SWEEP_MS 100
 #define MAX_DEPARTURES_PER_SWEEP 2000
+/* With no read and no round from any reader for this long, the gateway may have been frozen. */
 #define PAUSE_MS 1000
+#define NO_ID UINT16_MAX
 
 void presence_init(struct presence *presence, const struct pipeline_callbacks *output) {
     *presence = (struct presence){
@@ -47,30 +50,31 @@ static struct track_rules rules_at(const struct presence *presence, int64_t now_
     };
 }
 
-static const char *zone_of(const struct zone_map *map, const struct present_tag *tag) {
-    return zone_map_zone_name(map, tag->track.sightings[0].antenna_id);
+static struct antenna_label home_of(const struct presence *presence,
+                                    const struct present_tag *tag) {
+    return zone_map_label(&presence->map, tag->track.sightings[0].antenna_id);
 }
 
-static void describe_tag(const struct zone_map *map, const struct present_tag *tag,
+static void describe_tag(const struct present_tag *tag, struct antenna_label label,
                          struct stamp now, struct value *record) {
     const struct sighting *home = &tag->track.sightings[0];
     struct tag_report report = tracked_identity(&tag->tracked);
     report.has = (tag->has_pc ? HAS_PC : 0U) | (home->has_rssi ? HAS_RSSI_DBM : 0U);
     report.pc = tag->pc;
-    report.antenna = (uint8_t)(home->antenna_id % IDS_PER_READER);
+    report.antenna = label.antenna;
     report.rssi_dbm = sighting_rssi_dbm(home);
     report_describe(&report, record);
     value_free(value_take(record, "count"));
-    value_put_text(record, "zone", zone_of(map, tag));
-    value_put_text(record, "reader", zone_map_reader_name(map, home->antenna_id));
+    value_put_text(record, "zone", label.zone);
+    value_put_text(record, "reader", label.reader);
     value_put_time(record, "last_seen", now.wall_ms - (now.mono_ms - tag->last_seen_ms));
 }
 
-static struct value *new_event(const char *type, const struct zone_map *map,
-                               const struct present_tag *tag, struct stamp now) {
+static struct value *new_event(const char *type, const struct present_tag *tag,
+                               struct antenna_label label, struct stamp now) {
     struct value *event = value_new_record();
     value_put_text(event, "type", type);
-    describe_tag(map, tag, now, event);
+    describe_tag(tag, label, now, event);
     return event;
 }
 
@@ -83,28 +87,28 @@ static int64_t first_seen_ms(const struct present_tag *tag, struct stamp now) {
     return now.mono_ms - (int32_t)((uint32_t)now.mono_ms - tag->first_seen_at);
 }
 
-/* An arrival bears the time of the first read. */
+/* Publishes `arrived`, once, with the time of the first read. */
 static void announce(struct presence *presence, struct present_tag *tag, struct stamp now) {
     if (tag->announced)
         return;
     tag->announced = true;
     int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
-    emit(presence, new_event("arrived", &presence->map, tag, now),
+    emit(presence, new_event("arrived", tag, home_of(presence, tag), now),
          (struct stamp){now.wall_ms - waited_ms, now.mono_ms - waited_ms});
 }
 
 static void emit_move(struct presence *presence, const struct present_tag *tag,
                       const char *from_zone, struct stamp now) {
-    if (!tag->announced || text_equal(from_zone, zone_of(&presence->map, tag)))
+    if (!tag->announced || text_equal(from_zone, home_of(presence, tag).zone))
         return;
-    struct value *event = new_event("moved", &presence->map, tag, now);
+    struct value *event = new_event("moved", tag, home_of(presence, tag), now);
     value_put_text(event, "from_zone", from_zone);
     emit(presence, event, now);
 }
 
 static void move_home(struct presence *presence, struct present_tag *tag, size_t sighting,
                       struct stamp now) {
-    const char *from_zone = zone_of(&presence->map, tag);
+    const char *from_zone = home_of(presence, tag).zone;
     track_move_home(&tag->track, sighting);
     tag->newest = 0;
     emit_move(presence, tag, from_zone, now);
@@ -114,7 +118,7 @@ static void depart(struct presence *presence, uint32_t entry, struct stamp now) 
     struct present_tag *tag = tag_at(presence, entry);
     announce(presence, tag, now);
     move_home(presence, tag, track_exit(&tag->track, tag->newest), now);
-    emit(presence, new_event("departed", &presence->map, tag, now), now);
+    emit(presence, new_event("departed", tag, home_of(presence, tag), now), now);
     tag_table_remove(&presence->table, entry);
 }
 
@@ -130,16 +134,15 @@ static void evict_down_to(struct presence *presence, size_t count, struct stamp 
     }
 }
 
-/* A read that names several antennas speaks for the tag's home if that is among them. */
+/* A read that names several antennas counts for the tag's home if that is among them, and otherwise
+ * for the lowest. */
 static uint16_t antenna_id_of_read(int reader, const struct tag_report *report,
                                    const struct sighting *home) {
-    int first_id = reader * IDS_PER_READER;
-    int home_antenna = home->reads > 0 ? home->antenna_id - first_id : 0;
-    if (home_antenna >= 1 && home_antenna <= MAX_ANTENNAS &&
-        report->antennas >> (home_antenna - 1) & 1)
+    if (home->reads > 0 &&
+        (report->antennas & antenna_set_of(home->antenna_id - antenna_id_of(reader, 0))))
         return home->antenna_id;
     int antenna = report->antenna ? report->antenna : __builtin_ffs((int)report->antennas);
-    return (uint16_t)(first_id + (antenna <= MAX_ANTENNAS ? antenna : 0));
+    return antenna_id_of(reader, antenna <= MAX_ANTENNAS ? antenna : 0);
 }
 
 static struct present_tag *find_or_add_tag(struct presence *presence,
@@ -161,8 +164,9 @@ static struct present_tag *find_or_add_tag(struct presence *presence,
     return tag;
 }
 
-/* When all readers fall silent together, the gateway itself may have been frozen. The first to be
- * heard again must not take the others' tags, so those that were looking get a moment to return. */
+/* After a pause of the whole gateway, every antenna seems to have stopped looking long ago, and the
+ * first reader to report would win all the others' tags. So the last round of those that were
+ * looking is moved up, which gives them a moment to report too. */
 static void allow_for_pause(struct presence *presence, int64_t now_ms) {
     int64_t recent_ms = now_ms - presence->depart_ms;
     if (now_ms - presence->last_activity_ms > PAUSE_MS) {
@@ -190,14 +194,15 @@ int64_t presence_read(struct presence *presence, int reader, const struct tag_re
     uint16_t from_id = home->antenna_id;
     if (track_read(&tag->track, &rules, antenna_id_of_read(reader, report, home), report,
                    tag->announced, &tag->newest))
-        emit_move(presence, tag, zone_map_zone_name(&presence->map, from_id), report->time);
+        emit_move(presence, tag, zone_map_label(&presence->map, from_id).zone, report->time);
     if (presence->settle_ms == 0)
         announce(presence, tag, report->time);
     return presence->next_settle_ms;
 }
 
-/* An antenna that comes round to a tag again shows that the others have had their turn. Among many
- * tags that takes long, so a lone read waits the longer the more there are. */
+/* An arrival waits so that every antenna has had its chance to read the tag. Several reads by one
+ * antenna show that the others have had their turn. With fewer the tag waits longer, and with only
+ * one longer still the more tags there are, since a round then takes longer. */
 static bool has_settled(const struct presence *presence, const struct present_tag *tag,
                         struct stamp now) {
     int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
@@ -241,7 +246,8 @@ void presence_settle_all(struct presence *presence, struct stamp now) {
     announce_settled(presence, true, now);
 }
 
-/* No antenna looks for longer than time passes, so only the long unseen can be due. */
+/* Finds the tags that depart. A look clock never runs faster than real time, so the walk from the
+ * longest unseen can stop at the first tag that was read within depart_ms. */
 static void sweep(struct presence *presence, struct stamp now) {
     struct track_rules rules = rules_at(presence, now.mono_ms);
     int waiting = 0;
@@ -263,13 +269,13 @@ static void sweep(struct presence *presence, struct stamp now) {
     presence->next_sweep_ms = now.mono_ms + SHORTEST_SWEEP_MS + waiting / WAITING_TAGS_PER_SWEEP_MS;
 }
 
-void presence_looked(struct presence *presence, int reader, int64_t duration_ms, unsigned antennas,
-                     struct stamp now) {
+void presence_looked(struct presence *presence, int reader, int64_t duration_ms,
+                     antenna_set antennas, struct stamp now) {
     allow_for_pause(presence, now.mono_ms);
-    unsigned ids = antennas << 1 | (antennas != 0);
-    for (int i = 0; i < IDS_PER_READER; i++) {
-        struct look_clock *clock = &presence->map.antennas[reader * IDS_PER_READER + i].clock;
-        if (ids >> i & 1) {
+    for (int antenna = 0; antenna <= MAX_ANTENNAS; antenna++) {
+        struct look_clock *clock = &presence->map.antennas[antenna_id_of(reader, antenna)].clock;
+        /* Antenna 0 stands for whichever made a read, so it looks when any does. */
+        if (antennas & (antenna == 0 ? ALL_ANTENNAS : antenna_set_of(antenna))) {
             clock->looked_ms += (uint32_t)duration_ms;
             clock->rounds++;
             clock->last_round_ms = now.mono_ms;
@@ -280,9 +286,10 @@ void presence_looked(struct presence *presence, int reader, int64_t duration_ms,
 }
 
 static bool is_by_reader(const struct sighting *sighting, int reader) {
-    return sighting->reads > 0 && sighting->antenna_id / IDS_PER_READER == reader;
+    return sighting->reads > 0 && reader_of_id(sighting->antenna_id) == reader;
 }
 
+/* A tag whose home is at that reader moves to another reader that has it, or else departs. */
 static void leave_reader(struct presence *presence, uint32_t entry, int reader, struct stamp now) {
     struct present_tag *tag = tag_at(presence, entry);
     if (is_by_reader(&tag->track.sightings[0], reader)) {
@@ -303,8 +310,8 @@ static void leave_reader(struct presence *presence, uint32_t entry, int reader, 
         tag->newest = 0;
 }
 
-/* The oldest of the tags seen since then. Readers stamp their reads before they take their turn
- * here, so the order of the table is that of time only roughly. */
+/* Workers stamp their reads before they get the pipeline's lock, so the table is only roughly in
+ * order of time. The result may therefore be somewhat older than `since_ms`. */
 static uint32_t oldest_seen_since(const struct presence *presence, int64_t since_ms) {
     const int64_t disorder_ms = 1000;
     uint32_t first = NO_ENTRY;
@@ -322,47 +329,64 @@ void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, 
     }
 }
 
-/* `readers` gives each old reader's new number. */
-static void carry_tag(struct presence *presence, uint32_t entry, const struct zone_map *old,
-                      const int *readers, struct stamp now) {
+/* `new_ids` has each old antenna's id in the present map, or NO_ID if its reader is gone. */
+static void carry_tag(struct presence *presence, uint32_t entry, const struct antenna_label *old,
+                      const uint16_t *new_ids, struct stamp now) {
     struct present_tag *tag = tag_at(presence, entry);
-    if (readers[tag->track.sightings[0].antenna_id / IDS_PER_READER] == NO_READER) {
-        struct value *event = new_event("departed", old, tag, now);
+    uint16_t old_home = tag->track.sightings[0].antenna_id;
+    if (new_ids[old_home] == NO_ID) {
+        struct value *event = new_event("departed", tag, old[old_home], now);
         value_put_text(event, "reason", "reader_removed");
         emit(presence, event, now);
         tag_table_remove(&presence->table, entry);
         return;
     }
-    const char *from_zone = zone_of(old, tag);
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
         struct sighting *sighting = &tag->track.sightings[i];
-        int reader =
-            sighting->reads > 0 ? readers[sighting->antenna_id / IDS_PER_READER] : NO_READER;
-        if (reader == NO_READER)
-            *sighting = (struct sighting){0};
+        if (sighting->reads > 0 && new_ids[sighting->antenna_id] != NO_ID)
+            sighting->antenna_id = new_ids[sighting->antenna_id];
         else
-            sighting->antenna_id =
-                (uint16_t)(reader * IDS_PER_READER + sighting->antenna_id % IDS_PER_READER);
+            *sighting = (struct sighting){0};
     }
     if (tag->track.sightings[tag->newest].reads == 0)
         tag->newest = 0;
-    emit_move(presence, tag, from_zone, now);
+    emit_move(presence, tag, old[old_home].zone, now);
 }
 
-void presence_carry_over(struct presence *presence, const struct zone_map *old, struct stamp now) {
-    int *readers = memory_resize(NULL, value_count(old->readers) + 1, sizeof *readers);
-    for (unsigned antenna_id = 0; antenna_id < zone_map_id_count(old);
-         antenna_id += IDS_PER_READER) {
-        int reader = zone_map_find_reader(&presence->map, zone_map_reader_name(old, antenna_id));
-        readers[antenna_id / IDS_PER_READER] = reader;
-        for (unsigned i = 0; reader != NO_READER && i < IDS_PER_READER; i++)
-            presence->map.antennas[(unsigned)reader * IDS_PER_READER + i].clock =
-                old->antennas[antenna_id + i].clock;
+void presence_carry_over(struct presence *presence, const struct antenna_label *old, size_t count,
+                         struct stamp now) {
+    uint16_t *new_ids = memory_resize(NULL, count + 1, sizeof *new_ids);
+    int reader = NO_READER;
+    for (size_t i = 0; i < count; i++) {
+        if (i == 0 || !text_equal(old[i].reader, old[i - 1].reader))
+            reader = zone_map_find_reader(&presence->map, old[i].reader);
+        /* A file may come from a build with a higher limit. */
+        int antenna = old[i].antenna <= MAX_ANTENNAS ? old[i].antenna : 0;
+        new_ids[i] = reader == NO_READER ? NO_ID : antenna_id_of(reader, antenna);
     }
     for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(&presence->table, entry));)
-        carry_tag(presence, entry, old, readers, now);
-    free(readers);
+        carry_tag(presence, entry, old, new_ids, now);
+    free(new_ids);
     evict_down_to(presence, presence->max_tags, now);
+}
+
+/* Takes over `map`. The readers that stay keep their look clocks. */
+static void replace_map(struct presence *presence, struct zone_map map, struct stamp now) {
+    struct zone_map old = presence->map;
+    presence->map = map;
+    for (int was = 0; was < (int)value_count(old.readers); was++) {
+        int reader = zone_map_find_reader(&map, old.readers->items[was]->text);
+        for (int antenna = 0; reader != NO_READER && antenna <= MAX_ANTENNAS; antenna++)
+            map.antennas[antenna_id_of(reader, antenna)].clock =
+                old.antennas[antenna_id_of(was, antenna)].clock;
+    }
+    size_t count = zone_map_id_count(&old);
+    struct antenna_label *labels = memory_resize(NULL, count + 1, sizeof *labels);
+    for (size_t id = 0; id < count; id++)
+        labels[id] = zone_map_label(&old, (uint16_t)id);
+    presence_carry_over(presence, labels, count, now);
+    free(labels);
+    zone_map_free(&old);
 }
 
 void presence_configure(struct presence *presence, const struct value *document, struct stamp now) {
@@ -378,10 +402,7 @@ void presence_configure(struct presence *presence, const struct value *document,
     presence->settle_ms = (int)value_int(block, "settle_ms", 0);
     presence->hysteresis_db = (int)value_int(block, "hysteresis_db", 0);
     presence->max_tags = (size_t)value_int(block, "max_tracked_tags", 1);
-    struct zone_map old = presence->map;
-    presence->map = zone_map_of(document, now.mono_ms);
-    presence_carry_over(presence, &old, now);
-    zone_map_free(&old);
+    replace_map(presence, zone_map_of(document, now.mono_ms), now);
 }
 
 /* Entries never move, so a tag that stays is on exactly one page. */
@@ -393,10 +414,10 @@ void presence_list(const struct presence *presence, const struct presence_query 
     for (uint32_t entry = query->cursor; (entry = tag_table_after(&presence->table, entry));) {
         const struct present_tag *tag = tag_at(presence, entry);
         if (!tag->announced ||
-            (query->zone && !text_equal(query->zone, zone_of(&presence->map, tag))))
+            (query->zone && !text_equal(query->zone, home_of(presence, tag).zone)))
             continue;
         struct value *record = value_new_record();
-        describe_tag(&presence->map, tag, now, record);
+        describe_tag(tag, home_of(presence, tag), now, record);
         struct gs1 gs1;
         if (presence->lists_gs1 && gs1_decode_record(record, &gs1))
             value_put(record, "gs1", gs1_describe(&gs1));

@@ -1,4 +1,10 @@
-/* Which tags are in which zone, across all readers. Not thread-safe. */
+/* Which tags are in which zone, across all readers. Not thread-safe.
+ *
+ * A tag is in the zone of its home, the antenna that reads it best. It arrives settle_ms after its
+ * first read, so that the other antennas have had their turn. It moves when an antenna in another
+ * zone reads it clearly better, which track.h decides. It departs when its home, and the antenna
+ * that read it last, have each looked for depart_ms and three whole rounds without reading it. Only
+ * time spent looking counts, so a reader that is stopped or offline makes nothing depart. */
 #pragma once
 
 #include "gateway/pipeline/pipeline.h"
@@ -13,13 +19,13 @@ struct present_tag {
     uint16_t pc;
     uint8_t newest; /* the sighting of the last read */
     bool has_pc : 1;
-    bool announced : 1;
+    bool announced : 1; /* `arrived` has been published */
 };
 
 struct presence {
     struct pipeline_callbacks output;
     bool enabled;
-    bool lists_gs1; /* events get theirs from the format */
+    bool lists_gs1; /* for presence_list; the output adds `gs1` to events */
     int depart_ms;
     int settle_ms;
     int hysteresis_db;
@@ -30,22 +36,23 @@ struct presence {
     int64_t next_settle_ms;
     int64_t next_sweep_ms;
     int64_t last_activity_ms; /* of the last read or round of any reader */
-    uint64_t seq;
+    uint64_t seq;             /* of the last event */
     uint64_t evicted;
 };
 
 void presence_init(struct presence *presence, const struct pipeline_callbacks *output);
 void presence_free(struct presence *presence);
-/* Readers' numbers change: find them again in `map`. */
+/* This renumbers the readers: look each up again with zone_map_find_reader. */
 void presence_configure(struct presence *presence, const struct value *document, struct stamp now);
-/* Carries tags whose spots are those of `old` over to the present map. Where a zone has changed
- * they move, and where a reader is gone they depart. */
-void presence_carry_over(struct presence *presence, const struct zone_map *old, struct stamp now);
+/* For tags whose antenna ids are indexes into `old`: gives them the ids of the present map. A tag
+ * moves if its home is now in another zone, and departs if its reader is gone. */
+void presence_carry_over(struct presence *presence, const struct antenna_label *old, size_t count,
+                         struct stamp now);
 
 /* Returns when presence_tick is next due, or NEVER. */
 int64_t presence_read(struct presence *presence, int reader, const struct tag_report *report);
-void presence_looked(struct presence *presence, int reader, int64_t duration_ms, unsigned antennas,
-                     struct stamp now);
+void presence_looked(struct presence *presence, int reader, int64_t duration_ms,
+                     antenna_set antennas, struct stamp now);
 /* The reader's tags, none of which it has read before `since_ms`, leave its zones. */
 void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, struct stamp now);
 int64_t presence_tick(struct presence *presence, struct stamp now);

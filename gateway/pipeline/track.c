@@ -228,7 +228,7 @@ size_t track_best_elsewhere(const struct track *track, const struct track_rules 
     size_t best = MAX_SIGHTINGS;
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
         const struct sighting *sighting = &track->sightings[i];
-        if (sighting->reads == 0 || sighting->antenna_id / IDS_PER_READER == reader ||
+        if (sighting->reads == 0 || reader_of_id(sighting->antenna_id) == reader ||
             sighting_has_expired(sighting, rules))
             continue;
         if (best == MAX_SIGHTINGS || is_stronger(sighting, &track->sightings[best], rules))

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/core/config.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,6 +10,11 @@
 
 #define NAME_SIZE 80
 #define WHOLE_READER 0
+/* An antenna has this while the map is being built, until it is given a zone. */
+#define NO_ZONE UINT16_MAX
+
+/* Each configured zone has a member of its own, so there are no more zones than ids. */
+_Static_assert(MAX_READERS *IDS_PER_READER < NO_ZONE, "ids and zones must fit in 16 bits");
 
 /* "door:2", or "door" for each of its antennas that no zone names. */
 struct zone_member {
@@ -88,9 +94,6 @@ static uint16_t add_zone(struct zone_map *map, const char *name) {
     return (uint16_t)(value_count(map->zones) - 1);
 }
 
-/* Until the map is whole, a spot with no zone has this. */
-#define NO_ZONE UINT16_MAX
-
 static void assign_members(struct zone_map *map, const struct value *members) {
     uint16_t zone = add_zone(map, members->key);
     for (size_t i = 0; i < value_count(members); i++) {
@@ -98,18 +101,21 @@ static void assign_members(struct zone_map *map, const struct value *members) {
         parse_member(value_as_text(value_at(members, i), ""), &member);
         int reader = zone_map_find_reader(map, member.reader);
         if (reader != NO_READER)
-            map->antennas[reader * IDS_PER_READER + member.antenna].zone = zone;
+            map->antennas[antenna_id_of(reader, (int)member.antenna)].zone = zone;
     }
 }
 
-static void assign_other_antennas(struct zone_map *map, unsigned first_id) {
-    struct zone_antenna *antennas = &map->antennas[first_id];
+/* An antenna that no zone names lies in the zone that names its reader, or else in one of its own.
+ * Up to here, antenna 0 has held the zone that names the reader. */
+static void assign_other_antennas(struct zone_map *map, int reader) {
+    const char *reader_name = value_at(map->readers, (size_t)reader)->text;
+    struct zone_antenna *antennas = &map->antennas[antenna_id_of(reader, 0)];
     uint16_t readers_zone = antennas[WHOLE_READER].zone;
     for (int antenna = 1; antenna <= MAX_ANTENNAS; antenna++) {
         if (antennas[antenna].zone != NO_ZONE)
             continue;
         char name[NAME_SIZE];
-        snprintf(name, sizeof name, "%s:%d", zone_map_reader_name(map, first_id), antenna);
+        snprintf(name, sizeof name, "%s:%d", reader_name, antenna);
         antennas[antenna].zone = readers_zone != NO_ZONE ? readers_zone : add_zone(map, name);
     }
     antennas[0].zone = antennas[1].zone;
@@ -128,8 +134,8 @@ struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
     const struct value *zones = zones_of(document);
     for (size_t i = 0; i < value_count(zones); i++)
         assign_members(&map, value_at(zones, i));
-    for (unsigned antenna_id = 0; antenna_id < count; antenna_id += IDS_PER_READER)
-        assign_other_antennas(&map, antenna_id);
+    for (size_t reader = 0; reader < value_count(readers); reader++)
+        assign_other_antennas(&map, (int)reader);
     return map;
 }
 
@@ -152,10 +158,10 @@ int zone_map_find_reader(const struct zone_map *map, const char *name) {
     return NO_READER;
 }
 
-const char *zone_map_reader_name(const struct zone_map *map, unsigned antenna_id) {
-    return value_as_text(value_at(map->readers, antenna_id / IDS_PER_READER), "");
-}
-
-const char *zone_map_zone_name(const struct zone_map *map, unsigned antenna_id) {
-    return value_as_text(value_at(map->zones, map->antennas[antenna_id].zone), "");
+struct antenna_label zone_map_label(const struct zone_map *map, uint16_t antenna_id) {
+    return (struct antenna_label){
+        .reader = map->readers->items[reader_of_id(antenna_id)]->text,
+        .zone = map->zones->items[map->antennas[antenna_id].zone]->text,
+        .antenna = (uint8_t)(antenna_id % IDS_PER_READER),
+    };
 }

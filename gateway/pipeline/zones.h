@@ -1,11 +1,21 @@
-/* Where tags can be: each antenna of each reader is a spot, and each spot lies in one zone. */
+/* The antennas of all readers, each of which lies in one zone. */
 #pragma once
 
 #include "readers/core/report.h"
 
-/* A reader's spot 0 is for reads that name no antenna. It lies in the zone of antenna 1. */
-#define IDS_PER_READER (MAX_ANTENNAS + 1)
 #define NO_READER (-1)
+
+/* An antenna's id is its index among those of all readers. It holds for one zone map, and is never
+ * stored. Each reader also has an antenna 0, in the zone of antenna 1, for reads that name none. */
+#define IDS_PER_READER (MAX_ANTENNAS + 1)
+
+static inline uint16_t antenna_id_of(int reader, int antenna) {
+    return (uint16_t)(reader * IDS_PER_READER + antenna);
+}
+
+static inline int reader_of_id(uint16_t antenna_id) {
+    return antenna_id / IDS_PER_READER;
+}
 
 /* How long an antenna has looked. Only differences count, so the first two may wrap. */
 struct look_clock {
@@ -16,13 +26,20 @@ struct look_clock {
 
 struct zone_antenna {
     struct look_clock clock;
-    uint16_t zone;
+    uint16_t zone; /* an index into the map's `zones` */
 };
 
 struct zone_map {
-    struct value *readers;         /* a list of names */
+    struct value *readers;         /* a list of names; a reader's number is its index here */
     struct value *zones;           /* a list of names */
-    struct zone_antenna *antennas; /* by reader * SPOTS_PER_READER + antenna */
+    struct zone_antenna *antennas; /* by id */
+};
+
+/* An antenna as users know it, which holds from one map to another. The names are borrowed. */
+struct antenna_label {
+    const char *reader;
+    const char *zone;
+    uint8_t antenna;
 };
 
 /* Checks `presence.zones` against the readers. */
@@ -36,5 +53,4 @@ void zone_map_free(struct zone_map *map);
 size_t zone_map_id_count(const struct zone_map *map);
 /* The reader's number, or NO_READER. */
 int zone_map_find_reader(const struct zone_map *map, const char *name);
-const char *zone_map_reader_name(const struct zone_map *map, unsigned antenna_id);
-const char *zone_map_zone_name(const struct zone_map *map, unsigned antenna_id);
+struct antenna_label zone_map_label(const struct zone_map *map, uint16_t antenna_id);

@@ -3,16 +3,16 @@
 #include "base/file.h"
 #include "base/json_writer.h"
 #include "base/memory.h"
+#include "readers/core/config.h"
 
 #include <string.h>
 #include <unistd.h>
 
 #define PLAIN "{'presence':{'depart_ms':1000}}"
 #define ZONED "{'presence':{'depart_ms':1000,'zones':{'in':['a:1','a:3'],'out':['a:2','b']}}}"
-#define ALL_ANTENNAS 0xF
 #define ROUND_MS 50
 
-static void end_round(struct rig *rig, int reader, int64_t duration_ms, unsigned antennas) {
+static void end_round(struct rig *rig, int reader, int64_t duration_ms, antenna_set antennas) {
     rig_wait(rig, duration_ms);
     reader_pipeline_looked(rig->readers[reader], duration_ms, antennas, rig_now(rig));
 }
@@ -316,12 +316,30 @@ static enum status restore(struct rig *rig, struct bytes stored) {
     return status;
 }
 
-/* Tag 1 was in zone "in" at -50 dBm, and tag 2, with a PC and a TID, in zone "out". */
-static void the_file_of_format_1_is_still_read(void **state) {
-    (void)state;
-    struct buffer stored = {0};
+/* The caller frees the buffer. */
+static struct buffer save(struct rig *rig) {
+    char folder[] = "presence-XXXXXX";
+    assert_non_null(mkdtemp(folder));
+    char *path = text_format("%s/presence.bin", folder);
     struct error error;
-    assert_int_equal(file_read(FIXTURES "/presence-1.bin", 4096, &stored, &error), STATUS_OK);
+    struct buffer stored = {0};
+    assert_int_equal(pipeline_save(rig->pipeline, folder, rig_now(rig), &error), STATUS_OK);
+    assert_int_equal(file_read(path, 4096, &stored, &error), STATUS_OK);
+    assert_int_equal(unlink(path), 0);
+    assert_int_equal(rmdir(folder), 0);
+    free(path);
+    return stored;
+}
+
+/* In both, tag 1 was in zone "in" at -50 dBm, and tag 2, with a PC and a TID, in zone "out". */
+static struct buffer fixture(const char *path) {
+    struct buffer stored = {0};
+    assert_int_equal(file_read(path, 4096, &stored, &(struct error){0}), STATUS_OK);
+    return stored;
+}
+
+static void expect_fixture_to_be_read(const char *path) {
+    struct buffer stored = fixture(path);
     struct rig rig;
     rig_start(&rig, ZONED);
     for (size_t i = 0; i < stored.size; i += 7) {
@@ -352,6 +370,75 @@ static void the_file_of_format_1_is_still_read(void **state) {
     rig_stop(&rig);
 }
 
+static void the_file_of_format_1_is_still_read(void **state) {
+    (void)state;
+    expect_fixture_to_be_read(FIXTURES "/presence-1.bin");
+}
+
+static void the_file_of_format_2_is_read(void **state) {
+    (void)state;
+    expect_fixture_to_be_read(FIXTURES "/presence-2.bin");
+}
+
+static void format_1_is_saved_as_format_2(void **state) {
+    (void)state;
+    struct buffer old = fixture(FIXTURES "/presence-1.bin");
+    struct buffer expected = fixture(FIXTURES "/presence-2.bin");
+    struct rig rig;
+    rig_start(&rig, ZONED);
+    assert_int_equal(restore(&rig, buffer_bytes(&old)), STATUS_OK);
+    struct buffer saved = save(&rig);
+    assert_true(bytes_equal(buffer_bytes(&saved), buffer_bytes(&expected)));
+    buffer_free(&saved);
+    buffer_free(&expected);
+    buffer_free(&old);
+    rig_stop(&rig);
+}
+
+static void stored_tags_move_or_depart_where_the_configuration_has_changed(void **state) {
+    (void)state;
+    struct buffer stored = fixture(FIXTURES "/presence-2.bin");
+    struct rig rig;
+    rig_start(&rig, "{'presence':{},'readers':{'c':{},'a':{}}}");
+    assert_int_equal(restore(&rig, buffer_bytes(&stored)), STATUS_OK);
+    expect_story(&rig, 1, "moved in>a:1");
+    expect_story(&rig, 2, "departed out");
+    assert_string_equal(value_text(value_at(rig.events, 1), "reader", ""), "b");
+    buffer_free(&stored);
+    rig_stop(&rig);
+}
+
+static void the_last_antenna_of_the_last_reader_is_filtered_stored_and_looks(void **state) {
+    (void)state;
+    struct buffer config = {0};
+    buffer_printf(&config, "{'reports':{'filter':{'antennas':[%d]}},", MAX_ANTENNAS);
+    buffer_printf(&config, "'presence':{'depart_ms':1000,'zones':{'last':['b:%d']}},'readers':{",
+                  MAX_ANTENNAS);
+    for (int i = 2; i < MAX_READERS; i++)
+        buffer_printf(&config, "'r%d':{},", i);
+    buffer_add_text(&config, "'a':{},'b':{}}}");
+    struct rig rig;
+    rig_start(&rig, buffer_text(&config));
+    assert_false(rig_read(&rig, B, 1, MAX_ANTENNAS - 1, -50));
+    stay(&rig, B, MAX_ANTENNAS, -50, 500);
+    expect_story(&rig, 1, "arrived last");
+    struct buffer stored = save(&rig);
+    rig_stop(&rig);
+
+    rig_start(&rig, buffer_text(&config));
+    assert_int_equal(restore(&rig, buffer_bytes(&stored)), STATUS_OK);
+    for (int round = 0; round < 8; round++)
+        end_round(&rig, B, 500, ALL_ANTENNAS >> 1);
+    expect_story(&rig, 1, "");
+    for (int round = 0; round < 8; round++)
+        end_round(&rig, B, 500, antenna_set_of(MAX_ANTENNAS));
+    expect_story(&rig, 1, "departed last");
+    assert_int_equal(value_int(value_at(rig.events, 0), "antenna", 0), MAX_ANTENNAS);
+    buffer_free(&stored);
+    buffer_free(&config);
+    rig_stop(&rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_tag_arrives_where_it_is_strongest_and_departs_in_time),
@@ -368,6 +455,10 @@ int main(void) {
         cmocka_unit_test(a_new_configuration_moves_only_what_it_changes),
         cmocka_unit_test(pages_list_each_staying_tag_once_while_others_are_evicted),
         cmocka_unit_test(the_file_of_format_1_is_still_read),
+        cmocka_unit_test(the_file_of_format_2_is_read),
+        cmocka_unit_test(format_1_is_saved_as_format_2),
+        cmocka_unit_test(stored_tags_move_or_depart_where_the_configuration_has_changed),
+        cmocka_unit_test(the_last_antenna_of_the_last_reader_is_filtered_stored_and_looks),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
