@@ -43,7 +43,8 @@ enum status encoding_to_utf8(struct bytes text, struct buffer *out, struct error
         bytes_start_with(text, BYTES(0, 0, 0xFE, 0xFF)))
         return error_at(error, 1, "the text is UTF-32; save the file as UTF-8");
     if (text.size >= 2) {
-        /* Without a mark, the zero half of the first character, which is ASCII, tells the order. */
+        /* With no byte-order mark: the first character is ASCII, so its zero byte shows the order.
+         */
         if (bytes_start_with(text, BYTES(0xFF, 0xFE)) || (text.data[0] && !text.data[1]))
             return add_utf16(text, true, out, error);
         if (bytes_start_with(text, BYTES(0xFE, 0xFF)) || (!text.data[0] && text.data[1]))

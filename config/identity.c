@@ -28,7 +28,7 @@ char *identity_default_state_dir(void) {
     const char *state_home = absolute_variable("XDG_STATE_HOME");
     if (state_home)
         return text_format("%s/rfid2mqtt", state_home);
-    /* A container's user has "/" for a home. */
+    /* A container's user may have HOME=/. */
     const char *home = absolute_variable("HOME");
     if (geteuid() == 0 || !home || text_equal(home, "/"))
         return text_copy(SYSTEM_STATE_DIR);

@@ -58,7 +58,7 @@ static void blank_until(struct scanner *s, const char *end) {
     }
 }
 
-/* The length of what a person may put between tokens, and a program may not. */
+/* The length of a gap between tokens that only a lenient scan allows, such as a comment. */
 static size_t lenient_gap(const struct scanner *s) {
     if (text_starts_with(s->at, "//"))
         return strcspn(s->at, "\r\n");
@@ -163,7 +163,7 @@ static enum status scan_number(struct scanner *s) {
     return STATUS_OK;
 }
 
-/* Names the usual slips, and otherwise says what was `expected`. */
+/* Names the usual mistakes, and otherwise says what was `expected`. */
 static enum status refuse_token(const struct scanner *s, const char *expected) {
     if (*s->at == '\'' || text_starts_with(s->at, "\xE2\x80\x9C") ||
         text_starts_with(s->at, "\xE2\x80\x9D"))

@@ -1,4 +1,4 @@
-/* The pass before cJSON: it finds what cJSON would let through or could not explain. */
+/* The pass before cJSON: it finds the errors that cJSON accepts or cannot describe. */
 #pragma once
 
 #include "base/buffer.h"

@@ -33,8 +33,7 @@ void merge_patch_apply(struct value *target, const struct value *patch) {
     }
 }
 
-/* Adds to `patch`, a record with no nulls, the nulls that delete from `base` what `wanted` lacks.
- */
+/* Adds to `patch`, which has no nulls yet, a null for each key of `base` that `wanted` lacks. */
 static void add_deletions(struct value *patch, const struct value *base,
                           const struct value *wanted) {
     for (size_t i = 0; i < base->count; i++) {

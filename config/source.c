@@ -28,7 +28,7 @@ static const struct {
     {"password-file", {"mqtt", "password_file"}},
 };
 
-/* Compose files and unit files often pass a variable on empty, which then counts as unset. */
+/* Compose files and unit files often pass on an empty variable, so that counts as unset. */
 static const char *option_text(const struct value *options, const char *name) {
     const char *text = value_text(options, name, NULL);
     for (size_t i = 0; i < COUNT_OF(source_options) && !text; i++) {

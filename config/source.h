@@ -27,7 +27,7 @@ struct source {
     struct value *overrides; /* what the flags say, as a merge patch over the file */
 };
 
-/* From what options_parse() made of SOURCE_OPTIONS. Where one is absent its variable counts. */
+/* From what options_parse() made of SOURCE_OPTIONS. An absent option is taken from its variable. */
 void source_init(struct source *source, const struct value *options);
 void source_free(struct source *source);
 /* A new record, not yet checked: the file under the overrides. In the blocks that `table` names,

@@ -67,7 +67,7 @@ static void report_liveness_if_due(struct liveness *liveness, struct gateway *ga
 }
 
 /* Before any thread starts, so that all of them inherit the mask. */
-static int take_over_signals(void) {
+static int open_signal_fd(void) {
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     sigset_t signals = signals_block_stops();
@@ -124,7 +124,7 @@ static int run(const struct source *source, const char *trace_path, int signals)
 int daemon_run(const struct source *source, const char *trace_path) {
     share_one_heap();
     raise_open_file_limit();
-    int signals = take_over_signals();
+    int signals = open_signal_fd();
     if (signals < 0) {
         struct error error;
         error_system(&error, "cannot receive signals");

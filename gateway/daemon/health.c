@@ -12,8 +12,7 @@
 
 #define MAX_STATM_BYTES 4096
 
-/* glibc keeps what a burst or a backlog once needed, wherever something that lasts lies above it.
- */
+/* By itself glibc returns only the top of the heap, and so keeps what a past backlog needed. */
 static void give_back_free_memory(void) {
 #ifdef __GLIBC__
     malloc_trim(0);

@@ -19,7 +19,7 @@ enum range_kind {
     RANGE_GENERAL,
 };
 
-/* The root folder is always there. Each name has a range of its own on it. */
+/* For where no state folder can be opened. The name's hash picks one range on the root folder. */
 static struct heartbeat_range range_on_root(enum range_kind kind, const char *name) {
     uint64_t number = hash_bytes(kind, bytes_of_text(name)) >> (RANGE_BITS + 2);
     return (struct heartbeat_range){open("/", O_RDONLY | O_DIRECTORY | O_CLOEXEC),
@@ -69,7 +69,7 @@ enum status heartbeat_beat(const struct heartbeat *heartbeat, struct error *erro
     return STATUS_OK;
 }
 
-/* The second up to which a gateway has vouched, if that is past `after_s`; else 0. */
+/* The second up to which a gateway counts as alive, if that is past `after_s`; else 0. */
 static int64_t alive_until_s(struct heartbeat_range range, int64_t after_s) {
     struct flock lock = {.l_type = F_WRLCK,
                          .l_whence = SEEK_SET,

@@ -1,8 +1,8 @@
 /* How `rfid2mqtt health` sees a gateway, with no socket and no write to any disk.
  *
- * The gateway holds a read lock on a range of its state folder, and keeps the range's length at the
- * second of the monotonic clock up to which it vouches for itself. The kernel keeps the lock, tells
- * anyone who can open the folder about it, and drops it when the process ends. */
+ * The gateway holds a read lock on a byte range of its state folder. The range's length is the
+ * second of the monotonic clock up to which it counts as alive, and each beat extends it. The
+ * kernel shows the lock to anyone who can open the folder, and drops it when the process ends. */
 #pragma once
 
 #include "base/error.h"

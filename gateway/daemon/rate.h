@@ -10,5 +10,5 @@ struct rate {
 };
 
 /* To a tenth, over the time since it was last measured. Where that is too short to mean anything,
- * the last result stands. */
+ * it returns the last result. */
 double rate_per_s(struct rate *rate, uint64_t count);

@@ -7,15 +7,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* All of a message but the event's own fields and the gateway's id, and "parts" too. */
+/* The most that a message needs besides the gateway's id and the event. It includes "parts". */
 #define ENVELOPE_BYTES 190
 
-/* Puts the numbers into the list's only event, and into as many further ones as they need. */
+/* Adds "previous_last_seq" to `started`, the only event in the list. What does not fit in one
+ * message goes into `started_continued` events, which are appended. */
 static void add_last_seq(const struct gateway *gateway, const struct value *last_seq,
                          struct value *events) {
     const char *prefix = document_get(gateway->document, "mqtt", "prefix")->text;
     const struct value *started = events->items[0];
-    struct value *share = value_put(events->items[0], "previous_last_seq", value_new_record());
+    struct value *seqs = value_put(events->items[0], "previous_last_seq", value_new_record());
     size_t envelope = ENVELOPE_BYTES + strlen(gateway->id);
     size_t size = envelope + json_size(started);
     for (size_t i = 0; i < last_seq->count; i++) {
@@ -26,10 +27,10 @@ static void add_last_seq(const struct gateway *gateway, const struct value *last
             struct value *event = value_append(events, value_new_record());
             value_put_text(event, "type", "started_continued");
             value_put(event, "previous_stream", value_copy(value_get(started, "previous_stream")));
-            share = value_put(event, "previous_last_seq", value_new_record());
+            seqs = value_put(event, "previous_last_seq", value_new_record());
             size = envelope + json_size(event);
         }
-        value_put(share, topic, value_copy(last_seq->items[i]));
+        value_put(seqs, topic, value_copy(last_seq->items[i]));
         size += added;
         free(topic);
     }

@@ -1,6 +1,6 @@
 #include "gateway/daemon/state_watch.h"
 
-/* How often to ask whether an event that was added has become safe. */
+/* How often to ask whether a `state_lost` event has reached the broker or the disk. */
 #define ASK_AGAIN_MS 100
 
 void state_watch_check(struct gateway *gateway) {

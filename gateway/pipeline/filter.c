@@ -35,7 +35,7 @@ static int digit_at(struct bytes epc, size_t at) {
     return epc.data[at / 2] >> (at % 2 ? 0 : 4) & 0x0F;
 }
 
-/* Only the latest star is ever retried, so the time is at most pattern times EPC. */
+/* Only the last star met is ever retried, so the steps are at most the two lengths multiplied. */
 static bool matches(const char *pattern, struct bytes epc) {
     const char *after_star = NULL;
     size_t retry_at = 0;

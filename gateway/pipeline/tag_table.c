@@ -118,7 +118,7 @@ uint32_t tag_table_see(struct tag_table *table, const struct tag_key *key) {
     struct bytes wanted = {key->data, key->size};
     for (uint32_t entry = *bucket_of(table, wanted); entry;) {
         struct tracked *tracked = header(table, entry);
-        /* In a large table the time goes to cache misses, so an entry's two are taken together. */
+        /* An entry spans two cache lines. Fetching both at once saves a wait in a large table. */
         __builtin_prefetch((uint8_t *)tracked + table->entry_size - 1, 1);
         if (bytes_equal(key_of(tracked), wanted)) {
             unlink_from_order(table, tracked);

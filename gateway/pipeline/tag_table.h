@@ -8,7 +8,7 @@
 #define NO_ENTRY 0
 #define INLINE_KEY_BYTES 19
 
-/* Who saw the tag, its protocol, its EPC and its TID. */
+/* An owner, which keeps readers apart in a shared table, and the tag's protocol, EPC and TID. */
 struct tag_key {
     uint8_t size;
     uint8_t data[3 + MAX_EPC_BYTES + MAX_TID_BYTES];
@@ -16,11 +16,11 @@ struct tag_key {
 
 /* The first member of every entry. */
 struct tracked {
-    uint32_t chain;
+    uint32_t chain; /* the next entry in its bucket, or in the free list */
     uint32_t older;
     uint32_t newer;
     uint8_t key_size;              /* 0 in a free entry */
-    uint8_t key[INLINE_KEY_BYTES]; /* a longer key lies elsewhere, and this holds its address */
+    uint8_t key[INLINE_KEY_BYTES]; /* a longer key is on the heap, and this holds its address */
 };
 
 /* A table with only `entry_size` set is empty and ready. */

@@ -3,17 +3,18 @@
 #define RSSI_SCALE 16
 #define GAP_SCALE 8
 #define MISSED_ROUNDS 3
-/* Averages reach back about this far in time, but over 4 to 16 reads, or 2 that are far apart. */
+/* RSSI is averaged over about this time, but over 4 to 16 reads, or over 2 that are far apart. */
 #define SMOOTHING_MS 500
 #define FEWEST_SMOOTHED_READS 4
 #define MOST_SMOOTHED_READS 16
-/* Silence for this many usual gaps is chance. Each further one costs a decibel. */
+/* An antenna may miss this many reads by chance. Each further one lowers its RSSI by a decibel. */
 #define TOLERATED_GAPS 4
+/* Once home has missed this many, any read by a rival counts as beating it. */
 #define GAPS_TO_COUNT_AS_SILENT 2
 #define SHORTEST_GAP_MS 50
-/* A sighting keeps its place for this many reads, however weak it first seems. */
+/* A sighting keeps its slot for this many reads, however weak it first seems. */
 #define PROTECTED_READS 8
-/* An average of few reads may be luck, so the margin grows by this over their number. */
+/* An average of few reads may be luck, so the margin grows by this divided by their number. */
 #define FEW_READS_MARGIN_DB 6
 
 /* A rival's lead. With RSSI it takes three clearly stronger reads in a row to move. Without, each
@@ -32,7 +33,7 @@ static int64_t silence_ms(const struct sighting *sighting, const struct track_ru
     return (uint32_t)(clock_of(sighting, rules)->looked_ms - sighting->looked_ms);
 }
 
-/* The first round to end after a read is the read's own. */
+/* More than, since the round in which the read was made is counted too. */
 static bool has_missed_rounds(const struct sighting *sighting, const struct track_rules *rules) {
     return (uint16_t)(clock_of(sighting, rules)->rounds - sighting->rounds) > MISSED_ROUNDS;
 }
@@ -41,7 +42,7 @@ bool sighting_has_expired(const struct sighting *sighting, const struct track_ru
     return silence_ms(sighting, rules) >= rules->depart_ms && has_missed_rounds(sighting, rules);
 }
 
-/* Expired, or from an antenna that has long stopped looking: any present read knows better. */
+/* Empty, expired, or from an antenna that stopped looking long ago. Any fresh read beats it. */
 static bool is_stale(const struct sighting *sighting, const struct track_rules *rules) {
     return sighting->reads == 0 || sighting_has_expired(sighting, rules) ||
            rules->now_ms - clock_of(sighting, rules)->last_round_ms >
@@ -61,7 +62,7 @@ static int64_t faded_rssi(const struct sighting *sighting, const struct track_ru
     return sighting->rssi - (fade_db > 0 ? fade_db * RSSI_SCALE : 0);
 }
 
-/* A long silence stretches the usual gap. One read alone tells of no rate. */
+/* The usual gap, lengthened by a long silence. After a single read it is not known, and assumed. */
 static int64_t faded_gap(const struct sighting *sighting, const struct track_rules *rules) {
     int64_t gap = sighting->reads > 1 ? sighting->gap + GAP_SCALE : SMOOTHING_MS * GAP_SCALE;
     int64_t stretched = silence_ms(sighting, rules) * GAP_SCALE / TOLERATED_GAPS;
@@ -94,8 +95,8 @@ int16_t sighting_rssi_dbm(const struct sighting *sighting) {
     return (int16_t)smooth(0, sighting->rssi, RSSI_SCALE);
 }
 
-/* Each gap weighs as much as it is long, so that a reader which dwells on one antenna after another
- * is known by its pauses and not by its bursts. */
+/* Each gap is weighted by its length. A reader that dwells on one antenna after another reads in
+ * bursts, and the average must reflect the pauses between them. */
 static void add_gap(struct sighting *sighting, int64_t gap_ms) {
     int64_t sample = clamp(gap_ms * GAP_SCALE, 0, UINT16_MAX);
     int64_t past = sighting->gap * clamp(sighting->reads - 1, 0, MOST_SMOOTHED_READS);
@@ -128,7 +129,7 @@ static bool is_too_new_to_replace(const struct sighting *sighting,
            missed_gaps(sighting, rules) == 0;
 }
 
-/* The spot's sighting, else the place of the weakest that may give it up, else MAX_SIGHTINGS. */
+/* The antenna's own slot, else the weakest rival's if that may be replaced, else MAX_SIGHTINGS. */
 static size_t slot_for(const struct track *track, const struct track_rules *rules,
                        uint16_t antenna_id) {
     const struct sighting *sightings = track->sightings;
@@ -163,7 +164,7 @@ static bool has_higher_rssi(const struct sighting *rival, const struct sighting 
     return have_rssi(rival, home) && rival->rssi > faded_rssi(home, rules) + margin;
 }
 
-/* Reads come in bursts, so a lead in them counts only once home has answered, or fallen silent. */
+/* Reads come in bursts, so a lead counts only once home has had its turn, or has fallen silent. */
 static bool wins_by_reads(struct sighting *rival, int64_t home_missed, uint32_t count) {
     bool has_won =
         rival->lead >= LEAD_TO_MOVE && (rival->home_read_since || home_missed >= TOLERATED_GAPS);
@@ -173,7 +174,7 @@ static bool wins_by_reads(struct sighting *rival, int64_t home_missed, uint32_t 
     return has_won;
 }
 
-/* For a rival in another zone that has just been read `count` times. */
+/* Whether a rival in another zone, which has just read the tag `count` times, becomes home. */
 static bool wins(struct sighting *rival, const struct sighting *home,
                  const struct track_rules *rules, uint32_t count) {
     bool home_is_stale = is_stale(home, rules);

@@ -1,8 +1,11 @@
-/* The evidence of where one tag is, and the rules that weigh it. Pure.
+/* Which antenna reads one tag best. Pure.
  *
- * A track has what up to three antennas know of the tag. The first is its home, whose zone is the
- * tag's. Silence is measured on each antenna's own look clock, so one that is not looking holds
- * nothing against a tag. */
+ * A track keeps a sighting, the recent reads in summary, for each of up to three antennas. The
+ * first is the tag's home, whose zone is the tag's, and the others are rivals. A rival in the same
+ * zone becomes home as soon as it is stronger. One in another zone must build up a lead: by three
+ * reads in a row with an RSSI that is hysteresis_db above home's or, without RSSI, by reading the
+ * tag over twice as often. An antenna that stops reading the tag grows weaker, but only while it
+ * looks: silence is measured on each antenna's own look clock. */
 #pragma once
 
 #include "gateway/pipeline/zones.h"
@@ -10,16 +13,16 @@
 #define MAX_SIGHTINGS 3
 
 struct sighting {
-    uint32_t looked_ms; /* the antenna's clock at its last read */
+    uint32_t looked_ms; /* the antenna's look clock at its last read, as is `rounds` */
     uint16_t rounds;
     uint16_t antenna_id;
     int16_t rssi;             /* smoothed, in sixteenths of a dBm */
     uint16_t gap;             /* the usual time between reads, in eighths of a millisecond */
-    uint8_t reads;            /* stops at 255; 0 in an empty place */
+    uint8_t reads;            /* stops at 255; 0 in an empty slot */
     uint8_t lead;             /* how near it is to becoming home */
     bool has_rssi : 1;        /* otherwise the number of reads decides */
-    bool last_read_won : 1;   /* it has the last word, and was louder or home had fallen silent */
-    bool home_read_since : 1; /* home has read the tag since */
+    bool last_read_won : 1;   /* its last read beat home, which has not read the tag since */
+    bool home_read_since : 1; /* home has read the tag since this antenna last did */
 };
 
 struct track {
@@ -33,7 +36,7 @@ struct track_rules {
     int hysteresis_db;
 };
 
-/* Takes in a read, and returns whether home is now in another zone. A tag that is not yet `settled`
+/* Adds a read, and returns whether home is now in another zone. A tag that is not yet `settled`
  * follows the strongest antenna with no hysteresis. `newest` is set to the read's sighting. */
 bool track_read(struct track *track, const struct track_rules *rules, uint16_t antenna_id,
                 const struct tag_report *report, bool settled, uint8_t *newest);
@@ -43,7 +46,7 @@ int16_t sighting_rssi_dbm(const struct sighting *sighting);
 bool sighting_has_expired(const struct sighting *sighting, const struct track_rules *rules);
 /* The strongest sighting that has not expired and is not `reader`'s, or MAX_SIGHTINGS. */
 size_t track_best_elsewhere(const struct track *track, const struct track_rules *rules, int reader);
-/* The sighting that a tag left by: it may have crossed that zone too quickly to win it. */
+/* The sighting to depart from. It may be a rival whose zone the tag crossed too quickly to move. */
 size_t track_exit(const struct track *track, size_t newest);
 /* Makes that sighting home. */
 void track_move_home(struct track *track, size_t sighting);

@@ -7,10 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Readers wait while a tick runs, so a long backlog of ended windows takes several. */
+/* Workers wait for the lock while a tick runs, so many ended windows are spread over several. */
 #define MAX_REPORTS_PER_TICK 2000
 
-/* What a reader gives only when asked to, and so has no room in every summary. */
+/* Fields that few configurations ask for. They are allocated apart, to keep summaries small. */
 struct summary_extras {
     uint32_t phase_raw;
     size_t size;
@@ -20,7 +20,7 @@ struct summary_extras {
 /* What was read of a tag since its last report. The measurements are the strongest read's. */
 struct tag_summary {
     struct tracked tracked;
-    uint32_t earlier; /* in its reader's windows, which end in the order that they began */
+    uint32_t earlier; /* links in its reader's list of windows, which is in the order they end */
     uint32_t later;
     uint32_t ends_at; /* the low bits of the monotonic time, as are the next two */
     uint32_t first_read_at;
@@ -49,7 +49,7 @@ struct unique {
     struct tag_table table;
     size_t max_tags;
     uint64_t evicted;
-    struct stamp now;         /* the latest time that it was told */
+    struct stamp now;         /* of the latest read or tick */
     struct windows **readers; /* by owner; NULL where one has left */
     size_t reader_slots;
 };
@@ -202,7 +202,7 @@ void windows_leave(struct windows *windows) {
     free(windows);
 }
 
-/* With nothing to compare, the later read stands. */
+/* Where the two have no RSSI to compare, the later read counts as the strongest. */
 static bool is_strongest(const struct tag_summary *summary, const struct tag_report *report) {
     if (summary->count == 0)
         return true;

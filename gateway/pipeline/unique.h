@@ -1,5 +1,7 @@
-/* Mode `unique`: a tag is reported on first sight, then once a window. Readers share one table, so
- * that one limit bounds them all. Not thread-safe. */
+/* Mode `unique`. The first read of a tag is reported at once, and opens a window. Further reads are
+ * summed up and reported when the window ends, which opens the next. A window with no read ends
+ * silently, and the tag is forgotten. Each reader has its own windows, but all share one table, so
+ * that one limit bounds them. Not thread-safe. */
 #pragma once
 
 #include "gateway/pipeline/pipeline.h"
@@ -9,7 +11,7 @@ struct unique;
 struct windows;
 
 struct unique *unique_new(void);
-/* Every reader has left. */
+/* After windows_leave for every reader. */
 void unique_free(struct unique *unique);
 void unique_set_limit(struct unique *unique, size_t max_tags);
 /* Reports windows that have ended, and returns when the next one does. */
@@ -23,5 +25,5 @@ struct windows *unique_join(struct unique *unique, int window_ms,
 void windows_leave(struct windows *windows);
 /* Returns when the window ends if the read opened one, else NEVER. */
 int64_t windows_add(struct windows *windows, const struct tag_report *report);
-/* Reports every count that is held and forgets the tags, so that each is next a first sight. */
+/* Reports every count that is held and forgets the tags, so that the next read is a first one. */
 void windows_close(struct windows *windows);

@@ -8,8 +8,9 @@
 
 #include <stdlib.h>
 
-/* A password is good only for the hosts that were configured when it was given, which a layer
- * keeps in "secret_hosts". So no order of changes in any layers can carry one to another host. */
+/* Credentials go only to the hosts that were configured when they were given. Each layer keeps
+ * those hosts in "secret_hosts", by key, and merging drops a credential unless every host of the
+ * result is among them. So no sequence of changes can send a password to another host. */
 
 struct value *layers_order(const struct value *local) {
     struct value *names = value_new_list();
@@ -57,7 +58,7 @@ static struct value *hosts_of(const struct value *document) {
     return hosts;
 }
 
-/* A key of the `mqtt` block whose content, or whose file's content, proves who we are. */
+/* A key of the `mqtt` block whose content, or whose file's content, authenticates the gateway. */
 static bool is_credential(const struct value *item) {
     const struct param *row = param_find(mqtt_keys, item->key);
     return row && (row->secret || row->is_path) && !value_is(item, VALUE_NULL);
@@ -116,7 +117,7 @@ void layers_patch(struct value *layers, const struct value *local, const struct 
     value_free(below);
 }
 
-/* Copies of `local` and `layers` with only the credentials that may go to the merged hosts. */
+/* Removes from `layers` and `local` the credentials that may not go to the merged hosts. */
 static void withhold_credentials(struct value *layers, struct value *local) {
     struct value *merged = merge_below(layers, local, NULL);
     struct value *hosts = hosts_of(merged);

@@ -13,7 +13,7 @@
 #define MAX_DESIRED_BYTES 262144
 #define MAX_REVISION_LENGTH 64
 
-/* The running gateway is built around these. */
+/* These are read once, at start, so a reload may not change them. */
 static const char *const fixed_keys[][2] = {
     {"gateway", "id"},
     {"gateway", "state_dir"},
@@ -158,7 +158,7 @@ static enum status propose_file(struct proposal *proposal, const struct layered_
         return error->code;
     value_replace(proposal->config.local, local);
     local = proposal->config.local;
-    /* Without `gateway.id` it has none only if a random one could not be kept. */
+    /* The id is missing where the gateway made a random one and could not store it. */
     if (!document_get(local, "gateway", "id"))
         value_put(value_get(local, "gateway"), "id",
                   value_copy(document_get(current->local, "gateway", "id")));

@@ -4,7 +4,7 @@
 #include "config/source.h"
 #include "gateway/remote/inbox.h"
 
-/* A configuration, and what it is made of. */
+/* A configuration, and the file and overlays that it is merged from. */
 struct layered_config {
     struct value *local;
     struct value *state;    /* as store.h describes it */
@@ -16,13 +16,13 @@ struct proposal {
     struct value *set_aside; /* the layers that no longer fit, by name */
     struct value *origin;    /* for events: "source", and "group" and "desired_revision" */
     bool dry_run;
-    bool tried_before; /* a `desired` revision that is to be left alone */
+    bool tried_before; /* a `desired` revision that has had its one try */
 };
 
 void layered_config_free(struct layered_config *config);
 
 /* Fills `proposal`, which the caller frees whatever the outcome. A `desired` revision is noted as
- * tried in the present state too, so that it stays so if the proposal falls. */
+ * tried in `current` too, so that it is not tried again if the proposal is rejected. */
 enum status proposal_make(struct proposal *proposal, struct layered_config *current,
                           const struct config_change *change, const struct source *source,
                           struct error *error);

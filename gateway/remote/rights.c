@@ -12,12 +12,12 @@
 #define TCP_SCHEME "tcp://"
 #define IPV4_CHARACTERS "0123456789.:"
 
-/* One place in both documents. Either value may be absent. */
+/* The values at one path in both documents. Either may be absent. */
 struct value_pair {
     const char *path;
     const struct value *local;
     const struct value *merged;
-    bool local_only; /* a block around it is */
+    bool local_only; /* a row that encloses this path is local only */
 };
 
 static enum status check_row(const struct param *row, struct value_pair at, struct error *error);
@@ -74,10 +74,10 @@ static bool is_ipv4_port(const char *text, const char *characters) {
 }
 
 static bool port_matches(const char *port, const char *pattern) {
-    /* The brackets of an IPv6 address would make a pattern of it. */
+    /* fnmatch would take the brackets of an IPv6 address for a character class. */
     if (strchr(pattern, '[') && strchr(pattern, ':'))
         return text_equal(pattern, port);
-    /* The name 10.0.4.example.com, which may stand for any host, is no part of 10.0.4.* */
+    /* 10.0.4.* must not match the name 10.0.4.example.com, which may stand for any host. */
     if (is_ipv4_port(pattern, IPV4_CHARACTERS "*?") && !is_ipv4_port(port, IPV4_CHARACTERS))
         return false;
     return fnmatch(pattern, port, FNM_PATHNAME | FNM_PERIOD) == 0;

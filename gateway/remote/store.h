@@ -6,22 +6,21 @@
  *   readers      the names of present and former readers
  *   layers       as layers.h describes them
  *   tried        by layer, the latest revisions of `desired` that were tried
- *   trial        while a change is undecided: the fields that its rejection would report */
+ *   trial        while a change is on trial: its origin, for config_rejected after a crash */
 #pragma once
 
 #include "base/value.h"
 #include "gateway/state/small_file.h"
 
-/* A new state, with every key but "trial". It is empty where the file is missing, and also where it
- * is unusable, which returns the error. Changes nothing on disk. */
+/* Sets `state` to a new record. It is empty where the file is missing or unusable;
+ * only the second is an error. Changes nothing on disk. */
 enum status store_load(const char *state_dir, struct value **state, struct error *error);
 /* Atomic: whatever happens, the old state or the new one is left. */
 enum status store_save(struct small_file *file, const struct value *state, struct error *error);
-/* Keeps a layer that no longer fits in a file of its own. Returns its path, to be freed, or NULL.
- */
+/* Saves a layer that no longer fits in a file of its own. Returns a new path, or NULL. */
 char *store_set_aside_layer(const char *state_dir, const struct value *layer);
 
-/* Notes the document that is in force, and counts a revision if it is another. */
+/* Notes the document that is in force, and raises the revision if it differs from the last. */
 void store_note_document(struct value *state, const struct value *document);
 /* Notes the names of the readers that a document has. */
 void store_note_readers(struct value *state, const struct value *document);
