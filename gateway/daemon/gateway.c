@@ -17,7 +17,7 @@
 
 /* A slow disk's commit, or a name look-up, may hold a thread for many seconds. */
 #define STALL_MS 30000
-/* For readers and broker together. It leaves time for the last commit within two seconds. */
+/* For stopping readers and broker together. With the last commit, a stop takes two seconds. */
 #define STOP_MS 1600
 
 static void on_connection(void *context, bool connected) {
@@ -68,7 +68,7 @@ static struct reader_binding *find_binding(const struct gateway *gateway, const 
     return NULL;
 }
 
-/* Those that run come first, so that a port which one gives up is free for a new one. */
+/* Existing readers come first, so that a port which one gives up is free for a new one. */
 static void apply_to_readers(struct gateway *gateway, const struct value *document,
                              struct trial *trial) {
     delivery_set_formats(gateway->parts.delivery, document);
@@ -173,9 +173,9 @@ static void find_or_create_id(struct gateway *gateway, struct value *local) {
 }
 
 static void start_pipeline(struct gateway *gateway) {
-    const struct pipeline_callbacks output = {gateway, on_presence, on_pipeline_wake,
-                                              output_wants_pass_tags};
-    gateway->parts.pipeline = pipeline_new(gateway->document, &output);
+    const struct pipeline_callbacks callbacks = {gateway, on_presence, on_pipeline_wake,
+                                                 output_wants_pass_tags};
+    gateway->parts.pipeline = pipeline_new(gateway->document, &callbacks);
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(gateway->document));
     struct state_dir *dir = gateway->state_dir;
     state_dir_set_entry(dir, STATE_PRESENCE, (struct state_entry){0}); /* restoring removes it */
@@ -213,8 +213,7 @@ static void start_commands(struct gateway *gateway) {
         config_topics_new(gateway->parts.delivery, gateway->commands, gateway->remote);
 }
 
-/* The steps that can fail. The state folder comes first, since its lock keeps out a second gateway.
- */
+/* The steps that can fail. The state folder comes first: its lock keeps out a second gateway. */
 static enum status open_parts(struct gateway *gateway, const struct value *local,
                               const char *trace_path, struct error *error) {
     const struct pool_options options = {

@@ -23,9 +23,9 @@
 #define PAUSE_MS 1000
 #define NO_ID UINT16_MAX
 
-void presence_init(struct presence *presence, const struct pipeline_callbacks *output) {
+void presence_init(struct presence *presence, const struct pipeline_callbacks *callbacks) {
     *presence = (struct presence){
-        .output = *output,
+        .callbacks = *callbacks,
         .table.entry_size = sizeof(struct present_tag),
         .next_settle_ms = NEVER,
     };
@@ -79,7 +79,7 @@ static struct value *new_event(const char *type, const struct present_tag *tag,
 }
 
 static void emit(struct presence *presence, struct value *event, struct stamp time) {
-    presence->seq = presence->output.presence(presence->output.context, time, event);
+    presence->seq = presence->callbacks.presence(presence->callbacks.context, time, event);
     value_free(event);
 }
 

@@ -23,7 +23,7 @@ struct present_tag {
 };
 
 struct presence {
-    struct pipeline_callbacks output;
+    struct pipeline_callbacks callbacks;
     bool enabled;
     bool lists_gs1; /* for presence_list; the output adds `gs1` to events */
     int depart_ms;
@@ -40,7 +40,7 @@ struct presence {
     uint64_t evicted;
 };
 
-void presence_init(struct presence *presence, const struct pipeline_callbacks *output);
+void presence_init(struct presence *presence, const struct pipeline_callbacks *callbacks);
 void presence_free(struct presence *presence);
 /* This renumbers the readers: look each up again with zone_map_find_reader. */
 void presence_configure(struct presence *presence, const struct value *document, struct stamp now);

@@ -38,7 +38,7 @@ struct tag_summary {
 
 struct windows {
     struct unique *unique;
-    struct reader_pipeline_callbacks output;
+    struct reader_pipeline_callbacks callbacks;
     int window_ms;
     uint16_t owner;
     uint32_t first;
@@ -100,7 +100,7 @@ static void report_summary(struct windows *windows, struct tag_summary *summary)
         report.phase_raw = summary->extras->phase_raw;
         report.data = (struct bytes){summary->extras->data, summary->extras->size};
     }
-    windows->output.tag(windows->output.context, &report, &last_seen);
+    windows->callbacks.tag(windows->callbacks.context, &report, &last_seen);
     free(summary->extras);
     summary->extras = NULL;
     summary->count = 0;
@@ -171,7 +171,7 @@ void unique_describe_health(const struct unique *unique, struct value *record) {
 }
 
 struct windows *unique_join(struct unique *unique, int window_ms,
-                            const struct reader_pipeline_callbacks *output) {
+                            const struct reader_pipeline_callbacks *callbacks) {
     size_t slot = 0;
     while (slot < unique->reader_slots && unique->readers[slot])
         slot++;
@@ -180,7 +180,7 @@ struct windows *unique_join(struct unique *unique, int window_ms,
             memory_resize(unique->readers, ++unique->reader_slots, sizeof *unique->readers);
     struct windows *windows = memory_new(sizeof *windows);
     *windows = (struct windows){
-        .unique = unique, .output = *output, .window_ms = window_ms, .owner = (uint16_t)slot};
+        .unique = unique, .callbacks = *callbacks, .window_ms = window_ms, .owner = (uint16_t)slot};
     unique->readers[slot] = windows;
     return windows;
 }
@@ -256,6 +256,6 @@ int64_t windows_add(struct windows *windows, const struct tag_report *report) {
     }
     evict_down_to(unique, unique->max_tags - 1);
     open_window(windows, tag_table_add(&unique->table, &key), report->time.mono_ms);
-    windows->output.tag(windows->output.context, report, &report->time);
+    windows->callbacks.tag(windows->callbacks.context, report, &report->time);
     return report->time.mono_ms + windows->window_ms;
 }

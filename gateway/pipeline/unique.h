@@ -20,7 +20,7 @@ int64_t unique_tick(struct unique *unique, struct stamp now);
 void unique_describe_health(const struct unique *unique, struct value *record);
 
 struct windows *unique_join(struct unique *unique, int window_ms,
-                            const struct reader_pipeline_callbacks *output);
+                            const struct reader_pipeline_callbacks *callbacks);
 /* Closes the windows and frees them. */
 void windows_leave(struct windows *windows);
 /* Returns when the window ends if the read opened one, else NEVER. */
