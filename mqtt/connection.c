@@ -168,20 +168,17 @@ static bool retry_after_success(struct mqtt_connection *connection) {
     return false;
 }
 
-static bool open_client(struct mqtt_connection *connection, struct error *error) {
-    struct paho_request request = connection->request;
-    char *target = probe_target(&connection->probe);
-    request.target = target;
-    connection->result.paho = paho_open(&request, &connection->inbox, error);
-    free(target);
-    return connection->result.paho != NULL;
-}
-
+/* Connects as often as it takes to agree on an address, a version, the will and the keep-alive. */
 static bool negotiate(struct mqtt_connection *connection) {
     struct mqtt_connection_result *result = &connection->result;
     while (is_wanted(connection)) {
         struct error error;
-        if (!open_client(connection, &error))
+        struct paho_request request = connection->request;
+        char *target = probe_target(&connection->probe);
+        request.target = target;
+        result->paho = paho_open(&request, &connection->inbox, &error);
+        free(target);
+        if (!result->paho)
             return mqtt_fault_set(&result->fault, MQTT_FAULT_LOCAL_FILE,
                                   "the client id or login cannot be sent: %s", error.message);
         int code = await_connack(connection);

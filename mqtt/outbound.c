@@ -84,9 +84,7 @@ static bool has_room_in_flight(const struct mqtt_client *client) {
 }
 
 static int64_t ready_us(const struct client_outbound *outbound) {
-    int64_t for_messages_us = pace_ready_us(&outbound->pace);
-    int64_t for_points_us = outbound->points.ready_ms * 1000;
-    return for_messages_us > for_points_us ? for_messages_us : for_points_us;
+    return max_i64(pace_ready_us(&outbound->pace), outbound->points.ready_ms * 1000);
 }
 
 bool mqtt_client_can_publish(struct mqtt_client *client) {
@@ -287,19 +285,18 @@ void outbound_connected(struct mqtt_client *client) {
     outbound->window = send_window_new();
 }
 
-static void blame(struct mqtt_client *client, const struct in_flight_message *sent) {
-    if (topic_limits_hung_up(&client->outbound.topic_limits, sent->topic, sent->payload_bytes,
-                             clock_mono_ms()) == LIMIT_CAPPED)
-        log_cap(client, sent->topic, "the connection keeps ending on");
-}
-
 void outbound_lost(struct mqtt_client *client, bool may_be_cause, bool was_brief) {
     struct client_outbound *outbound = &client->outbound;
     may_be_cause = may_be_cause && outbound->count > 0;
-    if (may_be_cause && outbound->count == 1 && !outbound->in_flight[0].is_suspended)
-        blame(client, &outbound->in_flight[0]);
+    /* Only a message that was alone in flight can be told to be the cause. */
+    const struct in_flight_message *first = &outbound->in_flight[0];
+    if (may_be_cause && outbound->count == 1 && !first->is_suspended &&
+        topic_limits_hung_up(&outbound->topic_limits, first->topic, first->payload_bytes,
+                             clock_mono_ms()) == LIMIT_CAPPED)
+        log_cap(client, first->topic, "the connection keeps ending on");
     outbound->interruptions = may_be_cause && was_brief ? outbound->interruptions + 1 : 0;
-    if (outbound->interruptions == INTERRUPTIONS_ALLOWED) /* the reason may be lost in the reset */
+    /* A service's DISCONNECT, which would name its limit, can be lost in the TCP reset. */
+    if (outbound->interruptions == INTERRUPTIONS_ALLOWED)
         send_fewer_points(client);
     for (size_t i = 0; i < outbound->count; i++)
         free(outbound->in_flight[i].topic);

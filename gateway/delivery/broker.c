@@ -77,12 +77,6 @@ static void supersede(struct delivery *delivery, struct broker_change **change) 
     finish_change(delivery, change);
 }
 
-static void free_change(struct broker_change *change) {
-    if (change->broker)
-        mqtt_config_free(change->broker);
-    free(change);
-}
-
 static void report_finished_changes(struct delivery *delivery) {
     while (delivery->finished_changes) {
         struct broker_change *change = delivery->finished_changes;
@@ -92,7 +86,8 @@ static void report_finished_changes(struct delivery *delivery) {
                          change->result.code == STATUS_OK ? NULL : &change->result);
             sender_end_callback(delivery);
         }
-        free_change(change);
+        mqtt_config_free(change->broker);
+        free(change);
     }
 }
 
@@ -137,7 +132,7 @@ static int64_t check_change_deadline(struct delivery *delivery, int64_t now_ms) 
 static int64_t step_end_ms(const struct delivery *delivery, int usual_ms, int later_steps) {
     int64_t now_ms = clock_mono_ms();
     int64_t left_ms = delivery->stop_by_ms - now_ms - later_steps * SHORTEST_STEP_MS;
-    return now_ms + min_i64(usual_ms, left_ms > SHORTEST_STEP_MS ? left_ms : SHORTEST_STEP_MS);
+    return now_ms + min_i64(usual_ms, max_i64(left_ms, SHORTEST_STEP_MS));
 }
 
 static void disconnect(struct delivery *delivery) {

@@ -6,6 +6,7 @@
 #include "mqtt/topic.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 struct delivery_subscription {
     struct delivery_subscription *next;
@@ -85,7 +86,8 @@ void subscriptions_log_unknown(struct delivery *delivery, const char *topic) {
 
 void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inbound) {
     const struct delivery_subscription *each = delivery->subscriptions;
-    while (each && !mqtt_filter_matches(each->filter, inbound->topic))
+    const char *below_prefix = inbound->message->topic + strlen(inbound->address->prefix) + 1;
+    while (each && !mqtt_filter_matches(each->filter, below_prefix))
         each = each->next;
     if (!each) {
         subscriptions_log_unknown(delivery, inbound->message->topic);

@@ -240,25 +240,6 @@ void reader_pipeline_expect_no_dbm(struct reader_pipeline *reader) {
     pthread_mutex_unlock(&reader->lock);
 }
 
-static void track(struct reader_pipeline *reader, const struct tag_report *report) {
-    struct pipeline *pipeline = reader->pipeline;
-    pthread_mutex_lock(&pipeline->lock);
-    if (reader->windows)
-        request_tick(pipeline, windows_add(reader->windows, report));
-    if (reader->presence_reader != NO_READER)
-        request_tick(pipeline, presence_read(&pipeline->presence, reader->presence_reader, report));
-    pthread_mutex_unlock(&pipeline->lock);
-}
-
-static void take_read(struct reader_pipeline *reader, const struct tag_report *report) {
-    if (reader->config.mode == REPORT_EVERY)
-        reader->callbacks.tag(reader->callbacks.context, report, NULL);
-    if (reader->pass.active)
-        pass_add(&reader->pass, report, &reader->callbacks);
-    if (reader->windows || reader->has_presence)
-        track(reader, report);
-}
-
 bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report *report) {
     struct tag_report counted;
     if (report->count == 0) {
@@ -270,13 +251,27 @@ bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report
     /* Some hardware revisions and tag protocols lack what their driver otherwise has. */
     if (!(report->has & HAS_RSSI_DBM))
         warn_of_missing_rssi(reader);
-    bool passes = filter_passes(&reader->filter, report);
-    if (passes)
-        take_read(reader, report);
-    else
+    if (!filter_passes(&reader->filter, report)) {
         reader->filtered += report->count;
+        pthread_mutex_unlock(&reader->lock);
+        return false;
+    }
+    if (reader->config.mode == REPORT_EVERY)
+        reader->callbacks.tag(reader->callbacks.context, report, NULL);
+    if (reader->pass.active)
+        pass_add(&reader->pass, report, &reader->callbacks);
+    if (reader->windows || reader->has_presence) {
+        struct pipeline *pipeline = reader->pipeline;
+        pthread_mutex_lock(&pipeline->lock);
+        if (reader->windows)
+            request_tick(pipeline, windows_add(reader->windows, report));
+        if (reader->presence_reader != NO_READER)
+            request_tick(pipeline,
+                         presence_read(&pipeline->presence, reader->presence_reader, report));
+        pthread_mutex_unlock(&pipeline->lock);
+    }
     pthread_mutex_unlock(&reader->lock);
-    return passes;
+    return true;
 }
 
 void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
