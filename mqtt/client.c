@@ -14,7 +14,7 @@
 #define BRIEF_CONNECTIONS_ALLOWED 5
 #define HANG_UPS_BEFORE_3_1_1 3
 #define RENEWAL_DRAIN_MS 5000
-/* A session times its own steps. This is for Paho hanging in its own name look-up. */
+/* A connection times its own steps. This is for Paho hanging in its own name look-up. */
 #define TIMEOUTS_PER_ATTEMPT 10
 
 enum log_level client_log_level(const struct mqtt_client *client, enum log_level level) {

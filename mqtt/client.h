@@ -1,4 +1,4 @@
-/* A connection to a broker that mends itself. Everything is QoS 1, on a clean session.
+/* A client that stays connected to one of its brokers. Everything is QoS 1, on a clean session.
  *
  * One thread at a time, the owner, makes every call. None blocks except mqtt_client_free: name
  * look-ups, diagnosis and Paho's slow calls happen elsewhere, and only queue a result and wake.
@@ -41,7 +41,8 @@ struct mqtt_client_options {
     bool quiet; /* log at debug level only */
 };
 
-/* What holds for one connection: the broker's word, the profile and the configuration together. */
+/* What holds for one connection: the broker's CONNACK, the profile and the configuration together.
+ */
 struct mqtt_limits {
     enum mqtt_version version; /* 3.1.1 has no refusals: a forbidden message looks acknowledged */
     size_t max_in_flight;
@@ -111,8 +112,8 @@ bool mqtt_client_can_publish(struct mqtt_client *client);
  * With `rewrite_growth`, it is the room of the message before it is rewritten. */
 size_t mqtt_client_payload_room(const struct mqtt_client *client,
                                 const struct mqtt_message *message);
-/* The size to aim for where a message can have any, up to `room`. On a slow link it is smaller, so
- * that a reply does not wait long behind it. */
+/* The size to aim for where a message can have any, up to `room`. On a slow network it is smaller,
+ * so that a reply does not wait long behind it. */
 size_t mqtt_client_batch_bytes(const struct mqtt_client *client, size_t room);
 /* For a message of `count` records with so many data points: `count`, or if the points are too
  * many, about how many of the records may go together, and at least 1. */

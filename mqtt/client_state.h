@@ -15,7 +15,7 @@ struct in_flight_message {
     bool is_suspended; /* so it was not sent, and is about to be refused */
     int token;
     void *context;
-    char *topic; /* these two are the original's */
+    char *topic; /* this and payload_bytes are those of mqtt_original_of */
     size_t payload_bytes;
     size_t wire_bytes;
     size_t data_points;
@@ -54,7 +54,7 @@ struct client_inbound {
 /* What earlier attempts taught about one URL. */
 struct url_history {
     int keepalive_s;
-    unsigned hang_ups_before_3_1_1; /* hang-ups to bear before trying 3.1.1 again */
+    unsigned hang_ups_before_3_1_1; /* left; nonzero once it has spoken MQTT 5 */
     bool spoke_3_1_1;
     bool failed;
     struct log_latch latch;
@@ -62,7 +62,7 @@ struct url_history {
 
 struct mqtt_client {
     struct mqtt_config *config;
-    char *device;
+    char *device;    /* the configured client id, which logins name */
     char *client_id; /* the same, with a role's suffix */
     const struct waker *waker;
     size_t rewrite_growth;
@@ -87,7 +87,7 @@ struct mqtt_client {
     struct client_outbound outbound;
     struct client_inbound inbound;
 
-    struct notice *notice; /* behind the last event */
+    struct notice *notice; /* what the last event points into */
     struct mqtt_fault fault;
     struct mqtt_fault refusal;
     struct log_latch latch;
@@ -102,12 +102,13 @@ enum log_level client_log_level(const struct mqtt_client *client, enum log_level
 /* The functions that take an event return whether they filled it in. */
 
 void outbound_connected(struct mqtt_client *client);
+/* The connection has closed, with the code of the broker's DISCONNECT or NO_REASON. */
 void outbound_disconnected(struct mqtt_client *client, int reason_code);
-/* Forgets the messages in flight. `suspicious`: one of them may be the cause. */
+/* Forgets the messages in flight. `may_be_cause`: the broker may have hung up on one of them. */
 void outbound_lost(struct mqtt_client *client, bool may_be_cause, bool was_brief);
 bool outbound_answer(struct mqtt_client *client, const struct notice *notice,
                      struct mqtt_event *event);
-/* Refuses the messages whose topic is barred. */
+/* Refuses the messages whose topic is suspended. */
 bool outbound_next(struct mqtt_client *client, struct mqtt_event *event);
 /* When the oldest message in flight is overdue, or NEVER. */
 int64_t outbound_overdue_ms(const struct mqtt_client *client);

@@ -1,7 +1,7 @@
 /* One attempt on one broker, and the connection if it succeeds.
  *
  * Looking up a name, diagnosing, and making or destroying a Paho client can each block for seconds.
- * A session does them on a thread of its own, which sleeps while the connection is up. */
+ * So each connection does them on a thread of its own, which sleeps while it is up. */
 #pragma once
 
 #include "mqtt/fault.h"
@@ -39,13 +39,13 @@ struct mqtt_connection_result {
     int64_t renew_at_ms;
 };
 
-/* `waker` is woken when the session is up or has failed, and then for each notice. */
+/* `waker` is woken when the connection is up or has failed, and then for each notice. */
 struct mqtt_connection *mqtt_connection_start(const struct mqtt_connection_plan *plan,
                                               const struct waker *waker);
 enum mqtt_connection_state mqtt_connection_state(struct mqtt_connection *connection);
 /* Only once it is up or has failed. */
 const struct mqtt_connection_result *
 mqtt_connection_result(const struct mqtt_connection *connection);
-/* Lets go of the session and the waker, and waits until the monotonic deadline for the broker to be
- * told. What is left to do then goes on in the background. */
+/* Releases the connection and the waker, and waits until the monotonic deadline for DISCONNECT to
+ * be sent. What is left to do then goes on in the background. */
 void mqtt_connection_end(struct mqtt_connection *connection, bool send_will, int64_t deadline_ms);

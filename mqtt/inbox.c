@@ -5,7 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Waiting instead would hold Paho's lock, which the thread that empties the inbox also needs. */
+/* Past this, messages are dropped. To wait for room would hold Paho's lock, which the thread that
+ * empties the inbox also needs. */
 #define MAX_WAITING_BYTES (16 * 1024 * 1024)
 
 void mqtt_inbox_open(struct mqtt_inbox *inbox, const struct waker *waker) {

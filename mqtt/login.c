@@ -92,7 +92,7 @@ static enum status log_in_to_iot_hub(const struct mqtt_config *config, const cha
     char *resource = text_format("%s/devices/%s", host, device);
     int64_t expiry_s = (now.wall_ms + 999) / 1000 + config->token_lifetime_s;
     login->password = mqtt_sas_token(resource, key, expiry_s);
-    /* At four fifths of its life, which also forgives a clock that is a little behind. */
+    /* At four fifths of its life, which also allows for a clock that is a little behind. */
     login->renew_at_ms = now.mono_ms + (int64_t)config->token_lifetime_s * 800;
     free(resource);
     free(key);

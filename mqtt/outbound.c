@@ -16,7 +16,7 @@
 #define INTERRUPTIONS_ALLOWED 2
 #define ONE_AT_A_TIME_MS 10000
 #define LONE_WAIT_MS 1000
-/* Longer than a round trip, or the link would never be empty to be measured. */
+/* Longer than a round trip, or a message would never travel alone to measure one. */
 #define MEASURING_LONE_WAIT_MS 5000
 
 static size_t envelope_bytes(const struct mqtt_message *message) {
@@ -60,8 +60,8 @@ size_t mqtt_client_in_flight(const struct mqtt_client *client) {
     return client->outbound.count;
 }
 
-/* A broker may hold an acknowledgement back until it has another to send with it. So a message that
- * fills the window by itself is followed by a small one after all, from this time on. */
+/* A broker may hold an acknowledgement back until it has another to send with it. So when one
+ * message fills the window by itself, a small one may follow it from this time on. */
 static int64_t lone_wait_ends_ms(const struct client_outbound *outbound) {
     int wait_ms = outbound->window.is_measuring ? MEASURING_LONE_WAIT_MS : LONE_WAIT_MS;
     return outbound->count == 1 && !send_window_has_room(&outbound->window, outbound->bytes)

@@ -31,18 +31,19 @@ static struct {
     unsigned retired; /* clients that are done with, and not yet destroyed */
 } library = {.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
 
-static void enter_library(bool after_the_retired) {
+/* Lets one thread at a time make or destroy a client. */
+static void enter_library(bool waits_for_retired) {
     pthread_mutex_lock(&library.lock);
-    while (library.busy || (after_the_retired && library.retired > 0))
+    while (library.busy || (waits_for_retired && library.retired > 0))
         pthread_cond_wait(&library.changed, &library.lock);
     library.busy = true;
     pthread_mutex_unlock(&library.lock);
 }
 
-static void leave_library(bool destroyed_a_retired) {
+static void leave_library(bool destroyed_retired) {
     pthread_mutex_lock(&library.lock);
     library.busy = false;
-    library.retired -= destroyed_a_retired;
+    library.retired -= destroyed_retired;
     pthread_cond_broadcast(&library.changed);
     pthread_mutex_unlock(&library.lock);
 }

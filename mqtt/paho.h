@@ -28,8 +28,8 @@ struct paho *paho_open(const struct paho_request *request, struct mqtt_inbox *in
 /* No notice is posted once this returns. */
 void paho_close(struct paho *paho);
 
-/* Holds back every paho_open until this client is closed, so that a second free cannot hit the
- * messages of the next one. It does not block. */
+/* Holds back every paho_open until this client is closed, so that Paho's double free cannot hit
+ * the next client's messages. It does not block. */
 void paho_retire(struct paho *paho);
 
 /* NOTICE_ANSWER follows with the token that these return, or else NOTICE_CLOSED. */

@@ -5,10 +5,11 @@
 #define QUEUE_MS 600
 #define FIRST_BYTES 8192
 #define FEWEST_BYTES 4096
-/* Enough to fill a link. `bytes` may grow further, which only allows larger batches. */
+/* Enough to fill a network. `bytes` may grow further, which only allows larger batches. */
 #define MOST_IN_FLIGHT_BYTES 65536
 #define MOST_BYTES (16 * 1024 * 1024)
-/* A link may let a burst through faster than it can go on, so little is inferred from little. */
+/* A short burst may pass faster than a steady flow, so a sample allows at most this times its
+ * bytes. */
 #define GROWTH 3
 #define MEASURE_AGAIN_MS 10000
 #define SMALL_BYTES 1024

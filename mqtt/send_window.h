@@ -1,9 +1,9 @@
 /* How many bytes may be in flight. Pure.
  *
  * A reply cannot overtake what has been written to the socket, so the window is kept to what the
- * link carries in a round trip and about half a second. Each acknowledgement measures that: so many
- * bytes were in flight when its message left, and they took so long. The round trip of the empty
- * link is the shortest that has been seen, and is measured again when delays last. */
+ * network carries in a round trip and about half a second. Each acknowledgement measures that: so
+ * many bytes were in flight when its message left, and they took so long. The round trip of the
+ * idle network is the shortest that has been seen, and is measured again when delays last. */
 #pragma once
 
 #include <stdbool.h>
@@ -14,7 +14,7 @@ struct send_window {
     size_t bytes;
     int64_t round_trip_ms;
     int64_t measured_at_ms;
-    bool was_late;     /* until then nothing speaks against full batches */
+    bool was_late;     /* an acknowledgement was; until then batches are of full size */
     bool is_measuring; /* the next message is to be small, and to travel alone */
 };
 

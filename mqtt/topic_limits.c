@@ -21,7 +21,7 @@ static size_t index_of(const struct topic_limits *topic_limits, const char *topi
     return index;
 }
 
-/* A full list forgets the one that was struck longest ago. */
+/* A full list forgets the one that failed longest ago. */
 static struct topic_limit *find_or_add(struct topic_limits *topic_limits, const char *topic) {
     size_t index = index_of(topic_limits, topic);
     if (index < topic_limits->count)
@@ -56,7 +56,8 @@ static bool exceeds_last_cap(const struct topic_limit *limit, size_t payload_byt
     return limit->max_payload_bytes > 0 && payload_bytes > limit->max_payload_bytes;
 }
 
-/* The last cap if the payload was past it, else a lower one. Each lasts four times as long. */
+/* Renews the last cap if the payload was past it, else sets half the payload. Each cap in a row
+ * lasts four times as long as the one before. */
 static void cap(struct topic_limit *limit, size_t payload_bytes, size_t smallest, int64_t now_ms) {
     if (!exceeds_last_cap(limit, payload_bytes)) {
         limit->max_payload_bytes = payload_bytes / 2 > smallest ? payload_bytes / 2 : smallest;

@@ -202,7 +202,7 @@ static struct value *new_request(const struct broker_call *call) {
     return request;
 }
 
-/* Whoever names a page gets only that one. */
+/* With a cursor or a limit among the arguments, only that one page is printed. */
 static int call_and_print(struct pending_call *pending) {
     const struct value *args = pending->call->args;
     bool wants_whole = !value_get(args, "cursor") && !value_get(args, "limit");

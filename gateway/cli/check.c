@@ -44,7 +44,7 @@ static char *dotted_topic(const struct value *document, const char *topic) {
     return NULL;
 }
 
-/* On a topic of its own, so that no consumer mistakes the test for the gateway's word. */
+/* On a topic of its own, so that no consumer mistakes the test for a gateway's message. */
 static bool try_brokers(const struct value *document, const struct mqtt_config *broker) {
     signal(SIGPIPE, SIG_IGN);
     const char *id = value_as_text(document_get(document, "gateway", "id"), "rfid2mqtt");

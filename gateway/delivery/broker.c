@@ -1,4 +1,7 @@
-/* One set of broker settings, from its trial to its farewell. */
+/* Opening a broker's client, and leaving that broker for a stop or for new settings.
+ *
+ * Leaving takes three steps, each with a time limit: send what waits, publish the offline status,
+ * and disconnect. New settings have worked once their broker acknowledges the gateway's status. */
 #include "gateway/delivery/sender.h"
 
 #include "base/json_writer.h"
@@ -11,7 +14,7 @@
 #define DRAIN_MS 700
 #define GOING_OFFLINE_MS 800
 #define DISCONNECT_MS 300
-/* What even a hurried stop leaves to each step. */
+/* Each step gets this long even if the stop's deadline is nearer. */
 #define SHORTEST_STEP_MS 200
 
 static struct value *status_new(const struct delivery *delivery, const char *state) {
@@ -61,7 +64,7 @@ void broker_rewind(struct delivery *delivery) {
         delivery->passed_over_ms[source] = NEVER;
 }
 
-/* The trial's `verdict` is set. */
+/* Queues the change, whose `result` is set, for its callback. */
 static void finish_change(struct delivery *delivery, struct broker_change **change) {
     struct broker_change **last = &delivery->finished_changes;
     while (*last)
@@ -129,6 +132,8 @@ static int64_t check_change_deadline(struct delivery *delivery, int64_t now_ms) 
     return NEVER;
 }
 
+/* When a step of leaving ends: after its usual time, or sooner so that the later steps fit before
+ * the deadline of a stop. */
 static int64_t step_end_ms(const struct delivery *delivery, int usual_ms, int later_steps) {
     int64_t now_ms = clock_mono_ms();
     int64_t left_ms = delivery->stop_by_ms - now_ms - later_steps * SHORTEST_STEP_MS;
@@ -169,6 +174,7 @@ static void begin_change(struct delivery *delivery) {
     broker_open(delivery);
 }
 
+/* Records wait while the broker may yet be left, so that none goes to the wrong one. */
 bool broker_takes_records(const struct delivery *delivery) {
     return delivery->resumed && !delivery->change_may_be_undone && !delivery->next_change;
 }

@@ -1,13 +1,15 @@
-/* The outbox's channels on their way out: batch, format, publish, release. */
+/* Sending the outbox's records: take a batch from the channel that is due, have its output write
+ * the message, and release the records when the broker acknowledges it. Nothing is kept here for a
+ * channel, so the outbox can free one at any time. */
 #include "gateway/delivery/sender.h"
 
 #include "gateway/outbox/sending.h"
 #include "gateway/output/registry.h"
 #include "gateway/pipeline/config.h"
 
-/* In every format a tag's text is at least so many times its record. */
+/* In every format a tag's text is at least this many times the size of its record. */
 #define TAG_GROWTH 3
-/* With less room than this the limit is at fault and not the record, which is kept. */
+/* With less room than this, a record that does not fit is kept: the limit is what is wrong. */
 #define MIN_USABLE_ROOM 480
 
 void delivery_set_formats(struct delivery *delivery, const struct value *document) {

@@ -1,5 +1,5 @@
 /* The gateway's one MQTT thread. It sends what is in the outbox, keeps retained state published,
- * lets replies overtake the backlog, and hands over what arrives.
+ * lets replies overtake the backlog, and dispatches what arrives.
  *
  * Any thread may call anything here, callbacks included (but for delivery_stop), and nothing waits
  * for the network. Arguments are copied. Callbacks run on the MQTT thread and must be quick.
@@ -40,8 +40,8 @@ struct delivery *delivery_start(struct outbox *outbox, const struct delivery_opt
 /* Begins to connect. Call it once the channels have their formats and the subscriptions are made,
  * so that whoever sees the gateway online can command it. */
 void delivery_resume(struct delivery *delivery);
-/* No callback runs once this returns. For stopping those who listen before delivery_stop, which
- * still sends their last replies. */
+/* No callback runs once this returns. The subscribers can then be freed before delivery_stop,
+ * which still sends their last replies. */
 void delivery_stop_listening(struct delivery *delivery);
 /* Sends what it can for up to a second, publishes the offline status, saves the rest, closes the
  * outbox and frees everything, all by the monotonic deadline and a disk commit. Stop all callers
@@ -92,7 +92,7 @@ void delivery_unsubscribe(struct delivery *delivery, const char *filter);
 void delivery_change_broker(struct delivery *delivery, const struct mqtt_config *broker,
                             int trial_ms, void (*done)(void *context, const struct error *error),
                             void *context);
-
+/* The change will not be undone, so records may go to the new broker. */
 void delivery_keep_broker(struct delivery *delivery);
 
 /* A new record for health: what mqtt_client_health gives, the counters "published", "acknowledged",

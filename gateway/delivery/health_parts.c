@@ -1,5 +1,5 @@
 /* Health on its way out. The latest replaces one that still waits, but not one whose parts have
- * begun to leave: on a slow link the last readers would never be heard of. */
+ * begun to leave: on a slow network the last parts would never be sent. */
 #include "gateway/delivery/sender.h"
 
 #include "gateway/delivery/oversize.h"

@@ -1,5 +1,5 @@
-/* Messages that have arrived. They are handed over only as fast as replies can leave, so that a
- * flood of commands waits here as requests, which are small and have not run yet. */
+/* Messages that have arrived. They are dispatched only as fast as replies can leave, so a flood of
+ * commands waits here, where they are small and have not run yet. */
 #include "gateway/delivery/sender.h"
 
 #include "base/memory.h"

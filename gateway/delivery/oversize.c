@@ -66,7 +66,7 @@ struct health_split {
     struct value *parts;
     struct value *head; /* what every part has */
     size_t max_bytes;
-    const char *path[MAX_DEPTH]; /* of the field in hand */
+    const char *path[MAX_DEPTH]; /* the records that hold the current field */
 };
 
 /* A copy of `part` with the field added, or NULL where that is too large. */

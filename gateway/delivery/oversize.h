@@ -1,4 +1,4 @@
-/* Makes messages that are not batches fit a payload limit. Pure. */
+/* What to send in place of a state, health or a reply that is past the payload limit. Pure. */
 #pragma once
 
 #include "base/value.h"

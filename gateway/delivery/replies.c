@@ -10,11 +10,11 @@
 #include <string.h>
 
 #define REPLY_LIFE_MS 60000
-/* While so many wait for their turn, further commands wait too. It keeps a full window busy. */
+/* While this many replies wait, no further command begins. It is enough to fill the send window. */
 #define ENOUGH_REPLIES 64
-/* The commands that readers already hold are answered all the same, so more must fit. */
+/* Commands that have already begun are answered all the same, so far more than that must fit. */
 #define MAX_REPLY_BYTES ((size_t)16 * 1024 * 1024)
-/* What a reply is charged beyond its payload; this also bounds how many there are. */
+/* Counted for each reply beyond its payload, which also bounds how many there are. */
 #define REPLY_OVERHEAD_BYTES 1024
 /* Left for a reader's name, or a response topic, and correlation data. */
 #define REPLY_ADDRESS_BYTES 256
@@ -26,7 +26,7 @@ struct waiting_reply {
     struct buffer correlation;
     struct buffer payload;
     struct value *head;    /* the reply without its result */
-    uint64_t after_change; /* of retained state, which is to be published first */
+    uint64_t after_change; /* retained changes up to this one are published first */
     int64_t expires_ms;    /* NEVER while it only waits for its turn */
     int64_t retry_ms;      /* 0 unless its topic was refused */
     bool in_flight;

@@ -11,7 +11,7 @@ struct retained_state {
     struct retained_state *next;
     char *reader;
     char *leaf;
-    struct value *state; /* NULL until the broker has cleared it */
+    struct value *state; /* NULL: the topic is to be cleared, and this entry then removed */
     bool unsent;
     uint64_t change; /* the number of its first unsent change on this connection, or 0 */
     bool changed_while_connected;
@@ -140,7 +140,7 @@ bool retained_send_change(struct delivery *delivery, uint64_t last_change) {
     return false;
 }
 
-/* The next round follows whatever the answer. */
+/* A refused keep-alive is not retried, since the next is due soon. */
 static void ignore_answer(struct delivery *delivery, const struct awaited_answer *awaited,
                           const char *refusal) {
     (void)delivery;

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 
-/* Then the lock is let go, and what has arrived is looked at. */
+/* After this many, the lock is released so that other threads get their turn. */
 #define MESSAGES_IN_A_TURN 32
 #define EVENTS_IN_A_TURN 256
 #define LONGEST_PASSED_OVER_MS 20
@@ -111,7 +111,7 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
     }
 }
 
-/* False where more are waiting. */
+/* Returns whether it handled them all. */
 static bool handle_events(struct delivery *delivery) {
     for (int i = 0; i < EVENTS_IN_A_TURN; i++) {
         struct mqtt_event event = {0};
@@ -141,7 +141,7 @@ static bool send_from(struct delivery *delivery, enum message_source source, int
 }
 
 /* Sources are asked in their order of priority, except that those which have been passed over for a
- * while come first, the longest first. So on a quick link the order holds, and where the link or
+ * while come first, the longest first. So on a quick network the order holds, and where it or
  * the publish rate is the limit, all that have something to send take turns. */
 static bool send_one(struct delivery *delivery, int64_t *deadline_ms) {
     if (delivery->phase == PHASE_GOING_OFFLINE)
@@ -178,8 +178,8 @@ static int64_t send_all(struct delivery *delivery) {
     return 0;
 }
 
-/* Returns when to come again. */
-static int64_t work(struct delivery *delivery) {
+/* Returns when the next turn is due. */
+static int64_t run_turn(struct delivery *delivery) {
     if (!delivery->resumed && !delivery->stopping)
         return NEVER;
     bool handled_all = handle_events(delivery);
@@ -188,7 +188,7 @@ static int64_t work(struct delivery *delivery) {
         return 0;
     deadline_ms = min_i64(deadline_ms, send_all(delivery));
     if (delivery->first_inbound && !delivery->callbacks_disabled && replies_have_room(delivery))
-        return 0; /* replies were given up, which no event will follow */
+        return 0; /* dropping replies made room, and no event will say so */
     return handled_all ? min_i64(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
 }
 
@@ -197,7 +197,7 @@ void *sender_run(void *context) {
     pthread_mutex_lock(&delivery->lock);
     while (delivery->phase != PHASE_ENDED) {
         delivery->busy_since_ms = clock_mono_ms();
-        int64_t deadline_ms = work(delivery);
+        int64_t deadline_ms = run_turn(delivery);
         delivery->busy_since_ms = NEVER;
         pthread_mutex_unlock(&delivery->lock);
         waker_wait(&delivery->waker, deadline_ms);

@@ -1,5 +1,5 @@
-/* The inside of delivery. One lock guards it all, the MQTT client too; the MQTT thread lets go of
- * it to sleep and to run a callback. The functions here expect it held. */
+/* The inside of delivery. One lock guards it all, the MQTT client too; the MQTT thread releases it
+ * to sleep, to run a callback and to disconnect. The functions here expect it held. */
 #pragma once
 
 #include "base/log.h"
@@ -13,11 +13,11 @@ struct awaited_answer {
     /* NULL while the slot is free. `refusal` is NULL for an acknowledgement. */
     void (*answered)(struct delivery *delivery, const struct awaited_answer *awaited,
                      const char *refusal);
-    void *subject;
-    uint64_t ticket;
+    void *subject;   /* the retained state or the reply */
+    uint64_t ticket; /* or the outbox's, for records */
 };
 
-/* New broker settings, and who waits to hear of them. */
+/* New broker settings, and the callback that is told whether they work. */
 struct broker_change {
     struct broker_change *next;
     struct mqtt_config *broker; /* until they are in force */
@@ -65,7 +65,7 @@ struct delivery {
     void (*connection)(void *context, bool connected);
 
     bool resumed;
-    bool callbacks_disabled; /* no more callbacks */
+    bool callbacks_disabled;
     bool in_callback;
     pthread_cond_t callback_ended;
     bool stopping;
@@ -77,10 +77,10 @@ struct delivery {
     struct mqtt_client *client;     /* NULL for a moment between two brokers */
     struct output_service *service; /* NULL unless the broker has topics of its own */
     struct error last_fault;
-    struct broker_change *next_change;
-    struct broker_change *change;
+    struct broker_change *next_change;      /* waits for the present broker to be left */
+    struct broker_change *change;           /* in force, and not yet known to work */
     struct broker_change *finished_changes; /* whose callbacks are due */
-    bool change_may_be_undone;              /* to the settings before these */
+    bool change_may_be_undone;              /* until delivery_keep_broker */
 
     struct awaited_answer awaited[MQTT_MAX_IN_FLIGHT];
     struct refusals refusals;
@@ -89,16 +89,16 @@ struct delivery {
     struct buffer topic;
     struct buffer payload;
 
-    int64_t passed_over_ms[SOURCE_COUNT]; /* since when others have sent in its place, or NEVER */
+    int64_t passed_over_ms[SOURCE_COUNT]; /* since when it has not been asked, or NEVER */
 
     struct delivery_subscription *subscriptions;
     struct queued_inbound *first_inbound;
     struct queued_inbound *last_inbound;
     size_t inbound_bytes;
     struct retained_state *retained; /* the gateway's status is the first */
-    uint64_t retained_changes;
-    int64_t retained_due_ms;
-    int64_t keep_alive_ms;
+    uint64_t retained_changes;       /* how many there have been */
+    int64_t retained_due_ms;         /* none is to be sent before */
+    int64_t keep_alive_ms;           /* when the readers' next keep-alives are due */
     struct waiting_reply *replies;
     struct waiting_reply **replies_end;
     size_t reply_bytes;
@@ -112,26 +112,28 @@ struct delivery {
 
 /* sender.c */
 void *sender_run(void *context);
-/* The usual topic, and a message on it that is yet without content. They hold until the next call
+/* The usual topic, and a message on it with no content yet. They hold until the next call
  * of either. */
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf);
 struct output_message sender_message(struct delivery *delivery, const char *reader,
                                      const char *leaf);
-/* `pending` is answered at once where the message cannot be sent, or the service has no place for
+/* `awaited` is answered at once where the message cannot be sent, or the service has no place for
  * it. */
 void sender_publish(struct delivery *delivery, const struct output_message *message,
                     struct awaited_answer awaited);
 bool sender_is_connected(const struct delivery *delivery);
 void sender_tell_connection(struct delivery *delivery, bool connected);
-/* A callback goes between the two, if the first says yes. */
+/* These release the lock and take it again. Where the first is false, callbacks are disabled: call
+ * neither the callback nor the second. */
 bool sender_begin_callback(struct delivery *delivery);
 void sender_end_callback(struct delivery *delivery);
 
-/* broker.c: one set of broker settings, from its trial to its farewell. */
+/* broker.c */
 void broker_open(struct delivery *delivery);
 /* Moves on to the next phase where it is time; returns when to ask again. */
 int64_t broker_advance(struct delivery *delivery);
 bool broker_takes_records(const struct delivery *delivery);
+/* After a lost connection: all that was not acknowledged is to be sent again. */
 void broker_rewind(struct delivery *delivery);
 /* The broker has acknowledged the gateway's status. */
 void broker_status_acknowledged(struct delivery *delivery);
@@ -139,7 +141,7 @@ void broker_free(struct delivery *delivery);
 
 /* Each source of messages has a `send` that publishes at most one and says whether it did
  * anything; if not, it lowers `deadline_ms` to when it will. `rewind` follows a lost connection,
- * and `forgive` ends the waits that another broker's refusals began. */
+ * and `is_settled` means that nothing is in flight or due. */
 
 /* retained.c */
 void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
@@ -152,10 +154,11 @@ enum retained_scope {
 bool retained_send(struct delivery *delivery, enum retained_scope scope, int64_t *deadline_ms);
 /* Publishes one of the changes up to that number in `retained_changes`, if any is unsent. */
 bool retained_send_change(struct delivery *delivery, uint64_t last_change);
-/* For a service that closes a silent reader's session. */
+/* For a service that disconnects a silent reader's device. */
 bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms);
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope);
 void retained_rewind(struct delivery *delivery);
+/* Ends the waits that an earlier broker's refusals began. */
 void retained_clear_backoff(struct delivery *delivery);
 void retained_free(struct delivery *delivery);
 
@@ -171,7 +174,7 @@ void replies_free(struct delivery *delivery);
 bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms);
 void health_parts_clear(struct delivery *delivery);
 
-/* channel_sender.c: the outbox's channels. */
+/* channel_sender.c */
 bool channel_sender_send(struct delivery *delivery, int64_t *deadline_ms);
 
 /* subscriptions.c */

@@ -1,4 +1,5 @@
-/* Filters below the prefix, and who hears of what matches them. */
+/* Filters below the prefix, and their callbacks. A service output has its own filters at the
+ * broker, and these then only match the commands that it makes. */
 #include "gateway/delivery/sender.h"
 
 #include "base/memory.h"
@@ -93,7 +94,7 @@ void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inb
         subscriptions_log_unknown(delivery, inbound->message->topic);
         return;
     }
-    struct delivery_subscription found = *each; /* it may go while the lock is let go */
+    struct delivery_subscription found = *each; /* it may be removed while the lock is released */
     if (!sender_begin_callback(delivery))
         return;
     found.arrived(found.context, inbound);

@@ -128,7 +128,7 @@ const struct value *reports_own_block(const struct value *document, const char *
     return reader ? value_get(value_get(value_get(document, "readers"), reader), "reports") : NULL;
 }
 
-/* The block that has the last word on a key. */
+/* The reader's own block if it has the key, else the top-level one. */
 static const struct value *block_with(const struct value *document, const char *reader,
                                       const char *key) {
     const struct value *own = reports_own_block(document, reader);

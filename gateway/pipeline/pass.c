@@ -37,6 +37,7 @@ static uint32_t list_tags(const struct pass *pass, uint32_t entry, struct value 
     return entry;
 }
 
+/* Counts the tags in the table, lists them in events if that is wanted, and empties it. */
 static void flush_table(struct pass *pass, const struct reader_pipeline_callbacks *callbacks,
                         struct stamp now) {
     uint32_t entry = pass->lists_tags ? tag_table_after(&pass->table, NO_ENTRY) : NO_ENTRY;

@@ -1,4 +1,4 @@
-/* Locks: a stage's own comes first, then the pipeline's. A read in mode `every` with no presence
+/* Locks: a reader's own comes first, then the pipeline's. A read in mode `every` with no presence
  * takes only the first, so readers do not wait for each other. */
 #include "gateway/pipeline/pipeline.h"
 

@@ -1,12 +1,14 @@
 /* From reads to what is worth publishing: filter, unique and presence.
  *
- *     reader's worker ──▶ stage ── filter ─┬─ every | unique ──▶ reader_pipeline_callbacks.tag
- *                                          └─ presence ────────▶ pipeline_callbacks.presence
+ *     reader's worker ──▶ filter ─┬─ every | unique ──▶ reader_pipeline_callbacks.tag
+ *                                 └─ presence ────────▶ pipeline_callbacks.presence
+ *
+ * A reader_pipeline is one reader's part; all share the tables of unique and presence.
  *
  * Time is passed in, and only pipeline_save and pipeline_restore touch a file. New, configure,
- * save, restore, free, reader_pipeline_new and reader_pipeline_free belong to one thread. A stage's
- * other calls come from its reader's worker, and the rest from any thread. Outputs run on any of
- * those threads with a lock held, so they must be quick and thread-safe, and must not call back. */
+ * save, restore, free, reader_pipeline_new and reader_pipeline_free belong to one thread. The other
+ * reader_pipeline calls come from that reader's worker, and the rest from any thread. Callbacks run
+ * on any of those with a lock held, so they must be quick and thread-safe, and not call in here. */
 #pragma once
 
 #include "gateway/pipeline/config.h"
@@ -40,17 +42,17 @@ struct reader_pipeline;
 /* `document` is the whole configuration, past pipeline_config_check(). What is needed is copied. */
 struct pipeline *pipeline_new(const struct value *document,
                               const struct pipeline_callbacks *callbacks);
-/* Free the stages first. */
+/* Free every reader_pipeline first. */
 void pipeline_free(struct pipeline *pipeline);
-/* Applies a changed configuration to presence and to every stage. Counts that `unique` holds are
+/* Applies a changed configuration to presence and to every reader. Counts that `unique` holds are
  * never lost; tags whose reader is no longer in the document depart. */
 void pipeline_configure(struct pipeline *pipeline, const struct value *document, struct stamp now);
 
 /* Emits what is due, and returns the monotonic time at which to call again, or NEVER. */
 int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now);
 
-/* Presence across a clean restart. Restore before the first stage is made; it removes the file, so
- * that a crash starts afresh. Save after the last stage is freed, while the output still works.
+/* Presence across a clean restart. Restore before the first reader is added; it removes the file,
+ * so that a crash starts afresh. Save after the last is freed, while the callbacks still work.
  * Neither error is fatal: tags are announced again. With no file, restore is STATUS_OK. */
 enum status pipeline_restore(struct pipeline *pipeline, const char *state_dir, struct stamp now,
                              struct error *error);

@@ -122,9 +122,9 @@ static void lower_case(struct value *text) {
         text->text[i] = (char)tolower((unsigned char)text->text[i]);
 }
 
-/* These choices depend on the drivers, so the tables have them as text. Another letter case must
- * still be no change. */
-static void respell_readers(const struct value *readers) {
+/* These choices depend on the drivers, so the tables have them as text. They are put in lower case
+ * here, so that another spelling does not count as a change. */
+static void lower_case_choices(const struct value *readers) {
     for (size_t i = 0; i < readers->count; i++) {
         lower_case(value_get(readers->items[i], "driver"));
         lower_case(document_get(readers->items[i], "settings", "region"));
@@ -165,7 +165,7 @@ enum status document_check(struct value *document, struct error *error) {
     if (param_check(document_keys, document, "", error))
         return error->code;
     const struct value *readers = value_get(document, "readers");
-    respell_readers(readers);
+    lower_case_choices(readers);
     treat_access_token_as_password(value_get(document, "mqtt"));
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
         check_ports_have_no_login(readers, error) || check_mqtt(document, false, error) ||

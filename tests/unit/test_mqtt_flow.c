@@ -62,7 +62,7 @@ static void no_second_holds_more_than_the_rate_and_little_is_wasted(void **state
     }
 }
 
-static void a_topic_is_made_smaller_and_then_barred(void **state) {
+static void a_topic_is_capped_and_then_suspended(void **state) {
     (void)state;
     struct topic_limits topic_limits = {0};
     assert_int_equal(topic_limits_hung_up(&topic_limits, "tags", 6000, 0), LIMIT_UNCHANGED);
@@ -124,7 +124,7 @@ static void a_stated_refusal_halves_once_for_all_messages_in_flight(void **state
     assert_int_equal(topic_limits_room(&topic_limits, "tags", 0), 512);
 }
 
-static void a_flaky_link_convicts_nothing(void **state) {
+static void a_flaky_network_limits_no_topic(void **state) {
     (void)state;
     struct topic_limits topic_limits = {0};
     for (int i = 0; i < 2 * MAX_LIMITED_TOPICS; i++) {
@@ -167,11 +167,11 @@ int main(void) {
         cmocka_unit_test(topics_that_a_broker_would_hang_up_on_are_refused),
         cmocka_unit_test(filters_match_as_specified),
         cmocka_unit_test(no_second_holds_more_than_the_rate_and_little_is_wasted),
-        cmocka_unit_test(a_topic_is_made_smaller_and_then_barred),
+        cmocka_unit_test(a_topic_is_capped_and_then_suspended),
         cmocka_unit_test(a_cap_is_forgotten_once_a_large_message_gets_through),
         cmocka_unit_test(a_cap_that_is_needed_again_lasts_longer_and_is_believed),
         cmocka_unit_test(a_stated_refusal_halves_once_for_all_messages_in_flight),
-        cmocka_unit_test(a_flaky_link_convicts_nothing),
+        cmocka_unit_test(a_flaky_network_limits_no_topic),
         cmocka_unit_test(a_full_inbox_drops_messages_and_never_an_answer),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
