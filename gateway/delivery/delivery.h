@@ -18,9 +18,7 @@ struct delivery;
 /* A message that arrived. It holds only during the callback. */
 struct inbound {
     const struct topic *address; /* its topic, taken apart */
-    const char *prefix;          /* the one in force */
-    const char *topic;           /* below the prefix: "dock-1/door/cmd", "@warehouse/desired" */
-    /* With the whole topic. Its payload is followed by a NUL. */
+    /* Its payload is followed by a NUL. */
     const struct mqtt_message *message;
     bool too_large;     /* past 1 MiB: the payload was left out */
     int64_t arrived_ms; /* it may have waited since, for earlier replies to leave */

@@ -33,8 +33,7 @@ static void free_queued(struct queued_inbound *queued) {
 
 void inbound_queue_add(struct delivery *delivery, const struct mqtt_message *message,
                        bool too_large) {
-    const char *prefix = delivery->broker->prefix;
-    struct topic *address = topic_parse(prefix, message->topic);
+    struct topic *address = topic_parse(delivery->broker->prefix, message->topic);
     if (!address) {
         subscriptions_log_unknown(delivery, message->topic);
         return;
@@ -57,8 +56,6 @@ void inbound_queue_add(struct delivery *delivery, const struct mqtt_message *mes
                                             .correlation = copy_bytes(message->correlation),
                                             .response_topic = text_copy(message->response_topic)};
     queued->inbound = (struct inbound){.address = address,
-                                       .prefix = address->prefix,
-                                       .topic = queued->message.topic + strlen(prefix) + 1,
                                        .message = &queued->message,
                                        .too_large = too_large,
                                        .arrived_ms = clock_mono_ms()};
