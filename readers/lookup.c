@@ -33,7 +33,7 @@ struct reader_config *registry_load_reader(const char *name, const struct value 
 }
 
 static int baud_of(const struct reader_config *config) {
-    return config->baud ? config->baud : config->driver->bauds[0];
+    return config->baud ? config->baud : driver_factory_baud(config->driver);
 }
 
 static enum status check_alone_on_bus(const struct reader_config *config, struct error *error) {
@@ -56,7 +56,7 @@ static enum status check_on_bus(const struct reader_config *config,
     enum status status = check_alone_on_bus(config, error);
     if (!status && config->address == other->address)
         status = error_set(error, STATUS_INVALID_ARGUMENT, "both have address %d", config->address);
-    if (!status && other->driver && !transport_port_is_tcp(config->port) &&
+    if (!status && other->driver && transport_kind_of(config->port) == TRANSPORT_SERIAL &&
         baud_of(config) != baud_of(other))
         status = error_set(error, STATUS_INVALID_ARGUMENT, "they need one baud rate, not %d and %d",
                            baud_of(config), baud_of(other));

@@ -104,7 +104,8 @@ static void run_job(const struct value *options, const struct value *block,
     /* A request that is refused does not even open the port. */
     if (registry_find(value_text(block, "driver", "auto"), &driver, &error) ||
         pool_check_job(driver, job, &error) || !(pool = pool_new(&pool_options, &error)) ||
-        pool_add(pool, port, block, 0, &(struct reader_listener){.event = show_progress}, &error) ||
+        pool_add(pool, port, block, 0, &(struct reader_listener){.event = show_progress}, NULL,
+                 &error) ||
         pool_submit(pool, port, job, &error))
         take_reply(call, NULL, &error);
     if (pause_until(call, NEVER) && value_bool(call->reply, "ok", false))

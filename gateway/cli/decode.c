@@ -86,7 +86,7 @@ static void decode_buffered(struct capture_decoder *decoder, struct capture_inpu
         struct value *line = decoder->frame_line = start_line(input, "frame");
         if (frame.address != NO_ADDRESS)
             value_put_int(line, "address", frame.address);
-        value_put_bytes(line, "code", BYTES(frame.code));
+        frame_describe_code(&frame, line);
         value_put_bytes(line, "data", frame.data);
         value_put_bytes(line, "hex", frame.bytes);
         if (driver->decode(input->state, &frame, &sink) == FRAME_MALFORMED)

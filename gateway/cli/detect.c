@@ -86,7 +86,7 @@ static enum status scan(struct reader *reader, bool is_detected, struct value *r
         if ((only && *driver != only) || !(*driver)->addressing.used ||
             readers->count > count_before)
             continue;
-        int baud = config->baud ? config->baud : (*driver)->bauds[0];
+        int baud = config->baud ? config->baud : driver_factory_baud(*driver);
         fprintf(stderr, "asking every %s address on %s\n", (*driver)->name, config->port);
         if ((!is_detected && bus_set_baud(reader->bus, baud, &scan_error)) ||
             scan_bus(reader, *driver, readers, &scan_error))
@@ -105,9 +105,9 @@ static enum status search_bus(struct reader *reader, bool scans, struct value *r
     const struct reader_config *config = reader->config;
     if (bus_open(reader->bus, detect_first_baud(config), config->rts, error))
         return error->code;
-    enum status status = detect_reader(reader, &(struct search){0}, error);
+    enum status status = detect_reader(reader, &(struct detect_hints){0}, error);
     if (status == STATUS_TIMEOUT && !scans)
-        status = detect_reader(reader, &(struct search){.is_patient = true}, error);
+        status = detect_reader(reader, &(struct detect_hints){.is_patient = true}, error);
     if (scans && (status == STATUS_OK || status == STATUS_TIMEOUT))
         return scan(reader, status == STATUS_OK, readers, error);
     if (!status)

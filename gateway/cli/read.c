@@ -107,7 +107,7 @@ static int read_tags(const struct value *options, const struct value *block, int
     struct reader_pool *pool =
         pool_new(&(struct pool_options){.trace_path = value_text(options, "trace", NULL)}, &error);
     int exit_status = EXIT_FAILED;
-    if (pool && !pool_add(pool, reading.port, block, 0, &listener, &error))
+    if (pool && !pool_add(pool, reading.port, block, 0, &listener, NULL, &error))
         exit_status = watch(pool, &reading, &signals, until_ms);
     else
         fprintf(stderr, "%s: %s\n", usage.command, error.message);

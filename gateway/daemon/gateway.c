@@ -44,18 +44,15 @@ static struct mqtt_config *broker_of(const struct value *document) {
     return mqtt_config_new(value_get(document, "mqtt"), &error);
 }
 
-static void remove_bindings_not_in(struct gateway *gateway, const struct value *document) {
-    for (size_t i = 0; i < gateway->binding_count; i++) {
-        const char *name = binding_name(gateway->bindings[i]);
-        pool_announce(gateway->parts.pool, name, document_get(document, "readers", name));
-    }
+static void remove_bindings_not_in(struct gateway *gateway, const struct value *document,
+                                   struct trial *trial) {
     size_t kept = 0;
     for (size_t i = 0; i < gateway->binding_count; i++) {
         struct reader_binding *binding = gateway->bindings[i];
         if (document_get(document, "readers", binding_name(binding)))
             gateway->bindings[kept++] = binding;
         else
-            binding_remove(binding);
+            binding_remove(binding, trial);
     }
     gateway->binding_count = kept;
 }
@@ -113,7 +110,7 @@ static void apply(void *context, const struct value *document, struct trial *tri
     if (differs(gateway, document, "gateway"))
         commands_set_groups(gateway->commands, document_get(document, "gateway", "groups"));
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(document));
-    remove_bindings_not_in(gateway, document);
+    remove_bindings_not_in(gateway, document, trial);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, trial);
     if (differs(gateway, document, "mqtt"))
@@ -220,7 +217,7 @@ static enum status open_parts(struct gateway *gateway, const struct value *local
         .state_dir = document_get(local, "gateway", "state_dir")->text,
         .trace_path = trace_path,
         .firmware_dir = value_as_text(document_get(local, "commands", "firmware_dir"), NULL),
-        .expiry_waker = &gateway->waker,
+        .waker = &gateway->waker,
     };
     gateway->state_dir = state_dir_open(options.state_dir, &gateway->waker, error);
     if (!gateway->state_dir)
@@ -316,11 +313,11 @@ void gateway_stop(struct gateway *gateway) {
 
 int64_t gateway_work(struct gateway *gateway) {
     int64_t next_ms = remote_work(gateway->remote, clock_mono_ms());
+    next_ms = min_i64(next_ms, pool_work(gateway->parts.pool));
     next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
     next_ms = min_i64(next_ms, state_watch_publish(gateway));
-    next_ms = min_i64(next_ms, pool_expire(gateway->parts.pool));
     return min_i64(next_ms, health_send_if_due(gateway));
 }
 

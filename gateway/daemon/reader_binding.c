@@ -20,7 +20,11 @@ struct reader_binding {
     int batch_ms;
     bool was_tried; /* the last document put the reader on trial */
     struct rate reads;
+    bool is_in_pool; /* until the pool says that its reader has stopped */
+    bool is_removed;
+    void *removal_check; /* of the trial that removes it, or NULL */
     /* These belong to the worker. */
+    struct tag_burst burst;
     uint64_t seq_before_pass;
     int64_t pass_began_ms;
     struct value *status; /* the latest; the main thread's again once the worker has ended */
@@ -48,7 +52,8 @@ static void on_tag(void *context, const struct tag_report *report) {
 }
 
 static void on_flush(void *context) {
-    binding_flush(context);
+    struct reader_binding *binding = context;
+    tag_burst_end(&binding->burst);
 }
 
 static void on_event(void *context, const struct reader_event *event) {
@@ -68,7 +73,7 @@ static void on_status(void *context, const struct reader_status *status) {
     publish_status(binding, record);
 }
 
-static void on_looked(void *context, int64_t duration_ms, unsigned antennas) {
+static void on_looked(void *context, int64_t duration_ms, antenna_set antennas) {
     const struct reader_binding *binding = context;
     reader_pipeline_looked(binding->pipeline, duration_ms, antennas, clock_now());
 }
@@ -77,7 +82,7 @@ static void on_pass(void *context, bool began) {
     struct reader_binding *binding = context;
     struct stamp now = clock_now();
     size_t tags = reader_pipeline_pass(binding->pipeline, began, now);
-    binding_flush(binding);
+    tag_burst_end(&binding->burst);
     uint64_t last_seq = channel_last_seq(binding->tags);
     if (began) {
         binding->seq_before_pass = last_seq;
@@ -98,8 +103,12 @@ static void on_pass(void *context, bool began) {
 
 static void on_report(void *context, const struct tag_report *report,
                       const struct stamp *last_seen) {
-    const struct reader_binding *binding = context;
-    channel_add_tag(binding->tags, report, last_seen);
+    struct reader_binding *binding = context;
+    /* A window's summary may come from any thread, and the burst is the worker's. */
+    if (last_seen)
+        channel_add_tag(binding->tags, report, last_seen);
+    else
+        tag_burst_add(&binding->burst, report);
 }
 
 static void on_pipeline_event(void *context, struct stamp time, const struct value *event) {
@@ -107,49 +116,82 @@ static void on_pipeline_event(void *context, struct stamp time, const struct val
     channel_add_event(binding->events, time, event);
 }
 
-static void *await_reader(const struct reader_binding *binding, struct trial_result *trial_result) {
+static void binding_free(struct reader_binding *binding) {
+    reader_pipeline_free(binding->pipeline);
+    tag_burst_free(&binding->burst);
+    binding_flush(binding);
+    channel_release(binding->tags);
+    channel_release(binding->events);
+    value_free(binding->block);
+    value_free(binding->status);
+    free(binding->name);
+    free(binding);
+}
+
+static void finish_removal(struct reader_binding *binding) {
+    if (!binding->is_removed || binding->is_in_pool)
+        return;
+    delivery_retain(binding->parts->delivery, binding->name, "status", NULL);
+    log_info("reader %s is removed", binding->name);
+    if (binding->removal_check)
+        trial_report(binding->removal_check, NULL);
+    binding_free(binding);
+}
+
+static void on_removed(void *context) {
+    struct reader_binding *binding = context;
+    binding->is_in_pool = false;
+    finish_removal(binding);
+}
+
+/* NULL with no trial. */
+static void *expect_report(const struct reader_binding *binding, struct trial *trial) {
     char subject[80];
     snprintf(subject, sizeof subject, "readers.%s", binding->name);
-    return trial_result ? trial_result_expect(trial_result, subject) : NULL;
+    return trial ? trial_expect(trial, subject, 0) : NULL;
 }
 
-static enum status add_to_pool(struct reader_binding *binding, void *check, struct error *error) {
-    const struct reader_listener listener = {.context = binding,
-                                             .tag = on_tag,
-                                             .flush = on_flush,
-                                             .event = on_event,
-                                             .status = on_status,
-                                             .looked = on_looked,
-                                             .pass = on_pass};
-    publish_status(binding, new_status("connecting", NULL));
-    return pool_add_on_trial(binding->parts->pool, binding->name, binding->block, binding->batch_ms,
-                             &listener, check ? trial_result_report : NULL, check, error);
-}
-
-static void hand_to_pool(struct reader_binding *binding, bool is_new,
-                         struct trial_result *trial_result) {
+static void hand_to_pool(struct reader_binding *binding, bool is_new, struct trial *trial) {
     struct reader_pool *pool = binding->parts->pool;
     /* Detection can take a while, and is not waited for where there is no setting to refuse. */
     bool is_asked = !is_new || value_get(binding->block, "settings");
-    void *check = is_asked ? await_reader(binding, trial_result) : NULL;
+    void *check = is_asked ? expect_report(binding, trial) : NULL;
+    const struct reader_trial reader_trial = {check ? trial_report : NULL, check};
     struct error error;
-    enum status status = is_new
-                             ? add_to_pool(binding, check, &error)
-                             : pool_update(pool, binding->name, binding->block, binding->batch_ms,
-                                           check ? trial_result_report : NULL, check, &error);
+    enum status status;
+    if (is_new) {
+        const struct reader_listener listener = {.context = binding,
+                                                 .tag = on_tag,
+                                                 .flush = on_flush,
+                                                 .event = on_event,
+                                                 .status = on_status,
+                                                 .looked = on_looked,
+                                                 .pass = on_pass,
+                                                 .removed = on_removed};
+        publish_status(binding, new_status("connecting", NULL));
+        status = pool_add(pool, binding->name, binding->block, binding->batch_ms, &listener,
+                          &reader_trial, &error);
+        binding->is_in_pool = !status;
+    } else {
+        status = pool_update(pool, binding->name, binding->block, binding->batch_ms, &reader_trial,
+                             &error);
+    }
     if (status == STATUS_OK)
         return;
     log_error("reader %s: %s", binding->name, error.message);
-    pool_remove(pool, binding->name);
-    publish_status(binding, new_status("offline", error.message));
-    value_free(binding->block);
-    binding->block = NULL;
-    if (trial_result)
-        trial_result_report(check ? check : await_reader(binding, trial_result), &error);
+    binding->was_tried = false;
+    /* A reader that cannot move goes on where it is, until the trial is rolled back. */
+    if (is_new) {
+        publish_status(binding, new_status("offline", error.message));
+        value_free(binding->block);
+        binding->block = NULL;
+    }
+    if (trial)
+        trial_report(check ? check : expect_report(binding, trial), &error);
 }
 
 void binding_update(struct reader_binding *binding, const struct value *document,
-                    struct trial_result *trial_result) {
+                    struct trial *trial) {
     int batch_ms = reports_config_of(document, binding->name).batch_ms;
     channel_set_batch_ms(binding->tags, batch_ms);
     channel_set_batch_ms(binding->events, batch_ms);
@@ -162,14 +204,14 @@ void binding_update(struct reader_binding *binding, const struct value *document
     value_free(value_take(block, "reports"));
     bool is_new = !binding->block;
     /* A reader's own trouble is no reason to undo a change of batch_ms alone. */
-    bool has_say = is_new || !value_equal(block, binding->block);
-    bool differs = has_say || batch_ms != binding->batch_ms;
+    bool block_differs = is_new || !value_equal(block, binding->block);
+    bool differs = block_differs || batch_ms != binding->batch_ms;
     value_free(binding->block);
     binding->block = block;
     binding->batch_ms = batch_ms;
-    binding->was_tried = differs && trial_result;
+    binding->was_tried = differs && trial;
     if (differs)
-        hand_to_pool(binding, is_new, has_say ? trial_result : NULL);
+        hand_to_pool(binding, is_new, block_differs ? trial : NULL);
 }
 
 void binding_undo_trial(struct reader_binding *binding) {
@@ -178,35 +220,26 @@ void binding_undo_trial(struct reader_binding *binding) {
 }
 
 struct reader_binding *binding_start(const struct parts *parts, const char *name,
-                                     const struct value *document,
-                                     struct trial_result *trial_result) {
+                                     const struct value *document, struct trial *trial) {
     struct reader_binding *binding = memory_new(sizeof *binding);
     binding->parts = parts;
     binding->name = text_copy(name);
     binding->tags = outbox_channel(parts->outbox, KIND_TAGS, name);
     binding->events = outbox_channel(parts->outbox, KIND_EVENTS, name);
+    binding->burst.channel = binding->tags;
     binding->reads.since_ms = clock_mono_ms();
     const struct reader_pipeline_callbacks output = {
         .context = binding, .tag = on_report, .event = on_pipeline_event};
     binding->pipeline = reader_pipeline_new(parts->pipeline, name, &output);
-    binding_update(binding, document, trial_result);
+    binding_update(binding, document, trial);
     return binding;
 }
 
-static void binding_free(struct reader_binding *binding) {
-    reader_pipeline_free(binding->pipeline);
-    binding_flush(binding);
-    value_free(binding->block);
-    value_free(binding->status);
-    free(binding->name);
-    free(binding);
-}
-
-void binding_remove(struct reader_binding *binding) {
+void binding_remove(struct reader_binding *binding, struct trial *trial) {
+    binding->is_removed = true;
+    binding->removal_check = expect_report(binding, trial);
     pool_remove(binding->parts->pool, binding->name);
-    delivery_retain(binding->parts->delivery, binding->name, "status", NULL);
-    log_info("reader %s is removed", binding->name);
-    binding_free(binding);
+    finish_removal(binding);
 }
 
 void binding_end(struct reader_binding *binding) {

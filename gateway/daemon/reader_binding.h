@@ -2,12 +2,12 @@
  * Everything here belongs to the main thread. */
 #pragma once
 
-#include "gateway/daemon/trial_result.h"
 #include "gateway/delivery/delivery.h"
 #include "gateway/pipeline/pipeline.h"
+#include "gateway/remote/trial.h"
 #include "readers/worker/pool.h"
 
-/* What all feeds share. */
+/* What all bindings share. */
 struct parts {
     struct outbox *outbox;
     struct delivery *delivery;
@@ -17,20 +17,20 @@ struct parts {
 
 struct reader_binding;
 
-/* Starts the reader of that name in a checked document. One that cannot start is a failed vote, and
- * shows as offline. `verdict` may be NULL, here and below. */
+/* Starts the reader of that name in a checked document. One that cannot start fails the trial, and
+ * shows as offline. `trial` may be NULL, here and below. */
 struct reader_binding *binding_start(const struct parts *parts, const char *name,
-                                     const struct value *document,
-                                     struct trial_result *trial_result);
+                                     const struct value *document, struct trial *trial);
 /* Applies what differs for this reader, if anything does. */
 void binding_update(struct reader_binding *binding, const struct value *document,
-                    struct trial_result *trial_result);
+                    struct trial *trial);
 /* Before the update or removal that rolls a trial back: the reader is to get back the settings that
  * it had, those that the old document does not name too. */
 void binding_undo_trial(struct reader_binding *binding);
-/* Stops the reader, clears its retained status and frees the feed. */
-void binding_remove(struct reader_binding *binding);
-/* After pool_free: says that the reader is offline, and frees the feed. */
+/* Returns at once. When the reader has stopped, its retained status is cleared, the trial is told
+ * and the binding frees itself. */
+void binding_remove(struct reader_binding *binding, struct trial *trial);
+/* After pool_free: says that the reader is offline, and frees the binding. */
 void binding_end(struct reader_binding *binding);
 
 const char *binding_name(const struct reader_binding *binding);

@@ -46,10 +46,11 @@ enum scan a0_scan(void *state, struct bytes input, struct frame *frame) {
     return SCAN_FRAME;
 }
 
-void a0_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out) {
+void a0_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out) {
     (void)state;
     size_t start = out->size;
-    buffer_add_bytes(out, BYTES(HEAD, (uint8_t)(data.size + OVERHEAD), (uint8_t)address, code));
+    buffer_add_bytes(out,
+                     BYTES(HEAD, (uint8_t)(data.size + OVERHEAD), (uint8_t)address, (uint8_t)code));
     buffer_add_bytes(out, data);
     buffer_add_u8(out, 0x100u - checksum_sum(bytes_slice(buffer_bytes(out), start, SIZE_MAX)));
 }

@@ -8,4 +8,4 @@
 
 /* These serve as a driver's `scan` and `encode`. Neither uses `state`. */
 enum scan a0_scan(void *state, struct bytes input, struct frame *frame);
-void a0_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
+void a0_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out);

@@ -37,6 +37,12 @@ enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *e
     return STATUS_OK;
 }
 
+void bus_accept(struct reader_bus *bus, int fd) {
+    bus_close(bus);
+    transport_accept(&bus->transport, fd);
+    bus->failure.code = STATUS_OK;
+}
+
 void bus_close(struct reader_bus *bus) {
     if (bus_is_up(bus))
         error_set(&bus->failure, STATUS_OFFLINE, "the port is not open");
@@ -50,7 +56,7 @@ bool bus_is_up(const struct reader_bus *bus) {
 }
 
 enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error) {
-    if (bus->transport.is_tcp || baud == bus->transport.baud)
+    if (bus->transport.kind == TRANSPORT_TCP || baud == bus->transport.baud)
         return STATUS_OK;
     framer_free(&bus->framer);
     return transport_set_baud(&bus->transport, baud, error);
@@ -83,7 +89,7 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
     return STATUS_OK;
 }
 
-/* Waking for each frame costs more than decoding it, so a busy line is read in gulps. */
+/* Waking for each frame costs more than decoding it, so frames may pile up for a moment. */
 static bool gather(struct reader_bus *bus, int64_t deadline_ms) {
     int64_t until_us = bus->gather_until_us;
     bus->gather_until_us = 0;
@@ -97,7 +103,8 @@ static bool gather(struct reader_bus *bus, int64_t deadline_ms) {
 static int64_t idle_at_ms(const struct reader_bus *bus) {
     if (bus->is_idle || !(framer_is_waiting(&bus->framer) || bus->framer.is_lost))
         return NEVER;
-    return bus->arrived.mono_ms + (bus->transport.is_tcp ? TCP_IDLE_MS : SERIAL_IDLE_MS);
+    return bus->arrived.mono_ms +
+           (bus->transport.kind == TRANSPORT_TCP ? TCP_IDLE_MS : SERIAL_IDLE_MS);
 }
 
 int64_t bus_stalled_ms(struct reader_bus *bus) {

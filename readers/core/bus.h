@@ -1,5 +1,5 @@
-/* An open link and the readers on it: the inside of readers/core/reader.h, for the worker and for
- * detection. One thread owns a line; only the atomic members are shared. */
+/* A port and the readers on it: the inside of readers/core/reader.h, for the worker and for
+ * detection. One thread owns a bus; only the atomic members are shared. */
 #pragma once
 
 #include "base/waker.h"
@@ -20,14 +20,14 @@ struct reader_bus {
     const char *port;
     struct transport transport;
     struct framer framer;
-    struct buffer request;
-    struct trace *trace; /* may be NULL */
+    struct buffer request; /* the last that was sent */
+    struct trace *trace;   /* may be NULL */
     struct trace_redaction redaction;
     struct waker waker;
     bool was_woken;
     bool is_shared; /* several readers, told apart by address */
     bool echoes;
-    struct error failure; /* why the link is down; its code is STATUS_OK while it is up */
+    struct error failure; /* why it is down; its code is STATUS_OK while it is up */
     struct stamp arrived; /* of the last bytes */
     bool is_idle;         /* nothing has followed them for long enough to give up on a frame */
     int gather_us;        /* how long tags may pile up between two reads */
@@ -46,6 +46,9 @@ struct reader_owner {
     enum status (*follow_link)(void *context, int baud, int address, bool confirmed,
                                struct error *error);
     void (*forget_settings)(void *context);
+    void (*yield)(void *context);
+    /* Asked while tags keep a wait going past its time-out. True ends it as a time-out. */
+    bool (*abandons_wait)(void *context);
 };
 
 struct reader {
@@ -76,34 +79,40 @@ struct reader {
     struct frame_counts frame_counts;
     bool change_was_withheld;    /* a tag operation failed before it sent its change */
     bool needs_take_over;        /* a selection may have been left behind */
+    bool was_aborted;            /* a wait has ended at `abort_at_ms` */
     _Atomic int64_t abort_at_ms; /* every wait ends then; NEVER until the reader is stopped */
 };
 
-/* The line starts closed. `port` and `trace` must outlive it. False with errno set, and the line
+/* The bus starts closed. `port` and `trace` must outlive it. False with errno set, and the bus
  * still to be freed. */
 bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace);
 void bus_free(struct reader_bus *bus);
 enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *error);
+/* The same with a connected socket, which it takes over. */
+void bus_accept(struct reader_bus *bus, int fd);
 void bus_close(struct reader_bus *bus);
 bool bus_is_up(const struct reader_bus *bus);
 /* Also forgets bytes that were waiting, since they came at another rate. */
 enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error);
 
 /* The sum of the times for which the thread did not come round: the process was frozen, or the
- * machine paused. Only its growth while the line `is_timed` has meaning. */
+ * machine paused. Only its growth while the bus `is_timed` has meaning. */
 int64_t bus_stalled_ms(struct reader_bus *bus);
-/* Waits until bytes arrive, the line turns idle, the waker is woken or the deadline passes. It may
+/* Waits until bytes arrive, the bus turns idle, the waker is woken or the deadline passes. It may
  * return earlier. */
 enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct error *error);
 enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standing_password,
                      struct error *error);
 
-/* The caller links it into `line->readers`. */
+/* The caller links it into `bus->readers`. */
 void reader_init(struct reader *reader, struct reader_bus *bus, const struct reader_config *config,
                  const struct reader_owner *owner);
-
 void reader_free(struct reader *reader);
+/* Forgets the driver and all that was learnt through it. The counts stay. */
+void reader_reset(struct reader *reader);
+/* Ends the burst of tags that its owner has been given, if there is one. */
+void reader_flush(struct reader *reader);
 /* Starts afresh with that driver, or with none. */
 void reader_use_driver(struct reader *reader, const struct driver *driver);
-/* Passes on what arrives until the deadline, or until the line's waker is woken. */
+/* Passes on what arrives until the deadline, or until the bus's waker is woken. */
 void reader_idle(struct reader *reader, int64_t deadline_ms);

@@ -9,8 +9,8 @@
 #include <stdlib.h>
 
 /* Puts the key's path before the error, and gives it the key's line. */
-static enum status blame(const struct reader_config *config, const struct value *value,
-                         const char *key, struct error *error) {
+static enum status name_key(const struct reader_config *config, const struct value *value,
+                            const char *key, struct error *error) {
     error->line = value && value->line ? value->line : config->block->line;
     return error_prefix(error, "readers.%s.%s", config->name, key);
 }
@@ -52,7 +52,7 @@ static enum status load_inventory(struct reader_config *config, struct error *er
     };
     struct value *select = value_get(inventory, "select");
     if (load_select(select, &config->inventory.select, error))
-        return blame(config, select, "inventory.select", error);
+        return name_key(config, select, "inventory.select", error);
     return STATUS_OK;
 }
 
@@ -79,6 +79,10 @@ enum status driver_check_output(const struct driver *driver, int64_t pin, struct
     return check_pin(driver, driver ? driver->output_pins : UINT32_MAX, pin, "output", error);
 }
 
+int driver_factory_baud(const struct driver *driver) {
+    return driver->bauds ? driver->bauds[0] : 0;
+}
+
 static enum status load_outputs(struct reader_config *config, const struct driver *driver,
                                 struct error *error) {
     const struct value *outputs = value_get(config->block, "outputs");
@@ -88,7 +92,7 @@ static enum status load_outputs(struct reader_config *config, const struct drive
         if (driver_check_output(driver, text_to_int(output->key, &pin) ? pin : 0, error)) {
             char key[80];
             snprintf(key, sizeof key, "outputs.%s", output->key);
-            return blame(config, output, key, error);
+            return name_key(config, output, key, error);
         }
         config->outputs[pin] =
             (enum output_role)choice_code(output_role_choices, outputs, output->key, 0);
@@ -113,10 +117,15 @@ static enum status check_with_driver(struct reader_config *config, const struct 
                                      struct error *error) {
     struct value *block = config->block;
     const struct value *inventory = value_get(block, "inventory");
+    if (!(driver->transports & transport_kind_of(config->port))) {
+        error_set(error, STATUS_INVALID_ARGUMENT, "a %s reader needs %s", driver->name,
+                  driver->transports & TRANSPORT_TCP ? "tcp://host:port" : "a serial port");
+        return name_key(config, value_get(block, "port"), "port", error);
+    }
     if (check_address(driver, config->address, error))
-        return blame(config, value_get(block, "address"), "address", error);
+        return name_key(config, value_get(block, "address"), "address", error);
     if (config->trigger.pin && driver_check_input(driver, config->trigger.pin, error))
-        return blame(config, value_get(inventory, "trigger"), "inventory.trigger.pin", error);
+        return name_key(config, value_get(inventory, "trigger"), "inventory.trigger.pin", error);
 
     char path[128];
     snprintf(path, sizeof path, "readers.%s.options", config->name);
@@ -130,7 +139,7 @@ static enum status check_with_driver(struct reader_config *config, const struct 
 
     struct inventory_plan plan;
     if (reader_config_plan(config, driver, config->settings, false, &plan, error))
-        return blame(config, inventory, "inventory", error);
+        return name_key(config, inventory, "inventory", error);
     return STATUS_OK;
 }
 
@@ -146,7 +155,7 @@ static enum status load(struct reader_config *config, const struct driver *drive
     config->settings = value_get(block, "settings");
     config->options = value_get(block, "options");
     if (transport_check_port(config->port, error))
-        return blame(config, value_get(block, "port"), "port", error);
+        return name_key(config, value_get(block, "port"), "port", error);
     if (load_inventory(config, error) || load_outputs(config, driver, error))
         return error->code;
     return driver ? check_with_driver(config, driver, error) : STATUS_OK;

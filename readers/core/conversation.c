@@ -3,7 +3,7 @@
 
 #define NO_CODE (-2)
 #define ECHO_WAIT_MS 100
-/* Some firmware never ends a round. */
+/* Some firmware never ends a round. The owner may give up on one sooner. */
 #define LONGEST_ROUND_MS 120000
 #define LONGEST_REPLY_BYTES 300
 #define PROBE_REPLY_BYTES 40
@@ -30,6 +30,23 @@ static struct reader *sender_of(struct reader *active, const struct frame *frame
     return active->probe_ms ? NULL : active;
 }
 
+static bool is_awaited(const struct reader *reader, int code, const struct frame *frame) {
+    if (code == NO_CODE || code == ANY_CODE)
+        return code == ANY_CODE;
+    return reader->driver->answers ? reader->driver->answers(reader->state, (uint16_t)code, frame)
+                                   : frame->code == code;
+}
+
+/* A failure to send takes the bus down, which ends the wait. */
+static void acknowledge(struct reader *reader, const struct frame *frame) {
+    struct buffer answer = {0};
+    struct error unused;
+    reader->driver->acknowledge(reader->state, frame, &answer);
+    if (answer.size && !reader->is_muted)
+        bus_send(reader->bus, buffer_bytes(&answer), 0, &unused);
+    buffer_free(&answer);
+}
+
 static void decode_pending(struct reader *reader, struct wait *wait) {
     struct reader_bus *bus = reader->bus;
     struct frame frame;
@@ -44,7 +61,9 @@ static void decode_pending(struct reader *reader, struct wait *wait) {
             continue;
         }
         sender->heard_ms = bus->arrived.mono_ms;
-        if (sender != reader || (wait->code != ANY_CODE && wait->code != frame.code))
+        if (sender->driver->acknowledge)
+            acknowledge(sender, &frame);
+        if (sender != reader || !is_awaited(reader, wait->code, &frame))
             continue;
         if (use == FRAME_REPLY) {
             reader->reply_address = frame.address;
@@ -59,43 +78,32 @@ static void decode_pending(struct reader *reader, struct wait *wait) {
         framer_free(&bus->framer);
 }
 
-static void flush_tags(struct reader_bus *bus) {
-    for (struct reader *reader = bus->readers; reader; reader = reader->next) {
-        if (reader->has_unflushed_tags && reader->owner.flush)
-            reader->owner.flush(reader->owner.sink.context);
-        reader->has_unflushed_tags = false;
-    }
-}
-
-static bool is_over(const struct reader_bus *bus, const struct wait *wait) {
-    return wait->has_reply || (wait->ends_when_woken && bus->was_woken) ||
-           (wait->ends_with_echo && !bus->framer.echo.size);
-}
-
-static enum status refuse_if_stopping(const struct reader *reader, int64_t now_ms,
-                                      struct error *error) {
-    if (now_ms < reader->abort_at_ms)
-        return STATUS_OK;
-    return error_set(error, STATUS_OFFLINE, "the reader is being stopped");
-}
-
-/* STATUS_OK once the wait is over, and also at its deadline. The link is always read once after the
+/* STATUS_OK once the wait is over, and also at its deadline. The bus is always read once after the
  * deadline, so that a gateway that was kept from running does not blame the reader. */
 static enum status run_wait(struct reader *reader, struct wait *wait, struct error *error) {
     struct reader_bus *bus = reader->bus;
-    int64_t limit_ms = NEVER;
+    int64_t first_deadline_ms = wait->deadline_ms;
+    int64_t limit_ms = wait->silence_ms ? first_deadline_ms + LONGEST_ROUND_MS : NEVER;
     int64_t looked_ms = INT64_MIN;
     for (enum status status = STATUS_OK;;) {
         decode_pending(reader, wait);
-        flush_tags(bus);
+        for (struct reader *each = bus->readers; each; each = each->next)
+            reader_flush(each);
         int64_t deadline_ms = min_i64(wait->deadline_ms, limit_ms);
-        if (is_over(bus, wait) || (!status && looked_ms >= deadline_ms))
+        if (wait->has_reply || (wait->ends_when_woken && bus->was_woken) ||
+            (wait->ends_with_echo && !bus->framer.echo.size) ||
+            (!status && looked_ms >= deadline_ms))
+            return STATUS_OK;
+        if (status)
+            return status;
+        if (looked_ms >= first_deadline_ms && reader->owner.abandons_wait &&
+            reader->owner.abandons_wait(reader->owner.sink.context))
             return STATUS_OK;
         looked_ms = clock_mono_ms();
-        if (status || refuse_if_stopping(reader, looked_ms, error))
-            return error->code;
-        if (wait->silence_ms && limit_ms == NEVER)
-            limit_ms = deadline_ms + LONGEST_ROUND_MS;
+        if (looked_ms >= reader->abort_at_ms) {
+            reader->was_aborted |= !wait->ends_when_woken;
+            return error_set(error, STATUS_OFFLINE, "the reader is being stopped");
+        }
         /* Tags are held back only while an earlier one has opened a batch. */
         if (looked_ms - reader->tag_ms > reader->batch_ms)
             bus->gather_until_us = 0;
@@ -103,7 +111,7 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
     }
 }
 
-enum status reader_send(struct reader *reader, uint8_t code, struct bytes data,
+enum status reader_send(struct reader *reader, uint16_t code, struct bytes data,
                         struct error *error) {
     struct reader_bus *bus = reader->bus;
     if (data.size > reader->driver->max_data_bytes)
@@ -174,7 +182,7 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
     return error_set(error, STATUS_TIMEOUT, "the reader did not answer command 0x%02X", code);
 }
 
-enum status reader_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,
+enum status reader_request(struct reader *reader, uint16_t code, struct bytes data, int timeout_ms,
                            struct frame *reply, struct error *error) {
     if (reader_send(reader, code, data, error))
         return error->code;
@@ -203,6 +211,6 @@ enum status reader_await_quiet(struct reader *reader, int quiet_ms, int timeout_
 
 void reader_idle(struct reader *reader, int64_t deadline_ms) {
     struct wait wait = {.code = NO_CODE, .deadline_ms = deadline_ms, .ends_when_woken = true};
-    struct error unused; /* the line keeps its failure */
+    struct error unused; /* the bus keeps its failure */
     run_wait(reader, &wait, &unused);
 }

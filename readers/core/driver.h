@@ -5,6 +5,7 @@
 #include "readers/core/reader.h"
 #include "readers/core/settings.h"
 #include "readers/core/tag_access.h"
+#include "readers/transport/transport.h"
 
 /* The command bytes that a common operation sends on this driver. A list ends with {0}. */
 struct common_codes {
@@ -19,10 +20,17 @@ struct addressing {
     int max;
 };
 
+enum driver_ability {
+    DRIVER_MEASURES_DBM = 1 << 0,         /* its reports have `rssi_dbm` */
+    DRIVER_PINS_WHILE_STREAMING = 1 << 1, /* `read_pins` and `write_pin` need no pause */
+};
+
 struct driver {
     const char *name;
     const char *title;
-    const int *bauds; /* the factory rate first; ends with 0 */
+    unsigned transports; /* of enum transport_kind */
+    unsigned abilities;
+    const int *bauds; /* the factory rate first; ends with 0; NULL with no serial transport */
     struct addressing addressing;
     const struct param *options; /* keys of the reader's `options` block; may be NULL */
 
@@ -31,10 +39,16 @@ struct driver {
     size_t state_size; /* zeroed at each open, then given to `init` */
     void (*init)(void *state, const struct value *options); /* it and `options` may be NULL */
     enum scan (*scan)(void *state, struct bytes input, struct frame *frame);
-    void (*encode)(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
+    void (*encode)(void *state, int address, uint16_t code, struct bytes data, struct buffer *out);
     enum frame_use (*decode)(void *state, const struct frame *frame, const struct sink *sink);
-    bool measures_dbm;     /* its reports have `rssi_dbm` */
-    size_t max_data_bytes; /* that `encode` can frame */
+    /* Optional. Whether the frame belongs to the last request, which had that code. With NULL it
+     * does if it has the same code. */
+    bool (*answers)(const void *state, uint16_t code, const struct frame *frame);
+    /* Optional. Adds to `out` what the reader expects back for this frame, as for a keepalive. It
+     * is sent at once, during any wait. */
+    void (*acknowledge)(const void *state, const struct frame *frame, struct buffer *out);
+    size_t max_frame_bytes; /* that the framer holds while `scan` needs more */
+    size_t max_data_bytes;  /* that `encode` can frame */
 
     /* Identification. */
 
@@ -95,3 +109,5 @@ struct driver {
 /* The error lists the pins that the driver has. With no driver, any output number passes. */
 enum status driver_check_input(const struct driver *driver, int64_t pin, struct error *error);
 enum status driver_check_output(const struct driver *driver, int64_t pin, struct error *error);
+/* The factory rate, or 0 with no serial transport. */
+int driver_factory_baud(const struct driver *driver);

@@ -51,7 +51,7 @@ bool framer_next(struct framer *framer, const struct driver *driver, void *state
             counts->frames++;
             return true;
         }
-        if (found == SCAN_NEED_MORE && !is_idle && rest.size < MAX_FRAME_BYTES)
+        if (found == SCAN_NEED_MORE && !is_idle && rest.size < driver->max_frame_bytes)
             return false;
         skip_byte(framer, counts);
     }
@@ -63,6 +63,11 @@ void framer_reject(struct framer *framer, struct frame_counts *counts) {
     framer->position -= framer->last_frame_size;
     counts->frames--;
     skip_byte(framer, counts);
+}
+
+void frame_describe_code(const struct frame *frame, struct value *record) {
+    struct bytes code = BYTES((uint8_t)(frame->code >> 8), (uint8_t)frame->code);
+    value_put_bytes(record, "code", bytes_slice(code, frame->code <= UINT8_MAX, 2));
 }
 
 void *driver_state_new(const struct driver *driver, const struct value *options) {

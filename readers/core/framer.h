@@ -26,13 +26,16 @@ void framer_feed(struct framer *framer, struct bytes bytes);
 /* Whether bytes are waiting for the rest of their frame. */
 bool framer_is_waiting(const struct framer *framer);
 
-/* Finds the next frame with a good check. An incomplete one is waited for unless the line
+/* Finds the next frame with a good check. An incomplete one is waited for unless the bus
  * `is_idle`: an EPC can hold a valid frame, so looking inside early would invent tags. */
 bool framer_next(struct framer *framer, const struct driver *driver, void *state, bool is_idle,
                  struct frame *frame, struct frame_counts *counts);
 /* The frame just found was malformed. Its check may have passed by chance, with good frames inside,
  * so the search goes on from its second byte. */
 void framer_reject(struct framer *framer, struct frame_counts *counts);
+
+/* Adds "code": one byte, or two where it needs them. */
+void frame_describe_code(const struct frame *frame, struct value *record);
 
 /* A driver's state, ready for its `scan` and `decode`. The caller frees it. */
 void *driver_state_new(const struct driver *driver, const struct value *options);

@@ -23,7 +23,7 @@ enum coding {
     CODING_STRING, /* seven bits a character, then zeros */
 };
 
-struct scheme {
+struct gs1_scheme {
     uint8_t header;
     const char *name;
     const char *kind;
@@ -37,7 +37,7 @@ struct scheme {
     const char *tail_name;
 };
 
-static const struct scheme schemes[] = {
+static const struct gs1_scheme schemes[] = {
     {0x30, "sgtin-96", "sgtin", "gtin", 44, 13, CODING_PADDED, true, CODING_NUMBER, 38, "serial"},
     {0x36, "sgtin-198", "sgtin", "gtin", 44, 13, CODING_PADDED, true, CODING_STRING, 140, "serial"},
     {0x31, "sscc-96", "sscc", "sscc", 58, 17, CODING_PADDED, true, CODING_RESERVED, 24, NULL},
@@ -148,7 +148,7 @@ static void append_check_digit(char *key) {
     write_digits((uint64_t)((10 - sum % 10) % 10), 1, key + length);
 }
 
-static void write_key(const struct scheme *scheme, const char *prefix, const char *reference,
+static void write_key(const struct gs1_scheme *scheme, const char *prefix, const char *reference,
                       char *key) {
     char *out = key;
     if (scheme->reference_leads_key)
@@ -163,7 +163,7 @@ static bool has_length(struct bytes epc, unsigned bits) {
     return epc.size == (bits + 15) / 16 * 2 || epc.size == (bits + 7) / 8;
 }
 
-static bool decode_partitioned(const struct scheme *scheme, struct bytes epc, struct gs1 *gs1) {
+static bool decode_partitioned(const struct gs1_scheme *scheme, struct bytes epc, struct gs1 *gs1) {
     if (!has_length(epc, 14 + scheme->shared_bits + scheme->tail_bits))
         return false;
     struct bit_cursor bits = {epc.data, 8};

@@ -3,12 +3,14 @@
 #include "readers/core/driver.h"
 
 static const char *reason_against_streaming(const struct reader_config *config,
+                                            const struct driver *driver,
                                             const struct value *settings, bool shares_bus) {
     if (shares_bus)
         return "readers on a shared bus would talk over each other";
-    if (config->trigger.pin)
+    bool has_pins = driver->abilities & DRIVER_PINS_WHILE_STREAMING;
+    if (config->trigger.pin && !has_pins)
         return "the trigger pin cannot be read during a stream";
-    if (value_count(value_get(config->block, "outputs")))
+    if (value_count(value_get(config->block, "outputs")) && !has_pins)
         return "outputs cannot be driven during a stream";
     if (value_int(settings, DUTY_CYCLE_KEY, 100) < 100)
         return "a stream has no pauses for a duty cycle";
@@ -29,7 +31,7 @@ static enum status check_mode(const struct driver *driver, const struct inventor
 enum status reader_config_plan(const struct reader_config *config, const struct driver *driver,
                                const struct value *settings, bool shares_bus,
                                struct inventory_plan *plan, struct error *error) {
-    const char *against_streaming = reason_against_streaming(config, settings, shares_bus);
+    const char *against_streaming = reason_against_streaming(config, driver, settings, shares_bus);
     *plan = config->inventory;
     if (plan->mode != MODE_AUTO && plan->mode != MODE_OFF)
         return check_mode(driver, plan, against_streaming, error);

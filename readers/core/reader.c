@@ -52,6 +52,25 @@ void reader_free(struct reader *reader) {
     value_free(reader->settings);
 }
 
+void reader_reset(struct reader *reader) {
+    reader_use_driver(reader, NULL);
+    value_replace(reader->settings, value_new_record());
+    reader->identity = (struct reader_identity){0};
+    reader->plan = (struct inventory_plan){0};
+    reader->was_aborted = false;
+}
+
+void reader_flush(struct reader *reader) {
+    if (reader->has_unflushed_tags && reader->owner.flush)
+        reader->owner.flush(reader->owner.sink.context);
+    reader->has_unflushed_tags = false;
+}
+
+void reader_yield(struct reader *reader) {
+    if (reader->owner.yield)
+        reader->owner.yield(reader->owner.sink.context);
+}
+
 void reader_use_driver(struct reader *reader, const struct driver *driver) {
     free(reader->state);
     reader->state = driver ? driver_state_new(driver, reader->config->options) : NULL;

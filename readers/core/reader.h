@@ -31,22 +31,28 @@ const struct inventory_plan *reader_plan(const struct reader *reader);
 const char *reader_firmware_folder(const struct reader *reader);
 
 /* Frames and sends a command. Replies that arrived before it are dropped as late. */
-enum status reader_send(struct reader *reader, uint8_t code, struct bytes data,
+enum status reader_send(struct reader *reader, uint16_t code, struct bytes data,
                         struct error *error);
-/* The next FRAME_REPLY with that code, valid until the next call here. The time allowed is extended
- * by the line's own delay, and begins again at each FRAME_CONSUMED with that code, so it bounds the
- * silence within a round, not the round. While identifying it is cut to a probe's time.
- * STATUS_TIMEOUT on silence; STATUS_OFFLINE if the link is gone or the gateway is stopping. */
+/* The next FRAME_REPLY that answers that code, valid until the next call here. The time allowed is
+ * extended by the bus's own delay, and begins again at each FRAME_CONSUMED with that code, so it
+ * bounds the silence within a round, not the round. While identifying it is cut to a probe's time.
+ * STATUS_TIMEOUT on silence; STATUS_OFFLINE if the connection is gone or the gateway is stopping.
+ */
 enum status reader_await(struct reader *reader, int code, int timeout_ms, struct frame *reply,
                          struct error *error);
 /* Sends, then awaits the same code. */
-enum status reader_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,
+enum status reader_request(struct reader *reader, uint16_t code, struct bytes data, int timeout_ms,
                            struct frame *reply, struct error *error);
 /* Brackets requests that inventory can do without, and that some firmware ignores. Once the reader
  * has ignored one of them, the others are awaited only briefly. */
 void reader_begin_extras(struct reader *reader);
-/* `status` if the link is gone, and otherwise STATUS_OK. */
+/* `status` if the connection is gone, and otherwise STATUS_OK. */
 enum status reader_end_extras(struct reader *reader, enum status status);
+
+/* Lets pulses, the trigger and the bus's other readers keep their time during a long job. Call it
+ * between its rounds or tags, where the reader awaits no more of a command and does not stream.
+ * Other commands may be sent meanwhile, so no earlier reply stays valid. */
+void reader_yield(struct reader *reader);
 
 /* Listens for that long. */
 enum status reader_listen(struct reader *reader, int duration_ms, struct error *error);

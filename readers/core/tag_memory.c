@@ -1,5 +1,7 @@
 #include "readers/core/tag_memory.h"
 
+#include "readers/core/reader.h"
+
 #include <string.h>
 
 #define PC_WORD 1
@@ -16,6 +18,7 @@ static enum status read_words(struct tag_target *target, struct memory_span span
                               bool checks_answer, struct buffer *out) {
     const struct call *call = target->call;
     for (unsigned done = 0; done < span.words;) {
+        reader_yield(call->reader);
         struct tag_step step = target_step(target);
         step.password = password;
         step.bank = span.bank;
@@ -98,6 +101,8 @@ static enum status write_parts(struct tag_target *target, struct memory_span spa
     for (unsigned left = span.words; left > 0;) {
         unsigned words = at_most(left, target->access->max_write_words);
         bool is_first = left == span.words;
+        if (!is_first) /* nothing comes between confirming the tag and changing it */
+            reader_yield(target->call->reader);
         left -= words;
         struct memory_span part = {span.bank, span.word + left, words};
         if ((!is_first && span.bank == BANK_EPC && target_follow(target, true)) ||

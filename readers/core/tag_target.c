@@ -87,6 +87,7 @@ static void forget_found(struct tag_target *target) {
 
 static enum status select_and_find(struct tag_target *target) {
     const struct call *call = target->call;
+    reader_yield(call->reader);
     forget_found(target);
     if (select_mask(target))
         return error_prefix(call->error, "selecting the tag");
@@ -120,19 +121,20 @@ static size_t count_named(struct tag_target *target, struct bytes epc, struct by
 }
 
 /* Tags whose TIDs could not be read because they share an EPC: any may have the TID sought. */
-static size_t count_unread_twins(const struct found_tags *found, struct bytes epc) {
+static size_t count_unread_duplicates(const struct found_tags *found, struct bytes epc) {
     for (size_t i = 0; i < found->count; i++) {
         struct bytes shared = found_epc(&found->tags[i]);
-        size_t twins = 0;
+        size_t duplicates = 0;
         for (size_t j = i; j < found->count; j++)
-            twins += !found->tags[j].tid_size && bytes_equal(found_epc(&found->tags[j]), shared);
-        if (twins > 1 && (!epc.size || bytes_equal(shared, epc)))
-            return twins;
+            duplicates +=
+                !found->tags[j].tid_size && bytes_equal(found_epc(&found->tags[j]), shared);
+        if (duplicates > 1 && (!epc.size || bytes_equal(shared, epc)))
+            return duplicates;
     }
     return 0;
 }
 
-static enum status refuse_crowd(const struct tag_target *target, size_t count) {
+static enum status refuse_multiple(const struct tag_target *target, size_t count) {
     const char *advice = target->access->masks_any_bank
                              ? "name one by its tid, or move the others away"
                              : "this reader selects by EPC alone, so move the others away";
@@ -145,7 +147,8 @@ static enum status confirm(struct tag_target *target, bool alone) {
     struct found_tag again;
     if (!count_named(target, found_epc(&target->tag), found_tid(&target->tag), &again))
         return error_set(target->call->error, STATUS_NO_TAG, "the tag no longer answers");
-    return alone && target->found.count > 1 ? refuse_crowd(target, target->found.count) : STATUS_OK;
+    return alone && target->found.count > 1 ? refuse_multiple(target, target->found.count)
+                                            : STATUS_OK;
 }
 
 static enum status locate(struct tag_target *target, struct bytes epc, struct bytes tid) {
@@ -157,10 +160,10 @@ static enum status locate(struct tag_target *target, struct bytes epc, struct by
         return target->call->error->code;
     size_t count = count_named(target, epc, tid, &target->tag);
     if (count == 0 && !target->access->masks_any_bank)
-        count = count_unread_twins(&target->found, epc);
+        count = count_unread_duplicates(&target->found, epc);
     bool is_unique = count == 1 && tid.size >= UNIQUE_TID_BYTES;
     if (count > 1 || (target->found.overflowed && !is_unique))
-        return refuse_crowd(target, count > 1 ? count : target->found.count);
+        return refuse_multiple(target, count > 1 ? count : target->found.count);
     if (count == 0)
         return error_set(target->call->error, STATUS_NO_TAG, "no such tag is in the field");
     if (target->tag.tid_size < tid.size)
@@ -208,7 +211,7 @@ enum status target_check_answer(struct tag_target *target, struct bytes changed_
     if (is_target && target->found.count == 1)
         return STATUS_OK;
     if (!(target->call->operation->flags & OP_CHANGES_TAG))
-        return refuse_crowd(target, target->found.count + !is_target);
+        return refuse_multiple(target, target->found.count + !is_target);
     char hex[2 * MAX_EPC_BYTES + 1];
     bytes_to_hex(found_epc(&target->found.tags[target->found.count - 1]), hex, sizeof hex);
     return error_set(target->call->error, STATUS_OUTCOME_UNKNOWN,
@@ -225,7 +228,7 @@ static enum status find_target(struct tag_target *target) {
     return select_mask(target);
 }
 
-static void let_go(const struct tag_target *target) {
+static void release_target(const struct tag_target *target) {
     struct reader *reader = target->call->reader;
     struct error unused;
     reader_redirect_tags(reader, NULL);
@@ -249,7 +252,7 @@ enum status target_run(const struct call *call, enum status (*act)(struct tag_ta
     enum status status = begin(&target, call);
     if (!status)
         status = act(&target);
-    let_go(&target);
+    release_target(&target);
     return status;
 }
 
@@ -263,6 +266,6 @@ enum status tag_with_target(const struct call *call,
         status = act(call, &step);
     if (!status)
         status = target_check_answer(&target, found_epc(&target.tag));
-    let_go(&target);
+    release_target(&target);
     return status;
 }

@@ -89,7 +89,7 @@ void wire_encode(const struct param *table, const struct value *record, struct b
     }
 }
 
-struct decoding {
+struct wire_decoder {
     struct cursor cursor;
     uint64_t last_number; /* for the bit fields that share it */
 };
@@ -104,13 +104,13 @@ static struct value *number_from_wire(const struct param *row, uint64_t number) 
     return value_new_int(wire->step == 0 ? whole + (int64_t)wire->offset : llround(scaled));
 }
 
-static struct value *decode_scalar(const struct param *row, struct decoding *decoding) {
+static struct value *decode_scalar(const struct param *row, struct wire_decoder *decoder) {
     const struct wire_layout *wire = &row->wire;
     if (!wire->size)
         return NULL;
     if (!wire->shares)
-        decoding->last_number = take_number(wire, &decoding->cursor, wire->size);
-    uint64_t number = decoding->last_number >> wire->shift & mask_of(wire);
+        decoder->last_number = take_number(wire, &decoder->cursor, wire->size);
+    uint64_t number = decoder->last_number >> wire->shift & mask_of(wire);
     if (row->type == PARAM_FILLER)
         return NULL;
     if (wire->as_mask)
@@ -134,18 +134,18 @@ static struct value *decode_bytes(const struct param *row, struct cursor *cursor
     return value;
 }
 
-static struct value *decode_one(const struct param *row, struct decoding *decoding);
+static struct value *decode_one(const struct param *row, struct wire_decoder *decoder);
 
-static struct value *decode_list(const struct param *row, struct decoding *decoding) {
+static struct value *decode_list(const struct param *row, struct wire_decoder *decoder) {
     const struct wire_layout *wire = &row->wire;
-    struct cursor *cursor = &decoding->cursor;
+    struct cursor *cursor = &decoder->cursor;
     bool is_rest = !wire->size && !wire->prefix;
     size_t count = is_rest ? cursor->rest.size : wire->size;
     if (wire->prefix)
         count = (size_t)take_number(wire, cursor, wire->prefix) / prefix_unit_of(wire);
     struct value *list = value_new_list();
     while (list->count < count && !cursor->overrun && !(is_rest && cursor->rest.size == 0)) {
-        struct value *item = decode_one(row->item, decoding);
+        struct value *item = decode_one(row->item, decoder);
         if (!item)
             break;
         value_append(list, item);
@@ -153,36 +153,36 @@ static struct value *decode_list(const struct param *row, struct decoding *decod
     return list;
 }
 
-static void decode_fields(const struct param *table, struct decoding *decoding,
+static void decode_fields(const struct param *table, struct wire_decoder *decoder,
                           struct value *record) {
     bool has_ended = false;
     struct param_walk walk = param_walk(table);
     for (const struct param *row; (row = param_next(&walk));) {
         if (!row->wire.shares)
-            has_ended = decoding->cursor.rest.size == 0;
-        struct value *value = has_ended && row->optional ? NULL : decode_one(row, decoding);
+            has_ended = decoder->cursor.rest.size == 0;
+        struct value *value = has_ended && row->optional ? NULL : decode_one(row, decoder);
         if (value)
             value_put(record, row->name, value);
     }
 }
 
-static struct value *decode_one(const struct param *row, struct decoding *decoding) {
+static struct value *decode_one(const struct param *row, struct wire_decoder *decoder) {
     if (is_scalar(row))
-        return decode_scalar(row, decoding);
+        return decode_scalar(row, decoder);
     if (row->type == PARAM_LIST)
-        return decode_list(row, decoding);
+        return decode_list(row, decoder);
     if (row->type != PARAM_RECORD)
-        return decode_bytes(row, &decoding->cursor);
+        return decode_bytes(row, &decoder->cursor);
     struct value *record = value_new_record();
-    decode_fields(row->fields, decoding, record);
+    decode_fields(row->fields, decoder, record);
     return record;
 }
 
 enum status wire_decode(const struct param *table, struct bytes data, struct value *record,
                         struct error *error) {
-    struct decoding decoding = {.cursor = cursor_over(data)};
-    decode_fields(table, &decoding, record);
-    if (decoding.cursor.overrun)
+    struct wire_decoder decoder = {.cursor = cursor_over(data)};
+    decode_fields(table, &decoder, record);
+    if (decoder.cursor.overrun)
         return error_set(error, STATUS_READER_ERROR,
                          "the reader's reply is shorter than its manual says: %zu bytes of data",
                          data.size);

@@ -58,6 +58,7 @@ static void merge_seen(struct d840_tag_search *search, bool is_last_try) {
 static enum status search_antenna(struct reader *reader, const struct d840_query *query,
                                   void *context, struct error *error) {
     struct d840_tag_search *search = context;
+    reader_yield(reader);
     search->seen.count = 0;
     const struct sink sink = {.context = search, .tag = add_to_seen};
     reader_redirect_tags(reader, &sink);
@@ -120,6 +121,7 @@ enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
     for (size_t i = 0; status == STATUS_OK && i < search->seen.count; i++) {
         const struct found_tag *tag = &search->seen.tags[i];
         struct buffer tid = {0};
+        reader_yield(reader);
         if (count_matching(&search->seen, found_epc(tag), NO_BYTES) == 1)
             status = read_tid(reader, found_epc(tag), &tid, error);
         add_tag(found, tag, buffer_bytes(&tid));

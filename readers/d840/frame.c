@@ -127,9 +127,9 @@ enum scan d840_scan(void *state, struct bytes input, struct frame *frame) {
     return SCAN_FRAME;
 }
 
-void d840_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out) {
+void d840_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out) {
     struct d840_state *self = state;
-    self->last_code = code;
+    self->last_code = (uint8_t)code;
     size_t start = out->size;
     buffer_add_u8(out, (unsigned)data.size + 2 + CRC_BYTES);
     buffer_add_u8(out, address == NO_ADDRESS ? D840_PUBLIC_ADDRESS : (unsigned)address);

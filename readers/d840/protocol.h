@@ -138,7 +138,7 @@ extern const int d840_bauds[];
 /* frame.c */
 
 enum scan d840_scan(void *state, struct bytes input, struct frame *frame);
-void d840_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
+void d840_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out);
 /* The frame answers an inventory or a buffer read-out, with any number of tags. */
 bool d840_is_tag_list(uint8_t code, uint8_t status);
 

@@ -233,9 +233,9 @@ enum frame_use d840_decode(void *state, const struct frame *frame, const struct 
     struct bytes payload = bytes_slice(frame->data, 1, frame->data.size);
     if (frame->code == D840_PUSHED)
         return decode_pushed(state, status, payload, sink);
-    bool is_list = d840_is_tag_list(frame->code, status);
+    bool is_list = d840_is_tag_list((uint8_t)frame->code, status);
     bool has_tags = is_list || (frame->code == D840_6B_INVENTORY_SINGLE && status == D840_DONE);
-    if (has_tags && !decode_tags(state, frame->code, payload, sink))
+    if (has_tags && !decode_tags(state, (uint8_t)frame->code, payload, sink))
         return FRAME_MALFORMED;
     if (is_list && (status == D840_LIST_CONTINUES || status == D840_6B_LIST_CONTINUES))
         return FRAME_CONSUMED;

@@ -54,6 +54,7 @@ static const struct common_codes common_codes[] = {
 const struct driver uhfreader18_driver = {
     .name = "uhfreader18",
     .title = "Chafon UHFReader18 family",
+    .transports = TRANSPORT_SERIAL | TRANSPORT_TCP,
     .bauds = d840_bauds,
     .addressing = {.used = true,
                    .public_address = D840_PUBLIC_ADDRESS,
@@ -63,6 +64,7 @@ const struct driver uhfreader18_driver = {
     .scan = d840_scan,
     .encode = d840_encode,
     .decode = d840_decode,
+    .max_frame_bytes = SHORT_FRAME_BYTES,
     .max_data_bytes = D840_MAX_DATA_BYTES,
     .identify = d840_identify,
     .take_over = d840_take_over,

@@ -148,6 +148,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
         return status;
     size_t missing = 0;
     for (size_t i = 0; i < antennas.size; i++) {
+        reader_yield(reader);
         struct mu_tag_search search = {.mask = mask, .found = found, .antenna = antennas.data[i]};
         status = search_antenna(reader, &search, error);
         if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)

@@ -64,7 +64,7 @@ enum status mu_tag_command(struct reader *reader, uint8_t code, struct bytes dat
     struct frame reply;
     enum status status = reader_send(reader, code, data, error);
     if (status == STATUS_OK)
-        status = mu_await(reader, code, TAG_REPLY_MS, &reply, error);
+        status = reader_await(reader, code, TAG_REPLY_MS, &reply, error);
     if (status != STATUS_OK)
         return status;
 
@@ -77,8 +77,8 @@ enum status mu_tag_command(struct reader *reader, uint8_t code, struct bytes dat
         status = status == STATUS_OK ? result : status;
         if (received >= expected || received >= MAX_ANSWERS)
             return status;
-        if (mu_await(reader, code, is_read(code) ? NEXT_READ_MS : NEXT_CHANGE_MS, &reply, &later) ==
-            STATUS_OK)
+        if (reader_await(reader, code, is_read(code) ? NEXT_READ_MS : NEXT_CHANGE_MS, &reply,
+                         &later) == STATUS_OK)
             continue;
         if (status == STATUS_OK && is_read(code))
             return error_set(error, STATUS_TIMEOUT, "only %zu of %zu tags' answers arrived",

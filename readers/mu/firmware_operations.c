@@ -132,10 +132,10 @@ static enum status upgrade(const struct call *call) {
 
 const struct operation mu_firmware_operations[] = {
     {"mu.upgrade_application", "Replaces the reader's application firmware, reporting progress",
-     "4C", upgrade_args, upgrade_results, OP_REBOOTS, GUARD_FIRMWARE, .run = upgrade,
-     .check = check_name},
+     "4C", upgrade_args, upgrade_results, OP_REBOOTS | OP_KEEPS_READER, GUARD_FIRMWARE,
+     .run = upgrade, .check = check_name},
     {"mu.upgrade_baseband", "Replaces the radio's baseband firmware, reporting progress", "4D",
-     upgrade_args, upgrade_results, OP_REBOOTS, GUARD_FIRMWARE, .run = upgrade,
+     upgrade_args, upgrade_results, OP_REBOOTS | OP_KEEPS_READER, GUARD_FIRMWARE, .run = upgrade,
      .check = check_name},
     {0},
 };

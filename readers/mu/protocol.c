@@ -2,26 +2,13 @@
 
 #define POLL_MS 250
 
-static bool is_reply_to(uint8_t code, const struct frame *reply) {
-    return reply->code == code || (code == MU_GB_AUTHENTICATE && reply->code == MU_GB_KILL) ||
-           (code == MU_GB_READ && reply->code == MU_READ && reply->data.size == 1);
+bool mu_answers(const void *state, uint16_t code, const struct frame *frame) {
+    (void)state;
+    return frame->code == code || (code == MU_GB_AUTHENTICATE && frame->code == MU_GB_KILL) ||
+           (code == MU_GB_READ && frame->code == MU_READ && frame->data.size == 1);
 }
 
-enum status mu_await(struct reader *reader, uint8_t code, int timeout_ms, struct frame *reply,
-                     struct error *error) {
-    if (code != MU_GB_AUTHENTICATE && code != MU_GB_READ)
-        return reader_await(reader, code, timeout_ms, reply, error);
-    int64_t deadline_ms = clock_mono_ms() + timeout_ms;
-    do {
-        enum status status =
-            reader_await(reader, ANY_CODE, clock_timeout_ms(deadline_ms), reply, error);
-        if (status != STATUS_OK || is_reply_to(code, reply))
-            return status;
-    } while (clock_mono_ms() < deadline_ms);
-    return error_set(error, STATUS_TIMEOUT, "no reply to command %02X", code);
-}
-
-enum status mu_malformed(uint8_t code, struct error *error) {
+enum status mu_malformed(int code, struct error *error) {
     return error_set(error, STATUS_READER_ERROR,
                      "the reply to command %02X is not laid out as the manual says", code);
 }

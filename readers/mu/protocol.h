@@ -94,9 +94,8 @@ struct mu_state {
 /* STATUS_OK for success; otherwise sets the error, with the code's meaning. */
 enum status mu_check_status(int code, struct error *error);
 
-/* The next reply to `code`, which some commands get under another code. */
-enum status mu_await(struct reader *reader, uint8_t code, int timeout_ms, struct frame *reply,
-                     struct error *error);
+/* Two GB commands can be answered under another code. */
+bool mu_answers(const void *state, uint16_t code, const struct frame *frame);
 /* Sends a command that is answered with a status. */
 enum status mu_command(struct reader *reader, uint8_t code, struct bytes data, struct error *error);
 /* A command with no data, whose reply has at least `size` bytes. `answer` is valid until the
@@ -108,5 +107,5 @@ enum status mu_exchange(struct reader *reader, const struct operation *operation
                         struct bytes *payload, struct error *error);
 /* Asks for the version until the reader answers. */
 enum status mu_await_reader(struct reader *reader, int timeout_ms, struct error *error);
-enum status mu_malformed(uint8_t code, struct error *error);
+enum status mu_malformed(int code, struct error *error);
 enum status mu_read_temperature(struct reader *reader, int *celsius, struct error *error);

@@ -103,7 +103,7 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
     report.antenna = cursor_u8(&in);
     report.pc = cursor_u16(&in);
     if (in.rest.size < SIGNAL_BYTES || report.antenna > MAX_ANTENNAS ||
-        !split_body(frame->code, cursor_take(&in, in.rest.size - SIGNAL_BYTES), &report))
+        !split_body((uint8_t)frame->code, cursor_take(&in, in.rest.size - SIGNAL_BYTES), &report))
         return FRAME_MALFORMED;
     take_signal(&in, &report);
     if (frame->code == MU_WITH_TID) {

@@ -144,8 +144,10 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
     reader_redirect_tags(reader, &sink);
     enum status status = qr4431_take_inventory(reader, &query, error);
     reader_redirect_tags(reader, NULL);
-    while (status == STATUS_OK)
+    while (status == STATUS_OK) {
+        reader_yield(reader);
         status = identify_next(reader, mask, found, error);
+    }
     if (status != STATUS_NO_TAG)
         return status;
     found_tags_add_missing(found, &listed);

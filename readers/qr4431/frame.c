@@ -142,12 +142,12 @@ static enum scan scan_with_length(struct qr4431_state *qr, struct bytes input, b
                                   struct frame *frame) {
     uint32_t variants = with_length(qr->learned ? qr->learned : qr->permitted, counts_itself);
     size_t size = frame_bytes(input, counts_itself);
-    if (variants == 0 || size <= CODE_AT + CRC_BYTES || size > MAX_FRAME_BYTES)
+    if (variants == 0 || size <= CODE_AT + CRC_BYTES || size > SHORT_FRAME_BYTES)
         return SCAN_NOT_FRAME;
     if (input.size < size)
         return SCAN_NEED_MORE;
     *frame = frame_of(input, size);
-    if (!qr->learned && !qr4431_is_reply(frame->code, frame->data))
+    if (!qr->learned && !qr4431_is_reply((uint8_t)frame->code, frame->data))
         return SCAN_NOT_FRAME;
     uint32_t matching = with_valid_crc(variants, frame->bytes);
     if (matching == 0)
@@ -174,7 +174,7 @@ enum scan qr4431_scan(void *state, struct bytes input, struct frame *frame) {
     return longer == SCAN_NOT_FRAME ? shorter : longer;
 }
 
-void qr4431_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out) {
+void qr4431_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out) {
     (void)address;
     const struct qr4431_state *qr = state;
     struct qr4431_variant variant = qr->learned ? first_of(qr->learned) : variant_at(qr->guess);

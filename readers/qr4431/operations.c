@@ -320,6 +320,6 @@ const struct operation qr4431_operations[] = {
     {"qr4431.set_radio", "Sets the band and the link to tags", "08", radio_args,
      .run = run_set_radio},
     {"qr4431.power_down_tags", "Turns the field off for a time, so that tags lose power", "32",
-     power_down_args, .run = run_power_down},
+     power_down_args, .flags = OP_KEEPS_READER, .run = run_power_down},
     {0},
 };

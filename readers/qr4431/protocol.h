@@ -70,7 +70,7 @@ enum qr4431_select_action {
 extern const struct param qr4431_options[];
 void qr4431_init(void *state, const struct value *options);
 enum scan qr4431_scan(void *state, struct bytes input, struct frame *frame);
-void qr4431_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
+void qr4431_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out);
 /* Adds the options that would pin the first variant of a set. */
 void qr4431_describe_variant(uint32_t variants, struct value *record);
 

@@ -159,6 +159,7 @@ static enum status search_antenna(struct reader *reader, struct found_tags *foun
                                   struct error *error) {
     static const uint8_t lengths[] = {6, 4, 2};
     for (size_t i = 0; i < sizeof lengths; i++) {
+        reader_yield(reader);
         enum status status =
             access_tags(reader, R600_READ, BYTES(BANK_TID, 0, lengths[i], 0, 0, 0, 0), add_to_found,
                         found, error);

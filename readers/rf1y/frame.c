@@ -36,11 +36,11 @@ enum scan rf1y_scan(void *state, struct bytes input, struct frame *frame) {
     return SCAN_FRAME;
 }
 
-void rf1y_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out) {
+void rf1y_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out) {
     (void)address;
     struct rf1y_state *rf1y = state;
-    rf1y->last_request = code;
-    buffer_add_bytes(out, BYTES(0xAA, 0x55, (uint8_t)data.size, code));
+    rf1y->last_request = (uint8_t)code;
+    buffer_add_bytes(out, BYTES(0xAA, 0x55, (uint8_t)data.size, (uint8_t)code));
     buffer_add_bytes(out, data);
     buffer_add_bytes(out, BYTES((uint8_t)(data.size ^ code ^ checksum_xor(data)), END_BYTE));
 }

@@ -69,7 +69,7 @@ struct rf1y_state {
 /* frame.c */
 
 enum scan rf1y_scan(void *state, struct bytes input, struct frame *frame);
-void rf1y_encode(void *state, int address, uint8_t code, struct bytes data, struct buffer *out);
+void rf1y_encode(void *state, int address, uint16_t code, struct bytes data, struct buffer *out);
 /* Checks the reply's status, and leaves what follows it in `payload`, which may be NULL. */
 enum status rf1y_request_within(struct reader *reader, uint8_t code, struct bytes data,
                                 int timeout_ms, struct bytes *payload, struct error *error);

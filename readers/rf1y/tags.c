@@ -116,7 +116,7 @@ static void report_radio_status(struct rf1y_state *state, uint8_t status, const 
 
 enum frame_use rf1y_decode(void *state, const struct frame *frame, const struct sink *sink) {
     struct rf1y_state *rf1y = state;
-    uint8_t code = frame->code;
+    uint8_t code = (uint8_t)frame->code;
     uint8_t status = frame->data.data[0];
     struct bytes data = bytes_slice(frame->data, 1, frame->data.size - 1);
     if (!is_inventory(code))

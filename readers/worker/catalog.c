@@ -4,7 +4,6 @@
 #include "base/text.h"
 #include "readers/core/tag_operations.h"
 #include "readers/registry.h"
-#include "readers/worker/managed_reader.h"
 
 #include <string.h>
 
@@ -106,6 +105,10 @@ enum status catalog_authorize(const struct checked_request *request, unsigned al
               buffer_text(&names));
     buffer_free(&names);
     return STATUS_FORBIDDEN;
+}
+
+bool catalog_needs_no_reader(const char *operation) {
+    return text_equal(operation, "describe");
 }
 
 static struct value *describe_codes(const char *codes) {

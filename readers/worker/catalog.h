@@ -3,6 +3,9 @@
 
 #include "readers/core/driver.h"
 
+/* Those other than the operations on tags. Their `run` needs a managed reader. */
+extern const struct operation common_operations[];
+
 /* A request that has passed its operation's table. */
 struct checked_request {
     const struct operation *operation;
@@ -18,5 +21,7 @@ enum status catalog_check(const struct driver *driver, const char *operation,
 /* STATUS_FORBIDDEN, naming the class, unless `allowed_guards` covers the request. */
 enum status catalog_authorize(const struct checked_request *request, unsigned allowed_guards,
                               struct error *error);
+/* Whether the operation can be answered for a reader that is offline. */
+bool catalog_needs_no_reader(const char *operation);
 /* {"driver", "title", "ops", "settings", "modes", "input_pins", "output_pins"} */
 struct value *catalog_describe(const struct driver *driver);

@@ -1,6 +1,10 @@
 /* The common operations other than those on tags. */
 #include "readers/worker/catalog.h"
-#include "readers/worker/managed_reader.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/mailbox.h"
+#include "readers/worker/pins.h"
+#include "readers/worker/status.h"
+#include "readers/worker/wanted_settings.h"
 
 static enum status run_describe(const struct call *call) {
     value_replace(call->result, catalog_describe(call->reader->driver));
@@ -9,11 +13,12 @@ static enum status run_describe(const struct call *call) {
 
 static enum status run_info(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
-    /* Only this thread writes the status, so it reads it with no lock. */
-    reader_status_describe(&managed->mailbox.status, call->result);
+    struct reader_status status;
+    mailbox_status(managed->mailbox, &status);
+    reader_status_describe(&status, call->result);
     value_put_text(call->result, "port", managed->config->port);
-    if (managed->has_temperature)
-        value_put_int(call->result, "temperature_c", managed->temperature_c);
+    if (status.has_temperature)
+        value_put_int(call->result, "temperature_c", status.temperature_c);
     return STATUS_OK;
 }
 
@@ -23,61 +28,37 @@ static enum status run_reboot(const struct call *call) {
 
 static enum status run_start(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
-    int64_t duration_ms = value_int(call->args, "duration_ms", 0);
-    managed->inventory.is_enabled = true;
-    managed->inventory.disable_at_ms = duration_ms ? clock_mono_ms() + duration_ms : NEVER;
-    value_put_text(call->result, "inventory", managed_activity(managed));
+    inventory_start(managed, value_int(call->args, "duration_ms", 0));
+    value_put_text(call->result, "inventory", status_of_inventory(managed));
     return STATUS_OK;
 }
 
 static enum status run_stop(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
-    managed->inventory.is_enabled = false;
-    managed->inventory.disable_at_ms = NEVER;
+    inventory_stop(managed);
     pins_end_pass(managed);
-    value_put_text(call->result, "inventory", managed_activity(managed));
+    value_put_text(call->result, "inventory", status_of_inventory(managed));
     return STATUS_OK;
 }
 
-static enum status look_for_a_while(struct reader *reader, const void *duration_ms,
-                                    struct error *error) {
-    int64_t until_ms = clock_mono_ms() + *(const int64_t *)duration_ms;
-    struct inventory_plan plan = reader->plan;
-    if (plan.mode == MODE_STREAM)
-        plan.mode = MODE_POLL;
-    if (reader->driver->check_plan(&plan, error) || reader->driver->prepare(reader, &plan, error))
-        return error->code;
-    do {
-        if (inventory_round(managed_of(reader), &plan, error))
-            return error->code;
-    } while (clock_mono_ms() < until_ms);
-    return STATUS_OK;
+static enum status look(struct reader *reader, const void *args, struct error *error) {
+    return inventory_look_for(managed_of(reader), value_int(args, "duration_ms", 0), error);
 }
 
 static enum status run_once(const struct call *call) {
-    int64_t duration_ms = value_int(call->args, "duration_ms", 0);
-    return reader_collect(call->reader, value_put(call->result, "tags", value_new_list()),
-                          look_for_a_while, &duration_ms, call->error);
+    return reader_collect(call->reader, value_put(call->result, "tags", value_new_list()), look,
+                          call->args, call->error);
 }
 
 static enum status run_get_settings(const struct call *call) {
-    return settings_read(managed_of(call->reader), NULL, call->result, call->error);
+    return wanted_settings_read(managed_of(call->reader), NULL, call->result, call->error);
 }
 
 static enum status run_set_settings(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
-    struct value *overrides = value_copy(managed->overrides);
-    settings_overlay(overrides, call->args);
-    if (settings_adopt(managed, overrides, call->error) ||
-        settings_apply(managed, call->args, false, call->error)) {
-        value_free(overrides);
-        managed->setup = SETUP_TAKEN;
+    if (wanted_settings_override(managed, call->args, call->error))
         return call->error->code;
-    }
-    value_replace(managed->overrides, overrides);
-    /* It may have put right what the reader had refused. */
-    managed->settings_are_stale |= managed->faults.settings.code != STATUS_OK;
-    return settings_read(managed, call->args, call->result, call->error);
+    return wanted_settings_read(managed, call->args, call->result, call->error);
 }
 
 static enum status run_get_pins(const struct call *call) {
@@ -103,17 +84,13 @@ static enum status run_get_pins(const struct call *call) {
 static enum status run_set_pin(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
     int pin = (int)value_int(call->args, "pin", 0);
-    int64_t duration_ms = value_int(call->args, "duration_ms", 0);
     if (driver_check_output(call->reader->driver, pin, call->error))
         return call->error->code;
     if (managed->config->outputs[pin])
         return error_set(call->error, STATUS_CONFLICT,
                          "pin %d is driven by the gateway; take it out of `outputs` first", pin);
-    if (pins_write(managed, pin, choice_code(level_choices, call->args, "level", 0), call->error))
-        return call->error->code;
-    if (duration_ms)
-        managed->pins.pulse_ends_ms[pin] = clock_mono_ms() + duration_ms;
-    return STATUS_OK;
+    return pins_set(managed, pin, choice_code(level_choices, call->args, "level", 0),
+                    value_int(call->args, "duration_ms", 0), call->error);
 }
 
 static enum status run_raw(const struct call *call) {
@@ -124,7 +101,7 @@ static enum status run_raw(const struct call *call) {
                     value_bytes(call->args, "data"), call->error) ||
         reader_await(call->reader, ANY_CODE, call->operation->timeout_ms, &reply, call->error))
         return call->error->code;
-    value_put_bytes(call->result, "code", BYTES(reply.code));
+    frame_describe_code(&reply, call->result);
     value_put_bytes(call->result, "data", reply.data);
     value_put_bytes(call->result, "frame", reply.bytes);
     return STATUS_OK;
@@ -189,7 +166,7 @@ static const struct param set_pin_args[] = {
 
 static const struct param raw_args[] = {
     {"code", PARAM_HEX, "The command byte", .min = 1, .max = 1},
-    {"data", PARAM_HEX, "The command's data", .max = MAX_FRAME_BYTES, .optional = true,
+    {"data", PARAM_HEX, "The command's data", .max = SHORT_FRAME_BYTES, .optional = true,
      .secret = true},
     {0},
 };
@@ -213,7 +190,7 @@ const struct operation common_operations[] = {
     {"inventory.stop", "Stop reading, until inventory.start or a restart of the gateway",
      .results = activity_results, .run = run_stop},
     {"inventory.once", "Look for a while, and return the tags seen", .args = once_args,
-     .results = once_results, .run = run_once},
+     .results = once_results, .flags = OP_LONG, .run = run_once},
     {"settings.get", "Read the settings", .results = uniform_settings, .flags = OP_SAFE_TO_RETRY,
      .run = run_get_settings},
     {"settings.set", "Change settings until the gateway restarts", .args = uniform_settings,

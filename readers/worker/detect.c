@@ -15,7 +15,7 @@
 
 int detect_first_baud(const struct reader_config *config) {
     return config->baud ? config->baud
-                        : (config->driver ? config->driver : all_drivers[0])->bauds[0];
+                        : driver_factory_baud(config->driver ? config->driver : all_drivers[0]);
 }
 
 enum status detect_probe(struct reader *reader, const struct driver *driver, int address,
@@ -45,44 +45,46 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
     return STATUS_OK;
 }
 
-struct hunt {
+struct detection {
     struct reader *reader;
     const struct reader_config *config;
     int probe_ms;
     int answering_address; /* of something that answered, though not as the driver tried */
-    struct error verdict;  /* the most telling failure so far */
+    struct error failure;  /* the most telling failure so far */
     bool is_over;
 };
 
-/* Returns whether the hunt is over: the reader is found, or the link is gone. */
-static bool try_one(struct hunt *hunt, const struct driver *driver, int baud, int address,
+/* Returns whether detection is over: the reader is found, or the connection is gone. */
+static bool try_one(struct detection *detection, const struct driver *driver, int baud, int address,
                     int probe_ms) {
     struct error error = {0};
-    if (hunt->is_over)
+    if (detection->is_over)
         return true;
-    enum status status = bus_set_baud(hunt->reader->bus, baud, &error);
+    enum status status = bus_set_baud(detection->reader->bus, baud, &error);
     if (!status)
-        status = detect_probe(hunt->reader, driver, address, probe_ms, &error);
+        status = detect_probe(detection->reader, driver, address, probe_ms, &error);
     error.code = status;
     if (status != STATUS_TIMEOUT)
-        hunt->verdict = error;
+        detection->failure = error;
     if (status == STATUS_UNSUPPORTED)
-        hunt->answering_address = hunt->reader->reply_address;
-    hunt->is_over = status == STATUS_OK || status == STATUS_OFFLINE ||
-                    (status != STATUS_TIMEOUT && hunt->config->driver);
-    return hunt->is_over;
+        detection->answering_address = detection->reader->reply_address;
+    detection->is_over = status == STATUS_OK || status == STATUS_OFFLINE ||
+                         (status != STATUS_TIMEOUT && detection->config->driver);
+    return detection->is_over;
 }
 
-static void try_known(struct hunt *hunt, const struct driver *driver, const struct search *search) {
-    const struct reader_config *config = hunt->config;
-    int probe_ms = hunt->reader->bus->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
-    struct link_guess tried[MAX_GUESSES + 1];
-    for (size_t i = 0; i <= search->guess_count; i++) {
-        struct link_guess guess = {0, NO_ADDRESS};
-        if (i < search->guess_count)
-            guess = search->guesses[i];
-        if (!guess.baud || hunt->reader->bus->transport.is_tcp || hunt->reader->bus->is_shared)
-            guess.baud = config->baud ? config->baud : driver->bauds[0];
+static void try_known(struct detection *detection, const struct driver *driver,
+                      const struct detect_hints *hints) {
+    const struct reader_config *config = detection->config;
+    int probe_ms = detection->reader->bus->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
+    struct link tried[MAX_HINTED_LINKS + 1];
+    for (size_t i = 0; i <= hints->link_count; i++) {
+        struct link guess = {0, NO_ADDRESS};
+        if (i < hints->link_count)
+            guess = hints->links[i];
+        if (!guess.baud || detection->reader->bus->transport.kind == TRANSPORT_TCP ||
+            detection->reader->bus->is_shared)
+            guess.baud = config->baud ? config->baud : driver_factory_baud(driver);
         if (guess.address == NO_ADDRESS)
             guess.address = config->address;
         bool is_repeat = false;
@@ -90,7 +92,7 @@ static void try_known(struct hunt *hunt, const struct driver *driver, const stru
             is_repeat |= tried[j].baud == guess.baud && tried[j].address == guess.address;
         tried[i] = guess;
         if (!is_repeat)
-            try_one(hunt, driver, guess.baud, guess.address, probe_ms);
+            try_one(detection, driver, guess.baud, guess.address, probe_ms);
     }
 }
 
@@ -114,8 +116,8 @@ static size_t bytes_understood(const struct driver *driver, struct bytes heard) 
 }
 
 /* The driver whose frames a reader is already sending at this rate, or NULL. */
-static const struct driver *listen_at(struct hunt *hunt, int baud) {
-    struct reader_bus *bus = hunt->reader->bus;
+static const struct driver *listen_at(struct detection *detection, int baud) {
+    struct reader_bus *bus = detection->reader->bus;
     struct error error;
     int64_t until_ms = clock_mono_ms() + LISTEN_MS;
     enum status status = bus_set_baud(bus, baud, &error);
@@ -140,70 +142,71 @@ enum rates {
 };
 
 static bool has_rate(const struct driver *driver, int baud, enum rates which) {
-    for (const int *rate = driver->bauds; *rate && which != ANY_RATE; rate++)
+    for (const int *rate = driver->bauds; rate && *rate && which != ANY_RATE; rate++)
         if (*rate == baud)
             return (rate == driver->bauds) == (which == FACTORY_RATE);
     return which == ANY_RATE;
 }
 
-static bool may_be(const struct hunt *hunt, const struct driver *driver) {
-    const struct reader_config *config = hunt->config;
+static bool may_be(const struct detection *detection, const struct driver *driver) {
+    const struct reader_config *config = detection->config;
     if (config->driver)
         return driver == config->driver;
-    return config->address == NO_ADDRESS || driver->addressing.used;
+    return (driver->transports & detection->reader->bus->transport.kind) &&
+           (config->address == NO_ADDRESS || driver->addressing.used);
 }
 
-static void try_rate(struct hunt *hunt, int baud, enum rates which) {
-    int address = hunt->config->address;
-    const struct driver *heard = hunt->config->driver ? NULL : listen_at(hunt, baud);
-    if (heard && may_be(hunt, heard))
-        try_one(hunt, heard, baud, address, PATIENT_PROBE_MS);
-    hunt->answering_address = NO_ADDRESS;
+static void try_rate(struct detection *detection, int baud, enum rates which) {
+    int address = detection->config->address;
+    const struct driver *heard = detection->config->driver ? NULL : listen_at(detection, baud);
+    if (heard && may_be(detection, heard))
+        try_one(detection, heard, baud, address, PATIENT_PROBE_MS);
+    detection->answering_address = NO_ADDRESS;
     for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        if (!may_be(hunt, *driver) || !has_rate(*driver, baud, which))
+        if (!may_be(detection, *driver) || !has_rate(*driver, baud, which))
             continue;
-        try_one(hunt, *driver, baud, address, hunt->probe_ms);
-        if (address == NO_ADDRESS && hunt->answering_address != NO_ADDRESS)
-            try_one(hunt, *driver, baud, hunt->answering_address, hunt->probe_ms);
+        try_one(detection, *driver, baud, address, detection->probe_ms);
+        if (address == NO_ADDRESS && detection->answering_address != NO_ADDRESS)
+            try_one(detection, *driver, baud, detection->answering_address, detection->probe_ms);
     }
 }
 
 /* 0 past the end of its list. */
 static int rate_at(const struct driver *driver, size_t rank) {
     const int *rate = driver->bauds;
-    for (; *rate && rank; rank--)
+    for (; rate && *rate && rank; rank--)
         rate++;
-    return *rate;
+    return rate ? *rate : 0;
 }
 
 /* Each list has its likeliest rates first, so the lists are taken in turns. */
-static void try_rates(struct hunt *hunt, enum rates which) {
+static void try_rates(struct detection *detection, enum rates which) {
     int tried[MAX_RATES] = {0};
     size_t count = 0;
     for (size_t rank = 0; rank < MAX_RATES; rank++) {
         for (const struct driver *const *driver = all_drivers; *driver; driver++) {
             int rate = rate_at(*driver, rank);
-            bool is_due = may_be(hunt, *driver) && has_rate(*driver, rate, which);
+            bool is_due = may_be(detection, *driver) && has_rate(*driver, rate, which);
             for (size_t i = 0; i < count; i++)
                 is_due &= tried[i] != rate;
-            if (is_due && count < MAX_RATES && !hunt->is_over)
-                try_rate(hunt, tried[count++] = rate, which);
+            if (is_due && count < MAX_RATES && !detection->is_over)
+                try_rate(detection, tried[count++] = rate, which);
         }
     }
 }
 
 /* Bytes that answered no probe may be the late answers to one, which is then given more time. */
-static void try_every_driver(struct hunt *hunt, bool rate_is_fixed) {
-    const struct reader_bus *bus = hunt->reader->bus;
+static void try_every_driver(struct detection *detection, bool rate_is_fixed) {
+    const struct reader_bus *bus = detection->reader->bus;
     int64_t heard_ms = bus->arrived.mono_ms;
-    while (!hunt->is_over) {
+    while (!detection->is_over) {
         if (rate_is_fixed)
-            try_rate(hunt, hunt->config->baud, ANY_RATE);
+            try_rate(detection, detection->config->baud, ANY_RATE);
         else
-            try_rates(hunt, FACTORY_RATE);
-        if (hunt->probe_ms == PATIENT_PROBE_MS || bus->arrived.mono_ms == heard_ms)
+            try_rates(detection, FACTORY_RATE);
+        if (detection->probe_ms == PATIENT_PROBE_MS || bus->arrived.mono_ms == heard_ms)
             return;
-        hunt->probe_ms = PATIENT_PROBE_MS;
+        detection->probe_ms = PATIENT_PROBE_MS;
     }
 }
 
@@ -212,7 +215,7 @@ static void explain_silence(const struct reader *reader, struct error *error) {
     struct buffer text = {0};
     buffer_printf(&text, "no %s reader answers on %s",
                   config->driver ? config->driver->name : "known", config->port);
-    if (config->baud && !reader->bus->transport.is_tcp)
+    if (config->baud && reader->bus->transport.kind == TRANSPORT_SERIAL)
         buffer_printf(&text, " at %d baud", config->baud);
     if (config->address != NO_ADDRESS)
         buffer_printf(&text, " to address %d", config->address);
@@ -221,33 +224,35 @@ static void explain_silence(const struct reader *reader, struct error *error) {
     buffer_free(&text);
 }
 
-enum status detect_reader(struct reader *reader, const struct search *search, struct error *error) {
+enum status detect_reader(struct reader *reader, const struct detect_hints *hints,
+                          struct error *error) {
     const struct reader_config *config = reader->config;
-    struct hunt hunt = {
+    struct detection detection = {
         .reader = reader,
         .config = config,
-        .probe_ms = search->is_patient ? PATIENT_PROBE_MS : QUICK_PROBE_MS,
+        .probe_ms = hints->is_patient ? PATIENT_PROBE_MS : QUICK_PROBE_MS,
     };
-    explain_silence(reader, &hunt.verdict);
-    const struct driver *expected = config->driver ? config->driver : search->driver;
+    explain_silence(reader, &detection.failure);
+    const struct driver *expected = config->driver ? config->driver : hints->driver;
     if (expected)
-        try_known(&hunt, expected, search);
+        try_known(&detection, expected, hints);
 
     struct frame_counts counts = reader->frame_counts;
-    bool rate_is_fixed = config->baud || reader->bus->transport.is_tcp || reader->bus->is_shared;
+    bool rate_is_fixed =
+        config->baud || reader->bus->transport.kind == TRANSPORT_TCP || reader->bus->is_shared;
     reader->is_muted = !config->driver;
     if (!config->driver)
-        try_every_driver(&hunt, rate_is_fixed);
+        try_every_driver(&detection, rate_is_fixed);
     if (!rate_is_fixed)
-        try_rates(&hunt, OTHER_RATES);
+        try_rates(&detection, OTHER_RATES);
     reader->is_muted = false;
-    /* What a wrong guess made of the bytes says nothing about the line. */
+    /* What a wrong guess made of the bytes says nothing about the bus. */
     reader->frame_counts = counts;
 
-    if (hunt.verdict.code) {
+    if (detection.failure.code) {
         bus_set_baud(reader->bus, detect_first_baud(config), error);
         reader_use_driver(reader, config->driver);
     }
-    *error = hunt.verdict;
+    *error = detection.failure;
     return error->code;
 }

@@ -1,35 +1,15 @@
-/* Runs jobs: pause inventory, run the operation, and leave the reader to converge again. */
+#include "readers/worker/executor.h"
+
 #include "base/text.h"
 #include "readers/worker/catalog.h"
-#include "readers/worker/managed_reader.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/status.h"
+#include "readers/worker/worker.h"
 
 #include <stdlib.h>
 
-#define REBOOT_PAUSE_MS 300
-#define REBOOT_GRACE_MS 10000
-
-size_t executor_waiting(struct managed_reader *managed) {
-    pthread_mutex_lock(&managed->worker->mutex);
-    size_t count = managed->mailbox.job_count;
-    pthread_mutex_unlock(&managed->worker->mutex);
-    return count + (managed->held_job != NULL);
-}
-
-static struct queued_job *take_job(struct managed_reader *managed) {
-    struct mailbox *mailbox = &managed->mailbox;
-    struct queued_job *held = managed->held_job;
-    managed->held_job = NULL;
-    if (held)
-        return held;
-    pthread_mutex_lock(&managed->worker->mutex);
-    struct queued_job *queued = mailbox->jobs;
-    if (queued) {
-        mailbox->jobs = queued->next;
-        mailbox->job_count--;
-    }
-    pthread_mutex_unlock(&managed->worker->mutex);
-    return queued;
-}
+/* For an operation that keeps the reader and has no `duration_ms`, such as a firmware upgrade. */
+#define ASSUMED_DURATION_MS 20000
 
 static void finish(struct queued_job *queued, struct value *result, const struct error *error) {
     if (error)
@@ -43,25 +23,6 @@ static void finish(struct queued_job *queued, struct value *result, const struct
 static enum status refuse_as_overdue(struct error *error) {
     return error_set(error, STATUS_TIMEOUT,
                      "the time ran out while the command waited; nothing was sent");
-}
-
-int64_t executor_take_overdue(struct managed_reader *managed, struct queued_job **overdue) {
-    int64_t now_ms = clock_mono_ms();
-    int64_t next_ms = NEVER;
-    pthread_mutex_lock(&managed->worker->mutex);
-    for (struct queued_job **slot = &managed->mailbox.jobs, *queued; (queued = *slot);) {
-        if (now_ms < queued->job.deadline_ms) {
-            next_ms = min_i64(next_ms, queued->job.deadline_ms);
-            slot = &queued->next;
-            continue;
-        }
-        *slot = queued->next;
-        managed->mailbox.job_count--;
-        queued->next = *overdue;
-        *overdue = queued;
-    }
-    pthread_mutex_unlock(&managed->worker->mutex);
-    return next_ms;
 }
 
 void executor_answer_overdue(struct queued_job *overdue) {
@@ -101,22 +62,7 @@ static enum status run_once(const struct call *call) {
     return status;
 }
 
-static void recover(struct managed_reader *managed, const struct operation *operation,
-                    enum status status) {
-    if (status == STATUS_TIMEOUT)
-        managed->counters.timeouts++;
-    bool may_have_run = status == STATUS_OK || status == STATUS_TIMEOUT;
-    if (may_have_run && (operation->flags & OP_REBOOTS)) {
-        managed->retry_at_ms = clock_mono_ms() + REBOOT_PAUSE_MS;
-        managed->grace_until_ms = managed->retry_at_ms + REBOOT_GRACE_MS;
-        managed_lose(managed, READER_CONNECTING, NULL);
-    } else if (status == STATUS_TIMEOUT || managed->reader.needs_take_over) {
-        /* Identifying it again also keeps a late reply from passing as the next one. */
-        managed_lose(managed, READER_ONLINE, NULL);
-    }
-}
-
-static enum status run_on_reader(struct managed_reader *managed,
+static enum status run_operation(struct managed_reader *managed,
                                  const struct checked_request *request, const struct call *call) {
     struct reader *reader = &managed->reader;
     const struct operation *operation = request->operation;
@@ -127,10 +73,16 @@ static enum status run_on_reader(struct managed_reader *managed,
         value_replace(call->result, value_new_record());
         status = run_once(call);
     }
-    managed_note_cut(managed);
-    recover(managed, operation, status);
+
+    managed->counters.timeouts += status == STATUS_TIMEOUT;
+    bool may_have_run = status == STATUS_OK || status == STATUS_TIMEOUT;
+    if (may_have_run && (operation->flags & OP_REBOOTS))
+        managed_advance(managed, LIFECYCLE_REBOOTED, NULL);
+    /* Identifying it again also keeps a late reply from passing as the next one. */
+    else if (status == STATUS_TIMEOUT || reader->needs_take_over)
+        managed_advance(managed, LIFECYCLE_STATE_IN_DOUBT, NULL);
     /* After silence a late reply may still hold the secret. */
-    if (managed->setup != SETUP_UNKNOWN)
+    if (managed->lifecycle.setup != SETUP_UNKNOWN)
         reader->bus->redaction = (struct trace_redaction){0};
 
     bool is_change = (operation->flags & OP_CHANGES_TAG) || request->guards;
@@ -142,50 +94,69 @@ static enum status run_on_reader(struct managed_reader *managed,
                      call->error->message);
 }
 
-static enum status begin(struct managed_reader *managed, const struct reader_job *job,
-                         const struct checked_request *request, struct error *error) {
-    if (clock_mono_ms() >= job->deadline_ms)
-        return refuse_as_overdue(error);
-    if (catalog_authorize(request, job->allowed_guards, error))
-        return error->code;
-    if (!(request->operation->flags & OP_NO_PAUSE) && inventory_pause(managed, error)) {
-        managed_lose(managed, READER_CONNECTING, error);
-        return error_prefix(error, "inventory could not be paused, so the command was not sent");
+static bool can_begin(const struct managed_reader *managed, const struct reader_job *job,
+                      const struct checked_request *request) {
+    unsigned flags = request->operation->flags;
+    /* A job that has yielded to this one would have to wait for its end. */
+    if ((flags & (OP_LONG | OP_KEEPS_READER)) && worker_is_in_yield(managed->worker))
+        return false;
+    if (flags & OP_KEEPS_READER) {
+        int64_t duration_ms = value_int(request->args, "duration_ms", ASSUMED_DURATION_MS);
+        if (worker_next_pulse_end_ms(managed->worker) < clock_mono_ms() + duration_ms)
+            return false;
     }
-    return job->before_send ? job->before_send(job->context, error) : STATUS_OK;
+    return !job->is_ready || job->is_ready(job->context);
 }
 
-bool executor_run_next(struct managed_reader *managed) {
-    struct queued_job *queued = managed->reader.abort_at_ms == NEVER ? take_job(managed) : NULL;
-    if (!queued)
-        return false;
+/* False if the job cannot begin yet, and is still the caller's. */
+static bool run_job(struct managed_reader *managed, struct queued_job *queued) {
     const struct reader_job *job = &queued->job;
     struct checked_request request = {0};
-    struct value *result = value_new_record();
     struct error error;
     enum status status =
         catalog_check(managed->reader.driver, job->operation, job->args, &request, &error);
-    if (!status && job->is_ready && clock_mono_ms() < job->deadline_ms &&
-        !catalog_authorize(&request, job->allowed_guards, &error) && !job->is_ready(job->context)) {
-        managed->held_job = queued;
+    if (!status && clock_mono_ms() >= job->deadline_ms)
+        status = refuse_as_overdue(&error);
+    if (!status)
+        status = catalog_authorize(&request, job->allowed_guards, &error);
+    if (!status && !can_begin(managed, job, &request)) {
         value_free(request.args);
-        value_free(result);
         return false;
     }
-    if (!status)
-        status = begin(managed, job, &request, &error);
+
+    if (!status && !(request.operation->flags & OP_NO_PAUSE) && inventory_pause(managed, &error)) {
+        managed_advance(managed, LIFECYCLE_WENT_SILENT, &error);
+        status = error_prefix(&error, "inventory could not be paused, so the command was not sent");
+    }
+    if (!status && job->before_send)
+        status = job->before_send(job->context, &error);
+    struct value *result = value_new_record();
     if (!status) {
         struct call call = {&managed->reader, request.operation, request.args, result, &error};
-        status = run_on_reader(managed, &request, &call);
+        status = run_operation(managed, &request, &call);
     }
     value_free(request.args);
-    managed_publish(managed);
+    status_publish(managed);
     finish(queued, result, status ? &error : NULL);
     return true;
 }
 
-bool executor_needs_no_reader(const char *operation) {
-    return text_equal(operation, "describe");
+int64_t executor_run_waiting(struct managed_reader *managed) {
+    size_t count = mailbox_job_count(managed->mailbox);
+    /* Jobs that come meanwhile wait for the next turn, so that they cannot starve inventory. */
+    for (size_t i = 0; i < count; i++) {
+        if (i > 0 && !inventory_is_streaming(managed))
+            worker_yield(managed);
+        if (managed->lifecycle.setup != SETUP_READY || managed_is_stopping(managed))
+            break;
+        struct queued_job *queued = mailbox_take_job(managed->mailbox);
+        if (queued && !run_job(managed, queued)) {
+            int64_t deadline_ms = queued->job.deadline_ms;
+            mailbox_return_job(managed->mailbox, queued);
+            return deadline_ms;
+        }
+    }
+    return count && mailbox_job_count(managed->mailbox) ? 0 : NEVER;
 }
 
 void executor_refuse_all(struct managed_reader *managed, const char *reason) {
@@ -193,8 +164,8 @@ void executor_refuse_all(struct managed_reader *managed, const char *reason) {
         managed->last_driver ? managed->last_driver : managed->config->driver;
     struct error error;
     error_set(&error, STATUS_OFFLINE, "reader %s is offline: %s", managed->name, reason);
-    for (struct queued_job *queued; (queued = take_job(managed));) {
-        if (driver && executor_needs_no_reader(queued->job.operation))
+    for (struct queued_job *queued; (queued = mailbox_take_job(managed->mailbox));) {
+        if (driver && catalog_needs_no_reader(queued->job.operation))
             finish(queued, catalog_describe(driver), NULL);
         else
             finish(queued, NULL, &error);

@@ -1,116 +1,148 @@
-/* A station's life: made, reconfigured, shut down. */
 #include "readers/worker/managed_reader.h"
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "readers/registry.h"
+#include "readers/worker/executor.h"
+#include "readers/worker/faults.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/mailbox.h"
+#include "readers/worker/pins.h"
+#include "readers/worker/state_file.h"
+#include "readers/worker/status.h"
+#include "readers/worker/temperature.h"
+#include "readers/worker/wanted_settings.h"
+#include "readers/worker/worker.h"
 
 #include <stdlib.h>
 
 #define SHUT_DOWN_MS 500
 
-struct managed_reader *managed_of(struct reader *reader) {
-    return (struct managed_reader *)reader;
-}
-
-static void take_tag(void *context, struct tag_report *report) {
+static void on_tag(void *context, struct tag_report *report) {
     struct managed_reader *managed = context;
     managed->counters.reads += report->count;
-    if (managed->faults.missing_antennas && managed->inventory.is_streaming) {
-        faults_note_antenna(managed, 0, true);
-        faults_note_antenna(managed, report->antenna, true);
-    }
+    inventory_note_tag(managed, report);
     if (managed->listener.tag)
         managed->listener.tag(managed->listener.context, report);
 }
 
-static void take_event(void *context, const struct reader_event *event) {
+static void on_event(void *context, const struct reader_event *event) {
     faults_take_event(context, event);
 }
 
-static void flush(void *context) {
+static void on_flush(void *context) {
     struct managed_reader *managed = context;
     if (managed->listener.flush)
         managed->listener.flush(managed->listener.context);
 }
 
-static enum status follow_link(void *context, int baud, int address, bool confirmed,
-                               struct error *error) {
+static enum status on_follow_link(void *context, int baud, int address, bool confirmed,
+                                  struct error *error) {
     struct managed_reader *managed = context;
-    struct link_guess link = {
+    struct link link = {
         .baud = baud ? baud : managed->last_link.baud,
         .address = address != NO_ADDRESS ? address : managed->last_link.address,
     };
-    if (confirmed) {
+    if (confirmed)
         managed->last_link = link;
-        return STATUS_OK;
-    }
-    /* The old link is stored too: some readers forget a change at the next power cut. */
-    if (reader_state_file_note_link(&managed->state_file, managed->reader.driver,
-                                    managed->last_link, error) ||
-        reader_state_file_note_link(&managed->state_file, managed->reader.driver, link, error))
+    else if (state_file_note_link_change(managed, managed->last_link, link, error))
         return error_prefix(error, "the change could not be remembered, so it was not made");
     return STATUS_OK;
 }
 
-static void forget_settings(void *context) {
-    struct managed_reader *managed = context;
-    reader_state_file_note_settings(&managed->state_file, NULL);
-    if (managed->setup == SETUP_READY)
-        managed->setup = SETUP_TAKEN;
+static void on_forget_settings(void *context) {
+    state_file_note_settings(context, NULL);
+    managed_advance(context, LIFECYCLE_SETTINGS_CHANGED, NULL);
 }
 
-struct managed_reader *managed_new(struct worker *worker, struct reader_config *config,
-                                   const struct value *block,
-                                   const struct reader_listener *listener) {
+static void on_yield(void *context) {
+    worker_yield(context);
+}
+
+static bool on_overdue_wait(void *context) {
+    return inventory_abandons_round(context);
+}
+
+struct managed_reader *managed_new(const char *name, const struct value *block, int batch_ms,
+                                   const struct reader_listener *listener,
+                                   const struct pool_options *options, struct error *error) {
+    struct reader_config *config = registry_load_reader(name, block, error);
+    if (!config)
+        return NULL;
     struct managed_reader *managed = memory_new(sizeof *managed);
-    struct reader_owner owner = {
-        {managed, take_tag, take_event}, flush, follow_link, forget_settings};
-    reader_init(&managed->reader, &worker->bus, config, &owner);
-    managed->reader.firmware_folder = worker->options->firmware_dir;
-    managed->worker = worker;
-    managed->name = text_copy(config->name);
+    const struct reader_owner owner = {.sink = {managed, on_tag, on_event},
+                                       .flush = on_flush,
+                                       .follow_link = on_follow_link,
+                                       .forget_settings = on_forget_settings,
+                                       .yield = on_yield,
+                                       .abandons_wait = on_overdue_wait};
+    reader_init(&managed->reader, NULL, config, &owner);
+    managed->reader.firmware_folder = options->firmware_dir;
+    managed->name = text_copy(name);
+    managed->options = options;
     managed->listener = *listener;
     managed->block = value_copy(block);
-    managed->first_block = value_copy(block);
     managed->config = config;
-    managed->overrides = value_new_record();
-    managed->displaced = value_new_record();
+    managed->lifecycle = lifecycle_start();
     managed->last_link.address = NO_ADDRESS;
-    managed->retry = (struct backoff){.first_ms = 500, .longest_ms = 4000};
-    managed->inventory.is_enabled =
-        config->inventory.mode != MODE_OFF && !worker->options->commands_only;
-    managed->inventory.disable_at_ms = NEVER;
-    managed->mailbox.status =
-        (struct reader_status){.driver = config->driver, .address = config->address};
+    const struct reader_status status = {.driver = config->driver, .address = config->address};
+    managed->mailbox = mailbox_new(managed->name, &status, batch_ms);
+    managed->wanted_settings = wanted_settings_new();
+    managed->inventory =
+        inventory_new(config->inventory.mode != MODE_OFF && !options->commands_only);
+    managed->pins = pins_new();
+    managed->faults = faults_new();
+    managed->temperature = temperature_new();
     return managed;
 }
 
 void managed_free(struct managed_reader *managed) {
+    executor_refuse_all(managed, "the reader is being stopped");
+    reader_trial_report(&managed->trial, NULL);
+    mailbox_free(managed->mailbox);
+    wanted_settings_free(managed->wanted_settings);
+    free(managed->inventory);
+    free(managed->pins);
+    free(managed->faults);
+    free(managed->temperature);
     reader_free(&managed->reader);
     reader_config_free(managed->config);
-    reader_state_file_free(&managed->state_file);
     value_free(managed->block);
-    value_free(managed->overrides);
-    value_free(managed->displaced);
-    value_free(managed->first_block);
     free(managed->name);
     free(managed);
 }
 
-void managed_give_verdict(struct managed_reader *managed, const struct error *error) {
-    struct verdict_taker taker = managed->taker;
-    managed->taker = (struct verdict_taker){0};
-    if (taker.done)
-        taker.done(taker.context, error);
+void managed_advance(struct managed_reader *managed, enum lifecycle_event event,
+                     const struct error *cause) {
+    managed->lifecycle = lifecycle_next(managed->lifecycle, event, clock_mono_ms());
+    if (managed->lifecycle.setup != SETUP_UNKNOWN || event == LIFECYCLE_RECONFIGURED)
+        return;
+    inventory_forget_reader(managed);
+    if (cause && managed->lifecycle.connection != READER_ONLINE)
+        faults_note_absence(managed, cause);
+    status_publish(managed);
+    /* A reader that is not there has no objection to its block. */
+    if (managed->lifecycle.connection == READER_OFFLINE)
+        reader_trial_report(&managed->trial, NULL);
 }
 
-static struct reader_config *load_for_driver(struct managed_reader *managed,
-                                             const struct value *block, struct error *error) {
+bool managed_advance_if_silent(struct managed_reader *managed, const struct error *error) {
+    if (error->code != STATUS_TIMEOUT && error->code != STATUS_OFFLINE)
+        return false;
+    managed->counters.timeouts += error->code == STATUS_TIMEOUT;
+    managed_advance(managed, LIFECYCLE_WENT_SILENT, error);
+    return true;
+}
+
+/* With `auto`, the block is checked against the driver that was found, if one was. */
+static struct reader_config *load_config(const struct managed_reader *managed,
+                                         const struct value *block, struct error *error) {
     const struct driver *named = NULL;
     if (registry_find(value_text(block, "driver", "auto"), &named, error))
         return NULL;
-    const struct driver *found = managed->setup == SETUP_UNKNOWN ? NULL : managed->reader.driver;
+    const struct driver *found =
+        managed->lifecycle.setup == SETUP_UNKNOWN ? NULL : managed->reader.driver;
     struct reader_config *config =
         reader_config_new(managed->name, block, named ? named : found, error);
     if (config)
@@ -126,99 +158,97 @@ static void use_config(struct managed_reader *managed, struct reader_config *con
     managed->reader.plan.select = config->inventory.select;
 }
 
-enum status managed_fit(struct managed_reader *managed, const struct value *block,
-                        struct error *error) {
-    struct reader_config *config = load_for_driver(managed, block, error);
+enum status managed_validate_for_driver(struct managed_reader *managed, struct error *error) {
+    struct reader_config *config = load_config(managed, managed->block, error);
     if (!config)
         return error->code;
     use_config(managed, config);
     return STATUS_OK;
 }
 
-/* A setting that the configuration changes no longer yields to an earlier settings.set. */
-static void drop_superseded_overrides(struct managed_reader *managed,
-                                      const struct value *settings) {
-    const struct value *before = managed->config->settings;
-    for (size_t i = 0; i < value_count(settings); i++) {
-        const struct value *setting = value_at(settings, i);
-        if (!value_equal(setting, value_get(before, setting->key)))
-            value_free(value_take(managed->overrides, setting->key));
-    }
-}
-
-static bool differs(const struct reader_config *a, const struct reader_config *b, const char *key) {
-    return !value_equal(value_get(a->block, key), value_get(b->block, key));
-}
-
-static void leave_old_config(struct managed_reader *managed, const struct reader_config *config) {
-    const struct reader_config *old = managed->config;
+/* Takes over `block`. */
+static void reconfigure(struct managed_reader *managed, struct value *block,
+                        struct reader_trial trial) {
+    reader_trial_report(&managed->trial, NULL);
+    managed->trial = trial;
+    wanted_settings_begin_trial(managed);
     struct error error;
+    struct reader_config *config = load_config(managed, block, &error);
+    if (!config) {
+        value_free(block);
+        reader_trial_report(&managed->trial, &error);
+        return;
+    }
+
+    const struct reader_config *old = managed->config;
     if (inventory_pause(managed, &error))
-        managed_lose(managed, READER_CONNECTING, &error);
-    if (differs(old, config, "outputs"))
+        managed_advance(managed, LIFECYCLE_WENT_SILENT, &error);
+    if (managed->lifecycle.setup != SETUP_UNKNOWN &&
+        !value_equal(value_get(old->block, "outputs"), value_get(config->block, "outputs")))
         pins_release(managed);
     if (old->trigger.pin != config->trigger.pin)
         pins_end_pass(managed);
     if (old->inventory.mode != config->inventory.mode)
-        managed->inventory.is_enabled = config->inventory.mode != MODE_OFF;
-    drop_superseded_overrides(managed, config->settings);
-}
+        inventory_change_mode(managed, config->inventory.mode);
+    wanted_settings_drop_overrides(managed, old->settings, config->settings);
 
-void managed_undo_trial(struct managed_reader *managed) {
-    if (managed->displaced->count == 0)
-        return;
-    struct error error;
-    error_set(&error, STATUS_OFFLINE, "it does not answer");
-    if (managed->setup < SETUP_TAKEN || inventory_pause(managed, &error) ||
-        settings_restore(managed, &error))
-        log_warning("reader %s may keep settings of the change that was rolled back: %s",
-                    managed->name, error.message);
-}
-
-void managed_reconfigure(struct managed_reader *managed, struct value *block,
-                         struct verdict_taker taker) {
-    managed_give_verdict(managed, NULL);
-    managed->taker = taker;
-    value_replace(managed->displaced, value_new_record());
-    struct error error;
-    struct reader_config *config = load_for_driver(managed, block, &error);
-    if (!config) {
-        value_free(block);
-        managed_give_verdict(managed, &error);
-        return;
-    }
-    leave_old_config(managed, config);
     use_config(managed, config);
     value_free(managed->block);
     managed->block = block;
-    managed->retry_at_ms = 0;
-    if (managed->setup == SETUP_READY)
-        managed->setup = SETUP_TAKEN;
-    if (managed->connection == READER_OFFLINE)
-        managed_give_verdict(managed, NULL);
+    managed_advance(managed, LIFECYCLE_RECONFIGURED, NULL);
+    if (managed->lifecycle.connection == READER_OFFLINE)
+        reader_trial_report(&managed->trial, NULL);
 }
 
-void managed_note_cut(struct managed_reader *managed) {
-    managed->was_cut_short |= clock_mono_ms() >= managed->reader.abort_at_ms;
-}
-
-static enum status end_leftovers(struct managed_reader *managed, struct error *error) {
+/* Turns the radio and the outputs off, and forgets what was learnt about the reader on this bus. */
+static void shut_down(struct managed_reader *managed) {
     struct reader *reader = &managed->reader;
-    if (!managed->was_cut_short || !reader->driver->take_over || !bus_is_up(reader->bus))
-        return STATUS_OK;
-    if (reader->driver->take_over(reader, &reader->identity, error))
-        return error->code;
-    managed->setup = SETUP_TAKEN;
-    return STATUS_OK;
+    struct error error;
+    reader->abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
+    enum status status = inventory_pause(managed, &error);
+    /* If the stop interrupted a job or a round, a stream or a selection may remain in the reader.
+     */
+    bool takes_over = reader->was_aborted && managed->last_driver &&
+                      reader->driver == managed->last_driver && reader->driver->take_over &&
+                      bus_is_up(reader->bus);
+    if (!status && takes_over)
+        status = reader->driver->take_over(reader, &reader->identity, &error);
+    if (status)
+        log_warning("reader %s may still be reading: %s", managed->name, error.message);
+    if (managed->lifecycle.setup != SETUP_UNKNOWN || (takes_over && !status))
+        pins_release(managed);
+    reader_flush(reader);
+    pins_end_pass(managed);
+    pins_detach(managed);
+    reader_trial_report(&managed->trial, NULL);
+
+    managed_advance(managed, LIFECYCLE_DETACHED, NULL);
+    faults_reset(managed);
+    temperature_reset(managed);
+    reader_reset(reader);
+    managed->last_driver = NULL;
+    managed->last_link = (struct link){.address = NO_ADDRESS};
+    state_file_free(managed->state_file);
+    managed->state_file = NULL;
 }
 
-void managed_shut_down(struct managed_reader *managed) {
-    struct error error;
-    managed->reader.abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
-    if (inventory_pause(managed, &error) || end_leftovers(managed, &error))
-        log_warning("reader %s may still be reading: %s", managed->name, error.message);
-    pins_release(managed);
-    pins_end_pass(managed);
-    executor_refuse_all(managed, "the reader is being stopped");
-    managed_give_verdict(managed, NULL);
+bool managed_take_mail(struct managed_reader *managed) {
+    struct mail mail = mailbox_take_mail(managed->mailbox);
+    managed->reader.batch_ms = mail.batch_ms;
+    if (mail.undoes_trial)
+        wanted_settings_undo_trial(managed);
+    if (mail.must_detach) {
+        if (managed->state_file)
+            shut_down(managed);
+        return false;
+    }
+    if (mail.block)
+        reconfigure(managed, mail.block, mail.trial);
+    if (!managed->state_file) {
+        managed->reader.address = managed->config->address;
+        managed->state_file = state_file_load(managed->options->state_dir, managed->config);
+        pins_attach(managed);
+        status_publish(managed);
+    }
+    return true;
 }

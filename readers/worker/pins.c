@@ -1,111 +1,171 @@
-/* A trigger's passes, the outputs that show what a reader is doing, and timed pulses. */
-#include "readers/worker/managed_reader.h"
+/* A pulse must end even if the gateway is killed in the middle of it. So before a pin's first pulse
+ * the state file gets the level at which the pin rests, and the next start drives it there. Further
+ * pulses write nothing. The note goes when a command sets the pin for good, or at a clean stop. */
+#include "readers/worker/pins.h"
+
+#include "base/memory.h"
+#include "readers/worker/faults.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/state_file.h"
 
 #define SAMPLE_MS 10
 #define TAG_LIGHT_MS 500
 #define OUTPUT_CHECK_MS 100
 #define REST_AFTER_FAULT_MS 500
 
-static void tell_pass(struct managed_reader *managed, bool began) {
-    if (managed->pins.is_in_pass == began)
+/* In each set of pins or levels, bit 1 is pin 1. */
+struct pins {
+    bool inputs_are_known;
+    unsigned inputs; /* debounced, for the trigger's pin */
+    int64_t changing_since_ms;
+    int64_t sample_at_ms;
+    bool is_in_pass;
+    int64_t pass_ends_ms;
+
+    unsigned outputs_known;
+    unsigned outputs;
+    unsigned pulsing;
+    int64_t pulse_ends_ms[MAX_PINS + 1];
+    struct resting_pins resting; /* as in the state file */
+};
+
+struct pins *pins_new(void) {
+    return memory_new(sizeof(struct pins));
+}
+
+static unsigned with_bit(unsigned bits, int pin, bool is_set) {
+    return is_set ? bits | 1u << pin : bits & ~(1u << pin);
+}
+
+void pins_attach(struct managed_reader *managed) {
+    struct resting_pins resting = state_file_resting_pins(managed);
+    *managed->pins = (struct pins){.resting = resting, .pulsing = resting.pins};
+}
+
+void pins_detach(struct managed_reader *managed) {
+    struct pins *pins = managed->pins;
+    pins->resting.pins &= pins->pulsing;
+    state_file_note_resting_pins(managed, pins->resting);
+}
+
+void pins_forget_levels(struct managed_reader *managed) {
+    managed->pins->outputs_known = 0;
+}
+
+bool pins_is_in_pass(const struct managed_reader *managed) {
+    return managed->pins->is_in_pass;
+}
+
+static void set_in_pass(struct managed_reader *managed, bool is_in_pass) {
+    if (managed->pins->is_in_pass == is_in_pass)
         return;
-    managed->pins.is_in_pass = began;
+    managed->pins->is_in_pass = is_in_pass;
     if (managed->listener.pass)
-        managed->listener.pass(managed->listener.context, began);
+        managed->listener.pass(managed->listener.context, is_in_pass);
 }
 
 void pins_end_pass(struct managed_reader *managed) {
-    tell_pass(managed, false);
+    set_in_pass(managed, false);
 }
 
-/* The trigger's pin keeps its old level until the new one has lasted for the debounce time. */
-static unsigned debounce(struct managed_reader *managed, unsigned levels) {
-    struct pin_state *pins = &managed->pins;
+static enum status watch_trigger(struct managed_reader *managed, struct error *error) {
+    struct pins *pins = managed->pins;
     const struct trigger_config *trigger = &managed->config->trigger;
-    unsigned bit = 1u << trigger->pin;
+    unsigned levels = 0;
+    if (managed->reader.driver->read_pins(&managed->reader, &levels, error))
+        return error->code;
     int64_t now = clock_mono_ms();
-    if (!((levels ^ pins->inputs) & bit)) {
-        pins->changing_since_ms = 0;
-        return levels;
-    }
-    if (!pins->changing_since_ms)
-        pins->changing_since_ms = now;
-    if (now - pins->changing_since_ms < trigger->debounce_ms)
-        return levels ^ bit;
-    pins->changing_since_ms = 0;
-    return levels;
-}
-
-static void take_levels(struct managed_reader *managed, unsigned levels) {
-    struct pin_state *pins = &managed->pins;
     if (!pins->inputs_are_known)
         pins->inputs = levels;
     pins->inputs_are_known = true;
-    levels = debounce(managed, levels);
+
+    /* The trigger's pin keeps its old level until the new one has lasted for the debounce time. */
+    bool is_changing = (levels ^ pins->inputs) >> trigger->pin & 1;
+    if (is_changing && !pins->changing_since_ms)
+        pins->changing_since_ms = now;
+    if (is_changing && now - pins->changing_since_ms < trigger->debounce_ms)
+        levels ^= 1u << trigger->pin;
+    else
+        pins->changing_since_ms = 0;
     for (int pin = 1; pin <= MAX_PINS; pin++)
         if ((levels ^ pins->inputs) >> pin & 1)
             faults_take_event(managed,
                               &(struct reader_event){EVENT_GPI, pin, levels >> pin & 1, NULL});
     pins->inputs = levels;
-}
 
-static enum status watch_trigger(struct managed_reader *managed, struct error *error) {
-    struct pin_state *pins = &managed->pins;
-    const struct trigger_config *trigger = &managed->config->trigger;
-    unsigned levels = 0;
-    if (managed->reader.driver->read_pins(&managed->reader, &levels, error))
-        return error->code;
-    take_levels(managed, levels);
-    int64_t now = clock_mono_ms();
-    bool is_active = (pins->inputs >> trigger->pin & 1) == trigger->active_high;
+    bool is_active = (levels >> trigger->pin & 1) == trigger->active_high;
     if (is_active)
         pins->pass_ends_ms = NEVER;
     else if (pins->pass_ends_ms == NEVER)
         pins->pass_ends_ms = now + trigger->hold_ms;
-    tell_pass(managed, managed->inventory.is_enabled &&
-                           (is_active || (pins->is_in_pass && now < pins->pass_ends_ms)));
+    set_in_pass(managed, inventory_is_enabled(managed) &&
+                             (is_active || (pins->is_in_pass && now < pins->pass_ends_ms)));
     pins->sample_at_ms = now + SAMPLE_MS;
     return STATUS_OK;
 }
 
-enum status pins_write(struct managed_reader *managed, int pin, bool high, struct error *error) {
-    struct pin_state *pins = &managed->pins;
-    unsigned bit = 1u << pin;
+static enum status write_pin(struct managed_reader *managed, int pin, bool high,
+                             struct error *error) {
+    struct pins *pins = managed->pins;
     if (managed->reader.driver->write_pin(&managed->reader, pin, high, error))
         return error->code;
-    pins->outputs_known |= bit;
-    pins->outputs = high ? pins->outputs | bit : pins->outputs & ~bit;
-    pins->pulse_ends_ms[pin] = 0;
+    pins->outputs_known = with_bit(pins->outputs_known, pin, true);
+    pins->outputs = with_bit(pins->outputs, pin, high);
+    pins->pulsing = with_bit(pins->pulsing, pin, false);
     return STATUS_OK;
 }
 
-static bool level_for(const struct managed_reader *managed, enum output_role role) {
-    char unused[1];
-    if (role == OUTPUT_READING)
-        return inventory_is_wanted(managed);
-    if (role == OUTPUT_TAG)
-        return managed->reader.tag_ms && clock_mono_ms() - managed->reader.tag_ms < TAG_LIGHT_MS;
-    return faults_describe(managed, unused, sizeof unused);
+enum status pins_set(struct managed_reader *managed, int pin, bool high, int64_t duration_ms,
+                     struct error *error) {
+    struct pins *pins = managed->pins;
+    if (!duration_ms) {
+        if (write_pin(managed, pin, high, error))
+            return error->code;
+        pins->resting.pins = with_bit(pins->resting.pins, pin, false);
+        state_file_note_resting_pins(managed, pins->resting);
+        return STATUS_OK;
+    }
+
+    struct resting_pins resting = {with_bit(pins->resting.pins, pin, true),
+                                   with_bit(pins->resting.levels, pin, !high)};
+    state_file_note_resting_pins(managed, resting);
+    enum status status = write_pin(managed, pin, high, error);
+    /* With no answer the pin may have changed even so, and the pulse must then end too. */
+    if (status && status != STATUS_TIMEOUT && status != STATUS_OFFLINE) {
+        state_file_note_resting_pins(managed, pins->resting);
+        return status;
+    }
+    pins->resting = resting;
+    pins->pulsing = with_bit(pins->pulsing, pin, true);
+    pins->pulse_ends_ms[pin] = status ? 0 : clock_mono_ms() + duration_ms;
+    return status;
 }
 
 static enum status drive_outputs(struct managed_reader *managed, int64_t *due_ms,
                                  struct error *error) {
-    const struct pin_state *pins = &managed->pins;
+    const struct pins *pins = managed->pins;
     for (int pin = 1; pin <= MAX_PINS; pin++) {
         enum output_role role = managed->config->outputs[pin];
         if (!role)
             continue;
-        *due_ms = min_i64(*due_ms, clock_mono_ms() + OUTPUT_CHECK_MS);
-        bool high = level_for(managed, role);
+        int64_t now = clock_mono_ms();
+        *due_ms = min_i64(*due_ms, now + OUTPUT_CHECK_MS);
+        bool high;
+        if (role == OUTPUT_READING)
+            high = inventory_is_wanted(managed);
+        else if (role == OUTPUT_TAG)
+            high = managed->reader.tag_ms && now - managed->reader.tag_ms < TAG_LIGHT_MS;
+        else
+            high = faults_describe(managed, (char[1]){0}, 1);
         bool is_so = (pins->outputs_known >> pin & 1) && (pins->outputs >> pin & 1) == high;
-        if (!is_so && pins_write(managed, pin, high, error))
+        if (!is_so && write_pin(managed, pin, high, error))
             return error->code;
     }
     return STATUS_OK;
 }
 
-static void take_failure(struct managed_reader *managed, struct error *error) {
-    if (managed_lose_if_silent(managed, error))
+static void report_failure(struct managed_reader *managed, struct error *error) {
+    if (managed_advance_if_silent(managed, error))
         return;
     error_prefix(error, "using the pins");
     faults_take_event(
@@ -113,49 +173,69 @@ static void take_failure(struct managed_reader *managed, struct error *error) {
 }
 
 static enum status end_pulse(struct managed_reader *managed, int pin, struct error *error) {
-    if (inventory_pause(managed, error))
+    const struct driver *driver = managed->reader.driver;
+    /* Since the crash, the port may have got another reader, or the pin a role. */
+    if (!(driver->output_pins >> pin & 1) || managed->config->outputs[pin]) {
+        managed->pins->pulsing = with_bit(managed->pins->pulsing, pin, false);
+        return STATUS_OK;
+    }
+    if (!(driver->abilities & DRIVER_PINS_WHILE_STREAMING) && inventory_pause(managed, error))
         return error->code;
-    return pins_write(managed, pin, !(managed->pins.outputs >> pin & 1), error);
+    return write_pin(managed, pin, managed->pins->resting.levels >> pin & 1, error);
+}
+
+int64_t pins_next_pulse_end_ms(const struct managed_reader *managed) {
+    const struct pins *pins = managed->pins;
+    int64_t next_ms = NEVER;
+    for (int pin = 1; pins->pulsing >> pin; pin++)
+        if (pins->pulsing >> pin & 1)
+            next_ms = min_i64(next_ms, pins->pulse_ends_ms[pin]);
+    return next_ms;
+}
+
+/* It has been taken over, so it takes commands even while its settings are being given. */
+static bool takes_commands(const struct managed_reader *managed) {
+    return managed->lifecycle.setup >= SETUP_TAKEN && !managed_is_stopping(managed);
 }
 
 int64_t pins_end_pulses(struct managed_reader *managed) {
-    int64_t due_ms = NEVER;
-    for (int pin = 1; pin <= MAX_PINS && managed->setup == SETUP_READY; pin++) {
-        int64_t *ends_ms = &managed->pins.pulse_ends_ms[pin];
+    struct pins *pins = managed->pins;
+    for (int pin = 1; pins->pulsing >> pin && takes_commands(managed); pin++) {
         struct error error;
-        if (*ends_ms && clock_mono_ms() >= *ends_ms && end_pulse(managed, pin, &error)) {
-            *ends_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
-            take_failure(managed, &error);
+        if ((pins->pulsing >> pin & 1) && clock_mono_ms() >= pins->pulse_ends_ms[pin] &&
+            end_pulse(managed, pin, &error)) {
+            pins->pulse_ends_ms[pin] = clock_mono_ms() + REST_AFTER_FAULT_MS;
+            report_failure(managed, &error);
         }
-        if (*ends_ms)
-            due_ms = min_i64(due_ms, *ends_ms);
     }
-    return due_ms;
+    return takes_commands(managed) ? pins_next_pulse_end_ms(managed) : NEVER;
 }
 
 int64_t pins_step(struct managed_reader *managed) {
-    struct pin_state *pins = &managed->pins;
+    struct pins *pins = managed->pins;
     int64_t due_ms = pins_end_pulses(managed);
+    if (!takes_commands(managed) || managed->lifecycle.connection != READER_ONLINE)
+        return due_ms;
+    if (clock_mono_ms() < pins->sample_at_ms)
+        return min_i64(due_ms, pins->sample_at_ms);
     bool has_trigger = managed->config->trigger.pin;
     struct error error;
-    if (managed->setup != SETUP_READY || clock_mono_ms() < pins->sample_at_ms)
-        return min_i64(due_ms, pins->sample_at_ms);
     if ((has_trigger && watch_trigger(managed, &error)) ||
         drive_outputs(managed, &due_ms, &error)) {
-        take_failure(managed, &error);
+        report_failure(managed, &error);
         return pins->sample_at_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
     }
     return has_trigger ? min_i64(due_ms, pins->sample_at_ms) : due_ms;
 }
 
 void pins_release(struct managed_reader *managed) {
-    const struct pin_state *pins = &managed->pins;
+    const struct pins *pins = managed->pins;
     struct error error;
-    bool is_reachable = managed->setup != SETUP_UNKNOWN;
-    for (int pin = 1; pin <= MAX_PINS && is_reachable; pin++) {
-        if (pins->pulse_ends_ms[pin])
-            is_reachable = !end_pulse(managed, pin, &error);
+    enum status status = STATUS_OK;
+    for (int pin = 1; pin <= MAX_PINS && !status; pin++) {
+        if (pins->pulsing >> pin & 1)
+            status = end_pulse(managed, pin, &error);
         else if (managed->config->outputs[pin] && (pins->outputs >> pin & 1))
-            is_reachable = !pins_write(managed, pin, false, &error);
+            status = write_pin(managed, pin, false, &error);
     }
 }

@@ -1,30 +1,58 @@
+/* A reader that is removed, or needs another connection, is told to detach, and nobody waits for
+ * it: pool_work() finishes the change. No reader is attached while another is detaching, since two
+ * names of a port may lead to one device, and an old and a new reader of one name share a file. */
 #include "readers/worker/pool.h"
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "readers/registry.h"
 #include "readers/worker/catalog.h"
-#include "readers/worker/managed_reader.h"
+#include "readers/worker/executor.h"
+#include "readers/worker/worker.h"
 
 #include <stdlib.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 /* A reader that is stopped may finish its round, whose tags would otherwise be lost. */
 #define FINISH_MS 900
-/* A port takes its own and its worker's waker. The outbox, the broker and all else need the rest.
- */
+/* Each port needs its own descriptor and its worker's waker. */
 #define DESCRIPTORS_PER_PORT 2
+/* For the outbox, the broker and all else. */
 #define OTHER_DESCRIPTORS 28
 
-/* The mutex guards both lists, and is taken before a worker's. */
+struct pool_port {
+    struct pool_port *next;
+    struct worker *worker;
+    size_t wanted_by; /* readers whose block names it */
+    size_t attached;
+};
+
+struct pool_member {
+    struct pool_member *next;
+    struct managed_reader *managed;
+    struct value *block;           /* the latest */
+    struct pool_port *wanted_port; /* NULL once it is removed */
+    struct pool_port *attached_to; /* or NULL */
+    bool is_detaching;
+};
+
 struct reader_pool {
-    pthread_mutex_t mutex;
     struct pool_options options;
     struct trace *trace;
-    struct worker *workers;
-    struct managed_reader *readers;
+    bool has_unfinished_changes;
+    /* Only the pool's thread changes the lists and their items, so it reads them with no lock. */
+    pthread_mutex_t mutex;
+    struct pool_port *ports;
+    struct pool_member *members;
     int64_t expire_at_ms;
 };
+
+void reader_trial_report(struct reader_trial *trial, const struct error *error) {
+    struct reader_trial reported = *trial;
+    *trial = (struct reader_trial){0};
+    if (reported.done)
+        reported.done(reported.context, error);
+}
 
 struct reader_pool *pool_new(const struct pool_options *options, struct error *error) {
     struct trace *trace = options->trace_path ? trace_open(options->trace_path, error) : NULL;
@@ -35,7 +63,7 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
     pool->options = (struct pool_options){
         .state_dir = text_copy(options->state_dir),
         .firmware_dir = text_copy(options->firmware_dir),
-        .expiry_waker = options->expiry_waker,
+        .waker = options->waker,
         .commands_only = options->commands_only,
     };
     pool->trace = trace;
@@ -43,132 +71,232 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
     return pool;
 }
 
-static struct managed_reader **slot_of(struct reader_pool *pool, const char *name) {
-    struct managed_reader **slot = &pool->readers;
-    while (*slot && !text_equal((*slot)->name, name))
-        slot = &(*slot)->next_in_pool;
-    return slot;
+static struct pool_member *find_member(const struct reader_pool *pool, const char *name) {
+    struct pool_member *member = pool->members;
+    while (member && !(member->wanted_port && text_equal(member->managed->name, name)))
+        member = member->next;
+    return member;
 }
 
-static struct worker *worker_for(struct reader_pool *pool, const char *port, struct error *error) {
-    size_t ports = 1;
-    for (struct worker *worker = pool->workers; worker; worker = worker->next, ports++)
-        if (text_equal(worker->port, port))
-            return worker;
-    size_t needed = OTHER_DESCRIPTORS + ports * DESCRIPTORS_PER_PORT;
+static void wake_worker(const struct pool_member *member) {
+    if (member->attached_to)
+        worker_wake(member->attached_to->worker);
+}
+
+/* The block's port, with a worker. `given_up` (or NULL) is one that the reader is leaving. */
+static struct pool_port *find_or_start_port(struct reader_pool *pool, const struct value *block,
+                                            const struct pool_port *given_up, struct error *error) {
+    const char *name = value_text(block, "port", "");
+    size_t count = 1;
+    for (struct pool_port *port = pool->ports; port; port = port->next) {
+        if (text_equal(worker_port(port->worker), name))
+            return port;
+        count += port->wanted_by > (port == given_up);
+    }
+    size_t needed = OTHER_DESCRIPTORS + count * DESCRIPTORS_PER_PORT;
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur < needed) {
         error_set(error, STATUS_INVALID_ARGUMENT,
                   "%zu ports need %zu open files, and the limit is %zu; raise it with ulimit -n or "
                   "LimitNOFILE",
-                  ports, needed, (size_t)limit.rlim_cur);
+                  count, needed, (size_t)limit.rlim_cur);
         return NULL;
     }
-    struct worker *worker = worker_start(port, &pool->options, pool->trace, error);
-    if (worker) {
-        pthread_mutex_lock(&pool->mutex);
-        worker->next = pool->workers;
-        pool->workers = worker;
-        pthread_mutex_unlock(&pool->mutex);
-    }
-    return worker;
-}
-
-static enum status add(struct reader_pool *pool, const char *name, const struct value *block,
-                       int batch_ms, const struct reader_listener *listener,
-                       struct verdict_taker taker, struct error *error) {
-    struct reader_config *config = registry_load_reader(name, block, error);
-    struct worker *worker = config ? worker_for(pool, config->port, error) : NULL;
-    if (!worker) {
-        reader_config_free(config);
-        return error->code;
-    }
-    struct managed_reader *managed = managed_new(worker, config, block, listener);
-    managed->taker = taker;
-    managed->mailbox.new_batch_ms = batch_ms;
-    worker->reader_count++;
-
+    struct worker *worker = worker_start(name, &pool->options, pool->trace, error);
+    if (!worker)
+        return NULL;
+    struct pool_port *port = memory_new(sizeof *port);
+    *port = (struct pool_port){.next = pool->ports, .worker = worker};
     pthread_mutex_lock(&pool->mutex);
-    *slot_of(pool, name) = managed;
-    pthread_mutex_lock(&worker->mutex);
-    struct reader **end = &worker->arriving;
-    while (*end)
-        end = &(*end)->next;
-    *end = &managed->reader;
-    pthread_mutex_unlock(&worker->mutex);
+    pool->ports = port;
     pthread_mutex_unlock(&pool->mutex);
-    waker_wake(&worker->bus.waker);
-    return STATUS_OK;
+    return port;
 }
 
-enum status pool_add_on_trial(struct reader_pool *pool, const char *name, const struct value *block,
-                              int batch_ms, const struct reader_listener *listener,
-                              void (*done)(void *context, const struct error *error), void *context,
-                              struct error *error) {
-    if (*slot_of(pool, name))
-        return error_set(error, STATUS_CONFLICT, "there is a reader named %s already", name);
-    return add(pool, name, block, batch_ms, listener, (struct verdict_taker){done, context}, error);
+static void attach(struct reader_pool *pool, struct pool_member *member) {
+    mailbox_set_must_detach(member->managed->mailbox, false);
+    pthread_mutex_lock(&pool->mutex);
+    member->attached_to = member->wanted_port;
+    member->attached_to->attached++;
+    worker_attach(member->attached_to->worker, member->managed);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+/* Has the reader leave its bus, for that port or with NULL for good. */
+static void move(struct reader_pool *pool, struct pool_member *member, struct pool_port *port) {
+    struct managed_reader *managed = member->managed;
+    pthread_mutex_lock(&pool->mutex);
+    if (member->wanted_port)
+        member->wanted_port->wanted_by--;
+    member->wanted_port = port;
+    if (port)
+        port->wanted_by++;
+    pthread_mutex_unlock(&pool->mutex);
+    pool->has_unfinished_changes = true;
+    if (pool->options.waker)
+        waker_wake(pool->options.waker);
+    if (!member->attached_to || member->is_detaching)
+        return;
+    member->is_detaching = true;
+    struct reader_status status;
+    mailbox_status(managed->mailbox, &status);
+    managed->reader.abort_at_ms = clock_mono_ms() + (status.state == READER_ONLINE ? FINISH_MS : 0);
+    mailbox_set_must_detach(managed->mailbox, true);
+    wake_worker(member);
 }
 
 enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
-                     int batch_ms, const struct reader_listener *listener, struct error *error) {
-    return pool_add_on_trial(pool, name, block, batch_ms, listener, NULL, NULL, error);
-}
-
-static void ask_to_leave(struct managed_reader *managed) {
-    struct worker *worker = managed->worker;
-    pthread_mutex_lock(&worker->mutex);
-    bool is_online = managed->mailbox.status.state == READER_ONLINE;
-    if (!managed->mailbox.must_leave)
-        managed->reader.abort_at_ms = clock_mono_ms() + (is_online ? FINISH_MS : 0);
-    managed->mailbox.must_leave = true;
-    pthread_mutex_unlock(&worker->mutex);
-    waker_wake(&worker->bus.waker);
-}
-
-static void await_leaving(struct reader_pool *pool, struct managed_reader *managed) {
-    struct worker *worker = managed->worker;
-    pthread_mutex_lock(&worker->mutex);
-    while (!managed->mailbox.has_left)
-        clock_cond_wait(&worker->reader_left, &worker->mutex, NEVER);
-    pthread_mutex_unlock(&worker->mutex);
-    managed_free(managed);
-    if (--worker->reader_count > 0)
-        return;
+                     int batch_ms, const struct reader_listener *listener,
+                     const struct reader_trial *trial, struct error *error) {
+    if (find_member(pool, name))
+        return error_set(error, STATUS_CONFLICT, "there is a reader named %s already", name);
+    struct managed_reader *managed =
+        managed_new(name, block, batch_ms, listener, &pool->options, error);
+    if (!managed)
+        return error->code;
+    struct pool_port *port = find_or_start_port(pool, block, NULL, error);
+    if (!port) {
+        managed_free(managed);
+        return error->code;
+    }
+    if (trial)
+        managed->trial = *trial;
+    struct pool_member *member = memory_new(sizeof *member);
+    *member =
+        (struct pool_member){.managed = managed, .block = value_copy(block), .wanted_port = port};
+    port->wanted_by++;
+    struct pool_member **end = &pool->members;
+    while (*end)
+        end = &(*end)->next;
     pthread_mutex_lock(&pool->mutex);
-    struct worker **slot = &pool->workers;
-    while (*slot != worker)
-        slot = &(*slot)->next;
-    *slot = worker->next;
+    *end = member;
     pthread_mutex_unlock(&pool->mutex);
-    worker_end(worker);
+    if (!pool->has_unfinished_changes)
+        attach(pool, member);
+    return STATUS_OK;
+}
+
+enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
+                        int batch_ms, const struct reader_trial *trial, struct error *error) {
+    static const char *const connection_keys[] = {"port",    "driver", "baud",
+                                                  "address", "rts",    "options"};
+    struct pool_member *member = find_member(pool, name);
+    if (!member)
+        return error_set(error, STATUS_INVALID_ARGUMENT, "there is no reader named %s", name);
+    bool keeps_connection = true;
+    for (size_t i = 0; i < COUNT_OF(connection_keys); i++)
+        keeps_connection &= value_equal(value_get(member->block, connection_keys[i]),
+                                        value_get(block, connection_keys[i]));
+    if (!keeps_connection) {
+        struct pool_port *port = find_or_start_port(pool, block, member->wanted_port, error);
+        if (!port)
+            return error->code;
+        move(pool, member, port);
+    }
+    value_replace(member->block, value_copy(block));
+    mailbox_post_block(member->managed->mailbox, block, batch_ms,
+                       trial ? *trial : (struct reader_trial){0});
+    wake_worker(member);
+    return STATUS_OK;
+}
+
+void pool_undo_trial(struct reader_pool *pool, const char *name) {
+    const struct pool_member *member = find_member(pool, name);
+    if (member)
+        mailbox_post_undo(member->managed->mailbox);
 }
 
 void pool_remove(struct reader_pool *pool, const char *name) {
-    pthread_mutex_lock(&pool->mutex);
-    struct managed_reader **slot = slot_of(pool, name);
-    struct managed_reader *managed = *slot;
-    if (managed)
-        *slot = managed->next_in_pool;
-    pthread_mutex_unlock(&pool->mutex);
-    if (managed) {
-        ask_to_leave(managed);
-        await_leaving(pool, managed);
+    struct pool_member *member = find_member(pool, name);
+    if (member)
+        move(pool, member, NULL);
+}
+
+static void free_member(struct pool_member *member) {
+    struct reader_listener listener = member->managed->listener;
+    managed_free(member->managed);
+    value_free(member->block);
+    free(member);
+    if (listener.removed)
+        listener.removed(listener.context);
+}
+
+static void finish_changes(struct reader_pool *pool) {
+    bool any_is_detaching = false;
+    for (struct pool_member **slot = &pool->members, *member; (member = *slot);) {
+        pthread_mutex_lock(&pool->mutex);
+        if (member->is_detaching && !member->managed->is_attached) {
+            member->attached_to->attached--;
+            member->attached_to = NULL;
+            member->is_detaching = false;
+        }
+        any_is_detaching |= member->is_detaching;
+        bool is_gone = !member->wanted_port && !member->attached_to;
+        if (is_gone)
+            *slot = member->next;
+        pthread_mutex_unlock(&pool->mutex);
+        if (is_gone)
+            free_member(member);
+        else
+            slot = &member->next;
     }
+    for (struct pool_port **slot = &pool->ports, *port; (port = *slot);) {
+        if (port->wanted_by || port->attached) {
+            slot = &port->next;
+            continue;
+        }
+        pthread_mutex_lock(&pool->mutex);
+        *slot = port->next;
+        pthread_mutex_unlock(&pool->mutex);
+        worker_end(port->worker); /* it is idle, with its port closed */
+        free(port);
+    }
+    pool->has_unfinished_changes = any_is_detaching;
+    for (struct pool_member *member = pool->members; member; member = member->next)
+        if (!any_is_detaching && !member->attached_to)
+            attach(pool, member);
+}
+
+int64_t pool_work(struct reader_pool *pool) {
+    if (pool->has_unfinished_changes)
+        finish_changes(pool);
+    struct queued_job *overdue = NULL;
+    int64_t now_ms = clock_mono_ms();
+    pthread_mutex_lock(&pool->mutex);
+    if (now_ms >= pool->expire_at_ms) {
+        pool->expire_at_ms = NEVER;
+        for (struct pool_member *member = pool->members; member; member = member->next)
+            pool->expire_at_ms =
+                min_i64(pool->expire_at_ms,
+                        mailbox_take_overdue(member->managed->mailbox, now_ms, &overdue));
+    }
+    int64_t next_ms = pool->expire_at_ms;
+    pthread_mutex_unlock(&pool->mutex);
+    executor_answer_overdue(overdue);
+    return next_ms;
 }
 
 void pool_free(struct reader_pool *pool) {
     if (!pool)
         return;
+    for (struct pool_member *member = pool->members; member; member = member->next)
+        move(pool, member, NULL);
     pthread_mutex_lock(&pool->mutex);
-    struct managed_reader *readers = pool->readers;
-    pool->readers = NULL;
+    struct pool_port *ports = pool->ports;
+    pool->ports = NULL;
     pthread_mutex_unlock(&pool->mutex);
-    for (struct managed_reader *managed = readers; managed; managed = managed->next_in_pool)
-        ask_to_leave(managed);
-    for (struct managed_reader *next; readers; readers = next) {
-        next = readers->next_in_pool;
-        await_leaving(pool, readers);
+    for (struct pool_port *next; ports; ports = next) {
+        next = ports->next;
+        worker_end(ports->worker);
+        free(ports);
+    }
+    pthread_mutex_lock(&pool->mutex);
+    struct pool_member *members = pool->members;
+    pool->members = NULL;
+    pthread_mutex_unlock(&pool->mutex);
+    for (struct pool_member *next; members; members = next) {
+        next = members->next;
+        free_member(members);
     }
     trace_close(pool->trace);
     free((char *)pool->options.state_dir);
@@ -177,81 +305,34 @@ void pool_free(struct reader_pool *pool) {
     free(pool);
 }
 
-static bool needs_new_link(const struct value *old, const struct value *block) {
-    static const char *const keys[] = {"port", "driver", "baud", "address", "rts", "options"};
-    for (size_t i = 0; i < COUNT_OF(keys); i++)
-        if (!value_equal(value_get(old, keys[i]), value_get(block, keys[i])))
-            return true;
-    return false;
-}
-
-void pool_undo_trial(struct reader_pool *pool, const char *name) {
-    struct managed_reader *managed = *slot_of(pool, name);
-    if (!managed)
-        return;
-    pthread_mutex_lock(&managed->worker->mutex);
-    managed->mailbox.must_undo_trial = true;
-    pthread_mutex_unlock(&managed->worker->mutex);
-}
-
-void pool_announce(struct reader_pool *pool, const char *name, const struct value *block) {
-    struct managed_reader *managed = *slot_of(pool, name);
-    if (managed && (!block || needs_new_link(managed->first_block, block)))
-        ask_to_leave(managed);
-}
-
-static void post_block(struct managed_reader *managed, const struct value *block, int batch_ms,
-                       struct verdict_taker taker) {
-    struct mailbox *mailbox = &managed->mailbox;
-    pthread_mutex_lock(&managed->worker->mutex);
-    struct verdict_taker superseded =
-        mailbox->new_block ? mailbox->new_taker : (struct verdict_taker){0};
-    value_free(mailbox->new_block);
-    mailbox->new_block = value_copy(block);
-    mailbox->new_batch_ms = batch_ms;
-    mailbox->new_taker = taker;
-    pthread_mutex_unlock(&managed->worker->mutex);
-    waker_wake(&managed->worker->bus.waker);
-    if (superseded.done)
-        superseded.done(superseded.context, NULL);
-}
-
-enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
-                        int batch_ms, void (*done)(void *context, const struct error *error),
-                        void *context, struct error *error) {
-    struct managed_reader *managed = *slot_of(pool, name);
-    if (!managed)
-        return error_set(error, STATUS_INVALID_ARGUMENT, "there is no reader named %s", name);
-    struct verdict_taker taker = {done, context};
-    if (!needs_new_link(managed->first_block, block)) {
-        post_block(managed, block, batch_ms, taker);
-        return STATUS_OK;
-    }
-    struct reader_listener listener = managed->listener;
-    pool_remove(pool, name);
-    return add(pool, name, block, batch_ms, &listener, taker, error);
-}
-
 bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status) {
     pthread_mutex_lock(&pool->mutex);
-    struct managed_reader *managed = *slot_of(pool, name);
-    if (managed) {
-        pthread_mutex_lock(&managed->worker->mutex);
-        *status = managed->mailbox.status;
-        pthread_mutex_unlock(&managed->worker->mutex);
-    }
+    const struct pool_member *member = find_member(pool, name);
+    if (member)
+        mailbox_status(member->managed->mailbox, status);
     pthread_mutex_unlock(&pool->mutex);
-    return managed != NULL;
+    return member != NULL;
 }
 
 bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
     bool is_alive = true;
     int64_t oldest_ms = clock_mono_ms() - limit_ms;
     pthread_mutex_lock(&pool->mutex);
-    for (struct worker *worker = pool->workers; worker; worker = worker->next)
-        is_alive &= worker->bus.alive_ms >= oldest_ms;
+    for (const struct pool_port *port = pool->ports; port; port = port->next)
+        is_alive &= worker_alive_ms(port->worker) >= oldest_ms;
     pthread_mutex_unlock(&pool->mutex);
     return is_alive;
+}
+
+bool pool_accept(struct reader_pool *pool, const char *name, int fd) {
+    pthread_mutex_lock(&pool->mutex);
+    const struct pool_member *member = find_member(pool, name);
+    if (member)
+        worker_accept(member->wanted_port->worker, fd);
+    pthread_mutex_unlock(&pool->mutex);
+    if (!member)
+        close(fd);
+    return member != NULL;
 }
 
 enum status pool_check_job(const struct driver *driver, const struct reader_job *job,
@@ -264,46 +345,18 @@ enum status pool_check_job(const struct driver *driver, const struct reader_job 
     return status == STATUS_UNKNOWN_OP && !driver ? STATUS_OK : status;
 }
 
-static enum status enqueue(struct managed_reader *managed, const struct reader_job *job,
-                           struct error *error) {
-    struct mailbox *mailbox = &managed->mailbox;
-    if (pool_check_job(mailbox->status.driver, job, error))
-        return error->code;
-    if (mailbox->status.state == READER_OFFLINE && !executor_needs_no_reader(job->operation))
-        return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", managed->name,
-                         mailbox->status.error);
-    if (mailbox->must_leave)
-        return error_set(error, STATUS_OFFLINE, "reader %s is being stopped", managed->name);
-    if (mailbox->job_count >= MAX_WAITING_JOBS)
-        return error_set(error, STATUS_BUSY, "%d commands are waiting for reader %s already",
-                         MAX_WAITING_JOBS, managed->name);
-    struct queued_job **end = &mailbox->jobs;
-    while (*end)
-        end = &(*end)->next;
-    *end = memory_new(sizeof **end);
-    (*end)->job = *job;
-    (*end)->job.operation = text_copy(job->operation);
-    (*end)->job.args = value_copy(job->args);
-    mailbox->job_count++;
-    waker_wake(&managed->worker->bus.waker);
-    return STATUS_OK;
-}
-
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error) {
     pthread_mutex_lock(&pool->mutex);
-    struct managed_reader *managed = *slot_of(pool, name);
-    enum status status;
-    if (managed) {
-        pthread_mutex_lock(&managed->worker->mutex);
-        status = enqueue(managed, job, error);
-        pthread_mutex_unlock(&managed->worker->mutex);
-    } else {
-        status = error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
-    }
-    if (!status && job->deadline_ms < pool->expire_at_ms && pool->options.expiry_waker) {
+    const struct pool_member *member = find_member(pool, name);
+    enum status status =
+        member ? mailbox_post_job(member->managed->mailbox, job, error)
+               : error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
+    if (member && !status)
+        wake_worker(member);
+    if (!status && job->deadline_ms < pool->expire_at_ms && pool->options.waker) {
         pool->expire_at_ms = job->deadline_ms;
-        waker_wake(pool->options.expiry_waker);
+        waker_wake(pool->options.waker);
     }
     pthread_mutex_unlock(&pool->mutex);
     return status;
@@ -311,24 +364,8 @@ enum status pool_submit(struct reader_pool *pool, const char *name, const struct
 
 void pool_wake(struct reader_pool *pool, const char *name) {
     pthread_mutex_lock(&pool->mutex);
-    const struct managed_reader *managed = *slot_of(pool, name);
-    if (managed)
-        waker_wake(&managed->worker->bus.waker);
+    const struct pool_member *member = find_member(pool, name);
+    if (member)
+        wake_worker(member);
     pthread_mutex_unlock(&pool->mutex);
-}
-
-int64_t pool_expire(struct reader_pool *pool) {
-    struct queued_job *overdue = NULL;
-    pthread_mutex_lock(&pool->mutex);
-    if (clock_mono_ms() >= pool->expire_at_ms) {
-        pool->expire_at_ms = NEVER;
-        for (struct managed_reader *managed = pool->readers; managed;
-             managed = managed->next_in_pool)
-            pool->expire_at_ms =
-                min_i64(pool->expire_at_ms, executor_take_overdue(managed, &overdue));
-    }
-    int64_t next_ms = pool->expire_at_ms;
-    pthread_mutex_unlock(&pool->mutex);
-    executor_answer_overdue(overdue);
-    return next_ms;
 }

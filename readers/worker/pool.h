@@ -1,5 +1,6 @@
-/* The running readers: one worker thread for each port. Add, update and remove from one thread;
- * the rest may be called from any, but never from a listener. */
+/* The running readers: one worker thread for each port. One thread, the pool's, makes it, changes
+ * its readers, calls pool_work and frees it. Only pool_free waits for a reader. The other calls may
+ * come from any thread. */
 #pragma once
 
 #include "base/waker.h"
@@ -52,12 +53,24 @@ struct reader_listener {
     void (*event)(void *context, const struct reader_event *event);
     /* Something other than counters and temperature changed. */
     void (*status)(void *context, const struct reader_status *status);
-    /* The radio finished a round, having looked for `duration_ms` on the `antennas` (bit 0 is
-     * antenna 1) that work. A stream counts as a round every 100 ms. */
-    void (*looked)(void *context, int64_t duration_ms, unsigned antennas);
+    /* The radio finished a round, having looked for `duration_ms` on the `antennas` that work.
+     * A stream counts as a round every 100 ms. */
+    void (*looked)(void *context, int64_t duration_ms, antenna_set antennas);
     /* A trigger's pass began or ended. All its tags lie between the two calls. */
     void (*pass)(void *context, bool began);
+    /* The last call, after pool_remove or in pool_free, and on the pool's thread. */
+    void (*removed)(void *context);
 };
+
+/* Who waits to hear whether a reader takes its block. `done` runs once, on any thread: with an
+ * error if the reader is there and refuses the block, and otherwise with NULL. */
+struct reader_trial {
+    void (*done)(void *context, const struct error *error);
+    void *context;
+};
+
+/* Runs `done`, if it is set, and clears it. */
+void reader_trial_report(struct reader_trial *trial, const struct error *error);
 
 /* A request for one reader. */
 struct reader_job {
@@ -79,11 +92,11 @@ struct reader_job {
 };
 
 struct pool_options {
-    const char *state_dir;            /* NULL: nothing is remembered */
-    const char *trace_path;           /* NULL: no trace */
-    const char *firmware_dir;         /* NULL: no firmware upgrade */
-    const struct waker *expiry_waker; /* woken when pool_expire() is due sooner; may be NULL */
-    bool commands_only;               /* readers are sent nothing but their set-up and the jobs */
+    const char *state_dir;     /* NULL: nothing is remembered */
+    const char *trace_path;    /* NULL: no trace */
+    const char *firmware_dir;  /* NULL: no firmware upgrade */
+    const struct waker *waker; /* woken when pool_work() is due sooner; may be NULL */
+    bool commands_only;        /* readers are sent nothing but their set-up and the jobs */
 };
 
 struct reader_pool;
@@ -94,30 +107,28 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
 void pool_free(struct reader_pool *pool);
 
 /* `block` has passed reader_keys and registry_check_readers(), and is copied. `batch_ms` is how
- * long the listener holds reads anyway, which lets the worker wake less often. */
+ * long the listener holds reads anyway, which lets the worker wake less often. `trial` may be NULL,
+ * and is not reported after an error. */
 enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
-                     int batch_ms, const struct reader_listener *listener, struct error *error);
-/* The same, with a `done` as for pool_update. It runs once the reader is online or found missing.
- */
-enum status pool_add_on_trial(struct reader_pool *pool, const char *name, const struct value *block,
-                              int batch_ms, const struct reader_listener *listener,
-                              void (*done)(void *context, const struct error *error), void *context,
-                              struct error *error);
-/* Gives a reader a changed block, disturbing no other. Its link is opened again only if port,
- * driver, baud rate, address or options changed. `done` (may be NULL) runs once, on any thread:
- * with an error if the reader is online and refuses the new settings, else with NULL. */
+                     int batch_ms, const struct reader_listener *listener,
+                     const struct reader_trial *trial, struct error *error);
+/* Gives a reader a changed block, disturbing no other. It connects anew only if its port, driver,
+ * baud rate, address, RTS or options changed, and keeps its jobs and what commands told it. */
 enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
-                        int batch_ms, void (*done)(void *context, const struct error *error),
-                        void *context, struct error *error);
-/* Takes back a trial: the reader gets again the settings that it had before the last pool_update or
- * pool_add_on_trial with a `done`. Call it before the update or removal that ends the trial. */
+                        int batch_ms, const struct reader_trial *trial, struct error *error);
+/* The reader gets back the settings that it had before its last trial. Call it before the update or
+ * removal that ends the trial. */
 void pool_undo_trial(struct reader_pool *pool, const char *name);
-/* Announces a pool_update with that block or, with NULL, a pool_remove, which must follow. A reader
- * that will have to stop begins to, so that many take no longer than one. */
-void pool_announce(struct reader_pool *pool, const char *name, const struct value *block);
-/* Stops its radio. Once this returns its listener is not called again. */
+/* The name is free at once. The reader finishes its round and stops its radio, so its listener is
+ * called until `removed`. */
 void pool_remove(struct reader_pool *pool, const char *name);
+/* Finishes updates and removals, and answers the jobs whose time has run out behind a long one.
+ * Returns when to call again. */
+int64_t pool_work(struct reader_pool *pool);
 
+/* Gives the reader's bus a socket that the other side opened, in place of its present connection.
+ * It takes over `fd` even if it returns false, for no such reader. */
+bool pool_accept(struct reader_pool *pool, const char *name, int fd);
 /* False if there is no such reader. */
 bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status);
 /* Whether every worker has come round its loop, or waited on its link, within `limit_ms`. */
@@ -133,5 +144,3 @@ enum status pool_submit(struct reader_pool *pool, const char *name, const struct
                         struct error *error);
 /* A job of that reader may have become ready. */
 void pool_wake(struct reader_pool *pool, const char *name);
-/* Answers the jobs whose time has run out behind a long one. Returns when to call again. */
-int64_t pool_expire(struct reader_pool *pool);

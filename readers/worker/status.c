@@ -1,54 +1,42 @@
-/* A station as others see it. */
-#include "base/text.h"
-#include "readers/worker/managed_reader.h"
+#include "readers/worker/status.h"
 
-const char *managed_activity(const struct managed_reader *managed) {
-    if (managed->connection != READER_ONLINE || !managed->inventory.is_enabled)
+#include "readers/worker/faults.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/mailbox.h"
+#include "readers/worker/temperature.h"
+
+const char *status_of_inventory(const struct managed_reader *managed) {
+    if (managed->lifecycle.connection != READER_ONLINE || !inventory_is_enabled(managed))
         return "stopped";
     return inventory_is_wanted(managed) ? "running" : "waiting";
 }
 
-static void take_status(const struct managed_reader *managed, struct reader_status *status) {
+void status_publish(struct managed_reader *managed) {
     const struct reader *reader = &managed->reader;
     bool is_known = managed->last_driver != NULL;
-    *status = (struct reader_status){
-        .state = managed->connection,
+    struct reader_status status = {
+        .state = managed->lifecycle.connection,
         .driver = is_known ? managed->last_driver : managed->config->driver,
         .identity = reader->identity,
-        .inventory = managed_activity(managed),
+        .inventory = status_of_inventory(managed),
         .mode =
             reader->plan.mode ? choice_name(inventory_mode_choices, (int)reader->plan.mode) : NULL,
         .baud = managed->last_link.baud,
         .address = is_known ? managed->last_link.address : managed->config->address,
-        .has_temperature = managed->has_temperature && managed->connection == READER_ONLINE,
-        .temperature_c = managed->temperature_c,
         .counters = managed->counters,
     };
-    status->lacks_dbm =
-        status->driver && !status->driver->measures_dbm && !managed->config->has_rssi_offset;
-    status->counters.frames = reader->frame_counts.frames;
-    status->counters.bad_frames = reader->frame_counts.bad_frames;
-    status->counters.junk_bytes = reader->frame_counts.junk_bytes;
-    faults_describe(managed, status->error, sizeof status->error);
-}
-
-static bool is_news(const struct reader_status *a, const struct reader_status *b) {
-    return a->state != b->state || a->driver != b->driver || a->baud != b->baud ||
-           a->address != b->address || !text_equal(a->inventory, b->inventory) ||
-           !text_equal(a->mode, b->mode) || !text_equal(a->error, b->error) ||
-           !text_equal(a->identity.firmware, b->identity.firmware) ||
-           !text_equal(a->identity.serial, b->identity.serial);
-}
-
-void managed_publish(struct managed_reader *managed) {
-    struct reader_status status;
-    take_status(managed, &status);
-    pthread_mutex_lock(&managed->worker->mutex);
-    bool has_news = is_news(&status, &managed->mailbox.status);
-    managed->mailbox.status = status;
-    pthread_mutex_unlock(&managed->worker->mutex);
+    status.has_temperature =
+        temperature_get(managed, &status.temperature_c) && status.state == READER_ONLINE;
+    status.lacks_dbm = status.driver && !(status.driver->abilities & DRIVER_MEASURES_DBM) &&
+                       !managed->config->has_rssi_offset;
+    status.counters.frames = reader->frame_counts.frames;
+    status.counters.bad_frames = reader->frame_counts.bad_frames;
+    status.counters.junk_bytes = reader->frame_counts.junk_bytes;
+    status.counters.reconnects = managed->lifecycle.reconnects;
+    faults_describe(managed, status.error, sizeof status.error);
     /* What goes wrong with a reader that is being stopped is of our own making. */
-    if (has_news && managed->listener.status && managed->reader.abort_at_ms == NEVER)
+    if (!managed_is_stopping(managed) && mailbox_set_status(managed->mailbox, &status) &&
+        managed->listener.status)
         managed->listener.status(managed->listener.context, &status);
 }
 

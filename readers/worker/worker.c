@@ -1,102 +1,220 @@
-/* The thread of one port: keeps the link open, and gives each reader on it a turn. */
+#include "readers/worker/worker.h"
+
 #include "base/memory.h"
 #include "base/text.h"
-#include "readers/worker/managed_reader.h"
+#include "readers/worker/converge.h"
+#include "readers/worker/executor.h"
+#include "readers/worker/faults.h"
+#include "readers/worker/pins.h"
+#include "readers/worker/status.h"
 
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #define STACK_SIZE (512 * 1024)
+/* A job keeps the bus for this long before the other readers get a turn, so a short one is never
+ * interrupted. */
+#define TIME_SLICE_MS 200
 
-static void take_arrivals(struct worker *worker) {
-    struct reader **end = &worker->bus.readers;
+struct worker {
+    const struct pool_options *options;
+    char *port;
+    pthread_t thread;
+
+    pthread_mutex_t mutex;   /* for these three */
+    struct reader *arriving; /* linked by `next` */
+    int accepted_fd;         /* or -1 */
+    bool must_end;
+
+    struct reader_bus bus;
+    struct backoff reopen;
+    int64_t reopen_at_ms;
+    int64_t slice_ends_ms; /* of the reader whose turn it is */
+    bool is_in_yield;
+};
+
+/* Takes in the readers that have been attached, passes on mail, and lets go of those that detach.
+ * A reader that has yielded keeps its mail until its turn is over. */
+static void update_readers(struct worker *worker) {
+    struct reader_bus *bus = &worker->bus;
+    struct reader **end = &bus->readers;
     while (*end)
         end = &(*end)->next;
     pthread_mutex_lock(&worker->mutex);
     *end = worker->arriving;
     worker->arriving = NULL;
     pthread_mutex_unlock(&worker->mutex);
-    for (struct reader *reader = *end; reader; reader = reader->next) {
-        struct managed_reader *managed = managed_of(reader);
-        reader_state_file_load(&managed->state_file, worker->options->state_dir, managed->config);
-        managed_publish(managed);
+    if (*end)
         worker->reopen_at_ms = 0;
-    }
-}
 
-static void let_leave(struct worker *worker, struct reader **slot) {
-    struct managed_reader *managed = managed_of(*slot);
-    managed_shut_down(managed);
-    *slot = managed->reader.next;
-    pthread_mutex_lock(&worker->mutex);
-    managed->mailbox.has_left = true;
-    pthread_cond_broadcast(&worker->reader_left);
-    pthread_mutex_unlock(&worker->mutex);
-}
-
-static void take_mail(struct worker *worker) {
-    for (struct reader **slot = &worker->bus.readers; *slot;) {
-        struct managed_reader *managed = managed_of(*slot);
-        struct mailbox *mailbox = &managed->mailbox;
-        pthread_mutex_lock(&worker->mutex);
-        struct value *block = mailbox->new_block;
-        struct verdict_taker taker = mailbox->new_taker;
-        bool must_leave = mailbox->must_leave;
-        managed->reader.batch_ms = mailbox->new_batch_ms;
-        mailbox->new_block = NULL;
-        bool undoes_trial = mailbox->must_undo_trial && (block || must_leave);
-        if (undoes_trial)
-            mailbox->must_undo_trial = false;
-        pthread_mutex_unlock(&worker->mutex);
-        if (undoes_trial)
-            managed_undo_trial(managed);
-        if (block)
-            managed_reconfigure(managed, block, taker);
-        if (must_leave)
-            let_leave(worker, slot);
-        else
+    for (struct reader *reader = bus->readers, *next; reader; reader = next) {
+        struct managed_reader *managed = managed_of(reader);
+        bool stays = true;
+        if (!managed->is_in_turn) {
+            managed->is_in_turn = true;
+            stays = managed_take_mail(managed);
+            managed->is_in_turn = false;
+        }
+        next = reader->next; /* only now, since taking mail may yield */
+        if (stays)
+            continue;
+        struct reader **slot = &bus->readers;
+        while (*slot != reader)
             slot = &(*slot)->next;
+        *slot = next;
+        /* Before the pool hears of it, since another reader may be waiting for the port. */
+        if (!bus->readers)
+            bus_close(bus);
+        managed->is_attached = false;
+        if (worker->options->waker)
+            waker_wake(worker->options->waker);
     }
-}
 
-/* A reader that gains or loses company may need another inventory mode. */
-static void note_sharing(struct reader_bus *bus) {
+    /* A shared bus cannot stream, so choose the mode again when a reader joins or leaves. */
     bool is_shared = bus->readers && bus->readers->next;
-    if (is_shared == bus->is_shared)
-        return;
+    if (is_shared != bus->is_shared)
+        for (struct reader *reader = bus->readers; reader; reader = reader->next)
+            if (managed_of(reader)->lifecycle.setup == SETUP_READY)
+                managed_advance(managed_of(reader), LIFECYCLE_SETTINGS_CHANGED, NULL);
     bus->is_shared = is_shared;
-    for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (managed_of(reader)->setup == SETUP_READY)
-            managed_of(reader)->setup = SETUP_TAKEN;
 }
 
-static void lose_all(struct worker *worker) {
+static int64_t end_pulses(struct worker *worker) {
+    int64_t due_ms = NEVER;
+    for (struct reader *reader = worker->bus.readers; reader; reader = reader->next)
+        due_ms = min_i64(due_ms, pins_end_pulses(managed_of(reader)));
+    return due_ms;
+}
+
+/* One for each reader that is not in its turn already. Returns when the next is due. */
+static int64_t give_turns(struct worker *worker) {
+    struct reader_bus *bus = &worker->bus;
+    int64_t due_ms = NEVER;
+    for (struct reader *reader = bus->readers; reader && bus_is_up(bus); reader = reader->next) {
+        struct managed_reader *managed = managed_of(reader);
+        if (managed->is_in_turn)
+            continue;
+        if (bus->is_shared)
+            end_pulses(worker);
+        worker->slice_ends_ms = clock_mono_ms() + TIME_SLICE_MS;
+        managed->is_in_turn = true;
+        due_ms = min_i64(due_ms, converge_step(managed));
+        managed->is_in_turn = false;
+        reader_flush(reader); /* a driver may pass on tags after its last wait */
+    }
+    return due_ms;
+}
+
+/* Returns when something is next due. */
+static int64_t yield(struct managed_reader *managed, bool gives_turns) {
+    struct worker *worker = managed->worker;
+    struct reader_bus *bus = &worker->bus;
+    if (!bus_is_up(bus))
+        return NEVER;
+    struct trace_redaction redaction = bus->redaction;
+    int64_t due_ms = end_pulses(worker);
+    if (!worker->options->commands_only)
+        due_ms = min_i64(due_ms, pins_step(managed));
+    if (managed->lifecycle.setup == SETUP_READY)
+        status_publish(managed);
+    /* A turn that a yield gave does not give further ones, which bounds the stack. */
+    if (gives_turns && !worker->is_in_yield) {
+        worker->is_in_yield = true;
+        update_readers(worker);
+        due_ms = min_i64(due_ms, give_turns(worker));
+        worker->is_in_yield = false;
+        worker->slice_ends_ms = clock_mono_ms() + TIME_SLICE_MS;
+    }
+    /* Another reader's job may have left a secret that its late reply could still show. */
+    redaction.hides_everything |=
+        bus->redaction.hides_everything ||
+        (bus->redaction.password && bus->redaction.password != redaction.password);
+    bus->redaction = redaction;
+    return due_ms;
+}
+
+void worker_yield(struct managed_reader *managed) {
+    struct worker *worker = managed->worker;
+    yield(managed, clock_mono_ms() >= worker->slice_ends_ms);
+    worker->bus.was_woken = true; /* the times that earlier turns gave may no longer hold */
+}
+
+struct background_task {
+    void (*run)(void *context);
+    void *context;
+    const struct waker *waker;
+    atomic_bool is_done;
+};
+
+static void *run_task(void *context) {
+    struct background_task *task = context;
+    task->run(task->context);
+    task->is_done = true;
+    waker_wake(task->waker);
+    return NULL;
+}
+
+static int start_thread(pthread_t *thread, void *(*run)(void *context), void *context) {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    /* Signals are for the main thread. */
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    int cause = pthread_create(thread, &attributes, run, context);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_attr_destroy(&attributes);
+    return cause;
+}
+
+void worker_yield_during(struct managed_reader *managed, void (*task)(void *context),
+                         void *context) {
+    struct reader_bus *bus = &managed->worker->bus;
+    struct background_task background = {task, context, &bus->waker, false};
+    pthread_t thread;
+    if (start_thread(&thread, run_task, &background) != 0) {
+        task(context);
+        return;
+    }
+    while (!background.is_done && bus_is_up(bus) && !managed_is_stopping(managed)) {
+        bus->was_woken = false;
+        int64_t due_ms = yield(managed, true);
+        if (!background.is_done)
+            reader_idle(&managed->reader, due_ms);
+    }
+    pthread_join(thread, NULL);
+    bus->was_woken = true;
+}
+
+bool worker_is_in_yield(const struct worker *worker) {
+    return worker->is_in_yield;
+}
+
+int64_t worker_next_pulse_end_ms(const struct worker *worker) {
+    int64_t next_ms = NEVER;
+    for (struct reader *reader = worker->bus.readers; reader; reader = reader->next)
+        if (managed_of(reader)->lifecycle.connection == READER_ONLINE)
+            next_ms = min_i64(next_ms, pins_next_pulse_end_ms(managed_of(reader)));
+    return next_ms;
+}
+
+static void lose_bus(struct worker *worker) {
     struct error cause = worker->bus.failure;
     bus_close(&worker->bus);
-    for (struct reader *reader = worker->bus.readers; reader; reader = reader->next) {
-        struct managed_reader *managed = managed_of(reader);
-        managed_lose(managed, READER_OFFLINE, &cause);
-        managed->retry_at_ms = 0;
-    }
+    for (struct reader *reader = worker->bus.readers; reader; reader = reader->next)
+        managed_advance(managed_of(reader), LIFECYCLE_BUS_LOST, &cause);
     worker->reopen_at_ms = clock_mono_ms() + backoff_next_ms(&worker->reopen);
 }
 
-static void open_bus(struct worker *worker) {
-    struct reader_bus *bus = &worker->bus;
-    const struct reader_config *config = bus->readers->config;
-    struct error error;
-    bus->alive_ms = NEVER;
-    /* A wake-up cancels a connection attempt, which then says nothing about the reader. */
-    if (bus_open(bus, detect_first_baud(config), config->rts, &error) &&
-        !(transport_port_is_tcp(bus->port) && waker_wait(&bus->waker, 0)))
-        lose_all(worker);
-}
-
 static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
+    /* What arrives meanwhile is decoded by the driver of a reader that has been identified. */
     struct reader *listener = bus->readers;
     for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (managed_of(reader)->setup != SETUP_UNKNOWN)
+        if (managed_of(reader)->lifecycle.setup != SETUP_UNKNOWN)
             listener = reader;
     if (listener && bus_is_up(bus)) {
         reader_idle(listener, deadline_ms);
@@ -106,86 +224,75 @@ static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
     }
 }
 
-static bool has_lost_everyone(const struct reader_bus *bus) {
-    for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (managed_of(reader)->connection != READER_OFFLINE)
-            return false;
-    return true;
-}
-
 static void serve_open_bus(struct worker *worker) {
     struct reader_bus *bus = &worker->bus;
-    int64_t due_ms = NEVER;
-    for (struct reader *reader = bus->readers; reader && bus_is_up(bus); reader = reader->next)
-        due_ms = min_i64(due_ms, managed_step(managed_of(reader)));
+    int64_t due_ms = give_turns(worker);
     if (bus_is_up(bus) && due_ms > clock_mono_ms())
         wait_until(bus, due_ms);
+
+    bool all_are_offline = true;
+    for (struct reader *reader = bus->readers; reader; reader = reader->next)
+        all_are_offline &= managed_of(reader)->lifecycle.connection == READER_OFFLINE;
     if (!bus_is_up(bus)) {
-        lose_all(worker);
-    } else if (!has_lost_everyone(bus)) {
+        lose_bus(worker);
+    } else if (!all_are_offline) {
         backoff_reset(&worker->reopen);
-    } else if (due_ms <= clock_mono_ms() &&
-               (bus->transport.is_tcp || transport_has_moved(&bus->transport, bus->port))) {
-        /* A connection can die with no sign, and a link can be pointed at another adapter. */
+    } else if (due_ms <= clock_mono_ms() && transport_should_reopen(&bus->transport, bus->port)) {
         bus_close(bus);
     }
 }
 
 static void serve_closed_bus(struct worker *worker) {
     struct reader_bus *bus = &worker->bus;
-    if (bus->readers && clock_mono_ms() >= worker->reopen_at_ms) {
-        open_bus(worker);
+    if (!bus->readers || clock_mono_ms() < worker->reopen_at_ms) {
+        for (struct reader *reader = bus->readers; reader; reader = reader->next)
+            if (!managed_is_stopping(managed_of(reader)))
+                executor_refuse_all(managed_of(reader), faults_absence_reason(managed_of(reader)));
+        wait_until(bus, bus->readers ? worker->reopen_at_ms : NEVER);
         return;
     }
-    for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        executor_refuse_all(managed_of(reader), managed_of(reader)->faults.link.message);
-    wait_until(bus, bus->readers ? worker->reopen_at_ms : NEVER);
-}
-
-static bool must_end(struct worker *worker) {
-    pthread_mutex_lock(&worker->mutex);
-    bool ends = worker->must_end;
-    pthread_mutex_unlock(&worker->mutex);
-    return ends;
+    const struct reader_config *config = bus->readers->config;
+    struct error error;
+    bus->alive_ms = NEVER;
+    /* A wake-up cancels a connection attempt, which then says nothing about the reader. */
+    if (bus_open(bus, detect_first_baud(config), config->rts, &error) &&
+        !(transport_kind_of(bus->port) == TRANSPORT_TCP && waker_wait(&bus->waker, 0)))
+        lose_bus(worker);
 }
 
 static void *run(void *context) {
     struct worker *worker = context;
     struct reader_bus *bus = &worker->bus;
-    while (!must_end(worker)) {
+    for (;;) {
+        bus->was_woken = false;
         bus->alive_ms = clock_mono_ms();
-        take_arrivals(worker);
-        take_mail(worker);
-        note_sharing(bus);
-        if (!bus->readers)
-            bus_close(bus);
-        if (bus_is_up(bus))
+        pthread_mutex_lock(&worker->mutex);
+        bool must_end = worker->must_end;
+        int accepted_fd = worker->accepted_fd;
+        worker->accepted_fd = -1;
+        pthread_mutex_unlock(&worker->mutex);
+
+        update_readers(worker);
+        if (accepted_fd >= 0) {
+            if (bus_is_up(bus)) {
+                error_set(&bus->failure, STATUS_OFFLINE, "a new connection has replaced the old");
+                lose_bus(worker);
+            }
+            bus_accept(bus, accepted_fd);
+        }
+        if (must_end && !bus->readers)
+            return NULL;
+        if (bus->readers && bus_is_up(bus))
             serve_open_bus(worker);
         else
             serve_closed_bus(worker);
-        bus->was_woken = false;
     }
-    return NULL;
-}
-
-static int start_thread(struct worker *worker) {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    /* Signals are for the main thread. */
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    int cause = pthread_create(&worker->thread, &attributes, run, worker);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    pthread_attr_destroy(&attributes);
-    return cause;
 }
 
 static void worker_free(struct worker *worker) {
+    if (worker->accepted_fd >= 0)
+        close(worker->accepted_fd);
     bus_free(&worker->bus);
-    pthread_cond_destroy(&worker->reader_left);
     pthread_mutex_destroy(&worker->mutex);
     free(worker->port);
     free(worker);
@@ -196,11 +303,11 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     struct worker *worker = memory_new(sizeof *worker);
     worker->options = options;
     worker->port = text_copy(port);
+    worker->accepted_fd = -1;
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->mutex, NULL);
-    clock_cond_init(&worker->reader_left);
     if (bus_init(&worker->bus, worker->port, trace)) {
-        errno = start_thread(worker);
+        errno = start_thread(&worker->thread, run, worker);
         if (errno == 0)
             return worker;
     }
@@ -213,7 +320,44 @@ void worker_end(struct worker *worker) {
     pthread_mutex_lock(&worker->mutex);
     worker->must_end = true;
     pthread_mutex_unlock(&worker->mutex);
-    waker_wake(&worker->bus.waker);
+    worker_wake(worker);
     pthread_join(worker->thread, NULL);
     worker_free(worker);
+}
+
+void worker_attach(struct worker *worker, struct managed_reader *managed) {
+    managed->worker = worker;
+    managed->is_attached = true;
+    managed->reader.bus = &worker->bus;
+    managed->reader.next = NULL;
+    managed->reader.abort_at_ms = NEVER;
+    pthread_mutex_lock(&worker->mutex);
+    struct reader **end = &worker->arriving;
+    while (*end)
+        end = &(*end)->next;
+    *end = &managed->reader;
+    pthread_mutex_unlock(&worker->mutex);
+    worker_wake(worker);
+}
+
+void worker_accept(struct worker *worker, int fd) {
+    pthread_mutex_lock(&worker->mutex);
+    int replaced_fd = worker->accepted_fd;
+    worker->accepted_fd = fd;
+    pthread_mutex_unlock(&worker->mutex);
+    if (replaced_fd >= 0)
+        close(replaced_fd);
+    worker_wake(worker);
+}
+
+const char *worker_port(const struct worker *worker) {
+    return worker->port;
+}
+
+void worker_wake(struct worker *worker) {
+    waker_wake(&worker->bus.waker);
+}
+
+int64_t worker_alive_ms(const struct worker *worker) {
+    return worker->bus.alive_ms;
 }

@@ -8,7 +8,6 @@
 #include "config/json.h"
 #include "readers/registry.h"
 #include "readers/worker/catalog.h"
-#include "readers/worker/managed_reader.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>

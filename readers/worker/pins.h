@@ -1,0 +1,28 @@
+/* A trigger's passes, the outputs that show what a reader is doing, and timed pulses. */
+#pragma once
+
+#include "readers/worker/managed_reader.h"
+
+/* Released with free(). */
+struct pins *pins_new(void);
+/* Once the state file is loaded: the pulses that a crash may have left running are due to end. */
+void pins_attach(struct managed_reader *managed);
+/* Before the state file is freed. */
+void pins_detach(struct managed_reader *managed);
+/* The reader may have rebooted, so the outputs are driven again. */
+void pins_forget_levels(struct managed_reader *managed);
+
+/* Ends pulses, reads the trigger and drives the outputs, as far as is due. Returns when more is. */
+int64_t pins_step(struct managed_reader *managed);
+int64_t pins_end_pulses(struct managed_reader *managed);
+/* NEVER with no pulse. */
+int64_t pins_next_pulse_end_ms(const struct managed_reader *managed);
+
+/* The command gpio.set. With a `duration_ms` other than 0 it is a pulse. */
+enum status pins_set(struct managed_reader *managed, int pin, bool high, int64_t duration_ms,
+                     struct error *error);
+/* Drives the configured outputs low, and ends pulses early. */
+void pins_release(struct managed_reader *managed);
+
+bool pins_is_in_pass(const struct managed_reader *managed);
+void pins_end_pass(struct managed_reader *managed);

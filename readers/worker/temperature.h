@@ -1,0 +1,13 @@
+/* A reader's temperature, asked for now and then between rounds. */
+#pragma once
+
+#include "readers/worker/managed_reader.h"
+
+/* Released with free(). */
+struct temperature *temperature_new(void);
+void temperature_reset(struct managed_reader *managed);
+void temperature_ask_soon(struct managed_reader *managed);
+/* Asks if that is due, and returns when it next is. */
+int64_t temperature_step(struct managed_reader *managed);
+/* False if the reader did not answer when last asked. */
+bool temperature_get(const struct managed_reader *managed, int *celsius);

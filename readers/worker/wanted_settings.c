@@ -1,0 +1,303 @@
+#include "readers/worker/wanted_settings.h"
+
+#include "base/json_writer.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "readers/worker/faults.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/state_file.h"
+
+#include <stdlib.h>
+
+struct wanted_settings {
+    struct value *overrides;
+    struct value *displaced; /* the reader's settings as the last trial found them */
+};
+
+struct wanted_settings *wanted_settings_new(void) {
+    struct wanted_settings *settings = memory_new(sizeof *settings);
+    settings->overrides = value_new_record();
+    settings->displaced = value_new_record();
+    return settings;
+}
+
+void wanted_settings_free(struct wanted_settings *settings) {
+    value_free(settings->overrides);
+    value_free(settings->displaced);
+    free(settings);
+}
+
+/* Puts `top` over `settings`. A new region brings its own frequencies. */
+static void overlay(struct value *settings, const struct value *top) {
+    const struct value *region = value_get(top, "region");
+    if (region && !value_equal(region, value_get(settings, "region")))
+        for (const struct param *row = uniform_settings; row->name; row++)
+            if (text_starts_with(row->name, "frequency_"))
+                value_free(value_take(settings, row->name));
+    value_put_all(settings, top);
+}
+
+static enum status set_wanted(struct managed_reader *managed, const struct value *overrides,
+                              struct error *error) {
+    struct reader *reader = &managed->reader;
+    struct value *wanted = value_new_record();
+    struct inventory_plan plan;
+    value_put_all(wanted, managed->config->settings);
+    overlay(wanted, overrides);
+    if (settings_check(reader->driver, wanted, "", error) ||
+        reader_config_plan(managed->config, reader->driver, wanted, reader->bus->is_shared, &plan,
+                           error)) {
+        value_free(wanted);
+        return error->code;
+    }
+    value_replace(reader->settings, wanted);
+    reader->plan = plan;
+    return STATUS_OK;
+}
+
+enum status wanted_settings_update(struct managed_reader *managed, struct error *error) {
+    struct value *overrides = managed->wanted_settings->overrides;
+    enum status status = set_wanted(managed, overrides, error);
+    if (!status || !value_count(overrides))
+        return status;
+    log_warning("reader %s: what settings.set gave no longer fits, and is dropped: %s",
+                managed->name, error->message);
+    value_replace(overrides, value_new_record());
+    return set_wanted(managed, overrides, error);
+}
+
+void wanted_settings_drop_overrides(struct managed_reader *managed, const struct value *before,
+                                    const struct value *after) {
+    for (size_t i = 0; i < value_count(after); i++) {
+        const struct value *setting = value_at(after, i);
+        if (!value_equal(setting, value_get(before, setting->key)))
+            value_free(value_take(managed->wanted_settings->overrides, setting->key));
+    }
+}
+
+static void copy_group(const struct setting_group *group, const struct value *from,
+                       struct value *to) {
+    for (size_t i = 0; i < setting_group_size(group); i++)
+        if (value_get(from, group->keys[i].key))
+            value_put(to, group->keys[i].key, value_copy(value_get(from, group->keys[i].key)));
+}
+
+/* One power stands for every antenna, and a short list leaves the further antennas alone. */
+static bool is_met(const struct value *wanted, const struct value *actual) {
+    if (!actual)
+        return false;
+    if (text_equal(wanted->key, "antennas"))
+        return value_as_bits(wanted, 1) == value_as_bits(actual, 1);
+    bool wants_list = value_is(wanted, VALUE_LIST);
+    bool has_list = value_is(actual, VALUE_LIST);
+    for (size_t i = 0; i < value_count(wants_list ? wanted : actual); i++)
+        if (!value_equal(value_at(wanted, wants_list ? i : 0), value_at(actual, has_list ? i : 0)))
+            return false;
+    return true;
+}
+
+static bool are_all_met(const struct value *wanted, const struct value *current) {
+    for (size_t i = 0; i < wanted->count; i++)
+        if (!is_met(wanted->items[i], value_get(current, wanted->items[i]->key)))
+            return false;
+    return true;
+}
+
+/* Fails at the first key that the reader tells, with another value than it was given. */
+static enum status check_told(const struct value *wanted, const struct value *told,
+                              struct error *error) {
+    for (size_t i = 0; i < wanted->count; i++) {
+        const struct value *actual = value_get(told, wanted->items[i]->key);
+        if (!actual || is_met(wanted->items[i], actual))
+            continue;
+        struct buffer text = {0};
+        json_write_value(&text, wanted->items[i]);
+        buffer_add_text(&text, ", but then reported ");
+        json_write_value(&text, actual);
+        error_set(error, STATUS_READER_ERROR, "the reader accepted %s", buffer_text(&text));
+        buffer_free(&text);
+        return STATUS_READER_ERROR;
+    }
+    return STATUS_OK;
+}
+
+/* Asks twice, to tell a lost reply from firmware that lacks the getter. */
+static enum status ask(struct reader *reader, const struct setting_group *group, struct value *told,
+                       struct error *error) {
+    if (!group->get)
+        return STATUS_OK;
+    reader_begin_extras(reader);
+    enum status status = group->get(reader, told, error);
+    if (status == STATUS_TIMEOUT)
+        status = group->get(reader, told, error);
+    reader_end_extras(reader, status);
+    return status;
+}
+
+/* What is known of one group while it is applied. */
+struct group_write {
+    const struct setting_group *group;
+    struct value *wanted;
+    struct value *told; /* by the reader, just now */
+    bool has_getter;    /* that works on this firmware */
+};
+
+/* The state file's entry for a write that the reader accepted and did not keep, as when it clamps a
+ * power. Repeating that at each connect would only wear its flash. */
+static struct value *new_futile_note(const struct group_write *write) {
+    char *key = text_format("futile_%s", write->group->keys[0].key);
+    struct value *note = value_new_record();
+    struct value *pair = value_put(note, key, value_new_list());
+    value_append(pair, value_copy(write->wanted));
+    value_append(pair, value_copy(write->told));
+    free(key);
+    return note;
+}
+
+static bool is_futile(const struct group_write *write, const struct value *remembered) {
+    struct value *note = new_futile_note(write);
+    bool is_known = value_equal(note->items[0], value_get(remembered, note->items[0]->key));
+    value_free(note);
+    return is_known;
+}
+
+/* Reads back, and remembers the keys that the reader does not tell. */
+static enum status verify(struct managed_reader *managed, const struct group_write *write,
+                          struct error *error) {
+    value_replace(write->told, value_new_record());
+    if (write->has_getter && ask(&managed->reader, write->group, write->told, error))
+        return error->code;
+    enum status status = check_told(write->wanted, write->told, error);
+    struct value *note = status ? new_futile_note(write) : value_copy(write->wanted);
+    for (size_t i = 0; i < write->told->count; i++)
+        value_free(value_take(note, write->told->items[i]->key));
+    if (!write->group->forgets)
+        state_file_note_settings(managed, note);
+    value_free(note);
+    return status;
+}
+
+static enum status try_group(struct managed_reader *managed, struct group_write *write,
+                             bool trusts_state_file, struct error *error) {
+    struct reader *reader = &managed->reader;
+    value_replace(write->told, value_new_record());
+    enum status status = ask(reader, write->group, write->told, error);
+    if (status == STATUS_OFFLINE)
+        return status;
+    write->has_getter = write->group->get && !status;
+    const struct value *remembered = state_file_settings(managed);
+    if (trusts_state_file && is_futile(write, remembered))
+        return check_told(write->wanted, write->told, error);
+
+    struct value *current = value_new_record();
+    copy_group(write->group, remembered, current);
+    value_put_all(current, write->told);
+    /* The whole group, since one key can change another, as a region does the frequencies. */
+    struct value *displaced = managed->wanted_settings->displaced;
+    if (managed->trial.done && !setting_group_is_in(write->group, displaced))
+        copy_group(write->group, current, displaced);
+    bool fails =
+        !are_all_met(write->wanted, trusts_state_file ? current : write->told) &&
+        (write->group->set(reader, write->wanted, current, error) || verify(managed, write, error));
+    value_free(current);
+    return fails ? error->code : STATUS_OK;
+}
+
+static enum status apply_group(struct managed_reader *managed, const struct setting_group *group,
+                               const struct value *settings, bool trusts_state_file,
+                               struct error *error) {
+    struct group_write write = {group, value_new_record(), .told = value_new_record()};
+    copy_group(group, settings, write.wanted);
+    enum status status = try_group(managed, &write, trusts_state_file, error);
+    /* The getter shows whether the request was lost, or only its reply. */
+    if (status == STATUS_TIMEOUT && write.has_getter)
+        status = try_group(managed, &write, trusts_state_file, error);
+    if (status)
+        error_prefix(error, "setting %s", write.wanted->items[0]->key);
+    value_free(write.wanted);
+    value_free(write.told);
+    return status;
+}
+
+/* Those that have a key in `keys`. Unless it `trusts_state_file`, what cannot be read back is
+ * written. */
+static enum status apply_groups(struct managed_reader *managed, const struct value *settings,
+                                const struct value *keys, bool trusts_state_file,
+                                struct error *error) {
+    enum status first_failure = STATUS_OK;
+    for (const struct setting_group *group = managed->reader.driver->settings;
+         group && group->keys[0].key; group++) {
+        struct error failure;
+        if (!group->set || !setting_group_is_in(group, keys) ||
+            !apply_group(managed, group, settings, trusts_state_file, &failure))
+            continue;
+        if (!first_failure || failure.code == STATUS_OFFLINE)
+            *error = failure;
+        first_failure = error->code;
+        if (failure.code == STATUS_OFFLINE)
+            break;
+    }
+    return first_failure;
+}
+
+enum status wanted_settings_apply(struct managed_reader *managed, struct error *error) {
+    return apply_groups(managed, managed->reader.settings, managed->reader.settings, true, error);
+}
+
+enum status wanted_settings_override(struct managed_reader *managed, const struct value *changes,
+                                     struct error *error) {
+    struct value *overrides = value_copy(managed->wanted_settings->overrides);
+    overlay(overrides, changes);
+    if (set_wanted(managed, overrides, error) ||
+        apply_groups(managed, managed->reader.settings, changes, false, error)) {
+        value_free(overrides);
+        managed_advance(managed, LIFECYCLE_SETTINGS_CHANGED, NULL);
+        return error->code;
+    }
+    value_replace(managed->wanted_settings->overrides, overrides);
+    /* It may have put right what the reader had refused. */
+    if (faults_has(managed, FAULT_SETTINGS))
+        managed_advance(managed, LIFECYCLE_SETTINGS_IN_DOUBT, NULL);
+    return STATUS_OK;
+}
+
+void wanted_settings_begin_trial(struct managed_reader *managed) {
+    value_replace(managed->wanted_settings->displaced, value_new_record());
+}
+
+void wanted_settings_undo_trial(struct managed_reader *managed) {
+    const struct value *displaced = managed->wanted_settings->displaced;
+    if (displaced->count == 0)
+        return;
+    struct error error;
+    error_set(&error, STATUS_OFFLINE, "it does not answer");
+    if (managed->lifecycle.setup < SETUP_TAKEN || inventory_pause(managed, &error) ||
+        apply_groups(managed, displaced, displaced, true, &error))
+        log_warning("reader %s may keep settings of the change that was rolled back: %s",
+                    managed->name, error.message);
+}
+
+enum status wanted_settings_read(struct managed_reader *managed, const struct value *keys,
+                                 struct value *out, struct error *error) {
+    struct reader *reader = &managed->reader;
+    enum status failure = STATUS_OK;
+    bool has_answered = keys != NULL;
+    for (const struct setting_group *group = reader->driver->settings; group && group->keys[0].key;
+         group++) {
+        if (keys && !setting_group_is_in(group, keys))
+            continue;
+        bool is_ours = !group->set || group->forgets;
+        copy_group(group, is_ours ? reader->settings : state_file_settings(managed), out);
+        enum status status = ask(reader, group, out, error);
+        if (status == STATUS_OFFLINE)
+            return status;
+        failure = status ? status : failure;
+        has_answered |= group->get && !status;
+    }
+    if (failure && !has_answered)
+        return failure;
+    if (!keys || value_get(keys, DUTY_CYCLE_KEY))
+        value_put_int(out, DUTY_CYCLE_KEY, value_int(reader->settings, DUTY_CYCLE_KEY, 100));
+    return STATUS_OK;
+}

@@ -1,0 +1,27 @@
+/* The settings that a reader is to have: the configuration's, under the overrides of settings.set.
+ * They are read first, written only where they differ, and read back. */
+#pragma once
+
+#include "readers/worker/managed_reader.h"
+
+struct wanted_settings *wanted_settings_new(void);
+void wanted_settings_free(struct wanted_settings *settings);
+
+/* Works them out again, with the inventory plan. Overrides that no longer fit are dropped. */
+enum status wanted_settings_update(struct managed_reader *managed, struct error *error);
+/* Brings the reader to them. A refusal of one group does not keep the others from being set. */
+enum status wanted_settings_apply(struct managed_reader *managed, struct error *error);
+/* The command settings.set. The overrides stay as they were unless the reader takes all of it. */
+enum status wanted_settings_override(struct managed_reader *managed, const struct value *changes,
+                                     struct error *error);
+/* A setting that the configuration changes no longer yields to an earlier settings.set. */
+void wanted_settings_drop_overrides(struct managed_reader *managed, const struct value *before,
+                                    const struct value *after);
+/* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. What
+ * its firmware does not tell is left out; with NULL it must tell something. */
+enum status wanted_settings_read(struct managed_reader *managed, const struct value *keys,
+                                 struct value *out, struct error *error);
+
+/* What a trial writes over is kept from here on, so that it can be written back. */
+void wanted_settings_begin_trial(struct managed_reader *managed);
+void wanted_settings_undo_trial(struct managed_reader *managed);

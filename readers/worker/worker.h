@@ -1,0 +1,40 @@
+/* The thread of one bus. It keeps the connection open, and gives each attached reader a turn.
+ *
+ * A turn is plain sequential code that may take long. So it yields wherever its reader is quiet,
+ * and the worker then does what is due for the whole bus before the turn goes on. */
+#pragma once
+
+#include "readers/worker/managed_reader.h"
+
+/* For the pool's thread. */
+
+/* `options` and `trace` must outlive it. */
+struct worker *worker_start(const char *port, const struct pool_options *options,
+                            struct trace *trace, struct error *error);
+/* Waits for the thread, which ends once its readers have detached. */
+void worker_end(struct worker *worker);
+/* The reader is the worker's until its `is_attached` is false again. */
+void worker_attach(struct worker *worker, struct managed_reader *managed);
+
+/* For any thread. */
+
+const char *worker_port(const struct worker *worker);
+/* There is mail for one of its readers. */
+void worker_wake(struct worker *worker);
+/* Takes over a connected socket, in place of the bus's present connection. */
+void worker_accept(struct worker *worker, int fd);
+/* When the thread last ran, or NEVER while it waits. */
+int64_t worker_alive_ms(const struct worker *worker);
+
+/* For a reader's turn, while it does not stream. */
+
+/* Ends pulses and tends the reader's own pins. If it has had the bus for long, the other readers
+ * get a turn too. Frames that were awaited before are no longer valid. */
+void worker_yield(struct managed_reader *managed);
+/* Runs `task`, such as a write to disk, on another thread, and yields until it has returned. */
+void worker_yield_during(struct managed_reader *managed, void (*task)(void *context),
+                         void *context);
+/* Whether the present turn was given by another reader's yield. */
+bool worker_is_in_yield(const struct worker *worker);
+/* Of any reader on the bus, or NEVER. */
+int64_t worker_next_pulse_end_ms(const struct worker *worker);
