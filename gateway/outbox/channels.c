@@ -45,7 +45,6 @@ struct channel *channels_find_or_add(struct outbox *outbox, enum record_kind kin
     value_free(last_seq);
     free(topic);
 
-    channel->index = outbox->channels_made - 1;
     outbox->channels = memory_resize(outbox->channels, outbox->channel_count + 1, sizeof channel);
     outbox->channels[outbox->channel_count++] = channel;
     return channel;

@@ -59,7 +59,6 @@ struct flight {
 
 struct channel {
     struct outbox *outbox;
-    size_t index;
     size_t references;
     int64_t release_order; /* the outbox's `next_order` when a reference was last released */
     enum record_kind kind;

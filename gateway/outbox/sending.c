@@ -6,10 +6,6 @@
 /* Blocks to have in memory beyond the batch at hand, shared among the channels that catch up. */
 #define READ_AHEAD_BLOCKS 16
 
-size_t channel_index(const struct channel *channel) {
-    return channel->index;
-}
-
 enum record_kind channel_kind(const struct channel *channel) {
     return channel->kind;
 }
@@ -225,13 +221,6 @@ static void acknowledge(struct channel *channel, uint64_t ticket) {
     while (channel->first_ticket < channel->next_ticket &&
            channel->flights[channel->first_ticket % MAX_FLIGHTS].acknowledged)
         release(channel, channel->flights[channel->first_ticket++ % MAX_FLIGHTS].count);
-}
-
-bool channel_awaits(struct channel *channel, uint64_t ticket) {
-    pthread_mutex_lock(&channel->outbox->lock);
-    bool counts = awaits(channel, ticket);
-    pthread_mutex_unlock(&channel->outbox->lock);
-    return counts;
 }
 
 struct channel *outbox_channel_awaiting(struct outbox *outbox, uint64_t ticket) {

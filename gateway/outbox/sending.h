@@ -27,8 +27,6 @@ void outbox_rewind(struct outbox *outbox);
 /* Ends the hold on every channel. */
 void outbox_lift_holds(struct outbox *outbox);
 
-/* Channels are counted from 0. */
-size_t channel_index(const struct channel *channel);
 enum record_kind channel_kind(const struct channel *channel);
 /* NULL for the gateway's own. */
 const char *channel_reader(const struct channel *channel);
@@ -45,8 +43,6 @@ uint64_t channel_sent(struct channel *channel, const struct batch *batch, size_t
  * where it is itself a gap. */
 bool channel_discard(struct channel *channel, const struct batch *batch, bool damaged);
 
-/* Whether the message still counts: false once it was released, or the channel was rewound. */
-bool channel_awaits(struct channel *channel, uint64_t ticket);
 /* In any order. Records are released once all before them are. */
 void channel_acknowledge(struct channel *channel, uint64_t ticket);
 /* While the broker refuses its topic, a channel is the first to give way in a full outbox. */
