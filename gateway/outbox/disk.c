@@ -232,17 +232,31 @@ static bool read_block(struct store *store, int64_t id, size_t size, struct buff
     return false;
 }
 
-bool disk_read(struct disk *disk, int64_t id, size_t size, struct buffer *out) {
+bool disk_load(struct disk *disk, struct channel *channel, struct block *block) {
+    struct outbox *outbox = disk->outbox;
+    int64_t id = block->id;
+    size_t size = block->size;
+    struct buffer data = {0};
     struct store_fault fault = {.kind = STORE_FAILED};
     struct store_fault ignored;
-    replacement_check(disk);
+    outbox->being_loaded = block;
     disk_unlock(disk);
-    bool found = read_block(disk->store, id, size, out, &fault);
+    bool found = read_block(disk->store, id, size, &data, &fault);
     struct store *const *abandoned = (const void *)disk->abandoned.data;
     for (size_t i = disk->abandoned.size / sizeof *abandoned; !found && i-- > 0;)
-        found = read_block(abandoned[i], id, size, out, &ignored);
+        found = read_block(abandoned[i], id, size, &data, &ignored);
     disk_lock(disk);
     if (!found && fault.kind == STORE_DAMAGED)
         replacement_begin(disk, fault.message);
-    return found;
+
+    bool was_dropped = !outbox->being_loaded;
+    outbox->being_loaded = NULL;
+    if (found && !was_dropped) {
+        block->data = data;
+        return true;
+    }
+    buffer_free(&data);
+    if (!was_dropped)
+        overflow_drop(channel, block, GAP_DAMAGED);
+    return false;
 }

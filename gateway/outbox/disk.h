@@ -40,8 +40,9 @@ bool disk_commit(struct disk *disk, const struct store_change *change, bool may_
                  struct store_fault *fault);
 /* Does what can be done about a fault, and sets `retry_ms` once trying at once has not helped. */
 void disk_recover(struct disk *disk, const struct store_fault *fault);
-/* False where the block is lost. */
-bool disk_read(struct disk *disk, int64_t id, size_t size, struct buffer *out);
+/* Reads a block's bytes into memory. False if the block is gone: it was dropped meanwhile, or could
+ * not be read and is now a gap. Call replacement_check before each series of these. */
+bool disk_load(struct disk *disk, struct channel *channel, struct block *block);
 /* Lets the outbox grow again once there is room. */
 void disk_check_room(struct disk *disk);
 /* Whether the disk works, and has far more room than a commit needs. */

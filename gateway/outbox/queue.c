@@ -86,6 +86,8 @@ void queue_remove(struct channel *channel, struct block *block) {
     struct outbox *outbox = channel->outbox;
     if (channel->unsaved == block)
         queue_find_unsaved(channel, block->next);
+    if (outbox->being_loaded == block)
+        outbox->being_loaded = NULL;
     if (channel->to_copy == block)
         channel->to_copy = block->next;
     *(block->previous ? &block->previous->next : &channel->head) = block->next;

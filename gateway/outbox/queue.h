@@ -128,6 +128,7 @@ struct outbox {
     pthread_cond_t saver_cond;
     int64_t saver_wakes_ms;
     int64_t saver_busy_since_ms; /* or NEVER */
+    struct block *being_loaded;  /* cleared if it is removed meanwhile */
     struct buffer deleted;       /* of struct block_deletion */
     bool gaps_changed;
     bool streams_changed;

@@ -14,6 +14,14 @@
 
 #define COPY_AT_ONCE_BYTES (INT64_C(480) * 1024)
 
+/* For a block whose bytes are in memory: all of them are to be written, at once. */
+static void mark_unsaved(struct outbox *outbox, struct block *block) {
+    outbox->unsaved_bytes += block->saved_size;
+    block->saved_size = block->saving_size = 0;
+    block->unsaved_since_ms = LONG_AGO_MS;
+    block->needs_copy = false;
+}
+
 static void save_all_again(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
     for (size_t i = 0; i < outbox->channel_count; i++) {
@@ -23,10 +31,8 @@ static void save_all_again(struct disk *disk) {
             block->has_row = false;
             block->unsaved_since_ms = LONG_AGO_MS;
             block->needs_copy = block->data.size == 0;
-            if (block->needs_copy)
-                continue;
-            outbox->unsaved_bytes += block->saved_size;
-            block->saved_size = block->saving_size = 0;
+            if (!block->needs_copy)
+                mark_unsaved(outbox, block);
         }
     }
     outbox->deleted.size = 0;
@@ -136,27 +142,6 @@ static struct block *first_to_copy(struct channel *channel) {
     return channel->to_copy;
 }
 
-static void copy_first(struct disk *disk, struct channel *channel) {
-    struct block *block = channel->to_copy;
-    if (block->data.size == 0) {
-        int64_t id = block->id;
-        struct buffer data = {0};
-        bool found = disk_read(disk, id, block->size, &data);
-        block = channel->to_copy; /* it may have been dropped meanwhile */
-        if (!block || block->id != id || !found) {
-            if (block && block->id == id)
-                overflow_drop(channel, block, GAP_DAMAGED);
-            buffer_free(&data);
-            return;
-        }
-        block->data = data;
-    }
-    block->needs_copy = false;
-    disk->outbox->unsaved_bytes += block->saved_size;
-    block->saved_size = block->saving_size = 0;
-    block->unsaved_since_ms = LONG_AGO_MS;
-}
-
 /* On a disk with no room for the copy, the blocks are sent from where they are. */
 bool replacement_copy(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
@@ -166,10 +151,13 @@ bool replacement_copy(struct disk *disk) {
         struct channel *channel = outbox->channels[i];
         if (!first_to_copy(channel))
             continue;
+        replacement_check(disk);
         int64_t bytes = 0;
         while (bytes < COPY_AT_ONCE_BYTES && !disk->is_replacement && first_to_copy(channel)) {
-            bytes += channel->to_copy->size + BLOCK_OVERHEAD_BYTES;
-            copy_first(disk, channel);
+            struct block *block = channel->to_copy;
+            bytes += block->size + BLOCK_OVERHEAD_BYTES;
+            if (block->data.size > 0 || disk_load(disk, channel, block))
+                mark_unsaved(outbox, block);
         }
         queue_find_unsaved(channel, channel->head);
         return true;

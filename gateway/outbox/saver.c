@@ -8,6 +8,8 @@
 /* How often the clock and the disk's room are looked at while either matters. */
 #define WATCH_MS 2000
 #define CLEAN_STOP_TRIES 3
+/* For one channel. Then the others, and commits, have their turn. */
+#define LOADS_IN_A_TURN 8
 #define KIB ((size_t)1024)
 /* Even the smallest block's deletion may rewrite some of a page. */
 #define DELETION_OVERHEAD_BYTES 2048
@@ -222,36 +224,26 @@ static struct block *first_to_load(const struct channel *channel) {
     return NULL;
 }
 
-static void load_block(struct saver *saver, struct channel *channel, const struct block *wanted) {
-    int64_t id = wanted->id;
-    struct buffer data = {0};
-    bool found = disk_read(&saver->disk, id, wanted->size, &data);
-    struct block *block = first_to_load(channel); /* it may have been dropped meanwhile */
-    if (block && block->id == id && found) {
-        block->data = data;
-        return;
-    }
-    if (block && block->id == id)
-        overflow_drop(channel, block, GAP_DAMAGED);
-    buffer_free(&data);
-}
-
-/* One block for each channel that wants some. Returns whether any did. */
-static bool load(struct saver *saver) {
+/* Reads the blocks that the sender wants, and returns whether there were any. */
+static bool load_wanted(struct saver *saver) {
     struct outbox *outbox = saver->outbox;
     bool loaded = false;
     for (size_t i = 0; i < outbox->channel_count; i++) {
         struct channel *channel = outbox->channels[i];
         if (!channel->loading)
             continue;
-        const struct block *block = first_to_load(channel);
+        if (!loaded)
+            replacement_check(&saver->disk);
+        loaded = true;
+        struct block *block = first_to_load(channel);
+        for (int count = 0; block && count < LOADS_IN_A_TURN; count++) {
+            disk_load(&saver->disk, channel, block);
+            block = first_to_load(channel);
+        }
         channel->loading = block != NULL;
-        if (block)
-            load_block(saver, channel, block);
         if (channel->starved)
             queue_wake_sender(outbox, 0);
         channel->starved = false;
-        loaded = true;
     }
     return loaded;
 }
@@ -280,7 +272,7 @@ static int64_t work(struct saver *saver) {
         outbox->check_wanted = false;
         replacement_check(&saver->disk);
     }
-    bool loaded = load(saver);
+    bool loaded = load_wanted(saver);
     if (outbox->unsaved_bytes < MAX_UNSAVED_BYTES / 4)
         loaded |= replacement_copy(&saver->disk);
     int64_t records_ms = save_due_ms(outbox);
