@@ -1,5 +1,6 @@
-/* Takes over what earlier runs left in the database. Usually that is done before anything is
- * added, but a disk that was read-only at the start can come back at any time. */
+/* Loads what earlier runs left in the database. Usually that is done before anything is added, but
+ * a disk that was read-only at the start can come back at any time. So the database is read without
+ * the outbox's lock, which each of the visitor's calls takes for its own row. */
 #include "gateway/outbox/disk.h"
 
 #include "base/memory.h"
@@ -10,12 +11,15 @@
 #define EARLIER_RUNS_ORDER (INT64_MIN / 2)
 
 static void adopt_run(void *context, const char *stream, bool ended, const struct value *last_seq) {
-    struct value *facts = ((struct disk *)context)->outbox->start_facts;
+    struct disk *disk = context;
+    struct value *facts = disk->outbox->start_facts;
+    disk_lock(disk);
     value_put_text(facts, "previous_stream", stream);
     if (!ended)
         value_put_bool(facts, "unclean", true);
     if (last_seq)
         value_put(facts, "previous_last_seq", value_copy(last_seq));
+    disk_unlock(disk);
 }
 
 static struct stream *add_stream(struct outbox *outbox, const struct stream_row *row) {
@@ -28,7 +32,10 @@ static struct stream *add_stream(struct outbox *outbox, const struct stream_row 
 }
 
 static void adopt_stream(void *context, const struct stream_row *row) {
-    add_stream(((struct disk *)context)->outbox, row);
+    struct disk *disk = context;
+    disk_lock(disk);
+    add_stream(disk->outbox, row);
+    disk_unlock(disk);
 }
 
 /* For a block that is adopted. */
@@ -64,16 +71,7 @@ static struct block *place(const struct channel *channel) {
     return before;
 }
 
-static void adopt_block(void *context, const struct block_row *row) {
-    struct disk *disk = context;
-    struct outbox *outbox = disk->outbox;
-    if (row->id < disk->next_id) /* an interrupted attempt has adopted it */
-        return;
-    disk->next_id = row->id + 1;
-    if (row->released >= row->count || row->size == 0) {
-        queue_delete_row(outbox, row->id, row->size);
-        return;
-    }
+static void add_block(struct outbox *outbox, const struct block_row *row) {
     struct block *block = memory_new(sizeof *block);
     *block = (struct block){
         .stream = use_stream(outbox, row),
@@ -98,11 +96,35 @@ static void adopt_block(void *context, const struct block_row *row) {
                   value_int(outbox->start_facts, "backlog", 0) + (row->count - row->released));
 }
 
-/* Only a reader that has left a backlog needs its note, and one that runs has a newer. */
+static void adopt_block(void *context, const struct block_row *row) {
+    struct disk *disk = context;
+    struct outbox *outbox = disk->outbox;
+    if (row->id < disk->next_id) /* an interrupted attempt has adopted it */
+        return;
+    disk->next_id = row->id + 1;
+    disk_lock(disk);
+    if (row->released >= row->count || row->size == 0)
+        queue_delete_row(outbox, row->id, row->size);
+    else
+        add_block(outbox, row);
+    disk_unlock(disk);
+}
+
+/* A reader that runs already has a newer one. */
 static void adopt_reader_note(void *context, const char *reader, const struct value *note) {
-    struct outbox *outbox = ((struct disk *)context)->outbox;
-    if (channels_have_reader(outbox, reader) && !value_get(outbox->reader_notes, reader))
+    struct disk *disk = context;
+    struct outbox *outbox = disk->outbox;
+    disk_lock(disk);
+    if (!value_get(outbox->reader_notes, reader))
         value_put(outbox->reader_notes, reader, value_copy(note));
+    disk_unlock(disk);
+}
+
+static void forget_unused_notes(struct outbox *outbox) {
+    struct value *notes = outbox->reader_notes;
+    for (size_t i = notes->count; i-- > 0;)
+        if (!channels_have_reader(outbox, notes->items[i]->key))
+            value_free(value_take(notes, notes->items[i]->key));
 }
 
 bool disk_adopt(struct disk *disk, struct store_fault *fault) {
@@ -113,11 +135,14 @@ bool disk_adopt(struct disk *disk, struct store_fault *fault) {
                                     .block = adopt_block,
                                     .reader_note = adopt_reader_note};
     struct gap_list gaps = {0};
+    disk_unlock(disk);
     disk->adopted = store_visit(disk->store, &visitor, &gaps, fault);
+    disk_lock(disk);
     if (disk->adopted || fault->kind == STORE_DAMAGED) /* there will be no other attempt */
         gap_list_join(&outbox->gaps, &gaps);
     gap_list_clear(&gaps);
     forget_unused_streams(outbox);
+    forget_unused_notes(outbox);
     queue_wake_sender(outbox, 0);
     return disk->adopted;
 }

@@ -48,7 +48,7 @@ void disk_check_room(struct disk *disk);
 /* Whether the disk works, and has far more room than a commit needs. */
 bool disk_has_ample_room(struct disk *disk);
 
-/* adopt.c: adds what the database holds to the channels. It keeps the lock. */
+/* adopt.c: adds what the database holds to the channels. */
 bool disk_adopt(struct disk *disk, struct store_fault *fault);
 
 /* replacement.c */

@@ -76,8 +76,8 @@ struct store_visitor {
     /* `last_seq` is NULL where it is not known. */
     void (*run)(void *context, const char *stream, bool ended, const struct value *last_seq);
     void (*stream)(void *context, const struct stream_row *row);
-    void (*block)(void *context, const struct block_row *row); /* after streams, oldest first */
-    void (*reader_note)(void *context, const char *reader, const struct value *note); /* last */
+    void (*reader_note)(void *context, const char *reader, const struct value *note);
+    void (*block)(void *context, const struct block_row *row); /* last, and oldest first */
 };
 
 struct store;

@@ -243,8 +243,9 @@ bool store_visit(struct store *store, const struct store_visitor *visitor, struc
     pass_over_damage(&visit);
     visit_streams(&visit);
     pass_over_damage(&visit);
-    visit_blocks(&visit);
     visit_reader_notes(&visit);
+    pass_over_damage(&visit);
+    visit_blocks(&visit);
     pass_over_damage(&visit);
     if (visit.is_damaged)
         sql_fail(store, STORE_DAMAGED, visit.damage.message);
