@@ -108,7 +108,8 @@ void pipeline_configure(struct pipeline *pipeline, const struct value *document,
     pthread_mutex_unlock(&pipeline->lock);
 
     for (struct reader_pipeline *reader = pipeline->readers; reader; reader = reader->next)
-        configure_reader(reader);
+        if (value_get(value_get(document, "readers"), reader->name))
+            configure_reader(reader);
 }
 
 struct pipeline *pipeline_new(const struct value *document,

@@ -45,7 +45,8 @@ struct pipeline *pipeline_new(const struct value *document,
 /* Free every reader_pipeline first. */
 void pipeline_free(struct pipeline *pipeline);
 /* Applies a changed configuration to presence and to every reader. Counts that `unique` holds are
- * never lost; tags whose reader is no longer in the document depart. */
+ * never lost; tags whose reader is no longer in the document depart. Such a reader may still be
+ * finishing a round: until it is freed it keeps its filter and mode, but has no presence. */
 void pipeline_configure(struct pipeline *pipeline, const struct value *document, struct stamp now);
 
 /* Emits what is due, and returns the monotonic time at which to call again, or NEVER. */

@@ -240,12 +240,24 @@ static void a_pass_holds_all_its_reports_and_counts_each_tag_once(void **state) 
     rig_stop(&rig);
 }
 
+static void a_removed_reader_keeps_its_filter_until_it_is_freed(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'readers':{'a':{'reports':{'filter':{'min_rssi_dbm':-60}}},'b':{}}}");
+    rig_configure(&rig, "{'readers':{'b':{}}}");
+    assert_false(rig_read(&rig, A, 1, 1, -70));
+    assert_true(rig_read(&rig, A, 1, 1, -50));
+    assert_int_equal(rig.reports->count, 1);
+    rig_stop(&rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(patterns_match_the_whole_epc),
         cmocka_unit_test(what_a_read_does_not_say_never_counts_against_it),
         cmocka_unit_test(a_readers_block_overrides_key_by_key),
         cmocka_unit_test(mistakes_are_named),
+        cmocka_unit_test(a_removed_reader_keeps_its_filter_until_it_is_freed),
         cmocka_unit_test(unique_reports_first_sight_then_once_a_window),
         cmocka_unit_test(a_summary_has_the_peaks_phase_and_the_latest_data),
         cmocka_unit_test(a_tag_is_its_reader_protocol_epc_and_tid),
