@@ -88,16 +88,17 @@ static size_t write_payload(struct delivery *delivery, struct output_batch *batc
 }
 
 /* `started` was made to fit the configured limit. Under a broker's lower one it gives up its list,
- * so that the rest still arrives. False, with nothing done, for any other first record. */
-static bool truncate_started_event(struct batch *batch) {
+ * so that the rest still arrives. If the batch begins with that event, this gives `truncated`
+ * records of its own, for the caller to free. Otherwise it is false. */
+static bool truncate_started_event(const struct batch *batch, struct batch *truncated) {
     struct batch_walk walk = batch_walk(batch);
     const struct record *record = batch_next(&walk);
     bool is_started = record && value_get(record->event, "previous_last_seq");
     if (is_started) {
         value_free(value_take(record->event, "previous_last_seq"));
         value_put_bool(record->event, "truncated", true);
-        batch->runs = (struct buffer){0};
-        batch_add_event(batch, record->time_ms, record->event);
+        truncated->runs = (struct buffer){0};
+        batch_add_event(truncated, record->time_ms, record->event);
     }
     batch_walk_end(&walk);
     return is_started;
@@ -141,7 +142,7 @@ bool channel_sender_send(struct delivery *delivery, int64_t *deadline_ms) {
         count = write_payload(delivery, &batch, 1, room);
     bool is_truncated = count == 0 &&
                         !mqtt_client_room_is_in_doubt(delivery->client, message.usual.topic) &&
-                        truncate_started_event(&batch.records);
+                        truncate_started_event(&delivery->batch, &batch.records);
     if (is_truncated)
         count = write_payload(delivery, &batch, 1, room);
 
