@@ -138,7 +138,7 @@ static void evict_down_to(struct presence *presence, size_t count, struct stamp 
  * for the lowest. */
 static uint16_t antenna_id_of_read(int reader, const struct tag_report *report,
                                    const struct sighting *home) {
-    if (home->reads > 0 &&
+    if (report->antennas && home->reads > 0 &&
         (report->antennas & antenna_set_of(home->antenna_id - antenna_id_of(reader, 0))))
         return home->antenna_id;
     int antenna = report->antenna ? report->antenna : __builtin_ffs((int)report->antennas);
@@ -169,20 +169,21 @@ static struct present_tag *find_or_add_tag(struct presence *presence,
  * looking is moved up, which gives them a moment to report too. */
 static void allow_for_pause(struct presence *presence, int64_t now_ms) {
     int64_t recent_ms = now_ms - presence->depart_ms;
-    if (now_ms - presence->last_activity_ms > PAUSE_MS) {
-        for (size_t i = 0; i < zone_map_id_count(&presence->map); i++) {
-            int64_t *last_round_ms = &presence->map.antennas[i].clock.last_round_ms;
-            if (*last_round_ms >= presence->last_activity_ms - PAUSE_MS &&
-                *last_round_ms < recent_ms)
-                *last_round_ms = recent_ms;
-        }
+    for (size_t i = 0; i < zone_map_id_count(&presence->map); i++) {
+        int64_t *last_round_ms = &presence->map.antennas[i].clock.last_round_ms;
+        if (*last_round_ms >= presence->last_activity_ms - PAUSE_MS && *last_round_ms < recent_ms)
+            *last_round_ms = recent_ms;
     }
-    if (now_ms > presence->last_activity_ms)
-        presence->last_activity_ms = now_ms;
+}
+
+static inline void note_activity(struct presence *presence, int64_t now_ms) {
+    if (now_ms - presence->last_activity_ms > PAUSE_MS)
+        allow_for_pause(presence, now_ms);
+    presence->last_activity_ms = max_i64(presence->last_activity_ms, now_ms);
 }
 
 int64_t presence_read(struct presence *presence, int reader, const struct tag_report *report) {
-    allow_for_pause(presence, report->time.mono_ms);
+    note_activity(presence, report->time.mono_ms);
     struct present_tag *tag = find_or_add_tag(presence, report);
     tag->last_seen_ms = report->time.mono_ms;
     if (report->has & HAS_PC) {
@@ -271,7 +272,7 @@ static void sweep(struct presence *presence, struct stamp now) {
 
 void presence_looked(struct presence *presence, int reader, int64_t duration_ms,
                      antenna_set antennas, struct stamp now) {
-    allow_for_pause(presence, now.mono_ms);
+    note_activity(presence, now.mono_ms);
     for (int antenna = 0; antenna <= MAX_ANTENNAS; antenna++) {
         struct look_clock *clock = &presence->map.antennas[antenna_id_of(reader, antenna)].clock;
         /* Antenna 0 stands for whichever made a read, so it looks when any does. */
