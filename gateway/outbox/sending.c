@@ -4,7 +4,7 @@
 #include "gateway/outbox/queue.h"
 
 /* Blocks to have in memory beyond the batch at hand, shared among the channels that catch up. */
-#define READ_AHEAD_BLOCKS 16
+#define READ_AHEAD_BLOCKS 12
 
 enum record_kind channel_kind(const struct channel *channel) {
     return channel->kind;
@@ -113,6 +113,24 @@ static bool want(struct channel *channel, struct block *block) {
     return false;
 }
 
+/* Asks for the channel's share of READ_AHEAD_BLOCKS once little of it is left, so that the disk
+ * thread wakes, and checks its files, once for several blocks. What is not saved yet is in memory
+ * anyway, and is left out so that it need not stay there. */
+static void read_ahead(struct channel *channel, struct block *first) {
+    const struct outbox *outbox = channel->outbox;
+    size_t catching_up = 1;
+    for (size_t i = 0; i < outbox->channel_count; i++)
+        catching_up += outbox->channels[i] != channel && outbox->channels[i]->untaken > 0;
+    size_t share = 1 + READ_AHEAD_BLOCKS / catching_up;
+    size_t left = 0;
+    for (const struct block *block = first; block && block->wanted; block = block->next)
+        left++;
+    if (left > share / 6)
+        return;
+    for (struct block *block = first; block && block->has_row && share-- > 0; block = block->next)
+        want(channel, block);
+}
+
 /* Asks for the blocks of the next batch and some beyond. Returns whether the batch's are here. */
 static bool want_blocks(struct channel *channel, struct block *block, size_t bytes) {
     bool here = true;
@@ -123,10 +141,8 @@ static bool want_blocks(struct channel *channel, struct block *block, size_t byt
         found += untaken_bytes(block);
         beyond = block->next;
     }
-    /* What is not saved yet is here anyway, and need not stay once it is. */
-    size_t ahead = 1 + READ_AHEAD_BLOCKS / channel->outbox->channel_count;
-    for (block = beyond; block && block->has_row && ahead-- > 0; block = block->next)
-        want(channel, block);
+    if (beyond && beyond->has_row)
+        read_ahead(channel, beyond);
     return here;
 }
 
