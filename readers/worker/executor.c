@@ -10,6 +10,8 @@
 
 /* For an operation that keeps the reader and has no `duration_ms`, such as a firmware upgrade. */
 #define ASSUMED_DURATION_MS 20000
+/* A job is usually ready after one sync, and another round would take longer than that. */
+#define FIRST_HOLD_MS 20
 
 static void finish(struct queued_job *queued, struct value *result, const struct error *error) {
     if (error)
@@ -94,7 +96,7 @@ static enum status run_operation(struct managed_reader *managed,
                      call->error->message);
 }
 
-static bool can_begin(const struct managed_reader *managed, const struct reader_job *job,
+static bool can_begin(struct managed_reader *managed, struct queued_job *queued,
                       const struct checked_request *request) {
     unsigned flags = request->operation->flags;
     /* A job that has yielded to this one would have to wait for its end. */
@@ -105,7 +107,19 @@ static bool can_begin(const struct managed_reader *managed, const struct reader_
         if (worker_next_pulse_end_ms(managed->worker) < clock_mono_ms() + duration_ms)
             return false;
     }
-    return !job->is_ready || job->is_ready(job->context);
+    const struct reader_job *job = &queued->job;
+    if (!job->is_ready)
+        return true;
+    int64_t until_ms = queued->was_held ? 0 : clock_mono_ms() + FIRST_HOLD_MS;
+    queued->was_held = true;
+    struct reader_bus *bus = managed->reader.bus;
+    bool is_ready;
+    while (!(is_ready = job->is_ready(job->context)) && clock_mono_ms() < until_ms && bus_is_up(bus)) {
+        bus->was_woken = false;
+        reader_idle(&managed->reader, until_ms);
+        bus->was_woken = true; /* it may have been for something else */
+    }
+    return is_ready;
 }
 
 /* False if the job cannot begin yet, and is still the caller's. */
@@ -119,7 +133,7 @@ static bool run_job(struct managed_reader *managed, struct queued_job *queued) {
         status = refuse_as_overdue(&error);
     if (!status)
         status = catalog_authorize(&request, job->allowed_guards, &error);
-    if (!status && !can_begin(managed, job, &request)) {
+    if (!status && !can_begin(managed, queued, &request)) {
         value_free(request.args);
         return false;
     }

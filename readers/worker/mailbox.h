@@ -7,6 +7,7 @@
 struct queued_job {
     struct queued_job *next;
     struct reader_job job; /* owns its `operation` and `args` */
+    bool was_held;         /* its `is_ready` has been asked */
 };
 
 /* The changes that have come since the worker last looked. */

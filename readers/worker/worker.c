@@ -33,6 +33,7 @@ struct worker {
     int64_t reopen_at_ms;
     int64_t slice_ends_ms; /* of the reader whose turn it is */
     bool is_in_yield;
+    _Atomic int64_t oldest_task_ms; /* when the background task began, or NEVER */
 };
 
 /* Takes in the readers that have been attached, passes on mail, and lets go of those that detach.
@@ -141,6 +142,22 @@ void worker_yield(struct managed_reader *managed) {
     worker->bus.was_woken = true; /* the times that earlier turns gave may no longer hold */
 }
 
+/* Passes on what arrives, until the deadline or a wake-up. */
+static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
+    /* Best decoded by the driver of a reader that has been identified. */
+    struct reader *listener = NULL;
+    for (struct reader *reader = bus->readers; reader; reader = reader->next)
+        if (!managed_is_stopping(managed_of(reader)) &&
+            (!listener || managed_of(reader)->lifecycle.setup != SETUP_UNKNOWN))
+            listener = reader;
+    if (listener && bus_is_up(bus)) {
+        reader_idle(listener, deadline_ms);
+    } else if (!bus->was_woken) {
+        bus->alive_ms = NEVER;
+        waker_wait(&bus->waker, deadline_ms);
+    }
+}
+
 struct background_task {
     void (*run)(void *context);
     void *context;
@@ -173,20 +190,24 @@ static int start_thread(pthread_t *thread, void *(*run)(void *context), void *co
 
 void worker_yield_during(struct managed_reader *managed, void (*task)(void *context),
                          void *context) {
-    struct reader_bus *bus = &managed->worker->bus;
+    struct worker *worker = managed->worker;
+    struct reader_bus *bus = &worker->bus;
     struct background_task background = {task, context, &bus->waker, false};
     pthread_t thread;
     if (start_thread(&thread, run_task, &background) != 0) {
         task(context);
         return;
     }
-    while (!background.is_done && bus_is_up(bus) && !managed_is_stopping(managed)) {
+    int64_t earlier_task_ms = worker->oldest_task_ms;
+    worker->oldest_task_ms = min_i64(earlier_task_ms, clock_mono_ms());
+    while (!background.is_done) {
         bus->was_woken = false;
         int64_t due_ms = yield(managed, true);
         if (!background.is_done)
-            reader_idle(&managed->reader, due_ms);
+            wait_until(bus, due_ms);
     }
     pthread_join(thread, NULL);
+    worker->oldest_task_ms = earlier_task_ms;
     bus->was_woken = true;
 }
 
@@ -208,20 +229,6 @@ static void lose_bus(struct worker *worker) {
     for (struct reader *reader = worker->bus.readers; reader; reader = reader->next)
         managed_advance(managed_of(reader), LIFECYCLE_BUS_LOST, &cause);
     worker->reopen_at_ms = clock_mono_ms() + backoff_next_ms(&worker->reopen);
-}
-
-static void wait_until(struct reader_bus *bus, int64_t deadline_ms) {
-    /* What arrives meanwhile is decoded by the driver of a reader that has been identified. */
-    struct reader *listener = bus->readers;
-    for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        if (managed_of(reader)->lifecycle.setup != SETUP_UNKNOWN)
-            listener = reader;
-    if (listener && bus_is_up(bus)) {
-        reader_idle(listener, deadline_ms);
-    } else if (!bus->was_woken) {
-        bus->alive_ms = NEVER;
-        waker_wait(&bus->waker, deadline_ms);
-    }
 }
 
 static void serve_open_bus(struct worker *worker) {
@@ -304,6 +311,7 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     worker->options = options;
     worker->port = text_copy(port);
     worker->accepted_fd = -1;
+    worker->oldest_task_ms = NEVER;
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->mutex, NULL);
     if (bus_init(&worker->bus, worker->port, trace)) {
@@ -359,5 +367,5 @@ void worker_wake(struct worker *worker) {
 }
 
 int64_t worker_alive_ms(const struct worker *worker) {
-    return worker->bus.alive_ms;
+    return min_i64(worker->bus.alive_ms, worker->oldest_task_ms);
 }

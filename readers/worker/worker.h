@@ -23,7 +23,7 @@ const char *worker_port(const struct worker *worker);
 void worker_wake(struct worker *worker);
 /* Takes over a connected socket, in place of the bus's present connection. */
 void worker_accept(struct worker *worker, int fd);
-/* When the thread last ran, or NEVER while it waits. */
+/* When the thread last ran or began a task that has not returned; NEVER while it is idle. */
 int64_t worker_alive_ms(const struct worker *worker);
 
 /* For a reader's turn, while it does not stream. */
