@@ -180,29 +180,47 @@ size_t record_span(struct bytes records, size_t count) {
     return records.size - cursor.rest.size;
 }
 
+/* Most of a tag's numbers take one byte, which these read without a call. */
+static inline uint64_t take_varint(struct cursor *cursor) {
+    if (cursor->rest.size == 0 || cursor->rest.data[0] >= 0x80)
+        return cursor_varint(cursor);
+    cursor->rest.size--;
+    return *cursor->rest.data++;
+}
+
+static inline int64_t take_signed(struct cursor *cursor) {
+    uint64_t zigzag = take_varint(cursor);
+    return (int64_t)(zigzag & 1 ? ~(zigzag >> 1) : zigzag >> 1);
+}
+
+static inline struct bytes take_bytes(struct cursor *cursor) {
+    uint64_t size = take_varint(cursor);
+    return cursor_take(cursor, size > SIZE_MAX ? SIZE_MAX : (size_t)size);
+}
+
 static bool is_time(int64_t time_ms) {
     return time_ms > -MAX_TIME_MS && time_ms < MAX_TIME_MS;
 }
 
 static bool read_tag(struct cursor *body, struct record *record) {
     struct tag_report *tag = &record->tag;
-    uint64_t flags = cursor_varint(body);
-    tag->epc = cursor_take_sized(body);
+    uint64_t flags = take_varint(body);
+    tag->epc = take_bytes(body);
     tag->has = ((flags & FLAG_PC) ? HAS_PC : 0U) | ((flags & FLAG_RSSI_DBM) ? HAS_RSSI_DBM : 0U) |
                ((flags & FLAG_RSSI_RAW) ? HAS_RSSI_RAW : 0U) |
                ((flags & FLAG_PHASE) ? HAS_PHASE : 0U);
-    tag->pc = (flags & FLAG_PC) ? (uint16_t)cursor_varint(body) : 0;
-    tag->antenna = (flags & FLAG_ANTENNA) ? (uint8_t)cursor_varint(body) : 0;
-    tag->rssi_dbm = (int16_t)((flags & FLAG_RSSI_DBM) ? cursor_signed_varint(body) : 0);
-    tag->rssi_raw = (flags & FLAG_RSSI_RAW) ? cursor_signed_varint(body) : 0;
-    tag->frequency_khz = (flags & FLAG_FREQUENCY) ? (uint32_t)cursor_varint(body) : 0;
-    tag->count = (flags & FLAG_COUNT) ? (uint32_t)cursor_varint(body) : 1;
-    tag->tid = (flags & FLAG_TID) ? cursor_take_sized(body) : NO_BYTES;
-    int64_t seen_for_ms = (flags & FLAG_LAST_SEEN) ? cursor_signed_varint(body) : 0;
-    tag->data = (flags & FLAG_DATA) ? cursor_take_sized(body) : NO_BYTES;
-    tag->phase_raw = (flags & FLAG_PHASE) ? (uint32_t)cursor_varint(body) : 0;
-    tag->antennas = (flags & FLAG_ANTENNAS) ? (antenna_set)cursor_varint(body) : 0;
-    uint64_t protocol = (flags & FLAG_PROTOCOL) ? cursor_varint(body) : PROTOCOL_GEN2;
+    tag->pc = (flags & FLAG_PC) ? (uint16_t)take_varint(body) : 0;
+    tag->antenna = (flags & FLAG_ANTENNA) ? (uint8_t)take_varint(body) : 0;
+    tag->rssi_dbm = (int16_t)((flags & FLAG_RSSI_DBM) ? take_signed(body) : 0);
+    tag->rssi_raw = (flags & FLAG_RSSI_RAW) ? take_signed(body) : 0;
+    tag->frequency_khz = (flags & FLAG_FREQUENCY) ? (uint32_t)take_varint(body) : 0;
+    tag->count = (flags & FLAG_COUNT) ? (uint32_t)take_varint(body) : 1;
+    tag->tid = (flags & FLAG_TID) ? take_bytes(body) : NO_BYTES;
+    int64_t seen_for_ms = (flags & FLAG_LAST_SEEN) ? take_signed(body) : 0;
+    tag->data = (flags & FLAG_DATA) ? take_bytes(body) : NO_BYTES;
+    tag->phase_raw = (flags & FLAG_PHASE) ? (uint32_t)take_varint(body) : 0;
+    tag->antennas = (flags & FLAG_ANTENNAS) ? (antenna_set)take_varint(body) : 0;
+    uint64_t protocol = (flags & FLAG_PROTOCOL) ? take_varint(body) : PROTOCOL_GEN2;
     if (body->overrun || protocol > PROTOCOL_GB || tag->count == 0 || !is_time(seen_for_ms))
         return false;
     tag->protocol = (enum air_protocol)protocol;
@@ -229,8 +247,8 @@ static bool read_event(struct cursor *body, int64_t correction_ms, struct record
 
 bool record_read(struct cursor *cursor, enum record_kind kind, int64_t base_ms,
                  int64_t correction_ms, struct record *record) {
-    struct cursor body = cursor_over(cursor_take_sized(cursor));
-    int64_t since_base_ms = cursor_signed_varint(&body);
+    struct cursor body = cursor_over(take_bytes(cursor));
+    int64_t since_base_ms = take_signed(&body);
     record->event = NULL;
     if (cursor->overrun || body.overrun || !is_time(since_base_ms) || !is_time(base_ms) ||
         !is_time(correction_ms))
