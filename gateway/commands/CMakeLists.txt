@@ -1,1 +1,1 @@
-add_module(commands delivery pipeline config readers_worker OpenSSL::Crypto)
+add_module(commands outbox mqtt pipeline config readers_worker OpenSSL::Crypto)

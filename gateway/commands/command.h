@@ -26,8 +26,6 @@ struct command_queue {
 };
 
 struct commands {
-    struct mqtt_origin *mqtt;
-    struct value *groups;
     char *gateway;
     const char *stream;
     struct reader_pool *pool;

@@ -2,7 +2,6 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "gateway/commands/mqtt_origin.h"
 #include "gateway/outbox/outbox.h"
 
 #include <assert.h>
@@ -23,17 +22,7 @@ struct commands *commands_new(const struct commands_options *options, const stru
     commands->ledger_thread = task_thread_start();
     commands_register(commands, built_in_operations, commands);
     commands_configure(commands, block);
-    commands->mqtt = mqtt_origin_new(commands, options->delivery, options->gateway);
-    commands->groups = value_copy(options->groups);
     return commands;
-}
-
-void commands_listen(struct commands *commands) {
-    mqtt_origin_listen(commands->mqtt, commands->groups);
-}
-
-void commands_set_groups(struct commands *commands, const struct value *groups) {
-    mqtt_origin_set_groups(commands->mqtt, groups);
 }
 
 void commands_register(struct commands *commands, const struct gateway_operation *table,
@@ -53,8 +42,6 @@ void commands_free(struct commands *commands) {
         return;
     actions_dispatch(commands);
     task_thread_stop(commands->ledger_thread);
-    mqtt_origin_free(commands->mqtt);
-    value_free(commands->groups);
     ledger_close(commands->ledger);
     pages_free(commands->pages);
     channel_release(commands->events);

@@ -5,13 +5,12 @@
  *                                             └─ the ledger, around such a job ─┘
  *
  * Origins post through actions.h. To shut down: commands_close, pool_free, answer what gateway
- * operations still hold, stop the origins from posting, and commands_free. Origins must take replies
- * until that returns. */
+ * operations still hold, stop the origins from posting, and commands_free. Origins must take
+ * replies until that returns. */
 #pragma once
 
 #include "gateway/commands/config.h"
 
-struct delivery;
 struct outbox;
 struct pipeline;
 struct reader_pool;
@@ -35,15 +34,13 @@ struct gateway_operation {
  * result is paged here. */
 void command_answer(struct command *command, struct value *result, const struct error *error);
 
-/* All must outlive the commands, except text and `groups`, which are copied. */
+/* All must outlive the commands, except `gateway`, which is copied. */
 struct commands_options {
     const char *gateway;
-    const struct value *groups; /* a list of names, or NULL */
     struct state_dir *state_dir;
     struct reader_pool *pool;
     struct pipeline *pipeline;
     struct outbox *outbox; /* for audit events */
-    struct delivery *delivery;
 };
 
 struct commands;
@@ -53,10 +50,6 @@ struct commands *commands_new(const struct commands_options *options, const stru
 /* Before the first action is posted, for up to eight tables, which are not copied. */
 void commands_register(struct commands *commands, const struct gateway_operation *table,
                        void *context);
-/* Subscribes to GATEWAY/cmd, GATEWAY/+/cmd and each @GROUP/cmd. */
-void commands_listen(struct commands *commands);
-/* After commands_listen, on its thread: follows another list of groups, or NULL. */
-void commands_set_groups(struct commands *commands, const struct value *groups);
 /* Once this returns no job is submitted and no `run` is called: the answer is `offline`. */
 void commands_close(struct commands *commands);
 void commands_free(struct commands *commands);

@@ -7,6 +7,7 @@
 #include "config/identity.h"
 #include "gateway/daemon/about.h"
 #include "gateway/daemon/health.h"
+#include "gateway/daemon/mqtt_origin.h"
 #include "gateway/daemon/started.h"
 #include "gateway/daemon/state_watch.h"
 #include "gateway/output/registry.h"
@@ -108,7 +109,7 @@ static void apply(void *context, const struct value *document, struct trial *tri
     if (differs(gateway, document, "commands"))
         commands_configure(gateway->commands, value_get(document, "commands"));
     if (differs(gateway, document, "gateway"))
-        commands_set_groups(gateway->commands, document_get(document, "gateway", "groups"));
+        mqtt_origin_set_groups(gateway->mqtt_origin, document_get(document, "gateway", "groups"));
     outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(document));
     remove_bindings_not_in(gateway, document, trial);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
@@ -197,14 +198,13 @@ static void start_delivery(struct gateway *gateway) {
 static void start_commands(struct gateway *gateway) {
     const struct commands_options options = {
         .gateway = gateway->id,
-        .groups = document_get(gateway->document, "gateway", "groups"),
         .state_dir = gateway->state_dir,
         .pool = gateway->parts.pool,
         .pipeline = gateway->parts.pipeline,
         .outbox = gateway->parts.outbox,
-        .delivery = gateway->parts.delivery,
     };
     gateway->commands = commands_new(&options, value_get(gateway->document, "commands"));
+    gateway->mqtt_origin = mqtt_origin_new(gateway->commands, gateway->parts.delivery, gateway->id);
     gateway->about = about_new(gateway);
     gateway->config_topics =
         config_topics_new(gateway->parts.delivery, gateway->commands, gateway->remote);
@@ -269,7 +269,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     start_commands(gateway);
     state_watch_publish(gateway);
     apply_to_readers(gateway, gateway->document, NULL);
-    commands_listen(gateway->commands);
+    mqtt_origin_listen(gateway->mqtt_origin, document_get(gateway->document, "gateway", "groups"));
     delivery_resume(gateway->parts.delivery);
     if (gateway->binding_count == 0)
         log_warning("there is no reader; add one to \"readers\" in the file, or with config.patch");
@@ -298,6 +298,7 @@ void gateway_stop(struct gateway *gateway) {
     config_topics_free(gateway->config_topics);
     remote_free(gateway->remote);
     commands_free(gateway->commands);
+    mqtt_origin_free(gateway->mqtt_origin);
     pipeline_free(gateway->parts.pipeline);
     if (delivery_stop(gateway->parts.delivery, deadline_ms))
         state_dir_forget_losses(gateway->state_dir);
@@ -323,5 +324,6 @@ int64_t gateway_work(struct gateway *gateway) {
 
 bool gateway_is_alive(struct gateway *gateway) {
     return pool_is_alive(gateway->parts.pool, STALL_MS) &&
+           commands_is_alive(gateway->commands, STALL_MS) &&
            delivery_is_alive(gateway->parts.delivery, STALL_MS);
 }

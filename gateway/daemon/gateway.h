@@ -16,6 +16,7 @@ struct gateway {
     struct waker waker; /* of the main thread */
     struct parts parts;
     struct commands *commands;
+    struct mqtt_origin *mqtt_origin;
     struct channel *events;
     struct channel *presence;
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "gateway/commands/commands.h"
+#include "gateway/delivery/delivery.h"
 #include "gateway/remote/remote.h"
 
 struct config_topics;

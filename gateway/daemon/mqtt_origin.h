@@ -1,6 +1,6 @@
 /* Requests from the broker: each message on a cmd topic becomes an action, and its reply is
- * published. A cloud's own calls arrive in the same form, with whatever their answer needs as
- * correlation data. These calls belong to one thread. */
+ * published. A service's output (gateway/output) gives its calls the same form, with whatever their
+ * answer needs as correlation data. These calls belong to one thread. */
 #pragma once
 
 #include "base/value.h"

@@ -1,4 +1,4 @@
-#include "gateway/commands/mqtt_origin.h"
+#include "gateway/daemon/mqtt_origin.h"
 
 #include "base/memory.h"
 #include "base/text.h"
