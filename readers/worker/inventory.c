@@ -34,7 +34,8 @@ enum round_limit {
 
 struct inventory {
     bool is_enabled;
-    bool was_stopped; /* by a command, which a changed configuration does not undo */
+    bool was_stopped;            /* by a command, which a changed configuration does not undo */
+    bool is_enabled_on_rollback; /* as before the last change of mode, or as a command left it */
     int64_t disable_at_ms;
 
     bool is_prepared;
@@ -58,20 +59,27 @@ struct inventory *inventory_new(bool is_enabled) {
 
 void inventory_start(struct managed_reader *managed, int64_t duration_ms) {
     struct inventory *inventory = managed->inventory;
-    inventory->is_enabled = true;
+    inventory->is_enabled = inventory->is_enabled_on_rollback = true;
     inventory->was_stopped = false;
     inventory->disable_at_ms = duration_ms ? clock_mono_ms() + duration_ms : NEVER;
 }
 
 void inventory_stop(struct managed_reader *managed) {
     struct inventory *inventory = managed->inventory;
-    inventory->is_enabled = false;
+    inventory->is_enabled = inventory->is_enabled_on_rollback = false;
     inventory->was_stopped = true;
     inventory->disable_at_ms = NEVER;
 }
 
-void inventory_change_mode(struct managed_reader *managed, enum inventory_mode mode) {
-    managed->inventory->is_enabled = mode != MODE_OFF && !managed->inventory->was_stopped;
+void inventory_change_mode(struct managed_reader *managed, enum inventory_mode mode,
+                           bool is_rollback) {
+    struct inventory *inventory = managed->inventory;
+    if (is_rollback) {
+        inventory->is_enabled = inventory->is_enabled_on_rollback;
+        return;
+    }
+    inventory->is_enabled_on_rollback = inventory->is_enabled;
+    inventory->is_enabled = mode != MODE_OFF && !inventory->was_stopped;
 }
 
 bool inventory_is_enabled(const struct managed_reader *managed) {
@@ -281,7 +289,7 @@ int64_t inventory_step(struct managed_reader *managed) {
     struct inventory *inventory = managed->inventory;
     int64_t now = clock_mono_ms();
     if (now >= inventory->disable_at_ms) {
-        inventory->is_enabled = false;
+        inventory->is_enabled = inventory->is_enabled_on_rollback = false;
         inventory->disable_at_ms = NEVER;
     }
     if (now >= inventory->rest_until_ms) {

@@ -10,7 +10,8 @@ struct inventory *inventory_new(bool is_enabled);
 void inventory_start(struct managed_reader *managed, int64_t duration_ms);
 void inventory_stop(struct managed_reader *managed);
 /* The configuration names another mode. */
-void inventory_change_mode(struct managed_reader *managed, enum inventory_mode mode);
+void inventory_change_mode(struct managed_reader *managed, enum inventory_mode mode,
+                           bool is_rollback);
 
 bool inventory_is_enabled(const struct managed_reader *managed);
 /* It is enabled, and not waiting for a trigger. */

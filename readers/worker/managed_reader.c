@@ -171,9 +171,12 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
                         struct reader_trial trial) {
     reader_trial_report(&managed->trial, NULL);
     managed->trial = trial;
-    wanted_settings_begin_trial(managed);
+    bool is_rollback = managed->is_rolling_back;
+    managed->is_rolling_back = false;
     struct error error;
     struct reader_config *config = load_config(managed, block, &error);
+    /* A block that is refused changes nothing, so its rollback must find nothing to undo. */
+    wanted_settings_reconfigure(managed, config ? config->settings : NULL, is_rollback);
     if (!config) {
         value_free(block);
         reader_trial_report(&managed->trial, &error);
@@ -189,8 +192,7 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
     if (old->trigger.pin != config->trigger.pin)
         pins_end_pass(managed);
     if (old->inventory.mode != config->inventory.mode)
-        inventory_change_mode(managed, config->inventory.mode);
-    wanted_settings_drop_overrides(managed, old->settings, config->settings);
+        inventory_change_mode(managed, config->inventory.mode, is_rollback);
 
     use_config(managed, config);
     value_free(managed->block);
@@ -235,8 +237,10 @@ static void shut_down(struct managed_reader *managed) {
 bool managed_take_mail(struct managed_reader *managed) {
     struct mail mail = mailbox_take_mail(managed->mailbox);
     managed->reader.batch_ms = mail.batch_ms;
-    if (mail.undoes_trial)
+    if (mail.undoes_trial) {
+        managed->is_rolling_back = true;
         wanted_settings_undo_trial(managed);
+    }
     if (mail.must_detach) {
         if (managed->state_file)
             shut_down(managed);

@@ -20,6 +20,7 @@ struct managed_reader {
     struct value *block;          /* as given */
     struct reader_config *config; /* checked against the driver once that is known */
     struct reader_trial trial;    /* of that block, until the reader has taken or refused it */
+    bool is_rolling_back;         /* the next block is the one from before that trial */
 
     struct lifecycle lifecycle; /* changed by managed_advance() alone */
     const struct driver *last_driver;

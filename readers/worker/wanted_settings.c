@@ -12,19 +12,23 @@
 
 struct wanted_settings {
     struct value *overrides;
-    struct value *displaced; /* the reader's settings as the last trial found them */
+    /* What the last trial replaced, for if it is rolled back. */
+    struct value *displaced; /* in the reader */
+    struct value *dropped_overrides;
 };
 
 struct wanted_settings *wanted_settings_new(void) {
     struct wanted_settings *settings = memory_new(sizeof *settings);
     settings->overrides = value_new_record();
     settings->displaced = value_new_record();
+    settings->dropped_overrides = value_new_record();
     return settings;
 }
 
 void wanted_settings_free(struct wanted_settings *settings) {
     value_free(settings->overrides);
     value_free(settings->displaced);
+    value_free(settings->dropped_overrides);
     free(settings);
 }
 
@@ -63,17 +67,9 @@ enum status wanted_settings_update(struct managed_reader *managed, struct error 
         return status;
     log_warning("reader %s: what settings.set gave no longer fits, and is dropped: %s",
                 managed->name, error->message);
+    value_put_all(managed->wanted_settings->dropped_overrides, overrides);
     value_replace(overrides, value_new_record());
     return set_wanted(managed, overrides, error);
-}
-
-void wanted_settings_drop_overrides(struct managed_reader *managed, const struct value *before,
-                                    const struct value *after) {
-    for (size_t i = 0; i < value_count(after); i++) {
-        const struct value *setting = value_at(after, i);
-        if (!value_equal(setting, value_get(before, setting->key)))
-            value_free(value_take(managed->wanted_settings->overrides, setting->key));
-    }
 }
 
 static void copy_group(const struct setting_group *group, const struct value *from,
@@ -262,8 +258,22 @@ enum status wanted_settings_override(struct managed_reader *managed, const struc
     return STATUS_OK;
 }
 
-void wanted_settings_begin_trial(struct managed_reader *managed) {
-    value_replace(managed->wanted_settings->displaced, value_new_record());
+void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *next,
+                                 bool is_rollback) {
+    struct wanted_settings *settings = managed->wanted_settings;
+    if (is_rollback) {
+        overlay(settings->dropped_overrides, settings->overrides);
+        value_replace(settings->overrides, value_copy(settings->dropped_overrides));
+    }
+    value_replace(settings->displaced, value_new_record());
+    value_replace(settings->dropped_overrides, value_new_record());
+    for (size_t i = 0; !is_rollback && i < value_count(next); i++) {
+        const struct value *setting = value_at(next, i);
+        if (value_get(settings->overrides, setting->key) &&
+            !value_equal(setting, value_get(managed->config->settings, setting->key)))
+            value_put(settings->dropped_overrides, setting->key,
+                      value_take(settings->overrides, setting->key));
+    }
 }
 
 void wanted_settings_undo_trial(struct managed_reader *managed) {

@@ -14,14 +14,14 @@ enum status wanted_settings_apply(struct managed_reader *managed, struct error *
 /* The command settings.set. The overrides stay as they were unless the reader takes all of it. */
 enum status wanted_settings_override(struct managed_reader *managed, const struct value *changes,
                                      struct error *error);
-/* A setting that the configuration changes no longer yields to an earlier settings.set. */
-void wanted_settings_drop_overrides(struct managed_reader *managed, const struct value *before,
-                                    const struct value *after);
 /* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. What
  * its firmware does not tell is left out; with NULL it must tell something. */
 enum status wanted_settings_read(struct managed_reader *managed, const struct value *keys,
                                  struct value *out, struct error *error);
 
-/* What a trial writes over is kept from here on, so that it can be written back. */
-void wanted_settings_begin_trial(struct managed_reader *managed);
+/* The configuration's settings are about to become `next`. One that changes no longer yields to an
+ * earlier settings.set, unless the change is rolled back. */
+void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *next,
+                                 bool is_rollback);
+/* Writes back what the last trial wrote over, whatever the configuration says. */
 void wanted_settings_undo_trial(struct managed_reader *managed);

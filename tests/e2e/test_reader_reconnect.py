@@ -4,7 +4,7 @@ import pytest
 
 from harness import holds_for, wait_for
 from harness.drivers import DRIVERS
-from harness.remote import patched
+from harness.remote import patched, refusal
 from harness.site import READER, Site, reads_by_epc
 
 R600, = (driver for driver in DRIVERS if driver.name == "r600")
@@ -74,3 +74,17 @@ def test_a_removed_reader_keeps_its_filter_to_its_last_read(rig):
     site.gateway.stop()
     site.subscriber.wait_state("offline")
     assert not site.subscriber.tags()
+
+
+@pytest.mark.parametrize("link", [{}, {"rts": False}], ids=str)
+def test_a_patch_that_is_rolled_back_undoes_no_command(rig, link):
+    site = site_with_rights(rig, {"settings": {"power_dbm": 30}, "inventory": {"mode": "off"}})
+    site.result("settings.set", power_dbm=21)
+    site.result("inventory.start")
+    # Only once it is detected as an r600 is this reader found to have no Q.
+    refused = {"port": rig.simulator("r600").port, "settings": {"q": 4}}
+    change = {"settings": {"power_dbm": 25}, "inventory": {"mode": "poll"}, **link}
+    assert "rolled back" in refusal(site.subscriber,
+                                    {"readers": {READER: change, "other": refused}})[1]
+    assert site.result("settings.get")["power_dbm"] == 21
+    assert site.result("reader.info")["inventory"] == "running"
