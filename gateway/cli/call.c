@@ -1,4 +1,4 @@
-/* rfid2mqtt call: the command line, and the way straight to a reader. */
+/* rfid2mqtt call: the command line, and running an operation on a port with no gateway. */
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/signals.h"
@@ -74,8 +74,9 @@ static bool pause_until(struct direct_call *call, int64_t until_ms) {
     return true;
 }
 
-/* Our leaving must not cut a pulse short, nor leave the next command a reader that is rebooting. */
-static void linger(struct reader_pool *pool, const char *name, const struct reader_job *job) {
+/* Exiting at once would cut a pulse short, or leave the next command a rebooting reader. */
+static void wait_for_pulse_or_reboot(struct reader_pool *pool, const char *name,
+                                     const struct reader_job *job) {
     int64_t pulse_ms = 0;
     if (text_equal(job->operation, "gpio.set"))
         text_to_int(value_text(job->args, "duration_ms", "0"), &pulse_ms);
@@ -109,7 +110,7 @@ static void run_job(const struct value *options, const struct value *block,
         pool_submit(pool, port, job, &error))
         take_reply(call, NULL, &error);
     if (pause_until(call, NEVER) && value_bool(call->reply, "ok", false))
-        linger(pool, port, job);
+        wait_for_pulse_or_reboot(pool, port, job);
     /* After a signal, this ends the operation, cleans up behind it and brings its reply. */
     pool_free(pool);
 }

@@ -46,7 +46,8 @@ static void add_found(struct value *readers, const struct reader *reader) {
     free(name);
 }
 
-/* An answer that comes late carries its sender's address, which is then asked again at leisure. */
+/* An answer that comes late carries its sender's address, which is then asked again with more time.
+ */
 static enum status scan_bus(struct reader *reader, const struct driver *driver,
                             struct value *readers, struct error *error) {
     const struct addressing *range = &driver->addressing;

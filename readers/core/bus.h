@@ -25,14 +25,14 @@ struct reader_bus {
     struct trace_redaction redaction;
     struct waker waker;
     bool was_woken;
-    bool is_shared; /* several readers, told apart by address */
-    bool echoes;
+    bool is_shared;       /* several readers, told apart by address */
+    bool echoes;          /* the adapter hands back what is sent */
     struct error failure; /* why it is down; its code is STATUS_OK while it is up */
     struct stamp arrived; /* of the last bytes */
     bool is_idle;         /* nothing has followed them for long enough to give up on a frame */
     int gather_us;        /* how long tags may pile up between two reads */
     int64_t gather_until_us;
-    bool is_timed; /* stalls must be told from waits, so the thread comes round often */
+    bool is_timed; /* waits are kept short, so that a longer gap shows a stall */
     int64_t ran_ms;
     int64_t stalled_ms;
     struct reader *readers;   /* linked by `next` */
@@ -62,19 +62,19 @@ struct reader {
     struct value *settings;
     struct inventory_plan plan;
     const char *firmware_folder;
-    int address;       /* that requests go to */
-    int reply_address; /* that the last reply came from */
-    int probe_ms;      /* while identifying, the longest wait; else 0 */
-    int answer_ms;     /* how long identification took */
-    bool asks_extras;
-    bool ignores_extras;
-    bool is_muted; /* the protocol is a guess, so what decodes is not to be believed */
+    int address;         /* that requests go to */
+    int reply_address;   /* that the last reply came from */
+    int probe_ms;        /* while identifying, the longest wait; else 0 */
+    int answer_ms;       /* how long identification took */
+    bool asks_extras;    /* between reader_begin_extras() and reader_end_extras() */
+    bool ignores_extras; /* one of them was not answered */
+    bool is_muted;       /* the protocol is a guess, so what decodes is not to be believed */
     struct sink sink;
     const struct sink *tag_redirect;
     struct tag_collection *collection;
     bool has_unflushed_tags;
-    int64_t heard_ms;
-    int64_t tag_ms;
+    int64_t heard_ms; /* when its last frame came */
+    int64_t tag_ms;   /* and its last tag */
     int batch_ms;
     struct frame_counts frame_counts;
     bool change_was_withheld;    /* a tag operation failed before it sent its change */
@@ -95,7 +95,7 @@ bool bus_is_up(const struct reader_bus *bus);
 /* Also forgets bytes that were waiting, since they came at another rate. */
 enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error);
 
-/* The sum of the times for which the thread did not come round: the process was frozen, or the
+/* The sum of the times for which the thread did not run: the process was frozen, or the
  * machine paused. Only its growth while the bus `is_timed` has meaning. */
 int64_t bus_stalled_ms(struct reader_bus *bus);
 /* Waits until bytes arrive, the bus turns idle, the waker is woken or the deadline passes. It may

@@ -147,7 +147,7 @@ enum status reader_end_extras(struct reader *reader, enum status status) {
     return status == STATUS_OFFLINE ? status : STATUS_OK;
 }
 
-static int patience_ms(const struct reader *reader, int timeout_ms) {
+static int allowed_wait_ms(const struct reader *reader, int timeout_ms) {
     if (reader->probe_ms)
         return (int)min_i64(timeout_ms, reader->probe_ms);
     if (reader->asks_extras && reader->ignores_extras)
@@ -159,7 +159,7 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
                          struct error *error) {
     struct reader_bus *bus = reader->bus;
     size_t reply_size = reader->probe_ms ? PROBE_REPLY_BYTES : LONGEST_REPLY_BYTES;
-    int allowed_ms = patience_ms(reader, timeout_ms);
+    int allowed_ms = allowed_wait_ms(reader, timeout_ms);
     allowed_ms += transport_transfer_ms(&bus->transport, bus->request.size + reply_size);
     struct wait wait = {
         .code = code,

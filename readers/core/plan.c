@@ -35,7 +35,7 @@ enum status reader_config_plan(const struct reader_config *config, const struct 
     *plan = config->inventory;
     if (plan->mode != MODE_AUTO && plan->mode != MODE_OFF)
         return check_mode(driver, plan, against_streaming, error);
-    /* Polling comes last again, so that a plan that no mode can serve gets its refusal. */
+    /* Polling is tried again last, so that if no mode serves, the error is the one for polling. */
     const enum inventory_mode modes[] = {driver->automatic, MODE_POLL, MODE_BUFFER, MODE_POLL};
     for (size_t i = 0; i < COUNT_OF(modes); i++) {
         plan->mode = modes[i];

@@ -1,4 +1,4 @@
-/* A reader's own data, and the way of its tags to their owner. */
+/* A reader's own data, and passing its tags and events to its owner. */
 #include "base/log.h"
 #include "readers/core/bus.h"
 #include "readers/core/collection.h"

@@ -73,7 +73,7 @@ enum status reader_collect(struct reader *reader, struct value *tags,
                            const void *context, struct error *error);
 
 /* The reader has taken another baud rate (0: unchanged) or address (NO_ADDRESS: unchanged). The
- * link follows, and the old values are kept to fall back on. Call it before sending the command
+ * bus follows, and the old values are kept to fall back on. Call it before sending the command
  * with `confirmed` false, which only stores the new values, and after it with true. */
 enum status reader_follow_link(struct reader *reader, int baud, int address, bool confirmed,
                                struct error *error);

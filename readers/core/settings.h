@@ -20,7 +20,7 @@
 struct driver;
 struct reader;
 
-/* A uniform key that a driver has, and how far. For a list the range is that of its items. */
+/* A uniform key that a driver has, and its range. For a list the range is that of its items. */
 struct setting_limit {
     const char *key;
     int64_t min; /* two zeros keep the uniform range */

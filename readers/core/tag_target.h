@@ -1,4 +1,4 @@
-/* The one tag that an operation acts on, from finding it to letting it go. */
+/* The one tag that an operation acts on, from finding it to clearing the selection. */
 #pragma once
 
 #include "readers/core/tag_access.h"

@@ -1,4 +1,4 @@
-/* A record of the bytes on every link, for reporting faults. One line for each read or write:
+/* A record of the bytes on every port, for reporting faults. One line for each read or write:
  *
  *   2026-12-25T08:30:00.123Z /dev/ttyUSB0 > A0 03 FF 72 EC
  *   2026-12-25T08:30:00.131Z /dev/ttyUSB0 < A0 05 01 72 01 09 DE

@@ -1,4 +1,4 @@
-/* The serial half of a link: 8 data bits, no parity, one stop bit, no flow control. */
+/* The serial transport: 8 data bits, no parity, one stop bit, no flow control. */
 #pragma once
 
 #include "readers/transport/transport.h"

@@ -14,8 +14,8 @@
 #define REST_AFTER_FAULT_MS 500
 /* A reader that answers at once with nothing must not make the worker spin, so it is asked only so
  * often. An R-600 takes 30 ms or more over an empty field, and is never kept waiting. */
-#define HASTY_ROUND_MS 20
-#define HASTY_PERIOD_MS 40
+#define SHORT_ROUND_MS 20
+#define EMPTY_PERIOD_MS 40
 #define STREAM_ROUND_MS 100
 #define STREAM_SILENCE_MS 1500
 /* Gathering blurs a read's time, and can keep a finished round waiting, by at most this. */
@@ -220,10 +220,10 @@ static enum status poll_once(struct managed_reader *managed, struct error *error
         return error->code;
     int64_t duty = value_int(managed->reader.settings, DUTY_CYCLE_KEY, 100);
     int64_t rest_ms = inventory->round_ms * (100 - duty) / duty;
-    bool was_hasty =
-        managed->counters.reads == reads_before && inventory->round_ms < HASTY_ROUND_MS;
-    if (was_hasty && inventory->round_ms + rest_ms < HASTY_PERIOD_MS)
-        rest_ms = HASTY_PERIOD_MS - inventory->round_ms;
+    bool was_short_and_empty =
+        managed->counters.reads == reads_before && inventory->round_ms < SHORT_ROUND_MS;
+    if (was_short_and_empty && inventory->round_ms + rest_ms < EMPTY_PERIOD_MS)
+        rest_ms = EMPTY_PERIOD_MS - inventory->round_ms;
     inventory->rest_until_ms = clock_mono_ms() + rest_ms;
     return STATUS_OK;
 }

@@ -131,7 +131,7 @@ int64_t pool_work(struct reader_pool *pool);
 bool pool_accept(struct reader_pool *pool, const char *name, int fd);
 /* False if there is no such reader. */
 bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status);
-/* Whether every worker has come round its loop, or waited on its link, within `limit_ms`. */
+/* Whether every worker is waiting on its bus, or has run within `limit_ms`. */
 bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms);
 
 /* The refusals of pool_submit() that need no reader. With a NULL driver, a vendor's operation is

@@ -34,7 +34,7 @@ void status_publish(struct managed_reader *managed) {
     status.counters.junk_bytes = reader->frame_counts.junk_bytes;
     status.counters.reconnects = managed->lifecycle.reconnects;
     faults_describe(managed, status.error, sizeof status.error);
-    /* What goes wrong with a reader that is being stopped is of our own making. */
+    /* Stopping a reader aborts its waits, and the failures that follow are no news. */
     if (!managed_is_stopping(managed) && mailbox_set_status(managed->mailbox, &status) &&
         managed->listener.status)
         managed->listener.status(managed->listener.context, &status);

@@ -101,10 +101,10 @@ static bool are_all_met(const struct value *wanted, const struct value *current)
 }
 
 /* Fails at the first key that the reader tells, with another value than it was given. */
-static enum status check_told(const struct value *wanted, const struct value *told,
-                              struct error *error) {
+static enum status check_reported(const struct value *wanted, const struct value *reported,
+                                  struct error *error) {
     for (size_t i = 0; i < wanted->count; i++) {
-        const struct value *actual = value_get(told, wanted->items[i]->key);
+        const struct value *actual = value_get(reported, wanted->items[i]->key);
         if (!actual || is_met(wanted->items[i], actual))
             continue;
         struct buffer text = {0};
@@ -119,14 +119,14 @@ static enum status check_told(const struct value *wanted, const struct value *to
 }
 
 /* Asks twice, to tell a lost reply from firmware that lacks the getter. */
-static enum status ask(struct reader *reader, const struct setting_group *group, struct value *told,
-                       struct error *error) {
+static enum status read_group(struct reader *reader, const struct setting_group *group,
+                              struct value *reported, struct error *error) {
     if (!group->get)
         return STATUS_OK;
     reader_begin_extras(reader);
-    enum status status = group->get(reader, told, error);
+    enum status status = group->get(reader, reported, error);
     if (status == STATUS_TIMEOUT)
-        status = group->get(reader, told, error);
+        status = group->get(reader, reported, error);
     reader_end_extras(reader, status);
     return status;
 }
@@ -135,24 +135,24 @@ static enum status ask(struct reader *reader, const struct setting_group *group,
 struct group_write {
     const struct setting_group *group;
     struct value *wanted;
-    struct value *told; /* by the reader, just now */
-    bool has_getter;    /* that works on this firmware */
+    struct value *reported; /* by the reader, just now */
+    bool has_getter;        /* that works on this firmware */
 };
 
 /* The state file's entry for a write that the reader accepted and did not keep, as when it clamps a
  * power. Repeating that at each connect would only wear its flash. */
-static struct value *new_futile_note(const struct group_write *write) {
+static struct value *new_not_kept_note(const struct group_write *write) {
     char *key = text_format("futile_%s", write->group->keys[0].key);
     struct value *note = value_new_record();
     struct value *pair = value_put(note, key, value_new_list());
     value_append(pair, value_copy(write->wanted));
-    value_append(pair, value_copy(write->told));
+    value_append(pair, value_copy(write->reported));
     free(key);
     return note;
 }
 
-static bool is_futile(const struct group_write *write, const struct value *remembered) {
-    struct value *note = new_futile_note(write);
+static bool was_not_kept(const struct group_write *write, const struct value *remembered) {
+    struct value *note = new_not_kept_note(write);
     bool is_known = value_equal(note->items[0], value_get(remembered, note->items[0]->key));
     value_free(note);
     return is_known;
@@ -161,13 +161,13 @@ static bool is_futile(const struct group_write *write, const struct value *remem
 /* Reads back, and remembers the keys that the reader does not tell. */
 static enum status verify(struct managed_reader *managed, const struct group_write *write,
                           struct error *error) {
-    value_replace(write->told, value_new_record());
-    if (write->has_getter && ask(&managed->reader, write->group, write->told, error))
+    value_replace(write->reported, value_new_record());
+    if (write->has_getter && read_group(&managed->reader, write->group, write->reported, error))
         return error->code;
-    enum status status = check_told(write->wanted, write->told, error);
-    struct value *note = status ? new_futile_note(write) : value_copy(write->wanted);
-    for (size_t i = 0; i < write->told->count; i++)
-        value_free(value_take(note, write->told->items[i]->key));
+    enum status status = check_reported(write->wanted, write->reported, error);
+    struct value *note = status ? new_not_kept_note(write) : value_copy(write->wanted);
+    for (size_t i = 0; i < write->reported->count; i++)
+        value_free(value_take(note, write->reported->items[i]->key));
     if (!write->group->forgets)
         state_file_note_settings(managed, note);
     value_free(note);
@@ -177,24 +177,24 @@ static enum status verify(struct managed_reader *managed, const struct group_wri
 static enum status try_group(struct managed_reader *managed, struct group_write *write,
                              bool trusts_state_file, struct error *error) {
     struct reader *reader = &managed->reader;
-    value_replace(write->told, value_new_record());
-    enum status status = ask(reader, write->group, write->told, error);
+    value_replace(write->reported, value_new_record());
+    enum status status = read_group(reader, write->group, write->reported, error);
     if (status == STATUS_OFFLINE)
         return status;
     write->has_getter = write->group->get && !status;
     const struct value *remembered = state_file_settings(managed);
-    if (trusts_state_file && is_futile(write, remembered))
-        return check_told(write->wanted, write->told, error);
+    if (trusts_state_file && was_not_kept(write, remembered))
+        return check_reported(write->wanted, write->reported, error);
 
     struct value *current = value_new_record();
     copy_group(write->group, remembered, current);
-    value_put_all(current, write->told);
+    value_put_all(current, write->reported);
     /* The whole group, since one key can change another, as a region does the frequencies. */
     struct value *displaced = managed->wanted_settings->displaced;
     if (managed->trial.done && !setting_group_is_in(write->group, displaced))
         copy_group(write->group, current, displaced);
     bool fails =
-        !are_all_met(write->wanted, trusts_state_file ? current : write->told) &&
+        !are_all_met(write->wanted, trusts_state_file ? current : write->reported) &&
         (write->group->set(reader, write->wanted, current, error) || verify(managed, write, error));
     value_free(current);
     return fails ? error->code : STATUS_OK;
@@ -203,7 +203,7 @@ static enum status try_group(struct managed_reader *managed, struct group_write 
 static enum status apply_group(struct managed_reader *managed, const struct setting_group *group,
                                const struct value *settings, bool trusts_state_file,
                                struct error *error) {
-    struct group_write write = {group, value_new_record(), .told = value_new_record()};
+    struct group_write write = {group, value_new_record(), .reported = value_new_record()};
     copy_group(group, settings, write.wanted);
     enum status status = try_group(managed, &write, trusts_state_file, error);
     /* The getter shows whether the request was lost, or only its reply. */
@@ -212,7 +212,7 @@ static enum status apply_group(struct managed_reader *managed, const struct sett
     if (status)
         error_prefix(error, "setting %s", write.wanted->items[0]->key);
     value_free(write.wanted);
-    value_free(write.told);
+    value_free(write.reported);
     return status;
 }
 
@@ -299,7 +299,7 @@ enum status wanted_settings_read(struct managed_reader *managed, const struct va
             continue;
         bool is_ours = !group->set || group->forgets;
         copy_group(group, is_ours ? reader->settings : state_file_settings(managed), out);
-        enum status status = ask(reader, group, out, error);
+        enum status status = read_group(reader, group, out, error);
         if (status == STATUS_OFFLINE)
             return status;
         failure = status ? status : failure;

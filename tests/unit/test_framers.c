@@ -96,7 +96,7 @@ static void take_tag(void *epcs, struct tag_report *report) {
     note_epc(epcs, report->epc);
 }
 
-struct bench {
+struct framer_case {
     const struct protocol *protocol;
     const struct driver *driver;
     void *state;
@@ -109,14 +109,14 @@ struct bench {
 };
 
 /* Half the bytes are some protocol's header or trailer. */
-static void add_awkward_bytes(struct bench *bench, struct buffer *out, unsigned count) {
+static void add_awkward_bytes(struct framer_case *bench, struct buffer *out, unsigned count) {
     static const uint8_t marks[] = {0xA0, 0xBB, 0xDD, 0x0D, 0xEE, 0x11, 0x13, 0x00};
     while (count--)
         buffer_add_u8(out, below(&bench->seed, 2) ? marks[below(&bench->seed, sizeof marks)]
                                                   : below(&bench->seed, 256));
 }
 
-static void add_frame(struct bench *bench, struct bytes epc) {
+static void add_frame(struct framer_case *bench, struct bytes epc) {
     struct buffer frame = {0};
     bench->protocol->build(&frame, epc);
     buffer_add_bytes(&bench->stream, buffer_bytes(&frame));
@@ -124,7 +124,7 @@ static void add_frame(struct bench *bench, struct bytes epc) {
     buffer_free(&frame);
 }
 
-static void add_random_frames(struct bench *bench) {
+static void add_random_frames(struct framer_case *bench) {
     struct buffer epc = {0};
     for (int i = 0; i < FRAMES; i++, epc.size = 0) {
         add_awkward_bytes(bench, &epc, 2 + 2 * below(&bench->seed, MAX_EPC_BYTES / 2));
@@ -133,7 +133,7 @@ static void add_random_frames(struct bench *bench) {
     buffer_free(&epc);
 }
 
-static void drain(struct bench *bench, bool is_idle) {
+static void drain(struct framer_case *bench, bool is_idle) {
     struct frame frame;
     while (
         framer_next(&bench->framer, bench->driver, bench->state, is_idle, &frame, &bench->counts))
@@ -142,7 +142,7 @@ static void drain(struct bench *bench, bool is_idle) {
             framer_reject(&bench->framer, &bench->counts);
 }
 
-static void feed_in_chunks(struct bench *bench) {
+static void feed_in_chunks(struct framer_case *bench) {
     unsigned largest = 1 + below(&bench->seed, 80);
     for (size_t at = 0; at < bench->stream.size;) {
         struct bytes chunk =
@@ -153,10 +153,10 @@ static void feed_in_chunks(struct bench *bench) {
     }
 }
 
-static void for_each_bench(void (*check)(struct bench *bench)) {
+static void for_each_bench(void (*check)(struct framer_case *bench)) {
     for (size_t i = 0; i < COUNT_OF(protocols); i++) {
         for (unsigned seed = 1; seed <= SEEDS; seed++) {
-            struct bench bench = {.protocol = &protocols[i], .seed = seed};
+            struct framer_case bench = {.protocol = &protocols[i], .seed = seed};
             assert_int_equal(registry_find(protocols[i].driver, &bench.driver, &(struct error){0}),
                              STATUS_OK);
             bench.state = driver_state_new(bench.driver, NULL);
@@ -173,7 +173,7 @@ static void for_each_bench(void (*check)(struct bench *bench)) {
     }
 }
 
-static void check_chunking(struct bench *bench) {
+static void check_chunking(struct framer_case *bench) {
     add_random_frames(bench);
     feed_in_chunks(bench);
     assert_int_equal(bench->counts.junk_bytes, 0);
@@ -184,7 +184,7 @@ static void any_chunking_gives_the_same_tags_without_waiting(void **unused) {
     for_each_bench(check_chunking);
 }
 
-static void check_junk(struct bench *bench) {
+static void check_junk(struct framer_case *bench) {
     unsigned junk = 1 + below(&bench->seed, 40);
     add_awkward_bytes(bench, &bench->stream, junk);
     add_random_frames(bench);
@@ -208,7 +208,7 @@ static void after_junk_the_frames_are_found_once_the_line_is_idle(void **unused)
     for_each_bench(check_junk);
 }
 
-static void check_nested(struct bench *bench) {
+static void check_nested(struct framer_case *bench) {
     struct buffer epc = {0};
     bench->protocol->build(&epc, BYTES(0xBA, 0xD0));
     add_awkward_bytes(bench, &epc, 2 + epc.size % 2);
@@ -225,7 +225,7 @@ static void a_frame_inside_an_epc_is_no_tag(void **unused) {
 
 static void an_echo_is_dropped_once(void **unused) {
     (void)unused;
-    struct bench bench = {.driver = all_drivers[0]};
+    struct framer_case bench = {.driver = all_drivers[0]};
     struct bytes request = BYTES(0xA0, 0x04, 0x01, 0x74, 0x10, 0xD7);
     bench.state = driver_state_new(bench.driver, NULL);
     buffer_add_bytes(&bench.framer.echo, request);
