@@ -35,7 +35,7 @@ enum round_limit {
 struct inventory {
     bool is_enabled;
     bool was_stopped;            /* by a command, which a changed configuration does not undo */
-    bool is_enabled_on_rollback; /* as before the last change of mode, or as a command left it */
+    bool is_enabled_on_rollback; /* as before the last block, or as a command left it */
     int64_t disable_at_ms;
 
     bool is_prepared;
@@ -52,7 +52,7 @@ struct inventory {
 
 struct inventory *inventory_new(bool is_enabled) {
     struct inventory *inventory = memory_new(sizeof *inventory);
-    inventory->is_enabled = is_enabled;
+    inventory->is_enabled = inventory->is_enabled_on_rollback = is_enabled;
     inventory->disable_at_ms = NEVER;
     return inventory;
 }
@@ -71,15 +71,16 @@ void inventory_stop(struct managed_reader *managed) {
     inventory->disable_at_ms = NEVER;
 }
 
-void inventory_change_mode(struct managed_reader *managed, enum inventory_mode mode,
-                           bool is_rollback) {
+void inventory_reconfigure(struct managed_reader *managed, enum inventory_mode before,
+                           enum inventory_mode after) {
     struct inventory *inventory = managed->inventory;
-    if (is_rollback) {
-        inventory->is_enabled = inventory->is_enabled_on_rollback;
-        return;
-    }
     inventory->is_enabled_on_rollback = inventory->is_enabled;
-    inventory->is_enabled = mode != MODE_OFF && !inventory->was_stopped;
+    if (after != before)
+        inventory->is_enabled = after != MODE_OFF && !inventory->was_stopped;
+}
+
+void inventory_undo_trial(struct managed_reader *managed) {
+    managed->inventory->is_enabled = managed->inventory->is_enabled_on_rollback;
 }
 
 bool inventory_is_enabled(const struct managed_reader *managed) {

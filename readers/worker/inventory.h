@@ -9,9 +9,10 @@ struct inventory *inventory_new(bool is_enabled);
 /* The commands of these names. `duration_ms` is 0 for no limit. A stop holds until a start. */
 void inventory_start(struct managed_reader *managed, int64_t duration_ms);
 void inventory_stop(struct managed_reader *managed);
-/* The configuration names another mode. */
-void inventory_change_mode(struct managed_reader *managed, enum inventory_mode mode,
-                           bool is_rollback);
+/* Another mode starts or stops it, as at the gateway's start, unless a command has stopped it. */
+void inventory_reconfigure(struct managed_reader *managed, enum inventory_mode before,
+                           enum inventory_mode after);
+void inventory_undo_trial(struct managed_reader *managed);
 
 bool inventory_is_enabled(const struct managed_reader *managed);
 /* It is enabled, and not waiting for a trigger. */

@@ -109,6 +109,7 @@ void managed_free(struct managed_reader *managed) {
     reader_free(&managed->reader);
     reader_config_free(managed->config);
     value_free(managed->block);
+    value_free(managed->kept_settings);
     free(managed->name);
     free(managed);
 }
@@ -171,12 +172,20 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
                         struct reader_trial trial) {
     reader_trial_report(&managed->trial, NULL);
     managed->trial = trial;
-    bool is_rollback = managed->is_rolling_back;
-    managed->is_rolling_back = false;
     struct error error;
     struct reader_config *config = load_config(managed, block, &error);
-    /* A block that is refused changes nothing, so its rollback must find nothing to undo. */
-    wanted_settings_reconfigure(managed, config ? config->settings : NULL, is_rollback);
+
+    /* What commands did gives way only to what differs from the last block that was kept. After a
+     * rollback that is not the present one. A block that is refused differs in nothing. */
+    if (!managed->trial_was_undone) {
+        value_free(managed->kept_settings);
+        managed->kept_settings = value_copy(managed->config->settings);
+        managed->kept_mode = managed->config->inventory.mode;
+    }
+    managed->trial_was_undone = false;
+    wanted_settings_reconfigure(managed, managed->kept_settings, config ? config->settings : NULL);
+    inventory_reconfigure(managed, managed->kept_mode,
+                          config ? config->inventory.mode : managed->kept_mode);
     if (!config) {
         value_free(block);
         reader_trial_report(&managed->trial, &error);
@@ -191,8 +200,6 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
         pins_release(managed);
     if (old->trigger.pin != config->trigger.pin)
         pins_end_pass(managed);
-    if (old->inventory.mode != config->inventory.mode)
-        inventory_change_mode(managed, config->inventory.mode, is_rollback);
 
     use_config(managed, config);
     value_free(managed->block);
@@ -238,7 +245,8 @@ bool managed_take_mail(struct managed_reader *managed) {
     struct mail mail = mailbox_take_mail(managed->mailbox);
     managed->reader.batch_ms = mail.batch_ms;
     if (mail.undoes_trial) {
-        managed->is_rolling_back = true;
+        managed->trial_was_undone = true;
+        inventory_undo_trial(managed);
         wanted_settings_undo_trial(managed);
     }
     if (mail.must_detach) {

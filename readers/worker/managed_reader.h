@@ -20,7 +20,9 @@ struct managed_reader {
     struct value *block;          /* as given */
     struct reader_config *config; /* checked against the driver once that is known */
     struct reader_trial trial;    /* of that block, until the reader has taken or refused it */
-    bool is_rolling_back;         /* the next block is the one from before that trial */
+    bool trial_was_undone;
+    struct value *kept_settings; /* of the block before, or NULL */
+    enum inventory_mode kept_mode;
 
     struct lifecycle lifecycle; /* changed by managed_advance() alone */
     const struct driver *last_driver;

@@ -258,26 +258,24 @@ enum status wanted_settings_override(struct managed_reader *managed, const struc
     return STATUS_OK;
 }
 
-void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *next,
-                                 bool is_rollback) {
+void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *before,
+                                 const struct value *after) {
     struct wanted_settings *settings = managed->wanted_settings;
-    if (is_rollback) {
-        overlay(settings->dropped_overrides, settings->overrides);
-        value_replace(settings->overrides, value_copy(settings->dropped_overrides));
-    }
     value_replace(settings->displaced, value_new_record());
     value_replace(settings->dropped_overrides, value_new_record());
-    for (size_t i = 0; !is_rollback && i < value_count(next); i++) {
-        const struct value *setting = value_at(next, i);
-        if (value_get(settings->overrides, setting->key) &&
-            !value_equal(setting, value_get(managed->config->settings, setting->key)))
-            value_put(settings->dropped_overrides, setting->key,
-                      value_take(settings->overrides, setting->key));
+    for (size_t i = 0; i < value_count(after); i++) {
+        const char *key = value_at(after, i)->key;
+        if (value_get(settings->overrides, key) &&
+            !value_equal(value_at(after, i), value_get(before, key)))
+            value_put(settings->dropped_overrides, key, value_take(settings->overrides, key));
     }
 }
 
 void wanted_settings_undo_trial(struct managed_reader *managed) {
-    const struct value *displaced = managed->wanted_settings->displaced;
+    struct wanted_settings *settings = managed->wanted_settings;
+    overlay(settings->dropped_overrides, settings->overrides);
+    value_replace(settings->overrides, value_copy(settings->dropped_overrides));
+    const struct value *displaced = settings->displaced;
     if (displaced->count == 0)
         return;
     struct error error;

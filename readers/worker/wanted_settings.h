@@ -19,9 +19,8 @@ enum status wanted_settings_override(struct managed_reader *managed, const struc
 enum status wanted_settings_read(struct managed_reader *managed, const struct value *keys,
                                  struct value *out, struct error *error);
 
-/* The configuration's settings are about to become `next`. One that changes no longer yields to an
- * earlier settings.set, unless the change is rolled back. */
-void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *next,
-                                 bool is_rollback);
-/* Writes back what the last trial wrote over, whatever the configuration says. */
+/* A setting that the configuration changes no longer yields to an earlier settings.set. */
+void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *before,
+                                 const struct value *after);
+/* Brings back the overrides that the last change dropped, and what it wrote over in the reader. */
 void wanted_settings_undo_trial(struct managed_reader *managed);

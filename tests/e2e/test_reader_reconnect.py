@@ -88,3 +88,16 @@ def test_a_patch_that_is_rolled_back_undoes_no_command(rig, link):
                                     {"readers": {READER: change, "other": refused}})[1]
     assert site.result("settings.get")["power_dbm"] == 21
     assert site.result("reader.info")["inventory"] == "running"
+
+
+def test_a_patch_that_waited_behind_a_rollback_takes_effect(rig):
+    site = site_with_rights(rig, {"settings": {"power_dbm": 30}})
+    site.result("settings.set", power_dbm=21)
+    refused = {"port": rig.simulator("r600").port, "settings": {"q": 4}}
+    site.subscriber.publish(site.subscriber.topic("cmd"), {"op": "config.patch", "args": {
+        "patch": {"readers": {READER: {"settings": {"power_dbm": 25}}, "other": refused}}}})
+    patched(site.subscriber, {"readers": {READER: {"settings": {"power_dbm": 25},
+                                                   "inventory": {"mode": "off"}}}})
+    assert site.subscriber.wait_event("config_rejected")["rolled_back"]
+    assert powers(site.sim) == {25}
+    assert site.result("reader.info")["inventory"] == "stopped"
