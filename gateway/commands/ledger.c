@@ -129,14 +129,15 @@ static sqlite3_stmt *prepare_change(const struct ledger *ledger, const char *sql
     sqlite3_bind_blob(statement, 2, blob.data, (int)blob.size, SQLITE_TRANSIENT);
     blob.size = 0;
     if (change->whole && !value_equal(change->whole, change->shown))
-        seal_close(&ledger->seal, change->whole, &blob);
+        seal_encrypt(&ledger->seal, change->whole, &blob);
     if (blob.size > 0)
         sqlite3_bind_blob(statement, 3, blob.data, (int)blob.size, SQLITE_TRANSIENT);
     buffer_free(&blob);
     return statement;
 }
 
-static const char store_outcome[] = "UPDATE changes SET ended = 1, shown = ?2, sealed = ?3 WHERE id = ?1";
+static const char store_outcome[] =
+    "UPDATE changes SET ended = 1, shown = ?2, sealed = ?3 WHERE id = ?1";
 
 /* One statement, bound by prepare_change, as a transaction. */
 static int update(struct ledger *ledger, const char *sql, const struct change *change) {
@@ -209,7 +210,7 @@ enum status ledger_conflict(struct error *error) {
 static enum status recall_row(const struct ledger *ledger, sqlite3_stmt *row,
                               const struct change *change, struct value **outcome,
                               struct error *error) {
-    struct value *whole = seal_open(&ledger->seal, database_column_bytes(row, 1));
+    struct value *whole = seal_decrypt(&ledger->seal, database_column_bytes(row, 1));
     struct value *stored = whole ? whole : column_value(row, 0);
     bool is_same = value_equal(value_get(stored, "request"),
                                value_get(whole ? change->whole : change->shown, "request"));

@@ -18,7 +18,7 @@
 #define CURSOR_BYTES 56
 #define FEWEST_PART_BYTES 16
 
-struct kept {
+struct kept_result {
     char name[NAME_SIZE];
     int64_t used_ms;
     char *list;            /* the key of the list that is paged; NULL for JSON text */
@@ -27,7 +27,7 @@ struct kept {
 
 struct pages {
     pthread_mutex_t lock;
-    struct kept kept[MAX_KEPT];
+    struct kept_result kept[MAX_KEPT];
 };
 
 struct pages *pages_new(void) {
@@ -36,10 +36,10 @@ struct pages *pages_new(void) {
     return pages;
 }
 
-static void forget(struct kept *kept) {
+static void forget(struct kept_result *kept) {
     free(kept->list);
     buffer_free(&kept->content);
-    *kept = (struct kept){0};
+    *kept = (struct kept_result){0};
 }
 
 void pages_free(struct pages *pages) {
@@ -50,15 +50,15 @@ void pages_free(struct pages *pages) {
 }
 
 /* Forgets what is old, and returns the place that was used longest ago. */
-static struct kept *tidy(struct pages *pages, int64_t now_ms) {
-    struct kept *stalest = pages->kept;
-    for (struct kept *kept = pages->kept; kept < pages->kept + MAX_KEPT; kept++) {
+static struct kept_result *forget_old(struct pages *pages, int64_t now_ms) {
+    struct kept_result *least_recent = pages->kept;
+    for (struct kept_result *kept = pages->kept; kept < pages->kept + MAX_KEPT; kept++) {
         if (now_ms - kept->used_ms > KEEP_MS)
             forget(kept);
-        if (kept->used_ms < stalest->used_ms)
-            stalest = kept;
+        if (kept->used_ms < least_recent->used_ms)
+            least_recent = kept;
     }
-    return stalest;
+    return least_recent;
 }
 
 static const struct value *largest_list(const struct value *result) {
@@ -85,13 +85,14 @@ static bool every_item_fits(const struct value *result, const struct value *list
     return list->count > 0;
 }
 
-static void put_cursor(struct value *page, const struct kept *kept, size_t offset) {
+static void put_cursor(struct value *page, const struct kept_result *kept, size_t offset) {
     char cursor[CURSOR_BYTES];
     snprintf(cursor, sizeof cursor, "%s%zu", kept->name, offset);
     value_put_text(page, "next_cursor", cursor);
 }
 
-static struct value *page_of_list(const struct kept *kept, size_t from, struct page_size size) {
+static struct value *page_of_list(const struct kept_result *kept, size_t from,
+                                  struct page_size size) {
     struct cursor cursor = cursor_over(buffer_bytes(&kept->content));
     struct value *page = value_unpack(&cursor);
     struct value *all = value_take(page, kept->list);
@@ -111,7 +112,8 @@ static struct value *page_of_list(const struct kept *kept, size_t from, struct p
 }
 
 /* In JSON text only quotes and backslashes need escaping again. */
-static struct value *page_of_text(const struct kept *kept, size_t from, struct page_size size) {
+static struct value *page_of_text(const struct kept_result *kept, size_t from,
+                                  struct page_size size) {
     struct bytes rest = bytes_slice(buffer_bytes(&kept->content), from, kept->content.size);
     size_t bytes = strlen("{\"json_part\":\"\"}") + CURSOR_BYTES;
     size_t length = 0;
@@ -132,7 +134,7 @@ static struct value *page_of_text(const struct kept *kept, size_t from, struct p
     return page;
 }
 
-static struct value *page_of(struct kept *kept, size_t from, struct page_size size,
+static struct value *page_of(struct kept_result *kept, size_t from, struct page_size size,
                              int64_t now_ms) {
     kept->used_ms = now_ms;
     return kept->list ? page_of_list(kept, from, size) : page_of_text(kept, from, size);
@@ -140,9 +142,9 @@ static struct value *page_of(struct kept *kept, size_t from, struct page_size si
 
 /* Takes over `fresh`. Every open form asks for the same long `describe`, so equals are kept once.
  */
-static struct kept *keep(struct pages *pages, struct kept *fresh, int64_t now_ms) {
-    struct kept *place = tidy(pages, now_ms);
-    for (struct kept *kept = pages->kept; kept < pages->kept + MAX_KEPT; kept++) {
+static struct kept_result *keep(struct pages *pages, struct kept_result *fresh, int64_t now_ms) {
+    struct kept_result *place = forget_old(pages, now_ms);
+    for (struct kept_result *kept = pages->kept; kept < pages->kept + MAX_KEPT; kept++) {
         if (bytes_equal(buffer_bytes(&kept->content), buffer_bytes(&fresh->content))) {
             forget(fresh);
             return kept;
@@ -162,7 +164,7 @@ struct value *pages_first(struct pages *pages, struct value *result, struct page
     if (value_count(list) <= size.max_items && json_size(result) <= size.max_bytes)
         return result;
 
-    struct kept fresh = {0};
+    struct kept_result fresh = {0};
     if (list && every_item_fits(result, list, size.max_bytes)) {
         fresh.list = text_copy(list->key);
         value_pack(result, &fresh.content);
@@ -184,8 +186,8 @@ struct value *pages_next(struct pages *pages, const char *cursor, struct page_si
                          int64_t now_ms, struct error *error) {
     struct value *page = NULL;
     pthread_mutex_lock(&pages->lock);
-    tidy(pages, now_ms);
-    for (struct kept *kept = pages->kept; kept < pages->kept + MAX_KEPT && !page; kept++) {
+    forget_old(pages, now_ms);
+    for (struct kept_result *kept = pages->kept; kept < pages->kept + MAX_KEPT && !page; kept++) {
         int64_t from;
         if (kept->name[0] && text_starts_with(cursor, kept->name) &&
             text_to_int(cursor + strlen(kept->name), &from) && from >= 0 &&

@@ -8,7 +8,7 @@
 #include <string.h>
 
 #define NONCE_BYTES 12
-#define TAG_BYTES 16
+#define MAC_BYTES 16
 
 static bool has_plain_secrets(const struct checked_request *request) {
     for (size_t i = 0; i < value_count(request->args); i++) {
@@ -61,40 +61,41 @@ void seal_init(struct seal *seal) {
 }
 
 /* AES-256-GCM in place, over: nonce | tag | text */
-static bool run_cipher(const struct seal *seal, struct buffer *box, bool encrypt) {
-    uint8_t *tag = box->data + NONCE_BYTES;
-    uint8_t *text = tag + TAG_BYTES;
-    int size = (int)box->size - NONCE_BYTES - TAG_BYTES;
+static bool run_cipher(const struct seal *seal, struct buffer *sealed_bytes, bool encrypt) {
+    uint8_t *mac = sealed_bytes->data + NONCE_BYTES;
+    uint8_t *text = mac + MAC_BYTES;
+    int size = (int)sealed_bytes->size - NONCE_BYTES - MAC_BYTES;
     EVP_CIPHER_CTX *cipher = EVP_CIPHER_CTX_new();
     bool done = cipher &&
-                EVP_CipherInit_ex(cipher, EVP_aes_256_gcm(), NULL, seal->key, box->data, encrypt) &&
-                (encrypt || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_GCM_SET_TAG, TAG_BYTES, tag)) &&
+                EVP_CipherInit_ex(cipher, EVP_aes_256_gcm(), NULL, seal->key, sealed_bytes->data,
+                                  encrypt) &&
+                (encrypt || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_GCM_SET_TAG, MAC_BYTES, mac)) &&
                 EVP_CipherUpdate(cipher, text, &size, text, size) &&
                 EVP_CipherFinal_ex(cipher, text, &size) &&
-                (!encrypt || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_GCM_GET_TAG, TAG_BYTES, tag));
+                (!encrypt || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_GCM_GET_TAG, MAC_BYTES, mac));
     EVP_CIPHER_CTX_free(cipher);
     return done;
 }
 
-void seal_close(const struct seal *seal, const struct value *value, struct buffer *out) {
-    uint8_t head[NONCE_BYTES + TAG_BYTES] = {0};
+void seal_encrypt(const struct seal *seal, const struct value *value, struct buffer *out) {
+    uint8_t head[NONCE_BYTES + MAC_BYTES] = {0};
     fill_randomly(head, NONCE_BYTES);
-    struct buffer box = {0};
-    buffer_add(&box, head, sizeof head);
-    value_pack(value, &box);
-    if (run_cipher(seal, &box, true))
-        buffer_add_bytes(out, buffer_bytes(&box));
-    buffer_free(&box);
+    struct buffer sealed_bytes = {0};
+    buffer_add(&sealed_bytes, head, sizeof head);
+    value_pack(value, &sealed_bytes);
+    if (run_cipher(seal, &sealed_bytes, true))
+        buffer_add_bytes(out, buffer_bytes(&sealed_bytes));
+    buffer_free(&sealed_bytes);
 }
 
-struct value *seal_open(const struct seal *seal, struct bytes sealed) {
-    if (sealed.size <= NONCE_BYTES + TAG_BYTES)
+struct value *seal_decrypt(const struct seal *seal, struct bytes sealed) {
+    if (sealed.size <= NONCE_BYTES + MAC_BYTES)
         return NULL;
-    struct buffer box = {0};
-    buffer_add_bytes(&box, sealed);
-    struct cursor cursor = cursor_over(buffer_bytes(&box));
-    cursor_take(&cursor, NONCE_BYTES + TAG_BYTES);
-    struct value *value = run_cipher(seal, &box, false) ? value_unpack(&cursor) : NULL;
-    buffer_free(&box);
+    struct buffer sealed_bytes = {0};
+    buffer_add_bytes(&sealed_bytes, sealed);
+    struct cursor cursor = cursor_over(buffer_bytes(&sealed_bytes));
+    cursor_take(&cursor, NONCE_BYTES + MAC_BYTES);
+    struct value *value = run_cipher(seal, &sealed_bytes, false) ? value_unpack(&cursor) : NULL;
+    buffer_free(&sealed_bytes);
     return value;
 }

@@ -17,6 +17,6 @@ struct seal {
 
 void seal_init(struct seal *seal);
 /* Adds the value, encrypted; or nothing, if that fails. */
-void seal_close(const struct seal *seal, const struct value *value, struct buffer *out);
+void seal_encrypt(const struct seal *seal, const struct value *value, struct buffer *out);
 /* NULL for what another process sealed. */
-struct value *seal_open(const struct seal *seal, struct bytes sealed);
+struct value *seal_decrypt(const struct seal *seal, struct bytes sealed);

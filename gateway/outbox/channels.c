@@ -65,8 +65,8 @@ static bool is_finished(const struct channel *channel) {
 void channels_notice_if_finished(struct channel *channel) {
     if (!is_finished(channel))
         return;
-    channel->outbox->may_free_channels = true;
-    queue_wake_saver(channel->outbox, 0);
+    channel->outbox->has_finished_channels = true;
+    queue_wake_disk_thread(channel->outbox, 0);
 }
 
 void channel_release(struct channel *channel) {
@@ -129,15 +129,15 @@ static void free_channel(struct outbox *outbox, size_t position) {
 }
 
 void channels_free_finished(struct outbox *outbox) {
-    if (!outbox->may_free_channels)
+    if (!outbox->has_finished_channels)
         return;
-    outbox->may_free_channels = false;
+    outbox->has_finished_channels = false;
     for (size_t i = 0; i < outbox->channel_count;) {
         const struct channel *channel = outbox->channels[i];
         if (is_finished(channel) && !presence_needs_note(channel)) {
             free_channel(outbox, i);
         } else {
-            outbox->may_free_channels |= is_finished(channel);
+            outbox->has_finished_channels |= is_finished(channel);
             i++;
         }
     }

@@ -15,7 +15,7 @@
 /* What a full disk is still asked to hold, and the file that this takes: the reserve covers it. */
 #define SMALLEST_OUTBOX_BYTES (INT64_C(192) * 1024)
 #define SMALLEST_FILE_BYTES (INT64_C(384) * 1024)
-#define LARGEST_SQUEEZE_BYTES (INT64_C(512) * 1024)
+#define MAX_CAPACITY_CUT_BYTES (INT64_C(512) * 1024)
 #define AMPLE_ROOM_BYTES (INT64_C(16) * 1024 * 1024)
 #define NO_LIMIT_BYTES (INT64_C(1) << 40)
 #define QUICK_RETRIES 3
@@ -81,9 +81,9 @@ static bool make_reserve(const struct disk *disk) {
 static void note_failure(struct disk *disk, const char *cause) {
     struct outbox *outbox = disk->outbox;
     outbox->disk = DISK_FAILED;
-    outbox->squeezed_bytes = 0;
+    outbox->disk_capacity_bytes = 0;
     disk->retry_ms = clock_mono_ms() + RETRY_MS;
-    disk->run_noted = false; /* so that each retry really writes something */
+    disk->has_run_row = false; /* so that each retry really writes something */
     snprintf(outbox->disk_error, sizeof outbox->disk_error, "cannot write %s: %s", disk->path,
              cause);
     log_latched(&disk->latch, LOG_LEVEL_ERROR,
@@ -99,24 +99,20 @@ static void note_working(struct disk *disk) {
     disk->outbox->disk_error[0] = '\0';
 }
 
-static int64_t larger(int64_t a, int64_t b) {
-    return a > b ? a : b;
-}
-
 /* From here on the file does not grow, but all of it may be used. */
 static void note_full(struct disk *disk, int64_t database_bytes) {
     struct outbox *outbox = disk->outbox;
     if (outbox->disk == DISK_FULL)
         return;
     outbox->disk = DISK_FULL;
-    outbox->squeezed_bytes = larger(outbox->squeezed_bytes, database_bytes / 3 * 2);
+    outbox->disk_capacity_bytes = max_i64(outbox->disk_capacity_bytes, database_bytes / 3 * 2);
     snprintf(outbox->disk_error, sizeof outbox->disk_error, "the disk of %s is full", disk->folder);
     log_latched(&disk->latch, LOG_LEVEL_WARNING,
                 "outbox: %s; the outbox cannot grow until some space is freed", outbox->disk_error);
 }
 
 /* The outbox learns what the database holds, and from then on stays a little below it. */
-static void squeeze(struct disk *disk) {
+static void learn_capacity(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
     disk_unlock(disk);
     bool disk_is_full = free_bytes(disk) < RESERVE_BYTES;
@@ -127,8 +123,8 @@ static void squeeze(struct disk *disk) {
     int64_t database_bytes = file_size(disk->path);
     disk_lock(disk);
     int64_t holds = outbox->bytes - outbox->unsaved_bytes;
-    outbox->squeezed_bytes =
-        larger(larger(holds / 8 * 7, holds - LARGEST_SQUEEZE_BYTES), SMALLEST_OUTBOX_BYTES);
+    outbox->disk_capacity_bytes =
+        max_i64(max_i64(holds / 8 * 7, holds - MAX_CAPACITY_CUT_BYTES), SMALLEST_OUTBOX_BYTES);
     if (disk_is_full)
         note_full(disk, database_bytes);
 }
@@ -142,14 +138,14 @@ static void check_reserve(struct disk *disk) {
     disk_lock(disk);
     if (!is_full)
         return;
-    outbox->squeezed_bytes = larger(outbox->bytes + BLOCK_BYTES, SMALLEST_OUTBOX_BYTES);
+    outbox->disk_capacity_bytes = max_i64(outbox->bytes + SEGMENT_BYTES, SMALLEST_OUTBOX_BYTES);
     note_full(disk, database_bytes);
 }
 
 void disk_check_room(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
     if (outbox->disk == DISK_OK && outbox->bytes == 0)
-        outbox->squeezed_bytes = 0;
+        outbox->disk_capacity_bytes = 0;
     if (outbox->disk != DISK_FULL)
         return;
     disk_unlock(disk);
@@ -157,7 +153,7 @@ void disk_check_room(struct disk *disk) {
     disk_lock(disk);
     if (!has_room)
         return;
-    outbox->squeezed_bytes = 0;
+    outbox->disk_capacity_bytes = 0;
     note_working(disk);
 }
 
@@ -165,7 +161,7 @@ void disk_recover(struct disk *disk, const struct store_fault *fault) {
     if (++disk->failures > QUICK_RETRIES)
         note_failure(disk, fault->message);
     else if (fault->kind == STORE_FULL)
-        squeeze(disk);
+        learn_capacity(disk);
     /* A disk that damages whatever is written to it must not be filled with replacements. */
     if (fault->kind == STORE_DAMAGED && (disk->failures <= QUICK_RETRIES || !disk->is_replacement))
         replacement_begin(disk, fault->message);
@@ -191,14 +187,15 @@ static bool open_store(struct disk *disk, struct store_fault *fault) {
 bool disk_prepare(struct disk *disk) {
     struct store_fault fault;
     replacement_check(disk);
-    if ((disk->store || open_store(disk, &fault)) && (disk->adopted || disk_adopt(disk, &fault)))
+    if ((disk->store || open_store(disk, &fault)) &&
+        (disk->is_backlog_loaded || disk_load_backlog(disk, &fault)))
         return true;
     disk_recover(disk, &fault);
     return false;
 }
 
-bool disk_commit(struct disk *disk, const struct store_change *change, bool may_exceed_limit,
-                 struct store_fault *fault) {
+bool disk_commit(struct disk *disk, const struct store_transaction *transaction,
+                 bool may_exceed_limit, struct store_fault *fault) {
     struct outbox *outbox = disk->outbox;
     int64_t limit = outbox->disk == DISK_FULL ? SMALLEST_FILE_BYTES : outbox->config.max_bytes;
     if (may_exceed_limit)
@@ -207,7 +204,7 @@ bool disk_commit(struct disk *disk, const struct store_change *change, bool may_
     if (limit != disk->limit_bytes)
         store_limit(disk->store, limit);
     disk->limit_bytes = limit;
-    bool committed = store_commit(disk->store, change, fault);
+    bool committed = store_commit(disk->store, transaction, fault);
     disk_lock(disk);
     if (!committed)
         return false;
@@ -215,13 +212,14 @@ bool disk_commit(struct disk *disk, const struct store_change *change, bool may_
     outbox->commits++;
     if (outbox->disk == DISK_FAILED)
         note_working(disk);
-    if (change->run_stream && !change->last_seq) /* the first commit, or the first for a while */
+    if (transaction->run_stream &&
+        !transaction->last_seq) /* the first commit, or the first for a while */
         check_reserve(disk);
     return true;
 }
 
-static bool read_block(struct store *store, int64_t id, size_t size, struct buffer *out,
-                       struct store_fault *fault) {
+static bool read_segment(struct store *store, int64_t id, size_t size, struct buffer *out,
+                         struct store_fault *fault) {
     for (int i = 0; store && i < READ_TRIES; i++) {
         out->size = 0;
         if (store_read(store, id, size, out, fault))
@@ -232,19 +230,19 @@ static bool read_block(struct store *store, int64_t id, size_t size, struct buff
     return false;
 }
 
-bool disk_load(struct disk *disk, struct channel *channel, struct block *block) {
+bool disk_load(struct disk *disk, struct channel *channel, struct segment *segment) {
     struct outbox *outbox = disk->outbox;
-    int64_t id = block->id;
-    size_t size = block->size;
+    int64_t id = segment->id;
+    size_t size = segment->size;
     struct buffer data = {0};
     struct store_fault fault = {.kind = STORE_FAILED};
     struct store_fault ignored;
-    outbox->being_loaded = block;
+    outbox->being_loaded = segment;
     disk_unlock(disk);
-    bool found = read_block(disk->store, id, size, &data, &fault);
+    bool found = read_segment(disk->store, id, size, &data, &fault);
     struct store *const *abandoned = (const void *)disk->abandoned.data;
     for (size_t i = disk->abandoned.size / sizeof *abandoned; !found && i-- > 0;)
-        found = read_block(abandoned[i], id, size, &data, &ignored);
+        found = read_segment(abandoned[i], id, size, &data, &ignored);
     disk_lock(disk);
     if (!found && fault.kind == STORE_DAMAGED)
         replacement_begin(disk, fault.message);
@@ -252,11 +250,11 @@ bool disk_load(struct disk *disk, struct channel *channel, struct block *block) 
     bool was_dropped = !outbox->being_loaded;
     outbox->being_loaded = NULL;
     if (found && !was_dropped) {
-        block->data = data;
+        segment->data = data;
         return true;
     }
     buffer_free(&data);
     if (!was_dropped)
-        overflow_drop(channel, block, GAP_DAMAGED);
+        overflow_drop(channel, segment, GAP_DAMAGED);
     return false;
 }

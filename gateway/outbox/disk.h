@@ -11,10 +11,10 @@ struct disk {
     const char *folder;
     const char *path;
     char *reserve_path;
-    struct store *store; /* NULL while it cannot be opened */
-    bool adopted;        /* the backlog of earlier runs has joined the channels */
-    bool running;        /* past the start: news goes into events, not the start's facts */
-    bool run_noted;      /* the database knows of this run */
+    struct store *store;    /* NULL while it cannot be opened */
+    bool is_backlog_loaded; /* the backlog of earlier runs has joined the channels */
+    bool running;           /* past the start: news goes into events, not the start's facts */
+    bool has_run_row;       /* the database knows of this run */
     int64_t next_id;
     int64_t limit_bytes; /* as last given to the store */
     int failures;        /* in a row */
@@ -22,9 +22,9 @@ struct disk {
     struct log_latch latch;
 
     /* Of replacement.c. */
-    struct buffer abandoned; /* of struct store *, oldest first, while blocks need a copy */
+    struct buffer abandoned; /* of struct store *, oldest first, while segments need a copy */
     char *set_aside_cause;   /* or NULL; while the files of an abandoned one are in the way */
-    bool is_replacement;     /* the database does not have every block's row yet */
+    bool is_replacement;     /* the database does not have every segment's row yet */
 };
 
 void disk_open(struct disk *disk, struct outbox *outbox, struct state_dir *dir);
@@ -36,20 +36,20 @@ void disk_lock(const struct disk *disk);
 bool disk_prepare(struct disk *disk);
 /* False, with `fault`, where it did not reach the disk. Follow with disk_recover. With
  * `may_exceed_limit` the file may grow past the size that it is usually held to. */
-bool disk_commit(struct disk *disk, const struct store_change *change, bool may_exceed_limit,
-                 struct store_fault *fault);
+bool disk_commit(struct disk *disk, const struct store_transaction *transaction,
+                 bool may_exceed_limit, struct store_fault *fault);
 /* Does what can be done about a fault, and sets `retry_ms` once trying at once has not helped. */
 void disk_recover(struct disk *disk, const struct store_fault *fault);
-/* Reads a block's bytes into memory. False if the block is gone: it was dropped meanwhile, or could
- * not be read and is now a gap. Call replacement_check before each series of these. */
-bool disk_load(struct disk *disk, struct channel *channel, struct block *block);
+/* Reads a segment's bytes into memory. False if the segment is gone: it was dropped meanwhile, or
+ * could not be read and is now a gap. Call replacement_check before each series of these. */
+bool disk_load(struct disk *disk, struct channel *channel, struct segment *segment);
 /* Lets the outbox grow again once there is room. */
 void disk_check_room(struct disk *disk);
 /* Whether the disk works, and has far more room than a commit needs. */
 bool disk_has_ample_room(struct disk *disk);
 
 /* adopt.c: adds what the database holds to the channels. */
-bool disk_adopt(struct disk *disk, struct store_fault *fault);
+bool disk_load_backlog(struct disk *disk, struct store_fault *fault);
 
 /* replacement.c */
 /* Abandons the database if its files have been removed, emptied or replaced. */
@@ -60,7 +60,7 @@ void replacement_begin(struct disk *disk, const char *cause);
 enum status replacement_set_aside(struct disk *disk, struct error *error);
 /* Call after a commit. */
 void replacement_confirm(struct disk *disk);
-/* Reads some blocks from abandoned databases, to be saved again. Returns whether more may follow.
+/* Reads some segments from abandoned databases, to be saved again. Returns whether more may follow.
  */
 bool replacement_copy(struct disk *disk);
 /* Needs no lock. */

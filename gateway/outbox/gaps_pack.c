@@ -18,13 +18,13 @@
 #define KINDS 4
 #define SHARE_TO_SUMMARISE 16
 
-struct names {
+struct name_table {
     struct buffer all; /* of const char * */
     size_t latest;
 };
 
 /* Names come in runs or in turn, so the search starts at the latest. */
-static void add_name(struct names *names, const char *name, struct buffer *out) {
+static void add_name(struct name_table *names, const char *name, struct buffer *out) {
     const char *const *all = (const void *)names->all.data;
     size_t count = names->all.size / sizeof *all;
     size_t tried = 0;
@@ -44,8 +44,8 @@ static void pack(const struct gap_list *list, struct buffer *out) {
     buffer_add_varint(out, list->summary.records);
     buffer_add_sized(out, bytes_of_text(list->summary.first_stream));
     buffer_add_sized(out, bytes_of_text(list->summary.last_stream));
-    struct names readers = {0};
-    struct names streams = {0};
+    struct name_table readers = {0};
+    struct name_table streams = {0};
     for (size_t i = 0; i < list->count; i++) {
         const struct gap *gap = &list->items[i];
         buffer_add_varint(out, gap->kind + KINDS * gap->reason);

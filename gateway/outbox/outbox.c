@@ -3,16 +3,16 @@
 
 #include "base/memory.h"
 #include "base/random.h"
-#include "gateway/outbox/saver.h"
+#include "gateway/outbox/disk_thread.h"
 
 #include <stdlib.h>
 
 static void free_outbox(struct outbox *outbox) {
     for (size_t i = 0; i < outbox->channel_count; i++) {
-        for (struct block *block = outbox->channels[i]->head, *next; block; block = next) {
-            next = block->next;
-            buffer_free(&block->data);
-            free(block);
+        for (struct segment *segment = outbox->channels[i]->head, *next; segment; segment = next) {
+            next = segment->next;
+            buffer_free(&segment->data);
+            free(segment);
         }
         free(outbox->channels[i]);
     }
@@ -26,7 +26,7 @@ static void free_outbox(struct outbox *outbox) {
     value_free(outbox->ended_topics);
     value_free(outbox->start_facts);
     value_free(outbox->reader_notes);
-    pthread_cond_destroy(&outbox->saver_cond);
+    pthread_cond_destroy(&outbox->disk_thread_cond);
     pthread_mutex_destroy(&outbox->lock);
     free(outbox);
 }
@@ -47,21 +47,21 @@ struct outbox *outbox_open(struct state_dir *dir, const struct outbox_config *co
                               .streams = memory_new(sizeof *outbox->streams),
                               .clock = wall_clock_read(),
                               .sender_wakes_ms = INT64_MIN,
-                              .saver_wakes_ms = INT64_MIN,
-                              .saver_busy_since_ms = NEVER,
+                              .disk_thread_wakes_ms = INT64_MIN,
+                              .disk_thread_busy_since_ms = NEVER,
                               .gaps_changed = true,
                               .streams_changed = true,
                               .notes_changed = true,
-                              .tidy_ms = NEVER,
+                              .commit_by_ms = NEVER,
                               .ended_topics = value_new_record(),
                               .start_facts = value_new_record(),
                               .reader_notes = value_new_record()};
     pthread_mutex_init(&outbox->lock, NULL);
-    clock_cond_init(&outbox->saver_cond);
+    clock_cond_init(&outbox->disk_thread_cond);
     random_hex(outbox->streams->row.name, STREAM_SIZE);
     outbox->streams->this_boot = true;
     outbox->events = outbox_channel(outbox, KIND_EVENTS, NULL);
-    outbox->saver = saver_start(outbox, dir);
+    outbox->disk_thread = disk_thread_start(outbox, dir);
     pthread_mutex_lock(&outbox->lock);
     log_start(outbox->start_facts);
     pthread_mutex_unlock(&outbox->lock);
@@ -69,7 +69,7 @@ struct outbox *outbox_open(struct state_dir *dir, const struct outbox_config *co
 }
 
 bool outbox_close(struct outbox *outbox) {
-    bool saved = saver_stop(outbox->saver);
+    bool saved = disk_thread_stop(outbox->disk_thread);
     free_outbox(outbox);
     return saved;
 }
@@ -77,10 +77,10 @@ bool outbox_close(struct outbox *outbox) {
 void outbox_configure(struct outbox *outbox, const struct outbox_config *config) {
     pthread_mutex_lock(&outbox->lock);
     if (config->max_bytes != outbox->config.max_bytes && outbox->disk == DISK_OK)
-        outbox->squeezed_bytes = 0;
+        outbox->disk_capacity_bytes = 0;
     outbox->config = *config;
     overflow_trim(outbox);
-    queue_wake_saver(outbox, 0);
+    queue_wake_disk_thread(outbox, 0);
     pthread_mutex_unlock(&outbox->lock);
 }
 
@@ -94,7 +94,7 @@ void outbox_allow_burst(struct outbox *outbox, int64_t bytes) {
 void outbox_check_files(struct outbox *outbox) {
     pthread_mutex_lock(&outbox->lock);
     outbox->check_wanted = true;
-    queue_wake_saver(outbox, 0);
+    queue_wake_disk_thread(outbox, 0);
     pthread_mutex_unlock(&outbox->lock);
 }
 
@@ -125,17 +125,18 @@ void outbox_describe_start(struct outbox *outbox, struct value *event) {
     pthread_mutex_unlock(&outbox->lock);
 }
 
-/* The age is that of the oldest block's first record, which is near enough. */
+/* The age is that of the oldest segment's first record, which is near enough. */
 static void describe_depth(const struct outbox *outbox, struct value *health) {
     uint64_t depth = 0;
     int64_t oldest_ms = NEVER;
     for (size_t i = 0; i < outbox->channel_count; i++) {
-        const struct block *head = outbox->channels[i]->head;
+        const struct segment *head = outbox->channels[i]->head;
         if (!head)
             continue;
-        depth += outbox->channels[i]->untaken;
-        for (const struct block *block = head; block && block->wanted; block = block->next)
-            depth += block->taken - block->released;
+        depth += outbox->channels[i]->waiting;
+        for (const struct segment *segment = head; segment && segment->wanted;
+             segment = segment->next)
+            depth += segment->taken - segment->acknowledged;
         int64_t correction_ms =
             wall_clock_correction_ms(queue_clock_of(outbox, head->stream), head->boot_ms);
         oldest_ms = min_i64(oldest_ms, head->base_ms + correction_ms);
@@ -167,7 +168,7 @@ struct value *outbox_health(struct outbox *outbox) {
 
 bool outbox_is_alive(struct outbox *outbox, int64_t limit_ms) {
     pthread_mutex_lock(&outbox->lock);
-    int64_t since_ms = outbox->saver_busy_since_ms;
+    int64_t since_ms = outbox->disk_thread_busy_since_ms;
     pthread_mutex_unlock(&outbox->lock);
     return since_ms == NEVER || clock_mono_ms() - since_ms <= limit_ms;
 }

@@ -1,6 +1,6 @@
 /* What gives way when there is no room, and how that is declared.
  *
- * Whole blocks are dropped. Those of topics that the broker refuses go first, since they would
+ * Whole segments are dropped. Those of topics that the broker refuses go first, since they would
  * otherwise push out what can be delivered. Then tags go before events, and among equals the oldest
  * or the newest, as `when_full` says. Each dropped range waits in a compact list, and only a few at
  * a time become events, which take thirty times the room and can never be dropped. */
@@ -41,40 +41,41 @@ void overflow_declare(struct channel *channel, const char *stream, uint64_t firs
     gap_list_add(&outbox->gaps, &gap);
     outbox->gaps_changed = true;
     outbox->dropped += count;
-    queue_tidy_soon(outbox);
+    queue_commit_soon(outbox);
     queue_wake_sender(outbox, outbox->announce_gaps_ms);
     log_latched(&outbox->drop_latch, LOG_LEVEL_WARNING,
                 "outbox: dropping reports, which gap events will declare: %s", advice(reason));
 }
 
-void overflow_drop(struct channel *channel, struct block *block, enum gap_reason reason) {
+void overflow_drop(struct channel *channel, struct segment *segment, enum gap_reason reason) {
     struct outbox *outbox = channel->outbox;
-    overflow_declare(channel, block->stream->row.name, block->first_seq + block->released,
-                     block->count - block->released, reason);
+    overflow_declare(channel, segment->stream->row.name, segment->first_seq + segment->acknowledged,
+                     segment->count - segment->acknowledged, reason);
     /* The promise to have records on disk in time passes to their gap. */
-    if (!queue_is_saved(block)) {
-        outbox->tidy_ms = min_i64(outbox->tidy_ms, block->unsaved_since_ms + channel->batch_ms +
-                                                       outbox->config.sync_ms);
-        queue_wake_saver(outbox, outbox->tidy_ms);
+    if (!queue_is_saved(segment)) {
+        outbox->commit_by_ms =
+            min_i64(outbox->commit_by_ms,
+                    segment->unsaved_since_ms + channel->batch_ms + outbox->config.sync_ms);
+        queue_wake_disk_thread(outbox, outbox->commit_by_ms);
     }
-    queue_remove(channel, block);
-    channel->starved = false;
+    queue_remove(channel, segment);
+    channel->awaits_disk = false;
 }
 
 /* What is on its way to the broker will most likely arrive, so it is not called lost. */
-static bool can_drop(const struct block *block, bool only_unsaved) {
-    return !block->kept && block->taken == block->released &&
-           (!only_unsaved || block->saved_size < block->size);
+static bool can_drop(const struct segment *segment, bool only_unsaved) {
+    return !segment->holds_gaps && segment->taken == segment->acknowledged &&
+           (!only_unsaved || segment->saved_size < segment->size);
 }
 
-static struct block *candidate(const struct channel *channel, bool newest, bool only_unsaved) {
+static struct segment *candidate(const struct channel *channel, bool newest, bool only_unsaved) {
     if (only_unsaved && !channel->unsaved)
         return NULL;
-    struct block *oldest = only_unsaved ? channel->unsaved : channel->head;
-    struct block *block = newest ? channel->tail : oldest;
-    while (block && !can_drop(block, only_unsaved))
-        block = newest ? block->previous : block->next;
-    return block;
+    struct segment *oldest = only_unsaved ? channel->unsaved : channel->head;
+    struct segment *segment = newest ? channel->tail : oldest;
+    while (segment && !can_drop(segment, only_unsaved))
+        segment = newest ? segment->previous : segment->next;
+    return segment;
 }
 
 /* The lowest gives way first. */
@@ -87,29 +88,29 @@ static int rank_of(const struct channel *channel) {
 
 static bool drop_next(struct outbox *outbox, bool only_unsaved, enum gap_reason reason) {
     bool newest = outbox->config.when_full == DROP_NEWEST;
-    struct channel *owner = NULL;
-    struct block *victim = NULL;
+    struct channel *chosen_channel = NULL;
+    struct segment *chosen = NULL;
     for (size_t i = 0; i < outbox->channel_count; i++) {
         struct channel *channel = outbox->channels[i];
-        struct block *block = candidate(channel, newest, only_unsaved);
-        if (!block || (victim && rank_of(channel) > rank_of(owner)))
+        struct segment *segment = candidate(channel, newest, only_unsaved);
+        if (!segment || (chosen && rank_of(channel) > rank_of(chosen_channel)))
             continue;
-        if (!victim || rank_of(channel) < rank_of(owner) ||
-            (block->order > victim->order) == newest) {
-            owner = channel;
-            victim = block;
+        if (!chosen || rank_of(channel) < rank_of(chosen_channel) ||
+            (segment->order > chosen->order) == newest) {
+            chosen_channel = channel;
+            chosen = segment;
         }
     }
-    if (victim)
-        overflow_drop(owner, victim, reason);
-    return victim != NULL;
+    if (chosen)
+        overflow_drop(chosen_channel, chosen, reason);
+    return chosen != NULL;
 }
 
 void overflow_trim(struct outbox *outbox) {
     int64_t capacity = outbox->config.max_bytes * USABLE_PERCENT / 100;
     enum gap_reason reason = GAP_OUTBOX_FULL;
-    if (outbox->squeezed_bytes > 0 && outbox->squeezed_bytes < capacity) {
-        capacity = outbox->squeezed_bytes;
+    if (outbox->disk_capacity_bytes > 0 && outbox->disk_capacity_bytes < capacity) {
+        capacity = outbox->disk_capacity_bytes;
         reason = outbox->disk == DISK_FULL ? GAP_DISK_FULL : GAP_OUTBOX_FULL;
     }
     while (outbox->bytes > capacity && drop_next(outbox, false, reason))
@@ -121,7 +122,7 @@ void overflow_trim(struct outbox *outbox) {
 
 /* Gaps stay in the list, where they merge, for as long as they could not be sent anyway. */
 int64_t overflow_announce(struct outbox *outbox, int64_t now_ms) {
-    if (outbox->gaps.count == 0 || outbox->kept_blocks > 0)
+    if (outbox->gaps.count == 0 || outbox->gap_segments > 0)
         return NEVER;
     if (now_ms < outbox->announce_gaps_ms)
         return outbox->announce_gaps_ms;
@@ -132,6 +133,6 @@ int64_t overflow_announce(struct outbox *outbox, int64_t now_ms) {
     if (outbox->gaps.count == 0)
         outbox->announce_gaps_ms = now_ms + ANNOUNCE_EVERY_MS;
     outbox->gaps_changed = true;
-    queue_tidy_soon(outbox);
+    queue_commit_soon(outbox);
     return NEVER;
 }

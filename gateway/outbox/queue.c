@@ -1,4 +1,4 @@
-/* Channels and their blocks, and adding records to them. */
+/* Channels and their segments, and adding records to them. */
 #include "gateway/outbox/queue.h"
 
 #include "base/memory.h"
@@ -8,7 +8,7 @@
 
 /* About 80 reads. The buffer of a burst then stays within 4 KiB. */
 #define MAX_BURST_BYTES (4096 - 512)
-#define TIDY_MS 1000
+#define COMMIT_DELAY_MS 1000
 #define ASK_KERNEL_MS 1000
 
 void queue_wake_sender(struct outbox *outbox, int64_t due_ms) {
@@ -18,18 +18,18 @@ void queue_wake_sender(struct outbox *outbox, int64_t due_ms) {
     waker_wake(outbox->waker);
 }
 
-void queue_wake_saver(struct outbox *outbox, int64_t due_ms) {
-    if (due_ms >= outbox->saver_wakes_ms)
+void queue_wake_disk_thread(struct outbox *outbox, int64_t due_ms) {
+    if (due_ms >= outbox->disk_thread_wakes_ms)
         return;
-    outbox->saver_wakes_ms = INT64_MIN;
-    pthread_cond_signal(&outbox->saver_cond);
+    outbox->disk_thread_wakes_ms = INT64_MIN;
+    pthread_cond_signal(&outbox->disk_thread_cond);
 }
 
-void queue_tidy_soon(struct outbox *outbox) {
-    if (outbox->tidy_ms != NEVER)
+void queue_commit_soon(struct outbox *outbox) {
+    if (outbox->commit_by_ms != NEVER)
         return;
-    outbox->tidy_ms = clock_mono_ms() + TIDY_MS;
-    queue_wake_saver(outbox, outbox->tidy_ms);
+    outbox->commit_by_ms = clock_mono_ms() + COMMIT_DELAY_MS;
+    queue_wake_disk_thread(outbox, outbox->commit_by_ms);
 }
 
 void queue_refresh_clock(struct outbox *outbox, int64_t now_ms) {
@@ -39,128 +39,130 @@ void queue_refresh_clock(struct outbox *outbox, int64_t now_ms) {
     if (!wall_clock_refresh(&outbox->clock, ask_kernel))
         return;
     outbox->streams_changed = true;
-    queue_tidy_soon(outbox);
+    queue_commit_soon(outbox);
 }
 
 const struct wall_clock *queue_clock_of(const struct outbox *outbox, const struct stream *stream) {
     return stream->this_boot ? &outbox->clock : &stream->row.clock;
 }
 
-bool queue_is_saved(const struct block *block) {
-    return block->has_row && block->saved_size == block->size;
+bool queue_is_saved(const struct segment *segment) {
+    return segment->has_row && segment->saved_size == segment->size;
 }
 
-void queue_find_unsaved(struct channel *channel, struct block *block) {
-    while (block && queue_is_saved(block))
-        block = block->next;
-    channel->unsaved = block;
+void queue_find_unsaved(struct channel *channel, struct segment *segment) {
+    while (segment && queue_is_saved(segment))
+        segment = segment->next;
+    channel->unsaved = segment;
 }
 
-void queue_unload(struct block *block) {
-    if (block->sealed && queue_is_saved(block) && !block->wanted && block->taken == block->released)
-        buffer_free(&block->data);
+void queue_unload(struct segment *segment) {
+    if (segment->is_closed && queue_is_saved(segment) && !segment->wanted &&
+        segment->taken == segment->acknowledged)
+        buffer_free(&segment->data);
 }
 
-static int64_t charge(const struct channel *channel, const struct block *block) {
-    return block->size + BLOCK_OVERHEAD_BYTES + 2 * (int64_t)strlen(channel->reader);
+static int64_t charged_bytes(const struct channel *channel, const struct segment *segment) {
+    return segment->size + SEGMENT_OVERHEAD_BYTES + 2 * (int64_t)strlen(channel->reader);
 }
 
-void queue_insert(struct channel *channel, struct block *block, struct block *before) {
-    block->next = before;
-    block->previous = before ? before->previous : channel->tail;
-    *(block->previous ? &block->previous->next : &channel->head) = block;
-    *(before ? &before->previous : &channel->tail) = block;
-    channel->untaken += block->count - block->taken;
-    channel->bytes += charge(channel, block);
-    channel->outbox->bytes += charge(channel, block);
-    channel->outbox->kept_blocks += block->kept;
+void queue_insert(struct channel *channel, struct segment *segment, struct segment *before) {
+    segment->next = before;
+    segment->previous = before ? before->previous : channel->tail;
+    *(segment->previous ? &segment->previous->next : &channel->head) = segment;
+    *(before ? &before->previous : &channel->tail) = segment;
+    channel->waiting += segment->count - segment->taken;
+    channel->bytes += charged_bytes(channel, segment);
+    channel->outbox->bytes += charged_bytes(channel, segment);
+    channel->outbox->gap_segments += segment->holds_gaps;
 }
 
 void queue_delete_row(struct outbox *outbox, int64_t id, uint32_t size) {
-    const struct block_deletion deletion = {id, size};
+    const struct segment_deletion deletion = {id, size};
     buffer_add(&outbox->deleted, &deletion, sizeof deletion);
-    queue_tidy_soon(outbox);
+    queue_commit_soon(outbox);
 }
 
-void queue_remove(struct channel *channel, struct block *block) {
+void queue_remove(struct channel *channel, struct segment *segment) {
     struct outbox *outbox = channel->outbox;
-    if (channel->unsaved == block)
-        queue_find_unsaved(channel, block->next);
-    if (outbox->being_loaded == block)
+    if (channel->unsaved == segment)
+        queue_find_unsaved(channel, segment->next);
+    if (outbox->being_loaded == segment)
         outbox->being_loaded = NULL;
-    if (channel->to_copy == block)
-        channel->to_copy = block->next;
-    *(block->previous ? &block->previous->next : &channel->head) = block->next;
-    *(block->next ? &block->next->previous : &channel->tail) = block->previous;
-    channel->untaken -= block->count - block->taken;
-    channel->bytes -= charge(channel, block);
-    outbox->bytes -= charge(channel, block);
-    outbox->unsaved_bytes -= block->size - block->saved_size;
-    outbox->kept_blocks -= block->kept;
-    if (block->id)
-        queue_delete_row(outbox, block->id, block->size);
-    buffer_free(&block->data);
-    free(block);
+    if (channel->to_copy == segment)
+        channel->to_copy = segment->next;
+    *(segment->previous ? &segment->previous->next : &channel->head) = segment->next;
+    *(segment->next ? &segment->next->previous : &channel->tail) = segment->previous;
+    channel->waiting -= segment->count - segment->taken;
+    channel->bytes -= charged_bytes(channel, segment);
+    outbox->bytes -= charged_bytes(channel, segment);
+    outbox->unsaved_bytes -= segment->size - segment->saved_size;
+    outbox->gap_segments -= segment->holds_gaps;
+    if (segment->id)
+        queue_delete_row(outbox, segment->id, segment->size);
+    buffer_free(&segment->data);
+    free(segment);
     channels_notice_if_finished(channel);
 }
 
-static struct block *begin_block(struct channel *channel, struct stamp time, bool kept) {
+static struct segment *begin_segment(struct channel *channel, struct stamp time, bool holds_gaps) {
     struct outbox *outbox = channel->outbox;
     if (channel->tail) {
-        channel->tail->sealed = true;
+        channel->tail->is_closed = true;
         queue_unload(channel->tail);
     }
     overflow_trim(outbox);
     if (outbox->unsaved_bytes > MAX_UNSAVED_BYTES / 4)
-        queue_wake_saver(outbox, 0);
-    struct block *block = memory_new(sizeof *block);
-    block->stream = outbox->streams;
-    block->order = outbox->next_order++;
-    block->first_seq = channel->last_seq + 1;
-    block->base_ms = time.wall_ms;
-    block->boot_ms = wall_clock_boot_ms(time);
-    block->kept = kept;
+        queue_wake_disk_thread(outbox, 0);
+    struct segment *segment = memory_new(sizeof *segment);
+    segment->stream = outbox->streams;
+    segment->order = outbox->next_order++;
+    segment->first_seq = channel->last_seq + 1;
+    segment->base_ms = time.wall_ms;
+    segment->boot_ms = wall_clock_boot_ms(time);
+    segment->holds_gaps = holds_gaps;
     channel->wall_offset_ms = time.wall_ms - time.mono_ms;
-    queue_insert(channel, block, NULL);
-    return block;
+    queue_insert(channel, segment, NULL);
+    return segment;
 }
 
-/* The block for the next record. All of a block's times are by one setting of the clock. */
-static struct block *open_block(struct channel *channel, struct stamp time, bool kept) {
-    struct block *block = channel->tail;
-    if (block && !block->sealed && block->size < BLOCK_BYTES && block->kept == kept &&
-        block->first_seq + block->count == channel->last_seq + 1 &&
+/* The segment for the next record. All of a segment's times are by one setting of the clock. */
+static struct segment *open_segment(struct channel *channel, struct stamp time, bool holds_gaps) {
+    struct segment *segment = channel->tail;
+    if (segment && !segment->is_closed && segment->size < SEGMENT_BYTES &&
+        segment->holds_gaps == holds_gaps &&
+        segment->first_seq + segment->count == channel->last_seq + 1 &&
         !wall_clock_is_step(time.wall_ms - time.mono_ms - channel->wall_offset_ms))
-        return block;
-    return begin_block(channel, time, kept);
+        return segment;
+    return begin_segment(channel, time, holds_gaps);
 }
 
-/* Numbers the record that was just written to the block. */
-static uint64_t count_record(struct channel *channel, struct block *block) {
+/* Numbers the record that was just written to the segment. */
+static uint64_t count_record(struct channel *channel, struct segment *segment) {
     struct outbox *outbox = channel->outbox;
-    if (block->size == block->saving_size) {
-        block->unsaved_since_ms = clock_mono_ms();
-        queue_wake_saver(outbox,
-                         block->unsaved_since_ms + channel->batch_ms + outbox->config.sync_ms);
+    if (segment->size == segment->saving_size) {
+        segment->unsaved_since_ms = clock_mono_ms();
+        queue_wake_disk_thread(outbox, segment->unsaved_since_ms + channel->batch_ms +
+                                           outbox->config.sync_ms);
     }
     if (!channel->unsaved)
-        channel->unsaved = block;
-    uint32_t added = (uint32_t)block->data.size - block->size;
-    block->size += added;
-    block->count++;
+        channel->unsaved = segment;
+    uint32_t added = (uint32_t)segment->data.size - segment->size;
+    segment->size += added;
+    segment->count++;
     channel->bytes += added;
     outbox->bytes += added;
     outbox->unsaved_bytes += added;
-    channel->untaken++;
+    channel->waiting++;
     return ++channel->last_seq;
 }
 
 uint64_t channel_add_tag(struct channel *channel, const struct tag_report *report,
                          const struct stamp *last_seen) {
     pthread_mutex_lock(&channel->outbox->lock);
-    struct block *block = open_block(channel, report->time, false);
-    record_write_tag(&block->data, block->base_ms, report, last_seen);
-    uint64_t seq = count_record(channel, block);
+    struct segment *segment = open_segment(channel, report->time, false);
+    record_write_tag(&segment->data, segment->base_ms, report, last_seen);
+    uint64_t seq = count_record(channel, segment);
     pthread_mutex_unlock(&channel->outbox->lock);
     return seq;
 }
@@ -176,9 +178,9 @@ void tag_burst_end(struct tag_burst *burst) {
     pthread_mutex_lock(&channel->outbox->lock);
     for (size_t offset = 0; offset < burst->reads.size;) {
         struct prepared_read read = record_next_read(&burst->reads, &offset);
-        struct block *block = open_block(channel, read.time, false);
-        record_write_read(&block->data, block->base_ms, &read);
-        count_record(channel, block);
+        struct segment *segment = open_segment(channel, read.time, false);
+        record_write_read(&segment->data, segment->base_ms, &read);
+        count_record(channel, segment);
     }
     queue_wake_sender(channel->outbox, sending_due_ms(channel, false));
     pthread_mutex_unlock(&channel->outbox->lock);
@@ -191,10 +193,10 @@ void tag_burst_free(struct tag_burst *burst) {
 }
 
 uint64_t queue_add_event(struct channel *channel, struct stamp time, const struct value *event,
-                         bool kept) {
-    struct block *block = open_block(channel, time, kept);
-    record_write_event(&block->data, block->base_ms, time.wall_ms, event);
-    return count_record(channel, block);
+                         bool holds_gaps) {
+    struct segment *segment = open_segment(channel, time, holds_gaps);
+    record_write_event(&segment->data, segment->base_ms, time.wall_ms, event);
+    return count_record(channel, segment);
 }
 
 uint64_t channel_add_event(struct channel *channel, struct stamp time, const struct value *event) {
@@ -209,7 +211,7 @@ void channel_set_batch_ms(struct channel *channel, int batch_ms) {
     pthread_mutex_lock(&channel->outbox->lock);
     channel->batch_ms = batch_ms;
     queue_wake_sender(channel->outbox, 0);
-    queue_wake_saver(channel->outbox, 0);
+    queue_wake_disk_thread(channel->outbox, 0);
     pthread_mutex_unlock(&channel->outbox->lock);
 }
 
@@ -222,10 +224,10 @@ uint64_t channel_last_seq(struct channel *channel) {
 
 bool channel_is_safe(struct channel *channel, uint64_t seq) {
     pthread_mutex_lock(&channel->outbox->lock);
-    const struct block *block = channel->unsaved;
-    while (block && block->stream != channel->outbox->streams)
-        block = block->next;
-    bool is_safe = !block || block->first_seq > seq;
+    const struct segment *segment = channel->unsaved;
+    while (segment && segment->stream != channel->outbox->streams)
+        segment = segment->next;
+    bool is_safe = !segment || segment->first_seq > seq;
     pthread_mutex_unlock(&channel->outbox->lock);
     return is_safe;
 }

@@ -1,6 +1,6 @@
-/* The inside of the outbox. A channel is a list of blocks, and every block that waits is in that
- * list even when its bytes are only on disk, so what is dropped or unreadable is known exactly.
- * One lock guards it all. The functions here expect it held. */
+/* The inside of the outbox. A channel is a list of segments, and every segment that waits is in
+ * that list even when its bytes are only on disk, so what is dropped or unreadable is known
+ * exactly. One lock guards it all. The functions here expect it held. */
 #pragma once
 
 #include "base/log.h"
@@ -8,27 +8,27 @@
 #include "gateway/outbox/outbox.h"
 #include "gateway/outbox/store.h"
 
-/* A block takes no more records past this, so that its buffer stays within 16 KiB. */
-#define BLOCK_BYTES (16 * 1024 - 512)
-/* What a block is charged beyond its records and its reader's name, which is stored twice. */
-#define BLOCK_OVERHEAD_BYTES 192
+/* A segment takes no more records past this, so that its buffer stays within 16 KiB. */
+#define SEGMENT_BYTES (16 * 1024 - 512)
+/* What a segment is charged beyond its records and its reader's name, which is stored twice. */
+#define SEGMENT_OVERHEAD_BYTES 192
 /* What may wait in memory for a disk that is slow or has failed, beside `burst_bytes`. */
 #define MAX_UNSAVED_BYTES (INT64_C(16) * 1024 * 1024)
-#define MAX_FLIGHTS 32
+#define MAX_IN_FLIGHT 32
 #define LONG_AGO_MS (INT64_MIN / 2)
 
 struct stream {
     struct stream *next;
     struct stream_row row;
-    bool is_used;   /* by a block of an earlier run */
+    bool is_used;   /* by a segment of an earlier run */
     bool this_boot; /* if so, the outbox's clock holds and not the row's */
 };
 
 /* Records with consecutive numbers. The first `released` are acknowledged, those up to `taken` are
  * with the sender, and the rest wait. */
-struct block {
-    struct block *previous;
-    struct block *next;
+struct segment {
+    struct segment *previous;
+    struct segment *next;
     const struct stream *stream;
     int64_t id;    /* in the database; 0 until it goes there */
     int64_t order; /* of birth, across channels */
@@ -38,21 +38,21 @@ struct block {
     int64_t unsaved_since_ms; /* when the first record past `saving_size` came */
     struct buffer data;       /* empty while the bytes are only on disk */
     uint32_t count;
-    uint32_t released;
+    uint32_t acknowledged;
     uint32_t taken;
     uint32_t size;
     uint32_t saved_size;
     uint32_t saving_size; /* ahead of `saved_size` during a commit */
     bool has_row;
     bool saving;
-    bool sealed;
-    bool kept;       /* holds gaps, so it is never dropped */
+    bool is_closed;
+    bool holds_gaps; /* holds gaps, so it is never dropped */
     bool needs_copy; /* its saved bytes are only in a database that was abandoned */
     bool wanted;     /* the sender is about to need its bytes */
 };
 
 /* One message on its way to the broker. */
-struct flight {
+struct sent_message {
     uint32_t count;
     bool acknowledged;
 };
@@ -66,24 +66,24 @@ struct channel {
     uint64_t skipped_seq; /* its numbers start after this one */
     uint64_t last_seq;
     int64_t bytes; /* its share of the outbox's */
-    struct block *head;
-    struct block *tail;
-    struct block *unsaved;  /* the first block that is not wholly on disk */
-    struct block *to_copy;  /* no block before it needs a copy; NULL if none does */
-    bool progressed;        /* the database has an older `released` for the head */
-    int64_t wall_offset_ms; /* between the two clocks, in the tail's records */
+    struct segment *head;
+    struct segment *tail;
+    struct segment *unsaved;   /* the first segment that is not wholly on disk */
+    struct segment *to_copy;   /* no segment before it needs a copy; NULL if none does */
+    bool has_unsaved_progress; /* the database has an older `released` for the head */
+    int64_t wall_offset_ms;    /* between the two clocks, in the tail's records */
 
-    uint64_t untaken;
+    uint64_t waiting;
     uint64_t full_count; /* about so many records fill a message */
     int64_t sent_ms;
     int64_t held_until_ms;
-    bool is_refused; /* by the broker, when it was last tried */
-    bool loading;    /* it has wanted blocks that are only on disk */
-    bool starved;    /* and can send nothing until they come */
+    bool is_refused;  /* by the broker, when it was last tried */
+    bool loading;     /* it has wanted segments that are only on disk */
+    bool awaits_disk; /* and can send nothing until they come */
     uint64_t first_ticket;
     uint64_t next_ticket;
-    struct flight flights[MAX_FLIGHTS]; /* by ticket */
-    char reader[READER_NAME_SIZE];      /* or empty */
+    struct sent_message in_flight[MAX_IN_FLIGHT]; /* by ticket */
+    char reader[READER_NAME_SIZE];                /* or empty */
 };
 
 enum disk_state {
@@ -98,7 +98,7 @@ struct outbox {
     struct channel **channels;
     size_t channel_count;
     uint64_t channels_made;
-    bool may_free_channels;
+    bool has_finished_channels;
     struct value *ended_topics; /* the last seq of freed channels by topic, oldest first */
     uint64_t highest_forgotten_seq;
     struct channel *events; /* the gateway's own, where gaps are announced */
@@ -109,9 +109,9 @@ struct outbox {
     int64_t next_order;
     int64_t bytes;
     int64_t unsaved_bytes;
-    int64_t squeezed_bytes; /* what the disk turned out to hold, or 0 for all of max_mb */
+    int64_t disk_capacity_bytes; /* what the disk turned out to hold, or 0 for all of max_mb */
     int64_t burst_bytes;
-    size_t kept_blocks;
+    size_t gap_segments;
     struct gap_list gaps;
     int64_t announce_gaps_ms; /* not before */
     uint64_t dropped;
@@ -124,17 +124,17 @@ struct outbox {
     size_t turn;
 
     /* The disk thread, and what it has yet to write. */
-    struct saver *saver;
-    pthread_cond_t saver_cond;
-    int64_t saver_wakes_ms;
-    int64_t saver_busy_since_ms; /* or NEVER */
-    struct block *being_loaded;  /* cleared if it is removed meanwhile */
-    struct buffer deleted;       /* of struct block_deletion */
+    struct disk_thread *disk_thread;
+    pthread_cond_t disk_thread_cond;
+    int64_t disk_thread_wakes_ms;
+    int64_t disk_thread_busy_since_ms; /* or NEVER */
+    struct segment *being_loaded;      /* cleared if it is removed meanwhile */
+    struct buffer deleted;             /* of struct segment_deletion */
     bool gaps_changed;
     bool streams_changed;
     bool notes_changed;
     bool check_wanted;
-    int64_t tidy_ms; /* when the database should catch up with releases and drops, or NEVER */
+    int64_t commit_by_ms; /* when the database should catch up with releases and drops, or NEVER */
     enum disk_state disk;
     char disk_error[512];
     uint64_t commits;
@@ -156,35 +156,35 @@ void channels_free_finished(struct outbox *outbox);
 struct value *channels_list_last_seq(const struct outbox *outbox);
 
 /* queue.c */
-/* Links a block in before `before`, or last if that is NULL, and counts it. */
-void queue_insert(struct channel *channel, struct block *block, struct block *before);
-/* Frees a block, none of which is with the sender, and has it deleted from disk. */
-void queue_remove(struct channel *channel, struct block *block);
+/* Links a segment in before `before`, or last if that is NULL, and counts it. */
+void queue_insert(struct channel *channel, struct segment *segment, struct segment *before);
+/* Frees a segment, none of which is with the sender, and has it deleted from disk. */
+void queue_remove(struct channel *channel, struct segment *segment);
 void queue_delete_row(struct outbox *outbox, int64_t id, uint32_t size);
 uint64_t queue_add_event(struct channel *channel, struct stamp time, const struct value *event,
-                         bool kept);
-/* Frees the bytes of a block that is safe on disk and not needed soon. */
-void queue_unload(struct block *block);
-bool queue_is_saved(const struct block *block);
+                         bool holds_gaps);
+/* Frees the bytes of a segment that is safe on disk and not needed soon. */
+void queue_unload(struct segment *segment);
+bool queue_is_saved(const struct segment *segment);
 void queue_refresh_clock(struct outbox *outbox, int64_t now_ms);
 const struct wall_clock *queue_clock_of(const struct outbox *outbox, const struct stream *stream);
-/* Sets the channel's `unsaved` to the first such block from `block` on. */
-void queue_find_unsaved(struct channel *channel, struct block *block);
+/* Sets the channel's `unsaved` to the first such segment from `segment` on. */
+void queue_find_unsaved(struct channel *channel, struct segment *segment);
 /* These wake a thread that would otherwise sleep past `due_ms`. */
 void queue_wake_sender(struct outbox *outbox, int64_t due_ms);
-void queue_wake_saver(struct outbox *outbox, int64_t due_ms);
+void queue_wake_disk_thread(struct outbox *outbox, int64_t due_ms);
 /* Has the database catch up before long. */
-void queue_tidy_soon(struct outbox *outbox);
+void queue_commit_soon(struct outbox *outbox);
 
 /* sending.c */
 /* When the channel's next message is due, or NEVER. With `hurry`, batch_ms does not count. */
 int64_t sending_due_ms(const struct channel *channel, bool hurry);
 
 /* overflow.c */
-/* Drops blocks until the outbox is within its limits. */
+/* Drops segments until the outbox is within its limits. */
 void overflow_trim(struct outbox *outbox);
-/* Declares and removes what is left of a block, none of which is with the sender. */
-void overflow_drop(struct channel *channel, struct block *block, enum gap_reason reason);
+/* Declares and removes what is left of a segment, none of which is with the sender. */
+void overflow_drop(struct channel *channel, struct segment *segment, enum gap_reason reason);
 void overflow_declare(struct channel *channel, const char *stream, uint64_t first_seq,
                       uint64_t count, enum gap_reason reason);
 /* Turns gaps into events if it is time; returns when to ask again, or NEVER. */

@@ -1,8 +1,8 @@
 /* Going on in a new database when the old one is damaged, removed, emptied or replaced.
  *
  * The old one is abandoned but stays open, since a removed file can still be read and a damaged one
- * mostly can. The new one first gets every block's row, so that any loss from then on is an exact
- * gap. Then the bytes are copied, a few blocks between other commits. */
+ * mostly can. The new one first gets every segment's row, so that any loss from then on is an exact
+ * gap. Then the bytes are copied, a few segments between other commits. */
 #include "gateway/outbox/disk.h"
 
 #include "base/file.h"
@@ -14,12 +14,12 @@
 
 #define COPY_AT_ONCE_BYTES (INT64_C(480) * 1024)
 
-/* For a block whose bytes are in memory: all of them are to be written, at once. */
-static void mark_unsaved(struct outbox *outbox, struct block *block) {
-    outbox->unsaved_bytes += block->saved_size;
-    block->saved_size = block->saving_size = 0;
-    block->unsaved_since_ms = LONG_AGO_MS;
-    block->needs_copy = false;
+/* For a segment whose bytes are in memory: all of them are to be written, at once. */
+static void mark_unsaved(struct outbox *outbox, struct segment *segment) {
+    outbox->unsaved_bytes += segment->saved_size;
+    segment->saved_size = segment->saving_size = 0;
+    segment->unsaved_since_ms = LONG_AGO_MS;
+    segment->needs_copy = false;
 }
 
 static void save_all_again(struct disk *disk) {
@@ -27,19 +27,19 @@ static void save_all_again(struct disk *disk) {
     for (size_t i = 0; i < outbox->channel_count; i++) {
         struct channel *channel = outbox->channels[i];
         channel->unsaved = channel->to_copy = channel->head;
-        for (struct block *block = channel->head; block; block = block->next) {
-            block->has_row = false;
-            block->unsaved_since_ms = LONG_AGO_MS;
-            block->needs_copy = block->data.size == 0;
-            if (!block->needs_copy)
-                mark_unsaved(outbox, block);
+        for (struct segment *segment = channel->head; segment; segment = segment->next) {
+            segment->has_row = false;
+            segment->unsaved_since_ms = LONG_AGO_MS;
+            segment->needs_copy = segment->data.size == 0;
+            if (!segment->needs_copy)
+                mark_unsaved(outbox, segment);
         }
     }
     outbox->deleted.size = 0;
     outbox->gaps_changed = outbox->streams_changed = outbox->notes_changed = true;
-    outbox->tidy_ms = 0;
-    disk->run_noted = false;
-    disk->adopted = true;
+    outbox->commit_by_ms = 0;
+    disk->has_run_row = false;
+    disk->is_backlog_loaded = true;
 }
 
 static void abandon(struct disk *disk, enum state_loss loss, bool is_readable, const char *cause) {
@@ -73,7 +73,7 @@ void replacement_check(struct disk *disk) {
 
 /* Once its rows have been adopted, all that a database holds is known, and can be declared. */
 void replacement_begin(struct disk *disk, const char *cause) {
-    abandon(disk, disk->adopted ? LOSS_NONE : LOSS_DAMAGED, true, cause);
+    abandon(disk, disk->is_backlog_loaded ? LOSS_NONE : LOSS_DAMAGED, true, cause);
 }
 
 /* A log can be set aside without its database. */
@@ -127,8 +127,9 @@ void replacement_confirm(struct disk *disk) {
     if (!disk->is_replacement)
         return;
     for (size_t i = 0; i < outbox->channel_count; i++)
-        for (const struct block *block = outbox->channels[i]->unsaved; block; block = block->next)
-            if (!block->has_row && block->unsaved_since_ms == LONG_AGO_MS)
+        for (const struct segment *segment = outbox->channels[i]->unsaved; segment;
+             segment = segment->next)
+            if (!segment->has_row && segment->unsaved_since_ms == LONG_AGO_MS)
                 return;
     disk->is_replacement = false;
     disk_unlock(disk);
@@ -136,13 +137,13 @@ void replacement_confirm(struct disk *disk) {
     disk_lock(disk);
 }
 
-static struct block *first_to_copy(struct channel *channel) {
+static struct segment *first_to_copy(struct channel *channel) {
     while (channel->to_copy && !channel->to_copy->needs_copy)
         channel->to_copy = channel->to_copy->next;
     return channel->to_copy;
 }
 
-/* On a disk with no room for the copy, the blocks are sent from where they are. */
+/* On a disk with no room for the copy, the segments are sent from where they are. */
 bool replacement_copy(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
     if (disk->abandoned.size == 0 || disk->is_replacement || !disk_has_ample_room(disk))
@@ -154,10 +155,10 @@ bool replacement_copy(struct disk *disk) {
         replacement_check(disk);
         int64_t bytes = 0;
         while (bytes < COPY_AT_ONCE_BYTES && !disk->is_replacement && first_to_copy(channel)) {
-            struct block *block = channel->to_copy;
-            bytes += block->size + BLOCK_OVERHEAD_BYTES;
-            if (block->data.size > 0 || disk_load(disk, channel, block))
-                mark_unsaved(outbox, block);
+            struct segment *segment = channel->to_copy;
+            bytes += segment->size + SEGMENT_OVERHEAD_BYTES;
+            if (segment->data.size > 0 || disk_load(disk, channel, segment))
+                mark_unsaved(outbox, segment);
         }
         queue_find_unsaved(channel, channel->head);
         return true;

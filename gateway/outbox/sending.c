@@ -3,8 +3,8 @@
 #include "base/text.h"
 #include "gateway/outbox/queue.h"
 
-/* Blocks to have in memory beyond the batch at hand, shared among the channels that catch up. */
-#define READ_AHEAD_BLOCKS 12
+/* Segments to have in memory beyond the batch at hand, shared among the channels that catch up. */
+#define READ_AHEAD_SEGMENTS 12
 
 enum record_kind channel_kind(const struct channel *channel) {
     return channel->kind;
@@ -21,11 +21,11 @@ void outbox_set_waker(struct outbox *outbox, const struct waker *waker) {
 }
 
 int64_t sending_due_ms(const struct channel *channel, bool hurry) {
-    if (channel->untaken == 0 || channel->starved ||
-        channel->next_ticket - channel->first_ticket == MAX_FLIGHTS)
+    if (channel->waiting == 0 || channel->awaits_disk ||
+        channel->next_ticket - channel->first_ticket == MAX_IN_FLIGHT)
         return NEVER;
     int64_t batched_ms = channel->sent_ms + channel->batch_ms;
-    if (hurry || channel->untaken >= channel->full_count || batched_ms < channel->held_until_ms)
+    if (hurry || channel->waiting >= channel->full_count || batched_ms < channel->held_until_ms)
         return channel->held_until_ms;
     return batched_ms;
 }
@@ -46,7 +46,7 @@ static struct channel *find_due(struct outbox *outbox, bool hurry, int64_t now_m
         if (due <= now_ms)
             return channel;
         /* More will most likely come during batch_ms. Planning for it saves a wake-up. */
-        if (channel->untaken == 0 && channel->sent_ms + channel->batch_ms > now_ms)
+        if (channel->waiting == 0 && channel->sent_ms + channel->batch_ms > now_ms)
             due = channel->sent_ms + channel->batch_ms;
         if (due < *deadline_ms)
             *deadline_ms = due;
@@ -77,153 +77,155 @@ struct channel *outbox_next_channel(struct outbox *outbox, bool hurry, int64_t *
 bool outbox_has_work(struct outbox *outbox) {
     int64_t now_ms = clock_mono_ms();
     pthread_mutex_lock(&outbox->lock);
-    bool has_work = outbox->gaps.count > 0 && outbox->kept_blocks == 0;
+    bool has_work = outbox->gaps.count > 0 && outbox->gap_segments == 0;
     for (size_t i = 0; i < outbox->channel_count && !has_work; i++)
         has_work = outbox->channels[i]->head && outbox->channels[i]->held_until_ms <= now_ms;
     pthread_mutex_unlock(&outbox->lock);
     return has_work;
 }
 
-static struct block *first_untaken(const struct channel *channel) {
-    struct block *block = channel->head;
-    while (block && block->taken == block->count)
-        block = block->next;
-    return block;
+static struct segment *first_waiting(const struct channel *channel) {
+    struct segment *segment = channel->head;
+    while (segment && segment->taken == segment->count)
+        segment = segment->next;
+    return segment;
 }
 
-/* The next block, if its records may share a message with this one's. */
-static struct block *sequel(const struct block *block) {
-    struct block *next = block->next;
-    bool follows = next && next->stream == block->stream &&
-                   next->first_seq + next->taken == block->first_seq + block->count;
+/* The next segment, if its records may share a message with this one's. */
+static struct segment *next_in_sequence(const struct segment *segment) {
+    struct segment *next = segment->next;
+    bool follows = next && next->stream == segment->stream &&
+                   next->first_seq + next->taken == segment->first_seq + segment->count;
     return follows ? next : NULL;
 }
 
-/* About how many bytes of the block wait. */
-static size_t untaken_bytes(const struct block *block) {
-    return (size_t)((uint64_t)block->size * (block->count - block->taken) / block->count);
+/* About how many bytes of the segment wait. */
+static size_t waiting_bytes(const struct segment *segment) {
+    return (size_t)((uint64_t)segment->size * (segment->count - segment->taken) / segment->count);
 }
 
-static bool want(struct channel *channel, struct block *block) {
-    block->wanted = true;
-    if (block->data.size > 0)
+static bool want_in_memory(struct channel *channel, struct segment *segment) {
+    segment->wanted = true;
+    if (segment->data.size > 0)
         return true;
     channel->loading = true;
-    queue_wake_saver(channel->outbox, 0);
+    queue_wake_disk_thread(channel->outbox, 0);
     return false;
 }
 
-/* Asks for the channel's share of READ_AHEAD_BLOCKS once little of it is left, so that the disk
- * thread wakes, and checks its files, once for several blocks. What is not saved yet is in memory
+/* Asks for the channel's share of READ_AHEAD_SEGMENTS once little of it is left, so that the disk
+ * thread wakes, and checks its files, once for several segments. What is not saved yet is in memory
  * anyway, and is left out so that it need not stay there. */
-static void read_ahead(struct channel *channel, struct block *first) {
+static void read_ahead(struct channel *channel, struct segment *first) {
     const struct outbox *outbox = channel->outbox;
     size_t catching_up = 1;
     for (size_t i = 0; i < outbox->channel_count; i++)
-        catching_up += outbox->channels[i] != channel && outbox->channels[i]->untaken > 0;
-    size_t share = 1 + READ_AHEAD_BLOCKS / catching_up;
+        catching_up += outbox->channels[i] != channel && outbox->channels[i]->waiting > 0;
+    size_t share = 1 + READ_AHEAD_SEGMENTS / catching_up;
     size_t left = 0;
-    for (const struct block *block = first; block && block->wanted; block = block->next)
+    for (const struct segment *segment = first; segment && segment->wanted; segment = segment->next)
         left++;
     if (left > share / 6)
         return;
-    for (struct block *block = first; block && block->has_row && share-- > 0; block = block->next)
-        want(channel, block);
+    for (struct segment *segment = first; segment && segment->has_row && share-- > 0;
+         segment = segment->next)
+        want_in_memory(channel, segment);
 }
 
-/* Asks for the blocks of the next batch and some beyond. Returns whether the batch's are here. */
-static bool want_blocks(struct channel *channel, struct block *block, size_t bytes) {
+/* Asks for the segments of the next batch and some beyond. Returns whether the batch's are here. */
+static bool want_segments(struct channel *channel, struct segment *segment, size_t bytes) {
     bool here = true;
     size_t found = 0;
-    struct block *beyond = NULL;
-    for (; block && found < bytes; block = sequel(block)) {
-        here = want(channel, block) && here;
-        found += untaken_bytes(block);
-        beyond = block->next;
+    struct segment *beyond = NULL;
+    for (; segment && found < bytes; segment = next_in_sequence(segment)) {
+        here = want_in_memory(channel, segment) && here;
+        found += waiting_bytes(segment);
+        beyond = segment->next;
     }
     if (beyond && beyond->has_row)
         read_ahead(channel, beyond);
     return here;
 }
 
-static void fill(struct channel *channel, struct block *block, size_t bytes, struct batch *batch) {
-    const struct wall_clock *clock = queue_clock_of(channel->outbox, block->stream);
+static void fill_batch(struct channel *channel, struct segment *segment, size_t bytes,
+                       struct batch *batch) {
+    const struct wall_clock *clock = queue_clock_of(channel->outbox, segment->stream);
     batch_clear(batch);
     batch->kind = channel->kind;
     batch->reader = channel_reader(channel);
     batch->clock_synced = clock->synced;
-    batch->first_seq = block->first_seq + block->taken;
-    text_set(batch->stream, sizeof batch->stream, block->stream->row.name);
-    for (size_t found = 0; block && found < bytes; block = sequel(block)) {
-        struct bytes all = buffer_bytes(&block->data);
-        size_t skipped = record_span(all, block->taken);
-        batch_add(batch, bytes_slice(all, skipped, all.size), block->count - block->taken,
-                  block->base_ms, wall_clock_correction_ms(clock, block->boot_ms));
-        found += untaken_bytes(block);
-        block->taken = block->count;
-        block->sealed = true;
+    batch->first_seq = segment->first_seq + segment->taken;
+    text_set(batch->stream, sizeof batch->stream, segment->stream->row.name);
+    for (size_t found = 0; segment && found < bytes; segment = next_in_sequence(segment)) {
+        struct bytes all = buffer_bytes(&segment->data);
+        size_t skipped = record_span(all, segment->taken);
+        batch_add(batch, bytes_slice(all, skipped, all.size), segment->count - segment->taken,
+                  segment->base_ms, wall_clock_correction_ms(clock, segment->boot_ms));
+        found += waiting_bytes(segment);
+        segment->taken = segment->count;
+        segment->is_closed = true;
     }
-    channel->untaken -= batch->count;
+    channel->waiting -= batch->count;
 }
 
 bool channel_take(struct channel *channel, size_t bytes, struct batch *batch) {
     pthread_mutex_lock(&channel->outbox->lock);
-    struct block *block = first_untaken(channel);
-    bool ready = block && want_blocks(channel, block, bytes + 1);
+    struct segment *segment = first_waiting(channel);
+    bool ready = segment && want_segments(channel, segment, bytes + 1);
     if (ready) {
         queue_refresh_clock(channel->outbox, clock_mono_ms());
-        fill(channel, block, bytes + 1, batch);
+        fill_batch(channel, segment, bytes + 1, batch);
     }
-    channel->starved = block && !ready;
+    channel->awaits_disk = segment && !ready;
     pthread_mutex_unlock(&channel->outbox->lock);
     return ready;
 }
 
 /* Puts back the last `count` records that were taken. */
 static void give_back(struct channel *channel, size_t count) {
-    struct block *block = channel->head;
-    while (block->next && block->taken == block->count &&
-           block->next->taken > block->next->released)
-        block = block->next;
-    channel->untaken += count;
-    for (; count > 0; block = block->previous) {
-        uint32_t out = block->taken - block->released;
+    struct segment *segment = channel->head;
+    while (segment->next && segment->taken == segment->count &&
+           segment->next->taken > segment->next->acknowledged)
+        segment = segment->next;
+    channel->waiting += count;
+    for (; count > 0; segment = segment->previous) {
+        uint32_t out = segment->taken - segment->acknowledged;
         uint32_t back = count < out ? (uint32_t)count : out;
-        block->taken -= back;
+        segment->taken -= back;
         count -= back;
     }
 }
 
-static uint64_t add_flight(struct channel *channel, const struct batch *batch, size_t count) {
+static uint64_t add_sent_message(struct channel *channel, const struct batch *batch, size_t count) {
     if (count < batch->count)
         give_back(channel, batch->count - count);
-    channel->flights[channel->next_ticket % MAX_FLIGHTS] =
-        (struct flight){.count = (uint32_t)count};
+    channel->in_flight[channel->next_ticket % MAX_IN_FLIGHT] =
+        (struct sent_message){.count = (uint32_t)count};
     return channel->next_ticket++;
 }
 
 uint64_t channel_sent(struct channel *channel, const struct batch *batch, size_t count,
                       size_t full_count) {
     pthread_mutex_lock(&channel->outbox->lock);
-    uint64_t ticket = add_flight(channel, batch, count);
+    uint64_t ticket = add_sent_message(channel, batch, count);
     channel->full_count = full_count;
     channel->sent_ms = clock_mono_ms();
     pthread_mutex_unlock(&channel->outbox->lock);
     return ticket;
 }
 
-static void release(struct channel *channel, uint32_t count) {
+static void remove_acknowledged(struct channel *channel, uint32_t count) {
     while (count > 0) {
-        struct block *block = channel->head;
-        uint32_t out = block->taken - block->released;
-        uint32_t released = count < out ? count : out;
-        block->released += released;
-        count -= released;
-        if (block->released == block->count) {
-            queue_remove(channel, block);
-        } else if (block->id) {
-            channel->progressed = true;
-            queue_tidy_soon(channel->outbox);
+        struct segment *segment = channel->head;
+        uint32_t out = segment->taken - segment->acknowledged;
+        uint32_t acknowledged = count < out ? count : out;
+        segment->acknowledged += acknowledged;
+        count -= acknowledged;
+        if (segment->acknowledged == segment->count) {
+            queue_remove(channel, segment);
+        } else if (segment->id) {
+            channel->has_unsaved_progress = true;
+            queue_commit_soon(channel->outbox);
         }
     }
 }
@@ -233,10 +235,11 @@ static bool awaits(const struct channel *channel, uint64_t ticket) {
 }
 
 static void acknowledge(struct channel *channel, uint64_t ticket) {
-    channel->flights[ticket % MAX_FLIGHTS].acknowledged = true;
+    channel->in_flight[ticket % MAX_IN_FLIGHT].acknowledged = true;
     while (channel->first_ticket < channel->next_ticket &&
-           channel->flights[channel->first_ticket % MAX_FLIGHTS].acknowledged)
-        release(channel, channel->flights[channel->first_ticket++ % MAX_FLIGHTS].count);
+           channel->in_flight[channel->first_ticket % MAX_IN_FLIGHT].acknowledged)
+        remove_acknowledged(channel,
+                            channel->in_flight[channel->first_ticket++ % MAX_IN_FLIGHT].count);
 }
 
 struct channel *outbox_channel_awaiting(struct outbox *outbox, uint64_t ticket) {
@@ -259,11 +262,11 @@ void channel_acknowledge(struct channel *channel, uint64_t ticket) {
 
 /* Whether the batch, which was just taken, starts with a gap. */
 static bool starts_with_gap(const struct channel *channel, const struct batch *batch) {
-    const struct block *block = channel->head;
-    while (!text_equal(block->stream->row.name, batch->stream) ||
-           batch->first_seq >= block->first_seq + block->count)
-        block = block->next;
-    return block->kept;
+    const struct segment *segment = channel->head;
+    while (!text_equal(segment->stream->row.name, batch->stream) ||
+           batch->first_seq >= segment->first_seq + segment->count)
+        segment = segment->next;
+    return segment->holds_gaps;
 }
 
 bool channel_discard(struct channel *channel, const struct batch *batch, bool damaged) {
@@ -272,7 +275,7 @@ bool channel_discard(struct channel *channel, const struct batch *batch, bool da
     if (discards) {
         overflow_declare(channel, batch->stream, batch->first_seq, 1,
                          damaged ? GAP_DAMAGED : GAP_TOO_LARGE);
-        acknowledge(channel, add_flight(channel, batch, 1));
+        acknowledge(channel, add_sent_message(channel, batch, 1));
     }
     pthread_mutex_unlock(&channel->outbox->lock);
     return discards;
@@ -303,9 +306,10 @@ void channel_hold(struct channel *channel, int64_t until_ms) {
 }
 
 static void rewind_channel(struct channel *channel, int64_t retry_ms) {
-    for (struct block *block = channel->head; block && block->wanted; block = block->next) {
-        channel->untaken += block->taken - block->released;
-        block->taken = block->released;
+    for (struct segment *segment = channel->head; segment && segment->wanted;
+         segment = segment->next) {
+        channel->waiting += segment->taken - segment->acknowledged;
+        segment->taken = segment->acknowledged;
     }
     channel->first_ticket = channel->next_ticket;
     channel->held_until_ms = retry_ms;

@@ -1,7 +1,7 @@
-/* A block's bytes lie in `slices`, keyed by block and offset. Saving more of a block only adds
- * rows, and rows of an eighth of a page fill pages well at any read rate.
+/* A segment's bytes lie in `slices`, keyed by segment and offset. Saving more of a segment only
+ * adds rows, and rows of an eighth of a page fill pages well at any read rate.
  *
- * A last slice, the label, repeats what cannot change of the block's row. One page of rows stands
+ * A last slice, the label, repeats what cannot change of the segment's row. One page of rows stands
  * for some 50,000 reports, which would otherwise be lost with it. */
 #include "gateway/outbox/store_sql.h"
 
@@ -46,15 +46,15 @@ static const char migration_from_1[] = "DROP TABLE run; DROP TABLE gaps;" TABLES
 
 static const struct database_kind outbox_database = {STATE_OUTBOX, 0644, settings, schema};
 
-void store_change_free(struct store_change *change) {
-    buffer_free(&change->deleted);
-    buffer_free(&change->writes);
-    buffer_free(&change->progress);
-    buffer_free(&change->streams);
-    buffer_free(&change->data);
-    buffer_free(&change->gaps);
-    value_free(change->reader_notes);
-    value_free(change->last_seq);
+void store_transaction_free(struct store_transaction *transaction) {
+    buffer_free(&transaction->deleted);
+    buffer_free(&transaction->writes);
+    buffer_free(&transaction->progress);
+    buffer_free(&transaction->streams);
+    buffer_free(&transaction->data);
+    buffer_free(&transaction->gaps);
+    value_free(transaction->reader_notes);
+    value_free(transaction->last_seq);
 }
 
 struct store *store_open(struct state_dir *dir, bool replacement, struct store_fault *fault) {
@@ -106,8 +106,8 @@ uint32_t slice_check(int64_t key, struct bytes content) {
     return (uint32_t)hash_bytes((uint64_t)key, content);
 }
 
-static void delete_block(struct store *store, int64_t id) {
-    sqlite3_stmt *delete = sql_prepare(store, DELETE_BLOCK);
+static void delete_segment(struct store *store, int64_t id) {
+    sqlite3_stmt *delete = sql_prepare(store, DELETE_SEGMENT);
     sqlite3_bind_int64(delete, 1, id);
     sql_step(store, delete);
     sql_step(store, prepare_for_slices(store, DELETE_SLICES, id, LABEL_OFFSET + 1));
@@ -125,8 +125,8 @@ static void put_slice(struct store *store, int64_t key, struct bytes content,
     sql_step(store, put);
 }
 
-static void put_slices(struct store *store, const struct block_write *write, struct bytes data) {
-    const struct block_row *row = &write->row;
+static void put_slices(struct store *store, const struct segment_write *write, struct bytes data) {
+    const struct segment_row *row = &write->row;
     struct buffer scratch = {0};
     struct bytes gained = bytes_slice(data, write->at, row->size - write->from);
     for (size_t done = 0; done < gained.size; done += SLICE_BYTES)
@@ -135,7 +135,7 @@ static void put_slices(struct store *store, const struct block_write *write, str
     if (write->from == 0) {
         struct buffer label = {0};
         buffer_add_u8(&label, row->kind);
-        buffer_add_u8(&label, row->kept);
+        buffer_add_u8(&label, row->holds_gaps);
         buffer_add_varint(&label, row->first_seq);
         buffer_add_signed_varint(&label, row->base_ms);
         buffer_add_signed_varint(&label, row->boot_ms);
@@ -146,45 +146,45 @@ static void put_slices(struct store *store, const struct block_write *write, str
     buffer_free(&scratch);
 }
 
-static void put_block(struct store *store, const struct block_row *row) {
-    sqlite3_stmt *put = sql_prepare(store, PUT_BLOCK);
+static void put_segment(struct store *store, const struct segment_row *row) {
+    sqlite3_stmt *put = sql_prepare(store, PUT_SEGMENT);
     sqlite3_bind_int64(put, 1, row->id);
     sqlite3_bind_int64(put, 2, row->kind);
     bind_text(put, 3, row->reader);
     bind_text(put, 4, row->stream);
     sqlite3_bind_int64(put, 5, (int64_t)row->first_seq);
     sqlite3_bind_int64(put, 6, row->count);
-    sqlite3_bind_int64(put, 7, row->released);
+    sqlite3_bind_int64(put, 7, row->acknowledged);
     sqlite3_bind_int64(put, 8, row->size);
     sqlite3_bind_int64(put, 9, row->base_ms);
     sqlite3_bind_int64(put, 10, row->boot_ms);
-    sqlite3_bind_int64(put, 11, row->kept);
+    sqlite3_bind_int64(put, 11, row->holds_gaps);
     sql_step(store, put);
 }
 
-static void put_blocks(struct store *store, const struct store_change *change) {
-    const struct block_deletion *deleted = (const void *)change->deleted.data;
-    for (size_t i = 0; i < change->deleted.size / sizeof *deleted; i++)
-        delete_block(store, deleted[i].id);
-    const struct block_write *writes = (const void *)change->writes.data;
-    for (size_t i = 0; i < change->writes.size / sizeof *writes; i++) {
-        put_block(store, &writes[i].row);
-        put_slices(store, &writes[i], buffer_bytes(&change->data));
+static void put_segments(struct store *store, const struct store_transaction *transaction) {
+    const struct segment_deletion *deleted = (const void *)transaction->deleted.data;
+    for (size_t i = 0; i < transaction->deleted.size / sizeof *deleted; i++)
+        delete_segment(store, deleted[i].id);
+    const struct segment_write *writes = (const void *)transaction->writes.data;
+    for (size_t i = 0; i < transaction->writes.size / sizeof *writes; i++) {
+        put_segment(store, &writes[i].row);
+        put_slices(store, &writes[i], buffer_bytes(&transaction->data));
     }
-    const struct block_progress *progress = (const void *)change->progress.data;
-    for (size_t i = 0; i < change->progress.size / sizeof *progress; i++) {
+    const struct segment_progress *progress = (const void *)transaction->progress.data;
+    for (size_t i = 0; i < transaction->progress.size / sizeof *progress; i++) {
         sqlite3_stmt *put = sql_prepare(store, PUT_PROGRESS);
-        sqlite3_bind_int64(put, 1, progress[i].released);
+        sqlite3_bind_int64(put, 1, progress[i].acknowledged);
         sqlite3_bind_int64(put, 2, progress[i].id);
         sql_step(store, put);
     }
 }
 
-static void put_streams(struct store *store, const struct store_change *change) {
-    const struct stream_row *rows = (const void *)change->streams.data;
-    if (change->streams.size > 0)
+static void put_streams(struct store *store, const struct store_transaction *transaction) {
+    const struct stream_row *rows = (const void *)transaction->streams.data;
+    if (transaction->streams.size > 0)
         sql_execute(store, "DELETE FROM streams");
-    for (size_t i = 0; i < change->streams.size / sizeof *rows; i++) {
+    for (size_t i = 0; i < transaction->streams.size / sizeof *rows; i++) {
         sqlite3_stmt *put = sql_prepare(store, PUT_STREAM);
         bind_text(put, 1, rows[i].name);
         bind_text(put, 2, rows[i].clock.boot_id);
@@ -213,22 +213,22 @@ static void put_reader_notes(struct store *store, const struct value *notes) {
     }
 }
 
-bool store_commit(struct store *store, const struct store_change *change,
+bool store_commit(struct store *store, const struct store_transaction *transaction,
                   struct store_fault *fault) {
     sql_execute(store, "BEGIN");
     if (store->database.version == 1)
         sql_execute(store, migration_from_1);
-    put_blocks(store, change);
-    put_streams(store, change);
-    if (change->gaps.size > 0)
-        put_gaps(store, buffer_bytes(&change->gaps));
-    if (change->reader_notes)
-        put_reader_notes(store, change->reader_notes);
-    if (change->run_stream) {
+    put_segments(store, transaction);
+    put_streams(store, transaction);
+    if (transaction->gaps.size > 0)
+        put_gaps(store, buffer_bytes(&transaction->gaps));
+    if (transaction->reader_notes)
+        put_reader_notes(store, transaction->reader_notes);
+    if (transaction->run_stream) {
         sqlite3_stmt *put = sql_prepare(store, PUT_RUN);
-        bind_text(put, 1, change->run_stream);
-        sqlite3_bind_int64(put, 2, change->last_seq != NULL);
-        bind_packed(put, 3, change->last_seq);
+        bind_text(put, 1, transaction->run_stream);
+        sqlite3_bind_int64(put, 2, transaction->last_seq != NULL);
+        bind_packed(put, 3, transaction->last_seq);
         sql_step(store, put);
     }
     if (!store->failed)

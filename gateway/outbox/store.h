@@ -8,7 +8,7 @@
 enum store_fault_kind {
     STORE_FULL,    /* the disk, or the size that the database may have */
     STORE_DAMAGED, /* or of a later version */
-    STORE_MISSING, /* all the bytes of one block */
+    STORE_MISSING, /* all the bytes of one segment */
     STORE_FAILED,
 };
 
@@ -17,36 +17,36 @@ struct store_fault {
     char message[256];
 };
 
-/* What describes a block of records. */
-struct block_row {
+/* What describes a segment of records. */
+struct segment_row {
     int64_t id;
     enum record_kind kind;
     const char *reader; /* or empty */
     const char *stream;
     uint64_t first_seq;
     uint32_t count;
-    uint32_t released; /* its first records, which the broker has acknowledged */
+    uint32_t acknowledged; /* its first records, which the broker has acknowledged */
     uint32_t size;
     int64_t base_ms;
     int64_t boot_ms;
-    bool kept; /* holds gaps, so it is never dropped */
+    bool holds_gaps; /* holds gaps, so it is never dropped */
 };
 
-/* A block's row, and the bytes that it gained. */
-struct block_write {
-    struct block_row row;
-    uint32_t from; /* where in the block they start; they end at row.size */
+/* A segment's row, and the bytes that it gained. */
+struct segment_write {
+    struct segment_row row;
+    uint32_t from; /* where in the segment they start; they end at row.size */
     size_t at;     /* where in the change's `data` they lie */
 };
 
-struct block_deletion {
+struct segment_deletion {
     int64_t id;
     uint32_t size;
 };
 
-struct block_progress {
+struct segment_progress {
     int64_t id;
-    uint32_t released;
+    uint32_t acknowledged;
 };
 
 struct stream_row {
@@ -55,10 +55,10 @@ struct stream_row {
 };
 
 /* One transaction. */
-struct store_change {
-    struct buffer deleted;  /* of struct block_deletion */
-    struct buffer writes;   /* of struct block_write */
-    struct buffer progress; /* of struct block_progress */
+struct store_transaction {
+    struct buffer deleted;  /* of struct segment_deletion */
+    struct buffer writes;   /* of struct segment_write */
+    struct buffer progress; /* of struct segment_progress */
     struct buffer streams;  /* of struct stream_row */
     struct buffer data;
     /* These replace what is stored, or leave it as it is where they are empty or NULL. */
@@ -68,7 +68,7 @@ struct store_change {
     struct value *last_seq; /* with `run_stream`, at a clean stop */
 };
 
-void store_change_free(struct store_change *change);
+void store_transaction_free(struct store_transaction *transaction);
 
 /* What a database holds, but for the records themselves. Pointers hold during each call. */
 struct store_visitor {
@@ -77,7 +77,7 @@ struct store_visitor {
     void (*run)(void *context, const char *stream, bool ended, const struct value *last_seq);
     void (*stream)(void *context, const struct stream_row *row);
     void (*reader_note)(void *context, const char *reader, const struct value *note);
-    void (*block)(void *context, const struct block_row *row); /* last, and oldest first */
+    void (*segment)(void *context, const struct segment_row *row); /* last, and oldest first */
 };
 
 struct store;
@@ -97,9 +97,9 @@ struct database *store_database(struct store *store);
  * has been visited when STORE_DAMAGED is returned. */
 bool store_visit(struct store *store, const struct store_visitor *visitor, struct gap_list *gaps,
                  struct store_fault *fault);
-bool store_commit(struct store *store, const struct store_change *change,
+bool store_commit(struct store *store, const struct store_transaction *transaction,
                   struct store_fault *fault);
-/* Reads a block's `size` bytes into the empty `out`, and verifies them. */
+/* Reads a segment's `size` bytes into the empty `out`, and verifies them. */
 bool store_read(struct store *store, int64_t id, size_t size, struct buffer *out,
                 struct store_fault *fault);
 

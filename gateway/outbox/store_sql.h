@@ -7,23 +7,23 @@
 
 #define STORE_VERSION 2
 #define OFFSET_BITS 24
-/* The offset of the slice that repeats a block's row. */
+/* The offset of the slice that repeats a segment's row. */
 #define LABEL_OFFSET ((INT64_C(1) << OFFSET_BITS) - 1)
 #define SLICE_CHECK_BYTES 4
 
 enum statement {
     PUT_RUN,
     PUT_STREAM,
-    PUT_BLOCK,
+    PUT_SEGMENT,
     PUT_PROGRESS,
     PUT_SLICE,
     PUT_GAPS,
     PUT_READER,
-    DELETE_BLOCK,
+    DELETE_SEGMENT,
     DELETE_SLICES,
     GET_RUN,
     GET_STREAMS,
-    GET_BLOCKS,
+    GET_SEGMENTS,
     GET_SLICES,
     GET_GAPS,
     GET_READERS,

@@ -1,4 +1,4 @@
-/* Reading what earlier runs left. Each table is read by itself, and the table of blocks on both
+/* Reading what earlier runs left. Each table is read by itself, and the table of segments on both
  * sides of a damaged page. The rows that it has lost are made again from their slices. */
 #include "gateway/outbox/store_sql.h"
 
@@ -7,8 +7,8 @@
 
 #include <string.h>
 
-#define MAX_BLOCK_ID (INT64_C(1) << 38)
-#define MAX_BLOCK_BYTES ((INT64_C(1) << OFFSET_BITS) - 1)
+#define MAX_SEGMENT_ID (INT64_C(1) << 38)
+#define MAX_SEGMENT_BYTES ((INT64_C(1) << OFFSET_BITS) - 1)
 
 struct visit {
     struct store *store;
@@ -105,26 +105,26 @@ static void visit_streams(struct visit *visit) {
     }
 }
 
-static sqlite3_stmt *prepare_blocks_from(struct store *store, int64_t id) {
-    sqlite3_stmt *get = sql_prepare(store, GET_BLOCKS);
+static sqlite3_stmt *prepare_segments_from(struct store *store, int64_t id) {
+    sqlite3_stmt *get = sql_prepare(store, GET_SEGMENTS);
     sqlite3_reset(get);
     sqlite3_bind_int64(get, 1, id);
     return get;
 }
 
 static bool can_read_from(struct visit *visit, int64_t id) {
-    sql_step(visit->store, prepare_blocks_from(visit->store, id));
+    sql_step(visit->store, prepare_segments_from(visit->store, id));
     return !pass_over_damage(visit);
 }
 
-/* The first id past the damaged pages that hold `bad`, or one past MAX_BLOCK_ID. */
+/* The first id past the damaged pages that hold `bad`, or one past MAX_SEGMENT_ID. */
 static int64_t skip_damaged_pages(struct visit *visit, int64_t bad) {
     int64_t good = bad + 1;
-    for (int64_t stride = 1; good <= MAX_BLOCK_ID && !can_read_from(visit, good); stride *= 2) {
+    for (int64_t stride = 1; good <= MAX_SEGMENT_ID && !can_read_from(visit, good); stride *= 2) {
         bad = good;
         good += stride;
     }
-    while (good - bad > 1 && good <= MAX_BLOCK_ID) {
+    while (good - bad > 1 && good <= MAX_SEGMENT_ID) {
         int64_t middle = bad + (good - bad) / 2;
         *(can_read_from(visit, middle) ? &good : &bad) = middle;
     }
@@ -135,9 +135,9 @@ static int64_t skip_damaged_pages(struct visit *visit, int64_t bad) {
 static void visit_labelled(struct visit *visit, int64_t id, struct bytes label,
                            struct bytes records) {
     struct cursor cursor = cursor_over(label);
-    struct block_row row = {.id = id, .size = (uint32_t)records.size};
+    struct segment_row row = {.id = id, .size = (uint32_t)records.size};
     row.kind = (enum record_kind)cursor_u8(&cursor);
-    row.kept = cursor_u8(&cursor) != 0;
+    row.holds_gaps = cursor_u8(&cursor) != 0;
     row.first_seq = cursor_varint(&cursor);
     row.base_ms = cursor_signed_varint(&cursor);
     row.boot_ms = cursor_signed_varint(&cursor);
@@ -150,12 +150,12 @@ static void visit_labelled(struct visit *visit, int64_t id, struct bytes label,
     if (slash && row.kind <= KIND_PRESENCE && (!slash[1] || text_is_name(slash + 1))) {
         *slash = '\0';
         row.reader = slash + 1;
-        visit->visitor->block(visit->visitor->context, &row);
+        visit->visitor->segment(visit->visitor->context, &row);
     }
     buffer_free(&names);
 }
 
-/* For the blocks from `first_id` up to `end_id`, whose rows cannot be read. */
+/* For the segments from `first_id` up to `end_id`, whose rows cannot be read. */
 static void visit_slices(struct visit *visit, int64_t first_id, int64_t end_id) {
     struct store *store = visit->store;
     sqlite3_stmt *get = sql_prepare(store, GET_SLICES);
@@ -181,24 +181,24 @@ static void visit_slices(struct visit *visit, int64_t first_id, int64_t end_id) 
     pass_over_damage(visit);
 }
 
-static void visit_blocks(struct visit *visit) {
+static void visit_segments(struct visit *visit) {
     struct store *store = visit->store;
     int64_t next = 0; /* the id after the last that was visited */
     bool has_hole = false;
-    for (int64_t from = 0; from <= MAX_BLOCK_ID;) {
-        for (sqlite3_stmt *get = prepare_blocks_from(store, from); sql_step(store, get);) {
-            struct block_row row = {
-                .id = column_within(store, get, 0, MAX_BLOCK_ID),
+    for (int64_t from = 0; from <= MAX_SEGMENT_ID;) {
+        for (sqlite3_stmt *get = prepare_segments_from(store, from); sql_step(store, get);) {
+            struct segment_row row = {
+                .id = column_within(store, get, 0, MAX_SEGMENT_ID),
                 .kind = (enum record_kind)column_within(store, get, 1, KIND_PRESENCE),
                 .reader = column_reader(store, get, 2),
                 .stream = column_text(get, 3),
                 .first_seq = (uint64_t)column_within(store, get, 4, INT64_MAX / 2),
-                .count = (uint32_t)column_within(store, get, 5, MAX_BLOCK_BYTES),
-                .released = (uint32_t)column_within(store, get, 6, MAX_BLOCK_BYTES),
-                .size = (uint32_t)column_within(store, get, 7, MAX_BLOCK_BYTES),
+                .count = (uint32_t)column_within(store, get, 5, MAX_SEGMENT_BYTES),
+                .acknowledged = (uint32_t)column_within(store, get, 6, MAX_SEGMENT_BYTES),
+                .size = (uint32_t)column_within(store, get, 7, MAX_SEGMENT_BYTES),
                 .base_ms = sqlite3_column_int64(get, 8),
                 .boot_ms = sqlite3_column_int64(get, 9),
-                .kept = sqlite3_column_int(get, 10) != 0,
+                .holds_gaps = sqlite3_column_int(get, 10) != 0,
             };
             if (row.id < next)
                 sql_fail(store, STORE_DAMAGED, "its rows are out of order");
@@ -211,7 +211,7 @@ static void visit_blocks(struct visit *visit) {
             has_hole = false;
             next = row.id + 1;
             if (!store->failed)
-                visit->visitor->block(visit->visitor->context, &row);
+                visit->visitor->segment(visit->visitor->context, &row);
         }
         if (!pass_over_damage(visit))
             break;
@@ -219,7 +219,7 @@ static void visit_blocks(struct visit *visit) {
         from = skip_damaged_pages(visit, next > from ? next : from);
     }
     if (has_hole)
-        visit_slices(visit, next, MAX_BLOCK_ID + 1);
+        visit_slices(visit, next, MAX_SEGMENT_ID + 1);
 }
 
 static void visit_reader_notes(struct visit *visit) {
@@ -245,7 +245,7 @@ bool store_visit(struct store *store, const struct store_visitor *visitor, struc
     pass_over_damage(&visit);
     visit_reader_notes(&visit);
     pass_over_damage(&visit);
-    visit_blocks(&visit);
+    visit_segments(&visit);
     pass_over_damage(&visit);
     if (visit.is_damaged)
         sql_fail(store, STORE_DAMAGED, visit.damage.message);

@@ -31,7 +31,7 @@ struct state_dir {
     char *manifest_path;
     char *paths[STATE_FILE_COUNT];
     const struct waker *waker;
-    atomic_uint untaken; /* a bit for each file whose loss is yet to be taken */
+    atomic_uint losses_to_take; /* a bit for each file whose loss is yet to be taken */
 
     pthread_mutex_t write_lock; /* held while the manifest is written; taken before `lock` */
     int manifest_fd;            /* -1 until it can be written */
@@ -89,7 +89,7 @@ static void read_manifest(struct state_dir *dir) {
             dir->losses[file] = LOSS_NONE;
         }
         if (dir->losses[file])
-            dir->untaken |= 1U << file;
+            dir->losses_to_take |= 1U << file;
     }
     dir->needs_sync = !is_whole;
 }
@@ -239,7 +239,7 @@ void state_dir_note_loss(struct state_dir *dir, enum state_file file, enum state
         log_error("%s is %s, and what it held may be lost; a state_lost event will say so",
                   dir->paths[file], state_loss_name(loss));
         dir->losses[file] = loss;
-        dir->untaken |= 1U << file;
+        dir->losses_to_take |= 1U << file;
         dir->needs_sync = true;
     }
     pthread_mutex_unlock(&dir->lock);
@@ -250,13 +250,13 @@ void state_dir_note_loss(struct state_dir *dir, enum state_file file, enum state
 }
 
 bool state_dir_has_loss(const struct state_dir *dir, enum state_file file) {
-    return (dir->untaken & 1U << file) != 0;
+    return (dir->losses_to_take & 1U << file) != 0;
 }
 
 enum state_loss state_dir_take_loss(struct state_dir *dir, enum state_file file) {
     pthread_mutex_lock(&dir->lock);
     enum state_loss loss = state_dir_has_loss(dir, file) ? dir->losses[file] : LOSS_NONE;
-    dir->untaken &= ~(1U << file);
+    dir->losses_to_take &= ~(1U << file);
     pthread_mutex_unlock(&dir->lock);
     return loss;
 }

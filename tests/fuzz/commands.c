@@ -7,8 +7,8 @@
 #include "readers/registry.h"
 #include "readers/worker/catalog.h"
 
-static void require_same_verdict(const struct driver *driver, struct value *args,
-                                 const struct checked_request *first) {
+static void require_same_check_result(const struct driver *driver, struct value *args,
+                                      const struct checked_request *first) {
     struct checked_request again;
     struct error error;
     if (catalog_check(driver, first->operation->name, args, &again, &error))
@@ -58,8 +58,8 @@ static void check_on(const struct driver *driver, const struct request *request,
                 status == STATUS_INVALID_ARGUMENT);
         return;
     }
-    require_same_verdict(driver, value_copy(checked.args), &checked);
-    require_same_verdict(driver, require_publishable(checked.args), &checked);
+    require_same_check_result(driver, value_copy(checked.args), &checked);
+    require_same_check_result(driver, require_publishable(checked.args), &checked);
     REQUIRE((catalog_authorize(&checked, 0, &error) == STATUS_OK) == (checked.guards == 0));
     if (!checked.operation->run)
         require_arguments_survive(&checked);

@@ -18,7 +18,7 @@
 #define NEVER_SYNC_MS 3600000
 #define MIB (INT64_C(1024) * 1024)
 
-struct rig {
+struct outbox_rig {
     char folder[64];
     char database[96];
     struct outbox_config config;
@@ -28,7 +28,7 @@ struct rig {
 };
 
 static inline int rig_new(void **state) {
-    struct rig *rig = memory_new(sizeof *rig);
+    struct outbox_rig *rig = memory_new(sizeof *rig);
     text_set(rig->folder, sizeof rig->folder, "/tmp/rfid2mqtt-outbox-XXXXXX");
     rig->config = (struct outbox_config){.max_bytes = 64 * MIB, .sync_ms = NEVER_SYNC_MS};
     *state = rig;
@@ -44,7 +44,7 @@ static inline int remove_entry(const char *path, const struct stat *status, int 
     return remove(path);
 }
 
-static inline void rig_close(struct rig *rig) {
+static inline void rig_close(struct outbox_rig *rig) {
     if (!rig->outbox)
         return;
     outbox_close(rig->outbox);
@@ -53,7 +53,7 @@ static inline void rig_close(struct rig *rig) {
 }
 
 static inline int rig_free(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig_close(rig);
     int result = nftw(rig->folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
     batch_free(&rig->batch);
@@ -64,7 +64,7 @@ static inline int rig_free(void **state) {
 #define RIG_TEST(test) cmocka_unit_test_setup_teardown(test, rig_new, rig_free)
 
 /* Closes it first if it is open. Returns the tags of the reader "door". */
-static inline struct channel *rig_open(struct rig *rig) {
+static inline struct channel *rig_open(struct outbox_rig *rig) {
     struct error error;
     rig_close(rig);
     rig->dir = state_dir_open(rig->folder, NULL, &error);
@@ -94,14 +94,14 @@ static inline void add_event(struct channel *channel, const char *type) {
     value_free(event);
 }
 
-static inline int64_t health_number(const struct rig *rig, const char *key) {
+static inline int64_t health_number(const struct outbox_rig *rig, const char *key) {
     struct value *health = outbox_health(rig->outbox);
     int64_t number = value_int(health, key, -1);
     value_free(health);
     return number;
 }
 
-static inline void wait_until_saved(const struct rig *rig) {
+static inline void wait_until_saved(const struct outbox_rig *rig) {
     for (int64_t end_ms = clock_mono_ms() + PATIENCE_MS; health_number(rig, "unsaved_bytes") > 0;) {
         assert_true(clock_mono_ms() < end_ms);
         usleep(1000);
@@ -109,7 +109,7 @@ static inline void wait_until_saved(const struct rig *rig) {
 }
 
 /* Fills the rig's batch from a channel that has records waiting. */
-static inline void take(struct rig *rig, struct channel *channel) {
+static inline void take(struct outbox_rig *rig, struct channel *channel) {
     for (int64_t end_ms = clock_mono_ms() + PATIENCE_MS;
          !channel_take(channel, 4096, &rig->batch);) {
         assert_true(clock_mono_ms() < end_ms);
@@ -118,8 +118,8 @@ static inline void take(struct rig *rig, struct channel *channel) {
 }
 
 /* Sends a message of `count` records, which must start at `first_seq`. */
-static inline uint64_t send_some(struct rig *rig, struct channel *channel, uint64_t first_seq,
-                                 size_t count) {
+static inline uint64_t send_some(struct outbox_rig *rig, struct channel *channel,
+                                 uint64_t first_seq, size_t count) {
     take(rig, channel);
     assert_int_equal(rig->batch.first_seq, first_seq);
     assert_in_range(count, 1, rig->batch.count);
@@ -160,7 +160,7 @@ static inline struct tally tally_new(size_t count) {
         .size = count + 1, .received = memory_new(count + 1), .declared = memory_new(count + 1)};
 }
 
-static inline void send_everything(struct rig *rig, struct tally *tally) {
+static inline void send_everything(struct outbox_rig *rig, struct tally *tally) {
     for (int64_t end_ms = clock_mono_ms() + PATIENCE_MS; outbox_has_work(rig->outbox);) {
         int64_t deadline_ms;
         struct channel *channel = outbox_next_channel(rig->outbox, true, &deadline_ms);
@@ -178,7 +178,7 @@ static inline void send_everything(struct rig *rig, struct tally *tally) {
 }
 
 /* Each of `count` reads must then be received or declared, once. */
-static inline struct tally drain(struct rig *rig, size_t count) {
+static inline struct tally drain(struct outbox_rig *rig, size_t count) {
     struct tally tally = tally_new(count);
     send_everything(rig, &tally);
     for (size_t seq = 1; seq <= count; seq++)

@@ -34,7 +34,7 @@ static void run_count(void *context, struct command *command, const struct value
 static const struct gateway_operation operations[] = {{"count", "Counts", NULL, NULL, run_count},
                                                       {0}};
 
-static void poster_open(struct poster *poster, struct rig *rig) {
+static void poster_open(struct poster *poster, struct outbox_rig *rig) {
     struct error error;
     rig_open(rig);
     *poster = (struct poster){.pool = pool_new(&(struct pool_options){0}, &error),

@@ -7,14 +7,14 @@
 #define DAY_MS INT64_C(86400000)
 
 static void each_channel_numbers_from_one(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     add_tags(rig_open(rig), 3);
     assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_TAGS, "door")), 3);
     assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_EVENTS, "door")), 0);
     assert_int_equal(channel_last_seq(outbox_channel(rig->outbox, KIND_TAGS, "gate")), 0);
 }
 
-static size_t count_notes(const struct rig *rig) {
+static size_t count_notes(const struct outbox_rig *rig) {
     struct value *notes = outbox_reader_notes(rig->outbox);
     size_t count = notes->count;
     value_free(notes);
@@ -22,14 +22,14 @@ static size_t count_notes(const struct rig *rig) {
 }
 
 /* A reader's note goes with its last channel, which shows when that has been freed. */
-static void wait_for_notes(const struct rig *rig, size_t count) {
+static void wait_for_notes(const struct outbox_rig *rig, size_t count) {
     for (int64_t end_ms = clock_mono_ms() + PATIENCE_MS; count_notes(rig) != count; usleep(50)) {
         assert_true(clock_mono_ms() < end_ms);
         outbox_check_files(rig->outbox);
     }
 }
 
-static struct channel *add_reader(struct rig *rig, const char *name) {
+static struct channel *add_reader(struct outbox_rig *rig, const char *name) {
     struct channel *channel = outbox_channel(rig->outbox, KIND_TAGS, name);
     struct value *note = value_new_record();
     value_put_text(note, "format", "epcis");
@@ -39,7 +39,7 @@ static struct channel *add_reader(struct rig *rig, const char *name) {
 }
 
 /* Sends the one message that waits, and has it acknowledged. */
-static uint64_t send_next(struct rig *rig, uint64_t first_seq, size_t count) {
+static uint64_t send_next(struct outbox_rig *rig, uint64_t first_seq, size_t count) {
     int64_t deadline_ms;
     struct channel *channel = outbox_next_channel(rig->outbox, true, &deadline_ms);
     assert_non_null(channel);
@@ -52,7 +52,7 @@ static uint64_t send_next(struct rig *rig, uint64_t first_seq, size_t count) {
 }
 
 static void a_channel_is_freed_after_its_last_reference_and_record(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig_open(rig);
     struct channel *gate = add_reader(rig, "gate");
     assert_ptr_equal(add_reader(rig, "gate"), gate);
@@ -75,7 +75,7 @@ static void a_channel_is_freed_after_its_last_reference_and_record(void **state)
 }
 
 static void a_note_stays_for_the_presence_events_that_wait(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig_open(rig);
     struct channel *gate = add_reader(rig, "gate");
     channel_release(add_reader(rig, "removed-earlier"));
@@ -87,7 +87,7 @@ static void a_note_stays_for_the_presence_events_that_wait(void **state) {
 }
 
 static void ever_new_readers_take_bounded_room_and_reuse_no_number(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig_open(rig);
     char name[READER_NAME_SIZE];
     for (int i = 0; i <= MAX_ENDED_TOPICS; i++) {
@@ -113,7 +113,7 @@ static void ever_new_readers_take_bounded_room_and_reuse_no_number(void **state)
 }
 
 static void only_an_acknowledgement_releases_and_in_any_order(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     add_tags(door, 30);
     uint64_t first = send_some(rig, door, 1, 10);
@@ -128,7 +128,7 @@ static void only_an_acknowledgement_releases_and_in_any_order(void **state) {
 }
 
 static void a_rewind_repeats_with_the_same_numbers_and_voids_old_tickets(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     add_tags(door, 30);
     channel_acknowledge(door, send_some(rig, door, 1, 10));
@@ -142,7 +142,7 @@ static void a_rewind_repeats_with_the_same_numbers_and_voids_old_tickets(void **
 }
 
 static void a_lone_read_is_due_at_once_and_the_next_waits_unless_full(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     int64_t deadline_ms;
     channel_set_batch_ms(door, 600000);
@@ -157,7 +157,7 @@ static void a_lone_read_is_due_at_once_and_the_next_waits_unless_full(void **sta
 }
 
 static void a_held_channel_holds_up_no_other(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     struct channel *gate = outbox_channel(rig->outbox, KIND_TAGS, "gate");
     int64_t deadline_ms;
@@ -169,7 +169,7 @@ static void a_held_channel_holds_up_no_other(void **state) {
 }
 
 static void what_is_acknowledged_in_time_never_reaches_the_disk(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     int64_t commits = health_number(rig, "commits");
     for (uint64_t seq = 1; seq < 20000; seq += 100) {
@@ -179,7 +179,7 @@ static void what_is_acknowledged_in_time_never_reaches_the_disk(void **state) {
     assert_int_equal(health_number(rig, "commits"), commits);
 }
 
-static struct tally overflow(struct rig *rig, enum when_full when_full) {
+static struct tally overflow(struct outbox_rig *rig, enum when_full when_full) {
     rig->config = (struct outbox_config){.max_bytes = MIB, .sync_ms = 0, .when_full = when_full};
     struct channel *door = rig_open(rig);
     add_event(outbox_channel(rig->outbox, KIND_EVENTS, "door"), "antenna");
@@ -206,7 +206,7 @@ static void drop_newest_keeps_the_oldest_and_all_events(void **state) {
 }
 
 static void the_gateways_own_events_leave_room_for_reads(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig->config.max_bytes = MIB;
     struct channel *door = rig_open(rig);
     for (int i = 0; i < 100000; i++)
@@ -216,7 +216,7 @@ static void the_gateways_own_events_leave_room_for_reads(void **state) {
 }
 
 static void what_is_in_flight_is_not_called_lost(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig->config.max_bytes = MIB;
     struct channel *door = rig_open(rig);
     add_tags(door, 10);
@@ -229,7 +229,7 @@ static void what_is_in_flight_is_not_called_lost(void **state) {
 }
 
 static void a_record_that_never_fits_becomes_a_gap_and_a_gap_stays(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     struct channel *events = outbox_channel(rig->outbox, KIND_EVENTS, NULL);
     int64_t deadline_ms;
@@ -247,7 +247,7 @@ static void a_record_that_never_fits_becomes_a_gap_and_a_gap_stays(void **state)
 }
 
 static void reads_from_before_a_step_of_the_clock_are_corrected(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct channel *door = rig_open(rig);
     struct stamp now = clock_now();
     struct tag_report report = {.time = {now.wall_ms - 9000 * DAY_MS, now.mono_ms}};
@@ -261,7 +261,7 @@ static void reads_from_before_a_step_of_the_clock_are_corrected(void **state) {
 }
 
 static void a_burst_is_numbered_at_its_end_and_keeps_each_reads_time(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct tag_burst burst = {.channel = rig_open(rig)};
     static const uint8_t data[300] = {[299] = 0x5A};
     struct stamp now = clock_now();
@@ -284,7 +284,7 @@ static void a_burst_is_numbered_at_its_end_and_keeps_each_reads_time(void **stat
     assert_true(bytes_equal(record->tag.data, report.data));
 }
 
-struct message {
+struct sent_range {
     uint64_t ticket;
     uint64_t first_seq;
     size_t count;
@@ -294,8 +294,8 @@ static size_t below(unsigned *seed, size_t limit) {
     return (size_t)rand_r(seed) % limit;
 }
 
-static bool send_at_random(struct rig *rig, struct channel *channel, unsigned *seed,
-                           struct message *message) {
+static bool send_at_random(struct outbox_rig *rig, struct channel *channel, unsigned *seed,
+                           struct sent_range *message) {
     if (!channel_take(channel, below(seed, 40000), &rig->batch))
         return false;
     message->first_seq = rig->batch.first_seq;
@@ -311,28 +311,28 @@ static void no_order_of_sending_and_failing_loses_a_read(void **state) {
         OUTAGE_READS = 100000,
         WINDOW = 8
     };
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig->config = (struct outbox_config){.max_bytes = MIB};
     struct channel *door = rig_open(rig);
     struct tally tally = tally_new(READS);
-    struct message window[WINDOW];
-    size_t flying = 0;
+    struct sent_range window[WINDOW];
+    size_t in_flight = 0;
     for (unsigned seed = 1; channel_last_seq(door) < READS;) {
         size_t choice = below(&seed, 100);
         if (channel_last_seq(door) == READS / 2) {
             add_tags(door, OUTAGE_READS); /* overflows however quick the disk is */
         } else if (choice < 30) {
             add_tags(door, 400);
-        } else if (choice < 65 && flying < WINDOW) {
-            flying += send_at_random(rig, door, &seed, &window[flying]);
-        } else if (choice < 90 && flying > 0) {
-            struct message *message = &window[below(&seed, flying)];
+        } else if (choice < 65 && in_flight < WINDOW) {
+            in_flight += send_at_random(rig, door, &seed, &window[in_flight]);
+        } else if (choice < 90 && in_flight > 0) {
+            struct sent_range *message = &window[below(&seed, in_flight)];
             memset(tally.received + message->first_seq, 1, message->count);
             channel_acknowledge(door, message->ticket);
-            *message = window[--flying];
+            *message = window[--in_flight];
         } else if (choice >= 95) {
             outbox_rewind(rig->outbox);
-            flying = 0;
+            in_flight = 0;
         }
     }
     outbox_rewind(rig->outbox);
@@ -412,7 +412,7 @@ static void endless_restarts_keep_the_file_within_its_limit_and_the_newest_reads
         READERS = 128,
         STARTS = 110
     };
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig->config.max_bytes = MIB;
     char name[READER_NAME_SIZE];
     for (int start = 0; start < STARTS; start++) {

@@ -5,7 +5,7 @@
 
 #include <sqlite3.h>
 
-static struct value *start_facts(const struct rig *rig) {
+static struct value *start_facts(const struct outbox_rig *rig) {
     struct value *facts = value_new_record();
     outbox_describe_start(rig->outbox, facts);
     return facts;
@@ -18,12 +18,12 @@ static struct buffer read_file(const char *path) {
     return content;
 }
 
-static void write_database(const struct rig *rig, struct bytes content) {
+static void write_database(const struct outbox_rig *rig, struct bytes content) {
     struct error error;
     assert_int_equal(file_replace(rig->database, content, &error), STATUS_OK);
 }
 
-static void alter_database(const struct rig *rig, const char *statement) {
+static void alter_database(const struct outbox_rig *rig, const char *statement) {
     sqlite3 *db;
     assert_int_equal(sqlite3_open(rig->database, &db), SQLITE_OK);
     assert_int_equal(sqlite3_exec(db, statement, NULL, NULL, NULL), SQLITE_OK);
@@ -31,7 +31,7 @@ static void alter_database(const struct rig *rig, const char *statement) {
 }
 
 static void a_backlog_goes_first_under_its_own_stream_from_where_it_stopped(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig->config.sync_ms = 0;
     struct channel *door = rig_open(rig);
     char stream[STREAM_SIZE];
@@ -55,7 +55,7 @@ static void a_backlog_goes_first_under_its_own_stream_from_where_it_stopped(void
 }
 
 static void what_was_sent_is_gone_after_a_restart(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     rig->config.sync_ms = 0;
     add_tags(rig_open(rig), 20000);
     wait_until_saved(rig);
@@ -67,7 +67,7 @@ static void what_was_sent_is_gone_after_a_restart(void **state) {
 }
 
 static void a_second_outbox_in_the_folder_is_refused(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct error error;
     rig_open(rig);
     assert_null(state_dir_open(rig->folder, NULL, &error));
@@ -75,7 +75,7 @@ static void a_second_outbox_in_the_folder_is_refused(void **state) {
     assert_non_null(strstr(error.message, rig->folder));
 }
 
-static void expect_set_aside(struct rig *rig, const char *name) {
+static void expect_set_aside(struct outbox_rig *rig, const char *name) {
     struct buffer before = read_file(rig->database);
     add_tags(rig_open(rig), 3);
     struct value *facts = start_facts(rig);
@@ -93,7 +93,7 @@ static void expect_set_aside(struct rig *rig, const char *name) {
 }
 
 static void a_database_that_cannot_be_used_is_set_aside_whole(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     write_database(rig, bytes_of_text("These bytes are not a database, nor were they ever one."));
     expect_set_aside(rig, "outbox-damaged-1.db");
     alter_database(rig, "PRAGMA user_version = 3");
@@ -103,7 +103,7 @@ static void a_database_that_cannot_be_used_is_set_aside_whole(void **state) {
 }
 
 /* Damages the middle of a backlog, and expects to lose little more than that. */
-static void expect_small_loss(struct rig *rig, size_t damaged_bytes) {
+static void expect_small_loss(struct outbox_rig *rig, size_t damaged_bytes) {
     add_tags(rig_open(rig), 20000);
     rig_close(rig);
     struct buffer content = read_file(rig->database);
@@ -121,16 +121,16 @@ static void expect_small_loss(struct rig *rig, size_t damaged_bytes) {
     tally_free(&tally);
 }
 
-static void one_wrong_byte_costs_its_block_and_is_declared(void **state) {
+static void one_wrong_byte_costs_its_segment_and_is_declared(void **state) {
     expect_small_loss(*state, 1);
 }
 
-static void a_ruined_page_costs_its_blocks_and_is_declared(void **state) {
+static void a_ruined_page_costs_its_segments_and_is_declared(void **state) {
     expect_small_loss(*state, 4096);
 }
 
 static void what_can_be_read_of_a_database_set_aside_survives_a_restart(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     add_tags(rig_open(rig), 20000);
     rig_close(rig);
     alter_database(rig, "UPDATE slices SET data = x'0102030405' WHERE id = 1 << 24");
@@ -143,7 +143,7 @@ static void what_can_be_read_of_a_database_set_aside_survives_a_restart(void **s
 
 /* Only the first page, which has the schema, takes everything with it, and that is noted. */
 static void any_one_ruined_page_costs_at_most_its_own_records(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     add_tags(rig_open(rig), 4000);
     rig_close(rig);
     struct buffer whole = read_file(rig->database);
@@ -166,7 +166,7 @@ static void any_one_ruined_page_costs_at_most_its_own_records(void **state) {
     buffer_free(&whole);
 }
 
-static void expect_message(struct rig *rig, struct channel *channel, const char *expected) {
+static void expect_message(struct outbox_rig *rig, struct channel *channel, const char *expected) {
     struct buffer payload = {0};
     take(rig, channel);
     struct output_batch offered = {.records = rig->batch, .gateway = "gw"};
@@ -180,7 +180,7 @@ static void expect_message(struct rig *rig, struct channel *channel, const char 
 /* The fixture was left by release 0.1.0 in another boot, whose clock was set an hour ahead after
  * the first two reads. It must never be made anew: later releases have to read this very file. */
 static void the_first_stored_format_is_still_read(void **state) {
-    struct rig *rig = *state;
+    struct outbox_rig *rig = *state;
     struct buffer fixture = read_file(FIXTURES "/outbox-v1.db");
     write_database(rig, buffer_bytes(&fixture));
     buffer_free(&fixture);
@@ -212,8 +212,8 @@ int main(void) {
         RIG_TEST(what_was_sent_is_gone_after_a_restart),
         RIG_TEST(a_second_outbox_in_the_folder_is_refused),
         RIG_TEST(a_database_that_cannot_be_used_is_set_aside_whole),
-        RIG_TEST(one_wrong_byte_costs_its_block_and_is_declared),
-        RIG_TEST(a_ruined_page_costs_its_blocks_and_is_declared),
+        RIG_TEST(one_wrong_byte_costs_its_segment_and_is_declared),
+        RIG_TEST(a_ruined_page_costs_its_segments_and_is_declared),
         RIG_TEST(what_can_be_read_of_a_database_set_aside_survives_a_restart),
         RIG_TEST(any_one_ruined_page_costs_at_most_its_own_records),
         RIG_TEST(the_first_stored_format_is_still_read),

@@ -5,7 +5,7 @@
 #include "gateway/outbox/queue.h"
 
 /* Adopts the backlog and notes this run before it returns. */
-struct saver *saver_start(struct outbox *outbox, struct state_dir *dir);
+struct disk_thread *disk_thread_start(struct outbox *outbox, struct state_dir *dir);
 /* Saves everything, notes a clean stop if that worked, and frees the saver. Returns whether it did.
  */
-bool saver_stop(struct saver *saver);
+bool disk_thread_stop(struct disk_thread *thread);

@@ -10,7 +10,7 @@
 
 #define EARLIER_RUNS_ORDER (INT64_MIN / 2)
 
-static void adopt_run(void *context, const char *stream, bool ended, const struct value *last_seq) {
+static void load_run(void *context, const char *stream, bool ended, const struct value *last_seq) {
     struct disk *disk = context;
     struct value *facts = disk->outbox->start_facts;
     disk_lock(disk);
@@ -31,17 +31,17 @@ static struct stream *add_stream(struct outbox *outbox, const struct stream_row 
     return stream;
 }
 
-static void adopt_stream(void *context, const struct stream_row *row) {
+static void load_stream(void *context, const struct stream_row *row) {
     struct disk *disk = context;
     disk_lock(disk);
     add_stream(disk->outbox, row);
     disk_unlock(disk);
 }
 
-/* For a block that is adopted. */
-static const struct stream *use_stream(struct outbox *outbox, const struct block_row *block) {
-    struct stream_row row = {.clock.boot_ms = block->boot_ms};
-    text_set(row.name, sizeof row.name, block->stream);
+/* For a segment that is adopted. */
+static const struct stream *use_stream(struct outbox *outbox, const struct segment_row *segment) {
+    struct stream_row row = {.clock.boot_ms = segment->boot_ms};
+    text_set(row.name, sizeof row.name, segment->stream);
     struct stream *stream = outbox->streams->next;
     while (stream && !text_equal(stream->row.name, row.name))
         stream = stream->next;
@@ -52,28 +52,28 @@ static const struct stream *use_stream(struct outbox *outbox, const struct block
 }
 
 static void forget_unused_streams(struct outbox *outbox) {
-    for (struct stream **link = &outbox->streams->next, *stream; (stream = *link);) {
+    for (struct stream **slot = &outbox->streams->next, *stream; (stream = *slot);) {
         if (stream->is_used) {
-            link = &stream->next;
+            slot = &stream->next;
         } else {
-            *link = stream->next;
+            *slot = stream->next;
             free(stream);
         }
     }
 }
 
-/* Behind the earlier runs' blocks and what the sender has touched, ahead of the rest. */
-static struct block *place(const struct channel *channel) {
-    struct block *before = NULL;
-    for (struct block *block = channel->tail; block && block->order >= 0 && !block->wanted;
-         block = block->previous)
-        before = block;
+/* Behind the earlier runs' segments and what the sender has touched, ahead of the rest. */
+static struct segment *insertion_point(const struct channel *channel) {
+    struct segment *before = NULL;
+    for (struct segment *segment = channel->tail;
+         segment && segment->order >= 0 && !segment->wanted; segment = segment->previous)
+        before = segment;
     return before;
 }
 
-static void add_block(struct outbox *outbox, const struct block_row *row) {
-    struct block *block = memory_new(sizeof *block);
-    *block = (struct block){
+static void add_segment(struct outbox *outbox, const struct segment_row *row) {
+    struct segment *segment = memory_new(sizeof *segment);
+    *segment = (struct segment){
         .stream = use_stream(outbox, row),
         .id = row->id,
         .order = EARLIER_RUNS_ORDER + row->id,
@@ -81,37 +81,37 @@ static void add_block(struct outbox *outbox, const struct block_row *row) {
         .base_ms = row->base_ms,
         .boot_ms = row->boot_ms,
         .count = row->count,
-        .released = row->released,
-        .taken = row->released,
+        .acknowledged = row->acknowledged,
+        .taken = row->acknowledged,
         .size = row->size,
         .saved_size = row->size,
         .saving_size = row->size,
         .has_row = true,
-        .sealed = true,
-        .kept = row->kept,
+        .is_closed = true,
+        .holds_gaps = row->holds_gaps,
     };
     struct channel *channel = channels_find_or_add(outbox, row->kind, row->reader);
-    queue_insert(channel, block, place(channel));
+    queue_insert(channel, segment, insertion_point(channel));
     value_put_int(outbox->start_facts, "backlog",
-                  value_int(outbox->start_facts, "backlog", 0) + (row->count - row->released));
+                  value_int(outbox->start_facts, "backlog", 0) + (row->count - row->acknowledged));
 }
 
-static void adopt_block(void *context, const struct block_row *row) {
+static void load_segment(void *context, const struct segment_row *row) {
     struct disk *disk = context;
     struct outbox *outbox = disk->outbox;
     if (row->id < disk->next_id) /* an interrupted attempt has adopted it */
         return;
     disk->next_id = row->id + 1;
     disk_lock(disk);
-    if (row->released >= row->count || row->size == 0)
+    if (row->acknowledged >= row->count || row->size == 0)
         queue_delete_row(outbox, row->id, row->size);
     else
-        add_block(outbox, row);
+        add_segment(outbox, row);
     disk_unlock(disk);
 }
 
 /* A reader that runs already has a newer one. */
-static void adopt_reader_note(void *context, const char *reader, const struct value *note) {
+static void load_reader_note(void *context, const char *reader, const struct value *note) {
     struct disk *disk = context;
     struct outbox *outbox = disk->outbox;
     disk_lock(disk);
@@ -127,22 +127,23 @@ static void forget_unused_notes(struct outbox *outbox) {
             value_free(value_take(notes, notes->items[i]->key));
 }
 
-bool disk_adopt(struct disk *disk, struct store_fault *fault) {
+bool disk_load_backlog(struct disk *disk, struct store_fault *fault) {
     struct outbox *outbox = disk->outbox;
     struct store_visitor visitor = {.context = disk,
-                                    .run = adopt_run,
-                                    .stream = adopt_stream,
-                                    .block = adopt_block,
-                                    .reader_note = adopt_reader_note};
+                                    .run = load_run,
+                                    .stream = load_stream,
+                                    .segment = load_segment,
+                                    .reader_note = load_reader_note};
     struct gap_list gaps = {0};
     disk_unlock(disk);
-    disk->adopted = store_visit(disk->store, &visitor, &gaps, fault);
+    disk->is_backlog_loaded = store_visit(disk->store, &visitor, &gaps, fault);
     disk_lock(disk);
-    if (disk->adopted || fault->kind == STORE_DAMAGED) /* there will be no other attempt */
+    if (disk->is_backlog_loaded ||
+        fault->kind == STORE_DAMAGED) /* there will be no other attempt */
         gap_list_join(&outbox->gaps, &gaps);
     gap_list_clear(&gaps);
     forget_unused_streams(outbox);
     forget_unused_notes(outbox);
     queue_wake_sender(outbox, 0);
-    return disk->adopted;
+    return disk->is_backlog_loaded;
 }
