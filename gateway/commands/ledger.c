@@ -238,7 +238,8 @@ enum status ledger_recall(struct ledger *ledger, const struct change *change,
     return code == SQLITE_ROW || code == SQLITE_DONE ? status : fail_with(ledger, code, error);
 }
 
-/* A few at each change are enough to keep up, and none has to wait for a whole day's. */
+/* Deletes a few expired ids, and counts the rest. A few at each change keep up, and no change waits
+ * for a whole day's ids to be deleted. */
 static int forget_oldest(const struct ledger *ledger, int64_t *remembered) {
     sqlite3_stmt *statement =
         prepare(ledger, "DELETE FROM changes WHERE clock_ms <= ?1 AND rowid IN"

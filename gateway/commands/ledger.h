@@ -7,11 +7,12 @@
 
 struct ledger;
 
-/* Both are {"request", and once it has ended "outcome"}. */
+/* An operation that changes a tag or is guarded. `whole` and `shown` are records with "request"
+ * and, once it has ended, "outcome". */
 struct change {
     char *id;
     struct value *whole;
-    struct value *shown; /* with its secrets hidden: all that is stored readably */
+    struct value *shown; /* with its secrets hidden; only this is stored unencrypted */
 };
 
 /* `interrupted` is told of each change that the last run began and did not end, once. A failure is

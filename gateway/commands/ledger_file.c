@@ -1,5 +1,5 @@
-/* A lost file is replaced, since a box that could never change a tag again would be worse than one
- * that has forgotten a day. The ids that can still be read from it are carried over. */
+/* A lost file is replaced, since a gateway that could never change a tag again is worse than one
+ * that has forgotten a day's ids. The ids that can still be read from it are carried over. */
 #include "gateway/commands/ledger_file.h"
 
 #include "base/file.h"

@@ -140,8 +140,8 @@ static struct value *page_of(struct kept_result *kept, size_t from, struct page_
     return kept->list ? page_of_list(kept, from, size) : page_of_text(kept, from, size);
 }
 
-/* Takes over `fresh`. Every open form asks for the same long `describe`, so equals are kept once.
- */
+/* Takes over `fresh`. Equal results are kept once, since every open dashboard asks for the same
+ * long `describe`. */
 static struct kept_result *keep(struct pages *pages, struct kept_result *fresh, int64_t now_ms) {
     struct kept_result *place = forget_old(pages, now_ms);
     for (struct kept_result *kept = pages->kept; kept < pages->kept + MAX_KEPT; kept++) {

@@ -60,7 +60,7 @@ void seal_init(struct seal *seal) {
     fill_randomly(seal->key, sizeof seal->key);
 }
 
-/* AES-256-GCM in place, over: nonce | tag | text */
+/* AES-256-GCM in place, over: nonce | MAC | text */
 static bool run_cipher(const struct seal *seal, struct buffer *sealed_bytes, bool encrypt) {
     uint8_t *mac = sealed_bytes->data + NONCE_BYTES;
     uint8_t *text = mac + MAC_BYTES;

@@ -8,6 +8,7 @@
 
 #include <stdlib.h>
 
+/* Puts their segments before all of this run's. */
 #define EARLIER_RUNS_ORDER (INT64_MIN / 2)
 
 static void load_run(void *context, const char *stream, bool ended, const struct value *last_seq) {
@@ -38,7 +39,7 @@ static void load_stream(void *context, const struct stream_row *row) {
     disk_unlock(disk);
 }
 
-/* For a segment that is adopted. */
+/* The segment's stream, which is made if its row is lost. */
 static const struct stream *use_stream(struct outbox *outbox, const struct segment_row *segment) {
     struct stream_row row = {.clock.boot_ms = segment->boot_ms};
     text_set(row.name, sizeof row.name, segment->stream);
@@ -99,7 +100,7 @@ static void add_segment(struct outbox *outbox, const struct segment_row *row) {
 static void load_segment(void *context, const struct segment_row *row) {
     struct disk *disk = context;
     struct outbox *outbox = disk->outbox;
-    if (row->id < disk->next_id) /* an interrupted attempt has adopted it */
+    if (row->id < disk->next_id) /* an interrupted attempt has loaded it */
         return;
     disk->next_id = row->id + 1;
     disk_lock(disk);
@@ -110,7 +111,7 @@ static void load_segment(void *context, const struct segment_row *row) {
     disk_unlock(disk);
 }
 
-/* A reader that runs already has a newer one. */
+/* A reader that is running has set a newer note, which stays. */
 static void load_reader_note(void *context, const char *reader, const struct value *note) {
     struct disk *disk = context;
     struct outbox *outbox = disk->outbox;
@@ -138,8 +139,8 @@ bool disk_load_backlog(struct disk *disk, struct store_fault *fault) {
     disk_unlock(disk);
     disk->is_backlog_loaded = store_visit(disk->store, &visitor, &gaps, fault);
     disk_lock(disk);
-    if (disk->is_backlog_loaded ||
-        fault->kind == STORE_DAMAGED) /* there will be no other attempt */
+    bool is_last_attempt = disk->is_backlog_loaded || fault->kind == STORE_DAMAGED;
+    if (is_last_attempt)
         gap_list_join(&outbox->gaps, &gaps);
     gap_list_clear(&gaps);
     forget_unused_streams(outbox);

@@ -12,7 +12,8 @@
 
 /* On a full disk even deleting needs room, for the log. Giving up this file makes that room. */
 #define RESERVE_BYTES (INT64_C(1024) * 1024)
-/* What a full disk is still asked to hold, and the file that this takes: the reserve covers it. */
+/* Even on a full disk the outbox holds this much, in a file of this size, which fits into the space
+ * of the reserve. */
 #define SMALLEST_OUTBOX_BYTES (INT64_C(192) * 1024)
 #define SMALLEST_FILE_BYTES (INT64_C(384) * 1024)
 #define MAX_CAPACITY_CUT_BYTES (INT64_C(512) * 1024)
@@ -62,7 +63,7 @@ bool disk_has_ample_room(struct disk *disk) {
     return is_ample;
 }
 
-/* False where it would take the last of the room. */
+/* False if the file cannot be made, or would leave less free space than its own size. */
 static bool make_reserve(const struct disk *disk) {
     if (file_size(disk->reserve_path) >= RESERVE_BYTES)
         return true;
@@ -111,7 +112,8 @@ static void note_full(struct disk *disk, int64_t database_bytes) {
                 "outbox: %s; the outbox cannot grow until some space is freed", outbox->disk_error);
 }
 
-/* The outbox learns what the database holds, and from then on stays a little below it. */
+/* After a commit found no space: takes what is saved now as all that the disk can hold, and keeps
+ * the outbox a little below that. */
 static void learn_capacity(struct disk *disk) {
     struct outbox *outbox = disk->outbox;
     disk_unlock(disk);

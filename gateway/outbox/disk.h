@@ -1,4 +1,4 @@
-/* The outbox's files in state_dir, and living with a disk that fills, fails or damages them.
+/* The outbox's files in state_dir, and what to do when the disk fills, fails or damages them.
  * One thread at a time. Calls take and return with the outbox's lock held, and let go of it while
  * they wait for the disk. */
 #pragma once
@@ -13,17 +13,18 @@ struct disk {
     char *reserve_path;
     struct store *store;    /* NULL while it cannot be opened */
     bool is_backlog_loaded; /* the backlog of earlier runs has joined the channels */
-    bool running;           /* past the start: news goes into events, not the start's facts */
-    bool has_run_row;       /* the database knows of this run */
-    int64_t next_id;
-    int64_t limit_bytes; /* as last given to the store */
-    int failures;        /* in a row */
-    int64_t retry_ms;    /* no writing before */
+    bool running;           /* past the start, so damage gets an event of its own */
+    bool has_run_row;       /* the table `run` names this start's stream */
+    int64_t next_id;        /* for a segment */
+    size_t save_turn;       /* the channel that was saved last */
+    int64_t limit_bytes;    /* as last given to the store */
+    int failures;           /* in a row */
+    int64_t retry_ms;       /* no writing before */
     struct log_latch latch;
 
     /* Of replacement.c. */
     struct buffer abandoned; /* of struct store *, oldest first, while segments need a copy */
-    char *set_aside_cause;   /* or NULL; while the files of an abandoned one are in the way */
+    char *set_aside_cause;   /* NULL unless an abandoned database is yet to be renamed */
     bool is_replacement;     /* the database does not have every segment's row yet */
 };
 
@@ -48,7 +49,11 @@ void disk_check_room(struct disk *disk);
 /* Whether the disk works, and has far more room than a commit needs. */
 bool disk_has_ample_room(struct disk *disk);
 
-/* adopt.c: adds what the database holds to the channels. */
+/* commit.c: writes deletions, gaps and acknowledgements and, if asked, unsaved records. One call
+ * may leave some for the next. */
+void disk_commit_pending(struct disk *disk, bool with_records);
+
+/* backlog.c: adds what the database holds to the channels. */
 bool disk_load_backlog(struct disk *disk, struct store_fault *fault);
 
 /* replacement.c */
@@ -56,12 +61,11 @@ bool disk_load_backlog(struct disk *disk, struct store_fault *fault);
 void replacement_check(struct disk *disk);
 /* Abandons a damaged database. */
 void replacement_begin(struct disk *disk, const char *cause);
-/* Makes way for the new database, if that is yet to be done. */
+/* Renames the abandoned database's files, if that is yet to be done. */
 enum status replacement_set_aside(struct disk *disk, struct error *error);
-/* Call after a commit. */
+/* After a commit: once the new database has every segment's row, the manifest expects it. */
 void replacement_confirm(struct disk *disk);
-/* Reads some segments from abandoned databases, to be saved again. Returns whether more may follow.
- */
+/* Reads some segments from abandoned databases, to be saved again. True if more may follow. */
 bool replacement_copy(struct disk *disk);
 /* Needs no lock. */
 void replacement_close_abandoned(struct disk *disk);

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A long list is of many streams, most of which differ in their first digit. */
+/* Comparing the first digit spares most calls of strcmp in a long list, which has many streams. */
 static bool same_numbering(const struct gap *a, const struct gap *b) {
     return a->kind == b->kind && a->stream[0] == b->stream[0] &&
            strcmp(a->stream, b->stream) == 0 && strcmp(a->reader, b->reader) == 0;

@@ -23,7 +23,7 @@ struct name_table {
     size_t latest;
 };
 
-/* Names come in runs or in turn, so the search starts at the latest. */
+/* A name is mostly the same as the latest, or the one after it, so the search starts there. */
 static void add_name(struct name_table *names, const char *name, struct buffer *out) {
     const char *const *all = (const void *)names->all.data;
     size_t count = names->all.size / sizeof *all;

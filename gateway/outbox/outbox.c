@@ -98,7 +98,7 @@ void outbox_check_files(struct outbox *outbox) {
     pthread_mutex_unlock(&outbox->lock);
 }
 
-/* It goes to disk with the next commit, which the reader's first waiting record brings about. */
+/* It needs no commit of its own: the one that saves the reader's first record takes it along. */
 void outbox_set_reader_note(struct outbox *outbox, const char *reader, const struct value *note) {
     pthread_mutex_lock(&outbox->lock);
     if (!value_equal(value_get(outbox->reader_notes, reader), note)) {

@@ -1,4 +1,4 @@
-/* What gives way when there is no room, and how that is declared.
+/* What is dropped when there is no room, and how that is declared.
  *
  * Whole segments are dropped. Those of topics that the broker refuses go first, since they would
  * otherwise push out what can be delivered. Then tags go before events, and among equals the oldest
@@ -51,7 +51,7 @@ void overflow_drop(struct channel *channel, struct segment *segment, enum gap_re
     struct outbox *outbox = channel->outbox;
     overflow_declare(channel, segment->stream->row.name, segment->first_seq + segment->acknowledged,
                      segment->count - segment->acknowledged, reason);
-    /* The promise to have records on disk in time passes to their gap. */
+    /* The gap must reach the disk by the time at which its records would have. */
     if (!queue_is_saved(segment)) {
         outbox->commit_by_ms =
             min_i64(outbox->commit_by_ms,
@@ -78,10 +78,11 @@ static struct segment *candidate(const struct channel *channel, bool newest, boo
     return segment;
 }
 
-/* The lowest gives way first. */
+/* Channels of the lowest rank are dropped from first. */
 static int rank_of(const struct channel *channel) {
     const struct outbox *outbox = channel->outbox;
-    /* Or the `started` events of a gateway that keeps restarting would leave no room for a read. */
+    /* A gateway that keeps restarting could fill the outbox with `started` events. Past three
+     * quarters of it, the gateway's own events rank with tags. */
     bool crowds_out = channel == outbox->events && channel->bytes > outbox->bytes / 4 * 3;
     return (channel->is_refused ? 0 : 2) + (channel->kind != KIND_TAGS && !crowds_out);
 }

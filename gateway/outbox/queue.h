@@ -17,23 +17,24 @@
 #define MAX_IN_FLIGHT 32
 #define LONG_AGO_MS (INT64_MIN / 2)
 
+/* The numbering of one run of the gateway: this one, or an earlier one that left a backlog. */
 struct stream {
     struct stream *next;
     struct stream_row row;
     bool is_used;   /* by a segment of an earlier run */
-    bool this_boot; /* if so, the outbox's clock holds and not the row's */
+    bool this_boot; /* then the outbox's clock applies, and not the row's */
 };
 
-/* Records with consecutive numbers. The first `released` are acknowledged, those up to `taken` are
- * with the sender, and the rest wait. */
+/* Records with consecutive numbers. Of the `count`, the first `acknowledged` are done, those up to
+ * `taken` are with the sender, and the rest wait. */
 struct segment {
     struct segment *previous;
     struct segment *next;
     const struct stream *stream;
     int64_t id;    /* in the database; 0 until it goes there */
-    int64_t order; /* of birth, across channels */
+    int64_t order; /* in which segments were begun, across channels */
     uint64_t first_seq;
-    int64_t base_ms;
+    int64_t base_ms;          /* its records' times are relative to this */
     int64_t boot_ms;          /* see wall_clock_boot_ms */
     int64_t unsaved_since_ms; /* when the first record past `saving_size` came */
     struct buffer data;       /* empty while the bytes are only on disk */
@@ -43,12 +44,12 @@ struct segment {
     uint32_t size;
     uint32_t saved_size;
     uint32_t saving_size; /* ahead of `saved_size` during a commit */
-    bool has_row;
-    bool saving;
-    bool is_closed;
-    bool holds_gaps; /* holds gaps, so it is never dropped */
-    bool needs_copy; /* its saved bytes are only in a database that was abandoned */
-    bool wanted;     /* the sender is about to need its bytes */
+    bool has_row;         /* in the database */
+    bool saving;          /* it is in the commit that is under way */
+    bool is_closed;       /* to further records */
+    bool holds_gaps;      /* gap events, so it is never dropped */
+    bool needs_copy;      /* its saved bytes are only in a database that was abandoned */
+    bool wanted;          /* the sender is about to need its bytes */
 };
 
 /* One message on its way to the broker. */
@@ -70,17 +71,17 @@ struct channel {
     struct segment *tail;
     struct segment *unsaved;   /* the first segment that is not wholly on disk */
     struct segment *to_copy;   /* no segment before it needs a copy; NULL if none does */
-    bool has_unsaved_progress; /* the database has an older `released` for the head */
+    bool has_unsaved_progress; /* the database has a lower `acknowledged` for the head */
     int64_t wall_offset_ms;    /* between the two clocks, in the tail's records */
 
-    uint64_t waiting;
+    uint64_t waiting;    /* records that the sender has not taken */
     uint64_t full_count; /* about so many records fill a message */
     int64_t sent_ms;
     int64_t held_until_ms;
-    bool is_refused;  /* by the broker, when it was last tried */
-    bool loading;     /* it has wanted segments that are only on disk */
-    bool awaits_disk; /* and can send nothing until they come */
-    uint64_t first_ticket;
+    bool is_refused;       /* by the broker, when it was last tried */
+    bool loading;          /* it has wanted segments that are only on disk */
+    bool awaits_disk;      /* and can send nothing until they come */
+    uint64_t first_ticket; /* of the oldest message in flight */
     uint64_t next_ticket;
     struct sent_message in_flight[MAX_IN_FLIGHT]; /* by ticket */
     char reader[READER_NAME_SIZE];                /* or empty */
@@ -110,7 +111,7 @@ struct outbox {
     int64_t bytes;
     int64_t unsaved_bytes;
     int64_t disk_capacity_bytes; /* what the disk turned out to hold, or 0 for all of max_mb */
-    int64_t burst_bytes;
+    int64_t burst_bytes;         /* see outbox_allow_burst */
     size_t gap_segments;
     struct gap_list gaps;
     int64_t announce_gaps_ms; /* not before */
@@ -120,8 +121,8 @@ struct outbox {
     /* The sender. */
     const struct waker *waker;
     struct channel *with_sender; /* the last that it was given, or NULL */
-    int64_t sender_wakes_ms;     /* by itself */
-    size_t turn;
+    int64_t sender_wakes_ms;     /* unless woken; INT64_MIN while it needs no waking */
+    size_t turn;                 /* the channel that was looked at last */
 
     /* The disk thread, and what it has yet to write. */
     struct disk_thread *disk_thread;
@@ -134,12 +135,12 @@ struct outbox {
     bool streams_changed;
     bool notes_changed;
     bool check_wanted;
-    int64_t commit_by_ms; /* when the database should catch up with releases and drops, or NEVER */
+    int64_t commit_by_ms; /* for acknowledgements, drops and the clock; or NEVER */
     enum disk_state disk;
     char disk_error[512];
     uint64_t commits;
 
-    struct value *start_facts;
+    struct value *start_facts;  /* for outbox_describe_start */
     struct value *reader_notes; /* by name */
 };
 
@@ -168,12 +169,12 @@ void queue_unload(struct segment *segment);
 bool queue_is_saved(const struct segment *segment);
 void queue_refresh_clock(struct outbox *outbox, int64_t now_ms);
 const struct wall_clock *queue_clock_of(const struct outbox *outbox, const struct stream *stream);
-/* Sets the channel's `unsaved` to the first such segment from `segment` on. */
+/* Sets the channel's `unsaved` to the first unsaved segment from `segment` on. */
 void queue_find_unsaved(struct channel *channel, struct segment *segment);
 /* These wake a thread that would otherwise sleep past `due_ms`. */
 void queue_wake_sender(struct outbox *outbox, int64_t due_ms);
 void queue_wake_disk_thread(struct outbox *outbox, int64_t due_ms);
-/* Has the database catch up before long. */
+/* Asks for a commit within a second, for changes other than new records. */
 void queue_commit_soon(struct outbox *outbox);
 
 /* sending.c */

@@ -36,8 +36,7 @@ const char *record_kind_name(enum record_kind kind) {
     return kind == KIND_EVENTS ? "events" : "presence";
 }
 
-/* Tags are written through a bare pointer into room reserved once, since this runs for each read.
- */
+/* These run for each read, so they write through a bare pointer into room reserved once. */
 static uint8_t *put_varint(uint8_t *at, uint64_t value) {
     for (; value >= 0x80; value >>= 7)
         *at++ = (uint8_t)(value | 0x80);

@@ -71,12 +71,12 @@ void replacement_check(struct disk *disk) {
         abandon(disk, loss, is_readable, state_loss_name(loss));
 }
 
-/* Once its rows have been adopted, all that a database holds is known, and can be declared. */
+/* Once the backlog is loaded, any loss can be declared as a gap and needs no state_lost event. */
 void replacement_begin(struct disk *disk, const char *cause) {
     abandon(disk, disk->is_backlog_loaded ? LOSS_NONE : LOSS_DAMAGED, true, cause);
 }
 
-/* A log can be set aside without its database. */
+/* A write-ahead log may have been set aside without its database, and takes the name too. */
 static char *unused_name(const struct disk *disk) {
     for (int number = 1;; number++) {
         char *name = text_format("%s/outbox-damaged-%d.db", disk->folder, number);

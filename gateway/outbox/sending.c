@@ -45,7 +45,8 @@ static struct channel *find_due(struct outbox *outbox, bool hurry, int64_t now_m
         int64_t due = sending_due_ms(channel, hurry);
         if (due <= now_ms)
             return channel;
-        /* More will most likely come during batch_ms. Planning for it saves a wake-up. */
+        /* More records will most likely come during batch_ms. Waking at its end anyway spares their
+         * thread the waking of the sender. */
         if (channel->waiting == 0 && channel->sent_ms + channel->batch_ms > now_ms)
             due = channel->sent_ms + channel->batch_ms;
         if (due < *deadline_ms)
@@ -104,6 +105,7 @@ static size_t waiting_bytes(const struct segment *segment) {
     return (size_t)((uint64_t)segment->size * (segment->count - segment->taken) / segment->count);
 }
 
+/* Returns whether its bytes are there already. */
 static bool want_in_memory(struct channel *channel, struct segment *segment) {
     segment->wanted = true;
     if (segment->data.size > 0)

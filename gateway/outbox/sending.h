@@ -43,12 +43,12 @@ uint64_t channel_sent(struct channel *channel, const struct batch *batch, size_t
  * where it is itself a gap. */
 bool channel_discard(struct channel *channel, const struct batch *batch, bool damaged);
 
-/* In any order. Records are released once all before them are. */
+/* In any order. Records are removed once all before them are acknowledged too. */
 void channel_acknowledge(struct channel *channel, uint64_t ticket);
-/* While the broker refuses its topic, a channel is the first to give way in a full outbox. */
+/* While the broker refuses its topic, a channel is the first to be dropped from a full outbox. */
 void channel_set_refused(struct channel *channel, bool is_refused);
 bool channel_is_refused(const struct channel *channel);
 /* Nothing more is sent before the monotonic `until_ms`. */
 void channel_hold(struct channel *channel, int64_t until_ms);
-/* All that is not released is to be sent again, not before the monotonic `retry_ms`. */
+/* All that is not removed is to be sent again, not before the monotonic `retry_ms`. */
 void channel_rewind(struct channel *channel, int64_t retry_ms);

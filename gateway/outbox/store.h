@@ -17,7 +17,7 @@ struct store_fault {
     char message[256];
 };
 
-/* What describes a segment of records. */
+/* A row of the table `blocks`. */
 struct segment_row {
     int64_t id;
     enum record_kind kind;
@@ -25,18 +25,18 @@ struct segment_row {
     const char *stream;
     uint64_t first_seq;
     uint32_t count;
-    uint32_t acknowledged; /* its first records, which the broker has acknowledged */
+    uint32_t acknowledged; /* how many of its first records; the column `released` */
     uint32_t size;
     int64_t base_ms;
     int64_t boot_ms;
-    bool holds_gaps; /* holds gaps, so it is never dropped */
+    bool holds_gaps; /* the column `kept` */
 };
 
 /* A segment's row, and the bytes that it gained. */
 struct segment_write {
     struct segment_row row;
     uint32_t from; /* where in the segment they start; they end at row.size */
-    size_t at;     /* where in the change's `data` they lie */
+    size_t at;     /* where in the transaction's `data` they lie */
 };
 
 struct segment_deletion {

@@ -25,7 +25,7 @@
 /* SQLite may cut a long log back to journal_size_limit, which must be at least this. */
 #define SHORTEST_CUT_LOG_BYTES (1024 * 1024)
 
-/* SQLite would drop such a log, and every commit in it, without a word. */
+/* SQLite would discard such a log, with every commit in it, and report nothing. */
 static bool log_has_bad_header(const char *path) {
     uint8_t header[LOG_HEADER_BYTES + 1];
     int fd = open(path, O_RDONLY | O_CLOEXEC);
@@ -181,7 +181,7 @@ static enum state_loss compare_with_manifest(const struct database *database) {
     return entry.commit - database->commit < NEARBY_COMMITS ? LOSS_INCOMPLETE : LOSS_REPLACED;
 }
 
-/* The manifest then expects nothing, or each further attempt to open would be another loss. */
+/* The manifest's entry is cleared, so that a further attempt to open notes no second loss. */
 static void note_outdated(struct database *database, enum state_loss loss) {
     database->is_outdated = true;
     state_dir_note_loss(database->dir, database->kind->file, loss);

@@ -1,4 +1,4 @@
-/* An SQLite database in the state folder, guarded against what SQLite takes in silence: a file that
+/* An SQLite database in the state folder, guarded against what SQLite does not report: a file that
  * is removed, emptied or replaced, and a write-ahead log that it discards. One thread at a time.
  *
  * Commits are numbered, from a random start, in the header's application_id and in the manifest.
@@ -51,6 +51,7 @@ int database_open(struct database *database, const struct database_kind *kind,
 int database_commit(struct database *database);
 int database_checkpoint(struct database *database);
 
+/* From now on the manifest expects this database. */
 void database_confirm(struct database *database);
 /* Accepts one that is closed. */
 void database_close(struct database *database);

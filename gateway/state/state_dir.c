@@ -2,9 +2,10 @@
  *
  *     "rfid2mqtt manifest 1\n" | for each state_file: exists 1, loss 1, commit 4 | hash 8
  *
- * It is written in place, after what it describes is on disk, so it never says too much. A commit's
- * number is not synced: that would double the cost of a commit, and a number that a power cut has
- * left behind is only a weaker check. Without a usable manifest, the files that are there count. */
+ * It is written in place, after what it describes is on disk, so it never expects what is not
+ * there. A commit's number is not synced: that would double the cost of a commit, and a number that
+ * a power cut has left behind is only a weaker check. Without a usable manifest, the files that are
+ * there count. */
 #include "gateway/state/state_dir.h"
 
 #include "base/file.h"
