@@ -41,13 +41,17 @@ def round_trips_ms(rig, base, pause_s, count):
     return times
 
 
+def start(rig):
+    status = rig.subscriber(topics="rfid/gw/+/status")
+    sim = rig.simulator("r600", tags=[EPC], rate=1000000, log=False)
+    rig.gateway({"readers": {"door": sim.reader_config(inventory={"mode": "off"},
+                                                       settings={"antennas": [1]})}})
+    status.wait_state("online", "door")
+
+
 def main():
     with Rig() as rig:
-        status = rig.subscriber(topics="rfid/gw/+/status")
-        sim = rig.simulator("r600", tags=[EPC], rate=1000000, log=False)
-        rig.gateway({"readers": {"door": sim.reader_config(inventory={"mode": "off"},
-                                                           settings={"antennas": [1]})}})
-        status.wait_state("online", "door")
+        start(rig)
         client(rig, "echo/cmd", lambda paho, _: paho.publish("echo/reply", '{"ok":true}', qos=1))
 
         print("| Pause between commands | Bare responder, median ms | Gateway and reader, median ms"

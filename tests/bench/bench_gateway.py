@@ -43,15 +43,15 @@ def idle_share(mode, late_ms=0):
         sim = rig.simulator("r600", paused=True, faults={"late_ms": late_ms}, log=False)
         gateway = rig.gateway({"readers": {"door": sim.reader_config(inventory={"mode": mode})}})
         status.wait_state("online", "door")
-        return f"{share_of_a_core(gateway):.2f}% of a core"
+        return share_of_a_core(gateway)
 
 
 def idle():
     """The simulator ends an empty round after 10 ms. The R-600's manual gives 30 to 50."""
-    return [("Idle, inventory off: CPU", idle_share("off"), "under 0.2%"),
-            ("Idle, polling an empty field in rounds of 40 ms", idle_share("poll", late_ms=40),
-             "under 0.2%"),
-            ("The same in rounds of 10 ms", idle_share("poll"), "under 0.2%")]
+    shares = {"Idle, inventory off: CPU": idle_share("off"),
+              "Idle, polling an empty field in rounds of 40 ms": idle_share("poll", late_ms=40),
+              "The same in rounds of 10 ms": idle_share("poll")}
+    return [(what, f"{share:.2f}% of a core", "under 0.2%") for what, share in shares.items()]
 
 
 def readers_of(sim):
