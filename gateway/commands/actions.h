@@ -10,12 +10,15 @@
 
 #define MAX_WAITING_ACTIONS 256
 
-/* How to answer whoever asked. Both run on any thread, and must be quick and must not dispatch. */
+/* How to answer whoever asked. These run on any thread; they must be quick, and not dispatch. */
 struct command_origin {
     /* Runs exactly once for each action that is taken over. `reply` is borrowed. */
     void (*reply)(void *context, const struct value *reply);
     /* The most bytes that a reply may have as JSON. A longer result is paged. */
     size_t (*reply_room)(void *context);
+    /* Optional. Asks the origin to post no more while many commands wait for the disk, and later to
+     * go on. One that posts regardless is soon answered `busy`. */
+    void (*set_paused)(void *context, bool paused);
 };
 
 /* A request, and where it came from. */

@@ -174,7 +174,7 @@ void change_look_up_and_submit(void *context) {
     bool is_new = !first && !status && !earlier_outcome;
 
     pthread_mutex_lock(&commands->dispatch_lock);
-    command_queue_take(&commands->awaiting_ledger);
+    reader_command_stop_waiting(command);
     if (is_new) {
         command->next_unfinished = commands->unfinished;
         commands->unfinished = command;

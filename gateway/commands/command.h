@@ -73,6 +73,7 @@ struct command {
     void *origin_context;
     size_t max_items; /* in a page */
     struct checked_request checked;
+    bool has_paused_origin;
     bool began; /* the worker was allowed to send it */
 
     /* Only of a change. */
@@ -109,6 +110,8 @@ enum status reader_command_submit(struct command *command, struct reader_job job
                                   struct error *error);
 
 /* reader_command.c */
+/* With `dispatch_lock` held: takes the command, which is the first, out of `awaiting_ledger`. */
+void reader_command_stop_waiting(struct command *command);
 /* A job's `before_send`. */
 enum status reader_command_begin(void *context, struct error *error);
 /* A new outcome, from what a job's `done` was given. Takes over `result`. */

@@ -10,8 +10,16 @@
 
 #include <string.h>
 
-/* About 12 MB of them. Only a flood on a slow disk comes near it. */
-#define MAX_AWAITING_LEDGER 4096
+/* With so many waiting for the ledger, an origin is paused until its latest command has its turn.
+ */
+#define ENOUGH_AWAITING_LEDGER 64
+#define MAX_AWAITING_LEDGER 256
+
+void reader_command_stop_waiting(struct command *command) {
+    command_queue_take(&command->commands->awaiting_ledger);
+    if (command->has_paused_origin)
+        command->origin->set_paused(command->origin_context, false);
+}
 
 enum status reader_command_begin(void *context, struct error *error) {
     struct command *command = context;
@@ -21,7 +29,8 @@ enum status reader_command_begin(void *context, struct error *error) {
     return STATUS_OK;
 }
 
-/* A job's deadline is the earlier of `timeout_ms` and `expires`, and the pool calls both a timeout. */
+/* A job's deadline is the earlier of `timeout_ms` and `expires`, and the pool calls both a timeout.
+ */
 struct value *reader_command_outcome(const struct command *command, struct value *result,
                                      const struct error *error) {
     struct error expiry;
@@ -59,7 +68,7 @@ static void submit_after_change(void *context) {
     struct commands *commands = command->commands;
     struct error error;
     pthread_mutex_lock(&commands->dispatch_lock);
-    command_queue_take(&commands->awaiting_ledger);
+    reader_command_stop_waiting(command);
     if (reader_command_submit(command, plain_job, &error))
         command_answer(command, NULL, &error);
     pthread_mutex_unlock(&commands->dispatch_lock);
@@ -84,7 +93,7 @@ static const struct driver *driver_named_by(const char *op) {
 
 /* `cursor` and `limit` belong to paging, unless the operation has arguments of those names. */
 static enum status check_operation(struct command *command, const struct driver *driver,
-                         struct error *error) {
+                                   struct error *error) {
     const struct request *request = &command->request;
     enum status status =
         catalog_check(driver, request->op, request->args, &command->checked, error);
@@ -102,9 +111,11 @@ enum status command_run_on_reader(struct command *command, struct error *error) 
     if (!pool_status(commands->pool, request->reader, &reader))
         return error_set(error, STATUS_BAD_REQUEST, "this gateway has no reader named \"%s\"",
                          request->reader);
-    if (check_operation(command, reader.driver ? reader.driver : driver_named_by(request->op), error))
+    if (check_operation(command, reader.driver ? reader.driver : driver_named_by(request->op),
+                        error))
         return error->code;
-    bool is_change = (command->checked.operation->flags & OP_CHANGES_TAG) || command->checked.guards;
+    bool is_change =
+        (command->checked.operation->flags & OP_CHANGES_TAG) || command->checked.guards;
     if (is_change && change_authorize(command, error))
         return error->code;
     if (!is_change && !reader_awaits_ledger(commands, request->reader))
@@ -113,8 +124,13 @@ enum status command_run_on_reader(struct command *command, struct error *error) 
     if (commands->awaiting_ledger.count == MAX_AWAITING_LEDGER)
         return error_set(error, STATUS_BUSY,
                          "%d commands wait for the gateway's disk, and this one was not looked at; "
-                         "send it again with the same id", MAX_AWAITING_LEDGER);
+                         "send it again with the same id",
+                         MAX_AWAITING_LEDGER);
     command_queue_add(&commands->awaiting_ledger, command);
+    command->has_paused_origin =
+        commands->awaiting_ledger.count >= ENOUGH_AWAITING_LEDGER && command->origin->set_paused;
+    if (command->has_paused_origin)
+        command->origin->set_paused(command->origin_context, true);
     task_thread_post(commands->ledger_thread,
                      is_change ? change_look_up_and_submit : submit_after_change, command);
     return STATUS_OK;

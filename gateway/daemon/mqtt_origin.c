@@ -42,7 +42,12 @@ static size_t reply_room(void *context) {
     return delivery_reply_room(address->delivery);
 }
 
-static const struct command_origin broker_origin = {publish_reply, reply_room};
+static void set_paused(void *context, bool paused) {
+    const struct reply_address *address = context;
+    delivery_pause_inbound(address->delivery, paused);
+}
+
+static const struct command_origin broker_origin = {publish_reply, reply_room, set_paused};
 
 static struct reply_address *reply_address_of(const struct mqtt_origin *origin,
                                               const struct inbound *inbound) {

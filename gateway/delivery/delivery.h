@@ -80,6 +80,8 @@ void delivery_subscribe(struct delivery *delivery, const char *filter,
                         void *context);
 /* A callback that has already begun may still be running when this returns. */
 void delivery_unsubscribe(struct delivery *delivery, const char *filter);
+/* While paused, messages that arrive wait in order, as they do while replies are slow to leave. */
+void delivery_pause_inbound(struct delivery *delivery, bool paused);
 
 /* Lets waiting replies out, leaves the broker with an offline status and connects with other
  * settings. The outbox does not notice. `done` (may be NULL) runs once: with NULL when the new

@@ -72,8 +72,20 @@ static struct queued_inbound *take_first(struct delivery *delivery) {
     return queued;
 }
 
+void delivery_pause_inbound(struct delivery *delivery, bool paused) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->is_inbound_paused = paused;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+bool inbound_queue_can_dispatch(const struct delivery *delivery) {
+    return delivery->first_inbound && !delivery->is_inbound_paused &&
+           !delivery->callbacks_disabled && replies_have_room(delivery);
+}
+
 bool inbound_queue_dispatch_one(struct delivery *delivery) {
-    if (!delivery->first_inbound || delivery->callbacks_disabled || !replies_have_room(delivery))
+    if (!inbound_queue_can_dispatch(delivery))
         return false;
     struct queued_inbound *queued = take_first(delivery);
     subscriptions_dispatch(delivery, &queued->inbound);

@@ -187,7 +187,7 @@ static int64_t run_turn(struct delivery *delivery) {
     if (delivery->phase == PHASE_ENDED)
         return 0;
     deadline_ms = min_i64(deadline_ms, send_all(delivery));
-    if (delivery->first_inbound && !delivery->callbacks_disabled && replies_have_room(delivery))
+    if (inbound_queue_can_dispatch(delivery))
         return 0; /* dropping replies made room, and no event will say so */
     return handled_all ? min_i64(deadline_ms, mqtt_client_deadline_ms(delivery->client)) : 0;
 }

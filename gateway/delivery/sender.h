@@ -92,6 +92,7 @@ struct delivery {
     int64_t passed_over_ms[SOURCE_COUNT]; /* since when it has not been asked, or NEVER */
 
     struct delivery_subscription *subscriptions;
+    bool is_inbound_paused;
     struct queued_inbound *first_inbound;
     struct queued_inbound *last_inbound;
     size_t inbound_bytes;
@@ -186,6 +187,8 @@ void subscriptions_free(struct delivery *delivery);
 /* inbound_queue.c */
 void inbound_queue_add(struct delivery *delivery, const struct mqtt_message *message,
                        bool too_large);
-/* False where none waits, or replies must leave first. */
+/* False where none waits, the queue is paused, or replies must leave first. */
+bool inbound_queue_can_dispatch(const struct delivery *delivery);
+/* False if it cannot. */
 bool inbound_queue_dispatch_one(struct delivery *delivery);
 void inbound_queue_free(struct delivery *delivery);

@@ -1,5 +1,7 @@
 """While a change waits for its id to reach the disk, nothing else waits for it."""
 
+import json
+
 import pytest
 
 from harness import wait_for
@@ -61,3 +63,16 @@ def test_a_change_that_times_out_while_its_id_is_stored_may_be_sent_again(slow, 
     assert late["error"]["code"] == "timeout" and not door.requests(WRITE_CODE)
     again = subscriber.command("tag.write", write, "door", timeout=PATIENCE_S, id="a")
     assert again["ok"] and "replayed" not in again and len(door.requests(WRITE_CODE)) == 1
+
+
+def test_a_flood_of_changes_waits_for_the_disk_and_is_not_turned_away(slow, subscriber):
+    _, _, state = slow
+    send(subscriber, "first", "tag.write", data="1111")
+    wait_for((state / "commands.db").exists)
+    other_content = json.dumps({"id": "first", "op": "tag.write", "args": {**WORD, "data": "2222"}})
+    for _ in range(1000):
+        subscriber.client.publish(subscriber.topic("cmd", "door"), other_content)
+    topic = subscriber.topic("reply", "door")
+    wait_for(lambda: len(subscriber.messages(topic)) == 1001, "every reply", PATIENCE_S)
+    codes = [reply["error"]["code"] for reply in subscriber.payloads(topic) if not reply["ok"]]
+    assert codes == ["conflict"] * 1000

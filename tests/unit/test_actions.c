@@ -22,7 +22,7 @@ static size_t ample_room(void *context) {
     return 65536;
 }
 
-static const struct command_origin origin = {keep_reply, ample_room};
+static const struct command_origin origin = {.reply = keep_reply, .reply_room = ample_room};
 
 static void run_count(void *context, struct command *command, const struct value *args) {
     (void)args;
