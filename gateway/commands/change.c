@@ -85,8 +85,7 @@ enum status change_authorize(struct command *command, struct error *error) {
 }
 
 /* Steps 4 and 5. */
-static void finish(void *context) {
-    struct command *command = context;
+static void finish(struct command *command) {
     struct commands *commands = command->commands;
     struct value *outcome = command->outcome;
     put_shown_outcome(command, outcome);
@@ -113,7 +112,7 @@ static void on_done(void *context, struct value *result, const struct error *err
     struct command *command = context;
     command->outcome = reader_command_outcome(command, result, error);
     command->has_ended = true;
-    task_thread_post(command->commands->ledger_thread, finish, command);
+    reader_command_finish_later(command, finish);
 }
 
 /* Step 3. */

@@ -47,6 +47,7 @@ struct commands {
     /* No other lock is taken under these two. */
     pthread_mutex_t actions_lock;
     struct command_queue actions;
+    struct value *late_replies; /* by reader, how many wait for the ledger's thread */
     pthread_mutex_t config_lock;
     struct value *block;
 
@@ -74,7 +75,9 @@ struct command {
     size_t max_items; /* in a page */
     struct checked_request checked;
     bool has_paused_origin;
-    bool began; /* the worker was allowed to send it */
+    bool began;                              /* the worker was allowed to send it */
+    struct value *outcome;                   /* once its job has ended */
+    void (*finish)(struct command *command); /* see reader_command_finish_later */
 
     /* Only of a change. */
     struct change change;
@@ -83,7 +86,6 @@ struct command {
     _Atomic enum id_state id_state;
     struct error ledger_error;
     atomic_bool has_ended;
-    struct value *outcome; /* once it has ended */
 };
 
 /* command.c */
@@ -114,6 +116,8 @@ enum status reader_command_submit(struct command *command, struct reader_job job
 void reader_command_stop_waiting(struct command *command);
 /* A job's `before_send`. */
 enum status reader_command_begin(void *context, struct error *error);
+/* Has the ledger's thread call `finish`, which replies, before the reader's later replies. */
+void reader_command_finish_later(struct command *command, void (*finish)(struct command *command));
 /* A new outcome, from what a job's `done` was given. Takes over `result`. */
 struct value *reader_command_outcome(const struct command *command, struct value *result,
                                      const struct error *error);

@@ -17,6 +17,7 @@ struct commands *commands_new(const struct commands_options *options, const stru
     pthread_mutex_init(&commands->dispatch_lock, NULL);
     pthread_mutex_init(&commands->actions_lock, NULL);
     pthread_mutex_init(&commands->config_lock, NULL);
+    commands->late_replies = value_new_record();
     commands->pages = pages_new();
     commands->ledger = ledger_open(options->state_dir, change_audit, commands);
     commands->ledger_thread = task_thread_start();
@@ -44,6 +45,7 @@ void commands_free(struct commands *commands) {
     task_thread_stop(commands->ledger_thread);
     ledger_close(commands->ledger);
     pages_free(commands->pages);
+    value_free(commands->late_replies);
     channel_release(commands->events);
     pthread_mutex_destroy(&commands->dispatch_lock);
     pthread_mutex_destroy(&commands->actions_lock);

@@ -1,13 +1,15 @@
 /* A command for a reader, from its checks to its job.
  *
- * A reader gets its commands in the order in which they came. A change passes through the ledger's
- * thread first, so while one waits there, the reader's later commands take the same way. */
+ * A reader runs and answers its commands in the order in which they came. A change passes through
+ * the ledger's thread before and after its job, so while one is there, the reader's later commands
+ * and replies take the same way. */
 #include "gateway/commands/command.h"
 
 #include "base/text.h"
 #include "gateway/commands/outcome.h"
 #include "readers/registry.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 /* With so many waiting for the ledger, an origin is paused until its latest command has its turn.
@@ -57,8 +59,43 @@ enum status reader_command_submit(struct command *command, struct reader_job job
     return pool_submit(command->commands->pool, request->reader, &job, error);
 }
 
+static int64_t count_late_replies(struct commands *commands, const char *reader, int change) {
+    pthread_mutex_lock(&commands->actions_lock);
+    int64_t count = value_int(commands->late_replies, reader, 0) + change;
+    if (count)
+        value_put_int(commands->late_replies, reader, count);
+    else
+        value_free(value_take(commands->late_replies, reader));
+    pthread_mutex_unlock(&commands->actions_lock);
+    return count;
+}
+
+static void give_late_reply(void *context) {
+    struct command *command = context;
+    struct commands *commands = command->commands;
+    char *reader = text_copy(command->request.reader); /* the reply frees the command */
+    command->finish(command);
+    count_late_replies(commands, reader, -1);
+    free(reader);
+}
+
+void reader_command_finish_later(struct command *command, void (*finish)(struct command *command)) {
+    command->finish = finish;
+    count_late_replies(command->commands, command->request.reader, 1);
+    task_thread_post(command->commands->ledger_thread, give_late_reply, command);
+}
+
+static void reply_with_outcome(struct command *command) {
+    command_reply(command, command->outcome, false);
+}
+
 static void on_done(void *context, struct value *result, const struct error *error) {
-    command_reply(context, reader_command_outcome(context, result, error), false);
+    struct command *command = context;
+    command->outcome = reader_command_outcome(command, result, error);
+    if (count_late_replies(command->commands, command->request.reader, 0))
+        reader_command_finish_later(command, reply_with_outcome);
+    else
+        reply_with_outcome(command);
 }
 
 static const struct reader_job plain_job = {.before_send = reader_command_begin, .done = on_done};
@@ -74,11 +111,11 @@ static void submit_after_change(void *context) {
     pthread_mutex_unlock(&commands->dispatch_lock);
 }
 
-static bool reader_awaits_ledger(const struct commands *commands, const char *reader) {
+static bool reader_awaits_ledger(struct commands *commands, const char *reader) {
     for (const struct command *other = commands->awaiting_ledger.first; other; other = other->next)
         if (text_equal(other->request.reader, reader))
             return true;
-    return false;
+    return count_late_replies(commands, reader, 0) > 0;
 }
 
 /* Before a reader is detected, a vendor operation's name still says whose table it is in. */

@@ -53,6 +53,8 @@ def test_tags_and_other_commands_pass_a_change_that_waits_for_the_disk(slow, sub
 
     assert reply_to(subscriber, "first")["ok"] and reply_to(subscriber, "second")["ok"]
     assert reply_to(subscriber, "read")["result"]["data"] == "2222"
+    replies = subscriber.payloads(subscriber.topic("reply", "door"))
+    assert [reply["id"] for reply in replies] == ["first", "second", "read"]
 
 
 def test_a_change_that_times_out_while_its_id_is_stored_may_be_sent_again(slow, subscriber):
