@@ -26,7 +26,7 @@ struct row {
 };
 
 struct read_table {
-    pthread_mutex_t mutex;
+    pthread_mutex_t lock;
     struct row rows[MAX_ROWS];
     size_t count;
     uint64_t reads_before;
@@ -37,14 +37,14 @@ struct read_table {
 
 struct read_table *read_table_new(void) {
     struct read_table *table = memory_new(sizeof *table);
-    pthread_mutex_init(&table->mutex, NULL);
+    pthread_mutex_init(&table->lock, NULL);
     table->window_start_ms = clock_mono_ms();
     return table;
 }
 
 void read_table_free(struct read_table *table) {
     if (table)
-        pthread_mutex_destroy(&table->mutex);
+        pthread_mutex_destroy(&table->lock);
     free(table);
 }
 
@@ -62,7 +62,7 @@ static struct row *row_for(struct read_table *table, uint64_t identity) {
 }
 
 void read_table_add(struct read_table *table, const struct tag_report *report) {
-    pthread_mutex_lock(&table->mutex);
+    pthread_mutex_lock(&table->lock);
     struct row *row = row_for(table, hash_bytes(hash_bytes(0, report->epc), report->tid));
     bytes_to_hex(report->epc, row->id, sizeof row->id);
     bytes_to_hex(report->tid, row->tid, sizeof row->tid);
@@ -73,7 +73,7 @@ void read_table_add(struct read_table *table, const struct tag_report *report) {
     row->antenna = report->antenna;
     row->count += report->count;
     row->seen_ms = report->time.mono_ms;
-    pthread_mutex_unlock(&table->mutex);
+    pthread_mutex_unlock(&table->lock);
 }
 
 /* Cut to the terminal's width, and with a reader's own text kept from steering the terminal. */
@@ -115,7 +115,7 @@ void read_table_draw(struct read_table *table, const struct reader_status *statu
     if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) != 0 || size.ws_row <= HEADING_LINES + 1)
         size = (struct winsize){.ws_row = 24, .ws_col = 80};
     struct buffer text = {0};
-    pthread_mutex_lock(&table->mutex);
+    pthread_mutex_lock(&table->lock);
     if (table->lines_drawn)
         printf("\033[%dA", table->lines_drawn);
     table->lines_drawn = 0;
@@ -132,7 +132,7 @@ void read_table_draw(struct read_table *table, const struct reader_status *statu
         add_row(&table->rows[i], &text);
         draw_line(table, &text, size.ws_col);
     }
-    pthread_mutex_unlock(&table->mutex);
+    pthread_mutex_unlock(&table->lock);
     fputs("\033[J", stdout);
     fflush(stdout);
     buffer_free(&text);

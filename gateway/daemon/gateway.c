@@ -110,7 +110,7 @@ static void apply(void *context, const struct value *document, struct trial *tri
         commands_configure(gateway->commands, value_get(document, "commands"));
     if (differs(gateway, document, "gateway"))
         mqtt_origin_set_groups(gateway->mqtt_origin, document_get(document, "gateway", "groups"));
-    outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(document));
+    outbox_allow_extra_unsaved(gateway->parts.outbox, pipeline_departure_bytes(document));
     remove_bindings_not_in(gateway, document, trial);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, trial);
@@ -174,7 +174,7 @@ static void start_pipeline(struct gateway *gateway) {
     const struct pipeline_callbacks callbacks = {gateway, on_presence, on_pipeline_wake,
                                                  output_wants_pass_tags};
     gateway->parts.pipeline = pipeline_new(gateway->document, &callbacks);
-    outbox_allow_burst(gateway->parts.outbox, pipeline_burst_bytes(gateway->document));
+    outbox_allow_extra_unsaved(gateway->parts.outbox, pipeline_departure_bytes(gateway->document));
     struct state_dir *dir = gateway->state_dir;
     state_dir_set_entry(dir, STATE_PRESENCE, (struct state_entry){0}); /* restoring removes it */
     struct error error;

@@ -84,10 +84,10 @@ void outbox_configure(struct outbox *outbox, const struct outbox_config *config)
     pthread_mutex_unlock(&outbox->lock);
 }
 
-void outbox_allow_burst(struct outbox *outbox, int64_t bytes) {
+void outbox_allow_extra_unsaved(struct outbox *outbox, int64_t bytes) {
     pthread_mutex_lock(&outbox->lock);
-    if (bytes > outbox->burst_bytes)
-        outbox->burst_bytes = bytes;
+    if (bytes > outbox->extra_unsaved_bytes)
+        outbox->extra_unsaved_bytes = bytes;
     pthread_mutex_unlock(&outbox->lock);
 }
 

@@ -33,7 +33,7 @@ struct outbox *outbox_open(struct state_dir *dir, const struct outbox_config *co
 bool outbox_close(struct outbox *outbox);
 void outbox_configure(struct outbox *outbox, const struct outbox_config *config);
 /* From now on, at least so many further bytes may wait in memory for a disk that works. */
-void outbox_allow_burst(struct outbox *outbox, int64_t bytes);
+void outbox_allow_extra_unsaved(struct outbox *outbox, int64_t bytes);
 /* Has the disk thread see whether the database is still there, as it does before each use. */
 void outbox_check_files(struct outbox *outbox);
 

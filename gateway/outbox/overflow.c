@@ -116,7 +116,8 @@ void overflow_trim(struct outbox *outbox) {
     }
     while (outbox->bytes > capacity && drop_next(outbox, false, reason))
         continue;
-    int64_t in_memory = MAX_UNSAVED_BYTES + (outbox->disk == DISK_FAILED ? 0 : outbox->burst_bytes);
+    int64_t in_memory =
+        MAX_UNSAVED_BYTES + (outbox->disk == DISK_FAILED ? 0 : outbox->extra_unsaved_bytes);
     while (outbox->unsaved_bytes > in_memory && drop_next(outbox, true, GAP_DISK_FAILED))
         continue;
 }

@@ -12,7 +12,7 @@
 #define SEGMENT_BYTES (16 * 1024 - 512)
 /* What a segment is charged beyond its records and its reader's name, which is stored twice. */
 #define SEGMENT_OVERHEAD_BYTES 192
-/* What may wait in memory for a disk that is slow or has failed, beside `burst_bytes`. */
+/* What may wait in memory for a disk that is slow or has failed, beside `extra_unsaved_bytes`. */
 #define MAX_UNSAVED_BYTES (INT64_C(16) * 1024 * 1024)
 #define MAX_IN_FLIGHT 32
 #define LONG_AGO_MS (INT64_MIN / 2)
@@ -111,7 +111,7 @@ struct outbox {
     int64_t bytes;
     int64_t unsaved_bytes;
     int64_t disk_capacity_bytes; /* what the disk turned out to hold, or 0 for all of max_mb */
-    int64_t burst_bytes;         /* see outbox_allow_burst */
+    int64_t extra_unsaved_bytes; /* see outbox_allow_extra_unsaved */
     size_t gap_segments;
     struct gap_list gaps;
     int64_t announce_gaps_ms; /* not before */

@@ -168,7 +168,7 @@ struct value *reports_copy_blocks(const struct value *document) {
     return copy;
 }
 
-int64_t pipeline_burst_bytes(const struct value *document) {
+int64_t pipeline_departure_bytes(const struct value *document) {
     const struct value *readers = value_get(document, "readers");
     const struct value *presence = value_get(document, "presence");
     bool has_unique = false;

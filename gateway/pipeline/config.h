@@ -42,4 +42,4 @@ const struct value *reports_key_of(const struct value *document, const char *rea
 struct value *reports_copy_blocks(const struct value *document);
 /* About the most that the pipeline can add to the outbox in one moment: something for every tag
  * that it tracks, as when a reader is removed. */
-int64_t pipeline_burst_bytes(const struct value *document);
+int64_t pipeline_departure_bytes(const struct value *document);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 struct mailbox {
-    pthread_mutex_t mutex;
+    pthread_mutex_t lock;
     const char *reader;
     struct reader_status status;
     struct queued_job *jobs;
@@ -17,7 +17,7 @@ struct mailbox {
 
 struct mailbox *mailbox_new(const char *reader, const struct reader_status *status, int batch_ms) {
     struct mailbox *mailbox = memory_new(sizeof *mailbox);
-    pthread_mutex_init(&mailbox->mutex, NULL);
+    pthread_mutex_init(&mailbox->lock, NULL);
     mailbox->reader = reader;
     mailbox->status = *status;
     mailbox->mail.batch_ms = batch_ms;
@@ -27,39 +27,39 @@ struct mailbox *mailbox_new(const char *reader, const struct reader_status *stat
 void mailbox_free(struct mailbox *mailbox) {
     reader_trial_report(&mailbox->mail.trial, NULL);
     value_free(mailbox->mail.block);
-    pthread_mutex_destroy(&mailbox->mutex);
+    pthread_mutex_destroy(&mailbox->lock);
     free(mailbox);
 }
 
 void mailbox_post_block(struct mailbox *mailbox, const struct value *block, int batch_ms,
                         struct reader_trial trial) {
     struct value *copy = value_copy(block);
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     struct mail replaced = mailbox->mail;
     mailbox->mail.block = copy;
     mailbox->mail.batch_ms = batch_ms;
     mailbox->mail.trial = trial;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     value_free(replaced.block);
     reader_trial_report(&replaced.trial, NULL);
 }
 
 void mailbox_post_undo(struct mailbox *mailbox) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     /* A block that is still here has changed nothing in the reader. */
     mailbox->mail.undoes_trial |= !mailbox->mail.block;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
 }
 
 void mailbox_set_must_detach(struct mailbox *mailbox, bool must_detach) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     mailbox->mail.must_detach = must_detach;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
 }
 
 struct mail mailbox_take_mail(struct mailbox *mailbox) {
     struct mail *waiting = &mailbox->mail;
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     struct mail taken = {.batch_ms = waiting->batch_ms, .must_detach = waiting->must_detach};
     if (waiting->must_detach) {
         taken.undoes_trial = waiting->undoes_trial;
@@ -68,14 +68,14 @@ struct mail mailbox_take_mail(struct mailbox *mailbox) {
         taken = *waiting;
         *waiting = (struct mail){.batch_ms = taken.batch_ms};
     }
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return taken;
 }
 
 bool mailbox_has_any(struct mailbox *mailbox) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     bool has_any = mailbox->jobs || mailbox->mail.block || mailbox->mail.must_detach;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return has_any;
 }
 
@@ -94,7 +94,7 @@ static enum status check_job(const struct mailbox *mailbox, const struct reader_
 
 enum status mailbox_post_job(struct mailbox *mailbox, const struct reader_job *job,
                              struct error *error) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     enum status status = check_job(mailbox, job, error);
     if (!status) {
         struct queued_job **end = &mailbox->jobs;
@@ -106,39 +106,39 @@ enum status mailbox_post_job(struct mailbox *mailbox, const struct reader_job *j
         (*end)->job.args = value_copy(job->args);
         mailbox->job_count++;
     }
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return status;
 }
 
 size_t mailbox_job_count(struct mailbox *mailbox) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     size_t count = mailbox->job_count;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return count;
 }
 
 struct queued_job *mailbox_take_job(struct mailbox *mailbox) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     struct queued_job *queued = mailbox->jobs;
     if (queued) {
         mailbox->jobs = queued->next;
         mailbox->job_count--;
     }
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return queued;
 }
 
 void mailbox_return_job(struct mailbox *mailbox, struct queued_job *queued) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     queued->next = mailbox->jobs;
     mailbox->jobs = queued;
     mailbox->job_count++;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
 }
 
 int64_t mailbox_take_overdue(struct mailbox *mailbox, int64_t now_ms, struct queued_job **overdue) {
     int64_t next_ms = NEVER;
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     for (struct queued_job **slot = &mailbox->jobs, *queued; (queued = *slot);) {
         if (now_ms < queued->job.deadline_ms) {
             next_ms = min_i64(next_ms, queued->job.deadline_ms);
@@ -150,19 +150,19 @@ int64_t mailbox_take_overdue(struct mailbox *mailbox, int64_t now_ms, struct que
         queued->next = *overdue;
         *overdue = queued;
     }
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return next_ms;
 }
 
 void mailbox_status(struct mailbox *mailbox, struct reader_status *status) {
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     *status = mailbox->status;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
 }
 
 bool mailbox_set_status(struct mailbox *mailbox, const struct reader_status *status) {
     const struct reader_status *old = &mailbox->status;
-    pthread_mutex_lock(&mailbox->mutex);
+    pthread_mutex_lock(&mailbox->lock);
     bool has_changed =
         status->state != old->state || status->driver != old->driver || status->baud != old->baud ||
         status->address != old->address || !text_equal(status->inventory, old->inventory) ||
@@ -170,6 +170,6 @@ bool mailbox_set_status(struct mailbox *mailbox, const struct reader_status *sta
         !text_equal(status->identity.firmware, old->identity.firmware) ||
         !text_equal(status->identity.serial, old->identity.serial);
     mailbox->status = *status;
-    pthread_mutex_unlock(&mailbox->mutex);
+    pthread_mutex_unlock(&mailbox->lock);
     return has_changed;
 }

@@ -41,7 +41,7 @@ struct reader_pool {
     struct trace *trace;
     bool has_unfinished_changes;
     /* Only the pool's thread changes the lists and their items, so it reads them with no lock. */
-    pthread_mutex_t mutex;
+    pthread_mutex_t lock;
     struct pool_port *ports;
     struct pool_member *members;
     int64_t expire_at_ms;
@@ -59,7 +59,7 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
     if (options->trace_path && !trace)
         return NULL;
     struct reader_pool *pool = memory_new(sizeof *pool);
-    pthread_mutex_init(&pool->mutex, NULL);
+    pthread_mutex_init(&pool->lock, NULL);
     pool->options = (struct pool_options){
         .state_dir = text_copy(options->state_dir),
         .firmware_dir = text_copy(options->firmware_dir),
@@ -107,31 +107,31 @@ static struct pool_port *find_or_start_port(struct reader_pool *pool, const stru
         return NULL;
     struct pool_port *port = memory_new(sizeof *port);
     *port = (struct pool_port){.next = pool->ports, .worker = worker};
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     pool->ports = port;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     return port;
 }
 
 static void attach(struct reader_pool *pool, struct pool_member *member) {
     mailbox_set_must_detach(member->managed->mailbox, false);
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     member->attached_to = member->wanted_port;
     member->attached_to->attached++;
     worker_attach(member->attached_to->worker, member->managed);
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
 }
 
 /* Has the reader leave its bus, for that port or with NULL for good. */
 static void move(struct reader_pool *pool, struct pool_member *member, struct pool_port *port) {
     struct managed_reader *managed = member->managed;
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     if (member->wanted_port)
         member->wanted_port->wanted_by--;
     member->wanted_port = port;
     if (port)
         port->wanted_by++;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     pool->has_unfinished_changes = true;
     if (pool->options.waker)
         waker_wake(pool->options.waker);
@@ -168,9 +168,9 @@ enum status pool_add(struct reader_pool *pool, const char *name, const struct va
     struct pool_member **end = &pool->members;
     while (*end)
         end = &(*end)->next;
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     *end = member;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     if (!pool->has_unfinished_changes)
         attach(pool, member);
     return STATUS_OK;
@@ -224,7 +224,7 @@ static void free_member(struct pool_member *member) {
 static void finish_changes(struct reader_pool *pool) {
     bool any_is_detaching = false;
     for (struct pool_member **slot = &pool->members, *member; (member = *slot);) {
-        pthread_mutex_lock(&pool->mutex);
+        pthread_mutex_lock(&pool->lock);
         if (member->is_detaching && !member->managed->is_attached) {
             member->attached_to->attached--;
             member->attached_to = NULL;
@@ -234,7 +234,7 @@ static void finish_changes(struct reader_pool *pool) {
         bool is_gone = !member->wanted_port && !member->attached_to;
         if (is_gone)
             *slot = member->next;
-        pthread_mutex_unlock(&pool->mutex);
+        pthread_mutex_unlock(&pool->lock);
         if (is_gone)
             free_member(member);
         else
@@ -245,9 +245,9 @@ static void finish_changes(struct reader_pool *pool) {
             slot = &port->next;
             continue;
         }
-        pthread_mutex_lock(&pool->mutex);
+        pthread_mutex_lock(&pool->lock);
         *slot = port->next;
-        pthread_mutex_unlock(&pool->mutex);
+        pthread_mutex_unlock(&pool->lock);
         worker_end(port->worker); /* it is idle, with its port closed */
         free(port);
     }
@@ -262,7 +262,7 @@ int64_t pool_work(struct reader_pool *pool) {
         finish_changes(pool);
     struct queued_job *overdue = NULL;
     int64_t now_ms = clock_mono_ms();
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     if (now_ms >= pool->expire_at_ms) {
         pool->expire_at_ms = NEVER;
         for (struct pool_member *member = pool->members; member; member = member->next)
@@ -271,7 +271,7 @@ int64_t pool_work(struct reader_pool *pool) {
                         mailbox_take_overdue(member->managed->mailbox, now_ms, &overdue));
     }
     int64_t next_ms = pool->expire_at_ms;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     executor_answer_overdue(overdue);
     return next_ms;
 }
@@ -281,19 +281,19 @@ void pool_free(struct reader_pool *pool) {
         return;
     for (struct pool_member *member = pool->members; member; member = member->next)
         move(pool, member, NULL);
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     struct pool_port *ports = pool->ports;
     pool->ports = NULL;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     for (struct pool_port *next; ports; ports = next) {
         next = ports->next;
         worker_end(ports->worker);
         free(ports);
     }
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     struct pool_member *members = pool->members;
     pool->members = NULL;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     for (struct pool_member *next; members; members = next) {
         next = members->next;
         free_member(members);
@@ -301,35 +301,35 @@ void pool_free(struct reader_pool *pool) {
     trace_close(pool->trace);
     free((char *)pool->options.state_dir);
     free((char *)pool->options.firmware_dir);
-    pthread_mutex_destroy(&pool->mutex);
+    pthread_mutex_destroy(&pool->lock);
     free(pool);
 }
 
 bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status) {
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     const struct pool_member *member = find_member(pool, name);
     if (member)
         mailbox_status(member->managed->mailbox, status);
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     return member != NULL;
 }
 
 bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
     bool is_alive = true;
     int64_t oldest_ms = clock_mono_ms() - limit_ms;
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     for (const struct pool_port *port = pool->ports; port; port = port->next)
         is_alive &= worker_alive_ms(port->worker) >= oldest_ms;
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     return is_alive;
 }
 
 bool pool_accept(struct reader_pool *pool, const char *name, int fd) {
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     const struct pool_member *member = find_member(pool, name);
     if (member)
         worker_accept(member->wanted_port->worker, fd);
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     if (!member)
         close(fd);
     return member != NULL;
@@ -347,7 +347,7 @@ enum status pool_check_job(const struct driver *driver, const struct reader_job 
 
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error) {
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     const struct pool_member *member = find_member(pool, name);
     enum status status =
         member ? mailbox_post_job(member->managed->mailbox, job, error)
@@ -358,14 +358,14 @@ enum status pool_submit(struct reader_pool *pool, const char *name, const struct
         pool->expire_at_ms = job->deadline_ms;
         waker_wake(pool->options.waker);
     }
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
     return status;
 }
 
 void pool_wake(struct reader_pool *pool, const char *name) {
-    pthread_mutex_lock(&pool->mutex);
+    pthread_mutex_lock(&pool->lock);
     const struct pool_member *member = find_member(pool, name);
     if (member)
         wake_worker(member);
-    pthread_mutex_unlock(&pool->mutex);
+    pthread_mutex_unlock(&pool->lock);
 }

@@ -23,7 +23,7 @@ struct worker {
     char *port;
     pthread_t thread;
 
-    pthread_mutex_t mutex;   /* for these three */
+    pthread_mutex_t lock;    /* for these three */
     struct reader *arriving; /* linked by `next` */
     int accepted_fd;         /* or -1 */
     bool must_end;
@@ -43,10 +43,10 @@ static void update_readers(struct worker *worker) {
     struct reader **end = &bus->readers;
     while (*end)
         end = &(*end)->next;
-    pthread_mutex_lock(&worker->mutex);
+    pthread_mutex_lock(&worker->lock);
     *end = worker->arriving;
     worker->arriving = NULL;
-    pthread_mutex_unlock(&worker->mutex);
+    pthread_mutex_unlock(&worker->lock);
     if (*end)
         worker->reopen_at_ms = 0;
 
@@ -273,11 +273,11 @@ static void *run(void *context) {
     for (;;) {
         bus->was_woken = false;
         bus->alive_ms = clock_mono_ms();
-        pthread_mutex_lock(&worker->mutex);
+        pthread_mutex_lock(&worker->lock);
         bool must_end = worker->must_end;
         int accepted_fd = worker->accepted_fd;
         worker->accepted_fd = -1;
-        pthread_mutex_unlock(&worker->mutex);
+        pthread_mutex_unlock(&worker->lock);
 
         update_readers(worker);
         if (accepted_fd >= 0) {
@@ -300,7 +300,7 @@ static void worker_free(struct worker *worker) {
     if (worker->accepted_fd >= 0)
         close(worker->accepted_fd);
     bus_free(&worker->bus);
-    pthread_mutex_destroy(&worker->mutex);
+    pthread_mutex_destroy(&worker->lock);
     free(worker->port);
     free(worker);
 }
@@ -313,7 +313,7 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     worker->accepted_fd = -1;
     worker->oldest_task_ms = NEVER;
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
-    pthread_mutex_init(&worker->mutex, NULL);
+    pthread_mutex_init(&worker->lock, NULL);
     if (bus_init(&worker->bus, worker->port, trace)) {
         errno = start_thread(&worker->thread, run, worker);
         if (errno == 0)
@@ -325,9 +325,9 @@ struct worker *worker_start(const char *port, const struct pool_options *options
 }
 
 void worker_end(struct worker *worker) {
-    pthread_mutex_lock(&worker->mutex);
+    pthread_mutex_lock(&worker->lock);
     worker->must_end = true;
-    pthread_mutex_unlock(&worker->mutex);
+    pthread_mutex_unlock(&worker->lock);
     worker_wake(worker);
     pthread_join(worker->thread, NULL);
     worker_free(worker);
@@ -339,20 +339,20 @@ void worker_attach(struct worker *worker, struct managed_reader *managed) {
     managed->reader.bus = &worker->bus;
     managed->reader.next = NULL;
     managed->reader.abort_at_ms = NEVER;
-    pthread_mutex_lock(&worker->mutex);
+    pthread_mutex_lock(&worker->lock);
     struct reader **end = &worker->arriving;
     while (*end)
         end = &(*end)->next;
     *end = &managed->reader;
-    pthread_mutex_unlock(&worker->mutex);
+    pthread_mutex_unlock(&worker->lock);
     worker_wake(worker);
 }
 
 void worker_accept(struct worker *worker, int fd) {
-    pthread_mutex_lock(&worker->mutex);
+    pthread_mutex_lock(&worker->lock);
     int replaced_fd = worker->accepted_fd;
     worker->accepted_fd = fd;
-    pthread_mutex_unlock(&worker->mutex);
+    pthread_mutex_unlock(&worker->lock);
     if (replaced_fd >= 0)
         close(replaced_fd);
     worker_wake(worker);
