@@ -78,14 +78,13 @@ static void explain_dates(STACK_OF(X509) * chain, struct mqtt_fault *fault) {
 
 static void explain_distrust(const SSL *ssl, const struct mqtt_config *config,
                              const struct mqtt_url *url, struct mqtt_fault *fault) {
-    long verdict = SSL_get_verify_result(ssl);
+    long result = SSL_get_verify_result(ssl);
     STACK_OF(X509) *chain = SSL_get0_verified_chain(ssl);
     const X509 *leaf = sk_X509_value(chain, 0);
     struct buffer names = {0};
-    if (verdict == X509_V_ERR_CERT_HAS_EXPIRED || verdict == X509_V_ERR_CERT_NOT_YET_VALID) {
+    if (result == X509_V_ERR_CERT_HAS_EXPIRED || result == X509_V_ERR_CERT_NOT_YET_VALID) {
         explain_dates(chain, fault);
-    } else if (verdict == X509_V_ERR_HOSTNAME_MISMATCH ||
-               verdict == X509_V_ERR_IP_ADDRESS_MISMATCH) {
+    } else if (result == X509_V_ERR_HOSTNAME_MISMATCH || result == X509_V_ERR_IP_ADDRESS_MISMATCH) {
         if (leaf)
             add_host_names(&names, leaf);
         mqtt_fault_set(
@@ -99,7 +98,7 @@ static void explain_distrust(const SSL *ssl, const struct mqtt_config *config,
                        "%s does not vouch for the broker's certificate from \"%s\" (%s); set "
                        "mqtt.tls.ca_file to its root CA",
                        config->tls.ca_file ? config->tls.ca_file : "the system's list",
-                       buffer_text(&names), X509_verify_cert_error_string(verdict));
+                       buffer_text(&names), X509_verify_cert_error_string(result));
     }
     buffer_free(&names);
 }

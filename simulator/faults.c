@@ -24,7 +24,7 @@ const struct param fault_keys[] = {
     {0},
 };
 
-void faults_apply(struct faults *faults, const struct value *keys) {
+void faults_apply(struct sim_faults *faults, const struct value *keys) {
     faults->split = value_bool(keys, "split", faults->split);
     faults->echo = value_bool(keys, "echo", faults->echo);
     faults->silent = value_bool(keys, "silent", faults->silent);
@@ -43,7 +43,7 @@ void faults_apply(struct faults *faults, const struct value *keys) {
     }
 }
 
-enum request_fault faults_for_request(struct faults *faults, uint8_t code) {
+enum request_fault faults_for_request(struct sim_faults *faults, uint8_t code) {
     enum request_fault request_fault = faults->request_fault;
     if (!request_fault || code != faults->code || faults->skip-- > 0)
         return REQUEST_FAULT_NONE;

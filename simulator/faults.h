@@ -12,7 +12,7 @@ enum request_fault {
     REQUEST_FAULT_REBOOT, /* the reader reboots instead of running the command */
 };
 
-struct faults {
+struct sim_faults {
     bool split;
     bool echo;
     bool silent;
@@ -30,6 +30,6 @@ struct faults {
 extern const struct param fault_keys[];
 
 /* Sets the faults that `keys` names, and leaves the others. `keys` has passed fault_keys. */
-void faults_apply(struct faults *faults, const struct value *keys);
+void faults_apply(struct sim_faults *faults, const struct value *keys);
 /* The fault to apply to this request, if any. Call it once for each request: it counts them. */
-enum request_fault faults_for_request(struct faults *faults, uint8_t code);
+enum request_fault faults_for_request(struct sim_faults *faults, uint8_t code);

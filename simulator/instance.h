@@ -50,7 +50,7 @@ struct sim_instance {
     struct event_log *event_log;
     struct population population;
     struct sim_radio radio;
-    struct faults faults;
+    struct sim_faults faults;
     struct prng prng;
     struct sim_timer timers[MAX_TIMERS];
     bool booting;

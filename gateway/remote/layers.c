@@ -155,8 +155,8 @@ struct value *layers_merge(const struct value *layers, const struct value *local
 }
 
 /* Adds the layers of `waiting` to `layers` one by one, lowest first, as far as they fit. */
-static struct value *add_layers_that_fit(struct value *layers, struct value *waiting,
-                                         const struct value *local, struct value *set_aside) {
+static struct value *add_valid_layers(struct value *layers, struct value *waiting,
+                                      const struct value *local, struct value *set_aside) {
     struct value *document = value_copy(local);
     for (size_t i = 0; i < waiting->count; i++) {
         const char *name = waiting->items[i]->key;
@@ -175,7 +175,8 @@ static struct value *add_layers_that_fit(struct value *layers, struct value *wai
     return document;
 }
 
-struct value *layers_fit(struct value *layers, const struct value *local, struct value *set_aside) {
+struct value *layers_merge_valid(struct value *layers, const struct value *local,
+                                 struct value *set_aside) {
     struct value *order = layers_order(local);
     struct value *waiting = value_new_record();
     for (size_t i = 0; i < order->count; i++) {
@@ -190,7 +191,7 @@ struct value *layers_fit(struct value *layers, const struct value *local, struct
     if (document)
         value_put_all(layers, waiting);
     else
-        document = add_layers_that_fit(layers, waiting, local, set_aside);
+        document = add_valid_layers(layers, waiting, local, set_aside);
     value_free(waiting);
     value_free(order);
     return document;

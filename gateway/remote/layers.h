@@ -25,7 +25,8 @@ struct value *layers_merge(const struct value *layers, const struct value *local
                            struct error *error);
 /* The same, but it cannot fail: layers that make it invalid are moved to the record `set_aside`,
  * each with a "code" and a "reason", and those of a group that the gateway has left are dropped. */
-struct value *layers_fit(struct value *layers, const struct value *local, struct value *set_aside);
+struct value *layers_merge_valid(struct value *layers, const struct value *local,
+                                 struct value *set_aside);
 
 /* Adds "desired_revision" and "group_revisions" where they apply, and "remote_keys". */
 void layers_describe(const struct value *layers, const struct value *local, struct value *record);

@@ -11,7 +11,7 @@ struct value *preview_document(const struct value *local) {
     if (store_load(document_get(local, "gateway", "state_dir")->text, &state, &error))
         log_warning("remote changes are left out: %s", error.message);
     struct value *set_aside = value_new_record();
-    struct value *document = layers_fit(value_get(state, "layers"), local, set_aside);
+    struct value *document = layers_merge_valid(value_get(state, "layers"), local, set_aside);
     for (size_t i = 0; i < set_aside->count; i++)
         log_warning("the stored overlay \"%s\" no longer fits, and would be set aside: %s",
                     set_aside->items[i]->key, value_text(set_aside->items[i], "reason", ""));

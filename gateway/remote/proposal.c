@@ -106,7 +106,7 @@ static enum status propose_reset(struct proposal *proposal, const struct layered
         return error->code;
     value_free(value_take(layers_of(proposal), LAYER_PATCH));
     proposal->config.document =
-        layers_fit(layers_of(proposal), current->local, proposal->set_aside);
+        layers_merge_valid(layers_of(proposal), current->local, proposal->set_aside);
     return STATUS_OK;
 }
 
@@ -168,7 +168,7 @@ static enum status propose_file(struct proposal *proposal, const struct layered_
         if (!value_equal(document_get(local, block, key), document_get(current->local, block, key)))
             return error_at(error, 0, "%s.%s changes only with a restart", block, key);
     }
-    proposal->config.document = layers_fit(layers_of(proposal), local, proposal->set_aside);
+    proposal->config.document = layers_merge_valid(layers_of(proposal), local, proposal->set_aside);
     return STATUS_OK;
 }
 

@@ -119,7 +119,8 @@ struct remote *remote_new(struct value *local, const struct remote_host *host) {
     current->local = local;
     current->state = value_copy(loaded->state);
     value_free(value_take(current->state, "trial"));
-    current->document = layers_fit(value_get(current->state, "layers"), local, loaded->set_aside);
+    current->document =
+        layers_merge_valid(value_get(current->state, "layers"), local, loaded->set_aside);
     store_note_document(current->state, current->document);
     forget_left_groups(current);
     return remote;

@@ -1,4 +1,4 @@
-/* The cost of a read from the stage's filter to its output, with nothing around it.
+/* The cost of a read from a reader pipeline's filter to its output, with nothing around it.
  *
  *     tracking TAGS unique|presence|both
  *

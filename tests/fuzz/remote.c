@@ -90,7 +90,7 @@ static void merge_layers(struct value *layers, const struct value *local) {
     struct error error;
     struct value *merged = layers_merge(layers, local, &error);
     struct value *set_aside = value_new_record();
-    struct value *fitted = layers_fit(layers, local, set_aside);
+    struct value *fitted = layers_merge_valid(layers, local, set_aside);
     if (merged)
         REQUIRE(value_equal(merged, fitted) && set_aside->count == 0);
     else
