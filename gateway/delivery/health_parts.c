@@ -2,6 +2,8 @@
  * begun to leave: on a slow network the last parts would never be sent. */
 #include "gateway/delivery/sender.h"
 
+#include "base/json_writer.h"
+#include "base/text.h"
 #include "gateway/delivery/oversize.h"
 
 void delivery_send_health(struct delivery *delivery, const struct value *health) {
@@ -36,6 +38,24 @@ static void answered(struct delivery *delivery, const struct awaited_answer *awa
     drop_parts(delivery); /* newer health will come */
 }
 
+/* A reader's status can overtake health that was gathered before it. Consumers take the later
+ * message for the newer, so health gets what the status says now. */
+static void update_readers(const struct delivery *delivery, struct value *health) {
+    struct value *readers = value_get(health, "readers");
+    for (size_t i = 0; i < value_count(readers); i++) {
+        struct value *reader = readers->items[i];
+        const struct value *status = retained_get(delivery, reader->key, "status");
+        if (status && !value_get(status, "error"))
+            value_free(value_take(reader, "error"));
+        for (size_t j = 0; j < value_count(status); j++) {
+            const struct value *item = status->items[j];
+            if (!text_equal(item->key, "stream") &&
+                !value_equal(item, value_get(reader, item->key)))
+                value_put(reader, item->key, value_copy(item));
+        }
+    }
+}
+
 bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
     if (!delivery->health_parts && !delivery->next_health)
         return false;
@@ -47,11 +67,21 @@ bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
     }
     size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
     if (!delivery->health_parts) {
+        update_readers(delivery, delivery->next_health);
         delivery->health_parts = oversize_split_health(delivery->next_health, room);
         value_free(delivery->next_health);
         delivery->next_health = NULL;
     }
     struct value *part = delivery->health_parts->items[delivery->health_parts_sent++];
+    /* Later parts have waited again. A partial one has only some of a reader's keys. */
+    if (delivery->health_parts_sent > 1 && !value_bool(part, "partial", false)) {
+        struct value *updated = value_copy(part);
+        update_readers(delivery, updated);
+        if (json_size(updated) <= room)
+            value_replace(part, updated);
+        else
+            value_free(updated);
+    }
     delivery->payload.size = 0;
     if (oversize_truncate(part, room, &delivery->payload)) {
         message.usual.payload = buffer_bytes(&delivery->payload);

@@ -53,6 +53,14 @@ void retained_set(struct delivery *delivery, const char *reader, const char *lea
     delivery->retained_due_ms = 0;
 }
 
+const struct value *retained_get(const struct delivery *delivery, const char *reader,
+                                 const char *leaf) {
+    const struct retained_state *retained = delivery->retained;
+    while (retained && !(text_equal(retained->reader, reader) && text_equal(retained->leaf, leaf)))
+        retained = retained->next;
+    return retained ? retained->state : NULL;
+}
+
 void delivery_retain(struct delivery *delivery, const char *reader, const char *leaf,
                      const struct value *state) {
     pthread_mutex_lock(&delivery->lock);
