@@ -93,11 +93,13 @@ uint64_t cursor_little(struct cursor *cursor, size_t size) {
 
 uint64_t cursor_varint(struct cursor *cursor) {
     uint64_t value = 0;
-    for (unsigned shift = 0; shift < 64; shift += 7) {
-        uint8_t byte = cursor_u8(cursor);
-        value |= (uint64_t)(byte & 0x7F) << shift;
-        if (!(byte & 0x80))
+    struct bytes rest = cursor->rest;
+    for (size_t i = 0; i < rest.size && 7 * i < 64; i++) {
+        value |= (uint64_t)(rest.data[i] & 0x7F) << 7 * i;
+        if (!(rest.data[i] & 0x80)) {
+            cursor->rest = (struct bytes){rest.data + i + 1, rest.size - i - 1};
             return value;
+        }
     }
     *cursor = (struct cursor){.overrun = true};
     return 0;

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* About 80 reads. The buffer of a burst then stays within 4 KiB. */
-#define MAX_BURST_BYTES (4096 - 512)
+/* About 17 reads. Each reader keeps a buffer for its bursts, so they are cut short. */
+#define MAX_BURST_BYTES (1024 - 256)
 #define COMMIT_DELAY_MS 1000
 #define ASK_KERNEL_MS 1000
 

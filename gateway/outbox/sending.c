@@ -3,6 +3,8 @@
 #include "base/text.h"
 #include "gateway/outbox/queue.h"
 
+#include <stdlib.h>
+
 /* Segments to have in memory beyond the batch at hand, shared among the channels that catch up. */
 #define READ_AHEAD_SEGMENTS 12
 
@@ -244,12 +246,18 @@ static void acknowledge(struct channel *channel, uint64_t ticket) {
                             channel->in_flight[channel->first_ticket++ % MAX_IN_FLIGHT].count);
 }
 
+/* Channels stay in the order in which they were made, which is that of their tickets. */
+static int compare_ticket(const void *ticket, const void *channel) {
+    uint64_t sought = *(const uint64_t *)ticket;
+    const struct channel *candidate = *(struct channel *const *)channel;
+    return sought < candidate->first_ticket ? -1 : sought >= candidate->next_ticket;
+}
+
 struct channel *outbox_channel_awaiting(struct outbox *outbox, uint64_t ticket) {
     pthread_mutex_lock(&outbox->lock);
-    struct channel *channel = NULL;
-    for (size_t i = 0; i < outbox->channel_count && !channel; i++)
-        if (awaits(outbox->channels[i], ticket))
-            channel = outbox->channels[i];
+    struct channel **found = bsearch(&ticket, outbox->channels, outbox->channel_count,
+                                     sizeof *outbox->channels, compare_ticket);
+    struct channel *channel = found ? *found : NULL;
     hand_to_sender(outbox, channel);
     pthread_mutex_unlock(&outbox->lock);
     return channel;

@@ -13,6 +13,7 @@
 /* Fields that few configurations ask for. They are allocated apart, to keep summaries small. */
 struct summary_extras {
     uint32_t phase_raw;
+    antenna_set antennas;
     size_t size;
     uint8_t data[];
 };
@@ -30,7 +31,6 @@ struct tag_summary {
     uint32_t rssi_raw; /* no reader's is wider, or signed */
     uint32_t frequency_khz;
     uint16_t pc;
-    antenna_set antennas;
     int16_t rssi_dbm;
     uint8_t antenna;
     uint8_t has;
@@ -91,13 +91,13 @@ static void report_summary(struct windows *windows, struct tag_summary *summary)
     report.has = summary->has;
     report.pc = summary->pc;
     report.antenna = summary->antenna;
-    report.antennas = summary->antennas;
     report.rssi_dbm = summary->rssi_dbm;
     report.rssi_raw = summary->rssi_raw;
     report.frequency_khz = summary->frequency_khz;
     report.count = summary->count;
     if (summary->extras) {
         report.phase_raw = summary->extras->phase_raw;
+        report.antennas = summary->extras->antennas;
         report.data = (struct bytes){summary->extras->data, summary->extras->size};
     }
     windows->callbacks.tag(windows->callbacks.context, &report, &last_seen);
@@ -222,7 +222,8 @@ static void add_read(struct tag_summary *summary, const struct tag_report *repor
         summary->has = (uint8_t)report->has;
         summary->pc = report->pc;
         summary->antenna = report->antenna;
-        summary->antennas = report->antennas;
+        if (report->antennas || summary->extras)
+            extras_of(summary)->antennas = report->antennas;
         summary->rssi_dbm = report->rssi_dbm;
         summary->rssi_raw = (uint32_t)report->rssi_raw;
         summary->frequency_khz = report->frequency_khz;

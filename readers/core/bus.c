@@ -6,16 +6,23 @@
 #include <string.h>
 #include <time.h>
 
-#define READ_SIZE 4096
+/* Few ports ever bring much at once, and each has a buffer of its own. */
+#define FIRST_READ_SIZE 512
+#define LARGEST_READ_SIZE 4096
 /* Longer than a USB adapter's latency, or a serial server's retransmission, within one frame. */
 #define SERIAL_IDLE_MS 150
 #define TCP_IDLE_MS 400
 #define TIMED_WAIT_MS 100
 #define STALL_MS 250
+/* Less than a frame takes on the wire. */
+#define JUST_DRAINED_US 200
 
 bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace) {
-    *bus = (struct reader_bus){
-        .port = port, .transport = CLOSED_TRANSPORT, .trace = trace, .alive_ms = NEVER};
+    *bus = (struct reader_bus){.port = port,
+                               .transport = CLOSED_TRANSPORT,
+                               .trace = trace,
+                               .read_size = FIRST_READ_SIZE,
+                               .alive_ms = NEVER};
     error_set(&bus->failure, STATUS_OFFLINE, "the port is not open");
     return waker_try_open(&bus->waker);
 }
@@ -70,17 +77,23 @@ static enum status fail(struct reader_bus *bus, const struct error *error) {
 }
 
 static enum status read_input(struct reader_bus *bus, size_t *size, struct error *error) {
-    uint8_t *room = framer_reserve(&bus->framer, READ_SIZE);
-    if (transport_read(&bus->transport, room, READ_SIZE, size, error))
+    uint8_t *room = framer_reserve(&bus->framer, bus->read_size);
+    int64_t before_us = clock_mono_us();
+    if (transport_read(&bus->transport, room, bus->read_size, size, error))
         return fail(bus, error);
+    /* A large read means that more is waiting, and the kernel's buffer is small. */
+    bool has_more = *size == bus->read_size || *size >= LARGEST_READ_SIZE / 2;
+    if (has_more)
+        bus->read_size = min_size(2 * bus->read_size, LARGEST_READ_SIZE);
+    else
+        bus->drained_us = before_us;
     if (*size == 0)
         return STATUS_OK;
     bus->framer.input.size += *size;
     bus->arrived = clock_now();
     bus->is_idle = false;
     bus->alive_ms = bus->arrived.mono_ms;
-    /* A large read means that more is waiting, and the kernel's buffer is small. */
-    bus->gather_until_us = *size < READ_SIZE / 2 ? bus->arrived.mono_ms * 1000 + bus->gather_us : 0;
+    bus->gather_until_us = has_more ? 0 : bus->arrived.mono_ms * 1000 + bus->gather_us;
     const struct trace_redaction *redaction = &bus->redaction;
     if (bus->trace)
         trace_record(bus->trace, bus->port, false, (struct bytes){room, *size},
@@ -124,6 +137,11 @@ enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct erro
         bus_stalled_ms(bus);
         deadline_ms = min_i64(deadline_ms, bus->ran_ms + TIMED_WAIT_MS);
     }
+    /* Every request is preceded by a look for late replies, which seldom needs a system call. */
+    int64_t now_us = clock_mono_us();
+    if (deadline_ms <= now_us / 1000 && now_us - bus->drained_us < JUST_DRAINED_US &&
+        idle_at_ms(bus) == NEVER)
+        return STATUS_OK;
     size_t size = 0;
     if (gather(bus, deadline_ms) && (read_input(bus, &size, error) || size))
         return bus->failure.code;
@@ -132,9 +150,12 @@ enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct erro
     struct pollfd watched[] = {{bus->transport.fd, POLLIN, 0}, {bus->waker.fd, POLLIN, 0}};
     bus->alive_ms = NEVER;
     /* Taken first: bytes may come while this thread is kept from running after the poll. */
-    int64_t looked_ms = clock_mono_ms();
-    poll(watched, COUNT_OF(watched), clock_timeout_ms(min_i64(deadline_ms, idle_at)));
-    bus->alive_ms = clock_mono_ms();
+    int64_t looked_ms = now_us / 1000;
+    int ready = poll(watched, COUNT_OF(watched), clock_timeout_ms(min_i64(deadline_ms, idle_at)));
+    now_us = clock_mono_us();
+    bus->alive_ms = now_us / 1000;
+    if (ready == 0)
+        bus->drained_us = now_us;
     if (watched[1].revents) {
         waker_clear(&bus->waker);
         bus->was_woken = true;

@@ -20,6 +20,7 @@ struct reader_bus {
     const char *port;
     struct transport transport;
     struct framer framer;
+    size_t read_size;
     struct buffer request; /* the last that was sent */
     struct trace *trace;   /* may be NULL */
     struct trace_redaction redaction;
@@ -32,7 +33,8 @@ struct reader_bus {
     bool is_idle;         /* nothing has followed them for long enough to give up on a frame */
     int gather_us;        /* how long tags may pile up between two reads */
     int64_t gather_until_us;
-    bool is_timed; /* waits are kept short, so that a longer gap shows a stall */
+    int64_t drained_us; /* when no bytes were last known to wait */
+    bool is_timed;      /* waits are kept short, so that a longer gap shows a stall */
     int64_t ran_ms;
     int64_t stalled_ms;
     struct reader *readers;   /* linked by `next` */
