@@ -108,5 +108,6 @@ enum status command_check_expiry(const struct command *command, struct error *er
 }
 
 enum status command_check_not_closed(const struct command *command, struct error *error) {
-    return command->commands->closed ? error_set(error, STATUS_OFFLINE, "the gateway is stopping") : STATUS_OK;
+    return command->commands->closed ? error_set(error, STATUS_OFFLINE, "the gateway is stopping")
+                                     : STATUS_OK;
 }

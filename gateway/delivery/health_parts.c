@@ -45,9 +45,11 @@ static void update_readers(const struct delivery *delivery, struct value *health
     for (size_t i = 0; i < value_count(readers); i++) {
         struct value *reader = readers->items[i];
         const struct value *status = retained_get(delivery, reader->key, "status");
-        if (status && !value_get(status, "error"))
+        if (!status)
+            continue;
+        if (!value_get(status, "error"))
             value_free(value_take(reader, "error"));
-        for (size_t j = 0; j < value_count(status); j++) {
+        for (size_t j = 0; j < status->count; j++) {
             const struct value *item = status->items[j];
             if (!text_equal(item->key, "stream") &&
                 !value_equal(item, value_get(reader, item->key)))

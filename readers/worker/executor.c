@@ -114,7 +114,8 @@ static bool can_begin(struct managed_reader *managed, struct queued_job *queued,
     queued->was_held = true;
     struct reader_bus *bus = managed->reader.bus;
     bool is_ready;
-    while (!(is_ready = job->is_ready(job->context)) && clock_mono_ms() < until_ms && bus_is_up(bus)) {
+    while (!(is_ready = job->is_ready(job->context)) && clock_mono_ms() < until_ms &&
+           bus_is_up(bus)) {
         bus->was_woken = false;
         reader_idle(&managed->reader, until_ms);
         bus->was_woken = true; /* it may have been for something else */
