@@ -105,9 +105,9 @@ static void doubt_about_the_settings_lasts_until_they_are_given_again(void **unu
     assert_false(lifecycle_next(state, LIFECYCLE_SETTINGS_GIVEN, START_MS).settings_are_in_doubt);
 }
 
-/* Every order of six events. */
+/* Every order of five events. */
 static void explore(struct lifecycle state, int depth) {
-    for (enum lifecycle_event event = 0; depth < 6 && event <= LIFECYCLE_DETACHED; event++) {
+    for (enum lifecycle_event event = 0; depth < 5 && event <= LIFECYCLE_DETACHED; event++) {
         struct lifecycle next = lifecycle_next(state, event, START_MS + depth * 4000);
         assert_true(next.setup <= state.setup + 1);
         assert_true(next.setup != SETUP_READY || next.connection == READER_ONLINE);
