@@ -25,6 +25,13 @@ if(RFID2MQTT_WERROR)
     list(APPEND STRICT_WARNINGS -Werror)
 endif()
 
+# A read passes through many small functions in several modules, so the gateway is optimised as a
+# whole. The objects also keep their plain code: other programs link quickly, and can wrap calls.
+if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_BUILD_TYPE MATCHES "Rel" AND NOT RFID2MQTT_SANITIZE)
+    add_compile_options(-flto -ffat-lto-objects)
+    add_link_options($<IF:$<STREQUAL:$<TARGET_PROPERTY:NAME>,rfid2mqtt>,-flto=auto,-fno-lto>)
+endif()
+
 if(RFID2MQTT_SANITIZE)
     add_compile_options(-fsanitize=${RFID2MQTT_SANITIZE} -fno-sanitize-recover=all
                         -fno-omit-frame-pointer)
