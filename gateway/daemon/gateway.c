@@ -100,7 +100,8 @@ static bool differs(const struct gateway *gateway, const struct value *document,
 
 static void apply(void *context, const struct value *document, struct trial *trial) {
     struct gateway *gateway = context;
-    for (size_t i = 0; !trial && i < gateway->binding_count; i++)
+    bool is_rollback = trial_is_rollback(trial);
+    for (size_t i = 0; is_rollback && i < gateway->binding_count; i++)
         binding_undo_trial(gateway->bindings[i]);
     if (differs(gateway, document, "outbox")) {
         struct outbox_config outbox = outbox_config_load(value_get(document, "outbox"));
@@ -114,8 +115,9 @@ static void apply(void *context, const struct value *document, struct trial *tri
     remove_bindings_not_in(gateway, document, trial);
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, trial);
+    /* A rollback does not wait for the old broker: its event waits in the outbox. */
     if (differs(gateway, document, "mqtt"))
-        change_broker(gateway, document, trial);
+        change_broker(gateway, document, is_rollback ? NULL : trial);
     value_replace(gateway->document, value_copy(document));
 }
 

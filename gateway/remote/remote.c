@@ -27,9 +27,10 @@ struct remote {
     struct layered_config current;
     struct inbox inbox;
     struct value *desired_hashes; /* by layer, of its latest `desired` message */
-    struct config_change *change; /* being carried out; between calls, only while on trial */
+    struct config_change *change; /* being carried out; between calls, only while `trial` runs */
     struct proposal proposal;     /* what `change` would lead to */
     struct trial *trial;
+    struct error failure; /* of the trial that is being rolled back */
 };
 
 const struct layered_config *remote_config(const struct remote *remote) {
@@ -244,18 +245,30 @@ static enum status begin_trial(struct remote *remote, int64_t now_ms, struct err
 
 static void end_trial_if_decided(struct remote *remote, int64_t now_ms) {
     const struct remote_host *host = &remote->host;
-    struct error failure;
-    if (!trial_end(remote->trial, now_ms, &failure))
+    struct error *failure = &remote->failure;
+    if (!trial_end(remote->trial, now_ms, failure))
         return;
-    if (failure.code || host->verify(host->context, &failure) ||
-        commit_proposal(remote, true, &failure)) {
-        host->apply(host->context, remote->current.document, NULL);
-        save_or_warn(remote, remote->current.state);
-        value_put_bool(remote->proposal.origin, "rolled_back", true);
-        error_prefix(&failure, "rolled back");
-        reject_proposal(remote, &failure);
+    if (failure->code || host->verify(host->context, failure) ||
+        commit_proposal(remote, true, failure)) {
+        trial_begin_rollback(remote->trial, now_ms);
+        host->apply(host->context, remote->current.document, remote->trial);
     }
     host->trial_ended(host->context);
+}
+
+/* The disk keeps its note of the trial until now, so that a crash meanwhile is reported too. */
+static void end_rollback_if_done(struct remote *remote, int64_t now_ms) {
+    struct error *failure = &remote->failure;
+    struct error overdue;
+    if (!trial_end(remote->trial, now_ms, &overdue))
+        return;
+    save_or_warn(remote, remote->current.state);
+    value_put_bool(remote->proposal.origin, "rolled_back", true);
+    error_prefix(failure, "rolled back");
+    if (overdue.code)
+        error_set(failure, failure->code, "%s; the rollback had %s", failure->message,
+                  overdue.message);
+    reject_proposal(remote, failure);
 }
 
 /* On success the change is either done with and dropped, or on trial. */
@@ -302,8 +315,10 @@ static bool is_new_desired(struct remote *remote, const struct config_change *ch
 }
 
 int64_t remote_work(struct remote *remote, int64_t now_ms) {
-    if (remote->change)
+    if (remote->change && !trial_is_rollback(remote->trial))
         end_trial_if_decided(remote, now_ms);
+    if (remote->change && trial_is_rollback(remote->trial))
+        end_rollback_if_done(remote, now_ms);
     while (!remote->change && (remote->change = inbox_take(&remote->inbox))) {
         struct error error;
         if (remote->change->kind == CHANGE_DESIRED && !is_new_desired(remote, remote->change))

@@ -2,7 +2,7 @@
  * topics and a reload of the file. One change runs at a time, and all take the same path:
  *
  *     check it whole ─▶ note a trial on disk ─▶ apply ─┬─ passes: store it, config_applied
- *                                                      └─ fails: apply the old, config_rejected
+ *                                                      └─ fails: restore the old, config_rejected
  *
  * So whenever the power goes, the disk has a configuration that has worked.
  *
@@ -21,8 +21,8 @@ struct remote_host {
     struct state_dir *state_dir;
     const struct waker *waker; /* woken when remote_work has something to do */
     void *context;
-    /* Applies a document, and calls trial_expect for each part that has to accept it. With a NULL
-     * `trial` this is a rollback, and the document is the one in force. */
+    /* Applies a document, and calls trial_expect for each part that has to accept it. In a
+     * rollback (trial_is_rollback) the document is the one in force. */
     void (*apply)(void *context, const struct value *document, struct trial *trial);
     /* Every part has accepted the document on trial. An error rolls it back all the same. */
     enum status (*verify)(void *context, struct error *error);

@@ -13,12 +13,14 @@ struct trial_check {
     char subject[80];
     int64_t deadline_ms;
     bool is_awaited; /* false once its trial has ended without it */
+    bool may_refuse;
     struct trial_check *next;
 };
 
 struct trial {
     const struct waker *waker;
     int64_t began_ms;
+    bool is_rollback;
     pthread_mutex_t lock;
     struct trial_check *unreported; /* under the lock; oldest first */
     struct error refusal;           /* under the lock; the first, or STATUS_OK */
@@ -42,6 +44,16 @@ void trial_free(struct trial *trial) {
 
 void trial_begin(struct trial *trial, int64_t now_ms) {
     trial->began_ms = now_ms;
+    trial->is_rollback = false;
+}
+
+void trial_begin_rollback(struct trial *trial, int64_t now_ms) {
+    trial->began_ms = now_ms;
+    trial->is_rollback = true;
+}
+
+bool trial_is_rollback(const struct trial *trial) {
+    return trial->is_rollback;
 }
 
 void *trial_expect(struct trial *trial, const char *subject, int64_t extra_ms) {
@@ -50,10 +62,13 @@ void *trial_expect(struct trial *trial, const char *subject, int64_t extra_ms) {
     text_set(check->subject, sizeof check->subject, subject);
     check->deadline_ms = trial->began_ms + TRIAL_REPORT_LIMIT_MS + extra_ms;
     check->is_awaited = true;
+    check->may_refuse = !trial->is_rollback;
     pthread_mutex_lock(&trial->lock);
     struct trial_check **end = &trial->unreported;
-    while (*end)
-        end = &(*end)->next;
+    for (; *end; end = &(*end)->next) {
+        if (trial->is_rollback && text_equal((*end)->subject, check->subject))
+            check->is_awaited = false;
+    }
     *end = check;
     pthread_mutex_unlock(&trial->lock);
     return check;
@@ -63,7 +78,8 @@ void trial_report(void *check, const struct error *refusal) {
     struct trial_check *reported = check;
     struct trial *trial = reported->trial;
     pthread_mutex_lock(&trial->lock);
-    if (refusal && reported->is_awaited && trial->refusal.code == STATUS_OK) {
+    if (refusal && reported->is_awaited && reported->may_refuse &&
+        trial->refusal.code == STATUS_OK) {
         trial->refusal = *refusal;
         if (!text_starts_with(refusal->message, reported->subject))
             error_prefix(&trial->refusal, "%s", reported->subject);

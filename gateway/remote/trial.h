@@ -4,6 +4,8 @@
  * all have accepted it. It fails when all have reported and one has refused, or as soon as one is
  * overdue. A report that comes after its trial has ended is ignored.
  *
+ * The rollback of a failed trial is awaited in the same way, so that it is not reported early.
+ *
  * trial_report may be called from any thread, and the rest from the main one. Times are monotonic.
  */
 #pragma once
@@ -23,6 +25,9 @@ struct trial *trial_new(const struct waker *waker);
 void trial_free(struct trial *trial);
 
 void trial_begin(struct trial *trial, int64_t now_ms);
+/* Nothing can refuse a rollback, and it does not wait again for a part that is overdue already. */
+void trial_begin_rollback(struct trial *trial, int64_t now_ms);
+bool trial_is_rollback(const struct trial *trial);
 /* Makes the trial wait for one call of trial_report, and returns the `check` for that call.
  * `subject`, such as "readers.door", is copied and names the part in a failure. A part that has a
  * time limit of its own gives it as `extra_ms`, which is added to TRIAL_REPORT_LIMIT_MS. */

@@ -51,6 +51,13 @@ void mailbox_post_undo(struct mailbox *mailbox) {
     pthread_mutex_unlock(&mailbox->lock);
 }
 
+bool mailbox_has_undo(struct mailbox *mailbox) {
+    pthread_mutex_lock(&mailbox->lock);
+    bool has_undo = mailbox->mail.undoes_trial;
+    pthread_mutex_unlock(&mailbox->lock);
+    return has_undo;
+}
+
 void mailbox_set_must_detach(struct mailbox *mailbox, bool must_detach) {
     pthread_mutex_lock(&mailbox->lock);
     mailbox->mail.must_detach = must_detach;

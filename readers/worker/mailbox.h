@@ -31,6 +31,7 @@ void mailbox_post_block(struct mailbox *mailbox, const struct value *block, int 
                         struct reader_trial trial);
 /* It is delivered with the next block, or with the order to detach. */
 void mailbox_post_undo(struct mailbox *mailbox);
+bool mailbox_has_undo(struct mailbox *mailbox);
 void mailbox_set_must_detach(struct mailbox *mailbox, bool must_detach);
 struct mail mailbox_take_mail(struct mailbox *mailbox);
 /* Whether a job, a block or the order to detach waits. */

@@ -15,6 +15,8 @@
 
 /* A reader that is stopped may finish its round, whose tags would otherwise be lost. */
 #define FINISH_MS 900
+/* One that leaves in a rollback must also be given its old settings, each a write to its flash. */
+#define FINISH_AND_UNDO_MS 15000
 /* Each port needs its own descriptor and its worker's waker. */
 #define DESCRIPTORS_PER_PORT 2
 /* For the outbox, the broker and all else. */
@@ -140,7 +142,8 @@ static void move(struct reader_pool *pool, struct pool_member *member, struct po
     member->is_detaching = true;
     struct reader_status status;
     mailbox_status(managed->mailbox, &status);
-    managed->reader.abort_at_ms = clock_mono_ms() + (status.state == READER_ONLINE ? FINISH_MS : 0);
+    int64_t finish_ms = mailbox_has_undo(managed->mailbox) ? FINISH_AND_UNDO_MS : FINISH_MS;
+    managed->reader.abort_at_ms = clock_mono_ms() + (status.state == READER_ONLINE ? finish_ms : 0);
     mailbox_set_must_detach(managed->mailbox, true);
     wake_worker(member);
 }
@@ -279,8 +282,13 @@ int64_t pool_work(struct reader_pool *pool) {
 void pool_free(struct reader_pool *pool) {
     if (!pool)
         return;
-    for (struct pool_member *member = pool->members; member; member = member->next)
+    int64_t abort_at_ms = clock_mono_ms() + FINISH_MS;
+    for (struct pool_member *member = pool->members; member; member = member->next) {
         move(pool, member, NULL);
+        struct reader *reader = &member->managed->reader;
+        if (reader->abort_at_ms > abort_at_ms) /* a rollback does not hold up the stop */
+            reader->abort_at_ms = abort_at_ms;
+    }
     pthread_mutex_lock(&pool->lock);
     struct pool_port *ports = pool->ports;
     pool->ports = NULL;

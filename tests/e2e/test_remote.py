@@ -291,6 +291,26 @@ def test_a_rollback_restores_settings_that_the_configuration_does_not_name(rig, 
     assert subscriber.result("settings.get", reader="door")["power_dbm"] == 18
 
 
+@pytest.mark.parametrize("is_new", [False, True], ids=["kept", "new"])
+def test_a_rollback_is_reported_only_once_a_slow_reader_has_its_settings_back(rig, subscriber,
+                                                                              is_new):
+    slow = rig.simulator("rf1y")
+    readers = {"gate": {"port": rig.simulator().port}}
+    if not is_new:
+        readers["slow"] = slow.reader_config()
+    rig.gateway({"remote": {"ports": [f"{rig.folder}/*/tty*"]}, "readers": readers})
+    for reader in readers:
+        subscriber.wait_state("online", reader)
+    settings = {"region": "etsi", "session": 1, "power_dbm": 17}
+    before = slow.settings()
+    assert not before.items() >= settings.items()
+    # Putting three settings back then takes longer than a reader is given to stop.
+    slow.fault(late_ms=150)
+    refusal(subscriber, {"readers": {"slow": slow.reader_config(settings=settings),
+                                     "gate": {"settings": {"antennas": [16]}}}})
+    assert slow.settings() == before
+
+
 def test_one_lost_reply_does_not_undo_a_setting(subscriber, sim, gateway):
     sim.fault(lose_reply="77")
     patched(subscriber, power(20))

@@ -68,14 +68,15 @@ static void apply(void *context, const struct value *document, struct trial *tri
     struct fake_gateway *fake = context;
     bool is_same_broker =
         value_equal(value_get(document, "mqtt"), value_get(fake->applied, "mqtt"));
-    buffer_printf(&fake->calls, "%s a=%d b=%d%s\n", trial ? "try" : "roll back to",
+    bool is_rollback = trial_is_rollback(trial);
+    buffer_printf(&fake->calls, "%s a=%d b=%d%s\n", is_rollback ? "roll back to" : "try",
                   power_of(document, "a"), power_of(document, "b"),
                   is_same_broker ? "" : " and the other broker");
-    if (trial && power_of(document, "a") != power_of(fake->applied, "a"))
+    if (power_of(document, "a") != power_of(fake->applied, "a"))
         fake->check_a = trial_expect(trial, "readers.a", 0);
-    if (trial && power_of(document, "b") != power_of(fake->applied, "b"))
+    if (power_of(document, "b") != power_of(fake->applied, "b"))
         fake->check_b = trial_expect(trial, "readers.b", 0);
-    if (trial && !is_same_broker)
+    if (!is_rollback && !is_same_broker)
         fake->check_broker = trial_expect(trial, "mqtt", BROKER_TRIAL_MS);
     value_replace(fake->applied, value_copy(document));
 }
@@ -268,11 +269,38 @@ static void the_first_refusal_of_a_reader_rolls_back_once_all_have_reported(void
     refuse_change(fake, fake->check_b, "too strong");
     expect_calls(fake, "try a=20 b=21\n");
     refuse_change(fake, fake->check_a, "too weak");
-    expect_calls(fake, "roll back to a=10 b=10\n"
-                       "config_rejected 1 by patch, invalid_argument: "
-                       "rolled back: readers.b: too strong\n"
-                       "answer invalid_argument\nended\n");
+    expect_calls(fake, "roll back to a=10 b=10\nended\n");
+    accept_change(fake, fake->check_a);
+    expect_calls(fake, "");
+    refuse_change(fake, fake->check_b, "an old complaint");
+    expect_calls(fake, "config_rejected 1 by patch, invalid_argument: "
+                       "rolled back: readers.b: too strong\nanswer invalid_argument\n");
     expect_after_restart(fake, "", 1, 10);
+}
+
+static void a_rollback_holds_later_changes_and_names_a_reader_that_misses_it(void **state) {
+    struct fake_gateway *fake = *state;
+    patch(fake, READERS(POWER(a, 20)));
+    refuse_change(fake, fake->check_a, "too strong");
+    patch(fake, READERS(POWER(b, 21)));
+    run_for(fake, 119999);
+    expect_calls(fake, "try a=20 b=10\nroll back to a=10 b=10\nended\n");
+    run_for(fake, 1);
+    expect_calls(fake, "config_rejected 1 by patch, invalid_argument: rolled back: readers.a: too "
+                       "strong; the rollback had no answer within 120 s from readers.a\n"
+                       "answer invalid_argument\ntry a=10 b=21\n");
+    refuse_change(fake, fake->check_b, "too strong");
+    expect_calls(fake, "roll back to a=10 b=10\nended\n");
+}
+
+static void a_crash_during_a_rollback_is_reported(void **state) {
+    struct fake_gateway *fake = *state;
+    desire(fake, 1, READERS(POWER(a, 20)));
+    refuse_change(fake, fake->check_a, "too strong");
+    expect_after_restart(fake,
+                         "config_rejected 1 by desired, offline: "
+                         "the gateway restarted while the change was on trial\n",
+                         1, 10);
 }
 
 static void a_refusal_by_the_broker_rolls_back_the_readers_too(void **state) {
@@ -281,9 +309,10 @@ static void a_refusal_by_the_broker_rolls_back_the_readers_too(void **state) {
     expect_calls(fake, "answer 1 on trial\ntry a=20 b=10 and the other broker\n");
     accept_change(fake, fake->check_a);
     refuse_change(fake, fake->check_broker, "mqtt: wrong password");
-    expect_calls(fake, "roll back to a=10 b=10 and the other broker\n"
-                       "config_rejected 1 by patch, invalid_argument: "
-                       "rolled back: mqtt: wrong password\nended\n");
+    expect_calls(fake, "roll back to a=10 b=10 and the other broker\nended\n");
+    accept_change(fake, fake->check_a);
+    expect_calls(fake, "config_rejected 1 by patch, invalid_argument: "
+                       "rolled back: mqtt: wrong password\n");
 }
 
 static void a_change_that_all_accept_is_rolled_back_if_it_fails_verification(void **state) {
@@ -292,9 +321,8 @@ static void a_change_that_all_accept_is_rolled_back_if_it_fails_verification(voi
     desire(fake, 7, "{" NEW_BROKER "}");
     accept_change(fake, fake->check_broker);
     expect_calls(fake, "try a=10 b=10 and the other broker\n"
-                       "roll back to a=10 b=10 and the other broker\n"
-                       "config_rejected 1 by desired, forbidden: rolled back: no subscription\n"
-                       "ended\n");
+                       "roll back to a=10 b=10 and the other broker\nended\n"
+                       "config_rejected 1 by desired, forbidden: rolled back: no subscription\n");
 }
 
 static void a_change_that_cannot_be_stored_is_rolled_back_or_never_tried(void **state) {
@@ -304,8 +332,9 @@ static void a_change_that_cannot_be_stored_is_rolled_back_or_never_tried(void **
     assert_int_equal(remove(store), 0);
     assert_int_equal(mkdir(store, 0700), 0);
     accept_change(fake, fake->check_a);
-    assert_true(text_starts_with(buffer_text(&fake->calls),
-                                 "try a=20 b=10\nroll back to a=10 b=10\nconfig_rejected 1"));
+    expect_calls(fake, "try a=20 b=10\nroll back to a=10 b=10\nended\n");
+    accept_change(fake, fake->check_a);
+    assert_true(text_starts_with(buffer_text(&fake->calls), "config_rejected 1"));
     fake->calls.size = 0;
     patch(fake, READERS(POWER(a, 21)));
     assert_true(text_starts_with(buffer_text(&fake->calls), "config_rejected 1"));
@@ -318,10 +347,10 @@ static void parts_that_never_report_are_named_after_120_s(void **state) {
     run_for(fake, 119999);
     expect_calls(fake, "try a=20 b=21\n");
     run_for(fake, 1);
-    expect_calls(fake, "roll back to a=10 b=10\n"
+    expect_calls(fake, "roll back to a=10 b=10\nended\n"
                        "config_rejected 1 by patch, timeout: "
                        "rolled back: no answer within 120 s from readers.a, readers.b\n"
-                       "answer timeout\nended\n");
+                       "answer timeout\n");
     assert_true(fake->due_ms == NEVER);
     expect_after_restart(fake, "", 1, 10);
 }
@@ -331,10 +360,10 @@ static void a_refusal_is_reported_rather_than_the_silence_of_another(void **stat
     patch(fake, READERS(POWER(a, 20) "," POWER(b, 21)));
     refuse_change(fake, fake->check_b, "too strong");
     run_for(fake, 120000);
-    expect_calls(fake, "try a=20 b=21\nroll back to a=10 b=10\n"
-                       "config_rejected 1 by patch, invalid_argument: "
-                       "rolled back: readers.b: too strong\n"
-                       "answer invalid_argument\nended\n");
+    expect_calls(fake, "try a=20 b=21\nroll back to a=10 b=10\nended\n");
+    accept_change(fake, fake->check_b);
+    expect_calls(fake, "config_rejected 1 by patch, invalid_argument: "
+                       "rolled back: readers.b: too strong\nanswer invalid_argument\n");
 }
 
 static void the_broker_has_its_own_time_too_but_lends_none_to_a_reader(void **state) {
@@ -343,16 +372,16 @@ static void the_broker_has_its_own_time_too_but_lends_none_to_a_reader(void **st
     run_for(fake, 719999);
     expect_calls(fake, "try a=10 b=10 and the other broker\n");
     run_for(fake, 1);
-    expect_calls(fake, "roll back to a=10 b=10 and the other broker\n"
+    expect_calls(fake, "roll back to a=10 b=10 and the other broker\nended\n"
                        "config_rejected 1 by desired, timeout: "
-                       "rolled back: no answer within 720 s from mqtt\nended\n");
+                       "rolled back: no answer within 720 s from mqtt\n");
 
     desire(fake, 2, "{" NEW_BROKER ",'readers':{" POWER(a, 20) "}}");
     run_for(fake, 120000);
     expect_calls(fake, "try a=20 b=10 and the other broker\n"
-                       "roll back to a=10 b=10 and the other broker\n"
+                       "roll back to a=10 b=10 and the other broker\nended\n"
                        "config_rejected 1 by desired, timeout: "
-                       "rolled back: no answer within 120 s from readers.a\nended\n");
+                       "rolled back: no answer within 120 s from readers.a\n");
 }
 
 static void a_late_report_does_not_count_for_the_next_trial(void **state) {
@@ -378,10 +407,10 @@ static void changes_wait_behind_a_trial_and_each_gets_its_whole_time(void **stat
     desire(fake, 2, READERS(POWER(b, 16)));
     expect_calls(fake, "try a=20 b=10\n");
     run_for(fake, 120000 + 119999);
-    expect_calls(fake, "roll back to a=10 b=10\n"
+    expect_calls(fake, "roll back to a=10 b=10\nended\n"
                        "config_rejected 1 by patch, timeout: "
                        "rolled back: no answer within 120 s from readers.a\n"
-                       "answer timeout\nended\n"
+                       "answer timeout\n"
                        "try a=10 b=16\n");
     accept_change(fake, fake->check_b);
     expect_calls(fake, "committed a=10 b=16\nconfig_applied 2 by desired\nended\n"
@@ -428,6 +457,8 @@ int main(void) {
         TEST(a_change_is_committed_once_every_part_has_accepted_it),
         TEST(a_change_that_no_part_has_to_accept_is_committed_at_once),
         TEST(the_first_refusal_of_a_reader_rolls_back_once_all_have_reported),
+        TEST(a_rollback_holds_later_changes_and_names_a_reader_that_misses_it),
+        TEST(a_crash_during_a_rollback_is_reported),
         TEST(a_refusal_by_the_broker_rolls_back_the_readers_too),
         TEST(a_change_that_all_accept_is_rolled_back_if_it_fails_verification),
         TEST(a_change_that_cannot_be_stored_is_rolled_back_or_never_tried),
