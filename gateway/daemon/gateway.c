@@ -103,6 +103,8 @@ static void apply(void *context, const struct value *document, struct trial *tri
     bool is_rollback = trial_is_rollback(trial);
     for (size_t i = 0; is_rollback && i < gateway->binding_count; i++)
         binding_undo_trial(gateway->bindings[i]);
+    if (!is_rollback)
+        pool_forget_removed(gateway->parts.pool);
     if (differs(gateway, document, "outbox")) {
         struct outbox_config outbox = outbox_config_load(value_get(document, "outbox"));
         outbox_configure(gateway->parts.outbox, &outbox);

@@ -83,6 +83,21 @@ void inventory_undo_trial(struct managed_reader *managed) {
     managed->inventory->is_enabled = managed->inventory->is_enabled_on_rollback;
 }
 
+void inventory_save_commanded(const struct managed_reader *managed, struct value *record) {
+    const struct inventory *inventory = managed->inventory;
+    value_put_bool(record, "is_enabled", inventory->is_enabled);
+    value_put_bool(record, "was_stopped", inventory->was_stopped);
+    value_put_int(record, "disable_at_ms", inventory->disable_at_ms);
+}
+
+void inventory_restore_commanded(struct managed_reader *managed, const struct value *record) {
+    struct inventory *inventory = managed->inventory;
+    inventory->is_enabled = value_bool(record, "is_enabled", false);
+    inventory->is_enabled_on_rollback = inventory->is_enabled;
+    inventory->was_stopped = value_bool(record, "was_stopped", false);
+    inventory->disable_at_ms = value_int(record, "disable_at_ms", NEVER);
+}
+
 bool inventory_is_enabled(const struct managed_reader *managed) {
     return managed->inventory->is_enabled;
 }

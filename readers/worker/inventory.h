@@ -13,6 +13,9 @@ void inventory_stop(struct managed_reader *managed);
 void inventory_reconfigure(struct managed_reader *managed, enum inventory_mode before,
                            enum inventory_mode after);
 void inventory_undo_trial(struct managed_reader *managed);
+/* Writes what those commands did into a record, and gives it to another reader. */
+void inventory_save_commanded(const struct managed_reader *managed, struct value *record);
+void inventory_restore_commanded(struct managed_reader *managed, const struct value *record);
 
 bool inventory_is_enabled(const struct managed_reader *managed);
 /* It is enabled, and not waiting for a trigger. */

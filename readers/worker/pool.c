@@ -7,6 +7,8 @@
 #include "base/text.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/executor.h"
+#include "readers/worker/inventory.h"
+#include "readers/worker/wanted_settings.h"
 #include "readers/worker/worker.h"
 
 #include <stdlib.h>
@@ -42,6 +44,7 @@ struct reader_pool {
     struct pool_options options;
     struct trace *trace;
     bool has_unfinished_changes;
+    struct value *commanded; /* what commands had told each removed reader, by name */
     /* Only the pool's thread changes the lists and their items, so it reads them with no lock. */
     pthread_mutex_t lock;
     struct pool_port *ports;
@@ -69,6 +72,7 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
         .commands_only = options->commands_only,
     };
     pool->trace = trace;
+    pool->commanded = value_new_record();
     pool->expire_at_ms = NEVER;
     return pool;
 }
@@ -164,6 +168,11 @@ enum status pool_add(struct reader_pool *pool, const char *name, const struct va
     }
     if (trial)
         managed->trial = *trial;
+    const struct value *commanded = value_get(pool->commanded, name);
+    if (commanded) {
+        inventory_restore_commanded(managed, commanded);
+        wanted_settings_restore_commanded(managed, commanded);
+    }
     struct pool_member *member = memory_new(sizeof *member);
     *member =
         (struct pool_member){.managed = managed, .block = value_copy(block), .wanted_port = port};
@@ -215,7 +224,14 @@ void pool_remove(struct reader_pool *pool, const char *name) {
         move(pool, member, NULL);
 }
 
-static void free_member(struct pool_member *member) {
+void pool_forget_removed(struct reader_pool *pool) {
+    value_replace(pool->commanded, value_new_record());
+}
+
+static void free_member(struct reader_pool *pool, struct pool_member *member) {
+    struct value *commanded = value_put(pool->commanded, member->managed->name, value_new_record());
+    inventory_save_commanded(member->managed, commanded);
+    wanted_settings_save_commanded(member->managed, commanded);
     struct reader_listener listener = member->managed->listener;
     managed_free(member->managed);
     value_free(member->block);
@@ -239,7 +255,7 @@ static void finish_changes(struct reader_pool *pool) {
             *slot = member->next;
         pthread_mutex_unlock(&pool->lock);
         if (is_gone)
-            free_member(member);
+            free_member(pool, member);
         else
             slot = &member->next;
     }
@@ -304,8 +320,9 @@ void pool_free(struct reader_pool *pool) {
     pthread_mutex_unlock(&pool->lock);
     for (struct pool_member *next; members; members = next) {
         next = members->next;
-        free_member(members);
+        free_member(pool, members);
     }
+    value_free(pool->commanded);
     trace_close(pool->trace);
     free((char *)pool->options.state_dir);
     free((char *)pool->options.firmware_dir);

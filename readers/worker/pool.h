@@ -120,8 +120,10 @@ enum status pool_update(struct reader_pool *pool, const char *name, const struct
  * removal that ends the trial. */
 void pool_undo_trial(struct reader_pool *pool, const char *name);
 /* The name is free at once. The reader finishes its round and stops its radio, so its listener is
- * called until `removed`. */
+ * called until `removed`. A reader that is then added under its name, as in a rollback, gets what
+ * commands had told it, unless pool_forget_removed() comes first. */
 void pool_remove(struct reader_pool *pool, const char *name);
+void pool_forget_removed(struct reader_pool *pool);
 /* Finishes updates and removals, and answers the jobs whose time has run out behind a long one.
  * Returns when to call again. */
 int64_t pool_work(struct reader_pool *pool);

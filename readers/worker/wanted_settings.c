@@ -286,6 +286,14 @@ void wanted_settings_undo_trial(struct managed_reader *managed) {
                     managed->name, error.message);
 }
 
+void wanted_settings_save_commanded(const struct managed_reader *managed, struct value *record) {
+    value_put(record, "overrides", value_copy(managed->wanted_settings->overrides));
+}
+
+void wanted_settings_restore_commanded(struct managed_reader *managed, const struct value *record) {
+    value_put_all(managed->wanted_settings->overrides, value_get(record, "overrides"));
+}
+
 enum status wanted_settings_read(struct managed_reader *managed, const struct value *keys,
                                  struct value *out, struct error *error) {
     struct reader *reader = &managed->reader;

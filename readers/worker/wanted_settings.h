@@ -24,3 +24,6 @@ void wanted_settings_reconfigure(struct managed_reader *managed, const struct va
                                  const struct value *after);
 /* Brings back the overrides that the last change dropped, and what it wrote over in the reader. */
 void wanted_settings_undo_trial(struct managed_reader *managed);
+/* Writes the overrides into a record, and gives them to another reader. */
+void wanted_settings_save_commanded(const struct managed_reader *managed, struct value *record);
+void wanted_settings_restore_commanded(struct managed_reader *managed, const struct value *record);

@@ -90,6 +90,27 @@ def test_a_patch_that_is_rolled_back_undoes_no_command(rig, link):
     assert site.result("reader.info")["inventory"] == "running"
 
 
+@pytest.mark.parametrize("mode, command, inventory", [
+    ("poll", "inventory.stop", "stopped"), ("off", "inventory.start", "running")])
+def test_a_removal_forgets_commands_only_if_it_is_kept(rig, mode, command, inventory):
+    block = {"settings": {"power_dbm": 30}, "inventory": {"mode": mode}}
+    site = site_with_rights(rig, block)
+    site.result("settings.set", power_dbm=21)
+    site.result(command)
+    reads = len(site.sim.reads())
+    refused = {"port": rig.simulator("r600").port, "settings": {"q": 4}}
+    assert "rolled back" in refusal(site.subscriber,
+                                    {"readers": {READER: None, "other": refused}})[1]
+    assert powers(site.sim) == {21}
+    assert site.result("reader.info")["inventory"] == inventory
+    assert inventory == "running" or len(site.sim.reads()) == reads
+
+    patched(site.subscriber, {"readers": {READER: None}})
+    patched(site.subscriber, {"readers": {READER: site.sim.reader_config(**block)}})
+    assert powers(site.sim) == {30}
+    assert site.result("reader.info")["inventory"] != inventory
+
+
 def test_a_patch_that_waited_behind_a_rollback_takes_effect(rig):
     site = site_with_rights(rig, {"settings": {"power_dbm": 30}})
     site.result("settings.set", power_dbm=21)
