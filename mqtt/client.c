@@ -277,8 +277,10 @@ static bool handle_notice(struct mqtt_client *client, const struct notice *notic
                           struct mqtt_event *event) {
     if (notice->type == NOTICE_MESSAGE)
         return inbound_message(client, notice, event);
-    if (notice->type == NOTICE_ANSWER)
-        return outbound_answer(client, notice, event) || inbound_answer(client, notice, event);
+    if (notice->type == NOTICE_PUBACK)
+        return outbound_answer(client, notice, event);
+    if (notice->type == NOTICE_SUBACK)
+        return inbound_answer(client, notice, event);
     outbound_disconnected(client, notice->reason_code);
     reason_for_loss(notice->reason_code, client->client_id, &client->fault);
     connection_lost(client, event);

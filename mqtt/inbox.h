@@ -18,9 +18,10 @@ struct connack_limits {
 };
 
 enum notice_type {
-    NOTICE_CONNECTED, /* `terms` */
+    NOTICE_CONNECTED, /* `connack` */
     NOTICE_CLOSED,    /* a failed connect or a loss; `reason_code`, or NO_REASON */
-    NOTICE_ANSWER,    /* to a publish or a subscribe; `token`, and `reason_code` if refused */
+    NOTICE_PUBACK,    /* `token`, and `reason_code` if refused */
+    NOTICE_SUBACK,    /* the same */
     NOTICE_MESSAGE,   /* `message`, `too_large` */
 };
 

@@ -13,8 +13,16 @@
 #define QOS 1
 #define FIRST_REFUSAL_CODE 0x80
 
+/* The context of a request's callbacks. */
+struct request_kind {
+    struct paho *paho;
+    enum notice_type answer;
+};
+
 struct paho {
     MQTTAsync handle;
+    struct request_kind publish;
+    struct request_kind subscribe;
     struct mqtt_inbox *inbox;
     int port;
     bool is_5;
@@ -62,10 +70,10 @@ static void post_closed(struct paho *paho, int reason_code) {
                     &(struct notice){.type = NOTICE_CLOSED, .reason_code = reason_code});
 }
 
-static void post_answer(struct paho *paho, int token, int reason_code) {
+static void post_answer(const struct request_kind *kind, int token, int reason_code) {
     mqtt_inbox_post(
-        paho->inbox,
-        &(struct notice){.type = NOTICE_ANSWER, .token = token, .reason_code = reason_code});
+        kind->paho->inbox,
+        &(struct notice){.type = kind->answer, .token = token, .reason_code = reason_code});
 }
 
 static void post_connected(struct paho *paho, struct connack_limits connack) {
@@ -142,17 +150,19 @@ static void on_accepted_5(void *context, MQTTAsync_successData5 *data) {
 
 /* Anything but the broker's refusal is a failure of the transport, and may have no token. */
 static void on_failed(void *context, MQTTAsync_failureData *data) {
+    const struct request_kind *kind = context;
     if (data && data->code >= FIRST_REFUSAL_CODE)
-        post_answer(context, data->token, data->code);
+        post_answer(kind, data->token, data->code);
     else
-        post_closed(context, NO_REASON);
+        post_closed(kind->paho, NO_REASON);
 }
 
 static void on_failed_5(void *context, MQTTAsync_failureData5 *data) {
+    const struct request_kind *kind = context;
     if (data && data->reasonCode >= FIRST_REFUSAL_CODE)
-        post_answer(context, data->token, (int)data->reasonCode);
+        post_answer(kind, data->token, (int)data->reasonCode);
     else
-        post_closed(context, NO_REASON);
+        post_closed(kind->paho, NO_REASON);
 }
 
 static struct bytes property_bytes(MQTTProperties *properties, enum MQTTPropertyCodes code) {
@@ -264,6 +274,8 @@ static int create(struct paho *paho, const struct paho_request *request) {
 struct paho *paho_open(const struct paho_request *request, struct mqtt_inbox *inbox,
                        struct error *error) {
     struct paho *paho = memory_new(sizeof *paho);
+    paho->publish = (struct request_kind){paho, NOTICE_PUBACK};
+    paho->subscribe = (struct request_kind){paho, NOTICE_SUBACK};
     paho->inbox = inbox;
     paho->port = request->url->port;
     paho->is_5 = request->version == MQTT_VERSION_5;
@@ -294,10 +306,10 @@ void paho_close(struct paho *paho) {
     free(paho);
 }
 
-static MQTTAsync_responseOptions response_options(struct paho *paho) {
+static MQTTAsync_responseOptions response_options(struct request_kind *kind) {
     MQTTAsync_responseOptions options = MQTTAsync_responseOptions_initializer;
-    options.context = paho;
-    if (paho->is_5) {
+    options.context = kind;
+    if (kind->paho->is_5) {
         options.onSuccess5 = on_accepted_5;
         options.onFailure5 = on_failed_5;
     } else {
@@ -318,7 +330,7 @@ static void add_property(MQTTProperties *properties, enum MQTTPropertyCodes code
 int paho_publish(struct paho *paho, const struct mqtt_message *message) {
     if (atomic_load(&paho->broken))
         return 0;
-    MQTTAsync_responseOptions options = response_options(paho);
+    MQTTAsync_responseOptions options = response_options(&paho->publish);
     if (paho->is_5) {
         add_property(&options.properties, MQTTPROPERTY_CODE_CORRELATION_DATA, message->correlation);
         if (message->response_topic)
@@ -336,7 +348,7 @@ int paho_publish(struct paho *paho, const struct mqtt_message *message) {
 int paho_subscribe(struct paho *paho, const char *filter, int qos) {
     if (atomic_load(&paho->broken))
         return 0;
-    MQTTAsync_responseOptions options = response_options(paho);
+    MQTTAsync_responseOptions options = response_options(&paho->subscribe);
     options.subscribeOptions.retainAsPublished = paho->is_5;
     if (MQTTAsync_subscribe(paho->handle, filter, qos, &options) != MQTTASYNC_SUCCESS)
         post_closed(paho, NO_REASON);

@@ -32,7 +32,9 @@ void paho_close(struct paho *paho);
  * the next client's messages. It does not block. */
 void paho_retire(struct paho *paho);
 
-/* NOTICE_ANSWER follows with the token that these return, or else NOTICE_CLOSED. */
+/* NOTICE_PUBACK or NOTICE_SUBACK follows with the token that these return, or else NOTICE_CLOSED.
+ * A token is not unique: if the connection breaks during the call, Paho counts from 1 again while
+ * earlier answers may still be in the inbox. An answer is for the oldest request of its kind. */
 int paho_publish(struct paho *paho, const struct mqtt_message *message);
 int paho_subscribe(struct paho *paho, const char *filter, int qos);
 void paho_unsubscribe(struct paho *paho, const char *filter);

@@ -215,6 +215,14 @@ def test_a_topic_that_the_broker_hangs_up_on_does_not_stop_the_others(rig, broke
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_the_answer_to_a_subscription_acknowledges_no_report(rig, subscriber, version):
+    gateway = start(rig, {"version": version}, rig.simulator(tags=10, rate=1000, reads=200),
+                    env=preload("reused_token"))
+    gateway.wait_log("lost the broker")
+    wait_all(200, subscriber)
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
 def test_a_refused_subscription_is_reported_and_asked_for_again(rig, broker, subscriber, version):
     tap = rig.own(Wiretap(broker))
     tap.refuses = lambda topic_filter: topic_filter == "rfid/gw/desired"

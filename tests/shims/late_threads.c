@@ -24,7 +24,11 @@ static unsigned random_below(unsigned limit) {
 }
 
 static void maybe_delay(void) {
-    static _Thread_local enum { UNDECIDED, PROMPT, LATE } kind;
+    static _Thread_local enum {
+        UNDECIDED,
+        PROMPT,
+        LATE
+    } kind;
     static _Thread_local int64_t paid_at_ms; /* when its delays so far are made up for */
     if (kind == UNDECIDED) {
         bool is_gateway = strcmp(program_invocation_short_name, "rfid2mqtt") == 0;

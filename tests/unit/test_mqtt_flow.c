@@ -149,11 +149,11 @@ static void a_full_inbox_drops_messages_and_never_an_answer(void **state) {
         mqtt_inbox_post_message(&inbox,
                                 &(struct mqtt_message){.topic = "t", .payload = {payload, size}},
                                 NO_BYTES, false);
-    mqtt_inbox_post(&inbox, &(struct notice){.type = NOTICE_ANSWER});
+    mqtt_inbox_post(&inbox, &(struct notice){.type = NOTICE_PUBACK});
     assert_int_equal(mqtt_inbox_take_dropped(&inbox), 4);
     for (int i = 0; i <= 16; i++) {
         struct notice *notice = mqtt_inbox_take(&inbox);
-        assert_int_equal(notice->type, i < 16 ? NOTICE_MESSAGE : NOTICE_ANSWER);
+        assert_int_equal(notice->type, i < 16 ? NOTICE_MESSAGE : NOTICE_PUBACK);
         free(notice);
     }
     assert_null(mqtt_inbox_take(&inbox));
