@@ -8,6 +8,9 @@
 
 /* About 17 reads. Each reader keeps a buffer for its bursts, so they are cut short. */
 #define MAX_BURST_BYTES (1024 - 256)
+/* Holds a serial reader's usual batch. Growing to that in steps would leave small free pieces in
+ * the allocator's cache of each reader's thread, where no other thread can use them. */
+#define FIRST_SEGMENT_BYTES 2048
 #define COMMIT_DELAY_MS 1000
 #define ASK_KERNEL_MS 1000
 
@@ -121,6 +124,7 @@ static struct segment *begin_segment(struct channel *channel, struct stamp time,
     segment->base_ms = time.wall_ms;
     segment->boot_ms = wall_clock_boot_ms(time);
     segment->holds_gaps = holds_gaps;
+    buffer_reserve(&segment->data, FIRST_SEGMENT_BYTES);
     channel->wall_offset_ms = time.wall_ms - time.mono_ms;
     queue_insert(channel, segment, NULL);
     return segment;
