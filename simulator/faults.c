@@ -12,6 +12,7 @@ const struct param fault_keys[] = {
     {"split", PARAM_BOOL, .optional = true},
     {"echo", PARAM_BOOL, .optional = true},
     {"silent", PARAM_BOOL, .optional = true},
+    {"deaf", PARAM_BOOL, .optional = true},
     {"late_ms", PARAM_INT, .max = 60000, .optional = true},
     {"corrupt_every", PARAM_INT, .max = 1000000, .optional = true},
     {"junk_every", PARAM_INT, .max = 1000000, .optional = true},
@@ -28,6 +29,7 @@ void faults_apply(struct sim_faults *faults, const struct value *keys) {
     faults->split = value_bool(keys, "split", faults->split);
     faults->echo = value_bool(keys, "echo", faults->echo);
     faults->silent = value_bool(keys, "silent", faults->silent);
+    faults->deaf = value_bool(keys, "deaf", faults->deaf);
     faults->late_ms = value_int(keys, "late_ms", faults->late_ms);
     faults->corrupt_every = value_int(keys, "corrupt_every", faults->corrupt_every);
     faults->junk_every = value_int(keys, "junk_every", faults->junk_every);

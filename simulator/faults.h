@@ -16,6 +16,7 @@ struct sim_faults {
     bool split;
     bool echo;
     bool silent;
+    bool deaf;
     int64_t late_ms;
     int64_t corrupt_every; /* frames */
     int64_t junk_every;

@@ -152,7 +152,8 @@ static void scan_input(struct sim_instance *instance, bool idle, int64_t now_us)
 }
 
 void instance_receive(struct sim_instance *instance, struct bytes bytes, int64_t now_us) {
-    if (instance->faults.silent || !port_runs_at(instance->port, instance->reader.baud))
+    if (instance->faults.silent || instance->faults.deaf ||
+        !port_runs_at(instance->port, instance->reader.baud))
         return;
     buffer_add_bytes(&instance->input, bytes);
     instance->input_at_us = now_us;
