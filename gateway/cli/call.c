@@ -97,6 +97,7 @@ static void run_job(const struct value *options, const struct value *block,
         .trace_path = value_text(options, "trace", NULL),
         .firmware_dir = value_text(options, "firmware-dir", NULL),
         .commands_only = true,
+        .is_one_shot = true,
     };
     struct error error;
     const char *port = value_text(block, "port", "");

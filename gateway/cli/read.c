@@ -104,8 +104,9 @@ static int read_tags(const struct value *options, const struct value *block, int
     }
     struct reader_listener listener = {&reading, take_tag, flush, .status = take_status};
     struct error error;
-    struct reader_pool *pool =
-        pool_new(&(struct pool_options){.trace_path = value_text(options, "trace", NULL)}, &error);
+    const struct pool_options pool_options = {.trace_path = value_text(options, "trace", NULL),
+                                              .is_one_shot = true};
+    struct reader_pool *pool = pool_new(&pool_options, &error);
     int exit_status = EXIT_FAILED;
     if (pool && !pool_add(pool, reading.port, block, 0, &listener, NULL, &error))
         exit_status = watch(pool, &reading, &signals, until_ms);

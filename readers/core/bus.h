@@ -64,6 +64,7 @@ struct reader {
     struct value *settings;
     struct inventory_plan plan;
     const char *firmware_folder;
+    bool is_one_shot;
     int address;         /* that requests go to */
     int reply_address;   /* that the last reply came from */
     int probe_ms;        /* while identifying, the longest wait; else 0 */

@@ -101,6 +101,10 @@ const char *reader_firmware_folder(const struct reader *reader) {
     return reader->firmware_folder;
 }
 
+bool reader_is_one_shot(const struct reader *reader) {
+    return reader->is_one_shot;
+}
+
 const struct sink *reader_sink(struct reader *reader) {
     return &reader->sink;
 }

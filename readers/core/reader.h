@@ -29,6 +29,8 @@ const struct value *reader_settings(const struct reader *reader);
 const struct inventory_plan *reader_plan(const struct reader *reader);
 /* The folder that firmware files may come from, or NULL. */
 const char *reader_firmware_folder(const struct reader *reader);
+/* Whether a command that soon ends has the reader, and must leave it as it was found. */
+bool reader_is_one_shot(const struct reader *reader);
 
 /* Frames and sends a command. Replies that arrived before it are dropped as late. */
 enum status reader_send(struct reader *reader, uint16_t code, struct bytes data,

@@ -79,6 +79,7 @@ struct managed_reader *managed_new(const char *name, const struct value *block, 
                                        .abandons_wait = on_overdue_wait};
     reader_init(&managed->reader, NULL, config, &owner);
     managed->reader.firmware_folder = options->firmware_dir;
+    managed->reader.is_one_shot = options->is_one_shot;
     managed->name = text_copy(name);
     managed->options = options;
     managed->listener = *listener;

@@ -70,6 +70,7 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
         .firmware_dir = text_copy(options->firmware_dir),
         .waker = options->waker,
         .commands_only = options->commands_only,
+        .is_one_shot = options->is_one_shot,
     };
     pool->trace = trace;
     pool->commanded = value_new_record();

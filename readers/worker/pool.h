@@ -97,6 +97,7 @@ struct pool_options {
     const char *firmware_dir;  /* NULL: no firmware upgrade */
     const struct waker *waker; /* woken when pool_work() is due sooner; may be NULL */
     bool commands_only;        /* readers are sent nothing but their set-up and the jobs */
+    bool is_one_shot;          /* for a command that ends: readers are left as they were found */
 };
 
 struct reader_pool;
