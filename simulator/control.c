@@ -51,7 +51,8 @@ static enum status list_tags(const struct control_call *call) {
 static enum status add_tags(const struct control_call *call) {
     struct population *population = &call->instance->population;
     size_t first = population->count;
-    if (population_add(population, call->args, call->error))
+    if (air_check_placement(&call->instance->physics, call->args, call->error) ||
+        population_add(population, call->args, call->error))
         return call->error->code;
     if (value_get(call->answer, "tags"))
         return STATUS_OK;
@@ -72,11 +73,13 @@ static void add_to(struct value *record, const char *key, int64_t amount) {
 }
 
 static enum status move_tags(const struct control_call *call) {
-    const struct population *population = &call->instance->population;
+    struct population *population = &call->instance->population;
+    if (air_check_placement(&call->instance->physics, call->args, call->error))
+        return call->error->code;
     int64_t moved = 0;
     for (size_t i = 0; i < population->count; i++) {
         if (matches_filter(population->tags[i], call->args)) {
-            population_place(population->tags[i], call->args);
+            population_place(population, population->tags[i], call->args);
             moved++;
         }
     }
@@ -181,6 +184,18 @@ static enum status resume_reading(const struct control_call *call) {
     return STATUS_OK;
 }
 
+static const struct param misses_args[] = {
+    {"percent", PARAM_INT, .max = 100},
+    {0},
+};
+
+static enum status set_misses(const struct control_call *call) {
+    if (!call->instance->physics.is_on)
+        return error_set(call->error, STATUS_INVALID_ARGUMENT, "misses need --physics");
+    call->instance->physics.miss_percent = (unsigned)value_int(call->args, "percent", 0);
+    return STATUS_OK;
+}
+
 static const struct param link_args[] = {
     {"baud", PARAM_INT, .min = 300, .max = 4000000, .optional = true},
     {"address", PARAM_INT, .max = 255, .optional = true},
@@ -247,6 +262,7 @@ static const struct control_command commands[] = {
     {"move", move_args, .run = move_tags},
     {"pause", no_args, .run = pause_reading},
     {"resume", resume_args, .run = resume_reading},
+    {"misses", misses_args, .run = set_misses},
     {"input", input_args, .run = set_input},
     {"antenna", antenna_args, .run = connect_antenna},
     {"temperature", temperature_args, .run = set_temperature},

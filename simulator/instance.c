@@ -29,6 +29,7 @@ void instance_release(struct sim_instance *instance) {
         reader->model->release(reader);
     free(reader->state);
     value_free(reader->options);
+    free(instance->radio.turn.answers);
     population_free(&instance->population);
     buffer_free(&instance->input);
     buffer_free(&instance->held);
@@ -77,6 +78,10 @@ void sim_reboot(struct sim_reader *reader) {
 
 unsigned sim_random(struct sim_reader *reader, unsigned limit) {
     return prng_below(&instance_of(reader)->prng, limit);
+}
+
+bool sim_has_physics(struct sim_reader *reader) {
+    return instance_of(reader)->physics.is_on;
 }
 
 bool sim_antenna_is_connected(const struct sim_reader *reader, int antenna) {

@@ -2,11 +2,13 @@
  * only the first member, `reader`. */
 #pragma once
 
+#include "simulator/air.h"
 #include "simulator/event_log.h"
 #include "simulator/faults.h"
 #include "simulator/model.h"
 #include "simulator/population.h"
 #include "simulator/port.h"
+#include "simulator/slots.h"
 
 #define MAX_TIMERS 8
 #define NO_READ_LIMIT (-1)
@@ -34,6 +36,7 @@ struct sim_radio {
     /* A pass tries each slot, a tag on an antenna, once. */
     bool in_pass;
     int antennas[SIM_MAX_ANTENNAS];
+    size_t antenna_count;
     size_t tag_count;
     uint64_t stride; /* from one slot's tag to the next one's */
     size_t slot_count;
@@ -41,6 +44,11 @@ struct sim_radio {
     size_t *slot;
     size_t slots[SIM_MAX_ANTENNAS + 1]; /* where the last pass stopped, by its first antenna */
     bool found_any;
+
+    /* With physics. */
+    struct antenna_turn turn;
+    size_t turns_done; /* in this pass */
+    size_t turn_number;
 };
 
 struct sim_instance {
@@ -50,6 +58,7 @@ struct sim_instance {
     struct event_log *event_log;
     struct population population;
     struct sim_radio radio;
+    struct sim_physics physics;
     struct sim_faults faults;
     struct prng prng;
     struct sim_timer timers[MAX_TIMERS];

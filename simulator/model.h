@@ -72,6 +72,8 @@ struct sim_model {
                           struct sim_request *request);
     /* Handles a request to this reader's address or the public one, even during a round. */
     void (*handle)(struct sim_reader *reader, const struct sim_request *request);
+    /* What the antenna sends while the reader reads, or while it `writes`. */
+    double (*power_dbm)(struct sim_reader *reader, int antenna, bool writes);
     /* Optional. */
     void (*changed)(struct sim_reader *reader, enum sim_change change, int number);
     /* Adds its settings to a record, for tests to inspect. Those that the gateway has a uniform
@@ -90,6 +92,7 @@ void sim_log_read(struct sim_reader *reader, const struct sim_read *read, unsign
 /* Counts and logs a write of the reader's flash. */
 void sim_log_flash_write(struct sim_reader *reader, const char *what);
 void sim_set_output(struct sim_reader *reader, int pin, bool high);
+bool sim_has_physics(struct sim_reader *reader);
 bool sim_antenna_is_connected(const struct sim_reader *reader, int antenna);
 
 /* Calls `action` once, later; a reader has one timer for each action, and eight in all. */

@@ -1,7 +1,9 @@
 #include "simulator/population.h"
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/memory.h"
+#include "base/text.h"
 #include "simulator/words.h"
 
 #include <stdlib.h>
@@ -20,6 +22,7 @@ const struct param placement_keys[] = {
     {"present", PARAM_BOOL, .optional = true},
     {"antennas", PARAM_LIST, .item = &antenna_item, .optional = true},
     {"rssi_dbm", PARAM_LIST, .item = &rssi_item, .optional = true},
+    {.type = PARAM_INCLUDE, .fields = motion_keys},
     {0},
 };
 
@@ -136,7 +139,10 @@ static struct sim_tag *new_tag(struct population *population, const struct value
         (uint16_t)(population->spread ? 1U << tag->index % (size_t)population->spread : 0xFFFF);
     for (int antenna = 0; antenna < SIM_MAX_ANTENNAS; antenna++)
         tag->rssi_dbm[antenna] = (int8_t)(-45 - (int)prng_below(&population->prng, 25));
-    population_place(tag, keys);
+    tag->chip.s1_persistence_us = 500000 + prng_below(&population->physics_prng, 4500000);
+    tag->chip.s2_persistence_us = 2000000 + prng_below(&population->physics_prng, 18000000);
+    tag->chip.write_margin_db = 3 + 3 * prng_fraction(&population->physics_prng);
+    population_place(population, tag, keys);
     return tag;
 }
 
@@ -159,7 +165,8 @@ enum status population_add(struct population *population, const struct value *ke
     return STATUS_OK;
 }
 
-enum status population_read_file(const char *path, struct value *list, struct error *error) {
+enum status population_read_file(const char *path, struct value *list, struct scene *scene,
+                                 int ports, struct error *error) {
     struct buffer content = {0};
     enum status status = file_read(path, MAX_FILE_BYTES, &content, error);
     buffer_add_u8(&content, 0);
@@ -167,10 +174,16 @@ enum status population_read_file(const char *path, struct value *list, struct er
     for (int number = 1; !status && rest; number++) {
         char *line = strsep(&rest, "\n");
         struct value *keys = words_parse(strsep(&line, "#"), "epc");
-        if (!value_count(keys))
-            value_free(keys);
-        else if (param_check(new_tag_keys, value_append(list, keys), "", error))
-            status = error_prefix(error, "%s:%d", path, number);
+        bool is_antenna = scene && text_equal(value_text(keys, "epc", NULL), "antenna");
+        if (is_antenna) {
+            value_free(value_take(keys, "epc"));
+            status = scene_place_antenna(scene, keys, ports, error);
+        } else if (value_count(keys)) {
+            status = param_check(new_tag_keys, value_append(list, value_copy(keys)), "", error);
+        }
+        if (status)
+            error_prefix(error, "%s:%d", path, number);
+        value_free(keys);
     }
     buffer_free(&content);
     return status;
@@ -196,9 +209,11 @@ void population_free(struct population *population) {
     free(population->tags);
 }
 
-void population_place(struct sim_tag *tag, const struct value *keys) {
+void population_place(struct population *population, struct sim_tag *tag,
+                      const struct value *keys) {
     const struct value *antennas = value_get(keys, "antennas");
     const struct value *levels = value_get(keys, "rssi_dbm");
+    scene_place_tag(&tag->motion, keys, &population->physics_prng, clock_mono_us());
     tag->present = value_bool(keys, "present", tag->present);
     if (value_count(levels) == 1)
         memset(tag->rssi_dbm, (int)value_as_int(value_at(levels, 0), 0), sizeof tag->rssi_dbm);
@@ -244,6 +259,13 @@ struct value *population_describe(const struct sim_tag *tag) {
     value_put_bool(record, "present", tag->present);
     value_put_bool(record, "killed", tag->killed);
     value_put(record, "antennas", value_new_bit_list(tag->antennas, 1));
+    if (tag->motion.is_placed) {
+        double at[3];
+        scene_locate(&tag->motion, clock_mono_us(), at);
+        struct value *list = value_put(record, "at", value_new_list());
+        for (size_t axis = 0; axis < 3; axis++)
+            value_append(list, value_new_real(at[axis]));
+    }
     value_put_bytes(record, "user", sim_tag_bank(tag, SIM_USER));
     if (tag->protocol == SIM_6B)
         describe_byte_locks(tag, record);

@@ -20,6 +20,8 @@
 #define MAX_OUTPUT_BYTES (4U << 20)
 #define HOST_POLL_US 10000
 #define SPLIT_GAP_US 200
+#define LINE_TICK_US 2000
+#define LINE_BUFFER_BYTES 256
 
 struct sim_port port_for_pty(const char *link, int baud) {
     return (struct sim_port){.link = link, .first_baud = baud, .listener = -1, .fd = -1};
@@ -190,6 +192,8 @@ bool port_runs_at(struct sim_port *port, int baud) {
 }
 
 void port_send(struct sim_port *port, struct bytes bytes) {
+    if (!port->output.size)
+        port->line_free_us = clock_mono_us();
     if (port->connected && port->output.size < MAX_OUTPUT_BYTES)
         buffer_add_bytes(&port->output, bytes);
 }
@@ -202,11 +206,19 @@ void port_flush(struct sim_port *port, int64_t now_us) {
         piece = bytes_slice(piece, 0, 1 + prng_below(&port->prng, 7));
         port->write_at_us = now_us + SPLIT_GAP_US;
     }
-    ssize_t written = write(port->fd, piece.data, piece.size);
+    int64_t byte_ns = port->line_baud ? 10 * (int64_t)1000000000 / port->line_baud : 0;
+    if (byte_ns) {
+        piece = bytes_slice(piece, 0, (size_t)((now_us - port->line_free_us) * 1000 / byte_ns));
+        port->line_free_us += (int64_t)piece.size * byte_ns / 1000;
+        port->write_at_us = now_us + LINE_TICK_US;
+    }
+    ssize_t written = piece.size ? write(port->fd, piece.data, piece.size) : 0;
     if (written > 0)
         buffer_drop_front(&port->output, (size_t)written);
 }
 
 bool port_is_backed_up(const struct sim_port *port) {
-    return port->output.size >= (port->split ? 64 : BACKED_UP_BYTES);
+    return port->output.size >= (port->split       ? 64
+                                 : port->line_baud ? LINE_BUFFER_BYTES
+                                                   : BACKED_UP_BYTES);
 }

@@ -17,9 +17,11 @@ struct sim_port {
     int listener;
     int fd; /* the pty's master, or the client */
     bool plugged;
-    bool connected; /* a host has it open; otherwise what is sent is lost */
-    int host_baud;  /* as last seen, or 0 */
-    bool split;     /* write a few bytes at a time */
+    bool connected;       /* a host has it open; otherwise what is sent is lost */
+    int host_baud;        /* as last seen, or 0 */
+    bool split;           /* write a few bytes at a time */
+    int line_baud;        /* the line carries a tenth of this in bytes a second; 0: no limit */
+    int64_t line_free_us; /* when it had sent all that was written */
     struct prng prng;
     struct buffer output;
     int64_t write_at_us;

@@ -9,3 +9,5 @@ struct prng {
 
 /* From 0 to `limit` - 1. */
 unsigned prng_below(struct prng *prng, unsigned limit);
+/* From 0 up to, but not including, 1. */
+double prng_fraction(struct prng *prng);

@@ -31,6 +31,10 @@ const struct param simulator_keys[] = {
     {"dwell-ms", PARAM_INT, .max = INT32_MAX, .fallback = "0"},
     {"shuffle", PARAM_BOOL, .optional = true},
     {"noise-db", PARAM_INT, .max = 30, .fallback = "2"},
+    {"physics", PARAM_BOOL, .optional = true},
+    {"scene", PARAM_TEXT, .optional = true},
+    {"misses", PARAM_INT, .max = 100, .optional = true},
+    {"fading-db", PARAM_REAL, .max = 30, .optional = true},
     {"rate", PARAM_INT, .min = 1, .max = 10000000, .fallback = "500"},
     {"reads", PARAM_INT, .max = INT64_MAX, .optional = true},
     {"paused", PARAM_BOOL, .optional = true},
@@ -48,6 +52,7 @@ struct reader_spec {
     struct value *faults;
     struct value *tags; /* records of new_tag_keys */
     int epc_bytes;
+    struct sim_physics physics;
 };
 
 const struct sim_model *simulator_find_model(const struct value *flags, struct error *error) {
@@ -80,6 +85,22 @@ static void add_tag_group(struct reader_spec *spec, const char *protocol, int64_
     value_put_int(keys, "count", count);
 }
 
+static enum status read_physics(struct reader_spec *spec, struct error *error) {
+    const struct value *flags = spec->flags;
+    const char *scene = value_text(flags, "scene", NULL);
+    spec->physics = (struct sim_physics){
+        .is_on = scene || value_bool(flags, "physics", false),
+        .miss_percent = (unsigned)value_int(flags, "misses", 20),
+        .fading_db = value_real(flags, "fading-db", 3),
+    };
+    if (!spec->physics.is_on && (value_get(flags, "misses") || value_get(flags, "fading-db")))
+        return error_set(error, STATUS_INVALID_ARGUMENT, "--misses and --fading-db need --physics");
+    scene_init(&spec->physics.scene);
+    int ports = (int)value_int(flags, "antennas", spec->model->antennas);
+    return scene ? population_read_file(scene, spec->tags, &spec->physics.scene, ports, error)
+                 : STATUS_OK;
+}
+
 static enum status collect_tag_groups(struct reader_spec *spec, struct error *error) {
     const char *file = value_text(spec->flags, "tags-file", NULL);
     const char *size = value_text(spec->flags, "epc-bytes", "");
@@ -89,9 +110,13 @@ static enum status collect_tag_groups(struct reader_spec *spec, struct error *er
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "--epc-bytes must be an even number from 0 to 62, or \"mixed\"");
     spec->epc_bytes = (int)bytes;
-    if (file && population_read_file(file, spec->tags, error))
+    if (file && population_read_file(file, spec->tags, NULL, 0, error))
         return error->code;
-    add_tag_group(spec, "gen2", value_int(spec->flags, "tags", file ? 0 : 20));
+    for (size_t i = 0; i < value_count(spec->tags); i++)
+        if (air_check_placement(&spec->physics, value_at(spec->tags, i), error))
+            return error_prefix(error, "%s", file);
+    bool has_file = file || value_get(spec->flags, "scene");
+    add_tag_group(spec, "gen2", value_int(spec->flags, "tags", has_file ? 0 : 20));
     add_tag_group(spec, "6b", value_int(spec->flags, "tags-6b", 0));
     add_tag_group(spec, "gb", value_int(spec->flags, "tags-gb", 0));
     return STATUS_OK;
@@ -149,10 +174,12 @@ static enum status init_instance(struct sim_instance *instance, const struct rea
         .seed = seed,
         .reader = instance->index,
         .prng.state = ~instance->prng.state,
+        .physics_prng.state = instance->prng.state ^ 0x9E3779B97F4A7C15U,
         .epc_bytes = spec->epc_bytes,
         .spread = value_bool(flags, "spread", false) ? instance->reader.antennas : 0,
         .dwell_ms = value_int(flags, "dwell-ms", 0),
     };
+    instance->physics = spec->physics;
     faults_apply(&instance->faults, spec->faults);
     for (size_t i = 0; i < value_count(spec->tags); i++) {
         const struct value *keys = value_at(spec->tags, i);
@@ -199,8 +226,8 @@ enum status simulator_set_up(struct simulator *simulator, const struct value *fl
     bool failed = !spec.model ||
                   check_words(flags, "option", spec.model->options, spec.options, error) ||
                   check_words(flags, "fault", fault_keys, spec.faults, error) ||
-                  collect_tag_groups(&spec, error) || make_ports(simulator, &spec, error) ||
-                  make_instances(simulator, &spec, error) ||
+                  read_physics(&spec, error) || collect_tag_groups(&spec, error) ||
+                  make_ports(simulator, &spec, error) || make_instances(simulator, &spec, error) ||
                   (log && event_log_open(&simulator->event_log, log, error));
     value_free(spec.options);
     value_free(spec.faults);

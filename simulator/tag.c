@@ -76,9 +76,16 @@ static void refresh_crc(struct sim_tag *tag) {
     tag->banks[SIM_EPC].data[1] = (uint8_t)crc;
 }
 
+enum sim_exchange sim_tag_exchange(const struct sim_tag *tag) {
+    const struct sim_link *link = &tag->link;
+    if (!link->miss_percent || prng_below(link->prng, 100) >= link->miss_percent)
+        return SIM_ANSWERED;
+    return prng_below(link->prng, 2) ? SIM_UNHEARD : SIM_ANSWER_LOST;
+}
+
 enum sim_access sim_tag_secure(const struct sim_tag *tag, uint32_t password) {
     bool right = password == number_at(tag, SIM_RESERVED, ACCESS_PASSWORD_AT, 4);
-    return right ? SIM_ACCESS_OK : SIM_WRONG_PASSWORD;
+    return right && (!password || !sim_tag_exchange(tag)) ? SIM_ACCESS_OK : SIM_WRONG_PASSWORD;
 }
 
 static bool area_is_open(const struct sim_tag *tag, enum sim_area area, bool secured) {
@@ -110,6 +117,8 @@ enum sim_access sim_tag_read(const struct sim_tag *tag, uint32_t password, enum 
     uint64_t from = 2 * (uint64_t)word;
     uint64_t to = words ? from + 2 * (uint64_t)words : memory.size;
     enum sim_access access = check_access(tag, password, bank, from, to, false);
+    if (access != SIM_WRONG_PASSWORD && sim_tag_exchange(tag))
+        access = SIM_NO_ANSWER;
     *data = access ? NO_BYTES : bytes_slice(memory, (size_t)from, (size_t)(to - from));
     return access;
 }
@@ -119,13 +128,19 @@ static enum sim_access store(struct sim_tag *tag, uint32_t password, enum sim_ba
                              unsigned word, const uint8_t *data, uint64_t size) {
     uint64_t from = 2 * (uint64_t)word;
     enum sim_access access = check_access(tag, password, bank, from, from + size, true);
+    if (!access && tag->link.lacks_write_power)
+        access = SIM_TOO_LITTLE_POWER;
     if (access)
-        return access;
-    for (size_t i = 0; i < size; i++)
+        return access != SIM_WRONG_PASSWORD && sim_tag_exchange(tag) ? SIM_NO_ANSWER : access;
+    enum sim_exchange exchange = SIM_ANSWERED;
+    for (size_t i = 0; i < size; i++) {
+        if (i % 2 == 0 && (exchange || (exchange = sim_tag_exchange(tag)) == SIM_UNHEARD))
+            break;
         tag->banks[bank].data[from + i] = data ? data[i] : 0;
+    }
     if (bank == SIM_EPC)
         refresh_crc(tag);
-    return SIM_ACCESS_OK;
+    return exchange ? SIM_NO_ANSWER : SIM_ACCESS_OK;
 }
 
 enum sim_access sim_tag_write(struct sim_tag *tag, uint32_t password, enum sim_bank bank,
@@ -157,6 +172,9 @@ enum sim_access sim_tag_lock(struct sim_tag *tag, uint32_t password, enum sim_ar
 enum sim_access sim_tag_lock_payload(struct sim_tag *tag, uint32_t password, uint32_t payload) {
     if (sim_tag_secure(tag, password))
         return SIM_WRONG_PASSWORD;
+    enum sim_exchange exchange = sim_tag_exchange(tag);
+    if (exchange == SIM_UNHEARD || tag->link.lacks_write_power)
+        return exchange ? SIM_NO_ANSWER : SIM_TOO_LITTLE_POWER;
     uint8_t locks[SIM_AREAS];
     for (unsigned area = 0; area < SIM_AREAS; area++) {
         unsigned shift = 2 * (SIM_AREA_USER - area);
@@ -164,10 +182,10 @@ enum sim_access sim_tag_lock_payload(struct sim_tag *tag, uint32_t password, uin
         locks[area] = (uint8_t)((tag->locks[area] & ~mask) | (payload >> shift & mask));
         bool permanent = tag->locks[area] & SIM_PERMAUNLOCKED;
         if (permanent && locks[area] != tag->locks[area])
-            return SIM_MEMORY_LOCKED;
+            return exchange ? SIM_NO_ANSWER : SIM_MEMORY_LOCKED;
     }
     memcpy(tag->locks, locks, sizeof locks);
-    return SIM_ACCESS_OK;
+    return exchange ? SIM_NO_ANSWER : SIM_ACCESS_OK;
 }
 
 enum sim_access sim_tag_kill(struct sim_tag *tag, uint32_t kill_password) {
@@ -176,8 +194,11 @@ enum sim_access sim_tag_kill(struct sim_tag *tag, uint32_t kill_password) {
         return SIM_NOT_KILLABLE;
     if (kill_password != own)
         return SIM_WRONG_PASSWORD;
+    enum sim_exchange exchange = sim_tag_exchange(tag);
+    if (exchange == SIM_UNHEARD || tag->link.lacks_write_power)
+        return exchange ? SIM_NO_ANSWER : SIM_TOO_LITTLE_POWER;
     tag->killed = true;
-    return SIM_ACCESS_OK;
+    return exchange ? SIM_NO_ANSWER : SIM_ACCESS_OK;
 }
 
 enum sim_access sim_6b_read(const struct sim_tag *tag, unsigned address, unsigned size,

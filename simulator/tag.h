@@ -2,11 +2,13 @@
 #pragma once
 
 #include "base/bytes.h"
+#include "simulator/prng.h"
 
 #define SIM_MAX_ANTENNAS 16
 #define SIM_MAX_EPC_BYTES 62
 #define SIM_UID_BYTES 8
 #define SIM_6B_BYTES 224
+#define SIM_FLAG_SL 4 /* after the four sessions, as a Select numbers them */
 
 enum sim_protocol {
     SIM_GEN2,
@@ -47,6 +49,48 @@ enum sim_access {
     SIM_MEMORY_LOCKED,  /* Gen2 error 04 */
     SIM_MEMORY_OVERRUN, /* Gen2 error 03 */
     SIM_NOT_KILLABLE,   /* its kill password is zero */
+    /* Only with physics. */
+    SIM_NO_ANSWER,        /* all of the command, a part or none may have been carried out */
+    SIM_TOO_LITTLE_POWER, /* Gen2 error 0B */
+};
+
+/* What becomes of one command on the air. */
+enum sim_exchange {
+    SIM_ANSWERED,
+    SIM_UNHEARD,
+    SIM_ANSWER_LOST,
+};
+
+/* The radio link of the tag's latest singulation. Zeroed, it never fails. */
+struct sim_link {
+    struct prng *prng;
+    unsigned miss_percent;
+    bool lacks_write_power;
+};
+
+struct sim_flags {
+    bool is_set[SIM_FLAG_SL + 1]; /* a session's flag is set when it is at B */
+    int64_t s1_set_us;
+    int64_t powered_us;
+};
+
+/* What differs from chip to chip. */
+struct sim_chip {
+    int64_t s1_persistence_us;
+    int64_t s2_persistence_us; /* also of S3 and SL */
+    double write_margin_db;    /* the power that writing needs, above reading */
+};
+
+/* In metres and seconds. */
+struct sim_motion {
+    bool is_placed; /* otherwise `rssi_dbm` says how well each antenna reaches the tag */
+    double at[3];
+    double velocity[3];
+    int64_t since_us;
+    double start_s;
+    double travel_s;
+    double repeat_s; /* 0: once */
+    double loss_db;  /* one way, of what it is stuck on or lies behind */
 };
 
 struct sim_memory {
@@ -65,6 +109,10 @@ struct sim_tag {
     bool present;
     uint16_t antennas; /* those that see it; bit 0 is antenna 1 */
     int8_t rssi_dbm[SIM_MAX_ANTENNAS];
+    struct sim_chip chip;
+    struct sim_motion motion;
+    struct sim_flags flags;
+    struct sim_link link;
     /* Features of particular chips. Only models act on them; the control channel shows them. */
     bool eas;
     bool read_protected;
@@ -92,8 +140,11 @@ struct bytes sim_tag_epc(const struct sim_tag *tag);
 uint16_t sim_tag_pc(const struct sim_tag *tag);
 uint16_t sim_tag_crc(const struct sim_tag *tag);
 
+enum sim_exchange sim_tag_exchange(const struct sim_tag *tag);
+
 /* Gen2 access. `password` is the one that the host gave: with zero the reader skips the Access
- * command, which leaves a tag that has a password in the open state. */
+ * command, which leaves a tag that has a password in the open state. A missed Access looks
+ * like a wrong password, since the tag is silent either way. Each word of a write can miss. */
 
 /* SIM_ACCESS_OK if the password brings the tag to the secured state. */
 enum sim_access sim_tag_secure(const struct sim_tag *tag, uint32_t password);

@@ -70,6 +70,8 @@ static bool transmit(struct sim_instance *instance, struct bytes frame) {
         return false;
     }
     instance->frames++;
+    if (instance->physics.is_on)
+        instance->port->line_baud = instance->reader.baud;
     if (is_nth_frame(instance, instance->faults.junk_every))
         emit_noise(instance, 1 + prng_below(&instance->prng, MAX_JUNK_BYTES));
     if (is_nth_frame(instance, instance->faults.corrupt_every)) {

@@ -8,6 +8,7 @@ enum {
     NOT_SUPPORTED = 0x0B,
     BYTES_LOCKED = 0x10,
     LOCKED_ALREADY = 0x12,
+    POOR_LINK = 0xFA,
     TAG_ERROR = 0xFC,
 };
 
@@ -27,7 +28,7 @@ int sim_d840_find_tag(struct sim_d840_call *call, struct sim_query query, struct
     if (sim_d840_antennas_missing(call->reader, query.antennas))
         return SIM_D840_NO_ANTENNA;
     struct sim_read read = {0};
-    if (!sim_next_tag(call->reader, &query, &read))
+    if (!sim_first_tag(call->reader, &query, &read))
         return SIM_D840_NO_TAG;
     *tag = read.tag;
     return SIM_D840_OK;
@@ -55,7 +56,11 @@ int sim_d840_access_status(struct sim_d840_call *call, enum sim_access access) {
         return SIM_D840_OK;
     if (access == SIM_WRONG_PASSWORD)
         return WRONG_PASSWORD;
-    buffer_add_u8(&call->out, access == SIM_MEMORY_LOCKED ? 0x04 : 0x03);
+    if (access == SIM_NO_ANSWER)
+        return POOR_LINK;
+    buffer_add_u8(&call->out, access == SIM_MEMORY_LOCKED    ? 0x04
+                              : access == SIM_MEMORY_OVERRUN ? 0x03
+                                                             : 0x0B);
     return TAG_ERROR;
 }
 
@@ -86,6 +91,8 @@ static int read_or_erase(struct sim_d840_call *call) {
         return status;
     if (erases && sim_d840_has_option(call->reader, "no_block_erase"))
         return NOT_SUPPORTED;
+    if (erases && sim_d840_has_option(call->reader, "silent_block_erase"))
+        return POOR_LINK;
     struct bytes data = NO_BYTES;
     enum sim_access access =
         erases ? sim_tag_erase(target.tag, password, start.bank, start.word, words)

@@ -58,7 +58,7 @@ static bool take_antenna(struct cursor *in, struct sim_d840_inventory *inventory
 
 static struct sim_d840_inventory default_inventory(const struct sim_d840_call *call) {
     return (struct sim_d840_inventory){.code = call->code,
-                                       .query = {.antennas = call->self->antennas},
+                                       .query = {.antennas = call->self->antennas, .q = 4},
                                        .time_ms = call->self->flash.scan_time * 100};
 }
 
@@ -96,6 +96,11 @@ int sim_d840_take_inventory_args(struct sim_d840_call *call, bool has_antenna,
     }
     if (has_antenna && in->rest.size > 0)
         is_valid &= take_antenna(in, inventory);
+    /* With session FF the reader chooses, and is taken to choose well. */
+    bool chooses = inventory->session == 0xFF;
+    inventory->query.session = chooses ? 1 : inventory->session & 3;
+    inventory->query.target = chooses ? SIM_TARGET_BOTH : (enum sim_target)(inventory->target & 1);
+    inventory->query.q = inventory->q & 0x0F;
     if (!cursor_is_done(in))
         return SIM_D840_BAD_LENGTH;
     return is_valid ? SIM_D840_OK : SIM_D840_BAD_PARAMETER;
@@ -275,6 +280,8 @@ static bool shows_public_memory(struct sim_reader *reader, const struct sim_tag 
 }
 
 static int start_inventory(struct sim_d840_call *call) {
+    if (call->code == 0x19 && sim_d840_has_option(call->reader, "no_mixed_inventory"))
+        return SIM_D840_BAD_COMMAND;
     struct sim_d840_inventory inventory;
     int status = sim_d840_take_inventory_args(call, true, &inventory);
     if (call->code == 0x1B)

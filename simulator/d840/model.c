@@ -110,7 +110,7 @@ static void init(struct sim_reader *reader) {
         .retries = 3,
         .profile = 1,
         .mode = sim_d840_has_option(reader, "streaming"),
-        .automatic = {.q = 4},
+        .automatic = {.q = 4, .query.q = 4},
         .old_mode = {0x02, 4, 0, 1, 0},
     };
 }
@@ -140,6 +140,13 @@ static void changed(struct sim_reader *reader, enum sim_change change, int numbe
         sim_d840_apply_work_mode(reader);
 }
 
+static double power_dbm(struct sim_reader *reader, int antenna, bool writes) {
+    (void)antenna;
+    const struct sim_d840 *self = reader->state;
+    return writes && (self->flash.write_power & 0x80) ? self->flash.write_power & 0x7F
+                                                      : self->power;
+}
+
 static const struct param shared_options[] = {
     {"streaming", PARAM_BOOL, "Start in the automatic mode", .fallback = "false"},
     {"one_per_frame", PARAM_BOOL, "Send each tag in a frame of its own, then an empty last frame",
@@ -147,6 +154,8 @@ static const struct param shared_options[] = {
     {"third_variant", PARAM_BOOL, "Answer command 21 with Len 0F", .fallback = "false"},
     {"ignores_unknown", PARAM_BOOL, "Do not answer an unknown command", .fallback = "false"},
     {"no_block_erase", PARAM_BOOL, "The tags lack BlockErase", .fallback = "false"},
+    {"silent_block_erase", PARAM_BOOL, "They lack it, and the reader reports a poor link",
+     .fallback = "false"},
     {0},
 };
 
@@ -155,6 +164,7 @@ static const struct param options[] = {
     {"phase", PARAM_BOOL, "Add phase and frequency, as later firmware does", .fallback = "false"},
     {"antenna_index", PARAM_BOOL, "Name antennas by an index from 0", .fallback = "false"},
     {"statistics_first", PARAM_BOOL, "Send statistics before the last frame", .fallback = "false"},
+    {"no_mixed_inventory", PARAM_BOOL, "Do not know command 19", .fallback = "false"},
     {"no_thermometer", PARAM_BOOL, "Do not know command 92", .fallback = "false"},
     {"heartbeat_step_ms", PARAM_INT, "How long one step of the heartbeat interval lasts", "ms",
      .min = 10, .max = 30000, .fallback = "30000"},
@@ -174,6 +184,7 @@ const struct sim_model sim_d840_model = {
     .release = release,
     .scan = scan,
     .handle = handle,
+    .power_dbm = power_dbm,
     .changed = changed,
     .describe = sim_d840_describe,
 };
@@ -191,6 +202,7 @@ const struct sim_model sim_uhfreader18_model = {
     .release = release,
     .scan = scan,
     .handle = handle,
+    .power_dbm = power_dbm,
     .changed = changed,
     .describe = sim_d840_describe,
 };

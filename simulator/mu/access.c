@@ -37,6 +37,8 @@ static uint8_t status_of(const struct sim_mu_tag_command *command, enum sim_acce
     static const uint8_t gen2_failures[] = {0x32, 0x33, 0x34, 0x35};
     if (access == SIM_ACCESS_OK)
         return SIM_MU_DONE;
+    if (command->gb && access >= SIM_NO_ANSWER)
+        return access == SIM_NO_ANSWER ? 0x37 : 0x60;
     if (command->gb)
         return access == SIM_MEMORY_OVERRUN ? 0x62 : access == SIM_MEMORY_LOCKED ? 0x63 : 0x64;
     return access == SIM_WRONG_PASSWORD ? 0x40 : gen2_failures[command->kind];
@@ -158,15 +160,18 @@ static void access_all(struct sim_reader *reader, const struct sim_mu_tag_comman
     struct sim_mu *mu = reader->state;
     struct sim_query query = sim_mu_query(reader, 1u << (mu->now.antenna - 1));
     if (!sim_mu_option(reader, "select_limits_access"))
-        query.accepts = NULL;
+        query.select_count = 0;
     struct sim_mu_answers answers = {.failure = SIM_MU_NO_TAG};
-    if (!well_formed) {
+    int64_t refused = value_int(reader->options, "refused_writes", 0);
+    bool is_refused = command->kind == ACCESS_WRITE && refused && mu->writes++ % refused == 0;
+    bool is_blocked = mu->multi_tag && sim_mu_option(reader, "multi_tag_blocks_access");
+    if (!well_formed || is_refused) {
         answers.failure = SIM_MU_BAD_PARAMETER;
     } else if (command->words > MAX_WORDS) {
         answers.failure = 0x43;
     } else if (!sim_antenna_is_connected(reader, mu->now.antenna)) {
         answers.failure = SIM_MU_NO_ANTENNA;
-    } else if (command->gb == (query.protocol == SIM_GB)) {
+    } else if (!is_blocked && command->gb == (query.protocol == SIM_GB)) {
         struct bytes match = {mu->match, mu->match_size};
         for (struct sim_read read = {0}; sim_next_tag(reader, &query, &read);) {
             if (!mu->matching || bytes_equal(sim_tag_epc(read.tag), match))
@@ -296,6 +301,13 @@ static void get_match(struct sim_reader *reader, uint8_t code, struct bytes data
     sim_mu_send_and_free(reader, code, &out);
 }
 
+static void get_or_set_multi_tag(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct sim_mu *mu = reader->state;
+    if (data.size)
+        mu->multi_tag = data.data[0];
+    sim_a0_send(reader, code, BYTES(data.size ? SIM_MU_DONE : mu->multi_tag));
+}
+
 const struct sim_mu_command sim_mu_access_commands[] = {
     {0x42, -1, write_memory},
     {0x43, 9, read_memory},
@@ -303,6 +315,8 @@ const struct sim_mu_command sim_mu_access_commands[] = {
     {0x46, -1, write_memory},
     {0x47, 6, lock_gb},
     {0x49, 4, kill_tags},
+    {0x50, 0, get_or_set_multi_tag},
+    {0x51, 1, get_or_set_multi_tag},
     {0x81, 11, read_memory},
     {0x82, -1, write_memory},
     {0x83, 6, lock_gen2},

@@ -2,32 +2,45 @@
 #include "simulator/mu/state.h"
 
 #include "base/memory.h"
+#include "base/min_max.h"
 #include "base/text.h"
 
 #include <math.h>
 #include <string.h>
 
-static bool passes_select(struct sim_reader *reader, const struct sim_tag *tag) {
+struct sim_query sim_mu_query(struct sim_reader *reader, unsigned antennas) {
     const struct sim_mu *mu = reader->state;
+    struct sim_query query = {.protocol = mu->now.profile >= 0xDA ? SIM_GB : SIM_GEN2,
+                              .antennas = antennas,
+                              .session = mu->now.session_target[0],
+                              .target = (enum sim_target)mu->now.session_target[1],
+                              .q = 4};
     struct cursor in = cursor_over((struct bytes){mu->select, mu->select_size});
     bool enabled = cursor_u8(&in);
     uint8_t parameter = cursor_u8(&in);
     uint32_t bit = cursor_u32(&in);
     uint8_t bits = cursor_u8(&in);
     cursor_u8(&in);
-    if (!enabled || tag->protocol == SIM_GB)
-        return true;
-    struct sim_mask mask = sim_mask_of((enum sim_bank)(parameter & 3), bit, bits, in.rest);
-    /* Actions 0 to 3 put matching tags at A, and the others put them at B. */
-    bool at_a = sim_tag_matches(tag, &mask) == !(parameter & 0x10);
-    return at_a == (mu->now.session_target[1] == 0);
+    if (!enabled || query.protocol == SIM_GB)
+        return query;
+    struct sim_select *select = &query.selects[query.select_count++];
+    *select = (struct sim_select){(uint8_t)min_i64(parameter >> 5, SIM_FLAG_SL), parameter >> 2 & 7,
+                                  sim_mask_of((enum sim_bank)(parameter & 3), bit, bits, in.rest)};
+    /* Without physics every mask takes effect, whichever flag it names. */
+    if (!sim_has_physics(reader))
+        *select = (struct sim_select){query.session, select->action & 4, select->mask};
+    return query;
 }
 
-struct sim_query sim_mu_query(const struct sim_reader *reader, unsigned antennas) {
-    const struct sim_mu *mu = reader->state;
-    return (struct sim_query){.protocol = mu->now.profile >= 0xDA ? SIM_GB : SIM_GEN2,
-                              .antennas = antennas,
-                              .accepts = passes_select};
+/* Commands 87 and 8B bring their own session and target. */
+static struct sim_query query_of_run(struct sim_reader *reader, unsigned antennas) {
+    const struct sim_mu_run *run = &((const struct sim_mu *)reader->state)->run;
+    struct sim_query query = sim_mu_query(reader, antennas);
+    if (run->has_session && sim_has_physics(reader)) {
+        query.session = run->session & 3;
+        query.target = run->target ? SIM_TARGET_B : SIM_TARGET_A;
+    }
+    return query;
 }
 
 static void add_pc_and_epc(struct buffer *out, const struct sim_tag *tag) {
@@ -144,7 +157,7 @@ static void start_round(struct sim_reader *reader, uint8_t code, int antenna, un
         return;
     run.antennas = antennas;
     begin_run(reader, code, run);
-    sim_round_start(reader, &(struct sim_round){.query = sim_mu_query(reader, antennas),
+    sim_round_start(reader, &(struct sim_round){.query = query_of_run(reader, antennas),
                                                 .passes = passes,
                                                 .read = code == 0x80 ? store_read : send_read,
                                                 .end = end_custom});
@@ -152,8 +165,12 @@ static void start_round(struct sim_reader *reader, uint8_t code, int antenna, un
 
 static void start_endless(struct sim_reader *reader, uint8_t code, struct bytes data) {
     uint8_t reply_code = code == 0x8B ? 0x89 : code;
-    start_round(reader, reply_code, data.data[data.size - 1], 0,
-                (struct sim_mu_run){.code = reply_code});
+    struct sim_mu_run run = {.code = reply_code, .has_session = code == 0x8B};
+    if (run.has_session) {
+        run.session = data.data[0];
+        run.target = data.data[1];
+    }
+    start_round(reader, reply_code, data.data[data.size - 1], 0, run);
 }
 
 void sim_mu_start_streaming(struct sim_reader *reader) {
@@ -182,7 +199,7 @@ static void switch_antenna(struct sim_reader *reader, unsigned reads) {
             sim_a0_send(reader, 0x87, BYTES(SIM_MU_NO_ANTENNA));
             continue;
         }
-        struct sim_query query = sim_mu_query(reader, 1u << (slot[0] - 1));
+        struct sim_query query = query_of_run(reader, 1u << (slot[0] - 1));
         sim_round_start(reader, &(struct sim_round){.query = query,
                                                     .passes = slot[1],
                                                     .read = send_read,
@@ -197,7 +214,10 @@ static void start_switching(struct sim_reader *reader, uint8_t code, struct byte
     struct cursor in = cursor_over(data);
     struct sim_mu_run run = {.code = code, .slot_count = cursor_u8(&in)};
     struct bytes slots = cursor_take(&in, run.slot_count * 2);
-    cursor_take(&in, 3); /* rest, session and flag */
+    cursor_u8(&in); /* the rest between antennas */
+    run.has_session = true;
+    run.session = cursor_u8(&in);
+    run.target = cursor_u8(&in);
     run.steps = cursor_u8(&in) * run.slot_count;
     if (!cursor_is_done(&in) || run.slot_count == 0 || run.slot_count > SIM_MU_PORTS) {
         sim_a0_send(reader, code, BYTES(SIM_MU_FAILED));

@@ -135,6 +135,7 @@ static void boot(struct sim_reader *reader) {
     reader->baud = mu->now.baud;
     mu->temporary_power = 0;
     mu->carrier = mu->matching = false;
+    mu->multi_tag = true;
     mu->authenticated = NULL;
     mu->buffered = 0;
     /* What a real module was seen to report before any 0x8D. */
@@ -177,6 +178,10 @@ static const struct param options[] = {
     {"checks_antenna", PARAM_BOOL, "Has 0xE0, which later firmware lacks", .fallback = "true"},
     {"select_limits_access", PARAM_BOOL, "The 0x8D mask also limits read, write, lock and kill",
      .fallback = "true"},
+    {"multi_tag_blocks_access", PARAM_BOOL, "Tag commands find no tag until 0x51 ends that mode",
+     .fallback = "false"},
+    {"refused_writes", PARAM_INT, "Every Nth write is answered 41, and not carried out", .max = 100,
+     .fallback = "0"},
     {0},
 };
 
@@ -194,6 +199,7 @@ const struct sim_model sim_mu_model = {
     .release = release,
     .scan = sim_a0_scan,
     .handle = handle,
+    .power_dbm = sim_mu_power_dbm,
     .changed = changed,
     .describe = sim_mu_describe,
 };

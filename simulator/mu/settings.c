@@ -112,6 +112,12 @@ static struct bytes power_in_force(const struct sim_reader *reader) {
     return (struct bytes){mu->now.power, same ? 1 : (size_t)reader->antennas};
 }
 
+double sim_mu_power_dbm(struct sim_reader *reader, int antenna, bool writes) {
+    (void)writes;
+    const struct sim_mu *mu = reader->state;
+    return mu->temporary_power ? mu->temporary_power : mu->now.power[(antenna - 1) % SIM_MU_PORTS];
+}
+
 static bool region_is_valid(struct bytes data) {
     static const uint8_t channels[][2] = {{7, 59}, {0, 6}, {43, 53}};
     const uint8_t *field = data.data;
@@ -222,6 +228,7 @@ void sim_mu_describe(struct sim_reader *reader, struct value *settings) {
     value_put_int(settings, "work_antenna", mu->now.antenna);
     value_put_bool(settings, "carrier", mu->carrier);
     value_put_bool(settings, "selecting", mu->select[0]);
+    value_put_bool(settings, "multi_tag", mu->multi_tag);
     value_put_bool(settings, "matching", mu->matching);
     value_put_int(settings, "buffered", (int64_t)mu->buffered);
     value_put_int(settings, "firmware_bytes", (int64_t)mu->image.size);

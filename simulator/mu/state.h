@@ -40,6 +40,9 @@ struct sim_mu_record {
 struct sim_mu_run {
     uint8_t code; /* of its tag frames */
     uint8_t words;
+    bool has_session;
+    uint8_t session;
+    uint8_t target;
     unsigned antennas;              /* bit 0 is antenna 1 */
     uint8_t slots[SIM_MU_PORTS][2]; /* of 0x87: antenna, stay */
     unsigned slot_count;
@@ -55,6 +58,8 @@ struct sim_mu {
     uint8_t temporary_power; /* 0: none */
     bool has_booted;
     bool carrier;
+    bool multi_tag;
+    unsigned writes;
     bool matching;
     uint8_t match[SIM_MAX_EPC_BYTES];
     size_t match_size;
@@ -86,10 +91,11 @@ bool sim_mu_option(const struct sim_reader *reader, const char *name);
 
 struct sim_mu_settings sim_mu_factory_settings(const struct sim_reader *reader);
 void sim_mu_describe(struct sim_reader *reader, struct value *settings);
+double sim_mu_power_dbm(struct sim_reader *reader, int antenna, bool writes);
 uint32_t sim_mu_hop_khz(struct sim_reader *reader);
 
 /* The tags that the link profile and the select mask admit, on those antennas. */
-struct sim_query sim_mu_query(const struct sim_reader *reader, unsigned antennas);
+struct sim_query sim_mu_query(struct sim_reader *reader, unsigned antennas);
 /* Adds PC, EPC and, for a Gen2 tag, CRC. */
 void sim_mu_add_identity(struct buffer *out, const struct sim_tag *tag);
 void sim_mu_start_streaming(struct sim_reader *reader);

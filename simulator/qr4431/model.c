@@ -78,7 +78,7 @@ static void send_info(struct sim_reader *reader, int code) {
 
 static int add_select(struct sim_qr4431 *qr, struct bytes data) {
     struct cursor cursor = cursor_over(data);
-    struct sim_qr4431_select select;
+    struct sim_select select;
     select.flag = cursor_u8(&cursor);
     select.action = cursor_u8(&cursor);
     uint8_t bank = cursor_u8(&cursor);
@@ -157,6 +157,12 @@ static void boot(struct sim_reader *reader) {
     *qr = fresh;
 }
 
+/* Each command brings its own. */
+static double power_dbm(struct sim_reader *reader, int antenna, bool writes) {
+    (void)antenna, (void)writes;
+    return ((const struct sim_qr4431 *)reader->state)->query.power_dbm;
+}
+
 /* Settings that are sent with each command are shown as the latest command had them. */
 static void describe(struct sim_reader *reader, struct value *settings) {
     const struct sim_qr4431 *qr = reader->state;
@@ -187,6 +193,7 @@ const struct sim_model sim_qr4431_model = {
     .boot = boot,
     .scan = scan,
     .handle = handle,
+    .power_dbm = power_dbm,
     .changed = changed,
     .describe = describe,
 };

@@ -11,6 +11,7 @@ enum sim_qr4431_code {
     QR_NO_TAG = 0x0300,
     QR_OVERRUN = 0x0403,
     QR_LOCKED = 0x0404,
+    QR_TAG_LACKS_POWER = 0x040B,
     QR_TAG_FAILED = 0x0400,
     QR_WRONG_ANTENNA = 0x0500,
     QR_WRONG_PASSWORD = 0x0600,
@@ -18,12 +19,6 @@ enum sim_qr4431_code {
     QR_NO_ANTENNA = 0x0800,
     QR_UNUSABLE = 0x1000,
     QR_LIST_FULL = 0x1100,
-};
-
-struct sim_qr4431_select {
-    uint8_t flag;
-    uint8_t action;
-    struct sim_mask mask;
 };
 
 struct sim_qr4431_query {
@@ -37,7 +32,7 @@ struct sim_qr4431_query {
 
 struct sim_qr4431 {
     uint8_t radio[4]; /* as command 08 gave them; kept in flash */
-    struct sim_qr4431_select selects[QR_SELECTS];
+    struct sim_select selects[QR_SELECTS];
     size_t select_count;
     struct sim_qr4431_query query; /* of the latest command on tags */
     struct sim_qr4431_query inventory;

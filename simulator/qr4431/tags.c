@@ -1,5 +1,4 @@
-/* Inventory and access commands of the simulated QR4431. Its tags keep no flags between commands:
- * each begins with SL off and every session at A, and the reader's selects then apply. */
+/* Inventory and access commands of the simulated QR4431. */
 #include "base/memory.h"
 #include "simulator/qr4431/state.h"
 
@@ -7,40 +6,20 @@
 #define READ 0x02
 #define WRITE 0x03
 #define LOCK 0x04
-#define SL 4
 
-enum sim_qr4431_flag_effect {
-    KEEP,
-    ASSERT,
-    DEASSERT,
-    NEGATE
-};
-
-/* By action: for a tag that matches, and for one that does not. */
-static const enum sim_qr4431_flag_effect effects[8][2] = {
-    {ASSERT, DEASSERT}, {ASSERT, KEEP},   {KEEP, DEASSERT}, {NEGATE, KEEP},
-    {DEASSERT, ASSERT}, {DEASSERT, KEEP}, {KEEP, ASSERT},   {KEEP, NEGATE},
-};
-
-/* `asserted` is indexed by flag. An asserted session is at A. */
-static void apply_select(const struct sim_qr4431_select *select, const struct sim_tag *tag,
-                         bool *asserted) {
-    enum sim_qr4431_flag_effect effect =
-        effects[select->action][sim_tag_matches(tag, &select->mask) ? 0 : 1];
-    if (effect != KEEP)
-        asserted[select->flag] = effect == NEGATE ? !asserted[select->flag] : effect == ASSERT;
-}
-
-static bool takes_part(struct sim_reader *reader, const struct sim_tag *tag) {
-    static const struct sim_qr4431_select own = {.flag = 2, .action = 4};
+static struct sim_query query_of(const struct sim_reader *reader) {
     const struct sim_qr4431 *qr = reader->state;
-    bool asserted[] = {true, true, true, true, false};
+    struct sim_query query = {.antennas = qr->query.antennas,
+                              .session = qr->query.session,
+                              .target = (enum sim_target)qr->query.target,
+                              .sel = (enum sim_sel)qr->query.sel,
+                              .q = qr->query.q & 0x0F};
+    /* The reader's own Select puts every tag's S2 flag at B. */
     if (qr->select_count == 0 || value_bool(reader->options, "keeps_default_select", false))
-        apply_select(&own, tag, asserted);
+        query.selects[query.select_count++] = (struct sim_select){.flag = 2, .action = 4};
     for (size_t i = 0; i < qr->select_count; i++)
-        apply_select(&qr->selects[i], tag, asserted);
-    return asserted[qr->query.session] == (qr->query.target == 0) &&
-           (qr->query.sel == 0 || asserted[SL] == (qr->query.sel == 2));
+        query.selects[query.select_count++] = qr->selects[i];
+    return query;
 }
 
 static void add_tag(struct buffer *out, const struct sim_tag *tag) {
@@ -78,9 +57,13 @@ static void end_inventory(struct sim_reader *reader, unsigned reads) {
 
 static int code_of(enum sim_access access) {
     static const int codes[] = {
-        [SIM_ACCESS_OK] = QR_DONE,          [SIM_WRONG_PASSWORD] = QR_WRONG_PASSWORD,
-        [SIM_MEMORY_LOCKED] = QR_LOCKED,    [SIM_MEMORY_OVERRUN] = QR_OVERRUN,
+        [SIM_ACCESS_OK] = QR_DONE,
+        [SIM_WRONG_PASSWORD] = QR_WRONG_PASSWORD,
+        [SIM_MEMORY_LOCKED] = QR_LOCKED,
+        [SIM_MEMORY_OVERRUN] = QR_OVERRUN,
         [SIM_NOT_KILLABLE] = QR_TAG_FAILED,
+        [SIM_NO_ANSWER] = QR_NO_TAG,
+        [SIM_TOO_LITTLE_POWER] = QR_TAG_LACKS_POWER,
     };
     return codes[access];
 }
@@ -138,7 +121,7 @@ static int take_query(struct sim_reader *reader, struct bytes data) {
 void sim_qr4431_run_tags(struct sim_reader *reader, uint8_t type, struct bytes data) {
     struct sim_qr4431 *qr = reader->state;
     int code = take_query(reader, data);
-    struct sim_query query = {.antennas = qr->query.antennas, .accepts = takes_part};
+    struct sim_query query = query_of(reader);
     if (code == QR_DONE && type == INVENTORY) {
         qr->inventory = qr->query;
         sim_round_start(reader, &(struct sim_round){query, .passes = 1, .read = keep_read,
@@ -151,8 +134,8 @@ void sim_qr4431_run_tags(struct sim_reader *reader, uint8_t type, struct bytes d
         qr->write_power_dbm = qr->query.power_dbm;
     if (code == QR_DONE) {
         struct cursor fields = cursor_over(bytes_slice(data, 5, data.size - 6));
-        code = sim_next_tag(reader, &query, &read) ? access_tag(type, read.tag, &fields, &reply)
-                                                   : QR_NO_TAG;
+        code = sim_first_tag(reader, &query, &read) ? access_tag(type, read.tag, &fields, &reply)
+                                                    : QR_NO_TAG;
     }
     sim_qr4431_reply(reader, type, code == QR_DONE,
                      code == QR_DONE ? buffer_bytes(&reply) : NO_BYTES, code);

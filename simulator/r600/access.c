@@ -1,5 +1,5 @@
-/* Tag access. A Gen2 command (81 to 84) acts on every tag at the work antenna whose EPC starts with
- * the match (85, 86), and on all of them where no match is set. 6B commands are B1 to B4. */
+/* Tag access. A Gen2 command (81 to 84, 94) acts on every tag at the work antenna whose EPC starts
+ * with the match (85, 86), and on all of them where no match is set. 6B commands are B1 to B4. */
 #include "simulator/r600/state.h"
 
 #include "base/memory.h"
@@ -42,6 +42,7 @@ static enum sim_access apply_command(const struct sim_r600_tag_command *command,
         return sim_tag_read(tag, command->password, command->bank, command->word, command->words,
                             read);
     case 0x82:
+    case 0x94:
         return sim_tag_write(tag, command->password, command->bank, command->word, command->data);
     case 0x83:
         return sim_tag_lock(tag, command->password, command->area, command->lock);
@@ -132,7 +133,7 @@ static int access_all(struct sim_reader *reader, const struct sim_r600_tag_comma
 }
 
 static int read_or_write(struct sim_reader *reader, uint8_t code, struct cursor *data) {
-    bool writes = code == 0x82;
+    bool writes = code != 0x81;
     struct sim_r600_tag_command command = {.code = code,
                                            .failure = writes ? R600_WRITE_ERROR : R600_READ_ERROR};
     if (writes)
@@ -258,6 +259,7 @@ const struct sim_r600_command sim_r600_access_commands[] = {
     {0x84, 4, 4, kill_tags},
     {0x85, 1, R600_MAX_DATA_BYTES, set_match},
     {0x86, 0, 0, get_match},
+    {0x94, 9, R600_MAX_DATA_BYTES, read_or_write},
     {0xB1, 10, 10, access_6b},
     {0xB2, 11, R600_MAX_DATA_BYTES, access_6b},
     {0xB3, 9, 9, access_6b},

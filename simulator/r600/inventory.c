@@ -10,6 +10,7 @@
 #define LONGEST_PASS_MS 500
 #define SHORTEST_ROUND 0xFF
 #define FAST_TID_BYTES 12
+#define FIRST_Q 4
 
 static bool has_fast_tid(const struct sim_tag *tag) {
     struct bytes tid = sim_tag_bank(tag, SIM_TID);
@@ -114,7 +115,7 @@ static void end_round(struct sim_reader *reader, unsigned reads) {
 static struct sim_round passes_on(int antenna, uint8_t repeat) {
     unsigned passes = repeat && repeat != SHORTEST_ROUND ? repeat : 1;
     return (struct sim_round){
-        .query.antennas = 1U << (antenna - 1),
+        .query = {.antennas = 1U << (antenna - 1), .q = FIRST_Q},
         .passes = passes,
         .duration_ms = (int)passes * LONGEST_PASS_MS,
         .read = send_tag,
@@ -135,12 +136,19 @@ static void begin_round(struct sim_reader *reader, uint8_t code) {
         r600->buffered = 0;
 }
 
+/* Only command 8B names a session. The others are taken to use session 0. */
+static struct sim_query session_query(const struct sim_r600 *r600) {
+    return (struct sim_query){.antennas = 1U << (r600->antenna - 1),
+                              .session = r600->session,
+                              .target = (enum sim_target)r600->target,
+                              .q = FIRST_Q};
+}
+
 void sim_r600_start_endless_round(struct sim_reader *reader) {
     struct sim_r600 *r600 = reader->state;
     begin_round(reader, 0x8B);
     r600->round.endless = true;
-    sim_round_start(
-        reader, &(struct sim_round){.query.antennas = 1U << (r600->antenna - 1), .read = send_tag});
+    sim_round_start(reader, &(struct sim_round){.query = session_query(r600), .read = send_tag});
 }
 
 static int take_inventory(struct sim_reader *reader, uint8_t code, struct cursor *data) {
@@ -153,6 +161,8 @@ static int take_inventory(struct sim_reader *reader, uint8_t code, struct cursor
         sim_r600_start_endless_round(reader);
         return 0;
     }
+    if (code == 0x8B)
+        round.query = session_query(r600);
     if (code == 0x80)
         round.read = buffer_tag;
     if (code == 0xB0) {

@@ -76,6 +76,11 @@ static void boot(struct sim_reader *reader) {
     r600->buffered = 0;
 }
 
+static double power_dbm(struct sim_reader *reader, int antenna, bool writes) {
+    (void)writes;
+    return ((const struct sim_r600 *)reader->state)->power_dbm[antenna - 1];
+}
+
 const struct sim_model sim_r600_model = {
     .name = "r600",
     .firmware = "8.1",
@@ -89,5 +94,6 @@ const struct sim_model sim_r600_model = {
     .boot = boot,
     .scan = sim_a0_scan,
     .handle = handle,
+    .power_dbm = power_dbm,
     .describe = sim_r600_describe,
 };

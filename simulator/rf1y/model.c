@@ -151,6 +151,10 @@ static void boot(struct sim_reader *reader) {
         execute(reader, 0x11, BYTES(0, 0));
 }
 
+static double power_dbm(struct sim_reader *reader, int antenna, bool writes) {
+    return ((const struct sim_rf1y *)reader->state)->settings.power[antenna - 1][writes] / 100.0;
+}
+
 const struct sim_model sim_rf1y_model = {
     .name = "rf1y",
     .firmware = "1.0.5",
@@ -165,6 +169,7 @@ const struct sim_model sim_rf1y_model = {
     .release = release,
     .scan = scan,
     .handle = handle,
+    .power_dbm = power_dbm,
     .changed = changed,
     .describe = sim_rf1y_describe,
 };

@@ -1,4 +1,5 @@
 /* Inventory and access commands of the simulated RF1y. */
+#include "base/min_max.h"
 #include "simulator/rf1y/state.h"
 
 #define IDLE_MS 1000
@@ -64,7 +65,12 @@ static bool parse_command(const struct sim_rf1y_command *row, struct bytes data,
 }
 
 static struct sim_query query_of(const struct sim_rf1y *rf1y, bool one_antenna) {
-    struct sim_query query = {.mask = rf1y->command.mask};
+    const uint8_t *gen2 = rf1y->settings.gen2;
+    struct sim_query query = {.mask = rf1y->command.mask,
+                              .session = gen2[1] >> 4 & 3,
+                              .target = (enum sim_target)min_i64(gen2[1] & 3, SIM_TARGET_BOTH),
+                              .q = gen2[0] & 0x0F,
+                              .q_is_fixed = gen2[0] >> 4};
     if (one_antenna)
         query.antennas = 1U << (rf1y->settings.access_antenna - 1);
     for (size_t i = 0; !one_antenna && i < rf1y->settings.sequence.size; i++)
@@ -111,7 +117,10 @@ static int access_first_tag(struct sim_reader *reader, const struct sim_query *q
     const struct sim_rf1y *rf1y = reader->state;
     struct sim_read read = {0};
     struct bytes words = NO_BYTES;
-    if (!sim_next_tag(reader, query, &read))
+    struct sim_query at_b = *query;
+    at_b.target = SIM_TARGET_B;
+    if (!sim_first_tag(reader, query, &read) &&
+        (query->target != SIM_TARGET_BOTH || !sim_first_tag(reader, &at_b, &read)))
         return RF1Y_NO_TAG;
     switch (apply_command(&rf1y->command, read.tag, &words)) {
     case SIM_ACCESS_OK:
@@ -121,6 +130,10 @@ static int access_first_tag(struct sim_reader *reader, const struct sim_query *q
         return RF1Y_LOCKED;
     case SIM_MEMORY_OVERRUN:
         return RF1Y_OVERRUN;
+    case SIM_NO_ANSWER:
+        return RF1Y_TAG_FAILED;
+    case SIM_TOO_LITTLE_POWER:
+        return RF1Y_TAG_LACKS_POWER;
     default:
         return rf1y->command.code == 0x06 ? RF1Y_WRONG_KILL_PASSWORD : RF1Y_TAG_FAILED;
     }
