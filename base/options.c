@@ -1,5 +1,8 @@
 #include "base/options.h"
 
+#include "base/memory.h"
+#include "base/suggestion.h"
+
 #include <getopt.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -83,6 +86,24 @@ static const struct cli_option *option_of_code(const struct cli_option *options,
     return options;
 }
 
+static int refuse_option(const struct cli_usage *usage, const char *word) {
+    /* getopt sets `optopt` for a letter, and for a switch that was given a value. */
+    if (optopt && strncmp(word, "--", 2) == 0 && strchr(word, '='))
+        return options_refuse(usage, "%.*s takes no value", (int)strcspn(word, "="), word);
+    if (optopt)
+        return options_refuse(usage, "unknown option -%c", optopt);
+    char *given = memory_copy(word, strcspn(word, "="));
+    struct suggestion likely = {.given = given + strspn(given, "-")};
+    for (const struct cli_option *option = options_of(usage); option->name; option++)
+        suggestion_offer(&likely, option->name);
+    if (likely.name)
+        options_refuse(usage, "unknown option %s; did you mean --%s?", given, likely.name);
+    else
+        options_refuse(usage, "unknown option %s", given);
+    free(given);
+    return EXIT_USAGE;
+}
+
 /* Returns false, with the exit status set, if the program is to end: after help or an error. */
 static bool take_option(const struct cli_usage *usage, int code, const char *word,
                         struct value *parsed, int *exit_status) {
@@ -94,7 +115,7 @@ static bool take_option(const struct cli_usage *usage, int code, const char *wor
     else if (code == ':')
         *exit_status = options_refuse(usage, "%s needs a value", word);
     else if (code == '?')
-        *exit_status = options_refuse(usage, "unknown option %.*s", (int)strcspn(word, "="), word);
+        *exit_status = refuse_option(usage, word);
     else
         store(parsed, option_of_code(options_of(usage), code), optarg);
     return code != CODE_HELP && code != CODE_VERSION && *exit_status == EXIT_DONE;

@@ -1,6 +1,7 @@
 /* Checking values against parameter tables. */
 #include "base/json_writer.h"
 #include "base/param.h"
+#include "base/suggestion.h"
 #include "base/text.h"
 
 #include <inttypes.h>
@@ -187,25 +188,32 @@ enum status param_check_one(const struct param *row, struct value *value, const 
     return make_scalar(row, value) ? STATUS_OK : refuse(row, value, path, error);
 }
 
+/* Names the block that has such a key, or else a likely key, or else all keys. */
 static enum status refuse_key(const struct param *table, const struct value *item, const char *path,
                               struct error *error) {
-    const char *nearest = NULL;
-    size_t least_distance = SIZE_MAX;
+    struct suggestion likely = {.given = item->key};
+    const char *block = NULL;
+    struct buffer names = {0};
     struct param_walk walk = param_walk(table);
     for (const struct param *row; (row = param_next(&walk));) {
         if (!row->name)
             continue;
-        /* A key that is the start of a name probably just lacks its unit, so prefer that name. */
-        size_t distance =
-            text_starts_with(row->name, item->key) ? 1 : text_distance(item->key, row->name);
-        if (distance < least_distance) {
-            least_distance = distance;
-            nearest = row->name;
-        }
+        suggestion_offer(&likely, row->name);
+        buffer_printf(&names, "%s%s", names.size ? ", " : "", row->name);
+        if (!block && row->type == PARAM_RECORD && param_find(row->fields, item->key))
+            block = row->name;
     }
-    if (!nearest)
-        return error_at(error, item->line, "%s: unknown key; none is expected here", path);
-    return error_at(error, item->line, "%s: unknown key; did you mean \"%s\"?", path, nearest);
+    if (likely.name && (!block || text_distance(likely.name, item->key) <= 1))
+        error_at(error, item->line, "%s: unknown key; did you mean \"%s\"?", path, likely.name);
+    else if (block)
+        error_at(error, item->line, "%s: unknown key; \"%s\" has a key of that name", path, block);
+    else if (names.size)
+        error_at(error, item->line, "%s: unknown key; the keys here are %s", path,
+                 buffer_text(&names));
+    else
+        error_at(error, item->line, "%s: unknown key; none is expected here", path);
+    buffer_free(&names);
+    return error->code;
 }
 
 static enum status check_row(const struct param *row, struct value *record, const char *path,

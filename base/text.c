@@ -78,20 +78,26 @@ size_t text_utf8_length(struct bytes bytes) {
     return code < lowest_code[length] || code > 0x10FFFF || is_surrogate ? 0 : length;
 }
 
+static bool same_letter(char a, char b) {
+    return tolower((unsigned char)a) == tolower((unsigned char)b);
+}
+
 size_t text_distance(const char *a, const char *b) {
     size_t a_length = strnlen(a, MAX_NAME_LENGTH);
     size_t b_length = strnlen(b, MAX_NAME_LENGTH);
-    size_t row[MAX_NAME_LENGTH + 1];
-    for (size_t j = 0; j <= b_length; j++)
-        row[j] = j;
-    for (size_t i = 0; i < a_length; i++) {
-        size_t diagonal = row[0]++;
-        for (size_t j = 0; j < b_length; j++) {
-            bool differs = tolower((unsigned char)a[i]) != tolower((unsigned char)b[j]);
-            size_t best = min_size(diagonal + differs, min_size(row[j], row[j + 1]) + 1);
-            diagonal = row[j + 1];
-            row[j + 1] = best;
+    /* edits[i][j] turns the first i characters of `a` into the first j of `b`. */
+    uint8_t edits[MAX_NAME_LENGTH + 1][MAX_NAME_LENGTH + 1];
+    for (size_t i = 0; i <= a_length; i++) {
+        for (size_t j = 0; j <= b_length; j++) {
+            size_t best = i + j;
+            if (i && j)
+                best = min_size(edits[i - 1][j - 1] + (same_letter(a[i - 1], b[j - 1]) ? 0u : 1u),
+                                min_size(edits[i - 1][j], edits[i][j - 1]) + 1);
+            if (i > 1 && j > 1 && same_letter(a[i - 1], b[j - 2]) &&
+                same_letter(a[i - 2], b[j - 1]))
+                best = min_size(best, edits[i - 2][j - 2] + 1u);
+            edits[i][j] = (uint8_t)best;
         }
     }
-    return row[b_length];
+    return edits[a_length][b_length];
 }

@@ -19,5 +19,5 @@ bool text_to_int(const char *text, int64_t *number);
 bool text_is_name(const char *text);
 /* The length of the well-formed UTF-8 character that starts `bytes`, or 0. */
 size_t text_utf8_length(struct bytes bytes);
-/* Edits needed to turn one into the other, ignoring case: for "did you mean". */
+/* Typos that turn one into the other, ignoring case. Two swapped neighbours are one. */
 size_t text_distance(const char *a, const char *b);

@@ -5,6 +5,7 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/param.h"
+#include "base/suggestion.h"
 #include "base/value_pack.h"
 #include "config/json.h"
 #include "readers/core/wire.h"
@@ -106,6 +107,8 @@ static void refusals_name_key_and_cause_but_no_secret(void **unused) {
     static const char *const cases[][2] = {
         {"{}", "a.power_dbm: missing; it is required, and must be a number from -10 to 30 dBm"},
         {"{\"power\":1}", "a.power: unknown key; did you mean \"power_dbm\"?"},
+        {"{\"log_level\":1}",
+         "a.log_level: unknown key; the keys here are colour, lit, power_dbm, pins, key"},
         {"{\"power_dbm\":31}", "a.power_dbm: must be a number from -10 to 30 dBm, not 31"},
         {"{\"power_dbm\":\"nan\"}",
          "a.power_dbm: must be a number from -10 to 30 dBm, not \"nan\""},
@@ -120,6 +123,43 @@ static void refusals_name_key_and_cause_but_no_secret(void **unused) {
         assert_int_equal(param_check(table, args, "a", &error), STATUS_INVALID_ARGUMENT);
         assert_string_equal(error.message, cases[i][1]);
         value_free(args);
+    }
+}
+
+static void only_a_likely_name_is_suggested(void **unused) {
+    (void)unused;
+    static const char *const names[] = {
+        "id",     "q",        "groups",    "health_s", "port",     "baud",       "power_dbm",
+        "max_mb", "username", "client_id", "tag.read", "tag.lock", "reader.info"};
+    static const char *const cases[][2] = {
+        {"prot", "port"},
+        {"Group", "groups"},
+        {"clientId", "client_id"},
+        {"ID", "id"},
+        {"power", "power_dbm"},
+        {"tx_power", "power_dbm"},
+        {"health_interval", "health_s"},
+        {"user", "username"},
+        {"baud_rate", "baud"},
+        {"serial_port", "port"},
+        {"tag.red", "tag.read"},
+        {"tag_lock", "tag.lock"},
+        {"info", "reader.info"},
+        {"log_level", ""},
+        {"host", ""},
+        {"x", ""},
+        {"ip", ""},
+        {"", ""},
+        {"max_retries", ""},
+        {"tag.foo", ""},
+        {"reader.stop", ""},
+        {"report", ""},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct suggestion likely = {.given = cases[i][0]};
+        for (size_t j = 0; j < COUNT_OF(names); j++)
+            suggestion_offer(&likely, names[j]);
+        assert_string_equal(likely.name ? likely.name : "", cases[i][1]);
     }
 }
 
@@ -151,6 +191,7 @@ int main(void) {
         cmocka_unit_test(the_packed_form_is_fixed),
         cmocka_unit_test(what_people_type_is_made_regular),
         cmocka_unit_test(refusals_name_key_and_cause_but_no_secret),
+        cmocka_unit_test(only_a_likely_name_is_suggested),
         cmocka_unit_test(rows_lie_on_the_wire_as_they_say),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
