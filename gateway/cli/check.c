@@ -8,11 +8,14 @@
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/check.h"
+#include "readers/transport/transport.h"
 #include "topics/topics.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 static const struct cli_option options[] = {
     SOURCE_OPTIONS,
@@ -68,6 +71,25 @@ static bool try_brokers(const struct value *document, const struct mqtt_config *
     return passed;
 }
 
+/* Only warnings: the file may be meant for another machine. No port is opened, since a running
+ * gateway may have it. */
+static void warn_of_missing_ports(const struct value *readers) {
+    for (size_t i = 0; i < value_count(readers); i++) {
+        const struct value *reader = value_at(readers, i);
+        const char *port = value_text(reader, "port", NULL);
+        if (!port || transport_kind_of(port) != TRANSPORT_SERIAL)
+            continue;
+        struct stat file;
+        bool exists = stat(port, &file) == 0;
+        if (exists && !S_ISCHR(file.st_mode))
+            log_warning("readers.%s.port: %s is not a serial port", reader->key, port);
+        else if (!exists && (errno == ENOENT || errno == ENOTDIR))
+            log_warning("readers.%s.port: %s does not exist on this machine, so the gateway would "
+                        "wait for it; 'rfid2mqtt detect' lists the ports",
+                        reader->key, port);
+    }
+}
+
 static void print_and_free(struct value *value) {
     json_print(stdout, value, true);
     fflush(stdout);
@@ -91,6 +113,7 @@ static int check(const struct value *parsed, const struct source *source) {
     struct mqtt_config *broker = mqtt_config_new(value_get(document, "mqtt"), &error);
     mqtt_config_warn(broker, LOG_LEVEL_WARNING);
     payload_limit_warn(document);
+    warn_of_missing_ports(value_get(document, "readers"));
     print_and_free(document_show(document));
     bool passed = !value_get(parsed, "connect") || try_brokers(document, broker);
     mqtt_config_free(broker);

@@ -5,6 +5,7 @@
 #include "gateway/cli/cli.h"
 #include "gateway/cli/read_table.h"
 #include "gateway/cli/reader_flags.h"
+#include "readers/core/gs1.h"
 #include "readers/worker/pool.h"
 
 #include <signal.h>
@@ -19,6 +20,7 @@ static const struct cli_option read_options[] = {
     {"address", 'a', "N", .help = "The reader's address"},
     {"mode", 'm', "MODE", .help = "auto, poll, stream or buffer"},
     {"tid", .help = "Read each tag's TID too"},
+    {"gs1", .help = "Show what each EPC means under GS1's standards"},
     {"set", 0, "NAME=VALUE", "A setting, such as power_dbm=20 or antennas=1,2", .repeats = true},
     {"option", 0, "NAME=VALUE", "One of the driver's own options", .repeats = true},
     {"seconds", 's', "N", .help = "Stop after this long"},
@@ -40,6 +42,7 @@ static const struct cli_usage usage = {
 struct reading {
     const char *port;         /* also the reader's name */
     struct read_table *table; /* NULL: JSON lines */
+    bool adds_gs1;
     int64_t seq;
     atomic_bool was_online;
     atomic_bool output_is_closed;
@@ -56,6 +59,9 @@ static void take_tag(void *context, const struct tag_report *report) {
     value_put_int(line, "seq", ++reading->seq);
     value_put_time(line, "time", report->time.wall_ms);
     report_describe(report, line);
+    struct gs1 gs1;
+    if (reading->adds_gs1 && gs1_decode_report(report, &gs1))
+        value_put(line, "gs1", gs1_describe(&gs1));
     json_print(stdout, line, false);
     value_free(line);
 }
@@ -97,9 +103,10 @@ static int read_tags(const struct value *options, const struct value *block, int
     sigset_t signals = signals_block_stops();
     signal(SIGPIPE, SIG_IGN);
 
-    struct reading reading = {.port = value_text(block, "port", "")};
+    struct reading reading = {.port = value_text(block, "port", ""),
+                              .adds_gs1 = value_bool(options, "gs1", false)};
     if (isatty(STDOUT_FILENO) && !value_get(options, "json")) {
-        reading.table = read_table_new();
+        reading.table = read_table_new(reading.adds_gs1);
         log_set_level(LOG_LEVEL_ERROR);
     }
     struct reader_listener listener = {&reading, take_tag, flush, .status = take_status};

@@ -2,6 +2,8 @@
 
 #include "base/hash.h"
 #include "base/memory.h"
+#include "base/text.h"
+#include "readers/core/gs1.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -19,6 +21,7 @@ struct row {
     uint64_t identity;
     char id[2 * MAX_EPC_BYTES + 1];
     char tid[2 * MAX_TID_BYTES + 1];
+    char gs1[192]; /* empty unless it is shown */
     char strength[24];
     int antenna;
     uint64_t count;
@@ -27,6 +30,7 @@ struct row {
 
 struct read_table {
     pthread_mutex_t lock;
+    bool shows_gs1;
     struct row rows[MAX_ROWS];
     size_t count;
     uint64_t reads_before;
@@ -35,9 +39,10 @@ struct read_table {
     int lines_drawn;
 };
 
-struct read_table *read_table_new(void) {
+struct read_table *read_table_new(bool shows_gs1) {
     struct read_table *table = memory_new(sizeof *table);
     pthread_mutex_init(&table->lock, NULL);
+    table->shows_gs1 = shows_gs1;
     table->window_start_ms = clock_mono_ms();
     return table;
 }
@@ -61,11 +66,27 @@ static struct row *row_for(struct read_table *table, uint64_t identity) {
     return row;
 }
 
+/* The URI shows the scheme and the company prefix, which leaves room for the key in 80 columns. */
+static void set_gs1(struct row *row, const struct tag_report *report) {
+    struct gs1 gs1;
+    if (!gs1_decode_report(report, &gs1))
+        return;
+    struct buffer text = {0};
+    buffer_printf(&text, "  %s", gs1.uri);
+    for (size_t i = 0; i < gs1.field_count; i++)
+        if (!text_equal(gs1.fields[i].name, "company_prefix"))
+            buffer_printf(&text, "  %s %s", gs1.fields[i].name, gs1.fields[i].text);
+    text_set(row->gs1, sizeof row->gs1, buffer_text(&text));
+    buffer_free(&text);
+}
+
 void read_table_add(struct read_table *table, const struct tag_report *report) {
     pthread_mutex_lock(&table->lock);
     struct row *row = row_for(table, hash_bytes(hash_bytes(0, report->epc), report->tid));
     bytes_to_hex(report->epc, row->id, sizeof row->id);
     bytes_to_hex(report->tid, row->tid, sizeof row->tid);
+    if (table->shows_gs1 && !row->count)
+        set_gs1(row, report);
     if (report->has & HAS_RSSI_DBM)
         snprintf(row->strength, sizeof row->strength, "%d dBm", report->rssi_dbm);
     else if (report->has & HAS_RSSI_RAW)
@@ -127,10 +148,18 @@ void read_table_draw(struct read_table *table, const struct reader_status *statu
                   table->rows[0].tid[0] ? "TID" : "");
     draw_line(table, &text, size.ws_col);
     /* The newest tags, where not all fit. */
-    size_t room = (size_t)size.ws_row - HEADING_LINES;
-    for (size_t i = table->count > room ? table->count - room : 0; i < table->count; i++) {
-        add_row(&table->rows[i], &text);
+    size_t first = table->count;
+    for (int room = size.ws_row - HEADING_LINES; first > 0; first--) {
+        room -= table->rows[first - 1].gs1[0] ? 2 : 1;
+        if (room < 0)
+            break;
+    }
+    for (const struct row *row = table->rows + first; row < table->rows + table->count; row++) {
+        add_row(row, &text);
         draw_line(table, &text, size.ws_col);
+        buffer_add_text(&text, row->gs1);
+        if (text.size)
+            draw_line(table, &text, size.ws_col);
     }
     pthread_mutex_unlock(&table->lock);
     fputs("\033[J", stdout);

@@ -13,6 +13,7 @@ import pytest
 from harness import ROOT, json_lines, program, run, wait_for
 
 EPC = "3074257BF7194E4000001A85"
+URI = "urn:epc:id:sgtin:0614141.812345.6789"
 FRAME = bytes.fromhex(f"A0 13 01 89 84 3000 {EPC} 48 46")
 TAG = {"type": "tag", "epc": EPC, "pc": "3000", "antenna": 1, "rssi_dbm": -58, "rssi_raw": 72,
        "frequency_khz": 915000, "count": 1}
@@ -57,6 +58,16 @@ def test_decode_says_when_nothing_fits_the_driver():
 @pytest.mark.parametrize("words, cause", [
     (["decode"], "name a driver"),
     (["describe", "--driver", "r700"], "must be one of r600, mu,"),
+    (["describe"], "name a driver: r600, mu,"),
+    (["describe", "r700"], "must be one of r600, mu,"),
+    (["describe", "r600", "tag.wirte"], 'did you mean "tag.write"'),
+    (["describe", "r600", "d840.get_work_mode"], "is for d840 readers"),
+    (["describe", "uhfreader18", "gpio.get"], "cannot do gpio.get"),
+    (["describe", "-d", "r600", "tag.read", "tag.write"], "unexpected argument 'tag.write'"),
+    (["read", "/dev/null", "--baudrate=9600"], "unknown option --baudrate; did you mean --baud?"),
+    (["read", "/dev/null", "--verbose"], "unknown option --verbose\n"),
+    (["read", "/dev/null", "-xj"], "unknown option -x\n"),
+    (["read", "/dev/null", "--gs1=yes"], "--gs1 takes no value"),
     (["read"], "an argument is missing"),
     (["read", "tcp://nowhere"], "must be tcp://host:port"),
     (["read", "/dev/null", "--driver", "r600", "--set", "power_dbm=40"], "to 33 dBm, not 40"),
@@ -69,6 +80,38 @@ def test_decode_says_when_nothing_fits_the_driver():
 def test_wrong_usage_exits_2_with_the_cause(words, cause):
     done = run(*words, status=2)
     assert cause in done.stderr and not done.stdout
+
+
+def test_describe_takes_a_driver_and_an_operation():
+    whole = json.loads(run("describe", "r600", status=0).stdout)
+    assert whole == json.loads(run("describe", "--driver", "r600", status=0).stdout)
+    write, = (op for op in whole["ops"] if op["name"] == "tag.write")
+    for driver in (["r600"], ["--driver", "r600"]):
+        assert json.loads(run("describe", *driver, "tag.write", status=0).stdout) == write
+
+
+def check(folder, config, status):
+    path = folder / "dock.json"
+    path.write_text(json.dumps({"mqtt": {"url": "mqtt://127.0.0.1"}, **config}))
+    return run("check", "-c", path, "--state-dir", folder, status=status).stderr
+
+
+@pytest.mark.parametrize("config, advice", [
+    ({"gateway": {"log_level": "debug"}}, "the keys here are id, state_dir, groups, health_s"),
+    ({"gateway": {"health": 5}}, 'did you mean "health_s"?'),
+    ({"readers": {"door": {"port": "/dev/null", "power_dbm": 20}}}, '"settings" has a key'),
+])
+def test_an_unknown_key_gets_advice_that_fits(tmp_path, config, advice):
+    assert f"unknown key; {advice}" in check(tmp_path, config, status=2)
+
+
+def test_check_warns_of_a_port_that_is_not_there(rig, tmp_path):
+    ports = {"absent": "ttyUSB9", "file": "dock.json", "present": rig.simulator("r600").port,
+             "remote": "tcp://127.0.0.1:4001"}
+    said = check(tmp_path, {"readers": {name: {"port": ports[name]} for name in ports}}, status=0)
+    assert f"readers.absent.port: {tmp_path}/ttyUSB9 does not exist" in said
+    assert f"readers.file.port: {tmp_path}/dock.json is not a serial port" in said
+    assert "readers.present" not in said and "readers.remote" not in said
 
 
 def test_read_fails_on_what_is_no_reader(tmp_path):
@@ -86,6 +129,14 @@ def read_until(rig, sim, *flags):
     wait_for(lambda: reading.log().count('"type":"tag"') >= 100, "100 reads")
     reading.stop()
     return [json.loads(line) for line in reading.log().splitlines() if line.startswith("{")]
+
+
+def test_read_adds_gs1_on_request(rig):
+    sim = rig.simulator("r600", tags=[{"epc": EPC}, {"epc": "E2801160"}], reads=100)
+    assert {tag["epc"]: tag.get("gs1") for tag in read_until(rig, sim, "--gs1")} == {
+        EPC: {"scheme": "sgtin-96", "uri": URI, "filter": 3, "company_prefix": "0614141",
+              "gtin": "80614141123458", "serial": "6789"},
+        "E2801160": None}
 
 
 def test_a_trace_decodes_to_what_was_read(rig, tmp_path):
@@ -116,8 +167,9 @@ def test_a_trace_holds_no_password(rig, tmp_path, driver, echo):
         run("decode", "--driver", driver, trace, status=0)
 
 
-def test_read_draws_a_table_on_a_terminal(rig):
-    sim = rig.simulator("r600", tags=3)
+@pytest.mark.parametrize("flags", [[], ["--gs1"]])
+def test_read_draws_a_table_on_a_terminal(rig, flags):
+    sim = rig.simulator("r600", tags=[{"epc": epc} for epc in (EPC, "E2801160", "E2801161")])
     terminal, screen = pty.openpty()
     fcntl.ioctl(screen, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
     os.set_blocking(terminal, False)
@@ -130,7 +182,7 @@ def test_read_draws_a_table_on_a_terminal(rig):
             pass
         return b"3 tags" in drawn and all(epc.encode() in drawn for epc in sim.epcs())
 
-    with subprocess.Popen([program(), "read", sim.port], stdout=screen) as reading:
+    with subprocess.Popen([program(), "read", sim.port, *flags], stdout=screen) as reading:
         try:
             wait_for(shows_every_tag, "the table")
         finally:
@@ -138,6 +190,7 @@ def test_read_draws_a_table_on_a_terminal(rig):
     os.close(screen)
     os.close(terminal)
     assert reading.returncode == 0 and b" dBm" in drawn and b"{" not in drawn
+    assert (f"{URI}  gtin 80614141123458  serial 6789".encode() in drawn) == bool(flags)
 
 
 def test_the_operation_reference_is_fresh():
