@@ -18,6 +18,7 @@ int cli_check(int argc, char **argv);
 int cli_health(int argc, char **argv);
 int cli_detect(int argc, char **argv);
 int cli_read(int argc, char **argv);
+int cli_selftest(int argc, char **argv);
 int cli_decode(int argc, char **argv);
 int cli_call(int argc, char **argv);
 int cli_describe(int argc, char **argv);

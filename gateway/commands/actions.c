@@ -3,7 +3,6 @@
 #include "base/memory.h"
 #include "base/text.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 
 static struct command *command_new(struct commands *commands, const struct action *action) {
@@ -35,21 +34,6 @@ void actions_refuse(struct commands *commands, const struct action *action,
     command_answer(command_new(commands, action), NULL, error);
 }
 
-static enum status check_not_denied(struct commands *commands, const char *op,
-                                    struct error *error) {
-    enum status status = STATUS_OK;
-    pthread_mutex_lock(&commands->config_lock);
-    const struct value *deny = value_get(commands->block, "deny");
-    for (size_t i = 0; i < value_count(deny) && !status; i++) {
-        const char *pattern = value_at(deny, i)->text;
-        if (fnmatch(pattern, op, 0) == 0)
-            status = error_set(error, STATUS_FORBIDDEN, "%s is refused by \"%s\" in commands.deny",
-                               op, pattern);
-    }
-    pthread_mutex_unlock(&commands->config_lock);
-    return status;
-}
-
 static enum status answer_with_page(struct command *command, struct error *error) {
     char *cursor = text_copy(value_text(command->request.args, "cursor", NULL));
     bool paged;
@@ -65,7 +49,7 @@ static enum status answer_with_page(struct command *command, struct error *error
 }
 
 static enum status dispatch(struct command *command, struct error *error) {
-    if (check_not_denied(command->commands, command->request.op, error))
+    if (command_check_not_denied(command, command->request.op, error))
         return error->code;
     if (pages_is_cursor(value_text(command->request.args, "cursor", NULL)))
         return answer_with_page(command, error);

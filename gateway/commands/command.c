@@ -3,6 +3,7 @@
 #include "base/json_writer.h"
 #include "gateway/commands/outcome.h"
 
+#include <fnmatch.h>
 #include <stdlib.h>
 
 /* What "ok", "result" and "replayed" add to a reply. */
@@ -105,6 +106,22 @@ enum status command_check_expiry(const struct command *command, struct error *er
     clock_format(now_ms, now);
     return error_set(error, STATUS_EXPIRED,
                      "the command expired before it could begin; the gateway's time is %s", now);
+}
+
+enum status command_check_not_denied(const struct command *command, const char *op,
+                                     struct error *error) {
+    struct commands *commands = command->commands;
+    enum status status = STATUS_OK;
+    pthread_mutex_lock(&commands->config_lock);
+    const struct value *deny = value_get(commands->block, "deny");
+    for (size_t i = 0; i < value_count(deny) && !status; i++) {
+        const char *pattern = value_at(deny, i)->text;
+        if (fnmatch(pattern, op, 0) == 0)
+            status = error_set(error, STATUS_FORBIDDEN, "%s is refused by \"%s\" in commands.deny",
+                               op, pattern);
+    }
+    pthread_mutex_unlock(&commands->config_lock);
+    return status;
 }
 
 enum status command_check_not_closed(const struct command *command, struct error *error) {

@@ -100,6 +100,9 @@ void command_reply(struct command *command, struct value *outcome, bool replayed
 enum status command_take_paging(struct command *command, bool *taken, struct error *error);
 /* STATUS_EXPIRED once the request's `expires` has passed. */
 enum status command_check_expiry(const struct command *command, struct error *error);
+/* STATUS_FORBIDDEN if commands.deny covers that operation. */
+enum status command_check_not_denied(const struct command *command, const char *op,
+                                     struct error *error);
 /* With `dispatch_lock` held. STATUS_OFFLINE after commands_close. */
 enum status command_check_not_closed(const struct command *command, struct error *error);
 

@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "readers/core/tag_operations.h"
 #include "readers/registry.h"
+#include "readers/worker/selftest.h"
 
 #include <string.h>
 
@@ -87,6 +88,8 @@ enum status catalog_check(const struct driver *driver, const char *operation,
     }
     request->args = checked;
     request->guards = operation_guards(request->operation, checked);
+    if (request->operation->args == selftest_args && value_get(checked, "write"))
+        request->tag_change = "tag.write";
     return STATUS_OK;
 }
 

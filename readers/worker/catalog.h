@@ -11,6 +11,9 @@ struct checked_request {
     const struct operation *operation;
     struct value *args; /* regular, with defaults; the caller frees it */
     unsigned guards;    /* the classes that it falls under */
+    /* The operation by which these arguments make it change a tag, whose rules apply too; or NULL.
+     */
+    const char *tag_change;
 };
 
 /* Finds the operation and checks a copy of `args` (may be NULL), sending nothing: unknown_op,

@@ -3,6 +3,7 @@
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/pins.h"
+#include "readers/worker/selftest.h"
 #include "readers/worker/status.h"
 #include "readers/worker/wanted_settings.h"
 
@@ -185,6 +186,9 @@ const struct operation common_operations[] = {
      .flags = OP_NO_PAUSE, .run = run_info},
     {"reader.reboot", "Restart the reader, and set it up again", .flags = OP_REBOOTS,
      .run = run_reboot},
+    {"reader.selftest", "Try what the driver assumes of this reader, and change nothing",
+     .args = selftest_args, .results = selftest_results, .flags = OP_LONG | OP_NO_PAUSE,
+     .run = selftest_run},
     {"inventory.start", "Start reading, or with a trigger start waiting for it", .args = start_args,
      .results = activity_results, .flags = OP_NO_PAUSE, .run = run_start},
     {"inventory.stop", "Stop reading, until inventory.start or a restart of the gateway",
