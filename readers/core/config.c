@@ -97,6 +97,11 @@ static enum status load_outputs(struct reader_config *config, const struct drive
         config->outputs[pin] =
             (enum output_role)choice_code(output_role_choices, outputs, output->key, 0);
     }
+    const struct value *active_low = value_get(config->block, "active_low");
+    for (size_t i = 0; i < value_count(active_low); i++)
+        if (driver_check_output(driver, value_as_int(value_at(active_low, i), 0), error))
+            return name_key(config, active_low, "active_low", error);
+    config->active_low = (unsigned)value_as_bits(active_low, 0);
     return STATUS_OK;
 }
 
@@ -175,6 +180,28 @@ struct reader_config *reader_config_new(const char *name, const struct value *bl
         return config;
     reader_config_free(config);
     return NULL;
+}
+
+char *reader_config_output_warning(const struct reader_config *config, const struct driver *driver,
+                                   int pin) {
+    if (!driver || !text_equal(driver->name, "d840") || pin != 1 || (config->active_low >> pin & 1))
+        return NULL;
+    return text_format("readers.%s.active_low: a d840's beeper and LED are on while output 1 is "
+                       "low, so they will be on whenever that output is off; add 1 to this list",
+                       config->name);
+}
+
+struct value *reader_config_warnings(const struct reader_config *config,
+                                     const struct driver *driver) {
+    struct value *warnings = value_new_list();
+    for (int pin = 1; pin <= MAX_PINS; pin++) {
+        char *warning =
+            config->outputs[pin] ? reader_config_output_warning(config, driver, pin) : NULL;
+        if (warning)
+            value_append(warnings, value_new_text(warning));
+        free(warning);
+    }
+    return warnings;
 }
 
 void reader_config_free(struct reader_config *config) {

@@ -61,6 +61,7 @@ struct reader_config {
     struct inventory_plan inventory;
     struct trigger_config trigger;
     enum output_role outputs[MAX_PINS + 1]; /* by pin */
+    unsigned active_low;                    /* the outputs that are on when low; bit 1 is pin 1 */
     const struct value *settings;           /* may be NULL */
     const struct value *options;            /* the driver's own keys; may be NULL */
 };
@@ -76,6 +77,13 @@ extern const struct choice output_role_choices[];
 struct reader_config *reader_config_new(const char *name, const struct value *block,
                                         const struct driver *driver, struct error *error);
 void reader_config_free(struct reader_config *config);
+/* A new list of texts: what is valid in the block, and will not do what its author expects. Each
+ * starts with its key's path. With no `driver`, only what holds for every driver is listed. */
+struct value *reader_config_warnings(const struct reader_config *config,
+                                     const struct driver *driver);
+/* A new text if this output of the reader is on when low and `active_low` lacks it; else NULL. */
+char *reader_config_output_warning(const struct reader_config *config, const struct driver *driver,
+                                   int pin);
 /* The plan that a driver gets, with `auto` and `off` turned into a mode that it has. The error says
  * why the configured one cannot be had. */
 enum status reader_config_plan(const struct reader_config *config, const struct driver *driver,

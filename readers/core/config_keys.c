@@ -72,6 +72,7 @@ static const struct param inventory_keys[] = {
 };
 
 static const struct param output_item = {.type = PARAM_CHOICE, .choices = output_role_choices};
+static const struct param pin_item = {.type = PARAM_INT, .min = 1, .max = MAX_PINS};
 
 const struct param reader_keys[] = {
     {"driver", PARAM_TEXT, "The protocol's driver, or auto to detect it", .fallback = "auto"},
@@ -89,6 +90,8 @@ const struct param reader_keys[] = {
      .fallback = "{}"},
     {"outputs", PARAM_MAP, "Output pins that the gateway drives, by number", .max = MAX_PINS,
      .item = &output_item, .optional = true},
+    {"active_low", PARAM_LIST, "Output pins that are on when low, and so rest high",
+     .max = MAX_PINS, .item = &pin_item, .optional = true},
     {"settings", PARAM_RECORD, "What is left out stays as the reader has it",
      .fields = uniform_settings, .optional = true},
     {"options", PARAM_ANY, "The driver's own keys", .optional = true},

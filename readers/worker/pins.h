@@ -18,10 +18,11 @@ int64_t pins_end_pulses(struct managed_reader *managed);
 /* NEVER with no pulse. */
 int64_t pins_next_pulse_end_ms(const struct managed_reader *managed);
 
-/* The command gpio.set. With a `duration_ms` other than 0 it is a pulse. */
+/* The command gpio.set. With a `duration_ms` other than 0 it is a pulse. `high` is the level on
+ * the wire, whatever `active_low` says. */
 enum status pins_set(struct managed_reader *managed, int pin, bool high, int64_t duration_ms,
                      struct error *error);
-/* Drives the configured outputs low, and ends pulses early. */
+/* Turns the configured outputs off, and ends pulses early. */
 void pins_release(struct managed_reader *managed);
 
 bool pins_is_in_pass(const struct managed_reader *managed);

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import holds_for, wait_for
+from harness import holds_for, run, wait_for
 from harness.drivers import having
 from harness.site import READER, Site
 
@@ -87,3 +87,74 @@ def test_pins_by_command(rig, driver):
     for level in ("high", "low") if driver.input_pin else ():
         site.sim.set_input(driver.input_pin, level == "high")
         assert site.result("gpio.get", pin=driver.input_pin)["level"] == level
+
+
+def levels_of(sim, pin):
+    return [entry["high"] for entry in sim.journal("output") if entry["pin"] == pin]
+
+
+@pytest.mark.parametrize("driver", having("output_pins"), ids=str)
+def test_an_active_low_output_is_low_while_it_is_on(rig, driver):
+    pin = driver.output_pins[0]
+    block = {"outputs": {pin: "reading"}, "active_low": [pin], "inventory": {"mode": "off"}}
+    site = Site(rig, driver, block).wait_online()
+    wait_for(lambda: site.sim.output(pin), "the light to go out")
+    site.result("inventory.start")
+    wait_for(lambda: not site.sim.output(pin), "the light")
+    site.gateway.stop()
+    assert site.sim.output(pin) and "door.active_low" not in site.gateway.log()
+
+
+@pytest.mark.parametrize("driver", having("output_pins"), ids=str)
+def test_an_active_low_pin_rests_high_until_a_command_lowers_it(rig, driver):
+    pin = driver.output_pins[-1]
+    site = Site(rig, driver, {"active_low": [pin]}).wait_online()
+    wait_for(lambda: site.sim.output(pin), "the pin to rest")
+    earlier = len(levels_of(site.sim, pin))
+    site.result("gpio.set", pin=pin, level="low", duration_ms=50)
+    wait_for(lambda: levels_of(site.sim, pin)[earlier:] == [False, True], "the pulse")
+    site.result("gpio.set", pin=pin, level="low")
+    site.wait_fresh_tag()
+    site.wait_fresh_tag()
+    assert not site.sim.output(pin)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_pulse_on_an_active_low_pin_ends_high_after_a_stop_or_a_crash(rig, end):
+    driver = having("output_pins")[0]
+    pin = driver.output_pins[0]
+    site = Site(rig, driver, {"active_low": [pin]}).wait_online()
+    site.result("gpio.set", pin=pin, level="low", duration_ms=3600000)
+    assert not site.sim.output(pin)
+    getattr(site.gateway, end)()
+    if end == "kill":
+        site.gateway.start()
+    wait_for(lambda: site.sim.output(pin), "the pulse to end")
+
+
+def test_active_low_takes_effect_at_a_reload(rig):
+    driver = having("output_pins")[0]
+    pin = driver.output_pins[0]
+    site = Site(rig, driver, {"outputs": {pin: "reading"}}).wait_online()
+    wait_for(lambda: site.sim.output(pin), "the light")
+    site.gateway.reload({"readers": {READER: {"active_low": [pin]}}})
+    wait_for(lambda: not site.sim.output(pin), "the other level")
+
+
+def test_active_low_takes_only_outputs(rig):
+    block = {"driver": "r600", "port": "/dev/null", "active_low": [1]}
+    gateway = rig.gateway({"mqtt": {"url": "mqtt://127.0.0.1"}, "readers": {READER: block}},
+                          start=False)
+    assert "readers.door.active_low: no such output pin; r600 has 3, 4" in run(
+        "check", "-c", gateway.config_path, status=2).stderr
+
+
+@pytest.mark.parametrize("outputs", [{1: "tag"}, {}], ids=["role", "pulse"])
+def test_the_log_warns_once_where_a_d840_would_beep_at_rest(rig, outputs):
+    driver = next(each for each in having("output_pins") if each.name == "d840")
+    site = Site(rig, driver, {"outputs": outputs}).wait_online()
+    for _ in range(2):
+        if not outputs:
+            site.result("gpio.set", pin=1, level="high", duration_ms=1)
+        site.wait_fresh_tag()
+    assert site.gateway.log().count("readers.door.active_low: a d840's beeper") == 1
