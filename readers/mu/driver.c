@@ -4,22 +4,23 @@
 #include "readers/mu/access.h"
 #include "readers/mu/inventory.h"
 #include "readers/mu/operations.h"
+#include "readers/mu/pins.h"
+#include "readers/mu/profile.h"
 #include "readers/mu/settings.h"
 #include "readers/mu/tags.h"
 
 #include <stdio.h>
-#include <string.h>
 
 #define VERSION_BYTES 3 /* an r600 answers with two */
-#define PIN_COUNT 4
-#define ALL_PINS 0x1E
 #define DEFAULT_TID_WORDS 6
-#define RESET_REPLY_MS 300
 
 static const struct param options[] = {
     {"tid_words", PARAM_INT,
      "How much of each TID `inventory.tid` reads. A tag that has less is not reported", .min = 1,
      .max = MAX_TID_BYTES / 2, .fallback = "6"},
+    {"pin_command", PARAM_CHOICE,
+     "Whether command 61 takes all four levels, or a single pin and its level; learnt if absent",
+     .choices = mu_pin_command_choices, .optional = true},
     {0},
 };
 
@@ -68,36 +69,6 @@ static enum status take_over(struct reader *reader, struct reader_identity *iden
     return reader_end_extras(reader, mu_get_profile(reader, &profile, error));
 }
 
-static enum status read_pins(struct reader *reader, unsigned *levels, struct error *error) {
-    struct bytes pins;
-    enum status status = mu_query(reader, MU_GET_PINS, PIN_COUNT, &pins, error);
-    *levels = 0;
-    for (unsigned i = 0; status == STATUS_OK && i < PIN_COUNT; i++)
-        *levels |= (pins.data[i] ? 2u : 0u) << i;
-    return status;
-}
-
-/* The one command sets all four pins, so the others are given the levels that they have. */
-static enum status write_pin(struct reader *reader, int pin, bool high, struct error *error) {
-    struct bytes reported;
-    enum status status = mu_query(reader, MU_GET_PINS, PIN_COUNT, &reported, error);
-    if (status != STATUS_OK)
-        return status;
-    uint8_t levels[PIN_COUNT];
-    memcpy(levels, reported.data, sizeof levels);
-    levels[pin - 1] = high;
-    return mu_command(reader, MU_SET_PINS, (struct bytes){levels, sizeof levels}, error);
-}
-
-/* The manual promises a reply, and real modules send none. */
-static enum status reboot(struct reader *reader, struct error *error) {
-    struct frame reply;
-    enum status status = reader_request(reader, MU_RESET, NO_BYTES, RESET_REPLY_MS, &reply, error);
-    if (status == STATUS_OK && reply.data.size == 1)
-        return mu_check_status(reply.data.data[0], error);
-    return status == STATUS_TIMEOUT ? STATUS_OK : status;
-}
-
 static const struct operation *const operations[] = {
     mu_reader_operations, mu_radio_operations,    mu_inventory_operations,
     mu_tag_operations,    mu_firmware_operations, NULL,
@@ -108,9 +79,9 @@ static const struct common_codes common_codes[] = {
     {"reader.reboot", "70"},
     {"inventory.start", "8A 89 80 8C 90 92 93"},
     {"inventory.stop", "8C"},
-    {"inventory.once", "8A"},
+    {"inventory.once", "8A 89 8C"},
     {"settings.get", "5A 6A 75 77 79"},
-    {"settings.set", "5B 5E 5F 66 69 74 76 78"},
+    {"settings.set", "5B 5E 5F 66 69 70 74 76 78 7A"},
     {"tag.read", "81 85 86 8D 8E"},
     {"tag.write", "82 81 85 86 8D 8E"},
     {"tag.erase", "82 81 85 86 8D 8E"},
@@ -152,12 +123,12 @@ const struct driver mu_driver = {
     .stream_start = mu_stream_start,
     .stream_stop = mu_stream_stop,
     .settings = mu_settings,
-    .input_pins = ALL_PINS,
-    .output_pins = ALL_PINS,
-    .read_pins = read_pins,
-    .write_pin = write_pin,
+    .input_pins = MU_ALL_PINS,
+    .output_pins = MU_ALL_PINS,
+    .read_pins = mu_read_pins,
+    .write_pin = mu_write_pin,
     .read_temperature = mu_read_temperature,
-    .reboot = reboot,
+    .reboot = mu_reboot,
     .tag_access = &mu_tag_access,
     .exchange = mu_exchange,
     .operations = operations,

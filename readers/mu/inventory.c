@@ -1,5 +1,7 @@
 #include "readers/mu/inventory.h"
 
+#include "base/log.h"
+#include "readers/mu/profile.h"
 #include "readers/mu/selection.h"
 #include "readers/mu/settings.h"
 
@@ -9,6 +11,12 @@
 #define SILENCE_MS 1500     /* within a round */
 #define AFTER_REFUSAL_MS 30 /* the manual does not say whether an end frame follows a failure */
 #define LONGEST_ROUND_MS 30000
+/* An untried round has no end if it lasts this long and has read its first tag this often. */
+#define UNTRIED_ROUND_MS 2000
+#define ENDLESS_READS 4
+#define STREAM_ROUND_MS 100
+#define LONGEST_STREAM_ROUND_MS 5000
+#define FIELD_QUIET_MS 50
 #define BUFFER_FILL_MS 150
 #define RECORD_GAP_MS 300
 #define STOP_REPLY_MS 50
@@ -43,7 +51,8 @@ enum status mu_stop(struct reader *reader, struct error *error) {
 
 static enum status send_inventory(struct reader *reader, const struct mu_run *run,
                                   struct error *error) {
-    *progress_of(reader) = (struct mu_progress){.antenna = run->antenna};
+    *progress_of(reader) =
+        (struct mu_progress){.antenna = run->antenna, .may_be_unknown = run->may_be_unknown};
     return reader_send(reader, run->code, run->data, error);
 }
 
@@ -72,6 +81,13 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
     while (status == STATUS_OK && !progress->ended && !is_refused(progress) &&
            clock_mono_ms() < deadline_ms)
         status = reader_listen(reader, SLICE_MS, error);
+    /* Once the first tag has come round again, or the reads have dried up, all had their turn. */
+    for (unsigned reads = 0; run->covers_field && status == STATUS_OK && progress->reads != reads &&
+                             progress->first_tag_reads < 2 &&
+                             clock_mono_ms() < deadline_ms + LONGEST_STREAM_ROUND_MS;) {
+        reads = progress->reads;
+        status = reader_listen(reader, FIELD_QUIET_MS, error);
+    }
     if (status == STATUS_OK && !progress->ended)
         status = mu_stop(reader, error);
     /* Silence means no tags or no reader; asking for the version tells which. */
@@ -84,7 +100,7 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
 /* Runs an inventory of one round on one antenna, which ends by itself. */
 static enum status run_once(struct reader *reader, const struct mu_run *run, struct error *error) {
     const struct mu_progress *progress = progress_of(reader);
-    int64_t last_frame_ms = clock_mono_ms(), limit_ms = last_frame_ms + LONGEST_ROUND_MS;
+    int64_t began_ms = clock_mono_ms(), last_frame_ms = began_ms;
     enum status status = send_inventory(reader, run, error);
     while ((status == STATUS_OK || status == STATUS_TIMEOUT) && !progress->ended) {
         bool may_be_over = is_refused(progress) || progress->failure == MU_NO_TAG;
@@ -92,7 +108,10 @@ static enum status run_once(struct reader *reader, const struct mu_run *run, str
             clock_timeout_ms(last_frame_ms + (may_be_over ? AFTER_REFUSAL_MS : SILENCE_MS));
         if (left_ms == 0)
             break;
-        if (last_frame_ms > limit_ms)
+        if (run->may_be_unknown && progress->first_tag_reads >= ENDLESS_READS &&
+            last_frame_ms > began_ms + UNTRIED_ROUND_MS)
+            break;
+        if (last_frame_ms > began_ms + LONGEST_ROUND_MS)
             return mu_stop(reader, error);
         unsigned frames = progress->frames;
         struct frame reply;
@@ -191,16 +210,71 @@ static struct mu_custom_request custom_request(const struct mu_state *mu,
     return (struct mu_custom_request){{antenna, rounds, (uint8_t)along, (uint8_t)words}};
 }
 
+static enum status stream_briefly(struct reader *reader, uint8_t antenna, struct error *error) {
+    struct mu_run run = {MU_STREAM_INVENTORY, BYTES(antenna), antenna,
+                         .duration_ms = STREAM_ROUND_MS, .covers_field = true};
+    return mu_run_for(reader, &run, error);
+}
+
+/* Whether the round that just gave this status shows nothing of a working 0x8A. */
+static bool has_failed_trial(const struct mu_progress *progress, enum status status) {
+    if (status == STATUS_OK)
+        return !progress->ended && !progress->failure;
+    return status != STATUS_OFFLINE && status != STATUS_ANTENNA_ERROR;
+}
+
+/* No capture shows 0x8A with nothing read along, so firmware may refuse it, ignore it, or never
+ * end it. If that happens twice while the reader answers, and 0x89 works, 0x89 takes its place for
+ * this connection. */
+static enum status try_custom_round(struct reader *reader, const struct mu_run *run,
+                                    struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    const char *failure = NULL;
+    bool was_silent = false;
+    for (int attempt = 0; attempt < 2; attempt++) {
+        enum status status = run_once(reader, run, error);
+        if (status == STATUS_OK && mu->progress.ended)
+            mu->poll_command = MU_POLL_CUSTOM;
+        /* A reboot may have cut the first attempt short. Failing gets the settings restored. */
+        if (status == STATUS_OK && mu->progress.ended && was_silent)
+            return error_set(error, STATUS_TIMEOUT, "the reader did not end its inventory round");
+        if (!has_failed_trial(&mu->progress, status))
+            return status;
+        was_silent = status == STATUS_TIMEOUT;
+        failure = !mu->progress.frames        ? "ignores"
+                  : is_refused(&mu->progress) ? "refuses"
+                                              : "does not end";
+        struct bytes version;
+        if (mu_stop(reader, error) || mu_query(reader, MU_GET_VERSION, 1, &version, error))
+            return error->code;
+    }
+    if (stream_briefly(reader, (uint8_t)run->antenna, error))
+        return error->code;
+    mu->poll_command = MU_POLL_STREAM;
+    log_info("reader %s %s command 0x8A, so it is polled with 0x89", reader_config(reader)->name,
+             failure);
+    return STATUS_OK;
+}
+
 static enum status round_on_antenna(struct reader *reader, const struct inventory_plan *plan,
                                     uint8_t antenna, struct error *error) {
     if (plan->mode == MODE_BUFFER) {
-        struct mu_run fill = {MU_BUFFER_INVENTORY, BYTES(antenna), antenna, BUFFER_FILL_MS};
+        struct mu_run fill = {MU_BUFFER_INVENTORY, BYTES(antenna), antenna,
+                              .duration_ms = BUFFER_FILL_MS};
         enum status status = mu_run_for(reader, &fill, error);
         return status == STATUS_OK ? drain_buffer(reader, error) : status;
     }
-    struct mu_custom_request request = custom_request(reader_state(reader), plan, antenna, 1);
-    struct mu_run run = {MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, .antenna = antenna};
-    return run_once(reader, &run, error);
+    const struct mu_state *mu = reader_state(reader);
+    bool is_plain = !plan->tid && !plan->read.words;
+    if (is_plain && mu->poll_command == MU_POLL_STREAM)
+        return stream_briefly(reader, antenna, error);
+    struct mu_custom_request request = custom_request(mu, plan, antenna, 1);
+    struct mu_run run = {MU_CUSTOM_INVENTORY,
+                         {request.bytes, sizeof request},
+                         .antenna = antenna,
+                         .may_be_unknown = is_plain && mu->poll_command == MU_POLL_UNTRIED};
+    return run.may_be_unknown ? try_custom_round(reader, &run, error)
+                              : run_once(reader, &run, error);
 }
 
 enum status mu_round(struct reader *reader, const struct inventory_plan *plan,
@@ -236,7 +310,8 @@ enum status mu_stream_start(struct reader *reader, const struct inventory_plan *
         custom_request(reader_state(reader), plan, antenna, ENDLESS_ROUNDS);
     struct mu_run run = {MU_STREAM_INVENTORY, {&antenna, 1}, .antenna = antenna};
     if (plan->tid || plan->read.words)
-        run = (struct mu_run){MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, antenna, 0};
+        run = (struct mu_run){
+            MU_CUSTOM_INVENTORY, {request.bytes, sizeof request}, .antenna = antenna};
 
     struct mu_progress *progress = progress_of(reader);
     int64_t deadline_ms = clock_mono_ms() + START_MS;

@@ -22,6 +22,8 @@ struct mu_run {
     struct bytes data;
     int antenna; /* that `data` names; 0 for several */
     int duration_ms;
+    bool covers_field;   /* goes on past its time while tags come that it has not read yet */
+    bool may_be_unknown; /* to this firmware */
 };
 
 /* Ends whatever inventory is running. */

@@ -175,6 +175,12 @@ static enum status check_mask(const struct value *args, struct error *error) {
     return STATUS_OK;
 }
 
+static const struct param multi_tag_params[] = {
+    {"enabled", PARAM_BOOL, "Multi-tag mode, in which some units find no tag to read or write",
+     .wire.size = 1},
+    {0},
+};
+
 const struct operation mu_inventory_operations[] = {
     {"mu.stream_inventory", "Reads tags for a while, in the reader's real-time mode", "89 8C",
      endless_args, tags_results, OP_KEEPS_READER, .run = take_inventory},
@@ -200,5 +206,9 @@ const struct operation mu_inventory_operations[] = {
      .results = select_params, .flags = OP_SAFE_TO_RETRY},
     {"mu.set_select", "Sets that Select, until the gateway next takes inventory or picks a tag",
      "8D", .args = select_params, .check = check_mask},
+    {"mu.get_multi_tag_mode", "Reads whether multi-tag mode is on. The manual lacks this command",
+     "50", .results = multi_tag_params, .flags = OP_SAFE_TO_RETRY},
+    {"mu.set_multi_tag_mode", "Enters or leaves multi-tag mode. The manual lacks this command",
+     "51", .args = multi_tag_params},
     {0},
 };

@@ -1,6 +1,7 @@
 #include "readers/mu/protocol.h"
 
 #define POLL_MS 250
+#define RESET_REPLY_MS 300
 
 bool mu_answers(const void *state, uint16_t code, const struct frame *frame) {
     (void)state;
@@ -19,11 +20,16 @@ static enum status check_acknowledgement(const struct frame *reply, struct error
     return mu_check_status(reply->data.data[0], error);
 }
 
+enum status mu_command_within(struct reader *reader, uint8_t code, struct bytes data,
+                              int timeout_ms, struct error *error) {
+    struct frame reply;
+    enum status status = reader_request(reader, code, data, timeout_ms, &reply, error);
+    return status == STATUS_OK ? check_acknowledgement(&reply, error) : status;
+}
+
 enum status mu_command(struct reader *reader, uint8_t code, struct bytes data,
                        struct error *error) {
-    struct frame reply;
-    enum status status = reader_request(reader, code, data, DEFAULT_REPLY_MS, &reply, error);
-    return status == STATUS_OK ? check_acknowledgement(&reply, error) : status;
+    return mu_command_within(reader, code, data, DEFAULT_REPLY_MS, error);
 }
 
 /* Nothing flags a one-byte reply as a status, so it is taken for one if it is not a valid value. */
@@ -72,6 +78,15 @@ enum status mu_await_reader(struct reader *reader, int timeout_ms, struct error 
         status = reader_request(reader, MU_GET_VERSION, NO_BYTES, POLL_MS, &reply, error);
     } while (status == STATUS_TIMEOUT && clock_mono_ms() < deadline_ms);
     return status;
+}
+
+/* The manual promises a reply, and real modules send none. */
+enum status mu_reboot(struct reader *reader, struct error *error) {
+    struct frame reply;
+    enum status status = reader_request(reader, MU_RESET, NO_BYTES, RESET_REPLY_MS, &reply, error);
+    if (status == STATUS_OK && reply.data.size == 1)
+        return mu_check_status(reply.data.data[0], error);
+    return status == STATUS_TIMEOUT ? STATUS_OK : status;
 }
 
 enum status mu_read_temperature(struct reader *reader, int *celsius, struct error *error) {

@@ -1,6 +1,7 @@
 /* Operations on the radio: power, antennas, frequencies, link profile, session and carrier. */
 #include "readers/mu/operations.h"
 
+#include "readers/mu/profile.h"
 #include "readers/mu/region.h"
 #include "readers/mu/settings.h"
 
@@ -91,8 +92,8 @@ static const struct param profile_params[] = {
 };
 
 static enum status set_profile(const struct call *call) {
-    return mu_change_profile(call->reader, (int)value_int(call->args, "link_profile", 0),
-                             call->error);
+    return mu_save_all_with_profile(call->reader, (int)value_int(call->args, "link_profile", 0),
+                                    call->error);
 }
 
 const struct param mu_session_params[] = {

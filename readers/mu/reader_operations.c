@@ -2,6 +2,8 @@
 #include "readers/mu/operations.h"
 
 #include "base/memory.h"
+#include "readers/mu/pins.h"
+#include "readers/mu/settings.h"
 
 #define FLASH_MS 3000
 
@@ -39,6 +41,19 @@ static const struct param level = {.type = PARAM_CHOICE, .choices = level_choice
 static const struct param pins_params[] = {
     {"levels", PARAM_LIST, "The levels of pins 1 to 4", .min = 4, .max = 4, .item = &level,
      .wire.size = 4},
+    {0},
+};
+
+static enum status set_pins(const struct call *call) {
+    const struct value *list = value_get(call->args, "levels");
+    unsigned levels = 0;
+    for (size_t i = 0; i < MU_PIN_COUNT; i++)
+        levels |= (unsigned)choice_named(level_choices, value_at(list, i)->text)->code << (i + 1);
+    return mu_write_pins(call->reader, MU_ALL_PINS, levels, call->error);
+}
+
+static const struct param beeper_args[] = {
+    {"beeper", PARAM_CHOICE, "When the reader beeps", .choices = mu_beeper_choices, .wire.size = 1},
     {0},
 };
 
@@ -115,7 +130,10 @@ const struct operation mu_reader_operations[] = {
     {"mu.set_keepalive", "Turns the reader's keepalives on or off. The gateway does not need them",
      "4E", .args = keepalive_args},
     {"mu.get_pins", "Reads all four pins", "60", .results = pins_params, .flags = OP_SAFE_TO_RETRY},
-    {"mu.set_pins", "Sets all four pins at once", "61", .args = pins_params},
+    {"mu.set_pins", "Sets all four pins, at once where the firmware can", "61 60",
+     .args = pins_params, .run = set_pins},
+    {"mu.set_beeper", "Sets when the reader beeps. The manual lacks this command", "7A",
+     .args = beeper_args},
     {"mu.set_baud", "Changes the baud rate, until the next reboot unless mu.save_settings follows",
      "71", .args = baud_args, .guards = GUARD_LINK, .run = set_baud, .check = check_baud},
     {"mu.set_address", "Changes the address, until the next reboot unless mu.save_settings follows",

@@ -1,42 +1,15 @@
 /* Settings live in the reader's RAM until 0x4A saves them. Only the link profile writes flash. */
 #include "readers/mu/settings.h"
 
+#include "readers/mu/profile.h"
 #include "readers/mu/region.h"
 
 #include <string.h>
 
-#define FACTORY_PROFILE 0xD6
-#define FIRST_GB_PROFILE 0xDA
 #define LEAST_TEMPORARY_DBM 20
-#define BEFORE_REBOOT_MS 300
-#define REBOOT_MS 8000
 
-enum status mu_get_profile(struct reader *reader, int *profile, struct error *error) {
-    struct cursor in = {0};
-    enum status status = mu_query(reader, MU_GET_PROFILE, 1, &in.rest, error);
-    *profile = cursor_u8(&in);
-    if (status == STATUS_OK) {
-        struct mu_state *mu = reader_state(reader);
-        mu->gb = *profile >= FIRST_GB_PROFILE && *profile <= MU_LAST_PROFILE;
-    }
-    return status;
-}
-
-enum status mu_change_profile(struct reader *reader, int profile, struct error *error) {
-    enum status status = mu_command(reader, MU_SET_PROFILE, BYTES((uint8_t)profile), error);
-    /* Let the reboot begin, or an early answer would be mistaken for its end. */
-    if (status == STATUS_OK || status == STATUS_TIMEOUT)
-        status = reader_listen(reader, BEFORE_REBOOT_MS, error);
-    if (status == STATUS_OK)
-        status = mu_await_reader(reader, REBOOT_MS, error);
-    int reported = 0;
-    if (status == STATUS_OK)
-        status = mu_get_profile(reader, &reported, error);
-    if (status == STATUS_OK && reported != profile)
-        return error_set(error, STATUS_READER_ERROR, "the reader did not keep link profile %d",
-                         profile);
-    return status;
-}
+/* Only `off` has been seen. The other two are numbered as on r600, whose command this is. */
+const struct choice mu_beeper_choices[] = {{"off", 0}, {"round", 1}, {"tag", 2}, {0}};
 
 static enum status get_profile(struct reader *reader, struct value *current, struct error *error) {
     int profile;
@@ -69,16 +42,24 @@ enum status mu_get_power(struct reader *reader, struct value *current, struct er
 
 /* The manual contradicts itself on whether 0x76 writes flash, so the temporary command is tried
  * first if the power is within its range. */
-static enum status set_one_power(struct reader *reader, uint8_t dbm, struct error *error) {
-    if (dbm >= LEAST_TEMPORARY_DBM) {
+enum status mu_set_powers(struct reader *reader, struct bytes powers, struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    /* A one-shot command that gave a trial power with 0x76 must not leave it under a temporary
+     * one, for the next save to find. */
+    bool restores = reader_is_one_shot(reader) && mu->has_set_power;
+    if (powers.size == 1 && powers.data[0] >= LEAST_TEMPORARY_DBM && !restores) {
         struct bytes reported;
-        enum status status = mu_command(reader, MU_SET_TEMPORARY_POWER, BYTES(dbm), error);
+        enum status status = mu_command(reader, MU_SET_TEMPORARY_POWER, powers, error);
         if (status == STATUS_OK)
             status = mu_query(reader, MU_GET_POWER, 1, &reported, error);
-        if (status == STATUS_OFFLINE || (status == STATUS_OK && bytes_equal(reported, BYTES(dbm))))
+        if (status == STATUS_OFFLINE || (status == STATUS_OK && bytes_equal(reported, powers)))
             return status;
     }
-    return mu_command(reader, MU_SET_POWER, BYTES(dbm), error);
+    mu->has_set_power = true;
+    uint8_t code = powers.size == 1   ? MU_SET_POWER
+                   : powers.size == 4 ? MU_SET_4_POWERS
+                                      : MU_SET_8_POWERS;
+    return mu_command(reader, code, powers, error);
 }
 
 static enum status set_power(struct reader *reader, const struct value *wanted,
@@ -88,7 +69,7 @@ static enum status set_power(struct reader *reader, const struct value *wanted,
     if (!reported)
         reported = value_at(list, 0);
     if (value_count(list) == 1 && (value_is(list, VALUE_INT) || value_count(reported) == 1))
-        return set_one_power(reader, (uint8_t)value_as_int(value_at(list, 0), 0), error);
+        return mu_set_powers(reader, BYTES((uint8_t)value_as_int(value_at(list, 0), 0)), error);
 
     uint8_t powers[MU_MAX_ANTENNAS];
     for (size_t i = 0; i < MU_MAX_ANTENNAS; i++) {
@@ -97,11 +78,11 @@ static enum status set_power(struct reader *reader, const struct value *wanted,
     }
     /* While its powers are all equal, nothing tells how many ports the reader has. */
     if (value_count(list) <= 4 && value_count(reported) <= 4) {
-        enum status status = mu_command(reader, MU_SET_4_POWERS, (struct bytes){powers, 4}, error);
+        enum status status = mu_set_powers(reader, (struct bytes){powers, 4}, error);
         if (status != STATUS_READER_ERROR)
             return status;
     }
-    if (mu_command(reader, MU_SET_8_POWERS, (struct bytes){powers, 8}, error) != STATUS_OK)
+    if (mu_set_powers(reader, (struct bytes){powers, 8}, error) != STATUS_OK)
         return error_prefix(error, "setting a power for each of %zu antennas", value_count(list));
     return STATUS_OK;
 }
@@ -192,7 +173,14 @@ static enum status set_session(struct reader *reader, const struct value *wanted
     return mu_command(reader, MU_SET_SESSION, BYTES((uint8_t)session, (uint8_t)target), error);
 }
 
-/* The profile comes first: it saves whatever was set before it, and its reboot loses the rest. */
+static enum status set_beeper(struct reader *reader, const struct value *wanted,
+                              const struct value *current, struct error *error) {
+    (void)current;
+    uint8_t mode = (uint8_t)choice_code(mu_beeper_choices, wanted, "beeper", 0);
+    return mu_command(reader, MU_SET_BEEPER, BYTES(mode), error);
+}
+
+/* The profile comes first, since setting it restarts the reader. */
 const struct setting_group mu_settings[] = {
     {{{"link_profile", .min = MU_FIRST_PROFILE, .max = MU_LAST_PROFILE}},
      .get = get_profile,
@@ -217,27 +205,6 @@ const struct setting_group mu_settings[] = {
      .get = get_session,
      .set = set_session,
      .forgets = true},
+    {{{"beeper", .choices = mu_beeper_choices}}, .set = set_beeper, .forgets = true},
     {.get = NULL},
 };
-
-enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol,
-                            struct error *error) {
-    const struct mu_state *mu = reader_state(reader);
-    const struct value *settings = reader_settings(reader);
-    bool wants_gb = protocol == PROTOCOL_GB;
-    /* The reply at take-over may have been lost. Ask again, to avoid a needless flash write. */
-    if (wants_gb && !mu->gb && mu_get_profile(reader, &(int){0}, error))
-        return error->code;
-    if (mu->gb == wants_gb || (mu->gb && value_get(settings, "link_profile")))
-        return STATUS_OK;
-    if (value_get(settings, "link_profile"))
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "GB tags need a link_profile from %d to %d", FIRST_GB_PROFILE,
-                         MU_LAST_PROFILE);
-    enum status status =
-        mu_change_profile(reader, wants_gb ? FIRST_GB_PROFILE : FACTORY_PROFILE, error);
-    /* The temporary power is the one setting that 0x69 does not carry over its reboot. */
-    if (status == STATUS_OK && value_is(value_get(settings, "power_dbm"), VALUE_INT))
-        return set_one_power(reader, (uint8_t)value_int(settings, "power_dbm", 0), error);
-    return status;
-}

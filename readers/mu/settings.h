@@ -3,9 +3,7 @@
 
 #include "readers/mu/protocol.h"
 
-#define MU_FIRST_PROFILE 0xD0
-#define MU_LAST_PROFILE 0xDC
-
+extern const struct choice mu_beeper_choices[];
 extern const struct setting_group mu_settings[];
 
 /* The antennas in use, at least one: those that were set, or else the reader's work antenna. */
@@ -17,11 +15,5 @@ enum status mu_enable_antennas(struct reader *reader, struct bytes antennas, str
 
 /* Adds `power_dbm`: one number, or a list where the antennas differ. */
 enum status mu_get_power(struct reader *reader, struct value *current, struct error *error);
-
-/* Also notes whether tags are GB tags. */
-enum status mu_get_profile(struct reader *reader, int *profile, struct error *error);
-/* Writes flash, and returns once the reader is back from its reboot. */
-enum status mu_change_profile(struct reader *reader, int profile, struct error *error);
-/* The link profile decides which air protocol the reader speaks. Changes it if it has to, which
- * writes flash and reboots the reader, unless the settings name a profile. */
-enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol, struct error *error);
+/* One power for every antenna, or four or eight. */
+enum status mu_set_powers(struct reader *reader, struct bytes powers, struct error *error);

@@ -16,6 +16,8 @@
  * - Antennas count from 1. */
 #include "readers/mu/tags.h"
 
+#include "base/hash.h"
+
 #include <math.h>
 
 #define SIGNAL_BYTES 7
@@ -111,6 +113,10 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
         if (!mu->tid_is_data)
             report.data = NO_BYTES;
     }
+    uint64_t tag = hash_bytes(0, report.epc);
+    if (mu->progress.reads == 0)
+        mu->progress.first_tag = tag;
+    mu->progress.first_tag_reads += tag == mu->progress.first_tag;
     count_read(&mu->progress, report.antenna, sink);
     sink_tag(sink, &report);
     return FRAME_CONSUMED;
@@ -147,10 +153,12 @@ static enum frame_use decode_status(struct mu_progress *progress, uint8_t code,
         progress->ended = true;
     if (mu_check_status(code, &error) != STATUS_OK) {
         progress->failure = code;
+        bool is_unknown =
+            progress->may_be_unknown && (code == MU_FAILED || code == MU_BAD_PARAMETER);
         if (code == MU_NO_ANTENNA) {
             progress->antennas_with_reads = 0;
             sink_event(sink, (struct reader_event){EVENT_ANTENNA, .number = progress->antenna});
-        } else if (code != MU_NO_TAG) {
+        } else if (code != MU_NO_TAG && !is_unknown) {
             sink_event(sink, (struct reader_event){EVENT_ERROR, code, .message = error.message});
         }
     }

@@ -130,7 +130,8 @@ static void end_custom(struct sim_reader *reader, unsigned reads) {
     (void)reads;
     const struct sim_mu *mu = reader->state;
     acknowledge(reader);
-    sim_a0_send(reader, mu->run.code, BYTES(0x12));
+    if (!mu->run.omits_end_frame)
+        sim_a0_send(reader, mu->run.code, BYTES(0x12));
 }
 
 static void begin_run(struct sim_reader *reader, uint8_t code, struct sim_mu_run run) {
@@ -180,12 +181,19 @@ void sim_mu_start_streaming(struct sim_reader *reader) {
 static void start_custom(struct sim_reader *reader, uint8_t code, struct bytes data) {
     static const uint8_t reply_codes[] = {0x8A, 0x53, 0x54, 0x55, 0x52, 0x53, 0x54, 0, 0, 0, 0x8A};
     uint8_t rounds = data.data[1], what = data.data[2], words = data.data[3];
-    if (what >= COUNT_OF(reply_codes) || !reply_codes[what] || rounds == 0 || words > 64) {
+    const char *plain_round = what == 0 ? value_text(reader->options, "plain_round", "") : "ends";
+    if (text_equal(plain_round, "ignored"))
+        return;
+    if (what >= COUNT_OF(reply_codes) || !reply_codes[what] || rounds == 0 || words > 64 ||
+        text_equal(plain_round, "refused")) {
         sim_a0_send(reader, code, BYTES(SIM_MU_BAD_PARAMETER));
         return;
     }
-    start_round(reader, code, data.data[0], rounds == 0xFF ? 0 : rounds,
-                (struct sim_mu_run){.code = reply_codes[what], .words = words});
+    bool is_endless = rounds == 0xFF || text_equal(plain_round, "endless");
+    start_round(reader, code, data.data[0], is_endless ? 0 : rounds,
+                (struct sim_mu_run){.code = reply_codes[what],
+                                    .words = words,
+                                    .omits_end_frame = text_equal(plain_round, "no_end_frame")});
 }
 
 static void switch_antenna(struct sim_reader *reader, unsigned reads) {

@@ -2,6 +2,7 @@
 #include "simulator/mu/model.h"
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "simulator/mu/state.h"
 
 #include <stdlib.h>
@@ -14,6 +15,10 @@ void sim_mu_send_and_free(struct sim_reader *reader, uint8_t code, struct buffer
 
 bool sim_mu_option(const struct sim_reader *reader, const char *name) {
     return value_bool(reader->options, name, false);
+}
+
+bool sim_mu_option_is(const struct sim_reader *reader, const char *name, const char *choice) {
+    return text_equal(value_text(reader->options, name, ""), choice);
 }
 
 static void get_version(struct sim_reader *reader, uint8_t code, struct bytes data) {
@@ -57,12 +62,29 @@ static void get_pins(struct sim_reader *reader, uint8_t code, struct bytes data)
     sim_a0_send(reader, code, BYTES(high >> 1 & 1, high >> 2 & 1, high >> 3 & 1, high >> 4 & 1));
 }
 
+static void drive_pin(struct sim_reader *reader, int pin, bool high) {
+    bool driven_from_outside = reader->inputs >> pin & 1;
+    sim_set_output(reader, pin, high && !driven_from_outside);
+}
+
 static void set_pins(struct sim_reader *reader, uint8_t code, struct bytes data) {
-    for (int pin = 1; pin <= 4; pin++) {
-        bool driven_from_outside = reader->inputs >> pin & 1;
-        sim_set_output(reader, pin, data.data[pin - 1] && !driven_from_outside);
+    bool single = sim_mu_option_is(reader, "pin_command", "single");
+    bool misreads = sim_mu_option_is(reader, "other_pin_command", "misread");
+    bool fits = data.size == (single ? 2U : 4U);
+    if (!fits && sim_mu_option_is(reader, "other_pin_command", "ignored"))
+        return;
+    struct cursor in = cursor_over(data); /* gives 0 past the end */
+    bool good = fits || misreads;
+    if (good && single) {
+        uint8_t pin = cursor_u8(&in), level = cursor_u8(&in);
+        if (pin >= 1 && pin <= 4)
+            drive_pin(reader, pin, level);
+        else
+            good = misreads;
     }
-    sim_a0_send(reader, code, BYTES(SIM_MU_DONE));
+    for (int pin = 1; good && !single && pin <= 4; pin++)
+        drive_pin(reader, pin, cursor_u8(&in));
+    sim_a0_send(reader, code, BYTES(good ? SIM_MU_DONE : SIM_MU_BAD_PARAMETER));
 }
 
 static void take_firmware(struct sim_reader *reader, uint8_t code, struct bytes data) {
@@ -92,7 +114,7 @@ static void take_firmware(struct sim_reader *reader, uint8_t code, struct bytes 
 
 static const struct sim_mu_command module_commands[] = {
     {0x4C, -1, take_firmware},  {0x4D, -1, take_firmware},
-    {0x60, 0, get_pins},        {0x61, 4, set_pins},
+    {0x60, 0, get_pins},        {0x61, -1, set_pins},
     {0x70, 0, reset},           {0x72, 0, get_version},
     {0x7B, 0, get_temperature}, {0xE0, 0, check_antenna},
     {0xF3, 0, get_uuid},        {0},
@@ -162,6 +184,11 @@ static void changed(struct sim_reader *reader, enum sim_change change, int numbe
 }
 
 static const struct choice start_choices[] = {{"first", 0}, {"late", 1}, {"never", 2}, {0}};
+static const struct choice pin_commands[] = {{"levels", 0}, {"single", 1}, {0}};
+static const struct choice other_pin_commands[] = {
+    {"refused", 0}, {"ignored", 1}, {"misread", 2}, {0}};
+static const struct choice plain_rounds[] = {{"ends", 0},    {"refused", 1},      {"ignored", 2},
+                                             {"endless", 3}, {"no_end_frame", 4}, {0}};
 
 static const struct param options[] = {
     {"streaming", PARAM_BOOL, "Is streaming when the simulator starts", .fallback = "false"},
@@ -175,6 +202,13 @@ static const struct param options[] = {
      .fallback = "0"},
     {"deaf_while_reading", PARAM_BOOL, "Takes only 0x8C during inventory", .fallback = "false"},
     {"always_crc", PARAM_BOOL, "Sends the tag's CRC in plain 0x8A frames too", .fallback = "false"},
+    {"plain_round", PARAM_CHOICE, "What becomes of 0x8A with nothing read along",
+     .choices = plain_rounds, .fallback = "ends"},
+    {"pin_command", PARAM_CHOICE, "0x61 takes four levels, or a single pin and its level",
+     .choices = pin_commands, .fallback = "levels"},
+    {"other_pin_command", PARAM_CHOICE, "What becomes of 0x61 in the other form",
+     .choices = other_pin_commands, .fallback = "refused"},
+    {"has_beeper", PARAM_BOOL, "Has 0x7A, which the manual lacks", .fallback = "true"},
     {"checks_antenna", PARAM_BOOL, "Has 0xE0, which later firmware lacks", .fallback = "true"},
     {"select_limits_access", PARAM_BOOL, "The 0x8D mask also limits read, write, lock and kill",
      .fallback = "true"},

@@ -22,6 +22,7 @@ struct sim_mu_settings sim_mu_factory_settings(const struct sim_reader *reader) 
                                        .enabled = 1,
                                        .region = {1, 7, 59},
                                        .profile = 0xD6,
+                                       .beeper = 2,
                                        .tx_time = {0, 100, 0, 0}};
     memset(settings.power, highest_power(reader), sizeof settings.power);
     return settings;
@@ -168,6 +169,15 @@ static void set_setting(struct sim_reader *reader, uint8_t code, struct bytes da
     send_status(reader, code, good, SIM_MU_BAD_PARAMETER);
 }
 
+static void set_beeper(struct sim_reader *reader, uint8_t code, struct bytes data) {
+    struct sim_mu *mu = reader->state;
+    if (!sim_mu_option(reader, "has_beeper"))
+        return;
+    if (data.data[0] <= 2)
+        mu->now.beeper = data.data[0];
+    send_status(reader, code, data.data[0] <= 2, SIM_MU_BAD_PARAMETER);
+}
+
 static struct bytes setting_asked_by(const struct sim_reader *reader, uint8_t code) {
     const struct sim_mu *mu = reader->state;
     const struct sim_mu_settings *now = &mu->now;
@@ -197,18 +207,36 @@ static void get_setting(struct sim_reader *reader, uint8_t code, struct bytes da
 }
 
 const struct sim_mu_command sim_mu_setting_commands[] = {
-    {0x3E, 1, set_setting},      {0x3F, 0, get_setting}, {0x4A, 0, save},
-    {0x4B, 0, restore_defaults}, {0x4E, 3, set_setting}, {0x4F, 0, get_setting},
-    {0x5A, 0, get_setting},      {0x5B, 2, set_setting}, {0x5C, 0, get_setting},
-    {0x5D, 4, set_setting},      {0x5E, 8, set_power},   {0x5F, 4, set_power},
-    {0x66, 1, set_power},        {0x69, 1, set_profile}, {0x6A, 0, get_setting},
-    {0x71, 1, set_baud},         {0x73, 1, set_address}, {0x74, -1, set_antenna},
-    {0x75, 0, get_setting},      {0x76, 1, set_power},   {0x77, 0, get_setting},
-    {0x78, -1, set_region},      {0x79, 0, get_setting}, {0},
+    {0x3E, 1, set_setting},
+    {0x3F, 0, get_setting},
+    {0x4A, 0, save},
+    {0x4B, 0, restore_defaults},
+    {0x4E, 3, set_setting},
+    {0x4F, 0, get_setting},
+    {0x5A, 0, get_setting},
+    {0x5B, 2, set_setting},
+    {0x5C, 0, get_setting},
+    {0x5D, 4, set_setting},
+    {0x5E, 8, set_power},
+    {0x5F, 4, set_power},
+    {0x66, 1, set_power},
+    {0x69, 1, set_profile},
+    {0x6A, 0, get_setting},
+    {0x71, 1, set_baud},
+    {0x73, 1, set_address},
+    {0x74, -1, set_antenna},
+    {0x75, 0, get_setting},
+    {0x76, 1, set_power},
+    {0x77, 0, get_setting},
+    {0x78, -1, set_region},
+    {0x79, 0, get_setting},
+    {0x7A, 1, set_beeper},
+    {0},
 };
 
 void sim_mu_describe(struct sim_reader *reader, struct value *settings) {
     static const char *const regions[] = {"fcc", "etsi", "china", "custom"};
+    static const char *const beepers[] = {"off", "round", "tag"};
     const struct sim_mu *mu = reader->state;
     struct bytes power = power_in_force(reader);
     value_put_int(settings, "power_dbm", power.data[0]);
@@ -225,6 +253,7 @@ void sim_mu_describe(struct sim_reader *reader, struct value *settings) {
     value_put_int(settings, "session", mu->now.session_target[0]);
     value_put_text(settings, "target", mu->now.session_target[1] ? "b" : "a");
     value_put_int(settings, "link_profile", mu->now.profile);
+    value_put_text(settings, "beeper", beepers[mu->now.beeper]);
     value_put_int(settings, "work_antenna", mu->now.antenna);
     value_put_bool(settings, "carrier", mu->carrier);
     value_put_bool(settings, "selecting", mu->select[0]);

@@ -27,6 +27,7 @@ struct sim_mu_settings {
     uint8_t session_target[2];
     uint8_t tx_time[4];
     uint8_t keepalive[3];
+    uint8_t beeper;
 };
 
 struct sim_mu_record {
@@ -40,6 +41,7 @@ struct sim_mu_record {
 struct sim_mu_run {
     uint8_t code; /* of its tag frames */
     uint8_t words;
+    bool omits_end_frame;
     bool has_session;
     uint8_t session;
     uint8_t target;
@@ -88,6 +90,7 @@ extern const struct sim_mu_command sim_mu_access_commands[];
 /* Frees `data`. */
 void sim_mu_send_and_free(struct sim_reader *reader, uint8_t code, struct buffer *data);
 bool sim_mu_option(const struct sim_reader *reader, const char *name);
+bool sim_mu_option_is(const struct sim_reader *reader, const char *name, const char *choice);
 
 struct sim_mu_settings sim_mu_factory_settings(const struct sim_reader *reader);
 void sim_mu_describe(struct sim_reader *reader, struct value *settings);

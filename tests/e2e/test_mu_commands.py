@@ -24,6 +24,10 @@ def done(code, data=""):
     return frame(code, data), frame(code, "10")
 
 
+def pins_read(*levels):
+    return [(frame(0x60), frame(0x60, each)) for each in levels]
+
+
 HELLO = [("A0030072EB", "A0060072020301E2"), ("A003008CD1", frame(0x8C, "10")),
          ("A003006AF3", "A004006AD61C")]
 GB_PROFILE = [("A003006AF3", frame(0x6A, "DA"))]
@@ -67,9 +71,16 @@ MODULE = [
          {"enabled": True, "interval_ms": 0}),
     Case("mu.get_pins", {}, [(frame(0x60), frame(0x60, "01000001"))],
          {"levels": ["high", "low", "low", "high"]}),
-    Case("mu.set_pins", {"levels": ["low", "high", "high", "low"]}, [done(0x61, "00010100")]),
+    Case("mu.set_pins", {"levels": ["low", "high", "high", "low"]},
+         [done(0x61, "00010100"), *pins_read("00000000", "00010100")]),
     Case("gpio.set", {"pin": 3, "level": "high"},
-         [done(0x61, "01000101"), (frame(0x60), frame(0x60, "01000001"))]),
+         [done(0x61, "01000101"), done(0x61, "FF000101"), *pins_read("01000001", "01000101")]),
+    Case("gpio.set", {"pin": 3, "level": "high"},
+         [("A00500610301F6", frame(0x61, "10")), (frame(0x61, "00000100"), frame(0x61, "41")),
+          *pins_read("00000000")]),
+    Case("mu.set_beeper", {"beeper": "off"}, [("A004007A00E2", frame(0x7A, "10"))]),
+    Case("mu.get_multi_tag_mode", {}, [(frame(0x50), frame(0x50, "01"))], {"enabled": True}),
+    Case("mu.set_multi_tag_mode", {"enabled": False}, [("A0040051000B", frame(0x51, "10"))]),
     Case("mu.set_baud", {"baud": 460800}, [done(0x71, "0D")], allow=["link"]),
     Case("mu.set_baud", {"baud": 1200}, [(frame(0x71, "00"), frame(0x71, "4A"))],
          error=("invalid_argument", 0x4A), allow=["link"]),
@@ -366,7 +377,7 @@ def test_arguments_that_do_not_fit_are_not_sent(rig, op, args, cause):
 def test_every_command_of_the_manual_has_an_operation_and_a_case(shared_data):
     described = {op["name"]: op["codes"]
                  for op in json.loads(run("describe", "--driver", "mu").stdout)["ops"]}
-    manual = reference.command_codes("mu")
+    manual = reference.command_codes("mu") | {"50", "51", "7A"}  # which owners have found
     assert {code for codes in described.values() for code in codes} == manual
     tested = {request[6:8] for case in CASES for request, _ in case.exchanges
               if request[6:8] in described[case.op]}
