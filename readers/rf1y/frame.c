@@ -53,7 +53,7 @@ enum status rf1y_request_within(struct reader *reader, uint8_t code, struct byte
         return status;
     if (payload)
         *payload = bytes_slice(reply.data, 1, reply.data.size - 1);
-    return rf1y_check_status(reply.data.data[0], error);
+    return rf1y_check_status(code, reply.data.data[0], error);
 }
 
 enum status rf1y_request(struct reader *reader, uint8_t code, struct bytes data,

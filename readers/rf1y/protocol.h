@@ -9,6 +9,7 @@
 #define RF1Y_MAX_WRITE_WORDS 96
 #define RF1Y_MAX_SEQUENCE 32
 #define RF1Y_MAX_HOPS (RF1Y_MAX_DATA_BYTES / 3)
+#define RF1Y_GEN2_BYTES 8
 #define RF1Y_MAX_POWER_DBM 33
 #define RF1Y_MIN_KHZ 840000
 #define RF1Y_MAX_KHZ 960000
@@ -63,6 +64,7 @@ struct rf1y_state {
     bool got_inventory_frame; /* set by `decode`; cleared before a request */
     bool list_was_full;       /* the last frame of a timed inventory had no room for another tag */
     bool antenna_fault;
+    bool gen2_is_unpacked;      /* 0x45 and 0x75 have a byte for each field */
     uint8_t antenna_to_restore; /* the access antenna to go back to after a tag operation, or 0 */
 };
 
@@ -88,7 +90,8 @@ bool rf1y_is_access(uint8_t code);
 
 /* status.c, tags.c */
 
-enum status rf1y_check_status(uint8_t status, struct error *error);
+/* `code` is the command that the status answers. */
+enum status rf1y_check_status(uint8_t code, uint8_t status, struct error *error);
 enum frame_use rf1y_decode(void *state, const struct frame *frame, const struct sink *sink);
 
 /* inventory.c */
@@ -109,6 +112,15 @@ enum status rf1y_run_timed(struct reader *reader, uint8_t code, struct bytes dat
 /* One window of timed inventory under `mask`, reading `along` if that has words. */
 enum status rf1y_run_window(struct reader *reader, const struct tag_mask *mask,
                             const struct read_along *along, struct error *error);
+
+/* gen2.c */
+
+/* Gives the packed form, whichever the reader has, and learns which that is. */
+enum status rf1y_get_gen2(struct reader *reader, uint8_t packed[RF1Y_GEN2_BYTES],
+                          struct error *error);
+/* Sends the form that rf1y_get_gen2() has learnt. */
+enum status rf1y_set_gen2(struct reader *reader, const uint8_t packed[RF1Y_GEN2_BYTES],
+                          struct error *error);
 
 /* settings.c, access.c */
 

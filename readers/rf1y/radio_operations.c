@@ -88,6 +88,28 @@ static const struct param gen2[] = {
     {0},
 };
 
+static enum status run_get_gen2(const struct call *call) {
+    uint8_t packed[RF1Y_GEN2_BYTES];
+    if (rf1y_get_gen2(call->reader, packed, call->error))
+        return call->error->code;
+    return wire_decode(gen2, (struct bytes){packed, sizeof packed}, call->result, call->error);
+}
+
+/* Reads first, to learn the form. Firmware that lacks the getter is sent the packed one. */
+static enum status run_set_gen2(const struct call *call) {
+    uint8_t before[RF1Y_GEN2_BYTES];
+    enum status status = rf1y_get_gen2(call->reader, before, call->error);
+    if (status == STATUS_TIMEOUT)
+        status = rf1y_get_gen2(call->reader, before, call->error);
+    if (status == STATUS_OFFLINE)
+        return status;
+    struct buffer packed = {0};
+    wire_encode(gen2, call->args, &packed);
+    status = rf1y_set_gen2(call->reader, packed.data, call->error);
+    buffer_free(&packed);
+    return status;
+}
+
 static const struct param carrier[] = {
     {"duration_ms", PARAM_INT, "How long it stays on; 0 is until it is turned off", "ms", 0,
      UINT16_MAX, .fallback = "0", .wire = {.size = 2}},
@@ -126,9 +148,10 @@ const struct operation rf1y_radio_operations[] = {
     {"rf1y.set_region", "Sets the band, and resets the hop table to that band's", "44",
      .args = region},
     {"rf1y.get_region", "The band", "74", .results = region, .flags = OP_SAFE_TO_RETRY},
-    {"rf1y.set_gen2", "Sets the Gen2 query and link parameters", "45", .args = gen2},
+    {"rf1y.set_gen2", "Sets the Gen2 query and link parameters", "45 75", .args = gen2,
+     .run = run_set_gen2},
     {"rf1y.get_gen2", "The Gen2 query and link parameters", "75", .results = gen2,
-     .flags = OP_SAFE_TO_RETRY},
+     .flags = OP_SAFE_TO_RETRY, .run = run_get_gen2},
     {"rf1y.set_carrier", "Turns an unmodulated carrier on or off; stop inventory first", "20",
      carrier, .run = run_carrier, .guards_of = carrier_guards},
     {0},

@@ -6,7 +6,6 @@
 #define PORT_BYTES 5 /* antenna, read power, write power */
 #define READ_POWER_AT 1
 #define WRITE_POWER_AT 3
-#define GEN2_BYTES 8
 #define STATIC_Q 0x10
 #define DEFAULT_STEP_KHZ 500
 #define TAG_BEEP_MS 50
@@ -208,33 +207,31 @@ static enum status set_hops(struct reader *reader, const struct value *wanted,
 }
 
 static enum status get_gen2(struct reader *reader, struct value *current, struct error *error) {
-    struct bytes reply;
-    enum status status = rf1y_get(reader, RF1Y_GET_GEN2, NO_BYTES, GEN2_BYTES, &reply, error);
+    uint8_t data[RF1Y_GEN2_BYTES];
+    enum status status = rf1y_get_gen2(reader, data, error);
     if (status != STATUS_OK)
         return status;
-    const char *target = choice_name(target_choices, reply.data[1] & 0x0F);
-    value_put_int(current, "session", reply.data[1] >> 4);
+    const char *target = choice_name(target_choices, data[1] & 0x0F);
+    value_put_int(current, "session", data[1] >> 4);
     if (target)
         value_put_text(current, "target", target);
-    if (reply.data[0] & STATIC_Q)
-        value_put_int(current, "q", reply.data[0] & 0x0F);
+    if (data[0] & STATIC_Q)
+        value_put_int(current, "q", data[0] & 0x0F);
     return STATUS_OK;
 }
 
 static enum status set_gen2(struct reader *reader, const struct value *wanted,
                             const struct value *current, struct error *error) {
     (void)current; /* it lacks the link parameters that share the command */
-    struct bytes reply;
-    enum status status = rf1y_get(reader, RF1Y_GET_GEN2, NO_BYTES, GEN2_BYTES, &reply, error);
+    uint8_t data[RF1Y_GEN2_BYTES];
+    enum status status = rf1y_get_gen2(reader, data, error);
     if (status != STATUS_OK)
         return status;
-    uint8_t data[GEN2_BYTES];
-    memcpy(data, reply.data, sizeof data);
     if (value_get(wanted, "q"))
         data[0] = (uint8_t)(STATIC_Q | value_int(wanted, "q", 0));
     data[1] = (uint8_t)(value_int(wanted, "session", data[1] >> 4) << 4 |
                         choice_code(target_choices, wanted, "target", data[1] & 0x0F));
-    return rf1y_request(reader, RF1Y_SET_GEN2, (struct bytes){data, sizeof data}, NULL, error);
+    return rf1y_set_gen2(reader, data, error);
 }
 
 static enum status set_beeper(struct reader *reader, const struct value *wanted,

@@ -50,6 +50,7 @@ static const struct vendor_status statuses[] = {
     {0},
 };
 
-enum status rf1y_check_status(uint8_t status, struct error *error) {
-    return status == 0 ? STATUS_OK : vendor_status_check(statuses, status, error);
+enum status rf1y_check_status(uint8_t code, uint8_t status, struct error *error) {
+    enum status result = status == 0 ? STATUS_OK : vendor_status_check(statuses, status, error);
+    return result == STATUS_UNSUPPORTED ? error_prefix(error, "command 0x%02X", code) : result;
 }

@@ -106,7 +106,8 @@ static void report_radio_status(struct rf1y_state *state, uint8_t status, const 
         sink_event(sink, (struct reader_event){.type = EVENT_OVERHEAT});
     } else if (status >= FIRST_RADIO_FAULT) {
         struct error error;
-        bool antenna = rf1y_check_status(status, &error) == STATUS_ANTENNA_ERROR;
+        bool antenna =
+            rf1y_check_status(state->last_request, status, &error) == STATUS_ANTENNA_ERROR;
         struct reader_event missing = {.type = EVENT_ANTENNA, .state = false};
         struct reader_event fault = {EVENT_ERROR, .number = status, .message = error.message};
         state->antenna_fault |= antenna;

@@ -18,6 +18,8 @@ static const struct param options[] = {
     {"streaming", PARAM_BOOL, "In continuous inventory from the start", .fallback = "false"},
     {"deaf_while_streaming", PARAM_BOOL, "Answers nothing but a stop during continuous inventory",
      .fallback = "false"},
+    {"unpacked_gen2", PARAM_BOOL, "45 and 75 have a byte for each field, not four bits",
+     .fallback = "false"},
     {"lists_failed_reads", PARAM_BOOL, "A1 and A2 list a tag that could not be read, with no data",
      .fallback = "false"},
     {0},

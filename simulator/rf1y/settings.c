@@ -121,12 +121,32 @@ static int set_region(struct sim_rf1y_settings *settings, struct bytes data) {
     return RF1Y_DONE;
 }
 
-static int set_gen2(struct sim_rf1y_settings *settings, struct bytes data) {
-    if (data.size != sizeof settings->gen2)
+static int set_gen2(struct sim_reader *reader, struct bytes data) {
+    uint8_t gen2[sizeof settings_of(reader)->gen2] = {0};
+    if (data.size != sizeof gen2)
         return RF1Y_WRONG_LENGTH;
-    if (data.data[0] > 0x1F || data.data[1] & 0xCC || data.data[2] > 0x34 || data.data[3] > 0x20)
+    bool unpacked = value_bool(reader->options, "unpacked_gen2", false);
+    for (size_t i = 0; i < data.size; i++) {
+        if (unpacked && data.data[i] > 0x0F)
+            return RF1Y_WRONG_VALUE;
+        if (unpacked)
+            gen2[i / 2] = (uint8_t)(gen2[i / 2] << 4 | data.data[i]);
+        else
+            gen2[i] = data.data[i];
+    }
+    if (gen2[0] > 0x1F || gen2[1] & 0xCC || gen2[2] > 0x34 || gen2[3] > 0x20)
         return RF1Y_WRONG_VALUE;
-    memcpy(settings->gen2, data.data, data.size);
+    memcpy(settings_of(reader)->gen2, gen2, sizeof gen2);
+    return RF1Y_DONE;
+}
+
+static int get_gen2(struct sim_reader *reader, struct buffer *reply) {
+    const struct sim_rf1y_settings *settings = settings_of(reader);
+    if (!value_bool(reader->options, "unpacked_gen2", false))
+        buffer_add(reply, settings->gen2, sizeof settings->gen2);
+    else
+        for (size_t i = 0; i < sizeof settings->gen2 / 2; i++)
+            buffer_add_bytes(reply, BYTES(settings->gen2[i] >> 4, settings->gen2[i] & 0x0F));
     return RF1Y_DONE;
 }
 
@@ -154,7 +174,7 @@ int sim_rf1y_run_settings(struct sim_reader *reader, uint8_t code, struct bytes 
     case 0x44:
         return set_region(settings, data);
     case 0x45:
-        return set_gen2(settings, data);
+        return set_gen2(reader, data);
     case 0x5F:
         return save(reader, data);
     case 0x71:
@@ -168,8 +188,7 @@ int sim_rf1y_run_settings(struct sim_reader *reader, uint8_t code, struct bytes 
         buffer_add_u8(reply, settings->region);
         return RF1Y_DONE;
     case 0x75:
-        buffer_add(reply, settings->gen2, sizeof settings->gen2);
-        return RF1Y_DONE;
+        return get_gen2(reader, reply);
     default:
         return RF1Y_WRONG_CODE;
     }

@@ -35,6 +35,7 @@ HELLO = {
     "AA550091910D": "BBDD1191003034313830353039303133373433303138BA0D",
     "AA550072720D": "BBDD1472000109C40BB80209C40BB80309C40BB80409C40BB8620D",
 }
+PACKED_GEN2 = {"AA550075750D": "BBDD0875001500202000000000680D"}
 ALL_GUARDS = ("kill", "permalock", "bulk_write", "carrier", "factory_reset", "link")
 
 EPC = "E2004137460901392740074C"
@@ -189,7 +190,7 @@ def call(reader, op, args):
 
 @pytest.mark.parametrize("op, args, sent, answer, result", CASES, ids=[case[0] for case in CASES])
 def test_command(rig, op, args, sent, answer, result):
-    reader = rig.scripted(HELLO, {sent: answer})
+    reader = rig.scripted(HELLO, PACKED_GEN2, {sent: answer})
     got = call(reader, op, args)
     assert got["ok"], got
     for tag in got["result"].get("tags", []):
@@ -245,3 +246,11 @@ def test_every_host_frame_has_a_case(shared_data):
 def test_records(frame, tags):
     lines = json_lines(run("decode", "--driver", "rf1y", stdin=frame.hex()).stdout)
     assert [(line["epc"], line.get("data")) for line in lines if line["type"] == "tag"] == tags
+
+
+@pytest.mark.parametrize("status", [0x11, 0x12, 0x19])
+def test_a_command_that_the_firmware_lacks_is_named(rig, status):
+    reader = rig.scripted(HELLO, {request(0x74): reply(0x74, status=status)})
+    error = call(reader, "get_region", {})["error"]
+    assert (error["code"], error["vendor_code"]) == ("unsupported", status)
+    assert "command 0x74" in error["message"]
