@@ -74,6 +74,8 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     (void)identity;
+    /* An older state file may note the region as kept, which would stop it from being sent. */
+    reader_forget_settings(reader);
     reader_begin_extras(reader);
     return reader_end_extras(reader, qr4431_reset_select(reader, error));
 }

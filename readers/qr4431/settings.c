@@ -23,7 +23,8 @@ static enum status set_radio(struct reader *reader, const struct value *wanted,
 
 const struct setting_group qr4431_settings[] = {
     {.keys = {{"region", .choices = qr4431_regions}, {"link_profile", .max = MAX_PROFILE}},
-     .set = set_radio},
+     .set = set_radio,
+     .forgets = true},
     {.keys = {{"power_dbm", QR4431_MIN_POWER_DBM, QR4431_MAX_POWER_DBM, .max_items = 1},
               {"write_power_dbm", QR4431_MIN_POWER_DBM, QR4431_MAX_POWER_DBM, .max_items = 1},
               {"antennas", 1, QR4431_ANTENNAS, .max_items = QR4431_ANTENNAS}},

@@ -19,6 +19,8 @@ static const struct param options[] = {
     {"ignores_bad_crc", PARAM_BOOL, "Is silent on a bad CRC", .fallback = "false"},
     {"keeps_default_select", PARAM_BOOL, "Sends its own select before those of its list too",
      .fallback = "false"},
+    {"forgets_region", PARAM_BOOL, "Keeps what command 08 set only until a power cut",
+     .fallback = "false"},
     {"self_test_fails", PARAM_BOOL, "Says that it could not start", .fallback = "false"},
     {0},
 };
@@ -100,7 +102,8 @@ static int set_radio(struct sim_reader *reader, struct bytes data) {
     if (data.size != 4 || (data.data[0] | data.data[1] | data.data[2]) > 1 || data.data[3] > 2)
         return QR_UNUSABLE;
     memcpy(qr->radio, data.data, sizeof qr->radio);
-    sim_log_flash_write(reader, "radio");
+    if (!value_bool(reader->options, "forgets_region", false))
+        sim_log_flash_write(reader, "radio");
     return QR_DONE;
 }
 
@@ -155,6 +158,8 @@ static void boot(struct sim_reader *reader) {
     struct sim_qr4431 fresh = {0};
     memcpy(fresh.radio, qr->radio, sizeof fresh.radio);
     *qr = fresh;
+    if (value_bool(reader->options, "forgets_region", false))
+        init(reader);
 }
 
 /* Each command brings its own. */

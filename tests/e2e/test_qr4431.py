@@ -83,7 +83,7 @@ def test_a_mask_holds_in_every_session(rig, subscriber, settings, keeps_default_
     assert not {"rssi_dbm", "rssi_raw"} & set(subscriber.tags()[0])
 
 
-def test_settings_are_sent_and_the_radio_is_written_once(rig, subscriber):
+def test_settings_are_sent_and_the_radio_once_for_each_connection(rig, subscriber):
     settings = {"power_dbm": 18, "write_power_dbm": 24, "antennas": [2, 3], "session": 1,
                 "target": "a", "q": 7, "region": "fcc"}
     sim = rig.simulator("qr4431", tags=[{**PAIR[0], "antennas": [2]}], antennas=4)
@@ -95,7 +95,7 @@ def test_settings_are_sent_and_the_radio_is_written_once(rig, subscriber):
     rounds = len(sim.requests("01"))
     gateway.start()
     wait_for(lambda: len(sim.requests("01")) > rounds)
-    assert sim.flash_writes() == ["radio"]
+    assert len(sim.requests("08")) == 2
 
 
 def test_the_defaults_in_force_are_shown(rig):
