@@ -5,6 +5,8 @@
 
 /* No antenna has a return loss of this many dB, so a byte from here up is a status. */
 #define LOWEST_RETURN_LOSS_STATUS 0x40
+#define CARRIER_FAILED 0x21
+#define NO_ANTENNA 0x22
 
 static const struct vendor_status statuses[] = {
     {0x10, STATUS_OK, "success"},
@@ -104,6 +106,15 @@ enum status r600_exchange(struct reader *reader, const struct operation *operati
     if (reader_request(reader, code, data, timeout_ms, &reply, error))
         return error->code;
     *payload = reply.data;
+    /* These two failures are far likelier than so good a match. */
+    if (code == R600_GET_RETURN_LOSS && (bytes_equal(reply.data, BYTES(CARRIER_FAILED)) ||
+                                         bytes_equal(reply.data, BYTES(NO_ANTENNA)))) {
+        r600_reply_error(reply.data, error);
+        return error_prefix(error,
+                            "unless the return loss is exactly %d dB, which another channel "
+                            "would show",
+                            reply.data.data[0]);
+    }
     if (reply.data.size == 1 && is_status(operation, reply.data.data[0]))
         return r600_reply_error(reply.data, error);
     return STATUS_OK;

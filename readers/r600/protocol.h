@@ -60,6 +60,7 @@ struct r600_state {
     uint32_t custom_step_khz;
     int antenna; /* the work antenna as we last set it; 0 if unknown */
     bool turned_fast_tid_on;
+    bool has_saved_power;   /* with 0x76, on this connection */
     bool reads_target_b;    /* in this round, when the target alternates */
     size_t antennas_missed; /* in the present 0x8A round */
     bool buffer_is_invalid; /* a tag command has overwritten the tag buffer */

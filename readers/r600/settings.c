@@ -3,6 +3,7 @@
 
 #define REBOOT_MS 300
 #define REBOOT_ATTEMPTS 8
+#define POWER_OUT_OF_RANGE 0x48
 
 const struct choice r600_beeper_choices[] = {{"off", 0}, {"round", 1}, {"tag", 2}, {0}};
 
@@ -31,23 +32,44 @@ static bool set_temporary_power(struct reader *reader, uint8_t dbm) {
            bytes_equal(reply, BYTES(dbm));
 }
 
+static enum status save_powers(struct reader *reader, const uint8_t *powers, size_t count,
+                               struct error *error) {
+    ((struct r600_state *)reader_state(reader))->has_saved_power = true;
+    return r600_command(reader, R600_SET_POWER, (struct bytes){powers, count}, R600_FLASH_MS,
+                        error);
+}
+
 static enum status set_power(struct reader *reader, const struct value *wanted,
                              const struct value *current, struct error *error) {
+    const struct r600_state *state = reader_state(reader);
     const struct value *power = value_get(wanted, "power_dbm");
     const struct value *before = value_get(current, "power_dbm");
-    size_t count = 1;
-    if (value_is(power, VALUE_LIST))
-        count = value_count(power) > 4 || value_count(before) > 4 ? R600_MAX_ANTENNAS : 4;
     uint8_t powers[R600_MAX_ANTENNAS];
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < R600_MAX_ANTENNAS; i++) {
         int64_t first = value_as_int(value_at(before ? before : power, 0), 0);
         int64_t unchanged = value_as_int(value_at(before, i), first);
         powers[i] = (uint8_t)value_as_int(value_at(power, i), unchanged);
     }
-    if (count == 1 && set_temporary_power(reader, powers[0]))
+    if (!value_is(power, VALUE_LIST)) {
+        /* A one-shot command that wrote its trial power to flash must put the old one there. */
+        bool restores_flash = reader_is_one_shot(reader) && state->has_saved_power;
+        if (!restores_flash && set_temporary_power(reader, powers[0]))
+            return STATUS_OK;
+        return save_powers(reader, powers, 1, error);
+    }
+    if (value_count(power) > 4 || value_count(before) > 4)
+        return save_powers(reader, powers, R600_MAX_ANTENNAS, error);
+
+    /* While its powers are all equal, nothing tells how many ports the reader has. */
+    enum status status = save_powers(reader, powers, 4, error);
+    if (status == STATUS_OK || status == STATUS_OFFLINE || value_count(before) == 4)
+        return status;
+    struct error of_eight = {0};
+    if (save_powers(reader, powers, R600_MAX_ANTENNAS, &of_eight) == STATUS_OK)
         return STATUS_OK;
-    return r600_command(reader, R600_SET_POWER, (struct bytes){powers, count}, R600_FLASH_MS,
-                        error);
+    if (of_eight.code == STATUS_OFFLINE || of_eight.vendor_code == POWER_OUT_OF_RANGE)
+        *error = of_eight;
+    return error->code;
 }
 
 static enum status get_profile(struct reader *reader, struct value *current, struct error *error) {

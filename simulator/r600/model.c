@@ -11,6 +11,8 @@ static const struct param options[] = {
     {"phase", PARAM_BOOL, "send the phase after each RSSI", .fallback = "false"},
     {"old_end_frames", PARAM_BOOL, "end rounds as older firmware does", .fallback = "false"},
     {"buffer_status", PARAM_BOOL, "send a status after the buffer's records", .fallback = "false"},
+    {"return_loss_status", PARAM_INT, "answer 7E with this status: 33 is 21, and 34 is 22",
+     .min = 1, .max = 255, .optional = true},
     {0},
 };
 

@@ -204,6 +204,8 @@ static int get_return_loss(struct sim_reader *reader, uint8_t code, struct curso
     const struct sim_r600 *r600 = reader->state;
     if (cursor_u8(data) > LAST_CHANNEL)
         return R600_BAD_FREQUENCIES;
+    if (value_get(reader->options, "return_loss_status"))
+        return (int)value_int(reader->options, "return_loss_status", 0);
     bool connected = sim_antenna_is_connected(reader, r600->antenna);
     return sim_r600_reply(reader, code, BYTES(connected ? 18 : 1));
 }

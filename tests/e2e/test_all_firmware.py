@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import chafon, r600, run
+from harness import chafon, r600, run, wait_for
 
 EPC = "E2004074850A0103163070E1"
 
@@ -103,3 +103,47 @@ def test_one_lost_frame_neither_costs_a_setting_nor_repeats_it(rig, subscriber, 
     assert "error" not in subscriber.wait_state("online", "door")
     assert len(sim.flash_writes()) == 1
     assert subscriber.result("settings.get", reader="door")["power_dbm"] == 17
+
+
+@pytest.mark.parametrize("ports", [4, 8])
+def test_a_short_list_of_powers_suits_an_r600_of_either_size(rig, ports):
+    sim = rig.simulator("r600", antennas=ports)
+    sim.result("settings.set", power_dbm=[10, 20])
+    assert sim.settings()["power_dbm"] == [10, 20] + [30] * (ports - 2)
+    assert sim.flash_writes() == ["power_dbm"]
+
+
+@pytest.mark.parametrize("status, code", [(0x21, "reader_error"), (0x22, "antenna_error")])
+def test_a_failed_measurement_is_no_return_loss(rig, status, code):
+    sim = rig.simulator("r600", options={"return_loss_status": status})
+    error = sim.call("r600.get_return_loss", frequency_khz=915000)["error"]
+    assert (error["code"], error["vendor_code"]) == (code, status)
+
+
+def test_a_qr4431_gets_its_region_again_after_a_power_cut(rig, subscriber):
+    sim = rig.simulator("qr4431", options={"forgets_region": True})
+    gateway = rig.gateway({"readers": {"desk": sim.reader_config(settings={"region": "fcc"})}})
+    subscriber.wait_state("online", "desk")
+    sim.control("reboot")
+    wait_for(lambda: len(sim.requests("08")) == 2 and sim.settings()["region"] == "fcc", "fcc")
+    gateway.stop()
+    sim.control("reboot")
+    wait_for(lambda: sim.settings()["region"] == "china", "the region to be lost")
+    gateway.start()
+    wait_for(lambda: sim.settings()["region"] == "fcc", "fcc")
+
+
+def test_an_rf1y_is_read_and_set_in_the_form_of_gen2_parameters_that_it_has(rig):
+    sim = rig.simulator("rf1y", options={"unpacked_gen2": True})
+    wanted = {"session": 2, "target": "b", "q": 7}
+    sim.result("settings.set", **wanted)
+    for held in sim.settings(), sim.result("settings.get"):
+        assert wanted.items() <= held.items()
+    gen2 = {"q_mode": "static", "q": 5, "session": 0, "target": "a", "encoding": "miller_4",
+            "link_frequency": "250khz", "tari": "6.25us"}
+    sim.result("rf1y.set_gen2", **gen2)
+    assert sim.requests("45")[-1]["hex"] == "AA5508450105000002000200490D"  # the manual's check
+    # With these, the bytes that usually tell the forms apart are zero.
+    for more in {}, {"encoding": "fm0", "tari": "25us"}:
+        sim.result("rf1y.set_gen2", **{**gen2, **more})
+        assert sim.result("rf1y.get_gen2") == {**gen2, **more}
