@@ -219,7 +219,8 @@ static enum status stream_briefly(struct reader *reader, uint8_t antenna, struct
 /* Whether the round that just gave this status shows nothing of a working 0x8A. */
 static bool has_failed_trial(const struct mu_progress *progress, enum status status) {
     if (status == STATUS_OK)
-        return !progress->ended && !progress->failure;
+        return !progress->ended &&
+               (!progress->failure || progress->first_tag_reads >= ENDLESS_READS);
     return status != STATUS_OFFLINE && status != STATUS_ANTENNA_ERROR;
 }
 

@@ -5,12 +5,11 @@
  *
  * Firmware that does not check the length takes either for the other, acknowledges it, and drives
  * a pin that was not meant. So the form is learnt from a change that 0x60 then shows. Levels are
- * tried first, because they can be made harmless: read as a single pin they name pin 0, which does
- * not exist, or pin 1, and only `01 00` would give that the wrong level. */
+ * tried first, because they can be made harmless: the first byte is 00 for low and FF for high, and
+ * neither is a pin's number. */
 #include "readers/mu/pins.h"
 
 #define PIN_1 (1u << 1)
-#define PIN_2 (1u << 2)
 #define HIGH_AND_NO_PIN 0xFF
 #define TRIAL_REPLY_MS 400
 
@@ -26,10 +25,6 @@ enum status mu_read_pins(struct reader *reader, unsigned *levels, struct error *
     return status;
 }
 
-static bool would_lower_pin_1(unsigned levels) {
-    return (levels & (PIN_1 | PIN_2)) == PIN_1;
-}
-
 static enum status send_levels(struct reader *reader, unsigned levels, struct error *error) {
     struct bytes data = BYTES(levels >> 1 & 1, levels >> 2 & 1, levels >> 3 & 1, levels >> 4 & 1);
     return mu_command(reader, MU_SET_PINS, data, error);
@@ -37,7 +32,7 @@ static enum status send_levels(struct reader *reader, unsigned levels, struct er
 
 /* Sent twice on silence, so that a lost request is not taken for the wrong form. */
 static enum status try_levels(struct reader *reader, unsigned levels, struct error *error) {
-    uint8_t first = would_lower_pin_1(levels) ? HIGH_AND_NO_PIN : levels >> 1 & 1;
+    uint8_t first = levels & PIN_1 ? HIGH_AND_NO_PIN : 0;
     struct bytes data = BYTES(first, levels >> 2 & 1, levels >> 3 & 1, levels >> 4 & 1);
     enum status status = mu_command_within(reader, MU_SET_PINS, data, TRIAL_REPLY_MS, error);
     if (status == STATUS_TIMEOUT)
@@ -58,17 +53,14 @@ static enum status send_singly(struct reader *reader, unsigned pins, unsigned le
 static enum status write_and_learn(struct reader *reader, unsigned pins, unsigned before,
                                    unsigned levels, struct error *error) {
     struct mu_state *mu = reader_state(reader);
-    unsigned changing = before ^ levels, after;
+    unsigned after;
     enum status as_levels = try_levels(reader, levels, error);
     if (as_levels == STATUS_OFFLINE || mu_read_pins(reader, &after, error))
         return error->code;
-    /* `01 01` raises pin 1 in either form, so that change teaches nothing. A fall of pin 1 is
-     * firmware that took the FF for low. */
-    bool raises_pin_1 = (levels & PIN_1) && (levels & PIN_2);
-    unsigned telling = raises_pin_1 ? changing & ~PIN_1 : changing | (levels & PIN_1);
-    if ((before ^ after) & telling) {
+    /* Pin 1 may also have fallen, on firmware that takes the FF for low. */
+    if ((before ^ after) & ((before ^ levels) | (levels & PIN_1))) {
         mu->pin_command = MU_PINS_LEVELS;
-        return would_lower_pin_1(levels) ? send_levels(reader, levels, error) : STATUS_OK;
+        return levels & PIN_1 ? send_levels(reader, levels, error) : STATUS_OK;
     }
     if (as_levels == STATUS_OK && !((after ^ levels) & pins))
         return STATUS_OK;
@@ -76,11 +68,11 @@ static enum status write_and_learn(struct reader *reader, unsigned pins, unsigne
     enum status singly = send_singly(reader, pins, levels, error);
     if (singly == STATUS_OFFLINE)
         return singly;
-    /* It takes levels, and the pin is held from outside. */
+    /* It takes levels. The pin is held from outside, or is pin 1 and took the FF for low. */
     if (singly != STATUS_OK && as_levels == STATUS_OK)
-        return STATUS_OK;
-    /* It may have refused only the FF. Pin 1 is high, so asking for that singly changes nothing. */
-    if (singly != STATUS_OK && would_lower_pin_1(levels) &&
+        return pins & levels & PIN_1 ? send_levels(reader, levels, error) : STATUS_OK;
+    /* It may have refused only the FF. Pin 1 is to be high, so asking for that singly is safe. */
+    if (singly != STATUS_OK && (levels & PIN_1) &&
         send_singly(reader, PIN_1, PIN_1, &(struct error){0}) != STATUS_OK)
         return send_levels(reader, levels, error);
     if (singly != STATUS_OK)
