@@ -26,7 +26,7 @@ static const struct cli_option call_options[] = {
     {"baud", 'b', "RATE", .help = "With --port: the serial speed"},
     {"address", 'a', "N", .help = "With --port: the reader's address"},
     {"option", 0, "NAME=VALUE", "With --port: one of the driver's own options", .repeats = true},
-    {"set", 0, "NAME=VALUE", "With --port: a setting to apply first", .repeats = true},
+    {"set", 0, "NAME=VALUE", "With --port: a setting for this command only", .repeats = true},
     {"allow", 0, "CLASS", "With --port: unlock a guarded class, such as kill", .repeats = true},
     {"firmware-dir", 0, "DIR", .help = "With --port: where firmware files may come from"},
     {"trace", 0, "FILE", .help = "With --port: record the bytes both ways"},

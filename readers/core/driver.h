@@ -25,6 +25,14 @@ enum driver_ability {
     DRIVER_PINS_WHILE_STREAMING = 1 << 1, /* `read_pins` and `write_pin` need no pause */
 };
 
+/* What a reader sends by its own stored configuration, as measured against a plan. */
+enum own_stream {
+    OWN_STREAM_NONE,       /* nothing, or not what the plan asks for */
+    OWN_STREAM_EVERY_READ, /* listening serves the plan */
+    OWN_STREAM_FILTERED,   /* the same, but a tag comes only now and then */
+    OWN_STREAM_ELSEWHERE,  /* a stream goes to another output, such as Wiegand, and not to us */
+};
+
 struct driver {
     const char *name;
     const char *title;
@@ -62,6 +70,18 @@ struct driver {
     enum status (*take_over)(struct reader *reader, struct reader_identity *identity,
                              struct error *error);
 
+    /* One-shot commands, which leave a reader as they found it. The worker puts the uniform
+     * settings back, and these do the rest. All are optional, and are never called in the gateway.
+     */
+
+    /* Runs before each `take_over`. The driver adds what it displaces to `notes`, a record that
+     * outlasts its state, before it sends the change. */
+    void (*borrow)(struct reader *reader, struct value *notes);
+    /* Runs last if anything was noted, also after a signal or a failure, and again if it fails. */
+    enum status (*give_back)(struct reader *reader, struct error *error);
+    /* Sends nothing. Where listening serves, `stream_start` and `stream_stop` change nothing. */
+    enum own_stream (*own_stream)(struct reader *reader, const struct inventory_plan *plan);
+
     /* Inventory. */
 
     unsigned modes;                /* 1 << MODE_POLL, and the others that it has */
@@ -98,6 +118,8 @@ struct driver {
     enum status (*reboot)(struct reader *reader, struct error *error);
     const struct tag_access *tag_access;
 
+    /* Optional. Runs before `raw` sends that code, for a reader that might not be listening. */
+    enum status (*before_raw)(struct reader *reader, uint8_t code, struct error *error);
     /* Sends a regular operation's data, checks the reply's status and leaves what its `results`
      * describe in `payload`, valid until the next exchange. */
     enum status (*exchange)(struct reader *reader, const struct operation *operation,

@@ -2,6 +2,7 @@
  * lost. */
 #include "readers/worker/inventory.h"
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/mailbox.h"
@@ -17,6 +18,8 @@
 #define SHORT_ROUND_MS 20
 #define EMPTY_PERIOD_MS 40
 #define STREAM_ROUND_MS 100
+/* In place of a round, where a reader reads by itself. */
+#define LEAST_LISTEN_MS 300
 #define STREAM_SILENCE_MS 1500
 /* Gathering blurs a read's time, and can keep a finished round waiting, by at most this. */
 #define LONGEST_GATHER_US 8000
@@ -202,11 +205,38 @@ static enum status run_round(struct managed_reader *managed, const struct invent
     return error->code;
 }
 
+static enum own_stream own_stream_of(struct reader *reader) {
+    if (!reader->is_one_shot || !reader->driver->own_stream)
+        return OWN_STREAM_NONE;
+    return reader->driver->own_stream(reader, &reader->plan);
+}
+
+void inventory_spare_own_stream(struct managed_reader *managed) {
+    struct reader *reader = &managed->reader;
+    enum own_stream own = own_stream_of(reader);
+    if (own == OWN_STREAM_ELSEWHERE && reader->plan.mode == MODE_STREAM) {
+        log_warning("reader %s is polled: to stream to us, it would have to turn off its other "
+                    "output, such as Wiegand",
+                    managed->name);
+        reader->plan.mode = MODE_POLL;
+    }
+    if ((own == OWN_STREAM_EVERY_READ || own == OWN_STREAM_FILTERED) &&
+        managed->config->inventory.mode == MODE_AUTO &&
+        value_int(reader->settings, DUTY_CYCLE_KEY, 100) == 100)
+        reader->plan.mode = MODE_STREAM;
+}
+
 enum status inventory_look_for(struct managed_reader *managed, int64_t duration_ms,
                                struct error *error) {
     struct reader *reader = &managed->reader;
     int64_t until_ms = clock_mono_ms() + duration_ms;
     struct inventory_plan plan = reader->plan;
+    if (plan.mode == MODE_STREAM && own_stream_of(reader) == OWN_STREAM_EVERY_READ) {
+        int listen_ms = (int)(duration_ms > LEAST_LISTEN_MS ? duration_ms : LEAST_LISTEN_MS);
+        if (reader->driver->stream_start(reader, &plan, error))
+            return error->code;
+        return reader_listen(reader, listen_ms, error);
+    }
     if (plan.mode == MODE_STREAM)
         plan.mode = MODE_POLL;
     if (reader->driver->check_plan(&plan, error) || reader->driver->prepare(reader, &plan, error))

@@ -22,6 +22,9 @@ bool inventory_is_enabled(const struct managed_reader *managed);
 bool inventory_is_wanted(const struct managed_reader *managed);
 bool inventory_is_streaming(const struct managed_reader *managed);
 
+/* For a one-shot command, changes the plan's mode to one that leaves alone what the reader does by
+ * itself. */
+void inventory_spare_own_stream(struct managed_reader *managed);
 /* Runs a round or tends the stream, if that is due, and returns when it next is. */
 int64_t inventory_step(struct managed_reader *managed);
 /* Rounds for a job, whether or not inventory is enabled: at least one, and it yields between them.

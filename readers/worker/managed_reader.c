@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "readers/registry.h"
+#include "readers/worker/as_found.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
@@ -118,6 +119,8 @@ void managed_free(struct managed_reader *managed) {
 void managed_advance(struct managed_reader *managed, enum lifecycle_event event,
                      const struct error *cause) {
     managed->lifecycle = lifecycle_next(managed->lifecycle, event, clock_mono_ms());
+    if (event == LIFECYCLE_IDENTIFIED)
+        as_found_lend(managed);
     if (managed->lifecycle.setup != SETUP_UNKNOWN || event == LIFECYCLE_RECONFIGURED)
         return;
     inventory_forget_reader(managed);
@@ -221,12 +224,15 @@ static void shut_down(struct managed_reader *managed) {
     bool takes_over = reader->was_aborted && managed->last_driver &&
                       reader->driver == managed->last_driver && reader->driver->take_over &&
                       bus_is_up(reader->bus);
-    if (!status && takes_over)
+    if (!status && takes_over) {
+        as_found_lend(managed);
         status = reader->driver->take_over(reader, &reader->identity, &error);
+    }
     if (status)
         log_warning("reader %s may still be reading: %s", managed->name, error.message);
     if (managed->lifecycle.setup != SETUP_UNKNOWN || (takes_over && !status))
         pins_release(managed);
+    as_found_restore(managed);
     reader_flush(reader);
     pins_end_pass(managed);
     pins_detach(managed);

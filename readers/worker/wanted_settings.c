@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/worker/as_found.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/state_file.h"
@@ -15,6 +16,7 @@ struct wanted_settings {
     /* What the last trial replaced, for if it is rolled back. */
     struct value *displaced; /* in the reader */
     struct value *dropped_overrides;
+    struct as_found *as_found;
 };
 
 struct wanted_settings *wanted_settings_new(void) {
@@ -22,6 +24,7 @@ struct wanted_settings *wanted_settings_new(void) {
     settings->overrides = value_new_record();
     settings->displaced = value_new_record();
     settings->dropped_overrides = value_new_record();
+    settings->as_found = as_found_new();
     return settings;
 }
 
@@ -29,7 +32,16 @@ void wanted_settings_free(struct wanted_settings *settings) {
     value_free(settings->overrides);
     value_free(settings->displaced);
     value_free(settings->dropped_overrides);
+    as_found_free(settings->as_found);
     free(settings);
+}
+
+const struct value *wanted_settings_overrides(const struct managed_reader *managed) {
+    return managed->wanted_settings->overrides;
+}
+
+struct as_found *wanted_settings_as_found(const struct managed_reader *managed) {
+    return managed->wanted_settings->as_found;
 }
 
 /* Puts `top` over `settings`. A new region brings its own frequencies. */
@@ -57,6 +69,7 @@ static enum status set_wanted(struct managed_reader *managed, const struct value
     }
     value_replace(reader->settings, wanted);
     reader->plan = plan;
+    inventory_spare_own_stream(managed);
     return STATUS_OK;
 }
 
@@ -119,8 +132,8 @@ static enum status check_reported(const struct value *wanted, const struct value
 }
 
 /* Asks twice, to tell a lost reply from firmware that lacks the getter. */
-static enum status read_group(struct reader *reader, const struct setting_group *group,
-                              struct value *reported, struct error *error) {
+enum status wanted_settings_read_group(struct reader *reader, const struct setting_group *group,
+                                       struct value *reported, struct error *error) {
     if (!group->get)
         return STATUS_OK;
     reader_begin_extras(reader);
@@ -162,7 +175,8 @@ static bool was_not_kept(const struct group_write *write, const struct value *re
 static enum status verify(struct managed_reader *managed, const struct group_write *write,
                           struct error *error) {
     value_replace(write->reported, value_new_record());
-    if (write->has_getter && read_group(&managed->reader, write->group, write->reported, error))
+    if (write->has_getter &&
+        wanted_settings_read_group(&managed->reader, write->group, write->reported, error))
         return error->code;
     enum status status = check_reported(write->wanted, write->reported, error);
     struct value *note = status ? new_not_kept_note(write) : value_copy(write->wanted);
@@ -178,7 +192,7 @@ static enum status try_group(struct managed_reader *managed, struct group_write 
                              bool trusts_state_file, struct error *error) {
     struct reader *reader = &managed->reader;
     value_replace(write->reported, value_new_record());
-    enum status status = read_group(reader, write->group, write->reported, error);
+    enum status status = wanted_settings_read_group(reader, write->group, write->reported, error);
     if (status == STATUS_OFFLINE)
         return status;
     write->has_getter = write->group->get && !status;
@@ -216,6 +230,12 @@ static enum status apply_group(struct managed_reader *managed, const struct sett
     return status;
 }
 
+enum status wanted_settings_write_group(struct managed_reader *managed,
+                                        const struct setting_group *group,
+                                        const struct value *settings, struct error *error) {
+    return apply_group(managed, group, settings, false, error);
+}
+
 /* Those that have a key in `keys`. Unless it `trusts_state_file`, what cannot be read back is
  * written. */
 static enum status apply_groups(struct managed_reader *managed, const struct value *settings,
@@ -238,7 +258,14 @@ static enum status apply_groups(struct managed_reader *managed, const struct val
 }
 
 enum status wanted_settings_apply(struct managed_reader *managed, struct error *error) {
-    return apply_groups(managed, managed->reader.settings, managed->reader.settings, true, error);
+    const struct value *settings = managed->reader.settings;
+    if (as_found_note_settings(managed, error))
+        return error->code;
+    enum status status = apply_groups(managed, settings, settings, true, error);
+    struct error lost;
+    if (status != STATUS_OFFLINE && as_found_note_applied(managed, &lost))
+        return (*error = lost).code;
+    return status;
 }
 
 enum status wanted_settings_override(struct managed_reader *managed, const struct value *changes,
@@ -305,7 +332,7 @@ enum status wanted_settings_read(struct managed_reader *managed, const struct va
             continue;
         bool is_ours = !group->set || group->forgets;
         copy_group(group, is_ours ? reader->settings : state_file_settings(managed), out);
-        enum status status = read_group(reader, group, out, error);
+        enum status status = wanted_settings_read_group(reader, group, out, error);
         if (status == STATUS_OFFLINE)
             return status;
         failure = status ? status : failure;

@@ -19,6 +19,17 @@ enum status wanted_settings_override(struct managed_reader *managed, const struc
 enum status wanted_settings_read(struct managed_reader *managed, const struct value *keys,
                                  struct value *out, struct error *error);
 
+/* One group, whatever is wanted. The first adds nothing where the group has no getter. The second
+ * writes those of `settings` that differ, and reads them back. */
+enum status wanted_settings_read_group(struct reader *reader, const struct setting_group *group,
+                                       struct value *reported, struct error *error);
+enum status wanted_settings_write_group(struct managed_reader *managed,
+                                        const struct setting_group *group,
+                                        const struct value *settings, struct error *error);
+const struct value *wanted_settings_overrides(const struct managed_reader *managed);
+/* What they have displaced in a one-shot command. */
+struct as_found *wanted_settings_as_found(const struct managed_reader *managed);
+
 /* A setting that the configuration changes no longer yields to an earlier settings.set. */
 void wanted_settings_reconfigure(struct managed_reader *managed, const struct value *before,
                                  const struct value *after);
