@@ -54,9 +54,16 @@ static void drop(struct value *record, const char *key) {
     value_free(value_take(record, key));
 }
 
+/* The reader answers this during a stream too. A pause would change what it tells. */
+static enum status get_stored_mode(const struct call *call) {
+    if (d840_require_work_mode(call->reader, call->error))
+        return call->error->code;
+    return operation_run_regular(call);
+}
+
 /* Leaves the result in the terms that d840.set_auto_parameters takes. */
 static enum status get_mode(const struct call *call) {
-    if (operation_run_regular(call))
+    if (get_stored_mode(call))
         return call->error->code;
     struct value *result = call->result;
     size_t pause = (size_t)value_int(result, "pause_ms", 0);
@@ -129,7 +136,7 @@ const struct operation d840_automatic_operations[] = {
      "Stores the work mode, for use with no gateway: a gateway sets the one that it needs", "76 77",
      mode_args, .run = set_mode},
     {"d840.get_work_mode", "Gets the work mode and the parameters of automatic inventory", "77",
-     .results = mode_results, .flags = OP_SAFE_TO_RETRY, .run = get_mode},
+     .results = mode_results, .flags = OP_SAFE_TO_RETRY | OP_NO_PAUSE, .run = get_mode},
     {"d840.set_auto_parameters",
      "Stores the parameters of automatic inventory; stream mode stores its own", "75",
      parameter_args, .run = set_parameters, .check = check_parameters},
@@ -175,6 +182,7 @@ const struct operation uhfreader18_automatic_operations[] = {
      "Stores the work mode, for use with no gateway: a gateway sets the one that it needs", "35 36",
      old_mode_args, .run = set_mode},
     {"uhfreader18.get_work_mode", "Gets the work mode and the parameters of automatic inventory",
-     "36", .results = old_mode_results, .flags = OP_SAFE_TO_RETRY},
+     "36", .results = old_mode_results, .flags = OP_SAFE_TO_RETRY | OP_NO_PAUSE,
+     .run = get_stored_mode},
     {0},
 };

@@ -3,9 +3,9 @@
  */
 #include "base/memory.h"
 #include "readers/d840/inventory.h"
+#include "readers/d840/undo.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #define ATTEMPTS 3
 
@@ -36,32 +36,22 @@ enum status d840_prepare_buffer(struct reader *reader, struct error *error) {
         return error->code;
     if (format == wanted_buffer_format(reader))
         return STATUS_OK;
+    d840_note_undo(reader, D840_SET_BUFFER_FORMAT, BYTES(format));
     return d840_set_byte(reader, D840_SET_BUFFER_FORMAT, wanted_buffer_format(reader), error);
 }
-
-struct d840_buffer_record {
-    struct tag_report report;
-    uint8_t epc[MAX_EPC_BYTES];
-};
 
 /* The records of one read-out. They are reported only after the last attempt, so that a repeated
  * read-out reports no tag twice. */
 struct d840_read_out {
-    struct d840_buffer_record *records;
+    struct d840_kept_tag *records;
     size_t count;
     size_t expected;
 };
 
 static void keep_record(void *context, struct tag_report *report) {
     struct d840_read_out *read_out = context;
-    if (read_out->count == read_out->expected)
-        return;
-    struct d840_buffer_record *record = &read_out->records[read_out->count++];
-    record->report = *report;
-    record->report.epc.data = record->epc;
-    record->report.tid = NO_BYTES;
-    if (report->epc.size > 0)
-        memcpy(record->epc, report->epc.data, report->epc.size);
+    if (read_out->count < read_out->expected)
+        d840_keep_tag(&read_out->records[read_out->count++], report);
 }
 
 static void warn(struct reader *reader, int code, const char *message) {
@@ -70,7 +60,7 @@ static void warn(struct reader *reader, int code, const char *message) {
 }
 
 static enum status drain(struct reader *reader, size_t tags, struct error *error) {
-    struct d840_read_out read_out = {memory_resize(NULL, tags, sizeof(struct d840_buffer_record)),
+    struct d840_read_out read_out = {memory_resize(NULL, tags, sizeof(struct d840_kept_tag)),
                                      .expected = tags};
     const struct sink sink = {.context = &read_out, .tag = keep_record};
     enum status status = STATUS_OK;
@@ -80,8 +70,10 @@ static enum status drain(struct reader *reader, size_t tags, struct error *error
         status = d840_list_tags(reader, D840_READ_BUFFER, NO_BYTES, error);
     }
     reader_redirect_tags(reader, NULL);
-    for (size_t i = 0; i < read_out.count; i++)
-        sink_tag(reader_sink(reader), &read_out.records[i].report);
+    for (size_t i = 0; i < read_out.count; i++) {
+        struct tag_report report = d840_kept_report(&read_out.records[i]);
+        sink_tag(reader_sink(reader), &report);
+    }
     free(read_out.records);
     if (status != STATUS_OK)
         return status;

@@ -3,6 +3,7 @@
 #include "readers/d840/access.h"
 #include "readers/d840/operations.h"
 #include "readers/d840/settings.h"
+#include "readers/d840/undo.h"
 #include "readers/d840/work_mode.h"
 
 static const struct param options[] = {
@@ -39,8 +40,8 @@ static const struct operation *const operations[] = {
 };
 
 static const struct common_codes common_codes[] = {
-    {"reader.info", "21 4C"},      {"inventory.start", "01 18 19 51 70 71 72 73 75 76 77 78"},
-    {"inventory.stop", "76 77"},   {"inventory.once", "01 18 19 51 72 73"},
+    {"reader.info", "21 4C"},      {"inventory.start", "01 02 15 18 19 51 70 71 72 73 75 76 77 78"},
+    {"inventory.stop", "76 77"},   {"inventory.once", "01 02 15 18 19 51 72 73"},
     {"settings.get", "21 7A 7F"},  {"settings.set", "22 2F 3F 40 79 7F 21 7A"},
     {"tag.read", "02 15 19"},      {"tag.write", "03 16 02 15 19"},
     {"tag.erase", "07 03 16 19"},  {"tag.write_epc", "03 02 19"},
@@ -67,13 +68,16 @@ const struct driver d840_driver = {
     .max_data_bytes = D840_MAX_DATA_BYTES,
     .identify = d840_identify,
     .take_over = d840_take_over,
+    .borrow = d840_borrow,
+    .give_back = d840_give_back,
+    .own_stream = d840_own_stream,
     .modes = 1 << MODE_POLL | 1 << MODE_STREAM | 1 << MODE_BUFFER,
     .automatic = MODE_POLL, /* each start and stop of a stream writes flash */
     .check_plan = d840_check_plan,
     .prepare = d840_prepare,
     .round = d840_round,
     .stream_start = d840_stream_start,
-    .stream_stop = d840_stop_pushing,
+    .stream_stop = d840_stream_stop,
     .stream_check = d840_stream_check,
     .settings = d840_settings,
     .input_pins = 1 << 1,
@@ -82,6 +86,7 @@ const struct driver d840_driver = {
     .write_pin = d840_write_pin,
     .read_temperature = d840_read_temperature,
     .tag_access = &d840_tag_access,
+    .before_raw = d840_before_raw,
     .exchange = d840_exchange,
     .operations = operations,
     .common_codes = common_codes,

@@ -21,15 +21,16 @@ static struct d840_info parse_info(struct bytes payload, enum d840_dialect diale
     uint8_t protocols = cursor_u8(&cursor);
     info.has_6b = protocols & 1;
     info.has_gen2 = protocols & 2;
-    uint8_t last = cursor_u8(&cursor);
-    uint8_t first = cursor_u8(&cursor);
+    uint8_t last = info.band_bytes[0] = cursor_u8(&cursor);
+    uint8_t first = info.band_bytes[1] = cursor_u8(&cursor);
     info.band = (uint8_t)((last >> 6) << 2 | first >> 6);
     info.first_channel = first & CHANNEL_MASK;
     info.last_channel = last & CHANNEL_MASK;
     info.power_dbm = cursor_u8(&cursor) & 0x7F;
     info.scan_time_ms = cursor_u8(&cursor) * D840_TIME_STEP_MS;
-    info.antennas = cursor_u8(&cursor) & ((1U << D840_ANTENNAS) - 1);
-    if (info.antennas == 0 || dialect == DIALECT_UHFREADER18)
+    info.is_uhfreader188 = payload.size > UHFREADER18_INFO_BYTES && payload.size < D840_INFO_BYTES;
+    info.antennas = cursor_u8(&cursor);
+    if (info.antennas == 0 || dialect == DIALECT_UHFREADER18 || info.is_uhfreader188)
         info.antennas = 1;
     cursor_take(&cursor, 2);
     info.checks_antenna = cursor_u8(&cursor);
@@ -59,11 +60,11 @@ static enum status check_dialect(struct reader *reader, size_t size, struct erro
         return error_set(error, STATUS_UNSUPPORTED,
                          "this reader speaks the newer dialect: use the driver d840");
     if (size > UHFREADER18_INFO_BYTES && size < D840_INFO_BYTES && !reader_config(reader)->driver)
-        return error_set(error, STATUS_UNSUPPORTED,
-                         "this reader speaks a third variant of the Chafon protocol (it answers "
-                         "command 21 with Len %02zX): name the driver d840 or uhfreader18, and "
-                         "keep the one that reads tags",
-                         size + 5);
+        return error_set(
+            error, STATUS_UNSUPPORTED,
+            "this reader is a Chafon UHFReader188 (it answers command 21 with Len %02zX), whose "
+            "inventory no driver has yet; name the driver uhfreader18 for its settings",
+            size + 5);
     return STATUS_OK;
 }
 
@@ -86,11 +87,13 @@ enum status d840_identify(struct reader *reader, struct reader_identity *identit
     state->info = parse_info(payload, state->dialect);
     bool is_d840 = state->dialect == DIALECT_D840;
     const char *family = is_d840 ? "UHFReader288 family" : "UHFReader18 family";
+    if (state->info.is_uhfreader188)
+        family = "UHFReader188 family";
     snprintf(identity->model, sizeof identity->model, "%s (type 0x%02X)",
              is_d840 && state->info.type == D840_TYPE ? "UHFReaderD840" : family, state->info.type);
     snprintf(identity->firmware, sizeof identity->firmware, "%u.%u", state->info.major,
              state->info.minor);
-    identity->antennas = is_d840 ? D840_ANTENNAS : 1;
+    identity->antennas = is_d840 && !state->info.is_uhfreader188 ? D840_USUAL_ANTENNAS : 1;
     return STATUS_OK;
 }
 
@@ -100,6 +103,14 @@ enum status d840_take_over(struct reader *reader, struct reader_identity *identi
     if (d840_take_over_work_mode(reader, error))
         return error->code;
     if (state->dialect != DIALECT_D840)
+        return STATUS_OK;
+    /* No reply tells the number of ports, so it is known only to be more than the usual. */
+    if (state->info.antennas >> D840_USUAL_ANTENNAS)
+        identity->antennas = D840_ANTENNAS;
+    else if (value_as_bits(value_get(reader_settings(reader), "antennas"), 1) >>
+             D840_USUAL_ANTENNAS)
+        identity->antennas = 0;
+    if (d840_is_left_pushing(reader))
         return STATUS_OK;
     uint8_t serial[SERIAL_BYTES];
     reader_begin_extras(reader);

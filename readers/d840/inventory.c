@@ -3,6 +3,7 @@
 #define FIRST_ANTENNA_CODE 0x80
 #define UNLIMITED_SCAN_MS 30000
 #define STATISTICS_MS 300
+#define MIXED_ATTEMPTS 2
 #define TARGET_B 1
 #define TARGET_ALTERNATES 2
 
@@ -113,6 +114,12 @@ static enum status await_end(struct reader *reader, uint8_t code, int timeout_ms
             break;
         put_statistics(&reply, result);
     }
+    const struct d840_state *state = reader_state(reader);
+    if (reply.data.data[0] == D840_BAD_LENGTH && state->info.is_uhfreader188)
+        return error_vendor(error, STATUS_UNSUPPORTED, D840_BAD_LENGTH,
+                            "this reader is a UHFReader188, whose form of command 0x%02X no driver "
+                            "has yet",
+                            code);
     enum status status = d840_check_reply(&reply, payload, error);
     return status == STATUS_NO_TAG ? STATUS_OK : status;
 }
@@ -142,8 +149,8 @@ static enum status send_query(struct reader *reader, const struct d840_query *qu
     return status;
 }
 
-enum status d840_run_query(struct reader *reader, const struct d840_query *query,
-                           struct value *result, struct error *error) {
+static enum status try_query(struct reader *reader, const struct d840_query *query,
+                             struct value *result, struct error *error) {
     const struct d840_state *state = reader_state(reader);
     int timeout_ms = query->antenna > 0 ? query->scan_time_ms + DEFAULT_REPLY_MS
                                         : own_scan_timeout_ms(&state->info);
@@ -162,6 +169,26 @@ enum status d840_run_query(struct reader *reader, const struct d840_query *query
         late.data.data[0] == D840_STATISTICS)
         put_statistics(&late, result);
     return STATUS_OK;
+}
+
+/* Firmware without the mixed inventory refuses it or ignores it. A bad line can do either to one
+ * request, so the command counts as lacking only if it fails twice, and the reader still answers.
+ */
+enum status d840_run_query(struct reader *reader, const struct d840_query *query,
+                           struct value *result, struct error *error) {
+    struct d840_state *state = reader_state(reader);
+    if (query->code != D840_INVENTORY_MIXED || state->has_mixed_inventory)
+        return try_query(reader, query, result, error);
+    for (int attempt = 0; attempt < MIXED_ATTEMPTS && !state->lacks_mixed_inventory; attempt++) {
+        enum status status = try_query(reader, query, result, error);
+        if (state->has_mixed_inventory ||
+            (status != STATUS_UNSUPPORTED && status != STATUS_TIMEOUT))
+            return status;
+        if (status == STATUS_TIMEOUT && d840_read_info(reader, error))
+            return error->code;
+    }
+    state->lacks_mixed_inventory = true;
+    return d840_lacks(D840_INVENTORY_MIXED, "lists tags with their memory", error);
 }
 
 enum status d840_each_antenna(struct reader *reader, struct d840_query query,
@@ -193,7 +220,7 @@ enum status d840_prepare(struct reader *reader, const struct inventory_plan *pla
     if (d840_read_info(reader, error))
         return error->code;
     if (plan->protocol == PROTOCOL_6B && !state->info.has_6b)
-        return error_set(error, STATUS_UNSUPPORTED, "this reader does not have ISO 18000-6B");
+        return d840_lacks(D840_6B_INVENTORY, "lists ISO 18000-6B tags", error);
     return plan->mode == MODE_BUFFER ? d840_prepare_buffer(reader, error) : STATUS_OK;
 }
 
@@ -216,6 +243,9 @@ enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
     int target = choice_code(target_choices, reader_settings(reader), "target", 0);
     query.target_b = target == TARGET_ALTERNATES ? state->target_b_is_next : target == TARGET_B;
     state->target_b_is_next = !query.target_b;
-    return d840_each_antenna(
+    enum status status = d840_each_antenna(
         reader, query, plan->mode == MODE_BUFFER ? d840_buffer_antenna : poll_antenna, NULL, error);
+    if (query.code == D840_INVENTORY_MIXED && state->lacks_mixed_inventory)
+        return d840_list_then_read(reader, &query, error);
+    return status;
 }

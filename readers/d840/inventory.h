@@ -35,7 +35,8 @@ struct d840_query {
 struct d840_query d840_query_of(struct reader *reader, const struct inventory_plan *plan);
 void d840_add_query(struct buffer *out, const struct d840_query *query);
 /* Runs one query to its end. Statistics, if asked for, and the buffer's counts go into `result`,
- * which may be NULL. */
+ * which may be NULL. A mixed inventory on firmware that lacks it is STATUS_UNSUPPORTED, and sets
+ * the state's `lacks_mixed_inventory`. */
 enum status d840_run_query(struct reader *reader, const struct d840_query *query,
                            struct value *result, struct error *error);
 /* Runs a command that answers with tags, for as long as the reader's own scan time allows. No tag
@@ -55,6 +56,12 @@ enum status d840_prepare(struct reader *reader, const struct inventory_plan *pla
                          struct error *error);
 enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
+
+/* read_along.c */
+
+/* A round that gives what the mixed query would, with commands 01 and 02. */
+enum status d840_list_then_read(struct reader *reader, const struct d840_query *mixed,
+                                struct error *error);
 
 /* buffer.c */
 

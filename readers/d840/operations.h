@@ -48,5 +48,3 @@ enum status d840_call_tag(const struct call *call, const struct tag_step *step, 
 void d840_encode_own_args(const struct call *call, struct buffer *out);
 /* Serves an operation on the named tag whose arguments, if any, lie before the password. */
 enum status d840_run_on_tag(const struct call *call);
-/* Serves a regular operation that changes what the state's `info` holds. */
-enum status d840_run_and_read_info(const struct call *call);

@@ -5,13 +5,15 @@
 
 #define D840_PUBLIC_ADDRESS 0xFF
 #define D840_MAX_DATA_BYTES 251
-#define D840_ANTENNAS 4
-#define D840_MAX_POWER_DBM 30
+#define D840_USUAL_ANTENNAS 4
+#define D840_ANTENNAS 8
+#define D840_MAX_POWER_DBM 33 /* most models refuse more than 30 */
 #define D840_MAX_MASK_BIT 16383
 #define D840_MAX_READ_WORDS 120
 #define D840_MAX_WRITE_WORDS 32
 #define D840_UID_BYTES 8
 #define D840_TIME_STEP_MS 100
+#define D840_STORED_MODE_BYTES 44
 /* A tag command waits for its tag on each antenna, and a write is tried up to eight times. */
 #define D840_ACCESS_MS 3000
 
@@ -73,6 +75,7 @@ enum d840_status {
     D840_NO_ANTENNA = 0xF8,
     D840_NO_TAG = 0xFB,
     D840_TAG_REFUSED = 0xFC,
+    D840_BAD_LENGTH = 0xFD,
     D840_BAD_COMMAND = 0xFE,
 };
 
@@ -95,6 +98,7 @@ struct d840_info {
     uint8_t type;
     bool has_gen2;
     bool has_6b;
+    uint8_t band_bytes[2]; /* as 0x22 takes the next three */
     uint8_t band;
     uint8_t first_channel;
     uint8_t last_channel;
@@ -102,14 +106,25 @@ struct d840_info {
     int scan_time_ms;  /* 0: no limit */
     unsigned antennas; /* those in use, never none; bit 0 is antenna 1 */
     bool checks_antenna;
+    bool is_uhfreader188; /* the reply has Len 0F: a third dialect, for which there is no driver */
+};
+
+/* The work mode and its parameters, as work_mode.c lays them out. */
+struct d840_stored_mode {
+    uint8_t bytes[D840_STORED_MODE_BYTES];
+};
+
+/* A report that outlasts its frame, with its EPC but no other memory. */
+struct d840_kept_tag {
+    uint8_t epc[MAX_EPC_BYTES];
+    struct tag_report report;
 };
 
 /* A tag of a mixed inventory, held until it is known whether its memory follows. */
 struct d840_held_tag {
     bool present;
     uint8_t sequence;
-    uint8_t epc[MAX_EPC_BYTES];
-    struct tag_report report;
+    struct d840_kept_tag tag;
 };
 
 struct d840_state {
@@ -127,10 +142,16 @@ struct d840_state {
     struct d840_held_tag held;
 
     bool pushing; /* it is, or may be, in an automatic mode */
-    bool work_mode_is_unknown;
+    bool drops_pushed_tags;
+    bool tells_work_mode;                /* some firmware lacks the getter */
+    struct d840_stored_mode stored_mode; /* as last read or written */
+    struct value *undo;                  /* in a one-shot command; see undo.h */
+    uint8_t write_power;                 /* the last reply to 0x7A */
     bool target_b_is_next;
     bool has_measured_temperature;
     bool lacks_thermometer;
+    bool has_mixed_inventory; /* neither of these two until command 19 has been tried */
+    bool lacks_mixed_inventory;
 };
 
 extern const int d840_bauds[];
@@ -145,6 +166,8 @@ bool d840_is_tag_list(uint8_t code, uint8_t status);
 /* tags.c */
 
 enum frame_use d840_decode(void *state, const struct frame *frame, const struct sink *sink);
+void d840_keep_tag(struct d840_kept_tag *kept, const struct tag_report *report);
+struct tag_report d840_kept_report(const struct d840_kept_tag *kept);
 void d840_release_held_tag(struct d840_state *state, const struct sink *sink);
 
 /* status.c */
@@ -152,10 +175,14 @@ void d840_release_held_tag(struct d840_state *state, const struct sink *sink);
 /* Turns a reply's status into ours, and leaves the data behind it in `payload`, if given. */
 enum status d840_check_reply(const struct frame *reply, struct bytes *payload, struct error *error);
 
+/* STATUS_UNSUPPORTED, naming the command that this reader's firmware lacks. */
+enum status d840_lacks(uint8_t code, const char *purpose, struct error *error);
+
 /* request.c */
 
 /* Sends a command, first ending an automatic mode in which it would be ignored. */
 enum status d840_send(struct reader *reader, uint8_t code, struct bytes data, struct error *error);
+enum status d840_before_raw(struct reader *reader, uint8_t code, struct error *error);
 /* Sends, awaits and checks. `payload` may be NULL, and holds until the next request. */
 enum status d840_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,
                          struct bytes *payload, struct error *error);

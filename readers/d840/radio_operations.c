@@ -1,11 +1,28 @@
 /* The radio, beyond the uniform settings. */
 #include "readers/d840/operations.h"
+#include "readers/d840/settings.h"
+#include "readers/d840/undo.h"
 
 static enum status check_frequency(const struct value *args, struct error *error) {
     int64_t khz = value_int(args, "frequency_khz", 0);
     if (khz % 100 != 0 && khz % 125 != 0)
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "frequency_khz must be a multiple of 100 or of 125");
+    return STATUS_OK;
+}
+
+static enum status set_antennas(const struct call *call) {
+    unsigned mask = (unsigned)value_as_bits(value_get(call->args, "antennas"), 1);
+    bool is_temporary = value_bool(call->args, "temporary", true);
+    if (d840_choose_antennas(call->reader, mask, is_temporary, call->error))
+        return call->error->code;
+    return d840_read_info(call->reader, call->error);
+}
+
+static enum status set_write_power(const struct call *call) {
+    if (operation_run_regular(call))
+        return call->error->code;
+    d840_forget_undo(call->reader, D840_SET_WRITE_POWER);
     return STATUS_OK;
 }
 
@@ -26,7 +43,7 @@ static const struct param antenna_number = {.type = PARAM_INT, .min = 1, .max = 
 
 static const struct param antennas_args[] = {
     {"antennas", PARAM_LIST, "The antennas to use", .min = 1, .max = D840_ANTENNAS,
-     .item = &antenna_number, .wire = {.size = 1, .as_mask = true}},
+     .item = &antenna_number},
     {.type = PARAM_INCLUDE, .fields = temporary_flag},
     {0},
 };
@@ -80,9 +97,9 @@ static const struct param return_loss[] = {
 const struct operation d840_radio_operations[] = {
     {"d840.set_power", "Sets the power, for now or in flash", "2F", .args = power_args},
     {"d840.set_antennas", "Chooses the antennas, for now or in flash", "3F 21", antennas_args,
-     .run = d840_run_and_read_info},
+     .run = set_antennas},
     {"d840.set_write_power", "Stores a separate power for writing, or turns it off", "79",
-     .args = write_power},
+     .args = write_power, .run = set_write_power},
     {"d840.get_write_power", "Gets the power for writing", "7A", .results = write_power,
      .flags = OP_SAFE_TO_RETRY},
     {"d840.set_write_retries", "Stores how often the reader repeats a failed write", "7B", retries,

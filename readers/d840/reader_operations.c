@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "readers/d840/operations.h"
 #include "readers/d840/settings.h"
+#include "readers/d840/work_mode.h"
 
 #include <stdlib.h>
 
@@ -30,7 +31,7 @@ static enum status get_info(const struct call *call) {
     return STATUS_OK;
 }
 
-enum status d840_run_and_read_info(const struct call *call) {
+static enum status set_scan_time(const struct call *call) {
     if (operation_run_regular(call))
         return call->error->code;
     return d840_read_info(call->reader, call->error);
@@ -74,6 +75,22 @@ static enum status set_baud(const struct call *call) {
 static enum status set_beeper(const struct call *call) {
     reader_forget_settings(call->reader);
     return operation_run_regular(call);
+}
+
+/* On some readers 0x35 with one byte is the beeper. On the others it writes the work mode, and one
+ * that does not check the length would store rubbish. */
+static enum status set_old_beeper(const struct call *call) {
+    enum status status = d840_require_work_mode(call->reader, call->error);
+    if (status == STATUS_OK)
+        return error_set(call->error, STATUS_UNSUPPORTED,
+                         "on this reader command 0x35 sets the work mode, not the beeper");
+    return status == STATUS_UNSUPPORTED ? operation_run_regular(call) : status;
+}
+
+static enum status get_temperature(const struct call *call) {
+    if (d840_make_it_answer(call->reader, call->error))
+        return call->error->code;
+    return operation_run_temperature(call);
 }
 
 /* The reader may answer only when it has finished. */
@@ -154,6 +171,12 @@ static const struct param beeper_args[] = {
     {0},
 };
 
+static const struct param old_beeper_args[] = {
+    {"enabled", PARAM_BOOL, "Beep after each success with a tag", .wire = {.size = 1, .bits = 1}},
+    {.type = PARAM_INCLUDE, .fields = d840_set_flag_args},
+    {0},
+};
+
 static const struct param output_args[] = {
     {"output_1", PARAM_CHOICE, "Its level", .choices = level_choices,
      .wire = {.size = 1, .bits = 1}},
@@ -183,7 +206,7 @@ const struct operation d840_reader_operations[] = {
     {"d840.get_serial", "Gets the serial number", "4C", .results = serial,
      .flags = OP_SAFE_TO_RETRY},
     {"d840.get_temperature", "Gets the temperature, on models that have a sensor", "92",
-     .results = temperature, .run = operation_run_temperature},
+     .results = temperature, .run = get_temperature},
     {"d840.set_address", "Stores a new address, and follows the reader to it", "24", address_args,
      .guards = GUARD_LINK, .run = set_address},
     {"d840.set_baud", "Stores a new baud rate, and follows the reader to it", "28", baud_args,
@@ -191,7 +214,7 @@ const struct operation d840_reader_operations[] = {
     {"d840.set_interface", "Chooses USB or UART, from the next power-up on", "6A", interface_args,
      .guards = GUARD_LINK},
     {"d840.set_scan_time", "Stores the time allowed for an inventory that does not give its own",
-     "25 21", scan_time_args, .run = d840_run_and_read_info},
+     "25 21", scan_time_args, .run = set_scan_time},
     {"d840.signal", "Flashes the light and sounds the beeper, which is output 1", "33", signal_args,
      .run = signal_user},
     {"d840.set_beeper", "Turns the beeper on or off", "40", beeper_args, .run = set_beeper},
@@ -209,7 +232,9 @@ const struct operation uhfreader18_reader_operations[] = {
     {"uhfreader18.set_baud", "Stores a new baud rate, and follows the reader to it", "28",
      baud_args, .guards = GUARD_LINK, .run = set_baud, .check = check_baud},
     {"uhfreader18.set_scan_time", "Stores the time allowed for an inventory", "25 21",
-     scan_time_args, .run = d840_run_and_read_info},
+     scan_time_args, .run = set_scan_time},
+    {"uhfreader18.set_beeper", "Turns the beeper on or off, on models that have no work mode",
+     "35 36", old_beeper_args, .run = set_old_beeper},
     {"uhfreader18.signal", "Flashes the light and sounds the beeper", "33", signal_args,
      .run = signal_user},
     {0},

@@ -1,5 +1,6 @@
 /* One command and its reply. */
 #include "readers/d840/protocol.h"
+#include "readers/d840/undo.h"
 #include "readers/d840/work_mode.h"
 
 #include <string.h>
@@ -10,11 +11,14 @@ static bool is_answered_while_pushing(uint8_t code) {
 }
 
 enum status d840_send(struct reader *reader, uint8_t code, struct bytes data, struct error *error) {
-    const struct d840_state *state = reader_state(reader);
-    bool would_be_ignored = state->pushing && !is_answered_while_pushing(code);
-    if (would_be_ignored && !state->work_mode_is_unknown && d840_stop_pushing(reader, error))
+    if (!is_answered_while_pushing(code) && d840_make_it_answer(reader, error))
         return error->code;
     return reader_send(reader, code, data, error);
+}
+
+enum status d840_before_raw(struct reader *reader, uint8_t code, struct error *error) {
+    d840_forget_undo(reader, code);
+    return is_answered_while_pushing(code) ? STATUS_OK : d840_make_it_answer(reader, error);
 }
 
 enum status d840_request(struct reader *reader, uint8_t code, struct bytes data, int timeout_ms,

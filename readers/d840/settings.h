@@ -6,6 +6,9 @@
 extern const struct setting_group d840_settings[];
 extern const struct setting_group uhfreader18_settings[];
 
+/* Bit 0 of `mask` is antenna 1. */
+enum status d840_choose_antennas(struct reader *reader, unsigned mask, bool is_temporary,
+                                 struct error *error);
 enum status d840_read_pins(struct reader *reader, unsigned *levels, struct error *error);
 enum status d840_write_pin(struct reader *reader, int pin, bool high, struct error *error);
 enum status d840_read_temperature(struct reader *reader, int *celsius, struct error *error);

@@ -34,7 +34,6 @@ static const struct vendor_status statuses[] = {
     {0xFB, STATUS_NO_TAG, "no tag answered"},
     {0xFC, STATUS_TAG_ERROR, "the tag reported an error"},
     {0xFD, STATUS_READER_ERROR, "the reader expects another length for this command"},
-    {0xFE, STATUS_UNSUPPORTED, "the reader does not know the command, or received it damaged"},
     {0xFF, STATUS_INVALID_ARGUMENT, "the reader refused a parameter"},
     {0},
 };
@@ -66,5 +65,14 @@ enum status d840_check_reply(const struct frame *reply, struct bytes *payload,
         *payload = cursor.rest;
     if (status == D840_TAG_REFUSED && cursor.rest.size > 0)
         return explain_tag_error(cursor_u8(&cursor), error);
+    if (status == D840_BAD_COMMAND)
+        return error_vendor(error, STATUS_UNSUPPORTED, status,
+                            "the reader does not know command 0x%02X, or received it damaged",
+                            reply->code);
     return vendor_status_check(statuses, status, error);
+}
+
+enum status d840_lacks(uint8_t code, const char *purpose, struct error *error) {
+    return error_set(error, STATUS_UNSUPPORTED, "this reader lacks command 0x%02X, which %s", code,
+                     purpose);
 }

@@ -13,6 +13,7 @@
  * - Bit 7 of Len says that a 12-byte TID follows the EPC (FastID).
  * - In later firmware bit 6 of Len adds phase (4) and kHz (3) after RSSI. A FastID length of 64 or
  *   more sets the same bit, and then only the size of the frame tells.
+ * - Some uhfreader18 firmware adds a byte after the last record. Its meaning is not known.
  * - An inventory that was asked for TIDs sends them in place of EPCs, unmarked.
  * - A mixed inventory's data packet follows its EPC packet, perhaps in the next frame, and is left
  *   out if the read failed. */
@@ -108,23 +109,34 @@ static bool deliver_tag(const struct d840_tag_parser *parser, struct tag_report 
     return true;
 }
 
+void d840_keep_tag(struct d840_kept_tag *kept, const struct tag_report *report) {
+    kept->report = *report;
+    kept->report.tid = kept->report.data = NO_BYTES;
+    if (report->epc.size > 0)
+        memcpy(kept->epc, report->epc.data, report->epc.size);
+}
+
+struct tag_report d840_kept_report(const struct d840_kept_tag *kept) {
+    struct tag_report report = kept->report;
+    report.epc.data = kept->epc;
+    return report;
+}
+
 void d840_release_held_tag(struct d840_state *state, const struct sink *sink) {
     struct d840_held_tag *held = &state->held;
     if (!held->present)
         return;
     held->present = false;
-    held->report.epc.data = held->epc;
-    sink_tag(sink, &held->report);
+    struct tag_report report = d840_kept_report(&held->tag);
+    sink_tag(sink, &report);
 }
 
 static void hold_tag(const struct d840_tag_parser *parser, const struct tag_report *report,
                      uint8_t sequence) {
     struct d840_held_tag *held = &parser->state->held;
     d840_release_held_tag(parser->state, parser->sink);
-    *held = (struct d840_held_tag){.present = true, .sequence = sequence, .report = *report};
-    held->report.tid = NO_BYTES;
-    if (report->epc.size > 0)
-        memcpy(held->epc, report->epc.data, report->epc.size);
+    *held = (struct d840_held_tag){.present = true, .sequence = sequence};
+    d840_keep_tag(&held->tag, report);
 }
 
 /* Adds the data to the held tag and delivers it. If the sequence number does not follow the
@@ -134,9 +146,9 @@ static void complete_held_tag(const struct d840_tag_parser *parser, struct bytes
     struct d840_held_tag *held = &parser->state->held;
     if (((held->sequence + 1) & PACKET_SEQUENCE) == sequence) {
         if (!parser->state->mixed_data_is_tid)
-            held->report.data = data;
+            held->tag.report.data = data;
         else if (data.size <= MAX_TID_BYTES)
-            held->report.tid = data;
+            held->tag.report.tid = data;
     }
     d840_release_held_tag(parser->state, parser->sink);
 }
@@ -189,6 +201,8 @@ static bool parse_tags(struct d840_tag_parser parser) {
         if (!take_tag(&parser, common))
             return false;
     }
+    if (parser.state->dialect == DIALECT_UHFREADER18 && parser.cursor.rest.size == 1)
+        cursor_u8(&parser.cursor);
     return cursor_is_done(&parser.cursor);
 }
 
@@ -223,7 +237,8 @@ static enum frame_use decode_pushed(struct d840_state *state, uint8_t status, st
     state->pushing = true;
     if (status == D840_ALIVE)
         decode_heartbeat(payload, sink);
-    if (status == D840_DONE && !decode_tags(state, D840_PUSHED, payload, sink))
+    if (status == D840_DONE &&
+        !decode_tags(state, D840_PUSHED, payload, state->drops_pushed_tags ? NULL : sink))
         return FRAME_MALFORMED;
     return FRAME_CONSUMED;
 }
@@ -235,6 +250,8 @@ enum frame_use d840_decode(void *state, const struct frame *frame, const struct 
         return decode_pushed(state, status, payload, sink);
     bool is_list = d840_is_tag_list((uint8_t)frame->code, status);
     bool has_tags = is_list || (frame->code == D840_6B_INVENTORY_SINGLE && status == D840_DONE);
+    if (is_list && frame->code == D840_INVENTORY_MIXED)
+        ((struct d840_state *)state)->has_mixed_inventory = true;
     if (has_tags && !decode_tags(state, (uint8_t)frame->code, payload, sink))
         return FRAME_MALFORMED;
     if (is_list && (status == D840_LIST_CONTINUES || status == D840_6B_LIST_CONTINUES))

@@ -3,6 +3,7 @@
 #include "readers/d840/driver.h"
 #include "readers/d840/operations.h"
 #include "readers/d840/settings.h"
+#include "readers/d840/undo.h"
 #include "readers/d840/work_mode.h"
 
 static void init(void *state, const struct value *options) {
@@ -68,16 +69,20 @@ const struct driver uhfreader18_driver = {
     .max_data_bytes = D840_MAX_DATA_BYTES,
     .identify = d840_identify,
     .take_over = d840_take_over,
+    .borrow = d840_borrow,
+    .give_back = d840_give_back,
+    .own_stream = d840_own_stream,
     .modes = 1 << MODE_POLL | 1 << MODE_STREAM,
     .automatic = MODE_POLL,
     .check_plan = check_plan,
     .prepare = d840_prepare,
     .round = poll_round,
     .stream_start = uhfreader18_stream_start,
-    .stream_stop = d840_stop_pushing,
+    .stream_stop = d840_stream_stop,
     .stream_check = d840_stream_check,
     .settings = uhfreader18_settings,
     .tag_access = &uhfreader18_tag_access,
+    .before_raw = d840_before_raw,
     .exchange = d840_exchange,
     .operations = operations,
     .common_codes = common_codes,

@@ -13,14 +13,25 @@ enum d840_work_mode {
 
 #define D840_HEARTBEAT_STEP_S 30
 
-/* Keeps the parameters that the reader has for its automatic mode. */
+uint8_t d840_set_mode_code(const struct d840_state *state);
+/* STATUS_UNSUPPORTED on firmware that does not tell its work mode. */
+enum status d840_require_work_mode(struct reader *reader, struct error *error);
+/* For good, also in a one-shot command. Keeps the reader's parameters for its automatic mode. */
 enum status d840_set_work_mode(struct reader *reader, enum d840_work_mode mode,
                                struct error *error);
-enum status d840_stop_pushing(struct reader *reader, struct error *error);
-/* Stops pushing at take-over. If the firmware does not tell its mode, the mode is left alone. */
+/* Ends an automatic mode, if the reader is known to be in one. */
+enum status d840_make_it_answer(struct reader *reader, struct error *error);
+/* Whether a one-shot command has let the reader go on pushing, so that most commands would cost
+ * two writes to its flash. */
+bool d840_is_left_pushing(struct reader *reader);
+/* Puts back the mode that a one-shot command has displaced. */
+enum status d840_restore_work_mode(struct reader *reader, struct error *error);
+enum own_stream d840_own_stream(struct reader *reader, const struct inventory_plan *plan);
+/* The gateway stops a reader that pushes. A one-shot command lets it go on. */
 enum status d840_take_over_work_mode(struct reader *reader, struct error *error);
 enum status d840_stream_start(struct reader *reader, const struct inventory_plan *plan,
                               struct error *error);
 enum status uhfreader18_stream_start(struct reader *reader, const struct inventory_plan *plan,
                                      struct error *error);
+enum status d840_stream_stop(struct reader *reader, struct error *error);
 enum status d840_stream_check(struct reader *reader, struct error *error);

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from harness import json_lines, preload, r600, reference, run
+from harness import chafon, json_lines, preload, r600, reference, run
 from harness.drivers import DRIVERS
 from harness.site import READER, Site
 
@@ -25,6 +25,11 @@ def decode(driver, runs):
         if line.pop("time") == NOW:
             found[line.pop("port")].append(line)
     return [found[f"run{number}"] for number in range(len(runs))]
+
+
+def reference_frames(driver):
+    source = chafon.captures if driver.name == "uhfreader18" else reference.frames
+    return source(driver.name, "reader")
 
 
 def tags_in(lines):
@@ -50,7 +55,7 @@ def with_damage(frames):
 
 @pytest.mark.parametrize("driver", CAPTURED, ids=str)
 def test_each_reference_frame_whole_and_split_at_every_byte(shared_data, driver):
-    frames = reference.frames(driver.name, "reader")
+    frames = reference_frames(driver)
     cuts = [(frame, at) for frame in frames for at in range(len(frame["bytes"]))]
     found = decode(driver, [[frame["bytes"][:at], frame["bytes"][at:]] for frame, at in cuts])
     assert found
@@ -61,7 +66,7 @@ def test_each_reference_frame_whole_and_split_at_every_byte(shared_data, driver)
 
 @pytest.mark.parametrize("driver", CAPTURED, ids=str)
 def test_the_reference_frames_joined_and_damaged(shared_data, driver):
-    frames = reference.frames(driver.name, "reader")
+    frames = reference_frames(driver)
     joined = b"".join(frame["bytes"] for frame in frames)
     for given in (joined, joined.hex(" "), b"".join(with_damage(frames))):
         done = run("decode", "--driver", driver.name, *driver.decode_flags, stdin=given, status=0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pytest
 
 from harness import reference, run
-from harness.chafon import frame, hello, script
+from harness.chafon import captures, frame, hello, script
 
 EPC = "3039606303C74380001A0559"
 TID = "E28011602000001122334455"
@@ -162,6 +162,7 @@ READER = [
     case("d840.set_power", {"power_dbm": 30, "temporary": False}, "2F 1E"),
     case("d840.signal", {"on_ms": 200, "off_ms": 50, "times": 3}, "33 04 01 03"),
     case("d840.set_antennas", {"antennas": [1, 4]}, "3F 89"),
+    case("d840.set_antennas", {"antennas": [5, 8], "temporary": False}, "3F 00 00 90"),
     case("d840.set_beeper", {"enabled": True}, "40 01"),
     case("d840.set_beeper", {"enabled": False}, "40 00"),
     case("d840.set_outputs", {"output_1": "low", "output_2": "high"}, "46 02"),
@@ -194,6 +195,8 @@ OLD_DIALECT = [
     case("uhfreader18.get_work_mode", {}, "36", "00 001E0A0F 00 06 02 01 04 05 08 00",
          {"mode": "answer", "protocol": "gen2", "output": "serial", "quiet": True, "source": "tid",
           "word": 1, "words": 4, "filter_s": 5}),
+    case("uhfreader18.set_beeper", {"enabled": False}, "35 80", "00 00", also={"36": "FE"}),
+    case("uhfreader18.set_beeper", {"enabled": True}, "35 81", "00 01", also={"36": "FE"}),
     case("uhfreader18:tag.read", {**NAMED, "bank": "user", "word": 1, "words": 1},
          f"02 06 {EPC} 03 01 01 {PASSWORD}", "00 BEEF", {"data": "BEEF"}),
     case("uhfreader18.set_eas", {**NAMED, "enabled": False}, f"0C 06 {EPC} {PASSWORD} 00"),
@@ -251,6 +254,9 @@ SETTINGS = [
     ({"frequency_max_khz": 866100}, "22 45 00", "21", info(), info("45 00")),
     ({"power_dbm": 20}, "2F 94", "21", info(), info(power="14")),
     ({"antennas": [2, 4]}, "3F 8A", "21", info(), info(antennas="0A")),
+    ({"power_dbm": 33}, "2F A1", "21", info(), info(power="21")),
+    ({"antennas": [1, 8]}, "3F 01 00 81", "21", info(), info(antennas="81")),
+    ({"antennas": [2]}, "3F 01 00 02", "21", info(antennas="10"), info(antennas="02")),
     ({"write_power_dbm": 20}, "79 94", "7A", "00 14", "00 94"),
     ({"link_profile": 3}, "7F 83", "7F 00", "00 01", "00 03"),
 ]
@@ -270,6 +276,7 @@ def test_an_unknown_command_is_refused_under_code_00(rig):
     reader = rig.scripted(hello("d840"), {frame("7A"): frame("00 FE")})
     error = reader.call("d840", "d840.get_write_power")["error"]
     assert (error["code"], error["vendor_code"]) == ("unsupported", 0xFE)
+    assert "command 0x7A" in error["message"]
 
 
 @pytest.mark.parametrize("op, args, cause", [
@@ -283,7 +290,7 @@ def test_an_unknown_command_is_refused_under_code_00(rig):
     ("d840.6b_read", {"uid": UID, "byte": 220, "bytes": 5}, "223"),
     ("d840.get_return_loss", {"frequency_khz": 915010}, "125"),
     ("settings.set", {"region": "etsi", "frequency_min_khz": 865200}, "steps of 200"),
-    ("settings.set", {"power_dbm": 31}, "30"),
+    ("settings.set", {"power_dbm": 34}, "33"),
 ])
 def test_bad_arguments_send_nothing(rig, op, args, cause):
     reader = rig.scripted(hello("d840"))
@@ -307,5 +314,5 @@ def test_every_captured_request_is_reproduced(rig, shared_data, driver):
     identified = rig.scripted(hello(driver))
     assert identified.call(driver, "reader.info")["ok"]
     sent = {frame(request) for one in CASES if one.driver == driver for request in one.exchanges}
-    captured = {line["bytes"] for line in reference.frames(driver, "host")}
+    captured = {line["bytes"] for line in captures(driver, "host")}
     assert captured and captured <= sent | set(identified.requests)

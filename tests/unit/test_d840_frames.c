@@ -138,6 +138,16 @@ static void only_tags_become_tags(void **unused) {
     expect(&state, "EE00 01 02 AAAA 50", FRAME_MALFORMED, "");
 }
 
+static void the_older_dialect_may_add_one_byte(void **unused) {
+    (void)unused;
+    struct d840_state state = {.dialect = DIALECT_UHFREADER18};
+    expect(&state, "0101 02 02 AAAA 02 BBBB C7", FRAME_REPLY,
+           "AAAA// a0 m0 r0 k0;BBBB// a0 m0 r0 k0;");
+    expect(&state, "0101 01 02 AAAA C7 C7", FRAME_MALFORMED, "");
+    /* A UHFReader188 has a byte after each record. */
+    expect(&state, "0101 02 02 AAAA 50 02 BBBB 51", FRAME_MALFORMED, "");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(impossible_headers_are_dropped_at_once),
@@ -147,6 +157,7 @@ int main(void) {
         cmocka_unit_test(antennas_are_a_mask_or_an_index),
         cmocka_unit_test(memory_joins_its_tag_across_frames),
         cmocka_unit_test(only_tags_become_tags),
+        cmocka_unit_test(the_older_dialect_may_add_one_byte),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,5 +1,16 @@
 """Frames of the d840 and uhfreader18 protocol, and scripts for a reader that speaks it."""
 
+from . import reference
+from .process import json_lines
+
+
+def captures(driver, sender):
+    """As reference.frames(), with the lines of more-frames.jsonl."""
+    more = json_lines((reference.FOLDER / "more-frames.jsonl").read_text())
+    return reference.frames(driver, sender) + [
+        {**line, "bytes": bytes.fromhex(line["hex"])}
+        for line in more if line["driver"] == driver and line["from"] == sender]
+
 
 def frame(body, address=0):
     """`body` is hex: the code, in a reply the status, and the data."""
