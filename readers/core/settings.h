@@ -42,10 +42,6 @@ struct setting_group {
     /* `wanted` has at least one of the keys; `current` has what is known of them. */
     enum status (*set)(struct reader *reader, const struct value *wanted,
                        const struct value *current, struct error *error);
-    /* Optional. In place of `set` when a one-shot command puts the old values back: for a reader
-     * whose flash took the command's values, where `set` might choose a temporary form. */
-    enum status (*restore)(struct reader *reader, const struct value *wanted,
-                           const struct value *current, struct error *error);
     /* Optional. Refuses, with no reader at hand, values that do not fit together. */
     enum status (*check)(const struct value *wanted, struct error *error);
     bool forgets; /* not kept in flash, so what was written is not remembered */

@@ -9,8 +9,9 @@
 
 #include <stdlib.h>
 
-/* The stop may have cut a round short, and a reader takes no command until it has finished that. */
 #define ATTEMPTS 3
+/* The stop may have cut a round short, and a reader takes no command until it has finished that. */
+#define LONGEST_ROUND_MS 30000
 /* Some settings restart the reader. */
 #define ATTEMPT_MS 15000
 #define PROBE_MS 1500
@@ -101,10 +102,10 @@ static enum status keep_what_operations_changed(struct managed_reader *managed,
     if (as_found->applied && read_all(&managed->reader, &now, error))
         return error->code;
     for (size_t i = 0; i < value_count(as_found->applied); i++) {
-        const char *key = as_found->applied->items[i]->key;
+        const char *key = value_at(as_found->applied, i)->key;
         const struct value *present = value_get(now, key);
         if (!is_told(as_found->before, key) || !is_told(as_found->applied, key) ||
-            value_is(present, VALUE_NULL) || value_equal(present, as_found->applied->items[i]))
+            value_is(present, VALUE_NULL) || value_equal(present, value_at(as_found->applied, i)))
             continue;
         if (present)
             value_put(as_found->before, key, value_copy(present));
@@ -120,17 +121,15 @@ static enum status keep_what_operations_changed(struct managed_reader *managed,
     return STATUS_OK;
 }
 
-static enum status restore_group(struct managed_reader *managed, struct setting_group group,
+static enum status restore_group(struct managed_reader *managed, const struct setting_group *group,
                                  struct error *error) {
     const struct value *before = wanted_settings_as_found(managed)->before;
-    if (!group.set || !group.get || !setting_group_is_in(&group, before))
+    if (!group->set || !group->get || !setting_group_is_in(group, before))
         return STATUS_OK;
-    for (size_t i = 0; i < setting_group_size(&group); i++)
-        if (value_is(value_get(before, group.keys[i].key), VALUE_NULL))
+    for (size_t i = 0; i < setting_group_size(group); i++)
+        if (value_is(value_get(before, group->keys[i].key), VALUE_NULL))
             return STATUS_OK;
-    if (group.restore)
-        group.set = group.restore;
-    return wanted_settings_write_group(managed, &group, before, error);
+    return wanted_settings_write_group(managed, group, before, error);
 }
 
 /* Backwards first, since an early group may save the later ones to flash. Then forwards, since it
@@ -142,30 +141,39 @@ static enum status restore_settings(struct managed_reader *managed, struct error
     if (keep_what_operations_changed(managed, error))
         return error->code;
     for (size_t i = count_groups(driver); i-- > 0;)
-        if (restore_group(managed, driver->settings[i], error) == STATUS_OFFLINE)
+        if (restore_group(managed, &driver->settings[i], error) == STATUS_OFFLINE)
             return STATUS_OFFLINE;
     enum status status = STATUS_OK;
     for (size_t i = 0; i < count_groups(driver); i++) {
         struct error failure;
-        if (restore_group(managed, driver->settings[i], &failure) && !status)
+        if (restore_group(managed, &driver->settings[i], &failure) && !status)
             status = (*error = failure).code;
     }
     return status;
 }
 
-static enum status try_to_restore(struct managed_reader *managed, bool must_identify,
+/* Waits until the reader takes commands again. The driver keeps its state, if it still has one. */
+static enum status regain_reader(struct managed_reader *managed, struct error *error) {
+    struct reader *reader = &managed->reader;
+    const struct driver *driver = managed->last_driver;
+    if (managed->lifecycle.setup != SETUP_UNKNOWN) {
+        if (driver->identify(reader, &(struct reader_identity){0}, error))
+            return error->code;
+    } else if (bus_set_baud(reader->bus, managed->last_link.baud, error) ||
+               detect_probe(reader, driver, managed->last_link.address, PROBE_MS, error)) {
+        return error->code;
+    }
+    as_found_lend(managed);
+    return driver->take_over ? driver->take_over(reader, &reader->identity, error) : STATUS_OK;
+}
+
+static enum status try_to_restore(struct managed_reader *managed, bool is_in_doubt,
                                   struct error *error) {
     struct reader *reader = &managed->reader;
     const struct driver *driver = managed->last_driver;
     reader->abort_at_ms = clock_mono_ms() + ATTEMPT_MS;
-    if (must_identify) {
-        if (bus_set_baud(reader->bus, managed->last_link.baud, error) ||
-            detect_probe(reader, driver, managed->last_link.address, PROBE_MS, error))
-            return error->code;
-        as_found_lend(managed);
-        if (driver->take_over && driver->take_over(reader, &reader->identity, error))
-            return error->code;
-    }
+    if (is_in_doubt && regain_reader(managed, error))
+        return error->code;
     enum status status = restore_settings(managed, error);
     /* Also after a failure, so that a reader that worked by itself does so again. */
     if (driver->give_back && driver->give_back(reader, error))
@@ -179,10 +187,16 @@ void as_found_restore(struct managed_reader *managed) {
     if (!as_found->before && as_found->driver_notes->count == 0)
         return;
     struct error error;
-    bool is_in_doubt = managed->lifecycle.setup == SETUP_UNKNOWN || reader->was_aborted;
-    enum status status = try_to_restore(managed, is_in_doubt, &error);
-    for (int attempt = 1; status && attempt < ATTEMPTS && bus_is_up(reader->bus); attempt++)
+    bool is_known = managed->lifecycle.setup != SETUP_UNKNOWN;
+    int64_t busy_until_ms =
+        is_known && reader->was_aborted ? clock_mono_ms() + LONGEST_ROUND_MS : 0;
+    enum status status = try_to_restore(managed, !is_known || reader->was_aborted, &error);
+    for (int attempt = 1; status && bus_is_up(reader->bus); attempt++) {
+        bool may_be_busy = status == STATUS_TIMEOUT && clock_mono_ms() < busy_until_ms;
+        if (attempt >= ATTEMPTS && !may_be_busy)
+            break;
         status = try_to_restore(managed, true, &error);
+    }
     if (status) {
         log_error("reader %s could not be left as it was found; check its settings and its work "
                   "mode: %s",
