@@ -28,7 +28,7 @@ static void send_heartbeat(struct sim_reader *reader) {
     struct sim_d840 *self = reader->state;
     struct buffer data = {0};
     buffer_add_big(&data, self->heartbeats++, 4);
-    for (int antenna = 1; antenna <= 4; antenna++) {
+    for (int antenna = 1; antenna <= sim_d840_ports(reader); antenna++) {
         unsigned state = sim_antenna_is_connected(reader, antenna) ? 1 : 2;
         buffer_add_u8(&data, (self->antennas & 1 << (antenna - 1)) ? state : 0);
     }
@@ -115,7 +115,25 @@ static int set_mode(struct sim_d840_call *call) {
     return SIM_D840_OK;
 }
 
+static int set_old_mode_or_beeper(struct sim_d840_call *call) {
+    struct sim_d840_flash *flash = &call->self->flash;
+    bool is_beeper = sim_d840_has_option(call->reader, "no_work_mode");
+    if (call->in.rest.size != (is_beeper ? 1 : 1 + sizeof flash->old_mode))
+        return SIM_D840_BAD_LENGTH;
+    if (!is_beeper)
+        return set_mode(call);
+    uint8_t byte = cursor_u8(&call->in);
+    if (byte & 0x80) {
+        flash->beeper = byte & 1;
+        sim_log_flash_write(call->reader, "beeper");
+    }
+    buffer_add_u8(&call->out, flash->beeper);
+    return SIM_D840_OK;
+}
+
 static int get_mode(struct sim_d840_call *call) {
+    if (sim_d840_has_option(call->reader, "no_work_mode"))
+        return SIM_D840_BAD_COMMAND;
     const struct sim_d840_flash *flash = &call->self->flash;
     const struct sim_d840_inventory *inventory = &flash->automatic;
     const struct sim_mask *mask = &inventory->query.mask;
@@ -131,6 +149,8 @@ static int get_mode(struct sim_d840_call *call) {
 
 /* Wiegand timing, the data of command 35, EAS accuracy and an offset time. */
 static int get_old_mode(struct sim_d840_call *call) {
+    if (sim_d840_has_option(call->reader, "no_work_mode"))
+        return SIM_D840_BAD_COMMAND;
     const struct sim_d840_flash *flash = &call->self->flash;
     buffer_add_bytes(&call->out, BYTES(0, 30, 10, 15, flash->mode));
     buffer_add(&call->out, flash->old_mode, sizeof flash->old_mode);
@@ -139,7 +159,7 @@ static int get_old_mode(struct sim_d840_call *call) {
 }
 
 const struct sim_d840_command sim_d840_automatic_commands[] = {
-    {0x35, 6, set_mode, SIM_D840_OLD},
+    {0x35, SIM_D840_ANY_SIZE, set_old_mode_or_beeper, SIM_D840_OLD},
     {0x36, 0, get_old_mode, SIM_D840_OLD},
     {0x75, SIM_D840_ANY_SIZE, set_parameters, SIM_D840_NEW},
     {0x76, 1, set_mode, SIM_D840_NEW},

@@ -48,12 +48,14 @@ bool sim_d840_take_mask(struct cursor *in, struct sim_mask *mask) {
     return true;
 }
 
-static bool take_antenna(struct cursor *in, struct sim_d840_inventory *inventory) {
+static bool take_antenna(struct sim_d840_call *call, struct sim_d840_inventory *inventory) {
+    struct cursor *in = &call->in;
     inventory->target = cursor_u8(in);
-    unsigned antenna = cursor_u8(in);
+    int antenna = cursor_u8(in);
     inventory->time_ms = cursor_u8(in) * 100;
-    inventory->query.antennas = 1U << (antenna & 3);
-    return inventory->target <= 1 && antenna >= 0x80 && antenna <= 0x83;
+    inventory->query.antennas = 1U << (antenna & 7);
+    return inventory->target <= 1 && antenna >= 0x80 &&
+           antenna < 0x80 + sim_d840_ports(call->reader);
 }
 
 static struct sim_d840_inventory default_inventory(const struct sim_d840_call *call) {
@@ -95,7 +97,7 @@ int sim_d840_take_inventory_args(struct sim_d840_call *call, bool has_antenna,
         is_valid &= inventory->tid_words <= 15;
     }
     if (has_antenna && in->rest.size > 0)
-        is_valid &= take_antenna(in, inventory);
+        is_valid &= take_antenna(call, inventory);
     /* With session FF the reader chooses, and is taken to choose well. */
     bool chooses = inventory->session == 0xFF;
     inventory->query.session = chooses ? 1 : inventory->session & 3;
@@ -115,6 +117,8 @@ static void send_batch(struct sim_reader *reader, int status) {
     if (self->inventory.code != 0x50)
         buffer_add_u8(&data, batch->count);
     buffer_add_bytes(&data, buffer_bytes(&batch->records));
+    if (status != CONTINUES && sim_d840_has_option(reader, "trailing_byte"))
+        buffer_add_u8(&data, 0xC7);
     for (size_t i = 0; i < batch->read_count; i++)
         sim_log_read(reader, &batch->reads[i], 1);
     if (self->inventory.code == 0x50)

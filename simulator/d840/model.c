@@ -30,6 +30,10 @@ bool sim_d840_has_option(const struct sim_reader *reader, const char *name) {
     return value_bool(reader->options, name, false);
 }
 
+int sim_d840_ports(const struct sim_reader *reader) {
+    return reader->antennas > 4 ? 8 : 4;
+}
+
 bool sim_d840_antennas_missing(const struct sim_reader *reader, unsigned antennas) {
     const struct sim_d840 *self = reader->state;
     return self->flash.antenna_check && (antennas & ~reader->unconnected) == 0;
@@ -153,6 +157,11 @@ static const struct param shared_options[] = {
      .fallback = "false"},
     {"third_variant", PARAM_BOOL, "Answer command 21 with Len 0F", .fallback = "false"},
     {"ignores_unknown", PARAM_BOOL, "Do not answer an unknown command", .fallback = "false"},
+    {"no_work_mode", PARAM_BOOL,
+     "Do not know command 77, or on uhfreader18 command 36, where 35 is then the beeper",
+     .fallback = "false"},
+    {"max_power_dbm", PARAM_INT, "The highest power that it takes", "dBm", .min = 30, .max = 33,
+     .fallback = "30"},
     {"no_block_erase", PARAM_BOOL, "The tags lack BlockErase", .fallback = "false"},
     {"silent_block_erase", PARAM_BOOL, "They lack it, and the reader reports a poor link",
      .fallback = "false"},
@@ -168,6 +177,12 @@ static const struct param options[] = {
     {"no_thermometer", PARAM_BOOL, "Do not know command 92", .fallback = "false"},
     {"heartbeat_step_ms", PARAM_INT, "How long one step of the heartbeat interval lasts", "ms",
      .min = 10, .max = 30000, .fallback = "30000"},
+    {0},
+};
+
+static const struct param old_options[] = {
+    {.type = PARAM_INCLUDE, .fields = shared_options},
+    {"trailing_byte", PARAM_BOOL, "Add a byte after the last tag of a round", .fallback = "false"},
     {0},
 };
 
@@ -195,7 +210,7 @@ const struct sim_model sim_uhfreader18_model = {
     .baud = 57600,
     .antennas = 1,
     .public_address = 0xFF,
-    .options = shared_options,
+    .options = old_options,
     .state_size = sizeof(struct sim_d840),
     .init = init,
     .boot = boot,

@@ -83,23 +83,35 @@ static int set_link(struct sim_d840_call *call) {
     return SIM_D840_LATER;
 }
 
+static unsigned max_power(const struct sim_d840_call *call) {
+    return (unsigned)value_int(call->reader->options, "max_power_dbm", 0);
+}
+
 static int set_power(struct sim_d840_call *call) {
     struct sim_d840 *self = call->self;
     unsigned byte = cursor_u8(&call->in);
-    int status = store(call, NULL, &self->power, self->is_old ? byte : byte & ~TOP_BIT, 30);
+    int status =
+        store(call, NULL, &self->power, self->is_old ? byte : byte & ~TOP_BIT, max_power(call));
     if (status != SIM_D840_OK || (byte & TOP_BIT))
         return status;
-    return store(call, "power", &self->flash.power, byte, 30);
+    return store(call, "power", &self->flash.power, byte, max_power(call));
 }
 
+/* With four ports, one byte whose top bit spares the flash. With eight, that flag in a byte of its
+ * own, and then a 16-bit mask. */
 static int set_antennas(struct sim_d840_call *call) {
-    unsigned byte = cursor_u8(&call->in);
-    if ((byte & 0x0F) == 0 || (byte & 0x70) != 0)
+    int ports = sim_d840_ports(call->reader);
+    unsigned first = cursor_u8(&call->in);
+    unsigned mask = ports == 4 ? first & ~TOP_BIT : cursor_u16(&call->in);
+    bool is_temporary = ports == 4 ? first & TOP_BIT : first;
+    if (!cursor_is_done(&call->in))
+        return SIM_D840_BAD_LENGTH;
+    if (mask == 0 || mask >> ports)
         return SIM_D840_BAD_PARAMETER;
-    call->self->antennas = byte & 0x0F;
-    if (byte & TOP_BIT)
+    call->self->antennas = (uint8_t)mask;
+    if (is_temporary)
         return SIM_D840_OK;
-    return store(call, "antennas", &call->self->flash.antennas, byte, 0x0F);
+    return store(call, "antennas", &call->self->flash.antennas, mask, 0xFF);
 }
 
 static int set_byte(struct sim_d840_call *call) {
@@ -118,7 +130,8 @@ static int set_byte(struct sim_d840_call *call) {
         call->self->buffered = 0;
         return store(call, "buffer_format", &flash->long_buffer, byte, 1);
     default:
-        return store(call, "write_power", &flash->write_power, byte, (byte & TOP_BIT) | 30);
+        return store(call, "write_power", &flash->write_power, byte,
+                     (byte & TOP_BIT) | max_power(call));
     }
 }
 
@@ -202,7 +215,7 @@ static int get_serial(struct sim_d840_call *call) {
 static int get_return_loss(struct sim_d840_call *call) {
     uint32_t khz = cursor_u32(&call->in);
     int port = cursor_u8(&call->in);
-    if (port > 3 || (khz % 125 != 0 && khz % 100 != 0))
+    if (port >= sim_d840_ports(call->reader) || (khz % 125 != 0 && khz % 100 != 0))
         return SIM_D840_BAD_PARAMETER;
     buffer_add_u8(&call->out, sim_antenna_is_connected(call->reader, port + 1) ? 18 : 1);
     return SIM_D840_OK;
@@ -225,7 +238,7 @@ const struct sim_d840_command sim_d840_reader_commands[] = {
     {0x2F, 1, set_power, SIM_D840_BOTH},
     {0x33, 3, beep, SIM_D840_BOTH},
     {0x3A, 1, set_tag_function, SIM_D840_NEW},
-    {0x3F, 1, set_antennas, SIM_D840_NEW},
+    {0x3F, SIM_D840_ANY_SIZE, set_antennas, SIM_D840_NEW},
     {0x40, 1, set_byte, SIM_D840_NEW},
     {0x46, 1, set_outputs, SIM_D840_NEW},
     {0x47, 0, get_pins, SIM_D840_NEW},
@@ -260,13 +273,13 @@ void sim_d840_describe(struct sim_reader *reader, struct value *settings) {
     value_put_int(settings, "power_dbm", self->power);
     value_put_int(settings, "scan_time_ms", flash->scan_time * 100);
     value_put_int(settings, "work_mode", flash->mode);
+    value_put_text(settings, "beeper", flash->beeper ? "tag" : "off");
     if (self->is_old)
         return;
     if (flash->write_power & TOP_BIT)
         value_put_int(settings, "write_power_dbm", flash->write_power & ~TOP_BIT);
     value_put(settings, "antennas", value_new_bit_list(self->antennas, 1));
     value_put_int(settings, "link_profile", flash->profile);
-    value_put_text(settings, "beeper", flash->beeper ? "tag" : "off");
     const struct sim_d840_inventory *inventory = flash->mode ? &flash->automatic : &self->inventory;
     value_put_int(settings, "q", inventory->q & 0x0F);
     value_put_int(settings, "session", inventory->session);

@@ -137,6 +137,8 @@ extern const struct sim_model sim_uhfreader18_model;
 
 void sim_d840_reply(struct sim_reader *reader, uint8_t code, int status, struct bytes data);
 bool sim_d840_has_option(const struct sim_reader *reader, const char *name);
+/* 4 or 8: how many ports its commands can name. */
+int sim_d840_ports(const struct sim_reader *reader);
 /* The antenna check is on, and none of these is connected. */
 bool sim_d840_antennas_missing(const struct sim_reader *reader, unsigned antennas);
 

@@ -39,7 +39,7 @@ def test_the_wrong_dialect_names_the_right_one(rig, driver, other):
 
 
 @BOTH
-def test_the_third_variant_is_left_to_the_user(rig, driver):
+def test_len_0f_is_not_detected_as_either_dialect(rig, driver):
     sim = rig.simulator(driver, tags=TAGS, options={"third_variant": True})
     assert "Len 0F" in run("detect", "--baud", 57600, sim.port, status=1).stderr
     assert {tag["epc"] for tag in result(sim, f"{driver}.inventory")["tags"]} == sim.epcs()

@@ -154,6 +154,13 @@ def test_the_settings_of_read_are_put_back(rig, driver):
     assert sim.result("settings.get") == found and "error" not in log
 
 
+def test_ctrl_c_in_a_round_that_outlasts_the_stop(rig):
+    sim = rig.simulator("d840", tags=TAGS, options={"streaming": True})
+    read_until(rig, sim, lambda tags: sim.requests("18"), "-m", "buffer",
+               "--option", "scan_time_ms=5500", "--set", "region=etsi")
+    assert {"region": "fcc", "work_mode": 1}.items() <= sim.settings().items()
+
+
 def test_a_write_power_that_was_off_is_turned_off_again(rig):
     sim = pushing(rig, "d840")
     read_all(rig, sim, "--set", "write_power_dbm=20")
