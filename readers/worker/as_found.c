@@ -14,7 +14,6 @@
 #define LONGEST_ROUND_MS 30000
 /* Some settings restart the reader. */
 #define ATTEMPT_MS 15000
-#define PROBE_MS 1500
 
 struct as_found {
     /* Both are NULL until read. A group that the reader does not tell has null for its keys. */
@@ -152,17 +151,17 @@ static enum status restore_settings(struct managed_reader *managed, struct error
     return status;
 }
 
-/* Waits until the reader takes commands again. The driver keeps its state, if it still has one. */
+/* Takes the reader over again where it was last found. The driver keeps its state, if it still has
+ * one. */
 static enum status regain_reader(struct managed_reader *managed, struct error *error) {
     struct reader *reader = &managed->reader;
     const struct driver *driver = managed->last_driver;
-    if (managed->lifecycle.setup != SETUP_UNKNOWN) {
-        if (driver->identify(reader, &(struct reader_identity){0}, error))
-            return error->code;
-    } else if (bus_set_baud(reader->bus, managed->last_link.baud, error) ||
-               detect_probe(reader, driver, managed->last_link.address, PROBE_MS, error)) {
+    if (reader->driver != driver)
+        reader_use_driver(reader, driver);
+    reader->address = managed->last_link.address;
+    if (bus_set_baud(reader->bus, managed->last_link.baud, error) ||
+        driver->identify(reader, &(struct reader_identity){0}, error))
         return error->code;
-    }
     as_found_lend(managed);
     return driver->take_over ? driver->take_over(reader, &reader->identity, error) : STATUS_OK;
 }
@@ -187,10 +186,10 @@ void as_found_restore(struct managed_reader *managed) {
     if (!as_found->before && as_found->driver_notes->count == 0)
         return;
     struct error error;
-    bool is_known = managed->lifecycle.setup != SETUP_UNKNOWN;
-    int64_t busy_until_ms =
-        is_known && reader->was_aborted ? clock_mono_ms() + LONGEST_ROUND_MS : 0;
-    enum status status = try_to_restore(managed, !is_known || reader->was_aborted, &error);
+    bool was_cut_short = reader->was_aborted && managed->lifecycle.connection != READER_OFFLINE;
+    int64_t busy_until_ms = was_cut_short ? clock_mono_ms() + LONGEST_ROUND_MS : 0;
+    enum status status = try_to_restore(
+        managed, reader->was_aborted || managed->lifecycle.setup == SETUP_UNKNOWN, &error);
     for (int attempt = 1; status && bus_is_up(reader->bus); attempt++) {
         bool may_be_busy = status == STATUS_TIMEOUT && clock_mono_ms() < busy_until_ms;
         if (attempt >= ATTEMPTS && !may_be_busy)
