@@ -6,6 +6,13 @@ struct bytes bytes_of_text(const char *text) {
     return (struct bytes){(const uint8_t *)text, text ? strlen(text) : 0};
 }
 
+size_t bytes_copy(uint8_t *out, size_t room, struct bytes bytes) {
+    bytes = bytes_slice(bytes, 0, room);
+    if (bytes.size)
+        memcpy(out, bytes.data, bytes.size);
+    return bytes.size;
+}
+
 bool bytes_equal(struct bytes a, struct bytes b) {
     return a.size == b.size && bytes_start_with(a, b);
 }

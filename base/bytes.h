@@ -16,6 +16,8 @@ struct bytes {
     ((struct bytes){(const uint8_t[]){__VA_ARGS__}, sizeof((const uint8_t[]){__VA_ARGS__})})
 
 struct bytes bytes_of_text(const char *text);
+/* Copies as much as fits, and returns how much that was. */
+size_t bytes_copy(uint8_t *out, size_t room, struct bytes bytes);
 bool bytes_equal(struct bytes a, struct bytes b);
 bool bytes_start_with(struct bytes whole, struct bytes prefix);
 /* As much of [offset, offset + size) as exists. */

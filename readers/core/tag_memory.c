@@ -1,11 +1,19 @@
+/* A write can stop between any two words, and can be carried out with its answer lost. So whatever
+ * the reader says, the tag is read back, and only the words that still differ are written again.
+ * Half a write can leave the tag with an EPC or a password that is neither the old nor the new, so
+ * each that is possible is tried. */
 #include "readers/core/tag_memory.h"
 
+#include "base/memory.h"
 #include "readers/core/reader.h"
+#include "readers/core/tag_retries.h"
+#include "readers/core/tag_search.h"
 
 #include <string.h>
 
 #define PC_WORD 1
 #define EPC_WORD 2
+#define EPC_BANK_WORDS (EPC_WORD + MAX_EPC_BYTES / 2)
 #define ACCESS_PASSWORD_WORD 2
 /* The tag works out the PC's user-memory and extension bits for itself. */
 #define PC_COMPUTED_BITS 0x0600
@@ -14,31 +22,53 @@ static unsigned at_most(unsigned count, unsigned limit) {
     return limit && limit < count ? limit : count;
 }
 
-static enum status read_words(struct tag_target *target, struct memory_span span, uint32_t password,
-                              bool checks_answer, struct buffer *out) {
+struct memory_read {
+    struct memory_span span;
+    uint32_t passwords[3]; /* the tag has one of these */
+    size_t password_count;
+    bool allows_twins; /* a new EPC may be another tag's too, which is no fault of the write */
+    struct buffer *out;
+};
+
+/* One step, with each password in turn. The target keeps the one that works. */
+static enum status attempt_read(struct tag_target *target, const void *context) {
+    const struct memory_read *read = context;
     const struct call *call = target->call;
-    for (unsigned done = 0; done < span.words;) {
-        reader_yield(call->reader);
+    size_t size = read->out->size, wanted = size + 2 * (size_t)read->span.words;
+    enum status status = STATUS_OK;
+    for (size_t i = 0; i < read->password_count; i++) {
+        target->password = read->passwords[i];
         struct tag_step step = target_step(target);
-        step.password = password;
-        step.bank = span.bank;
-        step.word = span.word + done;
-        step.words = at_most(span.words - done, target->access->max_read_words);
-        step.read = out;
-        size_t wanted = out->size + 2 * (size_t)step.words;
-        if (target->access->read(call->reader, &step, call->error) ||
-            (checks_answer && target_check_answer(target, found_epc(&target->tag))))
-            return call->error->code;
-        if (out->size < wanted)
-            return error_set(call->error, STATUS_TAG_ERROR, "the tag gave fewer words than asked");
-        out->size = wanted;
-        done += step.words;
+        step.bank = read->span.bank;
+        step.word = read->span.word;
+        step.words = read->span.words;
+        step.read = read->out;
+        status = target->access->read(call->reader, &step, call->error);
+        if (!read->allows_twins)
+            status = target_check_answer(target, status, found_epc(&target->tag));
+        if (!status && read->out->size < wanted)
+            status =
+                error_set(call->error, STATUS_TAG_ERROR, "the tag gave fewer words than asked");
+        read->out->size = status ? size : wanted;
+        if (status != STATUS_NO_TAG && status != STATUS_TAG_ERROR && status != STATUS_ACCESS_DENIED)
+            break;
+    }
+    return status;
+}
+
+static enum status read_words(struct tag_target *target, struct memory_read read) {
+    for (unsigned left = read.span.words; left > 0; left -= read.span.words) {
+        reader_yield(target->call->reader);
+        read.span.words = at_most(left, target->access->max_read_words);
+        if (target_repeat(target, attempt_read, &read))
+            return target->call->error->code;
+        read.span.word += read.span.words;
     }
     return STATUS_OK;
 }
 
 enum status target_read(struct tag_target *target, struct memory_span span, struct buffer *out) {
-    return read_words(target, span, gen2_password(target->call->args, "password"), true, out);
+    return read_words(target, (struct memory_read){span, {target->password}, 1, .out = out});
 }
 
 static uint16_t word_at(struct bytes data, unsigned index) {
@@ -61,13 +91,15 @@ static struct found_tag predict(struct found_tag tag, unsigned first_word, struc
     return tag;
 }
 
-/* A longer PC uncovers words of the EPC bank that inventory never showed. */
+/* A longer PC uncovers words of the EPC bank that inventory never showed. They must be known unless
+ * they are written too, and even then if the tag must be found by a half-written EPC. */
 static enum status learn_hidden_words(struct tag_target *target, struct memory_span span,
                                       struct bytes data) {
     struct found_tag *tag = &target->tag;
     size_t new_size = predict(*tag, span.word, data).epc_size;
     bool writes_them = span.word + span.words >= EPC_WORD + new_size / 2;
-    if (!target->is_known || new_size <= tag->epc_size || writes_them)
+    if (!target->is_known || new_size <= tag->epc_size ||
+        (writes_them && target->mask.bank == BANK_TID))
         return STATUS_OK;
     struct buffer whole = {0};
     struct memory_span epc = {BANK_EPC, EPC_WORD, (unsigned)new_size / 2};
@@ -78,91 +110,181 @@ static enum status learn_hidden_words(struct tag_target *target, struct memory_s
     return status;
 }
 
-static enum status write_part(struct tag_target *target, struct memory_span part, struct bytes data,
-                              tag_step_fn *write) {
-    const struct call *call = target->call;
-    struct tag_step step = target_step(target);
-    step.bank = part.bank;
-    step.word = part.word;
-    step.words = part.words;
-    step.data = data;
-    struct found_tag after =
-        part.bank == BANK_EPC ? predict(target->tag, part.word, data) : target->tag;
-    if (write(call->reader, &step, call->error) || target_check_answer(target, found_epc(&after)))
-        return call->error->code;
-    target->tag = after;
-    return STATUS_OK;
-}
-
-/* From the end backwards, so that a PC changes only once the EPC that it announces is there. */
-static enum status write_parts(struct tag_target *target, struct memory_span span,
-                               struct bytes data, tag_step_fn *write) {
-    struct error *error = target->call->error;
-    for (unsigned left = span.words; left > 0;) {
-        unsigned words = at_most(left, target->access->max_write_words);
-        bool is_first = left == span.words;
-        if (!is_first) /* nothing comes between confirming the tag and changing it */
-            reader_yield(target->call->reader);
-        left -= words;
-        struct memory_span part = {span.bank, span.word + left, words};
-        if ((!is_first && span.bank == BANK_EPC && target_follow(target, true)) ||
-            write_part(target, part, bytes_slice(data, 2 * (size_t)left, 2 * (size_t)words), write))
-            return is_first ? error->code
-                            : error_prefix(error, "only the words from %u on were written",
-                                           part.word + words);
-    }
-    return STATUS_OK;
-}
-
-static uint32_t password_after(const struct tag_target *target, struct memory_span span,
-                               struct bytes data) {
-    uint32_t password = gen2_password(target->call->args, "password");
-    for (unsigned i = 0; span.bank == BANK_RESERVED && i < span.words; i++) {
-        if (span.word + i == ACCESS_PASSWORD_WORD)
+static uint32_t password_after(uint32_t password, unsigned first_word, struct bytes data) {
+    for (unsigned i = 0; i < data.size / 2; i++) {
+        if (first_word + i == ACCESS_PASSWORD_WORD)
             password = (password & 0xFFFF) | (uint32_t)word_at(data, i) << 16;
-        if (span.word + i == ACCESS_PASSWORD_WORD + 1)
+        if (first_word + i == ACCESS_PASSWORD_WORD + 1)
             password = (password & 0xFFFF0000) | word_at(data, i);
     }
     return password;
 }
 
-static enum status compare(struct memory_span span, struct bytes written, struct bytes read,
-                           struct error *error) {
-    for (unsigned i = 0; i < span.words; i++) {
-        unsigned word = span.word + i;
-        unsigned ignored = 0;
-        if (span.bank == BANK_EPC && word <= PC_WORD)
-            ignored = word == PC_WORD ? PC_COMPUTED_BITS : 0xFFFF;
-        if ((unsigned)(word_at(written, i) ^ word_at(read, i)) & ~ignored)
-            return error_set(error, STATUS_TAG_ERROR,
-                             "word %u reads back other than it was written", word);
-    }
-    return STATUS_OK;
+/* Words that are to be written. */
+struct memory_write {
+    struct memory_span span;
+    struct bytes data;
+};
+
+static struct memory_write slice_of(struct memory_write write, unsigned first, unsigned words) {
+    return (struct memory_write){{write.span.bank, write.span.word + first, words},
+                                 bytes_slice(write.data, 2 * (size_t)first, 2 * (size_t)words)};
 }
 
-static enum status verify(struct tag_target *target, struct memory_span span, struct bytes data) {
-    struct error *error = target->call->error;
-    struct buffer read = {0};
-    /* The new EPC may be another tag's too, which is no fault of this write. */
-    bool has_moved = span.bank == BANK_EPC;
-    enum status status = has_moved ? target_follow(target, false) : STATUS_OK;
-    if (!status)
-        status = read_words(target, span, password_after(target, span, data), !has_moved, &read);
-    if (status) {
-        error->code = STATUS_OUTCOME_UNKNOWN;
-        status = error_prefix(error, "the reader wrote the tag, but could not read it back");
-    } else {
-        status = compare(span, data, buffer_bytes(&read), error);
+static enum status send_write(struct tag_target *target, struct memory_write write,
+                              tag_step_fn *send) {
+    struct tag_step step = target_step(target);
+    step.bank = write.span.bank;
+    step.word = write.span.word;
+    step.words = write.span.words;
+    step.data = write.data;
+    struct found_tag after =
+        step.bank == BANK_EPC ? predict(target->tag, step.word, step.data) : target->tag;
+    return target_check_answer(target, send(target->call->reader, &step, target->call->error),
+                               found_epc(&after));
+}
+
+/* Reads the words back after a write that got through `least_words` of them, or more. */
+static enum status read_back(struct tag_target *target, struct memory_write write,
+                             unsigned least_words, struct buffer *out) {
+    struct memory_span span = write.span;
+    struct memory_read read = {span, .allows_twins = span.bank == BANK_EPC, .out = out};
+    struct found_tag states[EPC_BANK_WORDS + 1];
+    size_t state_count = 0;
+    for (unsigned words = least_words; words <= span.words; words++) {
+        struct bytes written = slice_of(write, 0, words).data;
+        uint32_t password = span.bank == BANK_RESERVED
+                                ? password_after(target->password, span.word, written)
+                                : target->password;
+        if (!read.password_count || password != read.passwords[read.password_count - 1])
+            read.passwords[read.password_count++] = password;
+        if (span.bank == BANK_EPC && target->is_known && state_count < COUNT_OF(states))
+            states[state_count++] = predict(target->tag, span.word, written);
     }
-    buffer_free(&read);
-    return status;
+    if (state_count && target_follow(target, states, state_count))
+        return target->call->error->code;
+    return read_words(target, read);
+}
+
+/* The words from the first to the last that `read` does not hold. */
+static struct memory_write still_missing(struct memory_write write, struct bytes read) {
+    unsigned first = write.span.words, end = write.span.words;
+    for (unsigned i = 0; i < write.span.words; i++) {
+        unsigned word = write.span.word + i;
+        unsigned ignored = 0;
+        if (write.span.bank == BANK_EPC && word <= PC_WORD)
+            ignored = word == PC_WORD ? PC_COMPUTED_BITS : 0xFFFF;
+        if ((unsigned)(word_at(write.data, i) ^ word_at(read, i)) & ~ignored) {
+            first = first < i ? first : i;
+            end = i + 1;
+        }
+    }
+    return slice_of(write, first, end - first);
+}
+
+/* `failure` is that of the write, or has STATUS_OK. The call's error is that of the read. */
+static enum status explain_unread(const struct tag_target *target, const struct error *failure) {
+    struct error *error = target->call->error;
+    /* Memory that the tag will not have read does not exist, or is closed to writing too. */
+    bool is_refused = error->code == STATUS_TAG_ERROR || error->code == STATUS_ACCESS_DENIED;
+    if (is_refused && failure->code == STATUS_TAG_ERROR)
+        *error = *failure;
+    if (is_refused && (failure->code == STATUS_TAG_ERROR || failure->code == STATUS_NO_TAG))
+        return error->code;
+    error->code = STATUS_OUTCOME_UNKNOWN;
+    if (!failure->code)
+        return error_prefix(error, "the reader wrote the tag, but could not read it back");
+    return error_prefix(error, "%s, and what was written could not be read back", failure->message);
+}
+
+/* Writes what fits one step. `*missing` shrinks to the words that the tag is known to lack. */
+static enum status write_part(struct tag_target *target, struct memory_write *missing,
+                              tag_step_fn *send) {
+    const struct tag_access *access = target->access;
+    struct error *error = target->call->error;
+    /* A tag that lacks BlockErase is silent, so zeros are written after the first try. */
+    for (struct tag_retries retries = retries_start();; send = access->write) {
+        enum status status = send_write(target, *missing, send);
+        if (status && (!target->is_known ||
+                       (status != STATUS_TIMEOUT && !retries_may_be_miss(access, error, true))))
+            return status;
+
+        if (status != STATUS_ACCESS_DENIED &&
+            !(status == STATUS_NO_TAG && access->no_tag_is_certain)) {
+            struct error failure = status ? *error : (struct error){0};
+            struct buffer read = {0};
+            unsigned words = missing->span.words;
+            bool is_unread = (status == STATUS_TIMEOUT && target_prepare_retry(target)) ||
+                             read_back(target, *missing, status ? 0 : words, &read);
+            if (!is_unread)
+                *missing = still_missing(*missing, buffer_bytes(&read));
+            buffer_free(&read);
+            if (is_unread)
+                return explain_unread(target, &failure);
+            if (!missing->span.words)
+                return STATUS_OK;
+            if (missing->span.words < words)
+                retries = retries_start();
+            *error = failure;
+            if (!status)
+                status =
+                    error_set(error, STATUS_TAG_ERROR,
+                              "word %u reads back other than it was written", missing->span.word);
+        }
+        if (!target->is_known || !retries_allow(&retries, status) || target_prepare_retry(target) ||
+            target_confirm(target))
+            return error->code;
+    }
+}
+
+static enum status explain_half_written(const struct tag_target *target,
+                                        struct memory_span missing) {
+    struct error *error = target->call->error;
+    if (error->code == STATUS_MULTIPLE_TAGS)
+        error_set(error, STATUS_TAG_ERROR, "another tag answers to the same selection");
+    if (error->code == STATUS_NO_TAG)
+        error->code = STATUS_TAG_ERROR;
+    if (missing.bank == BANK_EPC && target->is_known && error->code != STATUS_OUTCOME_UNKNOWN) {
+        char hex[2 * MAX_EPC_BYTES + 1];
+        bytes_to_hex(found_epc(&target->tag), hex, sizeof hex);
+        error_prefix(error, "its EPC is now %s", hex);
+    }
+    return error_prefix(error,
+                        "the tag holds only part of the data, and lacks some of words %u to %u",
+                        missing.word, missing.word + missing.words - 1);
 }
 
 enum status target_write(struct tag_target *target, struct memory_span span, struct bytes data,
                          tag_step_fn *step) {
-    if ((span.bank == BANK_EPC && learn_hidden_words(target, span, data)) ||
-        write_parts(target, span, data, step) || verify(target, span, data))
-        return target->call->error->code;
+    struct error *error = target->call->error;
+    const struct memory_write whole = {span, data};
+    if (span.bank == BANK_EPC && learn_hidden_words(target, span, data))
+        return error->code;
+    /* The start of an old EPC is often its neighbours' too, so it could not select the tag. */
+    bool writes_pc_last = span.bank == BANK_EPC && target->is_known &&
+                          target->mask.bank != BANK_TID &&
+                          predict(target->tag, span.word, data).epc_size < target->tag.epc_size;
+
+    /* From the end backwards, so that a PC changes only once the EPC that it announces is there. */
+    for (unsigned left = span.words; left > 0;) {
+        unsigned before_epc = writes_pc_last ? EPC_WORD - span.word : 0;
+        unsigned words =
+            at_most(left > before_epc ? left - before_epc : left, target->access->max_write_words);
+        bool is_first = left == span.words;
+        if (!is_first) /* nothing comes between confirming the tag and changing it */
+            reader_yield(target->call->reader);
+        left -= words;
+        struct memory_write missing = slice_of(whole, left, words);
+        if ((target->is_known && target_confirm(target)) || write_part(target, &missing, step)) {
+            if (is_first && missing.span.words == words)
+                return error->code;
+            if (left > 0) {
+                missing.span.words += missing.span.word - span.word;
+                missing.span.word = span.word;
+            }
+            return explain_half_written(target, missing.span);
+        }
+    }
     value_put_bool(target->call->result, "verified", true);
     return STATUS_OK;
 }

@@ -10,6 +10,6 @@ struct memory_span {
 };
 
 enum status target_read(struct tag_target *target, struct memory_span span, struct buffer *out);
-/* Writes with `step` (the driver's write or erase), then reads back and compares. */
+/* Writes with `step` (the driver's write or erase), until the words read back as `data`. */
 enum status target_write(struct tag_target *target, struct memory_span span, struct bytes data,
                          tag_step_fn *step);

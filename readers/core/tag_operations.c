@@ -76,12 +76,11 @@ static enum lock_action action_of(const struct value *args) {
 
 static enum status lock_or_kill(struct tag_target *target, tag_step_fn *act) {
     const struct call *call = target->call;
-    struct tag_step step = target_step(target);
-    step.area = (enum lock_area)choice_code(lock_area_choices, call->args, "area", 0);
-    step.action = action_of(call->args);
-    if (act(call->reader, &step, call->error))
-        return call->error->code;
-    return target_check_answer(target, found_epc(&target->tag));
+    const struct tag_step fields = {
+        .area = (enum lock_area)choice_code(lock_area_choices, call->args, "area", 0),
+        .action = action_of(call->args),
+    };
+    return target_repeat_change(target, &fields, act);
 }
 
 static enum status lock_area(struct tag_target *target) {

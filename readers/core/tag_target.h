@@ -1,28 +1,38 @@
 /* The one tag that an operation acts on, from finding it to clearing the selection. */
 #pragma once
 
-#include "readers/core/tag_access.h"
+#include "readers/core/found_tags.h"
 
 struct tag_target {
     const struct call *call;
     const struct tag_access *access;
     bool is_known; /* false in a bulk write */
     struct found_tag tag;
+    uint32_t password; /* the call's, until the call changes it */
     struct tag_mask mask;
     uint8_t mask_data[2 + MAX_EPC_BYTES];
+    bool is_alone;      /* the mask, as it is now, has been seen to match no other tag */
+    bool epc_is_unique; /* and neither does the EPC, as it is now */
     struct found_tags found;
+    struct value *session_to_restore; /* the reader's own settings, or NULL */
 };
 
 /* Finds and selects the tag that the call names, runs `act`, adds `epc` and `tid` to the result,
  * and clears the selection whatever happened. */
 enum status target_run(const struct call *call, enum status (*act)(struct tag_target *target));
-/* A step with the target's tag and mask and the call's password. */
+/* A step with the target's tag, mask and password. */
 struct tag_step target_step(struct tag_target *target);
-/* After a step: fails if its reply named any tag but the target, which may by now have
- * `changed_epc`. */
-enum status target_check_answer(struct tag_target *target, struct bytes changed_epc);
-/* Selects the tag again after its EPC changed. With `alone`, no other tag may match. */
-enum status target_follow(struct tag_target *target, bool alone);
-
-/* Some readers report a PC of zero, or one that FastTID has rewritten. */
-bool found_pc_is_sound(const struct found_tag *tag);
+/* After a step that returned `status`: that, or a failure if its reply named any tag but the
+ * target, which may by now have `changed_epc`. */
+enum status target_check_answer(struct tag_target *target, enum status status,
+                                struct bytes changed_epc);
+/* Before a step is tried again: selects the tag anew, since the reader may have restarted, and
+ * turns to another antenna that has seen it. */
+enum status target_prepare_retry(struct tag_target *target);
+/* Runs `attempt` until it succeeds or its failure is believed. For what changes nothing. */
+enum status target_repeat(struct tag_target *target,
+                          enum status (*attempt)(struct tag_target *target, const void *context),
+                          const void *context);
+/* The same for a change that does no harm twice, and whose effect cannot be read. */
+enum status target_repeat_change(struct tag_target *target, const struct tag_step *fields,
+                                 tag_step_fn *change);

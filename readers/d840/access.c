@@ -125,8 +125,12 @@ static enum status kill_tag(struct reader *reader, const struct tag_step *step,
                             error);
 }
 
+static const int tag_error_codes[] = {D840_TAG_REFUSED, 0};
+
 const struct tag_access d840_tag_access = {
     .masks_any_bank = true,
+    .looks = 16,
+    .tag_error_codes = tag_error_codes,
     .max_read_words = D840_MAX_READ_WORDS,
     .max_write_words = D840_MAX_WRITE_WORDS,
     .find = d840_find,
@@ -138,6 +142,8 @@ const struct tag_access d840_tag_access = {
 };
 
 const struct tag_access uhfreader18_tag_access = {
+    .looks = 16,
+    .tag_error_codes = tag_error_codes,
     .max_read_words = D840_MAX_READ_WORDS - 1,
     .max_write_words = D840_MAX_WRITE_WORDS,
     .find = uhfreader18_find,

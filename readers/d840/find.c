@@ -1,6 +1,7 @@
 /* Lists the physical tags behind a mask, with their TIDs. A read past the end of a TID fails, so
  * the usual six words are tried first, and then the four of older chips. */
 #include "base/memory.h"
+#include "readers/core/found_tags.h"
 #include "readers/d840/access.h"
 #include "readers/d840/inventory.h"
 
@@ -64,12 +65,49 @@ static enum status search_antenna(struct reader *reader, const struct d840_query
     reader_redirect_tags(reader, &sink);
     enum status status = d840_run_query(reader, query, NULL, error);
     reader_redirect_tags(reader, NULL);
-    merge_seen(search, query->read.words == SHORT_TID_WORDS);
+    merge_seen(search, query->read.words <= SHORT_TID_WORDS);
     return status;
+}
+
+/* Leaves the tag with no TID if it will not give one. */
+static enum status read_tid(struct reader *reader, struct tag_mask mask, struct found_tag *tag,
+                            struct error *error) {
+    const struct tag_access *access = reader_driver(reader)->tag_access;
+    struct buffer tid = {0};
+    struct tag_step step = {
+        .mask = mask, .bank = BANK_TID, .words = D840_DEFAULT_TID_WORDS, .read = &tid};
+    enum status status = access->read(reader, &step, error);
+    if (status == STATUS_TAG_ERROR) {
+        step.words = SHORT_TID_WORDS;
+        status = access->read(reader, &step, error);
+    }
+    found_set_tid(tag, buffer_bytes(&tid));
+    buffer_free(&tid);
+    return status == STATUS_OFFLINE || status == STATUS_TIMEOUT ? status : STATUS_OK;
+}
+
+/* With no mixed inventory, a TID is read from whichever tag answers to a mask. So tags that would
+ * answer to the same one stay listed with no TID. */
+static enum status read_tids(struct reader *reader, const struct tag_mask *searched,
+                             struct found_tags *found, struct error *error) {
+    for (struct found_tag *tag = found->tags; tag < found->tags + found->count; tag++) {
+        struct bytes epc = bytes_slice(found_epc(tag), 0, MAX_MASK_BITS / 8);
+        struct tag_mask mask = {BANK_EPC, EPC_FIRST_BIT, (unsigned)epc.size * 8, epc};
+        size_t answering = 0;
+        for (size_t i = 0; i < found->count; i++)
+            answering +=
+                searched->bank == BANK_TID || bytes_start_with(found_epc(&found->tags[i]), epc);
+        reader_yield(reader);
+        if (answering == 1 &&
+            read_tid(reader, searched->bank == BANK_TID ? *searched : mask, tag, error))
+            return error->code;
+    }
+    return STATUS_OK;
 }
 
 enum status d840_find(struct reader *reader, const struct tag_mask *mask, struct found_tags *found,
                       struct error *error) {
+    const struct d840_state *state = reader_state(reader);
     struct d840_tag_search *search = memory_new(sizeof *search);
     search->found = found;
     /* Session 0, so that tags which inventory has silenced in another session still answer. */
@@ -82,7 +120,13 @@ enum status d840_find(struct reader *reader, const struct tag_mask *mask, struct
         .scan_time_ms = 1000,
     };
     enum status status = d840_each_antenna(reader, query, search_antenna, search, error);
-    if (status == STATUS_OK && search->lacks_a_tid) {
+    if (status == STATUS_UNSUPPORTED && state->lacks_mixed_inventory) {
+        query.code = D840_INVENTORY;
+        query.read = (struct read_along){0};
+        status = d840_each_antenna(reader, query, search_antenna, search, error);
+        if (status == STATUS_OK)
+            status = read_tids(reader, mask, found, error);
+    } else if (status == STATUS_OK && search->lacks_a_tid) {
         query.read.words = SHORT_TID_WORDS;
         status = d840_each_antenna(reader, query, search_antenna, search, error);
     }
@@ -90,25 +134,7 @@ enum status d840_find(struct reader *reader, const struct tag_mask *mask, struct
     return status;
 }
 
-/* Leaves `tid` empty if the tag will not give one. */
-static enum status read_tid(struct reader *reader, struct bytes epc, struct buffer *tid,
-                            struct error *error) {
-    struct tag_step step = {
-        .mask = {BANK_EPC, EPC_FIRST_BIT, (unsigned)epc.size * 8, epc},
-        .bank = BANK_TID,
-        .words = D840_DEFAULT_TID_WORDS,
-        .read = tid,
-    };
-    enum status status = uhfreader18_tag_access.read(reader, &step, error);
-    if (status == STATUS_TAG_ERROR) {
-        step.words = SHORT_TID_WORDS;
-        status = uhfreader18_tag_access.read(reader, &step, error);
-    }
-    return status == STATUS_OFFLINE || status == STATUS_TIMEOUT ? status : STATUS_OK;
-}
-
-/* The older dialect has no masked inventory, and reads a TID from whichever tag answers to the
- * EPC. So tags that share one are listed with no TID. */
+/* The older dialect has no masked inventory. */
 enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
                              struct found_tags *found, struct error *error) {
     struct d840_tag_search *search = memory_new(sizeof *search);
@@ -117,16 +143,7 @@ enum status uhfreader18_find(struct reader *reader, const struct tag_mask *mask,
     reader_redirect_tags(reader, &sink);
     enum status status = d840_list_tags(reader, D840_INVENTORY, NO_BYTES, error);
     reader_redirect_tags(reader, NULL);
-    found->overflowed |= search->seen.overflowed;
-    for (size_t i = 0; status == STATUS_OK && i < search->seen.count; i++) {
-        const struct found_tag *tag = &search->seen.tags[i];
-        struct buffer tid = {0};
-        reader_yield(reader);
-        if (count_matching(&search->seen, found_epc(tag), NO_BYTES) == 1)
-            status = read_tid(reader, found_epc(tag), &tid, error);
-        add_tag(found, tag, buffer_bytes(&tid));
-        buffer_free(&tid);
-    }
+    *found = search->seen;
     free(search);
-    return status;
+    return status == STATUS_OK ? read_tids(reader, mask, found, error) : status;
 }

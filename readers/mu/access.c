@@ -7,6 +7,7 @@
 
 #include "base/memory.h"
 #include "readers/a0/lock.h"
+#include "readers/core/found_tags.h"
 #include "readers/mu/answers.h"
 #include "readers/mu/selection.h"
 #include "readers/mu/settings.h"
@@ -14,6 +15,8 @@
 #define GB_INFO_AREA 0
 #define GB_CODE_AREA 1
 #define FULL_TID_WORDS 6
+#define LOOKS 12
+#define WRITE_TRIES 4
 
 static bool is_gb(struct reader *reader) {
     return ((const struct mu_state *)reader_state(reader))->gb;
@@ -39,7 +42,27 @@ static enum status select_tags(struct reader *reader, const struct tag_mask *mas
 }
 
 static enum status clear_selection(struct reader *reader, struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    if (mu->has_left_multi_tag && mu_command(reader, MU_SET_MULTI_TAG, BYTES(true), error))
+        return error->code;
+    mu->has_asked_multi_tag = mu->has_left_multi_tag = false;
     return select_tags(reader, &(struct tag_mask){0}, error);
+}
+
+/* Some units find no tag to read or write while they are in multi-tag mode. It is left until the
+ * selection is cleared, since inventory needs it. The manual has neither command. */
+static enum status leave_multi_tag_mode(struct reader *reader, struct error *error) {
+    struct mu_state *mu = reader_state(reader);
+    if (mu->has_asked_multi_tag)
+        return STATUS_OK;
+    struct bytes mode;
+    reader_begin_extras(reader);
+    enum status status = mu_query(reader, MU_GET_MULTI_TAG, 1, &mode, error);
+    mu->has_asked_multi_tag = true;
+    mu->has_left_multi_tag = status == STATUS_OK && mode.data[0];
+    if (mu->has_left_multi_tag)
+        status = mu_command(reader, MU_SET_MULTI_TAG, BYTES(false), error);
+    return reader_end_extras(reader, status);
 }
 
 static void add_range(struct buffer *data, enum tag_bank bank, unsigned word, unsigned words) {
@@ -95,7 +118,6 @@ struct mu_tag_search {
     struct found_tags *found;
     uint8_t antenna;
     unsigned words;
-    size_t known_count; /* how many of `found` came from earlier reads */
 };
 
 static void add_to_found(void *context, const struct mu_answer *answer) {
@@ -103,13 +125,9 @@ static void add_to_found(void *context, const struct mu_answer *answer) {
     struct tag_report tag = answer->tag;
     tag.antenna = search->antenna;
     tag.tid = search->words ? tag.data : NO_BYTES;
-    for (size_t i = 0; i < search->known_count; i++) {
-        const struct found_tag *known = &search->found->tags[i];
-        if (bytes_equal(found_epc(known), tag.epc) && bytes_start_with(found_tid(known), tag.tid))
-            return;
-    }
     bool tid_covers_mask = search->mask->bank != BANK_TID || tag.tid.size * 8 >= search->mask->bits;
-    if (!tid_covers_mask || !tag_matches_mask(search->mask, &tag))
+    if (!tid_covers_mask || !tag_matches_mask(search->mask, &tag) ||
+        found_tags_recognize(search->found, &tag))
         return;
     found_tags_add(search->found, &tag);
     /* The reader merges identical answers and counts them, so this may be two tags. */
@@ -131,7 +149,6 @@ static enum status search_antenna(struct reader *reader, struct mu_tag_search *s
     for (size_t i = 0; status == STATUS_OK && i < COUNT_OF(lengths) && lengths[i] >= masked_words;
          i++) {
         search->words = lengths[i];
-        search->known_count = search->found->count;
         status = read_tag_ids(reader, lengths[i], (struct mu_answer_handler){search, add_to_found},
                               error);
         if (is_tag_failure(status))
@@ -155,7 +172,9 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
             return status;
         missing += status == STATUS_ANTENNA_ERROR;
     }
-    return missing < antennas.size ? STATUS_OK : status;
+    if (missing == antennas.size)
+        return status;
+    return found->count ? STATUS_OK : leave_multi_tag_mode(reader, error);
 }
 
 static enum status use_antenna_of(struct reader *reader, const struct found_tag *tag,
@@ -186,20 +205,29 @@ enum status mu_select_and_confirm(struct reader *reader, const struct tag_step *
     const struct found_tag *tag = step->tag;
     if (!tag)
         return STATUS_OK;
-    struct mu_selection_check check = {.tag = tag};
     enum status status = use_antenna_of(reader, tag, error);
     if (status == STATUS_OK)
         status = mu_match_epc(reader, found_epc(tag), error);
-    if (status == STATUS_OK)
+    /* Another tag with this EPC may miss a read, and so may the tag itself. */
+    bool has_answered = false;
+    for (int look = 0; look < LOOKS && (status == STATUS_OK || is_tag_failure(status)) &&
+                       !(has_answered && step->epc_is_unique);
+         look++) {
+        struct mu_selection_check check = {.tag = tag};
         status = read_tag_ids(reader, (unsigned)tag->tid_size / 2,
                               (struct mu_answer_handler){&check, count_answers}, error);
-    if (check.other_tags > 0 || (check.matching_answers > 1 && tag->tid_size < UNIQUE_TID_BYTES))
-        return error_set(error, STATUS_MULTIPLE_TAGS,
-                         "another tag answers to the same selection, so nothing was changed");
+        if (check.other_tags > 0 ||
+            (check.matching_answers > 1 && tag->tid_size < UNIQUE_TID_BYTES))
+            return error_set(error, STATUS_MULTIPLE_TAGS,
+                             "another tag answers to the same selection, so nothing was changed");
+        has_answered |= status == STATUS_OK;
+    }
+    if (status == STATUS_OK || (has_answered && is_tag_failure(status)))
+        return STATUS_OK;
     /* Nothing has been changed yet, but callers take a timeout for an unknown outcome. */
     if (status == STATUS_TIMEOUT)
         error->code = STATUS_READER_ERROR;
-    return status == STATUS_OK ? status : error_prefix(error, "confirming the selection");
+    return error_prefix(error, "confirming the selection");
 }
 
 static void add_to_answering(void *context, const struct mu_answer *answer) {
@@ -209,8 +237,15 @@ static void add_to_answering(void *context, const struct mu_answer *answer) {
 
 enum status mu_change_tag(struct reader *reader, const struct tag_step *step, uint8_t code,
                           struct bytes data, struct error *error) {
-    return mu_tag_command(reader, code, data,
-                          (struct mu_answer_handler){step->answering, add_to_answering}, error);
+    /* A write is sometimes refused for its parameters, and the same frame then succeeds. */
+    for (int tries = 1;; tries++) {
+        enum status status =
+            mu_tag_command(reader, code, data,
+                           (struct mu_answer_handler){step->answering, add_to_answering}, error);
+        if (status != STATUS_INVALID_ARGUMENT || error->vendor_code != MU_BAD_PARAMETER ||
+            code != MU_WRITE || tries == WRITE_TRIES)
+            return status;
+    }
 }
 
 struct mu_memory_read {
@@ -293,6 +328,9 @@ static enum status kill_tag(struct reader *reader, const struct tag_step *step,
 
 const struct tag_access mu_tag_access = {
     .masks_any_bank = true,
+    .follows_session = true,
+    .no_tag_is_certain = true,
+    .looks = LOOKS,
     .max_read_words = MU_MAX_WORDS,
     .max_write_words = MU_MAX_WORDS,
     .select = select_tags,

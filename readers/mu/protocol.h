@@ -16,6 +16,8 @@ enum mu_code {
     MU_GB_KILL = 0x49,
     MU_SET_KEEPALIVE = 0x4E,
     MU_GET_KEEPALIVE = 0x4F,
+    MU_GET_MULTI_TAG = 0x50,
+    MU_SET_MULTI_TAG = 0x51,
     MU_WITH_MAGNUS = 0x52, /* these four only label the frames of a custom inventory */
     MU_WITH_TID = 0x53,
     MU_WITH_EPC = 0x54,
@@ -111,6 +113,8 @@ struct mu_state {
     bool tid_is_data;   /* the memory to read along is the TID bank */
     bool has_set_power; /* other than with 0x66, on this connection */
     bool has_told_of_gb;
+    bool has_asked_multi_tag; /* in the tag operation in progress */
+    bool has_left_multi_tag;
     enum mu_poll_command poll_command;
     enum mu_pin_command pin_command;
     uint8_t antennas[MU_MAX_ANTENNAS];

@@ -7,6 +7,7 @@
 #define TID_WORDS 6
 #define SHORT_TID_WORDS 4
 #define MEMORY_OVERRUN 0x0403
+#define MEMORY_LOCKED 0x0404
 
 static enum status select_tags(struct reader *reader, const struct tag_mask *mask,
                                struct error *error) {
@@ -156,6 +157,8 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
 
 const struct tag_access qr4431_tag_access = {
     .masks_any_bank = true,
+    .looks = 10,
+    .tag_error_codes = (const int[]){MEMORY_OVERRUN, MEMORY_LOCKED, 0},
     .max_read_words = STEP_WORDS,
     .max_write_words = STEP_WORDS,
     .select = select_tags,

@@ -5,6 +5,7 @@
  *
  * Bit 7 of Times adds four to the antenna. */
 #include "readers/a0/lock.h"
+#include "readers/core/found_tags.h"
 #include "readers/r600/protocol.h"
 
 #include <string.h>
@@ -122,6 +123,8 @@ static enum status select_epc(struct reader *reader, const struct tag_mask *mask
     memcpy(data + 2, mask->data.data, mask->data.size);
     struct bytes match = {data, 2 + mask->data.size};
     struct bytes reply;
+    /* A restart, which clears the match, changes the work antenna too. */
+    ((struct r600_state *)reader_state(reader))->antenna = 0;
     if (r600_command(reader, R600_SET_MATCH, match, DEFAULT_REPLY_MS, error) ||
         r600_query(reader, R600_GET_MATCH, 1, &reply, error))
         return error->code;
@@ -134,17 +137,10 @@ static enum status clear_match(struct reader *reader, struct error *error) {
     return r600_command(reader, R600_SET_MATCH, BYTES(MATCH_OFF), DEFAULT_REPLY_MS, error);
 }
 
-static bool is_listed(const struct found_tags *found, struct bytes epc, struct bytes tid) {
-    for (const struct found_tag *tag = found->tags; tag < found->tags + found->count; tag++)
-        if (bytes_equal(found_epc(tag), epc) && bytes_start_with(found_tid(tag), tid))
-            return true;
-    return false;
-}
-
 static void add_to_found(void *context, const struct r600_tag_reply *answer) {
     struct tag_report tag = answer->tag;
     tag.tid = tag.data;
-    if (is_listed(context, tag.epc, tag.tid))
+    if (found_tags_recognize(context, &tag))
         return;
     found_tags_add(context, &tag);
     /* The reader merges identical replies and counts them. If the TID is too short to hold a
@@ -188,6 +184,8 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
 }
 
 const struct tag_access r600_tag_access = {
+    .no_tag_is_certain = true,
+    .looks = 12,
     .max_read_words = MAX_STEP_WORDS,
     .max_write_words = MAX_STEP_WORDS,
     .select = select_epc,

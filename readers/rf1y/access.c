@@ -131,6 +131,9 @@ static enum status kill_step(struct reader *reader, const struct tag_step *step,
 /* No `erase`: many tags lack BlockErase, and every tag takes zeros. */
 const struct tag_access rf1y_tag_access = {
     .masks_any_bank = true,
+    .follows_session = true,
+    .looks = 2, /* each is several rounds */
+    .tag_error_codes = (const int[]){0x52, 0x53, 0},
     .max_read_words = RF1Y_MAX_READ_WORDS,
     .max_write_words = STEP_WRITE_WORDS,
     .clear = restore_access_antenna,

@@ -199,7 +199,7 @@ MATCH_HELD = ("A0030086D7", frame(0x86, "000C" + EPC))
 MATCH_CLEARED = ("A00500850100D5", "A004008510C7")
 
 
-def picking(epc, crc, gb=False):
+def picking(epc, crc, gb=False, selections=2):
     """What a reader says while the one tag in its field is found, selected and confirmed."""
     def read(bank, word, memory):
         size = f"{len(memory) // 2:04X}"
@@ -210,7 +210,7 @@ def picking(epc, crc, gb=False):
                 frame(0x81, f"0001 {16 + len(memory) // 2:02X} 3000{epc}{crc}{memory} {size} 0101"))
 
     by_epc, by_tid = "01 00000020 60 00" + epc, "02 00000000 60 00" + TID
-    masks = [] if gb else ["01" + by_epc, "01" + by_tid, "01" + by_tid]
+    masks = [] if gb else ["01" + by_epc, *["01" + by_tid] * selections]
     return [*(GB_PROFILE if gb else []), MATCH_CLEARED, done(0x85, "000C" + epc),
             ("A0030086D7", frame(0x86, "000C" + epc)), ("A0030075E8", "A004007501E6"),
             ("A004007401E7", "A004007410D8"), ("A003005A03", frame(0x5A, "0000")),
@@ -223,7 +223,9 @@ def picking(epc, crc, gb=False):
 def on_tag(op, args, exchanges, gb=False, epc=EPC, crc="228E", **more):
     if "error" not in more:
         more["result"] = {"tid": TID, **more.get("result", {})}
-    return Case(op, {"epc": epc, **args}, exchanges, around=picking(epc, crc, gb), **more)
+    # A refusal may be a miss, so the tag is selected again for each of 16 tries.
+    around = picking(epc, crc, gb, 17 if "error" in more else 2)
+    return Case(op, {"epc": epc, **args}, exchanges, around=around, **more)
 
 
 CAPTURED = "E28069150000502008B25C75"
