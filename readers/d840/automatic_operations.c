@@ -1,6 +1,7 @@
 /* The work mode, and what the reader does in an automatic one. */
 #include "base/memory.h"
 #include "readers/d840/operations.h"
+#include "readers/d840/undo.h"
 #include "readers/d840/work_mode.h"
 
 static const int pauses_ms[] = {10, 20, 30, 50, 100};
@@ -56,9 +57,14 @@ static void drop(struct value *record, const char *key) {
 
 /* The reader answers this during a stream too. A pause would change what it tells. */
 static enum status get_stored_mode(const struct call *call) {
-    if (d840_require_work_mode(call->reader, call->error))
+    if (d840_require_work_mode(call->reader, call->error) || operation_run_regular(call))
         return call->error->code;
-    return operation_run_regular(call);
+    /* A one-shot command may have stopped the reader, and will put this mode back. */
+    struct bytes found =
+        d840_undo_data(call->reader, d840_set_mode_code(reader_state(call->reader)));
+    if (found.size > 0)
+        value_put_text(call->result, "mode", choice_name(old_modes, found.data[0] & 3));
+    return STATUS_OK;
 }
 
 /* Leaves the result in the terms that d840.set_auto_parameters takes. */

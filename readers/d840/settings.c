@@ -19,9 +19,15 @@ static unsigned storage_flag(struct reader *reader) {
     return is_old || streams ? 0 : D840_TEMPORARY;
 }
 
-/* A reader that reads by itself is not stopped only to be asked for this setting. */
-static bool is_left_unasked(struct reader *reader, const char *key) {
-    return d840_is_left_pushing(reader) && !value_get(reader_settings(reader), key);
+/* A one-shot command does not stop a reader that reads by itself only to look at a value. `key`
+ * is the setting that would make that worth while, or NULL. */
+static enum status spare_own_stream(struct reader *reader, const char *key, struct error *error) {
+    const struct d840_state *state = reader_state(reader);
+    if (!d840_is_left_pushing(reader) || !state->tells_work_mode ||
+        (key && value_get(reader_settings(reader), key)))
+        return STATUS_OK;
+    return error_set(error, STATUS_CONFLICT,
+                     "the reader does not tell this while it reads by itself");
 }
 
 /* The worker puts back the values that a getter gave. This is for a state that has no such value:
@@ -57,9 +63,8 @@ static enum status set_power(struct reader *reader, const struct value *wanted,
 static enum status get_write_power(struct reader *reader, struct value *current,
                                    struct error *error) {
     struct d840_state *state = reader_state(reader);
-    if (is_left_unasked(reader, "write_power_dbm"))
-        return STATUS_OK;
-    if (d840_get(reader, D840_GET_WRITE_POWER, NO_BYTES, &state->write_power, 1, error))
+    if (spare_own_stream(reader, "write_power_dbm", error) ||
+        d840_get(reader, D840_GET_WRITE_POWER, NO_BYTES, &state->write_power, 1, error))
         return error->code;
     if (state->write_power & D840_ENABLED)
         value_put_int(current, "write_power_dbm", state->write_power & ~D840_ENABLED);
@@ -137,10 +142,9 @@ static enum status set_band(struct reader *reader, const struct value *wanted,
 }
 
 static enum status get_profile(struct reader *reader, struct value *current, struct error *error) {
-    if (is_left_unasked(reader, "link_profile"))
-        return STATUS_OK;
     uint8_t profile = 0;
-    if (d840_get(reader, D840_PROFILE, BYTES(0), &profile, 1, error))
+    if (spare_own_stream(reader, "link_profile", error) ||
+        d840_get(reader, D840_PROFILE, BYTES(0), &profile, 1, error))
         return error->code;
     value_put_int(current, "link_profile", profile & ~D840_SET_FLAG);
     return STATUS_OK;
@@ -216,8 +220,8 @@ enum status d840_write_pin(struct reader *reader, int pin, bool high, struct err
 enum status d840_read_temperature(struct reader *reader, int *celsius, struct error *error) {
     struct d840_state *state = reader_state(reader);
     uint8_t reply[2] = {0}; /* above zero or not, and degrees */
-    if (d840_is_left_pushing(reader) && state->tells_work_mode)
-        return error_set(error, STATUS_BUSY, "the reader is reading by itself");
+    if (spare_own_stream(reader, NULL, error))
+        return error->code;
     enum status status = STATUS_UNSUPPORTED;
     if (!state->lacks_thermometer)
         status = d840_get(reader, D840_GET_TEMPERATURE, NO_BYTES, reply, sizeof reply, error);

@@ -103,10 +103,12 @@ static enum status keep_what_operations_changed(struct managed_reader *managed,
     for (size_t i = 0; i < value_count(as_found->applied); i++) {
         const char *key = value_at(as_found->applied, i)->key;
         const struct value *present = value_get(now, key);
+        bool is_untold = value_is(present, VALUE_NULL);
         if (!is_told(as_found->before, key) || !is_told(as_found->applied, key) ||
-            value_is(present, VALUE_NULL) || value_equal(present, value_at(as_found->applied, i)))
+            value_equal(present, value_at(as_found->applied, i)) ||
+            (is_untold && value_get(managed->config->settings, key)))
             continue;
-        if (present)
+        if (present && !is_untold)
             value_put(as_found->before, key, value_copy(present));
         else
             value_free(value_take(as_found->before, key));

@@ -71,6 +71,7 @@ def test_a_command_that_needs_answers_puts_the_mode_back(rig, driver, epc, is_ok
     found = work_mode(sim)
     assert sim.call("tag.read", epc=epc, bank="user", words=1)["ok"] == is_ok
     assert work_mode(sim) == found and sim.flash_writes() == ["work_mode"] * 2
+    assert sim.result(f"{driver}.get_work_mode", "--set", "power_dbm=10") == found
 
 
 def test_pushed_tags_do_not_pass_for_a_command_s_own(rig):
