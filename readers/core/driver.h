@@ -70,9 +70,8 @@ struct driver {
     enum status (*take_over)(struct reader *reader, struct reader_identity *identity,
                              struct error *error);
 
-    /* One-shot commands, which leave a reader as they found it. The worker puts the uniform
-     * settings back, and these do the rest. All are optional, and are never called in the gateway.
-     */
+    /* One-shot commands leave a reader as they found it. The worker puts the uniform settings
+     * back, and these do the rest. All are optional, and the gateway calls none. */
 
     /* Runs before each `take_over`. The driver adds what it displaces to `notes`, a record that
      * outlasts its state, before it sends the change. */

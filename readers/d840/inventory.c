@@ -172,8 +172,7 @@ static enum status try_query(struct reader *reader, const struct d840_query *que
 }
 
 /* Firmware without the mixed inventory refuses it or ignores it. A bad line can do either to one
- * request, so the command counts as lacking only if it fails twice, and the reader still answers.
- */
+ * request, so the command is lacking only if it fails twice while the reader still answers. */
 enum status d840_run_query(struct reader *reader, const struct d840_query *query,
                            struct value *result, struct error *error) {
     struct d840_state *state = reader_state(reader);

@@ -153,6 +153,8 @@ def test_the_settings_of_read_are_put_back(rig, driver):
     log = read_until(rig, sim, lambda tags: tags and trial.items() <= sim.settings().items(),
                      *set_flags(trial))
     assert sim.result("settings.get") == found and "error" not in log
+    sim.control("reboot")
+    wait_for(lambda: sim.call("settings.get").get("result") == found)
 
 
 def test_ctrl_c_in_a_round_that_outlasts_the_stop(rig):
