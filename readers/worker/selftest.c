@@ -111,8 +111,8 @@ static void end_trace(struct reader_bus *bus, int fd, struct value *result) {
 enum status selftest_run(const struct call *call) {
     struct reader *reader = call->reader;
     struct managed_reader *managed = managed_of(reader);
-    bool keeps_streaming =
-        inventory_is_streaming(managed) && selftest_stream_writes_flash(reader->driver);
+    bool stream_writes_flash = selftest_stream_writes_flash(reader->driver);
+    bool keeps_streaming = stream_writes_flash && inventory_is_streaming(managed);
     if (!keeps_streaming && inventory_pause(managed, call->error)) {
         managed_advance(managed, LIFECYCLE_WENT_SILENT, call->error);
         return error_prefix(call->error, "inventory could not be paused, so nothing was tried");
@@ -121,6 +121,11 @@ enum status selftest_run(const struct call *call) {
 
     struct selftest test = {managed, reader, value_new_list(), .tags = value_new_list()};
     selftest_try_identification(&test);
+    if (stream_writes_flash) {
+        /* A one-shot command leaves such a stream running, until a request needs it stopped. */
+        keeps_streaming |= selftest_try_work_mode(&test);
+        keeps_streaming |= managed->options->commands_only && managed->counters.reads > 0;
+    }
     if (keeps_streaming) {
         selftest_try_running_stream(&test);
         if (!test.skip_reason)

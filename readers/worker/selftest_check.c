@@ -2,6 +2,7 @@
  * try counts. Silence means a missing command only if the reader still answers afterwards. */
 #include "readers/worker/selftest_check.h"
 
+#include "base/text.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/inventory.h"
 
@@ -10,6 +11,17 @@
 /* After so many getters were ignored, the others are awaited only briefly. */
 #define PATIENT_CHECKS 2
 #define LONGEST_REPEATED_MS 4000
+
+static const struct value *find_check(const struct selftest *test, const char *name) {
+    for (size_t i = 0; i < value_count(test->checks); i++)
+        if (text_equal(value_text(value_at(test->checks, i), "name", NULL), name))
+            return value_at(test->checks, i);
+    return NULL;
+}
+
+const struct value *selftest_value_of(const struct selftest *test, const char *name) {
+    return value_get(find_check(test, name), "value");
+}
 
 static enum selftest_result result_of(enum status status) {
     switch (status) {
@@ -35,6 +47,7 @@ static enum status attempt(struct selftest *test, const struct selftest_check *c
                            struct value *value, struct error *error) {
     struct reader *reader = test->reader;
     const struct frame_counts before = reader->frame_counts;
+    int64_t start_ms = clock_mono_ms();
     bool ignored_extras = reader->ignores_extras;
     if (check->is_getter) {
         reader_begin_extras(reader);
@@ -55,7 +68,7 @@ static enum status attempt(struct selftest *test, const struct selftest_check *c
                          "the reader sent what the driver cannot decode (%" PRIu64
                          " bytes of junk)",
                          junk_bytes);
-    if (status == STATUS_TIMEOUT && check->is_one_request &&
+    if (status == STATUS_TIMEOUT && check->is_one_request && reader->tag_ms < start_ms &&
         reader->frame_counts.frames != before.frames)
         return error_set(error, STATUS_READER_ERROR,
                          "the reader sent a frame that the driver does not take for the reply");
@@ -72,6 +85,8 @@ static bool still_answers(struct reader *reader) {
 
 void selftest_try(struct selftest *test, const struct selftest_check *check) {
     struct reader *reader = test->reader;
+    if (find_check(test, check->name))
+        return;
     if (test->skip_reason) {
         selftest_skip(test, check->name, test->skip_reason);
         return;

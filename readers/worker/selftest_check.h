@@ -32,15 +32,20 @@ struct selftest_check {
 };
 
 /* selftest_check.c */
-/* Yields, tries the check, and adds it to the result. */
+/* Yields, tries the check, and adds it to the result, unless that has one of its name. */
 void selftest_try(struct selftest *test, const struct selftest_check *check);
 void selftest_skip(struct selftest *test, const char *name, const char *reason);
+/* What an earlier check has read, or NULL. */
+const struct value *selftest_value_of(const struct selftest *test, const char *name);
 /* Runs one of the reader's operations. `args` may be NULL. */
 enum status selftest_call(struct selftest *test, const char *operation, const struct value *args,
                           struct value *result, struct error *error);
 
 /* selftest_getters.c */
 void selftest_try_identification(struct selftest *test);
+/* For a driver whose stream is kept in flash: tries the getters that a stream lets through, and
+ * returns whether the reader says that it reads by itself. */
+bool selftest_try_work_mode(struct selftest *test);
 void selftest_try_getters(struct selftest *test);
 void selftest_try_secret_getters(struct selftest *test);
 

@@ -163,11 +163,12 @@ static bool gives_secret(const struct operation *operation) {
     return row != NULL;
 }
 
-static void try_vendor_getters(struct selftest *test, bool with_secret) {
+static void try_vendor_getters(struct selftest *test, const char *pattern, bool with_secret) {
     const struct driver *driver = test->reader->driver;
     for (const struct operation *const *table = driver->operations; table && *table; table++) {
         for (const struct operation *operation = *table; operation->name; operation++) {
-            if (!is_getter(operation) || gives_secret(operation) != with_secret)
+            if (!is_getter(operation) || fnmatch(pattern, operation->name, 0) != 0 ||
+                gives_secret(operation) != with_secret)
                 continue;
             struct checked_request request;
             struct error unused;
@@ -181,6 +182,15 @@ static void try_vendor_getters(struct selftest *test, bool with_secret) {
             value_free(request.args);
         }
     }
+}
+
+bool selftest_try_work_mode(struct selftest *test) {
+    char *name = text_format("%s.get_work_mode", test->reader->driver->name);
+    try_vendor_getters(test, "*.get_info", false);
+    try_vendor_getters(test, name, false);
+    const struct value *mode = value_get(selftest_value_of(test, name), "mode");
+    free(name);
+    return mode && !text_equal(value_as_text(mode, NULL), "answer");
 }
 
 void selftest_try_getters(struct selftest *test) {
@@ -201,9 +211,9 @@ void selftest_try_getters(struct selftest *test) {
     if (driver->read_temperature)
         selftest_try(test, &(struct selftest_check){"temperature", get_temperature,
                                                     .is_getter = true, .is_one_request = true});
-    try_vendor_getters(test, false);
+    try_vendor_getters(test, "*", false);
 }
 
 void selftest_try_secret_getters(struct selftest *test) {
-    try_vendor_getters(test, true);
+    try_vendor_getters(test, "*", true);
 }

@@ -30,17 +30,10 @@ bool selftest_stream_writes_flash(const struct driver *driver) {
     return driver->stream_check != NULL;
 }
 
-static const struct value *find_check(const struct selftest *test, const char *name) {
-    for (size_t i = 0; i < value_count(test->checks); i++)
-        if (text_equal(value_text(value_at(test->checks, i), "name", NULL), name))
-            return value_at(test->checks, i);
-    return NULL;
-}
-
 /* A number that an earlier check has read. */
 static int64_t number_from(const struct selftest *test, const char *check, const char *key,
                            int64_t otherwise) {
-    return value_int(value_get(find_check(test, check), "value"), key, otherwise);
+    return value_int(selftest_value_of(test, check), key, otherwise);
 }
 
 /* Two drivers write flash in `prepare` where the reader is stored otherwise than they are asked:
@@ -221,7 +214,7 @@ void selftest_try_running_stream(struct selftest *test) {
 void selftest_try_modes(struct selftest *test) {
     for (const struct choice *mode = inventory_mode_choices; mode->name; mode++) {
         char *name = text_format("inventory.%s", mode->name);
-        if ((test->reader->driver->modes >> mode->code & 1) && !find_check(test, name))
+        if (test->reader->driver->modes >> mode->code & 1)
             selftest_try(test, &(struct selftest_check){name, take_inventory, .subject = mode});
         free(name);
     }

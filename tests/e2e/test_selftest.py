@@ -257,7 +257,7 @@ def test_a_stream_that_is_kept_in_flash_is_not_stopped(rig, driver):
     flash_writes = site.sim.flash_writes()
     checks = checks_of(through_broker(site)["result"])
     assert [name for name, check in checks.items() if check["result"] != "skipped"] == [
-        "identification", "inventory.stream"]
+        "identification", f"{driver}.get_info", f"{driver}.get_work_mode", "inventory.stream"]
     assert faults(checks) == {} and "flash" in checks["inventory.poll"]["reason"]
     site.wait_fresh_tag()
     assert site.sim.flash_writes() == flash_writes
