@@ -3,6 +3,7 @@
 #include "readers/transport/serial.h"
 
 #include "base/log.h"
+#include "readers/transport/tcp.h"
 
 #include <asm/termbits.h>
 #include <errno.h>
@@ -15,6 +16,8 @@
 #include <unistd.h>
 
 static enum status explain_failure(const char *port, struct error *error) {
+    if (errno == ENOENT && tcp_suggest_scheme(port, error))
+        return error->code;
     switch (errno) {
     case ENOENT:
     case ENODEV:

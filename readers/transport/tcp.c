@@ -14,10 +14,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <unistd.h>
 
 #define LOOKUP_LIMIT_MS 15000
 #define CONNECT_LIMIT_MS 5000
+#define DIGITS "0123456789"
 
 enum status tcp_parse(const char *port, struct tcp_address *address, struct error *error) {
     const char *host = port + strlen(TCP_SCHEME);
@@ -35,6 +37,18 @@ enum status tcp_parse(const char *port, struct tcp_address *address, struct erro
     snprintf(address->host, sizeof address->host, "%.*s", (int)length, host);
     snprintf(address->service, sizeof address->service, "%d", (int)number);
     return STATUS_OK;
+}
+
+enum status tcp_suggest_scheme(const char *port, struct error *error) {
+    const char *colon = strrchr(port, ':');
+    bool has_number = colon && colon > port && colon[1] && !colon[1 + strspn(colon + 1, DIGITS)];
+    bool is_ipv4 = !port[strspn(port, DIGITS ".")] && strchr(port, '.');
+    if (strchr(port, '/') || !(has_number || is_ipv4))
+        return STATUS_OK;
+    return error_set(error, STATUS_OFFLINE,
+                     "%s does not exist as a serial port; for a network reader, write %s%s%s", port,
+                     TCP_SCHEME, port + (strncasecmp(port, "tcp:", 4) == 0 ? 4 : 0),
+                     has_number ? "" : ":PORT");
 }
 
 /* False, with errno set, on a time-out or when cancelled. */
