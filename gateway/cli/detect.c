@@ -19,6 +19,7 @@ static const struct cli_option detect_options[] = {
     {"driver", 'd', "DRIVER", .help = "Try only this protocol"},
     {"baud", 'b', "RATE", .help = "Try only this serial speed"},
     {"address", 'a', "N", .help = "Try only this address"},
+    {"trace", 0, "FILE", .help = "Record the bytes both ways, for 'rfid2mqtt decode'"},
     {0},
 };
 
@@ -43,6 +44,11 @@ static void add_found(struct value *readers, const struct reader *reader) {
     if (reader->address != NO_ADDRESS)
         value_put_int(block, "address", reader->address);
     fprintf(stderr, "%s: %s on %s\n", name, reader->driver->title, reader->config->port);
+    if (!reader->has_answered)
+        fprintf(stderr,
+                "%s: it pushes tags and does not answer, so it takes no commands, or none while "
+                "it reads\n",
+                name);
     free(name);
 }
 
@@ -109,14 +115,17 @@ static enum status search_bus(struct reader *reader, bool scans, struct value *r
     enum status status = detect_reader(reader, &(struct detect_hints){0}, error);
     if (status == STATUS_TIMEOUT && !scans)
         status = detect_reader(reader, &(struct detect_hints){.is_patient = true}, error);
-    if (scans && (status == STATUS_OK || status == STATUS_TIMEOUT))
+    bool only_pushes = !status && !reader->has_answered;
+    if (scans && !only_pushes &&
+        (status == STATUS_OK || status == STATUS_TIMEOUT || status == STATUS_READER_ERROR))
         return scan(reader, status == STATUS_OK, readers, error);
     if (!status)
         add_found(readers, reader);
     return status;
 }
 
-static int search_port(const struct value *options, const char *port, struct value *readers) {
+static int search_port(const struct value *options, const char *port, struct trace *trace,
+                       struct value *readers) {
     struct value *block = flags_reader_block(&usage, options, port);
     if (!block)
         return EXIT_USAGE;
@@ -124,7 +133,7 @@ static int search_port(const struct value *options, const char *port, struct val
     struct reader_config *config = registry_load_reader("reader", block, &error);
     struct reader_bus bus;
     struct reader reader;
-    bool has_line = bus_init(&bus, port, NULL);
+    bool has_line = bus_init(&bus, port, trace);
     reader_init(&reader, &bus, config, &(struct reader_owner){0});
     enum status status =
         has_line ? search_bus(&reader, value_bool(options, "scan", false), readers, &error)
@@ -143,16 +152,25 @@ int cli_detect(int argc, char **argv) {
     struct value *options = options_parse(&usage, argc, argv, &exit_status);
     if (!options)
         return exit_status;
+    const char *trace_path = value_text(options, "trace", NULL);
+    struct error error;
+    struct trace *trace = trace_path ? trace_open(trace_path, &error) : NULL;
+    if (trace_path && !trace) {
+        fprintf(stderr, "%s: %s\n", usage.command, error.message);
+        value_free(options);
+        return EXIT_FAILED;
+    }
     const struct value *ports = value_get(options, "operands");
     struct value *output = value_new_record();
     struct value *found = ports->count ? value_put(output, "readers", value_new_record())
                                        : value_put(output, "ports", ports_list());
     for (size_t i = 0; i < ports->count && exit_status != EXIT_USAGE; i++) {
-        int outcome = search_port(options, ports->items[i]->text, found);
+        int outcome = search_port(options, ports->items[i]->text, trace, found);
         exit_status = outcome ? outcome : exit_status;
     }
     if (exit_status != EXIT_USAGE)
         json_print(stdout, output, true);
+    trace_close(trace);
     value_free(output);
     value_free(options);
     return exit_status;

@@ -30,6 +30,7 @@ bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace) {
 void bus_free(struct reader_bus *bus) {
     bus_close(bus);
     buffer_free(&bus->request);
+    recording_free(&bus->recording);
     waker_close(&bus->waker);
 }
 
@@ -62,13 +63,6 @@ bool bus_is_up(const struct reader_bus *bus) {
     return bus->failure.code == STATUS_OK;
 }
 
-enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error) {
-    if (bus->transport.kind == TRANSPORT_TCP || baud == bus->transport.baud)
-        return STATUS_OK;
-    framer_free(&bus->framer);
-    return transport_set_baud(&bus->transport, baud, error);
-}
-
 static enum status fail(struct reader_bus *bus, const struct error *error) {
     bus->failure = *error;
     transport_close(&bus->transport);
@@ -94,12 +88,25 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
     bus->is_idle = false;
     bus->alive_ms = bus->arrived.mono_ms;
     bus->gather_until_us = has_more ? 0 : bus->arrived.mono_ms * 1000 + bus->gather_us;
+    if (bus->recording.is_on)
+        recording_add(&bus->recording, (struct bytes){room, *size}, bus->arrived,
+                      bus->transport.baud);
     const struct trace_redaction *redaction = &bus->redaction;
     if (bus->trace)
         trace_record(bus->trace, bus->port, false, (struct bytes){room, *size},
                      redaction->hides_everything ||
                          (redaction->hid_last_request && bus->framer.echo.size));
     return STATUS_OK;
+}
+
+enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error) {
+    if (bus->transport.kind == TRANSPORT_TCP || baud == bus->transport.baud)
+        return STATUS_OK;
+    /* What has come already is recorded under the rate that it came at. */
+    if (bus->recording.is_on && bus_is_up(bus) && read_input(bus, &(size_t){0}, error))
+        return error->code;
+    framer_free(&bus->framer);
+    return transport_set_baud(&bus->transport, baud, error);
 }
 
 /* Waking for each frame costs more than decoding it, so frames may pile up for a moment. */
@@ -185,5 +192,7 @@ enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standi
                                   holds_password(frame, standing_password);
     if (bus->trace)
         trace_record(bus->trace, bus->port, true, frame, redaction->hid_last_request);
+    if (bus->recording.is_on)
+        recording_expect_echo(&bus->recording, frame);
     return transport_write(&bus->transport, frame, error) ? fail(bus, error) : STATUS_OK;
 }

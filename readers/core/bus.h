@@ -4,6 +4,7 @@
 
 #include "base/waker.h"
 #include "readers/core/framer.h"
+#include "readers/core/recording.h"
 #include "readers/core/trace.h"
 #include "readers/transport/transport.h"
 
@@ -20,6 +21,7 @@ struct reader_bus {
     const char *port;
     struct transport transport;
     struct framer framer;
+    struct recording recording; /* while it is on, tags are held back; it outlasts a reopening */
     size_t read_size;
     struct buffer request; /* the last that was sent */
     struct trace *trace;   /* may be NULL */
@@ -72,6 +74,8 @@ struct reader {
     bool asks_extras;    /* between reader_begin_extras() and reader_end_extras() */
     bool ignores_extras; /* one of them was not answered */
     bool is_muted;       /* the protocol is a guess, so what decodes is not to be believed */
+    bool has_answered;   /* a request, since its identification began */
+    bool only_pushes;    /* identification failed, and the driver is known from its frames alone */
     struct sink sink;
     const struct sink *tag_redirect;
     struct tag_collection *collection;
@@ -80,6 +84,7 @@ struct reader {
     int64_t tag_ms;   /* and its last tag */
     int batch_ms;
     struct frame_counts frame_counts;
+    uint8_t logged_codes[32];    /* a bit for each code whose unknown layout has been logged */
     bool change_was_withheld;    /* a tag operation failed before it sent its change */
     bool needs_take_over;        /* a selection may have been left behind */
     bool was_aborted;            /* a wait has ended at `abort_at_ms` */
@@ -113,6 +118,10 @@ void reader_init(struct reader *reader, struct reader_bus *bus, const struct rea
 void reader_free(struct reader *reader);
 /* Forgets the driver and all that was learnt through it. The counts stay. */
 void reader_reset(struct reader *reader);
+/* Gives its owner a tag that has its time, even while tags are held back. */
+void reader_pass_tag(struct reader *reader, struct tag_report *report);
+/* Whether what arrives now may hold a password or a key, and so must not be shown. */
+bool reader_input_may_be_secret(const struct reader *reader);
 /* Ends the burst of tags that its owner has been given, if there is one. */
 void reader_flush(struct reader *reader);
 /* Starts afresh with that driver, or with none. */

@@ -1,4 +1,5 @@
 /* Requests, and the waits that go on decoding whatever arrives. */
+#include "base/log.h"
 #include "readers/core/bus.h"
 
 #define NO_CODE (-2)
@@ -8,6 +9,7 @@
 #define LONGEST_REPLY_BYTES 300
 #define PROBE_REPLY_BYTES 40
 #define BRIEF_WAIT_MS 200
+#define LOGGED_FRAME_BYTES 256
 
 struct wait {
     int code;
@@ -17,6 +19,7 @@ struct wait {
     bool ends_with_echo;
     struct frame *reply;
     bool has_reply;
+    bool last_was_unknown; /* the last frame of `code` had a layout that the driver does not know */
 };
 
 /* On a bus, a late frame belongs to the reader whose address it carries. */
@@ -47,6 +50,21 @@ static void acknowledge(struct reader *reader, const struct frame *frame) {
     buffer_free(&answer);
 }
 
+static void log_unknown_layout(struct reader *reader, const struct frame *frame) {
+    uint8_t *logged = &reader->logged_codes[frame->code / 8 % sizeof reader->logged_codes];
+    uint8_t bit = (uint8_t)(1u << frame->code % 8);
+    /* While it is being identified, the driver may be the wrong one. */
+    if (reader->is_muted || reader->bus->recording.is_on || (*logged & bit))
+        return;
+    *logged |= bit;
+    char hex[2 * LOGGED_FRAME_BYTES + 1];
+    log_warning("reader %s sends a frame of code 0x%02X in a layout that the %s driver does not "
+                "know, so any tags in it are lost; please report it: %s",
+                reader->config->name, frame->code, reader->driver->name,
+                reader_input_may_be_secret(reader) ? "(not shown, as it may hold a secret)"
+                                                   : bytes_to_hex(frame->bytes, hex, sizeof hex));
+}
+
 static void decode_pending(struct reader *reader, struct wait *wait) {
     struct reader_bus *bus = reader->bus;
     struct frame frame;
@@ -57,15 +75,19 @@ static void decode_pending(struct reader *reader, struct wait *wait) {
             continue;
         enum frame_use use = sender->driver->decode(sender->state, &frame, &sender->sink);
         if (use == FRAME_MALFORMED) {
-            framer_reject(&bus->framer, &reader->frame_counts);
-            continue;
+            if (!framer_keep_or_reject(&bus->framer, reader->driver, reader->state,
+                                       &reader->frame_counts))
+                continue;
+            log_unknown_layout(sender, &frame);
         }
         sender->heard_ms = bus->arrived.mono_ms;
-        if (sender->driver->acknowledge)
+        if (sender->driver->acknowledge && use != FRAME_MALFORMED)
             acknowledge(sender, &frame);
         if (sender != reader || !is_awaited(reader, wait->code, &frame))
             continue;
+        wait->last_was_unknown = use == FRAME_MALFORMED;
         if (use == FRAME_REPLY) {
+            reader->has_answered = true;
             reader->reply_address = frame.address;
             *wait->reply = frame;
             wait->has_reply = true;
@@ -177,6 +199,13 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
     if (wait.has_reply)
         return STATUS_OK;
     reader->ignores_extras |= reader->asks_extras;
+    /* A round that timed out would have the reader identified again, and again after the next. Any
+     * other command stays a time-out, since nothing says whether it was carried out. */
+    if (wait.last_was_unknown)
+        return error_set(error, bus->is_timed ? STATUS_READER_ERROR : STATUS_TIMEOUT,
+                         "the reader answered in a layout that the %s driver does not know; please "
+                         "report this with a --trace",
+                         reader->driver->name);
     if (code == ANY_CODE)
         return error_set(error, STATUS_TIMEOUT, "the reader did not answer");
     return error_set(error, STATUS_TIMEOUT, "the reader did not answer command 0x%02X", code);

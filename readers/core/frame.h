@@ -24,5 +24,5 @@ enum scan {
 enum frame_use {
     FRAME_REPLY,     /* offer it to whoever awaits a reply, even if it held tags too */
     FRAME_CONSUMED,  /* only tags, events or a sign of life */
-    FRAME_MALFORMED, /* its check is good and its content impossible: counted as a bad frame */
+    FRAME_MALFORMED, /* its check is good, and its layout not one that the driver knows */
 };

@@ -23,18 +23,26 @@ bool framer_is_waiting(const struct framer *framer) {
     return framer->position < framer->input.size;
 }
 
+struct bytes framer_rest(const struct framer *framer) {
+    return bytes_slice(buffer_bytes(&framer->input), framer->position, SIZE_MAX);
+}
+
 /* A run of skipped bytes counts as one bad frame, however many false starts it holds. */
 static void skip_byte(struct framer *framer, struct frame_counts *counts) {
-    counts->bad_frames += !framer->is_lost;
-    counts->junk_bytes++;
-    framer->is_lost = true;
+    if (!framer->malformed_left || !framer->malformed_is_kept) {
+        counts->bad_frames += !framer->is_lost;
+        counts->junk_bytes++;
+        framer->is_lost = true;
+    }
+    framer->follows_malformed = framer->malformed_left == 1;
+    framer->malformed_left -= framer->malformed_left > 0;
     framer->position++;
 }
 
 bool framer_next(struct framer *framer, const struct driver *driver, void *state, bool is_idle,
                  struct frame *frame, struct frame_counts *counts) {
     while (framer_is_waiting(framer)) {
-        struct bytes rest = bytes_slice(buffer_bytes(&framer->input), framer->position, SIZE_MAX);
+        struct bytes rest = framer_rest(framer);
         struct bytes echo = buffer_bytes(&framer->echo);
         if (echo.size && bytes_start_with(rest, echo)) {
             framer->position += echo.size;
@@ -47,6 +55,9 @@ bool framer_next(struct framer *framer, const struct driver *driver, void *state
         if (found == SCAN_FRAME) {
             framer->last_frame_size = frame->bytes.size;
             framer->position += frame->bytes.size;
+            framer->last_was_in_step =
+                !framer->malformed_left && (!framer->is_lost || framer->follows_malformed);
+            framer->malformed_left = 0;
             framer->is_lost = false;
             counts->frames++;
             return true;
@@ -61,8 +72,34 @@ bool framer_next(struct framer *framer, const struct driver *driver, void *state
 
 void framer_reject(struct framer *framer, struct frame_counts *counts) {
     framer->position -= framer->last_frame_size;
+    framer->malformed_left = framer->last_frame_size;
+    framer->malformed_is_kept = false;
     counts->frames--;
     skip_byte(framer, counts);
+}
+
+bool framer_keep_or_reject(struct framer *framer, const struct driver *driver, void *state,
+                           struct frame_counts *counts) {
+    size_t end = framer->position;
+    size_t resume_at = end;
+    bool is_frame = framer->last_was_in_step;
+    for (size_t at = end - framer->last_frame_size + 1; at < end && is_frame; at++) {
+        struct bytes rest = bytes_slice(buffer_bytes(&framer->input), at, SIZE_MAX);
+        enum scan found = driver->scan(state, rest, &(struct frame){0});
+        is_frame = found != SCAN_FRAME;
+        /* A good frame may yet turn out to start here. */
+        if (found == SCAN_NEED_MORE)
+            resume_at = min_size(resume_at, at);
+    }
+    if (!is_frame) {
+        framer_reject(framer, counts);
+        return false;
+    }
+    framer->position = resume_at;
+    framer->malformed_left = end - resume_at;
+    framer->malformed_is_kept = true;
+    counts->unknown_frames++;
+    return true;
 }
 
 void frame_describe_code(const struct frame *frame, struct value *record) {

@@ -4,13 +4,9 @@
 #include "readers/core/collection.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-static void pass_tag(void *context, struct tag_report *report) {
-    struct reader *reader = context;
-    if (reader->is_muted)
-        return;
-    if (!report->time.mono_ms)
-        report->time = reader->bus->arrived;
+void reader_pass_tag(struct reader *reader, struct tag_report *report) {
     if (reader->config->has_rssi_offset &&
         (report->has & (HAS_RSSI_RAW | HAS_RSSI_DBM)) == HAS_RSSI_RAW) {
         report->rssi_dbm = (int16_t)(report->rssi_raw + reader->config->rssi_offset_db);
@@ -26,6 +22,15 @@ static void pass_tag(void *context, struct tag_report *report) {
     reader->has_unflushed_tags = true;
     if (reader->owner.sink.tag)
         sink_tag(&reader->owner.sink, report);
+}
+
+static void pass_tag(void *context, struct tag_report *report) {
+    struct reader *reader = context;
+    if (reader->is_muted || reader->bus->recording.is_on)
+        return;
+    if (!report->time.mono_ms)
+        report->time = reader->bus->arrived;
+    reader_pass_tag(reader, report);
 }
 
 static void pass_event(void *context, const struct reader_event *event) {
@@ -58,6 +63,13 @@ void reader_reset(struct reader *reader) {
     reader->identity = (struct reader_identity){0};
     reader->plan = (struct inventory_plan){0};
     reader->was_aborted = false;
+    memset(reader->logged_codes, 0, sizeof reader->logged_codes);
+}
+
+bool reader_input_may_be_secret(const struct reader *reader) {
+    const struct trace_redaction *redaction = &reader->bus->redaction;
+    return redaction->hides_everything || redaction->password ||
+           reader->config->inventory.read.password;
 }
 
 void reader_flush(struct reader *reader) {

@@ -6,7 +6,9 @@
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/pins.h"
-#include "readers/worker/state_file.h"
+#include "readers/worker/push_only.h"
+#include "readers/worker/pushed_frames.h"
+#include "readers/worker/search.h"
 #include "readers/worker/status.h"
 #include "readers/worker/temperature.h"
 #include "readers/worker/wanted_settings.h"
@@ -15,31 +17,44 @@
 
 static enum status identify(struct managed_reader *managed, struct error *error) {
     struct reader *reader = &managed->reader;
-    struct detect_hints hints = {.driver = managed->last_driver,
-                                 .is_patient = managed->lifecycle.retry.current_ms > 0};
-    if (managed->last_driver)
-        hints.links[hints.link_count++] = managed->last_link;
-    state_file_add_hints(managed, &hints);
-    if (detect_reader(reader, &hints, error))
-        return error->code;
+    enum status status = search_attempt(managed, error);
+    /* Silence is no news from a reader that only pushes. */
+    bool is_awaited = status == STATUS_TIMEOUT && managed->lifecycle.only_pushes;
+    if (status && !is_awaited)
+        return status;
+    if (!reader->has_answered)
+        pushed_frames_release(reader);
     reader->bus->redaction = (struct trace_redaction){0};
     managed->last_driver = reader->driver;
     managed->last_link = (struct link){reader->bus->transport.baud, reader->address};
     managed_advance(managed, LIFECYCLE_IDENTIFIED, NULL);
-    enum status status = managed_validate_for_driver(managed, error);
+    status = managed_validate_for_driver(managed, error);
     if (status)
         reader_trial_report(&managed->trial, error);
+    else if (is_awaited || reader->only_pushes)
+        push_only_begin(managed, !is_awaited);
     return status;
 }
 
 static enum status take_over(struct managed_reader *managed, struct error *error) {
     struct reader *reader = &managed->reader;
+    int64_t began_ms = clock_mono_ms();
     reader->needs_take_over = false;
     pins_forget_levels(managed);
-    if (wanted_settings_update(managed, error) ||
-        (reader->driver->take_over && reader->driver->take_over(reader, &reader->identity, error)))
-        return error->code;
-    managed_advance(managed, LIFECYCLE_TAKEN_OVER, NULL);
+    enum status status = wanted_settings_update(managed, error);
+    if (!status && reader->driver->take_over)
+        status = reader->driver->take_over(reader, &reader->identity, error);
+
+    /* Its driver knew it by its frames, and a stop has brought no answer either. */
+    if (!reader->has_answered && status != STATUS_OFFLINE && !reader->bus->is_shared) {
+        if (lifecycle_used_to_answer(&managed->lifecycle) && reader->heard_ms <= began_ms)
+            return error_set(error, STATUS_TIMEOUT, "the reader does not answer");
+        push_only_begin(managed, true);
+    } else if (status) {
+        return status;
+    } else {
+        managed_advance(managed, LIFECYCLE_TAKEN_OVER, NULL);
+    }
     return STATUS_OK;
 }
 
@@ -89,23 +104,39 @@ static int64_t check_when_idle(struct managed_reader *managed) {
     return reader->heard_ms + SILENCE_CHECK_MS;
 }
 
+static enum status set_up(struct managed_reader *managed, struct error *error) {
+    const struct lifecycle *lifecycle = &managed->lifecycle;
+    enum status status = lifecycle->setup == SETUP_UNKNOWN ? identify(managed, error) : STATUS_OK;
+    if (!status && lifecycle->setup == SETUP_IDENTIFIED)
+        status = take_over(managed, error);
+    /* Only now, since taking over reads what decoding depends on. */
+    if (lifecycle->setup != SETUP_UNKNOWN)
+        pushed_frames_release(&managed->reader);
+    if (status || lifecycle->setup == SETUP_PUSH_ONLY)
+        return status;
+    return give_settings(managed, error);
+}
+
 int64_t converge_step(struct managed_reader *managed) {
     const struct lifecycle *lifecycle = &managed->lifecycle;
     if (managed_is_stopping(managed))
         return 0;
-    if (lifecycle->setup != SETUP_READY && clock_mono_ms() >= lifecycle->retry_at_ms) {
+    if (lifecycle->setup == SETUP_PUSH_ONLY)
+        return push_only_step(managed);
+    int64_t listen_at_ms = lifecycle->setup == SETUP_UNKNOWN ? search_listen(managed) : NEVER;
+    if (lifecycle->setup != SETUP_READY &&
+        (listen_at_ms == 0 || clock_mono_ms() >= lifecycle->retry_at_ms)) {
         struct error error;
-        if ((lifecycle->setup == SETUP_UNKNOWN && identify(managed, &error)) ||
-            (lifecycle->setup == SETUP_IDENTIFIED && take_over(managed, &error)) ||
-            give_settings(managed, &error)) {
+        if (set_up(managed, &error)) {
             bool is_rebooting = clock_mono_ms() < lifecycle->grace_until_ms;
             managed_advance(managed, LIFECYCLE_SETUP_FAILED, is_rebooting ? NULL : &error);
         }
+        listen_at_ms = 0;
     }
     if (lifecycle->connection == READER_OFFLINE && !managed_is_stopping(managed))
         executor_refuse_all(managed, faults_absence_reason(managed));
     if (lifecycle->setup != SETUP_READY)
-        return lifecycle->retry_at_ms;
+        return min_i64(listen_at_ms, lifecycle->retry_at_ms);
 
     int64_t due_ms = executor_run_waiting(managed);
     if (managed->options->commands_only) {

@@ -1,8 +1,13 @@
+/* The search asks each driver at each of its rates, the factory rates first. Between two probes it
+ * examines what has come: a driver's pushed frames take it straight to that driver and rate, and a
+ * port that keeps sending what no driver reads ends it early. */
 #include "readers/worker/detect.h"
 
+#include "base/log.h"
 #include "readers/registry.h"
-
-#include <stdlib.h>
+#include "readers/worker/baud_rates.h"
+#include "readers/worker/foreign.h"
+#include "readers/worker/pushed_frames.h"
 
 #define LISTEN_MS 40
 /* Also the pause that makes a reader of another protocol drop our bytes as a partial frame. */
@@ -11,7 +16,14 @@
 #define EXPECTED_PROBE_MS 1000
 /* A dead reader keeps the others on its bus waiting this long. */
 #define BUS_PROBE_MS 250
-#define MAX_RATES 32
+/* At each rate, for a port that talks: until this much has come, which holds a whole frame. */
+#define FOLLOW_MS 300
+#define FOLLOW_BYTES 200
+/* A reader may answer each probe at a wrong rate with junk, which is not worth following. */
+#define MOST_FOLLOWS 2
+#define FOREIGN_SEARCH_BYTES 2048
+/* More than the first part of a frame that a wait has cut short. */
+#define WRONG_RATE_BYTES 32
 
 int detect_first_baud(const struct reader_config *config) {
     return config->baud ? config->baud
@@ -29,10 +41,11 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
                       : asks_all        ? addressing->public_address
                                         : address;
     reader->reply_address = NO_ADDRESS;
+    reader->has_answered = reader->only_pushes = false;
     reader->probe_ms = probe_ms;
     int64_t start_ms = clock_mono_ms();
     enum status status = driver->identify(reader, &identity, error);
-    reader->answer_ms = (int)(clock_mono_ms() - start_ms);
+    reader->answer_ms = reader->has_answered ? (int)(clock_mono_ms() - start_ms) : 0;
     reader->ignores_extras = false;
     reader->probe_ms = 0;
     bus->echoes |= bus->framer.saw_echo;
@@ -49,6 +62,13 @@ struct detection {
     struct reader *reader;
     const struct reader_config *config;
     int probe_ms;
+    int64_t began_ms;
+    int64_t pushes_count_from_ms;
+    uint64_t examined_bytes; /* of those that have come */
+    int follows_left;
+    bool has_tried_foreign;
+    bool is_endless_noise; /* junk came unasked at every rate */
+    bool is_conclusive;    /* it ended early, on what the port sends */
     int answering_address; /* of something that answered, though not as the driver tried */
     struct error failure;  /* the most telling failure so far */
     bool is_over;
@@ -78,7 +98,9 @@ static void try_known(struct detection *detection, const struct driver *driver,
     const struct reader_config *config = detection->config;
     int probe_ms = detection->reader->bus->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
     struct link tried[MAX_HINTED_LINKS + 1];
-    for (size_t i = 0; i <= hints->link_count; i++) {
+    /* The configured link comes last. */
+    size_t count = hints->link_count + (hints->extent != DETECT_AS_HINTED);
+    for (size_t i = 0; i < count; i++) {
         struct link guess = {0, NO_ADDRESS};
         if (i < hints->link_count)
             guess = hints->links[i];
@@ -96,132 +118,163 @@ static void try_known(struct detection *detection, const struct driver *driver,
     }
 }
 
-static void ignore_tag(void *context, struct tag_report *report) {
-    (void)context;
-    (void)report;
+static uint64_t bytes_heard(const struct detection *detection) {
+    const struct recording *recording = &detection->reader->bus->recording;
+    return recording->total - recording->echoed;
 }
 
-/* How many of the bytes make sense as this driver's frames. */
-static size_t bytes_understood(const struct driver *driver, struct bytes heard) {
-    struct framer framer = {0};
-    struct frame_counts counts = {0};
-    void *state = driver_state_new(driver, NULL);
-    framer_feed(&framer, heard);
-    for (struct frame frame; framer_next(&framer, driver, state, true, &frame, &counts);)
-        if (driver->decode(state, &frame, &(struct sink){.tag = ignore_tag}) == FRAME_MALFORMED)
-            framer_reject(&framer, &counts);
-    free(state);
-    framer_free(&framer);
-    return heard.size - (size_t)counts.junk_bytes;
-}
-
-/* The driver whose frames a reader is already sending at this rate, or NULL. */
-static const struct driver *listen_at(struct detection *detection, int baud) {
-    struct reader_bus *bus = detection->reader->bus;
+/* Returns whether anything came. It ends early once FOLLOW_BYTES have. */
+static bool listen_at(struct detection *detection, int baud, int duration_ms) {
+    struct reader *reader = detection->reader;
     struct error error;
-    int64_t until_ms = clock_mono_ms() + LISTEN_MS;
-    enum status status = bus_set_baud(bus, baud, &error);
-    while (!status && clock_mono_ms() < until_ms)
-        status = bus_receive(bus, until_ms, &error);
-    const struct driver *best = NULL;
-    size_t most = 0;
-    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        size_t understood = bytes_understood(*driver, buffer_bytes(&bus->framer.input));
-        if (understood > most) {
-            most = understood;
-            best = *driver;
+    enum status status = bus_set_baud(reader->bus, baud, &error);
+    uint64_t before = bytes_heard(detection);
+    int64_t until_ms = clock_mono_ms() + duration_ms;
+    while (!status && clock_mono_ms() < min_i64(until_ms, reader->abort_at_ms) &&
+           bytes_heard(detection) < before + FOLLOW_BYTES)
+        status = bus_receive(reader->bus, until_ms, &error);
+    return bytes_heard(detection) > before;
+}
+
+/* If a driver's frames have come, asks that driver at their rate. A reader that does not answer
+ * then is one that only pushes. Returns whether there were such frames. */
+static bool try_pushed_frames(struct detection *detection) {
+    struct reader *reader = detection->reader;
+    const struct reader_config *config = detection->config;
+    struct pushed_frames frames =
+        pushed_frames_find(reader, config->driver, detection->pushes_count_from_ms);
+    if (detection->failure.code != STATUS_TIMEOUT || !pushed_frames_are_from(&frames, reader))
+        return false;
+    int64_t asked_ms = clock_mono_ms();
+    /* Twice, since a reader drops a request that comes while it is busy with tags. */
+    try_one(detection, frames.driver, frames.baud, config->address, PATIENT_PROBE_MS);
+    try_one(detection, frames.driver, frames.baud,
+            config->address == NO_ADDRESS ? frames.address : config->address, EXPECTED_PROBE_MS);
+    if (detection->failure.code == STATUS_OK && !reader->has_answered)
+        reader->address = frames.address;
+    if (detection->failure.code != STATUS_TIMEOUT)
+        return true;
+
+    /* An adapter may hand over the last bytes of one rate when the next is already set. */
+    struct pushed_frames since = pushed_frames_find(reader, frames.driver, asked_ms);
+    if (!since.framed_bytes && since.junk_bytes >= WRONG_RATE_BYTES) {
+        detection->pushes_count_from_ms = asked_ms;
+        return false;
+    }
+    reader->address = frames.address;
+    reader->identity = (struct reader_identity){0};
+    reader->only_pushes = true;
+    detection->failure.code = STATUS_OK;
+    detection->is_over = true;
+    return true;
+}
+
+static struct foreign_protocol find_foreign(const struct detection *detection, int64_t since_ms) {
+    const struct recording *recording = &detection->reader->bus->recording;
+    return foreign_find(recording,
+                        recording_offset_since(recording, since_ms, FOREIGN_SEARCH_BYTES));
+}
+
+/* A reader may be behind a banner or a serial server's greeting, so every driver is asked at that
+ * rate. Returns whether there was such a protocol. */
+static bool try_foreign(struct detection *detection) {
+    struct reader *reader = detection->reader;
+    struct foreign_protocol foreign = find_foreign(detection, detection->began_ms);
+    if (!foreign.explanation || detection->has_tried_foreign)
+        return foreign.explanation;
+    detection->has_tried_foreign = true;
+    int baud = recording_read_at(&reader->bus->recording, foreign.at)->baud;
+    int64_t asked_ms = clock_mono_ms();
+    for (const struct driver *const *driver = all_drivers; *driver; driver++)
+        if (reader_may_be(reader, *driver))
+            try_one(detection, *driver, baud, detection->config->address, PATIENT_PROBE_MS);
+    if (detection->is_over || try_pushed_frames(detection))
+        return true;
+    /* Text that does not go on may be a start-up message, at a rate of its own. */
+    detection->is_over = detection->is_conclusive =
+        detection->failure.code == STATUS_TIMEOUT &&
+        (!foreign.text_size || rates_are_fixed(reader) ||
+         find_foreign(detection, asked_ms).explanation);
+    return true;
+}
+
+/* Called between probes. While the port talks by itself, listening at one rate after another finds
+ * the right one far sooner than asking does. */
+static void examine_input(struct detection *detection) {
+    struct reader *reader = detection->reader;
+    if (detection->is_over || bytes_heard(detection) == detection->examined_bytes)
+        return;
+    int rates[MAX_RATES];
+    size_t count = rates_list(reader, ANY_RATE, rates);
+    bool follows = !rates_are_fixed(reader) && detection->follows_left > 0;
+    for (size_t i = 0; !try_pushed_frames(detection) && !try_foreign(detection) && follows; i++) {
+        if (i > count) {
+            detection->is_endless_noise = true;
+            detection->follows_left = 0;
+            break;
+        }
+        /* The present rate comes first: what has come may be the start of a frame. */
+        if (!listen_at(detection, i ? rates[i - 1] : reader->bus->transport.baud, FOLLOW_MS)) {
+            detection->follows_left--;
+            break;
         }
     }
-    return best;
-}
-
-enum rates {
-    FACTORY_RATE,
-    OTHER_RATES,
-    ANY_RATE,
-};
-
-static bool has_rate(const struct driver *driver, int baud, enum rates which) {
-    for (const int *rate = driver->bauds; rate && *rate && which != ANY_RATE; rate++)
-        if (*rate == baud)
-            return (rate == driver->bauds) == (which == FACTORY_RATE);
-    return which == ANY_RATE;
-}
-
-static bool may_be(const struct detection *detection, const struct driver *driver) {
-    const struct reader_config *config = detection->config;
-    if (config->driver)
-        return driver == config->driver;
-    return (driver->transports & detection->reader->bus->transport.kind) &&
-           (config->address == NO_ADDRESS || driver->addressing.used);
+    detection->examined_bytes = bytes_heard(detection);
 }
 
 static void try_rate(struct detection *detection, int baud, enum rates which) {
     int address = detection->config->address;
-    const struct driver *heard = detection->config->driver ? NULL : listen_at(detection, baud);
-    if (heard && may_be(detection, heard))
-        try_one(detection, heard, baud, address, PATIENT_PROBE_MS);
+    if (!detection->config->driver && !detection->is_over)
+        listen_at(detection, baud, LISTEN_MS);
+    examine_input(detection);
     detection->answering_address = NO_ADDRESS;
     for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        if (!may_be(detection, *driver) || !has_rate(*driver, baud, which))
+        if (!reader_may_be(detection->reader, *driver) || !rates_include(*driver, baud, which))
             continue;
         try_one(detection, *driver, baud, address, detection->probe_ms);
         if (address == NO_ADDRESS && detection->answering_address != NO_ADDRESS)
             try_one(detection, *driver, baud, detection->answering_address, detection->probe_ms);
+        examine_input(detection);
     }
 }
 
-/* 0 past the end of its list. */
-static int rate_at(const struct driver *driver, size_t rank) {
-    const int *rate = driver->bauds;
-    for (; rate && *rate && rank; rank--)
-        rate++;
-    return rate ? *rate : 0;
-}
-
-/* Each list has its likeliest rates first, so the lists are taken in turns. */
 static void try_rates(struct detection *detection, enum rates which) {
-    int tried[MAX_RATES] = {0};
-    size_t count = 0;
-    for (size_t rank = 0; rank < MAX_RATES; rank++) {
-        for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-            int rate = rate_at(*driver, rank);
-            bool is_due = may_be(detection, *driver) && has_rate(*driver, rate, which);
-            for (size_t i = 0; i < count; i++)
-                is_due &= tried[i] != rate;
-            if (is_due && count < MAX_RATES && !detection->is_over)
-                try_rate(detection, tried[count++] = rate, which);
-        }
-    }
+    int rates[MAX_RATES];
+    size_t count = rates_list(detection->reader, which, rates);
+    for (size_t i = 0; i < count; i++)
+        try_rate(detection, rates[i], which);
 }
 
 /* Bytes that answered no probe may be the late answers to one, which is then given more time. */
-static void try_every_driver(struct detection *detection, bool rate_is_fixed) {
+static void try_every_driver(struct detection *detection) {
     const struct reader_bus *bus = detection->reader->bus;
     int64_t heard_ms = bus->arrived.mono_ms;
     while (!detection->is_over) {
-        if (rate_is_fixed)
+        if (rates_are_fixed(detection->reader))
             try_rate(detection, detection->config->baud, ANY_RATE);
         else
             try_rates(detection, FACTORY_RATE);
-        if (detection->probe_ms == PATIENT_PROBE_MS || bus->arrived.mono_ms == heard_ms)
+        if (detection->probe_ms == PATIENT_PROBE_MS || bus->arrived.mono_ms == heard_ms ||
+            detection->is_endless_noise)
             return;
         detection->probe_ms = PATIENT_PROBE_MS;
     }
 }
 
-static void explain_silence(const struct reader *reader, struct error *error) {
-    const struct reader_config *config = reader->config;
-    struct buffer text = {0};
-    buffer_printf(&text, "no %s reader answers on %s",
-                  config->driver ? config->driver->name : "known", config->port);
-    if (config->baud && reader->bus->transport.kind == TRANSPORT_SERIAL)
-        buffer_printf(&text, " at %d baud", config->baud);
-    if (config->address != NO_ADDRESS)
-        buffer_printf(&text, " to address %d", config->address);
-    error_set(error, STATUS_TIMEOUT, "%s; check its power and wiring%s", buffer_text(&text),
-              config->driver ? ", or try 'rfid2mqtt detect'" : "");
-    buffer_free(&text);
+/* Everything beyond the hints. */
+static void try_unknown(struct detection *detection, const struct detect_hints *hints) {
+    struct reader *reader = detection->reader;
+    if (hints->extent == DETECT_AT_ONE_RATE && !rates_are_fixed(reader)) {
+        try_rate(detection, rates_best_to_listen_at(reader), ANY_RATE);
+        return;
+    }
+    if (!detection->config->driver)
+        try_every_driver(detection);
+    /* A reader that streams would have been heard, and one that does not is hard to hear. */
+    if (detection->is_endless_noise && !hints->is_patient && !detection->is_over)
+        detection->is_conclusive = true;
+    else if (!rates_are_fixed(reader))
+        try_rates(detection, OTHER_RATES);
 }
 
 enum status detect_reader(struct reader *reader, const struct detect_hints *hints,
@@ -231,28 +284,53 @@ enum status detect_reader(struct reader *reader, const struct detect_hints *hint
         .reader = reader,
         .config = config,
         .probe_ms = hints->is_patient ? PATIENT_PROBE_MS : QUICK_PROBE_MS,
+        .began_ms = clock_mono_ms(),
+        .pushes_count_from_ms = hints->pushes_count_from_ms,
+        .follows_left = hints->extent == DETECT_AS_HINTED ? 0 : MOST_FOLLOWS,
+        .has_tried_foreign = hints->extent == DETECT_AS_HINTED,
+        .failure.code = STATUS_TIMEOUT,
     };
-    explain_silence(reader, &detection.failure);
+    pushed_frames_hold(reader);
     const struct driver *expected = config->driver ? config->driver : hints->driver;
+    /* Frames that came since the last attempt say more than any hint. */
+    reader->is_muted = !config->driver;
+    if (hints->is_patient)
+        try_pushed_frames(&detection);
+    reader->is_muted = false;
     if (expected)
         try_known(&detection, expected, hints);
 
     struct frame_counts counts = reader->frame_counts;
-    bool rate_is_fixed =
-        config->baud || reader->bus->transport.kind == TRANSPORT_TCP || reader->bus->is_shared;
     reader->is_muted = !config->driver;
-    if (!config->driver)
-        try_every_driver(&detection, rate_is_fixed);
-    if (!rate_is_fixed)
-        try_rates(&detection, OTHER_RATES);
+    examine_input(&detection);
+    if (hints->extent != DETECT_AS_HINTED)
+        try_unknown(&detection, hints);
     reader->is_muted = false;
     /* What a wrong guess made of the bytes says nothing about the bus. */
     reader->frame_counts = counts;
 
-    if (detection.failure.code) {
-        bus_set_baud(reader->bus, detect_first_baud(config), error);
-        reader_use_driver(reader, config->driver);
-    }
     *error = detection.failure;
+    if (!error->code) {
+        struct foreign_protocol foreign = find_foreign(&detection, detection.began_ms);
+        if (foreign.is_telnet)
+            log_warning("%s sent bytes that will damage frames: %s", config->port,
+                        foreign.explanation);
+        return STATUS_OK;
+    }
+    if (error->code == STATUS_TIMEOUT && hints->extent == DETECT_AS_HINTED) {
+        reader_use_driver(reader, expected);
+        reader->address = hints->links[0].address;
+        bus_set_baud(reader->bus, hints->links[0].baud, error);
+        return error->code;
+    }
+    if (error->code == STATUS_TIMEOUT) {
+        struct diagnosis *diagnosis = hints->diagnosis ? hints->diagnosis : &(struct diagnosis){0};
+        diagnosis_update(diagnosis, reader);
+        *error = diagnosis->error;
+        error->code = detection.is_conclusive ? STATUS_READER_ERROR : STATUS_TIMEOUT;
+    }
+    if (bus_is_up(reader->bus))
+        bus_set_baud(reader->bus, rates_best_to_listen_at(reader), &(struct error){0});
+    reader_use_driver(reader, config->driver);
     return error->code;
 }

@@ -123,6 +123,17 @@ static bool can_begin(struct managed_reader *managed, struct queued_job *queued,
     return is_ready;
 }
 
+static enum status refuse_if_push_only(const struct managed_reader *managed, const char *operation,
+                                       struct error *error) {
+    if (managed->lifecycle.setup != SETUP_PUSH_ONLY || catalog_needs_no_reader(operation) ||
+        text_equal(operation, "reader.info"))
+        return STATUS_OK;
+    return error_set(error, STATUS_UNSUPPORTED,
+                     "reader %s only pushes its tags and takes no commands, so %s was not sent; if "
+                     "it should, check the wire to its receive pin",
+                     managed->name, operation);
+}
+
 /* False if the job cannot begin yet, and is still the caller's. */
 static bool run_job(struct managed_reader *managed, struct queued_job *queued) {
     const struct reader_job *job = &queued->job;
@@ -134,6 +145,8 @@ static bool run_job(struct managed_reader *managed, struct queued_job *queued) {
         status = refuse_as_overdue(&error);
     if (!status)
         status = catalog_authorize(&request, job->allowed_guards, &error);
+    if (!status)
+        status = refuse_if_push_only(managed, job->operation, &error);
     if (!status && !can_begin(managed, queued, &request)) {
         value_free(request.args);
         return false;
@@ -162,7 +175,8 @@ int64_t executor_run_waiting(struct managed_reader *managed) {
     for (size_t i = 0; i < count; i++) {
         if (i > 0 && !inventory_is_streaming(managed))
             worker_yield(managed);
-        if (managed->lifecycle.setup != SETUP_READY || managed_is_stopping(managed))
+        enum setup_state setup = managed->lifecycle.setup;
+        if ((setup != SETUP_READY && setup != SETUP_PUSH_ONLY) || managed_is_stopping(managed))
             break;
         struct queued_job *queued = mailbox_take_job(managed->mailbox);
         if (queued && !run_job(managed, queued)) {

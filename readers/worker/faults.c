@@ -174,9 +174,15 @@ bool faults_has(const struct managed_reader *managed, enum fault_kind kind) {
 
 void faults_note_absence(struct managed_reader *managed, const struct error *cause) {
     managed->faults->absence = *cause;
-    if (!managed_is_stopping(managed))
+    /* A one-shot command ends if its reader is never found, and gives the cause itself. */
+    bool is_final = reader_is_one_shot(&managed->reader) && !managed->lifecycle.was_online;
+    if (!managed_is_stopping(managed) && !is_final)
         log_latched(&managed->faults->log, LOG_LEVEL_WARNING, "reader %s: %s; trying again",
                     managed->name, cause->message);
+}
+
+void faults_note_silence(struct managed_reader *managed, const char *reason) {
+    error_set(&managed->faults->absence, STATUS_TIMEOUT, "%s", reason);
 }
 
 const char *faults_absence_reason(const struct managed_reader *managed) {

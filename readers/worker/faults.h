@@ -22,6 +22,8 @@ bool faults_describe(const struct managed_reader *managed, char *out, size_t out
 
 /* Why the reader is not online. */
 void faults_note_absence(struct managed_reader *managed, const struct error *cause);
+/* The same where that is nothing to warn of. */
+void faults_note_silence(struct managed_reader *managed, const char *reason);
 const char *faults_absence_reason(const struct managed_reader *managed);
 void faults_note_return(struct managed_reader *managed, bool was_offline);
 

@@ -172,8 +172,9 @@ bool mailbox_set_status(struct mailbox *mailbox, const struct reader_status *sta
     pthread_mutex_lock(&mailbox->lock);
     bool has_changed =
         status->state != old->state || status->driver != old->driver || status->baud != old->baud ||
-        status->address != old->address || !text_equal(status->inventory, old->inventory) ||
-        !text_equal(status->mode, old->mode) || !text_equal(status->error, old->error) ||
+        status->address != old->address || status->only_pushes != old->only_pushes ||
+        !text_equal(status->inventory, old->inventory) || !text_equal(status->mode, old->mode) ||
+        !text_equal(status->error, old->error) ||
         !text_equal(status->identity.firmware, old->identity.firmware) ||
         !text_equal(status->identity.serial, old->identity.serial);
     mailbox->status = *status;

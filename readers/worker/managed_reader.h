@@ -8,6 +8,27 @@
 #include "readers/worker/detect.h"
 #include "readers/worker/lifecycle.h"
 
+/* Private to search.c. */
+struct search {
+    struct diagnosis diagnosis;
+    int64_t swept_ms;        /* when every rate was last tried, or 0 */
+    int64_t listens_from_ms; /* the end of the last attempt; NEVER if something answered it */
+    uint64_t examined_total; /* of the recording */
+    bool has_junk;           /* at the present rate */
+};
+
+/* Private to push_only.c. */
+struct push_only {
+    int64_t heard_ms;       /* of the last frame that was noted */
+    uint64_t junk_at_frame; /* the reader's count of junk bytes then */
+    int64_t ask_at_ms;
+    int64_t credited_ms; /* it has been counted as looking up to here */
+    int64_t alive_ms;    /* and will be up to here, in `rounds_left` rounds */
+    int64_t rounds_left;
+    int64_t credit_at_ms; /* the next of those */
+    bool ended_long_silence;
+};
+
 struct managed_reader {
     struct reader reader; /* first, so that managed_of() is a cast */
     char *name;
@@ -37,6 +58,8 @@ struct managed_reader {
     struct pins *pins;
     struct faults *faults;
     struct temperature *temperature;
+    struct search search;
+    struct push_only push_only;
 };
 
 static inline struct managed_reader *managed_of(struct reader *reader) {

@@ -20,6 +20,7 @@ struct reader_counters {
     uint64_t frames;
     uint64_t bad_frames;
     uint64_t junk_bytes;
+    uint64_t unknown_frames;
     uint64_t timeouts;
     uint64_t reconnects;
 };
@@ -34,6 +35,7 @@ struct reader_status {
     int address;           /* or NO_ADDRESS */
     char error[512];       /* the current fault, or empty */
     bool lacks_dbm;        /* its reports are known to have no `rssi_dbm` */
+    bool only_pushes;      /* it takes no commands */
     bool has_temperature;
     int temperature_c;
     struct reader_counters counters;

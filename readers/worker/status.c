@@ -6,6 +6,8 @@
 #include "readers/worker/temperature.h"
 
 const char *status_of_inventory(const struct managed_reader *managed) {
+    if (managed->lifecycle.setup == SETUP_PUSH_ONLY)
+        return "running"; /* the gateway can neither start nor stop it */
     if (managed->lifecycle.connection != READER_ONLINE || !inventory_is_enabled(managed))
         return "stopped";
     return inventory_is_wanted(managed) ? "running" : "waiting";
@@ -23,15 +25,17 @@ void status_publish(struct managed_reader *managed) {
             reader->plan.mode ? choice_name(inventory_mode_choices, (int)reader->plan.mode) : NULL,
         .baud = managed->last_link.baud,
         .address = is_known ? managed->last_link.address : managed->config->address,
+        .only_pushes = managed->lifecycle.only_pushes,
         .counters = managed->counters,
     };
-    status.has_temperature =
-        temperature_get(managed, &status.temperature_c) && status.state == READER_ONLINE;
+    status.has_temperature = temperature_get(managed, &status.temperature_c) &&
+                             status.state == READER_ONLINE && !status.only_pushes;
     status.lacks_dbm = status.driver && !(status.driver->abilities & DRIVER_MEASURES_DBM) &&
                        !managed->config->has_rssi_offset;
     status.counters.frames = reader->frame_counts.frames;
     status.counters.bad_frames = reader->frame_counts.bad_frames;
     status.counters.junk_bytes = reader->frame_counts.junk_bytes;
+    status.counters.unknown_frames = reader->frame_counts.unknown_frames;
     status.counters.reconnects = managed->lifecycle.reconnects;
     faults_describe(managed, status.error, sizeof status.error);
     /* Stopping a reader aborts its waits, and the failures that follow are no news. */
@@ -50,6 +54,8 @@ void reader_status_describe(const struct reader_status *status, struct value *re
     value_put_text(record, "state", states[status->state]);
     value_put_text(record, "inventory", status->inventory ? status->inventory : "stopped");
     put_if_given(record, "mode", status->mode);
+    if (status->only_pushes)
+        value_put_bool(record, "push_only", true);
     put_if_given(record, "driver", status->driver ? status->driver->name : NULL);
     put_if_given(record, "model", status->identity.model);
     put_if_given(record, "firmware", status->identity.firmware);
@@ -70,6 +76,7 @@ void reader_status_describe_health(const struct reader_status *status, struct va
     value_put_int(record, "frames", (int64_t)counters->frames);
     value_put_int(record, "bad_frames", (int64_t)counters->bad_frames);
     value_put_int(record, "junk_bytes", (int64_t)counters->junk_bytes);
+    value_put_int(record, "unknown_frames", (int64_t)counters->unknown_frames);
     value_put_int(record, "timeouts", (int64_t)counters->timeouts);
     value_put_int(record, "reconnects", (int64_t)counters->reconnects);
     if (status->has_temperature)

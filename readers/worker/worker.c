@@ -50,6 +50,7 @@ static void update_readers(struct worker *worker) {
     if (*end)
         worker->reopen_at_ms = 0;
 
+    bool has_left = false;
     for (struct reader *reader = bus->readers, *next; reader; reader = next) {
         struct managed_reader *managed = managed_of(reader);
         bool stays = true;
@@ -65,6 +66,7 @@ static void update_readers(struct worker *worker) {
         while (*slot != reader)
             slot = &(*slot)->next;
         *slot = next;
+        has_left = true;
         /* Before the pool hears of it, since another reader may be waiting for the port. */
         if (!bus->readers)
             bus_close(bus);
@@ -80,6 +82,9 @@ static void update_readers(struct worker *worker) {
             if (managed_of(reader)->lifecycle.setup == SETUP_READY)
                 managed_advance(managed_of(reader), LIFECYCLE_SETTINGS_CHANGED, NULL);
     bus->is_shared = is_shared;
+    /* A recording is of one reader, and would hold back the tags of any other. */
+    if (is_shared || has_left)
+        recording_free(&bus->recording);
 }
 
 static int64_t end_pulses(struct worker *worker) {
@@ -238,13 +243,17 @@ static void serve_open_bus(struct worker *worker) {
         wait_until(bus, due_ms);
 
     bool all_are_offline = true;
-    for (struct reader *reader = bus->readers; reader; reader = reader->next)
-        all_are_offline &= managed_of(reader)->lifecycle.connection == READER_OFFLINE;
+    bool retry_is_due = false;
+    for (struct reader *reader = bus->readers; reader; reader = reader->next) {
+        const struct lifecycle *lifecycle = &managed_of(reader)->lifecycle;
+        all_are_offline &= lifecycle->connection == READER_OFFLINE;
+        retry_is_due |= lifecycle->retry_at_ms <= clock_mono_ms();
+    }
     if (!bus_is_up(bus)) {
         lose_bus(worker);
     } else if (!all_are_offline) {
         backoff_reset(&worker->reopen);
-    } else if (due_ms <= clock_mono_ms() && transport_should_reopen(&bus->transport, bus->port)) {
+    } else if (retry_is_due && transport_should_reopen(&bus->transport, bus->port)) {
         bus_close(bus);
     }
 }

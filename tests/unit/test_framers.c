@@ -139,7 +139,7 @@ static void drain(struct framer_case *bench, bool is_idle) {
         framer_next(&bench->framer, bench->driver, bench->state, is_idle, &frame, &bench->counts))
         if (bench->driver->decode(bench->state, &frame, &(struct sink){&bench->found, take_tag}) ==
             FRAME_MALFORMED)
-            framer_reject(&bench->framer, &bench->counts);
+            framer_keep_or_reject(&bench->framer, bench->driver, bench->state, &bench->counts);
 }
 
 static void feed_in_chunks(struct framer_case *bench) {
@@ -223,6 +223,38 @@ static void a_frame_inside_an_epc_is_no_tag(void **unused) {
     for_each_bench(check_nested);
 }
 
+/* Gives an r600's framer those bytes, one at a time or at once, and checks the outcome. */
+static void expect_of_r600(const char *hex, struct frame_counts expected, size_t tags) {
+    for (size_t step = 1; step <= 1000; step *= 1000) {
+        struct framer_case bench = {.driver = all_drivers[0]};
+        bench.state = driver_state_new(bench.driver, NULL);
+        assert_true(buffer_parse_hex(&bench.stream, hex));
+        for (size_t at = 0; at < bench.stream.size; at += step) {
+            framer_feed(&bench.framer, bytes_slice(buffer_bytes(&bench.stream), at, step));
+            drain(&bench, false);
+        }
+        drain(&bench, true);
+        assert_int_equal(bench.found.size, 3 * tags);
+        assert_memory_equal(&bench.counts, &expected, sizeof expected);
+        free(bench.state);
+        framer_free(&bench.framer);
+        buffer_free(&bench.stream);
+        buffer_free(&bench.found);
+    }
+}
+
+#define TAG_FRAME "A0 09 01 89 00 0800 1234 48 37 "
+#define UNKNOWN_FRAME "A0 06 01 89 01 A0 30 FF "
+
+static void an_unknown_layout_is_a_frame_unless_its_check_passed_by_chance(void **unused) {
+    (void)unused;
+    expect_of_r600(UNKNOWN_FRAME TAG_FRAME, (struct frame_counts){2, .unknown_frames = 1}, 1);
+    /* The first follows junk, and the second follows the first. */
+    expect_of_r600("55 " UNKNOWN_FRAME UNKNOWN_FRAME, (struct frame_counts){1, 2, 9, 1}, 0);
+    /* A frame that was cut short, and whose sum the next bytes happen to complete. */
+    expect_of_r600("A0 0E 01 89 C8 " TAG_FRAME, (struct frame_counts){1, 1, 5, 0}, 1);
+}
+
 static void an_echo_is_dropped_once(void **unused) {
     (void)unused;
     struct framer_case bench = {.driver = all_drivers[0]};
@@ -257,6 +289,7 @@ int main(void) {
         cmocka_unit_test(any_chunking_gives_the_same_tags_without_waiting),
         cmocka_unit_test(after_junk_the_frames_are_found_once_the_line_is_idle),
         cmocka_unit_test(a_frame_inside_an_epc_is_no_tag),
+        cmocka_unit_test(an_unknown_layout_is_a_frame_unless_its_check_passed_by_chance),
         cmocka_unit_test(an_echo_is_dropped_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -105,14 +105,34 @@ static void doubt_about_the_settings_lasts_until_they_are_given_again(void **unu
     assert_false(lifecycle_next(state, LIFECYCLE_SETTINGS_GIVEN, START_MS).settings_are_in_doubt);
 }
 
+static void a_reader_that_only_pushes_is_online_while_its_frames_come(void **unused) {
+    (void)unused;
+    struct lifecycle state = lifecycle_next(lifecycle_start(), LIFECYCLE_IDENTIFIED, START_MS);
+    state = lifecycle_next(state, LIFECYCLE_PUSHED, START_MS);
+    assert_int_equal(state.connection, READER_ONLINE);
+    assert_false(lifecycle_used_to_answer(&state));
+    state = lifecycle_next(state, LIFECYCLE_PUSH_AWAITED, START_MS);
+    assert_int_equal(state.connection, READER_CONNECTING);
+    state = lifecycle_next(state, LIFECYCLE_PUSHED, START_MS);
+    assert_int_equal(state.connection, READER_ONLINE);
+    assert_int_equal(state.reconnects, 0);
+    assert_int_equal(lifecycle_next(state, LIFECYCLE_SETTINGS_GIVEN, START_MS).setup,
+                     SETUP_PUSH_ONLY);
+    assert_true(lifecycle_next(state, LIFECYCLE_BUS_LOST, START_MS).only_pushes);
+    state = set_up(lifecycle_next(state, LIFECYCLE_STATE_IN_DOUBT, START_MS), START_MS);
+    assert_true(lifecycle_used_to_answer(&state));
+}
+
 /* Every order of five events. */
 static void explore(struct lifecycle state, int depth) {
     for (enum lifecycle_event event = 0; depth < 5 && event <= LIFECYCLE_DETACHED; event++) {
         struct lifecycle next = lifecycle_next(state, event, START_MS + depth * 4000);
-        assert_true(next.setup <= state.setup + 1);
+        assert_true(next.setup <= SETUP_IDENTIFIED || next.setup <= state.setup + 1);
+        assert_true(next.setup != SETUP_IDENTIFIED || state.setup != SETUP_PUSH_ONLY);
         assert_true(next.setup != SETUP_READY || next.connection == READER_ONLINE);
         if (next.connection == READER_ONLINE && state.connection != READER_ONLINE)
-            assert_true(event == LIFECYCLE_SETTINGS_GIVEN && state.setup == SETUP_TAKEN);
+            assert_true((event == LIFECYCLE_SETTINGS_GIVEN && state.setup == SETUP_TAKEN) ||
+                        (event == LIFECYCLE_PUSHED && next.only_pushes));
         assert_in_range(next.reconnects, state.reconnects, state.reconnects + 1);
         explore(next, depth + 1);
     }
@@ -151,6 +171,7 @@ int main(void) {
         cmocka_unit_test(a_rebooting_reader_has_ten_seconds_before_it_is_offline),
         cmocka_unit_test(the_grace_of_a_reboot_ends_when_the_reader_is_back),
         cmocka_unit_test(doubt_about_the_settings_lasts_until_they_are_given_again),
+        cmocka_unit_test(a_reader_that_only_pushes_is_online_while_its_frames_come),
         cmocka_unit_test(no_order_of_events_skips_a_step_of_the_setup),
         cmocka_unit_test(a_round_is_endless_once_it_only_repeats_itself),
     };
