@@ -57,10 +57,10 @@ static const char *advice_on_noise(const struct reader *reader) {
 
 /* These two add to the message, and return the finding. */
 
-static const char *explain_talk(struct buffer *text, const struct reader *reader) {
+static const char *explain_talk(struct buffer *text, const struct reader *reader,
+                                struct pushed_frames known) {
     const struct recording *recording = &reader->bus->recording;
     size_t from = first_recent_byte(recording);
-    struct pushed_frames known = pushed_frames_find(reader, NULL, clock_mono_ms() - RECENT_MS);
     struct foreign_protocol foreign = foreign_find(recording, from);
     bool is_known =
         !foreign.is_telnet && (known.pushed_bytes || known.framed_bytes > known.junk_bytes);
@@ -108,8 +108,11 @@ void diagnosis_update(struct diagnosis *diagnosis, const struct reader *reader) 
         buffer_printf(&text, " at %d baud", config->baud);
     if (config->address != NO_ADDRESS)
         buffer_printf(&text, " to address %d", config->address);
-    const char *finding = diagnosis_port_talks(reader->bus) ? explain_talk(&text, reader)
-                                                            : explain_silence(&text, reader);
+    struct pushed_frames known = pushed_frames_find(reader, NULL, clock_mono_ms() - RECENT_MS);
+    /* The reader's own frames were its last ones, or it would have been found by them. */
+    bool talks = diagnosis_port_talks(reader->bus) && !pushed_frames_are_from(&known, reader);
+    const char *finding =
+        talks ? explain_talk(&text, reader, known) : explain_silence(&text, reader);
     if (finding != diagnosis->finding)
         error_set(&diagnosis->error, STATUS_TIMEOUT, "%s", buffer_text(&text));
     diagnosis->finding = finding;

@@ -96,7 +96,8 @@ def test_a_reader_whose_last_tags_come_late_is_not_taken_for_one(rig, subscriber
     subscriber.wait_state("online", READER)
     reader.answer({chafon.frame("01"): "", chafon.frame("21", 0xFF): "",
                    chafon.frame("21"): [pushed(A), ""]})
-    assert "push_only" not in subscriber.wait_state("offline", READER)
+    status = subscriber.wait_state("offline", READER)
+    assert "push_only" not in status and "power and wiring" in status["error"]
     subscriber.wait_epcs({A})
     assert len(subscriber.tags()) == 1
 
