@@ -69,13 +69,25 @@ static bool await_answer(struct reader_pool *pool, const char *port, bool writes
     return true;
 }
 
-/* A reader that was not found gets a report too: its trace is the one most worth sending. */
-static struct value *new_report_of_failure(const struct error *error, bool was_stopped) {
+/* For a reader that was not found, or takes no commands: its trace is the most worth sending. */
+static struct value *new_report_of_refusal(const struct reader_status *status,
+                                           const struct error *error, bool was_stopped) {
     struct value *checks = value_new_list();
-    selftest_add_check(checks, "identification", was_stopped ? SELFTEST_SKIPPED : SELFTEST_MISSING,
-                       was_stopped ? "the test was stopped" : error->message);
+    if (was_stopped)
+        selftest_add_check(checks, "identification", SELFTEST_SKIPPED, "the test was stopped");
+    else
+        selftest_add_check(checks, "identification", SELFTEST_MISSING, error->message);
+    if (status->only_pushes && status->counters.reads)
+        selftest_add_check(checks, "inventory.stream", SELFTEST_WORKING, NULL);
+    else if (status->only_pushes)
+        selftest_add_check(checks, "inventory.stream", SELFTEST_SKIPPED, "no tag was read");
+
     struct value *report = value_new_record();
     value_put_text(report, "version", RFID2MQTT_VERSION);
+    if (status->only_pushes)
+        value_put_text(report, "driver", status->driver->name);
+    if (status->only_pushes && status->baud)
+        value_put_int(report, "baud", status->baud);
     value_put_bool(report, "complete", false);
     value_put(report, "summary", selftest_summarize(checks));
     value_put(report, "checks", checks);
@@ -102,10 +114,13 @@ static struct value *run_selftest(const struct value *block, const struct value 
         answer.error = *error;
     else
         was_stopped = !await_answer(pool, port, value_get(args, "write"), &answer, &stop_signals);
+    struct reader_status status = {0};
+    pool_status(pool, port, &status);
     /* After a signal, this ends the test and brings what it has found so far. */
     pool_free(pool);
     waker_close(&answer.is_given);
-    return answer.result ? answer.result : new_report_of_failure(&answer.error, was_stopped);
+    return answer.result ? answer.result
+                         : new_report_of_refusal(&status, &answer.error, was_stopped);
 }
 
 static void print_table(const struct value *report) {

@@ -11,8 +11,7 @@ struct checked_request {
     const struct operation *operation;
     struct value *args; /* regular, with defaults; the caller frees it */
     unsigned guards;    /* the classes that it falls under */
-    /* The operation by which these arguments make it change a tag, whose rules apply too; or NULL.
-     */
+    /* If these arguments make it change a tag, the operation whose rules then apply too. */
     const char *tag_change;
 };
 

@@ -62,12 +62,13 @@ static enum status attempt(struct selftest *test, const struct selftest_check *c
     /* A driver sees silence, or an empty field, where it cannot make out what came. */
     if (status != STATUS_TIMEOUT && status != STATUS_NO_TAG)
         return status;
-    uint64_t junk_bytes = reader->frame_counts.junk_bytes - before.junk_bytes;
+    if (reader->frame_counts.unknown_frames != before.unknown_frames)
+        return error_set(error, STATUS_READER_ERROR,
+                         "the reader answers in a layout that the driver does not know");
     if (reader->frame_counts.bad_frames != before.bad_frames)
         return error_set(error, STATUS_READER_ERROR,
-                         "the reader sent what the driver cannot decode (%" PRIu64
-                         " bytes of junk)",
-                         junk_bytes);
+                         "the reader sent %" PRIu64 " bytes that are no frame",
+                         reader->frame_counts.junk_bytes - before.junk_bytes);
     if (status == STATUS_TIMEOUT && check->is_one_request && reader->tag_ms < start_ms &&
         reader->frame_counts.frames != before.frames)
         return error_set(error, STATUS_READER_ERROR,

@@ -7,7 +7,6 @@
 #include "readers/worker/selftest_check.h"
 #include "readers/worker/worker.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 
 #define LOOK_MS 1000
@@ -171,11 +170,10 @@ static enum status take_inventory(struct selftest *test, const void *subject, st
                                   struct error *error) {
     const struct choice *mode = subject;
     const struct reader *reader = test->reader;
-    uint64_t bad_frames = reader->frame_counts.bad_frames;
+    const struct frame_counts before = reader->frame_counts;
     struct value *tags = value_new_list();
     enum status status = mode ? look_in_mode(test, (enum inventory_mode)mode->code, tags, error)
                               : look_for_tags(test, NULL, tags, error);
-    bad_frames = reader->frame_counts.bad_frames - bad_frames;
 
     const struct value *first = value_at(tags, 0);
     if (first) {
@@ -192,11 +190,13 @@ static enum status take_inventory(struct selftest *test, const void *subject, st
         status = error_set(error, STATUS_NO_TAG, "no tag was read%s",
                            value_count(test->tags) ? ", though another mode read one"
                                                    : "; hold one near an antenna");
-    else if (!status && bad_frames)
+    else if (!status && reader->frame_counts.unknown_frames != before.unknown_frames)
+        status =
+            error_set(error, STATUS_READER_ERROR,
+                      "tags were read, among frames of a layout that the driver does not know");
+    else if (!status && reader->frame_counts.bad_frames != before.bad_frames)
         status = error_set(error, STATUS_READER_ERROR,
-                           "tags were read, among frames that the driver cannot decode (%" PRIu64
-                           "); the line may be noisy",
-                           bad_frames);
+                           "tags were read, among bytes that are no frame; the line may be noisy");
     else if (!status && lacks_dbm)
         status = error_set(error, STATUS_READER_ERROR,
                            "tags were read, with a signal strength that the driver cannot convert");

@@ -110,13 +110,14 @@ def test_settings_that_the_reader_is_not_asked_for_are_not_called_working(rig):
     ("mu", {"options": {"checks_antenna": False}}, {"mu.check_antenna": "missing"}),
     ("mu", {"options": {"acknowledges_start": "never", "acknowledges_stop": False,
                         "deaf_while_reading": True, "always_crc": True}}, {}),
-    ("d840", {"options": {"no_thermometer": True}},
-     dict.fromkeys(["temperature", "d840.get_temperature"], "missing")),
+    ("mu", {"options": {"plain_round": "refused", "multi_tag_blocks_access": True}}, {}),
+    ("d840", {"options": {"no_mixed_inventory": True, "no_work_mode": True}},
+     {"d840.get_work_mode": "missing"}),
     ("d840", {"options": {"no_thermometer": True, "ignores_unknown": True}},
      dict.fromkeys(["temperature", "d840.get_temperature"], "missing")),
     ("d840", {"options": {"one_per_frame": True, "phase": True, "statistics_first": True}}, {}),
-    ("uhfreader18", {"options": {"one_per_frame": True}}, {}),
-    ("rf1y", {"options": {"deaf_while_streaming": True, "lists_failed_reads": True}}, {}),
+    ("uhfreader18", {"options": {"trailing_byte": True}}, {}),
+    ("rf1y", {"options": {"deaf_while_streaming": True, "unpacked_gen2": True}}, {}),
     ("qr4431", {"options": {"crc": "xmodem", "length_counts_itself": True}}, {}),
     ("qr4431", {"options": {"self_test_fails": True}}, {"qr4431.get_info": "different"}),
 ], ids=str)
@@ -261,6 +262,21 @@ def test_a_stream_that_is_kept_in_flash_is_not_stopped(rig, driver):
     assert faults(checks) == {} and "flash" in checks["inventory.poll"]["reason"]
     site.wait_fresh_tag()
     assert site.sim.flash_writes() == flash_writes
+
+
+@pytest.mark.parametrize("options", [{}, {"no_work_mode": True}], ids=str)
+@pytest.mark.parametrize("driver", CHAFONS, ids=str)
+def test_a_reader_that_reads_by_itself_is_only_listened_to(rig, driver, options):
+    sim = simulate(rig, driver, tags=1, rate=100, options={"streaming": True, **options})
+    checks = selftest(sim)
+    assert checks["inventory.stream"]["result"] == "working"
+    assert list(faults(checks)) == [f"{driver}.get_work_mode"] * len(options)
+    assert "flash" in checks["inventory.poll"]["reason"]
+
+
+def test_a_reader_that_reads_by_itself_is_left_alone_with_no_tag_too(rig):
+    checks = selftest(rig.simulator("d840", tags=0, options={"streaming": True}), write=EPC)
+    assert {checks[name]["result"] for name in ("inventory.stream", "tag.write")} == {"skipped"}
 
 
 def test_a_pulse_ends_during_the_test(rig):
