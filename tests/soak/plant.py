@@ -19,7 +19,7 @@ Usage = collections.namedtuple("Usage", "memory_kb descriptors threads")
 
 
 class Plant:
-    """`flooder` is one more reader, spared all faults so that it can always fill the outbox."""
+    """`flooder` is one more reader, spared faults and physics so that it can fill the outbox."""
 
     def __init__(self, rig, seed):
         self.broker = rig.broker(persistence=True)
@@ -29,7 +29,7 @@ class Plant:
         accounts, readers = [], {}
         for index, (driver, mode) in enumerate([MODES[0], *MODES]):
             sim = simulate(rig, driver, tags=TAGS, seed=seed + index, rate=READS_PER_S,
-                           gather_ms=20, tcp=(seed + index) % 2 == 1)
+                           gather_ms=20, tcp=(seed + index) % 2 == 1, physics=index > 0)
             codes = [BUFFER_CODES[driver.name]] if mode == "buffer" else []
             accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim, *codes))
             readers[accounts[-1].name] = sim.reader_config(inventory={"mode": mode})
