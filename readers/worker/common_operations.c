@@ -96,10 +96,13 @@ static enum status run_set_pin(const struct call *call) {
 
 static enum status run_raw(const struct call *call) {
     struct frame reply;
+    const struct driver *driver = call->reader->driver;
+    uint8_t code = value_bytes(call->args, "code").data[0];
+    if (driver->before_raw && driver->before_raw(call->reader, code, call->error))
+        return call->error->code;
     /* The command may select tags, or start a stream. */
     call->reader->needs_take_over = true;
-    if (reader_send(call->reader, value_bytes(call->args, "code").data[0],
-                    value_bytes(call->args, "data"), call->error) ||
+    if (reader_send(call->reader, code, value_bytes(call->args, "data"), call->error) ||
         reader_await(call->reader, ANY_CODE, call->operation->timeout_ms, &reply, call->error))
         return call->error->code;
     frame_describe_code(&reply, call->result);

@@ -89,6 +89,14 @@ def test_a_change_that_was_asked_for_stays(rig, driver):
     assert {"power_dbm": 30, "work_mode": 0}.items() <= sim.settings().items()
 
 
+def test_raw_reaches_a_reader_that_reads_by_itself(rig):
+    sim = pushing(rig, "d840")
+    assert sim.result("raw", code="4C", allow=["raw"])["code"] == "4C"
+    assert sim.settings()["work_mode"] == 1
+    sim.result("raw", "--set", "power_dbm=10", code="76", data="00", allow=["raw"])
+    assert sim.settings()["work_mode"] == 0
+
+
 def test_an_operation_overrules_a_setting_that_was_given_for_it(rig):
     sim = rig.simulator("d840")
     sim.result("d840.set_power", *set_flags({"power_dbm": 10, "link_profile": 3}), power_dbm=20)
