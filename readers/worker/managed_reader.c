@@ -54,6 +54,7 @@ static enum status on_follow_link(void *context, int baud, int address, bool con
 
 static void on_forget_settings(void *context) {
     state_file_note_settings(context, NULL);
+    pins_forget_levels(context); /* the reader may have restarted */
     managed_advance(context, LIFECYCLE_SETTINGS_CHANGED, NULL);
 }
 

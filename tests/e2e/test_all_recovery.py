@@ -104,7 +104,8 @@ def test_an_unchanged_restart_writes_no_flash(rig, driver):
     assert driver.settings.items() <= site.wait_online().result("settings.get").items()
     site.wait_fresh_tag()
     site.gateway.stop()
-    assert site.sim.flash_writes() == written
+    # A qr4431 may lose its region at a power cut, so that is sent at each connection.
+    assert site.sim.flash_writes() == written + ["radio"] * (driver.name == "qr4431")
 
 
 @pytest.mark.parametrize("driver", having("antenna_events"), ids=str)
