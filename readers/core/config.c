@@ -201,6 +201,13 @@ struct value *reader_config_warnings(const struct reader_config *config,
             value_append(warnings, value_new_text(warning));
         free(warning);
     }
+    char *warning = session_warning(driver, &config->inventory, config->settings, NULL);
+    if (warning) {
+        char *keyed = text_format("readers.%s.settings: %s", config->name, warning);
+        value_append(warnings, value_new_text(keyed));
+        free(keyed);
+    }
+    free(warning);
     return warnings;
 }
 

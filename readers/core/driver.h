@@ -3,6 +3,7 @@
 
 #include "readers/core/operation.h"
 #include "readers/core/reader.h"
+#include "readers/core/session.h"
 #include "readers/core/settings.h"
 #include "readers/core/tag_access.h"
 #include "readers/transport/transport.h"
@@ -87,6 +88,8 @@ struct driver {
     enum inventory_mode automatic; /* what `auto` means where nothing rules streaming out */
     /* Refuses a plan that the protocol cannot carry out, saying what it can do. */
     enum status (*check_plan)(const struct inventory_plan *plan, struct error *error);
+    /* Optional. Pure. NULL is SESSION_ANY_TARGET. */
+    enum session_use (*session_use)(const struct inventory_plan *plan);
     /* Readies the reader for the plan: before the first round, and again after every operation. */
     enum status (*prepare)(struct reader *reader, const struct inventory_plan *plan,
                            struct error *error);

@@ -26,7 +26,7 @@ enum operation_flag {
     OP_CHANGES_TAG = 1 << 0,
     OP_SAFE_TO_RETRY = 1 << 1, /* only reads, so it is tried twice on silence */
     OP_REBOOTS = 1 << 2,       /* afterwards the reader is awaited, identified and set up again */
-    OP_NO_PAUSE = 1 << 3,      /* sends nothing, so inventory need not pause */
+    OP_NO_PAUSE = 1 << 3,      /* sends nothing that a streaming reader would not answer */
     OP_LONG = 1 << 4,          /* may take many seconds, and yields meanwhile */
     /* May take many seconds, usually its `duration_ms`, and cannot yield. So it waits for the
      * pulses that would end meanwhile. */

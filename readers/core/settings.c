@@ -47,10 +47,10 @@ struct narrowed {
 
 static const struct setting_limit *limit_of(const struct driver *driver, const char *key) {
     static const struct setting_limit every_drivers = {.key = DUTY_CYCLE_KEY};
-    for (const struct setting_group *group = driver->settings; group && group->keys[0].key; group++)
-        for (size_t i = 0; i < setting_group_size(group); i++)
-            if (strcmp(group->keys[i].key, key) == 0)
-                return &group->keys[i];
+    const struct setting_group *group = setting_group_of(driver, key);
+    for (size_t i = 0; group && i < setting_group_size(group); i++)
+        if (strcmp(group->keys[i].key, key) == 0)
+            return &group->keys[i];
     return strcmp(key, DUTY_CYCLE_KEY) == 0 ? &every_drivers : NULL;
 }
 
@@ -114,6 +114,14 @@ static enum status check_keys(const struct driver *driver, const struct param *r
             return refuse_lacking(driver, rows, item, path, error);
     }
     return param_check(rows, settings, path, error);
+}
+
+const struct setting_group *setting_group_of(const struct driver *driver, const char *key) {
+    for (const struct setting_group *group = driver->settings; group && group->keys[0].key; group++)
+        for (size_t i = 0; i < setting_group_size(group); i++)
+            if (strcmp(group->keys[i].key, key) == 0)
+                return group;
+    return NULL;
 }
 
 bool setting_group_is_in(const struct setting_group *group, const struct value *settings) {

@@ -48,6 +48,8 @@ struct setting_group {
 };
 
 size_t setting_group_size(const struct setting_group *group);
+/* The group that has this key, or NULL. */
+const struct setting_group *setting_group_of(const struct driver *driver, const char *key);
 /* Whether the settings have any of the group's keys. */
 bool setting_group_is_in(const struct setting_group *group, const struct value *settings);
 

@@ -1,6 +1,5 @@
 #include "readers/core/tag_target.h"
 
-#include "base/text.h"
 #include "readers/core/bus.h"
 #include "readers/core/tag_retries.h"
 #include "readers/core/tag_search.h"
@@ -102,21 +101,14 @@ enum status target_repeat_change(struct tag_target *target, const struct tag_ste
     return error_prefix(error, "the tag may have obeyed a command whose answer was lost");
 }
 
-static const struct setting_group *session_group(const struct reader *reader) {
-    const struct setting_group *group = reader->driver->settings;
-    while (!text_equal(group->keys[0].key, "session"))
-        group++;
-    return group;
-}
-
 /* Firmware that does not tell its session keeps it. */
 static enum status use_session_0(struct tag_target *target) {
     struct reader *reader = target->call->reader;
-    const struct setting_group *group = session_group(reader);
+    const struct setting_group *group = setting_group_of(reader->driver, "session");
     struct value *own = value_new_record();
     reader_begin_extras(reader);
     enum status status = reader_end_extras(reader, group->get(reader, own, target->call->error));
-    bool asks_for_b = text_equal(value_text(own, "target", NULL), "b");
+    bool asks_for_b = choice_code(target_choices, own, "target", TARGET_A) == TARGET_B;
     if (status || (value_int(own, "session", 0) == 0 && !asks_for_b)) {
         value_free(own);
         return status;
@@ -152,7 +144,7 @@ static void release_target(const struct tag_target *target) {
     if (target->access->clear && target->access->clear(reader, &unused))
         reader->needs_take_over = true;
     const struct value *own = target->session_to_restore;
-    if (own && session_group(reader)->set(reader, own, own, &unused))
+    if (own && setting_group_of(reader->driver, "session")->set(reader, own, own, &unused))
         reader->needs_take_over = true;
     value_free(target->session_to_restore);
     if (target->is_known)

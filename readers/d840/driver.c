@@ -74,6 +74,7 @@ const struct driver d840_driver = {
     .modes = 1 << MODE_POLL | 1 << MODE_STREAM | 1 << MODE_BUFFER,
     .automatic = MODE_POLL, /* each start and stop of a stream writes flash */
     .check_plan = d840_check_plan,
+    .session_use = d840_session_use,
     .prepare = d840_prepare,
     .round = d840_round,
     .stream_start = d840_stream_start,

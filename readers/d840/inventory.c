@@ -4,8 +4,6 @@
 #define UNLIMITED_SCAN_MS 30000
 #define STATISTICS_MS 300
 #define MIXED_ATTEMPTS 2
-#define TARGET_B 1
-#define TARGET_ALTERNATES 2
 
 enum status d840_check_plan(const struct inventory_plan *plan, struct error *error) {
     bool reads_along = plan->tid || plan->read.words > 0;
@@ -201,6 +199,11 @@ enum status d840_each_antenna(struct reader *reader, struct d840_query query,
         if (!(state->info.antennas & 1U << (query.antenna - 1)))
             continue;
         enum status status = step(reader, &query, context, error);
+        if (status == STATUS_OK && query.then_target_b) {
+            struct d840_query for_b = query;
+            for_b.target_b = true;
+            status = step(reader, &for_b, context, error);
+        }
         if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
             return status;
         any_connected |= status == STATUS_OK;
@@ -231,7 +234,7 @@ static enum status poll_antenna(struct reader *reader, const struct d840_query *
 
 enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error) {
-    struct d840_state *state = reader_state(reader);
+    const struct d840_state *state = reader_state(reader);
     if (plan->protocol == PROTOCOL_6B) {
         /* "Equal", with no byte to compare, holds for every tag. */
         const uint8_t every_tag[3 + D840_UID_BYTES] = {0};
@@ -239,12 +242,21 @@ enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
                               (struct bytes){every_tag, sizeof every_tag}, error);
     }
     struct d840_query query = d840_query_of(reader, plan);
-    int target = choice_code(target_choices, reader_settings(reader), "target", 0);
-    query.target_b = target == TARGET_ALTERNATES ? state->target_b_is_next : target == TARGET_B;
-    state->target_b_is_next = !query.target_b;
+    int target = choice_code(target_choices, reader_settings(reader), "target", TARGET_A);
+    query.target_b = target == TARGET_B;
+    query.then_target_b = target == TARGET_AB;
     enum status status = d840_each_antenna(
         reader, query, plan->mode == MODE_BUFFER ? d840_buffer_antenna : poll_antenna, NULL, error);
-    if (query.code == D840_INVENTORY_MIXED && state->lacks_mixed_inventory)
-        return d840_list_then_read(reader, &query, error);
-    return status;
+    if (query.code != D840_INVENTORY_MIXED || !state->lacks_mixed_inventory)
+        return status;
+    /* In one list, a tag that answered both targets would pass for two. */
+    query.then_target_b = false;
+    status = d840_list_then_read(reader, &query, error);
+    query.target_b = true;
+    return status || target != TARGET_AB ? status : d840_list_then_read(reader, &query, error);
+}
+
+/* The parameters of the automatic mode have no target. */
+enum session_use d840_session_use(const struct inventory_plan *plan) {
+    return plan->mode == MODE_STREAM ? SESSION_TARGET_A : SESSION_ANY_TARGET;
 }

@@ -28,6 +28,7 @@ struct d840_query {
     bool read_is_tid; /* report what is read as `tid`, not `data` */
     int antenna;      /* 0 leaves it, the target and the time to the reader */
     bool target_b;
+    bool then_target_b; /* d840_each_antenna() asks each antenna a second time, for B */
     int scan_time_ms;
 };
 
@@ -52,6 +53,7 @@ enum status d840_each_antenna(struct reader *reader, struct d840_query query,
                               void *context, struct error *error);
 
 enum status d840_check_plan(const struct inventory_plan *plan, struct error *error);
+enum session_use d840_session_use(const struct inventory_plan *plan);
 enum status d840_prepare(struct reader *reader, const struct inventory_plan *plan,
                          struct error *error);
 enum status d840_round(struct reader *reader, const struct inventory_plan *plan,

@@ -147,7 +147,6 @@ struct d840_state {
     struct d840_stored_mode stored_mode; /* as last read or written */
     struct value *undo;                  /* in a one-shot command; see undo.h */
     uint8_t write_power;                 /* the last reply to 0x7A */
-    bool target_b_is_next;
     bool has_measured_temperature;
     bool lacks_thermometer;
     bool has_mixed_inventory; /* neither of these two until command 19 has been tried */

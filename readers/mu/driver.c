@@ -118,6 +118,7 @@ const struct driver mu_driver = {
     .modes = 1 << MODE_POLL | 1 << MODE_STREAM | 1 << MODE_BUFFER,
     .automatic = MODE_POLL, /* it tells which antenna is missing, and needs no stop */
     .check_plan = mu_check_plan,
+    .session_use = mu_session_use,
     .prepare = mu_prepare,
     .round = mu_round,
     .stream_start = mu_stream_start,

@@ -278,15 +278,42 @@ static enum status round_on_antenna(struct reader *reader, const struct inventor
                               : run_once(reader, &run, error);
 }
 
+/* The reader has no alternating target, so it is given B for a second round, and then A again. */
+static enum status round_for_target_b(struct reader *reader, const struct inventory_plan *plan,
+                                      uint8_t antenna, struct error *error) {
+    struct bytes query;
+    if (mu_query(reader, MU_GET_SESSION, 2, &query, error))
+        return error->code;
+    uint8_t session = query.data[0];
+    if (mu_command(reader, MU_SET_SESSION, BYTES(session, TARGET_B), error))
+        return error->code;
+    enum status status = round_on_antenna(reader, plan, antenna, error);
+    struct error later;
+    if (status != STATUS_TIMEOUT && status != STATUS_OFFLINE &&
+        mu_command(reader, MU_SET_SESSION, BYTES(session, TARGET_A), status ? &later : error))
+        return error->code;
+    return status;
+}
+
+/* A mask's Select resets the flags before each round. */
+enum session_use mu_session_use(const struct inventory_plan *plan) {
+    if (plan->select.bits)
+        return SESSION_UNUSED;
+    return plan->mode == MODE_STREAM ? SESSION_ONE_TARGET : SESSION_ANY_TARGET;
+}
+
 enum status mu_round(struct reader *reader, const struct inventory_plan *plan,
                      struct error *error) {
     struct bytes antennas;
     enum status status = mu_antennas(reader, &antennas, error);
     if (status != STATUS_OK)
         return status;
+    const struct mu_state *mu = reader_state(reader);
     bool any_connected = false;
     for (size_t i = 0; i < antennas.size; i++) {
         status = round_on_antenna(reader, plan, antennas.data[i], error);
+        if (status == STATUS_OK && mu->alternates && !plan->select.bits)
+            status = round_for_target_b(reader, plan, antennas.data[i], error);
         if (status != STATUS_OK && status != STATUS_ANTENNA_ERROR)
             return status;
         any_connected = any_connected || status == STATUS_OK;

@@ -36,6 +36,7 @@ enum status mu_fetch_buffer(struct reader *reader, uint8_t code, size_t *missing
 
 /* These serve as the members of `struct driver`. */
 enum status mu_check_plan(const struct inventory_plan *plan, struct error *error);
+enum session_use mu_session_use(const struct inventory_plan *plan);
 enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
 enum status mu_round(struct reader *reader, const struct inventory_plan *plan, struct error *error);

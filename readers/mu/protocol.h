@@ -113,6 +113,7 @@ struct mu_state {
     bool tid_is_data;   /* the memory to read along is the TID bank */
     bool has_set_power; /* other than with 0x66, on this connection */
     bool has_told_of_gb;
+    bool alternates;          /* the reader holds target A, and each round asks for B as well */
     bool has_asked_multi_tag; /* in the tag operation in progress */
     bool has_left_multi_tag;
     enum mu_poll_command poll_command;

@@ -161,16 +161,19 @@ static enum status get_session(struct reader *reader, struct value *current, str
     if (status != STATUS_OK)
         return status;
     value_put_int(current, "session", reported.data[0]);
-    value_put_text(current, "target", choice_name(inventoried_choices, reported.data[1] != 0));
+    const struct mu_state *mu = reader_state(reader);
+    int target = reported.data[1] ? TARGET_B : mu->alternates ? TARGET_AB : TARGET_A;
+    value_put_text(current, "target", choice_name(target_choices, target));
     return STATUS_OK;
 }
 
 static enum status set_session(struct reader *reader, const struct value *wanted,
                                const struct value *current, struct error *error) {
     int64_t session = value_int(wanted, "session", value_int(current, "session", 0));
-    int target = choice_code(inventoried_choices, wanted, "target",
-                             choice_code(inventoried_choices, current, "target", 0));
-    return mu_command(reader, MU_SET_SESSION, BYTES((uint8_t)session, (uint8_t)target), error);
+    int target = choice_code(target_choices, wanted, "target",
+                             choice_code(target_choices, current, "target", TARGET_A));
+    ((struct mu_state *)reader_state(reader))->alternates = target == TARGET_AB;
+    return mu_command(reader, MU_SET_SESSION, BYTES((uint8_t)session, target == TARGET_B), error);
 }
 
 static enum status set_beeper(struct reader *reader, const struct value *wanted,
@@ -201,7 +204,7 @@ const struct setting_group mu_settings[] = {
      .set = mu_set_region,
      .check = mu_check_region,
      .forgets = true},
-    {{{.key = "session"}, {"target", .choices = inventoried_choices}},
+    {{{.key = "session"}, {.key = "target"}},
      .get = get_session,
      .set = set_session,
      .forgets = true},

@@ -122,6 +122,7 @@ const struct driver qr4431_driver = {
     .modes = 1U << MODE_POLL,
     .automatic = MODE_POLL,
     .check_plan = qr4431_check_plan,
+    .session_use = qr4431_session_use,
     .prepare = qr4431_prepare,
     .round = qr4431_round,
     .settings = qr4431_settings,

@@ -8,9 +8,6 @@
 #define DEFAULT_POWER_DBM 26
 #define DEFAULT_SESSION 2
 #define DEFAULT_Q 4
-#define TARGET_A 0
-#define TARGET_B 1
-#define TARGET_AB 2
 
 static int target_of(struct reader *reader) {
     return choice_code(target_choices, reader_settings(reader), "target", TARGET_B);
@@ -90,6 +87,12 @@ enum status qr4431_check_plan(const struct inventory_plan *plan, struct error *e
         return error_set(error, STATUS_UNSUPPORTED, "qr4431 selects from bit %d at the most",
                          UINT16_MAX);
     return STATUS_OK;
+}
+
+/* The selects reset the flags before each round, unless the target alternates. */
+enum session_use qr4431_session_use(const struct inventory_plan *plan) {
+    (void)plan;
+    return SESSION_UNUSED;
 }
 
 static uint8_t session_of(struct reader *reader) {

@@ -106,6 +106,7 @@ enum status qr4431_add_select(struct reader *reader, uint8_t flag, enum qr4431_s
 enum status qr4431_take_inventory(struct reader *reader, const struct qr4431_query *query,
                                   struct error *error);
 enum status qr4431_check_plan(const struct inventory_plan *plan, struct error *error);
+enum session_use qr4431_session_use(const struct inventory_plan *plan);
 enum status qr4431_prepare(struct reader *reader, const struct inventory_plan *plan,
                            struct error *error);
 enum status qr4431_round(struct reader *reader, const struct inventory_plan *plan,

@@ -102,6 +102,7 @@ const struct driver r600_driver = {
     .modes = 1 << MODE_POLL | 1 << MODE_BUFFER,
     .automatic = MODE_POLL,
     .check_plan = r600_check_plan,
+    .session_use = r600_session_use,
     .prepare = r600_prepare,
     .round = r600_round,
     .settings = r600_settings,

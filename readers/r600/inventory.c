@@ -4,7 +4,6 @@
 
 #define NO_REST 0
 #define SKIPPED_SLOT 0xFF
-#define TARGET_BOTH 2
 /* The longest silence between two frames of a real-time round. */
 #define SILENCE_MS 1500
 
@@ -74,7 +73,6 @@ static bool sets_session_or_target(const struct value *settings) {
 
 static enum status round_on_work_antenna(struct reader *reader, const struct inventory_plan *plan,
                                          struct error *error) {
-    const struct r600_state *state = reader_state(reader);
     const struct value *settings = reader_settings(reader);
     if (plan->protocol == PROTOCOL_6B)
         return run_round_command(reader, R600_INVENTORY_6B, NO_BYTES, R600_AIR_MS, error);
@@ -82,12 +80,14 @@ static enum status round_on_work_antenna(struct reader *reader, const struct inv
         return r600_buffered_round(reader, error);
     if (!sets_session_or_target(settings))
         return run_round_command(reader, R600_REAL_TIME, BYTES(R600_ONE_PASS), SILENCE_MS, error);
-    int target = choice_code(target_choices, settings, "target", 0);
-    return run_round_command(
-        reader, R600_SESSION,
-        BYTES((uint8_t)value_int(settings, "session", 0),
-              (uint8_t)(target == TARGET_BOTH ? state->reads_target_b : target), R600_ONE_PASS),
-        SILENCE_MS, error);
+    int wanted = choice_code(target_choices, settings, "target", TARGET_A);
+    uint8_t session = (uint8_t)value_int(settings, "session", 0);
+    for (uint8_t target = TARGET_A; target <= TARGET_B; target++)
+        if ((wanted == target || wanted == TARGET_AB) &&
+            run_round_command(reader, R600_SESSION, BYTES(session, target, R600_ONE_PASS),
+                              SILENCE_MS, error))
+            return error->code;
+    return STATUS_OK;
 }
 
 static enum status round_on_each_antenna(struct reader *reader, const struct inventory_plan *plan,
@@ -140,14 +140,16 @@ static enum status fast_switch_round(struct reader *reader, const struct value *
 
 enum status r600_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error) {
-    struct r600_state *state = reader_state(reader);
     const struct value *settings = reader_settings(reader);
     const struct value *antennas = value_get(settings, "antennas");
     bool is_plain = plan->mode == MODE_POLL && plan->protocol == PROTOCOL_GEN2 &&
                     !sets_session_or_target(settings);
-    enum status status = is_plain && value_count(antennas) > 1
-                             ? fast_switch_round(reader, antennas, error)
-                             : round_on_each_antenna(reader, plan, antennas, error);
-    state->reads_target_b = !state->reads_target_b;
-    return status;
+    return is_plain && value_count(antennas) > 1
+               ? fast_switch_round(reader, antennas, error)
+               : round_on_each_antenna(reader, plan, antennas, error);
+}
+
+/* Command 0x80 names no session. */
+enum session_use r600_session_use(const struct inventory_plan *plan) {
+    return plan->mode == MODE_BUFFER ? SESSION_UNUSED : SESSION_ANY_TARGET;
 }

@@ -61,7 +61,6 @@ struct r600_state {
     int antenna; /* the work antenna as we last set it; 0 if unknown */
     bool turned_fast_tid_on;
     bool has_saved_power;   /* with 0x76, on this connection */
-    bool reads_target_b;    /* in this round, when the target alternates */
     size_t antennas_missed; /* in the present 0x8A round */
     bool buffer_is_invalid; /* a tag command has overwritten the tag buffer */
     struct a0_drain *drain; /* while the buffer is read out */
@@ -100,6 +99,7 @@ enum status r600_get_power(struct reader *reader, struct value *current, struct 
 /* Does nothing for antenna 0, or for the one that is already set. */
 enum status r600_set_work_antenna(struct reader *reader, int antenna, struct error *error);
 enum status r600_check_plan(const struct inventory_plan *plan, struct error *error);
+enum session_use r600_session_use(const struct inventory_plan *plan);
 enum status r600_prepare(struct reader *reader, const struct inventory_plan *plan,
                          struct error *error);
 enum status r600_round(struct reader *reader, const struct inventory_plan *plan,

@@ -74,7 +74,7 @@ enum status as_found_note_settings(struct managed_reader *managed, struct error 
     bool writes_any = false;
     for (size_t i = 0; reader->is_one_shot && i < count_groups(reader->driver); i++) {
         const struct setting_group *group = &reader->driver->settings[i];
-        writes_any |= group->set && setting_group_is_in(group, managed->config->settings);
+        writes_any |= group->set && setting_group_is_in(group, reader->settings);
     }
     return writes_any && !as_found->before ? read_all(reader, &as_found->before, error) : STATUS_OK;
 }

@@ -174,7 +174,7 @@ bool mailbox_set_status(struct mailbox *mailbox, const struct reader_status *sta
         status->state != old->state || status->driver != old->driver || status->baud != old->baud ||
         status->address != old->address || status->only_pushes != old->only_pushes ||
         !text_equal(status->inventory, old->inventory) || !text_equal(status->mode, old->mode) ||
-        !text_equal(status->error, old->error) ||
+        !text_equal(status->error, old->error) || !text_equal(status->warning, old->warning) ||
         !text_equal(status->identity.firmware, old->identity.firmware) ||
         !text_equal(status->identity.serial, old->identity.serial);
     mailbox->status = *status;

@@ -120,8 +120,10 @@ void managed_free(struct managed_reader *managed) {
 void managed_advance(struct managed_reader *managed, enum lifecycle_event event,
                      const struct error *cause) {
     managed->lifecycle = lifecycle_next(managed->lifecycle, event, clock_mono_ms());
-    if (event == LIFECYCLE_IDENTIFIED)
+    if (event == LIFECYCLE_IDENTIFIED) {
         as_found_lend(managed);
+        wanted_settings_forget_reader(managed);
+    }
     if (managed->lifecycle.setup != SETUP_UNKNOWN || event == LIFECYCLE_RECONFIGURED)
         return;
     inventory_forget_reader(managed);

@@ -34,6 +34,7 @@ struct reader_status {
     int baud;              /* 0 over TCP */
     int address;           /* or NO_ADDRESS */
     char error[512];       /* the current fault, or empty */
+    char warning[256];     /* why standing tags will fall silent, or empty */
     bool lacks_dbm;        /* its reports are known to have no `rssi_dbm` */
     bool only_pushes;      /* it takes no commands */
     bool has_temperature;

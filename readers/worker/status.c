@@ -1,9 +1,11 @@
 #include "readers/worker/status.h"
 
+#include "base/text.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/temperature.h"
+#include "readers/worker/wanted_settings.h"
 
 const char *status_of_inventory(const struct managed_reader *managed) {
     if (managed->lifecycle.setup == SETUP_PUSH_ONLY)
@@ -38,6 +40,9 @@ void status_publish(struct managed_reader *managed) {
     status.counters.unknown_frames = reader->frame_counts.unknown_frames;
     status.counters.reconnects = managed->lifecycle.reconnects;
     faults_describe(managed, status.error, sizeof status.error);
+    const char *warning = wanted_settings_warning(managed);
+    if (warning && !status.only_pushes)
+        text_set(status.warning, sizeof status.warning, warning);
     /* Stopping a reader aborts its waits, and the failures that follow are no news. */
     if (!managed_is_stopping(managed) && mailbox_set_status(managed->mailbox, &status) &&
         managed->listener.status)
@@ -67,6 +72,7 @@ void reader_status_describe(const struct reader_status *status, struct value *re
     if (status->address != NO_ADDRESS)
         value_put_int(record, "address", status->address);
     put_if_given(record, "error", status->error);
+    put_if_given(record, "warning", status->warning);
 }
 
 void reader_status_describe_health(const struct reader_status *status, struct value *record) {

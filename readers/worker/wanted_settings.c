@@ -17,6 +17,8 @@ struct wanted_settings {
     struct value *displaced; /* in the reader */
     struct value *dropped_overrides;
     struct as_found *as_found;
+    struct value *own_session; /* and target, as the reader had them; NULL until it is asked */
+    char *warning;             /* may be NULL */
 };
 
 struct wanted_settings *wanted_settings_new(void) {
@@ -33,6 +35,8 @@ void wanted_settings_free(struct wanted_settings *settings) {
     value_free(settings->displaced);
     value_free(settings->dropped_overrides);
     as_found_free(settings->as_found);
+    value_free(settings->own_session);
+    free(settings->warning);
     free(settings);
 }
 
@@ -42,6 +46,36 @@ const struct value *wanted_settings_overrides(const struct managed_reader *manag
 
 struct as_found *wanted_settings_as_found(const struct managed_reader *managed) {
     return managed->wanted_settings->as_found;
+}
+
+const char *wanted_settings_warning(const struct managed_reader *managed) {
+    return managed->wanted_settings->warning;
+}
+
+void wanted_settings_forget_reader(struct managed_reader *managed) {
+    value_free(managed->wanted_settings->own_session);
+    managed->wanted_settings->own_session = NULL;
+}
+
+/* Adds the target that keeps standing tags answering, or warns where none can. */
+static void add_default_target(struct managed_reader *managed, struct value *wanted,
+                               const struct inventory_plan *plan) {
+    struct wanted_settings *settings = managed->wanted_settings;
+    const struct reader *reader = &managed->reader;
+    const struct value *own = settings->own_session;
+    const char *target = session_default_target(reader->driver, plan, wanted, own);
+    /* A reader that has been told to alternate goes on until it is told otherwise. */
+    if (!target && value_get(own, "target") && !value_get(wanted, "target") &&
+        value_get(reader->settings, "target"))
+        target = value_text(own, "target", NULL);
+    if (target)
+        value_put_text(wanted, "target", target);
+
+    char *warning = session_warning(reader->driver, plan, wanted, own);
+    if (warning && !text_equal(warning, settings->warning))
+        log_warning("reader %s: %s", managed->name, warning);
+    free(settings->warning);
+    settings->warning = warning;
 }
 
 /* Puts `top` over `settings`. A new region brings its own frequencies. */
@@ -67,6 +101,8 @@ static enum status set_wanted(struct managed_reader *managed, const struct value
         value_free(wanted);
         return error->code;
     }
+    if (!managed->options->commands_only)
+        add_default_target(managed, wanted, &plan);
     value_replace(reader->settings, wanted);
     reader->plan = plan;
     inventory_spare_own_stream(managed);
@@ -257,9 +293,22 @@ static enum status apply_groups(struct managed_reader *managed, const struct val
     return first_failure;
 }
 
+/* A reader that keeps a session of its own may have been left in one that needs another target. */
+static enum status learn_own_session(struct managed_reader *managed, struct error *error) {
+    struct wanted_settings *settings = managed->wanted_settings;
+    const struct setting_group *group = setting_group_of(managed->reader.driver, "session");
+    if (settings->own_session || managed->options->commands_only || !group || !group->set)
+        return STATUS_OK;
+    settings->own_session = value_new_record();
+    if (wanted_settings_read_group(&managed->reader, group, settings->own_session, error) ==
+        STATUS_OFFLINE)
+        return STATUS_OFFLINE;
+    return wanted_settings_update(managed, error);
+}
+
 enum status wanted_settings_apply(struct managed_reader *managed, struct error *error) {
     const struct value *settings = managed->reader.settings;
-    if (as_found_note_settings(managed, error))
+    if (learn_own_session(managed, error) || as_found_note_settings(managed, error))
         return error->code;
     enum status status = apply_groups(managed, settings, settings, true, error);
     struct error lost;

@@ -7,6 +7,11 @@
 struct wanted_settings *wanted_settings_new(void);
 void wanted_settings_free(struct wanted_settings *settings);
 
+/* Why standing tags will fall silent under them, or NULL. */
+const char *wanted_settings_warning(const struct managed_reader *managed);
+/* The reader has been identified anew, and may have restarted. */
+void wanted_settings_forget_reader(struct managed_reader *managed);
+
 /* Works them out again, with the inventory plan. Overrides that no longer fit are dropped. */
 enum status wanted_settings_update(struct managed_reader *managed, struct error *error);
 /* Brings the reader to them. A refusal of one group does not keep the others from being set. */

@@ -12,7 +12,6 @@ from harness.site import Site
 BLANK = "00" * 12
 USER_WORDS = 32
 SHORT_TID = "E200341201234567"
-HAS_SESSIONS = ("r600", "mu", "d840", "rf1y", "qr4431")
 KINDS = [*["read"] * 8, *["write"] * 5, *["write_epc"] * 3,
          "erase", "set_password", "lock", "twins"]
 
@@ -57,7 +56,7 @@ def run_seed(rig, driver, seed, commands):
     tags = [{"user": words(rng, USER_WORDS)} for _ in range(6)]
     tags[1]["access_password"] = words(rng, 2)
     tags[2]["tid"] = SHORT_TID
-    settings = {"session": seed % 4} if driver.name in HAS_SESSIONS else {}
+    settings = {"session": seed % 4} if driver.has_sessions else {}
     site = Site(rig, driver, reader={"settings": settings}, physics=True, misses=20, seed=seed,
                 tags=[*tags, {"epc": BLANK, "count": 2}], log=False,
                 config={"reports": {"mode": "unique"}}).wait_online()

@@ -13,6 +13,7 @@ class Driver:
     epc_bytes: range = range(0, 63, 2)  # the lengths that every mode can carry
     protocols: tuple = ()   # besides Gen2: "6b", "gb"
     reads_tid: bool = True  # inventory.tid
+    has_sessions: bool = True
     antenna_events: bool = False  # it notices an antenna that is removed
     input_pin: int = None
     output_pins: tuple = ()
@@ -38,7 +39,7 @@ DRIVERS = [
            selects_by_tid=True, streaming={"streaming": True}, antenna_events=True),
     Driver("uhfreader18", modes=("poll", "stream"), other_baud=19200, addresses=(0, 2, 254),
            settings={"power_dbm": 17, "region": "etsi"}, epc_bytes=range(2, 63, 2),
-           reads_tid=False, write_code="03", streaming={"streaming": True}),
+           reads_tid=False, has_sessions=False, write_code="03", streaming={"streaming": True}),
     Driver("rf1y", modes=("poll", "stream"), other_baud=38400, selects_by_tid=True,
            settings={"power_dbm": 17, "region": "etsi", "session": 1, "beeper": "tag"},
            input_pin=3, output_pins=(1, 2), write_code="03", streaming={"streaming": True},
