@@ -119,6 +119,8 @@ static const struct param info_results[] = {
     {"serial", PARAM_TEXT, "The serial number", .optional = true},
     {"baud", PARAM_INT, "The serial speed", "baud", .optional = true},
     {"address", PARAM_INT, "The reader's address", .optional = true},
+    {"push_only", PARAM_BOOL, "True if the reader sends tags and takes no commands",
+     .optional = true},
     {"temperature_c", PARAM_INT, "The last temperature read", "C", .optional = true},
     {0},
 };
