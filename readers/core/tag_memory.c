@@ -24,7 +24,7 @@ static unsigned at_most(unsigned count, unsigned limit) {
 
 struct memory_read {
     struct memory_span span;
-    uint32_t passwords[3]; /* the tag has one of these */
+    uint32_t passwords[4]; /* one of these opens the tag */
     size_t password_count;
     bool allows_twins; /* a new EPC may be another tag's too, which is no fault of the write */
     struct buffer *out;
@@ -35,7 +35,7 @@ static enum status attempt_read(struct tag_target *target, const void *context) 
     const struct memory_read *read = context;
     const struct call *call = target->call;
     size_t size = read->out->size, wanted = size + 2 * (size_t)read->span.words;
-    enum status status = STATUS_OK;
+    struct error miss = {0};
     for (size_t i = 0; i < read->password_count; i++) {
         target->password = read->passwords[i];
         struct tag_step step = target_step(target);
@@ -43,7 +43,7 @@ static enum status attempt_read(struct tag_target *target, const void *context) 
         step.word = read->span.word;
         step.words = read->span.words;
         step.read = read->out;
-        status = target->access->read(call->reader, &step, call->error);
+        enum status status = target->access->read(call->reader, &step, call->error);
         if (!read->allows_twins)
             status = target_check_answer(target, status, found_epc(&target->tag));
         if (!status && read->out->size < wanted)
@@ -51,9 +51,14 @@ static enum status attempt_read(struct tag_target *target, const void *context) 
                 error_set(call->error, STATUS_TAG_ERROR, "the tag gave fewer words than asked");
         read->out->size = status ? size : wanted;
         if (status != STATUS_NO_TAG && status != STATUS_TAG_ERROR && status != STATUS_ACCESS_DENIED)
-            break;
+            return status;
+        if (retries_may_be_miss(target->access, call->error, false))
+            miss = *call->error;
     }
-    return status;
+    /* A refusal of one password proves nothing while another may have missed. */
+    if (miss.code)
+        *call->error = miss;
+    return call->error->code;
 }
 
 static enum status read_words(struct tag_target *target, struct memory_read read) {
@@ -154,16 +159,22 @@ static enum status read_back(struct tag_target *target, struct memory_write writ
     for (unsigned words = least_words; words <= span.words; words++) {
         struct bytes written = slice_of(write, 0, words).data;
         uint32_t password = span.bank == BANK_RESERVED
-                                ? password_after(target->password, span.word, written)
+                                ? password_after(target->stored_password, span.word, written)
                                 : target->password;
         if (!read.password_count || password != read.passwords[read.password_count - 1])
             read.passwords[read.password_count++] = password;
         if (span.bank == BANK_EPC && target->is_known && state_count < COUNT_OF(states))
             states[state_count++] = predict(target->tag, span.word, written);
     }
-    if (state_count && target_follow(target, states, state_count))
+    /* An unlocked tag needs no password, whichever it has. */
+    if (!target->password && read.passwords[0])
+        read.passwords[read.password_count++] = 0;
+    if ((state_count && target_follow(target, states, state_count)) || read_words(target, read))
         return target->call->error->code;
-    return read_words(target, read);
+    if (span.bank == BANK_RESERVED)
+        target->stored_password =
+            password_after(target->stored_password, span.word, buffer_bytes(out));
+    return STATUS_OK;
 }
 
 /* The words from the first to the last that `read` does not hold. */

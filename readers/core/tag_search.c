@@ -6,6 +6,8 @@
 #include "readers/core/reader.h"
 #include "readers/core/tag_retries.h"
 
+#include <string.h>
+
 #define MAX_MASK_BYTES (MAX_MASK_BITS / 8)
 
 static void set_mask(struct tag_target *target, enum tag_bank bank, unsigned bit, struct bytes head,
@@ -211,6 +213,9 @@ static bool adopt_if_found(struct tag_target *target, struct bytes epc) {
     if (!count_named(target, epc, found_tid(&target->tag), &found))
         return false;
     found_set_tid(&found, found_tid(&target->tag));
+    /* What is known of the words behind the EPC stays, for when a longer PC uncovers them. */
+    memcpy(found.epc + found.epc_size, target->tag.epc + found.epc_size,
+           sizeof found.epc - found.epc_size);
     found.seen_on |= target->tag.seen_on;
     target->tag = found;
     return true;

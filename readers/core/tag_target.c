@@ -127,6 +127,7 @@ static enum status begin(struct tag_target *target, const struct call *call) {
     *target = (struct tag_target){.call = call,
                                   .access = call->reader->driver->tag_access,
                                   .password = gen2_password(call->args, "password")};
+    target->stored_password = target->password;
     struct bytes epc = value_bytes(call->args, "epc");
     struct bytes tid = value_bytes(call->args, "tid");
     bool is_bulk = !epc.size && !tid.size && (call->operation->flags & OP_CHANGES_TAG);

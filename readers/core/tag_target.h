@@ -8,7 +8,9 @@ struct tag_target {
     const struct tag_access *access;
     bool is_known; /* false in a bulk write */
     struct found_tag tag;
-    uint32_t password; /* the call's, until the call changes it */
+    /* Both are the call's password, until the call writes the tag's. */
+    uint32_t password;        /* that opens the tag */
+    uint32_t stored_password; /* that it holds */
     struct tag_mask mask;
     uint8_t mask_data[2 + MAX_EPC_BYTES];
     bool is_alone;      /* the mask, as it is now, has been seen to match no other tag */

@@ -56,6 +56,30 @@ def test_after_a_restart_in_a_write_only_the_named_tag_is_written(rig, driver):
     assert sim.tags(index=0) == [neighbour] and sim.tags(index=1)[0]["user"].startswith(DATA)
 
 
+@pytest.mark.parametrize("is_locked", [False, True], ids=["unlocked", "locked"])
+def test_half_a_password_does_not_shut_the_writer_out(rig, is_locked):
+    sim = simulate(rig, NAMED["r600"], physics=True,
+                   tags=[{"access_password": PASSWORD if is_locked else "00000000", "count": 8}])
+    password = {"password": PASSWORD} if is_locked else {}
+    for tag in sim.tags():
+        if is_locked:
+            sim.result("tag.lock", epc=tag["epc"], area="access_password", action="lock",
+                       **password)
+        sim.result("tag.set_password", epc=tag["epc"], which="access", new_password="5E6F7A8B",
+                   **password)
+    assert {tag["access_password"] for tag in sim.tags()} == {"5E6F7A8B"}
+    assert [request for request in sim.requests("82") if request["data"][8:14] == "000301"]
+
+
+def test_half_an_epc_does_not_lose_the_tag(rig):
+    sim = simulate(rig, NAMED["r600"], physics=True, seed=4, tags=[NEIGHBOUR, EPC])
+    epc = EPC
+    for turn in range(1, 5):
+        new_epc = f"{turn:04X}" * (2 if turn % 2 else 8)
+        epc = sim.result("tag.write_epc", epc=epc, new_epc=new_epc)["epc"]
+        assert [tag["epc"] for tag in sim.tags()] == [NEIGHBOUR, new_epc]
+
+
 def test_only_the_missing_words_are_written_again(rig):
     sim = simulate(rig, NAMED["r600"], physics=True, tags=[EPC])
     sim.result("tag.write", epc=EPC, data=DATA * 2, **USER)
