@@ -82,6 +82,8 @@ static const struct metric reader_metrics[] = {
     {"reader_rounds_total", "Inventory rounds", .key = "rounds"},
     {"reader_frames_total", "Valid frames", .key = "frames"},
     {"reader_bad_frames_total", "Frames that were rejected", .key = "bad_frames"},
+    {"reader_unknown_frames_total", "Frames of a layout that the driver does not know",
+     .key = "unknown_frames"},
     {"reader_junk_bytes_total", "Bytes outside any frame", .key = "junk_bytes"},
     {"reader_timeouts_total", "Commands that the reader did not answer", .key = "timeouts"},
     {"reader_reconnects_total", "Times that its link was opened again", .key = "reconnects"},

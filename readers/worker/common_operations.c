@@ -121,6 +121,7 @@ static const struct param info_results[] = {
     {"address", PARAM_INT, "The reader's address", .optional = true},
     {"push_only", PARAM_BOOL, "True if the reader sends tags and takes no commands",
      .optional = true},
+    {"warning", PARAM_TEXT, "Why standing tags will fall silent", .optional = true},
     {"temperature_c", PARAM_INT, "The last temperature read", "C", .optional = true},
     {0},
 };
