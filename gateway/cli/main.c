@@ -5,6 +5,7 @@ static const struct subcommand subcommands[] = {
     {"check", cli_check, "Check a configuration, and with --connect its broker"},
     {"detect", cli_detect, "List serial ports, or find a reader's protocol, speed and address"},
     {"read", cli_read, "Show the tags that a reader sees, with no broker"},
+    {"selftest", cli_selftest, "Try what the driver assumes of a reader, and leave a report"},
     {"decode", cli_decode, "Turn a reader's bytes into JSON lines"},
     {"call", cli_call, "Send one command, through the broker or straight to a reader"},
     {"describe", cli_describe, "List a driver's operations and settings"},
