@@ -14,6 +14,7 @@ struct decoding {
     void *state;
     struct framer framer;
     struct frame_counts counts;
+    bool keeps_unknown_layouts;
     size_t framed_bytes;
     struct buffer found; /* frames, tags and events, in their order */
 };
@@ -55,7 +56,11 @@ static void drain(struct decoding *decoding, bool is_idle) {
     while (framer_next(&decoding->framer, decoding->driver, decoding->state, is_idle, &frame,
                        &decoding->counts)) {
         if (decode_alone(decoding, frame) == FRAME_MALFORMED) {
-            framer_reject(&decoding->framer, &decoding->counts);
+            if (decoding->keeps_unknown_layouts)
+                framer_keep_or_reject(&decoding->framer, decoding->driver, decoding->state,
+                                      &decoding->counts);
+            else
+                framer_reject(&decoding->framer, &decoding->counts);
             continue;
         }
         decoding->framed_bytes += frame.bytes.size;
@@ -65,8 +70,9 @@ static void drain(struct decoding *decoding, bool is_idle) {
 
 /* A seed of 0 gives the stream in one chunk. The caller frees the result. */
 static struct buffer decode_stream(const struct driver *driver, uint8_t last_request,
-                                   struct bytes stream, unsigned seed) {
+                                   struct bytes stream, unsigned seed, bool keeps_unknown_layouts) {
     struct decoding decoding = {.driver = driver, .state = driver_state_new(driver, NULL)};
+    decoding.keeps_unknown_layouts = keeps_unknown_layouts;
     driver->encode(decoding.state, 1, last_request, NO_BYTES, &decoding.found);
     for (size_t at = 0, step = 0; at < stream.size; at += step) {
         step = seed ? 1 + (at * 31 + step) % seed : stream.size;
@@ -75,7 +81,8 @@ static struct buffer decode_stream(const struct driver *driver, uint8_t last_req
     }
     drain(&decoding, true);
     REQUIRE(!framer_is_waiting(&decoding.framer));
-    REQUIRE(decoding.framed_bytes + decoding.counts.junk_bytes == stream.size);
+    size_t counted = decoding.framed_bytes + decoding.counts.junk_bytes;
+    REQUIRE(decoding.counts.unknown_frames ? counted <= stream.size : counted == stream.size);
     framer_free(&decoding.framer);
     free(decoding.state);
     return decoding.found;
@@ -92,9 +99,14 @@ void fuzz_frames(const struct driver *driver, struct bytes input) {
         else
             buffer_add_bytes(&stream, take_piece(&cursor));
     }
-    struct buffer at_once = decode_stream(driver, last_request, buffer_bytes(&stream), 0);
-    struct buffer in_chunks = decode_stream(driver, last_request, buffer_bytes(&stream), seed);
+    struct bytes bytes = buffer_bytes(&stream);
+    struct buffer at_once = decode_stream(driver, last_request, bytes, 0, false);
+    struct buffer in_chunks = decode_stream(driver, last_request, bytes, seed, false);
     REQUIRE(bytes_equal(buffer_bytes(&at_once), buffer_bytes(&in_chunks)));
+    /* Taking a malformed frame for one of an unknown layout must cost no good frame. */
+    struct buffer keeping = decode_stream(driver, last_request, bytes, seed, true);
+    REQUIRE(bytes_equal(buffer_bytes(&at_once), buffer_bytes(&keeping)));
+    buffer_free(&keeping);
     buffer_free(&in_chunks);
     buffer_free(&at_once);
     buffer_free(&stream);
