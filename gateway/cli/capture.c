@@ -1,127 +1,339 @@
+/* Text does not say whether 17 is hex, decimal or a line number; a frame's check does. So the text
+ * is read in every style, and the style that puts most bytes into frames is kept.
+ *
+ * If that leaves something over, a terminal may have wrapped the lines, or the text may have come
+ * from several programs. The unwrapped text, or else a paragraph, or else a line, then gets a style
+ * of its own if that turns all of it into frames. */
 #include "gateway/cli/capture.h"
 
 #include "base/clock.h"
 #include "base/text.h"
+#include "gateway/cli/capture_text.h"
+#include "gateway/cli/frame_finder.h"
+#include "readers/core/trace.h"
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
-#define SEPARATORS " \t,;:-[]{}()\"'\\"
-#define HEX_DIGITS "0123456789abcdefABCDEF"
-#define SHORTEST_DUMP_OFFSET 7
+/* A longer text is one program's log, and gets the style of its first sample that has frames. */
+#define SAMPLE_BYTES 8192
+#define MAX_SAMPLES 16
+#define MAX_LEADING_NUMBERS 2
+#define LONGEST_QUOTATION 40
 
-/* The input as plain text with '\n' line ends, or false if it is binary. */
-static bool as_text(struct bytes input, struct buffer *text) {
-    bool is_utf16 =
-        bytes_start_with(input, BYTES(0xFF, 0xFE)) || bytes_start_with(input, BYTES(0xFE, 0xFF));
-    bool has_utf8_bom = bytes_start_with(input, BYTES(0xEF, 0xBB, 0xBF));
-    struct cursor cursor = cursor_over(bytes_slice(input,
-                                                   is_utf16       ? 2
-                                                   : has_utf8_bom ? 3
-                                                                  : 0,
-                                                   SIZE_MAX));
-    while (cursor.rest.size) {
-        size_t length = is_utf16 ? 2 : text_utf8_length(cursor.rest);
-        uint64_t code =
-            input.data[0] == 0xFF ? cursor_little(&cursor, length) : cursor_big(&cursor, length);
-        if (!length || (code < ' ' && code != '\t' && code != '\r' && code != '\n'))
-            return false;
-        if (code == '\r' && (bytes_start_with(cursor.rest, BYTES('\n')) ||
-                             (is_utf16 && bytes_start_with(cursor.rest, BYTES(0, '\n')))))
-            continue;
-        /* A character beyond ASCII, such as a no-break space or a curly quote, becomes a space. */
-        buffer_add_u8(text, code == '\r' ? '\n' : code < 0x80 ? (unsigned)code : ' ');
-    }
-    return true;
-}
+struct capture_parser {
+    const struct driver *driver;
+    const struct value *options;
+    const struct capture_listener *listener;
+    bool has_trace_header;
+    struct paste_reader reader;
+    int line_number;
+    bool has_words;
+};
 
-static void cut_at(char *line, const char *mark) {
-    char *found = strstr(line, mark);
-    if (found)
-        *found = '\0';
-}
+struct style_score {
+    uint64_t frame_bytes;
+    uint64_t junk_bytes;
+    size_t lines_left_out;
+};
 
-/* Drops comments, a label or time before ": ", and the offset and text columns of a hex dump. */
-static char *hex_part_of(char *line) {
-    size_t offset = strspn(line, HEX_DIGITS);
-    if (offset >= SHORTEST_DUMP_OFFSET && text_starts_with(line + offset, ": ")) {
-        cut_at(line + offset + 2, "  ");
-        return line + offset + 2;
-    }
-    if (offset >= SHORTEST_DUMP_OFFSET && strstr(line, "  |")) {
-        cut_at(line, "  |");
-        return line + offset;
-    }
-    cut_at(line, "#");
-    cut_at(line, "//");
-    for (char *label_end; (label_end = strstr(line, ": "));)
-        line = label_end + 2;
+/* Takes the next line off the text, and returns it without its end. */
+static struct bytes take_line(struct bytes *text) {
+    const uint8_t *end = memchr(text->data, '\n', text->size);
+    struct bytes line = {text->data, end ? (size_t)(end - text->data) : text->size};
+    *text = bytes_slice(*text, line.size + 1, SIZE_MAX);
     return line;
 }
 
-static bool add_word(char *word, struct buffer *bytes) {
-    bool has_hex_prefix = word[0] == 'x' || (word[0] == '0' && (word[1] == 'x' || word[1] == 'X'));
-    word += !has_hex_prefix ? 0 : word[0] == 'x' ? 1 : 2;
-    if (has_hex_prefix && hex_digit(word[0]) >= 0 && !word[1]) {
-        buffer_add_u8(bytes, (unsigned)hex_digit(word[0]));
-        return true;
+/* Takes the lines up to one that is blank or is a code fence. */
+static struct bytes take_paragraph(struct bytes *text) {
+    struct bytes whole = *text;
+    while (text->size) {
+        struct bytes line = take_line(text);
+        if (!line.size || bytes_start_with(line, bytes_of_text("```")))
+            break;
     }
-    return *word && buffer_parse_hex(bytes, word);
+    return bytes_slice(whole, 0, whole.size - text->size);
 }
 
-static enum status parse_hex_line(char *line, struct buffer *bytes, struct error *error) {
-    char *position = NULL;
-    for (char *word = strtok_r(hex_part_of(line), SEPARATORS, &position); word;
-         word = strtok_r(NULL, SEPARATORS, &position))
-        if (!add_word(word, bytes))
-            return error_set(error, STATUS_INVALID_ARGUMENT, "\"%.40s\" is not whole bytes of hex",
-                             word);
-    return STATUS_OK;
+/* Recognises a line of a trace, "TIME PORT < HEX", and returns its " < " or " > ". Other logs look
+ * alike and may mean anything by an arrow, so without the header a port must be a path. */
+static const uint8_t *find_trace_arrow(const struct capture_parser *parser, struct bytes line,
+                                       int64_t *wall_ms) {
+    char time[TIME_TEXT_SIZE] = "";
+    if (line.size <= sizeof time || line.data[sizeof time - 1] != ' ')
+        return NULL;
+    memcpy(time, line.data, sizeof time - 1);
+    struct bytes rest = bytes_slice(line, sizeof time, SIZE_MAX);
+    if (!clock_parse(time, wall_ms))
+        return NULL;
+    const uint8_t *arrow = memmem(rest.data, rest.size, " < ", 3);
+    if (!arrow && (parser->has_trace_header || memchr(rest.data, '/', rest.size)))
+        arrow = memmem(rest.data, rest.size, " > ", 3);
+    return arrow;
 }
 
-/* Recognises a line of a trace, "TIME PORT < HEX". Bytes that were sent (">") or are masked
- * leave the piece empty. */
-static bool parse_trace_line(char *line, struct capture_piece *piece, struct buffer *bytes) {
-    char time[TIME_TEXT_SIZE];
-    text_set(time, sizeof time, line);
-    char *arrow = strstr(line, " < ");
-    if (!clock_parse(time, &piece->wall_ms) || !(arrow || strstr(line, " > ")))
-        return false;
-    if (arrow && arrow > line + strlen(time)) {
-        buffer_parse_hex(bytes, arrow + 3);
-        *arrow = '\0';
-        piece->port = line + TIME_TEXT_SIZE;
+static void ignore_tag(void *context, struct tag_report *report) {
+    (void)context;
+    (void)report;
+}
+
+static struct frame_finder finder_for(const struct capture_parser *parser) {
+    return (struct frame_finder){
+        .driver = parser->driver, .options = parser->options, .sink = {.tag = ignore_tag}};
+}
+
+static void add_to_score(struct style_score *score, struct frame_finder *finder) {
+    frame_finder_flush(finder);
+    score->frame_bytes += finder->frame_bytes;
+    score->junk_bytes += finder->junk_bytes;
+    frame_finder_free(finder);
+}
+
+static bool leaves_nothing(struct style_score score) {
+    return !score.junk_bytes && !score.lines_left_out;
+}
+
+/* The label of the line with most bytes is the one that marks bytes in this text. */
+static void learn_label(struct bytes text, struct paste_style *style) {
+    struct paste_reader reader = {0};
+    struct paste_style taking_all = *style;
+    taking_all.takes_prose = true;
+    for (size_t most = 0; text.size;) {
+        struct paste_line line = paste_read_line(&reader, &taking_all, take_line(&text));
+        if (line.bytes.size > most) {
+            most = line.bytes.size;
+            style->label = line.label;
+        }
     }
+    paste_reader_free(&reader);
+}
+
+static struct style_score score_style(const struct capture_parser *parser, struct bytes text,
+                                      const struct paste_style *style) {
+    struct style_score score = {0};
+    struct paste_reader reader = {0};
+    struct frame_finder finders[DIRECTION_COUNT];
+    for (size_t i = 0; i < DIRECTION_COUNT; i++)
+        finders[i] = finder_for(parser);
+    while (text.size) {
+        struct bytes line_text = take_line(&text);
+        if (find_trace_arrow(parser, line_text, &(int64_t){0}))
+            continue;
+        struct paste_line line = paste_read_line(&reader, style, line_text);
+        score.lines_left_out += line.left_out.size > 0;
+        if (line.bytes.size)
+            frame_finder_feed(&finders[line.direction], line.bytes);
+    }
+    for (size_t i = 0; i < DIRECTION_COUNT; i++)
+        add_to_score(&score, &finders[i]);
+    paste_reader_free(&reader);
+    return score;
+}
+
+/* Sets the style with that number, the plainest first. False past the last. */
+static bool style_at(size_t number, struct paste_style *style) {
+    style->notation = (enum paste_notation)(number % NOTATION_COUNT);
+    number /= NOTATION_COUNT;
+    style->extent = (enum paste_extent)(number % EXTENT_COUNT);
+    number /= EXTENT_COUNT;
+    style->leading_numbers = number % (MAX_LEADING_NUMBERS + 1);
+    number /= MAX_LEADING_NUMBERS + 1;
+    style->takes_prose = number == 1;
+    return number <= 1;
+}
+
+static struct style_score choose_style(const struct capture_parser *parser, struct bytes text,
+                                       bool takes_comments, struct paste_style *chosen) {
+    struct style_score best = {0};
+    struct paste_style style = {.takes_comments = takes_comments};
+    for (size_t number = 0; style_at(number, &style); number++) {
+        if (!style.takes_prose)
+            learn_label(text, &style);
+        struct style_score score = score_style(parser, text, &style);
+        bool is_better = number == 0 || score.frame_bytes > best.frame_bytes;
+        /* With no frames to go by, only the notation is guessed: the one that reads most lines. */
+        if (!is_better && score.frame_bytes == best.frame_bytes)
+            is_better = score.frame_bytes ? leaves_nothing(score) && !leaves_nothing(best)
+                                          : number <= NOTATION_STRING &&
+                                                score.lines_left_out < best.lines_left_out;
+        if (is_better) {
+            best = score;
+            *chosen = style;
+        }
+        if (best.frame_bytes && leaves_nothing(best))
+            break;
+    }
+    return best;
+}
+
+static void report_left_out(const struct capture_parser *parser, struct bytes text,
+                            const char *fault, bool is_error) {
+    char *message =
+        text_format("\"%.*s%s\" %s", (int)min_size(text.size, LONGEST_QUOTATION),
+                    (const char *)text.data, text.size > LONGEST_QUOTATION ? "..." : "", fault);
+    parser->listener->left_out(parser->listener->context, parser->line_number, message, is_error);
+    free(message);
+}
+
+static void pass_on(const struct capture_parser *parser, const struct capture_piece *piece) {
+    if (piece->bytes.size)
+        parser->listener->take(parser->listener->context, piece);
+}
+
+/* Only what was received is taken. */
+static bool read_trace_line(const struct capture_parser *parser, struct bytes line) {
+    struct capture_piece piece = {0};
+    const uint8_t *arrow = find_trace_arrow(parser, line, &piece.wall_ms);
+    if (!arrow || arrow[1] == '>')
+        return arrow != NULL;
+    char *text = text_format("%.*s", (int)line.size, (const char *)line.data);
+    char *hex = text + (arrow - line.data) + 3;
+    hex[-3] = '\0';
+    struct buffer bytes = {0};
+    if (*hex == '*')
+        report_left_out(parser, bytes_of_text("**"), "hides bytes that may hold a secret", false);
+    else if (!buffer_parse_hex(&bytes, hex))
+        report_left_out(parser, bytes_of_text(hex), "is not whole bytes of hex", true);
+    piece.port = text + TIME_TEXT_SIZE;
+    piece.bytes = buffer_bytes(&bytes);
+    pass_on(parser, &piece);
+    buffer_free(&bytes);
+    free(text);
     return true;
 }
 
-static enum status parse_text(char *text, capture_handler *take, void *context,
-                              struct error *error) {
-    struct buffer bytes = {0};
-    enum status status = STATUS_OK;
-    for (int number = 1; text && !status; number++) {
-        char *line = strsep(&text, "\n");
-        struct capture_piece piece = {.port = ""};
-        bytes.size = 0;
-        if (!parse_trace_line(line, &piece, &bytes))
-            status = parse_hex_line(line, &bytes, error);
-        piece.bytes = buffer_bytes(&bytes);
-        if (status)
-            error->line = number;
-        else if (bytes.size)
-            take(context, &piece);
+static void read_lines(struct capture_parser *parser, struct bytes text,
+                       const struct paste_style *style) {
+    bool is_hex = style->notation != NOTATION_DECIMAL && style->notation != NOTATION_OCTAL;
+    while (text.size) {
+        struct bytes line_text = take_line(&text);
+        parser->line_number++;
+        if (read_trace_line(parser, line_text))
+            continue;
+        struct paste_line line = paste_read_line(&parser->reader, style, line_text);
+        parser->has_words |= line.has_words;
+        if (line.is_mistyped)
+            report_left_out(parser, line.left_out,
+                            is_hex ? "is not whole bytes of hex" : "is not a byte", true);
+        else if (line.left_out.size)
+            report_left_out(parser, line.left_out, "was not taken as bytes", false);
+        pass_on(parser, &(struct capture_piece){line.bytes, line.direction, .port = ""});
     }
-    buffer_free(&bytes);
-    return status;
 }
 
-enum status capture_parse(struct bytes input, capture_handler *take, void *context,
-                          struct error *error) {
-    struct buffer text = {0};
-    enum status status = STATUS_OK;
-    if (as_text(input, &text))
-        status = parse_text((char *)buffer_text(&text), take, context, error);
+/* Sets `style` to one that makes all of the part frames, unless it does so itself. */
+static bool find_own_style(const struct capture_parser *parser, struct bytes part,
+                           struct paste_style *style) {
+    struct style_score shared = score_style(parser, part, style);
+    if (leaves_nothing(shared))
+        return true;
+    struct paste_style own;
+    struct style_score score = choose_style(parser, part, false, &own);
+    if (score.frame_bytes <= shared.frame_bytes || !leaves_nothing(score))
+        return false;
+    *style = own;
+    return true;
+}
+
+static void read_mixed(struct capture_parser *parser, struct bytes text,
+                       const struct paste_style *shared) {
+    while (text.size) {
+        struct bytes paragraph = take_paragraph(&text);
+        struct paste_style style = *shared;
+        if (find_own_style(parser, paragraph, &style)) {
+            read_lines(parser, paragraph, &style);
+            continue;
+        }
+        while (paragraph.size) {
+            struct bytes line = take_line(&paragraph);
+            style = *shared;
+            find_own_style(parser, line, &style);
+            read_lines(parser, line, &style);
+            parser->line_number += !line.size;
+        }
+    }
+}
+
+/* Bytes in comments count only where there are no other frames. */
+static struct style_score choose_for_text(const struct capture_parser *parser, struct bytes text,
+                                          struct paste_style *style) {
+    struct style_score first =
+        choose_style(parser, bytes_slice(text, 0, SAMPLE_BYTES), false, style);
+    for (size_t i = 1; i < 2 * MAX_SAMPLES && !first.frame_bytes; i++) {
+        struct bytes sample = bytes_slice(text, i % MAX_SAMPLES * SAMPLE_BYTES, SAMPLE_BYTES);
+        struct paste_style other;
+        struct style_score score = choose_style(parser, sample, i >= MAX_SAMPLES, &other);
+        if (score.frame_bytes) {
+            *style = other;
+            return score;
+        }
+    }
+    return first;
+}
+
+/* Joins each line of the greatest length to the next, as before a terminal wrapped it. The line
+ * ends move behind the joined line, so that later lines keep their numbers. */
+static void unwrap(struct bytes text, struct buffer *out) {
+    size_t width = 0;
+    for (struct bytes rest = text; rest.size;) {
+        size_t size = take_line(&rest).size;
+        width = size > width ? size : width;
+    }
+    for (size_t line_ends = 1; text.size; line_ends++) {
+        struct bytes line = take_line(&text);
+        buffer_add_bytes(out, line);
+        for (; line.size < width && line_ends; line_ends--)
+            buffer_add_u8(out, '\n');
+    }
+}
+
+static void read_text(struct capture_parser *parser, struct bytes text, struct paste_style style,
+                      struct style_score score) {
+    if (text.size > SAMPLE_BYTES || parser->has_trace_header || leaves_nothing(score)) {
+        read_lines(parser, text, &style);
+        return;
+    }
+    struct buffer unwrapped = {0};
+    unwrap(text, &unwrapped);
+    struct paste_style unwrapped_style;
+    struct style_score unwrapped_score =
+        choose_style(parser, buffer_bytes(&unwrapped), false, &unwrapped_style);
+    if (unwrapped_score.frame_bytes > score.frame_bytes && leaves_nothing(unwrapped_score))
+        read_lines(parser, buffer_bytes(&unwrapped), &unwrapped_style);
+    else if (score.frame_bytes)
+        read_mixed(parser, text, &style);
     else
-        take(context, &(struct capture_piece){.bytes = input, .port = ""});
-    buffer_free(&text);
-    return status;
+        read_lines(parser, text, &style);
+    buffer_free(&unwrapped);
+}
+
+bool capture_parse(struct bytes input, const struct driver *driver, const struct value *options,
+                   const struct capture_listener *listener) {
+    struct capture_parser parser = {.driver = driver, .options = options, .listener = listener};
+    struct buffer converted = {0};
+    enum capture_kind kind = capture_text(input, &converted);
+    struct bytes text = buffer_bytes(&converted);
+    parser.has_trace_header = bytes_start_with(text, bytes_of_text(TRACE_HEADER));
+
+    struct paste_style style = {0};
+    struct style_score score = {0};
+    if (kind != CAPTURE_BINARY && !parser.has_trace_header)
+        score = choose_for_text(&parser, text, &style);
+    if (kind == CAPTURE_DOUBTFUL && !parser.has_trace_header) {
+        struct frame_finder finder = finder_for(&parser);
+        struct style_score as_binary = {0};
+        frame_finder_feed(&finder, bytes_slice(input, 0, SAMPLE_BYTES));
+        add_to_score(&as_binary, &finder);
+        kind = as_binary.frame_bytes > score.frame_bytes ? CAPTURE_BINARY : CAPTURE_TEXT;
+    }
+
+    if (kind == CAPTURE_BINARY)
+        pass_on(&parser, &(struct capture_piece){.bytes = input, .port = ""});
+    else
+        read_text(&parser, text, style, score);
+    paste_reader_free(&parser.reader);
+    buffer_free(&converted);
+    return parser.has_words;
 }
