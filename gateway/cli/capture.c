@@ -20,6 +20,7 @@
 #define SAMPLE_BYTES 8192
 #define MAX_SAMPLES 16
 #define MAX_LEADING_NUMBERS 2
+#define STYLE_COUNT ((size_t)NOTATION_COUNT * EXTENT_COUNT * (MAX_LEADING_NUMBERS + 1))
 #define LONGEST_QUOTATION 40
 
 struct capture_parser {
@@ -36,6 +37,8 @@ struct style_score {
     uint64_t frame_bytes;
     uint64_t junk_bytes;
     size_t lines_left_out;
+    bool might_have_prose;
+    uint64_t label; /* of the line with most bytes */
 };
 
 /* Takes the next line off the text, and returns it without its end. */
@@ -95,21 +98,6 @@ static bool leaves_nothing(struct style_score score) {
     return !score.junk_bytes && !score.lines_left_out;
 }
 
-/* The label of the line with most bytes is the one that marks bytes in this text. */
-static void learn_label(struct bytes text, struct paste_style *style) {
-    struct paste_reader reader = {0};
-    struct paste_style taking_all = *style;
-    taking_all.takes_prose = true;
-    for (size_t most = 0; text.size;) {
-        struct paste_line line = paste_read_line(&reader, &taking_all, take_line(&text));
-        if (line.bytes.size > most) {
-            most = line.bytes.size;
-            style->label = line.label;
-        }
-    }
-    paste_reader_free(&reader);
-}
-
 static struct style_score score_style(const struct capture_parser *parser, struct bytes text,
                                       const struct paste_style *style) {
     struct style_score score = {0};
@@ -117,12 +105,17 @@ static struct style_score score_style(const struct capture_parser *parser, struc
     struct frame_finder finders[DIRECTION_COUNT];
     for (size_t i = 0; i < DIRECTION_COUNT; i++)
         finders[i] = finder_for(parser);
-    while (text.size) {
+    for (size_t most_bytes = 0; text.size;) {
         struct bytes line_text = take_line(&text);
         if (find_trace_arrow(parser, line_text, &(int64_t){0}))
             continue;
         struct paste_line line = paste_read_line(&reader, style, line_text);
         score.lines_left_out += line.left_out.size > 0;
+        score.might_have_prose |= line.might_be_prose;
+        if (line.bytes.size > most_bytes) {
+            most_bytes = line.bytes.size;
+            score.label = line.label;
+        }
         if (line.bytes.size)
             frame_finder_feed(&finders[line.direction], line.bytes);
     }
@@ -132,38 +125,50 @@ static struct style_score score_style(const struct capture_parser *parser, struc
     return score;
 }
 
-/* Sets the style with that number, the plainest first. False past the last. */
-static bool style_at(size_t number, struct paste_style *style) {
-    style->notation = (enum paste_notation)(number % NOTATION_COUNT);
-    number /= NOTATION_COUNT;
-    style->extent = (enum paste_extent)(number % EXTENT_COUNT);
-    number /= EXTENT_COUNT;
-    style->leading_numbers = number % (MAX_LEADING_NUMBERS + 1);
-    number /= MAX_LEADING_NUMBERS + 1;
-    style->takes_prose = number == 1;
-    return number <= 1;
+/* Of equal styles the plainer one wins, unless only the other accounts for everything. */
+static bool is_better(struct style_score score, struct style_score best) {
+    if (score.frame_bytes != best.frame_bytes)
+        return score.frame_bytes > best.frame_bytes;
+    return score.frame_bytes && leaves_nothing(score) && !leaves_nothing(best);
+}
+
+/* Settles whether the style takes lines that might be prose, and scores it. */
+static struct style_score settle_prose(const struct capture_parser *parser, struct bytes text,
+                                       struct paste_style *style) {
+    style->takes_prose = true;
+    struct style_score with_prose = score_style(parser, text, style);
+    style->takes_prose = false;
+    style->label = with_prose.label;
+    if (!with_prose.might_have_prose)
+        return with_prose;
+    struct style_score without = score_style(parser, text, style);
+    style->takes_prose = is_better(with_prose, without);
+    return style->takes_prose ? with_prose : without;
 }
 
 static struct style_score choose_style(const struct capture_parser *parser, struct bytes text,
                                        bool takes_comments, struct paste_style *chosen) {
     struct style_score best = {0};
-    struct paste_style style = {.takes_comments = takes_comments};
-    for (size_t number = 0; style_at(number, &style); number++) {
-        if (!style.takes_prose)
-            learn_label(text, &style);
-        struct style_score score = score_style(parser, text, &style);
-        bool is_better = number == 0 || score.frame_bytes > best.frame_bytes;
-        /* With no frames to go by, only the notation is guessed: the one that reads most lines. */
-        if (!is_better && score.frame_bytes == best.frame_bytes)
-            is_better = score.frame_bytes ? leaves_nothing(score) && !leaves_nothing(best)
-                                          : number <= NOTATION_STRING &&
-                                                score.lines_left_out < best.lines_left_out;
-        if (is_better) {
+    bool is_worth_varying[NOTATION_COUNT] = {0};
+    for (size_t i = 0; i < STYLE_COUNT && !(best.frame_bytes && leaves_nothing(best)); i++) {
+        struct paste_style style = {.notation = (enum paste_notation)(i % NOTATION_COUNT),
+                                    .extent =
+                                        (enum paste_extent)(i / NOTATION_COUNT % EXTENT_COUNT),
+                                    .leading_numbers = i / NOTATION_COUNT / EXTENT_COUNT,
+                                    .takes_comments = takes_comments};
+        if (i >= NOTATION_COUNT && !is_worth_varying[style.notation])
+            continue;
+        struct style_score score = settle_prose(parser, text, &style);
+        is_worth_varying[style.notation] |=
+            !paste_notation_is_string(style.notation) &&
+            (score.frame_bytes || score.junk_bytes || score.might_have_prose);
+        /* With no frames to go by, a common notation is guessed: the one that reads most lines. */
+        bool is_better_guess =
+            !best.frame_bytes && i <= NOTATION_STRING && score.lines_left_out < best.lines_left_out;
+        if (i == 0 || is_better(score, best) || is_better_guess) {
             best = score;
             *chosen = style;
         }
-        if (best.frame_bytes && leaves_nothing(best))
-            break;
     }
     return best;
 }
@@ -261,10 +266,12 @@ static struct style_score choose_for_text(const struct capture_parser *parser, s
                                           struct paste_style *style) {
     struct style_score first =
         choose_style(parser, bytes_slice(text, 0, SAMPLE_BYTES), false, style);
-    for (size_t i = 1; i < 2 * MAX_SAMPLES && !first.frame_bytes; i++) {
-        struct bytes sample = bytes_slice(text, i % MAX_SAMPLES * SAMPLE_BYTES, SAMPLE_BYTES);
+    size_t samples = min_size(text.size / SAMPLE_BYTES + 1, MAX_SAMPLES);
+    bool has_comments = memchr(text.data, '#', text.size) || memchr(text.data, '/', text.size);
+    for (size_t i = 1; i < (has_comments ? 2 : 1) * samples && !first.frame_bytes; i++) {
+        struct bytes sample = bytes_slice(text, i % samples * SAMPLE_BYTES, SAMPLE_BYTES);
         struct paste_style other;
-        struct style_score score = choose_style(parser, sample, i >= MAX_SAMPLES, &other);
+        struct style_score score = choose_style(parser, sample, i >= samples, &other);
         if (score.frame_bytes) {
             *style = other;
             return score;
@@ -297,9 +304,10 @@ static void read_text(struct capture_parser *parser, struct bytes text, struct p
     }
     struct buffer unwrapped = {0};
     unwrap(text, &unwrapped);
-    struct paste_style unwrapped_style;
-    struct style_score unwrapped_score =
-        choose_style(parser, buffer_bytes(&unwrapped), false, &unwrapped_style);
+    struct paste_style unwrapped_style = {0};
+    struct style_score unwrapped_score = {0};
+    if (!bytes_start_with(text, buffer_bytes(&unwrapped)))
+        unwrapped_score = choose_style(parser, buffer_bytes(&unwrapped), false, &unwrapped_style);
     if (unwrapped_score.frame_bytes > score.frame_bytes && leaves_nothing(unwrapped_score))
         read_lines(parser, buffer_bytes(&unwrapped), &unwrapped_style);
     else if (score.frame_bytes)
@@ -319,7 +327,7 @@ bool capture_parse(struct bytes input, const struct driver *driver, const struct
 
     struct paste_style style = {0};
     struct style_score score = {0};
-    if (kind != CAPTURE_BINARY && !parser.has_trace_header)
+    if (kind != CAPTURE_BINARY && text.size && !parser.has_trace_header)
         score = choose_for_text(&parser, text, &style);
     if (kind == CAPTURE_DOUBTFUL && !parser.has_trace_header) {
         struct frame_finder finder = finder_for(&parser);

@@ -9,6 +9,7 @@
 #define ESCAPE 0x1B
 #define BYTE_ORDER_MARK 0xFEFF
 #define ZERO_WIDTH_SPACE 0x200B
+#define FULL_WIDTH_OFFSET 0xFEE0 /* from ASCII to the forms that Chinese keyboards type */
 #define NOT_A_CHARACTER 0xFFFF
 #define UTF16_SAMPLE_UNITS 64
 
@@ -28,12 +29,13 @@ static const struct {
     {0x2013, '-'},  {0x2212, '-'},                                /* dash and minus sign */
     {0x2190, '<'},  {0x2192, '>'},                                /* arrows */
     {0x2502, '|'},                                                /* a table's vertical line */
-    {0xFF1A, ':'},                                                /* full-width colon */
 };
 
 static char ascii_of(uint32_t code) {
     if (code == '\t' || code == '\n' || (code >= ' ' && code < 0x7F))
         return (char)code;
+    if (code > FULL_WIDTH_OFFSET + ' ' && code < FULL_WIDTH_OFFSET + 0x7F)
+        return (char)(code - FULL_WIDTH_OFFSET);
     for (size_t i = 0; i < COUNT_OF(look_alikes); i++)
         if (look_alikes[i].code == code)
             return look_alikes[i].ascii;

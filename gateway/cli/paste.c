@@ -34,11 +34,11 @@ struct word_range {
 };
 
 static bool is_hex(const struct paste_word *word) {
-    return paste_word_count(word, HEX_DIGITS) == word->length;
+    return word->hex_digits == word->length;
 }
 
 static bool has_digit(const struct paste_word *word) {
-    return paste_word_count(word, DECIMAL_DIGITS) > 0;
+    return word->digits > 0;
 }
 
 /* In this notation or another. */
@@ -50,8 +50,7 @@ static bool might_be_bytes(const struct paste_word *word) {
 static bool might_be_label(const struct paste_word *word) {
     const char *text = word->text;
     return word->length <= LONGEST_LABEL_NUMBER &&
-           (word->length <= 2 || !has_digit(word) ||
-            paste_word_count(word, DECIMAL_DIGITS) == word->length ||
+           (word->length <= 2 || !has_digit(word) || word->digits == word->length ||
             (text[0] == '0' && (text[1] == '0' || text[1] == 'x')) ||
             (word->length <= 8 && text[word->length - 1] == '0'));
 }
@@ -161,7 +160,8 @@ static void add_bytes(struct paste_words *words, struct word_range *range,
 
 static bool is_one_of(const struct paste_word *word, const char *const *names) {
     for (; *names; names++)
-        if (strlen(*names) == word->length && strncasecmp(*names, word->text, word->length) == 0)
+        if (**names == tolower((unsigned char)*word->text) &&
+            strncasecmp(*names, word->text, word->length) == 0 && !(*names)[word->length])
             return true;
     return false;
 }
@@ -195,13 +195,13 @@ static uint64_t read_label(struct paste_reader *reader, const char *line, const 
     return label;
 }
 
-static bool is_prose(const struct paste_words *words, struct word_range range, size_t size,
-                     uint64_t label, const struct paste_style *style) {
-    if (style->takes_prose || size >= FEWEST_BYTES_AMONG_WORDS)
+static bool might_be_prose(const struct paste_words *words, struct word_range taken, size_t size,
+                           uint64_t label) {
+    if (!taken.end || size >= FEWEST_BYTES_AMONG_WORDS)
         return false;
-    if (label || range.end == words->count)
-        return label && label != style->label;
-    const struct paste_word *next = &words->items[range.end];
+    if (label || taken.end == words->count)
+        return label != 0;
+    const struct paste_word *next = &words->items[taken.end];
     return !next->is_comment && !has_digit(next) && !might_be_bytes(next);
 }
 
@@ -251,15 +251,14 @@ static bool is_mistyped(const struct paste_words *words, size_t i, struct word_r
     const struct paste_word *word = &words->items[i];
     if (word->size || word->is_comment || !has_digit(word))
         return false;
-    size_t hex_count = paste_word_count(word, HEX_DIGITS);
     if (word->length >= LONG_WORD)
-        return hex_count + 2 >= word->length &&
-               paste_word_count(word, DECIMAL_DIGITS) < word->length;
+        return word->hex_digits + 2 >= word->length && word->digits < word->length;
     if (!word->is_joined || !word[-1].size)
         return false;
-    bool is_like_neighbour = word->length == word[-1].length && 2 * hex_count >= word->length;
+    bool is_like_neighbour =
+        word->length == word[-1].length && 2 * word->hex_digits >= word->length;
     if (i > taken.first && i <= taken.end)
-        return is_like_neighbour || hex_count == word->length;
+        return is_like_neighbour || word->hex_digits == word->length;
     return is_like_neighbour && i + 1 == taken.first && word[1].is_joined &&
            word[1].length == word->length;
 }
@@ -346,7 +345,7 @@ struct paste_line paste_read_line(struct paste_reader *reader, const struct past
     /* A dump ends with a line that has only its length, written as an offset. */
     bool ends_dump = words->count == 1 && words->items->length == strlen(reader->offset) &&
                      words->items->text[0] == reader->offset[0] && is_hex(words->items);
-    if (!ends_dump && style->notation != NOTATION_STRING && style->notation != NOTATION_BASE64) {
+    if (!ends_dump && !paste_notation_is_string(style->notation)) {
         taken = find_bytes(words, style);
         add_bytes(words, &taken, style, &reader->bytes);
         start = taken.end ? words->items[taken.first].text : NULL;
@@ -354,7 +353,9 @@ struct paste_line paste_read_line(struct paste_reader *reader, const struct past
     struct paste_line result = {.label =
                                     read_label(reader, line, start ? start : line + text.size)};
     result.direction = reader->direction;
-    if (taken.end && is_prose(words, taken, reader->bytes.size, result.label, style)) {
+    result.might_be_prose = might_be_prose(words, taken, reader->bytes.size, result.label);
+    if (result.might_be_prose && !style->takes_prose &&
+        !(result.label && result.label == style->label)) {
         reader->bytes.size = 0;
         taken = (struct word_range){0, 0};
     }

@@ -36,8 +36,9 @@ struct paste_line {
     enum paste_direction direction;
     uint64_t label;        /* a hash of the words before the bytes, numbers apart */
     struct bytes left_out; /* the first text that was not taken and might be bytes */
-    bool has_words;        /* outside comments */
-    bool is_mistyped;      /* `left_out` is a word that was surely meant to be bytes */
+    bool might_be_prose;
+    bool has_words;   /* outside comments */
+    bool is_mistyped; /* `left_out` is a word that was surely meant to be bytes */
 };
 
 /* Starts zeroed. */

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <strings.h>
 
+#define DECIMAL_DIGITS "0123456789"
 #define OCTAL_WORD_DIGITS 6
 #define LONGEST_LITTLE_ENDIAN_WORD 8
 
@@ -40,25 +41,29 @@ static size_t match_shape(const char *text, const char *shape) {
     return length;
 }
 
-/* The length of the stamp at `text`, or 0. 48:83:37 and 83.37 could be bytes as well. They are
- * bytes if a list goes on before or after them, or if they end the line; unless a date is
- * right before them. */
+/* The length of the stamp at `text`, or 0. 48:83:37 and 83.37 could be bytes as well, and are taken
+ * for bytes where a list goes on around them, or where they end the line and follow no date. */
 static size_t stamp_length(const char *line, const char *text, bool follows_stamp) {
+    if (!is_digit(*text))
+        return 0;
     char joiner = text[strspn(text, DECIMAL_DIGITS)];
-    if (!is_digit(*text) || !joiner || !strchr("-/.:", joiner) ||
+    if (!joiner || !strchr("-/.:", joiner) ||
         (text - line >= 2 && text[-1] == joiner && isxdigit((unsigned char)text[-2]) &&
          !follows_stamp))
         return 0;
     for (size_t i = 0; i < COUNT_OF(stamp_shapes); i++) {
         const char *end = text + match_shape(text, stamp_shapes[i]);
-        if (end == text || isxdigit((unsigned char)*end) ||
-            (*end == joiner && isxdigit((unsigned char)end[1]) && !strstr(stamp_shapes[i], ".*")) ||
-            (*end == '.' && isxdigit((unsigned char)end[1])))
+        bool has_fraction = end > text && strstr(stamp_shapes[i], ".*");
+        bool goes_on =
+            isxdigit((unsigned char)*end) ||
+            ((*end == '.' || (*end == joiner && !has_fraction)) && isxdigit((unsigned char)end[1]));
+        if (end == text || goes_on)
             continue;
         const char *pair = text;
         while (pair < end && strspn(pair, DECIMAL_DIGITS) == 2)
             pair += 3;
-        if (pair >= end && !follows_stamp && !end[strspn(end, " \t")])
+        bool is_all_pairs = pair >= end;
+        if (is_all_pairs && !follows_stamp && !end[strspn(end, " \t")])
             return 0;
         return (size_t)(end - text) + (*end == 'T' || *end == 'Z' || *end == 's');
     }
@@ -87,7 +92,8 @@ static bool is_number_about_bytes(const char *line, const char *text, size_t len
         (*end == ']' || *end == ')') && end[1] != '[')
         return true;
     return text_starts_with(end, "\":") || is_radix_prefix(text) ||
-           strncasecmp(end, " byte", 5) == 0 || strncasecmp(end, " more byte", 10) == 0;
+           strncasecmp(end, " bytes", 6) == 0 || strncasecmp(end, " byte(s)", 8) == 0 ||
+           strncasecmp(end, " more byte", 10) == 0;
 }
 
 /* A bracket, a quote, an arrow, an ellipsis or a label's colon ends a list. */
@@ -126,18 +132,26 @@ static bool cut_suffix(struct bytes *word, const char *suffix) {
     return has;
 }
 
+/* Cuts off a type's suffix, and any mark that says "hex". Returns whether there was such a mark. */
+static bool cut_marks(struct bytes *word, char before) {
+    if (!cut_suffix(word, "_u8") && !cut_suffix(word, "u8"))
+        cut_suffix(word, "u");
+    if (cut_prefix(word, "0x") || cut_prefix(word, "x") || (before == '&' && cut_prefix(word, "h")))
+        return true;
+    if (word->size < 3 || !cut_suffix(word, "h"))
+        return false;
+    /* An assembler writes 0EEh. */
+    if (word->size == 3)
+        cut_prefix(word, "0");
+    return true;
+}
+
 /* Adds nothing unless all of the word is bytes. `before` is the character in front of it. */
-static void add_word_bytes(struct bytes word, char before, enum paste_notation notation,
-                           struct buffer *out) {
-    if (!cut_suffix(&word, "_u8") && !cut_suffix(&word, "u8"))
-        cut_suffix(&word, "u");
-    bool is_marked = cut_prefix(&word, "0x") || cut_prefix(&word, "x") || before == '$' ||
-                     (before == '&' && cut_prefix(&word, "h"));
-    if (!is_marked && word.size >= 3 && cut_suffix(&word, "h")) {
-        is_marked = true;
-        if (word.size == 3)
-            cut_prefix(&word, "0");
-    }
+static void add_word_bytes(const struct paste_word *whole, char before,
+                           enum paste_notation notation, struct buffer *out) {
+    struct bytes word = {(const uint8_t *)whole->text, whole->length};
+    bool is_marked =
+        (whole->hex_digits < whole->length && cut_marks(&word, before)) || before == '$';
     unsigned number;
     if (!is_marked && notation == NOTATION_DECIMAL) {
         if (word.size <= 3 && parse_number(word, 10, &number) &&
@@ -191,9 +205,12 @@ static void add_word(struct paste_words *words, const char *line, struct paste_w
     /* In 17-0-238 a dash is no sign. */
     if (before == '-' && word.text - line >= 2 && is_word_character(word.text[-2]))
         before = ' ';
+    for (size_t i = 0; i < word.length; i++) {
+        word.digits += is_digit(word.text[i]);
+        word.hex_digits += isxdigit((unsigned char)word.text[i]) != 0;
+    }
     word.first_byte = (uint32_t)words->bytes.size;
-    add_word_bytes((struct bytes){(const uint8_t *)word.text, word.length}, before, notation,
-                   &words->bytes);
+    add_word_bytes(&word, before, notation, &words->bytes);
     word.size = (uint32_t)words->bytes.size - word.first_byte;
     if (words->count) {
         const struct paste_word *last = &words->items[words->count - 1];
@@ -238,11 +255,4 @@ void paste_words_split(struct paste_words *words, const char *line, enum paste_n
 void paste_words_free(struct paste_words *words) {
     free(words->items);
     buffer_free(&words->bytes);
-}
-
-size_t paste_word_count(const struct paste_word *word, const char *set) {
-    size_t count = 0;
-    for (size_t i = 0; i < word->length; i++)
-        count += strchr(set, word->text[i]) != NULL;
-    return count;
 }

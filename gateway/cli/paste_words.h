@@ -17,9 +17,16 @@ enum paste_notation {
     NOTATION_COUNT,
 };
 
+/* Whether the bytes are in a string, rather than in words. */
+static inline bool paste_notation_is_string(enum paste_notation notation) {
+    return notation == NOTATION_STRING || notation == NOTATION_BASE64;
+}
+
 struct paste_word {
     const char *text; /* points into the line */
     uint32_t length;
+    uint32_t digits;     /* how many of its characters are 0 to 9 */
+    uint32_t hex_digits; /* and those with A to F */
     uint32_t first_byte; /* in the line's `bytes` */
     uint32_t size;       /* 0 if it spells none */
     bool is_comment;
@@ -38,8 +45,3 @@ struct paste_words {
  * base64 notations the words are read as hex. */
 void paste_words_split(struct paste_words *words, const char *line, enum paste_notation notation);
 void paste_words_free(struct paste_words *words);
-/* How many of the word's characters are in the set. */
-size_t paste_word_count(const struct paste_word *word, const char *set);
-
-#define DECIMAL_DIGITS "0123456789"
-#define HEX_DIGITS "0123456789abcdefABCDEF"

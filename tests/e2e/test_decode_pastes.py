@@ -140,6 +140,7 @@ PASTES = {
     "utf-16 with no mark": lines("RX: {bytes}", 10).encode("utf-16-le"),
     "windows-1252": SPACED.replace(" ", "\u00a0").encode("cp1252"),
     "gbk": lines("[12:00:01.250]\u6536\u2190\u25c6{bytes}", 10).encode("gbk"),
+    "full-width": "".join(chr(ord(letter) + 0xFEE0) for letter in each("{:02X}", ",")),
     "old mac": lines("{bytes}", 10).replace("\n", "\r"),
 }
 
