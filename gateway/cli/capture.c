@@ -89,8 +89,8 @@ static struct frame_finder finder_for(const struct capture_parser *parser) {
 
 static void add_to_score(struct style_score *score, struct frame_finder *finder) {
     frame_finder_flush(finder);
-    score->frame_bytes += finder->frame_bytes;
-    score->junk_bytes += finder->junk_bytes;
+    score->frame_bytes += finder->fed_bytes - finder->counts.junk_bytes;
+    score->junk_bytes += finder->counts.junk_bytes;
     frame_finder_free(finder);
 }
 
@@ -263,21 +263,21 @@ static void read_mixed(struct capture_parser *parser, struct bytes text,
 
 /* Bytes in comments count only where there are no other frames. */
 static struct style_score choose_for_text(const struct capture_parser *parser, struct bytes text,
-                                          struct paste_style *style) {
-    struct style_score first =
-        choose_style(parser, bytes_slice(text, 0, SAMPLE_BYTES), false, style);
-    size_t samples = min_size(text.size / SAMPLE_BYTES + 1, MAX_SAMPLES);
-    bool has_comments = memchr(text.data, '#', text.size) || memchr(text.data, '/', text.size);
-    for (size_t i = 1; i < (has_comments ? 2 : 1) * samples && !first.frame_bytes; i++) {
-        struct bytes sample = bytes_slice(text, i % samples * SAMPLE_BYTES, SAMPLE_BYTES);
-        struct paste_style other;
-        struct style_score score = choose_style(parser, sample, i >= samples, &other);
-        if (score.frame_bytes) {
-            *style = other;
-            return score;
+                                          struct paste_style *chosen) {
+    size_t end = min_size(text.size, (size_t)MAX_SAMPLES * SAMPLE_BYTES);
+    struct style_score best = {0};
+    for (int takes_comments = 0; takes_comments <= 1; takes_comments++) {
+        for (size_t start = 0; start < end && !best.frame_bytes; start += SAMPLE_BYTES) {
+            struct paste_style style;
+            struct style_score score = choose_style(parser, bytes_slice(text, start, SAMPLE_BYTES),
+                                                    takes_comments, &style);
+            if (score.frame_bytes || (!start && !takes_comments)) {
+                best = score;
+                *chosen = style;
+            }
         }
     }
-    return first;
+    return best;
 }
 
 /* Joins each line of the greatest length to the next, as before a terminal wrapped it. The line
@@ -327,7 +327,7 @@ bool capture_parse(struct bytes input, const struct driver *driver, const struct
 
     struct paste_style style = {0};
     struct style_score score = {0};
-    if (kind != CAPTURE_BINARY && text.size && !parser.has_trace_header)
+    if (kind != CAPTURE_BINARY && !parser.has_trace_header)
         score = choose_for_text(&parser, text, &style);
     if (kind == CAPTURE_DOUBTFUL && !parser.has_trace_header) {
         struct frame_finder finder = finder_for(&parser);

@@ -134,16 +134,15 @@ static void warn_left_out(void *context, int line, const char *message, bool is_
 
 /* Decodes what is still buffered, and says what gave no frames. Returns the exit status. */
 static int finish(struct capture_decoder *decoder, bool has_text) {
-    uint64_t frame_bytes = 0;
-    uint64_t junk_bytes = 0;
-    uint64_t junk_runs = 0;
+    struct frame_counts total = {0};
     uint64_t sent_junk_bytes = 0;
     for (struct capture_input *input; (input = decoder->inputs);) {
         frame_finder_flush(&input->finder);
-        frame_bytes += input->finder.frame_bytes;
-        junk_bytes += input->finder.junk_bytes;
-        junk_runs += input->finder.junk_runs;
-        sent_junk_bytes += input->direction == DIRECTION_SENT ? input->finder.junk_bytes : 0;
+        const struct frame_counts *counts = &input->finder.counts;
+        total.frames += counts->frames;
+        total.junk_bytes += counts->junk_bytes;
+        total.bad_frames += counts->bad_frames;
+        sent_junk_bytes += input->direction == DIRECTION_SENT ? counts->junk_bytes : 0;
         decoder->inputs = input->next;
         frame_finder_free(&input->finder);
         value_free(input->event);
@@ -153,15 +152,15 @@ static int finish(struct capture_decoder *decoder, bool has_text) {
     if (decoder->lines_left_out > MAX_WARNINGS)
         fprintf(stderr, "%s: text was left out on %zu lines in all\n", usage.command,
                 decoder->lines_left_out);
-    if (frame_bytes && junk_bytes && junk_bytes == sent_junk_bytes)
+    if (total.frames && total.junk_bytes && total.junk_bytes == sent_junk_bytes)
         fprintf(stderr, "%s: skipped %" PRIu64 " bytes that are marked as sent to the reader\n",
-                usage.command, junk_bytes);
-    else if (junk_bytes)
+                usage.command, total.junk_bytes);
+    else if (total.junk_bytes)
         fprintf(stderr,
                 "%s: skipped %" PRIu64 " bytes in %" PRIu64 " places that are no %s frames%s\n",
-                usage.command, junk_bytes, junk_runs, decoder->driver->name,
-                frame_bytes ? "" : "; is it the right driver, and was the baud rate right?");
-    bool has_bytes = frame_bytes || junk_bytes;
+                usage.command, total.junk_bytes, total.bad_frames, decoder->driver->name,
+                total.frames ? "" : "; is it the right driver, and was the baud rate right?");
+    bool has_bytes = total.frames || total.junk_bytes;
     if (!has_bytes)
         fprintf(stderr, "%s: found no bytes from a reader in %s\n", usage.command,
                 decoder->file_name);

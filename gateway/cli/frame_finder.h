@@ -7,24 +7,17 @@
 /* Called after the sink has had the frame's tags and events. */
 typedef void found_frame_handler(void *context, const struct frame *frame, bool is_known);
 
-/* The caller sets the members up to `found`, and leaves the rest zeroed. */
+/* The caller sets the members down to `found`, and leaves the rest zeroed. */
 struct frame_finder {
     const struct driver *driver;
     const struct value *options;
     struct sink sink;
     found_frame_handler *found; /* gets the sink's context; may be NULL */
 
-    uint64_t frame_bytes;
-    uint64_t junk_bytes;
-    uint64_t junk_runs;
-
+    uint64_t fed_bytes;
+    struct frame_counts counts;
     void *state;
     struct framer framer;
-    uint64_t fed_bytes;
-    /* A frame of unknown layout, held until no known frame can start inside it. */
-    struct frame unknown;
-    uint64_t unknown_start;
-    struct buffer unknown_copy;
 };
 
 void frame_finder_feed(struct frame_finder *finder, struct bytes bytes);

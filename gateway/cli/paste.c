@@ -3,26 +3,19 @@
  *     [12:00:01.250] RX (18 bytes):  11 00 EE 00 E2 00   // first tag
  *     00000010                       83 37               |.7|
  *
- * The style says which words are the bytes. The rest is dropped without a word only where it is
+ * The style says which words are the bytes. The rest is dropped silently only where it is
  * seen to be something else: a time, a lone number in a label, a dump's offset, or a text column
  * that agrees with the bytes. Anything else that might be bytes is reported as left out. */
 #include "gateway/cli/paste.h"
 
 #include "base/hash.h"
-#include "base/memory.h"
 #include "gateway/cli/paste_strings.h"
 
 #include <ctype.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 #define FEWEST_BYTES_AMONG_WORDS 4
-#define WIDEST_DUMP_BYTES 64
-#define NARROWEST_HEADING 8
-#define MAX_REPEATED_BYTES 4096
-#define SHORTEST_OFFSET 4
 #define LONGEST_LABEL_NUMBER 16
 #define LONGEST_NAME 10
 #define LONG_WORD 12
@@ -115,35 +108,6 @@ static struct word_range find_bytes(const struct paste_words *words,
     return best;
 }
 
-/* Whether `rest` is a dump's text column for the bytes. Only letters and digits are compared, since
- * programs differ in how they show other bytes, and in which they take for printable. */
-static bool is_text_column(const char *rest, struct bytes bytes) {
-    size_t gap = strspn(rest, " \t");
-    if (!gap || !rest[gap])
-        return false;
-    const char *column = rest + gap;
-    bool is_set_apart = gap >= 2 || *rest == '\t' || strchr("|>.", *column);
-    size_t length = strnlen(column, 2 * WIDEST_DUMP_BYTES + 8);
-    size_t framed_length = bytes.size + (*column == '|' ? 2 : 0);
-    if (is_set_apart && length == framed_length && strstr(column, ".."))
-        return true;
-    if (!is_set_apart && (length < bytes.size || bytes.size <= 2))
-        return false;
-    size_t compared = 0;
-    for (size_t i = 0; i < bytes.size; i++) {
-        if (bytes.data[i] >= 0x80 || !isalnum(bytes.data[i]))
-            continue;
-        while (*column && !isalnum((unsigned char)*column))
-            column++;
-        if (*column++ != (char)bytes.data[i])
-            return false;
-        compared++;
-    }
-    while (*column && !isalnum((unsigned char)*column))
-        column++;
-    return compared && !*column;
-}
-
 /* Adds the bytes of the range. A text column ends them, and its words are removed from the line. */
 static void add_bytes(struct paste_words *words, struct word_range *range,
                       const struct paste_style *style, struct buffer *out) {
@@ -152,8 +116,7 @@ static void add_bytes(struct paste_words *words, struct word_range *range,
         if (!is_taken(word, style))
             continue;
         buffer_add(out, words->bytes.data + word->first_byte, word->size);
-        if (out->size <= WIDEST_DUMP_BYTES &&
-            is_text_column(word->text + word->length, buffer_bytes(out)))
+        if (dump_is_text_column(word->text + word->length, buffer_bytes(out)))
             words->count = range->end = i + 1;
     }
 }
@@ -203,47 +166,6 @@ static bool might_be_prose(const struct paste_words *words, struct word_range ta
         return label != 0;
     const struct paste_word *next = &words->items[taken.end];
     return !next->is_comment && !has_digit(next) && !might_be_bytes(next);
-}
-
-/* The heading of a hex editor numbers its columns: "Offset 00 01 02 ... 0F". */
-static bool is_heading(const struct paste_words *words) {
-    unsigned long columns = 0;
-    for (const struct paste_word *word = words->items; word < words->items + words->count; word++)
-        if (is_hex(word) && strtoul(word->text, NULL, 16) != columns++)
-            return false;
-    return columns >= NARROWEST_HEADING;
-}
-
-/* Follows a dump's offsets, to learn their radix, and to put back before this line's bytes the
- * lines that a '*' stands for. False if the offsets do not say how many those are. */
-static bool follow_offset(struct paste_reader *reader, const struct paste_word *word) {
-    static const int radixes[] = {16, 8, 10};
-    char offset[sizeof reader->offset] = "";
-    if (word && word->length >= SHORTEST_OFFSET && word->length < sizeof offset)
-        memcpy(offset, word->text, word->length);
-    size_t size = reader->dumped.size;
-    size_t repeats = 0;
-    for (size_t i = 0; i < COUNT_OF(radixes) && *offset && size; i++) {
-        uint64_t step =
-            strtoull(offset, NULL, radixes[i]) - strtoull(reader->offset, NULL, radixes[i]);
-        if (!reader->is_repeated && step == size)
-            reader->offset_radix = radixes[i];
-        bool is_its_radix = radixes[i] == (reader->offset_radix ? reader->offset_radix : 16);
-        if (reader->is_repeated && is_its_radix && step > size && step <= MAX_REPEATED_BYTES &&
-            step % size == 0)
-            repeats = (size_t)step / size - 1;
-    }
-    bool is_complete = !reader->is_repeated || repeats;
-    struct buffer own = reader->bytes;
-    reader->bytes = reader->dumped;
-    reader->dumped = own;
-    reader->bytes.size = repeats ? size : 0;
-    for (size_t i = 0; repeats && i < (repeats - 1) * size; i++)
-        buffer_add_u8(&reader->bytes, reader->bytes.data[i]);
-    buffer_add_bytes(&reader->bytes, buffer_bytes(&own));
-    memcpy(reader->offset, offset, sizeof offset);
-    reader->is_repeated = false;
-    return is_complete;
 }
 
 /* A typo in a list of bytes, or in a long word of hex. */
@@ -334,24 +256,22 @@ struct paste_line paste_read_line(struct paste_reader *reader, const struct past
         start = paste_take_base64(line, &reader->bytes);
     paste_words_split(words, line, style->notation);
     if (!words->count && !start) {
-        reader->is_repeated |= *reader->offset && line[strspn(line, " \t")] == '*';
+        reader->dump.is_repeated |= *reader->dump.offset && line[strspn(line, " \t")] == '*';
         read_label(reader, line, line + text.size);
         return (struct paste_line){0};
     }
 
-    if (!reader->has_had_bytes && !start && is_heading(words))
+    if (!reader->has_had_bytes && !start && dump_is_heading(words))
         return (struct paste_line){.has_words = true};
 
-    /* A dump ends with a line that has only its length, written as an offset. */
-    bool ends_dump = words->count == 1 && words->items->length == strlen(reader->offset) &&
-                     words->items->text[0] == reader->offset[0] && is_hex(words->items);
+    bool ends_dump = dump_is_end(&reader->dump, words);
     if (!ends_dump && !paste_notation_is_string(style->notation)) {
         taken = find_bytes(words, style);
         add_bytes(words, &taken, style, &reader->bytes);
         start = taken.end ? words->items[taken.first].text : NULL;
     }
-    struct paste_line result = {.label =
-                                    read_label(reader, line, start ? start : line + text.size)};
+    struct paste_line result = {0};
+    result.label = read_label(reader, line, start ? start : line + text.size);
     result.direction = reader->direction;
     result.might_be_prose = might_be_prose(words, taken, reader->bytes.size, result.label);
     if (result.might_be_prose && !style->takes_prose &&
@@ -360,11 +280,9 @@ struct paste_line paste_read_line(struct paste_reader *reader, const struct past
         taken = (struct word_range){0, 0};
     }
 
-    const struct paste_word *offset = ends_dump     ? words->items
-                                      : taken.first ? &words->items[taken.first - 1]
-                                                    : NULL;
+    const struct paste_word *before = taken.first ? &words->items[taken.first - 1] : NULL;
     bool is_complete =
-        follow_offset(reader, offset && (offset->size || is_hex(offset)) ? offset : NULL);
+        dump_follow(&reader->dump, ends_dump ? words->items : before, &reader->bytes);
     result.bytes = buffer_bytes(&reader->bytes);
     result.has_words = words->count && !words->items->is_comment;
     reader->has_had_bytes |= result.bytes.size > 0;
@@ -379,5 +297,5 @@ void paste_reader_free(struct paste_reader *reader) {
     paste_words_free(&reader->words);
     buffer_free(&reader->text);
     buffer_free(&reader->bytes);
-    buffer_free(&reader->dumped);
+    buffer_free(&reader->dump.bytes);
 }

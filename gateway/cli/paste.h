@@ -1,7 +1,7 @@
 /* Takes the bytes out of pasted text, line by line, in one of the styles that it may have. */
 #pragma once
 
-#include "gateway/cli/paste_words.h"
+#include "gateway/cli/paste_dump.h"
 
 /* Which of a line's words are its bytes. */
 enum paste_extent {
@@ -50,11 +50,7 @@ struct paste_reader {
     bool has_had_bytes;
     char arrow;
     char open_quote;
-    /* The last line of a dump. */
-    char offset[20];
-    int offset_radix;
-    struct buffer dumped;
-    bool is_repeated; /* a line with only '*' has followed it */
+    struct paste_dump dump;
 };
 
 struct paste_line paste_read_line(struct paste_reader *reader, const struct paste_style *style,

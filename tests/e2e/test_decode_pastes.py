@@ -232,6 +232,10 @@ def test_a_frame_of_unknown_layout_is_a_frame():
                         "hex": strange.hex().upper(), "layout": "unknown"}
 
 
+def test_a_dump_that_cannot_be_put_back_says_so():
+    assert 'standard input:3: "*" was not' in decode("00000000: a0 13\n*\n00000003: 01 89\n")[1]
+
+
 def test_a_check_that_passes_by_chance_hides_no_frame():
     found, said = decode(r600.frame(f"89 {FRAMES[0].hex()} 00") + FRAMES[1])
     assert [line.get("epc") for line in found] == EPCS and "skipped 6 bytes in 2 places" in said
