@@ -196,9 +196,10 @@ static bool is_worth_reporting(const struct paste_words *words, struct word_rang
     if (!has_bytes)
         return count > 1 || words->count == 1 || has_digit(first);
     bool looks_like_first_byte = list.end == taken.first && last[1].is_joined &&
-                                 last[1].size == last->size &&
+                                 (last[1].size == last->size || last[1].length == last->length) &&
                                  (taken.end == taken.first + 1 || has_even_separators(&last[1]));
-    if (looks_like_first_byte)
+    bool looks_like_last_byte = list.first == taken.end && first->is_joined;
+    if (looks_like_first_byte || looks_like_last_byte)
         return true;
     /* Several long numbers are a log's process ids, or a time and an offset. */
     for (const struct paste_word *word = first; word <= last; word++)

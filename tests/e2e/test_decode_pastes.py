@@ -191,6 +191,7 @@ def test_the_lines_that_a_dump_squeezed_are_put_back(offset):
     (f"Length: 42\nData: {SPACED}", 1, "42"),
     (f"{SPACED} and then 11 22 33", 1, "11 22 33"),
     (lines("{size} {bytes}", 14), 1, "14"),
+    (f"{each('{}')} FF", 1, "FF"),
     (f"{DATA!r}\n\nFF FF 01", 3, "FF FF 01"),
 ])
 def test_what_might_be_bytes_is_never_left_out_silently(text, line, left_out):
