@@ -127,12 +127,15 @@ static enum status search(struct tag_target *target, struct bytes epc, struct by
             return target->call->error->code;
         struct found_tag named;
         size_t count = count_named(target, epc, tid, &named);
-        bool has_looked = looks >= target->access->looks;
-        if (count == 0
-                ? looks >= 2 * target->access->looks || !retries_allow(&retries, STATUS_NO_TAG)
-                : count > 1 || has_looked ||
-                      (looks >= least_looks && (tid.size || named.tid_size >= WHOLE_TID_BYTES)))
-            return STATUS_OK;
+        if (count == 0) {
+            if (looks >= 2 * target->access->looks || !retries_allow(&retries, STATUS_NO_TAG))
+                return STATUS_OK;
+        } else {
+            bool has_whole_tid = tid.size || named.tid_size >= WHOLE_TID_BYTES;
+            if (count > 1 || looks >= target->access->looks ||
+                (looks >= least_looks && has_whole_tid))
+                return STATUS_OK;
+        }
         reader_yield(target->call->reader);
     }
 }
@@ -227,7 +230,8 @@ static enum status follow_by_epc(struct tag_target *target, const struct found_t
     /* With no serial number, a tag that has a half-written EPC may be another that always had it.
      * So only the old EPC is sought, and once that is surely gone, the new. */
     if (count == 1 || target->tag.tid_size < UNIQUE_TID_BYTES) {
-        for (size_t i = 0; i<count; i += count> 1 ? count - 1 : 1) {
+        size_t first_to_last = count == 1 ? 1 : count - 1;
+        for (size_t i = 0; i < count; i += first_to_last) {
             mask_epc(target, &states[i]);
             if (search(target, found_epc(&states[i]), found_tid(&target->tag), 1))
                 return error->code;
