@@ -1,10 +1,9 @@
 #include "gateway/cli/cli.h"
 
+#include "base/suggestion.h"
 #include "base/text.h"
 
 #include <stdio.h>
-
-#define MAX_TYPOS 2
 
 static void print_help(FILE *stream, const struct subcommand *subcommands) {
     fputs("Usage: rfid2mqtt COMMAND [OPTION...]\n\n"
@@ -29,18 +28,12 @@ static const struct subcommand *find(const struct subcommand *subcommands, const
 }
 
 static int refuse(const struct subcommand *subcommands, const char *name) {
-    const char *nearest = NULL;
-    size_t fewest = MAX_TYPOS + 1;
-    for (const struct subcommand *command = subcommands; command->name; command++) {
-        size_t typos = text_distance(command->name, name);
-        if (typos < fewest) {
-            fewest = typos;
-            nearest = command->name;
-        }
-    }
+    struct suggestion likely = {.given = name};
+    for (const struct subcommand *command = subcommands; command->name; command++)
+        suggestion_offer(&likely, command->name);
     fprintf(stderr, "rfid2mqtt: '%s' is not a command", name);
-    if (nearest)
-        fprintf(stderr, "; did you mean '%s'?", nearest);
+    if (likely.name)
+        fprintf(stderr, "; did you mean '%s'?", likely.name);
     fputs("\nTry 'rfid2mqtt --help'.\n", stderr);
     return EXIT_USAGE;
 }

@@ -4,6 +4,7 @@
  * format, so a consumer can still drop repeats and see holes by stream and seq. */
 #include "base/json_writer.h"
 #include "base/memory.h"
+#include "base/suggestion.h"
 #include "base/text.h"
 #include "gateway/output/envelope.h"
 #include "gateway/pipeline/config.h"
@@ -86,34 +87,25 @@ static bool is_own_uri(const char *text) {
            !strstr(text, "://ns.gs1.org/cbv/");
 }
 
-static void find_nearest_word(const char *words, const char *text, char *nearest, size_t size) {
-    size_t least = SIZE_MAX;
-    while (*words) {
-        char word[32];
-        size_t length = strcspn(words, " ");
-        text_set(word, length + 1, words);
-        words += length + (words[length] == ' ');
-        size_t distance = text_distance(word, text);
-        if (distance < least) {
-            least = distance;
-            text_set(nearest, size, word);
-        }
-    }
-}
-
 static enum status check_term(const struct value *item, const char *words, const char *path,
                               struct error *error) {
     if (!item || is_own_uri(item->text))
         return STATUS_OK;
     const char *colon = strrchr(item->text, ':');
-    char nearest[32] = "";
-    find_nearest_word(words, colon ? colon + 1 : item->text, nearest, sizeof nearest);
-    if (text_equal(nearest, item->text))
-        return STATUS_OK;
-    return error_at(error, item->line,
-                    "%s.%s: must be a bare word of GS1's Core Business Vocabulary or a URI of "
-                    "your own; did you mean \"%s\"?",
-                    path, item->key, nearest);
+    struct suggestion likely = {.given = colon ? colon + 1 : item->text};
+    char *list = text_copy(words);
+    for (char *rest = list; rest;)
+        suggestion_offer(&likely, strsep(&rest, " "));
+    enum status status = STATUS_OK;
+    if (!text_equal(likely.name, item->text))
+        status =
+            error_at(error, item->line,
+                     "%s.%s: must be a bare word of GS1's Core Business Vocabulary or a URI of "
+                     "your own%s%s%s",
+                     path, item->key, likely.name ? "; did you mean \"" : "",
+                     likely.name ? likely.name : "", likely.name ? "\"?" : "");
+    free(list);
+    return status;
 }
 
 static enum status check_uri(const struct value *item, const char *path, struct error *error) {

@@ -1,14 +1,13 @@
 #include "readers/worker/catalog.h"
 
 #include "base/memory.h"
+#include "base/suggestion.h"
 #include "base/text.h"
 #include "readers/core/tag_operations.h"
 #include "readers/registry.h"
 #include "readers/worker/selftest.h"
 
 #include <string.h>
-
-#define CLOSE_SPELLING 4
 
 /* A driver's tables in turn, the common ones first; NULL past the last. */
 static const struct operation *table_at(const struct driver *driver, size_t index) {
@@ -19,18 +18,14 @@ static const struct operation *table_at(const struct driver *driver, size_t inde
 }
 
 static const struct operation *find(const struct driver *driver, const char *name,
-                                    const char **nearest) {
-    size_t least = CLOSE_SPELLING + 1;
+                                    struct suggestion *likely) {
     const struct operation *operation;
     for (size_t i = 0; (operation = table_at(driver, i)); i++) {
         for (; operation->name; operation++) {
             if (strcmp(operation->name, name) == 0)
                 return operation;
-            size_t distance = nearest ? text_distance(name, operation->name) : least;
-            if (distance < least) {
-                least = distance;
-                *nearest = operation->name;
-            }
+            if (likely)
+                suggestion_offer(likely, operation->name);
         }
     }
     return NULL;
@@ -53,11 +48,11 @@ static enum status refuse_unknown(const struct driver *driver, const char *name,
         if (find(*other, name, NULL))
             return error_set(error, STATUS_UNSUPPORTED, "%s is for %s readers, and this is a %s",
                              name, (*other)->name, driver->name);
-    const char *nearest = NULL;
-    find(driver, name, &nearest);
-    if (nearest)
+    struct suggestion likely = {.given = name};
+    find(driver, name, &likely);
+    if (likely.name)
         return error_set(error, STATUS_UNKNOWN_OP, "unknown operation \"%s\"; did you mean \"%s\"?",
-                         name, nearest);
+                         name, likely.name);
     return error_set(error, STATUS_UNKNOWN_OP, "unknown operation \"%s\"; `describe` lists them",
                      name);
 }
