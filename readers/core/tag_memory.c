@@ -194,10 +194,13 @@ static struct memory_write still_missing(struct memory_write write, struct bytes
 }
 
 /* `failure` is that of the write, or has STATUS_OK. The call's error is that of the read. */
-static enum status explain_unread(const struct tag_target *target, const struct error *failure) {
+static enum status explain_unread(const struct tag_target *target, const struct error *failure,
+                                  bool was_read_before) {
     struct error *error = target->call->error;
-    /* Memory that the tag will not have read does not exist, or is closed to writing too. */
-    bool is_refused = error->code == STATUS_TAG_ERROR || error->code == STATUS_ACCESS_DENIED;
+    /* Memory that the tag will not have read does not exist, or is closed to writing too. If it
+     * could be read before, the refusals were misses. */
+    bool is_refused = !was_read_before &&
+                      (error->code == STATUS_TAG_ERROR || error->code == STATUS_ACCESS_DENIED);
     if (is_refused && failure->code == STATUS_TAG_ERROR)
         *error = *failure;
     if (is_refused && (failure->code == STATUS_TAG_ERROR || failure->code == STATUS_NO_TAG))
@@ -213,6 +216,7 @@ static enum status write_part(struct tag_target *target, struct memory_write *mi
                               tag_step_fn *send) {
     const struct tag_access *access = target->access;
     struct error *error = target->call->error;
+    bool was_read = false;
     /* A tag that lacks BlockErase is silent, so zeros are written after the first try. */
     for (struct tag_retries retries = retries_start();; send = access->write) {
         enum status status = send_write(target, *missing, send);
@@ -231,7 +235,8 @@ static enum status write_part(struct tag_target *target, struct memory_write *mi
                 *missing = still_missing(*missing, buffer_bytes(&read));
             buffer_free(&read);
             if (is_unread)
-                return explain_unread(target, &failure);
+                return explain_unread(target, &failure, was_read);
+            was_read = true;
             if (!missing->span.words)
                 return STATUS_OK;
             if (missing->span.words < words)

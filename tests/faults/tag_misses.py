@@ -88,7 +88,8 @@ def run_seed(rig, driver, seed, commands):
                 stored = now["user"][4 * args["word"]:][:4 * args["words"]]
                 assert reply["result"]["data"] == stored
         elif reply["error"]["code"] != "outcome_unknown":
-            assert now == tag or "only part" in reply["error"]["message"], (op, args, reply)
+            is_partial = "only part" in reply["error"]["message"] and now != {**tag, **change}
+            assert now == tag or is_partial, (op, args, reply)
         counts["commands"] += 1
         counts["succeeded" if reply["ok"] else f"failed: {op}: {reply['error']['message']}"] += 1
     return counts
