@@ -8,7 +8,8 @@
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/check.h"
-#include "readers/transport/transport.h"
+#include "readers/registry.h"
+#include "readers/transport/tcp.h"
 #include "topics/topics.h"
 
 #include <errno.h>
@@ -81,12 +82,29 @@ static void warn_of_missing_ports(const struct value *readers) {
             continue;
         struct stat file;
         bool exists = stat(port, &file) == 0;
+        bool is_missing = !exists && (errno == ENOENT || errno == ENOTDIR);
+        struct error error;
         if (exists && !S_ISCHR(file.st_mode))
             log_warning("readers.%s.port: %s is not a serial port", reader->key, port);
-        else if (!exists && (errno == ENOENT || errno == ENOTDIR))
+        else if (is_missing && tcp_suggest_scheme(port, &error))
+            log_warning("readers.%s.port: %s", reader->key, error.message);
+        else if (is_missing)
             log_warning("readers.%s.port: %s does not exist on this machine, so the gateway would "
                         "wait for it; 'rfid2mqtt detect' lists the ports",
                         reader->key, port);
+    }
+}
+
+static void warn_of_readers(const struct value *readers) {
+    for (size_t i = 0; i < value_count(readers); i++) {
+        const struct value *block = value_at(readers, i);
+        struct error unused; /* the document has been checked */
+        struct reader_config *config = registry_load_reader(block->key, block, &unused);
+        struct value *warnings = config ? reader_config_warnings(config, config->driver) : NULL;
+        for (size_t j = 0; j < value_count(warnings); j++)
+            log_warning("%s", value_at(warnings, j)->text);
+        value_free(warnings);
+        reader_config_free(config);
     }
 }
 
@@ -114,6 +132,7 @@ static int check(const struct value *parsed, const struct source *source) {
     mqtt_config_warn(broker, LOG_LEVEL_WARNING);
     payload_limit_warn(document);
     warn_of_missing_ports(value_get(document, "readers"));
+    warn_of_readers(value_get(document, "readers"));
     print_and_free(document_show(document));
     bool passed = !value_get(parsed, "connect") || try_brokers(document, broker);
     mqtt_config_free(broker);

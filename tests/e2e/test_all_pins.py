@@ -158,3 +158,12 @@ def test_the_log_warns_once_where_a_d840_would_beep_at_rest(rig, outputs):
             site.result("gpio.set", pin=1, level="high", duration_ms=1)
         site.wait_fresh_tag()
     assert site.gateway.log().count("readers.door.active_low: a d840's beeper") == 1
+
+
+@pytest.mark.parametrize("active_low", [[], [1]], ids=str)
+def test_check_warns_where_a_d840_would_beep_at_rest(rig, active_low):
+    block = {"driver": "d840", "port": "/dev/null", "outputs": {1: "tag"}, "active_low": active_low}
+    gateway = rig.gateway({"mqtt": {"url": "mqtt://127.0.0.1"}, "readers": {READER: block}},
+                          start=False)
+    said = run("check", "-c", gateway.config_path, status=0).stderr
+    assert ("readers.door.active_low: a d840's beeper" in said) == (not active_low)

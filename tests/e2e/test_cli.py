@@ -107,10 +107,11 @@ def test_an_unknown_key_gets_advice_that_fits(tmp_path, config, advice):
 
 def test_check_warns_of_a_port_that_is_not_there(rig, tmp_path):
     ports = {"absent": "ttyUSB9", "file": "dock.json", "present": rig.simulator("r600").port,
-             "remote": "tcp://127.0.0.1:4001"}
+             "remote": "tcp://127.0.0.1:4001", "address": "127.0.0.1:4002"}
     said = check(tmp_path, {"readers": {name: {"port": ports[name]} for name in ports}}, status=0)
     assert f"readers.absent.port: {tmp_path}/ttyUSB9 does not exist" in said
     assert f"readers.file.port: {tmp_path}/dock.json is not a serial port" in said
+    assert "readers.address.port" in said and "tcp://127.0.0.1:4002" in said
     assert "readers.present" not in said and "readers.remote" not in said
 
 
