@@ -115,11 +115,14 @@ static void add_summary(struct read_table *table, const struct reader_status *st
         table->reads_before = status->counters.reads;
         table->window_start_ms += elapsed_ms;
     }
-    if (status->state == READER_ONLINE)
-        buffer_printf(text, "%s, firmware %s: %zu tags, %" PRIu64 " reads/s", status->driver->name,
-                      status->identity.firmware, table->count, table->reads_per_s);
-    else
+    if (status->state != READER_ONLINE) {
         buffer_add_text(text, "Looking for the reader...");
+        return;
+    }
+    buffer_add_text(text, status->driver->name);
+    if (*status->identity.firmware)
+        buffer_printf(text, ", firmware %s", status->identity.firmware);
+    buffer_printf(text, ": %zu tags, %" PRIu64 " reads/s", table->count, table->reads_per_s);
 }
 
 static void add_row(const struct row *row, struct buffer *text) {

@@ -82,9 +82,9 @@ static enum status round_on_work_antenna(struct reader *reader, const struct inv
         return run_round_command(reader, R600_REAL_TIME, BYTES(R600_ONE_PASS), SILENCE_MS, error);
     int wanted = choice_code(target_choices, settings, "target", TARGET_A);
     uint8_t session = (uint8_t)value_int(settings, "session", 0);
-    for (uint8_t target = TARGET_A; target <= TARGET_B; target++)
+    for (int target = TARGET_A; target <= TARGET_B; target++)
         if ((wanted == target || wanted == TARGET_AB) &&
-            run_round_command(reader, R600_SESSION, BYTES(session, target, R600_ONE_PASS),
+            run_round_command(reader, R600_SESSION, BYTES(session, (uint8_t)target, R600_ONE_PASS),
                               SILENCE_MS, error))
             return error->code;
     return STATUS_OK;
