@@ -117,7 +117,7 @@ def test_each_round_carries_its_parameters(rig):
           options={"scan_time_ms": 500, "special_strategy": True})
     wait_for(lambda: len(sim.requests("01")) >= 4)
     assert [request["data"] for request in sim.requests("01")[:4]] == [
-        "4602008105", "4602008305", "4602018105", "4602018305"]
+        "4602008105", "4602018105", "4602008305", "4602018305"]
 
 
 def test_a_buffer_read_out_that_lost_a_frame_is_repeated(rig, subscriber):
