@@ -81,7 +81,7 @@ static struct buffer decode_stream(const struct driver *driver, uint8_t last_req
     }
     drain(&decoding, true);
     REQUIRE(!framer_is_waiting(&decoding.framer));
-    size_t counted = decoding.framed_bytes + decoding.counts.junk_bytes;
+    uint64_t counted = decoding.framed_bytes + decoding.counts.junk_bytes;
     REQUIRE(decoding.counts.unknown_frames ? counted <= stream.size : counted == stream.size);
     framer_free(&decoding.framer);
     free(decoding.state);
