@@ -10,6 +10,8 @@
 #define MAX_LISTED_TAGS 4096
 
 struct d840_listing {
+    struct reader *reader;
+    struct sink sink;
     struct d840_kept_tag *tags;
     size_t count;
     size_t capacity;
@@ -17,8 +19,12 @@ struct d840_listing {
 
 static void list_tag(void *context, struct tag_report *report) {
     struct d840_listing *listing = context;
-    if (listing->count == MAX_LISTED_TAGS)
+    if (listing->count == MAX_LISTED_TAGS) {
+        reader_redirect_tags(listing->reader, NULL);
+        sink_tag(reader_sink(listing->reader), report);
+        reader_redirect_tags(listing->reader, &listing->sink);
         return;
+    }
     if (listing->count == listing->capacity) {
         listing->capacity = 2 * listing->capacity + 16;
         listing->tags = memory_resize(listing->tags, listing->capacity, sizeof *listing->tags);
@@ -44,7 +50,8 @@ static bool matches_another(const struct d840_listing *listing, const struct d84
 
 static enum status list_antenna(struct reader *reader, const struct d840_query *query,
                                 void *context, struct error *error) {
-    reader_redirect_tags(reader, &(const struct sink){.context = context, .tag = list_tag});
+    const struct d840_listing *listing = context;
+    reader_redirect_tags(reader, &listing->sink);
     enum status status = d840_run_query(reader, query, NULL, error);
     reader_redirect_tags(reader, NULL);
     return status;
@@ -55,14 +62,17 @@ enum status d840_list_then_read(struct reader *reader, const struct d840_query *
     struct d840_query plain = *mixed;
     plain.code = D840_INVENTORY;
     plain.read = (struct read_along){0};
-    struct d840_listing listing = {0};
+    struct d840_listing listing = {reader, .sink = {.context = &listing, .tag = list_tag}};
     enum status status = d840_each_antenna(reader, plain, list_antenna, &listing, error);
 
+    /* A tag that found no room in the list may have any listed tag's EPC. */
+    bool is_whole = listing.count < MAX_LISTED_TAGS;
     for (size_t i = 0; i < listing.count; i++) {
         struct tag_report report = d840_kept_report(&listing.tags[i]);
         struct bytes mask = bytes_slice(report.epc, 0, MAX_MASK_BITS / 8);
         struct buffer memory = {0};
-        if (!status && mask.size > 0 && !matches_another(&listing, &listing.tags[i], mask)) {
+        if (!status && mask.size > 0 && is_whole &&
+            !matches_another(&listing, &listing.tags[i], mask)) {
             const struct tag_step step = {
                 .mask = {BANK_EPC, EPC_FIRST_BIT, (unsigned)mask.size * 8, mask},
                 .password = mixed->read.password,
@@ -86,4 +96,10 @@ enum status d840_list_then_read(struct reader *reader, const struct d840_query *
     }
     free(listing.tags);
     return status;
+}
+
+const char *d840_fallback_in_use(const void *state) {
+    if (!((const struct d840_state *)state)->lacks_mixed_inventory)
+        return NULL;
+    return "the reader lacks command 0x19, so tags are listed and then read one by one";
 }

@@ -74,6 +74,14 @@ def test_memory_is_read_along_without_command_19(rig, subscriber, silent, invent
     assert len(sim.requests("19")) == 2
 
 
+def test_a_crowd_too_large_to_read_one_by_one_is_still_reported(rig, subscriber):
+    sim = rig.simulator("d840", tags=4200, rate=1000000, reads=4200,
+                        options={"no_mixed_inventory": True})
+    serve(rig, sim, inventory={"tid": True}, options={"scan_time_ms": 25500})
+    assert len({tag["epc"] for tag in subscriber.wait_tags(4200)}) == 4200
+    assert not sim.requests("02")
+
+
 def test_the_mixed_inventory_is_named_where_it_is_lacking(rig):
     sim = rig.simulator("d840", options={"no_mixed_inventory": True})
     assert_lacks(sim.call("d840.inventory_mixed", bank="tid", words=2), "19")
