@@ -184,11 +184,11 @@ struct reader_config *reader_config_new(const char *name, const struct value *bl
 
 char *reader_config_output_warning(const struct reader_config *config, const struct driver *driver,
                                    int pin) {
-    if (!driver || !text_equal(driver->name, "d840") || pin != 1 || (config->active_low >> pin & 1))
+    if (!driver || !((driver->active_low_pins & ~config->active_low) >> pin & 1))
         return NULL;
-    return text_format("readers.%s.active_low: a d840's beeper and LED are on while output 1 is "
-                       "low, so they will be on whenever that output is off; add 1 to this list",
-                       config->name);
+    return text_format("readers.%s.active_low: a %s's %s are on while output %d is low, so they "
+                       "will be on whenever that output is off; add %d to this list",
+                       config->name, driver->name, driver->active_low_load, pin, pin);
 }
 
 struct value *reader_config_warnings(const struct reader_config *config,

@@ -24,6 +24,7 @@ struct addressing {
 enum driver_ability {
     DRIVER_MEASURES_DBM = 1 << 0,         /* its reports have `rssi_dbm` */
     DRIVER_PINS_WHILE_STREAMING = 1 << 1, /* `read_pins` and `write_pin` need no pause */
+    DRIVER_STREAM_IS_STORED = 1 << 2,     /* starting and stopping a stream write flash */
 };
 
 /* What a reader sends by its own stored configuration, as measured against a plan. */
@@ -93,6 +94,13 @@ struct driver {
     /* Readies the reader for the plan: before the first round, and again after every operation. */
     enum status (*prepare)(struct reader *reader, const struct inventory_plan *plan,
                            struct error *error);
+    /* Where `prepare` may write flash: changes the plan, and a copy of the reader's options, to ask
+     * for what is stored already. */
+    enum status (*plan_as_stored)(struct reader *reader, struct inventory_plan *plan,
+                                  struct value *options, struct error *error);
+    /* Optional. Pure. Says what the driver does in place of a command that this firmware has been
+     * found to lack; else NULL. */
+    const char *(*fallback_in_use)(const void *state);
     /* One short round over the antennas in use, in poll or buffer mode. When it returns the radio
      * is off and the reader's buffer is drained. A missing antenna is an event, and is
      * STATUS_ANTENNA_ERROR only when no antenna could look. */
@@ -112,6 +120,9 @@ struct driver {
     const struct setting_group *settings;
     unsigned input_pins; /* bit 1 is pin 1 */
     unsigned output_pins;
+    /* The outputs that the reader itself takes for on when low, and what they then turn on. */
+    unsigned active_low_pins;
+    const char *active_low_load;
     /* Both NULL with no pins. `levels` has a bit for each input that is high. */
     enum status (*read_pins)(struct reader *reader, unsigned *levels, struct error *error);
     enum status (*write_pin)(struct reader *reader, int pin, bool high, struct error *error);

@@ -40,6 +40,21 @@ enum status d840_prepare_buffer(struct reader *reader, struct error *error) {
     return d840_set_byte(reader, D840_SET_BUFFER_FORMAT, wanted_buffer_format(reader), error);
 }
 
+enum status d840_plan_as_stored(struct reader *reader, struct inventory_plan *plan,
+                                struct value *options, struct error *error) {
+    if (plan->mode != MODE_BUFFER)
+        return STATUS_OK;
+    uint8_t format = 0;
+    if (d840_get(reader, D840_GET_BUFFER_FORMAT, NO_BYTES, &format, 1, error))
+        return error->code;
+    if (format != BUFFER_SHORT && format != BUFFER_LONG)
+        return error_set(error, STATUS_CONFLICT,
+                         "the buffer's format is not known, and setting it would write the "
+                         "reader's flash");
+    value_put_bool(options, "short_buffer", format == BUFFER_SHORT);
+    return STATUS_OK;
+}
+
 /* The records of one read-out. They are reported only after the last attempt, so that a repeated
  * read-out reports no tag twice. */
 struct d840_read_out {

@@ -64,10 +64,13 @@ enum status d840_round(struct reader *reader, const struct inventory_plan *plan,
 /* A round that gives what the mixed query would, with commands 01 and 02. */
 enum status d840_list_then_read(struct reader *reader, const struct d840_query *mixed,
                                 struct error *error);
+const char *d840_fallback_in_use(const void *state);
 
 /* buffer.c */
 
 enum status d840_prepare_buffer(struct reader *reader, struct error *error);
+enum status d840_plan_as_stored(struct reader *reader, struct inventory_plan *plan,
+                                struct value *options, struct error *error);
 /* A step for d840_each_antenna(): fills the buffer, passes its tags on and empties it. */
 enum status d840_buffer_antenna(struct reader *reader, const struct d840_query *query,
                                 void *context, struct error *error);

@@ -56,6 +56,7 @@ const struct driver uhfreader18_driver = {
     .name = "uhfreader18",
     .title = "Chafon UHFReader18 family",
     .transports = TRANSPORT_SERIAL | TRANSPORT_TCP,
+    .abilities = DRIVER_STREAM_IS_STORED,
     .bauds = d840_bauds,
     .addressing = {.used = true,
                    .public_address = D840_PUBLIC_ADDRESS,

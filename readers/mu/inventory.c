@@ -257,6 +257,12 @@ static enum status try_custom_round(struct reader *reader, const struct mu_run *
     return STATUS_OK;
 }
 
+const char *mu_fallback_in_use(const void *state) {
+    if (((const struct mu_state *)state)->poll_command != MU_POLL_STREAM)
+        return NULL;
+    return "command 0x8A does not work with nothing read along, so the reader is polled with 0x89";
+}
+
 static enum status round_on_antenna(struct reader *reader, const struct inventory_plan *plan,
                                     uint8_t antenna, struct error *error) {
     if (plan->mode == MODE_BUFFER) {

@@ -39,6 +39,7 @@ enum status mu_check_plan(const struct inventory_plan *plan, struct error *error
 enum session_use mu_session_use(const struct inventory_plan *plan);
 enum status mu_prepare(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
+const char *mu_fallback_in_use(const void *state);
 enum status mu_round(struct reader *reader, const struct inventory_plan *plan, struct error *error);
 enum status mu_stream_start(struct reader *reader, const struct inventory_plan *plan,
                             struct error *error);

@@ -129,3 +129,12 @@ enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol,
     mu->has_told_of_gb = true;
     return STATUS_OK;
 }
+
+enum status mu_plan_as_stored(struct reader *reader, struct inventory_plan *plan,
+                              struct value *options, struct error *error) {
+    (void)options;
+    (void)error;
+    plan->protocol =
+        ((const struct mu_state *)reader_state(reader))->gb ? PROTOCOL_GB : PROTOCOL_GEN2;
+    return STATUS_OK;
+}

@@ -15,3 +15,6 @@ enum status mu_change_profile(struct reader *reader, int profile, struct error *
 /* Changes the profile if the protocol needs another, unless the settings name one. A one-shot
  * command reads the tags that the reader is set for instead. */
 enum status mu_use_protocol(struct reader *reader, enum air_protocol protocol, struct error *error);
+/* Serves as the member of `struct driver`. */
+enum status mu_plan_as_stored(struct reader *reader, struct inventory_plan *plan,
+                              struct value *options, struct error *error);

@@ -111,7 +111,7 @@ static void end_trace(struct reader_bus *bus, int fd, struct value *result) {
 enum status selftest_run(const struct call *call) {
     struct reader *reader = call->reader;
     struct managed_reader *managed = managed_of(reader);
-    bool stream_writes_flash = selftest_stream_writes_flash(reader->driver);
+    bool stream_writes_flash = reader->driver->abilities & DRIVER_STREAM_IS_STORED;
     bool keeps_streaming = stream_writes_flash && inventory_is_streaming(managed);
     if (!keeps_streaming && inventory_pause(managed, call->error)) {
         managed_advance(managed, LIFECYCLE_WENT_SILENT, call->error);
@@ -136,6 +136,10 @@ enum status selftest_run(const struct call *call) {
     selftest_try_tag_read(&test);
     if (value_get(call->args, "write"))
         selftest_try_tag_write(&test, value_get(call->args, "write"));
+    const char *fallback =
+        reader->driver->fallback_in_use ? reader->driver->fallback_in_use(reader->state) : NULL;
+    if (fallback)
+        selftest_add_check(test.checks, "fallback", SELFTEST_DIFFERENT, fallback);
     /* Last, since after one that fails the rest of the trace is hidden. */
     selftest_try_secret_getters(&test);
     value_free(test.tags);

@@ -50,7 +50,6 @@ void selftest_try_getters(struct selftest *test);
 void selftest_try_secret_getters(struct selftest *test);
 
 /* selftest_inventory.c */
-bool selftest_stream_writes_flash(const struct driver *driver);
 /* Listens to a stream that runs already, and leaves it running. */
 void selftest_try_running_stream(struct selftest *test);
 void selftest_try_modes(struct selftest *test);

@@ -108,9 +108,6 @@ static enum status get_regular(struct reader *reader, const struct checked_reque
     buffer_free(&data);
     if (status || wire_decode(operation->results, reply, value, error))
         return error->code;
-    /* This one's table leaves out the last fields that the manual has. */
-    if (text_equal(operation->name, "uhfreader18.get_work_mode"))
-        return STATUS_OK;
     size_t surplus = count_surplus(operation->results, reply, value);
     if (surplus)
         return error_set(error, STATUS_READER_ERROR,

@@ -14,49 +14,12 @@
 #define LONGEST_ROUND_MS 5000
 #define QUIET_MS 100
 #define AWAIT_QUIET_MS 1000
-#define D840_SHORT_EPC_BYTES 16
-#define MU_FIRST_GB_PROFILE 218
-#define MU_LAST_GB_PROFILE 220
 
 struct selftest_look {
     struct tag_collection collection; /* first, so that the reader's pointer leads here */
     int64_t give_up_ms;
     bool was_abandoned;
 };
-
-/* Only such a driver checks a stream without stopping it. */
-bool selftest_stream_writes_flash(const struct driver *driver) {
-    return driver->stream_check != NULL;
-}
-
-/* A number that an earlier check has read. */
-static int64_t number_from(const struct selftest *test, const char *check, const char *key,
-                           int64_t otherwise) {
-    return value_int(selftest_value_of(test, check), key, otherwise);
-}
-
-/* Two drivers write flash in `prepare` where the reader is stored otherwise than they are asked:
- * mu its link profile, which decides the air protocol, and d840 its buffer's format. So the plan
- * and the options are made to ask for what is stored. STATUS_CONFLICT if that is not known. */
-static enum status ask_for_what_is_stored(const struct selftest *test, struct inventory_plan *plan,
-                                          struct value *options, struct error *error) {
-    const char *driver = test->reader->driver->name;
-    if (text_equal(driver, "mu")) {
-        int64_t profile = number_from(test, "mu.get_link_profile", "link_profile", 0);
-        profile = number_from(test, "settings.link_profile", "link_profile", profile);
-        bool is_gb = profile >= MU_FIRST_GB_PROFILE && profile <= MU_LAST_GB_PROFILE;
-        plan->protocol = is_gb ? PROTOCOL_GB : PROTOCOL_GEN2;
-    }
-    if (text_equal(driver, "d840") && plan->mode == MODE_BUFFER) {
-        int64_t epc_bytes = number_from(test, "d840.get_buffer_format", "max_epc_bytes", 0);
-        if (epc_bytes != D840_SHORT_EPC_BYTES && epc_bytes != MAX_EPC_BYTES)
-            return error_set(error, STATUS_CONFLICT,
-                             "the buffer's format is not known, and setting it would write the "
-                             "reader's flash");
-        value_put_bool(options, "short_buffer", epc_bytes == D840_SHORT_EPC_BYTES);
-    }
-    return STATUS_OK;
-}
 
 static bool abandons_round(void *context) {
     struct managed_reader *managed = context;
@@ -141,7 +104,8 @@ static enum status look_for_tags(struct selftest *test, const struct inventory_p
 static enum status look_in_mode(struct selftest *test, enum inventory_mode mode, struct value *tags,
                                 struct error *error) {
     struct reader *reader = test->reader;
-    if (mode == MODE_STREAM && selftest_stream_writes_flash(reader->driver))
+    const struct driver *driver = reader->driver;
+    if (mode == MODE_STREAM && (driver->abilities & DRIVER_STREAM_IS_STORED))
         return error_set(error, STATUS_CONFLICT,
                          "starting a stream would write the reader's flash");
     if (mode == MODE_STREAM && reader->bus->is_shared)
@@ -150,8 +114,9 @@ static enum status look_in_mode(struct selftest *test, enum inventory_mode mode,
     plan.mode = mode;
     struct value *options = value_new_record();
     value_put_all(options, reader->config->options);
-    enum status status = ask_for_what_is_stored(test, &plan, options, error);
-    if (!status && reader->driver->check_plan(&plan, error))
+    enum status status =
+        driver->plan_as_stored ? driver->plan_as_stored(reader, &plan, options, error) : STATUS_OK;
+    if (!status && driver->check_plan(&plan, error))
         status = error->code = STATUS_CONFLICT;
     if (!status) {
         const struct reader_config *configured = reader->config;

@@ -110,9 +110,10 @@ def test_settings_that_the_reader_is_not_asked_for_are_not_called_working(rig):
     ("mu", {"options": {"checks_antenna": False}}, {"mu.check_antenna": "missing"}),
     ("mu", {"options": {"acknowledges_start": "never", "acknowledges_stop": False,
                         "deaf_while_reading": True, "always_crc": True}}, {}),
-    ("mu", {"options": {"plain_round": "refused", "multi_tag_blocks_access": True}}, {}),
+    ("mu", {"options": {"plain_round": "refused", "multi_tag_blocks_access": True}},
+     {"fallback": "different"}),
     ("d840", {"options": {"no_mixed_inventory": True, "no_work_mode": True}},
-     {"d840.get_work_mode": "missing"}),
+     {"d840.get_work_mode": "missing", "fallback": "different"}),
     ("d840", {"options": {"no_thermometer": True, "ignores_unknown": True}},
      dict.fromkeys(["temperature", "d840.get_temperature"], "missing")),
     ("d840", {"options": {"one_per_frame": True, "phase": True, "statistics_first": True}}, {}),
@@ -133,6 +134,13 @@ def test_a_mu_that_is_set_for_gb_tags_keeps_its_profile(rig):
     checks = selftest(sim)
     assert faults(checks) == {} and checks["inventory.poll"]["value"]["protocol"] == "gb"
     assert checks["tag.read"]["result"] == "skipped"
+
+
+@pytest.mark.parametrize("max_epc_bytes", [16, 62])
+def test_a_d840_keeps_the_format_of_its_buffer(rig, max_epc_bytes):
+    sim = rig.simulator("d840", tags=2)
+    sim.result("d840.set_buffer_format", max_epc_bytes=max_epc_bytes)
+    assert selftest(sim)["inventory.buffer"]["result"] == "working"
 
 
 def test_a_missing_antenna_is_no_fault_of_the_driver(rig):
