@@ -13,7 +13,8 @@ from selenium.webdriver.common.keys import Keys  # noqa: E402
 
 from harness.browser import Browser, find_programs  # noqa: E402
 
-pytestmark = pytest.mark.skipif(not find_programs(), reason="chromium or chromedriver is missing")
+pytestmark = [pytest.mark.skipif(not find_programs(), reason="chromium or chromedriver is missing"),
+              pytest.mark.xdist_group("browser")]  # so that one Chromium serves them all
 
 SGTIN = "3074257BF7194E4000001A85"
 OTHER = "111122223333444455556666"
