@@ -3,6 +3,8 @@
 #define RSSI_SCALE 16
 #define GAP_SCALE 8
 #define MISSED_ROUNDS 3
+/* However often tags miss, a departure takes at most this many times depart_ms. */
+#define LONGEST_DEPARTURE 3
 /* RSSI is averaged over about this time, but over 4 to 16 reads, or over 2 that are far apart. */
 #define SMOOTHING_MS 500
 #define FEWEST_SMOOTHED_READS 4
@@ -39,7 +41,11 @@ static bool has_missed_rounds(const struct sighting *sighting, const struct trac
 }
 
 bool sighting_has_expired(const struct sighting *sighting, const struct track_rules *rules) {
-    return silence_ms(sighting, rules) >= rules->depart_ms && has_missed_rounds(sighting, rules);
+    int64_t silent_ms = silence_ms(sighting, rules);
+    if (silent_ms < rules->depart_ms || !has_missed_rounds(sighting, rules))
+        return false;
+    return silent_ms >= (int64_t)LONGEST_DEPARTURE * rules->depart_ms ||
+           silent_ms >= silences_limit_ms(&clock_of(sighting, rules)->silences);
 }
 
 /* Empty, expired, or from an antenna that stopped looking long ago. Any fresh read beats it. */
@@ -109,6 +115,8 @@ static void add_read(struct sighting *sighting, const struct track_rules *rules,
     int64_t gap_ms = silence_ms(sighting, rules);
     if (sighting->reads > 0)
         add_gap(sighting, gap_ms);
+    if (sighting->reads > 0 && gap_ms > 0)
+        silences_add(&rules->antennas[sighting->antenna_id].clock.silences, (uint32_t)gap_ms);
     if (sighting->reads < UINT8_MAX)
         sighting->reads++;
     if (report->has & HAS_RSSI_DBM) {

@@ -30,7 +30,7 @@ struct track {
 };
 
 struct track_rules {
-    const struct zone_antenna *antennas;
+    struct zone_antenna *antennas; /* a read adds to its antenna's silences */
     int64_t now_ms;
     int depart_ms;
     int hysteresis_db;
@@ -42,7 +42,8 @@ bool track_read(struct track *track, const struct track_rules *rules, uint16_t a
                 const struct tag_report *report, bool settled, uint8_t *newest);
 /* Rounded, for a sighting that `has_rssi`. */
 int16_t sighting_rssi_dbm(const struct sighting *sighting);
-/* Its antenna has looked for depart_ms, and for three whole rounds, without a read. */
+/* Its antenna has looked without a read for depart_ms, for three whole rounds, and for longer than
+ * chance explains. */
 bool sighting_has_expired(const struct sighting *sighting, const struct track_rules *rules);
 /* The strongest sighting that has not expired and is not `reader`'s, or MAX_SIGHTINGS. */
 size_t track_best_elsewhere(const struct track *track, const struct track_rules *rules, int reader);

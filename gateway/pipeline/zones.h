@@ -1,6 +1,7 @@
 /* The antennas of all readers, each of which lies in one zone. */
 #pragma once
 
+#include "gateway/pipeline/silences.h"
 #include "readers/core/report.h"
 
 #define NO_READER (-1)
@@ -21,7 +22,8 @@ static inline int reader_of_id(uint16_t antenna_id) {
 struct look_clock {
     uint32_t looked_ms;
     uint16_t rounds;
-    int64_t last_round_ms; /* monotonic */
+    int64_t last_round_ms;    /* monotonic */
+    struct silences silences; /* of its tags, on this clock */
 };
 
 struct zone_antenna {

@@ -121,6 +121,72 @@ static int noisy(uint64_t *random, double rssi_dbm) {
     return (int)(rssi_dbm + 6 * (draw(random) + draw(random) + draw(random) - 1.5));
 }
 
+/* Rounds of 600 ms, each of which reads the tags from `first` to 199 with that chance. */
+static void read_crowd(struct rig *rig, uint64_t *random, uint32_t first, double chance,
+                       int64_t duration_ms) {
+    for (; duration_ms > 0; duration_ms -= 600) {
+        for (uint32_t tag = first; tag < 200; tag++)
+            if (draw(random) < chance)
+                rig_read(rig, A, tag, 1, -60);
+        end_round(rig, A, 600, ALL_ANTENNAS);
+    }
+}
+
+/* By depart_ms alone, about 100 would depart and arrive again. */
+static void in_a_crowd_a_tag_that_misses_by_chance_does_not_depart(void **state) {
+    (void)state;
+    struct rig rig;
+    uint64_t random = 1;
+    rig_start(&rig, "{'presence':{}}");
+    read_crowd(&rig, &random, 0, 1, 600);
+    read_crowd(&rig, &random, 0, 0.37, 20 * 60000);
+    assert_int_equal(rig.events->count, 200);
+    read_crowd(&rig, &random, 1, 0.37, 30600);
+    expect_story(&rig, 0, "arrived a:1, departed a:1");
+    assert_int_equal(rig.events->count, 201);
+    rig_stop(&rig);
+}
+
+static void a_crowd_that_never_misses_departs_in_time(void **state) {
+    (void)state;
+    struct rig rig;
+    uint64_t random = 1;
+    rig_start(&rig, "{'presence':{'depart_ms':3000}}");
+    read_crowd(&rig, &random, 0, 1, 60000);
+    read_crowd(&rig, &random, 1, 1, 3000);
+    expect_story(&rig, 0, "arrived a:1, departed a:1");
+    rig_stop(&rig);
+}
+
+static void the_pauses_of_a_reader_that_dwells_are_no_misses(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'presence':{}}");
+    for (int turn = 0; turn < 50; turn++) {
+        look_in_vain(&rig, A, 3000);
+        stay(&rig, A, 1, -60, 250);
+    }
+    look_in_vain(&rig, A, 10050);
+    expect_story(&rig, 1, "arrived a:1, departed a:1");
+    rig_stop(&rig);
+}
+
+static void however_often_tags_miss_a_departure_takes_three_times_depart_ms(void **state) {
+    (void)state;
+    struct rig rig;
+    uint64_t random = 1;
+    rig_start(&rig, "{'presence':{}}");
+    read_crowd(&rig, &random, 0, 0.1, 120000);
+    read_crowd(&rig, &random, 0, 1, 600);
+    look_in_vain(&rig, A, 9000);
+    size_t events = rig.events->count;
+    look_in_vain(&rig, A, 20000);
+    assert_int_equal(rig.events->count, events);
+    look_in_vain(&rig, A, 500);
+    assert_int_equal(rig.events->count, events + 200);
+    rig_stop(&rig);
+}
+
 static void a_tag_between_antennas_does_not_flap(void **state) {
     (void)state;
     for (int with_rssi = 0; with_rssi <= 1; with_rssi++) {
@@ -445,6 +511,10 @@ int main(void) {
         cmocka_unit_test(in_a_crowd_an_arrival_waits_for_the_other_antenna),
         cmocka_unit_test(only_time_spent_looking_counts),
         cmocka_unit_test(a_departure_needs_three_missed_rounds),
+        cmocka_unit_test(in_a_crowd_a_tag_that_misses_by_chance_does_not_depart),
+        cmocka_unit_test(a_crowd_that_never_misses_departs_in_time),
+        cmocka_unit_test(the_pauses_of_a_reader_that_dwells_are_no_misses),
+        cmocka_unit_test(however_often_tags_miss_a_departure_takes_three_times_depart_ms),
         cmocka_unit_test(a_tag_between_antennas_does_not_flap),
         cmocka_unit_test(nor_does_it_where_the_reader_dwells_on_each_antenna),
         cmocka_unit_test(each_tag_through_a_noisy_door_arrives_moves_and_departs_once),
