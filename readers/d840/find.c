@@ -2,12 +2,14 @@
  * the usual six words are tried first, and then the four of older chips. */
 #include "base/memory.h"
 #include "readers/core/found_tags.h"
+#include "readers/core/tag_retries.h"
 #include "readers/d840/access.h"
 #include "readers/d840/inventory.h"
 
 #include <stdlib.h>
 
 #define SHORT_TID_WORDS 4
+#define TID_TRIES 3
 
 /* The listed tags that have this EPC and a TID that starts so. */
 static size_t count_matching(const struct found_tags *list, struct bytes epc, struct bytes tid) {
@@ -76,10 +78,16 @@ static enum status read_tid(struct reader *reader, struct tag_mask mask, struct 
     struct buffer tid = {0};
     struct tag_step step = {
         .mask = mask, .bank = BANK_TID, .words = D840_DEFAULT_TID_WORDS, .read = &tid};
-    enum status status = access->read(reader, &step, error);
-    if (status == STATUS_TAG_ERROR) {
-        step.words = SHORT_TID_WORDS;
+    enum status status = STATUS_NO_TAG;
+    /* A miss is tried again at the same length, so that it does not cut a TID short. */
+    for (int tries = 1; status == STATUS_TAG_ERROR || status == STATUS_NO_TAG; tries++) {
         status = access->read(reader, &step, error);
+        if (!status || (tries < TID_TRIES && retries_may_be_miss(access, error, false)))
+            continue;
+        if (step.words == SHORT_TID_WORDS)
+            break;
+        step.words = SHORT_TID_WORDS;
+        tries = 0;
     }
     found_set_tid(tag, buffer_bytes(&tid));
     buffer_free(&tid);
