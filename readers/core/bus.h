@@ -51,6 +51,7 @@ struct reader_owner {
                                struct error *error);
     void (*forget_settings)(void *context);
     void (*yield)(void *context);
+    int64_t (*next_pulse_end_ms)(void *context);
     /* Asked while tags keep a wait going past its time-out. True ends it as a time-out. */
     bool (*abandons_wait)(void *context);
 };

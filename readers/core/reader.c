@@ -83,6 +83,11 @@ void reader_yield(struct reader *reader) {
         reader->owner.yield(reader->owner.sink.context);
 }
 
+int64_t reader_next_pulse_end_ms(const struct reader *reader) {
+    const struct reader_owner *owner = &reader->owner;
+    return owner->next_pulse_end_ms ? owner->next_pulse_end_ms(owner->sink.context) : NEVER;
+}
+
 void reader_use_driver(struct reader *reader, const struct driver *driver) {
     free(reader->state);
     reader->state = driver ? driver_state_new(driver, reader->config->options) : NULL;

@@ -55,6 +55,8 @@ enum status reader_end_extras(struct reader *reader, enum status status);
  * between its rounds or tags, where the reader awaits no more of a command and does not stream.
  * Other commands may be sent meanwhile, so no earlier reply stays valid. */
 void reader_yield(struct reader *reader);
+/* Of any reader on the bus, or NEVER. A round whose length the driver chooses ends by then. */
+int64_t reader_next_pulse_end_ms(const struct reader *reader);
 
 /* Listens for that long. */
 enum status reader_listen(struct reader *reader, int duration_ms, struct error *error);

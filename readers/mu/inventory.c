@@ -81,10 +81,11 @@ enum status mu_run_for(struct reader *reader, const struct mu_run *run, struct e
     while (status == STATUS_OK && !progress->ended && !is_refused(progress) &&
            clock_mono_ms() < deadline_ms)
         status = reader_listen(reader, SLICE_MS, error);
+    int64_t limit_ms =
+        min_i64(deadline_ms + LONGEST_STREAM_ROUND_MS, reader_next_pulse_end_ms(reader));
     /* Once the first tag has come round again, or the reads have dried up, all had their turn. */
     for (unsigned reads = 0; run->covers_field && status == STATUS_OK && progress->reads != reads &&
-                             progress->first_tag_reads < 2 &&
-                             clock_mono_ms() < deadline_ms + LONGEST_STREAM_ROUND_MS;) {
+                             progress->first_tag_reads < 2 && clock_mono_ms() < limit_ms;) {
         reads = progress->reads;
         status = reader_listen(reader, FIELD_QUIET_MS, error);
     }

@@ -62,6 +62,11 @@ static void on_yield(void *context) {
     worker_yield(context);
 }
 
+static int64_t next_pulse_end_ms(void *context) {
+    const struct managed_reader *managed = context;
+    return worker_next_pulse_end_ms(managed->worker);
+}
+
 static bool on_overdue_wait(void *context) {
     return inventory_abandons_round(context);
 }
@@ -78,6 +83,7 @@ struct managed_reader *managed_new(const char *name, const struct value *block, 
                                        .follow_link = on_follow_link,
                                        .forget_settings = on_forget_settings,
                                        .yield = on_yield,
+                                       .next_pulse_end_ms = next_pulse_end_ms,
                                        .abandons_wait = on_overdue_wait};
     reader_init(&managed->reader, NULL, config, &owner);
     managed->reader.firmware_folder = options->firmware_dir;

@@ -5,7 +5,6 @@
 #include "readers/core/collection.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/selftest_check.h"
-#include "readers/worker/worker.h"
 
 #include <stdlib.h>
 
@@ -56,8 +55,7 @@ static enum status run_rounds(struct reader *reader, const struct inventory_plan
 /* A stream cannot yield, so it gives way to a pulse that is to end. */
 static enum status listen_for_tag(struct selftest *test, const struct value *tags,
                                   struct error *error) {
-    int64_t until_ms =
-        min_i64(clock_mono_ms() + LOOK_MS, worker_next_pulse_end_ms(test->managed->worker));
+    int64_t until_ms = min_i64(clock_mono_ms() + LOOK_MS, reader_next_pulse_end_ms(test->reader));
     do {
         if (reader_listen(test->reader, LISTEN_MS, error))
             return error->code;

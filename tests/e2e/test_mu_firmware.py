@@ -107,6 +107,22 @@ def test_a_round_with_0x89_lasts_until_a_crowd_has_been_read(rig):
     assert {tag["epc"] for tag in tags} == sim.epcs()
 
 
+def test_such_a_round_gives_way_to_a_pulse(rig, subscriber):
+    """At this rate, a round that went on to its limit would read 500 tags."""
+    sim = rig.simulator("mu", tags=1000, rate=100, options={"plain_round": "refused"})
+    serve(rig, subscriber, sim, inventory={"mode": "off"})
+    for op, args in (("gpio.set", {"pin": 3, "level": "high", "duration_ms": 1000}),
+                     ("inventory.once", {"duration_ms": 60000})):
+        subscriber.publish(subscriber.topic("cmd", "door"), {"id": op, "op": op, "args": args})
+
+    def changes():
+        return [entry for entry in sim.journal("output") if entry["pin"] == 3]
+
+    wait_for(lambda: [entry["high"] for entry in changes()][-2:] == [True, False], "the pulse")
+    ended_us = changes()[-1]["time_us"]
+    assert sum(read["time_us"] < ended_us for read in sim.reads()) < 400
+
+
 def test_one_lost_request_is_no_reason_to_fall_back(rig, subscriber):
     sim = rig.simulator("mu", tags=[A], faults={"lose_request": "8A"})
     serve(rig, subscriber, sim)
