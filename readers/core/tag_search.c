@@ -132,8 +132,9 @@ static enum status search(struct tag_target *target, struct bytes epc, struct by
                 return STATUS_OK;
         } else {
             bool has_whole_tid = tid.size || named.tid_size >= WHOLE_TID_BYTES;
-            if (count > 1 || looks >= target->access->looks ||
-                (looks >= least_looks && has_whole_tid))
+            /* Nearly every tag has a TID, so none at all is likelier bad luck than a short one. */
+            unsigned most_looks = (named.tid_size ? 1 : 2) * target->access->looks;
+            if (count > 1 || looks >= most_looks || (looks >= least_looks && has_whole_tid))
                 return STATUS_OK;
         }
         reader_yield(target->call->reader);
@@ -202,7 +203,18 @@ enum status target_locate(struct tag_target *target, struct bytes epc, struct by
     /* Both masks describe the same tag, so they are equal if they lie alike. */
     bool is_same = searched.bank == target->mask.bank && searched.bit == target->mask.bit &&
                    searched.bits == target->mask.bits;
-    return is_same ? check_alone(target) : target_confirm(target);
+    enum status status = is_same ? check_alone(target) : target_confirm(target);
+    if (status && status != STATUS_MULTIPLE_TAGS)
+        return status;
+
+    /* Confirming may have read the rest of a TID that misses had cut to what a batch shares. */
+    struct found_tag again;
+    if (count_named(target, found_epc(&target->tag), found_tid(&target->tag), &again) != 1 ||
+        again.tid_size <= target->tag.tid_size)
+        return status;
+    found_set_tid(&target->tag, found_tid(&again));
+    mask_known_tag(target);
+    return target_confirm(target);
 }
 
 /* The tag may have changed bits of the PC that we wrote, so the mask leaves it out. */

@@ -254,3 +254,28 @@ def test_a_command_that_the_firmware_lacks_is_named(rig, status):
     error = call(reader, "get_region", {})["error"]
     assert (error["code"], error["vendor_code"]) == ("unsupported", status)
     assert "command 0x74" in error["message"]
+
+
+def test_a_tid_that_misses_cut_short_is_not_taken_for_the_whole_batch(rig):
+    tid, other_tid = "E28011052000000040000001", "E28011052000000040000002"
+    by_epc, by_cut_tid, by_tid = f"01 00000020 60 {EPC}", f"02 00000000 40 {tid[:16]}", (
+        f"02 00000000 60 {tid}")
+
+    def with_tids(mask, words, *tags):
+        records = "".join(f"01 CB 00 3000 {epc} {16 * words:04X} {tid[:4 * words]}"
+                          for epc, tid in tags)
+        return {request(0xA2, f"00C8 00000000 {mask} 02 00000000 {words:02X}"):
+                reply(0xA2, f"{len(tags):02X} {records}")}
+
+    def plain(mask, *epcs):
+        records = "".join(f"01 CB 00 3000 {epc}" for epc in epcs)
+        return {request(0x02, f"00C8 {mask}"): reply(0x02, f"{len(epcs):02X} {records}")}
+
+    reader = rig.scripted(
+        HELLO, PACKED_GEN2,
+        with_tids(by_epc, 6), plain(by_epc, EPC), with_tids(by_epc, 4, (EPC, tid)),
+        with_tids(by_cut_tid, 6, (EPC, tid), (OTHER_EPC, other_tid)),
+        plain(by_cut_tid, EPC, OTHER_EPC), with_tids(by_tid, 6, (EPC, tid)),
+        {request(0x04, f"03E8 00000000 {by_tid} 03 00000000 01"): reply(0x04, "CAFE")})
+    got = reader.call("rf1y", "tag.read", epc=EPC, words=1, **USER)
+    assert got.get("result") == {"data": "CAFE", "epc": EPC, "tid": tid}, got

@@ -27,7 +27,7 @@ def run_tag_misses(args):
     passed = True
     with concurrent.futures.ProcessPoolExecutor(20) as pool:  # they mostly wait
         jobs = {driver.name: [pool.submit(send_commands, driver, seed) for seed in seeds]
-                for driver in having("write_code")}
+                for driver in having("write_code") if args.driver in (None, driver.name)}
         for name, runs in jobs.items():
             counts = sum((run.result() for run in runs), collections.Counter())
             print(f"{name}: " + ", ".join(f"{count} {what}" for what, count in counts.items()),
@@ -66,6 +66,8 @@ def main():
     parser.add_argument("--seeds", type=int, default=20,
                         help=f"of tag-misses; each has {COMMANDS_A_SEED} commands (default: 20)")
     parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--driver", choices=[driver.name for driver in DRIVERS],
+                        help="of tag-misses (default: all)")
     args = parser.parse_args()
     passed = kinds[args.kind](args)
     print("passed" if passed else "failed")

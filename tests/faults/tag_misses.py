@@ -83,7 +83,8 @@ def run_seed(rig, driver, seed, commands):
         assert after == before[:index] + before[index + 1:], (op, args, reply)
         if reply["ok"]:
             assert now == {**tag, **change}, (op, args, reply)
-            assert (reply["result"]["epc"], reply["result"]["tid"]) == (now["epc"], now["tid"])
+            named = reply["result"]["epc"], reply["result"].get("tid")
+            assert named == (now["epc"], now["tid"]), (driver.name, seed, op, args, reply, now)
             if op == "tag.read":
                 stored = now["user"][4 * args["word"]:][:4 * args["words"]]
                 assert reply["result"]["data"] == stored
