@@ -44,12 +44,14 @@ struct reading {
     struct read_table *table; /* NULL: JSON lines */
     bool adds_gs1;
     int64_t seq;
+    bool has_read;
     atomic_bool was_online;
     atomic_bool output_is_closed;
 };
 
 static void take_tag(void *context, const struct tag_report *report) {
     struct reading *reading = context;
+    reading->has_read = true;
     if (reading->table) {
         read_table_add(reading->table, report);
         return;
@@ -94,9 +96,7 @@ static int watch(struct reader_pool *pool, struct reading *reading, const sigset
         if (reading->table)
             read_table_draw(reading->table, &status);
     }
-    if (!reading->was_online)
-        fprintf(stderr, "%s: stopped before a reader was found\n", usage.command);
-    return reading->was_online ? EXIT_DONE : EXIT_FAILED;
+    return EXIT_DONE;
 }
 
 static int read_tags(const struct value *options, const struct value *block, int64_t until_ms) {
@@ -120,6 +120,11 @@ static int read_tags(const struct value *options, const struct value *block, int
     else
         fprintf(stderr, "%s: %s\n", usage.command, error.message);
     pool_free(pool);
+    /* Only now, since the stop releases the tags that came while the reader was identified. */
+    if (exit_status == EXIT_DONE && !reading.was_online && !reading.has_read) {
+        fprintf(stderr, "%s: stopped before a reader was found\n", usage.command);
+        exit_status = EXIT_FAILED;
+    }
     read_table_free(reading.table);
     return exit_status;
 }

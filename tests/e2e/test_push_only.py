@@ -140,3 +140,11 @@ def test_the_one_shot_commands_say_so(rig):
     assert "takes no commands" in sim.call("settings.get")["error"]["message"]
     wrong = run("read", sim.port, "--driver", "d840", "--baud", 57600, status=1)
     assert "frames of the driver uhfreader18" in wrong.stderr and not wrong.stdout
+
+
+def test_a_read_that_has_shown_tags_does_not_say_that_it_found_no_reader(rig):
+    """Asking a reader that only pushes takes longer than this."""
+    sim = simulate(rig, OLD, options=OLD.streaming, faults=DEAF, rate=50)
+    done = run("read", sim.port, "--driver", OLD.name, "--baud", 57600, "--seconds", 0.8,
+               status=None)
+    assert (done.returncode == 0) == bool(done.stdout) == ("stopped before" not in done.stderr)
