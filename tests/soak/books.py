@@ -18,9 +18,9 @@ STALLED = "in a split frame whose rest came too late, as on an overloaded machin
 SEARCHED = "answered a tag command's search for its tag, and so was no inventory"
 REFETCHED = "in a round's rest after a reader's buffer was fetched twice, which blurs the log"
 
-# The most that one fault is excused: a second of reading, two frames of the largest size, and a
-# few listings of the field.
-MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, STALLED: 32, SEARCHED: 64}
+# The most that one fault is excused: a second of reading, two frames of the largest size, and the
+# 64 listings of a field of 12 that two commands' searches can take.
+MOST_EXCUSED = {IN_FLIGHT: 50, UNDER_NOISE: 32, STALLED: 32, SEARCHED: 64 * 12}
 
 # Why, and between which two places in the log, reads may be missing.
 Excuse = collections.namedtuple("Excuse", "reason start end")

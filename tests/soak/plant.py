@@ -12,6 +12,8 @@ from harness.site import simulate
 
 READS_PER_S = 50
 TAGS = 12
+# Near enough to be written at the lowest power that a patch sets.
+NEAR = {"rssi_dbm": -38}
 # The commands that fetch and that clear a buffer.
 BUFFER_CODES = {"r600": ("90", "93"), "mu": ("90", "93"), "d840": ("72", "73")}
 
@@ -28,8 +30,9 @@ class Plant:
         self._markers = 0
         accounts, readers = [], {}
         for index, (driver, mode) in enumerate([MODES[0], *MODES]):
-            sim = simulate(rig, driver, tags=TAGS, seed=seed + index, rate=READS_PER_S,
-                           gather_ms=20, tcp=(seed + index) % 2 == 1, physics=index > 0)
+            sim = simulate(rig, driver, tags=[{"count": TAGS, **NEAR}], seed=seed + index,
+                           rate=READS_PER_S, gather_ms=20, tcp=(seed + index) % 2 == 1,
+                           physics=index > 0)
             codes = [BUFFER_CODES[driver.name]] if mode == "buffer" else []
             accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim, *codes))
             readers[accounts[-1].name] = sim.reader_config(inventory={"mode": mode})
@@ -49,7 +52,7 @@ class Plant:
         self._markers += 1
         marker = f"FFFF{self._markers:020X}"
         for account in self.books.accounts.values():
-            account.sim.add(epc=marker)
+            account.sim.add(epc=marker, **NEAR)
         wait_for(lambda: not self.books.unsettled(marker) or not self.gateway.running(),
                  lambda: f"the reports of {self.books.unsettled(marker)}", timeout=60)
         assert self.gateway.running(), "the gateway ended"
