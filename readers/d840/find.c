@@ -71,23 +71,32 @@ static enum status search_antenna(struct reader *reader, const struct d840_query
     return status;
 }
 
+static bool gave_no_words(enum status status) {
+    return status == STATUS_TAG_ERROR || status == STATUS_NO_TAG;
+}
+
+/* A miss is tried again, so that it does not pass for the end of a short TID. */
+static enum status read_despite_misses(struct reader *reader, const struct tag_step *step,
+                                       struct error *error) {
+    const struct tag_access *access = reader_driver(reader)->tag_access;
+    for (int tries = 1;; tries++) {
+        enum status status = access->read(reader, step, error);
+        if (!gave_no_words(status) || !retries_may_be_miss(access, error, false) ||
+            tries == TID_TRIES)
+            return status;
+    }
+}
+
 /* Leaves the tag with no TID if it will not give one. */
 static enum status read_tid(struct reader *reader, struct tag_mask mask, struct found_tag *tag,
                             struct error *error) {
-    const struct tag_access *access = reader_driver(reader)->tag_access;
     struct buffer tid = {0};
     struct tag_step step = {
         .mask = mask, .bank = BANK_TID, .words = D840_DEFAULT_TID_WORDS, .read = &tid};
-    enum status status = STATUS_NO_TAG;
-    /* A miss is tried again at the same length, so that it does not cut a TID short. */
-    for (int tries = 1; status == STATUS_TAG_ERROR || status == STATUS_NO_TAG; tries++) {
-        status = access->read(reader, &step, error);
-        if (!status || (tries < TID_TRIES && retries_may_be_miss(access, error, false)))
-            continue;
-        if (step.words == SHORT_TID_WORDS)
-            break;
+    enum status status = read_despite_misses(reader, &step, error);
+    if (gave_no_words(status)) {
         step.words = SHORT_TID_WORDS;
-        tries = 0;
+        status = read_despite_misses(reader, &step, error);
     }
     found_set_tid(tag, buffer_bytes(&tid));
     buffer_free(&tid);
