@@ -13,16 +13,14 @@
 #define LONGEST_PERCENT 250
 
 void silences_add(struct silences *silences, uint32_t silence_ms) {
-    if (silences->count == BATCH_SILENCES) {
+    if (silences->count % BATCH_SILENCES == 0) {
         silences->earlier_longest_ms = silences->longest_ms;
-        silences->longest_ms = silences->count = 0;
+        silences->longest_ms = 0;
     }
     silences->count++;
     silences->longest_ms = (uint32_t)max_i64(silences->longest_ms, silence_ms);
 
-    float span = silences->earlier_longest_ms || silences->count > AVERAGED_SILENCES
-                     ? AVERAGED_SILENCES
-                     : (float)silences->count;
+    float span = (float)min_i64(silences->count, AVERAGED_SILENCES);
     silences->mean_ms += ((float)silence_ms - silences->mean_ms) / span;
     float deviation_ms = fabsf((float)silence_ms - silences->mean_ms);
     silences->deviation_ms += (deviation_ms - silences->deviation_ms) / span;

@@ -15,7 +15,7 @@ struct silences {
     float deviation_ms;
     uint32_t longest_ms; /* of the batch that is being counted */
     uint32_t earlier_longest_ms;
-    uint32_t count; /* in that batch */
+    int64_t count;
 };
 
 void silences_add(struct silences *silences, uint32_t silence_ms);

@@ -3,7 +3,7 @@
 #define RSSI_SCALE 16
 #define GAP_SCALE 8
 #define MISSED_ROUNDS 3
-/* However often tags miss, a departure takes at most this many times depart_ms. */
+/* However often tags miss, chance excuses a silence of at most this many times depart_ms. */
 #define LONGEST_DEPARTURE 3
 /* RSSI is averaged over about this time, but over 4 to 16 reads, or over 2 that are far apart. */
 #define SMOOTHING_MS 500
@@ -106,17 +106,16 @@ int16_t sighting_rssi_dbm(const struct sighting *sighting) {
 static void add_gap(struct sighting *sighting, int64_t gap_ms) {
     int64_t sample = clamp(gap_ms * GAP_SCALE, 0, UINT16_MAX);
     int64_t past = sighting->gap * clamp(sighting->reads - 1, 0, MOST_SMOOTHED_READS);
-    if (sample > 0)
-        sighting->gap = (uint16_t)((sighting->gap * past + sample * sample) / (past + sample));
+    sighting->gap = (uint16_t)((sighting->gap * past + sample * sample) / (past + sample));
 }
 
 static void add_read(struct sighting *sighting, const struct track_rules *rules,
                      const struct tag_report *report) {
     int64_t gap_ms = silence_ms(sighting, rules);
-    if (sighting->reads > 0)
+    if (sighting->reads > 0 && gap_ms > 0) {
         add_gap(sighting, gap_ms);
-    if (sighting->reads > 0 && gap_ms > 0)
         silences_add(&rules->antennas[sighting->antenna_id].clock.silences, (uint32_t)gap_ms);
+    }
     if (sighting->reads < UINT8_MAX)
         sighting->reads++;
     if (report->has & HAS_RSSI_DBM) {
