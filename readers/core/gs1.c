@@ -1,59 +1,14 @@
-/* Every scheme but GID-96 has one shape:
- *
- *     header 8 | filter 3 | partition 3 | company prefix + reference | tail
- *
- * The partition says how the bits and digits in the middle are shared between the two. */
 #include "readers/core/gs1.h"
 
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/core/gs1_scheme.h"
 
 #include <string.h>
 
-#define GID_HEADER 0x35
 #define PC_ISO_TOGGLE 0x0100
-#define MAX_ASSET_CHARACTERS 30
 #define FIELD_SIZE sizeof(((struct gs1_field *)0)->text)
-
-enum coding {
-    CODING_RESERVED, /* zeros */
-    CODING_PADDED,   /* a number with its leading zeros */
-    CODING_NUMBER,
-    CODING_STRING, /* seven bits a character, then zeros */
-};
-
-struct gs1_scheme {
-    uint8_t header;
-    const char *name;
-    const char *kind;
-    const char *key;
-    unsigned shared_bits;
-    unsigned shared_digits;
-    enum coding reference;
-    bool reference_leads_key; /* its first digit is the key's indicator or extension digit */
-    enum coding tail;
-    unsigned tail_bits;
-    const char *tail_name;
-};
-
-static const struct gs1_scheme schemes[] = {
-    {0x30, "sgtin-96", "sgtin", "gtin", 44, 13, CODING_PADDED, true, CODING_NUMBER, 38, "serial"},
-    {0x36, "sgtin-198", "sgtin", "gtin", 44, 13, CODING_PADDED, true, CODING_STRING, 140, "serial"},
-    {0x31, "sscc-96", "sscc", "sscc", 58, 17, CODING_PADDED, true, CODING_RESERVED, 24, NULL},
-    {0x32, "sgln-96", "sgln", "gln", 41, 12, CODING_PADDED, false, CODING_NUMBER, 41, "extension"},
-    {0x39, "sgln-195", "sgln", "gln", 41, 12, CODING_PADDED, false, CODING_STRING, 140,
-     "extension"},
-    {0x33, "grai-96", "grai", "grai", 44, 12, CODING_PADDED, false, CODING_NUMBER, 38, "serial"},
-    {0x37, "grai-170", "grai", "grai", 44, 12, CODING_PADDED, false, CODING_STRING, 112, "serial"},
-    {0x34, "giai-96", "giai", "giai", 82, 0, CODING_NUMBER, false, CODING_RESERVED, 0, NULL},
-    {0x38, "giai-202", "giai", "giai", 188, 0, CODING_STRING, false, CODING_RESERVED, 0, NULL},
-    {0x2C, "gdti-96", "gdti", "gdti", 41, 12, CODING_PADDED, false, CODING_NUMBER, 41, "serial"},
-    {0x2D, "gsrn-96", "gsrn", "gsrn", 58, 17, CODING_PADDED, false, CODING_RESERVED, 24, NULL},
-};
-
-/* By partition, whose prefix has 12 - partition digits. */
-static const unsigned prefix_bits[] = {40, 37, 34, 30, 27, 24, 20};
 
 /* The caller has checked that the EPC is long enough. */
 struct bit_cursor {
@@ -89,12 +44,6 @@ static void write_number(uint64_t number, char *out) {
     write_digits(number, digits, out);
 }
 
-/* GS1's set of 82. */
-static bool is_gs1_character(uint64_t c) {
-    return c == '!' || c == '"' || (c >= '%' && c <= '?') || (c >= 'A' && c <= 'Z') || c == '_' ||
-           (c >= 'a' && c <= 'z');
-}
-
 static bool take_string(struct bit_cursor *bits, unsigned count, char *out) {
     size_t length = 0;
     bool ended = false;
@@ -102,7 +51,7 @@ static bool take_string(struct bit_cursor *bits, unsigned count, char *out) {
         uint64_t character = take_bits(bits, 7);
         if (character == 0)
             ended = true;
-        else if (ended || !is_gs1_character(character))
+        else if (ended || !gs1_is_character(character))
             return false;
         else
             out[length++] = (char)character;
@@ -111,8 +60,8 @@ static bool take_string(struct bit_cursor *bits, unsigned count, char *out) {
     return take_bits(bits, count) == 0 && length > 0;
 }
 
-static bool take_part(struct bit_cursor *bits, enum coding coding, unsigned count, unsigned digits,
-                      char out[FIELD_SIZE]) {
+static bool take_part(struct bit_cursor *bits, enum gs1_coding coding, unsigned count,
+                      unsigned digits, char out[FIELD_SIZE]) {
     if (coding == CODING_STRING)
         return take_string(bits, count, out);
     uint64_t number = take_bits(bits, count);
@@ -132,7 +81,7 @@ static void add_to_uri(struct gs1 *gs1, char separator, const char *part) {
     char *out = gs1->uri + strlen(gs1->uri);
     *out++ = separator;
     for (; *part; part++) {
-        if (*part < 'A' && strchr("\"%&/<>?", *part))
+        if (*part < 'A' && strchr(GS1_ESCAPED_CHARACTERS, *part))
             out += snprintf(out, sizeof "%FF", "%%%02X", (unsigned char)*part);
         else
             *out++ = *part;
@@ -142,10 +91,8 @@ static void add_to_uri(struct gs1 *gs1, char separator, const char *part) {
 
 static void append_check_digit(char *key) {
     size_t length = strlen(key);
-    int sum = 0;
-    for (size_t i = 0; i < length; i++)
-        sum += (key[length - 1 - i] - '0') * (i % 2 == 0 ? 3 : 1);
-    write_digits((uint64_t)((10 - sum % 10) % 10), 1, key + length);
+    key[length] = gs1_check_digit(key, length);
+    key[length + 1] = '\0';
 }
 
 static void write_key(const struct gs1_scheme *scheme, const char *prefix, const char *reference,
@@ -170,18 +117,18 @@ static bool decode_partitioned(const struct gs1_scheme *scheme, struct bytes epc
     gs1->scheme = scheme->name;
     gs1->filter = (int)take_bits(&bits, 3);
     unsigned partition = (unsigned)take_bits(&bits, 3);
-    if (partition >= COUNT_OF(prefix_bits))
+    if (partition >= COUNT_OF(gs1_prefix_bits))
         return false;
 
     unsigned digits = 12 - partition;
     char *prefix = add_field(gs1, "company_prefix");
     char reference[FIELD_SIZE];
     char tail[FIELD_SIZE];
-    if (!take_part(&bits, CODING_PADDED, prefix_bits[partition], digits, prefix) ||
-        !take_part(&bits, scheme->reference, scheme->shared_bits - prefix_bits[partition],
+    if (!take_part(&bits, CODING_PADDED, gs1_prefix_bits[partition], digits, prefix) ||
+        !take_part(&bits, scheme->reference, scheme->shared_bits - gs1_prefix_bits[partition],
                    scheme->shared_digits - digits, reference) ||
         !take_part(&bits, scheme->tail, scheme->tail_bits, 0, tail) ||
-        digits + strlen(reference) > MAX_ASSET_CHARACTERS)
+        digits + strlen(reference) > GS1_MAX_ASSET_CHARACTERS)
         return false;
 
     write_key(scheme, prefix, reference, add_field(gs1, scheme->key));
@@ -196,19 +143,14 @@ static bool decode_partitioned(const struct gs1_scheme *scheme, struct bytes epc
 }
 
 static bool decode_gid(struct bytes epc, struct gs1 *gs1) {
-    static const struct {
-        const char *name;
-        unsigned bits;
-    } parts[] = {{"manager", 28}, {"object_class", 24}, {"serial", 36}};
-
     if (!has_length(epc, 96))
         return false;
     struct bit_cursor bits = {epc.data, 8};
     gs1->scheme = "gid-96";
     add_to_uri(gs1, ':', "gid");
-    for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        char *text = add_field(gs1, parts[i].name);
-        write_number(take_bits(&bits, parts[i].bits), text);
+    for (size_t i = 0; i < COUNT_OF(gid_parts); i++) {
+        char *text = add_field(gs1, gid_parts[i].name);
+        write_number(take_bits(&bits, gid_parts[i].bits), text);
         add_to_uri(gs1, i == 0 ? ':' : '.', text);
     }
     return true;
@@ -220,9 +162,9 @@ bool gs1_decode(struct bytes epc, struct gs1 *gs1) {
     *gs1 = (struct gs1){.uri = "urn:epc:id", .filter = -1};
     if (epc.data[0] == GID_HEADER)
         return decode_gid(epc, gs1);
-    for (size_t i = 0; i < COUNT_OF(schemes); i++) {
-        if (schemes[i].header == epc.data[0])
-            return decode_partitioned(&schemes[i], epc, gs1);
+    for (size_t i = 0; i < COUNT_OF(gs1_schemes); i++) {
+        if (gs1_schemes[i].header == epc.data[0])
+            return decode_partitioned(&gs1_schemes[i], epc, gs1);
     }
     return false;
 }

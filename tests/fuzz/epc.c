@@ -1,9 +1,10 @@
-/* GS1 decoding. The input is an EPC. */
+/* GS1 decoding and encoding. The input is taken both as an EPC and as a URI. */
 #include "tests/fuzz/fuzz.h"
 
 #include "base/memory.h"
 #include "base/text.h"
 #include "readers/core/gs1.h"
+#include "readers/core/gs1_encode.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -47,7 +48,28 @@ static void require_other_uri_for_other_bit(struct bytes epc, const struct gs1 *
     free(other);
 }
 
+/* Whatever is encoded must decode, to an identity that is encoded as the same identity. */
+static void require_round_trip(const char *uri, bool is_valid) {
+    struct buffer epc = {0};
+    struct error error;
+    if (gs1_encode(uri, 1, &epc, &error)) {
+        REQUIRE(!is_valid && error.message[0] && epc.size == 0);
+        return;
+    }
+    struct gs1 gs1;
+    REQUIRE(epc.size % 2 == 0 && gs1_decode(buffer_bytes(&epc), &gs1));
+    buffer_free(&epc);
+    if (is_valid)
+        REQUIRE(text_equal(gs1.uri, uri));
+    else
+        require_round_trip(gs1.uri, true);
+}
+
 void fuzz_epc(struct bytes input) {
+    char *uri = memory_copy(input.data, input.size);
+    require_round_trip(uri, false);
+    free(uri);
+
     struct gs1 gs1;
     if (!gs1_decode(input, &gs1))
         return;
@@ -60,6 +82,7 @@ void fuzz_epc(struct bytes input) {
         if (value_get(described, keys[i].name))
             require_valid_key(value_text(described, keys[i].name, ""), keys[i].digits);
     require_same_json(&gs1, described);
+    require_round_trip(gs1.uri, true);
     require_other_uri_for_other_bit(input, &gs1);
     value_free(described);
 }

@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "config/json.h"
 #include "readers/core/gs1.h"
+#include "readers/core/gs1_encode.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -19,7 +20,39 @@ static bool decode_hex(const char *hex, struct gs1 *gs1) {
     return decoded;
 }
 
-static void every_reference_epc_gives_its_uri(void **state) {
+static void assert_encodes(const char *uri, int filter, struct bytes expected) {
+    struct buffer epc = {0};
+    struct error error;
+    char hex[64];
+    if (gs1_encode(uri, filter, &epc, &error))
+        fail_msg("%s: %s", uri, error.message);
+    if (!bytes_equal(buffer_bytes(&epc), expected))
+        fail_msg("%s gave %s", uri, bytes_to_hex(buffer_bytes(&epc), hex, sizeof hex));
+    buffer_free(&epc);
+}
+
+/* The tag URI must give these very bits. The pure identity must too, unless 96 bits can hold it. */
+static void assert_uris_encode(const char *scheme, const char *uri, struct bytes expected) {
+    int filter = expected.data[1] >> 5;
+    const char *parts = strchr(uri + strlen("urn:epc:id:"), ':') + 1;
+    char *tag_uri = text_equal(scheme, "gid-96")
+                        ? text_format("urn:epc:tag:gid-96:%s", parts)
+                        : text_format("urn:epc:tag:%s:%d.%s", scheme, filter, parts);
+    assert_encodes(tag_uri, 7 - filter, expected);
+    free(tag_uri);
+
+    struct buffer epc = {0};
+    struct error error;
+    struct gs1 gs1;
+    assert_int_equal(gs1_encode(uri, filter, &epc, &error), STATUS_OK);
+    assert_true(gs1_decode(buffer_bytes(&epc), &gs1));
+    assert_string_equal(gs1.uri, uri);
+    assert_true(bytes_equal(buffer_bytes(&epc), expected) ||
+                (epc.size == 12 && expected.size > 12));
+    buffer_free(&epc);
+}
+
+static void every_reference_epc_gives_its_uri_and_back(void **state) {
     (void)state;
     const char *folder = getenv("RFID2MQTT_TEST_DATA");
     if (!folder)
@@ -38,6 +71,10 @@ static void every_reference_epc_gives_its_uri(void **state) {
             fail_msg("not decoded: %s", line);
         assert_string_equal(gs1.uri, value_text(example, "uri", ""));
         assert_string_equal(gs1.scheme, value_text(example, "scheme", ""));
+        struct buffer epc = {0};
+        assert_true(buffer_parse_hex(&epc, value_text(example, "hex", "")));
+        assert_uris_encode(gs1.scheme, gs1.uri, buffer_bytes(&epc));
+        buffer_free(&epc);
         value_free(example);
     }
     assert_true(lines > 0);
@@ -178,6 +215,7 @@ static void every_scheme_round_trips_in_all_seven_partitions(void **state) {
             fail_msg("not decoded: %s", buffer_text(&encoder.uri));
         assert_string_equal(gs1.uri, buffer_text(&encoder.uri));
         assert_int_equal(gs1.filter, 5);
+        assert_uris_encode(gs1.scheme, gs1.uri, (struct bytes){encoder.epc, layout->bytes});
         buffer_free(&encoder.uri);
     }
 }
@@ -231,11 +269,82 @@ static void only_gen2_tags_without_the_iso_toggle_are_gs1(void **state) {
     }
 }
 
+static void a_pure_identity_takes_96_bits_where_its_serial_allows(void **state) {
+    (void)state;
+    static const char *const examples[][2] = {
+        {"urn:epc:id:sgtin:0614141.812345.0", "sgtin-96"},
+        {"urn:epc:id:sgtin:0614141.812345.274877906943", "sgtin-96"},
+        {"urn:epc:id:sgtin:0614141.812345.274877906944", "sgtin-198"},
+        {"urn:epc:id:sgtin:0614141.812345.18446744073709551617", "sgtin-198"},
+        {"urn:epc:id:sgtin:0614141.812345.007", "sgtin-198"},
+        {"urn:epc:id:sgtin:0614141.812345.1.5", "sgtin-198"},
+        {"urn:epc:id:sgln:0614141.12345.2199023255551", "sgln-96"},
+        {"urn:epc:id:sgln:0614141.12345.2199023255552", "sgln-195"},
+        {"urn:epc:id:grai:0614141.12345.A", "grai-170"},
+        {"urn:epc:id:giai:0614141.288230376151711743", "giai-96"},
+        {"urn:epc:id:giai:0614141.288230376151711744", "giai-202"},
+    };
+    for (size_t i = 0; i < COUNT_OF(examples); i++) {
+        struct buffer epc = {0};
+        struct error error;
+        struct gs1 gs1;
+        assert_int_equal(gs1_encode(examples[i][0], GS1_NO_FILTER, &epc, &error), STATUS_OK);
+        assert_true(gs1_decode(buffer_bytes(&epc), &gs1));
+        assert_string_equal(gs1.uri, examples[i][0]);
+        assert_string_equal(gs1.scheme, examples[i][1]);
+        assert_int_equal(gs1.filter, 0);
+        buffer_free(&epc);
+    }
+    assert_encodes("URN:EPC:ID:SGTIN:0614141.812345.6789", 3,
+                   BYTES(0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19, 0x4E, 0x40, 0, 0, 0x1A, 0x85));
+}
+
+static void a_bad_uri_is_refused_with_its_cause(void **state) {
+    (void)state;
+    static const char *const examples[][2] = {
+        {"3074257BF7194E4000001A85", "begins with urn:epc:id: or urn:epc:tag:"},
+        {"urn:epc:idpat:sgtin:0614141.*.*", "begins with urn:epc:id: or urn:epc:tag:"},
+        {"urn:epc:id:cpi:0614141.123.4", "unknown scheme 'cpi'"},
+        {"urn:epc:tag:sgtin:3.0614141.812345.1", "unknown scheme 'sgtin'"},
+        {"urn:epc:id:sgtin", "COMPANY_PREFIX.REFERENCE.serial"},
+        {"urn:epc:id:sgtin:0614141.812345", "COMPANY_PREFIX.REFERENCE.serial"},
+        {"urn:epc:id:sgtin:06141.81234567.1", "company prefix must have 6 to 12 digits"},
+        {"urn:epc:id:sgtin:06141x1.812345.1", "company prefix must have 6 to 12 digits"},
+        {"urn:epc:id:sgtin:0614141.12345.1", "reference must have 6 digits"},
+        {"urn:epc:id:sscc:0614141.1234567890.1", "reference must have 10 digits"},
+        {"urn:epc:id:sgtin:0614141.812345.", "serial must have 1 to 20 characters"},
+        {"urn:epc:id:sgtin:0614141.812345.123456789012345678901", "1 to 20 characters"},
+        {"urn:epc:id:giai:061414112345.1234567890123456789", "1 to 18 characters"},
+        {"urn:epc:id:sgtin:0614141.812345.a b", "not one of GS1's 82"},
+        {"urn:epc:id:sgtin:0614141.812345.a%00", "not one of GS1's 82"},
+        {"urn:epc:id:sgtin:0614141.812345.a/b", "write '/' as %2F"},
+        {"urn:epc:id:sgtin:0614141.812345.a%2", "write '%' as %25"},
+        {"urn:epc:tag:sgtin-96:3.0614141.812345.007", "without leading zeros"},
+        {"urn:epc:id:gdti:0614141.12345.A", "from 0 to 2199023255551"},
+        {"urn:epc:tag:sgtin-96:8.0614141.812345.1", "filter value from 0 to 7"},
+        {"urn:epc:tag:sgtin-96:0614141.812345.1", "filter value from 0 to 7"},
+        {"urn:epc:id:gid:268435456.1.1", "manager must be a number from 0 to 268435455"},
+        {"urn:epc:id:gid:1.1", "MANAGER.OBJECT_CLASS.SERIAL"},
+    };
+    struct buffer epc = {0};
+    struct error error;
+    for (size_t i = 0; i < COUNT_OF(examples); i++) {
+        assert_int_equal(gs1_encode(examples[i][0], 1, &epc, &error), STATUS_INVALID_ARGUMENT);
+        if (!strstr(error.message, examples[i][1]))
+            fail_msg("%s: %s", examples[i][0], error.message);
+        assert_int_equal(epc.size, 0);
+    }
+    assert_int_equal(gs1_encode("urn:epc:id:sgtin:0614141.812345.1", 8, &epc, &error),
+                     STATUS_INVALID_ARGUMENT);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_reference_epc_gives_its_uri),
+        cmocka_unit_test(every_reference_epc_gives_its_uri_and_back),
         cmocka_unit_test(keys_carry_their_check_digit),
         cmocka_unit_test(every_scheme_round_trips_in_all_seven_partitions),
+        cmocka_unit_test(a_pure_identity_takes_96_bits_where_its_serial_allows),
+        cmocka_unit_test(a_bad_uri_is_refused_with_its_cause),
         cmocka_unit_test(invalid_encodings_have_no_meaning),
         cmocka_unit_test(only_gen2_tags_without_the_iso_toggle_are_gs1),
     };
