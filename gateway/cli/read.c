@@ -49,12 +49,12 @@ struct reading {
     atomic_bool output_is_closed;
 };
 
-static void take_tag(void *context, const struct tag_report *report) {
+static bool take_tag(void *context, const struct tag_report *report) {
     struct reading *reading = context;
     reading->has_read = true;
     if (reading->table) {
         read_table_add(reading->table, report);
-        return;
+        return true;
     }
     struct value *line = value_new_record();
     value_put_text(line, "type", "tag");
@@ -66,6 +66,7 @@ static void take_tag(void *context, const struct tag_report *report) {
         value_put(line, "gs1", gs1_describe(&gs1));
     json_print(stdout, line, false);
     value_free(line);
+    return true;
 }
 
 static void flush(void *context) {

@@ -31,6 +31,7 @@ static void on_connection(void *context, bool connected) {
 
 static uint64_t on_presence(void *context, struct stamp time, const struct value *event) {
     const struct gateway *gateway = context;
+    rules_take_presence(gateway->parts.rules, time, event);
     return channel_add_event(gateway->presence, time, event);
 }
 
@@ -115,6 +116,9 @@ static void apply(void *context, const struct value *document, struct trial *tri
         mqtt_origin_set_groups(gateway->mqtt_origin, document_get(document, "gateway", "groups"));
     outbox_allow_extra_unsaved(gateway->parts.outbox, pipeline_departure_bytes(document));
     remove_bindings_not_in(gateway, document, trial);
+    lists_configure(gateway->parts.lists, document);
+    rules_configure(gateway->parts.rules, document);
+    passes_configure(gateway->parts.passes, document, clock_now());
     pipeline_configure(gateway->parts.pipeline, document, clock_now());
     apply_to_readers(gateway, document, trial);
     /* A rollback does not wait for the old broker: its event waits in the outbox. */
@@ -174,9 +178,20 @@ static void find_or_create_id(struct gateway *gateway, struct value *local) {
     value_put_text(value_get(local, "gateway"), "id", gateway->id);
 }
 
+static void start_site_jobs(struct gateway *gateway) {
+    struct parts *parts = &gateway->parts;
+    parts->lists = lists_new(gateway->state_dir, &gateway->waker, gateway->document);
+    const struct rules_options rules = {parts->lists, parts->pool, gateway->events,
+                                        &gateway->waker};
+    parts->rules = rules_new(&rules, gateway->document);
+    const struct passes_options passes = {parts->lists, gateway->state_dir, parts->outbox,
+                                          &gateway->waker};
+    parts->passes = passes_new(&passes, gateway->document);
+}
+
 static void start_pipeline(struct gateway *gateway) {
     const struct pipeline_callbacks callbacks = {gateway, on_presence, on_pipeline_wake,
-                                                 output_wants_pass_tags};
+                                                 output_wants_pass_tags, gateway->parts.lists};
     gateway->parts.pipeline = pipeline_new(gateway->document, &callbacks);
     outbox_allow_extra_unsaved(gateway->parts.outbox, pipeline_departure_bytes(gateway->document));
     struct state_dir *dir = gateway->state_dir;
@@ -208,6 +223,7 @@ static void start_commands(struct gateway *gateway) {
         .outbox = gateway->parts.outbox,
     };
     gateway->commands = commands_new(&options, value_get(gateway->document, "commands"));
+    rules_start(gateway->parts.rules, gateway->commands);
     gateway->mqtt_origin = mqtt_origin_new(gateway->commands, gateway->parts.delivery, gateway->id);
     gateway->about = about_new(gateway);
     gateway->config_topics =
@@ -268,6 +284,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     gateway->document = value_copy(remote_config(gateway->remote)->document);
     started_announce(gateway); /* before any other event */
     remote_start(gateway->remote);
+    start_site_jobs(gateway);
     start_pipeline(gateway);
     start_delivery(gateway);
     start_commands(gateway);
@@ -294,6 +311,7 @@ static void stop_reading(struct gateway *gateway) {
 
 void gateway_stop(struct gateway *gateway) {
     int64_t deadline_ms = clock_mono_ms() + STOP_MS;
+    rules_close(gateway->parts.rules);
     commands_close(gateway->commands);
     state_watch_check(gateway);
     stop_reading(gateway);
@@ -303,7 +321,10 @@ void gateway_stop(struct gateway *gateway) {
     remote_free(gateway->remote);
     commands_free(gateway->commands);
     mqtt_origin_free(gateway->mqtt_origin);
+    passes_free(gateway->parts.passes);
+    rules_free(gateway->parts.rules);
     pipeline_free(gateway->parts.pipeline);
+    lists_free(gateway->parts.lists);
     if (delivery_stop(gateway->parts.delivery, deadline_ms))
         state_dir_forget_losses(gateway->state_dir);
 
@@ -320,6 +341,8 @@ int64_t gateway_work(struct gateway *gateway) {
     int64_t next_ms = remote_work(gateway->remote, clock_mono_ms());
     next_ms = min_i64(next_ms, pool_work(gateway->parts.pool));
     next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
+    next_ms = min_i64(next_ms, passes_work(gateway->parts.passes, clock_now()));
+    next_ms = min_i64(next_ms, rules_work(gateway->parts.rules));
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
     next_ms = min_i64(next_ms, state_watch_publish(gateway));

@@ -60,6 +60,8 @@ static void send_health(struct gateway *gateway, int64_t health_s) {
     value_put(health, "mqtt", delivery_health(gateway->parts.delivery));
     value_put(health, "outbox", outbox_health(gateway->parts.outbox));
     pipeline_describe_health(gateway->parts.pipeline, health);
+    lists_describe_health(gateway->parts.lists, health);
+    rules_describe_health(gateway->parts.rules, health);
     commands_describe_health(gateway->commands, health);
     describe_readers(gateway, health);
     delivery_send_health(gateway->parts.delivery, health);

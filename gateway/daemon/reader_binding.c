@@ -16,6 +16,7 @@ struct reader_binding {
     struct channel *tags;
     struct channel *events;
     struct reader_pipeline *pipeline;
+    struct reader_passes *passes;
     struct value *block; /* as the pool has it; NULL if the pool did not take the reader */
     int batch_ms;
     bool was_tried; /* the last document put the reader on trial */
@@ -46,9 +47,13 @@ static struct value *new_status(const char *state, const char *fault) {
     return status;
 }
 
-static void on_tag(void *context, const struct tag_report *report) {
+static bool on_tag(void *context, const struct tag_report *report) {
     const struct reader_binding *binding = context;
-    reader_pipeline_tag(binding->pipeline, report);
+    rules_take_read(binding->parts->rules, binding->name, report);
+    bool counts = reader_pipeline_tag(binding->pipeline, report);
+    if (counts)
+        reader_passes_tag(binding->passes, report);
+    return counts;
 }
 
 static void on_flush(void *context) {
@@ -69,20 +74,25 @@ static void on_status(void *context, const struct reader_status *status) {
     struct value *record = value_new_record();
     if (status->lacks_dbm)
         reader_pipeline_expect_no_dbm(binding->pipeline);
+    reader_passes_status(binding->passes, status, clock_now());
     reader_status_describe(status, record);
     publish_status(binding, record);
 }
 
 static void on_looked(void *context, int64_t duration_ms, antenna_set antennas) {
     const struct reader_binding *binding = context;
-    reader_pipeline_looked(binding->pipeline, duration_ms, antennas, clock_now());
+    struct stamp now = clock_now();
+    reader_pipeline_looked(binding->pipeline, duration_ms, antennas, now);
+    reader_passes_looked(binding->passes, duration_ms, antennas, now);
 }
 
-static void on_pass(void *context, bool began) {
+static void on_pass(void *context, enum pass_change change) {
     struct reader_binding *binding = context;
+    bool began = change == PASS_BEGAN;
     struct stamp now = clock_now();
     size_t tags = reader_pipeline_pass(binding->pipeline, began, now);
     tag_burst_end(&binding->burst);
+    reader_passes_trigger(binding->passes, change, now);
     uint64_t last_seq = channel_last_seq(binding->tags);
     if (began) {
         binding->seq_before_pass = last_seq;
@@ -116,7 +126,13 @@ static void on_pipeline_event(void *context, struct stamp time, const struct val
     channel_add_event(binding->events, time, event);
 }
 
+static void on_pass_contents(void *context, struct stamp time, const struct value *pass) {
+    const struct reader_binding *binding = context;
+    rules_take_pass(binding->parts->rules, binding->name, time, pass);
+}
+
 static void binding_free(struct reader_binding *binding) {
+    reader_passes_free(binding->passes);
     reader_pipeline_free(binding->pipeline);
     tag_burst_free(&binding->burst);
     binding_flush(binding);
@@ -202,6 +218,7 @@ void binding_update(struct reader_binding *binding, const struct value *document
 
     struct value *block = value_copy(document_get(document, "readers", binding->name));
     value_free(value_take(block, "reports"));
+    value_free(value_take(block, "pass"));
     bool is_new = !binding->block;
     /* A reader's own trouble is no reason to undo a change of batch_ms alone. */
     bool block_differs = is_new || !value_equal(block, binding->block);
@@ -231,6 +248,9 @@ struct reader_binding *binding_start(const struct parts *parts, const char *name
     const struct reader_pipeline_callbacks output = {
         .context = binding, .tag = on_report, .event = on_pipeline_event};
     binding->pipeline = reader_pipeline_new(parts->pipeline, name, &output);
+    const struct reader_passes_callbacks pass_output = {binding, on_pass_contents,
+                                                        on_pipeline_event};
+    binding->passes = reader_passes_new(parts->passes, name, &pass_output);
     binding_update(binding, document, trial);
     return binding;
 }
@@ -267,6 +287,7 @@ struct value *binding_health(struct reader_binding *binding) {
     reader_status_describe_health(&status, health);
     value_put_real(health, "reads_per_s", rate_per_s(&binding->reads, status.counters.reads));
     reader_pipeline_describe_health(binding->pipeline, health);
+    reader_passes_describe_health(binding->passes, health);
     value_put_int(health, "last_seq", (int64_t)channel_last_seq(binding->tags));
     return health;
 }

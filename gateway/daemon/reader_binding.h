@@ -3,15 +3,20 @@
 #pragma once
 
 #include "gateway/delivery/delivery.h"
+#include "gateway/passes/passes.h"
 #include "gateway/pipeline/pipeline.h"
 #include "gateway/remote/trial.h"
+#include "gateway/rules/rules.h"
 #include "readers/worker/pool.h"
 
 /* What all bindings share. */
 struct parts {
     struct outbox *outbox;
     struct delivery *delivery;
+    struct lists *lists;
     struct pipeline *pipeline;
+    struct passes *passes;
+    struct rules *rules;
     struct reader_pool *pool;
 };
 

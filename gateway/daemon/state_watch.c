@@ -9,6 +9,7 @@ void state_watch_check(struct gateway *gateway) {
     outbox_check_files(gateway->parts.outbox);
     commands_check_file(gateway->commands);
     remote_check_file(gateway->remote);
+    passes_check_file(gateway->parts.passes);
     small_file_check(&gateway->identity);
 }
 

@@ -1,1 +1,1 @@
-add_module(pipeline readers_core)
+add_module(pipeline lists readers_core)

@@ -11,6 +11,7 @@
  * on any of those with a lock held, so they must be quick and thread-safe, and not call in here. */
 #pragma once
 
+#include "gateway/lists/lists.h"
 #include "gateway/pipeline/config.h"
 #include "readers/core/report.h"
 
@@ -25,6 +26,7 @@ struct pipeline_callbacks {
     /* Optional: whether the reader's passes are to be listed in `pass_tags` events. `document` has
      * what reports_copy_blocks keeps. Asked whenever a reader's pipeline is configured. */
     bool (*wants_pass_tags)(const struct value *document, const char *reader);
+    struct lists *lists; /* for filters that name one; may be NULL if none does */
 };
 
 struct reader_pipeline_callbacks {

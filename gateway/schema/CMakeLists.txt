@@ -1,1 +1,1 @@
-add_module(schema config pipeline outbox commands output)
+add_module(schema config pipeline outbox commands output passes rules)

@@ -4,7 +4,10 @@
 #include "base/text.h"
 #include "config/identity.h"
 #include "gateway/commands/config.h"
+#include "gateway/lists/config.h"
 #include "gateway/outbox/outbox.h"
+#include "gateway/passes/config.h"
+#include "gateway/rules/config.h"
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/reports.h"
 #include "mqtt/config.h"
@@ -50,6 +53,8 @@ static const struct param reader_block_keys[] = {
     {.type = PARAM_INCLUDE, .fields = reader_keys},
     {"reports", PARAM_RECORD, "Overrides the top-level reports, key by key",
      .fields = reader_reports_block_keys, .optional = true},
+    {"pass", PARAM_RECORD, "One event for all that passes a door, or is in a cabinet",
+     .fields = pass_keys, .optional = true},
     {0},
 };
 
@@ -65,6 +70,10 @@ const struct param document_keys[] = {
      .fallback = "{}"},
     {"presence", PARAM_RECORD, "Arrivals, moves and departures; off without this block",
      .fields = presence_block_keys, .optional = true},
+    {"lists", PARAM_MAP, "Lists of tags, by name", .max = MAX_LISTS, .item = &list_block,
+     .optional = true},
+    {"rules", PARAM_MAP, "What to do about a tag or a pass, by name", .max = MAX_RULES,
+     .item = &rule_block, .optional = true},
     {"commands", PARAM_RECORD, "What commands may do", .fields = commands_keys, .fallback = "{}",
      .local_only = true},
     {"remote", PARAM_RECORD, "What remote configuration may do", .fields = remote_keys,
@@ -169,7 +178,9 @@ enum status document_check(struct value *document, struct error *error) {
     treat_access_token_as_password(value_get(document, "mqtt"));
     if (check_gateway_names(document, error) || check_reader_names(readers, error) ||
         check_ports_have_no_login(readers, error) || check_mqtt(document, false, error) ||
-        registry_check_readers(readers, error) || reports_check(document, error) ||
+        registry_check_readers(readers, error) || lists_config_check(document, error) ||
+        reports_check(document, error) || passes_config_check(document, error) ||
+        rules_config_check(document, error) ||
         commands_config_check(value_get(document, "commands"), error) ||
         payload_limit_check(document, error))
         return error->code;

@@ -49,6 +49,7 @@ static enum status load_inventory(struct reader_config *config, struct error *er
         .active_high = choice_code(level_choices, trigger, "level", 0),
         .debounce_ms = (int)value_int(trigger, "debounce_ms", 0),
         .hold_ms = (int)value_int(trigger, "hold_ms", 0),
+        .duration_ms = (int)value_int(trigger, "duration_ms", 0),
     };
     struct value *select = value_get(inventory, "select");
     if (load_select(select, &config->inventory.select, error))
@@ -131,6 +132,10 @@ static enum status check_with_driver(struct reader_config *config, const struct 
         return name_key(config, value_get(block, "address"), "address", error);
     if (config->trigger.pin && driver_check_input(driver, config->trigger.pin, error))
         return name_key(config, value_get(inventory, "trigger"), "inventory.trigger.pin", error);
+    const struct value *inputs = value_get(block, "inputs");
+    for (size_t i = 0; i < value_count(inputs); i++)
+        if (driver_check_input(driver, value_as_int(value_at(inputs, i), 0), error))
+            return name_key(config, inputs, "inputs", error);
 
     char path[128];
     snprintf(path, sizeof path, "readers.%s.options", config->name);
@@ -157,6 +162,7 @@ static enum status load(struct reader_config *config, const struct driver *drive
     config->rts = value_bool(block, "rts", true);
     config->has_rssi_offset = value_get(block, "rssi_offset_db") != NULL;
     config->rssi_offset_db = (int)value_int(block, "rssi_offset_db", 0);
+    config->inputs = (unsigned)value_as_bits(value_get(block, "inputs"), 0);
     config->settings = value_get(block, "settings");
     config->options = value_get(block, "options");
     if (transport_check_port(config->port, error))

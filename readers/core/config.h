@@ -46,6 +46,7 @@ struct trigger_config {
     bool active_high;
     int debounce_ms;
     int hold_ms;
+    int duration_ms; /* 0: a pass follows the level */
 };
 
 struct reader_config {
@@ -60,6 +61,7 @@ struct reader_config {
     int rssi_offset_db;
     struct inventory_plan inventory;
     struct trigger_config trigger;
+    unsigned inputs;                        /* that give events with no trigger; bit 1 is pin 1 */
     enum output_role outputs[MAX_PINS + 1]; /* by pin */
     unsigned active_low;                    /* the outputs that are on when low; bit 1 is pin 1 */
     const struct value *settings;           /* may be NULL */

@@ -53,6 +53,8 @@ static const struct param trigger_keys[] = {
      .fallback = "20"},
     {"hold_ms", PARAM_INT, "How long reading goes on after the pin lets go", "ms", .max = 3600000,
      .fallback = "2000"},
+    {"duration_ms", PARAM_INT, "In place of hold_ms: a pass lasts this long from the edge", "ms",
+     .min = 1, .max = 3600000, .optional = true},
     {0},
 };
 
@@ -88,6 +90,8 @@ const struct param reader_keys[] = {
      .max = 255, .optional = true},
     {"inventory", PARAM_RECORD, "What to read, and when", .fields = inventory_keys,
      .fallback = "{}"},
+    {"inputs", PARAM_LIST, "Input pins whose changes are gpi events", .max = MAX_PINS,
+     .item = &pin_item, .optional = true},
     {"outputs", PARAM_MAP, "Output pins that the gateway drives, by number", .max = MAX_PINS,
      .item = &output_item, .optional = true},
     {"active_low", PARAM_LIST, "Output pins that are on when low, and so rest high",

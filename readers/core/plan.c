@@ -10,6 +10,8 @@ static const char *reason_against_streaming(const struct reader_config *config,
     bool has_pins = driver->abilities & DRIVER_PINS_WHILE_STREAMING;
     if (config->trigger.pin && !has_pins)
         return "the trigger pin cannot be read during a stream";
+    if (config->inputs && !has_pins)
+        return "inputs cannot be read during a stream";
     if (value_count(value_get(config->block, "outputs")) && !has_pins)
         return "outputs cannot be driven during a stream";
     if (value_int(settings, DUTY_CYCLE_KEY, 100) < 100)

@@ -1,5 +1,6 @@
 /* The common operations other than those on tags. */
 #include "readers/worker/catalog.h"
+#include "readers/worker/inputs.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/pins.h"
@@ -37,7 +38,7 @@ static enum status run_start(const struct call *call) {
 static enum status run_stop(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
     inventory_stop(managed);
-    pins_end_pass(managed);
+    inputs_cut_pass_short(managed);
     value_put_text(call->result, "inventory", status_of_inventory(managed));
     return STATUS_OK;
 }

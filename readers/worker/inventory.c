@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "readers/worker/faults.h"
+#include "readers/worker/inputs.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/pins.h"
 #include "readers/worker/round_watch.h"
@@ -107,7 +108,7 @@ bool inventory_is_enabled(const struct managed_reader *managed) {
 
 bool inventory_is_wanted(const struct managed_reader *managed) {
     return managed->inventory->is_enabled &&
-           (!managed->config->trigger.pin || pins_is_in_pass(managed));
+           (!managed->config->trigger.pin || inputs_is_in_pass(managed));
 }
 
 bool inventory_is_streaming(const struct managed_reader *managed) {
@@ -137,7 +138,7 @@ bool inventory_abandons_round(struct managed_reader *managed) {
         return false;
     inventory->was_abandoned =
         inventory->round_limit != IF_ENDLESS_AND_AWAITED || managed->reader.bus->is_shared ||
-        managed->config->trigger.pin || now_ms >= pins_next_pulse_end_ms(managed) ||
+        inputs_are_watched(managed) || now_ms >= pins_next_pulse_end_ms(managed) ||
         now_ms >= inventory->disable_at_ms || mailbox_has_any(managed->mailbox);
     return inventory->was_abandoned;
 }

@@ -7,6 +7,7 @@
 #include "readers/worker/as_found.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
+#include "readers/worker/inputs.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/pins.h"
@@ -24,8 +25,8 @@ static void on_tag(void *context, struct tag_report *report) {
     struct managed_reader *managed = context;
     managed->counters.reads += report->count;
     inventory_note_tag(managed, report);
-    if (managed->listener.tag)
-        managed->listener.tag(managed->listener.context, report);
+    if (managed->listener.tag && managed->listener.tag(managed->listener.context, report))
+        managed->counted_tag_ms = report->time.mono_ms;
 }
 
 static void on_event(void *context, const struct reader_event *event) {
@@ -100,6 +101,7 @@ struct managed_reader *managed_new(const char *name, const struct value *block, 
     managed->wanted_settings = wanted_settings_new();
     managed->inventory =
         inventory_new(config->inventory.mode != MODE_OFF && !options->commands_only);
+    managed->inputs = inputs_new();
     managed->pins = pins_new();
     managed->faults = faults_new();
     managed->temperature = temperature_new();
@@ -112,6 +114,7 @@ void managed_free(struct managed_reader *managed) {
     mailbox_free(managed->mailbox);
     wanted_settings_free(managed->wanted_settings);
     free(managed->inventory);
+    free(managed->inputs);
     free(managed->pins);
     free(managed->faults);
     free(managed->temperature);
@@ -212,7 +215,9 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
         !value_equal(value_get(old->block, "outputs"), value_get(config->block, "outputs")))
         pins_release(managed);
     if (old->trigger.pin != config->trigger.pin)
-        pins_end_pass(managed);
+        inputs_cut_pass_short(managed);
+    if (!inputs_are_watched(managed))
+        inputs_forget_levels(managed);
 
     use_config(managed, config);
     value_free(managed->block);
@@ -243,7 +248,7 @@ static void shut_down(struct managed_reader *managed) {
         pins_release(managed);
     as_found_restore(managed);
     reader_flush(reader);
-    pins_end_pass(managed);
+    inputs_cut_pass_short(managed);
     pins_detach(managed);
     reader_trial_report(&managed->trial, NULL);
 
@@ -275,6 +280,7 @@ bool managed_take_mail(struct managed_reader *managed) {
     if (!managed->state_file) {
         managed->reader.address = managed->config->address;
         managed->state_file = state_file_load(managed->options->state_dir, managed->config);
+        inputs_forget_levels(managed);
         pins_attach(managed);
         status_publish(managed);
     }

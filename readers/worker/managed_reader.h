@@ -49,12 +49,14 @@ struct managed_reader {
     const struct driver *last_driver;
     struct link last_link;
     struct reader_counters counters;
+    int64_t counted_tag_ms; /* of the last read that passed the filter, or 0 */
 
     /* Each is private to the file of its name. */
     struct mailbox *mailbox;
     struct reader_state_file *state_file; /* NULL until it has taken its mail on a bus */
     struct wanted_settings *wanted_settings;
     struct inventory *inventory;
+    struct inputs *inputs;
     struct pins *pins;
     struct faults *faults;
     struct temperature *temperature;

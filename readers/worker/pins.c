@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "readers/worker/faults.h"
+#include "readers/worker/inputs.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/state_file.h"
 
@@ -21,13 +22,7 @@
 
 /* In each set of pins or levels, bit 1 is pin 1. */
 struct pins {
-    bool inputs_are_known;
-    unsigned inputs; /* debounced, for the trigger's pin */
-    int64_t changing_since_ms;
     int64_t sample_at_ms;
-    bool is_in_pass;
-    int64_t pass_ends_ms;
-
     unsigned outputs_known;
     unsigned outputs;
     unsigned pulsing;
@@ -77,58 +72,6 @@ void pins_detach(struct managed_reader *managed) {
 
 void pins_forget_levels(struct managed_reader *managed) {
     managed->pins->outputs_known = 0;
-}
-
-bool pins_is_in_pass(const struct managed_reader *managed) {
-    return managed->pins->is_in_pass;
-}
-
-static void set_in_pass(struct managed_reader *managed, bool is_in_pass) {
-    if (managed->pins->is_in_pass == is_in_pass)
-        return;
-    managed->pins->is_in_pass = is_in_pass;
-    if (managed->listener.pass)
-        managed->listener.pass(managed->listener.context, is_in_pass);
-}
-
-void pins_end_pass(struct managed_reader *managed) {
-    set_in_pass(managed, false);
-}
-
-static enum status watch_trigger(struct managed_reader *managed, struct error *error) {
-    struct pins *pins = managed->pins;
-    const struct trigger_config *trigger = &managed->config->trigger;
-    unsigned levels = 0;
-    if (managed->reader.driver->read_pins(&managed->reader, &levels, error))
-        return error->code;
-    int64_t now = clock_mono_ms();
-    if (!pins->inputs_are_known)
-        pins->inputs = levels;
-    pins->inputs_are_known = true;
-
-    /* The trigger's pin keeps its old level until the new one has lasted for the debounce time. */
-    bool is_changing = (levels ^ pins->inputs) >> trigger->pin & 1;
-    if (is_changing && !pins->changing_since_ms)
-        pins->changing_since_ms = now;
-    if (is_changing && now - pins->changing_since_ms < trigger->debounce_ms)
-        levels ^= 1u << trigger->pin;
-    else
-        pins->changing_since_ms = 0;
-    for (int pin = 1; pin <= MAX_PINS; pin++)
-        if ((levels ^ pins->inputs) >> pin & 1)
-            faults_take_event(managed,
-                              &(struct reader_event){EVENT_GPI, pin, levels >> pin & 1, NULL});
-    pins->inputs = levels;
-
-    bool is_active = (levels >> trigger->pin & 1) == trigger->active_high;
-    if (is_active)
-        pins->pass_ends_ms = NEVER;
-    else if (pins->pass_ends_ms == NEVER)
-        pins->pass_ends_ms = now + trigger->hold_ms;
-    set_in_pass(managed, inventory_is_enabled(managed) &&
-                             (is_active || (pins->is_in_pass && now < pins->pass_ends_ms)));
-    pins->sample_at_ms = now + SAMPLE_MS;
-    return STATUS_OK;
 }
 
 static enum status write_pin(struct managed_reader *managed, int pin, bool high,
@@ -185,7 +128,7 @@ static enum status drive_outputs(struct managed_reader *managed, int64_t *due_ms
         if (role == OUTPUT_READING)
             is_on = inventory_is_wanted(managed);
         else if (role == OUTPUT_TAG)
-            is_on = managed->reader.tag_ms && now - managed->reader.tag_ms < TAG_LIGHT_MS;
+            is_on = managed->counted_tag_ms && now - managed->counted_tag_ms < TAG_LIGHT_MS;
         else
             is_on = faults_describe(managed, (char[1]){0}, 1);
         bool high = is_on != is_active_low(managed, pin);
@@ -267,14 +210,17 @@ int64_t pins_step(struct managed_reader *managed) {
         return due_ms;
     if (clock_mono_ms() < pins->sample_at_ms)
         return min_i64(due_ms, pins->sample_at_ms);
-    bool has_trigger = managed->config->trigger.pin;
+    bool has_inputs = inputs_are_watched(managed);
     struct error error;
-    if ((has_trigger && watch_trigger(managed, &error)) ||
-        drive_outputs(managed, &due_ms, &error) || rest_active_low_pins(managed, &error)) {
+    if ((has_inputs && inputs_sample(managed, &error)) || drive_outputs(managed, &due_ms, &error) ||
+        rest_active_low_pins(managed, &error)) {
         report_failure(managed, &error);
         return pins->sample_at_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
     }
-    return has_trigger ? min_i64(due_ms, pins->sample_at_ms) : due_ms;
+    if (!has_inputs)
+        return due_ms;
+    pins->sample_at_ms = clock_mono_ms() + SAMPLE_MS;
+    return min_i64(due_ms, pins->sample_at_ms);
 }
 
 void pins_release(struct managed_reader *managed) {

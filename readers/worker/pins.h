@@ -1,4 +1,4 @@
-/* A trigger's passes, the outputs that show what a reader is doing, and timed pulses. */
+/* The outputs that show what a reader is doing, and timed pulses. */
 #pragma once
 
 #include "readers/worker/managed_reader.h"
@@ -12,7 +12,7 @@ void pins_detach(struct managed_reader *managed);
 /* The reader may have rebooted, so the outputs are driven again. */
 void pins_forget_levels(struct managed_reader *managed);
 
-/* Ends pulses, reads the trigger and drives the outputs, as far as is due. Returns when more is. */
+/* Ends pulses, reads the inputs and drives the outputs, as far as is due. Returns when more is. */
 int64_t pins_step(struct managed_reader *managed);
 int64_t pins_end_pulses(struct managed_reader *managed);
 /* NEVER with no pulse. */
@@ -24,6 +24,3 @@ enum status pins_set(struct managed_reader *managed, int pin, bool high, int64_t
                      struct error *error);
 /* Turns the configured outputs off, and ends pulses early. */
 void pins_release(struct managed_reader *managed);
-
-bool pins_is_in_pass(const struct managed_reader *managed);
-void pins_end_pass(struct managed_reader *managed);

@@ -47,10 +47,17 @@ void reader_status_describe(const struct reader_status *status, struct value *re
 /* Adds the counters and the temperature. */
 void reader_status_describe_health(const struct reader_status *status, struct value *record);
 
+enum pass_change {
+    PASS_BEGAN,
+    PASS_ENDED,
+    PASS_CUT_SHORT, /* by a stop, or a changed configuration */
+};
+
 /* Called on the reader's worker thread, so each must be quick. Any may be NULL. */
 struct reader_listener {
     void *context;
-    void (*tag)(void *context, const struct tag_report *report);
+    /* Returns whether the read counts, which turns a `tag` output on. */
+    bool (*tag)(void *context, const struct tag_report *report);
     /* No more tags are at hand: the end of a burst of `tag` calls. */
     void (*flush)(void *context);
     void (*event)(void *context, const struct reader_event *event);
@@ -60,7 +67,7 @@ struct reader_listener {
      * A stream counts as a round every 100 ms. */
     void (*looked)(void *context, int64_t duration_ms, antenna_set antennas);
     /* A trigger's pass began or ended. All its tags lie between the two calls. */
-    void (*pass)(void *context, bool began);
+    void (*pass)(void *context, enum pass_change change);
     /* The last call, after pool_remove or in pool_free, and on the pool's thread. */
     void (*removed)(void *context);
 };

@@ -42,6 +42,7 @@ static void refuse_configuration(struct managed_reader *managed) {
     add_key(&keys, plan->select.bits, "inventory.", "select");
     add_key(&keys, plan->read.words, "inventory.", "read");
     add_key(&keys, config->trigger.pin, "inventory.", "trigger");
+    add_key(&keys, config->inputs, "", "inputs");
     add_key(&keys, value_count(value_get(config->block, "outputs")), "", "outputs");
     struct error error;
     const struct error *refusal = keys.size ? &error : NULL;

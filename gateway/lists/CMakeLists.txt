@@ -1,0 +1,1 @@
+add_module(lists config state readers_core)

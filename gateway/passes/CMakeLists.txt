@@ -1,0 +1,1 @@
+add_module(passes lists pipeline outbox readers_worker)

@@ -1,0 +1,1 @@
+add_module(rules lists commands)

@@ -1,0 +1,36 @@
+/* Rules: from a read, a presence event or a pass to a `rule` event and a pulse. */
+#pragma once
+
+#include "gateway/lists/lists.h"
+
+struct channel;
+struct commands;
+struct reader_pool;
+struct rules;
+
+/* All must outlive the rules. `waker` is woken when rules_work is due sooner than it said. */
+struct rules_options {
+    struct lists *lists;
+    struct reader_pool *pool;
+    struct channel *events;
+    const struct waker *waker;
+};
+
+/* These belong to the main thread. `document` is the whole checked configuration. */
+struct rules *rules_new(const struct rules_options *options, const struct value *document);
+/* Before the first reader starts. No rule fires before this, or after rules_close. */
+void rules_start(struct rules *rules, struct commands *commands);
+void rules_configure(struct rules *rules, const struct value *document);
+/* Returns the monotonic time at which to call again, or NEVER. */
+int64_t rules_work(struct rules *rules);
+void rules_describe_health(struct rules *rules, struct value *record);
+/* Before the readers stop. */
+void rules_close(struct rules *rules);
+/* After the pool and the commands are freed. */
+void rules_free(struct rules *rules);
+
+/* From any thread, which may hold the locks of the pipeline or of passes. */
+void rules_take_read(struct rules *rules, const char *reader, const struct tag_report *report);
+void rules_take_presence(struct rules *rules, struct stamp time, const struct value *event);
+void rules_take_pass(struct rules *rules, const char *reader, struct stamp time,
+                     const struct value *pass);

@@ -1,0 +1,121 @@
+/* A pass lasts while the trigger is active, and for `hold_ms` more. With `duration_ms` it lasts
+ * that long from the edge instead, so a level that is already active at the start begins none. An
+ * edge during such a pass begins the next at its end, if the level is still active: a cabinet that
+ * was opened and shut meanwhile is read again, and a pallet that broke the beam twice is not. */
+#include "readers/worker/inputs.h"
+
+#include "base/memory.h"
+#include "readers/worker/faults.h"
+#include "readers/worker/inventory.h"
+
+#define INPUT_DEBOUNCE_MS 20
+
+struct inputs {
+    bool are_known;
+    unsigned levels; /* debounced; bit 1 is pin 1 */
+    int64_t changing_since_ms[MAX_PINS + 1];
+    bool has_edge; /* that has not yet begun a pass of fixed length */
+    bool is_in_pass;
+    int64_t pass_ends_ms;
+};
+
+struct inputs *inputs_new(void) {
+    return memory_new(sizeof(struct inputs));
+}
+
+void inputs_forget_levels(struct managed_reader *managed) {
+    managed->inputs->are_known = false;
+}
+
+bool inputs_are_watched(const struct managed_reader *managed) {
+    return managed->config->trigger.pin || managed->config->inputs;
+}
+
+bool inputs_is_in_pass(const struct managed_reader *managed) {
+    return managed->inputs->is_in_pass;
+}
+
+static void announce(struct managed_reader *managed, enum pass_change change) {
+    if (managed->inputs->is_in_pass == (change == PASS_BEGAN))
+        return;
+    managed->inputs->is_in_pass = change == PASS_BEGAN;
+    if (managed->listener.pass)
+        managed->listener.pass(managed->listener.context, change);
+}
+
+void inputs_cut_pass_short(struct managed_reader *managed) {
+    managed->inputs->has_edge = false;
+    announce(managed, PASS_CUT_SHORT);
+}
+
+static void follow_trigger(struct managed_reader *managed, unsigned changed, int64_t now_ms) {
+    struct inputs *inputs = managed->inputs;
+    const struct trigger_config *trigger = &managed->config->trigger;
+    bool is_active = (inputs->levels >> trigger->pin & 1) == trigger->active_high;
+    if (!inventory_is_enabled(managed)) {
+        inputs_cut_pass_short(managed);
+        return;
+    }
+
+    if (trigger->duration_ms) {
+        inputs->has_edge = is_active && (inputs->has_edge || (changed >> trigger->pin & 1));
+        /* A pass that began under a configuration with no duration has no end yet. */
+        inputs->pass_ends_ms = min_i64(inputs->pass_ends_ms, now_ms + trigger->duration_ms);
+        if (now_ms >= inputs->pass_ends_ms)
+            announce(managed, PASS_ENDED);
+        if (inputs->has_edge && !inputs->is_in_pass) {
+            inputs->has_edge = false;
+            inputs->pass_ends_ms = now_ms + trigger->duration_ms;
+            announce(managed, PASS_BEGAN);
+        }
+    } else if (is_active) {
+        inputs->pass_ends_ms = NEVER;
+        announce(managed, PASS_BEGAN);
+    } else {
+        if (inputs->pass_ends_ms == NEVER)
+            inputs->pass_ends_ms = now_ms + trigger->hold_ms;
+        if (now_ms >= inputs->pass_ends_ms)
+            announce(managed, PASS_ENDED);
+    }
+}
+
+enum status inputs_sample(struct managed_reader *managed, struct error *error) {
+    struct inputs *inputs = managed->inputs;
+    const struct reader_config *config = managed->config;
+    unsigned levels = 0;
+    if (managed->reader.driver->read_pins(&managed->reader, &levels, error))
+        return error->code;
+    int64_t now_ms = clock_mono_ms();
+    if (!inputs->are_known)
+        inputs->levels = levels;
+    inputs->are_known = true;
+
+    /* A pin keeps its old level until the new one has lasted for the debounce time. With a trigger
+     * every pin gives events, and those that are not listed do so at once. */
+    unsigned changed = 0;
+    for (int pin = 1; pin <= MAX_PINS; pin++) {
+        bool is_listed = config->inputs >> pin & 1;
+        int debounce_ms = pin == config->trigger.pin ? config->trigger.debounce_ms
+                          : is_listed                ? INPUT_DEBOUNCE_MS
+                                                     : 0;
+        int64_t *since_ms = &inputs->changing_since_ms[pin];
+        if (!((levels ^ inputs->levels) >> pin & 1)) {
+            *since_ms = 0;
+            continue;
+        }
+        if (!*since_ms)
+            *since_ms = now_ms;
+        if (now_ms - *since_ms < debounce_ms)
+            continue;
+        *since_ms = 0;
+        changed |= 1u << pin;
+        if (is_listed || config->trigger.pin)
+            faults_take_event(managed,
+                              &(struct reader_event){EVENT_GPI, pin, levels >> pin & 1, NULL});
+    }
+    inputs->levels ^= changed;
+
+    if (config->trigger.pin)
+        follow_trigger(managed, changed, now_ms);
+    return STATUS_OK;
+}
