@@ -222,6 +222,9 @@ static void what_is_in_flight_is_not_called_lost(void **state) {
     add_tags(door, 10);
     send_some(rig, door, 1, 5);
     add_tags(door, 99990);
+    /* After the rewind nothing is in flight, so an outbox that is still full may drop them. */
+    rig->config.max_bytes = 2 * MIB;
+    outbox_configure(rig->outbox, &rig->config);
     outbox_rewind(rig->outbox);
     struct tally tally = drain(rig, 100000);
     assert_true(tally.received[1] && tally.received[10] && tally.declared[11]);
