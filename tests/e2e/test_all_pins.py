@@ -37,6 +37,77 @@ def test_a_trigger_starts_and_ends_passes(rig, driver):
     assert [event["level"] for event in changes][-4:] == ["high", "low", "high", "low"]
 
 
+def levels_reported(site, pin):
+    return [event["level"] for event in site.subscriber.events("gpi", READER)
+            if event["pin"] == pin]
+
+
+def switch(site, pin, high):
+    """Sets an input, and waits until the gateway has seen it."""
+    earlier = len(levels_reported(site, pin))
+    site.sim.set_input(pin, high)
+    wait_for(lambda: len(levels_reported(site, pin)) > earlier, "the gpi event")
+
+
+def start_with_low_input(rig, driver, block):
+    site = Site(rig, driver, block, tags=5, physics=True).wait_online()
+    for _ in range(2):  # the pins are read between one command and the next
+        site.result("gpio.get", pin=driver.input_pin)
+        holds_for(lambda: not levels_reported(site, driver.input_pin), 0.05, "no first event")
+    return site
+
+
+@pytest.mark.parametrize("driver", having("input_pin"), ids=str)
+def test_a_pass_of_fixed_length_begins_at_an_edge_and_ends_by_itself(rig, driver):
+    pin = driver.input_pin
+    trigger = {"pin": pin, "level": "low", "duration_ms": 1000}
+    site = start_with_low_input(rig, driver, {"inventory": {"trigger": trigger}})
+    switch(site, pin, True)
+    assert not site.sim.reads()
+
+    switch(site, pin, False)
+    ended = site.subscriber.wait_event("pass_ended", READER)
+    assert ended["duration_ms"] >= 999 and ended["tags"] > 0
+    wait_for(lambda: site.subscriber.status(READER)["inventory"] == "waiting", "the status")
+    reads = len(site.sim.reads())
+    holds_for(lambda: len(site.sim.reads()) == reads, 0.3, "no reading while the door stays shut")
+
+
+@pytest.mark.parametrize("levels, passes", [([False, True], 2), ([False, True, False], 1)])
+def test_an_edge_during_a_fixed_pass_begins_another_if_the_level_lasts(rig, levels, passes):
+    driver = having("input_pin")[0]
+    trigger = {"pin": driver.input_pin, "level": "high", "duration_ms": 3000}
+    site = start_with_low_input(rig, driver, {"inventory": {"trigger": trigger}})
+    for high in [True, *levels]:
+        switch(site, driver.input_pin, high)
+    wait_for(lambda: len(site.subscriber.events("pass_ended", READER)) == passes, "the passes")
+    wait_for(lambda: site.subscriber.status(READER)["inventory"] == "waiting", "the status")
+    assert len(site.subscriber.events("pass_ended", READER)) == passes
+
+
+@pytest.mark.parametrize("driver", having("input_pin"), ids=str)
+def test_inputs_give_events_while_inventory_goes_on(rig, driver):
+    pin = driver.input_pin
+    site = start_with_low_input(rig, driver, {"inputs": [pin]})
+    site.subscriber.wait_epcs(site.sim.epcs())
+    for high in (True, False):
+        switch(site, pin, high)
+    assert levels_reported(site, pin) == ["high", "low"]
+    assert site.subscriber.status(READER)["inventory"] == "running"
+    assert not site.subscriber.events("pass_ended", READER)
+
+
+def test_the_tag_output_follows_the_filter(rig):
+    driver = having("output_pins")[0]
+    pin = driver.output_pins[0]
+    block = {"outputs": {pin: "tag"}, "reports": {"filter": {"include": ["CAFE*"]}}}
+    site = Site(rig, driver, block, physics=True).wait_online()
+    wait_for(lambda: len(site.sim.reads()) > 200, "reads of other tags")
+    assert True not in levels_of(site.sim, pin)
+    site.sim.control("add", epc="CAFE00000000000000000001")
+    wait_for(lambda: site.sim.output(pin), "the light")
+
+
 @pytest.mark.parametrize("driver", having("output_pins"), ids=str)
 def test_an_output_shows_that_it_reads(rig, driver):
     pin = driver.output_pins[0]
