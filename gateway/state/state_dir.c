@@ -1,11 +1,13 @@
-/* The manifest, format 1:
+/* The manifest, format 2:
  *
- *     "rfid2mqtt manifest 1\n" | for each state_file: exists 1, loss 1, commit 4 | hash 8
+ *     "rfid2mqtt manifest 2\n" | count 1 | for each state_file: exists 1, loss 1, commit 4 | hash 8
+ *
+ * Format 1 has no count, and five entries.
  *
  * It is written in place, after what it describes is on disk, so it never expects what is not
  * there. A commit's number is not synced: that would double the cost of a commit, and a number that
- * a power cut has left behind is only a weaker check. Without a usable manifest, the files that are
- * there count. */
+ * a power cut has left behind is only a weaker check. A file of which no usable manifest tells
+ * counts if it is there. */
 #include "gateway/state/state_dir.h"
 
 #include "base/file.h"
@@ -23,7 +25,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define HEADER "rfid2mqtt manifest 1\n"
+#define HEADER "rfid2mqtt manifest 2\n"
+#define FORMAT_1_HEADER "rfid2mqtt manifest 1\n"
+#define FORMAT_1_ENTRIES 5
 #define HASH_BYTES 8
 #define MAX_MANIFEST_BYTES 4096
 
@@ -48,7 +52,8 @@ const char *state_file_name(enum state_file file) {
     static const char *const names[] = {
         [STATE_OUTBOX] = "outbox.db",      [STATE_COMMANDS] = "commands.db",
         [STATE_REMOTE] = "remote.json",    [STATE_IDENTITY] = "identity.json",
-        [STATE_PRESENCE] = "presence.bin",
+        [STATE_PRESENCE] = "presence.bin", [STATE_LISTS] = "lists.bin",
+        [STATE_PASSES] = "passes.bin",
     };
     return names[file];
 }
@@ -74,25 +79,32 @@ static void read_manifest(struct state_dir *dir) {
     struct error error;
     file_read(dir->manifest_path, MAX_MANIFEST_BYTES, &stored, &error);
     struct cursor cursor = cursor_over(buffer_bytes(&stored));
-    bool is_whole = bytes_equal(cursor_take(&cursor, sizeof HEADER - 1), bytes_of_text(HEADER));
-    for (size_t file = 0; file < STATE_FILE_COUNT; file++) {
-        dir->entries[file].exists = cursor_u8(&cursor) != 0;
-        dir->losses[file] = (enum state_loss)cursor_u8(&cursor);
-        dir->entries[file].commit = cursor_u32(&cursor);
+    struct bytes header = cursor_take(&cursor, sizeof HEADER - 1);
+    bool is_format_1 = bytes_equal(header, bytes_of_text(FORMAT_1_HEADER));
+    bool is_whole = is_format_1 || bytes_equal(header, bytes_of_text(HEADER));
+    size_t count = is_format_1 ? FORMAT_1_ENTRIES : cursor_u8(&cursor);
+    for (size_t file = 0; file < count; file++) {
+        bool exists = cursor_u8(&cursor) != 0;
+        enum state_loss loss = (enum state_loss)cursor_u8(&cursor);
+        uint32_t commit = cursor_u32(&cursor);
+        if (file < STATE_FILE_COUNT) {
+            dir->entries[file] = (struct state_entry){exists, commit};
+            dir->losses[file] = loss;
+        }
     }
     struct bytes body = bytes_slice(buffer_bytes(&stored), 0, stored.size - cursor.rest.size);
     is_whole = is_whole && cursor_big(&cursor, HASH_BYTES) == hash_bytes(0, body);
     buffer_free(&stored);
 
     for (size_t file = 0; file < STATE_FILE_COUNT; file++) {
-        if (!is_whole) {
+        if (!is_whole || file >= count) {
             dir->entries[file] = (struct state_entry){.exists = !access(dir->paths[file], F_OK)};
             dir->losses[file] = LOSS_NONE;
         }
         if (dir->losses[file])
             dir->losses_to_take |= 1U << file;
     }
-    dir->needs_sync = !is_whole;
+    dir->needs_sync = !is_whole || count != STATE_FILE_COUNT;
 }
 
 /* With `write_lock` held. A failure is left to the next write: the owners of the files report a
@@ -103,6 +115,7 @@ static void write_manifest(struct state_dir *dir) {
     bool needs_sync = atomic_exchange(&dir->needs_sync, false);
     struct buffer stored = {0};
     buffer_add_text(&stored, HEADER);
+    buffer_add_u8(&stored, STATE_FILE_COUNT);
     for (size_t file = 0; file < STATE_FILE_COUNT; file++) {
         buffer_add_u8(&stored, dir->entries[file].exists);
         buffer_add_u8(&stored, dir->losses[file]);

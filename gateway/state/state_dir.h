@@ -12,6 +12,8 @@ enum state_file {
     STATE_REMOTE = 2,
     STATE_IDENTITY = 3,
     STATE_PRESENCE = 4,
+    STATE_LISTS = 5,
+    STATE_PASSES = 6,
     STATE_FILE_COUNT,
 };
 
