@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 static void *abort_if_null(void *block) {
     if (!block) {
@@ -26,4 +27,9 @@ void *memory_copy(const void *source, size_t size) {
         memcpy(copy, source, size);
     copy[size] = '\0';
     return copy;
+}
+
+void *memory_map(size_t size) {
+    void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return abort_if_null(pages == MAP_FAILED ? NULL : pages);
 }

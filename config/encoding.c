@@ -38,20 +38,40 @@ static enum status add_utf16(struct bytes text, bool little, struct buffer *out,
     return STATUS_OK;
 }
 
-enum status encoding_to_utf8(struct bytes text, struct buffer *out, struct error *error) {
-    if (bytes_start_with(text, BYTES(0xFF, 0xFE, 0, 0)) ||
-        bytes_start_with(text, BYTES(0, 0, 0xFE, 0xFF)))
+enum status encoding_as_utf8(struct bytes *text, struct buffer *converted, struct error *error) {
+    if (bytes_start_with(*text, BYTES(0xFF, 0xFE, 0, 0)) ||
+        bytes_start_with(*text, BYTES(0, 0, 0xFE, 0xFF)))
         return error_at(error, 1, "the text is UTF-32; save the file as UTF-8");
-    if (text.size >= 2) {
-        /* With no byte-order mark: the first character is ASCII, so its zero byte shows the order.
-         */
-        if (bytes_start_with(text, BYTES(0xFF, 0xFE)) || (text.data[0] && !text.data[1]))
-            return add_utf16(text, true, out, error);
-        if (bytes_start_with(text, BYTES(0xFE, 0xFF)) || (!text.data[0] && text.data[1]))
-            return add_utf16(text, false, out, error);
+    /* With no byte-order mark: the first character is ASCII, so its zero byte shows the order. */
+    bool is_unmarked = text->size >= 2 && !text->data[0] != !text->data[1];
+    bool little = bytes_start_with(*text, BYTES(0xFF, 0xFE)) || (is_unmarked && text->data[0]);
+    if (little || is_unmarked || bytes_start_with(*text, BYTES(0xFE, 0xFF))) {
+        enum status status = add_utf16(*text, little, converted, error);
+        *text = buffer_bytes(converted);
+        return status;
     }
-    while (bytes_start_with(text, UTF8_MARK))
-        text = bytes_slice(text, UTF8_MARK.size, text.size - UTF8_MARK.size);
-    buffer_add_bytes(out, text);
+    while (bytes_start_with(*text, UTF8_MARK))
+        *text = bytes_slice(*text, UTF8_MARK.size, text->size - UTF8_MARK.size);
     return STATUS_OK;
+}
+
+enum status encoding_to_utf8(struct bytes text, struct buffer *out, struct error *error) {
+    struct buffer converted = {0};
+    enum status status = encoding_as_utf8(&text, &converted, error);
+    buffer_add_bytes(out, text);
+    buffer_free(&converted);
+    return status;
+}
+
+void encoding_add_windows_1252(struct bytes text, struct buffer *out) {
+    /* From 0x80 to 0x9F. The other bytes are their own code points. */
+    static const uint16_t codes[] = {
+        0x20AC, 0xFFFD, 0x201A, 0x0192, 0x201E, 0x2026, 0x2020, 0x2021, 0x02C6, 0x2030, 0x0160,
+        0x2039, 0x0152, 0xFFFD, 0x017D, 0xFFFD, 0xFFFD, 0x2018, 0x2019, 0x201C, 0x201D, 0x2022,
+        0x2013, 0x2014, 0x02DC, 0x2122, 0x0161, 0x203A, 0x0153, 0xFFFD, 0x017E, 0x0178,
+    };
+    for (size_t i = 0; i < text.size; i++) {
+        uint8_t byte = text.data[i];
+        add_character(out, byte >= 0x80 && byte <= 0x9F ? codes[byte - 0x80] : byte);
+    }
 }

@@ -3,9 +3,8 @@
 
 #include "base/waker.h"
 #include "gateway/lists/config.h"
+#include "gateway/lists/table.h"
 #include "readers/core/report.h"
-
-#define LIST_ENTRY_NAME_SIZE 129
 
 struct lists;
 struct state_dir;
@@ -23,12 +22,6 @@ enum list_match {
     LIST_UNREADABLE, /* or there is no such list */
     LIST_LACKS_TAG,
     LIST_HAS_TAG,
-};
-
-/* A tag as a list is asked about it. An entry with a TID matches only a tag that has that TID. */
-struct list_tag {
-    struct bytes epc; /* or the UID of a tag that is not Gen2 */
-    struct bytes tid; /* empty if it was not read */
 };
 
 /* `name` (may be NULL) gets the entry's name, or empty text. */
