@@ -47,9 +47,13 @@ static struct value *new_status(const char *state, const char *fault) {
     return status;
 }
 
+static void on_tag_with_age(void *context, const struct tag_report *report, int64_t age_ms) {
+    const struct reader_binding *binding = context;
+    rules_take_read(binding->parts->rules, binding->name, report, age_ms);
+}
+
 static bool on_tag(void *context, const struct tag_report *report) {
     const struct reader_binding *binding = context;
-    rules_take_read(binding->parts->rules, binding->name, report);
     bool counts = reader_pipeline_tag(binding->pipeline, report);
     if (counts)
         reader_passes_tag(binding->passes, report);
@@ -84,13 +88,18 @@ static void on_looked(void *context, int64_t duration_ms, antenna_set antennas) 
     struct stamp now = clock_now();
     reader_pipeline_looked(binding->pipeline, duration_ms, antennas, now);
     reader_passes_looked(binding->passes, duration_ms, antennas, now);
+    /* Arrivals are otherwise announced by the main thread, which may be waiting for the disk. */
+    if (rules_await_arrivals(binding->parts->rules))
+        pipeline_tick(binding->parts->pipeline, now);
 }
 
 static void on_pass(void *context, enum pass_change change) {
     struct reader_binding *binding = context;
     bool began = change == PASS_BEGAN;
     struct stamp now = clock_now();
+    rules_ignore_moves_and_departures(change == PASS_CUT_SHORT);
     size_t tags = reader_pipeline_pass(binding->pipeline, began, now);
+    rules_ignore_moves_and_departures(false);
     tag_burst_end(&binding->burst);
     reader_passes_trigger(binding->passes, change, now);
     uint64_t last_seq = channel_last_seq(binding->tags);
@@ -177,6 +186,7 @@ static void hand_to_pool(struct reader_binding *binding, bool is_new, struct tri
     enum status status;
     if (is_new) {
         const struct reader_listener listener = {.context = binding,
+                                                 .tag_with_age = on_tag_with_age,
                                                  .tag = on_tag,
                                                  .flush = on_flush,
                                                  .event = on_event,
@@ -216,7 +226,7 @@ void binding_update(struct reader_binding *binding, const struct value *document
     value_free(format);
     binding_flush(binding);
 
-    struct value *block = value_copy(document_get(document, "readers", binding->name));
+    struct value *block = rules_config_reader_block(document, binding->name);
     value_free(value_take(block, "reports"));
     value_free(value_take(block, "pass"));
     bool is_new = !binding->block;

@@ -1,8 +1,10 @@
 #include "gateway/remote/rights.h"
 
 #include "base/text.h"
+#include "gateway/rules/config.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/url.h"
+#include "readers/core/config.h"
 
 #include <ctype.h>
 #include <fnmatch.h>
@@ -109,6 +111,61 @@ static enum status check_ports(const struct value *local, const struct value *me
     return STATUS_OK;
 }
 
+/* The pattern in commands.deny that refuses gpio.set, or NULL. */
+static const char *pattern_against_pins(const struct value *local) {
+    const struct value *deny = document_get(local, "commands", "deny");
+    for (size_t i = 0; i < value_count(deny); i++)
+        if (fnmatch(value_at(deny, i)->text, "gpio.set", 0) == 0)
+            return value_at(deny, i)->text;
+    return NULL;
+}
+
+/* Such a pin would rest at the level that turns its relay on. */
+static bool inverts_rule_pin(const struct value *local, const struct value *merged,
+                             const char *reader) {
+    const struct value *after = document_get(merged, "readers", reader);
+    struct value *before = rules_config_reader_block(local, reader);
+    uint64_t inverted = value_as_bits(value_get(before, "active_low"), 0) ^
+                        value_as_bits(value_get(after, "active_low"), 0);
+    uint64_t pulsed = value_as_bits(value_get(before, RULE_PINS_KEY), 0);
+    value_free(before);
+    return after && (inverted & pulsed);
+}
+
+/* A new path of something that has changed and decides when a rule's relay is on, or NULL. */
+static char *find_change_to_rules(const struct value *local, const struct value *merged) {
+    const struct value *rules = value_get(local, "rules");
+    const struct value *new_rules = value_get(merged, "rules");
+    if ((value_count(rules) || value_count(new_rules)) && !value_equal(rules, new_rules))
+        return text_copy("rules");
+    const struct value *lists = value_get(local, "lists");
+    for (size_t i = 0; i < value_count(lists); i++) {
+        const struct value *list = value_at(lists, i);
+        if (rules_config_names_list(local, list->key) &&
+            !value_equal(list, document_get(merged, "lists", list->key)))
+            return text_format("lists.%s", list->key);
+    }
+    const struct value *readers = value_get(local, "readers");
+    for (size_t i = 0; value_count(rules) && i < readers->count; i++)
+        if (inverts_rule_pin(local, merged, readers->items[i]->key))
+            return text_format("readers.%s.active_low", readers->items[i]->key);
+    return NULL;
+}
+
+static enum status check_rules(const struct value *local, const struct value *merged,
+                               struct error *error) {
+    const char *pattern = pattern_against_pins(local);
+    char *path = pattern ? find_change_to_rules(local, merged) : NULL;
+    if (!path)
+        return STATUS_OK;
+    error_set(error, STATUS_FORBIDDEN,
+              "%s: only the local file may change this, since rules drive pins and gpio.set is "
+              "refused by \"%s\" in commands.deny",
+              path, pattern);
+    free(path);
+    return error->code;
+}
+
 static bool uses_tls(const struct value *text) {
     struct mqtt_url url;
     struct error malformed;
@@ -137,7 +194,7 @@ enum status rights_check_tls(const struct value *local, const struct value *befo
 enum status rights_check(const struct value *local, const struct value *merged,
                          struct error *error) {
     if (check_fields(document_keys, (struct value_pair){"", local, merged, false}, error) ||
-        check_ports(local, merged, error))
+        check_ports(local, merged, error) || check_rules(local, merged, error))
         return error->code;
     if (value_equal(value_get(local, "mqtt"), value_get(merged, "mqtt")))
         return STATUS_OK;

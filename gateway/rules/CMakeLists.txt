@@ -1,1 +1,1 @@
-add_module(rules lists commands)
+add_module(rules lists pipeline outbox readers_worker)

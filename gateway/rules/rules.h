@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gateway/lists/lists.h"
+#include "gateway/rules/config.h"
 
 struct channel;
 struct commands;
@@ -30,7 +31,14 @@ void rules_close(struct rules *rules);
 void rules_free(struct rules *rules);
 
 /* From any thread, which may hold the locks of the pipeline or of passes. */
-void rules_take_read(struct rules *rules, const char *reader, const struct tag_report *report);
+
+/* `age_ms` is as a reader's listener gets it in `tag_with_age`. */
+void rules_take_read(struct rules *rules, const char *reader, const struct tag_report *report,
+                     int64_t age_ms);
 void rules_take_presence(struct rules *rules, struct stamp time, const struct value *event);
 void rules_take_pass(struct rules *rules, const char *reader, struct stamp time,
                      const struct value *pass);
+/* Whether some rule's `when` is `arrived`. */
+bool rules_await_arrivals(const struct rules *rules);
+/* For the calling thread alone, around a call in which presence moves tags that have not moved. */
+void rules_ignore_moves_and_departures(bool ignores);

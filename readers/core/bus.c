@@ -14,6 +14,8 @@
 #define TCP_IDLE_MS 400
 #define TIMED_WAIT_MS 100
 #define STALL_MS 250
+/* For the buffers of an adapter or a serial server to follow the kernel's, once that is read. */
+#define BACKLOG_MS 250
 /* Less than a frame takes on the wire. */
 #define JUST_DRAINED_US 200
 
@@ -42,6 +44,7 @@ enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *e
         return error->code;
     }
     bus->failure.code = STATUS_OK;
+    bus->empty_ms = clock_mono_ms();
     return STATUS_OK;
 }
 
@@ -49,6 +52,7 @@ void bus_accept(struct reader_bus *bus, int fd) {
     bus_close(bus);
     transport_accept(&bus->transport, fd);
     bus->failure.code = STATUS_OK;
+    bus->empty_ms = clock_mono_ms();
 }
 
 void bus_close(struct reader_bus *bus) {
@@ -70,6 +74,24 @@ static enum status fail(struct reader_bus *bus, const struct error *error) {
     return error->code;
 }
 
+/* Bytes are stamped when they are read, which after a stall is long after they came. They cannot
+ * have come before the port was last seen empty. If that is long ago, more of their age may be on
+ * the way, so for a while an empty port proves nothing. */
+static void note_arrival(struct reader_bus *bus, bool has_more) {
+    struct stamp now = clock_now();
+    int64_t silence_ms = now.mono_ms - max_i64(bus->sent_ms, bus->arrived.mono_ms);
+    bus->longest_silence_ms = max_i64(bus->longest_silence_ms, silence_ms);
+    bus->waited_ms = now.mono_ms - bus->empty_ms;
+    if (bus->waited_ms > STALL_MS && (has_more || now.mono_ms - bus->arrived.mono_ms > STALL_MS))
+        bus->backlog_until_ms = now.mono_ms + BACKLOG_MS;
+    bus->arrived = now;
+}
+
+static void note_empty(struct reader_bus *bus, int64_t at_ms) {
+    if (at_ms >= bus->backlog_until_ms)
+        bus->empty_ms = max_i64(bus->empty_ms, at_ms);
+}
+
 static enum status read_input(struct reader_bus *bus, size_t *size, struct error *error) {
     uint8_t *room = framer_reserve(&bus->framer, bus->read_size);
     int64_t before_us = clock_mono_us();
@@ -81,10 +103,13 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
         bus->read_size = min_size(2 * bus->read_size, LARGEST_READ_SIZE);
     else
         bus->drained_us = before_us;
+    if (*size > 0)
+        note_arrival(bus, has_more);
+    if (!has_more)
+        note_empty(bus, before_us / 1000);
     if (*size == 0)
         return STATUS_OK;
     bus->framer.input.size += *size;
-    bus->arrived = clock_now();
     bus->is_idle = false;
     bus->alive_ms = bus->arrived.mono_ms;
     bus->gather_until_us = has_more ? 0 : bus->arrived.mono_ms * 1000 + bus->gather_us;
@@ -169,6 +194,9 @@ enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct erro
     }
     if (watched[0].revents)
         return read_input(bus, &size, error);
+    /* This thread may have been kept from running after the poll, too. */
+    if (ready >= 0)
+        note_empty(bus, max_i64(looked_ms, min_i64(now_us / 1000, min_i64(deadline_ms, idle_at))));
     bus->is_idle |= looked_ms >= idle_at;
     return STATUS_OK;
 }
@@ -194,5 +222,7 @@ enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standi
         trace_record(bus->trace, bus->port, true, frame, redaction->hid_last_request);
     if (bus->recording.is_on)
         recording_expect_echo(&bus->recording, frame);
+    bus->sent_ms = clock_mono_ms();
+    bus->longest_silence_ms = 0;
     return transport_write(&bus->transport, frame, error) ? fail(bus, error) : STATUS_OK;
 }

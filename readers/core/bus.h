@@ -38,6 +38,11 @@ struct reader_bus {
     int64_t drained_us; /* when no bytes were last known to wait */
     bool is_timed;      /* waits are kept short, so that a longer gap shows a stall */
     int64_t ran_ms;
+    int64_t sent_ms;            /* when the last request left */
+    int64_t longest_silence_ms; /* since then */
+    int64_t empty_ms;           /* the bytes that come next were not waiting before this */
+    int64_t backlog_until_ms;   /* after a stall, what waited on the way may still be coming */
+    int64_t waited_ms;          /* the longest that the last bytes can have waited to be read */
     int64_t stalled_ms;
     struct reader *readers;   /* linked by `next` */
     _Atomic int64_t alive_ms; /* when its thread last ran, or NEVER while it waits */
@@ -89,6 +94,7 @@ struct reader {
     bool change_was_withheld;    /* a tag operation failed before it sent its change */
     bool needs_take_over;        /* a selection may have been left behind */
     bool was_aborted;            /* a wait has ended at `abort_at_ms` */
+    int64_t send_by_ms;          /* after this a request is STATUS_EXPIRED; usually NEVER */
     _Atomic int64_t abort_at_ms; /* every wait ends then; NEVER until the reader is stopped */
 };
 

@@ -106,6 +106,41 @@ static enum status load_outputs(struct reader_config *config, const struct drive
     return STATUS_OK;
 }
 
+static enum status check_rule_pin(const struct reader_config *config, const struct driver *driver,
+                                  int64_t pin, struct error *error) {
+    if (driver_check_output(driver, pin, error))
+        return error->code;
+    if (config->outputs[pin])
+        return error_set(error, STATUS_CONFLICT, "pin %d has the role \"%s\" in `outputs`",
+                         (int)pin, choice_name(output_role_choices, (int)config->outputs[pin]));
+    if (!driver)
+        return STATUS_OK;
+    bool pins_serve_both_ways = driver->input_pins == driver->output_pins;
+    if (pins_serve_both_ways && (pin == config->trigger.pin || (config->inputs >> pin & 1)))
+        return error_set(error, STATUS_CONFLICT, "pin %d is in use as an input", (int)pin);
+    if (config->inventory.mode == MODE_STREAM && (driver->abilities & DRIVER_STREAM_IS_STORED) &&
+        !(driver->abilities & DRIVER_PINS_WHILE_STREAMING))
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "each pulse would stop the stream, and on a %s that writes flash; use "
+                         "inventory.mode poll",
+                         driver->name);
+    return STATUS_OK;
+}
+
+static enum status load_rule_pins(struct reader_config *config, const struct driver *driver,
+                                  struct error *error) {
+    const struct value *pins = value_get(config->block, RULE_PINS_KEY);
+    for (size_t i = 0; i < value_count(pins); i++) {
+        const struct value *pin = value_at(pins, i);
+        if (check_rule_pin(config, driver, pin->integer, error)) {
+            error->line = pin->line;
+            return error_prefix(error, "rules.%s.pulse.pin: reader %s", pin->key, config->name);
+        }
+        config->rule_pins |= 1u << pin->integer;
+    }
+    return STATUS_OK;
+}
+
 static enum status check_address(const struct driver *driver, int address, struct error *error) {
     const struct addressing *range = &driver->addressing;
     if (address == NO_ADDRESS)
@@ -167,7 +202,8 @@ static enum status load(struct reader_config *config, const struct driver *drive
     config->options = value_get(block, "options");
     if (transport_check_port(config->port, error))
         return name_key(config, value_get(block, "port"), "port", error);
-    if (load_inventory(config, error) || load_outputs(config, driver, error))
+    if (load_inventory(config, error) || load_outputs(config, driver, error) ||
+        load_rule_pins(config, driver, error))
         return error->code;
     return driver ? check_with_driver(config, driver, error) : STATUS_OK;
 }
@@ -182,6 +218,8 @@ struct reader_config *reader_config_new(const char *name, const struct value *bl
     for (const struct param *row = reader_keys; row->name; row++)
         if (value_get(block, row->name))
             value_put(config->block, row->name, value_copy(value_get(block, row->name)));
+    if (value_get(block, RULE_PINS_KEY))
+        value_put(config->block, RULE_PINS_KEY, value_copy(value_get(block, RULE_PINS_KEY)));
     if (load(config, driver, error) == STATUS_OK)
         return config;
     reader_config_free(config);
@@ -201,8 +239,8 @@ struct value *reader_config_warnings(const struct reader_config *config,
                                      const struct driver *driver) {
     struct value *warnings = value_new_list();
     for (int pin = 1; pin <= MAX_PINS; pin++) {
-        char *warning =
-            config->outputs[pin] ? reader_config_output_warning(config, driver, pin) : NULL;
+        bool is_driven = config->outputs[pin] || (config->rule_pins >> pin & 1);
+        char *warning = is_driven ? reader_config_output_warning(config, driver, pin) : NULL;
         if (warning)
             value_append(warnings, value_new_text(warning));
         free(warning);

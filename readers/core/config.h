@@ -6,6 +6,8 @@
 
 #define MAX_READERS 256
 #define MAX_PINS 8
+/* A key that the gateway adds to a reader's block: by rule's name, the pin that it pulses. */
+#define RULE_PINS_KEY "rule_pins"
 
 struct driver;
 
@@ -64,6 +66,7 @@ struct reader_config {
     unsigned inputs;                        /* that give events with no trigger; bit 1 is pin 1 */
     enum output_role outputs[MAX_PINS + 1]; /* by pin */
     unsigned active_low;                    /* the outputs that are on when low; bit 1 is pin 1 */
+    unsigned rule_pins;                     /* the outputs that rules pulse */
     const struct value *settings;           /* may be NULL */
     const struct value *options;            /* the driver's own keys; may be NULL */
 };
@@ -74,8 +77,9 @@ extern const struct choice protocol_choices[];
 extern const struct choice level_choices[]; /* low 0, high 1 */
 extern const struct choice output_role_choices[];
 
-/* Copies a block that has passed reader_keys; keys of others in it are dropped. With a `driver` it
- * also checks the block against what that driver can do. Errors carry key path and line. */
+/* Copies a block that has passed reader_keys; other keys but RULE_PINS_KEY are dropped. With a
+ * `driver` it also checks the block against what that driver can do. Errors carry key path and
+ * line. */
 struct reader_config *reader_config_new(const char *name, const struct value *block,
                                         const struct driver *driver, struct error *error);
 void reader_config_free(struct reader_config *config);

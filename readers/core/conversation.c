@@ -149,6 +149,8 @@ enum status reader_send(struct reader *reader, uint16_t code, struct bytes data,
     late.deadline_ms = clock_mono_ms() + (awaits_echo ? ECHO_WAIT_MS : 0);
     if (run_wait(reader, &late, error))
         return error->code;
+    if (reader->send_by_ms != NEVER && clock_mono_ms() > reader->send_by_ms)
+        return error_set(error, STATUS_EXPIRED, "it is too late to send command 0x%02X", code);
 
     /* Some replies equal their request, so an echo is expected only where one was seen, or while
      * identifying, when no reply does. */

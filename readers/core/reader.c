@@ -48,6 +48,7 @@ void reader_init(struct reader *reader, struct reader_bus *bus, const struct rea
         .settings = value_new_record(),
         .address = config->address,
         .sink = {reader, pass_tag, pass_event},
+        .send_by_ms = NEVER,
         .abort_at_ms = NEVER,
     };
 }

@@ -8,6 +8,7 @@
 #include "readers/worker/pins.h"
 #include "readers/worker/push_only.h"
 #include "readers/worker/pushed_frames.h"
+#include "readers/worker/read_age.h"
 #include "readers/worker/search.h"
 #include "readers/worker/status.h"
 #include "readers/worker/temperature.h"
@@ -63,6 +64,7 @@ static enum status give_settings(struct managed_reader *managed, struct error *e
     const struct reader *reader = &managed->reader;
     if (inventory_pause(managed, error))
         return error->code;
+    pins_doubt_resting_levels(managed);
     enum status status = wanted_settings_update(managed, error);
     if (!status)
         status = wanted_settings_apply(managed, error);
@@ -100,6 +102,8 @@ static int64_t check_when_idle(struct managed_reader *managed) {
             managed_advance(managed, LIFECYCLE_WENT_SILENT, &error);
         else /* it may have been off and on again in between */
             managed_advance(managed, LIFECYCLE_SETTINGS_IN_DOUBT, NULL);
+        if (pins_doubt_resting_levels(managed))
+            return 0;
     }
     return reader->heard_ms + SILENCE_CHECK_MS;
 }
@@ -140,10 +144,10 @@ int64_t converge_step(struct managed_reader *managed) {
 
     int64_t due_ms = executor_run_waiting(managed);
     if (managed->options->commands_only) {
-        due_ms = min_i64(due_ms, pins_end_pulses(managed));
+        due_ms = min_i64(due_ms, pins_tend_pulses(managed));
     } else {
-        int64_t (*const duties[])(struct managed_reader *) = {temperature_step, pins_step,
-                                                              inventory_step, check_when_idle};
+        int64_t (*const duties[])(struct managed_reader *) = {
+            temperature_step, pins_step, read_age_inventory_step, check_when_idle};
         for (size_t i = 0; i < COUNT_OF(duties) && lifecycle->setup == SETUP_READY; i++)
             due_ms = min_i64(due_ms, duties[i](managed));
     }

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/inventory.h"
+#include "readers/worker/read_age.h"
 #include "readers/worker/status.h"
 #include "readers/worker/worker.h"
 
@@ -161,7 +162,9 @@ static bool run_job(struct managed_reader *managed, struct queued_job *queued) {
     struct value *result = value_new_record();
     if (!status) {
         struct call call = {&managed->reader, request.operation, request.args, result, &error};
+        read_age_begin_job(managed);
         status = run_operation(managed, &request, &call);
+        read_age_end_job(managed);
     }
     value_free(request.args);
     status_publish(managed);

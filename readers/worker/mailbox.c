@@ -12,6 +12,7 @@ struct mailbox {
     struct reader_status status;
     struct queued_job *jobs;
     size_t job_count;
+    struct pulse_list pulses;
     struct mail mail;
 };
 
@@ -25,6 +26,9 @@ struct mailbox *mailbox_new(const char *reader, const struct reader_status *stat
 }
 
 void mailbox_free(struct mailbox *mailbox) {
+    struct error error;
+    error_set(&error, STATUS_OFFLINE, "reader %s is being stopped", mailbox->reader);
+    pulse_list_answer(&mailbox->pulses, clock_mono_ms(), &error);
     reader_trial_report(&mailbox->mail.trial, NULL);
     value_free(mailbox->mail.block);
     pthread_mutex_destroy(&mailbox->lock);
@@ -81,9 +85,15 @@ struct mail mailbox_take_mail(struct mailbox *mailbox) {
 
 bool mailbox_has_any(struct mailbox *mailbox) {
     pthread_mutex_lock(&mailbox->lock);
-    bool has_any = mailbox->jobs || mailbox->mail.block || mailbox->mail.must_detach;
+    bool has_any =
+        mailbox->jobs || mailbox->pulses.count || mailbox->mail.block || mailbox->mail.must_detach;
     pthread_mutex_unlock(&mailbox->lock);
     return has_any;
+}
+
+static enum status refuse_as_offline(const struct mailbox *mailbox, struct error *error) {
+    return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", mailbox->reader,
+                     mailbox->status.error);
 }
 
 static enum status check_job(const struct mailbox *mailbox, const struct reader_job *job,
@@ -91,8 +101,7 @@ static enum status check_job(const struct mailbox *mailbox, const struct reader_
     if (pool_check_job(mailbox->status.driver, job, error))
         return error->code;
     if (mailbox->status.state == READER_OFFLINE && !catalog_needs_no_reader(job->operation))
-        return error_set(error, STATUS_OFFLINE, "reader %s is offline: %s", mailbox->reader,
-                         mailbox->status.error);
+        return refuse_as_offline(mailbox, error);
     if (mailbox->job_count >= MAX_WAITING_JOBS)
         return error_set(error, STATUS_BUSY, "%d commands are waiting for reader %s already",
                          MAX_WAITING_JOBS, mailbox->reader);
@@ -157,6 +166,51 @@ int64_t mailbox_take_overdue(struct mailbox *mailbox, int64_t now_ms, struct que
         queued->next = *overdue;
         *overdue = queued;
     }
+    pthread_mutex_unlock(&mailbox->lock);
+    return next_ms;
+}
+
+enum status mailbox_post_pulse(struct mailbox *mailbox, const struct reader_pulse *pulse,
+                               struct error *error) {
+    enum status status = STATUS_OK;
+    pthread_mutex_lock(&mailbox->lock);
+    if (mailbox->status.state == READER_OFFLINE)
+        status = refuse_as_offline(mailbox, error);
+    else if (mailbox->status.only_pushes)
+        status = error_set(error, STATUS_UNSUPPORTED,
+                           "reader %s only pushes its tags and takes no commands", mailbox->reader);
+    else if (mailbox->pulses.count >= MAX_WAITING_PULSES)
+        status = error_set(error, STATUS_BUSY, "%d pulses are waiting for reader %s already",
+                           MAX_WAITING_PULSES, mailbox->reader);
+    else
+        pulse_list_add(&mailbox->pulses, pulse);
+    pthread_mutex_unlock(&mailbox->lock);
+    return status;
+}
+
+bool mailbox_has_pulse(struct mailbox *mailbox) {
+    pthread_mutex_lock(&mailbox->lock);
+    bool has_pulse = mailbox->pulses.count > 0;
+    pthread_mutex_unlock(&mailbox->lock);
+    return has_pulse;
+}
+
+int64_t mailbox_take_pulses(struct mailbox *mailbox, unsigned pins, int64_t now_ms,
+                            struct pulse_list *taken) {
+    struct pulse_list *waiting = &mailbox->pulses;
+    int64_t next_ms = NEVER;
+    size_t kept = 0;
+    pthread_mutex_lock(&mailbox->lock);
+    for (size_t i = 0; i < waiting->count; i++) {
+        struct reader_pulse pulse = waiting->items[i];
+        if ((pins >> pulse.pin & 1) || pulse.deadline_ms < now_ms) {
+            pulse_list_add(taken, &pulse);
+        } else {
+            waiting->items[kept++] = pulse;
+            next_ms = min_i64(next_ms, pulse.deadline_ms + 1);
+        }
+    }
+    waiting->count = kept;
     pthread_mutex_unlock(&mailbox->lock);
     return next_ms;
 }

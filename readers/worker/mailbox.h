@@ -1,8 +1,8 @@
-/* What passes between a reader's worker and the other threads: jobs and changes one way, the
- * status the other. Any thread may call these. No callback runs under the mailbox's lock. */
+/* What passes between a reader's worker and the other threads: jobs, pulses and changes one way,
+ * the status the other. Any thread may call these. No callback runs under the mailbox's lock. */
 #pragma once
 
-#include "readers/worker/pool.h"
+#include "readers/worker/pulse_list.h"
 
 struct queued_job {
     struct queued_job *next;
@@ -23,7 +23,8 @@ struct mailbox;
 
 /* `reader` is the name in messages, and must outlive it. */
 struct mailbox *mailbox_new(const char *reader, const struct reader_status *status, int batch_ms);
-/* Its jobs have been taken. The trial of a block that was never taken is reported as passed. */
+/* Its jobs have been taken. Its pulses are refused. The trial of a block that was never taken is
+ * reported as passed. */
 void mailbox_free(struct mailbox *mailbox);
 
 /* Replaces a block that has not been taken, whose trial is reported as passed. */
@@ -34,7 +35,7 @@ void mailbox_post_undo(struct mailbox *mailbox);
 bool mailbox_has_undo(struct mailbox *mailbox);
 void mailbox_set_must_detach(struct mailbox *mailbox, bool must_detach);
 struct mail mailbox_take_mail(struct mailbox *mailbox);
-/* Whether a job, a block or the order to detach waits. */
+/* Whether a job, a pulse, a block or the order to detach waits. */
 bool mailbox_has_any(struct mailbox *mailbox);
 
 /* Queues a copy, or refuses it as pool_submit() says. */
@@ -47,6 +48,15 @@ struct queued_job *mailbox_take_job(struct mailbox *mailbox);
 void mailbox_return_job(struct mailbox *mailbox, struct queued_job *queued);
 /* Moves the jobs whose deadline has passed to the list `overdue`, and returns the next deadline. */
 int64_t mailbox_take_overdue(struct mailbox *mailbox, int64_t now_ms, struct queued_job **overdue);
+
+/* Queues a copy, or refuses it as pool_pulse() says. */
+enum status mailbox_post_pulse(struct mailbox *mailbox, const struct reader_pulse *pulse,
+                               struct error *error);
+bool mailbox_has_pulse(struct mailbox *mailbox);
+/* Moves to `taken` the pulses for those pins, and all whose deadline lies before `now_ms`. Returns
+ * when the next of the others will be late. */
+int64_t mailbox_take_pulses(struct mailbox *mailbox, unsigned pins, int64_t now_ms,
+                            struct pulse_list *taken);
 
 void mailbox_status(struct mailbox *mailbox, struct reader_status *status);
 /* Returns whether anything but counters and temperature has changed. */

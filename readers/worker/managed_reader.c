@@ -11,6 +11,7 @@
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/pins.h"
+#include "readers/worker/read_age.h"
 #include "readers/worker/state_file.h"
 #include "readers/worker/status.h"
 #include "readers/worker/temperature.h"
@@ -25,6 +26,9 @@ static void on_tag(void *context, struct tag_report *report) {
     struct managed_reader *managed = context;
     managed->counters.reads += report->count;
     inventory_note_tag(managed, report);
+    if (managed->listener.tag_with_age)
+        managed->listener.tag_with_age(managed->listener.context, report,
+                                       read_age_ms(managed, report));
     if (managed->listener.tag && managed->listener.tag(managed->listener.context, report))
         managed->counted_tag_ms = report->time.mono_ms;
 }
@@ -37,6 +41,9 @@ static void on_flush(void *context) {
     struct managed_reader *managed = context;
     if (managed->listener.flush)
         managed->listener.flush(managed->listener.context);
+    /* While a stream keeps the port busy, the worker does not look at its waker. */
+    if (managed->config->rule_pins && mailbox_has_pulse(managed->mailbox))
+        managed->reader.bus->was_woken = true;
 }
 
 static enum status on_follow_link(void *context, int baud, int address, bool confirmed,
@@ -132,6 +139,7 @@ void managed_advance(struct managed_reader *managed, enum lifecycle_event event,
     if (event == LIFECYCLE_IDENTIFIED) {
         as_found_lend(managed);
         wanted_settings_forget_reader(managed);
+        read_age_forget_reader(managed);
     }
     if (managed->lifecycle.setup != SETUP_UNKNOWN || event == LIFECYCLE_RECONFIGURED)
         return;
@@ -219,9 +227,13 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
     if (!inputs_are_watched(managed))
         inputs_forget_levels(managed);
 
+    pins_end_pulses_of_removed_rules(managed, config);
+
     use_config(managed, config);
     value_free(managed->block);
     managed->block = block;
+    if (managed->state_file)
+        pins_note_rule_pins(managed);
     managed_advance(managed, LIFECYCLE_RECONFIGURED, NULL);
     if (managed->lifecycle.connection == READER_OFFLINE)
         reader_trial_report(&managed->trial, NULL);

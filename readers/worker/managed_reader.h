@@ -29,6 +29,12 @@ struct push_only {
     bool ended_long_silence;
 };
 
+/* Private to read_age.c. */
+struct read_age {
+    bool is_in_job;
+    int64_t buffered_since_ms; /* no tag in the reader's buffer is older; NEVER if it is empty */
+};
+
 struct managed_reader {
     struct reader reader; /* first, so that managed_of() is a cast */
     char *name;
@@ -60,6 +66,7 @@ struct managed_reader {
     struct pins *pins;
     struct faults *faults;
     struct temperature *temperature;
+    struct read_age read_age;
     struct search search;
     struct push_only push_only;
 };

@@ -9,12 +9,20 @@ struct pins *pins_new(void);
 void pins_attach(struct managed_reader *managed);
 /* Before the state file is freed. */
 void pins_detach(struct managed_reader *managed);
-/* The reader may have rebooted, so the outputs are driven again. */
+/* The reader may have rebooted, so the outputs are driven again. If it was away, the pins of rules
+ * go back to rest. */
 void pins_forget_levels(struct managed_reader *managed);
+/* It may have rebooted unnoticed. Returns whether any pin is therefore put at rest again. */
+bool pins_doubt_resting_levels(struct managed_reader *managed);
+/* Before the reader takes the configuration `next`, and after it. */
+void pins_end_pulses_of_removed_rules(struct managed_reader *managed,
+                                      const struct reader_config *next);
+void pins_note_rule_pins(struct managed_reader *managed);
 
-/* Ends pulses, reads the inputs and drives the outputs, as far as is due. Returns when more is. */
+/* Tends pulses, reads the inputs and drives the outputs, as far as is due. Returns when more is. */
 int64_t pins_step(struct managed_reader *managed);
-int64_t pins_end_pulses(struct managed_reader *managed);
+/* Begins the pulses that rules have asked for, and ends those that are due. */
+int64_t pins_tend_pulses(struct managed_reader *managed);
 /* NEVER with no pulse. */
 int64_t pins_next_pulse_end_ms(const struct managed_reader *managed);
 

@@ -281,18 +281,22 @@ int64_t pool_work(struct reader_pool *pool) {
     if (pool->has_unfinished_changes)
         finish_changes(pool);
     struct queued_job *overdue = NULL;
+    struct pulse_list late_pulses = {0};
     int64_t now_ms = clock_mono_ms();
     pthread_mutex_lock(&pool->lock);
     if (now_ms >= pool->expire_at_ms) {
         pool->expire_at_ms = NEVER;
-        for (struct pool_member *member = pool->members; member; member = member->next)
-            pool->expire_at_ms =
-                min_i64(pool->expire_at_ms,
-                        mailbox_take_overdue(member->managed->mailbox, now_ms, &overdue));
+        for (struct pool_member *member = pool->members; member; member = member->next) {
+            struct mailbox *mailbox = member->managed->mailbox;
+            int64_t job_ms = mailbox_take_overdue(mailbox, now_ms, &overdue);
+            int64_t pulse_ms = mailbox_take_pulses(mailbox, 0, now_ms, &late_pulses);
+            pool->expire_at_ms = min_i64(pool->expire_at_ms, min_i64(job_ms, pulse_ms));
+        }
     }
     int64_t next_ms = pool->expire_at_ms;
     pthread_mutex_unlock(&pool->lock);
     executor_answer_overdue(overdue);
+    pulse_list_answer(&late_pulses, now_ms, NULL);
     return next_ms;
 }
 
@@ -371,6 +375,13 @@ enum status pool_check_job(const struct driver *driver, const struct reader_job 
     return status == STATUS_UNKNOWN_OP && !driver ? STATUS_OK : status;
 }
 
+static void expire_by(struct reader_pool *pool, int64_t deadline_ms) {
+    if (deadline_ms < pool->expire_at_ms && pool->options.waker) {
+        pool->expire_at_ms = deadline_ms;
+        waker_wake(pool->options.waker);
+    }
+}
+
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error) {
     pthread_mutex_lock(&pool->lock);
@@ -378,11 +389,24 @@ enum status pool_submit(struct reader_pool *pool, const char *name, const struct
     enum status status =
         member ? mailbox_post_job(member->managed->mailbox, job, error)
                : error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
-    if (member && !status)
+    if (member && !status) {
         wake_worker(member);
-    if (!status && job->deadline_ms < pool->expire_at_ms && pool->options.waker) {
-        pool->expire_at_ms = job->deadline_ms;
-        waker_wake(pool->options.waker);
+        expire_by(pool, job->deadline_ms);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return status;
+}
+
+enum status pool_pulse(struct reader_pool *pool, const char *name, const struct reader_pulse *pulse,
+                       struct error *error) {
+    pthread_mutex_lock(&pool->lock);
+    const struct pool_member *member = find_member(pool, name);
+    enum status status =
+        member ? mailbox_post_pulse(member->managed->mailbox, pulse, error)
+               : error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
+    if (member && !status) {
+        wake_worker(member);
+        expire_by(pool, pulse->deadline_ms + 1);
     }
     pthread_mutex_unlock(&pool->lock);
     return status;

@@ -7,6 +7,7 @@
 #include "readers/core/driver.h"
 
 #define MAX_WAITING_JOBS 64
+#define MAX_WAITING_PULSES 16384
 
 enum connection_state {
     READER_CONNECTING,
@@ -60,6 +61,9 @@ struct reader_listener {
     bool (*tag)(void *context, const struct tag_report *report);
     /* No more tags are at hand: the end of a burst of `tag` calls. */
     void (*flush)(void *context);
+    /* Comes before `tag`, with how much earlier than its `time` the tag may have answered. That is
+     * NEVER for a read that was held back or stored, and says nothing about the present. */
+    void (*tag_with_age)(void *context, const struct tag_report *report, int64_t age_ms);
     void (*event)(void *context, const struct reader_event *event);
     /* Something other than counters and temperature changed. */
     void (*status)(void *context, const struct reader_status *status);
@@ -101,6 +105,17 @@ struct reader_job {
     void (*done)(void *context, struct value *result, const struct error *error);
 };
 
+/* A rule's request to turn on an output that is among the block's RULE_PINS_KEY. */
+struct reader_pulse {
+    int pin;
+    int duration_ms;
+    int64_t deadline_ms; /* monotonic; it begins by then or not at all */
+    void *context;
+    /* Runs exactly once for a pulse that was accepted, on any thread and with no lock held. With no
+     * `error` the reader has confirmed that the pin is on. */
+    void (*done)(void *context, const struct error *error);
+};
+
 struct pool_options {
     const char *state_dir;     /* NULL: nothing is remembered */
     const char *trace_path;    /* NULL: no trace */
@@ -135,8 +150,8 @@ void pool_undo_trial(struct reader_pool *pool, const char *name);
  * commands had told it, unless pool_forget_removed() comes first. */
 void pool_remove(struct reader_pool *pool, const char *name);
 void pool_forget_removed(struct reader_pool *pool);
-/* Finishes updates and removals, and answers the jobs whose time has run out behind a long one.
- * Returns when to call again. */
+/* Finishes updates and removals, and answers the jobs and pulses whose time has run out behind a
+ * long one. Returns when to call again. */
 int64_t pool_work(struct reader_pool *pool);
 
 /* Gives the reader's bus a socket that the other side opened, in place of its present connection.
@@ -155,5 +170,9 @@ enum status pool_check_job(const struct driver *driver, const struct reader_job 
  * invalid_argument, forbidden, offline or busy. */
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error);
+/* Queues a pulse, or refuses it at once without calling `done`: offline, unsupported or busy.
+ * Pulses do not wait behind jobs, and those that wait for one pin share one write. */
+enum status pool_pulse(struct reader_pool *pool, const char *name, const struct reader_pulse *pulse,
+                       struct error *error);
 /* A job of that reader may have become ready. */
 void pool_wake(struct reader_pool *pool, const char *name);

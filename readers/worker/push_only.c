@@ -44,6 +44,7 @@ static void refuse_configuration(struct managed_reader *managed) {
     add_key(&keys, config->trigger.pin, "inventory.", "trigger");
     add_key(&keys, config->inputs, "", "inputs");
     add_key(&keys, value_count(value_get(config->block, "outputs")), "", "outputs");
+    add_key(&keys, config->rule_pins, "", "a rule's pulse");
     struct error error;
     const struct error *refusal = keys.size ? &error : NULL;
     error_set(&error, STATUS_UNSUPPORTED,

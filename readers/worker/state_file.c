@@ -26,9 +26,20 @@
 #define MAX_LINKS (MAX_HINTED_LINKS - 1)
 #define ALL_PINS (((1u << MAX_PINS) - 1) << 1)
 
+/* Each write waits for the one before it, so the newest content is the last to be written. */
+struct file_write {
+    const char *path;
+    struct buffer content;
+    struct file_write *earlier; /* that may still be running, or NULL; freed by this one */
+    pthread_t thread;           /* of a write that nobody waits for */
+    enum status status;
+    struct error error;
+};
+
 struct reader_state_file {
     char *path; /* NULL: kept in memory only */
     struct value *content;
+    struct file_write *running; /* the last write that nobody waits for, or NULL */
 };
 
 static struct value *read_content(const char *path) {
@@ -77,31 +88,43 @@ void state_file_free(struct reader_state_file *file) {
     free(file);
 }
 
-struct file_write {
-    const char *path;
-    struct buffer content;
-    enum status status;
-    struct error *error;
-};
+static struct file_write *new_write(struct reader_state_file *file) {
+    struct file_write *write = memory_new(sizeof *write);
+    *write = (struct file_write){.path = file->path, .earlier = file->running};
+    file->running = NULL;
+    buffer_add_text(&write->content, HEADER);
+    value_pack(file->content, &write->content);
+    return write;
+}
+
+static void join_and_free(void *context) {
+    struct file_write *write = context;
+    pthread_join(write->thread, NULL);
+    free(write);
+}
 
 static void write_file(void *context) {
     struct file_write *write = context;
+    if (write->earlier)
+        join_and_free(write->earlier);
     char *copy = text_copy(write->path);
-    write->status = file_make_folder(dirname(copy), write->error);
+    write->status = file_make_folder(dirname(copy), &write->error);
     if (!write->status)
-        write->status = file_replace(write->path, buffer_bytes(&write->content), write->error);
+        write->status = file_replace(write->path, buffer_bytes(&write->content), &write->error);
     free(copy);
+    buffer_free(&write->content);
 }
 
 static enum status save(struct managed_reader *managed, struct error *error) {
-    struct file_write write = {.path = managed->state_file->path, .error = error};
-    if (!write.path)
+    if (!managed->state_file->path)
         return STATUS_OK;
-    buffer_add_text(&write.content, HEADER);
-    value_pack(managed->state_file->content, &write.content);
-    worker_yield_during(managed, write_file, &write);
-    buffer_free(&write.content);
-    return write.status;
+    struct file_write *write = new_write(managed->state_file);
+    worker_yield_during(managed, write_file, write);
+    enum status status = write->status;
+    if (status)
+        *error = write->error;
+    free(write);
+    return status;
 }
 
 const struct value *state_file_settings(struct managed_reader *managed) {
@@ -166,16 +189,50 @@ struct resting_pins state_file_resting_pins(const struct managed_reader *managed
     return (struct resting_pins){pins, (unsigned)value_int(resting, "levels", 0) & pins};
 }
 
-void state_file_note_resting_pins(struct managed_reader *managed, struct resting_pins resting) {
+/* Returns whether there is something to write. */
+static bool put_resting_pins(struct managed_reader *managed, struct resting_pins resting) {
     struct resting_pins before = state_file_resting_pins(managed);
     resting.levels &= resting.pins;
     if (resting.pins == before.pins && resting.levels == before.levels)
-        return;
+        return false;
     struct value *record = value_put(managed->state_file->content, "resting", value_new_record());
     value_put_int(record, "pins", resting.pins);
     value_put_int(record, "levels", resting.levels);
+    return managed->state_file->path != NULL;
+}
+
+static void *write_resting_pins(void *context) {
+    struct file_write *write = context;
+    write_file(write);
+    if (write->status)
+        log_warning("%s; after a crash, a pin may be left at the wrong level",
+                    write->error.message);
+    return NULL;
+}
+
+void state_file_note_resting_pins(struct managed_reader *managed, struct resting_pins resting) {
     struct error error;
-    if (save(managed, &error))
+    if (put_resting_pins(managed, resting) && save(managed, &error))
         log_warning("%s; after a crash, a pin of reader %s may be left at the wrong level",
                     error.message, managed->name);
+}
+
+void state_file_note_resting_pins_soon(struct managed_reader *managed,
+                                       struct resting_pins resting) {
+    if (!put_resting_pins(managed, resting))
+        return;
+    struct file_write *write = new_write(managed->state_file);
+    if (worker_start_thread(&write->thread, write_resting_pins, write) == 0) {
+        managed->state_file->running = write;
+    } else {
+        write_resting_pins(write);
+        free(write);
+    }
+}
+
+void state_file_finish_notes(struct managed_reader *managed) {
+    struct file_write *running = managed->state_file->running;
+    managed->state_file->running = NULL;
+    if (running)
+        worker_yield_during(managed, join_and_free, running);
 }

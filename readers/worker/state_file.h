@@ -1,5 +1,6 @@
-/* What is remembered about a reader across restarts, in STATE_DIR/readers/NAME. Each note is on
- * disk when its call returns. Meanwhile the call yields, as worker_yield() does. */
+/* What is remembered about a reader across restarts, in STATE_DIR/readers/NAME. A note is on
+ * disk when its call returns, unless the call says otherwise. Meanwhile the call yields, as
+ * worker_yield() does. */
 #pragma once
 
 #include "readers/worker/managed_reader.h"
@@ -31,3 +32,7 @@ void state_file_add_hints(const struct managed_reader *managed, struct detect_hi
 struct resting_pins state_file_resting_pins(const struct managed_reader *managed);
 /* Writes only a change. A failure to save is only logged. */
 void state_file_note_resting_pins(struct managed_reader *managed, struct resting_pins resting);
+/* The same, but it returns at once and does not yield. */
+void state_file_note_resting_pins_soon(struct managed_reader *managed, struct resting_pins resting);
+/* Before the file is freed: yields until such notes are on disk. */
+void state_file_finish_notes(struct managed_reader *managed);

@@ -87,10 +87,10 @@ static void update_readers(struct worker *worker) {
         recording_free(&bus->recording);
 }
 
-static int64_t end_pulses(struct worker *worker) {
+static int64_t tend_pulses(struct worker *worker) {
     int64_t due_ms = NEVER;
     for (struct reader *reader = worker->bus.readers; reader; reader = reader->next)
-        due_ms = min_i64(due_ms, pins_end_pulses(managed_of(reader)));
+        due_ms = min_i64(due_ms, pins_tend_pulses(managed_of(reader)));
     return due_ms;
 }
 
@@ -102,8 +102,7 @@ static int64_t give_turns(struct worker *worker) {
         struct managed_reader *managed = managed_of(reader);
         if (managed->is_in_turn)
             continue;
-        if (bus->is_shared)
-            end_pulses(worker);
+        tend_pulses(worker);
         worker->slice_ends_ms = clock_mono_ms() + TIME_SLICE_MS;
         managed->is_in_turn = true;
         due_ms = min_i64(due_ms, converge_step(managed));
@@ -120,7 +119,7 @@ static int64_t yield(struct managed_reader *managed, bool gives_turns) {
     if (!bus_is_up(bus))
         return NEVER;
     struct trace_redaction redaction = bus->redaction;
-    int64_t due_ms = end_pulses(worker);
+    int64_t due_ms = tend_pulses(worker);
     if (!worker->options->commands_only)
         due_ms = min_i64(due_ms, pins_step(managed));
     if (managed->lifecycle.setup == SETUP_READY)
@@ -178,7 +177,7 @@ static void *run_task(void *context) {
     return NULL;
 }
 
-static int start_thread(pthread_t *thread, void *(*run)(void *context), void *context) {
+int worker_start_thread(pthread_t *thread, void *(*run)(void *context), void *context) {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_SIZE);
@@ -199,7 +198,7 @@ void worker_yield_during(struct managed_reader *managed, void (*task)(void *cont
     struct reader_bus *bus = &worker->bus;
     struct background_task background = {task, context, &bus->waker, false};
     pthread_t thread;
-    if (start_thread(&thread, run_task, &background) != 0) {
+    if (worker_start_thread(&thread, run_task, &background) != 0) {
         task(context);
         return;
     }
@@ -324,7 +323,7 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->lock, NULL);
     if (bus_init(&worker->bus, worker->port, trace)) {
-        errno = start_thread(&worker->thread, run, worker);
+        errno = worker_start_thread(&worker->thread, run, worker);
         if (errno == 0)
             return worker;
     }

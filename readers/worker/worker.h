@@ -26,10 +26,13 @@ void worker_accept(struct worker *worker, int fd);
 /* When the thread last ran or began a task that has not returned; NEVER while it is idle. */
 int64_t worker_alive_ms(const struct worker *worker);
 
+/* As pthread_create(), with a small stack and no signals. */
+int worker_start_thread(pthread_t *thread, void *(*run)(void *context), void *context);
+
 /* For a reader's turn, while it does not stream. */
 
-/* Ends pulses and tends the reader's own pins. If it has had the bus for long, the other readers
- * get a turn too. Frames that were awaited before are no longer valid. */
+/* Begins and ends pulses, and tends the reader's own pins. If it has had the bus for long, the
+ * other readers get a turn too. Frames that were awaited before are no longer valid. */
 void worker_yield(struct managed_reader *managed);
 /* Runs `task`, such as a write to disk, on another thread, and yields until it has returned. */
 void worker_yield_during(struct managed_reader *managed, void (*task)(void *context),
