@@ -131,3 +131,17 @@ char *file_unused_name(const char *path, const char *suffix) {
     }
     return name;
 }
+
+struct file_version file_version_of(const char *path) {
+    struct stat about;
+    if (stat(path, &about) != 0)
+        return (struct file_version){0};
+    return (struct file_version){about.st_dev, about.st_ino, about.st_size,
+                                 (int64_t)about.st_ctim.tv_sec * 1000000000 +
+                                     about.st_ctim.tv_nsec};
+}
+
+bool file_version_equal(struct file_version a, struct file_version b) {
+    return a.device == b.device && a.inode == b.inode && a.size == b.size &&
+           a.changed_ns == b.changed_ns;
+}

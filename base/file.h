@@ -27,3 +27,14 @@ int64_t file_size(const char *path);
 bool file_is_at(int fd, const char *path);
 /* The first of PATH+SUFFIX, PATH+SUFFIX-2, -3... that no file has. The caller frees it. */
 char *file_unused_name(const char *path, const char *suffix);
+
+/* What changes when a file is written or replaced. All zero where it cannot be found. */
+struct file_version {
+    uint64_t device;
+    uint64_t inode;
+    int64_t size;
+    int64_t changed_ns; /* on the wall clock */
+};
+
+struct file_version file_version_of(const char *path);
+bool file_version_equal(struct file_version a, struct file_version b);

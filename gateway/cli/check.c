@@ -3,6 +3,7 @@
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "gateway/lists/list_file.h"
 #include "gateway/output/service.h"
 #include "gateway/remote/preview.h"
 #include "gateway/schema/payload_limit.h"
@@ -28,8 +29,8 @@ static const struct cli_option options[] = {
 static const struct cli_usage usage = {
     .command = "rfid2mqtt check",
     .synopsis = "-c FILE [--connect] [OPTION...]",
-    .summary = "Validates the configuration, and prints what `run` would have in force, with\n"
-               "secrets hidden. A running gateway does not notice.",
+    .summary = "Validates the configuration and its list files, and prints what `run` would have\n"
+               "in force, with secrets hidden. A running gateway does not notice.",
     .options = options,
 };
 
@@ -108,6 +109,23 @@ static void warn_of_readers(const struct value *readers) {
     }
 }
 
+/* A gateway would start all the same, and wait for the file to be mended. */
+static bool check_list_files(const struct value *lists) {
+    bool passed = true;
+    for (size_t i = 0; i < value_count(lists); i++) {
+        const struct value *list = value_at(lists, i);
+        const char *path = value_text(list, "file", NULL);
+        struct error error;
+        struct list_table *table = path ? list_file_read(path, NULL, &error) : NULL;
+        if (path && !table) {
+            log_error("lists.%s.file: %s", list->key, error.message);
+            passed = false;
+        }
+        list_table_release(table);
+    }
+    return passed;
+}
+
 static void print_and_free(struct value *value) {
     json_print(stdout, value, true);
     fflush(stdout);
@@ -133,11 +151,14 @@ static int check(const struct value *parsed, const struct source *source) {
     payload_limit_warn(document);
     warn_of_missing_ports(value_get(document, "readers"));
     warn_of_readers(value_get(document, "readers"));
+    bool are_lists_readable = check_list_files(value_get(document, "lists"));
     print_and_free(document_show(document));
     bool passed = !value_get(parsed, "connect") || try_brokers(document, broker);
     mqtt_config_free(broker);
     value_free(document);
     value_free(local);
+    if (!are_lists_readable)
+        return EXIT_USAGE;
     return passed ? EXIT_DONE : EXIT_FAILED;
 }
 

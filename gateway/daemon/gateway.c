@@ -7,6 +7,7 @@
 #include "config/identity.h"
 #include "gateway/daemon/about.h"
 #include "gateway/daemon/health.h"
+#include "gateway/daemon/list_operations.h"
 #include "gateway/daemon/mqtt_origin.h"
 #include "gateway/daemon/started.h"
 #include "gateway/daemon/state_watch.h"
@@ -116,6 +117,7 @@ static void apply(void *context, const struct value *document, struct trial *tri
         mqtt_origin_set_groups(gateway->mqtt_origin, document_get(document, "gateway", "groups"));
     outbox_allow_extra_unsaved(gateway->parts.outbox, pipeline_departure_bytes(document));
     remove_bindings_not_in(gateway, document, trial);
+    list_operations_configure(gateway->list_operations, document);
     lists_configure(gateway->parts.lists, document);
     rules_configure(gateway->parts.rules, document);
     passes_configure(gateway->parts.passes, document, clock_now());
@@ -228,6 +230,8 @@ static void start_commands(struct gateway *gateway) {
     gateway->about = about_new(gateway);
     gateway->config_topics =
         config_topics_new(gateway->parts.delivery, gateway->commands, gateway->remote);
+    gateway->list_operations =
+        list_operations_new(gateway->commands, gateway->parts.lists, gateway->document);
 }
 
 /* The steps that can fail. The state folder comes first: its lock keeps out a second gateway. */
@@ -315,6 +319,7 @@ void gateway_stop(struct gateway *gateway) {
     commands_close(gateway->commands);
     state_watch_check(gateway);
     stop_reading(gateway);
+    list_operations_free(gateway->list_operations);
     state_watch_publish(gateway);
     delivery_stop_listening(gateway->parts.delivery);
     config_topics_free(gateway->config_topics);
@@ -352,5 +357,6 @@ int64_t gateway_work(struct gateway *gateway) {
 bool gateway_is_alive(struct gateway *gateway) {
     return pool_is_alive(gateway->parts.pool, STALL_MS) &&
            commands_is_alive(gateway->commands, STALL_MS) &&
+           list_operations_is_alive(gateway->list_operations, STALL_MS) &&
            delivery_is_alive(gateway->parts.delivery, STALL_MS);
 }

@@ -16,6 +16,7 @@ struct gateway {
     struct waker waker; /* of the main thread */
     struct parts parts;
     struct commands *commands;
+    struct list_operations *list_operations;
     struct mqtt_origin *mqtt_origin;
     struct channel *events;
     struct channel *presence;

@@ -72,6 +72,7 @@ int64_t health_send_if_due(struct gateway *gateway) {
     int64_t health_s = value_as_int(document_get(gateway->document, "gateway", "health_s"), 0);
     int64_t now_ms = clock_mono_ms();
     bool wanted = atomic_exchange(&gateway->health_wanted, false);
+    wanted |= lists_take_fault_change(gateway->parts.lists);
     if (wanted || now_ms >= gateway->health_sent_ms + health_s * 1000) {
         send_health(gateway, health_s);
         gateway->health_sent_ms = now_ms;

@@ -1,5 +1,7 @@
 #include "gateway/daemon/state_watch.h"
 
+#include "gateway/daemon/list_operations.h"
+
 /* How often to ask whether a `state_lost` event has reached the broker or the disk. */
 #define ASK_AGAIN_MS 100
 
@@ -8,6 +10,7 @@ void state_watch_check(struct gateway *gateway) {
     state_dir_prepare(gateway->state_dir, &unreported);
     outbox_check_files(gateway->parts.outbox);
     commands_check_file(gateway->commands);
+    list_operations_check_file(gateway->list_operations);
     remote_check_file(gateway->remote);
     passes_check_file(gateway->parts.passes);
     small_file_check(&gateway->identity);

@@ -26,19 +26,19 @@ struct list_table *lists_config_table(const struct value *block, struct error *e
     const struct value *tags = value_get(block, "tags");
     char *path = text_format("lists.%s.tags", block->key);
     struct buffer packed = {0};
-    struct list_table *table = table_new();
-    enum status status = entries_parse(tags, path, &packed, error);
-    if (!status && table_add(table, buffer_bytes(&packed), error)) {
+    struct list_table *table = list_table_new();
+    enum status status = list_entries_parse(tags, path, &packed, error);
+    if (!status && list_table_add(table, buffer_bytes(&packed), error)) {
         error->line = tags->line;
         status = error_prefix(error, "%s", path);
     }
     buffer_free(&packed);
     free(path);
     if (status) {
-        table_release(table);
+        list_table_release(table);
         return NULL;
     }
-    table_finish(table);
+    list_table_finish(table);
     return table;
 }
 
@@ -57,7 +57,7 @@ enum status lists_config_check(const struct value *document, struct error *error
         struct list_table *table = lists_config_table(block, error);
         if (!table)
             return error->code;
-        table_release(table);
+        list_table_release(table);
     }
     return STATUS_OK;
 }

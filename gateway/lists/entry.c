@@ -32,7 +32,7 @@ static void pack_part(struct buffer *packed, struct bytes part) {
     buffer_add_bytes(packed, part);
 }
 
-void entry_pack(struct buffer *packed, const struct list_entry *entry) {
+void list_entry_pack(struct buffer *packed, const struct list_entry *entry) {
     buffer_add_u8(packed, entry->kind | (entry->tid.size ? HAS_TID : 0U) |
                               (entry->name.size ? HAS_NAME : 0U));
     pack_part(packed, entry->key);
@@ -42,7 +42,7 @@ void entry_pack(struct buffer *packed, const struct list_entry *entry) {
         pack_part(packed, entry->name);
 }
 
-struct list_entry entry_unpack(struct cursor *packed) {
+struct list_entry list_entry_unpack(struct cursor *packed) {
     unsigned flags = cursor_u8(packed);
     struct list_entry entry = {.kind = flags & KIND_BITS};
     entry.key = cursor_take(packed, cursor_u8(packed));
@@ -97,8 +97,8 @@ static enum status parse_key(const char *text, enum entry_kind *kind, struct buf
     return STATUS_OK;
 }
 
-enum status entry_parse(const char *epc, const char *tid, const char *name, struct buffer *packed,
-                        struct error *error) {
+enum status list_entry_parse(const char *epc, const char *tid, const char *name,
+                             struct buffer *packed, struct error *error) {
     struct list_entry entry = {.name = bytes_of_text(name)};
     if (entry.name.size >= LIST_ENTRY_NAME_SIZE)
         return error_at(error, 0, "the name is longer than %d bytes", LIST_ENTRY_NAME_SIZE - 1);
@@ -110,7 +110,7 @@ enum status entry_parse(const char *epc, const char *tid, const char *name, stru
     if (!status) {
         entry.key = bytes_slice(buffer_bytes(&parts), 0, key_size);
         entry.tid = bytes_slice(buffer_bytes(&parts), key_size, MAX_TID_BYTES);
-        entry_pack(packed, &entry);
+        list_entry_pack(packed, &entry);
     }
     buffer_free(&parts);
     return status;
@@ -119,7 +119,7 @@ enum status entry_parse(const char *epc, const char *tid, const char *name, stru
 static enum status parse_item(const struct value *item, struct buffer *packed,
                               struct error *error) {
     if (item->type == VALUE_TEXT)
-        return entry_parse(item->text, "", "", packed, error);
+        return list_entry_parse(item->text, "", "", packed, error);
     const struct value *epc = item->type == VALUE_RECORD ? value_get(item, "epc") : item;
     if (value_is(epc, VALUE_INT) || value_is(epc, VALUE_REAL))
         return error_at(error, 0, "an EPC must stand in quotes, since a number loses digits");
@@ -128,14 +128,14 @@ static enum status parse_item(const struct value *item, struct buffer *packed,
     struct value *record = value_copy(item);
     enum status status = param_check(entry_keys, record, "", error);
     if (!status)
-        status = entry_parse(value_text(record, "epc", ""), value_text(record, "tid", ""),
-                             value_text(record, "name", ""), packed, error);
+        status = list_entry_parse(value_text(record, "epc", ""), value_text(record, "tid", ""),
+                                  value_text(record, "name", ""), packed, error);
     value_free(record);
     return status;
 }
 
-enum status entries_parse(const struct value *tags, const char *path, struct buffer *packed,
-                          struct error *error) {
+enum status list_entries_parse(const struct value *tags, const char *path, struct buffer *packed,
+                               struct error *error) {
     size_t size_before = packed->size;
     for (size_t i = 0; i < value_count(tags); i++) {
         if (parse_item(value_at(tags, i), packed, error)) {
@@ -147,7 +147,7 @@ enum status entries_parse(const struct value *tags, const char *path, struct buf
     return STATUS_OK;
 }
 
-struct value *entry_describe(const struct list_entry *entry) {
+struct value *list_entry_describe(const struct list_entry *entry) {
     struct value *record = value_new_record();
     if (entry->kind == ENTRY_PATTERN)
         value_put_text(record, "epc", (const char *)entry->key.data);
@@ -164,8 +164,8 @@ struct value *entry_describe(const struct list_entry *entry) {
     return record;
 }
 
-struct value *entry_as_written(const struct list_entry *entry) {
-    struct value *record = entry_describe(entry);
+struct value *list_entry_as_written(const struct list_entry *entry) {
+    struct value *record = list_entry_describe(entry);
     struct value *uri = value_take(record, "uri");
     if (uri)
         value_replace(value_get(record, "epc"), uri);

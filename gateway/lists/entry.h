@@ -21,18 +21,19 @@ struct list_entry {
 };
 
 /* Both add the packed entry to `packed`, or nothing on an error. `tid` and `name` may be empty. */
-enum status entry_parse(const char *epc, const char *tid, const char *name, struct buffer *packed,
-                        struct error *error);
+enum status list_entry_parse(const char *epc, const char *tid, const char *name,
+                             struct buffer *packed, struct error *error);
 /* Each of `tags` is text, or a record with "epc" and optionally "tid" and "name". Errors name the
  * item under `path`, and its line. */
-enum status entries_parse(const struct value *tags, const char *path, struct buffer *packed,
-                          struct error *error);
+enum status list_entries_parse(const struct value *tags, const char *path, struct buffer *packed,
+                               struct error *error);
 
-void entry_pack(struct buffer *packed, const struct list_entry *entry);
+void list_entry_pack(struct buffer *packed, const struct list_entry *entry);
 /* Sets `overrun` where the bytes are no entry. */
-struct list_entry entry_unpack(struct cursor *packed);
+struct list_entry list_entry_unpack(struct cursor *packed);
 
 /* A new record with "epc" and, where the entry has them, "uri", "tid" and "name". */
-struct value *entry_describe(const struct list_entry *entry);
-/* A new value that entries_parse() takes for the same entry: the same, but with a URI as "epc". */
-struct value *entry_as_written(const struct list_entry *entry);
+struct value *list_entry_describe(const struct list_entry *entry);
+/* A new value that list_entries_parse() takes for the same entry: the same, but with a URI as
+ * "epc". */
+struct value *list_entry_as_written(const struct list_entry *entry);

@@ -20,7 +20,7 @@ struct list_table *list_file_parse(struct bytes text, const atomic_bool *is_stop
     struct spreadsheet *sheet = spreadsheet_open(text, columns, error);
     if (!sheet)
         return NULL;
-    struct list_table *table = table_new();
+    struct list_table *table = list_table_new();
     struct buffer packed = {0};
     while (spreadsheet_next(sheet, error)) {
         packed.size = 0;
@@ -28,9 +28,10 @@ struct list_table *list_file_parse(struct bytes text, const atomic_bool *is_stop
             error_set(error, STATUS_OFFLINE, "the gateway is stopping");
             break;
         }
-        if (entry_parse(spreadsheet_cell(sheet, COLUMN_EPC), spreadsheet_cell(sheet, COLUMN_TID),
-                        spreadsheet_cell(sheet, COLUMN_NAME), &packed, error) ||
-            table_add(table, buffer_bytes(&packed), error)) {
+        if (list_entry_parse(spreadsheet_cell(sheet, COLUMN_EPC),
+                             spreadsheet_cell(sheet, COLUMN_TID),
+                             spreadsheet_cell(sheet, COLUMN_NAME), &packed, error) ||
+            list_table_add(table, buffer_bytes(&packed), error)) {
             error->line = spreadsheet_line(sheet);
             break;
         }
@@ -38,10 +39,10 @@ struct list_table *list_file_parse(struct bytes text, const atomic_bool *is_stop
     buffer_free(&packed);
     spreadsheet_close(sheet);
     if (error->code) {
-        table_release(table);
+        list_table_release(table);
         return NULL;
     }
-    table_finish(table);
+    list_table_finish(table);
     return table;
 }
 

@@ -42,6 +42,7 @@ struct pattern {
 
 struct list_table {
     atomic_uint references;
+    uint64_t version;
     uint64_t seed;
     struct buffer packed;
     struct slot *slots;
@@ -66,7 +67,7 @@ static size_t position_of(const struct list_table *table, const struct cursor *c
 
 static struct list_entry entry_of(const struct list_table *table, const struct slot *slot) {
     struct cursor cursor = cursor_at(table, slot->at - 1U);
-    return entry_unpack(&cursor);
+    return list_entry_unpack(&cursor);
 }
 
 /* The entry's slot, or the empty one where it would go. `wanted` gets what its slot holds. */
@@ -128,7 +129,7 @@ static void rebuild(struct list_table *table, size_t slot_count) {
     size_t kept = 0;
     for (struct cursor cursor = cursor_at(table, 0); cursor.rest.size > 0;) {
         const uint8_t *start = cursor.rest.data;
-        struct list_entry entry = entry_unpack(&cursor);
+        struct list_entry entry = list_entry_unpack(&cursor);
         if (*start & IS_REMOVED)
             continue;
         struct slot wanted;
@@ -144,7 +145,7 @@ static void rebuild(struct list_table *table, size_t slot_count) {
     table->removed_count = 0;
 }
 
-struct list_table *table_new(void) {
+struct list_table *list_table_new(void) {
     struct list_table *table = memory_new(sizeof *table);
     table->references = 1;
     table->seed = random_u64();
@@ -152,25 +153,25 @@ struct list_table *table_new(void) {
     return table;
 }
 
-struct list_table *table_copy(const struct list_table *table) {
+struct list_table *list_table_copy(const struct list_table *table) {
     struct list_table *copy = memory_new(sizeof *copy);
     copy->references = 1;
     copy->seed = table->seed;
     copy->count = table->count;
     memcpy(copy->counts, table->counts, sizeof copy->counts);
-    buffer_add_bytes(&copy->packed, table_packed(table));
+    buffer_add_bytes(&copy->packed, list_table_packed(table));
     make_slots(copy, table->slot_count);
     memcpy(copy->slots, table->slots, table->slot_count * sizeof(struct slot));
     return copy;
 }
 
-struct list_table *table_hold(struct list_table *table) {
+struct list_table *list_table_hold(struct list_table *table) {
     if (table)
         table->references++;
     return table;
 }
 
-void table_release(struct list_table *table) {
+void list_table_release(struct list_table *table) {
     if (!table || --table->references > 0)
         return;
     buffer_free(&table->packed);
@@ -189,9 +190,9 @@ static void remove_entry(struct list_table *table, struct slot *slot) {
     table->removed_count++;
 }
 
-enum status table_add(struct list_table *table, struct bytes packed, struct error *error) {
+enum status list_table_add(struct list_table *table, struct bytes packed, struct error *error) {
     for (struct cursor cursor = cursor_over(packed); cursor.rest.size > 0;) {
-        struct list_entry entry = entry_unpack(&cursor);
+        struct list_entry entry = list_entry_unpack(&cursor);
         if (cursor.overrun)
             return error_at(error, 0, "an entry is damaged");
         if ((table->count + table->removed_count + 1) * 4 > table->slot_count * 3)
@@ -209,16 +210,16 @@ enum status table_add(struct list_table *table, struct bytes packed, struct erro
         wanted.at = (table->packed.size + 1) & 0x1FFFFFFF;
         wanted.has_name = entry.name.size > 0;
         *slot = wanted;
-        entry_pack(&table->packed, &entry);
+        list_entry_pack(&table->packed, &entry);
         table->counts[entry.kind][entry.tid.size > 0]++;
         table->count++;
     }
     return STATUS_OK;
 }
 
-void table_remove(struct list_table *table, struct bytes packed) {
+void list_table_remove(struct list_table *table, struct bytes packed) {
     for (struct cursor cursor = cursor_over(packed); cursor.rest.size > 0;) {
-        struct list_entry entry = entry_unpack(&cursor);
+        struct list_entry entry = list_entry_unpack(&cursor);
         if (cursor.overrun)
             return;
         struct slot wanted;
@@ -241,7 +242,8 @@ static struct pattern pattern_of(struct list_entry entry) {
     return pattern;
 }
 
-void table_finish(struct list_table *table) {
+void list_table_finish(struct list_table *table) {
+    table->version = random_u64();
     if (table->removed_count > 0 || table->slot_count > table->count * 3 / 2 + 4)
         rebuild(table, table->count * 3 / 2);
     table->packed.capacity = table->packed.size;
@@ -251,22 +253,21 @@ void table_finish(struct list_table *table) {
     table->patterns = memory_resize(table->patterns, count, sizeof *table->patterns);
     struct cursor cursor = cursor_at(table, 0);
     for (size_t found = 0; found < count;) {
-        struct list_entry entry = entry_unpack(&cursor);
+        struct list_entry entry = list_entry_unpack(&cursor);
         if (entry.kind == ENTRY_PATTERN)
             table->patterns[found++] = pattern_of(entry);
     }
 }
 
-size_t table_count(const struct list_table *table) {
+size_t list_table_count(const struct list_table *table) {
     return table->count;
 }
 
-bool table_has_tids(const struct list_table *table) {
-    return table->counts[ENTRY_EPC][true] || table->counts[ENTRY_IDENTITY][true] ||
-           table->counts[ENTRY_PATTERN][true];
+uint64_t list_table_version(const struct list_table *table) {
+    return table->version;
 }
 
-struct bytes table_packed(const struct list_table *table) {
+struct bytes list_table_packed(const struct list_table *table) {
     return buffer_bytes(&table->packed);
 }
 
@@ -330,8 +331,8 @@ static const struct list_entry *find_pattern(const struct list_table *table, str
     return NULL;
 }
 
-bool table_match(const struct list_table *table, struct list_tag tag,
-                 char name[LIST_ENTRY_NAME_SIZE]) {
+bool list_table_match(const struct list_table *table, struct list_tag tag,
+                      char name[LIST_ENTRY_NAME_SIZE]) {
     const struct slot *matches[MAX_MATCHES];
     size_t count = find_matches(table, tag, matches);
     bool is_listed = count > 0 || find_pattern(table, tag, false);
@@ -356,8 +357,8 @@ static int compare_positions(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-size_t table_compare(const struct list_table *table, const struct list_tag *tags, size_t count,
-                     bool *is_listed, struct value *missing, size_t limit) {
+size_t list_table_compare(const struct list_table *table, const struct list_tag *tags, size_t count,
+                          bool *is_listed, struct value *missing, size_t limit) {
     size_t *matched = memory_resize(NULL, count * MAX_MATCHES, sizeof *matched);
     size_t matched_count = 0;
     for (size_t i = 0; i < count; i++) {
@@ -375,10 +376,10 @@ size_t table_compare(const struct list_table *table, const struct list_tag *tags
     struct cursor cursor = cursor_at(table, 0);
     for (size_t added = 0; added < min_size(limit, missing_count);) {
         size_t at = position_of(table, &cursor);
-        struct list_entry entry = entry_unpack(&cursor);
+        struct list_entry entry = list_entry_unpack(&cursor);
         if (entry.kind != ENTRY_PATTERN &&
             !bsearch(&at, matched, matched_count, sizeof *matched, compare_positions)) {
-            value_append(missing, entry_describe(&entry));
+            value_append(missing, list_entry_describe(&entry));
             added++;
         }
     }

@@ -15,29 +15,29 @@ struct list_tag {
 
 struct list_table;
 
-struct list_table *table_new(void);
+struct list_table *list_table_new(void);
 /* A new table to fill further. */
-struct list_table *table_copy(const struct list_table *table);
+struct list_table *list_table_copy(const struct list_table *table);
 /* The table is freed with its last reference. Both accept NULL. */
-struct list_table *table_hold(struct list_table *table);
-void table_release(struct list_table *table);
+struct list_table *list_table_hold(struct list_table *table);
+void list_table_release(struct list_table *table);
 
 /* These take packed entries. One that is there already takes the new name. Past a limit the table
  * keeps those before it. */
-enum status table_add(struct list_table *table, struct bytes packed, struct error *error);
+enum status list_table_add(struct list_table *table, struct bytes packed, struct error *error);
 /* The name is ignored, and so is an entry that is not there. */
-void table_remove(struct list_table *table, struct bytes packed);
-void table_finish(struct list_table *table);
+void list_table_remove(struct list_table *table, struct bytes packed);
+void list_table_finish(struct list_table *table);
 
-size_t table_count(const struct list_table *table);
-/* Whether any entry has a TID. */
-bool table_has_tids(const struct list_table *table);
+size_t list_table_count(const struct list_table *table);
+/* A random number that tells this table from others. */
+uint64_t list_table_version(const struct list_table *table);
 /* All entries of a finished table. */
-struct bytes table_packed(const struct list_table *table);
+struct bytes list_table_packed(const struct list_table *table);
 
 /* `name` may be NULL. It gets the name of the most exact entry that matches and has one. */
-bool table_match(const struct list_table *table, struct list_tag tag,
-                 char name[LIST_ENTRY_NAME_SIZE]);
+bool list_table_match(const struct list_table *table, struct list_tag tag,
+                      char name[LIST_ENTRY_NAME_SIZE]);
 /* As lists_compare(). Returns how many are missing. */
-size_t table_compare(const struct list_table *table, const struct list_tag *tags, size_t count,
-                     bool *is_listed, struct value *missing, size_t limit);
+size_t list_table_compare(const struct list_table *table, const struct list_tag *tags, size_t count,
+                          bool *is_listed, struct value *missing, size_t limit);
