@@ -265,6 +265,8 @@ struct value *population_describe(const struct sim_tag *tag) {
         struct value *list = value_put(record, "at", value_new_list());
         for (size_t axis = 0; axis < 3; axis++)
             value_append(list, value_new_real(at[axis]));
+        struct stamp now = clock_now();
+        value_put_int(record, "placed_ms", now.wall_ms - now.mono_ms + tag->motion.since_us / 1000);
     }
     value_put_bytes(record, "user", sim_tag_bank(tag, SIM_USER));
     if (tag->protocol == SIM_6B)
