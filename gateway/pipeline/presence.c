@@ -117,7 +117,8 @@ static void move_home(struct presence *presence, struct present_tag *tag, size_t
 static void depart(struct presence *presence, uint32_t entry, struct stamp now) {
     struct present_tag *tag = tag_at(presence, entry);
     announce(presence, tag, now);
-    move_home(presence, tag, track_exit(&tag->track, tag->newest), now);
+    struct track_rules rules = rules_at(presence, now.mono_ms);
+    move_home(presence, tag, track_exit(&tag->track, &rules, tag->newest), now);
     emit(presence, new_event("departed", tag, home_of(presence, tag), now), now);
     tag_table_remove(&presence->table, entry);
 }

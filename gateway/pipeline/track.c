@@ -26,9 +26,16 @@
 #define LEAD_OF_HOME_READ 2
 #define LEAD_TO_EXIT_BY 6
 
+/* A pass may end while a tag is still being read. Its run must then be longer by this. */
+#define UNFINISHED_RUN_READS 3
+
 static const struct look_clock *clock_of(const struct sighting *sighting,
                                          const struct track_rules *rules) {
     return &rules->antennas[sighting->antenna_id].clock;
+}
+
+static uint16_t zone_of(const struct sighting *sighting, const struct track_rules *rules) {
+    return rules->antennas[sighting->antenna_id].zone;
 }
 
 static int64_t silence_ms(const struct sighting *sighting, const struct track_rules *rules) {
@@ -136,7 +143,8 @@ static bool is_too_new_to_replace(const struct sighting *sighting,
            missed_gaps(sighting, rules) == 0;
 }
 
-/* The antenna's own slot, else the weakest rival's if that may be replaced, else MAX_SIGHTINGS. */
+/* The antenna's own slot, else the weakest rival's if that may be replaced, else MAX_SIGHTINGS. One
+ * zone cannot keep all the slots from another. */
 static size_t slot_for(const struct track *track, const struct track_rules *rules,
                        uint16_t antenna_id) {
     const struct sighting *sightings = track->sightings;
@@ -151,13 +159,19 @@ static size_t slot_for(const struct track *track, const struct track_rules *rule
         if (is_stronger(&sightings[weakest], &sightings[i], rules))
             weakest = i;
     }
-    return is_too_new_to_replace(&sightings[weakest], rules) ? MAX_SIGHTINGS : weakest;
+    bool is_shut_out = rules->antennas[antenna_id].zone != zone_of(&sightings[0], rules);
+    for (size_t i = 1; i < MAX_SIGHTINGS; i++)
+        is_shut_out &= zone_of(&sightings[i], rules) == zone_of(&sightings[0], rules);
+    return is_shut_out || !is_too_new_to_replace(&sightings[weakest], rules) ? weakest
+                                                                             : MAX_SIGHTINGS;
 }
 
 void track_move_home(struct track *track, size_t sighting) {
     struct sighting old_home = track->sightings[0];
     track->sightings[0] = track->sightings[sighting];
     track->sightings[sighting] = old_home;
+    track->run = 0;
+    track->is_read_elsewhere = false;
     for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
         track->sightings[i].lead = 0;
         track->sightings[i].last_read_won = false;
@@ -206,8 +220,23 @@ static void count_home_read(struct track *track, uint32_t count) {
     }
 }
 
+/* A read in the same round as home's last says nothing of which came first. */
+static void count_run(struct track *track, const struct track_rules *rules, bool is_elsewhere) {
+    const struct sighting *home = &track->sightings[0];
+    if (is_elsewhere != track->is_read_elsewhere && track->changes < UINT8_MAX)
+        track->changes++;
+    track->is_read_elsewhere = is_elsewhere;
+    if (!is_elsewhere)
+        track->run = 0;
+    else if (track->run < UINT8_MAX && clock_of(home, rules)->rounds != home->rounds)
+        track->run++;
+}
+
 bool track_read(struct track *track, const struct track_rules *rules, uint16_t antenna_id,
                 const struct tag_report *report, bool settled, uint8_t *newest) {
+    const struct sighting *home = &track->sightings[0];
+    bool other_zone = home->reads > 0 && rules->antennas[antenna_id].zone != zone_of(home, rules);
+    count_run(track, rules, other_zone);
     size_t slot = slot_for(track, rules, antenna_id);
     if (slot == MAX_SIGHTINGS)
         return false;
@@ -221,12 +250,12 @@ bool track_read(struct track *track, const struct track_rules *rules, uint16_t a
         return false;
     }
 
-    const struct sighting *home = &track->sightings[0];
-    bool other_zone = rules->antennas[antenna_id].zone != rules->antennas[home->antenna_id].zone;
     if (other_zone && settled ? !wins(sighting, home, rules, report->count)
                               : !is_stronger(sighting, home, rules))
         return false;
     track_move_home(track, slot);
+    if (other_zone && settled)
+        track->changes = 1;
     *newest = 0;
     return other_zone;
 }
@@ -245,13 +274,19 @@ size_t track_best_elsewhere(const struct track *track, const struct track_rules 
     return best;
 }
 
-size_t track_exit(const struct track *track, size_t newest) {
+size_t track_exit(const struct track *track, const struct track_rules *rules, size_t newest) {
+    const struct sighting *last = &track->sightings[newest];
+    bool has_left = sighting_has_expired(last, rules) || missed_gaps(last, rules) >= TOLERATED_GAPS;
+    int needed = has_left ? 1 : 1 + UNFINISHED_RUN_READS;
+    for (unsigned changes = track->changes; changes > 1; changes /= 2)
+        needed++;
+    if (track->run >= needed || (!has_left && last->last_read_won))
+        return newest;
+
     size_t leader = 0;
     for (size_t i = 1; i < MAX_SIGHTINGS; i++) {
         if (track->sightings[i].lead > track->sightings[leader].lead)
             leader = i;
     }
-    if (track->sightings[newest].last_read_won)
-        return newest;
-    return track->sightings[leader].lead >= LEAD_TO_EXIT_BY ? leader : 0;
+    return track->sightings[leader].lead >= LEAD_TO_EXIT_BY + needed ? leader : 0;
 }

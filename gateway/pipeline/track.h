@@ -5,14 +5,20 @@
  * zone becomes home as soon as it is stronger. One in another zone must build up a lead: by three
  * reads in a row with an RSSI that is hysteresis_db above home's or, without RSSI, by reading the
  * tag over twice as often. An antenna that stops reading the tag grows weaker, but only while it
- * looks: silence is measured on each antenna's own look clock. */
+ * looks: silence is measured on each antenna's own look clock.
+ *
+ * Goods on the move are often read too few times for a lead. So a tag departs from another zone if
+ * its reads ended with a run there that is too long for chance. A tag that stood between zones ends
+ * with a run of N about once in 2^N, and shows what it is by how often its reads changed zone. So
+ * the run must have one more read each time that the changes double. Part of a lead serves too. */
 #pragma once
 
 #include "gateway/pipeline/zones.h"
 
 #define MAX_SIGHTINGS 3
 
-struct sighting {
+/* Packed, which leaves a track room for its own fields within 48 bytes. */
+struct __attribute__((packed)) sighting {
     uint32_t looked_ms; /* the antenna's look clock at its last read, as is `rounds` */
     uint16_t rounds;
     uint16_t antenna_id;
@@ -27,6 +33,9 @@ struct sighting {
 
 struct track {
     struct sighting sightings[MAX_SIGHTINGS];
+    uint8_t changes;        /* of its reads from home's zone to another, or back; stops at 255 */
+    uint8_t run;            /* reads by other zones in the rounds since home's zone last read it */
+    bool is_read_elsewhere; /* the last read was another zone's */
 };
 
 struct track_rules {
@@ -48,6 +57,6 @@ bool sighting_has_expired(const struct sighting *sighting, const struct track_ru
 /* The strongest sighting that has not expired and is not `reader`'s, or MAX_SIGHTINGS. */
 size_t track_best_elsewhere(const struct track *track, const struct track_rules *rules, int reader);
 /* The sighting to depart from. It may be a rival whose zone the tag crossed too quickly to move. */
-size_t track_exit(const struct track *track, size_t newest);
+size_t track_exit(const struct track *track, const struct track_rules *rules, size_t newest);
 /* Makes that sighting home. */
 void track_move_home(struct track *track, size_t sighting);

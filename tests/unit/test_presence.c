@@ -282,6 +282,73 @@ static void a_tag_departs_from_the_zone_that_it_left_by(void **state) {
     rig_stop(&rig);
 }
 
+/* Rounds in which two antennas from `antenna` on each read 20 tags, at 300 reads a second. */
+static void read_pallet(struct rig *rig, int antenna, int rssi_dbm, int64_t duration_ms) {
+    int64_t start_ms = rig->now_ms;
+    for (int64_t read = 0, round_ms = start_ms; read < duration_ms * 300 / 1000; read++) {
+        rig_wait(rig, start_ms + read * 1000 / 300 - rig->now_ms);
+        rig_read(rig, A, (uint32_t)(read % 20), antenna + (int)(read / 20 % 2), rssi_dbm);
+        if (read % 40 == 39) {
+            reader_pipeline_looked(rig->readers[A], rig->now_ms - round_ms, 0xF, rig_now(rig));
+            round_ms = rig->now_ms;
+        }
+    }
+}
+
+static void a_pallet_that_is_half_a_second_on_either_side_moves(void **state) {
+    (void)state;
+    for (int variant = 0; variant < 4; variant++) {
+        int rssi_dbm = variant & 1 ? NO_RSSI : -55;
+        bool is_triggered = variant & 2;
+        struct rig rig;
+        rig_start(&rig, "{'presence':{'zones':{'out':['a:1','a:2'],'in':['a:3','a:4']}}}");
+        read_pallet(&rig, 1, rssi_dbm, 500);
+        read_pallet(&rig, 3, rssi_dbm, 500);
+        if (is_triggered)
+            reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
+        look_in_vain(&rig, A, 11000);
+        for (uint32_t tag = 0; tag < 20; tag++)
+            expect_story(&rig, tag, "arrived out, moved out>in, departed in");
+        rig_stop(&rig);
+    }
+}
+
+/* One read of tag 1 in each round, by the antennas that the digits name. Then it is gone. */
+static void expect_story_of_reads(const char *antennas, const char *expected) {
+    struct rig rig;
+    rig_start(&rig, "{'presence':{'depart_ms':3000,'settle_ms':0,"
+                    "'zones':{'out':['a:1','a:2','a:3'],'in':['a:4']}}}");
+    for (const char *digit = antennas; *digit; digit++)
+        stay(&rig, A, *digit - '0', -60, ROUND_MS);
+    look_in_vain(&rig, A, 3100);
+    expect_story(&rig, 1, expected);
+    rig_stop(&rig);
+}
+
+static void the_more_often_its_reads_changed_zone_the_longer_a_last_run_must_be(void **state) {
+    (void)state;
+    const char *stayed = "arrived out, departed out";
+    const char *moved = "arrived out, moved out>in, departed in";
+    expect_story_of_reads("114", moved);
+    expect_story_of_reads("1234", moved);
+    expect_story_of_reads("11441", stayed);
+    expect_story_of_reads("11414", stayed);
+    expect_story_of_reads("114144", moved);
+    expect_story_of_reads("141414141414141414444", stayed);
+    expect_story_of_reads("1414141414141414144444", moved);
+}
+
+static void a_pass_that_ends_between_two_reads_is_no_move(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, ZONED);
+    stay(&rig, A, 1, -55, 100);
+    stay(&rig, A, 2, -60, 50);
+    reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
+    expect_story(&rig, 1, "arrived in, departed in");
+    rig_stop(&rig);
+}
+
 static void a_reader_that_is_away_does_not_hold_a_tag_that_another_reads(void **state) {
     (void)state;
     struct rig rig;
@@ -520,6 +587,9 @@ int main(void) {
         cmocka_unit_test(each_tag_through_a_noisy_door_arrives_moves_and_departs_once),
         cmocka_unit_test(a_weaker_zone_wins_only_once_the_stronger_falls_silent),
         cmocka_unit_test(a_tag_departs_from_the_zone_that_it_left_by),
+        cmocka_unit_test(a_pallet_that_is_half_a_second_on_either_side_moves),
+        cmocka_unit_test(the_more_often_its_reads_changed_zone_the_longer_a_last_run_must_be),
+        cmocka_unit_test(a_pass_that_ends_between_two_reads_is_no_move),
         cmocka_unit_test(a_reader_that_is_away_does_not_hold_a_tag_that_another_reads),
         cmocka_unit_test(the_end_of_a_pass_is_a_departure_unless_another_reader_has_the_tag),
         cmocka_unit_test(a_new_configuration_moves_only_what_it_changes),
