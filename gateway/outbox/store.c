@@ -30,8 +30,9 @@ static const char settings[] = "PRAGMA locking_mode = EXCLUSIVE;"
 #define TABLES_OF_FORMAT_2                                                                         \
     "CREATE TABLE run (id INTEGER PRIMARY KEY, stream TEXT, ended INTEGER, last_seq BLOB);"        \
     "CREATE TABLE gaps (list BLOB);"                                                               \
-    "CREATE TABLE readers (name TEXT, note BLOB);"                                                 \
-    "PRAGMA user_version = 2;"
+    "CREATE TABLE readers (name TEXT, note BLOB);"
+/* Format 3 has the same tables. Its records may have a peak time, which format 2's never do. */
+#define MARK_AS_FORMAT_3 "PRAGMA user_version = 3;"
 
 static const char schema[] =
     "CREATE TABLE streams (name TEXT PRIMARY KEY, boot_id TEXT, boot_ms INTEGER,"
@@ -39,7 +40,7 @@ static const char schema[] =
     "CREATE TABLE blocks (id INTEGER PRIMARY KEY, kind INTEGER, reader TEXT, stream TEXT,"
     " first_seq INTEGER, count INTEGER, released INTEGER, size INTEGER, base_ms INTEGER,"
     " boot_ms INTEGER, kept INTEGER);"
-    "CREATE TABLE slices (id INTEGER PRIMARY KEY, data BLOB);" TABLES_OF_FORMAT_2;
+    "CREATE TABLE slices (id INTEGER PRIMARY KEY, data BLOB);" TABLES_OF_FORMAT_2 MARK_AS_FORMAT_3;
 
 /* The same transaction writes both tables anew, from what was read at the start. */
 static const char migration_from_1[] = "DROP TABLE run; DROP TABLE gaps;" TABLES_OF_FORMAT_2;
@@ -218,6 +219,8 @@ bool store_commit(struct store *store, const struct store_transaction *transacti
     sql_execute(store, "BEGIN");
     if (store->database.version == 1)
         sql_execute(store, migration_from_1);
+    if (store->database.version < STORE_VERSION)
+        sql_execute(store, MARK_AS_FORMAT_3);
     put_segments(store, transaction);
     put_streams(store, transaction);
     if (transaction->gaps.size > 0)

@@ -116,6 +116,8 @@ static void write_tag_fields(const struct record *record, struct time_text *cach
     char *at = put_measurements(put_identity(start, tag), tag);
     if (record->has_last_seen)
         at = put_time(put_text(at, ",\"last_seen\":"), cache, record->last_seen_ms);
+    if (tag->has & HAS_PEAK)
+        at = put_time(put_text(at, ",\"peak_time\":"), cache, record->time_ms + tag->peak_after_ms);
     out->size += (size_t)(at - start);
 }
 
@@ -171,6 +173,8 @@ struct value *native_describe(const struct output_batch *batch, const struct rec
         report_describe(&record->tag, fields);
         if (record->has_last_seen)
             value_put_time(fields, "last_seen", record->last_seen_ms);
+        if (record->tag.has & HAS_PEAK)
+            value_put_time(fields, "peak_time", record->time_ms + record->tag.peak_after_ms);
     }
     struct gs1 gs1;
     if (batch->gs1 && decode_gs1(record, &gs1))

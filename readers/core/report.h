@@ -30,6 +30,7 @@ enum report_field {
     HAS_RSSI_DBM = 1 << 1,
     HAS_RSSI_RAW = 1 << 2,
     HAS_PHASE = 1 << 3,
+    HAS_PEAK = 1 << 4,
 };
 
 /* One read. Its bytes are borrowed, and hold only during the call that passes it on. */
@@ -48,6 +49,7 @@ struct tag_report {
     uint32_t phase_raw;
     uint32_t frequency_khz; /* 0 if unknown */
     uint32_t count;         /* reads that this stands for; a driver may leave it 0 for one */
+    int32_t peak_after_ms;  /* of mode unique: from `time` to the strongest of those reads */
 };
 
 /* Adds the report's fields, under their published names and without its time, to a record. */

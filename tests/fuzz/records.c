@@ -65,6 +65,8 @@ static void require_native_tags(const struct batch *batch, struct bytes payload,
         report_describe(&record->tag, plain);
         if (record->has_last_seen)
             value_put_time(plain, "last_seen", record->last_seen_ms);
+        if (record->tag.has & HAS_PEAK)
+            value_put_time(plain, "peak_time", record->time_ms + record->tag.peak_after_ms);
         struct value *expected = require_publishable(plain);
         value_free(value_take(value_at(tags, i), "gs1"));
         REQUIRE(value_equal(value_at(tags, i), expected));

@@ -96,7 +96,7 @@ static void a_database_that_cannot_be_used_is_set_aside_whole(void **state) {
     struct outbox_rig *rig = *state;
     write_database(rig, bytes_of_text("These bytes are not a database, nor were they ever one."));
     expect_set_aside(rig, "outbox-damaged-1.db");
-    alter_database(rig, "PRAGMA user_version = 3");
+    alter_database(rig, "PRAGMA user_version = 4");
     expect_set_aside(rig, "outbox-damaged-2.db");
     alter_database(rig, "INSERT INTO blocks VALUES (9, 0, 'a/#', 's', 1, 1, 0, 1, 0, 0, 0)");
     expect_set_aside(rig, "outbox-damaged-3.db");
@@ -177,13 +177,17 @@ static void expect_message(struct outbox_rig *rig, struct channel *channel, cons
     buffer_free(&payload);
 }
 
+static void write_fixture(const struct outbox_rig *rig, const char *path) {
+    struct buffer fixture = read_file(path);
+    write_database(rig, buffer_bytes(&fixture));
+    buffer_free(&fixture);
+}
+
 /* The fixture was left by release 0.1.0 in another boot, whose clock was set an hour ahead after
  * the first two reads. It must never be made anew: later releases have to read this very file. */
 static void the_first_stored_format_is_still_read(void **state) {
     struct outbox_rig *rig = *state;
-    struct buffer fixture = read_file(FIXTURES "/outbox-v1.db");
-    write_database(rig, buffer_bytes(&fixture));
-    buffer_free(&fixture);
+    write_fixture(rig, FIXTURES "/outbox-v1.db");
     expect_message(
         rig, rig_open(rig),
         "{'kind':'tags','gateway':'gw','reader':'door','stream':'9f2c41d07be35a68','tags':["
@@ -206,6 +210,38 @@ static void the_first_stored_format_is_still_read(void **state) {
     batch_walk_end(&walk);
 }
 
+/* The fixture has five reads, which are still there after the commit that changes its format. */
+static void format_2_becomes_format_3_with_its_backlog(void **state) {
+    struct outbox_rig *rig = *state;
+    write_fixture(rig, FIXTURES "/outbox-v2.db");
+    rig_open(rig);
+    rig_close(rig);
+    struct buffer stored = read_file(rig->database);
+    const size_t user_version_at = 60; /* in SQLite's file header */
+    assert_true(
+        bytes_equal(bytes_slice(buffer_bytes(&stored), user_version_at, 4), BYTES(0, 0, 0, 3)));
+    buffer_free(&stored);
+    take(rig, rig_open(rig));
+    assert_string_equal(rig->batch.stream, "fec46f801329bd6c");
+    assert_int_equal(rig->batch.count, 5);
+}
+
+/* A gateway in mode unique left the fixture, after reading a tag at -70, -60, -45 and -65 dBm, some
+ * 300 ms apart. It must never be made anew. */
+static void format_3_is_read_with_its_peak_times(void **state) {
+    struct outbox_rig *rig = *state;
+    write_fixture(rig, FIXTURES "/outbox-v3.db");
+    expect_message(
+        rig, rig_open(rig),
+        "{'kind':'tags','gateway':'gw','reader':'door','stream':'834b95ef9b43a833','tags':["
+        "{'seq':1,'time':'2026-12-30T08:20:26.773Z','epc':'3074257BF7194E4000001A85','pc':'3000',"
+        "'antenna':1,'rssi_dbm':-70,'rssi_raw':60,'frequency_khz':904500,'count':1,"
+        "'last_seen':'2026-12-30T08:20:26.773Z','peak_time':'2026-12-30T08:20:26.773Z'},"
+        "{'seq':2,'time':'2026-12-30T08:20:27.094Z','epc':'3074257BF7194E4000001A85','pc':'3000',"
+        "'antenna':1,'rssi_dbm':-45,'rssi_raw':85,'frequency_khz':918500,'count':3,"
+        "'last_seen':'2026-12-30T08:20:27.745Z','peak_time':'2026-12-30T08:20:27.415Z'}]}");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_backlog_goes_first_under_its_own_stream_from_where_it_stopped),
@@ -217,6 +253,8 @@ int main(void) {
         RIG_TEST(what_can_be_read_of_a_database_set_aside_survives_a_restart),
         RIG_TEST(any_one_ruined_page_costs_at_most_its_own_records),
         RIG_TEST(the_first_stored_format_is_still_read),
+        RIG_TEST(format_2_becomes_format_3_with_its_backlog),
+        RIG_TEST(format_3_is_read_with_its_peak_times),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
