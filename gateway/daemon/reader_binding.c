@@ -54,10 +54,10 @@ static void on_tag_with_age(void *context, const struct tag_report *report, int6
 
 static bool on_tag(void *context, const struct tag_report *report) {
     const struct reader_binding *binding = context;
-    bool counts = reader_pipeline_tag(binding->pipeline, report);
-    if (counts)
+    enum filter_result result = reader_pipeline_tag(binding->pipeline, report);
+    if (result != FILTER_REFUSES)
         reader_passes_tag(binding->passes, report);
-    return counts;
+    return result == FILTER_PASSES;
 }
 
 static void on_flush(void *context) {

@@ -1,5 +1,7 @@
 #include "gateway/pipeline/config.h"
 
+#include "base/memory.h"
+#include "gateway/lists/config.h"
 #include "gateway/pipeline/filter.h"
 #include "gateway/pipeline/zones.h"
 
@@ -7,25 +9,35 @@
 
 #define DAY_MS 86400000
 #define MAX_BATCH_MS 60000
+#define MAX_QUIET_MS 600000
 #define MAX_TRACKED_TAGS 10000000
 #define MAX_PATTERNS 1000
 #define PATH_SIZE 160
 #define STORED_REPORT_BYTES 64
 #define STORED_PRESENCE_EVENT_BYTES 256
 
-static const struct choice mode_choices[] = {
-    {"every", REPORT_EVERY}, {"unique", REPORT_UNIQUE}, {"none", REPORT_NONE}, {0}};
+static const struct choice mode_choices[] = {{"every", REPORT_EVERY},
+                                             {"unique", REPORT_UNIQUE},
+                                             {"peak", REPORT_PEAK},
+                                             {"none", REPORT_NONE},
+                                             {0}};
 
 static const struct param pattern = {.type = PARAM_TEXT, .min = 1, .max = 128};
 static const struct param antenna = {.type = PARAM_INT, .min = 1, .max = MAX_ANTENNAS};
+static const struct param rssi = {.type = PARAM_INT, .unit = "dBm", .min = -128, .max = 20};
 
 static const struct param filter_keys[] = {
-    {"min_rssi_dbm", PARAM_INT, "Weaker reads are left out; a read with no RSSI passes", "dBm",
-     .min = -128, .max = 20, .optional = true},
+    {"min_rssi_dbm", PARAM_LIST,
+     "Weaker reads are left out: one value, or one for each antenna; a read with no RSSI passes",
+     .min = 1, .max = MAX_ANTENNAS, .item = &rssi, .one_or_many = true, .optional = true},
     {"include", PARAM_LIST, "Only EPCs that match one of these: hex, with ? and * as wildcards",
      .max = MAX_PATTERNS, .item = &pattern, .optional = true},
     {"exclude", PARAM_LIST, "No EPCs that match one of these", .max = MAX_PATTERNS,
      .item = &pattern, .optional = true},
+    {"in_list", PARAM_TEXT, "Only tags in the list of this name, unless it cannot be read",
+     .min = 1, .max = 64, .optional = true},
+    {"not_in_list", PARAM_TEXT, "No tags in the list of this name, unless it cannot be read",
+     .min = 1, .max = 64, .optional = true},
     {"antennas", PARAM_LIST, "Only reads by these antennas", .max = MAX_ANTENNAS, .item = &antenna,
      .optional = true},
     {0},
@@ -38,10 +50,14 @@ static const struct param filter_block[] = {
 };
 
 const struct param report_timing_keys[] = {
-    {"mode", PARAM_CHOICE, "Report every read, each tag once a window, or no reads",
+    {"mode", PARAM_CHOICE, "Report every read, each tag once a window or a crossing, or no reads",
      .choices = mode_choices, .fallback = "every"},
     {"window_ms", PARAM_INT, "The window of mode unique", "ms", .min = 1, .max = DAY_MS,
      .fallback = "5000"},
+    {"quiet_ms", PARAM_INT, "In mode peak, how long a tag must be unread to end its crossing", "ms",
+     .min = 1, .max = MAX_QUIET_MS, .fallback = "1000"},
+    {"lockout_ms", PARAM_INT, "In mode peak, the least time between two reports of a tag", "ms",
+     .max = DAY_MS, .fallback = "10000"},
     {"batch_ms", PARAM_INT, "The least time between a reader's messages, unless one is full", "ms",
      .max = MAX_BATCH_MS, .fallback = "50"},
     {0},
@@ -49,8 +65,9 @@ const struct param report_timing_keys[] = {
 
 const struct param report_content_keys[] = {
     {"gs1", PARAM_BOOL, "Add what each EPC means under GS1's standards", .fallback = "false"},
-    {"max_tracked_tags", PARAM_INT, "Tags that mode unique tracks, for all readers together",
-     .min = 1, .max = MAX_TRACKED_TAGS, .fallback = "200000"},
+    {"max_tracked_tags", PARAM_INT,
+     "Tags that each of the modes unique and peak tracks, for all readers together", .min = 1,
+     .max = MAX_TRACKED_TAGS, .fallback = "200000"},
     {.type = PARAM_INCLUDE, .fields = filter_block},
     {0},
 };
@@ -58,6 +75,10 @@ const struct param report_content_keys[] = {
 const struct param reader_report_timing_keys[] = {
     {"mode", PARAM_CHOICE, "In place of reports.mode", .choices = mode_choices, .optional = true},
     {"window_ms", PARAM_INT, "In place of reports.window_ms", "ms", .min = 1, .max = DAY_MS,
+     .optional = true},
+    {"quiet_ms", PARAM_INT, "In place of reports.quiet_ms", "ms", .min = 1, .max = MAX_QUIET_MS,
+     .optional = true},
+    {"lockout_ms", PARAM_INT, "In place of reports.lockout_ms", "ms", .max = DAY_MS,
      .optional = true},
     {"batch_ms", PARAM_INT, "In place of reports.batch_ms", "ms", .max = MAX_BATCH_MS,
      .optional = true},
@@ -103,11 +124,19 @@ static enum status check_patterns(const struct value *patterns, const char *path
     return STATUS_OK;
 }
 
-static enum status check_reports(const struct value *block, const char *path, struct error *error) {
+static enum status check_reports(const struct value *document, const struct value *block,
+                                 const char *path, struct error *error) {
     const struct value *filter = value_get(block, "filter");
     if (check_patterns(value_get(filter, "include"), path, error) ||
         check_patterns(value_get(filter, "exclude"), path, error))
         return error->code;
+    static const char *const list_keys[] = {"in_list", "not_in_list"};
+    for (size_t i = 0; i < COUNT_OF(list_keys); i++) {
+        char key_path[PATH_SIZE];
+        snprintf(key_path, sizeof key_path, "%s.filter.%s", path, list_keys[i]);
+        if (lists_config_check_name(document, value_get(filter, list_keys[i]), key_path, error))
+            return error->code;
+    }
     return STATUS_OK;
 }
 
@@ -116,10 +145,10 @@ enum status pipeline_config_check(const struct value *document, struct error *er
     const struct value *readers = value_get(document, "readers");
     for (size_t i = 0; i < value_count(readers); i++) {
         snprintf(path, sizeof path, "readers.%s.reports", value_at(readers, i)->key);
-        if (check_reports(value_get(value_at(readers, i), "reports"), path, error))
+        if (check_reports(document, value_get(value_at(readers, i), "reports"), path, error))
             return error->code;
     }
-    if (check_reports(value_get(document, "reports"), "reports", error))
+    if (check_reports(document, value_get(document, "reports"), "reports", error))
         return error->code;
     return zones_check(document, error);
 }
@@ -140,6 +169,8 @@ struct reports_config reports_config_of(const struct value *document, const char
         .mode = (enum report_mode)choice_code(mode_choices, block_with(document, reader, "mode"),
                                               "mode", REPORT_EVERY),
         .window_ms = (int)value_int(block_with(document, reader, "window_ms"), "window_ms", 1),
+        .quiet_ms = (int)value_int(block_with(document, reader, "quiet_ms"), "quiet_ms", 1),
+        .lockout_ms = (int)value_int(block_with(document, reader, "lockout_ms"), "lockout_ms", 0),
         .batch_ms = (int)value_int(block_with(document, reader, "batch_ms"), "batch_ms", 0),
         .gs1 = value_bool(block_with(document, reader, "gs1"), "gs1", false),
     };
@@ -172,10 +203,14 @@ int64_t pipeline_departure_bytes(const struct value *document) {
     const struct value *readers = value_get(document, "readers");
     const struct value *presence = value_get(document, "presence");
     bool has_unique = false;
-    for (size_t i = 0; i < value_count(readers); i++)
-        has_unique |= reports_config_of(document, value_at(readers, i)->key).mode == REPORT_UNIQUE;
-    int64_t windows = value_int(value_get(document, "reports"), "max_tracked_tags", 0);
+    bool has_peak = false;
+    for (size_t i = 0; i < value_count(readers); i++) {
+        enum report_mode mode = reports_config_of(document, value_at(readers, i)->key).mode;
+        has_unique |= mode == REPORT_UNIQUE;
+        has_peak |= mode == REPORT_PEAK;
+    }
+    int64_t tracked = value_int(value_get(document, "reports"), "max_tracked_tags", 0);
     int64_t present = value_int(presence, "max_tracked_tags", 0);
-    return (has_unique ? windows * STORED_REPORT_BYTES : 0) +
+    return (has_unique + has_peak) * tracked * STORED_REPORT_BYTES +
            (value_bool(presence, "enabled", false) ? present * STORED_PRESENCE_EVENT_BYTES : 0);
 }

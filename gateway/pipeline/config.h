@@ -6,6 +6,7 @@
 enum report_mode {
     REPORT_EVERY,
     REPORT_UNIQUE,
+    REPORT_PEAK,
     REPORT_NONE,
 };
 
@@ -22,13 +23,16 @@ extern const struct param presence_tracking_keys[];
 struct reports_config {
     enum report_mode mode;
     int window_ms;
+    int quiet_ms;
+    int lockout_ms;
     int batch_ms;
     bool gs1;
 };
 
 /* In all that follows, `document` is the whole configuration, and has passed its tables. */
 
-/* Checks what the tables cannot: patterns and zones. Errors carry key path and line. */
+/* Checks what the tables cannot: patterns, names of lists and zones. Errors carry key path and
+ * line. */
 enum status pipeline_config_check(const struct value *document, struct error *error);
 
 /* The reader's own `reports`. NULL where it has none, and for a NULL or unknown reader. */

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
-#include "gateway/pipeline/filter.h"
+#include "gateway/pipeline/crossings.h"
 #include "gateway/pipeline/pass.h"
 #include "gateway/pipeline/presence_store.h"
 #include "gateway/pipeline/unique.h"
@@ -29,7 +29,8 @@ struct reader_pipeline {
     struct filter filter;
     uint64_t filtered;
     bool warned_of_rssi;
-    struct windows *windows; /* in mode `unique` */
+    struct windows *windows;     /* in mode `unique` */
+    struct crossings *crossings; /* in mode `peak` */
     bool has_presence;
     int presence_reader; /* under the pipeline's lock */
     struct pass pass;
@@ -43,6 +44,7 @@ struct pipeline {
     struct reader_pipeline *readers;
     pthread_mutex_t lock;
     struct unique *unique;
+    struct peak_readers peak;
     struct presence presence;
     int64_t next_tick_ms;
 };
@@ -60,7 +62,7 @@ static void request_tick(struct pipeline *pipeline, int64_t due_ms) {
 
 int64_t pipeline_tick(struct pipeline *pipeline, struct stamp now) {
     pthread_mutex_lock(&pipeline->lock);
-    int64_t due_ms = unique_tick(pipeline->unique, now);
+    int64_t due_ms = min_i64(unique_tick(pipeline->unique, now), peak_tick(&pipeline->peak, now));
     due_ms = round_up_to_step(min_i64(due_ms, presence_tick(&pipeline->presence, now)));
     pipeline->next_tick_ms = due_ms;
     pthread_mutex_unlock(&pipeline->lock);
@@ -79,6 +81,16 @@ static void configure_reader(struct reader_pipeline *reader) {
     }
     if (!reader->windows && config.mode == REPORT_UNIQUE)
         reader->windows = unique_join(pipeline->unique, config.window_ms, &reader->callbacks);
+    if (reader->crossings && config.mode != REPORT_PEAK) {
+        crossings_free(reader->crossings);
+        reader->crossings = NULL;
+    }
+    if (config.mode == REPORT_PEAK) {
+        if (!reader->crossings)
+            reader->crossings = crossings_new(&pipeline->peak, &reader->callbacks);
+        request_tick(pipeline,
+                     crossings_configure(reader->crossings, config.quiet_ms, config.lockout_ms));
+    }
     reader->presence_reader = zone_map_find_reader(&pipeline->presence.map, reader->name);
     reader->has_presence = reader->presence_reader != NO_READER;
     pthread_mutex_unlock(&pipeline->lock);
@@ -88,7 +100,7 @@ static void configure_reader(struct reader_pipeline *reader) {
                               pipeline->callbacks.wants_pass_tags(pipeline->document, reader->name);
     reader->pass.max_payload_bytes = pipeline->max_payload_bytes;
     filter_free(&reader->filter);
-    reader->filter = filter_of(pipeline->document, reader->name);
+    reader->filter = filter_of(pipeline->document, reader->name, pipeline->callbacks.lists);
     reader->warned_of_rssi = reader->warned_of_rssi && reader->filter.has_min_rssi;
     pthread_mutex_unlock(&reader->lock);
 }
@@ -100,8 +112,9 @@ void pipeline_configure(struct pipeline *pipeline, const struct value *document,
         (size_t)value_int(value_get(document, "mqtt"), "max_payload_bytes", INT32_MAX);
 
     pthread_mutex_lock(&pipeline->lock);
-    unique_set_limit(pipeline->unique,
-                     (size_t)value_int(value_get(document, "reports"), "max_tracked_tags", 1));
+    size_t max_tags = (size_t)value_int(value_get(document, "reports"), "max_tracked_tags", 1);
+    unique_set_limit(pipeline->unique, max_tags);
+    peak_set_limit(&pipeline->peak, max_tags);
     presence_configure(&pipeline->presence, document, now);
     for (struct reader_pipeline *reader = pipeline->readers; reader; reader = reader->next)
         reader->presence_reader = zone_map_find_reader(&pipeline->presence.map, reader->name);
@@ -170,6 +183,7 @@ enum status pipeline_save(struct pipeline *pipeline, const char *state_dir, stru
 void pipeline_describe_health(struct pipeline *pipeline, struct value *record) {
     pthread_mutex_lock(&pipeline->lock);
     unique_describe_health(pipeline->unique, record);
+    peak_describe_health(&pipeline->peak, record);
     if (pipeline->presence.enabled) {
         struct value *health = value_put(record, "presence", value_new_record());
         value_put_int(health, "tracked", (int64_t)pipeline->presence.table.count);
@@ -218,6 +232,8 @@ void reader_pipeline_free(struct reader_pipeline *reader) {
     pthread_mutex_lock(&pipeline->lock);
     if (reader->windows)
         windows_leave(reader->windows);
+    if (reader->crossings)
+        crossings_free(reader->crossings);
     pthread_mutex_unlock(&pipeline->lock);
     tag_table_clear(&reader->pass.table);
     filter_free(&reader->filter);
@@ -241,7 +257,8 @@ void reader_pipeline_expect_no_dbm(struct reader_pipeline *reader) {
     pthread_mutex_unlock(&reader->lock);
 }
 
-bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report *report) {
+enum filter_result reader_pipeline_tag(struct reader_pipeline *reader,
+                                       const struct tag_report *report) {
     struct tag_report counted;
     if (report->count == 0) {
         counted = *report;
@@ -252,33 +269,38 @@ bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report
     /* Some hardware revisions and tag protocols lack what their driver otherwise has. */
     if (!(report->has & HAS_RSSI_DBM))
         warn_of_missing_rssi(reader);
-    if (!filter_passes(&reader->filter, report)) {
+    enum filter_result result = filter_test(&reader->filter, report);
+    if (result == FILTER_REFUSES) {
         reader->filtered += report->count;
         pthread_mutex_unlock(&reader->lock);
-        return false;
+        return result;
     }
     if (reader->config.mode == REPORT_EVERY)
         reader->callbacks.tag(reader->callbacks.context, report, NULL);
     if (reader->pass.active)
         pass_add(&reader->pass, report, &reader->callbacks);
-    if (reader->windows || reader->has_presence) {
+    if (reader->windows || reader->crossings || reader->has_presence) {
         struct pipeline *pipeline = reader->pipeline;
         pthread_mutex_lock(&pipeline->lock);
         if (reader->windows)
             request_tick(pipeline, windows_add(reader->windows, report));
+        if (reader->crossings)
+            request_tick(pipeline, crossings_add(reader->crossings, report));
         if (reader->presence_reader != NO_READER)
             request_tick(pipeline,
                          presence_read(&pipeline->presence, reader->presence_reader, report));
         pthread_mutex_unlock(&pipeline->lock);
     }
     pthread_mutex_unlock(&reader->lock);
-    return true;
+    return result;
 }
 
 void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
                             antenna_set antennas, struct stamp now) {
     struct pipeline *pipeline = reader->pipeline;
     pthread_mutex_lock(&pipeline->lock);
+    if (reader->crossings)
+        request_tick(pipeline, crossings_looked(reader->crossings, duration_ms, now));
     if (reader->presence_reader != NO_READER)
         presence_looked(&pipeline->presence, reader->presence_reader, duration_ms, antennas, now);
     pthread_mutex_unlock(&pipeline->lock);
@@ -291,6 +313,8 @@ size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct s
     pthread_mutex_lock(&pipeline->lock);
     if (reader->windows)
         windows_close(reader->windows);
+    if (reader->crossings)
+        crossings_end_all(reader->crossings);
     if (!began && reader->presence_reader != NO_READER)
         presence_end_pass(&pipeline->presence, reader->presence_reader, reader->last_pass_end_ms,
                           now);

@@ -1,9 +1,9 @@
-/* From reads to what is worth publishing: filter, unique and presence.
+/* From reads to what is worth publishing: filter, unique, peak and presence.
  *
- *     reader's worker ──▶ filter ─┬─ every | unique ──▶ reader_pipeline_callbacks.tag
- *                                 └─ presence ────────▶ pipeline_callbacks.presence
+ *     reader's worker ──▶ filter ─┬─ every | unique | peak ──▶ reader_pipeline_callbacks.tag
+ *                                 └─ presence ───────────────▶ pipeline_callbacks.presence
  *
- * A reader_pipeline is one reader's part; all share the tables of unique and presence.
+ * A reader_pipeline is one reader's part; all share the limits of unique and peak, and presence.
  *
  * Time is passed in, and only pipeline_save and pipeline_restore touch a file. New, configure,
  * save, restore, free, reader_pipeline_new and reader_pipeline_free belong to one thread. The other
@@ -11,8 +11,8 @@
  * on any of those with a lock held, so they must be quick and thread-safe, and not call in here. */
 #pragma once
 
-#include "gateway/lists/lists.h"
 #include "gateway/pipeline/config.h"
+#include "gateway/pipeline/filter.h"
 #include "readers/core/report.h"
 
 struct pipeline_callbacks {
@@ -31,8 +31,8 @@ struct pipeline_callbacks {
 
 struct reader_pipeline_callbacks {
     void *context;
-    /* A report to publish; its `count` is at least 1. A summary of `unique` may come from
-     * pipeline_tick, so no listener's `flush` follows it. `last_seen` is NULL outside `unique`. */
+    /* A report to publish; its `count` is at least 1. Those of `unique` and `peak` may come from
+     * pipeline_tick, so no listener's `flush` follows them. `last_seen` is NULL in `every`. */
     void (*tag)(void *context, const struct tag_report *report, const struct stamp *last_seen);
     /* For the reader's events: the tags of a pass that is ending, where they are wanted. */
     void (*event)(void *context, struct stamp time, const struct value *event);
@@ -46,7 +46,7 @@ struct pipeline *pipeline_new(const struct value *document,
                               const struct pipeline_callbacks *callbacks);
 /* Free every reader_pipeline first. */
 void pipeline_free(struct pipeline *pipeline);
-/* Applies a changed configuration to presence and to every reader. Counts that `unique` holds are
+/* Applies a changed configuration to presence and to every reader. Reads that a mode holds are
  * never lost; tags whose reader is no longer in the document depart. Such a reader may still be
  * finishing a round: until it is freed it keeps its filter and mode, but has no presence. */
 void pipeline_configure(struct pipeline *pipeline, const struct value *document, struct stamp now);
@@ -62,7 +62,7 @@ enum status pipeline_restore(struct pipeline *pipeline, const char *state_dir, s
 enum status pipeline_save(struct pipeline *pipeline, const char *state_dir, struct stamp now,
                           struct error *error);
 
-/* Adds "unique" and "presence", each {"tracked", "evicted"} and only where it is in use. */
+/* Adds "unique", "peak" and "presence", each with "tracked" and "evicted", where in use. */
 void pipeline_describe_health(struct pipeline *pipeline, struct value *record);
 
 struct presence_query {
@@ -79,13 +79,14 @@ enum status pipeline_list_presence(struct pipeline *pipeline, const struct prese
 /* For a reader of the document last given. */
 struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *name,
                                             const struct reader_pipeline_callbacks *callbacks);
-/* Once its listener can no longer be called. Emits the counts that `unique` still holds. */
+/* Once its listener can no longer be called. Emits the reads that its mode still holds. */
 void reader_pipeline_free(struct reader_pipeline *reader);
 
-/* The listener's calls of the same names. reader_pipeline_tag returns whether the read passed the
- * filter. When a pass ends, reader_pipeline_pass emits the last of its reports and returns how many
+/* The listener's calls of the same names. reader_pipeline_tag returns what the filter said.
+ * When a pass ends, reader_pipeline_pass emits the last of its reports and returns how many
  * different tags it had, which is the `tags` of `pass_ended`. */
-bool reader_pipeline_tag(struct reader_pipeline *reader, const struct tag_report *report);
+enum filter_result reader_pipeline_tag(struct reader_pipeline *reader,
+                                       const struct tag_report *report);
 void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
                             antenna_set antennas, struct stamp now);
 size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct stamp now);

@@ -112,7 +112,7 @@ static void link_as_newest(struct tag_table *table, struct tracked *tracked, uin
     table->newest = entry;
 }
 
-uint32_t tag_table_see(struct tag_table *table, const struct tag_key *key) {
+uint32_t tag_table_find(const struct tag_table *table, const struct tag_key *key) {
     if (table->count == 0)
         return NO_ENTRY;
     struct bytes wanted = {key->data, key->size};
@@ -120,14 +120,21 @@ uint32_t tag_table_see(struct tag_table *table, const struct tag_key *key) {
         struct tracked *tracked = header(table, entry);
         /* An entry spans two cache lines. Fetching both at once saves a wait in a large table. */
         __builtin_prefetch((uint8_t *)tracked + table->entry_size - 1, 1);
-        if (bytes_equal(key_of(tracked), wanted)) {
-            unlink_from_order(table, tracked);
-            link_as_newest(table, tracked, entry);
+        if (bytes_equal(key_of(tracked), wanted))
             return entry;
-        }
         entry = tracked->chain;
     }
     return NO_ENTRY;
+}
+
+uint32_t tag_table_see(struct tag_table *table, const struct tag_key *key) {
+    uint32_t entry = tag_table_find(table, key);
+    if (entry) {
+        struct tracked *tracked = header(table, entry);
+        unlink_from_order(table, tracked);
+        link_as_newest(table, tracked, entry);
+    }
+    return entry;
 }
 
 static uint32_t take_free_entry(struct tag_table *table) {

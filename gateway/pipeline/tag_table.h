@@ -47,6 +47,8 @@ void tag_table_clear(struct tag_table *table);
 void *tag_table_at(const struct tag_table *table, uint32_t entry);
 /* The first entry in use with a higher number, or NO_ENTRY. */
 uint32_t tag_table_after(const struct tag_table *table, uint32_t entry);
+/* The key's entry, or NO_ENTRY. */
+uint32_t tag_table_find(const struct tag_table *table, const struct tag_key *key);
 /* The key's entry, which becomes the newest, or NO_ENTRY. */
 uint32_t tag_table_see(struct tag_table *table, const struct tag_key *key);
 /* A zeroed entry, the newest, for a key that is not in the table. */

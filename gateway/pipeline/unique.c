@@ -2,38 +2,19 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "gateway/pipeline/tag_table.h"
+#include "gateway/pipeline/read_summary.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Workers wait for the lock while a tick runs, so many ended windows are spread over several. */
 #define MAX_REPORTS_PER_TICK 2000
 
-/* Fields that few configurations ask for. They are allocated apart, to keep summaries small. */
-struct summary_extras {
-    uint32_t phase_raw;
-    antenna_set antennas;
-    size_t size;
-    uint8_t data[];
-};
-
-/* What was read of a tag since its last report. The measurements are the strongest read's. */
-struct tag_summary {
+struct tag_window {
     struct tracked tracked;
     uint32_t earlier; /* links in its reader's list of windows, which is in the order they end */
     uint32_t later;
-    uint32_t ends_at; /* the low bits of the monotonic time, as are the next two */
-    uint32_t first_read_at;
-    uint32_t last_read_at;
-    uint32_t count;
-    struct summary_extras *extras;
-    uint32_t rssi_raw; /* no reader's is wider, or signed */
-    uint32_t frequency_khz;
-    uint16_t pc;
-    int16_t rssi_dbm;
-    uint8_t antenna;
-    uint8_t has;
+    uint32_t ends_at;          /* the low bits of the monotonic time */
+    struct read_summary reads; /* since the tag's last report */
 };
 
 struct windows {
@@ -56,7 +37,7 @@ struct unique {
 
 struct unique *unique_new(void) {
     struct unique *unique = memory_new(sizeof *unique);
-    unique->table.entry_size = sizeof(struct tag_summary);
+    unique->table.entry_size = sizeof(struct tag_window);
     return unique;
 }
 
@@ -66,56 +47,40 @@ void unique_free(struct unique *unique) {
     free(unique);
 }
 
-static struct tag_summary *summary_at(const struct windows *windows, uint32_t entry) {
+static struct tag_window *window_at(const struct windows *windows, uint32_t entry) {
     return tag_table_at(&windows->unique->table, entry);
 }
 
 static void open_window(struct windows *windows, uint32_t entry, int64_t now_ms) {
-    struct tag_summary *summary = summary_at(windows, entry);
-    summary->ends_at = (uint32_t)(now_ms + windows->window_ms);
-    summary->earlier = windows->last;
-    summary->later = NO_ENTRY;
-    *(windows->last ? &summary_at(windows, windows->last)->later : &windows->first) = entry;
+    struct tag_window *window = window_at(windows, entry);
+    window->ends_at = (uint32_t)(now_ms + windows->window_ms);
+    window->earlier = windows->last;
+    window->later = NO_ENTRY;
+    *(windows->last ? &window_at(windows, windows->last)->later : &windows->first) = entry;
     windows->last = entry;
 }
 
-static struct stamp stamp_at(const struct unique *unique, uint32_t low_bits) {
-    int32_t age_ms = (int32_t)((uint32_t)unique->now.mono_ms - low_bits);
-    return (struct stamp){unique->now.wall_ms - age_ms, unique->now.mono_ms - age_ms};
-}
-
-static void report_summary(struct windows *windows, struct tag_summary *summary) {
-    struct tag_report report = tracked_identity(&summary->tracked);
-    struct stamp last_seen = stamp_at(windows->unique, summary->last_read_at);
-    report.time = stamp_at(windows->unique, summary->first_read_at);
-    report.has = summary->has;
-    report.pc = summary->pc;
-    report.antenna = summary->antenna;
-    report.rssi_dbm = summary->rssi_dbm;
-    report.rssi_raw = summary->rssi_raw;
-    report.frequency_khz = summary->frequency_khz;
-    report.count = summary->count;
-    if (summary->extras) {
-        report.phase_raw = summary->extras->phase_raw;
-        report.antennas = summary->extras->antennas;
-        report.data = (struct bytes){summary->extras->data, summary->extras->size};
-    }
+static void report_reads(struct windows *windows, struct tag_window *window) {
+    struct read_summary *reads = &window->reads;
+    struct tag_report report = read_summary_report(reads, &window->tracked);
+    report.time = stamp_of_low_bits(reads->first_read_at, windows->unique->now);
+    report.has |= HAS_PEAK;
+    report.peak_after_ms = (int32_t)(reads->strongest_read_at - reads->first_read_at);
+    struct stamp last_seen = stamp_of_low_bits(reads->last_read_at, windows->unique->now);
     windows->callbacks.tag(windows->callbacks.context, &report, &last_seen);
-    free(summary->extras);
-    summary->extras = NULL;
-    summary->count = 0;
+    read_summary_clear(reads);
 }
 
 /* Returns whether the tag was read in the window. */
 static bool end_window(struct windows *windows, uint32_t entry) {
-    struct tag_summary *summary = summary_at(windows, entry);
-    uint32_t earlier = summary->earlier;
-    uint32_t later = summary->later;
-    *(earlier ? &summary_at(windows, earlier)->later : &windows->first) = later;
-    *(later ? &summary_at(windows, later)->earlier : &windows->last) = earlier;
-    if (summary->count == 0)
+    struct tag_window *window = window_at(windows, entry);
+    uint32_t earlier = window->earlier;
+    uint32_t later = window->later;
+    *(earlier ? &window_at(windows, earlier)->later : &windows->first) = later;
+    *(later ? &window_at(windows, later)->earlier : &windows->last) = earlier;
+    if (window->reads.count == 0)
         return false;
-    report_summary(windows, summary);
+    report_reads(windows, window);
     return true;
 }
 
@@ -139,7 +104,7 @@ void unique_set_limit(struct unique *unique, size_t max_tags) {
 static int64_t tick_reader(struct windows *windows, int64_t now_ms) {
     for (int reports = 0; windows->first; reports++) {
         uint32_t entry = windows->first;
-        int32_t left_ms = (int32_t)(summary_at(windows, entry)->ends_at - (uint32_t)now_ms);
+        int32_t left_ms = (int32_t)(window_at(windows, entry)->ends_at - (uint32_t)now_ms);
         if (left_ms > 0)
             return now_ms + left_ms;
         if (reports == MAX_REPORTS_PER_TICK)
@@ -202,46 +167,6 @@ void windows_leave(struct windows *windows) {
     free(windows);
 }
 
-/* Where the two have no RSSI to compare, the later read counts as the strongest. */
-static bool is_strongest(const struct tag_summary *summary, const struct tag_report *report) {
-    if (summary->count == 0)
-        return true;
-    if (summary->has & HAS_RSSI_DBM)
-        return (report->has & HAS_RSSI_DBM) && report->rssi_dbm >= summary->rssi_dbm;
-    return !(summary->has & report->has & HAS_RSSI_RAW) || report->rssi_raw >= summary->rssi_raw;
-}
-
-static struct summary_extras *extras_of(struct tag_summary *summary) {
-    if (!summary->extras)
-        summary->extras = memory_new(sizeof *summary->extras);
-    return summary->extras;
-}
-
-static void add_read(struct tag_summary *summary, const struct tag_report *report) {
-    if (is_strongest(summary, report)) {
-        summary->has = (uint8_t)report->has;
-        summary->pc = report->pc;
-        summary->antenna = report->antenna;
-        if (report->antennas || summary->extras)
-            extras_of(summary)->antennas = report->antennas;
-        summary->rssi_dbm = report->rssi_dbm;
-        summary->rssi_raw = (uint32_t)report->rssi_raw;
-        summary->frequency_khz = report->frequency_khz;
-        if (report->has & HAS_PHASE)
-            extras_of(summary)->phase_raw = report->phase_raw;
-    }
-    if (report->data.size > 0) {
-        summary->extras =
-            memory_resize(extras_of(summary), 1, sizeof *summary->extras + report->data.size);
-        summary->extras->size = report->data.size;
-        memcpy(summary->extras->data, report->data.data, report->data.size);
-    }
-    summary->last_read_at = (uint32_t)report->time.mono_ms;
-    if (summary->count == 0)
-        summary->first_read_at = summary->last_read_at;
-    summary->count += report->count;
-}
-
 int64_t windows_add(struct windows *windows, const struct tag_report *report) {
     struct unique *unique = windows->unique;
     unique->now = report->time;
@@ -249,14 +174,17 @@ int64_t windows_add(struct windows *windows, const struct tag_report *report) {
     tag_key_make(&key, windows->owner, report);
     uint32_t entry = tag_table_see(&unique->table, &key);
     if (entry) {
-        struct tag_summary *summary = summary_at(windows, entry);
-        if (summary->count > UINT32_MAX - report->count)
-            report_summary(windows, summary);
-        add_read(summary, report);
+        struct tag_window *window = window_at(windows, entry);
+        if (window->reads.count > UINT32_MAX - report->count)
+            report_reads(windows, window);
+        read_summary_add(&window->reads, report);
         return NEVER;
     }
     evict_down_to(unique, unique->max_tags - 1);
     open_window(windows, tag_table_add(&unique->table, &key), report->time.mono_ms);
-    windows->callbacks.tag(windows->callbacks.context, report, &report->time);
+    struct tag_report first = *report;
+    first.has |= HAS_PEAK;
+    first.peak_after_ms = 0;
+    windows->callbacks.tag(windows->callbacks.context, &first, &report->time);
     return report->time.mono_ms + windows->window_ms;
 }

@@ -35,6 +35,49 @@ def test_filters_apply_before_numbering_and_change_live(rig):
     site.subscriber.wait_epcs(site.sim.epcs())
 
 
+def test_the_least_rssi_is_one_value_or_one_for_each_antenna_and_is_shown_as_given(rig):
+    site = door(rig, {"reports": {"filter": {"min_rssi_dbm": -70}}},
+                {"settings": {"antennas": [1, 2]},
+                 "reports": {"filter": {"min_rssi_dbm": [-50, -65]}}},
+                tags=[{"epc": SGTIN, "antennas": [1, 2], "rssi_dbm": [-58, -58]}])
+    assert {tag["antenna"] for tag in site.subscriber.wait_tags(20)} == {2}
+    for shown in (site.subscriber.result("config.get"),
+                  site.subscriber.wait_payload("rfid/gw/config"),
+                  json.loads(run("check", "-c", site.gateway.config_path, status=0).stdout)):
+        text = json.dumps(shown)
+        assert '"min_rssi_dbm": -70' in text and '"min_rssi_dbm": [-50, -65]' in text
+
+
+def test_a_filter_follows_its_lists(rig):
+    lists = {"order": {"tags": [SGTIN, OTHER]}, "banned": {}}
+    site = door(rig, {"lists": lists, "reports": {"filter": {"in_list": "order"}}},
+                {"reports": {"filter": {"not_in_list": "banned"}}},
+                tags=[SGTIN, OTHER, SSCC], physics=True, paused=True)
+    site.subscriber.result("list.add", {"list": "banned", "tags": [OTHER]})
+    site.sim.resume()
+    wait_for(lambda: min(reads_by_epc(site.sim.reads())[epc] for epc in site.sim.epcs()) > 5)
+    site.subscriber.wait_tags(len(site.subscriber.tags()) + 10)
+    assert site.subscriber.epcs() == {SGTIN}
+    site.subscriber.result("list.remove", {"list": "banned", "tags": [OTHER]})
+    site.subscriber.wait_epcs({OTHER})
+    assert SSCC not in site.subscriber.epcs()
+    refusal = site.subscriber.command("config.patch", {"patch": {"lists": {"order": None}}})
+    assert "reports.filter.in_list" in refusal["error"]["message"]
+
+
+def test_a_list_that_cannot_be_read_passes_every_read_but_switches_no_output(rig):
+    path = rig.folder / "staff.csv"
+    site = door(rig, {"lists": {"staff": {"file": str(path)}},
+                      "reports": {"filter": {"in_list": "staff"}}},
+                {"outputs": {"3": "tag"}}, tags=[SGTIN, OTHER], physics=True)
+    site.subscriber.wait_epcs({SGTIN, OTHER})
+    site.subscriber.wait_tags(40)
+    assert not [change for change in site.sim.journal("output") if change["high"]]
+    path.write_text(SGTIN + "\n")
+    wait_for(lambda: [change for change in site.sim.journal("output") if change["high"]], "a pulse")
+    wait_for(lambda: {tag["epc"] for tag in site.subscriber.tags()[-20:]} == {SGTIN}, "the filter")
+
+
 def test_a_reader_without_rssi_passes_the_filter_with_one_warning(rig, subscriber):
     sim = rig.simulator("uhfreader18", tags=3, paused=True)
     gateway = rig.gateway({"reports": {"filter": {"min_rssi_dbm": -1}},
@@ -56,6 +99,21 @@ def test_unique_counts_add_up_to_the_reads_taken(rig):
     for epc in site.sim.epcs():
         assert (max(tag["rssi_dbm"] for tag in reports if tag["epc"] == epc)
                 == max(read["rssi_dbm"] for read in site.sim.reads() if read["epc"] == epc))
+
+
+def test_unique_gives_the_time_of_the_strongest_read(rig):
+    site = door(rig, {"reports": {"mode": "unique", "window_ms": 3600000}}, physics=True,
+                fading_db=0, tags=[{"epc": SGTIN, "rssi_dbm": -70}], paused=True)
+    for step, rssi_dbm in enumerate((-70, -45, -60), 1):
+        site.sim.move(rssi_dbm=rssi_dbm)
+        site.sim.resume(reads=5)
+        site.sim.wait_reads(5 * step)
+        site.result("reader.info")  # answered after the reads before it
+    restart(site)
+    first, summary = site.subscriber.wait_tags(2)
+    assert first["peak_time"] == first["time"]
+    assert summary["time"] < summary["peak_time"] < summary["last_seen"]
+    assert summary["rssi_dbm"] == -45
 
 
 def test_counts_that_unique_holds_leave_at_a_stop(rig):

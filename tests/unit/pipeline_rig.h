@@ -39,6 +39,8 @@ static inline void rig_take_report(void *context, const struct tag_report *repor
     value_put_int(record, "at", report->time.mono_ms);
     if (last_seen)
         value_put_int(record, "last_at", last_seen->mono_ms);
+    if (report->has & HAS_PEAK)
+        value_put_int(record, "peak_at", report->time.mono_ms + report->peak_after_ms);
     assert_true(report->time.wall_ms == report->time.mono_ms + WALL_MINUS_MONO_MS);
 }
 
@@ -137,7 +139,7 @@ static inline void rig_wait(struct rig *rig, int64_t duration_ms) {
 
 static inline bool rig_report(struct rig *rig, int reader, struct tag_report report) {
     report.time = rig_now(rig);
-    return reader_pipeline_tag(rig->readers[reader], &report);
+    return reader_pipeline_tag(rig->readers[reader], &report) != FILTER_REFUSES;
 }
 
 /* A read of the tag whose EPC is that number in four bytes. */

@@ -54,6 +54,24 @@ static void what_a_read_does_not_say_never_counts_against_it(void **state) {
     rig_stop(&rig);
 }
 
+static void each_antenna_may_have_its_own_least_rssi(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'reports':{'filter':{'min_rssi_dbm':[-70,-60]}}}");
+    assert_true(rig_read(&rig, A, 1, 1, -70));
+    assert_false(rig_read(&rig, A, 1, 1, -71));
+    assert_true(rig_read(&rig, A, 1, 2, -60));
+    assert_false(rig_read(&rig, A, 1, 2, -61));
+    assert_true(rig_read(&rig, A, 1, 3, -90));
+    assert_true(rig_read(&rig, A, 1, 0, -70));
+    assert_false(rig_read(&rig, A, 1, 0, -71));
+    struct tag_report by_both = {.antennas = 0x3, .has = HAS_RSSI_DBM, .rssi_dbm = -65};
+    assert_true(rig_report(&rig, A, by_both));
+    by_both.rssi_dbm = -75;
+    assert_false(rig_report(&rig, A, by_both));
+    rig_stop(&rig);
+}
+
 static void a_readers_block_overrides_key_by_key(void **state) {
     (void)state;
     struct value *document = rig_document(
@@ -76,6 +94,12 @@ static void mistakes_are_named(void **state) {
          "reports.filter.include[1]: must be hex"},
         {"{'readers':{'a':{'reports':{'filter':{'exclude':'x'}}}}}",
          "readers.a.reports.filter.exclude[0]"},
+        {"{'reports':{'filter':{'min_rssi_dbm':[-70,60]}}}",
+         "reports.filter.min_rssi_dbm[1]: must be a whole number from -128 to 20 dBm, not 60"},
+        {"{'reports':{'filter':{'min_rssi_dbm':[]}}}", "or a list of 1 to 16"},
+        {"{'reports':{'filter':{'in_list':'order'}}}", "reports.filter.in_list: "},
+        {"{'readers':{'a':{'reports':{'filter':{'not_in_list':'order'}}}}}",
+         "readers.a.reports.filter.not_in_list: "},
         {"{'reports':{'epcis':{'read_point':'dock 1'}}}",
          "reports.epcis.read_point: must be a URI"},
         {"{'reports':{'epcis':{'biz_location':'urn:a%2'}}}", "must be a URI"},
@@ -122,6 +146,8 @@ static void unique_reports_first_sight_then_once_a_window(void **state) {
     assert_int_equal(value_int(summary, "antenna", 0), 3);
     assert_true(value_int(summary, "at", 0) == start_ms + 100);
     assert_true(value_int(summary, "last_at", 0) == start_ms + 300);
+    assert_true(value_int(summary, "peak_at", 0) == start_ms + 200);
+    assert_true(value_int(value_at(rig.reports, 0), "peak_at", 0) == start_ms);
 
     rig_read(&rig, A, 1, 1, -80);
     assert_int_equal(rig.reports->count, 2);
@@ -255,6 +281,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(patterns_match_the_whole_epc),
         cmocka_unit_test(what_a_read_does_not_say_never_counts_against_it),
+        cmocka_unit_test(each_antenna_may_have_its_own_least_rssi),
         cmocka_unit_test(a_readers_block_overrides_key_by_key),
         cmocka_unit_test(mistakes_are_named),
         cmocka_unit_test(a_removed_reader_keeps_its_filter_until_it_is_freed),

@@ -1,0 +1,31 @@
+/* When the signal of a passing tag peaked. Pure.
+ *
+ * The signal is flat around its peak, so fading decides which read is the strongest, and that one
+ * is often 100 ms off. The flanks tell more. Of the strongest reads, those around the very
+ * strongest are taken, and a parabola is fitted to their strength over time, with a level of its
+ * own for each antenna. Its vertex is the peak. Where the reads are too few or too even to have a
+ * shape, as without RSSI, the peak is their mean time, weighted by strength. */
+#pragma once
+
+#include "readers/core/report.h"
+
+#define PEAK_SAMPLES 32
+
+struct peak_sample {
+    uint32_t read_at;  /* the low bits of the monotonic time */
+    int16_t strength;  /* in dB; 0 without RSSI */
+    uint8_t tie_break; /* among equally strong reads, the higher ones are kept */
+    uint8_t antenna;
+};
+
+/* Starts zeroed. */
+struct peak_fit {
+    struct peak_sample samples[PEAK_SAMPLES]; /* the strongest reads, in the order that they came */
+    uint8_t count;
+    uint8_t next_tie_break;
+};
+
+void peak_fit_add(struct peak_fit *fit, const struct tag_report *report);
+/* These need a read. The time is given by its low bits, and lies within those of the reads. */
+struct peak_sample peak_fit_strongest(const struct peak_fit *fit);
+uint32_t peak_fit_time(const struct peak_fit *fit);
