@@ -93,6 +93,11 @@ static void on_looked(void *context, int64_t duration_ms, antenna_set antennas) 
         pipeline_tick(binding->parts->pipeline, now);
 }
 
+static void on_stalled(void *context) {
+    const struct reader_binding *binding = context;
+    rules_take_stall(binding->parts->rules, binding->name);
+}
+
 static void on_pass(void *context, enum pass_change change) {
     struct reader_binding *binding = context;
     bool began = change == PASS_BEGAN;
@@ -193,6 +198,7 @@ static void hand_to_pool(struct reader_binding *binding, bool is_new, struct tri
                                                  .status = on_status,
                                                  .looked = on_looked,
                                                  .pass = on_pass,
+                                                 .stalled = on_stalled,
                                                  .removed = on_removed};
         publish_status(binding, new_status("connecting", NULL));
         status = pool_add(pool, binding->name, binding->block, binding->batch_ms, &listener,

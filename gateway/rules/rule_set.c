@@ -2,12 +2,23 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/core/settings.h"
 
 #include <stdlib.h>
 #include <string.h>
 
+#define LAST_ROUND_MS 1000
+
 static int compare_readers(const void *a, const void *b) {
     return strcmp(((const struct rule_reader *)a)->name, ((const struct rule_reader *)b)->name);
+}
+
+/* With no trigger, the radio must first look for `quiet_ms` in vain. */
+static int64_t pass_lag_ms_of(const struct value *reader) {
+    if (value_get(value_get(reader, "inventory"), "trigger"))
+        return 0;
+    int64_t duty_percent = value_int(value_get(reader, "settings"), DUTY_CYCLE_KEY, 100);
+    return value_int(value_get(reader, "pass"), "quiet_ms", 0) * 100 / duty_percent + LAST_ROUND_MS;
 }
 
 struct rule_set rule_set_of(const struct value *document) {
@@ -28,8 +39,9 @@ struct rule_set rule_set_of(const struct value *document) {
         set.readers[i] = (struct rule_reader){
             .name = text_copy(block->key),
             .reads_tid = value_bool(value_get(block, "inventory"), "tid", false),
+            .pass_lag_ms = pass_lag_ms_of(block),
             .antennas = memory_resize(NULL, set.rule_count, sizeof(antenna_set)),
-            .too_old_read_ms = INT64_MIN,
+            .stale_until_ms = INT64_MIN,
         };
         for (size_t rule = 0; rule < set.rule_count; rule++)
             set.readers[i].antennas[rule] =
@@ -60,7 +72,7 @@ void rule_set_succeed(struct rule_set *set, const struct rule_set *before) {
         const struct rule_reader *same = rule_set_reader(before, set->readers[i].name);
         if (same) {
             set->readers[i].read_age_ms = same->read_age_ms;
-            set->readers[i].too_old_read_ms = same->too_old_read_ms;
+            set->readers[i].stale_until_ms = same->stale_until_ms;
         }
     }
 }

@@ -11,10 +11,11 @@ struct rule {
 struct rule_reader {
     char *name;
     bool reads_tid;
+    int64_t pass_lag_ms;   /* the longest by which a pass ends after its `duration_ms` */
     antenna_set *antennas; /* by rule: those that meet its conditions */
     /* These two are carried from one set to the next. */
-    int64_t read_age_ms;     /* of its last read that was not too old */
-    int64_t too_old_read_ms; /* the time of its last read that was too old for a pulse */
+    int64_t read_age_ms;    /* of its last read that was not too old */
+    int64_t stale_until_ms; /* of its last read that was too old for a pulse, or stall */
 };
 
 /* A zeroed set is empty. */

@@ -306,7 +306,7 @@ void rules_take_read(struct rules *rules, const char *reader_name, const struct 
     if (reader) {
         struct rule_input input = {WHEN_READ, reader, report->time, TOO_LATE, NULL};
         if (age_ms > PULSE_WITHIN_MS) {
-            reader->too_old_read_ms = max_i64(reader->too_old_read_ms, report->time.mono_ms);
+            reader->stale_until_ms = max_i64(reader->stale_until_ms, report->time.mono_ms);
         } else {
             reader->read_age_ms = age_ms;
             input.deadline_ms = report->time.mono_ms - age_ms + PULSE_WITHIN_MS;
@@ -315,6 +315,14 @@ void rules_take_read(struct rules *rules, const char *reader_name, const struct 
             known_tids_note(&rules->known_tids, report);
         apply_rules(rules, &input, report, NULL, 1);
     }
+    pthread_mutex_unlock(&rules->lock);
+}
+
+void rules_take_stall(struct rules *rules, const char *reader_name) {
+    pthread_mutex_lock(&rules->lock);
+    struct rule_reader *reader = find_reader(rules, reader_name);
+    if (reader)
+        reader->stale_until_ms = clock_mono_ms();
     pthread_mutex_unlock(&rules->lock);
 }
 
@@ -342,7 +350,7 @@ static int64_t deadline_of_presence(const struct rules *rules, const struct rule
         return TOO_LATE;
     if (input->when == WHEN_DEPARTED)
         return input->time.mono_ms + PULSE_WITHIN_MS;
-    if (last_seen_ms <= input->reader->too_old_read_ms)
+    if (last_seen_ms <= input->reader->stale_until_ms)
         return TOO_LATE;
     return last_seen_ms - input->reader->read_age_ms + PULSE_WITHIN_MS;
 }
@@ -364,6 +372,21 @@ void rules_take_presence(struct rules *rules, struct stamp time, const struct va
     pthread_mutex_unlock(&rules->lock);
 }
 
+/* If the reader or the gateway was away, the tags may have crossed long before the pass ended. */
+static int64_t deadline_of_pass(const struct rule_input *input) {
+    const struct value *reasons = value_get(input->fields, "reasons");
+    for (size_t i = 0; i < value_count(reasons); i++) {
+        const char *reason = value_at(reasons, i)->text;
+        if (text_equal(reason, "reader_away") || text_equal(reason, "cut_short") ||
+            text_equal(reason, "interrupted"))
+            return TOO_LATE;
+    }
+    int64_t began_ms = input->time.mono_ms - input->reader->pass_lag_ms -
+                       value_int(input->fields, "duration_ms", 0);
+    return began_ms <= input->reader->stale_until_ms ? TOO_LATE
+                                                     : input->time.mono_ms + PULSE_WITHIN_MS;
+}
+
 void rules_take_pass(struct rules *rules, const char *reader_name, struct stamp time,
                      const struct value *pass) {
     const struct value *crossed = value_get(pass, "tags");
@@ -380,10 +403,7 @@ void rules_take_pass(struct rules *rules, const char *reader_name, struct stamp 
     pthread_mutex_lock(&rules->lock);
     struct rule_input input = {WHEN_PASS, find_reader(rules, reader_name), time, TOO_LATE, pass};
     if (input.reader) {
-        /* If the reader or the gateway was away, the tags may have crossed long before the end. */
-        int64_t began_ms = time.mono_ms - value_int(pass, "duration_ms", 0);
-        if (!value_bool(pass, "incomplete", false) && input.reader->too_old_read_ms < began_ms)
-            input.deadline_ms = time.mono_ms + PULSE_WITHIN_MS;
+        input.deadline_ms = deadline_of_pass(&input);
         apply_rules(rules, &input, tags, directions, count);
     }
     pthread_mutex_unlock(&rules->lock);

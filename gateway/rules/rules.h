@@ -38,6 +38,8 @@ void rules_take_read(struct rules *rules, const char *reader, const struct tag_r
 void rules_take_presence(struct rules *rules, struct stamp time, const struct value *event);
 void rules_take_pass(struct rules *rules, const char *reader, struct stamp time,
                      const struct value *pass);
+/* The reader's worker was frozen until now, so a pass that it ends soon may be long over. */
+void rules_take_stall(struct rules *rules, const char *reader);
 /* Whether some rule's `when` is `arrived`. */
 bool rules_await_arrivals(const struct rules *rules);
 /* For the calling thread alone, around a call in which presence moves tags that have not moved. */

@@ -59,6 +59,8 @@ struct reader_owner {
     int64_t (*next_pulse_end_ms)(void *context);
     /* Asked while tags keep a wait going past its time-out. True ends it as a time-out. */
     bool (*abandons_wait)(void *context);
+    /* A wait has ended over a second late: the process was frozen, or the machine paused. */
+    void (*stalled)(void *context);
 };
 
 struct reader {

@@ -9,6 +9,7 @@
 #define LONGEST_REPLY_BYTES 300
 #define PROBE_REPLY_BYTES 40
 #define BRIEF_WAIT_MS 200
+#define LONG_STALL_MS 1000
 #define LOGGED_FRAME_BYTES 256
 
 struct wait {
@@ -130,6 +131,10 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
         if (looked_ms - reader->tag_ms > reader->batch_ms)
             bus->gather_until_us = 0;
         status = bus_receive(bus, min_i64(deadline_ms, reader->abort_at_ms), error);
+        /* In a round the bus never waits for long. */
+        int64_t due_ms = bus->is_timed ? looked_ms : max_i64(looked_ms, deadline_ms);
+        if (reader->owner.stalled && clock_mono_ms() - LONG_STALL_MS > due_ms)
+            reader->owner.stalled(reader->owner.sink.context);
     }
 }
 

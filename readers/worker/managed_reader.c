@@ -79,6 +79,15 @@ static bool on_overdue_wait(void *context) {
     return inventory_abandons_round(context);
 }
 
+static void on_stalled(void *context) {
+    const struct managed_reader *managed = context;
+    for (struct reader *reader = managed->reader.bus->readers; reader; reader = reader->next) {
+        const struct reader_listener *listener = &managed_of(reader)->listener;
+        if (listener->stalled)
+            listener->stalled(listener->context);
+    }
+}
+
 struct managed_reader *managed_new(const char *name, const struct value *block, int batch_ms,
                                    const struct reader_listener *listener,
                                    const struct pool_options *options, struct error *error) {
@@ -92,7 +101,8 @@ struct managed_reader *managed_new(const char *name, const struct value *block, 
                                        .forget_settings = on_forget_settings,
                                        .yield = on_yield,
                                        .next_pulse_end_ms = next_pulse_end_ms,
-                                       .abandons_wait = on_overdue_wait};
+                                       .abandons_wait = on_overdue_wait,
+                                       .stalled = on_stalled};
     reader_init(&managed->reader, NULL, config, &owner);
     managed->reader.firmware_folder = options->firmware_dir;
     managed->reader.is_one_shot = options->is_one_shot;

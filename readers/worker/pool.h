@@ -72,6 +72,8 @@ struct reader_listener {
     void (*looked)(void *context, int64_t duration_ms, antenna_set antennas);
     /* A trigger's pass began or ended. All its tags lie between the two calls. */
     void (*pass)(void *context, enum pass_change change);
+    /* The worker has just been kept from running for over a second. */
+    void (*stalled)(void *context);
     /* The last call, after pool_remove or in pool_free, and on the pool's thread. */
     void (*removed)(void *context);
 };
