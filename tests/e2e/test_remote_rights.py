@@ -252,3 +252,32 @@ def test_a_new_prefix_takes_the_commands_along(rig, subscriber):
     there.wait_event("config_applied")
     assert in_force(there)["mqtt"]["prefix"] == "plant/rfid"
     subscriber.wait_state("offline")
+
+
+@pytest.mark.parametrize("deny", ["gpio.set", "gpio.*", "tag.*"])
+def test_rules_and_their_lists_change_only_where_gpio_set_is_allowed(rig, subscriber, deny):
+    sim = rig.simulator("r600", tags=0)
+    rule = {"when": "read", "in_list": "staff", "not_in_list": "banned",
+            "pulse": {"pin": 3, "duration_ms": 100}}
+    online(rig, subscriber, {
+        "commands": {"deny": [deny]}, "readers": {"door": sim.reader_config()},
+        "rules": {"open": rule},
+        "lists": {name: {"tags": ["AAAA"]} for name in ("staff", "banned", "other")}})
+    patched(subscriber, {"lists": {"other": {"tags": ["*"]}},
+                         "readers": {"door": {"active_low": [4]}}})
+    for change, key in [
+        ({"rules": {"open": {"in_list": "other"}}}, "rules"),
+        ({"rules": {"second": rule}}, "rules"),
+        ({"lists": {"staff": {"tags": ["*"]}}}, "lists.staff"),
+        ({"lists": {"banned": {"tags": None}}}, "lists.banned"),
+        ({"readers": {"door": {"active_low": [3]}}}, "readers.door.active_low"),
+        ({"rules": None}, "rules"),
+    ]:
+        if deny == "tag.*":
+            assert patched(subscriber, change)["changed"]
+        else:
+            code, message = refusal(subscriber, change)
+            assert code == "forbidden" and message.startswith(key) and deny in message, change
+    if deny != "tag.*":
+        desire(subscriber, 1, {"lists": {"staff": {"tags": ["*"]}}})
+        subscriber.wait_event("config_rejected", code="forbidden")
