@@ -60,6 +60,7 @@ struct param {
     const char *fallback;
     bool optional;
     bool one_or_many; /* a list that may also be a single item, which stays single */
+    bool or_uri;      /* hex that may also be "urn:" text, which is left for the owner to check */
     bool secret;      /* never shown, not even in an error */
     bool is_path;     /* names a local file */
     bool local_only;  /* remote configuration may not change it */

@@ -8,6 +8,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #define PATH_SIZE 256
 #define LARGEST_EXACT_REAL 9007199254740992.0
@@ -86,6 +87,8 @@ static bool make_text(const struct param *row, struct value *value) {
 }
 
 static bool make_hex(const struct param *row, struct value *value) {
+    if (row->or_uri && strncasecmp(value_as_text(value, ""), "urn:", 4) == 0)
+        return true;
     struct buffer parsed = {0};
     bool is_one_byte = row->min == 1 && row->max == 1;
     if (is_one_byte && value->type == VALUE_INT && value->integer >= 0 && value->integer <= 0xFF)

@@ -60,6 +60,7 @@ void param_explain(const struct param *row, struct buffer *out) {
         break;
     case PARAM_HEX:
         explain_length(row, "hex text", "bytes", out);
+        buffer_add_text(out, row->or_uri ? ", or a GS1 URI" : "");
         break;
     case PARAM_CHOICE:
         for (const struct choice *choice = row->choices; choice->name; choice++)
@@ -117,6 +118,7 @@ static struct value *describe_row(const struct param *row) {
     describe_default(row, entry);
     describe_flag(entry, "required", row->name && !row->optional && !row->fallback);
     describe_flag(entry, "one_or_many", row->one_or_many);
+    describe_flag(entry, "or_uri", row->or_uri);
     describe_flag(entry, "secret", row->secret);
     describe_flag(entry, "local_only", row->local_only || row->is_path);
     if (row->item)

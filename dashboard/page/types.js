@@ -70,6 +70,7 @@
  * @property {unknown} [default]
  * @property {boolean} [required]
  * @property {boolean} [one_or_many]
+ * @property {boolean} [or_uri]
  * @property {boolean} [secret]
  * @property {Param} [item]
  * @property {Param[]} [fields]

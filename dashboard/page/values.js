@@ -17,6 +17,7 @@ export function isJson({ type, item }) {
 export function accepted(param) {
   if (isJson(param)) return "JSON";
   if (param.item) return param.item.choices ? "" : accepted(param.item);
+  if (param.or_uri) return `a GS1 URI, or hex, ${range(param, "bytes")}`;
   if (param.type === "hex") return ["hex", range(param, "bytes")].filter(Boolean).join(", ");
   if (param.type === "text") return range(param, "characters");
   const steps = param.multiple ? `, in steps of ${param.multiple}` : "";
@@ -75,6 +76,7 @@ export function parse(param, text) {
     case "number":
       return Number.isFinite(number) && fits(param, number) ? number : undefined;
     case "hex":
+      if (param.or_uri && /^urn:/i.test(text)) return text;
       return /^([0-9A-F]{2})*$/.test(hex) && fits(param, hex.length / 2) ? hex : undefined;
     default:
       return !param.choices || param.choices.includes(text) ? text : undefined;

@@ -21,8 +21,6 @@
 
 void change_audit(void *commands, const struct change *change) {
     const struct value *request = value_get(change->shown, "request");
-    if (value_count(value_get(request, "guards")) == 0)
-        return;
     struct value *event = value_new_record();
     value_put_text(event, "type", "command");
     if (change->id[0])

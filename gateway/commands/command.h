@@ -133,5 +133,5 @@ extern const struct gateway_operation built_in_operations[];
 enum status change_authorize(struct command *command, struct error *error);
 /* The ledger thread's task for a change, which is by then the first of `awaiting_ledger`. */
 void change_look_up_and_submit(void *context);
-/* Publishes a `command` event if the change is guarded. `commands` is a struct commands. */
+/* Publishes the change's `command` event. `commands` is a struct commands. */
 void change_audit(void *commands, const struct change *change);

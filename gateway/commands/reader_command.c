@@ -152,10 +152,11 @@ enum status command_run_on_reader(struct command *command, struct error *error) 
                         error))
         return error->code;
     const struct checked_request *checked = &command->checked;
-    if (checked->tag_change && command_check_not_denied(command, checked->tag_change, error))
-        return error_prefix(error, "%s would change a tag", request->op);
+    for (const char *const *part = checked->tag_changes; *part; part++)
+        if (command_check_not_denied(command, *part, error))
+            return error_prefix(error, "%s would change a tag", request->op);
     bool is_change =
-        (checked->operation->flags & OP_CHANGES_TAG) || checked->tag_change || checked->guards;
+        (checked->operation->flags & OP_CHANGES_TAG) || checked->tag_changes[0] || checked->guards;
     if (is_change && change_authorize(command, error))
         return error->code;
     if (!is_change && !reader_awaits_ledger(commands, request->reader))

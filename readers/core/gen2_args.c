@@ -1,5 +1,7 @@
 #include "readers/core/gen2_args.h"
 
+#include "readers/core/gs1.h"
+#include "readers/core/gs1_encode.h"
 #include "readers/core/operation.h"
 
 #define LOCK_MASK_SHIFT 10
@@ -116,6 +118,41 @@ enum status gen2_lock_check(const struct value *args, struct error *error) {
 unsigned gen2_lock_guards(const struct value *args) {
     bool permanent = has_action(args, ACTION_PERMALOCK) || has_action(args, ACTION_PERMAUNLOCK);
     return permanent ? GUARD_PERMALOCK : 0;
+}
+
+const struct param gen2_filter_args[] = {
+    {"filter", PARAM_INT, "The filter value for a new_epc that begins urn:epc:id:; 0 if absent",
+     .max = GS1_MAX_FILTER, .optional = true},
+    {0},
+};
+
+static enum status encode_new_epc(const struct value *args, struct buffer *epc,
+                                  struct error *error) {
+    const char *uri = value_text(args, "new_epc", NULL);
+    if (uri)
+        return gs1_encode(uri, (int)value_int(args, "filter", GS1_NO_FILTER), epc, error);
+    buffer_add_bytes(epc, value_bytes(args, "new_epc"));
+    return STATUS_OK;
+}
+
+enum status gen2_new_epc_check(const struct value *args, struct error *error) {
+    struct buffer epc = {0};
+    if (encode_new_epc(args, &epc, error))
+        return error_prefix(error, "new_epc");
+    struct gs1 gs1;
+    int filter = gs1_decode(buffer_bytes(&epc), &gs1) ? gs1.filter : GS1_NO_FILTER;
+    buffer_free(&epc);
+    if (value_int(args, "filter", filter) != filter)
+        return error_set(
+            error, STATUS_INVALID_ARGUMENT,
+            "filter: hex and tag URIs hold their own filter value, and a GID has none; "
+            "leave it out, or give new_epc as urn:epc:id:...");
+    return STATUS_OK;
+}
+
+void gen2_new_epc(const struct value *args, struct buffer *epc) {
+    struct error checked;
+    encode_new_epc(args, epc, &checked);
 }
 
 bool gen2_names_tag(const struct value *args) {

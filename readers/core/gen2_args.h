@@ -1,4 +1,5 @@
-/* Arguments of vendor operations that spell out a Gen2 select mask or a lock of several areas. */
+/* Arguments that several operations share: a Gen2 select mask, a lock of several areas, a new EPC.
+ */
 #pragma once
 
 #include "readers/core/gen2.h"
@@ -20,6 +21,13 @@ unsigned gen2_lock_guards(const struct value *args);
 /* The lock command's 20 bits. */
 uint32_t gen2_lock_payload_of(const struct value *args);
 void gen2_lock_describe(uint32_t payload, struct value *args);
+
+/* `filter`, for a PARAM_INCLUDE row beside a `new_epc` that may be a URI. */
+extern const struct param gen2_filter_args[];
+/* Refuses a `new_epc` that cannot be encoded, and a `filter` that would have no effect on it. */
+enum status gen2_new_epc_check(const struct value *args, struct error *error);
+/* Adds the checked `new_epc`, if there is one. */
+void gen2_new_epc(const struct value *args, struct buffer *epc);
 
 /* Whether the arguments name one tag, by `epc` or `tid`. */
 bool gen2_names_tag(const struct value *args);

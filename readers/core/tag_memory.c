@@ -14,7 +14,7 @@
 #define PC_WORD 1
 #define EPC_WORD 2
 #define EPC_BANK_WORDS (EPC_WORD + MAX_EPC_BYTES / 2)
-#define ACCESS_PASSWORD_WORD 2
+#define PC_LENGTH_SHIFT 11
 /* The tag works out the PC's user-memory and extension bits for itself. */
 #define PC_COMPUTED_BITS 0x0600
 
@@ -74,6 +74,24 @@ static enum status read_words(struct tag_target *target, struct memory_read read
 
 enum status target_read(struct tag_target *target, struct memory_span span, struct buffer *out) {
     return read_words(target, (struct memory_read){span, {target->password}, 1, .out = out});
+}
+
+enum status target_learn_password(struct tag_target *target, uint32_t new_password) {
+    uint32_t old_password = target->password;
+    uint32_t half_written = (new_password & 0xFFFF0000) | (old_password & 0xFFFF);
+    struct buffer words = {0};
+    struct memory_read read = {{BANK_RESERVED, ACCESS_PASSWORD_WORD, 2},
+                               {old_password, new_password, half_written},
+                               3,
+                               .out = &words};
+    enum status status = read_words(target, read);
+    struct cursor cursor = cursor_over(buffer_bytes(&words));
+    uint32_t stored = status ? old_password : cursor_u32(&cursor);
+    buffer_free(&words);
+    /* Any other password that the tag lets be read is not the caller's to use. */
+    target->password = stored == new_password || stored == half_written ? stored : old_password;
+    target->stored_password = stored;
+    return status;
 }
 
 static uint16_t word_at(struct bytes data, unsigned index) {
@@ -303,4 +321,30 @@ enum status target_write(struct tag_target *target, struct memory_span span, str
     }
     value_put_bool(target->call->result, "verified", true);
     return STATUS_OK;
+}
+
+static enum status read_pc(struct tag_target *target, uint16_t *pc) {
+    *pc = target->tag.pc;
+    if (target->is_known && found_pc_is_sound(&target->tag))
+        return STATUS_OK;
+    struct buffer word = {0};
+    enum status status = target_read(target, (struct memory_span){BANK_EPC, 1, 1}, &word);
+    struct cursor cursor = cursor_over(buffer_bytes(&word));
+    *pc = cursor_u16(&cursor);
+    buffer_free(&word);
+    return status;
+}
+
+enum status target_write_epc(struct tag_target *target, struct bytes epc) {
+    unsigned words = (unsigned)epc.size / 2;
+    uint16_t pc = 0;
+    if (read_pc(target, &pc))
+        return target->call->error->code;
+    struct buffer data = {0};
+    buffer_add_big(&data, words << PC_LENGTH_SHIFT | (pc & ((1u << PC_LENGTH_SHIFT) - 1)), 2);
+    buffer_add_bytes(&data, epc);
+    enum status status = target_write(target, (struct memory_span){BANK_EPC, 1, 1 + words},
+                                      buffer_bytes(&data), target->access->write);
+    buffer_free(&data);
+    return status;
 }

@@ -1,9 +1,12 @@
 #include "readers/core/tag_operations.h"
 
+#include "readers/core/bus.h"
+#include "readers/core/gen2_args.h"
+#include "readers/core/tag_commission.h"
 #include "readers/core/tag_memory.h"
+#include "readers/core/tag_search.h"
 
 #define MAX_WORDS 512
-#define PC_LENGTH_SHIFT 11
 
 static struct memory_span span_of(const struct value *args) {
     return (struct memory_span){
@@ -34,34 +37,23 @@ static enum status erase_memory(struct tag_target *target) {
                         access->erase ? access->erase : access->write);
 }
 
-static enum status read_pc(struct tag_target *target, uint16_t *pc) {
-    *pc = target->tag.pc;
-    if (target->is_known && found_pc_is_sound(&target->tag))
-        return STATUS_OK;
-    struct buffer word = {0};
-    enum status status = target_read(target, (struct memory_span){BANK_EPC, 1, 1}, &word);
-    struct cursor cursor = cursor_over(buffer_bytes(&word));
-    *pc = cursor_u16(&cursor);
-    buffer_free(&word);
-    return status;
-}
-
 static enum status write_epc(struct tag_target *target) {
-    struct bytes epc = value_bytes(target->call->args, "new_epc");
-    unsigned words = (unsigned)epc.size / 2;
-    uint16_t pc = 0;
-    if (read_pc(target, &pc))
-        return target->call->error->code;
-    struct buffer data = {0};
-    buffer_add_big(&data, words << PC_LENGTH_SHIFT | (pc & ((1u << PC_LENGTH_SHIFT) - 1)), 2);
-    buffer_add_bytes(&data, epc);
-    enum status status = target_write(target, (struct memory_span){BANK_EPC, 1, 1 + words},
-                                      buffer_bytes(&data), target->access->write);
-    buffer_free(&data);
+    const struct call *call = target->call;
+    struct buffer epc = {0};
+    gen2_new_epc(call->args, &epc);
+    enum status status = target_write_epc(target, buffer_bytes(&epc));
+    bool is_taken = false;
+    /* The tag is written, whether or not this search can be finished. */
+    if (!status && target->is_known && target_find_duplicate(target, buffer_bytes(&epc), &is_taken))
+        call->reader->needs_take_over = true;
+    if (is_taken)
+        value_put_bool(call->result, "duplicate", true);
+    buffer_free(&epc);
     return status;
 }
 
-static const struct choice password_words[] = {{"access", 2}, {"kill", 0}, {0}};
+static const struct choice password_words[] = {
+    {"access", ACCESS_PASSWORD_WORD}, {"kill", KILL_PASSWORD_WORD}, {0}};
 
 static enum status write_password(struct tag_target *target) {
     const struct value *args = target->call->args;
@@ -161,8 +153,9 @@ static const struct param write_args[] = {
 
 static const struct param write_epc_args[] = {
     {.type = PARAM_INCLUDE, .fields = tag_naming_args},
-    {"new_epc", PARAM_HEX, "The new EPC; the PC's length bits follow it", .min = 2,
-     .max = MAX_EPC_BYTES, .multiple = 2},
+    {"new_epc", PARAM_HEX, "The new EPC, as hex or a GS1 URI; the PC's length bits follow it",
+     .min = 2, .max = MAX_EPC_BYTES, .multiple = 2, .or_uri = true},
+    {.type = PARAM_INCLUDE, .fields = gen2_filter_args},
     {0},
 };
 
@@ -199,7 +192,39 @@ static const struct param write_results[] = {
     {0},
 };
 
+static const struct param write_epc_results[] = {
+    {.type = PARAM_INCLUDE, .fields = write_results},
+    {"duplicate", PARAM_BOOL, "True if another tag in the field was seen to have this EPC too",
+     .optional = true},
+    {0},
+};
+
+static const struct param commission_results[] = {
+    {"verified", PARAM_BOOL, "The words were read back, and agree; absent if only locks were asked",
+     .optional = true},
+    {.type = PARAM_INCLUDE, .fields = tag_results},
+    {"steps", PARAM_LIST, "What was done, in order",
+     .item = &(const struct param){.type = PARAM_TEXT}},
+    {0},
+};
+
+static const struct param find_args[] = {
+    {"epc", PARAM_HEX, "Only the tags with this whole EPC", .min = 2, .max = MAX_EPC_BYTES,
+     .multiple = 2, .optional = true},
+    {0},
+};
+
+static const struct param find_results[] = {
+    {"tags", PARAM_LIST, "Up to 64 of the tags; one that missed is left out",
+     .item = &(const struct param){.type = PARAM_RECORD, .fields = tag_results}},
+    {"selects_by_tid", PARAM_BOOL,
+     .help = "Whether this reader can change one of several tags that share an EPC"},
+    {0},
+};
+
 const struct operation tag_operations[] = {
+    {"tag.find", "List tags with their TIDs, also those that share an EPC", .args = find_args,
+     .results = find_results, .flags = OP_SAFE_TO_RETRY, .run = target_list},
     {"tag.read", "Read words of a tag's memory", .args = span_args, .results = read_results,
      .flags = OP_SAFE_TO_RETRY, .run = run_read},
     {"tag.write", "Write words of a tag's memory, and read them back", .args = write_args,
@@ -207,7 +232,11 @@ const struct operation tag_operations[] = {
     {"tag.erase", "Set words of a tag's memory to zero", .args = span_args,
      .results = write_results, .flags = OP_CHANGES_TAG, .run = run_erase},
     {"tag.write_epc", "Give a tag another EPC, of any length", .args = write_epc_args,
-     .results = write_results, .flags = OP_CHANGES_TAG, .run = run_write_epc},
+     .results = write_epc_results, .flags = OP_CHANGES_TAG, .run = run_write_epc,
+     .check = gen2_new_epc_check},
+    {"tag.commission", "Give one tag its EPC, user memory and passwords, and lock it",
+     .args = commission_args, .results = commission_results, .flags = OP_CHANGES_TAG | OP_LONG,
+     .run = commission_run, .check = commission_check},
     {"tag.set_password", "Set a tag's access or kill password", .args = set_password_args,
      .results = write_results, .flags = OP_CHANGES_TAG, .run = run_set_password},
     {"tag.lock", "Lock or unlock a password or memory bank", .args = lock_args,

@@ -217,6 +217,63 @@ enum status target_locate(struct tag_target *target, struct bytes epc, struct by
     return target_confirm(target);
 }
 
+enum status target_find_duplicate(struct tag_target *target, struct bytes epc, bool *is_taken) {
+    bool was_alone = target->is_alone;
+    size_t own = bytes_equal(found_epc(&target->tag), epc);
+    set_mask(target, BANK_EPC, EPC_FIRST_BIT, NO_BYTES, epc);
+    if (begin_search(target))
+        return target->call->error->code;
+    *is_taken = false;
+    for (unsigned looks = 0; looks < target->access->looks && !*is_taken; looks++) {
+        reader_yield(target->call->reader);
+        if (look(target))
+            return target->call->error->code;
+        struct found_tag other;
+        *is_taken = count_named(target, epc, NO_BYTES, &other) > own;
+    }
+    mask_known_tag(target);
+    /* A tag with the target's EPC may have come meanwhile, but none with its TID. */
+    target->is_alone = was_alone && target->mask.bank == BANK_TID;
+    return target_select(target);
+}
+
+/* Drops the tags with another EPC, or with less TID than that. */
+static void keep_found(struct found_tags *found, struct bytes epc, size_t least_tid_size) {
+    size_t kept = 0;
+    for (const struct found_tag *tag = found->tags; tag < found->tags + found->count; tag++)
+        if ((!epc.size || bytes_equal(found_epc(tag), epc)) && tag->tid_size >= least_tid_size)
+            found->tags[kept++] = *tag;
+    found->count = kept;
+}
+
+/* A miss can cut a TID short, so a short one is believed only after every look. A crowd's list
+ * starts anew at each look, so there only the whole ones count. */
+enum status target_find_some(struct tag_target *target, struct bytes epc) {
+    const struct tag_access *access = target->access;
+    struct found_tags *found = &target->found;
+    /* Where tags that share an EPC cannot be changed, a second one is worth looking for. */
+    unsigned least_looks = access->masks_any_bank ? 1 : access->looks / 3;
+    set_mask(target, BANK_EPC, EPC_FIRST_BIT, NO_BYTES, epc);
+    if (begin_search(target))
+        return target->call->error->code;
+    for (unsigned looks = 1; looks <= 2 * access->looks; looks++) {
+        reader_yield(target->call->reader);
+        if (look(target))
+            return target->call->error->code;
+        keep_found(found, epc, 0);
+        size_t whole = 0;
+        for (size_t i = 0; i < found->count; i++)
+            whole += found->tags[i].tid_size >= WHOLE_TID_BYTES;
+        if (whole && found->overflowed) {
+            keep_found(found, epc, WHOLE_TID_BYTES);
+            break;
+        }
+        if (whole == found->count && looks >= (whole ? least_looks : access->looks))
+            break;
+    }
+    return STATUS_OK;
+}
+
 /* The tag may have changed bits of the PC that we wrote, so the mask leaves it out. */
 static void mask_epc(struct tag_target *target, const struct found_tag *state) {
     set_mask(target, BANK_EPC, EPC_FIRST_BIT, NO_BYTES, found_epc(state));

@@ -14,4 +14,8 @@ enum status target_locate(struct tag_target *target, struct bytes epc, struct by
 enum status target_follow(struct tag_target *target, const struct found_tag *states, size_t count);
 /* Fails unless the selection matches the target alone. */
 enum status target_confirm(struct tag_target *target);
+/* Looks for a tag other than the target that has this EPC, and then selects the target again. */
+enum status target_find_duplicate(struct tag_target *target, struct bytes epc, bool *is_taken);
+/* Leaves in `found` some of the tags with this EPC, or with none given, with any. */
+enum status target_find_some(struct tag_target *target, struct bytes epc);
 enum status target_refuse_multiple(const struct tag_target *target, size_t count);

@@ -123,19 +123,29 @@ static enum status use_session_0(struct tag_target *target) {
     return status;
 }
 
-static enum status begin(struct tag_target *target, const struct call *call) {
+static enum status prepare(struct tag_target *target, const struct call *call) {
     *target = (struct tag_target){.call = call,
                                   .access = call->reader->driver->tag_access,
                                   .password = gen2_password(call->args, "password")};
     target->stored_password = target->password;
+    return target->access->follows_session ? use_session_0(target) : STATUS_OK;
+}
+
+static enum status begin(struct tag_target *target, const struct call *call) {
     struct bytes epc = value_bytes(call->args, "epc");
     struct bytes tid = value_bytes(call->args, "tid");
     bool is_bulk = !epc.size && !tid.size && (call->operation->flags & OP_CHANGES_TAG);
-    enum status status = target->access->follows_session ? use_session_0(target) : STATUS_OK;
+    enum status status = prepare(target, call);
     if (!status)
         status = is_bulk ? target_select_all(target) : target_locate(target, epc, tid);
     call->reader->change_was_withheld = status != STATUS_OK;
     return status;
+}
+
+static void describe_tag(const struct found_tag *tag, struct value *record) {
+    value_put_bytes(record, "epc", found_epc(tag));
+    if (tag->tid_size)
+        value_put_bytes(record, "tid", found_tid(tag));
 }
 
 static void release_target(const struct tag_target *target) {
@@ -149,9 +159,7 @@ static void release_target(const struct tag_target *target) {
         reader->needs_take_over = true;
     value_free(target->session_to_restore);
     if (target->is_known)
-        value_put_bytes(target->call->result, "epc", found_epc(&target->tag));
-    if (target->is_known && target->tag.tid_size)
-        value_put_bytes(target->call->result, "tid", found_tid(&target->tag));
+        describe_tag(&target->tag, target->call->result);
 }
 
 enum status target_run(const struct call *call, enum status (*act)(struct tag_target *target)) {
@@ -159,6 +167,19 @@ enum status target_run(const struct call *call, enum status (*act)(struct tag_ta
     enum status status = begin(&target, call);
     if (!status)
         status = act(&target);
+    release_target(&target);
+    return status;
+}
+
+enum status target_list(const struct call *call) {
+    struct tag_target target;
+    enum status status = prepare(&target, call);
+    if (!status)
+        status = target_find_some(&target, value_bytes(call->args, "epc"));
+    struct value *tags = value_put(call->result, "tags", value_new_list());
+    for (size_t i = 0; i < target.found.count; i++)
+        describe_tag(&target.found.tags[i], value_append(tags, value_new_record()));
+    value_put_bool(call->result, "selects_by_tid", target.access->masks_any_bank);
     release_target(&target);
     return status;
 }

@@ -22,6 +22,8 @@ struct tag_target {
 /* Finds and selects the tag that the call names, runs `act`, adds `epc` and `tid` to the result,
  * and clears the selection whatever happened. */
 enum status target_run(const struct call *call, enum status (*act)(struct tag_target *target));
+/* Runs `tag.find`. */
+enum status target_list(const struct call *call);
 /* A step with the target's tag, mask and password. */
 struct tag_step target_step(struct tag_target *target);
 /* After a step that returned `status`: that, or a failure if its reply named any tag but the

@@ -40,14 +40,24 @@ static const struct operation *const operations[] = {
 };
 
 static const struct common_codes common_codes[] = {
-    {"reader.info", "21 4C"},      {"inventory.start", "01 02 15 18 19 51 70 71 72 73 75 76 77 78"},
-    {"inventory.stop", "76 77"},   {"inventory.once", "01 02 15 18 19 51 72 73"},
-    {"settings.get", "21 7A 7F"},  {"settings.set", "22 2F 3F 40 79 7F 21 7A"},
-    {"tag.read", "02 15 19"},      {"tag.write", "03 16 02 15 19"},
-    {"tag.erase", "07 03 16 19"},  {"tag.write_epc", "03 02 19"},
-    {"tag.set_password", "03 19"}, {"tag.lock", "06 19"},
-    {"tag.kill", "05 19"},         {"gpio.get", "47"},
-    {"gpio.set", "46 47"},         {0},
+    {"reader.info", "21 4C"},
+    {"inventory.start", "01 02 15 18 19 51 70 71 72 73 75 76 77 78"},
+    {"inventory.stop", "76 77"},
+    {"inventory.once", "01 02 15 18 19 51 72 73"},
+    {"settings.get", "21 7A 7F"},
+    {"settings.set", "22 2F 3F 40 79 7F 21 7A"},
+    {"tag.read", "02 15 19"},
+    {"tag.write", "03 16 02 15 19"},
+    {"tag.erase", "07 03 16 19"},
+    {"tag.write_epc", "03 02 19"},
+    {"tag.set_password", "03 19"},
+    {"tag.lock", "06 19"},
+    {"tag.commission", "03 06 02 19"},
+    {"tag.find", "19"},
+    {"tag.kill", "05 19"},
+    {"gpio.get", "47"},
+    {"gpio.set", "46 47"},
+    {0},
 };
 
 const int d840_bauds[] = {57600, 115200, 38400, 19200, 9600, 0};

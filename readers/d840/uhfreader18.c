@@ -48,6 +48,8 @@ static const struct common_codes common_codes[] = {
     {"tag.write_epc", "03 02 01"},
     {"tag.set_password", "03 02 01"},
     {"tag.lock", "06 02 01"},
+    {"tag.commission", "03 06 02 01"},
+    {"tag.find", "01 02"},
     {"tag.kill", "05 02 01"},
     {0},
 };

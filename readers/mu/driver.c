@@ -88,6 +88,8 @@ static const struct common_codes common_codes[] = {
     {"tag.write_epc", "82 81 85 86 8D 8E"},
     {"tag.set_password", "82 81 85 86 8D 8E"},
     {"tag.lock", "83 81 85 86 8D 8E"},
+    {"tag.commission", "82 83 81 85 86 8D 8E"},
+    {"tag.find", "81 85 86 8D 8E"},
     {"tag.kill", "84 81 85 86 8D 8E"},
     {"gpio.get", "60"},
     {"gpio.set", "61 60"},

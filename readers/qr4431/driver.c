@@ -100,6 +100,8 @@ static const struct common_codes common_codes[] = {
     {"tag.write_epc", "03 01 02 06 07"},
     {"tag.set_password", "03 01 02 06 07"},
     {"tag.lock", "04 01 02 06 07"},
+    {"tag.commission", "03 04 01 02 06 07"},
+    {"tag.find", "01 06 07"},
     {"tag.kill", "09 01 02 06 07"},
     {0},
 };

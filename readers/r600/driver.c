@@ -80,6 +80,8 @@ static const struct common_codes common_codes[] = {
     {"tag.write_epc", "82 81 85 86"},
     {"tag.set_password", "82 81 85 86"},
     {"tag.lock", "83 81 85 86"},
+    {"tag.commission", "82 83 81 85 86"},
+    {"tag.find", "81 85 86"},
     {"tag.kill", "84 81 85 86"},
     {0},
 };

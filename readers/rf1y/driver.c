@@ -127,6 +127,8 @@ static const struct common_codes common_codes[] = {
     {"tag.write_epc", "03 04 02 A2"},
     {"tag.set_password", "03 02 A2"},
     {"tag.lock", "05 02 A2"},
+    {"tag.commission", "03 05 04 02 A2"},
+    {"tag.find", "02"},
     {"tag.kill", "06 02 A2"},
     {"gpio.get", "81"},
     {"gpio.set", "51"},

@@ -84,7 +84,9 @@ enum status catalog_check(const struct driver *driver, const char *operation,
     request->args = checked;
     request->guards = operation_guards(request->operation, checked);
     if (request->operation->args == selftest_args && value_get(checked, "write"))
-        request->tag_change = "tag.write";
+        request->tag_changes[0] = "tag.write";
+    if (request->operation->args == commission_args)
+        commission_parts(checked, request->tag_changes);
     return STATUS_OK;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "readers/core/driver.h"
+#include "readers/core/tag_commission.h"
 
 /* Those other than the operations on tags. Their `run` needs a managed reader. */
 extern const struct operation common_operations[];
@@ -11,8 +12,9 @@ struct checked_request {
     const struct operation *operation;
     struct value *args; /* regular, with defaults; the caller frees it */
     unsigned guards;    /* the classes that it falls under */
-    /* If these arguments make it change a tag, the operation whose rules then apply too. */
-    const char *tag_change;
+    /* The changes to a tag that these arguments make it carry out, as the operations whose rules
+     * then apply too. Ends with NULL. */
+    const char *tag_changes[MAX_COMMISSION_PARTS + 1];
 };
 
 /* Finds the operation and checks a copy of `args` (may be NULL), sending nothing: unknown_op,
