@@ -4,6 +4,7 @@ import pytest
 
 from harness.drivers import DRIVERS, having
 from harness.site import Site
+from harness.waiting import wait_for
 
 # From the Tag Data Standard's examples.
 URI = "urn:epc:id:sgtin:0614141.812345.6789"
@@ -21,8 +22,7 @@ BY_NAME = {driver.name: driver for driver in DRIVERS}
 
 
 def start(rig, tags, driver=BY_NAME["qr4431"], commands=None, **sim):
-    return Site(rig, driver, reader={"inventory": {"autostart": False}}, tags=tags, physics=True,
-                antennas=1 if driver.name in ("r600", "d840", "mu", "rf1y") else None,
+    return Site(rig, driver, reader={"inventory": {"mode": "off"}}, tags=tags, physics=True,
                 config={"commands": commands or {}}, **sim).wait_online()
 
 
@@ -94,7 +94,6 @@ def test_write_epc_takes_uris_and_tells_of_a_duplicate(rig):
 
 def test_wrong_arguments_guards_and_denials_refuse_it_unsent(rig):
     site = start(rig, [BLANK])
-    sent = len(site.sim.requests())
     for args, cause in [({"epc": BLANK}, "give new_epc"), ({"new_epc": EPC}, "name the tag"),
                         ({"epc": BLANK, "lock": ["epc"]}, "zero password"),
                         ({"epc": BLANK, "new_epc": URI[:-5]}, "new_epc: sgtin needs"),
@@ -104,12 +103,12 @@ def test_wrong_arguments_guards_and_denials_refuse_it_unsent(rig):
         assert error["code"] == "invalid_argument" and cause in error["message"]
     assert "bulk_write" in site.command("tag.commission", tid="E280", **JOB)["error"]["message"]
 
-    for number, single in enumerate(["tag.write_epc", "tag.write", "tag.set_password", "tag.lock"]):
+    for single in ["tag.write_epc", "tag.write", "tag.set_password", "tag.lock"]:
         site.gateway.reload({"commands": {"deny": [single]}})
-        site.subscriber.wait_events("config_applied", number + 1)
+        wait_for(lambda: site.subscriber.result("describe")["deny"] == [single], "the reload")
         error = site.command("tag.commission", epc=BLANK, **JOB)["error"]
         assert error["code"] == "forbidden" and f"{single} is refused" in error["message"]
-    assert site.sim.requests("03") == [] and sent
+    assert site.sim.requests("03") == []
     site.result("tag.commission", epc=BLANK, **{**JOB, "lock": []})
 
 
@@ -127,7 +126,8 @@ def test_every_change_leaves_one_event_without_its_passwords(rig):
     site.result("tag.read", epc=BLANK, bank="user")
     replies = [site.command(op, **args) for op, args in changes]
     assert [reply["op"] for reply in replies if not reply["ok"]] == ["tag.write_epc"]
-    events = site.subscriber.wait_events("command", len(changes))
+    site.subscriber.wait_event("command", op="tag.kill")
+    events = site.subscriber.events("command")
     for event, reply in zip(events, replies, strict=True):
         for key in ("id", "op", "reader", "ok", "result", "error"):
             assert event.get(key) == reply.get(key)
