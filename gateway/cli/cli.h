@@ -21,4 +21,5 @@ int cli_read(int argc, char **argv);
 int cli_selftest(int argc, char **argv);
 int cli_decode(int argc, char **argv);
 int cli_call(int argc, char **argv);
+int cli_encode(int argc, char **argv);
 int cli_describe(int argc, char **argv);
