@@ -20,6 +20,8 @@
 #define LONGEST_WAIT_MS 600000
 /* A status of offline may be about to change, if the gateway is starting. */
 #define OFFLINE_GRACE_MS 1000
+/* For the retained status to follow the subscription, if there is one and it may be read. */
+#define STATUS_WAIT_MS 3000
 #define DISCONNECT_MS 500
 
 struct broker_client {
@@ -30,6 +32,7 @@ struct broker_client {
     char *reply_topic;
     char *status_topic;
     bool subscribed;
+    int64_t status_due_ms; /* 0 once it has come */
     bool gateway_online;
     bool gateway_offline;
     int64_t offline_since_ms;
@@ -56,6 +59,7 @@ static void take_message(struct broker_client *client, const struct mqtt_message
         client->gateway_online = text_equal(state, "online");
         client->gateway_offline = text_equal(state, "offline");
         client->offline_since_ms = clock_mono_ms();
+        client->status_due_ms = 0;
     } else if (client->sent && !client->reply && !message->retain &&
                value_equal(value_get(body, "id"), value_get(client->request, "id"))) {
         client->reply = body;
@@ -67,6 +71,9 @@ static void take_message(struct broker_client *client, const struct mqtt_message
 static enum status take_event(struct broker_client *client, const struct mqtt_event *event) {
     bool is_for_replies = text_equal(event->filter, client->reply_topic);
     switch (event->type) {
+    case MQTT_EVENT_CONNECTED:
+        client->status_due_ms = clock_mono_ms() + STATUS_WAIT_MS;
+        return STATUS_OK;
     case MQTT_EVENT_CONNECT_FAILED:
         return --client->urls_left == 0 ? fail(client, event->fault->message) : STATUS_OK;
     case MQTT_EVENT_LOST:
@@ -81,7 +88,7 @@ static enum status take_event(struct broker_client *client, const struct mqtt_ev
         return STATUS_OK;
     case MQTT_EVENT_MESSAGE:
         take_message(client, &event->message);
-        if (client->sent && client->call->is_repeatable && !event->message.retain &&
+        if (client->sent && client->call->is_repeatable &&
             text_equal(event->message.topic, client->status_topic))
             return fail(client, "the gateway has restarted or lost its connection");
         return STATUS_OK;
@@ -132,17 +139,18 @@ static enum status request_and_wait(struct broker_client *client) {
         }
         if (client->reply)
             return STATUS_OK;
-        if (!client->sent && client->subscribed && mqtt_client_can_publish(client->mqtt) &&
-            send_request(client))
+        /* Or the retained status would pass for a restart. */
+        bool awaits_status = client->call->is_repeatable && clock_mono_ms() < client->status_due_ms;
+        if (!client->sent && client->subscribed && !awaits_status &&
+            mqtt_client_can_publish(client->mqtt) && send_request(client))
             return client->error.code;
         int64_t until_ms = deadline_ms(client, began_ms);
         if (clock_mono_ms() >= until_ms)
             return explain_timeout(client);
-        if (client->call->is_abandoned) {
-            if (client->call->is_abandoned())
-                return fail(client, "stopped while waiting for the reply");
+        if (client->call->is_abandoned && client->call->is_abandoned())
+            return fail(client, "stopped while waiting for the reply");
+        if (client->call->is_abandoned || awaits_status)
             until_ms = min_i64(until_ms, clock_mono_ms() + CLIENT_CHECK_MS);
-        }
         waker_wait(&client->waker, min_i64(until_ms, mqtt_client_deadline_ms(client->mqtt)));
     }
 }

@@ -98,21 +98,35 @@ class Station:
             wait_for(lambda: self.advance() > reserved, lambda: self.encode.log()[-2000:],
                      4 * TIMEOUT_S)
 
+    def wait_first_write(self):
+        """Most of a tag's time goes into searches, so a kill at random seldom hits its writes."""
+        tid = log_rows(self.log)[-1]["tid"]
+        deadline = time.monotonic() + TIMEOUT_S
+        while self.sim.tags(tid=tid)[0]["epc"].startswith(FACTORY) and time.monotonic() < deadline:
+            time.sleep(0.002)
+
     def half_done(self):
         return sum(without_place(now) not in (without_place(old),
                                               without_place(finished(old, now["epc"])))
                    for old, now in zip(self.before, self.sim.tags()))
 
 
-def run_seed(rig, driver, seed, count, kills, through_broker, in_field=None, kill_within_s=1.0):
+def run_seed(rig, driver, seed, count, kills, through_broker, in_field=None):
     """Returns counts of what happened. Any serial twice, unfinished tag or changed neighbour ends
     it with an assertion."""
     rng = random.Random(seed)
     station = Station(rig, driver, seed, count, through_broker, in_field or count)
     counts = collections.Counter()
     for number, reserved in enumerate(sorted(rng.sample(range(1, count), kills))):
-        station.wait_reserved(reserved)
-        time.sleep(rng.uniform(0, kill_within_s))
+        # A run that has not reached its reader yet rightly ends when the gateway goes.
+        station.wait_reserved(min(count, max(reserved, station.advance() + 1)))
+        if station.advance() == count:
+            break
+        if rng.random() < 2 / 3:
+            station.wait_first_write()
+            time.sleep(rng.uniform(0, 0.02))
+        else:
+            time.sleep(rng.uniform(0, 1))
         victims = [["encode"], ["gateway"], ["encode", "gateway"]][number % 3 * through_broker]
         for victim in victims:
             getattr(station, victim).kill()
