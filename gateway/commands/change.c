@@ -87,13 +87,14 @@ static void finish(struct command *command) {
     struct commands *commands = command->commands;
     struct value *outcome = command->outcome;
     put_shown_outcome(command, outcome);
+    /* First, since the next start leaves an event only for a change whose end is not stored. */
+    change_audit(commands, &command->change);
     if (command->began) {
         value_put(command->change.whole, "outcome", value_copy(outcome));
         ledger_end(commands->ledger, &command->change);
     } else if (command->id_state == ID_STORED) {
         ledger_cancel(commands->ledger, &command->change);
     }
-    change_audit(commands, &command->change);
 
     struct command **slot = &commands->unfinished;
     while (*slot != command)
