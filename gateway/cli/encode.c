@@ -151,6 +151,9 @@ static struct encode_plan *load_plan(const struct value *options, const struct v
         !(plan = encode_plan_of_csv(buffer_bytes(&file), filter, args, error)))
         encode_locate_error(path, error);
     buffer_free(&file);
+    const struct value *ignored = plan ? encode_plan_ignored_columns(plan) : NULL;
+    for (size_t i = 0; i < value_count(ignored); i++)
+        fprintf(stderr, "%s: the column \"%s\" is ignored\n", path, value_at(ignored, i)->text);
     return plan;
 }
 

@@ -47,6 +47,7 @@ struct encode_plan {
     /* Of a file. */
     struct plan_row **rows;
     struct text_index by_identity;
+    struct value *ignored_columns;
 };
 
 /* Returns what follows the digits, or NULL if there are none or too many. */
@@ -191,6 +192,7 @@ struct encode_plan *encode_plan_of_csv(struct bytes file, int filter,
     if (!sheet)
         return NULL;
     struct encode_plan *plan = memory_new(sizeof *plan);
+    plan->ignored_columns = value_copy(spreadsheet_other_columns(sheet));
     while (spreadsheet_next(sheet, error)) {
         if (add_row(plan, sheet, filter, common_args, error)) {
             error->line = spreadsheet_line(sheet);
@@ -216,9 +218,14 @@ void encode_plan_free(struct encode_plan *plan) {
     }
     free(plan->rows);
     text_index_free(&plan->by_identity);
+    value_free(plan->ignored_columns);
     free(plan->uri_start);
     free(plan->identity_start);
     free(plan);
+}
+
+const struct value *encode_plan_ignored_columns(const struct encode_plan *plan) {
+    return plan->ignored_columns;
 }
 
 uint64_t encode_plan_size(const struct encode_plan *plan) {

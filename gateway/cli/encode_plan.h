@@ -16,6 +16,8 @@ struct encode_plan *encode_plan_of_csv(struct bytes file, int filter,
                                        const struct value *common_args, struct error *error);
 void encode_plan_free(struct encode_plan *plan);
 
+/* A list of the names in a file's header that mean nothing here, or NULL. */
+const struct value *encode_plan_ignored_columns(const struct encode_plan *plan);
 uint64_t encode_plan_size(const struct encode_plan *plan);
 void encode_plan_epc(const struct encode_plan *plan, uint64_t index, char out[HEX_TEXT_SIZE]);
 /* Whether an EPC of the plan has the same identity. */

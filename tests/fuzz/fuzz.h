@@ -27,6 +27,7 @@ void add_reply(const struct driver *driver, struct bytes body, struct buffer *ou
 void fuzz_capture(struct bytes input);
 void fuzz_commands(struct bytes input);
 void fuzz_config(struct bytes input);
+void fuzz_encode(struct bytes input);
 void fuzz_epc(struct bytes input);
 void fuzz_frames(const struct driver *driver, struct bytes input);
 void fuzz_records(struct bytes input);

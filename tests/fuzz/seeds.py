@@ -111,8 +111,17 @@ def capture(_):
 
 def epc(_):
     tail = bytes.fromhex(EPC)[1:]
-    return [bytes([header]) + tail.ljust(size - 1, b"\0")
-            for header in range(0x2C, 0x3A) for size in (12, 22, 26)], []
+    uris = [b"urn:epc:id:sgtin:0614141.812345.6789", b"urn:epc:id:giai:0614141.32a%2Fb",
+            b"urn:epc:tag:sgln-195:3.0614141.12345.A", b"urn:epc:id:gid:31415.271828.1414"]
+    return (uris + [bytes([header]) + tail.ljust(size - 1, b"\0")
+                    for header in range(0x2C, 0x3A) for size in (12, 22, 26)],
+            "sscc grai gdti gsrn -96 -198 -170 -202 :tag: :id:".split())
+
+
+def encode(_):
+    log = Path(__file__).resolve().parents[1] / "fixtures" / "encode-log-1.csv"
+    return ([log.read_bytes(), (EXAMPLES / "encoding.csv").read_bytes()],
+            "reserved failed done void nothing tid access_password kill_password".split())
 
 
 def records(_):
@@ -201,7 +210,7 @@ def replies(program):
 def main():
     program, target, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
     makers = {maker.__name__: maker
-              for maker in (capture, commands, config, epc, records, remote, replies)}
+              for maker in (capture, commands, config, encode, epc, records, remote, replies)}
     seeds, words = makers[target](program) if target in makers else frames(program, target)
     (folder / "seeds").mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(dict.fromkeys(seeds)):
