@@ -100,11 +100,12 @@ def test_guards_are_unlocked_locally_and_audited(rig):
     assert send(site, "a", "tag.kill", kill)["ok"]
     assert send(site, "a", "tag.kill", kill)["replayed"]
 
-    done = site.subscriber.wait_event("command", ok=True)
+    done = site.subscriber.wait_event("command", op="tag.kill", ok=True)
     assert (done["reader"], done["args"]["epc"]) == (READER, EPC)
     assert done["result"]["tid"] == site.sim.tags()[0]["tid"]
     assert [(event["id"], event["op"], event["guards"], code(event))
             for event in site.subscriber.events("command")] == [
+        ("plain", "tag.write", [], None),
         ("a", "tag.kill", ["kill"], "forbidden"), ("b", "raw", ["raw"], "forbidden"),
         ("a", "tag.kill", ["kill"], None)]
 
