@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "gateway/pipeline/config.h"
 #include "readers/core/settings.h"
 
 #include <stdlib.h>
@@ -19,6 +20,10 @@ static int64_t pass_lag_ms_of(const struct value *reader) {
         return 0;
     int64_t duty_percent = value_int(value_get(reader, "settings"), DUTY_CYCLE_KEY, 100);
     return value_int(value_get(reader, "pass"), "quiet_ms", 0) * 100 / duty_percent + LAST_ROUND_MS;
+}
+
+static char *copy_filter_list(const struct value *document, const char *reader, const char *key) {
+    return text_copy(value_as_text(reports_key_of(document, reader, "filter", key), NULL));
 }
 
 struct rule_set rule_set_of(const struct value *document) {
@@ -39,6 +44,8 @@ struct rule_set rule_set_of(const struct value *document) {
         set.readers[i] = (struct rule_reader){
             .name = text_copy(block->key),
             .reads_tid = value_bool(value_get(block, "inventory"), "tid", false),
+            .filter_in_list = copy_filter_list(document, block->key, "in_list"),
+            .filter_not_in_list = copy_filter_list(document, block->key, "not_in_list"),
             .pass_lag_ms = pass_lag_ms_of(block),
             .antennas = memory_resize(NULL, set.rule_count, sizeof(antenna_set)),
             .stale_until_ms = INT64_MIN,
@@ -80,6 +87,8 @@ void rule_set_succeed(struct rule_set *set, const struct rule_set *before) {
 void rule_set_free(struct rule_set *set) {
     for (size_t i = 0; i < set->reader_count; i++) {
         free(set->readers[i].name);
+        free(set->readers[i].filter_in_list);
+        free(set->readers[i].filter_not_in_list);
         free(set->readers[i].antennas);
     }
     free(set->readers);

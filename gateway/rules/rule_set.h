@@ -11,6 +11,8 @@ struct rule {
 struct rule_reader {
     char *name;
     bool reads_tid;
+    char *filter_in_list; /* the lists of its reports.filter, or NULL */
+    char *filter_not_in_list;
     int64_t pass_lag_ms;   /* the longest by which a pass ends after its `duration_ms` */
     antenna_set *antennas; /* by rule: those that meet its conditions */
     /* These two are carried from one set to the next. */

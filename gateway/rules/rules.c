@@ -214,12 +214,24 @@ static void pulse_and_finish(struct firing *firing, const struct rule_config *ru
     }
 }
 
+/* A filter whose list cannot be read lets strangers into presence and passes. */
+static bool meets_lists_of_filter(struct lists *lists, const struct rule_reader *reader,
+                                  struct list_tag tag) {
+    return (!reader->filter_in_list ||
+            lists_match(lists, reader->filter_in_list, tag, NULL) == LIST_HAS_TAG) &&
+           (!reader->filter_not_in_list ||
+            lists_match(lists, reader->filter_not_in_list, tag, NULL) == LIST_LACKS_TAG);
+}
+
 /* `name` gets that of the tag's entry in `in_list`. A list that cannot be read meets nothing. */
 static bool meets_lists(struct rules *rules, const struct rule_config *rule,
                         const struct rule_input *input, const struct tag_report *tag,
                         char name[LIST_ENTRY_NAME_SIZE]) {
     struct lists *lists = rules->options.lists;
     const struct list_tag listed = {tag->epc, tag->tid};
+    if (rule->pin && input->when != WHEN_READ &&
+        !meets_lists_of_filter(lists, input->reader, listed))
+        return false;
     if (rule->in_list && lists_match(lists, rule->in_list, listed, name) != LIST_HAS_TAG)
         return false;
     if (!rule->not_in_list)

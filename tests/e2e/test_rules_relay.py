@@ -318,6 +318,19 @@ def test_a_broken_list_opens_nothing_either_way(rig):
     site.wait_event(rule="other", epc=STRANGER, pulsed=True)
 
 
+def test_a_broken_list_of_the_filter_opens_nothing_through_presence(rig):
+    path = rig.folder / "staff.csv"
+    site = Barrier(rig, tags=[STRANGER], rule={"when": "arrived", "in_list": None}, config={
+        "lists": {"staff": {"tags": None, "file": str(path)}}, "presence": {},
+        "reports": {"filter": {"in_list": "staff"}}}).wait_online()
+    site.subscriber.wait_event("arrived", leaf="presence", epc=STRANGER)
+    site.assert_no_pulse()
+    path.write_text(f"{STAFF}\n")
+    site.gateway.wait_log("list staff: read")
+    site.admit()
+    assert not site.events(epc=STRANGER)
+
+
 @pytest.mark.parametrize("relay", [None, "relay"])
 def test_a_thousand_listed_tags_share_their_writes_and_each_has_its_event(rig, relay):
     """With no physics, they do come at once."""
