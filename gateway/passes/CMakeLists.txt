@@ -1,1 +1,1 @@
-add_module(passes lists pipeline outbox readers_worker)
+add_module(passes lists pipeline outbox output readers_worker)
