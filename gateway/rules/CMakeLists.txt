@@ -1,1 +1,1 @@
-add_module(rules lists pipeline outbox readers_worker)
+add_module(rules lists pipeline passes outbox readers_worker)

@@ -13,6 +13,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/outbox/outbox.h"
+#include "gateway/passes/identity.h"
 #include "gateway/rules/known_tids.h"
 #include "gateway/rules/lockouts.h"
 #include "gateway/rules/rule_set.h"
@@ -247,10 +248,10 @@ static struct value *new_event(const struct rule_config *rule, const struct rule
     value_put_text(event, "type", "rule");
     value_put_text(event, "rule", rule->name);
     value_put_text(event, "reader", input->reader->name);
-    const struct tag_report identity = {
-        .protocol = tag->protocol, .epc = tag->epc, .tid = tag->tid, .antenna = tag->antenna};
-    report_describe(&identity, event);
-    value_free(value_take(event, "count"));
+    struct value *identity = identity_describe(&(struct tag_report){
+        .protocol = tag->protocol, .epc = tag->epc, .tid = tag->tid, .antenna = tag->antenna});
+    value_put_all(event, identity);
+    value_free(identity);
     if (*name)
         value_put_text(event, "name", name);
     const char *key = input->when == WHEN_PASS ? "pass" : "zone";
@@ -338,20 +339,6 @@ void rules_take_stall(struct rules *rules, const char *reader_name) {
     pthread_mutex_unlock(&rules->lock);
 }
 
-/* The reverse of report_describe(), for what rules need. The bytes belong to the record. */
-static struct tag_report tag_of(const struct value *record) {
-    const struct value *uid = value_get(record, "uid");
-    bool is_gb = text_equal(value_text(record, "protocol", NULL), "gb");
-    return (struct tag_report){
-        .protocol = uid     ? PROTOCOL_6B
-                    : is_gb ? PROTOCOL_GB
-                            : PROTOCOL_GEN2,
-        .epc = value_as_bytes(uid ? uid : value_get(record, "epc")),
-        .tid = value_bytes(record, "tid"),
-        .antenna = (uint8_t)value_int(record, "antenna", 0),
-    };
-}
-
 /* An arrival or a move is as old as the tag's last read. A departure happens when it is noticed,
  * unless the tag was last read before the gateway started, and may have left at any time since. */
 static int64_t deadline_of_presence(const struct rules *rules, const struct rule_input *input) {
@@ -378,7 +365,8 @@ void rules_take_presence(struct rules *rules, struct stamp time, const struct va
                                TOO_LATE, event};
     if (input.reader) {
         input.deadline_ms = deadline_of_presence(rules, &input);
-        struct tag_report tag = tag_of(event);
+        struct tag_report tag = identity_of(event);
+        tag.antenna = (uint8_t)value_int(event, "antenna", 0);
         apply_rules(rules, &input, &tag, NULL, 1);
     }
     pthread_mutex_unlock(&rules->lock);
@@ -408,7 +396,7 @@ void rules_take_pass(struct rules *rules, const char *reader_name, struct stamp 
     struct tag_report *tags = memory_resize(NULL, count, sizeof *tags);
     const char **directions = memory_resize(NULL, count, sizeof *directions);
     for (size_t i = 0; i < count; i++) {
-        tags[i] = tag_of(value_at(crossed, i));
+        tags[i] = identity_of(value_at(crossed, i));
         directions[i] = value_text(value_at(crossed, i), "direction", NULL);
     }
 

@@ -15,6 +15,13 @@ REFUSED = {"rules": {"refused": {"when": "read", "not_in_list": "staff"}}}
 TID = "E2801105200074C1A5B70001"
 
 
+def scene_without_tags(rig, name):
+    lines = (ROOT / "simulator/scenes" / name).read_text().splitlines()
+    path = rig.folder / name
+    path.write_text("".join(line + "\n" for line in lines if line.startswith("antenna")))
+    return path
+
+
 @pytest.mark.parametrize("driver", having("output_pins"), ids=str)
 def test_only_a_listed_tag_opens(rig, driver):
     site = Barrier(rig, driver, 300, config={
@@ -33,10 +40,7 @@ def test_only_a_listed_tag_opens(rig, driver):
 
 
 def test_the_recipe_opens_with_no_broker_and_reports_later(rig):
-    scene = rig.folder / "lane.txt"
-    lane = (ROOT / "simulator/scenes/lane.txt").read_text().splitlines()
-    scene.write_text("".join(line + "\n" for line in lane if line.startswith("antenna")))
-    sim = rig.simulator("r600", scene=scene)
+    sim = rig.simulator("r600", scene=scene_without_tags(rig, "lane.txt"))
     broker = rig.broker(persistence=True)
     subscriber = rig.subscriber(persistent=True)
     broker.stop()
@@ -111,6 +115,25 @@ def test_arrivals_moves_and_departures(rig):
     site.sim.move(epc=STAFF, present=False)
     site.wait_event(rule="leaves", epc=STAFF, pulsed=True)
     assert len(site.pulses()) == 1 and pulses_of(site.sim, 3)
+
+
+def test_a_pass_has_one_pulse_and_an_event_for_each_tag_that_crossed(rig):
+    alarm = {"when": "pass", "direction": "out", "in_list": None, "not_in_list": "staff"}
+    door = {"settings": {"antennas": [1, 2, 3, 4]},
+            "pass": {"sides": {"outside": [1, 2], "inside": [3, 4]}}}
+    site = Barrier(rig, duration_ms=1, rule=alarm, reader=door,
+                   config={"rules": {"enters": {"when": "pass", "direction": "in"}}},
+                   scene=scene_without_tags(rig, "door.txt")).wait_online()
+    site.sim.add(epc=STRANGER, at="-1,3.5,1")
+    foreign = {f"F00D{serial:020X}" for serial in range(3)}
+    for epc in (STAFF, *foreign):
+        site.sim.add(epc=epc, at="0,5,1", velocity="0,-2,0", travel_s=10, loss_db=3)
+    crossing = site.subscriber.wait_event("pass", READER, direction="out")
+    assert {tag["epc"] for tag in crossing["strays"]} == {STRANGER}
+    wait_for(lambda: len(site.events()) == 3, "the events")
+    assert {event["epc"] for event in site.events(
+        rule="open", direction="out", pulsed=True, **{"pass": crossing["pass"]})} == foreign
+    assert len(site.pulses()) == 1
 
 
 @pytest.mark.parametrize("driver", ["d840", "mu"])

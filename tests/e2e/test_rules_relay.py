@@ -2,16 +2,21 @@
 
 import os
 import signal
+import sys
 import time
 
 import pytest
 
-from harness import wait_for
+from harness import ROOT, wait_for
 from harness.barrier import (COLLEAGUE, HOUR_MS, STAFF, STRANGER, Barrier, driver_named, pulses_of,
                              sleep_past_the_limit)
 from harness.drivers import having
 from harness.remote import patched
 from harness.site import READER
+
+sys.path.append(str(ROOT / "tests"))
+
+from faults import relay_faults  # noqa: E402
 
 # Each driver, with both polarities among them.
 WIRINGS = [("r600", False), ("r600", True), ("d840", True), ("rf1y", True), ("mu", False)]
@@ -205,6 +210,18 @@ def test_reads_that_waited_for_a_frozen_gateway_open_nothing(rig, when, tcp):
         site.wait_event(epc=COLLEAGUE, pulsed=True)
 
 
+def test_a_pass_that_a_frozen_gateway_ends_late_opens_nothing(rig):
+    site = Barrier(rig, rule={"when": "pass"}, reader={"pass": {"quiet_ms": 1500}}).wait_online()
+    site.sim.add(epc=STAFF)
+    site.wait_reads(20)
+    site.gateway.signal(signal.SIGSTOP)
+    site.sim.move(epc=STAFF, present=False)
+    sleep_past_the_limit()
+    site.gateway.signal(signal.SIGCONT)
+    site.wait_event(epc=STAFF, pulsed=False, reason="expired")
+    site.assert_no_pulse()
+
+
 @pytest.mark.parametrize("mode, late_ms", [("poll", 1100), ("buffer", 600)])
 def test_reads_that_a_slow_line_held_up_open_nothing(rig, mode, late_ms):
     """A buffered read waits for two replies."""
@@ -365,3 +382,8 @@ def test_a_pulse_waits_for_no_disk(rig, when):
             site.wait_rest()
     finally:
         site.gateway.kill()
+
+
+def test_faults_combined(rig):
+    pulses, _, violations = relay_faults.run(rig, "rf1y", "stream", steps=4, seed=3)
+    assert pulses > 0 and not violations
