@@ -6,6 +6,7 @@
 #include "gateway/cli/cli.h"
 #include "gateway/cli/encode_station.h"
 #include "gateway/cli/stop_signals.h"
+#include "readers/core/epc_pattern.h"
 #include "readers/core/gs1_encode.h"
 #include "readers/core/tag_commission.h"
 
@@ -125,8 +126,7 @@ static enum status check_options(struct value *options, struct value *args, stru
     if (value_get(options, "dry-run"))
         return STATUS_OK;
 
-    const char *pattern = value_text(options, "match", "");
-    if (!*pattern || pattern[strspn(pattern, "0123456789ABCDEFabcdef*?")])
+    if (!epc_pattern_is_valid(value_text(options, "match", "")))
         return error_at(error, 0,
                         "--match needs the EPC of the blank tags: hex digits, with ? and "
                         "* as wildcards, such as 'E280*'");

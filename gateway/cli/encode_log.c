@@ -272,7 +272,7 @@ static enum status replace_resaved(const struct encode_log *log, struct bytes fi
                                    struct error *error) {
     char *copy = file_unused_name(log->path, ".resaved");
     char *target = realpath(log->path, NULL);
-    struct stat about;
+    struct stat about = {0};
     enum status status = target && fstat(log->fd, &about) == 0
                              ? STATUS_OK
                              : error_system(error, "cannot find %s", log->path);

@@ -9,9 +9,9 @@
 #include "base/json_writer.h"
 #include "base/text.h"
 #include "gateway/cli/stop_signals.h"
+#include "readers/core/epc_pattern.h"
 #include "readers/core/tag_access.h"
 
-#include <fnmatch.h>
 #include <inttypes.h>
 #include <poll.h>
 #include <stdarg.h>
@@ -102,8 +102,12 @@ static void take_hex(const struct value *tag, const char *key, char out[HEX_TEXT
 }
 
 static bool is_blank(const struct encode_job *job, const char *epc) {
+    struct buffer bytes = {0};
+    buffer_parse_hex(&bytes, epc);
+    bool matches = epc_pattern_matches(job->pattern, buffer_bytes(&bytes));
+    buffer_free(&bytes);
     const struct encode_entry *entry = encode_log_find_epc(job->log, epc);
-    return fnmatch(job->pattern, epc, FNM_CASEFOLD) == 0 && (!entry || entry->state == ENTRY_VOID);
+    return matches && (!entry || entry->state == ENTRY_VOID);
 }
 
 /* A longer PC uncovers words behind the old EPC, which may hold anything. */

@@ -114,6 +114,12 @@ def test_a_tag_is_written_read_and_killed_from_its_row(rig, dashboard, page):
     page.click("Run tag.read")
     page.wait_text(".answer", "data CAFE")
 
+    page.fill(operation="tag.commission", new_epc="urn:epc:id:sgtin:0614141.812345.6789",
+              filter="3")
+    page.click("Run tag.commission")
+    page.click("Run")
+    page.wait_text(".answer", "Done", "new_epc", SGTIN)
+
     page.fill(operation="tag.kill", password="11223344")
     page.click("Run tag.kill")
     assert "11223344" not in page.wait_text(".confirm", "********") + page.texts(".request")[0]
