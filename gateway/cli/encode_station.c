@@ -11,6 +11,7 @@
 #include "gateway/cli/stop_signals.h"
 #include "readers/core/epc_pattern.h"
 #include "readers/core/tag_access.h"
+#include "readers/core/tag_commission.h"
 
 #include <inttypes.h>
 #include <poll.h>
@@ -116,18 +117,19 @@ static bool may_be_half_written(const struct encode_entry *entry, const char *ep
     if (size != old_size && size != new_size)
         return false;
     for (size_t at = 0; at < size && at < old_size; at += WORD_DIGITS)
-        if (strncmp(epc + at, entry->old_epc + at, WORD_DIGITS) != 0 &&
+        if (at / WORD_DIGITS != INTERIM_EPC_WORD &&
+            strncmp(epc + at, entry->old_epc + at, WORD_DIGITS) != 0 &&
             (at >= new_size || strncmp(epc + at, entry->epc + at, WORD_DIGITS) != 0))
             return false;
     return true;
 }
 
-static bool is_of_interest(const struct encode_station *station, const char *epc) {
+static bool may_be_unfinished(const struct encode_station *station, const char *epc) {
     for (const struct encode_entry *entry = encode_log_unfinished(station->job->log); entry;
          entry = entry->next_unfinished)
         if (clock_mono_ms() >= entry->retry_at_ms && may_be_half_written(entry, epc))
             return true;
-    return station->free_count > 0 && is_blank(station->job, epc);
+    return false;
 }
 
 static bool is_interrupted(const struct encode_station *station) {
@@ -272,12 +274,15 @@ static enum status look_and_encode(struct encode_station *station, struct error 
     const struct value *tags = value_get(seen, "tags");
     struct text_index tried = {0}; /* with inventory.tid, an EPC is listed for each tag */
     enum status status = STATUS_OK;
-    for (size_t i = 0; i < value_count(tags) && !status && !is_interrupted(station); i++) {
-        const struct value *tag = value_at(tags, i);
+    /* Twice through the list, so that unfinished tags come before blank ones. */
+    size_t count = value_count(tags);
+    for (size_t i = 0; i < 2 * count && !status && !is_interrupted(station); i++) {
+        const struct value *tag = value_at(tags, i % count);
         char epc[HEX_TEXT_SIZE];
         take_hex(tag, "epc", epc);
-        if (value_get(tag, "protocol") || text_index_get(&tried, epc) ||
-            !is_of_interest(station, epc))
+        bool is_due = i < count ? may_be_unfinished(station, epc)
+                                : station->free_count > 0 && is_blank(station->job, epc);
+        if (!is_due || value_get(tag, "protocol") || text_index_get(&tried, epc))
             continue;
         text_index_put(&tried, epc, station);
         status = encode_tags_with(station, epc, error);

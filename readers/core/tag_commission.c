@@ -98,27 +98,31 @@ static enum status check_tag(struct tag_target *target, struct bytes epc) {
                   : STATUS_OK;
 }
 
-/* A write that stops short of the serial number can leave the EPC of a tag that is finished, and a
- * reader that selects by EPC could then no longer tell the two apart. So one early word keeps its
- * old value until all the others are written. */
+/* A write that stops short of the serial number can leave the EPC of another tag, finished or half
+ * written, and a reader that selects by EPC could then no longer tell the two apart. So there the
+ * second word holds the end of the tag's TID until all the others are written. */
 static enum status write_epc(struct tag_target *target, struct bytes epc) {
     struct bytes old = found_epc(&target->tag);
+    struct bytes tid = found_tid(&target->tag);
     if (bytes_equal(old, epc))
         return STATUS_OK;
-    size_t common = min_size(old.size, epc.size);
-    size_t held = 2;
-    while (held < common && memcmp(old.data + held, epc.data + held, 2) == 0)
-        held += 2;
-    if (target->mask.bank == BANK_TID || held + 2 >= common)
+    size_t changed_words = 0;
+    for (size_t at = 0; at < epc.size; at += 2)
+        changed_words += !bytes_equal(bytes_slice(old, at, 2), bytes_slice(epc, at, 2));
+    if (target->mask.bank == BANK_TID || tid.size < UNIQUE_TID_BYTES || changed_words < 2)
         return target_write_epc(target, epc);
 
     uint8_t interim[MAX_EPC_BYTES];
     memcpy(interim, epc.data, epc.size);
-    memcpy(interim + held, old.data + held, 2);
+    uint8_t *mark = interim + 2 * INTERIM_EPC_WORD;
+    struct bytes last = bytes_slice(epc, 2 * INTERIM_EPC_WORD, 2);
+    memcpy(mark, tid.data + tid.size - 2, 2);
+    if (memcmp(mark, last.data, 2) == 0)
+        mark[0] ^= 0x80;
     if (target_write_epc(target, (struct bytes){interim, epc.size}))
         return target->call->error->code;
-    struct memory_span word = {BANK_EPC, EPC_FIRST_BIT / 16 + (unsigned)held / 2, 1};
-    return target_write(target, word, bytes_slice(epc, held, 2), target->access->write);
+    struct memory_span word = {BANK_EPC, EPC_FIRST_BIT / 16 + INTERIM_EPC_WORD, 1};
+    return target_write(target, word, last, target->access->write);
 }
 
 static enum status write_argument(struct tag_target *target, const char *name, enum tag_bank bank,

@@ -4,6 +4,8 @@
 #include "readers/core/operation.h"
 
 #define MAX_COMMISSION_PARTS 4
+/* In an EPC that is half written, this word may be neither the old one nor the new. */
+#define INTERIM_EPC_WORD 1
 
 extern const struct param commission_args[];
 

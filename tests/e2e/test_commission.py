@@ -58,6 +58,21 @@ def test_the_same_request_finishes_a_tag_that_was_left_half_done(rig, left_with)
         assert site.sim.tags() == [commissioned(tag)]
 
 
+def test_no_half_written_epc_is_another_tags(rig):
+    """Each has the other's serial as the last word of its old EPC."""
+    olds = [BLANK, BLANK[:-4] + EPC[-4:]]
+    site = start(rig, olds, BY_NAME["r600"], misses=0)
+    for tag, new_epc in zip(site.sim.tags(), (EPC, NEIGHBOUR)):
+        site.result("tag.commission", epc=tag["epc"], new_epc=new_epc)
+    # Password, bank, first word and count, and then the PC and the EPC.
+    first, second = (request["data"][18:] for request in site.sim.requests("82")
+                     if len(request["data"]) == 18 + len(EPC))
+    states = [{new[:cut] + old[cut:] for cut in range(0, len(EPC) + 1, 4)}
+              for new, old in zip((first, second), olds)]
+    assert not states[0] & states[1] and not (states[0] | states[1]) & {EPC, NEIGHBOUR}
+    assert [tag["epc"] for tag in site.sim.tags()] == [EPC, NEIGHBOUR]
+
+
 def test_a_failure_says_which_steps_were_done(rig):
     site = start(rig, [BLANK], commands={"allow": ["permalock"]})
     [tag] = site.sim.tags()
