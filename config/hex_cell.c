@@ -41,7 +41,7 @@ static bool is_formatted_number(const char *cell) {
         return false;
     while (*after && strchr(",.' ", *after) && strspn(after + 1, DIGITS) == 3)
         after += 4;
-    return *after == '\0' || *after == '.' ? after - cell > 3 : false;
+    return after - cell > 3 && (*after == '\0' || *after == '.');
 }
 
 static enum status add_groups(const char *cell, struct buffer *out, struct error *error) {

@@ -1,9 +1,11 @@
 #include "gateway/lists/list_file.h"
 
 #include "base/file.h"
+#include "base/log.h"
 #include "config/spreadsheet.h"
 
 #include <fcntl.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -15,11 +17,22 @@ enum column {
 
 static const char *const columns[] = {"epc", "tid", "name", NULL};
 
+/* Without its TIDs the list would match more tags than its author thinks. */
+static void warn_of_ignored_tids(const struct spreadsheet *sheet) {
+    const struct value *others = spreadsheet_other_columns(sheet);
+    for (size_t i = 0; i < others->count && !spreadsheet_has_column(sheet, COLUMN_TID); i++) {
+        if (strcasestr(others->items[i]->text, "tid"))
+            log_warning("a list file's column \"%.80s\" is ignored; to check TIDs, name it tid",
+                        others->items[i]->text);
+    }
+}
+
 struct list_table *list_file_parse(struct bytes text, const atomic_bool *is_stopping,
                                    struct error *error) {
     struct spreadsheet *sheet = spreadsheet_open(text, columns, error);
     if (!sheet)
         return NULL;
+    warn_of_ignored_tids(sheet);
     struct list_table *table = list_table_new();
     struct buffer packed = {0};
     while (spreadsheet_next(sheet, error)) {

@@ -1,8 +1,9 @@
 /* The entries lie packed in one buffer, and a hash table with linear probing points into it. In a
  * large list a look-up costs what its cache misses cost, so a slot holds a 96-bit EPC itself, and
  * the usual look-up reads nothing else. For any other entry the slot holds its hash, and the entry
- * is compared too. Patterns are in the table so that they can be found and removed; a tag is tried
- * against each in turn. */
+ * is compared too. A Bloom filter of one byte an entry, small enough to stay in the cache, spares
+ * most tags that are not listed even the slot. Patterns are in the table so that they can be found
+ * and removed; a tag is tried against each in turn. */
 #include "gateway/lists/table.h"
 
 #include "base/hash.h"
@@ -20,7 +21,9 @@
 #define SLOT_KEY_BYTES 12
 #define FILTER_BITS 0xE0 /* of an EPC's second byte */
 #define IS_REMOVED 0x80  /* in an entry's first byte, until the table is finished */
-#define PREFIX_DIGITS 16
+#define END_DIGITS 16
+#define SLOTS_PER_BLOOM_WORD 12
+#define BLOOM_BITS_SET 4
 #define HUGE_PAGE_BYTES ((size_t)2 << 20)
 /* An EPC and an identity, each with and without a TID. */
 #define MAX_MATCHES 4
@@ -33,10 +36,15 @@ struct slot {
     uint32_t has_name : 1;
 };
 
-/* Its fixed digits among the first 16 rule out most tags at once. */
-struct pattern {
+struct fixed_digits {
     uint64_t mask;
     uint64_t digits;
+};
+
+/* What it fixes of an EPC's first and last 16 digits rules out most tags at once. */
+struct pattern {
+    struct fixed_digits first;
+    struct fixed_digits last;
     struct list_entry entry;
 };
 
@@ -45,12 +53,13 @@ struct list_table {
     uint64_t version;
     uint64_t seed;
     struct buffer packed;
-    struct slot *slots;
+    struct slot *slots; /* followed by the Bloom filter */
     size_t slot_count;
     size_t count;
     size_t removed_count;                /* each still has its bytes and its slot */
     size_t counts[ENTRY_PATTERN + 1][2]; /* by kind, and without or with a TID */
     struct pattern *patterns;            /* once finished */
+    bool has_named_pattern;
 };
 
 static size_t count_of_kind(const struct list_table *table, enum entry_kind kind) {
@@ -70,12 +79,29 @@ static struct list_entry entry_of(const struct list_table *table, const struct s
     return list_entry_unpack(&cursor);
 }
 
+static uint64_t hash_of(const struct list_table *table, const struct list_entry *entry) {
+    uint64_t hash = hash_bytes(table->seed, entry->key);
+    return entry->tid.size ? hash_bytes(hash, entry->tid) : hash;
+}
+
+/* The word of the Bloom filter for that hash. `bits` gets those that such an entry sets in it. */
+static uint64_t *bloom_word(const struct list_table *table, uint64_t hash, uint64_t *bits) {
+    *bits = 0;
+    for (int i = 0; i < BLOOM_BITS_SET; i++)
+        *bits |= UINT64_C(1) << (hash >> 6 * i & 63);
+    uint64_t *words = (uint64_t *)(void *)(table->slots + table->slot_count);
+    return &words[(hash >> 32) * (table->slot_count / SLOTS_PER_BLOOM_WORD + 1) >> 32];
+}
+
+static void add_to_bloom(struct list_table *table, uint64_t hash) {
+    uint64_t bits;
+    uint64_t *word = bloom_word(table, hash, &bits);
+    *word |= bits;
+}
+
 /* The entry's slot, or the empty one where it would go. `wanted` gets what its slot holds. */
 static struct slot *find_slot(const struct list_table *table, const struct list_entry *entry,
-                              struct slot *wanted) {
-    uint64_t hash = hash_bytes(table->seed, entry->key);
-    if (entry->tid.size)
-        hash = hash_bytes(hash, entry->tid);
+                              uint64_t hash, struct slot *wanted) {
     bool has_epc =
         entry->key.size == SLOT_KEY_BYTES && !entry->tid.size && entry->kind != ENTRY_PATTERN;
     *wanted = (struct slot){.has_epc = has_epc, .is_identity = entry->kind == ENTRY_IDENTITY};
@@ -101,10 +127,15 @@ static struct slot *find_slot(const struct list_table *table, const struct list_
     }
 }
 
+static size_t index_bytes(size_t slot_count) {
+    return slot_count * sizeof(struct slot) +
+           (slot_count / SLOTS_PER_BLOOM_WORD + 1) * sizeof(uint64_t);
+}
+
 /* A large index has its own mapping, which goes back to the system when it is freed. Huge pages
  * spare a look-up the walk through the page tables. */
 static void make_slots(struct list_table *table, size_t count) {
-    size_t size = count * sizeof(struct slot);
+    size_t size = index_bytes(count);
     table->slot_count = count;
     if (size < HUGE_PAGE_BYTES) {
         table->slots = memory_new(size);
@@ -115,7 +146,7 @@ static void make_slots(struct list_table *table, size_t count) {
 }
 
 static void free_slots(struct list_table *table) {
-    size_t size = table->slot_count * sizeof(struct slot);
+    size_t size = index_bytes(table->slot_count);
     if (size < HUGE_PAGE_BYTES)
         free(table->slots);
     else
@@ -133,10 +164,12 @@ static void rebuild(struct list_table *table, size_t slot_count) {
         if (*start & IS_REMOVED)
             continue;
         struct slot wanted;
-        struct slot *slot = find_slot(table, &entry, &wanted);
+        uint64_t hash = hash_of(table, &entry);
+        struct slot *slot = find_slot(table, &entry, hash, &wanted);
         wanted.at = (kept + 1) & 0x1FFFFFFF;
         wanted.has_name = entry.name.size > 0;
         *slot = wanted;
+        add_to_bloom(table, hash);
         size_t size = (size_t)(cursor.rest.data - start);
         memmove(table->packed.data + kept, start, size);
         kept += size;
@@ -161,7 +194,7 @@ struct list_table *list_table_copy(const struct list_table *table) {
     memcpy(copy->counts, table->counts, sizeof copy->counts);
     buffer_add_bytes(&copy->packed, list_table_packed(table));
     make_slots(copy, table->slot_count);
-    memcpy(copy->slots, table->slots, table->slot_count * sizeof(struct slot));
+    memcpy(copy->slots, table->slots, index_bytes(table->slot_count));
     return copy;
 }
 
@@ -198,7 +231,8 @@ enum status list_table_add(struct list_table *table, struct bytes packed, struct
         if ((table->count + table->removed_count + 1) * 4 > table->slot_count * 3)
             rebuild(table, table->count * 2);
         struct slot wanted;
-        struct slot *slot = find_slot(table, &entry, &wanted);
+        uint64_t hash = hash_of(table, &entry);
+        struct slot *slot = find_slot(table, &entry, hash, &wanted);
         if (slot->at && bytes_equal(entry_of(table, slot).name, entry.name))
             continue;
         if (slot->at)
@@ -210,6 +244,7 @@ enum status list_table_add(struct list_table *table, struct bytes packed, struct
         wanted.at = (table->packed.size + 1) & 0x1FFFFFFF;
         wanted.has_name = entry.name.size > 0;
         *slot = wanted;
+        add_to_bloom(table, hash);
         list_entry_pack(&table->packed, &entry);
         table->counts[entry.kind][entry.tid.size > 0]++;
         table->count++;
@@ -223,22 +258,27 @@ void list_table_remove(struct list_table *table, struct bytes packed) {
         if (cursor.overrun)
             return;
         struct slot wanted;
-        struct slot *slot = find_slot(table, &entry, &wanted);
+        struct slot *slot = find_slot(table, &entry, hash_of(table, &entry), &wanted);
         if (slot->at)
             remove_entry(table, slot);
+    }
+}
+
+static void fix_digit(struct fixed_digits *fixed, char character, size_t place) {
+    if (hex_digit(character) >= 0) {
+        fixed->mask |= UINT64_C(0xF) << 4 * place;
+        fixed->digits |= (uint64_t)hex_digit(character) << 4 * place;
     }
 }
 
 static struct pattern pattern_of(struct list_entry entry) {
     struct pattern pattern = {.entry = entry};
     const char *text = (const char *)entry.key.data;
-    for (int i = 0; i < PREFIX_DIGITS && text[i] && text[i] != '*'; i++) {
-        int shift = 4 * (PREFIX_DIGITS - 1 - i);
-        if (hex_digit(text[i]) >= 0) {
-            pattern.mask |= UINT64_C(0xF) << shift;
-            pattern.digits |= (uint64_t)hex_digit(text[i]) << shift;
-        }
-    }
+    size_t length = strlen(text);
+    for (size_t i = 0; i < min_size(END_DIGITS, length) && text[i] != '*'; i++)
+        fix_digit(&pattern.first, text[i], END_DIGITS - 1 - i);
+    for (size_t i = 0; i < min_size(END_DIGITS, length) && text[length - 1 - i] != '*'; i++)
+        fix_digit(&pattern.last, text[length - 1 - i], i);
     return pattern;
 }
 
@@ -254,8 +294,10 @@ void list_table_finish(struct list_table *table) {
     struct cursor cursor = cursor_at(table, 0);
     for (size_t found = 0; found < count;) {
         struct list_entry entry = list_entry_unpack(&cursor);
-        if (entry.kind == ENTRY_PATTERN)
+        if (entry.kind == ENTRY_PATTERN) {
             table->patterns[found++] = pattern_of(entry);
+            table->has_named_pattern |= entry.name.size > 0;
+        }
     }
 }
 
@@ -304,8 +346,13 @@ static size_t find_matches(const struct list_table *table, struct list_tag tag,
             if (table->counts[kind][with_tid] == 0)
                 continue;
             struct list_entry entry = {kind, keys[kind], with_tid ? tag.tid : NO_BYTES, NO_BYTES};
+            uint64_t hash = hash_of(table, &entry);
+            uint64_t bits;
+            const uint64_t *word = bloom_word(table, hash, &bits);
+            if ((*word & bits) != bits)
+                continue;
             struct slot wanted;
-            const struct slot *slot = find_slot(table, &entry, &wanted);
+            const struct slot *slot = find_slot(table, &entry, hash, &wanted);
             if (slot->at)
                 matches[count++] = slot;
         }
@@ -317,13 +364,18 @@ static size_t find_matches(const struct list_table *table, struct list_tag tag,
 static const struct list_entry *find_pattern(const struct list_table *table, struct list_tag tag,
                                              bool needs_name) {
     size_t count = count_of_kind(table, ENTRY_PATTERN);
-    uint64_t prefix = 0;
-    for (size_t i = 0; count > 0 && i < sizeof prefix; i++)
-        prefix = prefix << 8 | (i < tag.epc.size ? tag.epc.data[i] : 0);
+    uint64_t first = 0;
+    uint64_t last = 0;
+    for (size_t i = 0; count > 0 && i < min_size(END_DIGITS / 2, tag.epc.size); i++) {
+        first |= (uint64_t)tag.epc.data[i] << 8 * (END_DIGITS / 2 - 1 - i);
+        last |= (uint64_t)tag.epc.data[tag.epc.size - 1 - i] << 8 * i;
+    }
     for (size_t i = 0; i < count; i++) {
         const struct pattern *pattern = &table->patterns[i];
         const struct list_entry *entry = &pattern->entry;
-        if ((prefix & pattern->mask) == pattern->digits && (!needs_name || entry->name.size) &&
+        if ((first & pattern->first.mask) == pattern->first.digits &&
+            (last & pattern->last.mask) == pattern->last.digits &&
+            (!needs_name || entry->name.size) &&
             (!entry->tid.size || bytes_equal(entry->tid, tag.tid)) &&
             epc_pattern_matches((const char *)entry->key.data, tag.epc))
             return entry;
@@ -343,8 +395,9 @@ bool list_table_match(const struct list_table *table, struct list_tag tag,
         if (matches[i]->has_name)
             found = entry_of(table, matches[i]).name;
     }
-    const struct list_entry *pattern =
-        is_listed && !found.size ? find_pattern(table, tag, true) : NULL;
+    const struct list_entry *pattern = is_listed && !found.size && table->has_named_pattern
+                                           ? find_pattern(table, tag, true)
+                                           : NULL;
     if (pattern)
         found = pattern->name;
     name[bytes_copy((uint8_t *)name, LIST_ENTRY_NAME_SIZE - 1, found)] = '\0';

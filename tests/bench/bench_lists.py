@@ -11,13 +11,15 @@ from tap import print_table
 
 FEW, MANY = 1000, 1000000
 REPEATS = 3
+FIELD_TAGS, FLOOD_RATE, SECONDS = 200000, 100000, 3
 COLUMNS = {
     "epc": lambda number: f"3034257BF7194E40{number:08X}",
     "tid": lambda number: f"E2801160200074CF{number:08X}",
     "name": lambda number: f"Van {number:07}",
 }
 SHAPES = ("epc", "epc,tid", "epc,name", "epc,tid,name")
-PATTERNS = {"1,000 prefixes": "3035{:010X}*", "1,000 suffixes": "*F{:09X}"}
+PATTERNS = {"1,000 prefixes": "3035{:010X}*", "1,000 suffixes": "*F{:09X}",
+            "1,000 with * at both ends": "*FF{:08X}*"}
 
 
 def write_list(path, shape, count, more=()):
@@ -61,6 +63,40 @@ def memory_row(shape, small, large):
             f"{start_peak / 1e6:.0f}", f"{reload_peak / 1e6:.0f}", f"{start_s:.2f}")
 
 
+def filtering_gateway(rig, name, entries, tags):
+    """So many tags are read at random. The list has them all, and the filter drops them."""
+    sim = rig.simulator("r600", tcp=True, tags=tags, rate=FLOOD_RATE, gather_ms=5, shuffle=True,
+                        log=False)
+    sim.pause()
+    path = write_list(rig.new_folder(name) / "list.csv", "epc", entries - tags, sim.epcs())
+    subscriber = rig.subscriber(topics=f"rfid/{name}/#")
+    gateway = rig.gateway({
+        "gateway": {"id": name}, "lists": {"own": {"file": str(path)}},
+        "reports": {"filter": {"not_in_list": "own"}},
+        "readers": {"door": sim.reader_config(settings={"antennas": [1]})}})
+    subscriber.wait_state("online", "door", name)
+
+    def cost_ns():
+        first_read, first_cpu = sim.control("totals")["reads"], gateway.cpu_seconds()
+        sim.resume()
+        time.sleep(SECONDS)
+        sim.pause()
+        assert not subscriber.tags()
+        reads = sim.control("totals")["reads"] - first_read
+        return 1e9 * (gateway.cpu_seconds() - first_cpu) / reads
+
+    return cost_ns
+
+
+def filtered_read_row():
+    with Rig() as rig:
+        few = filtering_gateway(rig, "few", FEW, FEW)
+        many = filtering_gateway(rig, "many", MANY, FIELD_TAGS)
+        turns = [(few(), many()) for _ in range(5)]
+    return [*(f"{statistics.median(costs):.0f}" for costs in zip(*turns)),
+            f"{statistics.median(many / few for few, many in turns):.2f}"]
+
+
 def commands_row():
     """Seconds for a million entries to be sent in parts, and for one more change."""
     with Rig() as rig:
@@ -101,6 +137,8 @@ def main(folder):
         row for label, pattern in PATTERNS.items()
         for row in lookups(label, False, small, FEW, write_list(
             folder / "large.csv", "epc", FEW, map(pattern.format, range(1000))), FEW)])
+    print_table(["The gateway's ns for a read, 1,000 entries", "1,000,000", "Ratio"],
+                [filtered_read_row()])
     print_table(["s for list.replace of 1,000,000", "Then list.remove of one", "list.add of one"],
                 [commands_row()])
 

@@ -13,7 +13,9 @@
 #include <stdlib.h>
 #include <time.h>
 
-#define LOOKUPS 200000
+#define MOST_LOOKUPS 200000
+#define LONGEST_TURN_NS 1e8
+#define LOOKUPS_BETWEEN_CLOCKS 1000
 #define TURNS 15
 #define FEW_TAGS 50
 #define ID_BYTES 12
@@ -45,8 +47,8 @@ static double cpu_ns(void) {
 
 static double turn_ns(struct lists *lists, const char *list, uint32_t count, bool has_tids,
                       bool hits, bool are_few) {
-    static struct ids tags[LOOKUPS];
-    for (size_t i = 0; i < LOOKUPS; i++) {
+    static struct ids tags[MOST_LOOKUPS];
+    for (size_t i = 0; i < MOST_LOOKUPS; i++) {
         if (are_few && i >= FEW_TAGS)
             tags[i] = tags[next_random() % FEW_TAGS];
         else
@@ -54,14 +56,17 @@ static double turn_ns(struct lists *lists, const char *list, uint32_t count, boo
     }
     char name[LIST_ENTRY_NAME_SIZE];
     double start_ns = cpu_ns();
-    for (size_t i = 0; i < LOOKUPS; i++) {
+    size_t i = 0;
+    for (; i < MOST_LOOKUPS; i++) {
+        if (i % LOOKUPS_BETWEEN_CLOCKS == 0 && cpu_ns() - start_ns > LONGEST_TURN_NS)
+            break;
         struct list_tag tag = {{tags[i].epc, ID_BYTES}, {tags[i].tid, has_tids ? ID_BYTES : 0}};
         if (lists_match(lists, list, tag, name) != (hits ? LIST_HAS_TAG : LIST_LACKS_TAG)) {
             fputs("a look-up gave the wrong answer\n", stderr);
             _Exit(1);
         }
     }
-    return (cpu_ns() - start_ns) / LOOKUPS;
+    return (cpu_ns() - start_ns) / (double)i;
 }
 
 static int compare_reals(const void *a, const void *b) {

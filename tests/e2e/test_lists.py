@@ -9,6 +9,7 @@ import time
 import pytest
 
 from harness import ROOT, run, wait_for
+from harness.door import door
 from harness.power_cut import PowerCutDisk
 from harness.remote import patched, refusal, start
 
@@ -126,6 +127,22 @@ def test_a_file_is_not_read_while_its_writer_pauses(rig):
     box.wait_epcs([B, C])
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_nor_is_a_file_of_another_user(rig):
+    """The gateway then gets no lease on it."""
+    box, path = with_file(rig)
+    box.gateway.argv[:0] = ["setpriv", "--bounding-set=-lease", "--inh-caps=-lease"]
+    box.start()
+    path.unlink()
+    with open(path, "w") as file:
+        os.chown(path, 65534, 65534)
+        print(B, file=file, flush=True)
+        time.sleep(1.5)
+        assert box.epcs("staff") != [B]
+        print(C, file=file)
+    box.wait_epcs([B, C])
+
+
 def test_a_list_that_cannot_be_read_says_why_and_recovers(rig):
     box, path = with_file(rig, f"{A}\n3.03E+23\n")
     box.start().wait_fault("staff.csv:2: a spreadsheet has turned the EPC into the number")
@@ -167,6 +184,28 @@ def test_changes_survive_a_crash_and_a_time_out_of_the_configuration(rig):
     patched(box.subscriber, {"lists": {"order": {}}})
     assert box.entries() == [{"epc": A}, {"epc": C, "name": "new"}]
     assert not box.subscriber.events("state_lost")
+
+
+def test_a_list_that_a_rule_names_is_changed_only_where_gpio_set_is_allowed(rig):
+    rules = {"alarm": {"when": "read", "not_in_list": "order"}}
+    box = Box(rig, {"order": {}, "other": {}}, rules=rules, commands={"deny": ["gpio.*"]}).start()
+    for op in ("add", "remove", "replace"):
+        assert box.send(op, [A]) == "forbidden" and '"gpio.*" in commands.deny' in box.message
+    assert box.epcs() == []
+    assert box.send("add", [A], list="other")["added"] == 1
+    box.gateway.reload({"commands": {"deny": None}})
+    wait_for(lambda: box.send("add", [A]) != "forbidden", "the reload")
+    assert box.epcs() == [A]
+
+
+def test_a_filter_follows_its_list_as_it_changes(rig):
+    site = door(rig, {"lists": {"order": {}}, "reports": {"filter": {"in_list": "order"}}},
+                tags=10, physics=True)
+    first, second, *_ = site.sim.epcs()
+    for epc in (first, second):
+        site.subscriber.result("list.replace", {"list": "order", "tags": [epc]})
+        site.subscriber.wait_epcs({epc})
+    assert site.subscriber.epcs() == {first, second}
 
 
 def test_a_long_list_is_sent_in_parts_and_read_in_pages(rig):

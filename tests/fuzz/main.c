@@ -15,7 +15,7 @@ static const struct {
 } targets[] = {
     {"capture", fuzz_capture}, {"commands", fuzz_commands}, {"config", fuzz_config},
     {"epc", fuzz_epc},         {"records", fuzz_records},   {"remote", fuzz_remote},
-    {"replies", fuzz_replies}, {"encode", fuzz_encode},
+    {"replies", fuzz_replies}, {"encode", fuzz_encode},     {"lists", fuzz_lists},
 };
 
 static void run_target(const char *name, struct bytes input) {

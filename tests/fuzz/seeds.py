@@ -124,6 +124,15 @@ def encode(_):
             "reserved failed done void nothing tid access_password kill_password".split())
 
 
+def lists(_):
+    uri = "urn:epc:id:sgtin:0614141.812345.6789"
+    table = f'Vans\r\n\r\nName;EPC;TID\r\n"Zoë; ""7""";="{EPC}";E2 80\r\n;{uri}\r\nx;E2?0*;\r\n'
+    seeds = [table.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")]
+    seeds += [f"# vans\n{EPC}\n{uri}\n*85\n".encode(), b"sep=|\nepc|name\n3,03E+23|a\n",
+              b"\x0c\2\x30\x34\1\xe2\1a\2\3E*\0"]
+    return seeds, ["epc", "tid", "name", "sep=", '="', "E+23", "0x", "urn:epc:tag:", "\u00a0"]
+
+
 def records(_):
     def text(value):
         return piece(value.encode())
@@ -210,7 +219,8 @@ def replies(program):
 def main():
     program, target, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
     makers = {maker.__name__: maker
-              for maker in (capture, commands, config, encode, epc, records, remote, replies)}
+              for maker in (capture, commands, config, encode, epc, lists, records, remote,
+                            replies)}
     seeds, words = makers[target](program) if target in makers else frames(program, target)
     (folder / "seeds").mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(dict.fromkeys(seeds)):
