@@ -68,8 +68,9 @@ export async function command(scope, op, args = {}, options = {}) {
   while (reply.ok && pages.push(reply.result) < MAX_PAGES) {
     const cursor = reply.result.next_cursor;
     if (!cursor) return { ok: true, result: join(pages) };
-    // presence.list works out each page anew, so it needs its arguments again.
-    reply = await send(scope, op, op === "presence.list" ? { ...args, cursor } : { cursor });
+    // These work out each page anew, so they need their arguments again.
+    const needsArgs = op === "presence.list" || op === "list.get";
+    reply = await send(scope, op, needsArgs ? { ...args, cursor } : { cursor });
   }
   if (!reply.ok) return reply;
   return { ok: false, error: { code: "too_large", message: "the result is too long to show" } };

@@ -218,6 +218,8 @@ def test_a_long_list_is_sent_in_parts_and_read_in_pages(rig):
     assert box.send("replace", epcs[4000:], id="last") == {"entries": 6000, "in_force": True}
     assert box.crash().send("replace", epcs[4000:], id="last")["repeated"]
     assert box.epcs() == epcs
+    called = run("call", "-c", box.gateway.config_path, "list.get", "list=order", status=0)
+    assert [tag["epc"] for tag in json.loads(called.stdout)["result"]["tags"]] == epcs
     page = box.subscriber.result("list.get", {"list": "order", "limit": 2})
     assert (page["entries"], len(page["tags"])) == (6000, 2)
     box.send("add", [A])
