@@ -1,6 +1,7 @@
 /* A tag that a pass reads, and that is not held, is added. One that is held and not read is
- * removed, unless the pass is incomplete or the tag is one that is seldom read. Such a tag is
- * listed as "unread" until it has missed as many reads as would be telling for the others.
+ * removed, unless the pass is incomplete or its silence may be chance. It may be for a tag that is
+ * seldom read, and for any tag with few reads once a usual tag has nearly been missed. Such a tag
+ * is listed as "unread" until it has missed a telling number of its usual reads.
  *
  * A change whose event may have been lost is in doubt. The next pass reports that tag as it then
  * finds it, so a consumer may hear a change twice, and never misses one. */
@@ -13,9 +14,12 @@
 #include <stdlib.h>
 
 /* So many reads all miss by chance in under 1 of 100,000 passes. */
-#define TELLING_READS 12
+#define TELLING_READS INT64_C(12)
 /* A tag is seldom read if the median tag has so many times its reads. */
 #define SELDOM_FACTOR 3
+/* A near miss is a single read of a tag that usually has at least so many. */
+#define NEAR_MISS_READS INT64_C(4)
+#define WARY_PASSES 20
 #define TENTHS 10
 #define MOST_READS 1000
 #define PASSES_AVERAGED 4
@@ -103,8 +107,7 @@ static int by_size(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-/* How many of its usual reads a tag must have missed to be removed, in tenths. */
-static uint32_t telling_reads(const struct contents *contents) {
+static uint32_t median_usual_reads(const struct contents *contents) {
     uint32_t *reads = memory_new((contents->tags.count + 1) * sizeof *reads);
     size_t count = 0;
     for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(&contents->tags, entry));)
@@ -112,14 +115,28 @@ static uint32_t telling_reads(const struct contents *contents) {
     qsort(reads, count, sizeof *reads, by_size);
     uint32_t median = reads[count / 2];
     free(reads);
-    return (uint32_t)min_i64(median / SELDOM_FACTOR, (int64_t)TELLING_READS * TENTHS);
+    return median;
+}
+
+/* How many of its usual reads a tag must have missed to be removed, in tenths. */
+static int64_t telling_reads(struct contents *contents, const struct value *tags,
+                             const uint32_t *entries) {
+    int64_t seldom = min_i64(median_usual_reads(contents) / SELDOM_FACTOR, TELLING_READS * TENTHS);
+    contents->wary_passes -= contents->wary_passes > 0;
+    for (size_t i = 0; i < tags->count; i++) {
+        const struct held_tag *held = entries[i] ? tag_table_at(&contents->tags, entries[i]) : NULL;
+        if (held && value_int(tags->items[i], "count", 0) == 1 &&
+            held->usual_reads >= max_i64(seldom, NEAR_MISS_READS * TENTHS))
+            contents->wary_passes = WARY_PASSES;
+    }
+    return contents->wary_passes > 0 ? TELLING_READS * TENTHS : seldom;
 }
 
 bool contents_compare(struct contents *contents, struct value *pass) {
     const struct value *tags = value_get(pass, "tags");
     bool is_complete = !value_bool(pass, "incomplete", false);
-    uint32_t telling = telling_reads(contents);
     uint32_t *entries = match_tags(contents, tags);
+    int64_t telling = is_complete ? telling_reads(contents, tags, entries) : 0;
     bool *is_read = memory_new(contents->tags.highest + tags->count + 1);
     bool repeats = false;
 

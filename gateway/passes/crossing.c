@@ -3,10 +3,10 @@
  *
  * Those that came near and do not stand still are grouped by when they were at the door, and then
  * by what their own trails say. The largest such group is the first guess at a pallet. Every tag
- * that is likelier to be on it than a stray then joins it, and the guess is made again. Only tags
- * that came near shape a guess, or it would drift towards a neighbouring door's pallet. At the end
- * all its tags get the pallet's direction. The tags that are left may make further
- * pallets. */
+ * that is likelier to be on it than a stray, or than on a pallet at the next door, then joins it,
+ * and the guess is made again. Only tags that came near shape a guess, or it would drift towards a
+ * neighbouring door's pallet. At the end all its tags get the pallet's direction. The tags that are
+ * left may make further pallets. */
 #include "gateway/passes/crossing.h"
 
 #include "base/memory.h"
@@ -17,6 +17,7 @@
 
 #define GROUP_GAP_MS 2000
 #define MOST_PALLETS_AT_ONCE 4
+#define LEAST_NEIGHBOUR_TAGS 8
 #define GUESSES 3
 #define OVERLAP_MS 1000
 /* A tag that was around so long before most of a pallet's is taken to be parked. */
@@ -26,7 +27,9 @@
 #define NEAR_EVIDENCE 2
 #define STILL_EVIDENCE 3
 #define PARKED_EVIDENCE 30
-#define DOUBT_EVIDENCE 1.5
+#define DOUBT_EVIDENCE 1.25
+/* The strays that make a neighbour are bound to fit it, so it must explain a tag clearly better. */
+#define OWN_DOOR_EVIDENCE 1
 #define SURE_STRAY_EVIDENCE (-1)
 /* A few tags beside a larger pallet may be its own, with trails that mislead by chance. They need
  * so many points each on both sides to have gone another way. */
@@ -109,18 +112,37 @@ static bool is_read_meanwhile(const struct guess *guess, const struct door_tag *
            tag->trail.points[tag->trail.count - 1].at_ms >= guess->pallet->first_ms - OVERLAP_MS;
 }
 
+/* The strays as a pallet at the next door. NULL if they are too few, or too near for that. */
+static struct pallet *new_neighbour(const struct judging *judging, const struct trail **trails,
+                                    size_t count) {
+    if (count < LEAST_NEIGHBOUR_TAGS)
+        return NULL;
+    const struct pass_config *config = judging->pass->config;
+    struct pallet *pallet = pallet_new(
+        trails, count, config->sides[OUTSIDE] | config->sides[INSIDE], judging->floor_dbm);
+    if (!pallet_is_at_this_door(pallet, config))
+        return pallet;
+    pallet_free(pallet);
+    return NULL;
+}
+
 /* After the first time, the more strays were found, the more a doubtful tag is taken for one. */
 static void choose_tags(const struct judging *judging, const struct guess *guess, bool is_first) {
     struct stray_counts strays = {0};
+    const struct trail **stray_trails = memory_resize(NULL, judging->pass->count, sizeof(void *));
     size_t members = 0;
     for (size_t i = 0; i < judging->pass->count && !is_first; i++) {
         const struct candidate *candidate = &judging->candidates[i];
         if (candidate->is_on_guess)
             members++;
         else if (candidate->evidence < SURE_STRAY_EVIDENCE && !was_parked(guess, candidate->tag) &&
-                 is_read_meanwhile(guess, candidate->tag))
+                 is_read_meanwhile(guess, candidate->tag)) {
+            stray_trails[strays.tags] = &candidate->tag->trail;
             stray_counts_add(&strays, &candidate->tag->trail);
+        }
     }
+    struct pallet *neighbour = new_neighbour(judging, stray_trails, strays.tags);
+    free(stray_trails);
     double odds =
         is_first ? 0 : log((double)(members + 1) / (double)(strays.tags + 1)) - DOUBT_EVIDENCE;
 
@@ -133,10 +155,14 @@ static void choose_tags(const struct judging *judging, const struct guess *guess
                         (tag->has_come_near || !is_parked);
         candidate->evidence =
             may_join ? pallet_evidence(guess->pallet, &tag->trail, &strays) : -INFINITY;
+        if (may_join && neighbour)
+            candidate->evidence -=
+                fmax(0, pallet_evidence(neighbour, &tag->trail, &strays) - OWN_DOOR_EVIDENCE);
         candidate->is_on_guess =
             candidate->evidence + odds + NEAR_EVIDENCE * tag->has_come_near >
             STILL_EVIDENCE * candidate->stands_still + PARKED_EVIDENCE * is_parked;
     }
+    pallet_free(neighbour);
 }
 
 /* Takes the largest group in that range as the first guess. False if no tag is left to lead. */

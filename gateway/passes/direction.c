@@ -37,6 +37,10 @@ enum crossing direction_of_tag(const struct door_tag *tag) {
                : CROSSING_STAYED;
 }
 
+bool pallet_is_at_this_door(const struct pallet *pallet, const struct pass_config *config) {
+    return pallet->peak_dbm >= config->near_dbm - PALLET_BELOW_NEAR_DB;
+}
+
 bool pallet_has_left(const struct pallet *pallet, unsigned side, const struct door_pass *pass) {
     const struct trail *trail = &pallet->trail;
     return (double)trail_summarize(trail, side, pass->ended_ms - LAST_MS, NEVER).points <=
@@ -74,8 +78,7 @@ static double signs_of_turning_db(const struct pallet *pallet, enum side last) {
 enum crossing direction_of_pallet(const struct pallet *pallet, enum side came_from,
                                   const struct door_pass *pass) {
     const struct trail *trail = &pallet->trail;
-    int least_dbm = pass->config->near_dbm - PALLET_BELOW_NEAR_DB;
-    if (pallet->peak_dbm < least_dbm)
+    if (!pallet_is_at_this_door(pallet, pass->config))
         return CROSSING_NONE;
     enum side last = trail_last_side(trail);
     if (last == NO_SIDE)
@@ -96,7 +99,8 @@ enum crossing direction_of_pallet(const struct pallet *pallet, enum side came_fr
             return turning_db < CROSSED_BELOW_DB ? crossing_to(last) : CROSSING_UNKNOWN;
     } else if (trail_crosses_to(trail, last, NO_SIDE)) {
         /* What stands on one side is read on the other now and then. */
-        if (on_other.best_dbm >= least_dbm && 2 * on_other.points >= pallet->tags)
+        if (on_other.best_dbm >= pass->config->near_dbm - PALLET_BELOW_NEAR_DB &&
+            2 * on_other.points >= pallet->tags)
             return crossing_to(last);
     }
 

@@ -155,6 +155,8 @@ struct pallet *pallet_new(const struct trail *const *trails, size_t count, anten
 }
 
 void pallet_free(struct pallet *pallet) {
+    if (!pallet)
+        return;
     trail_clear(&pallet->trail);
     free(pallet->cells);
     free(pallet);

@@ -33,8 +33,6 @@ class Cabinet:
         self.counts, self.mistakes = collections.Counter(), []
         self.sim.set_input(self.pin, True)
         settings = {"antennas": [1, 2], **({"session": session} if session else {})}
-        if driver.name == "rf1y":
-            settings["q"] = 6  # it does not adapt Q to the crowd
         self.config = self.sim.reader_config(
             settings=settings, inventory={"trigger": {"pin": self.pin, "duration_ms": duration_ms}},
             **{"pass": {"compare": True}})
@@ -57,13 +55,16 @@ class Cabinet:
             assert "added" not in event and "removed" not in event, event
             self.reported = None if event.get("incomplete") else set(self.inside)
             return
+        self.counts["unread and there"] += len(epcs_of(event, "unread") & self.inside)
         true = {"added": self.inside - self.reported,
                 "removed": set() if event.get("incomplete") else self.reported - self.inside}
         for key, state in (("added", self.inside), ("removed", self.tools - self.inside)):
             said = epcs_of(event, key)
             repeated = (said & state) - true[key] if event.get("may_repeat") else set()
-            wrong = {"false": said - true[key] - repeated, "not reported": true[key] - said}
+            late = true[key] & epcs_of(event, "unread")
+            wrong = {"false": said - true[key] - repeated, "not reported": true[key] - said - late}
             self.counts.update({key: len(said & true[key]), "repeated": len(repeated),
+                                "unread before their removal": len(late),
                                 **{what: len(epcs) for what, epcs in wrong.items()}})
             self.mistakes += [f"closing {self.counts['closings']}: {key}, {what}: {sorted(epcs)}"
                               for what, epcs in wrong.items() if epcs]
@@ -109,7 +110,7 @@ def run_closings(rig, cabinets, closings, stop_after=(), kill_after=()):
             gateway.start()
 
 
-def run(closings=100, seed=1000, duration_ms=6000):
+def run(closings=100, seed=1000, duration_ms=10000):
     with Rig() as rig:
         cabinets = [Cabinet(rig, driver, seed + 10 * index + session, duration_ms, session)
                     for index, driver in enumerate(having("input_pin")) for session in (0, 2)]
@@ -126,7 +127,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--closings", type=int, default=100, help="of each cabinet (default: 100)")
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--duration-ms", type=int, default=6000, help="of a pass (default: 6000)")
+    parser.add_argument("--duration-ms", type=int, default=10000, help="of a pass (default: 10000)")
     args = parser.parse_args()
     passed = run(args.closings, args.first_seed, args.duration_ms)
     print("passed" if passed else "failed")

@@ -21,8 +21,8 @@ from harness import Rig
 from harness.drivers import DRIVERS
 
 NAMED = {driver.name: driver for driver in DRIVERS}
-# What each driver needs to give dBm and to cope with a crowd.
-READERS = {"r600": {}, "mu": {}, "d840": {"rssi_offset_db": -129}, "rf1y": {"settings": {"q": 7}}}
+# The drivers with inputs and several antennas, and what each needs to give dBm.
+READERS = {"r600": {}, "mu": {}, "d840": {"rssi_offset_db": -129}, "rf1y": {}}
 # How far from the door's plane a beam is: one in the frame, or one on either side.
 EYES_M = {"none": None, "frame": 0, "pair": 1}
 PALLET_M = (1, 1.2, 1.4)
@@ -74,8 +74,7 @@ class Door:
         numbers = list(range(1, len(antennas) + 1))
         own = READERS[self.driver.name] if with_dbm else {}
         self.config = self.sim.reader_config(**own)
-        self.config["settings"] = {"antennas": numbers, "power_dbm": pick.choice([27, 30, 30]),
-                                   **own.get("settings", {})}
+        self.config["settings"] = {"antennas": numbers, "power_dbm": pick.choice([27, 30, 30])}
         self.config["pass"] = {"sides": {"outside": numbers[:len(numbers) // 2],
                                          "inside": numbers[len(numbers) // 2:]}}
         if self.eye_m is not None:
