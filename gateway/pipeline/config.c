@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 #include "gateway/lists/config.h"
-#include "gateway/pipeline/filter.h"
 #include "gateway/pipeline/zones.h"
+#include "readers/core/epc_pattern.h"
 
 #include <stdio.h>
 
@@ -115,7 +115,7 @@ static enum status check_patterns(const struct value *patterns, const char *path
                                   struct error *error) {
     for (size_t i = 0; i < value_count(patterns); i++) {
         const struct value *item = value_at(patterns, i);
-        if (!filter_is_pattern(item->text))
+        if (!epc_pattern_is_valid(item->text))
             return error_at(error, item->line,
                             "%s.filter.%s[%zu]: must be hex digits, with ? for any one digit and * "
                             "for any run of them, not \"%s\"",

@@ -2,9 +2,9 @@
 
 #include "base/text.h"
 #include "gateway/pipeline/config.h"
+#include "readers/core/epc_pattern.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 static struct value *copy_patterns(const struct value *patterns) {
     return value_count(patterns) > 0 ? value_copy(patterns) : NULL;
@@ -51,40 +51,9 @@ void filter_free(struct filter *filter) {
     free(filter->not_in_list);
 }
 
-bool filter_is_pattern(const char *text) {
-    return text[0] != '\0' && text[strspn(text, "0123456789ABCDEFabcdef*?")] == '\0';
-}
-
-static int digit_at(struct bytes epc, size_t at) {
-    return epc.data[at / 2] >> (at % 2 ? 0 : 4) & 0x0F;
-}
-
-/* Only the last star met is ever retried, so the steps are at most the two lengths multiplied. */
-static bool matches(const char *pattern, struct bytes epc) {
-    const char *after_star = NULL;
-    size_t retry_at = 0;
-    for (size_t at = 0; at < epc.size * 2;) {
-        if (*pattern == '*') {
-            after_star = ++pattern;
-            retry_at = at;
-            if (*pattern == '\0')
-                return true;
-        } else if (*pattern == '?' || hex_digit(*pattern) == digit_at(epc, at)) {
-            pattern++;
-            at++;
-        } else if (after_star) {
-            pattern = after_star;
-            at = ++retry_at;
-        } else {
-            return false;
-        }
-    }
-    return pattern[strspn(pattern, "*")] == '\0';
-}
-
 static bool matches_any(const struct value *patterns, struct bytes epc) {
     for (size_t i = 0; i < value_count(patterns); i++) {
-        if (matches(value_as_text(value_at(patterns, i), ""), epc))
+        if (epc_pattern_matches(value_as_text(value_at(patterns, i), ""), epc))
             return true;
     }
     return false;

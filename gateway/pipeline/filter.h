@@ -26,6 +26,3 @@ struct filter filter_of(const struct value *document, const char *reader, struct
 void filter_free(struct filter *filter);
 /* A read with no RSSI, or no antenna, passes the test of what it lacks. */
 enum filter_result filter_test(const struct filter *filter, const struct tag_report *report);
-
-/* Hex digits in any case, '?' for any one digit and '*' for any run of them. */
-bool filter_is_pattern(const char *text);
