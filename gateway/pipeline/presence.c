@@ -87,16 +87,6 @@ static int64_t first_seen_ms(const struct present_tag *tag, struct stamp now) {
     return now.mono_ms - (int32_t)((uint32_t)now.mono_ms - tag->first_seen_at);
 }
 
-/* Publishes `arrived`, once, with the time of the first read. */
-static void announce(struct presence *presence, struct present_tag *tag, struct stamp now) {
-    if (tag->announced)
-        return;
-    tag->announced = true;
-    int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
-    emit(presence, new_event("arrived", tag, home_of(presence, tag), now),
-         (struct stamp){now.wall_ms - waited_ms, now.mono_ms - waited_ms});
-}
-
 static void emit_move(struct presence *presence, const struct present_tag *tag,
                       const char *from_zone, struct stamp now) {
     if (!tag->announced || text_equal(from_zone, home_of(presence, tag).zone))
@@ -104,6 +94,22 @@ static void emit_move(struct presence *presence, const struct present_tag *tag,
     struct value *event = new_event("moved", tag, home_of(presence, tag), now);
     value_put_text(event, "from_zone", from_zone);
     emit(presence, event, now);
+}
+
+/* Publishes `arrived`, once, with the time of the first read. A tag that has crossed two zones and
+ * left in the meantime arrives in the first, and moves. */
+static void announce(struct presence *presence, struct present_tag *tag, struct stamp now) {
+    if (tag->announced)
+        return;
+    tag->announced = true;
+    struct track_rules rules = rules_at(presence, now.mono_ms);
+    struct present_tag arriving = *tag;
+    if (sighting_has_ended(&tag->track.sightings[tag->newest], &rules))
+        track_move_home(&arriving.track, track_origin(&tag->track, &rules));
+    int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
+    emit(presence, new_event("arrived", &arriving, home_of(presence, &arriving), now),
+         (struct stamp){now.wall_ms - waited_ms, now.mono_ms - waited_ms});
+    emit_move(presence, tag, home_of(presence, &arriving).zone, now);
 }
 
 static void move_home(struct presence *presence, struct present_tag *tag, size_t sighting,
@@ -204,7 +210,8 @@ int64_t presence_read(struct presence *presence, int reader, const struct tag_re
 
 /* An arrival waits so that every antenna has had its chance to read the tag. Several reads by one
  * antenna show that the others have had their turn. With fewer the tag waits longer, and with only
- * one longer still the more tags there are, since a round then takes longer. */
+ * one longer still the more tags there are, since a round then takes longer. One that seems to be
+ * crossing zones waits until it has either left or shown that it stands. */
 static bool has_settled(const struct presence *presence, const struct present_tag *tag,
                         struct stamp now) {
     int64_t waited_ms = now.mono_ms - first_seen_ms(tag, now);
@@ -212,6 +219,10 @@ static bool has_settled(const struct presence *presence, const struct present_ta
     size_t factor = reads >= READS_TO_SETTLE ? 1 : SELDOM_READ_FACTOR;
     if (reads == 1)
         factor += presence->table.count / TAGS_PER_FACTOR;
+    struct track_rules rules = rules_at(presence, now.mono_ms);
+    if (track_origin(&tag->track, &rules) &&
+        !sighting_has_ended(&tag->track.sightings[tag->newest], &rules))
+        factor = LARGEST_FACTOR;
     return waited_ms >=
            presence->settle_ms * (int64_t)(factor < LARGEST_FACTOR ? factor : LARGEST_FACTOR);
 }

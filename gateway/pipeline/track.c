@@ -13,6 +13,8 @@
 #define TOLERATED_GAPS 4
 /* Once home has missed this many, any read by a rival counts as beating it. */
 #define GAPS_TO_COUNT_AS_SILENT 2
+/* After this many, the tag has most likely left. */
+#define GAPS_TO_END 8
 #define SHORTEST_GAP_MS 50
 /* A sighting keeps its slot for this many reads, however weak it first seems. */
 #define PROTECTED_READS 8
@@ -28,6 +30,10 @@
 
 /* A pass may end while a tag is still being read. Its run must then be longer by this. */
 #define UNFINISHED_RUN_READS 3
+/* A tag came from another zone if that read it this often first. If home's zone then goes on to
+ * read it many times, it more likely stands there, and those reads were strays. */
+#define READS_OF_ORIGIN 2
+#define READS_OF_STANDING_TAG 8
 
 static const struct look_clock *clock_of(const struct sighting *sighting,
                                          const struct track_rules *rules) {
@@ -274,9 +280,31 @@ size_t track_best_elsewhere(const struct track *track, const struct track_rules 
     return best;
 }
 
+size_t track_origin(const struct track *track, const struct track_rules *rules) {
+    if (track->changes != 1 || track->is_read_elsewhere)
+        return 0;
+    size_t origin = 0;
+    unsigned reads_there = 0;
+    unsigned reads_here = 0;
+    for (size_t i = 0; i < MAX_SIGHTINGS; i++) {
+        const struct sighting *sighting = &track->sightings[i];
+        if (zone_of(sighting, rules) == zone_of(&track->sightings[0], rules)) {
+            reads_here += sighting->reads;
+        } else if (sighting->reads > 0) {
+            reads_there += sighting->reads;
+            origin = i;
+        }
+    }
+    return reads_there >= READS_OF_ORIGIN && reads_here < READS_OF_STANDING_TAG ? origin : 0;
+}
+
+bool sighting_has_ended(const struct sighting *sighting, const struct track_rules *rules) {
+    return sighting_has_expired(sighting, rules) || missed_gaps(sighting, rules) >= GAPS_TO_END;
+}
+
 size_t track_exit(const struct track *track, const struct track_rules *rules, size_t newest) {
     const struct sighting *last = &track->sightings[newest];
-    bool has_left = sighting_has_expired(last, rules) || missed_gaps(last, rules) >= TOLERATED_GAPS;
+    bool has_left = sighting_has_ended(last, rules);
     int needed = has_left ? 1 : 1 + UNFINISHED_RUN_READS;
     for (unsigned changes = track->changes; changes > 1; changes /= 2)
         needed++;

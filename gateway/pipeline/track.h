@@ -54,8 +54,13 @@ int16_t sighting_rssi_dbm(const struct sighting *sighting);
 /* Its antenna has looked without a read for depart_ms, for three whole rounds, and for longer than
  * chance explains. */
 bool sighting_has_expired(const struct sighting *sighting, const struct track_rules *rules);
+/* It has expired, or has missed so many reads that the tag has most likely left. */
+bool sighting_has_ended(const struct sighting *sighting, const struct track_rules *rules);
 /* The strongest sighting that has not expired and is not `reader`'s, or MAX_SIGHTINGS. */
 size_t track_best_elsewhere(const struct track *track, const struct track_rules *rules, int reader);
+/* For a tag that is not yet settled: a sighting of the zone that it seems to have come from, since
+ * its few reads went from there to home's zone and never back. Otherwise 0. */
+size_t track_origin(const struct track *track, const struct track_rules *rules);
 /* The sighting to depart from. It may be a rival whose zone the tag crossed too quickly to move. */
 size_t track_exit(const struct track *track, const struct track_rules *rules, size_t newest);
 /* Makes that sighting home. */

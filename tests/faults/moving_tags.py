@@ -19,7 +19,7 @@ LEAST_RIGHT = 0.9  # in a dense, fast pallet some tags are never read on the far
 
 
 class Door:
-    """A gateway and its reader at a door in the plane y = 0. The seed picks the reader and the geometry."""
+    """A gateway and its reader at a door in the plane y = 0. The seed picks reader and geometry."""
 
     def __init__(self, rig, seed):
         self.name = f"door{seed}"

@@ -338,6 +338,20 @@ static void the_more_often_its_reads_changed_zone_the_longer_a_last_run_must_be(
     expect_story_of_reads("1414141414141414144444", moved);
 }
 
+static void a_tag_that_is_through_before_it_is_announced_arrives_where_it_began(void **state) {
+    (void)state;
+    for (int stands = 0; stands <= 1; stands++) {
+        struct rig rig;
+        rig_start(&rig, "{'presence':{'zones':{'out':['a:1','a:2'],'in':['a:3','a:4']}}}");
+        for (int antenna = 1; antenna <= 4; antenna++)
+            stay(&rig, A, antenna, -70 + 4 * antenna, ROUND_MS);
+        stay(&rig, A, 3, -58, stands ? 500 : 0);
+        look_in_vain(&rig, A, 4500);
+        expect_story(&rig, 1, stands ? "arrived in" : "arrived out, moved out>in");
+        rig_stop(&rig);
+    }
+}
+
 static void a_pass_that_ends_between_two_reads_is_no_move(void **state) {
     (void)state;
     struct rig rig;
@@ -589,6 +603,7 @@ int main(void) {
         cmocka_unit_test(a_tag_departs_from_the_zone_that_it_left_by),
         cmocka_unit_test(a_pallet_that_is_half_a_second_on_either_side_moves),
         cmocka_unit_test(the_more_often_its_reads_changed_zone_the_longer_a_last_run_must_be),
+        cmocka_unit_test(a_tag_that_is_through_before_it_is_announced_arrives_where_it_began),
         cmocka_unit_test(a_pass_that_ends_between_two_reads_is_no_move),
         cmocka_unit_test(a_reader_that_is_away_does_not_hold_a_tag_that_another_reads),
         cmocka_unit_test(the_end_of_a_pass_is_a_departure_unless_another_reader_has_the_tag),
