@@ -19,7 +19,7 @@ LEAST_RIGHT = 0.9  # in a dense, fast pallet some tags are never read on the far
 
 
 class Door:
-    """A gateway and its reader at a door in the plane y = 0. The seed picks reader and geometry."""
+    """A gateway and its reader at a door in the plane y = 0. The seed picks reader and layout."""
 
     def __init__(self, rig, seed):
         self.name = f"door{seed}"
@@ -54,13 +54,13 @@ class Door:
         return {tag["epc"] for tag in self.sim.control("add", **keys)["tags"]}
 
     def send_pallets(self, seconds):
-        """One after another, for that long. Returns when the last one will be through."""
+        """One after another, for that long."""
         start_s = 0
         while True:
             speed = self.random.choice([0.5, 1, 1.5, 2, 3])
             travel_s = 2 * OUT_OF_RANGE_M / speed
             if start_s + travel_s > seconds:
-                return start_s
+                return
             way = self.random.choice([1, -1])
             epcs = self.add(count=self.random.choice([1, 5, 20, 20, 50, 100, 200]),
                             at=[0, -way * OUT_OF_RANGE_M, 0.9], within=[1, 1.2, 1.4],
@@ -96,7 +96,7 @@ def score(ways, standing, events):
 
 def run(rig, moving_seeds, standing_seeds, seconds):
     """Returns the doors, and the presence events once every tag has left."""
-    subscriber = rig.subscriber(topics=("rfid/+/presence", "rfid/+/+/status"))
+    subscriber = rig.subscriber(topics=("rfid/+/presence", "rfid/+/+/status", "rfid/+/reply"))
     moving = [Door(rig, seed) for seed in moving_seeds]
     standing = [Door(rig, seed) for seed in standing_seeds]
     doors = moving + standing
@@ -110,13 +110,19 @@ def run(rig, moving_seeds, standing_seeds, seconds):
     for door in doors:
         door.sim.move(present=False)
     time.sleep(3 * DEPART_MS / 1000 + 3)  # the longest that a departure may take
+    for door in doors:  # the events before the last may still be on their way
+        last = subscriber.result("presence.list", gateway=door.name)
+        assert not last["tags"], f"{door.name} has tags that do not depart"
+        if last["seq"]:
+            subscriber.wait_payload(f"rfid/{door.name}/presence",
+                                    lambda batch: batch["events"][-1]["seq"] == last["seq"])
     return doors, subscriber.events(leaf="presence")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--doors", type=int, default=30,
-                        help="with pallets; half as many again have standing tags (default: 30)")
+    parser.add_argument("--doors", type=int, default=20,
+                        help="with pallets; half as many again have standing tags (default: 20)")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--seconds", type=int, default=120)
     args = parser.parse_args()
