@@ -17,6 +17,7 @@
 #include "gateway/rules/known_tids.h"
 #include "gateway/rules/lockouts.h"
 #include "gateway/rules/rule_set.h"
+#include "gateway/rules/tid_warning.h"
 #include "readers/worker/pool.h"
 
 #include <stdatomic.h>
@@ -29,6 +30,7 @@
 struct rules {
     struct rules_options options;
     int64_t created_ms;
+    struct value *lists_without_tid; /* the main thread's */
     atomic_uint whens; /* a bit for each that some rule has; none while rules may not fire */
     pthread_mutex_t lock;
     bool is_open;
@@ -81,6 +83,8 @@ static void update_whens(struct rules *rules) {
 
 static void replace_set(struct rules *rules, const struct value *document) {
     struct rule_set set = rule_set_of(document);
+    value_free(rules->lists_without_tid);
+    rules->lists_without_tid = tid_warning_lists(&set);
     pthread_mutex_lock(&rules->lock);
     struct rule_set before = rules->set;
     rule_set_succeed(&set, &before);
@@ -119,6 +123,7 @@ void rules_close(struct rules *rules) {
 
 void rules_free(struct rules *rules) {
     rule_set_free(&rules->set);
+    value_free(rules->lists_without_tid);
     lockouts_free(&rules->lockouts);
     known_tids_free(&rules->known_tids);
     pthread_mutex_destroy(&rules->lock);
@@ -136,7 +141,7 @@ void rules_configure(struct rules *rules, const struct value *document) {
 }
 
 int64_t rules_work(struct rules *rules) {
-    (void)rules;
+    tid_warning_check(rules->lists_without_tid, rules->options.lists);
     rules_ignore_moves_and_departures(false);
     return NEVER;
 }

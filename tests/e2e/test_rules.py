@@ -164,6 +164,15 @@ def test_a_rule_with_no_reader_pulses_the_one_of_a_bus_that_read_the_tag(rig, su
     assert pulses_of(sim, 3, reader=1) and not pulses_of(sim, 3, reader=0)
 
 
+def test_the_log_warns_of_a_file_whose_tids_are_not_read(rig):
+    path = rig.folder / "staff.csv"
+    path.write_text(f"epc,tid\n{COLLEAGUE},\n")
+    site = Barrier(rig, config={"lists": {"staff": {"tags": None, "file": str(path)}}})
+    assert "inventory.tid" not in site.wait_online().gateway.log()
+    path.write_text(f"epc,tid\n{COLLEAGUE},\n{STAFF},{TID}\n")
+    site.gateway.wait_log("rule open: .* list staff .* readers.door.inventory.tid is off")
+
+
 def test_health_counts_events(rig):
     site = Barrier(rig, config={"gateway": {"health_s": 1}}).wait_online()
     site.admit()
