@@ -23,6 +23,7 @@ enum tag_flag {
     FLAG_ANTENNAS = 1 << 10,
     FLAG_PROTOCOL = 1 << 11,
     FLAG_PEAK = 1 << 12,
+    FLAG_CROSSING = 1 << 13,
 };
 
 /* More than a tag's flags and numbers can take, with its length and time or its read_header. */
@@ -80,7 +81,8 @@ static unsigned tag_flags(const struct tag_report *report, const struct stamp *l
            (report->data.size ? FLAG_DATA : 0U) | ((report->has & HAS_PHASE) ? FLAG_PHASE : 0U) |
            (report->antennas ? FLAG_ANTENNAS : 0U) |
            (report->protocol != PROTOCOL_GEN2 ? FLAG_PROTOCOL : 0U) |
-           ((report->has & HAS_PEAK) ? FLAG_PEAK : 0U);
+           ((report->has & HAS_PEAK) ? FLAG_PEAK : 0U) |
+           ((report->has & HAS_CROSSING) ? FLAG_CROSSING : 0U);
 }
 
 static uint8_t *reserve_for_tag(struct buffer *out, const struct tag_report *report) {
@@ -118,6 +120,8 @@ static uint8_t *put_tag_body(uint8_t *at, const struct tag_report *report,
         at = put_varint(at, report->protocol);
     if (flags & FLAG_PEAK)
         at = put_signed(at, report->peak_after_ms);
+    if (flags & FLAG_CROSSING)
+        at = put_signed(at, report->crossing_after_ms);
     return at;
 }
 
@@ -211,7 +215,8 @@ static bool read_tag(struct cursor *body, struct record *record) {
     tag->epc = take_bytes(body);
     tag->has = ((flags & FLAG_PC) ? HAS_PC : 0U) | ((flags & FLAG_RSSI_DBM) ? HAS_RSSI_DBM : 0U) |
                ((flags & FLAG_RSSI_RAW) ? HAS_RSSI_RAW : 0U) |
-               ((flags & FLAG_PHASE) ? HAS_PHASE : 0U) | ((flags & FLAG_PEAK) ? HAS_PEAK : 0U);
+               ((flags & FLAG_PHASE) ? HAS_PHASE : 0U) | ((flags & FLAG_PEAK) ? HAS_PEAK : 0U) |
+               ((flags & FLAG_CROSSING) ? HAS_CROSSING : 0U);
     tag->pc = (flags & FLAG_PC) ? (uint16_t)take_varint(body) : 0;
     tag->antenna = (flags & FLAG_ANTENNA) ? (uint8_t)take_varint(body) : 0;
     tag->rssi_dbm = (int16_t)((flags & FLAG_RSSI_DBM) ? take_signed(body) : 0);
@@ -225,6 +230,7 @@ static bool read_tag(struct cursor *body, struct record *record) {
     tag->antennas = (flags & FLAG_ANTENNAS) ? (antenna_set)take_varint(body) : 0;
     uint64_t protocol = (flags & FLAG_PROTOCOL) ? take_varint(body) : PROTOCOL_GEN2;
     tag->peak_after_ms = (flags & FLAG_PEAK) ? (int32_t)take_signed(body) : 0;
+    tag->crossing_after_ms = (flags & FLAG_CROSSING) ? (int32_t)take_signed(body) : 0;
     if (body->overrun || protocol > PROTOCOL_GB || tag->count == 0 || !is_time(seen_for_ms))
         return false;
     tag->protocol = (enum air_protocol)protocol;

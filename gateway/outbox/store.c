@@ -31,7 +31,7 @@ static const char settings[] = "PRAGMA locking_mode = EXCLUSIVE;"
     "CREATE TABLE run (id INTEGER PRIMARY KEY, stream TEXT, ended INTEGER, last_seq BLOB);"        \
     "CREATE TABLE gaps (list BLOB);"                                                               \
     "CREATE TABLE readers (name TEXT, note BLOB);"
-/* Format 3 has the same tables. Its records may have a peak time, which format 2's never do. */
+/* Format 3 has the same tables. Its records may have the time of a peak or a crossing. */
 #define MARK_AS_FORMAT_3 "PRAGMA user_version = 3;"
 
 static const char schema[] =

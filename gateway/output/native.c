@@ -18,6 +18,11 @@ struct time_text {
     char text[TIME_TEXT_SIZE];
 };
 
+struct native_writer {
+    struct time_text cache;
+    bool omits_peak_time;
+};
+
 static inline char *put_text(char *at, const char *text) {
     return mempcpy(at, text, strlen(text));
 }
@@ -108,16 +113,20 @@ static char *put_measurements(char *at, const struct tag_report *tag) {
     return put_unsigned(put_text(at, ",\"count\":"), tag->count);
 }
 
-static void write_tag_fields(const struct record *record, struct time_text *cache,
+static void write_tag_fields(const struct record *record, struct native_writer *writer,
                              struct buffer *out) {
+    struct time_text *cache = &writer->cache;
     const struct tag_report *tag = &record->tag;
     size_t room = TAG_TEXT_BYTES + 2 * (tag->epc.size + tag->tid.size + tag->data.size);
     char *start = (char *)buffer_reserve(out, room);
     char *at = put_measurements(put_identity(start, tag), tag);
     if (record->has_last_seen)
         at = put_time(put_text(at, ",\"last_seen\":"), cache, record->last_seen_ms);
-    if (tag->has & HAS_PEAK)
+    if ((tag->has & HAS_PEAK) && !writer->omits_peak_time)
         at = put_time(put_text(at, ",\"peak_time\":"), cache, record->time_ms + tag->peak_after_ms);
+    if (tag->has & HAS_CROSSING)
+        at = put_time(put_text(at, ",\"crossing_time\":"), cache,
+                      record->time_ms + tag->crossing_after_ms);
     out->size += (size_t)(at - start);
 }
 
@@ -138,15 +147,16 @@ static bool decode_gs1(const struct record *record, struct gs1 *gs1) {
 
 static void write_record(const struct output_batch *batch, const struct record *record,
                          void *context, struct buffer *out) {
-    struct time_text *cache = context;
+    struct native_writer *writer = context;
     char *start = (char *)buffer_reserve(out, TAG_TEXT_BYTES);
     char *at = put_text(start, "{\"seq\":");
-    at = put_time(put_text(put_unsigned(at, record->seq), ",\"time\":"), cache, record->time_ms);
+    at = put_time(put_text(put_unsigned(at, record->seq), ",\"time\":"), &writer->cache,
+                  record->time_ms);
     out->size += (size_t)(at - start);
     if (record->event)
         write_event_fields(record->event, out);
     else
-        write_tag_fields(record, cache, out);
+        write_tag_fields(record, writer, out);
     struct gs1 gs1;
     if (batch->gs1 && decode_gs1(record, &gs1)) {
         buffer_add_text(out, ",\"gs1\":");
@@ -159,8 +169,15 @@ static size_t write_native(const struct output_batch *batch, size_t max_bytes, s
     buffer_add_u8(out, '{');
     envelope_write_origin(batch, "", out);
     buffer_add_text(out, batch->records.kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
-    struct time_text cache = {.second = -1};
-    return envelope_write_records(batch, max_bytes, write_record, &cache, "]}", out);
+    struct native_writer writer = {.cache.second = -1};
+    size_t head_size = out->size;
+    size_t count = envelope_write_records(batch, max_bytes, write_record, &writer, "]}", out);
+    if (count > 0)
+        return count;
+    /* A limit that was chosen before reports had `peak_time` must go on carrying them. */
+    out->size = head_size;
+    writer.omits_peak_time = true;
+    return envelope_write_records(batch, max_bytes, write_record, &writer, "]}", out);
 }
 
 struct value *native_describe(const struct output_batch *batch, const struct record *record) {
@@ -175,6 +192,9 @@ struct value *native_describe(const struct output_batch *batch, const struct rec
             value_put_time(fields, "last_seen", record->last_seen_ms);
         if (record->tag.has & HAS_PEAK)
             value_put_time(fields, "peak_time", record->time_ms + record->tag.peak_after_ms);
+        if (record->tag.has & HAS_CROSSING)
+            value_put_time(fields, "crossing_time",
+                           record->time_ms + record->tag.crossing_after_ms);
     }
     struct gs1 gs1;
     if (batch->gs1 && decode_gs1(record, &gs1))

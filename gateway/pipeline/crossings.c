@@ -77,7 +77,11 @@ static void report_reads(struct crossings *crossings, struct crossing *crossing)
     int16_t strength = peak_fit_strongest(&crossing->fit).strength;
     if (!crossing->has_stayed || strength >= crossing->stay_strength + CLEARLY_STRONGER_DB) {
         struct tag_report report = read_summary_report(&crossing->reads, &crossing->tracked);
-        report.time = stamp_of_low_bits(peak_fit_time(&crossing->fit), crossings->now);
+        uint32_t crossed_at = peak_fit_time(&crossing->fit);
+        uint32_t read_at = peak_fit_strongest_near(&crossing->fit, crossed_at);
+        report.time = stamp_of_low_bits(read_at, crossings->now);
+        report.has |= HAS_CROSSING;
+        report.crossing_after_ms = (int32_t)(crossed_at - read_at);
         struct stamp last_seen = stamp_of_low_bits(crossing->reads.last_read_at, crossings->now);
         if (begin_lockout(crossings, &report))
             crossings->callbacks.tag(crossings->callbacks.context, &report, &last_seen);

@@ -1,6 +1,6 @@
 /* Mode `peak`. A tag's reads by one reader make a crossing, which ends once the reader has looked
  * for quiet_ms and a whole round without reading it. The crossing is then reported, with the time
- * of its peak, unless that lies within lockout_ms of the tag's last report.
+ * of its strongest read, unless that lies within lockout_ms of the tag's last report.
  *
  * A reader that pauses in the middle of a crossing must not cut it in two, or the lockout would
  * hide the half with the peak. One that has stopped must not hold its reports back either. So a

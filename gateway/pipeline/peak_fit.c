@@ -1,6 +1,7 @@
 #include "gateway/pipeline/peak_fit.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* The top of a crossing is the reads this near to the strongest, up to a pause this long. The fit
@@ -52,6 +53,17 @@ struct peak_sample peak_fit_strongest(const struct peak_fit *fit) {
             strongest = fit->samples[i];
     }
     return strongest;
+}
+
+uint32_t peak_fit_strongest_near(const struct peak_fit *fit, uint32_t time) {
+    struct peak_sample best = peak_fit_strongest(fit);
+    for (size_t i = 0; i < fit->count; i++) {
+        const struct peak_sample *sample = &fit->samples[i];
+        if (sample->strength == best.strength &&
+            llabs((int32_t)(sample->read_at - time)) < llabs((int32_t)(best.read_at - time)))
+            best = *sample;
+    }
+    return best.read_at;
 }
 
 /* A sample, relative to the strongest. */

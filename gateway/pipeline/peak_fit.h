@@ -29,3 +29,5 @@ void peak_fit_add(struct peak_fit *fit, const struct tag_report *report);
 /* These need a read. The time is given by its low bits, and lies within those of the reads. */
 struct peak_sample peak_fit_strongest(const struct peak_fit *fit);
 uint32_t peak_fit_time(const struct peak_fit *fit);
+/* The time of the strongest read; among equals, of the one that is nearest to `time`. */
+uint32_t peak_fit_strongest_near(const struct peak_fit *fit, uint32_t time);

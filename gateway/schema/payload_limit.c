@@ -77,7 +77,7 @@ static size_t measure_report(const struct value *document, const char *reader, c
         return 0;
     struct tag_report report = sample_report(epc);
     read_along(document, reader, &report);
-    report.has |= mode == REPORT_UNIQUE ? HAS_PEAK : 0U;
+    report.has |= mode == REPORT_PEAK ? HAS_CROSSING : 0U;
     struct buffer record = {0};
     record_write_tag(&record, SAMPLE_TIME_MS, &report, mode == REPORT_EVERY ? NULL : &report.time);
     struct batch batch = empty_batch(KIND_TAGS, reader);

@@ -31,6 +31,7 @@ enum report_field {
     HAS_RSSI_RAW = 1 << 2,
     HAS_PHASE = 1 << 3,
     HAS_PEAK = 1 << 4,
+    HAS_CROSSING = 1 << 5,
 };
 
 /* One read. Its bytes are borrowed, and hold only during the call that passes it on. */
@@ -47,9 +48,10 @@ struct tag_report {
     int16_t rssi_dbm;
     int64_t rssi_raw;
     uint32_t phase_raw;
-    uint32_t frequency_khz; /* 0 if unknown */
-    uint32_t count;         /* reads that this stands for; a driver may leave it 0 for one */
-    int32_t peak_after_ms;  /* of mode unique: from `time` to the strongest of those reads */
+    uint32_t frequency_khz;    /* 0 if unknown */
+    uint32_t count;            /* reads that this stands for; a driver may leave it 0 for one */
+    int32_t peak_after_ms;     /* of mode unique: from `time` to the strongest of those reads */
+    int32_t crossing_after_ms; /* of mode peak: from `time` to when the tag was nearest */
 };
 
 /* Adds the report's fields, under their published names and without its time, to a record. */

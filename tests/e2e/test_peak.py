@@ -29,7 +29,7 @@ def test_the_race_recipe_times_each_lap(rig, subscriber):
     def laps():
         """For each report its runner, its lap, and how far it is off in ms."""
         for report in subscriber.tags("finish"):
-            since_ms = race.time_ms(report) - crosses_ms[report["epc"]]
+            since_ms = race.time_ms(report, "crossing_time") - crosses_ms[report["epc"]]
             lap = round(since_ms / LAP_MS)
             yield report["epc"], lap, abs(since_ms - lap * LAP_MS)
 
@@ -47,7 +47,7 @@ def test_each_runner_has_one_report_whatever_the_reader_and_batch_ms(rig):
         reads = reads_by_epc(line.sim.reads())
         for runner in line.runners:
             assert len(reports[runner.epc]) == (runner.epc in reads)
-            errors_ms += [abs(race.time_ms(report) - runner.crossed_ms)
+            errors_ms += [abs(race.time_ms(report, "crossing_time") - runner.crossed_ms)
                           for report in reports[runner.epc]]
     assert statistics.median(errors_ms) < 250, "it would be 500 if batching delayed the stamps"
 

@@ -1,4 +1,4 @@
-"""Seeded runners over seeded timing lines: how far is mode peak's `time` from each crossing?"""
+"""Seeded runners over seeded timing lines: how far are mode peak's times from each crossing?"""
 
 import argparse
 import collections
@@ -25,8 +25,8 @@ LEAST_ON_TIME = 0.95  # of single runners
 Runner = collections.namedtuple("Runner", "epc group crossed_ms")
 
 
-def time_ms(report):
-    return 1000 * datetime.datetime.fromisoformat(report["time"].replace("Z", "+00:00")).timestamp()
+def time_ms(report, key="time"):
+    return 1000 * datetime.datetime.fromisoformat(report[key].replace("Z", "+00:00")).timestamp()
 
 
 class Line:
@@ -76,12 +76,11 @@ class Line:
             self.send_runner(group, self.random.uniform(4, 6))
 
     def strongest_reads_ms(self):
-        """By EPC, when the simulator sent its strongest read; the middle one of equals."""
+        """By EPC, when the simulator sent its strongest read, and any that were as strong."""
         reads = collections.defaultdict(lambda: collections.defaultdict(list))
         for read in self.sim.reads():
             reads[read["epc"]][read["rssi_dbm"]].append(read["time_us"] / 1000)
-        return {epc: (times := by_rssi[max(by_rssi)])[len(times) // 2]
-                for epc, by_rssi in reads.items()}
+        return {epc: by_rssi[max(by_rssi)] for epc, by_rssi in reads.items()}
 
 
 def run(rig, seeds, seconds, reports=REPORTS):
@@ -109,7 +108,7 @@ def run(rig, seeds, seconds, reports=REPORTS):
 
 
 def describe(errors_ms):
-    errors_ms = sorted(abs(error) for error in errors_ms)
+    errors_ms = sorted(errors_ms)
     share = sum(error <= ALLOWED_MS for error in errors_ms) / len(errors_ms)
     return (f"{share:.1%}, {errors_ms[len(errors_ms) // 2]:.0f}, "
             f"{errors_ms[len(errors_ms) * 95 // 100]:.0f}")
@@ -131,21 +130,24 @@ def main():
                 counts[len(reports[runner.epc]) if runner.epc in strongest_ms else "unread"] += 1
                 if not reports[runner.epc]:
                     continue
-                times = time_ms(reports[runner.epc][0]), strongest_ms[runner.epc], runner.crossed_ms
+                report = reports[runner.epc][0]
+                errors = (min(abs(time_ms(report) - at_ms) for at_ms in strongest_ms[runner.epc]),
+                          abs(time_ms(report) - runner.crossed_ms),
+                          abs(time_ms(report, "crossing_time") - runner.crossed_ms))
                 # A polled d840 holds its reads back until the antenna's turn is over.
                 is_late = (line.driver, line.mode) == ("d840", "poll")
-                rows["any, d840 in poll" if is_late else runner.group].append(times)
+                rows["any, d840 in poll" if is_late else runner.group].append(errors)
                 if runner.group == "single" and not is_late:
-                    rows[f"single, antennas: {line.antennas}"].append(times)
+                    rows[f"single, antennas: {line.antennas}"].append(errors)
 
     print(f"The share within {ALLOWED_MS} ms, and the median and 95th percentile in ms.\n")
-    print("| Runners | | `time` from the line | `time` from the strongest read "
-          "| Strongest read from the line |\n|---|---:|---|---|---|")
-    for name, times in sorted(rows.items()):
-        print(f"| {name} | {len(times)} |", " | ".join(
-            describe(row[a] - row[b] for row in times) for a, b in ((0, 2), (0, 1), (1, 2))), "|")
+    print("| Runners | | `time` from the strongest read | `time` from the line "
+          "| `crossing_time` from the line |\n|---|---:|---|---|---|")
+    for name, errors in sorted(rows.items()):
+        print(f"| {name} | {len(errors)} |", " | ".join(map(describe, zip(*errors))), "|")
     print("\nRunners by their number of reports:", dict(counts))
-    on_time = [abs(reported - crossed) <= ALLOWED_MS for reported, _, crossed in rows["single"]]
+    on_time = [max(from_read, from_line) <= ALLOWED_MS
+               for from_read, _, from_line in rows["single"]]
     passed = counts.keys() <= {1, "unread"} and sum(on_time) >= LEAST_ON_TIME * len(on_time)
     print("passed" if passed else "failed")
     return not passed

@@ -65,7 +65,10 @@ static void require_native_tags(const struct batch *batch, struct bytes payload,
         report_describe(&record->tag, plain);
         if (record->has_last_seen)
             value_put_time(plain, "last_seen", record->last_seen_ms);
-        if (record->tag.has & HAS_PEAK)
+        if (record->tag.has & HAS_CROSSING)
+            value_put_time(plain, "crossing_time", record->time_ms + record->tag.crossing_after_ms);
+        /* It is left out of a report that would not fit with it. */
+        if ((record->tag.has & HAS_PEAK) && value_get(value_at(tags, i), "peak_time"))
             value_put_time(plain, "peak_time", record->time_ms + record->tag.peak_after_ms);
         struct value *expected = require_publishable(plain);
         value_free(value_take(value_at(tags, i), "gs1"));

@@ -41,6 +41,8 @@ static inline void rig_take_report(void *context, const struct tag_report *repor
         value_put_int(record, "last_at", last_seen->mono_ms);
     if (report->has & HAS_PEAK)
         value_put_int(record, "peak_at", report->time.mono_ms + report->peak_after_ms);
+    if (report->has & HAS_CROSSING)
+        value_put_int(record, "crossed_at", report->time.mono_ms + report->crossing_after_ms);
     assert_true(report->time.wall_ms == report->time.mono_ms + WALL_MINUS_MONO_MS);
 }
 

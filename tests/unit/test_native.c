@@ -133,6 +133,35 @@ static void a_payload_is_filled_and_never_passes_its_limit(void **state) {
     batch_free(&batch);
 }
 
+static void peak_time_gives_way_where_a_report_would_not_fit(void **state) {
+    (void)state;
+    struct tag_report report = usual;
+    report.has |= HAS_PEAK;
+    report.peak_after_ms = 250;
+    struct batch batch = batch_of(&report, 1);
+    struct buffer out = {0};
+    assert_int_equal(write_native(&batch, false, 4096, &out), 1);
+    assert_non_null(strstr(buffer_text(&out), "\"peak_time\":\"2026-12-25T08:30:00.373Z\"}]}"));
+    assert_int_equal(write_native(&batch, false, out.size - 1, &out), 1);
+    assert_non_null(strstr(buffer_text(&out), "\"count\":1}]}"));
+    assert_int_equal(write_native(&batch, false, out.size - 1, &out), 0);
+    buffer_free(&out);
+    batch_free(&batch);
+}
+
+static void a_crossing_time_may_lie_before_the_reports_time(void **state) {
+    (void)state;
+    struct tag_report report = usual;
+    report.has |= HAS_CROSSING;
+    report.crossing_after_ms = -124;
+    struct batch batch = batch_of(&report, 1);
+    struct buffer out = {0};
+    assert_int_equal(write_native(&batch, false, 4096, &out), 1);
+    assert_non_null(strstr(buffer_text(&out), "\"crossing_time\":\"2026-12-25T08:29:59.999Z\""));
+    buffer_free(&out);
+    batch_free(&batch);
+}
+
 static void a_record_cut_anywhere_is_refused(void **state) {
     (void)state;
     struct tag_report report = report_of_shape(2047);
@@ -231,6 +260,8 @@ int main(void) {
         cmocka_unit_test(a_report_has_the_documented_text),
         cmocka_unit_test(every_shape_of_report_reads_as_report_describe_has_it),
         cmocka_unit_test(a_payload_is_filled_and_never_passes_its_limit),
+        cmocka_unit_test(peak_time_gives_way_where_a_report_would_not_fit),
+        cmocka_unit_test(a_crossing_time_may_lie_before_the_reports_time),
         cmocka_unit_test(a_record_cut_anywhere_is_refused),
         cmocka_unit_test(a_time_out_of_range_is_held_at_its_end),
         cmocka_unit_test(a_record_of_no_reads_is_refused),

@@ -42,7 +42,7 @@ static int64_t field(const struct rig *rig, size_t report, const char *key) {
 }
 
 static void expect_time(const struct rig *rig, size_t report, int64_t time_ms, int64_t within_ms) {
-    assert_in_range(field(rig, report, "at"), time_ms - within_ms, time_ms + within_ms);
+    assert_in_range(field(rig, report, "crossed_at"), time_ms - within_ms, time_ms + within_ms);
 }
 
 static void a_crossing_is_one_report_once_the_tag_is_quiet(void **state) {
@@ -55,6 +55,7 @@ static void a_crossing_is_one_report_once_the_tag_is_quiet(void **state) {
     look_in_vain(&rig, 40);
     assert_int_equal(rig.reports->count, 1);
     expect_time(&rig, 0, peak_ms, 2);
+    assert_int_equal(field(&rig, 0, "at"), peak_ms); /* the middle one of five equals */
     assert_int_equal(field(&rig, 0, "rssi_dbm"), -45);
     assert_int_equal(field(&rig, 0, "count"), 41);
     assert_int_equal(field(&rig, 0, "last_at"), peak_ms + 400);
@@ -64,15 +65,17 @@ static void a_crossing_is_one_report_once_the_tag_is_quiet(void **state) {
     rig_stop(&rig);
 }
 
-static void a_lucky_read_gives_the_rssi_and_antenna_but_not_the_time(void **state) {
+static void a_lucky_read_gives_the_time_and_rssi_but_not_the_crossing_time(void **state) {
     (void)state;
     struct rig rig;
     rig_start(&rig, PEAK);
     int64_t peak_ms = cross(&rig, -400, 100);
+    int64_t lucky_ms = rig.now_ms;
     rig_read(&rig, A, 1, 2, -43);
     cross(&rig, 120, 400);
     look_in_vain(&rig, 600);
     expect_time(&rig, 0, peak_ms, 15);
+    assert_int_equal(field(&rig, 0, "at"), lucky_ms);
     assert_int_equal(field(&rig, 0, "rssi_dbm"), -43);
     assert_int_equal(field(&rig, 0, "antenna"), 2);
     rig_stop(&rig);
@@ -289,7 +292,7 @@ static void past_the_limit_every_tag_is_still_reported(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_crossing_is_one_report_once_the_tag_is_quiet),
-        cmocka_unit_test(a_lucky_read_gives_the_rssi_and_antenna_but_not_the_time),
+        cmocka_unit_test(a_lucky_read_gives_the_time_and_rssi_but_not_the_crossing_time),
         cmocka_unit_test(reads_that_are_missing_on_one_side_do_not_shift_the_time),
         cmocka_unit_test(nor_does_a_runner_who_stops_nearby),
         cmocka_unit_test(equal_reads_peak_in_their_middle_with_or_without_rssi),
