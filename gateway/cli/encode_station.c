@@ -270,6 +270,8 @@ static enum status look_and_encode(struct encode_station *station, struct error 
     struct value *seen = send_command(station->job, "inventory.once", args, error);
     if (!seen)
         return error->code;
+    if (!station->has_looked) /* finding the reader is not idling */
+        station->last_done_ms = clock_mono_ms();
     station->has_looked = true;
     const struct value *tags = value_get(seen, "tags");
     struct text_index tried = {0}; /* with inventory.tid, an EPC is listed for each tag */

@@ -13,7 +13,7 @@ from harness.site import simulate
 
 sys.path.append(str(ROOT / "tests"))
 
-from faults.encoding import GTIN, epc_of, log_rows, run_seed  # noqa: E402
+from faults.encoding import GTIN, Station, epc_of, log_rows, run_seed  # noqa: E402
 
 EXAMPLES = ROOT / "config" / "examples"
 BY_NAME = {driver.name: driver for driver in DRIVERS}
@@ -46,6 +46,19 @@ class Bench:
 def test_kills_cost_no_serial_and_leave_no_tag_unfinished(rig, driver, through_broker):
     counts = run_seed(rig, BY_NAME[driver], 1, 5, 3, through_broker)
     assert counts["tags finished"] == 5
+
+
+@pytest.mark.parametrize("through_broker", [False, True])
+def test_a_reader_or_broker_that_goes_away_is_awaited(rig, through_broker):
+    station = Station(rig, BY_NAME["qr4431"], 1, 2, through_broker, in_field=1)
+    station.encode.wait_log('"done":1')
+    broker = rig.default_broker()
+    broker.stop() if through_broker else station.sim.control("unplug")
+    station.encode.wait_log("waiting for the reader")
+    broker.start() if through_broker else station.sim.control("replug")
+    station.wait_reserved(2)
+    assert station.encode.wait() == 0
+    assert [tag["epc"] for tag in station.sim.tags()[:2]] == [epc_of(1), epc_of(2)]
 
 
 def test_the_example_station_encodes_the_example_file(rig):
