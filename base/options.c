@@ -28,7 +28,7 @@ static void print_option(const struct cli_option *option) {
     char form[64];
     snprintf(form, sizeof form, "%3s --%s %s", option->letter ? letter : "", option->name,
              option->argument ? option->argument : "");
-    printf("  %-27s %s", form, option->help);
+    printf("  %-26s  %s", form, option->help); /* the manual page splits at two spaces */
     if (option->variable)
         printf(" [%s]", option->variable);
     putchar('\n');

@@ -53,20 +53,6 @@ enum status client_config_from_source(const struct source *source, struct client
     return status;
 }
 
-enum status client_config_load(const char *path, struct client_config *config,
-                               struct error *error) {
-    struct value *options = value_new_record();
-    if (path)
-        value_put_text(options, "config", path);
-    struct source source;
-    source_init(&source, options);
-    value_free(options);
-
-    enum status status = client_config_from_source(&source, config, error);
-    source_free(&source);
-    return status;
-}
-
 void client_config_free(struct client_config *config) {
     value_free(config->document);
     if (config->mqtt)

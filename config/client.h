@@ -15,10 +15,7 @@ struct client_config {
     char *gateway_id;
 };
 
-/* The variables of `rfid2mqtt run` (RFID2MQTT_BROKER, _ID...) count as they do there, so `path` may
- * be NULL. An error's message begins with the file and the line, and calls for EXIT_USAGE. */
-enum status client_config_load(const char *path, struct client_config *config, struct error *error);
-/* The same, for a program that takes those variables as flags too. */
+/* An error's message begins with the file and the line, and calls for EXIT_USAGE. */
 enum status client_config_from_source(const struct source *source, struct client_config *config,
                                       struct error *error);
 void client_config_free(struct client_config *config);

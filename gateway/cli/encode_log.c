@@ -270,15 +270,14 @@ static int open_locked(const char *path, struct error *error) {
 /* Rows can be added only to a file in this program's own form. */
 static enum status replace_resaved(const struct encode_log *log, struct bytes file,
                                    struct error *error) {
+    struct stat about;
+    char *target = fstat(log->fd, &about) == 0 ? realpath(log->path, NULL) : NULL;
+    if (!target)
+        return error_system(error, "cannot find %s", log->path);
     char *copy = file_unused_name(log->path, ".resaved");
-    char *target = realpath(log->path, NULL);
-    struct stat about = {0};
-    enum status status = target && fstat(log->fd, &about) == 0
-                             ? STATUS_OK
-                             : error_system(error, "cannot find %s", log->path);
-    if (!status &&
-        (file_replace(copy, file, error) || file_replace(target, buffer_bytes(&log->text), error)))
-        status = error->code;
+    enum status status = file_replace(copy, file, error);
+    if (!status)
+        status = file_replace(target, buffer_bytes(&log->text), error);
     if (!status) {
         chmod(target, about.st_mode & 0777);
         fprintf(stderr,

@@ -279,7 +279,7 @@ static enum status look_and_encode(struct encode_station *station, struct error 
     /* Twice through the list, so that unfinished tags come before blank ones. */
     size_t count = value_count(tags);
     for (size_t i = 0; i < 2 * count && !status && !is_interrupted(station); i++) {
-        const struct value *tag = value_at(tags, i % count);
+        const struct value *tag = value_at(tags, i < count ? i : i - count);
         char epc[HEX_TEXT_SIZE];
         take_hex(tag, "epc", epc);
         bool is_due = i < count ? may_be_unfinished(station, epc)
