@@ -10,6 +10,7 @@
 #include "base/memory.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define MAGIC "R2MC"
 #define VERSION 1
@@ -93,7 +94,7 @@ bool cabinets_unpack(struct bytes file, struct cabinet **list) {
     for (struct cabinet **end = list; is_sound && cursor.rest.size > 0;) {
         struct bytes reader = cursor_take_sized(&cursor);
         uint64_t count = cursor_varint(&cursor);
-        is_sound = !cursor.overrun && reader.size > 0;
+        is_sound = !cursor.overrun && reader.size > 0 && !memchr(reader.data, 0, reader.size);
         if (!is_sound)
             break;
         struct cabinet *cabinet = cabinet_add(end, reader);

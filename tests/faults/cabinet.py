@@ -89,7 +89,7 @@ def run_closings(rig, cabinets, closings, stop_after=(), kill_after=()):
     for closing in range(1, closings + 1):
         stream = gateway.stream()
         if is_fresh:
-            wait_for(lambda: all(is_waiting(cabinet, stream) for cabinet in cabinets), "the readers")
+            wait_for(lambda: all(is_waiting(cabinet, stream) for cabinet in cabinets), "readers")
             time.sleep(DOOR_OPEN_S)
         else:
             wait_for(lambda: all(map(has_seen_open, cabinets)), "the doors to be seen open")
@@ -110,7 +110,7 @@ def run_closings(rig, cabinets, closings, stop_after=(), kill_after=()):
             gateway.start()
 
 
-def run(closings=100, seed=1000, duration_ms=10000):
+def run(closings=100, seed=1000, duration_ms=9000):
     with Rig() as rig:
         cabinets = [Cabinet(rig, driver, seed + 10 * index + session, duration_ms, session)
                     for index, driver in enumerate(having("input_pin")) for session in (0, 2)]
@@ -127,7 +127,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--closings", type=int, default=100, help="of each cabinet (default: 100)")
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--duration-ms", type=int, default=10000, help="of a pass (default: 10000)")
+    parser.add_argument("--duration-ms", type=int, default=9000, help="of a pass (default: 9000)")
     args = parser.parse_args()
     passed = run(args.closings, args.first_seed, args.duration_ms)
     print("passed" if passed else "failed")

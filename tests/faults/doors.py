@@ -123,9 +123,10 @@ class Door:
                                      -sign * way_m, velocity=spell(0, sign * speed, 0),
                                      travel_s=spell((way_m + 50) / speed))[1]
 
-    def send_pallet(self, kind):
+    def send_pallet(self, kind, count=None, speed=None):
         pick = self.random
-        count, speed, sign = pick.randint(5, 200), pick.uniform(0.5, 2), pick.choice([-1, 1])
+        count, speed = count or pick.randint(5, 200), speed or pick.uniform(0.5, 2)
+        sign = pick.choice([-1, 1])
         directions = {1: "in", -1: "out"}
         far = sign * OUT_OF_RANGE_M
         start = -sign * pick.uniform(2, 3.5) if kind == "staged" else -far
