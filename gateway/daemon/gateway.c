@@ -30,9 +30,11 @@ static void on_connection(void *context, bool connected) {
     }
 }
 
-static uint64_t on_presence(void *context, struct stamp time, const struct value *event) {
+static uint64_t on_presence(void *context, struct stamp time, const struct value *event,
+                            bool is_observed) {
     const struct gateway *gateway = context;
-    rules_take_presence(gateway->parts.rules, time, event);
+    if (is_observed)
+        rules_take_presence(gateway->parts.rules, time, event);
     return channel_add_event(gateway->presence, time, event);
 }
 
@@ -183,8 +185,7 @@ static void find_or_create_id(struct gateway *gateway, struct value *local) {
 static void start_site_jobs(struct gateway *gateway) {
     struct parts *parts = &gateway->parts;
     parts->lists = lists_new(gateway->state_dir, &gateway->waker, gateway->document);
-    const struct rules_options rules = {parts->lists, parts->pool, gateway->events,
-                                        &gateway->waker};
+    const struct rules_options rules = {parts->lists, parts->pool, gateway->events};
     parts->rules = rules_new(&rules, gateway->document);
     const struct passes_options passes = {parts->lists, gateway->state_dir, parts->outbox,
                                           &gateway->waker};
@@ -225,7 +226,6 @@ static void start_commands(struct gateway *gateway) {
         .outbox = gateway->parts.outbox,
     };
     gateway->commands = commands_new(&options, value_get(gateway->document, "commands"));
-    rules_start(gateway->parts.rules, gateway->commands);
     gateway->mqtt_origin = mqtt_origin_new(gateway->commands, gateway->parts.delivery, gateway->id);
     gateway->about = about_new(gateway);
     gateway->config_topics =
@@ -293,6 +293,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     start_delivery(gateway);
     start_commands(gateway);
     state_watch_publish(gateway);
+    rules_start(gateway->parts.rules);
     apply_to_readers(gateway, gateway->document, NULL);
     mqtt_origin_listen(gateway->mqtt_origin, document_get(gateway->document, "gateway", "groups"));
     delivery_resume(gateway->parts.delivery);
@@ -347,7 +348,6 @@ int64_t gateway_work(struct gateway *gateway) {
     next_ms = min_i64(next_ms, pool_work(gateway->parts.pool));
     next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
     next_ms = min_i64(next_ms, passes_work(gateway->parts.passes, clock_now()));
-    next_ms = min_i64(next_ms, rules_work(gateway->parts.rules));
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
     next_ms = min_i64(next_ms, state_watch_publish(gateway));

@@ -102,9 +102,7 @@ static void on_pass(void *context, enum pass_change change) {
     struct reader_binding *binding = context;
     bool began = change == PASS_BEGAN;
     struct stamp now = clock_now();
-    rules_ignore_moves_and_departures(change == PASS_CUT_SHORT);
-    size_t tags = reader_pipeline_pass(binding->pipeline, began, now);
-    rules_ignore_moves_and_departures(false);
+    size_t tags = reader_pipeline_pass(binding->pipeline, change, now);
     tag_burst_end(&binding->burst);
     reader_passes_trigger(binding->passes, change, now);
     uint64_t last_seq = channel_last_seq(binding->tags);

@@ -194,7 +194,9 @@ struct value *reports_copy_blocks(const struct value *document) {
     struct value *readers = value_put(copy, "readers", value_new_record());
     for (size_t i = 0; i < value_count(value_get(document, "readers")); i++) {
         const struct value *reader = value_at(value_get(document, "readers"), i);
-        copy_key(reader, "reports", value_put(readers, reader->key, value_new_record()));
+        struct value *block = value_put(readers, reader->key, value_new_record());
+        copy_key(reader, "reports", block);
+        copy_key(reader, "pass", block);
     }
     return copy;
 }

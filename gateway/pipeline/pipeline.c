@@ -34,6 +34,7 @@ struct reader_pipeline {
     bool has_presence;
     int presence_reader; /* under the pipeline's lock */
     struct pass pass;
+    bool is_cabinet; /* its passes are compared, so its tags stay between them */
     int64_t last_pass_end_ms;
 };
 
@@ -98,6 +99,8 @@ static void configure_reader(struct reader_pipeline *reader) {
     reader->config = config;
     reader->pass.lists_tags = pipeline->callbacks.wants_pass_tags &&
                               pipeline->callbacks.wants_pass_tags(pipeline->document, reader->name);
+    const struct value *block = value_get(value_get(pipeline->document, "readers"), reader->name);
+    reader->is_cabinet = value_bool(value_get(block, "pass"), "compare", false);
     reader->pass.max_payload_bytes = pipeline->max_payload_bytes;
     filter_free(&reader->filter);
     reader->filter = filter_of(pipeline->document, reader->name, pipeline->callbacks.lists);
@@ -306,8 +309,10 @@ void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
     pthread_mutex_unlock(&pipeline->lock);
 }
 
-size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct stamp now) {
+size_t reader_pipeline_pass(struct reader_pipeline *reader, enum pass_change change,
+                            struct stamp now) {
     struct pipeline *pipeline = reader->pipeline;
+    bool began = change == PASS_BEGAN;
     size_t tags = 0;
     pthread_mutex_lock(&reader->lock);
     pthread_mutex_lock(&pipeline->lock);
@@ -315,16 +320,17 @@ size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct s
         windows_close(reader->windows);
     if (reader->crossings)
         crossings_end_all(reader->crossings);
-    if (!began && reader->presence_reader != NO_READER)
-        presence_end_pass(&pipeline->presence, reader->presence_reader, reader->last_pass_end_ms,
-                          now);
-    pthread_mutex_unlock(&pipeline->lock);
-    if (began) {
-        pass_begin(&reader->pass);
-    } else {
-        tags = pass_end(&reader->pass, &reader->callbacks, now);
+    if (!began && !reader->is_cabinet) {
+        if (reader->presence_reader != NO_READER)
+            presence_end_pass(&pipeline->presence, reader->presence_reader,
+                              reader->last_pass_end_ms, change, now);
         reader->last_pass_end_ms = now.mono_ms;
     }
+    pthread_mutex_unlock(&pipeline->lock);
+    if (began)
+        pass_begin(&reader->pass);
+    else
+        tags = pass_end(&reader->pass, &reader->callbacks, now);
     pthread_mutex_unlock(&reader->lock);
     return tags;
 }

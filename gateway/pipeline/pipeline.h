@@ -18,9 +18,11 @@
 struct pipeline_callbacks {
     void *context;
     /* `event` is borrowed: "type" (arrived, moved, departed), "epc" or "uid" and "tid" as bytes,
-     * "zone", "last_seen" and so on, without "seq" and "time". Returns the seq that it was given.
+     * "zone", "last_seen" and so on, without "seq" and "time". `is_observed` is false for a move
+     * or departure that a changed configuration or a stop brought about. Returns the event's seq.
      */
-    uint64_t (*presence)(void *context, struct stamp time, const struct value *event);
+    uint64_t (*presence)(void *context, struct stamp time, const struct value *event,
+                         bool is_observed);
     /* Something is due earlier than pipeline_tick last said: call it again. */
     void (*wake)(void *context);
     /* Optional: whether the reader's passes are to be listed in `pass_tags` events. `document` has
@@ -89,7 +91,8 @@ enum filter_result reader_pipeline_tag(struct reader_pipeline *reader,
                                        const struct tag_report *report);
 void reader_pipeline_looked(struct reader_pipeline *reader, int64_t duration_ms,
                             antenna_set antennas, struct stamp now);
-size_t reader_pipeline_pass(struct reader_pipeline *reader, bool began, struct stamp now);
+size_t reader_pipeline_pass(struct reader_pipeline *reader, enum pass_change change,
+                            struct stamp now);
 
 /* Adds "filtered", the reads that the filter has turned away. */
 void reader_pipeline_describe_health(struct reader_pipeline *reader, struct value *record);

@@ -79,7 +79,10 @@ static struct value *new_event(const char *type, const struct present_tag *tag,
 }
 
 static void emit(struct presence *presence, struct value *event, struct stamp time) {
-    presence->seq = presence->callbacks.presence(presence->callbacks.context, time, event);
+    bool is_observed =
+        !presence->is_imposing || text_equal(value_text(event, "type", ""), "arrived");
+    presence->seq =
+        presence->callbacks.presence(presence->callbacks.context, time, event, is_observed);
     value_free(event);
 }
 
@@ -335,11 +338,14 @@ static uint32_t oldest_seen_since(const struct presence *presence, int64_t since
     return first;
 }
 
-void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, struct stamp now) {
+void presence_end_pass(struct presence *presence, int reader, int64_t since_ms,
+                       enum pass_change change, struct stamp now) {
+    presence->is_imposing = change == PASS_CUT_SHORT;
     for (uint32_t entry = oldest_seen_since(presence, since_ms), next; entry; entry = next) {
         next = tag_at(presence, entry)->tracked.newer;
         leave_reader(presence, entry, reader, now);
     }
+    presence->is_imposing = false;
 }
 
 /* `new_ids` has each old antenna's id in the present map, or NO_ID if its reader is gone. */
@@ -377,8 +383,10 @@ void presence_carry_over(struct presence *presence, const struct antenna_label *
         int antenna = old[i].antenna <= MAX_ANTENNAS ? old[i].antenna : 0;
         new_ids[i] = reader == NO_READER ? NO_ID : antenna_id_of(reader, antenna);
     }
+    presence->is_imposing = true;
     for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(&presence->table, entry));)
         carry_tag(presence, entry, old, new_ids, now);
+    presence->is_imposing = false;
     free(new_ids);
     evict_down_to(presence, presence->max_tags, now);
 }

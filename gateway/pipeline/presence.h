@@ -25,7 +25,8 @@ struct present_tag {
 struct presence {
     struct pipeline_callbacks callbacks;
     bool enabled;
-    bool lists_gs1; /* for presence_list; the output adds `gs1` to events */
+    bool is_imposing; /* tags are being moved for no reason of their own */
+    bool lists_gs1;   /* for presence_list; the output adds `gs1` to events */
     int depart_ms;
     int settle_ms;
     int hysteresis_db;
@@ -54,7 +55,8 @@ int64_t presence_read(struct presence *presence, int reader, const struct tag_re
 void presence_looked(struct presence *presence, int reader, int64_t duration_ms,
                      antenna_set antennas, struct stamp now);
 /* The reader's tags, none of which it has read before `since_ms`, leave its zones. */
-void presence_end_pass(struct presence *presence, int reader, int64_t since_ms, struct stamp now);
+void presence_end_pass(struct presence *presence, int reader, int64_t since_ms,
+                       enum pass_change change, struct stamp now);
 int64_t presence_tick(struct presence *presence, struct stamp now);
 /* Announces tags that have not yet had their time to settle. */
 void presence_settle_all(struct presence *presence, struct stamp now);

@@ -68,8 +68,6 @@ struct firing {
     struct fired_tag tags[];
 };
 
-static _Thread_local bool presence_is_ignored;
-
 static bool has_rule_for(const struct rules *rules, enum rule_when when) {
     return atomic_load_explicit(&rules->whens, memory_order_relaxed) >> when & 1;
 }
@@ -81,7 +79,7 @@ static void update_whens(struct rules *rules) {
     rules->whens = whens;
 }
 
-static void replace_set(struct rules *rules, const struct value *document) {
+void rules_configure(struct rules *rules, const struct value *document) {
     struct rule_set set = rule_set_of(document);
     value_free(rules->lists_without_tid);
     rules->lists_without_tid = tid_warning_lists(&set);
@@ -101,7 +99,7 @@ struct rules *rules_new(const struct rules_options *options, const struct value 
     pthread_mutex_init(&rules->lock, NULL);
     lockouts_init(&rules->lockouts);
     known_tids_init(&rules->known_tids);
-    replace_set(rules, document);
+    rules_configure(rules, document);
     return rules;
 }
 
@@ -112,8 +110,7 @@ static void set_open(struct rules *rules, bool is_open) {
     pthread_mutex_unlock(&rules->lock);
 }
 
-void rules_start(struct rules *rules, struct commands *commands) {
-    (void)commands;
+void rules_start(struct rules *rules) {
     set_open(rules, true);
 }
 
@@ -128,22 +125,6 @@ void rules_free(struct rules *rules) {
     known_tids_free(&rules->known_tids);
     pthread_mutex_destroy(&rules->lock);
     free(rules);
-}
-
-void rules_ignore_moves_and_departures(bool ignores) {
-    presence_is_ignored = ignores;
-}
-
-/* The pipeline is configured next, and moves the tags of the zones that have changed. */
-void rules_configure(struct rules *rules, const struct value *document) {
-    replace_set(rules, document);
-    rules_ignore_moves_and_departures(true);
-}
-
-int64_t rules_work(struct rules *rules) {
-    tid_warning_check(rules->lists_without_tid, rules->options.lists);
-    rules_ignore_moves_and_departures(false);
-    return NEVER;
 }
 
 bool rules_await_arrivals(const struct rules *rules) {
@@ -361,9 +342,7 @@ static int64_t deadline_of_presence(const struct rules *rules, const struct rule
 
 void rules_take_presence(struct rules *rules, struct stamp time, const struct value *event) {
     enum rule_when when = (enum rule_when)choice_code(rule_when_choices, event, "type", WHEN_READ);
-    /* A departure with a reason is one that the gateway brought about. */
-    if (when == WHEN_READ || !has_rule_for(rules, when) || value_get(event, "reason") ||
-        (presence_is_ignored && when != WHEN_ARRIVED))
+    if (when == WHEN_READ || !has_rule_for(rules, when))
         return;
     pthread_mutex_lock(&rules->lock);
     struct rule_input input = {when, find_reader(rules, value_text(event, "reader", "")), time,

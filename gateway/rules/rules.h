@@ -5,25 +5,21 @@
 #include "gateway/rules/config.h"
 
 struct channel;
-struct commands;
 struct reader_pool;
 struct rules;
 
-/* All must outlive the rules. `waker` is woken when rules_work is due sooner than it said. */
+/* All must outlive the rules. */
 struct rules_options {
     struct lists *lists;
     struct reader_pool *pool;
     struct channel *events;
-    const struct waker *waker;
 };
 
 /* These belong to the main thread. `document` is the whole checked configuration. */
 struct rules *rules_new(const struct rules_options *options, const struct value *document);
 /* Before the first reader starts. No rule fires before this, or after rules_close. */
-void rules_start(struct rules *rules, struct commands *commands);
+void rules_start(struct rules *rules);
 void rules_configure(struct rules *rules, const struct value *document);
-/* Returns the monotonic time at which to call again, or NEVER. */
-int64_t rules_work(struct rules *rules);
 void rules_describe_health(struct rules *rules, struct value *record);
 /* Before the readers stop. */
 void rules_close(struct rules *rules);
@@ -42,5 +38,3 @@ void rules_take_pass(struct rules *rules, const char *reader, struct stamp time,
 void rules_take_stall(struct rules *rules, const char *reader);
 /* Whether some rule's `when` is `arrived`. */
 bool rules_await_arrivals(const struct rules *rules);
-/* For the calling thread alone, around a call in which presence moves tags that have not moved. */
-void rules_ignore_moves_and_departures(bool ignores);

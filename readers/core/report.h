@@ -54,6 +54,13 @@ struct tag_report {
     int32_t crossing_after_ms; /* of mode peak: from `time` to when the tag was nearest */
 };
 
+/* Of a trigger's pass. */
+enum pass_change {
+    PASS_BEGAN,
+    PASS_ENDED,
+    PASS_CUT_SHORT, /* by a stop, or a changed configuration */
+};
+
 /* Adds the report's fields, under their published names and without its time, to a record. */
 void report_describe(const struct tag_report *report, struct value *record);
 

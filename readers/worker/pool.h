@@ -48,12 +48,6 @@ void reader_status_describe(const struct reader_status *status, struct value *re
 /* Adds the counters and the temperature. */
 void reader_status_describe_health(const struct reader_status *status, struct value *record);
 
-enum pass_change {
-    PASS_BEGAN,
-    PASS_ENDED,
-    PASS_CUT_SHORT, /* by a stop, or a changed configuration */
-};
-
 /* Called on the reader's worker thread, so each must be quick. Any may be NULL. */
 struct reader_listener {
     void *context;

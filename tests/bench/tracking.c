@@ -37,10 +37,12 @@ static void drop_tag(void *context, const struct tag_report *report,
     (void)last_seen;
 }
 
-static uint64_t drop_event(void *context, struct stamp time, const struct value *event) {
+static uint64_t drop_event(void *context, struct stamp time, const struct value *event,
+                           bool is_observed) {
     (void)context;
     (void)time;
     (void)event;
+    (void)is_observed;
     return 0;
 }
 

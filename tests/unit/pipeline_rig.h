@@ -52,7 +52,8 @@ static inline void rig_take_event(void *context, struct stamp time, const struct
 }
 
 static inline uint64_t rig_take_presence(void *context, struct stamp time,
-                                         const struct value *event) {
+                                         const struct value *event, bool is_observed) {
+    (void)is_observed;
     rig_take_event(context, time, event);
     return ((struct rig *)context)->events->count;
 }
@@ -77,7 +78,9 @@ static inline struct value *rig_parse(const char *json) {
 /* Gives the readers "a" and "b" to a document that has none. */
 static inline enum status rig_check(struct value *document, struct error *error) {
     static const struct param reader_keys[] = {
-        {"reports", PARAM_RECORD, .fields = reader_reports_block_keys, .optional = true}, {0}};
+        {"reports", PARAM_RECORD, .fields = reader_reports_block_keys, .optional = true},
+        {"pass", PARAM_ANY, .optional = true},
+        {0}};
     static const struct param reader = {.type = PARAM_RECORD, .fields = reader_keys};
     static const struct param keys[] = {
         {"reports", PARAM_RECORD, .fields = reports_block_keys, .fallback = "{}"},

@@ -237,9 +237,9 @@ static void the_end_of_a_pass_reports_at_once_and_keeps_the_lockout(void **state
     struct rig rig;
     rig_start(&rig, PEAK);
     for (int pass = 0; pass < 2; pass++) {
-        reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
+        reader_pipeline_pass(rig.readers[A], PASS_BEGAN, rig_now(&rig));
         cross(&rig, -400, 400);
-        reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
+        reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig));
         assert_int_equal(rig.reports->count, 1);
     }
     rig_stop(&rig);

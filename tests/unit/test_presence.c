@@ -305,7 +305,7 @@ static void a_pallet_that_is_half_a_second_on_either_side_moves(void **state) {
         read_pallet(&rig, 1, rssi_dbm, 500);
         read_pallet(&rig, 3, rssi_dbm, 500);
         if (is_triggered)
-            reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
+            reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig));
         look_in_vain(&rig, A, 11000);
         for (uint32_t tag = 0; tag < 20; tag++)
             expect_story(&rig, tag, "arrived out, moved out>in, departed in");
@@ -358,7 +358,7 @@ static void a_pass_that_ends_between_two_reads_is_no_move(void **state) {
     rig_start(&rig, ZONED);
     stay(&rig, A, 1, -55, 100);
     stay(&rig, A, 2, -60, 50);
-    reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
+    reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig));
     expect_story(&rig, 1, "arrived in, departed in");
     rig_stop(&rig);
 }
@@ -380,16 +380,34 @@ static void the_end_of_a_pass_is_a_departure_unless_another_reader_has_the_tag(v
     (void)state;
     struct rig rig;
     rig_start(&rig, PLAIN);
-    reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
+    reader_pipeline_pass(rig.readers[A], PASS_BEGAN, rig_now(&rig));
     rig_read(&rig, A, 1, 1, -50);
     rig_read(&rig, A, 2, 1, -50);
     rig_read(&rig, B, 2, 1, -70);
     rig_read(&rig, B, 3, 1, -70);
-    reader_pipeline_pass(rig.readers[A], false, rig_now(&rig));
+    reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig));
     rig_wait(&rig, 2200);
     expect_story(&rig, 1, "arrived a:1, departed a:1");
     expect_story(&rig, 2, "arrived a:1, moved a:1>b:1");
     expect_story(&rig, 3, "arrived b:1");
+    rig_stop(&rig);
+}
+
+static void a_cabinets_tags_stay_between_its_passes(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'presence':{'depart_ms':1000},"
+                    "'readers':{'a':{'pass':{'compare':true}},'b':{}}}");
+    for (int pass = 0; pass < 3; pass++) {
+        reader_pipeline_pass(rig.readers[A], PASS_BEGAN, rig_now(&rig));
+        if (pass < 2)
+            stay(&rig, A, 1, -50, 1500);
+        else
+            look_in_vain(&rig, A, 1500);
+        reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig));
+        rig_wait(&rig, 60000);
+        expect_story(&rig, 1, pass < 2 ? "arrived a:1" : "arrived a:1, departed a:1");
+    }
     rig_stop(&rig);
 }
 
@@ -607,6 +625,7 @@ int main(void) {
         cmocka_unit_test(a_pass_that_ends_between_two_reads_is_no_move),
         cmocka_unit_test(a_reader_that_is_away_does_not_hold_a_tag_that_another_reads),
         cmocka_unit_test(the_end_of_a_pass_is_a_departure_unless_another_reader_has_the_tag),
+        cmocka_unit_test(a_cabinets_tags_stay_between_its_passes),
         cmocka_unit_test(a_new_configuration_moves_only_what_it_changes),
         cmocka_unit_test(pages_list_each_staying_tag_once_while_others_are_evicted),
         cmocka_unit_test(the_file_of_format_1_is_still_read),

@@ -250,10 +250,10 @@ static void a_pass_holds_all_its_reports_and_counts_each_tag_once(void **state) 
     struct rig rig;
     rig_start(&rig, "{'reports':{'mode':'unique','format':'epcis'}}");
     for (int pass = 1; pass <= 2; pass++) {
-        reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
+        reader_pipeline_pass(rig.readers[A], PASS_BEGAN, rig_now(&rig));
         for (uint32_t i = 0; i < 750; i++)
             rig_read(&rig, A, i % 250, 1, -50);
-        assert_int_equal(reader_pipeline_pass(rig.readers[A], false, rig_now(&rig)), 250);
+        assert_int_equal(reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig)), 250);
         assert_int_equal(rig.reports->count, pass * 500);
         assert_int_equal(sum_of_counts(&rig), pass * 750);
     }
@@ -261,8 +261,8 @@ static void a_pass_holds_all_its_reports_and_counts_each_tag_once(void **state) 
     for (size_t i = 0; i < rig.events->count; i++)
         listed += value_count(value_get(rig.events->items[i], "tags"));
     assert_int_equal(listed, 500);
-    reader_pipeline_pass(rig.readers[A], true, rig_now(&rig));
-    assert_int_equal(reader_pipeline_pass(rig.readers[A], false, rig_now(&rig)), 0);
+    reader_pipeline_pass(rig.readers[A], PASS_BEGAN, rig_now(&rig));
+    assert_int_equal(reader_pipeline_pass(rig.readers[A], PASS_ENDED, rig_now(&rig)), 0);
     rig_stop(&rig);
 }
 
