@@ -348,6 +348,7 @@ int64_t gateway_work(struct gateway *gateway) {
     next_ms = min_i64(next_ms, pool_work(gateway->parts.pool));
     next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
     next_ms = min_i64(next_ms, passes_work(gateway->parts.passes, clock_now()));
+    rules_check_lists(gateway->parts.rules);
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
     next_ms = min_i64(next_ms, state_watch_publish(gateway));

@@ -127,6 +127,10 @@ void rules_free(struct rules *rules) {
     free(rules);
 }
 
+void rules_check_lists(struct rules *rules) {
+    tid_warning_check(rules->lists_without_tid, rules->options.lists);
+}
+
 bool rules_await_arrivals(const struct rules *rules) {
     return has_rule_for(rules, WHEN_ARRIVED);
 }

@@ -20,6 +20,8 @@ struct rules *rules_new(const struct rules_options *options, const struct value 
 /* Before the first reader starts. No rule fires before this, or after rules_close. */
 void rules_start(struct rules *rules);
 void rules_configure(struct rules *rules, const struct value *document);
+/* Call now and then: warns of listed TIDs that a rule's reader does not read. */
+void rules_check_lists(struct rules *rules);
 void rules_describe_health(struct rules *rules, struct value *record);
 /* Before the readers stop. */
 void rules_close(struct rules *rules);

@@ -7,6 +7,7 @@
 By itself: PYTHONPATH=tests/e2e python3 tests/faults/relay_faults.py [STEPS [SEED]]
 """
 
+import argparse
 import contextlib
 import datetime
 import random
@@ -108,18 +109,22 @@ def run(rig, driver, mode, steps, seed):
     return len(site.pulses()), len(site.events(pulsed=False)), violations(site, kills)
 
 
-def main(steps=25, seed=1):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--steps", type=int, default=25, help="for each reader (default: 25)")
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
     print("| Driver | Mode | Steps | Pulses | Dropped | Violations |")
     print("|---|---|---:|---:|---:|---:|")
     wrong = []
     for driver, mode in SETUPS:
         with Rig() as rig:
-            pulses, dropped, found = run(rig, driver, mode, steps, seed)
-        print(f"| `{driver}` | {mode} | {steps} | {pulses} | {dropped} | {len(found)} |",
+            pulses, dropped, found = run(rig, driver, mode, args.steps, args.seed)
+        print(f"| `{driver}` | {mode} | {args.steps} | {pulses} | {dropped} | {len(found)} |",
               flush=True)
         wrong += [f"{driver} {mode}: {each}" for each in found]
     return "\n".join(wrong) or None
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main())
