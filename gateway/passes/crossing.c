@@ -6,7 +6,8 @@
  * that is likelier to be on it than a stray, or than on a pallet at the next door, then joins it,
  * and the guess is made again. Only tags that came near shape a guess, or it would drift towards a
  * neighbouring door's pallet. At the end all its tags get the pallet's direction. The tags that are
- * left may make further pallets. */
+ * left may make further pallets. A tag on none keeps a direction that its own trail puts beyond
+ * doubt. */
 #include "gateway/passes/crossing.h"
 
 #include "base/memory.h"
@@ -32,9 +33,8 @@
 #define OWN_DOOR_EVIDENCE 1
 #define SURE_STRAY_EVIDENCE (-1)
 /* A few tags beside a larger pallet may be its own, with trails that mislead by chance. They need
- * so many points each on both sides to have gone another way. */
+ * FIRM_POINTS each on both sides to have gone another way. */
 #define FEW_SHARE 0.25
-#define FIRM_POINTS 4
 
 struct candidate {
     struct door_tag *tag;
@@ -262,5 +262,13 @@ void crossing_judge(const struct door_pass *pass) {
             end++;
         find_pallets(&judging, first, end);
     }
+    bool has_any_turned = false;
+    for (size_t i = 0; i < leaders; i++)
+        has_any_turned |= candidates[i].tag->crossing == CROSSING_TURNED_BACK ||
+                          candidates[i].tag->crossing == CROSSING_STAYED;
+    for (size_t i = 0; i < leaders && !has_any_turned; i++)
+        if (!candidates[i].is_placed)
+            candidates[i].tag->crossing =
+                direction_beyond_doubt(&candidates[i].tag->trail, 1, pass->config);
     free(candidates);
 }

@@ -16,6 +16,9 @@
 /* A pallet has been in the doorway if each side has this share of its points. */
 #define DOORWAY_SHARE 0.05
 
+/* A pass began in the doorway if the last side read the pallet so soon, and the other had not yet
+ * read each tag so often. */
+#define APPROACH_READS 3
 #define DOORWAY_MS 1500
 #define FIRST_READS_MS 450
 #define GROWTH_WINDOW_MS 600
@@ -28,6 +31,21 @@
 
 static enum crossing crossing_to(enum side side) {
     return side == INSIDE ? CROSSING_IN : CROSSING_OUT;
+}
+
+enum crossing direction_beyond_doubt(const struct trail *trail, size_t tags,
+                                     const struct pass_config *config) {
+    for (enum side side = OUTSIDE; side <= INSIDE; side++) {
+        struct trail_summary reads = trail_whole(trail, side);
+        if (reads.points < FIRM_POINTS * tags || reads.mean_dbm < config->near_dbm)
+            return CROSSING_NONE;
+    }
+    for (enum side side = OUTSIDE; side <= INSIDE; side++) {
+        int64_t reached_ms = trail_time_of_share(trail, side, 0);
+        if (trail_summarize(trail, side_opposite(side), reached_ms, NEVER).points == 0)
+            return crossing_to(side);
+    }
+    return CROSSING_NONE;
 }
 
 enum crossing direction_of_tag(const struct door_tag *tag) {
@@ -80,15 +98,20 @@ enum crossing direction_of_pallet(const struct pallet *pallet, enum side came_fr
     const struct trail *trail = &pallet->trail;
     if (!pallet_is_at_this_door(pallet, pass->config))
         return CROSSING_NONE;
+    enum crossing clear = direction_beyond_doubt(trail, pallet->tags, pass->config);
+    if (clear != CROSSING_NONE)
+        return clear;
     enum side last = trail_last_side(trail);
     if (last == NO_SIDE)
         return pallet_has_left(pallet, ANY_SIDE, pass) ? CROSSING_UNKNOWN : CROSSING_NONE;
     enum side other = side_opposite(last);
     struct trail_summary on_other = trail_whole(trail, other);
 
+    int64_t reached_ms = trail_time_of_share(trail, last, 0);
     bool began_in_doorway =
         pass->config->has_trigger && on_other.points > 0 &&
-        trail_summarize(trail, last, INT64_MIN, pass->began_ms + DOORWAY_MS).points > 0;
+        reached_ms <= pass->began_ms + DOORWAY_MS &&
+        trail_summarize(trail, other, INT64_MIN, reached_ms).reads < APPROACH_READS * pallet->tags;
     if (came_from == other) {
         if (trail_crosses_to(trail, last, other))
             return crossing_to(last);

@@ -4,6 +4,13 @@
 #include "gateway/passes/crossing.h"
 #include "gateway/passes/pallet.h"
 
+/* So many points of each tag on each side are no chance. */
+#define FIRM_POINTS 4
+
+/* For tags that were read often and strongly on one side alone, and then on the other alone.
+ * Otherwise CROSSING_NONE. */
+enum crossing direction_beyond_doubt(const struct trail *trail, size_t tags,
+                                     const struct pass_config *config);
 /* For one tag by itself: CROSSING_IN, CROSSING_OUT or CROSSING_STAYED. */
 enum crossing direction_of_tag(const struct door_tag *tag);
 /* `came_from` is where most of its tags stood before, or NO_SIDE. */

@@ -126,7 +126,9 @@ bool known_tag_is_counted(const struct known_tag *tag) {
 void known_tag_end_pass(struct known_tag *tag, int64_t now_ms) {
     struct door_tag *door = &tag->door;
     if (known_tag_is_counted(tag)) {
-        door->came_from = trail_last_side(&door->trail);
+        door->came_from = door->crossing == CROSSING_IN    ? INSIDE
+                          : door->crossing == CROSSING_OUT ? OUTSIDE
+                                                           : trail_last_side(&door->trail);
         door->around_since_ms = now_ms;
     } else if (door->came_from == NO_SIDE) {
         door->came_from = trail_first_side(&door->trail);

@@ -218,6 +218,29 @@ static void pallets_that_meet_keep_their_own_directions(void **state) {
                             value_bytes(tags->items[i], "epc").data[11] < 100 ? "in" : "out");
 }
 
+/* As tags do that lie at all angles: each antenna reads each at a strength of its own. */
+static void clear_crossings_count_whatever_their_strengths(void **state) {
+    struct door *door = *state;
+    unsigned seed = 1;
+    for (size_t number = 1; number <= 200; number++) {
+        unsigned count = 1 + (unsigned)number % 20;
+        int dbm[20][4];
+        for (unsigned i = 0; i < 4 * count; i++)
+            dbm[i / 4][i % 4] = -45 - rand_r(&seed) % 25;
+        if (number > 100)
+            use_trigger(door);
+        for (int round = 0; round < 30; round++) {
+            for (unsigned i = 0; i < 2 * count && round < 10; i++) {
+                int antenna = (round < 5 ? 0 : 2) + (int)i % 2;
+                read_tag(door, (unsigned)number * 20 + i / 2, antenna + 1, dbm[i / 2][antenna]);
+            }
+            run_for(door, ROUND_MS);
+        }
+        tracker_trigger_ended(door->tracker, false, now_of(door));
+        expect_pass(door, number, "in", count);
+    }
+}
+
 static void with_no_dbm_the_order_of_reads_gives_direction(void **state) {
     struct door *door = *state;
     door->lacks_dbm = true;
@@ -474,6 +497,7 @@ int main(void) {
         DOOR_TEST(a_pallet_is_counted_wherever_it_waits),
         DOOR_TEST(a_parked_tag_that_joins_a_pallet_is_counted),
         DOOR_TEST(pallets_that_meet_keep_their_own_directions),
+        DOOR_TEST(clear_crossings_count_whatever_their_strengths),
         DOOR_TEST(with_no_dbm_the_order_of_reads_gives_direction),
         DOOR_TEST(without_sides_a_pass_is_the_new_tags),
         DOOR_TEST(only_looking_counts_as_quiet),
