@@ -3,8 +3,6 @@
 - The pin goes on only within a second of a listed tag's read, and rests at the end.
 - An event says `pulsed` only if the pin was on.
 - Each time that the pin goes on has an event that says so, unless the gateway was killed.
-
-By itself: PYTHONPATH=tests/e2e python3 tests/faults/relay_faults.py [STEPS [SEED]]
 """
 
 import argparse

@@ -30,6 +30,7 @@ void fuzz_config(struct bytes input);
 void fuzz_encode(struct bytes input);
 void fuzz_epc(struct bytes input);
 void fuzz_frames(const struct driver *driver, struct bytes input);
+void fuzz_cabinets(struct bytes input);
 void fuzz_lists(struct bytes input);
 void fuzz_records(struct bytes input);
 void fuzz_remote(struct bytes input);

@@ -13,9 +13,10 @@ static const struct {
     const char *name;
     void (*run)(struct bytes input);
 } targets[] = {
-    {"capture", fuzz_capture}, {"commands", fuzz_commands}, {"config", fuzz_config},
-    {"epc", fuzz_epc},         {"records", fuzz_records},   {"remote", fuzz_remote},
-    {"replies", fuzz_replies}, {"encode", fuzz_encode},     {"lists", fuzz_lists},
+    {"capture", fuzz_capture},   {"commands", fuzz_commands}, {"config", fuzz_config},
+    {"epc", fuzz_epc},           {"records", fuzz_records},   {"remote", fuzz_remote},
+    {"replies", fuzz_replies},   {"encode", fuzz_encode},     {"lists", fuzz_lists},
+    {"cabinets", fuzz_cabinets},
 };
 
 static void run_target(const char *name, struct bytes input) {

@@ -216,11 +216,15 @@ def replies(program):
     return seeds, list(words_in(drivers))
 
 
+def cabinets(_):
+    return [(Path(__file__).parents[1] / "fixtures/passes-1.bin").read_bytes()[5:-8]], []
+
+
 def main():
     program, target, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
     makers = {maker.__name__: maker
-              for maker in (capture, commands, config, encode, epc, lists, records, remote,
-                            replies)}
+              for maker in (cabinets, capture, commands, config, encode, epc, lists, records,
+                            remote, replies)}
     seeds, words = makers[target](program) if target in makers else frames(program, target)
     (folder / "seeds").mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(dict.fromkeys(seeds)):
