@@ -78,7 +78,7 @@ static void on_status(void *context, const struct reader_status *status) {
     struct value *record = value_new_record();
     if (status->lacks_dbm)
         reader_pipeline_expect_no_dbm(binding->pipeline);
-    reader_passes_status(binding->passes, status, clock_now());
+    reader_passes_status(binding->passes, status);
     reader_status_describe(status, record);
     publish_status(binding, record);
 }

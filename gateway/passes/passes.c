@@ -247,9 +247,7 @@ void reader_passes_trigger(struct reader_passes *reader, enum pass_change change
     pthread_mutex_unlock(&reader->lock);
 }
 
-void reader_passes_status(struct reader_passes *reader, const struct reader_status *status,
-                          struct stamp now) {
-    (void)now;
+void reader_passes_status(struct reader_passes *reader, const struct reader_status *status) {
     pthread_mutex_lock(&reader->lock);
     tracker_set_condition(reader->tracker, (struct reader_condition){
                                                .is_away = status->state != READER_ONLINE,

@@ -156,8 +156,7 @@ static void end_pass(struct tracker *tracker, unsigned flaws, struct stamp now) 
         trail_drop_before(&tag->door.trail, tracker->began_ms - LEAD_MS);
         if (tag->door.trail.count == 0)
             continue;
-        /* Without sides there is no crossing, and only a tag that is known to be parked is a stray.
-         */
+        /* Without sides there is no crossing, and only a parked tag is a stray. */
         bool counts = config->has_trigger || config->compares || tag->door.has_come_near;
         tag->door.crossing = counts ? CROSSING_UNKNOWN : CROSSING_NONE;
         tags[door.count] = tag;

@@ -147,8 +147,7 @@ void rules_describe_health(struct rules *rules, struct value *record) {
     pthread_mutex_unlock(&rules->lock);
 }
 
-/* Publishes the events and frees the firing. `drop` says why its pulse did not begin, or is NULL.
- */
+/* Publishes the events and frees the firing. `drop`, if any, is why its pulse did not begin. */
 static void finish_firing(struct firing *firing, bool has_pulse, const struct error *drop) {
     struct rules *rules = firing->rules;
     int64_t now_ms = clock_mono_ms();

@@ -80,8 +80,7 @@ static enum status check_tag(struct tag_target *target, struct bytes epc) {
                          bytes_to_hex(epc, hex, sizeof hex));
     }
 
-    /* A password that cannot be read may still be the one that was given, as the steps will show.
-     */
+    /* A password that cannot be read may still be the given one, as the steps will show. */
     if (value_get(args, "access_password") &&
         target_learn_password(target, gen2_password(args, "access_password")) &&
         !is_refusal(error->code))

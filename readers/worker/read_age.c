@@ -1,8 +1,8 @@
 /* No reader says when a tag answered, so a read is taken to be as old as it can be:
  *
  *   always           its bytes may have waited since the port was last seen empty
- *   in a round       the reader or the line may have held it for the longest silence since the
- * request in mode buffer   it may date from when the reader's buffer was last known to be empty
+ *   in a round       the reader or the line may have held it for the round's longest silence
+ *   in mode buffer   it may date from when the reader's buffer was last known to be empty
  *
  * What was recorded while the reader was identified has no age. Nor has what a command brings other
  * than in a round, since that may be the content of a buffer. */

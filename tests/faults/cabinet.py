@@ -1,7 +1,5 @@
 """Tool cabinets under physics: seeded tools are taken and returned between closings, and the
 gateway is stopped and killed among them. Each `pass` event must name exactly what changed.
-
-    PYTHONPATH=tests:tests/e2e python3 -m faults.cabinet
 """
 
 import argparse

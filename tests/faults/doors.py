@@ -3,8 +3,6 @@
 A seed fixes a door's shape, driver and parked tags, and its traffic. The door stands in the plane
 y = 0, and outside is y < 0. The scene is the judge of each `pass` event, and the simulator's log
 says which tags were read.
-
-    PYTHONPATH=tests:tests/e2e python3 -m faults.doors --eye none
 """
 
 import argparse
