@@ -9,7 +9,8 @@ from harness import BUILD, ROOT, program, run
 from harness.drivers import DRIVERS
 from steps import execute
 
-COMMANDS = ["run", "check", "detect", "read", "selftest", "decode", "call", "describe", "health"]
+COMMANDS = ["run", "check", "detect", "read", "selftest", "decode", "call", "encode", "describe",
+            "health"]
 USAGES = [*(f"rfid2mqtt {command}" for command in COMMANDS), "rfid2mqtt-sim", "rfid2mqtt-dashboard"]
 
 # Calls the completion function as bash does, for the last of the words.
