@@ -1,6 +1,6 @@
 /* A tag that a pass reads, and that is not held, is added. One that is held and not read is
  * removed, unless the pass is incomplete or its silence may be chance. It may be for a tag that is
- * seldom read, and for any tag with few reads once a usual tag has nearly been missed. Such a tag
+ * seldom read, and for any tag with few reads once some tag has nearly been missed. Such a tag
  * is listed as "unread" until it has missed a telling number of its usual reads.
  *
  * A change whose event may have been lost is in doubt. The next pass reports that tag as it then
@@ -15,8 +15,9 @@
 
 /* So many reads all miss by chance in under 1 of 100,000 passes. */
 #define TELLING_READS INT64_C(12)
-/* A tag is seldom read if the median tag has so many times its reads. */
-#define SELDOM_FACTOR 3
+/* A tag is seldom read with under this share of the median tag's reads. The others are trusted with
+ * fewer than TELLING_READS, since some readers read each tag once a pass and miss none. */
+#define SELDOM_PERCENT 67
 /* A near miss is a single read of a tag that usually has at least so many. */
 #define NEAR_MISS_READS INT64_C(4)
 #define WARY_PASSES 20
@@ -121,15 +122,16 @@ static uint32_t median_usual_reads(const struct contents *contents) {
 /* How many of its usual reads a tag must have missed to be removed, in tenths. */
 static int64_t telling_reads(struct contents *contents, const struct value *tags,
                              const uint32_t *entries) {
-    int64_t seldom = min_i64(median_usual_reads(contents) / SELDOM_FACTOR, TELLING_READS * TENTHS);
     contents->wary_passes -= contents->wary_passes > 0;
     for (size_t i = 0; i < tags->count; i++) {
         const struct held_tag *held = entries[i] ? tag_table_at(&contents->tags, entries[i]) : NULL;
         if (held && value_int(tags->items[i], "count", 0) == 1 &&
-            held->usual_reads >= max_i64(seldom, NEAR_MISS_READS * TENTHS))
+            held->usual_reads >= NEAR_MISS_READS * TENTHS)
             contents->wary_passes = WARY_PASSES;
     }
-    return contents->wary_passes > 0 ? TELLING_READS * TENTHS : seldom;
+    if (contents->wary_passes > 0)
+        return TELLING_READS * TENTHS;
+    return min_i64(median_usual_reads(contents) * SELDOM_PERCENT / 100, TELLING_READS * TENTHS);
 }
 
 bool contents_compare(struct contents *contents, struct value *pass) {

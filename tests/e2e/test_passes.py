@@ -105,7 +105,7 @@ class Shelf:
         self.sim.set_input(PIN, True)
         return self.subscriber.wait_event("pass", "cabinet")
 
-    def whole_pass(self, reads=25):
+    def whole_pass(self, reads=40):
         """A busy machine can interrupt a pass. What that one added is carried over."""
         added = []
         for _ in range(5):

@@ -364,18 +364,20 @@ static void parts_fit_and_add_up_to_the_pass(void **state) {
     }
 }
 
-/* `tools` has a letter for each tag that is read: 30 times, or once if it is in lower case. */
+/* `tools` has a letter for each tag that is read: 30 times, or as often as the number after it. */
 static struct value *new_pass(const char *tools) {
     struct value *pass = value_new_record();
     struct value *tags = value_put(pass, "tags", value_new_list());
-    for (const char *tool = tools; *tool; tool++) {
+    char *next;
+    for (const char *tool = tools; *tool; tool = next) {
+        long reads = strtol(tool + 1, &next, 10);
         if (*tool == '?') {
             value_put_bool(pass, "incomplete", true);
             continue;
         }
         struct value *tag = value_append(tags, value_new_record());
-        value_put_bytes(tag, "epc", BYTES((uint8_t)(*tool & ~0x20)));
-        value_put_int(tag, "count", *tool & 0x20 ? 1 : 30);
+        value_put_bytes(tag, "epc", BYTES((uint8_t)*tool));
+        value_put_int(tag, "count", reads ? reads : 30);
     }
     return pass;
 }
@@ -419,11 +421,32 @@ static void an_incomplete_pass_neither_invents_nor_hides_a_change(void **state) 
 static void a_tag_that_is_seldom_read_is_not_removed_at_once(void **state) {
     struct cabinet *list = NULL;
     struct contents *contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
-    fill(contents, "ABCd");
-    /* It has a read a pass, and must miss a third of the others' 30. */
-    for (int i = 1; i < 10; i++)
+    fill(contents, "ABCD1");
+    for (int i = 1; i < 12; i++)
         expect_changes(contents, "ABC", "~D");
     expect_changes(contents, "ABC", "-D");
+    cabinets_free(&list);
+
+    /* Six reads all miss in 1 of 400 passes, and eleven in 1 of 60,000. */
+    contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
+    fill(contents, "A15B15C15D11E6");
+    expect_changes(contents, "A15B15C15", "-D~E");
+    expect_changes(contents, "A15B15C15", "-E");
+    cabinets_free(&list);
+}
+
+static void few_reads_are_trusted_until_a_tag_is_nearly_missed(void **state) {
+    struct cabinet *list = NULL;
+    struct contents *contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
+    fill(contents, "A1B1C1");
+    expect_changes(contents, "A1B1", "-C");
+    cabinets_free(&list);
+
+    contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
+    fill(contents, "A6B6C6D6");
+    expect_changes(contents, "A6B6C6", "-D");
+    expect_changes(contents, "A6B1", "~C");
+    expect_changes(contents, "A6B6", "-C");
     cabinets_free(&list);
 }
 
@@ -507,6 +530,7 @@ int main(void) {
         DOOR_TEST(parts_fit_and_add_up_to_the_pass),
         cmocka_unit_test(an_incomplete_pass_neither_invents_nor_hides_a_change),
         cmocka_unit_test(a_tag_that_is_seldom_read_is_not_removed_at_once),
+        cmocka_unit_test(few_reads_are_trusted_until_a_tag_is_nearly_missed),
         cmocka_unit_test(a_tid_that_is_sometimes_read_changes_nothing),
         cmocka_unit_test(a_crash_repeats_a_change_and_never_loses_one),
         cmocka_unit_test(the_stored_example_opens_and_damage_is_noticed),
