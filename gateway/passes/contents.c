@@ -18,7 +18,8 @@
 /* A tag is seldom read with under this share of the median tag's reads. The others are trusted with
  * fewer than TELLING_READS, since some readers read each tag once a pass and miss none. */
 #define SELDOM_PERCENT 67
-/* A near miss is a single read of a tag that usually has at least so many. */
+/* A near miss is a single read of a tag that usually has at least so many. None is stored, so a
+ * start counts as one. */
 #define NEAR_MISS_READS INT64_C(4)
 #define WARY_PASSES 20
 #define TENTHS 10
@@ -125,10 +126,11 @@ static int64_t telling_reads(struct contents *contents, const struct value *tags
     contents->wary_passes -= contents->wary_passes > 0;
     for (size_t i = 0; i < tags->count; i++) {
         const struct held_tag *held = entries[i] ? tag_table_at(&contents->tags, entries[i]) : NULL;
-        if (held && value_int(tags->items[i], "count", 0) == 1 &&
-            held->usual_reads >= NEAR_MISS_READS * TENTHS)
+        if (held && held->usual_reads >= NEAR_MISS_READS * TENTHS &&
+            (!contents->has_compared || value_int(tags->items[i], "count", 0) == 1))
             contents->wary_passes = WARY_PASSES;
     }
+    contents->has_compared = true;
     if (contents->wary_passes > 0)
         return TELLING_READS * TENTHS;
     return min_i64(median_usual_reads(contents) * SELDOM_PERCENT / 100, TELLING_READS * TENTHS);

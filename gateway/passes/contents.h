@@ -21,6 +21,7 @@ struct held_tag {
 struct contents {
     struct tag_table tags; /* of struct held_tag */
     int wary_passes;       /* that are left since the last near miss */
+    bool has_compared;     /* a complete pass, since the start */
 };
 
 void contents_init(struct contents *contents);

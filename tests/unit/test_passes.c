@@ -430,12 +430,14 @@ static void a_tag_that_is_seldom_read_is_not_removed_at_once(void **state) {
     /* Six reads all miss in 1 of 400 passes, and eleven in 1 of 60,000. */
     contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
     fill(contents, "A15B15C15D11E6");
+    for (int i = 0; i < 20; i++)
+        expect_changes(contents, "A15B15C15D11E6", "");
     expect_changes(contents, "A15B15C15", "-D~E");
     expect_changes(contents, "A15B15C15", "-E");
     cabinets_free(&list);
 }
 
-static void few_reads_are_trusted_until_a_tag_is_nearly_missed(void **state) {
+static void few_reads_are_trusted_after_20_passes_with_no_near_miss(void **state) {
     struct cabinet *list = NULL;
     struct contents *contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
     fill(contents, "A1B1C1");
@@ -443,7 +445,11 @@ static void few_reads_are_trusted_until_a_tag_is_nearly_missed(void **state) {
     cabinets_free(&list);
 
     contents = &cabinet_add(&list, bytes_of_text("a"))->contents;
-    fill(contents, "A6B6C6D6");
+    fill(contents, "A6B6C6D6E6");
+    expect_changes(contents, "A6B6C6D6", "~E");
+    expect_changes(contents, "A6B6C6D6", "-E");
+    for (int i = 2; i < 20; i++)
+        expect_changes(contents, "A6B6C6D6", "");
     expect_changes(contents, "A6B6C6", "-D");
     expect_changes(contents, "A6B1", "~C");
     expect_changes(contents, "A6B6", "-C");
@@ -530,7 +536,7 @@ int main(void) {
         DOOR_TEST(parts_fit_and_add_up_to_the_pass),
         cmocka_unit_test(an_incomplete_pass_neither_invents_nor_hides_a_change),
         cmocka_unit_test(a_tag_that_is_seldom_read_is_not_removed_at_once),
-        cmocka_unit_test(few_reads_are_trusted_until_a_tag_is_nearly_missed),
+        cmocka_unit_test(few_reads_are_trusted_after_20_passes_with_no_near_miss),
         cmocka_unit_test(a_tid_that_is_sometimes_read_changes_nothing),
         cmocka_unit_test(a_crash_repeats_a_change_and_never_loses_one),
         cmocka_unit_test(the_stored_example_opens_and_damage_is_noticed),
