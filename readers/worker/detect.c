@@ -113,7 +113,15 @@ static void try_known(struct detection *detection, const struct driver *driver,
         for (size_t j = 0; j < i; j++)
             is_repeat |= tried[j].baud == guess.baud && tried[j].address == guess.address;
         tried[i] = guess;
-        if (!is_repeat)
+        if (is_repeat)
+            continue;
+        int64_t asked_ms = clock_mono_ms();
+        if (try_one(detection, driver, guess.baud, guess.address, probe_ms))
+            return;
+        /* A program that was killed may have left a round running, and a reader drops a request
+         * that comes during one. A round's tags are left to try_pushed_frames. */
+        struct pushed_frames since = pushed_frames_find(detection->reader, driver, asked_ms);
+        if (!since.pushed_bytes && since.framed_bytes > since.junk_bytes)
             try_one(detection, driver, guess.baud, guess.address, probe_ms);
     }
 }

@@ -316,3 +316,10 @@ def test_every_captured_request_is_reproduced(rig, shared_data, driver):
     sent = {frame(request) for one in CASES if one.driver == driver for request in one.exchanges}
     captured = {line["bytes"] for line in captures(driver, "host")}
     assert captured and captured <= sent | set(identified.requests)
+
+
+def test_a_reader_that_is_ending_an_earlier_programs_round_is_asked_again(rig):
+    greeting, who = hello("d840"), frame("21", 0xFF)
+    reader = rig.scripted(greeting, {who: [frame("19 01 01 00"), *greeting[who]]})
+    assert reader.call("d840", "reader.info", "--baud", 57600)["ok"]
+    assert reader.got(who) == 2
