@@ -16,9 +16,9 @@
 /* A pallet has been in the doorway if each side has this share of its points. */
 #define DOORWAY_SHARE 0.05
 
-/* A pass began in the doorway if the last side read the pallet so soon, and the other had not yet
- * read each tag so often. */
+/* A pallet was seen approaching if one side read each tag so often before the other read any. */
 #define APPROACH_READS 3
+/* Otherwise a pass began in the doorway if the last side read the pallet so soon. */
 #define DOORWAY_MS 1500
 #define FIRST_READS_MS 450
 #define GROWTH_WINDOW_MS 600
@@ -108,10 +108,12 @@ enum crossing direction_of_pallet(const struct pallet *pallet, enum side came_fr
     struct trail_summary on_other = trail_whole(trail, other);
 
     int64_t reached_ms = trail_time_of_share(trail, last, 0);
-    bool began_in_doorway =
-        pass->config->has_trigger && on_other.points > 0 &&
-        reached_ms <= pass->began_ms + DOORWAY_MS &&
-        trail_summarize(trail, other, INT64_MIN, reached_ms).reads < APPROACH_READS * pallet->tags;
+    bool was_seen_approaching =
+        trail_summarize(trail, other, INT64_MIN, reached_ms).reads >= APPROACH_READS * pallet->tags;
+    bool began_in_doorway = pass->config->has_trigger && on_other.points > 0 &&
+                            reached_ms <= pass->began_ms + DOORWAY_MS && !was_seen_approaching;
+    /* An earlier pass ended while it was in the doorway, so the trail lacks its way there. */
+    bool backs_out = came_from == last && !was_seen_approaching;
     if (came_from == other) {
         if (trail_crosses_to(trail, last, other))
             return crossing_to(last);
@@ -120,7 +122,7 @@ enum crossing direction_of_pallet(const struct pallet *pallet, enum side came_fr
             trail_crosses_to(trail, last, other) ? signs_of_turning_db(pallet, last) : INFINITY;
         if (turning_db < TURNED_ABOVE_DB)
             return turning_db < CROSSED_BELOW_DB ? crossing_to(last) : CROSSING_UNKNOWN;
-    } else if (trail_crosses_to(trail, last, NO_SIDE)) {
+    } else if (!backs_out && trail_crosses_to(trail, last, NO_SIDE)) {
         /* What stands on one side is read on the other now and then. */
         if (on_other.best_dbm >= pass->config->near_dbm - PALLET_BELOW_NEAR_DB &&
             2 * on_other.points >= pallet->tags)

@@ -155,10 +155,11 @@ class Door:
         self.sim.move(**which, present=False)
         time.sleep(REST_S)
 
-    def work(self, pallets):
-        """Until that many have gone through."""
-        while sum(trip.direction is not None for trip in self.trips) < pallets:
-            self.send_pallet(*self.random.choices(list(KINDS), KINDS.values()))
+    def work(self, pallets, all_turn_back):
+        """Until that many have gone through, or turned back."""
+        kinds = {"turns back": 1} if all_turn_back else KINDS
+        while sum(all_turn_back or trip.direction is not None for trip in self.trips) < pallets:
+            self.send_pallet(*self.random.choices(list(kinds), kinds.values()))
         time.sleep(LONG_REST_S)
 
 
@@ -247,11 +248,11 @@ def summarize(counts):
             and not counts["turned back, with a direction"])
 
 
-def run(seeds, pallets, eye, driver=None, with_dbm=True):
+def run(seeds, pallets, eye, driver=None, with_dbm=True, all_turn_back=False):
     total = collections.Counter()
     with Rig() as rig:
         doors = [Door(rig, seed, eye, driver, with_dbm) for seed in seeds]
-        subscriber = run_doors(rig, doors, lambda door: door.work(pallets))
+        subscriber = run_doors(rig, doors, lambda door: door.work(pallets, all_turn_back))
         for door in doors:
             counts, mistakes = judge_door(door, subscriber)
             total.update(counts)
@@ -268,9 +269,10 @@ def main():
     parser.add_argument("--seeds", type=int, default=24, help="doors, all at once (default: 24)")
     parser.add_argument("--pallets", type=int, default=9, help="at each door (default: 9)")
     parser.add_argument("--no-dbm", action="store_true", help="d840 readers with no rssi_offset_db")
+    parser.add_argument("--turn-back", action="store_true", help="every pallet turns back")
     args = parser.parse_args()
     passed = run(range(args.first_seed, args.first_seed + args.seeds), args.pallets, args.eye,
-                 "d840" if args.no_dbm else None, not args.no_dbm)
+                 "d840" if args.no_dbm else None, not args.no_dbm, args.turn_back)
     print("passed" if passed else "failed")
     return not passed
 

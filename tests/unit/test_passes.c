@@ -195,6 +195,30 @@ static void a_pallet_is_counted_wherever_it_waits(void **state) {
     expect_pass(door, 2, "out", 20);
 }
 
+static void a_pallet_that_backs_out_of_the_doorway_is_out_only_if_it_was_in(void **state) {
+    struct door *door = *state;
+    unsigned first = 0;
+    for (int depth_cm = 10; depth_cm <= 100; depth_cm += 10) {
+        for (int64_t wait_ms = 500; wait_ms <= 32000; wait_ms *= 2) {
+            struct lot *pallet = door->lots;
+            *pallet = (struct lot){first += 5, 5, .y = -6};
+            size_t earlier = door->passes->count;
+            drive(door, pallet, -0.2);
+            run_for(door, wait_ms);
+            drive(door, pallet, depth_cm / 100.0);
+            drive(door, pallet, -6);
+            run_for(door, 10000);
+            int inside = 0;
+            for (size_t i = earlier; i < door->passes->count; i++) {
+                const char *direction = value_text(door->passes->items[i], "direction", "");
+                inside += (strcmp(direction, "in") == 0) - (strcmp(direction, "out") == 0);
+            }
+            if (inside != 0)
+                fail_msg("%d after %d ms at %d cm", inside, (int)wait_ms, depth_cm);
+        }
+    }
+}
+
 static void a_parked_tag_that_joins_a_pallet_is_counted(void **state) {
     struct door *door = *state;
     door->lots[0] = (struct lot){100, 1, .y = -3};
@@ -524,6 +548,7 @@ int main(void) {
         DOOR_TEST(strays_alone_make_no_pass),
         DOOR_TEST(a_pallet_that_turns_back_has_no_direction),
         DOOR_TEST(a_pallet_is_counted_wherever_it_waits),
+        DOOR_TEST(a_pallet_that_backs_out_of_the_doorway_is_out_only_if_it_was_in),
         DOOR_TEST(a_parked_tag_that_joins_a_pallet_is_counted),
         DOOR_TEST(pallets_that_meet_keep_their_own_directions),
         DOOR_TEST(clear_crossings_count_whatever_their_strengths),
