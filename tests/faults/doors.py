@@ -241,8 +241,10 @@ def summarize(counts):
     strays = counts["parked"] + counts["neighbours'"]
     counted = counts["parked counted"] + counts["neighbours' counted"]
     print(", ".join(f"{count} {what}" for what, count in counts.items()))
-    print(f"{counts['right'] / max(counts['read'], 1):.2%} of the tags that were read have the "
-          f"right direction, and {counted / max(strays, 1):.2%} of strays are counted")
+    if counts["read"]:
+        print(f"{counts['right'] / counts['read']:.2%} of the tags that were read have the right "
+              "direction")
+    print(f"{counted / max(strays, 1):.2%} of strays are counted")
     return (counts["right"] >= LEAST_RIGHT * counts["read"]
             and counted < MOST_STRAYS_COUNTED * strays and counts["one pass"] == counts["pallets"]
             and not counts["turned back, with a direction"])
