@@ -41,7 +41,7 @@ enum change_type {
     CHANGE_NOTE = 3,
 };
 
-struct change {
+struct list_change {
     enum change_type type;
     const char *list;
     struct bytes packed;
@@ -107,7 +107,7 @@ static void set_note(struct stored_list *list, struct bytes note) {
 }
 
 /* Returns the new hash. */
-static uint64_t pack_change(struct buffer *out, const struct change *change, uint64_t hash) {
+static uint64_t pack_change(struct buffer *out, const struct list_change *change, uint64_t hash) {
     size_t start = out->size;
     buffer_add_u8(out, change->type);
     buffer_add_sized(out, bytes_of_text(change->list));
@@ -142,9 +142,9 @@ static enum status rewrite(struct list_store *store, struct error *error) {
     uint64_t hash = 0;
     for (size_t i = 0; i < store->count; i++) {
         const struct stored_list *list = &store->lists[i];
-        const struct change change = {list->table ? CHANGE_REPLACE : CHANGE_NOTE, list->name,
-                                      list->table ? list_table_packed(list->table) : NO_BYTES,
-                                      buffer_bytes(&list->note)};
+        const struct list_change change = {list->table ? CHANGE_REPLACE : CHANGE_NOTE, list->name,
+                                           list->table ? list_table_packed(list->table) : NO_BYTES,
+                                           buffer_bytes(&list->note)};
         hash = pack_change(&file, &change, hash);
     }
     pack_header(file.data, store->was_lost, ++store->commit, file.size, hash);
@@ -159,7 +159,7 @@ static enum status rewrite(struct list_store *store, struct error *error) {
     return status;
 }
 
-static enum status append(struct list_store *store, const struct change *change,
+static enum status append(struct list_store *store, const struct list_change *change,
                           struct error *error) {
     struct buffer packed = {0};
     uint64_t hash = pack_change(&packed, change, store->hash);
@@ -187,7 +187,7 @@ static enum status append(struct list_store *store, const struct change *change,
     return status;
 }
 
-static bool replay(struct list_store *store, const struct change *change) {
+static bool replay(struct list_store *store, const struct list_change *change) {
     if (index_of(store, change->list) == MAX_STORED_LISTS)
         return false;
     struct stored_list *list = list_named(store, change->list);
@@ -224,7 +224,7 @@ static bool parse(struct list_store *store, struct bytes file) {
     bool is_whole = true;
     while (is_whole && cursor.rest.size > 0) {
         struct bytes rest = cursor.rest;
-        struct change change = {.type = cursor_u8(&cursor)};
+        struct list_change change = {.type = cursor_u8(&cursor)};
         struct bytes name = cursor_take_sized(&cursor);
         change.packed = cursor_take_sized(&cursor);
         change.note = cursor_take_sized(&cursor);
@@ -401,7 +401,7 @@ static enum status make_room(struct list_store *store, const char *list, struct 
 }
 
 /* `table` is the list after the change, or NULL if it stays. */
-static enum status commit(struct list_store *store, const struct change *change,
+static enum status commit(struct list_store *store, const struct list_change *change,
                           struct list_table *table, struct error *error) {
     if (store->read_error.code) {
         *error = store->read_error;
@@ -427,7 +427,7 @@ static enum status commit(struct list_store *store, const struct change *change,
     return STATUS_OK;
 }
 
-static enum status add_or_remove(struct list_store *store, const struct change *change,
+static enum status add_or_remove(struct list_store *store, const struct list_change *change,
                                  struct error *error) {
     struct list_table *before = list_store_hold(store, change->list, error);
     if (!before)
@@ -449,21 +449,22 @@ static enum status add_or_remove(struct list_store *store, const struct change *
 
 enum status list_store_add(struct list_store *store, const char *list, struct bytes packed,
                            struct error *error) {
-    return add_or_remove(store, &(struct change){CHANGE_ADD, list, packed, NO_BYTES}, error);
+    return add_or_remove(store, &(struct list_change){CHANGE_ADD, list, packed, NO_BYTES}, error);
 }
 
 enum status list_store_remove(struct list_store *store, const char *list, struct bytes packed,
                               struct error *error) {
-    return add_or_remove(store, &(struct change){CHANGE_REMOVE, list, packed, NO_BYTES}, error);
+    return add_or_remove(store, &(struct list_change){CHANGE_REMOVE, list, packed, NO_BYTES},
+                         error);
 }
 
 enum status list_store_replace(struct list_store *store, const char *list, struct list_table *table,
                                struct bytes note, struct error *error) {
-    const struct change change = {CHANGE_REPLACE, list, list_table_packed(table), note};
+    const struct list_change change = {CHANGE_REPLACE, list, list_table_packed(table), note};
     return commit(store, &change, table, error);
 }
 
 enum status list_store_set_note(struct list_store *store, const char *list, struct bytes note,
                                 struct error *error) {
-    return commit(store, &(struct change){CHANGE_NOTE, list, NO_BYTES, note}, NULL, error);
+    return commit(store, &(struct list_change){CHANGE_NOTE, list, NO_BYTES, note}, NULL, error);
 }

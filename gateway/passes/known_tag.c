@@ -43,13 +43,13 @@ static struct trail_point point_of(const struct tag_report *report,
     return point;
 }
 
-static bool has_lost(const struct side_view *view, struct look_clock looked) {
+static bool has_lost(const struct side_view *view, struct reader_look_clock looked) {
     return looked.ms - view->last_read.ms >= LOST_MS &&
            looked.rounds - view->last_read.rounds >= LOST_ROUNDS;
 }
 
 static void update_view(struct side_view *view, struct trail_point point, int near_dbm,
-                        struct look_clock looked) {
+                        struct reader_look_clock looked) {
     if (!view->antennas)
         *view = (struct side_view){.smoothed_dbm = (float)(near_dbm - START_BELOW_NEAR_DB),
                                    .best_dbm = NO_DBM,
@@ -89,7 +89,7 @@ static bool comes_near(struct known_tag *tag, struct trail_point point,
 }
 
 enum approach known_tag_read(struct known_tag *tag, const struct tag_report *report,
-                             const struct pass_config *config, struct look_clock looked) {
+                             const struct pass_config *config, struct reader_look_clock looked) {
     struct trail_point point = point_of(report, config);
     /* It may have gone round through another door meanwhile. */
     if (pass_has_sides(config) && point.at_ms - tag->read_ms >= LOST_MS && !tag->door.has_come_near)

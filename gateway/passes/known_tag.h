@@ -5,7 +5,7 @@
 #include "gateway/pipeline/tag_table.h"
 
 /* Time in which the radio looked. */
-struct look_clock {
+struct reader_look_clock {
     int64_t ms;
     uint64_t rounds;
 };
@@ -19,7 +19,7 @@ struct side_view {
     bool was_near;
     bool has_come_near; /* in this pass */
     int64_t since_ms;   /* on the look clock */
-    struct look_clock last_read;
+    struct reader_look_clock last_read;
 };
 
 struct known_tag {
@@ -44,7 +44,7 @@ enum approach {
 /* For a zeroed entry. */
 void known_tag_init(struct known_tag *tag, int64_t now_ms);
 enum approach known_tag_read(struct known_tag *tag, const struct tag_report *report,
-                             const struct pass_config *config, struct look_clock looked);
+                             const struct pass_config *config, struct reader_look_clock looked);
 bool known_tag_is_counted(const struct known_tag *tag);
 /* After its pass was judged: keeps where it now stands, and how strongly it is read there. */
 void known_tag_end_pass(struct known_tag *tag, int64_t now_ms);

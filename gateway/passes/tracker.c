@@ -35,7 +35,7 @@ struct tracker {
     struct pass_config next_config; /* once no pass is open */
     struct reader_condition condition;
     struct tag_table tags;
-    struct look_clock looked;
+    struct reader_look_clock looked;
     int64_t looked_at_ms;
     uint64_t number;
     uint64_t published;

@@ -15,7 +15,7 @@
 /* Workers wait for the lock while a tick runs. */
 #define MAX_ENDS_PER_TICK 500
 
-struct crossing {
+struct open_crossing {
     struct tracked tracked;
     struct read_summary reads;
     struct peak_fit fit;
@@ -26,7 +26,7 @@ struct crossing {
     int16_t stay_strength;
 };
 
-struct lockout {
+struct peak_lockout {
     struct tracked tracked;
     int64_t peak_ms; /* monotonic, of the tag's last report */
 };
@@ -37,8 +37,8 @@ struct crossings {
     struct reader_pipeline_callbacks callbacks;
     int quiet_ms;
     int lockout_ms;
-    struct tag_table open;     /* of struct crossing, so in the order in which they end */
-    struct tag_table lockouts; /* of struct lockout */
+    struct tag_table open;     /* of struct open_crossing, so in the order in which they end */
+    struct tag_table lockouts; /* of struct peak_lockout */
     struct stamp now;          /* of the latest read or tick */
     int64_t looked_ms;
     uint64_t rounds;
@@ -65,7 +65,7 @@ static bool begin_lockout(struct crossings *crossings, const struct tag_report *
         entry = tag_table_add(&crossings->lockouts, &key);
         crossings->readers->tracked++;
     }
-    struct lockout *lockout = tag_table_at(&crossings->lockouts, entry);
+    struct peak_lockout *lockout = tag_table_at(&crossings->lockouts, entry);
     if (!is_new && report->time.mono_ms < lockout->peak_ms + crossings->lockout_ms)
         return false;
     lockout->peak_ms = report->time.mono_ms;
@@ -73,7 +73,7 @@ static bool begin_lockout(struct crossings *crossings, const struct tag_report *
 }
 
 /* Reports the reads that the crossing holds, if they count, and empties it. */
-static void report_reads(struct crossings *crossings, struct crossing *crossing) {
+static void report_reads(struct crossings *crossings, struct open_crossing *crossing) {
     int16_t strength = peak_fit_strongest(&crossing->fit).strength;
     if (!crossing->has_stayed || strength >= crossing->stay_strength + CLEARLY_STRONGER_DB) {
         struct tag_report report = read_summary_report(&crossing->reads, &crossing->tracked);
@@ -126,7 +126,7 @@ void peak_set_limit(struct peak_readers *readers, size_t max_tags) {
 
 /* When the crossing ends, as far as is known now. More than one round, since the round in which
  * the last read was made is counted too. */
-static int64_t end_ms(const struct crossings *crossings, const struct crossing *crossing) {
+static int64_t end_ms(const struct crossings *crossings, const struct open_crossing *crossing) {
     bool has_looked = crossings->looked_ms - crossing->looked_ms >= crossings->quiet_ms &&
                       crossings->rounds - crossing->rounds > 1;
     int64_t longest_ms = min_i64(crossings->lockout_ms, crossings->quiet_ms + LONGEST_PAUSE_MS);
@@ -143,7 +143,7 @@ static int64_t next_end_ms(const struct crossings *crossings) {
 static int64_t end_lockouts(struct crossings *crossings) {
     struct tag_table *lockouts = &crossings->lockouts;
     for (size_t left = lockouts->count; left > 0; left--) {
-        const struct lockout *lockout = tag_table_at(lockouts, lockouts->oldest);
+        const struct peak_lockout *lockout = tag_table_at(lockouts, lockouts->oldest);
         if (lockout->peak_ms + crossings->lockout_ms > crossings->now.mono_ms)
             return lockout->peak_ms + crossings->lockout_ms;
         struct tag_report identity = tracked_identity(&lockout->tracked);
@@ -184,8 +184,8 @@ struct crossings *crossings_new(struct peak_readers *readers,
         .readers = readers,
         .next = readers->first,
         .callbacks = *callbacks,
-        .open.entry_size = sizeof(struct crossing),
-        .lockouts.entry_size = sizeof(struct lockout),
+        .open.entry_size = sizeof(struct open_crossing),
+        .lockouts.entry_size = sizeof(struct peak_lockout),
     };
     readers->first = crossings;
     return crossings;
@@ -229,7 +229,7 @@ int64_t crossings_add(struct crossings *crossings, const struct tag_report *repo
         crossings->readers->tracked++;
     }
 
-    struct crossing *crossing = tag_table_at(&crossings->open, entry);
+    struct open_crossing *crossing = tag_table_at(&crossings->open, entry);
     if (crossing->reads.count > 0) {
         uint32_t strongest_at = peak_fit_strongest(&crossing->fit).read_at;
         if ((int32_t)((uint32_t)report->time.mono_ms - strongest_at) >= LONGEST_STAY_MS)
