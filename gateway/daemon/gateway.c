@@ -257,6 +257,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
                               const char *trace_path, struct error *error) {
     struct gateway *gateway = memory_new(sizeof *gateway);
     waker_open(&gateway->waker);
+    gateway->parts.waker = &gateway->waker;
     if (open_parts(gateway, local, trace_path, error)) {
         waker_close(&gateway->waker);
         value_free(local);

@@ -11,6 +11,7 @@
 
 /* What all bindings share. */
 struct parts {
+    const struct waker *waker; /* of the main thread */
     struct outbox *outbox;
     struct delivery *delivery;
     struct lists *lists;

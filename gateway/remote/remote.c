@@ -200,6 +200,12 @@ static enum status commit_proposal(struct remote *remote, bool changed, struct e
             return error->code;
     }
     struct value *result = new_result(remote, value_int(next->state, "revision", 0));
+    struct value *warnings = trial_take_warnings(remote->trial);
+    if (changed && warnings->count > 0) {
+        value_put(result, "warnings", value_copy(warnings));
+        value_put(remote->proposal.origin, "warnings", value_copy(warnings));
+    }
+    value_free(warnings);
     layered_config_free(&remote->current);
     remote->current = *next;
     *next = (struct layered_config){0};

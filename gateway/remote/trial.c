@@ -24,11 +24,13 @@ struct trial {
     pthread_mutex_t lock;
     struct trial_check *unreported; /* under the lock; oldest first */
     struct error refusal;           /* under the lock; the first, or STATUS_OK */
+    struct value *warnings;         /* under the lock */
 };
 
 struct trial *trial_new(const struct waker *waker) {
     struct trial *trial = memory_new(sizeof *trial);
     trial->waker = waker;
+    trial->warnings = value_new_list();
     pthread_mutex_init(&trial->lock, NULL);
     return trial;
 }
@@ -38,6 +40,7 @@ void trial_free(struct trial *trial) {
         next = check->next;
         free(check);
     }
+    value_free(trial->warnings);
     pthread_mutex_destroy(&trial->lock);
     free(trial);
 }
@@ -45,6 +48,7 @@ void trial_free(struct trial *trial) {
 void trial_begin(struct trial *trial, int64_t now_ms) {
     trial->began_ms = now_ms;
     trial->is_rollback = false;
+    value_free(trial_take_warnings(trial));
 }
 
 void trial_begin_rollback(struct trial *trial, int64_t now_ms) {
@@ -72,6 +76,17 @@ void *trial_expect(struct trial *trial, const char *subject, int64_t extra_ms) {
     *end = check;
     pthread_mutex_unlock(&trial->lock);
     return check;
+}
+
+void trial_warn(void *check, const char *text) {
+    const struct trial_check *warned = check;
+    struct trial *trial = warned->trial;
+    char *warning = text_format("%s: %s", warned->subject, text);
+    pthread_mutex_lock(&trial->lock);
+    if (warned->is_awaited && warned->may_refuse)
+        value_append(trial->warnings, value_new_text(warning));
+    pthread_mutex_unlock(&trial->lock);
+    free(warning);
 }
 
 void trial_report(void *check, const struct error *refusal) {
@@ -138,4 +153,12 @@ bool trial_end(struct trial *trial, int64_t now_ms, struct error *failure) {
     }
     pthread_mutex_unlock(&trial->lock);
     return is_decided;
+}
+
+struct value *trial_take_warnings(struct trial *trial) {
+    pthread_mutex_lock(&trial->lock);
+    struct value *warnings = trial->warnings;
+    trial->warnings = value_new_list();
+    pthread_mutex_unlock(&trial->lock);
+    return warnings;
 }

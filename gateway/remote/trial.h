@@ -6,11 +6,11 @@
  *
  * The rollback of a failed trial is awaited in the same way, so that it is not reported early.
  *
- * trial_report may be called from any thread, and the rest from the main one. Times are monotonic.
- */
+ * trial_warn and trial_report may be called from any thread, and the rest from the main one. Times
+ * are monotonic. */
 #pragma once
 
-#include "base/error.h"
+#include "base/value.h"
 #include "base/waker.h"
 
 /* Over three times what the slowest working reader needs: detection on a silent port takes 35 s. */
@@ -32,6 +32,8 @@ bool trial_is_rollback(const struct trial *trial);
  * `subject`, such as "readers.door", is copied and names the part in a failure. A part that has a
  * time limit of its own gives it as `extra_ms`, which is added to TRIAL_REPORT_LIMIT_MS. */
 void *trial_expect(struct trial *trial, const char *subject, int64_t extra_ms);
+/* Before its report: says what the part could not judge. The text is put after its subject. */
+void trial_warn(void *check, const char *text);
 /* `refusal` is NULL where the part accepts the change. Frees `check`. */
 void trial_report(void *check, const struct error *refusal);
 
@@ -39,3 +41,5 @@ void trial_report(void *check, const struct error *refusal);
 int64_t trial_due_ms(struct trial *trial);
 /* Ends the trial if it is decided, and sets `failure`, whose code is STATUS_OK if it passed. */
 bool trial_end(struct trial *trial, int64_t now_ms, struct error *failure);
+/* A new list of the warnings of the trial that has ended. */
+struct value *trial_take_warnings(struct trial *trial);

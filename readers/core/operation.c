@@ -14,6 +14,8 @@ const struct choice guard_choices[] = {
     {"factory_reset", GUARD_FACTORY_RESET},
     {"link", GUARD_LINK},
     {"raw", GUARD_RAW},
+    {"restart", GUARD_RESTART},
+    {"credentials", GUARD_CREDENTIALS},
     {0},
 };
 

@@ -16,6 +16,9 @@ enum guard {
     GUARD_FACTORY_RESET = 1 << 5,
     GUARD_LINK = 1 << 6,
     GUARD_RAW = 1 << 7,
+    /* Of the gateway's own operations. */
+    GUARD_RESTART = 1 << 8,
+    GUARD_CREDENTIALS = 1 << 9,
 };
 
 extern const struct choice guard_choices[];
