@@ -101,3 +101,27 @@ void merge_patch_list_keys(const struct value *patch, struct value *paths) {
     if (value_is(patch, VALUE_RECORD))
         list_keys(patch, "", paths);
 }
+
+static void list_undone(const struct value *patch, const struct value *result, const char *prefix,
+                        struct value *paths) {
+    for (size_t i = 0; i < patch->count; i++) {
+        const struct value *change = patch->items[i];
+        const struct value *item = value_get(result, change->key);
+        bool nested = value_is(change, VALUE_RECORD) && change->count > 0;
+        char *path = text_format("%s%s%s", prefix, change->key, nested ? "." : "");
+        bool holds = value_is(change, VALUE_NULL)     ? !item
+                     : value_is(change, VALUE_RECORD) ? value_is(item, VALUE_RECORD)
+                                                      : value_equal(change, item);
+        if (nested)
+            list_undone(change, item, path, paths);
+        else if (!holds)
+            value_append(paths, value_new_text(path));
+        free(path);
+    }
+}
+
+void merge_patch_list_undone(const struct value *patch, const struct value *result,
+                             struct value *paths) {
+    if (value_is(patch, VALUE_RECORD))
+        list_undone(patch, result, "", paths);
+}

@@ -14,3 +14,6 @@ struct value *merge_patch_combine(const struct value *base, const struct value *
 struct value *merge_patch_between(const struct value *before, const struct value *after);
 /* Adds the dotted path of each thing that the patch sets or deletes to a list, once. */
 void merge_patch_list_keys(const struct value *patch, struct value *paths);
+/* Adds the path of each of those things that is otherwise in `result`. */
+void merge_patch_list_undone(const struct value *patch, const struct value *result,
+                             struct value *paths);

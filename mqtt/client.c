@@ -65,11 +65,7 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
     client->certificate_warned_days = NEVER;
     for (size_t i = 0; i < config->url_count; i++)
         client->brokers[i].keepalive_s = config->keepalive_s;
-    const struct mqtt_message *will = &options->will;
-    client->will = (struct mqtt_message){
-        .topic = text_copy(will->topic),
-        .payload = {memory_copy(will->payload.data, will->payload.size), will->payload.size},
-        .retain = will->retain && config->retain};
+    mqtt_client_set_will(client, options->will);
     warn_of_weak_security(client);
     mqtt_config_warn(config, client_log_level(client, LOG_LEVEL_WARNING));
     return client;
@@ -89,6 +85,15 @@ void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms) {
     free(client->client_id);
     mqtt_config_free(client->config);
     free(client);
+}
+
+void mqtt_client_set_will(struct mqtt_client *client, struct mqtt_message will) {
+    free((char *)client->will.topic);
+    free((uint8_t *)client->will.payload.data);
+    client->will = (struct mqtt_message){
+        .topic = text_copy(will.topic),
+        .payload = {memory_copy(will.payload.data, will.payload.size), will.payload.size},
+        .retain = will.retain && client->config->retain};
 }
 
 void mqtt_client_leave_will(struct mqtt_client *client) {

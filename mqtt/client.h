@@ -93,6 +93,8 @@ struct mqtt_client *mqtt_client_new(const struct mqtt_config *config,
 /* Disconnects cleanly, so the will is not sent; it does not wait for acknowledgements. Returns by
  * the monotonic deadline even if a name look-up or the peer hangs; 500 ms is ample otherwise. */
 void mqtt_client_free(struct mqtt_client *client, int64_t deadline_ms);
+/* Copies it, for the connections to come. */
+void mqtt_client_set_will(struct mqtt_client *client, struct mqtt_message will);
 /* Makes mqtt_client_free ask for the will to be sent after all, which needs MQTT 5. */
 void mqtt_client_leave_will(struct mqtt_client *client);
 

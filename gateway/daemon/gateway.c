@@ -115,8 +115,10 @@ static void apply(void *context, const struct value *document, struct trial *tri
     }
     if (differs(gateway, document, "commands"))
         commands_configure(gateway->commands, value_get(document, "commands"));
-    if (differs(gateway, document, "gateway"))
+    if (differs(gateway, document, "gateway")) {
         mqtt_origin_set_groups(gateway->mqtt_origin, document_get(document, "gateway", "groups"));
+        delivery_set_gateway_block(gateway->parts.delivery, value_get(document, "gateway"));
+    }
     outbox_allow_extra_unsaved(gateway->parts.outbox, pipeline_departure_bytes(document));
     remove_bindings_not_in(gateway, document, trial);
     list_operations_configure(gateway->list_operations, document);
@@ -160,7 +162,7 @@ static void on_trial_ended(void *context) {
     delivery_keep_broker(gateway->parts.delivery); /* the new one, or the old one again */
 }
 
-static void on_config_committed(void *context, const struct layered_config *config) {
+static void publish_config(void *context, const struct layered_config *config) {
     const struct gateway *gateway = context;
     config_topics_publish(gateway->config_topics, config);
 }
@@ -211,8 +213,12 @@ static void start_delivery(struct gateway *gateway) {
     log_info("rfid2mqtt %s is \"%s\", on %s/%s/# at %s; its state is in %s, and its stream is %s",
              RFID2MQTT_VERSION, gateway->id, broker->prefix, gateway->id, broker->urls[0].text,
              state_dir_path(gateway->state_dir), outbox_stream(gateway->parts.outbox));
-    const struct delivery_options options = {
-        .gateway = gateway->id, .broker = broker, .context = gateway, .connection = on_connection};
+    const struct delivery_options options = {.gateway = gateway->id,
+                                             .gateway_block =
+                                                 value_get(gateway->document, "gateway"),
+                                             .broker = broker,
+                                             .context = gateway,
+                                             .connection = on_connection};
     gateway->parts.delivery = delivery_start(gateway->parts.outbox, &options);
     mqtt_config_free(broker);
 }
@@ -282,7 +288,8 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
         .apply = apply,
         .verify = verify_commands_can_arrive,
         .trial_ended = on_trial_ended,
-        .committed = on_config_committed,
+        .committed = publish_config,
+        .result_noted = publish_config,
         .event = on_config_event,
     };
     gateway->remote = remote_new(local, &host);

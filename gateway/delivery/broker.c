@@ -1,10 +1,9 @@
-/* Opening a broker's client, and leaving that broker for a stop or for new settings.
+/* Opening a broker's client, and leaving that broker for a stop, a reconnect or new settings.
  *
  * Leaving takes three steps, each with a time limit: send what waits, publish the offline status,
  * and disconnect. New settings have worked once their broker acknowledges the gateway's status. */
 #include "gateway/delivery/sender.h"
 
-#include "base/json_writer.h"
 #include "base/memory.h"
 #include "gateway/outbox/sending.h"
 
@@ -17,40 +16,18 @@
 /* Each step gets this long even if the stop's deadline is nearer. */
 #define SHORTEST_STEP_MS 200
 
-static struct value *status_new(const struct delivery *delivery, const char *state) {
-    struct value *status = value_new_record();
-    value_put_text(status, "state", state);
-    value_put_text(status, "stream", outbox_stream(delivery->outbox));
-    value_put_text(status, "version", RFID2MQTT_VERSION);
-    return status;
-}
-
-static void set_status(struct delivery *delivery, const char *state) {
-    struct value *status = status_new(delivery, state);
-    retained_set(delivery, NULL, "status", status);
-    value_free(status);
-}
-
 void broker_open(struct delivery *delivery) {
     struct output_service *service = service_new(delivery->broker, delivery->gateway);
     delivery->service = service;
     struct mqtt_client_options options = {.client_id = delivery->gateway,
                                           .waker = &delivery->waker,
-                                          .rewrite_growth = service ? service->output->growth : 0};
-    struct value *offline = status_new(delivery, "offline");
-    delivery->payload.size = 0;
-    json_write_value(&delivery->payload, offline);
-    struct output_message will = sender_message(delivery, NULL, "status");
-    will.usual.payload = buffer_bytes(&delivery->payload);
-    will.usual.retain = true;
-    will.body = offline;
-    service_outbound(service, &will, &options.will);
-    value_free(offline);
-
+                                          .rewrite_growth = service ? service->output->growth : 0,
+                                          .will = gateway_status_will(delivery)};
     delivery->client = mqtt_client_new(delivery->broker, &options);
     delivery->phase = PHASE_RUNNING;
     error_set(&delivery->last_fault, STATUS_OFFLINE, "it has not answered");
-    set_status(delivery, "online");
+    delivery->wants_reconnect = false;
+    gateway_status_set_online(delivery);
     subscriptions_renew(delivery);
 }
 
@@ -109,6 +86,13 @@ void delivery_change_broker(struct delivery *delivery, const struct mqtt_config 
     supersede(delivery, &delivery->change);
     supersede(delivery, &delivery->next_change);
     delivery->next_change = change;
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+void delivery_reconnect(struct delivery *delivery) {
+    pthread_mutex_lock(&delivery->lock);
+    delivery->wants_reconnect = true;
     pthread_mutex_unlock(&delivery->lock);
     waker_wake(&delivery->waker);
 }
@@ -201,20 +185,22 @@ static void leave_broker(struct delivery *delivery, int64_t now_ms) {
         if (!phase_is_over(delivery, now_ms) && !is_drained(delivery))
             return;
         enter_phase(delivery, PHASE_GOING_OFFLINE, step_end_ms(delivery, GOING_OFFLINE_MS, 1));
-        set_status(delivery, "offline");
+        gateway_status_set_stopped(delivery);
     }
     if (!phase_is_over(delivery, now_ms) && !retained_is_settled(delivery, RETAINED_STATUS))
         return;
     disconnect(delivery);
     if (delivery->stopping)
         enter_phase(delivery, PHASE_ENDED, 0);
-    else
+    else if (delivery->next_change)
         begin_change(delivery);
+    else
+        broker_open(delivery);
 }
 
 int64_t broker_advance(struct delivery *delivery) {
     int64_t now_ms = clock_mono_ms();
-    if (delivery->stopping || delivery->next_change)
+    if (delivery->stopping || delivery->next_change || delivery->wants_reconnect)
         leave_broker(delivery, now_ms);
     if (delivery->phase != PHASE_RUNNING)
         return delivery->phase_ends_ms;

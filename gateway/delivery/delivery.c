@@ -11,6 +11,7 @@ struct delivery *delivery_start(struct outbox *outbox, const struct delivery_opt
     struct delivery *delivery = memory_new(sizeof *delivery);
     delivery->outbox = outbox;
     delivery->gateway = text_copy(options->gateway);
+    delivery->gateway_block = value_copy(options->gateway_block);
     delivery->context = options->context;
     delivery->connection = options->connection;
     delivery->broker = mqtt_config_copy(options->broker);
@@ -69,6 +70,7 @@ bool delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     buffer_free(&delivery->topic);
     buffer_free(&delivery->payload);
     free(delivery->gateway);
+    value_free(delivery->gateway_block);
     waker_close(&delivery->waker);
     pthread_cond_destroy(&delivery->callback_ended);
     pthread_mutex_destroy(&delivery->lock);

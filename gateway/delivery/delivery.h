@@ -26,6 +26,7 @@ struct inbound {
 
 struct delivery_options {
     const char *gateway;
+    const struct value *gateway_block; /* the status shows its `groups` and `health_s` */
     const struct mqtt_config *broker;
     void *context;
     /* Optional: a connection was made or lost. */
@@ -49,6 +50,9 @@ bool delivery_stop(struct delivery *delivery, int64_t deadline_ms);
 /* Gives every channel the format that the checked configuration has for it. A reader that is no
  * longer there has the top-level keys, under its own as the outbox has noted them. */
 void delivery_set_formats(struct delivery *delivery, const struct value *document);
+
+/* For the status. The will follows at the next connect. */
+void delivery_set_gateway_block(struct delivery *delivery, const struct value *block);
 
 /* Publishes `state` as retained, now and after every connect; only the latest is sent, and an
  * unchanged one is not. NULL clears the topic at the broker. A state too large for the broker is
@@ -92,6 +96,8 @@ void delivery_pause_inbound(struct delivery *delivery, bool paused);
 void delivery_change_broker(struct delivery *delivery, const struct mqtt_config *broker,
                             int trial_ms, void (*done)(void *context, const struct error *error),
                             void *context);
+/* Leaves the broker in the same way, and connects again with the same settings. */
+void delivery_reconnect(struct delivery *delivery);
 /* The change will not be undone, so records may go to the new broker. */
 void delivery_keep_broker(struct delivery *delivery);
 

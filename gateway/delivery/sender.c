@@ -86,6 +86,7 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
         error_set(&delivery->last_fault, STATUS_OFFLINE, "%s", event->fault->message);
     switch (event->type) {
     case MQTT_EVENT_CONNECTED:
+        gateway_status_set_online(delivery);
         sender_tell_connection(delivery, true);
         break;
     case MQTT_EVENT_LOST:

@@ -61,6 +61,7 @@ struct delivery {
     _Atomic int64_t busy_since_ms; /* or NEVER */
     struct outbox *outbox;
     char *gateway;
+    struct value *gateway_block;
     void *context;
     void (*connection)(void *context, bool connected);
 
@@ -80,7 +81,8 @@ struct delivery {
     struct broker_change *next_change;      /* waits for the present broker to be left */
     struct broker_change *change;           /* in force, and not yet known to work */
     struct broker_change *finished_changes; /* whose callbacks are due */
-    bool change_may_be_undone;              /* until delivery_keep_broker */
+    bool wants_reconnect;
+    bool change_may_be_undone; /* until delivery_keep_broker */
 
     struct awaited_answer awaited[MQTT_MAX_IN_FLIGHT];
     struct refusals refusals;
@@ -128,6 +130,12 @@ void sender_tell_connection(struct delivery *delivery, bool connected);
  * neither the callback nor the second. */
 bool sender_begin_callback(struct delivery *delivery);
 void sender_end_callback(struct delivery *delivery);
+
+/* gateway_status.c */
+void gateway_status_set_online(struct delivery *delivery);
+void gateway_status_set_stopped(struct delivery *delivery);
+/* It holds until the next message is written. */
+struct mqtt_message gateway_status_will(struct delivery *delivery);
 
 /* broker.c */
 void broker_open(struct delivery *delivery);

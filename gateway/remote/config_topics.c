@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "gateway/delivery/delivery.h"
 #include "gateway/remote/layers.h"
+#include "gateway/remote/results.h"
 #include "gateway/schema/schema.h"
 
 #include <stdlib.h>
@@ -23,6 +24,14 @@ static void run_get(void *context, struct command *command, const struct value *
     pthread_mutex_lock(&topics->lock);
     struct value *result = value_copy(topics->shown);
     pthread_mutex_unlock(&topics->lock);
+    command_answer(command, result, NULL);
+}
+
+static void run_schema(void *context, struct command *command, const struct value *args) {
+    (void)context;
+    (void)args;
+    struct value *result = value_new_record();
+    value_put(result, "keys", param_describe(document_keys));
     command_answer(command, result, NULL);
 }
 
@@ -58,6 +67,7 @@ static const struct param patch_args[] = {
 
 static const struct gateway_operation operations[] = {
     {"config.get", "The configuration in force, with its secrets hidden", .run = run_get},
+    {"config.schema", "Every key of the configuration, with its type and help", .run = run_schema},
     {"config.patch", "Change the configuration, live and lastingly", patch_args, .run = run_patch},
     {"config.reset", "Undo every config.patch", change_args, .run = run_reset},
     {0},
@@ -140,7 +150,10 @@ static void update_subscriptions(struct config_topics *topics, struct value *fil
 void config_topics_publish(struct config_topics *topics, const struct layered_config *config) {
     struct value *shown = value_new_record();
     value_put_int(shown, "revision", value_int(config->state, "revision", 0));
+    const struct value *groups = document_get(config->local, "gateway", "groups");
+    value_put(shown, "groups", groups ? value_copy(groups) : value_new_list());
     layers_describe(value_get(config->state, "layers"), config->local, shown);
+    results_describe(config, shown);
     value_put(shown, "config", document_show(config->document));
 
     pthread_mutex_lock(&topics->lock);

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "config/merge_patch.h"
 #include "gateway/remote/rights.h"
+#include "gateway/schema/all_readers.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/config.h"
 
@@ -25,16 +26,20 @@ struct value *layers_order(const struct value *local) {
     return names;
 }
 
+/* Lays a layer's overlay, which may be NULL, over `merged`. Returns it as a new plain patch. */
+static struct value *lay_over(struct value *merged, const struct value *config) {
+    struct value *patch = config ? all_readers_expand(merged, config) : value_new_record();
+    merge_patch_apply(merged, patch);
+    return patch;
+}
+
 /* `local` under the layers below `name`, or under all of them for NULL. Not checked. */
 static struct value *merge_below(const struct value *layers, const struct value *local,
                                  const char *name) {
     struct value *merged = value_copy(local);
     struct value *order = layers_order(local);
-    for (size_t i = 0; i < order->count && !text_equal(order->items[i]->text, name); i++) {
-        const struct value *config = document_get(layers, order->items[i]->text, "config");
-        if (value_is(config, VALUE_RECORD))
-            merge_patch_apply(merged, config);
-    }
+    for (size_t i = 0; i < order->count && !text_equal(order->items[i]->text, name); i++)
+        value_free(lay_over(merged, document_get(layers, order->items[i]->text, "config")));
     value_free(order);
     return merged;
 }
@@ -90,7 +95,7 @@ static void drop_credentials_not_for(const struct value *hosts, const struct val
 static void set_config(struct value *layer, struct value *config, const struct value *given,
                        struct value *below) {
     value_put(layer, "config", config);
-    merge_patch_apply(below, config);
+    value_free(lay_over(below, config));
     struct value *secret_hosts = value_get(layer, "secret_hosts");
     if (!value_is(secret_hosts, VALUE_RECORD))
         secret_hosts = value_put(layer, "secret_hosts", value_new_record());
@@ -113,7 +118,7 @@ void layers_patch(struct value *layers, const struct value *local, const struct 
         value_put(layer, "config", value_new_record());
     }
     struct value *below = merge_below(layers, local, LAYER_PATCH);
-    set_config(layer, merge_patch_combine(below, value_get(layer, "config"), patch), patch, below);
+    set_config(layer, all_readers_combine(below, value_get(layer, "config"), patch), patch, below);
     value_free(below);
 }
 
@@ -201,6 +206,7 @@ void layers_describe(const struct value *layers, const struct value *local, stru
     struct value *order = layers_order(local);
     struct value *group_revisions = value_new_record();
     struct value *keys = value_new_list();
+    struct value *merged = value_copy(local);
     for (size_t i = 0; i < order->count; i++) {
         const char *name = order->items[i]->text;
         const struct value *revision = document_get(layers, name, "revision");
@@ -208,12 +214,26 @@ void layers_describe(const struct value *layers, const struct value *local, stru
             value_put(group_revisions, name + 1, value_copy(revision));
         else if (revision)
             value_put(record, "desired_revision", value_copy(revision));
-        merge_patch_list_keys(document_get(layers, name, "config"), keys);
+        struct value *patch = lay_over(merged, document_get(layers, name, "config"));
+        merge_patch_list_keys(patch, keys);
+        value_free(patch);
     }
     if (group_revisions->count > 0)
         value_put(record, "group_revisions", group_revisions);
     else
         value_free(group_revisions);
     value_put(record, "remote_keys", keys);
+    value_free(merged);
     value_free(order);
+}
+
+void layers_list_overridden(const struct value *layers, const struct value *local, const char *name,
+                            struct value *keys) {
+    struct value *below = merge_below(layers, local, name);
+    struct value *patch = lay_over(below, document_get(layers, name, "config"));
+    struct value *merged = merge_below(layers, local, NULL);
+    merge_patch_list_undone(patch, merged, keys);
+    value_free(merged);
+    value_free(patch);
+    value_free(below);
 }

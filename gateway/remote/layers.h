@@ -30,3 +30,6 @@ struct value *layers_merge_valid(struct value *layers, const struct value *local
 
 /* Adds "desired_revision" and "group_revisions" where they apply, and "remote_keys". */
 void layers_describe(const struct value *layers, const struct value *local, struct value *record);
+/* Adds to a list the keys that the layer of that name sets, and a later one hides. */
+void layers_list_overridden(const struct value *layers, const struct value *local, const char *name,
+                            struct value *keys);

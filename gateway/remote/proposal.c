@@ -6,6 +6,7 @@
 #include "gateway/remote/layers.h"
 #include "gateway/remote/rights.h"
 #include "gateway/remote/store.h"
+#include "gateway/schema/all_readers.h"
 #include "gateway/schema/schema.h"
 
 #include <inttypes.h>
@@ -82,7 +83,8 @@ static struct value *overlay_in(const struct value *message, const char *key,
         return NULL;
     }
     struct value *overlay = value_copy(value_get(message, key));
-    if (document_drop_hidden(overlay, current->document, error) == STATUS_OK)
+    if (!all_readers_check(overlay, error) &&
+        !document_drop_hidden(overlay, current->document, error))
         return overlay;
     value_free(overlay);
     return NULL;

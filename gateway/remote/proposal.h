@@ -14,7 +14,7 @@ struct layered_config {
 struct proposal {
     struct layered_config config;
     struct value *set_aside; /* the layers that no longer fit, by name */
-    struct value *origin;    /* for events: "source", and "group" and "desired_revision" */
+    struct value *origin;    /* for events: "source", "group", "desired_revision", "warnings" */
     bool dry_run;
     bool tried_before; /* a `desired` revision that has had its one try */
 };

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "config/merge_patch.h"
 #include "gateway/remote/layers.h"
+#include "gateway/remote/results.h"
 #include "gateway/remote/store.h"
 #include "gateway/schema/schema.h"
 
@@ -54,27 +55,27 @@ static struct value *new_event(const struct remote *remote, const char *type,
     return event;
 }
 
-static void send_event(const struct remote *remote, struct value *event) {
-    remote->host.event(remote->host.context, event);
-    value_free(event);
-}
-
 static const char *origin_name(const struct value *origin) {
     return value_text(origin, "group", value_text(origin, "source", "an unknown source"));
 }
 
-static void report_rejection(const struct remote *remote, const struct value *origin,
-                             const char *code, const char *reason) {
+/* Notes it in `state`, for the caller to save. */
+static void report_rejection(const struct remote *remote, struct value *state,
+                             const struct value *origin, const char *code, const char *reason) {
     log_warning("configuration (%s) rejected: %s; revision %" PRId64 " is in force",
                 origin_name(origin), reason, remote_revision(remote));
     struct value *event = new_event(remote, "config_rejected", origin);
     value_put_text(event, "code", code);
     value_put_text(event, "reason", reason);
-    send_event(remote, event);
+    remote->host.event(remote->host.context, event);
+    value_put_time(event, "time", clock_wall_ms());
+    results_note_rejection(state, event);
+    value_free(event);
 }
 
 /* Saves each layer in a file of its own, and reports it as rejected. */
-static void set_layers_aside(const struct remote *remote, const struct value *layers) {
+static void set_layers_aside(const struct remote *remote, struct value *state,
+                             const struct value *layers) {
     for (size_t i = 0; i < layers->count; i++) {
         const struct value *layer = layers->items[i];
         struct value *origin = proposal_origin_of(layer->key, value_get(layer, "revision"));
@@ -82,7 +83,7 @@ static void set_layers_aside(const struct remote *remote, const struct value *la
         char *path = store_set_aside_layer(state_dir_path(remote->host.state_dir), layer);
         char *reason = text_format("the stored overlay no longer fits, and is set aside: %s",
                                    value_text(layer, "reason", ""));
-        report_rejection(remote, origin, value_text(layer, "code", ""), reason);
+        report_rejection(remote, state, origin, value_text(layer, "code", ""), reason);
         if (path)
             log_info("the overlay is kept as %s", path);
         free(reason);
@@ -133,15 +134,15 @@ void remote_start(struct remote *remote) {
         small_file_set_aside(&remote->file);
         struct value *origin = proposal_origin_of("stored", NULL);
         value_put_bool(origin, "set_aside", true);
-        report_rejection(remote, origin, status_name(STATUS_INVALID_ARGUMENT),
-                         loaded->error.message);
+        report_rejection(remote, remote->current.state, origin,
+                         status_name(STATUS_INVALID_ARGUMENT), loaded->error.message);
         value_free(origin);
     }
     const struct value *unfinished = value_get(loaded->state, "trial");
     if (value_is(unfinished, VALUE_RECORD))
-        report_rejection(remote, unfinished, status_name(STATUS_OFFLINE),
+        report_rejection(remote, remote->current.state, unfinished, status_name(STATUS_OFFLINE),
                          "the gateway restarted while the change was on trial");
-    set_layers_aside(remote, loaded->set_aside);
+    set_layers_aside(remote, remote->current.state, loaded->set_aside);
     if (!value_equal(remote->current.state, loaded->state))
         save_or_warn(remote, remote->current.state);
     value_free(loaded->set_aside);
@@ -178,44 +179,69 @@ static struct value *new_result(const struct remote *remote, int64_t revision) {
     return result;
 }
 
+/* What is saved also has the revision as tried, and no longer the note of a trial. */
 static void reject_proposal(struct remote *remote, const struct error *error) {
-    if (!remote->proposal.dry_run)
-        report_rejection(remote, remote->proposal.origin, status_name(error->code), error->message);
+    if (!remote->proposal.dry_run) {
+        report_rejection(remote, remote->current.state, remote->proposal.origin,
+                         status_name(error->code), error->message);
+        save_or_warn(remote, remote->current.state);
+        remote->host.result_noted(remote->host.context, &remote->current);
+    }
     config_change_answer(remote->change, NULL, error);
     drop_change(remote);
+}
+
+static void report_applied(const struct remote *remote, const struct value *origin) {
+    struct value *event = new_event(remote, "config_applied", origin);
+    const struct value *warnings = value_get(origin, "warnings");
+    for (size_t i = 0; i < value_count(warnings); i++)
+        log_warning("configuration (%s): %s", origin_name(origin), value_at(warnings, i)->text);
+    struct value *overridden = results_overridden_keys(&remote->current, origin);
+    if (overridden->count > 0) {
+        log_warning("configuration (%s): a later layer hides %zu of its keys, such as %s",
+                    origin_name(origin), overridden->count, overridden->items[0]->text);
+        value_put(event, "overridden_keys", value_copy(overridden));
+    }
+    remote->host.event(remote->host.context, event);
+    value_free(overridden);
+    value_free(event);
 }
 
 /* Puts the proposal in force, on disk first. A reload succeeds even on a full disk, since the next
  * start reads the file anyway. */
 static enum status commit_proposal(struct remote *remote, bool changed, struct error *error) {
     struct layered_config *next = &remote->proposal.config;
+    struct value *origin = value_copy(remote->proposal.origin);
+    struct value *warnings = trial_take_warnings(remote->trial);
+    if (changed && warnings->count > 0)
+        value_put(origin, "warnings", value_copy(warnings));
+    value_free(warnings);
     if (changed)
         store_note_document(next->state, next->document);
+    results_note_applied(next->state, origin);
     forget_left_groups(next);
-    set_layers_aside(remote, remote->proposal.set_aside);
+    set_layers_aside(remote, next->state, remote->proposal.set_aside);
     if (!value_equal(next->state, remote->current.state)) {
-        if (remote->change->kind == CHANGE_FILE)
+        if (remote->change->kind == CHANGE_FILE) {
             save_or_warn(remote, next->state);
-        else if (store_save(&remote->file, next->state, error))
+        } else if (store_save(&remote->file, next->state, error)) {
+            value_free(origin);
             return error->code;
+        }
     }
     struct value *result = new_result(remote, value_int(next->state, "revision", 0));
-    struct value *warnings = trial_take_warnings(remote->trial);
-    if (changed && warnings->count > 0) {
-        value_put(result, "warnings", value_copy(warnings));
-        value_put(remote->proposal.origin, "warnings", value_copy(warnings));
-    }
-    value_free(warnings);
+    if (value_get(origin, "warnings"))
+        value_put(result, "warnings", value_copy(value_get(origin, "warnings")));
     layered_config_free(&remote->current);
     remote->current = *next;
     *next = (struct layered_config){0};
     remote->host.committed(remote->host.context, &remote->current);
 
-    const struct value *origin = remote->proposal.origin;
     log_info("configuration (%s) %s; revision %" PRId64 " is in force", origin_name(origin),
              changed ? "applied" : "changes nothing", remote_revision(remote));
     if (changed || remote->change->kind == CHANGE_DESIRED)
-        send_event(remote, new_event(remote, "config_applied", origin));
+        report_applied(remote, origin);
+    value_free(origin);
     /* A reload may join a group again, whose unchanged message must then count as new. */
     if (remote->change->kind == CHANGE_FILE)
         value_replace(remote->desired_hashes, value_new_record());
@@ -244,6 +270,8 @@ static enum status begin_trial(struct remote *remote, int64_t now_ms, struct err
         config_change_answer(remote->change, result, NULL);
         log_info("new broker settings are on trial");
     }
+    results_note_trial(remote->current.state, remote->proposal.origin);
+    remote->host.result_noted(remote->host.context, &remote->current);
     trial_begin(remote->trial, now_ms);
     remote->host.apply(remote->host.context, document, remote->trial);
     return STATUS_OK;
@@ -268,7 +296,6 @@ static void end_rollback_if_done(struct remote *remote, int64_t now_ms) {
     struct error overdue;
     if (!trial_end(remote->trial, now_ms, &overdue))
         return;
-    save_or_warn(remote, remote->current.state);
     value_put_bool(remote->proposal.origin, "rolled_back", true);
     error_prefix(failure, "rolled back");
     if (overdue.code)
@@ -280,11 +307,8 @@ static void end_rollback_if_done(struct remote *remote, int64_t now_ms) {
 /* On success the change is either done with and dropped, or on trial. */
 static enum status begin_change(struct remote *remote, int64_t now_ms, struct error *error) {
     struct proposal *proposal = &remote->proposal;
-    if (proposal_make(proposal, &remote->current, remote->change, remote->host.source, error)) {
-        if (value_get(proposal->origin, "desired_revision"))
-            save_or_warn(remote, remote->current.state); /* which has it as tried */
+    if (proposal_make(proposal, &remote->current, remote->change, remote->host.source, error))
         return error->code;
-    }
     if (proposal->tried_before) {
         log_info("configuration (%s): that revision has been tried already, and is left alone",
                  origin_name(proposal->origin));
@@ -333,6 +357,10 @@ int64_t remote_work(struct remote *remote, int64_t now_ms) {
             reject_proposal(remote, &error);
     }
     return remote->change ? trial_due_ms(remote->trial) : NEVER;
+}
+
+bool remote_is_on_trial(const struct remote *remote) {
+    return remote->change != NULL;
 }
 
 void remote_reload(struct remote *remote) {

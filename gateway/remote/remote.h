@@ -30,6 +30,8 @@ struct remote_host {
     void (*trial_ended)(void *context);
     /* A change has been committed. `config` holds during the call. */
     void (*committed)(void *context, const struct layered_config *config);
+    /* The same configuration is in force, and an overlay's result or the last rejection is new. */
+    void (*result_noted)(void *context, const struct layered_config *config);
     /* One for the gateway's `events` topic. It holds during the call. */
     void (*event)(void *context, const struct value *event);
 };
@@ -54,6 +56,8 @@ struct inbox *remote_inbox(struct remote *remote);
 /* Ends a trial that is decided, then carries out waiting changes up to the first that goes on
  * trial. Returns the monotonic time at which to call again, or NEVER. */
 int64_t remote_work(struct remote *remote, int64_t now_ms);
+/* Whether a change is on trial, or is being rolled back. */
+bool remote_is_on_trial(const struct remote *remote);
 /* Asks for the local file to be read again. */
 void remote_reload(struct remote *remote);
 /* Sees whether remote.json is still there, and writes it again if not. */

@@ -14,7 +14,8 @@
 #include <unistd.h>
 
 #define STORE_FILE "%s/remote.json"
-#define STORE_FORMAT 1
+#define STORE_FORMAT 2
+#define SET_ASIDE_FORMAT 1
 #define MAX_STORE_BYTES 4194304
 #define MAX_TRIED_REVISIONS 64
 #define MAX_READER_NAMES (2 * MAX_READERS)
@@ -27,6 +28,7 @@ static struct value *empty_state(void) {
     value_put(state, "readers", value_new_list());
     value_put(state, "layers", value_new_record());
     value_put(state, "tried", value_new_record());
+    value_put(state, "results", value_new_record());
     return state;
 }
 
@@ -36,6 +38,10 @@ static bool is_layer(const struct value *layer) {
 
 static bool is_list(const struct value *value) {
     return value_is(value, VALUE_LIST);
+}
+
+static bool is_record(const struct value *value) {
+    return value_is(value, VALUE_RECORD);
 }
 
 static bool is_name(const struct value *value) {
@@ -55,12 +61,17 @@ static struct value *parse_state(struct bytes text, struct error *error) {
     struct value *state = json_parse_message(text, MAX_STORE_BYTES, error);
     if (!state)
         return NULL;
+    if (value_int(state, "format", 0) == 1) {
+        value_put_int(state, "format", STORE_FORMAT);
+        value_put(state, "results", value_new_record());
+    }
     int64_t revision = value_int(state, "revision", -1);
     if (value_int(state, "format", 0) != STORE_FORMAT)
         error_at(error, 0, "its format is not one that this version knows");
     else if (revision < 0 || revision == INT64_MAX ||
              !holds_only(state, "layers", VALUE_RECORD, is_layer) ||
              !holds_only(state, "tried", VALUE_RECORD, is_list) ||
+             !holds_only(state, "results", VALUE_RECORD, is_record) ||
              !holds_only(state, "readers", VALUE_LIST, is_name))
         error_at(error, 0, "a part of it is missing or malformed");
     else
@@ -98,7 +109,7 @@ enum status store_save(struct small_file *file, const struct value *state, struc
 
 char *store_set_aside_layer(const char *state_dir, const struct value *layer) {
     struct value *kept = value_new_record();
-    value_put_int(kept, "format", STORE_FORMAT);
+    value_put_int(kept, "format", SET_ASIDE_FORMAT);
     value_put_all(kept, layer);
     struct buffer text = {0};
     json_write_pretty(&text, kept);
@@ -159,11 +170,13 @@ bool store_note_tried(struct value *state, const char *layer, const struct value
 }
 
 void store_keep_tried_of(struct value *state, const struct value *names) {
-    struct value *kept = value_new_record();
-    for (size_t i = 0; i < names->count; i++) {
-        struct value *revisions = value_take(value_get(state, "tried"), names->items[i]->text);
-        if (revisions)
-            value_put(kept, names->items[i]->text, revisions);
+    for (const char *const *key = (const char *const[]){"tried", "results", NULL}; *key; key++) {
+        struct value *kept = value_new_record();
+        for (size_t i = 0; i < names->count; i++) {
+            struct value *item = value_take(value_get(state, *key), names->items[i]->text);
+            if (item)
+                value_put(kept, names->items[i]->text, item);
+        }
+        value_put(state, *key, kept);
     }
-    value_put(state, "tried", kept);
 }

@@ -1,12 +1,16 @@
 /* What remote configuration keeps in the state folder, in remote.json:
  *
- *   format       1
- *   revision     of the configuration in force
- *   fingerprint  of that configuration, to notice a file that changed between two runs
- *   readers      the names of present and former readers
- *   layers       as layers.h describes them
- *   tried        by layer, the latest revisions of `desired` that were tried
- *   trial        while a change is on trial: its origin, for config_rejected after a crash */
+ *   format          2
+ *   revision        of the configuration in force
+ *   fingerprint     of that configuration, to notice a file that changed between two runs
+ *   readers         the names of present and former readers
+ *   layers          as layers.h describes them
+ *   tried           by layer, the latest revisions of `desired` that were tried
+ *   results         by layer, how the last of those fared
+ *   last_rejection  if there has been one: the fields of its event
+ *   trial           while a change is on trial: its origin, for config_rejected after a crash
+ *
+ * Format 1 has neither `results` nor `last_rejection`. */
 #pragma once
 
 #include "base/value.h"
@@ -26,5 +30,5 @@ void store_note_document(struct value *state, const struct value *document);
 void store_note_readers(struct value *state, const struct value *document);
 /* Notes a revision of a layer. False if it has been tried before. */
 bool store_note_tried(struct value *state, const char *layer, const struct value *revision);
-/* Forgets what was tried for the layers that are not in the list. */
+/* Forgets what was tried, and how it fared, for the layers that are not in the list. */
 void store_keep_tried_of(struct value *state, const struct value *names);

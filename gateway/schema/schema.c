@@ -8,6 +8,7 @@
 #include "gateway/outbox/outbox.h"
 #include "gateway/passes/config.h"
 #include "gateway/rules/config.h"
+#include "gateway/schema/all_readers.h"
 #include "gateway/schema/payload_limit.h"
 #include "gateway/schema/reports.h"
 #include "mqtt/config.h"
@@ -171,6 +172,9 @@ static enum status check_mqtt(const struct value *document, bool with_files, str
 }
 
 enum status document_check(struct value *document, struct error *error) {
+    if (all_readers_check(document, error))
+        return error->code;
+    all_readers_fill_in(document);
     if (param_check(document_keys, document, "", error))
         return error->code;
     const struct value *readers = value_get(document, "readers");

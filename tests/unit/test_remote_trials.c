@@ -96,6 +96,10 @@ static void on_committed(void *context, const struct layered_config *config) {
                   power_of(config->document, "a"), power_of(config->document, "b"));
 }
 
+static void on_result_noted(void *context, const struct layered_config *config) {
+    (void)context, (void)config;
+}
+
 static void on_event(void *context, const struct value *event) {
     struct buffer *calls = &((struct fake_gateway *)context)->calls;
     buffer_printf(calls, "%s %d by %s", value_text(event, "type", ""),
@@ -139,6 +143,7 @@ static void start(struct fake_gateway *fake) {
         .verify = verify,
         .trial_ended = on_trial_ended,
         .committed = on_committed,
+        .result_noted = on_result_noted,
         .event = on_event,
     };
     fake->remote = remote_new(local, &host);

@@ -21,7 +21,11 @@ def refusal(subscriber, change, **args):
 
 
 def shown(subscriber):
-    return subscriber.result("config.get")
+    """What config.get gives, without what tells of rejections."""
+    result = subscriber.result("config.get")
+    result.pop("last_rejection", None)
+    result["overlays"] = [each for each in result["overlays"] if each["state"] != "rejected"]
+    return result
 
 
 def in_force(subscriber):

@@ -1,0 +1,96 @@
+#include "gateway/remote/results.h"
+
+#include "base/text.h"
+#include "gateway/remote/layers.h"
+#include "gateway/schema/schema.h"
+
+#include <stdlib.h>
+
+/* A new name, or NULL for an origin that is no `desired` topic. */
+static char *layer_of(const struct value *origin) {
+    const char *group = value_text(origin, "group", NULL);
+    if (group)
+        return text_format("%c%s", GROUP_MARK, group);
+    bool is_own = text_equal(value_text(origin, "source", NULL), LAYER_DESIRED);
+    return is_own ? text_copy(LAYER_DESIRED) : NULL;
+}
+
+static void note(struct value *state, const struct value *fields, const char *outcome) {
+    char *layer = layer_of(fields);
+    if (!layer)
+        return;
+    struct value *result =
+        value_put(value_get(state, "results"), layer,
+                  proposal_origin_of(layer, value_get(fields, "desired_revision")));
+    value_put_text(result, "state", outcome);
+    for (const char *const *key = (const char *const[]){"code", "reason", "warnings", NULL}; *key;
+         key++) {
+        if (value_get(fields, *key))
+            value_put(result, *key, value_copy(value_get(fields, *key)));
+    }
+    free(layer);
+}
+
+void results_note_trial(struct value *state, const struct value *origin) {
+    note(state, origin, "trial");
+}
+
+void results_note_applied(struct value *state, const struct value *origin) {
+    note(state, origin, "applied");
+}
+
+void results_note_rejection(struct value *state, const struct value *event) {
+    value_put(state, "last_rejection", value_copy(event));
+    /* An overlay that is set aside may be older than a revision that was rejected since. */
+    char *layer = layer_of(event);
+    bool has_later = layer && value_bool(event, "set_aside", false) &&
+                     value_get(document_get(state, "results", layer), "code");
+    if (!has_later)
+        note(state, event, "rejected");
+    free(layer);
+}
+
+struct value *results_overridden_keys(const struct layered_config *config,
+                                      const struct value *origin) {
+    struct value *keys = value_new_list();
+    char *layer = layer_of(origin);
+    if (layer)
+        layers_list_overridden(value_get(config->state, "layers"), config->local, layer, keys);
+    free(layer);
+    return keys;
+}
+
+void results_describe(const struct layered_config *config, struct value *record) {
+    const struct value *layers = value_get(config->state, "layers");
+    struct value *all_keys = value_put(record, "overridden_keys", value_new_list());
+    struct value *overlays = value_put(record, "overlays", value_new_list());
+    struct value *order = layers_order(config->local);
+    for (size_t i = 0; !text_equal(order->items[i]->text, LAYER_PATCH); i++) {
+        const char *layer = order->items[i]->text;
+        const struct value *revision = document_get(layers, layer, "revision");
+        struct value *result = value_copy(document_get(config->state, "results", layer));
+        if (!result && !revision)
+            continue;
+        if (!result) { /* it was applied under format 1 */
+            result = proposal_origin_of(layer, revision);
+            value_put_text(result, "state", "applied");
+        }
+        value_append(overlays, result);
+
+        struct value *keys = value_new_list();
+        layers_list_overridden(layers, config->local, layer, keys);
+        for (size_t j = 0; j < keys->count; j++) {
+            if (!value_contains(all_keys, keys->items[j]))
+                value_append(all_keys, value_copy(keys->items[j]));
+        }
+        if (keys->count > 0 && text_equal(value_text(result, "state", NULL), "applied")) {
+            value_put_text(result, "state", "overridden");
+            value_put(result, "overridden_keys", value_copy(keys));
+        }
+        value_free(keys);
+    }
+    value_free(order);
+    const struct value *rejection = value_get(config->state, "last_rejection");
+    if (rejection)
+        value_put(record, "last_rejection", value_copy(rejection));
+}
