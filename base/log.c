@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/hash.h"
+#include "base/log_ring.h"
 #include "base/memory.h"
 
 #include <stdarg.h>
@@ -17,11 +18,31 @@
 
 static const char *const level_names[] = {"debug", "info", "warning", "error"};
 
-/* The one mutable global: every layer logs, and none should have to carry the level. */
-static atomic_int lowest_level = LOG_LEVEL_INFO;
+/* Global, as is the ring: every layer logs, and none should have to carry the level. */
+static atomic_int usual_level = LOG_LEVEL_INFO;
+static atomic_int temporary_level;
+static _Atomic int64_t temporary_until_ms; /* 0 with none, which spares a look at the clock */
 
 void log_set_level(enum log_level level) {
-    lowest_level = (int)level;
+    usual_level = (int)level;
+}
+
+void log_set_level_until(enum log_level level, int64_t until_ms) {
+    temporary_level = (int)level;
+    temporary_until_ms = until_ms;
+}
+
+enum log_level log_get_level(void) {
+    int64_t until_ms = temporary_until_ms;
+    if (until_ms != 0 && clock_mono_ms() < until_ms)
+        return (enum log_level)temporary_level;
+    if (until_ms != 0)
+        atomic_compare_exchange_strong(&temporary_until_ms, &until_ms, 0);
+    return (enum log_level)usual_level;
+}
+
+const char *log_level_name(enum log_level level) {
+    return level_names[level];
 }
 
 bool log_parse_level(const char *name, enum log_level *level) {
@@ -35,7 +56,7 @@ bool log_parse_level(const char *name, enum log_level *level) {
 }
 
 static void write_line(enum log_level level, const char *message) {
-    if ((int)level < lowest_level)
+    if (level < log_get_level())
         return;
     char time[TIME_TEXT_SIZE];
     clock_format(clock_wall_ms(), time);
@@ -47,13 +68,14 @@ static void write_line(enum log_level level, const char *message) {
         else
             buffer_add_u8(&line, *at);
     }
+    log_ring_add(level, buffer_text(&line));
     buffer_add_u8(&line, '\n');
     file_write_all(STDERR_FILENO, buffer_bytes(&line));
     buffer_free(&line);
 }
 
 void log_line(enum log_level level, const char *format, ...) {
-    if ((int)level < lowest_level)
+    if (level < log_get_level())
         return;
     char message[LINE_SIZE];
     va_list arguments;

@@ -13,6 +13,11 @@ enum log_level {
 };
 
 void log_set_level(enum log_level level);
+/* In place of that level, until the monotonic time. */
+void log_set_level_until(enum log_level level, int64_t until_ms);
+/* The one in force. */
+enum log_level log_get_level(void);
+const char *log_level_name(enum log_level level);
 bool log_parse_level(const char *name, enum log_level *level);
 void log_line(enum log_level level, const char *format, ...) PRINTF_LIKE(2);
 

@@ -1,5 +1,6 @@
 #include "config/client.h"
 
+#include "config/credentials.h"
 #include "config/identity.h"
 
 #include <stdlib.h>
@@ -39,6 +40,9 @@ static enum status load(const struct source *source, struct client_config *confi
         return error->code;
     if (load_mqtt(config, error))
         return source_locate(source, error);
+    char *state_dir = identity_state_dir(config->document);
+    credentials_use_stored(&config->mqtt, value_get(config->document, "mqtt"), state_dir);
+    free(state_dir);
     struct error unknown;
     identity_find(config->document, &config->gateway_id, &unknown);
     return STATUS_OK;

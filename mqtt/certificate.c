@@ -35,6 +35,11 @@ enum status mqtt_certificate_read(const char *path, struct mqtt_certificate *cer
     }
     read_common_name(x509, certificate);
     certificate->expires_wall_ms = mqtt_tls_wall_ms(X509_get0_notAfter(x509));
+    uint8_t digest[EVP_MAX_MD_SIZE];
+    unsigned size = 0;
+    X509_digest(x509, EVP_sha256(), digest, &size);
+    bytes_to_hex((struct bytes){digest, size}, certificate->fingerprint,
+                 sizeof certificate->fingerprint);
     X509_free(x509);
     return STATUS_OK;
 }

@@ -229,6 +229,24 @@ void mqtt_config_free(struct mqtt_config *config) {
     free(config);
 }
 
+struct value *mqtt_block_hosts(const struct value *block) {
+    struct value *hosts = value_new_list();
+    struct value *urls = value_copy(value_get(block, "url"));
+    struct error malformed;
+    if (urls)
+        param_check_one(param_find(mqtt_keys, "url"), urls, "", &malformed);
+    for (size_t i = 0; i < value_count(urls); i++) {
+        struct mqtt_url url;
+        if (mqtt_url_parse(value_as_text(value_at(urls, i), ""), &url, &malformed))
+            continue;
+        char *host = text_format("%s:%d", url.host, url.port);
+        value_append(hosts, value_new_text(host));
+        free(host);
+    }
+    value_free(urls);
+    return hosts;
+}
+
 static bool uses_tls(const struct mqtt_config *config) {
     for (size_t i = 0; i < config->url_count; i++)
         if (config->urls[i].tls)

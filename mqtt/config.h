@@ -68,6 +68,9 @@ void mqtt_config_free(struct mqtt_config *config);
  * the key, does the key belong to the certificate? The error carries key path and line. */
 enum status mqtt_config_check_files(const struct mqtt_config *config, struct error *error);
 
+/* A new list of "HOST:PORT", from a block that need not be checked. Malformed URLs are left out. */
+struct value *mqtt_block_hosts(const struct value *block);
+
 /* Logs what is allowed, but can lose messages unseen. */
 void mqtt_config_warn(const struct mqtt_config *config, enum log_level level);
 

@@ -77,6 +77,12 @@ static enum status read_secret(const struct mqtt_config *config, const char *tex
     return status == STATUS_OK ? STATUS_OK : mqtt_config_locate_error(config, file_key, error);
 }
 
+enum status mqtt_login_read_password(const struct mqtt_config *config, char **password,
+                                     struct error *error) {
+    return read_secret(config, config->password, config->password_file, "password_file", password,
+                       error);
+}
+
 static enum status log_in_to_iot_hub(const struct mqtt_config *config, const char *host,
                                      const char *device, struct mqtt_login *login,
                                      struct error *error) {
@@ -106,8 +112,7 @@ enum status mqtt_login_make(const struct mqtt_config *config, const struct mqtt_
                             const char *device, struct mqtt_login *login, struct error *error) {
     const struct mqtt_tls_config *tls = &config->tls;
     *login = (struct mqtt_login){.username = text_copy(config->username), .renew_at_ms = NEVER};
-    if (read_secret(config, config->password, config->password_file, "password_file",
-                    &login->password, error) != STATUS_OK ||
+    if (mqtt_login_read_password(config, &login->password, error) != STATUS_OK ||
         read_secret(config, tls->key_password ? tls->key_password : "", tls->key_password_file,
                     "tls.key_password_file", &login->key_password, error) != STATUS_OK)
         return error->code;

@@ -14,6 +14,9 @@ struct mqtt_login {
 enum status mqtt_login_make(const struct mqtt_config *config, const struct mqtt_url *url,
                             const char *device, struct mqtt_login *login, struct error *error);
 void mqtt_login_free(struct mqtt_login *login);
+/* `password` or what `password_file` holds, for the caller to free; NULL with neither. */
+enum status mqtt_login_read_password(const struct mqtt_config *config, char **password,
+                                     struct error *error);
 
 bool mqtt_is_shared_access_key(const char *key);
 /* An Azure shared access signature for the caller to free, or NULL if the key is not base64. */

@@ -3,6 +3,7 @@
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "config/credentials.h"
 #include "gateway/lists/list_file.h"
 #include "gateway/output/service.h"
 #include "gateway/remote/preview.h"
@@ -147,6 +148,8 @@ static int check(const struct value *parsed, const struct source *source) {
     }
     struct value *document = preview_document(local);
     struct mqtt_config *broker = mqtt_config_new(value_get(document, "mqtt"), &error);
+    credentials_use_stored(&broker, value_get(local, "mqtt"),
+                           document_get(local, "gateway", "state_dir")->text);
     mqtt_config_warn(broker, LOG_LEVEL_WARNING);
     payload_limit_warn(document);
     warn_of_missing_ports(value_get(document, "readers"));

@@ -6,6 +6,8 @@
  *     4. Its outcome is stored or, if nothing was sent after all, its id is removed again.
  *     5. It is answered.
  *
+ * A guarded operation of the gateway has no turn to wait for, so step 3 follows step 1 at once.
+ *
  * Every step runs on the ledger's thread, so that neither a reader's worker nor an origin waits for
  * the disk. That thread takes its tasks in order, so the steps of one change never overlap. */
 #include "gateway/commands/command.h"
@@ -31,18 +33,24 @@ void change_audit(void *commands, const struct change *change) {
     value_free(event);
 }
 
+struct value *change_guard_names(unsigned guards) {
+    struct value *names = value_new_list();
+    for (const struct choice *guard = guard_choices; guard->name; guard++) {
+        if (guards & (unsigned)guard->code)
+            value_append(names, value_new_text(guard->name));
+    }
+    return names;
+}
+
 /* Takes over `args`. */
 static struct value *new_change_record(const struct command *command, struct value *args) {
     struct value *record = value_new_record();
     struct value *request = value_put(record, "request", value_new_record());
-    value_put_text(request, "reader", command->request.reader);
+    if (command->request.reader)
+        value_put_text(request, "reader", command->request.reader);
     value_put_text(request, "op", command->checked.operation->name);
     value_put(request, "args", args);
-    struct value *guards = value_put(request, "guards", value_new_list());
-    for (const struct choice *guard = guard_choices; guard->name; guard++) {
-        if (command->checked.guards & (unsigned)guard->code)
-            value_append(guards, value_new_text(guard->name));
-    }
+    value_put(request, "guards", change_guard_names(command->checked.guards));
     return record;
 }
 
@@ -147,6 +155,29 @@ static enum status before_send(void *context, struct error *error) {
     return error->code;
 }
 
+static void finish_task(void *command) {
+    finish(command);
+}
+
+void change_end_on_gateway(struct command *command, struct value *outcome) {
+    command->outcome = outcome;
+    task_thread_post(command->commands->ledger_thread, finish_task, command);
+}
+
+static enum status begin_on_gateway(struct command *command, struct error *error) {
+    struct commands *commands = command->commands;
+    if (ledger_begin(commands->ledger, &command->change, error))
+        return error->code;
+    command->id_state = ID_STORED;
+    pthread_mutex_lock(&commands->dispatch_lock);
+    command->began =
+        !command_check_not_closed(command, error) && !command_check_expiry(command, error);
+    if (command->began)
+        command->gateway_operation->run(command->gateway_context, command, command->checked.args);
+    pthread_mutex_unlock(&commands->dispatch_lock);
+    return command->began ? STATUS_OK : error->code;
+}
+
 static enum status join(struct command *first, struct command *repeat, struct error *error) {
     if (!value_equal(first->change.whole, repeat->change.whole))
         return ledger_conflict(error);
@@ -169,18 +200,22 @@ void change_look_up_and_submit(void *context) {
     enum status status =
         first ? STATUS_OK
               : ledger_recall(commands->ledger, &command->change, &earlier_outcome, &error);
+    bool is_own = command->gateway_operation != NULL;
     bool is_new = !first && !status && !earlier_outcome;
 
     pthread_mutex_lock(&commands->dispatch_lock);
-    reader_command_stop_waiting(command);
+    command_stop_waiting(command);
     if (is_new) {
         command->next_unfinished = commands->unfinished;
         commands->unfinished = command;
         struct reader_job job = {.is_ready = is_ready, .before_send = before_send, .done = on_done};
-        status = reader_command_submit(command, job, &error);
+        if (!is_own)
+            status = reader_command_submit(command, job, &error);
     }
     pthread_mutex_unlock(&commands->dispatch_lock);
 
+    if (is_new && is_own)
+        status = begin_on_gateway(command, &error);
     if (first)
         status = join(first, command, &error);
     if (earlier_outcome) {

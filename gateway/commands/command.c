@@ -1,6 +1,7 @@
 #include "gateway/commands/command.h"
 
 #include "base/json_writer.h"
+#include "base/log.h"
 #include "gateway/commands/outcome.h"
 
 #include <fnmatch.h>
@@ -8,6 +9,10 @@
 
 /* What "ok", "result" and "replayed" add to a reply. */
 #define OUTCOME_BYTES 48
+/* With so many waiting for the ledger, an origin is paused until its latest command has its turn.
+ */
+#define ENOUGH_AWAITING_LEDGER 64
+#define MAX_AWAITING_LEDGER 256
 
 static const struct param limit_row = {.type = PARAM_INT, .min = 1, .max = 1000000};
 
@@ -70,6 +75,10 @@ void command_reply(struct command *command, struct value *outcome, bool replayed
         value_put_bool(reply, "replayed", true);
         commands->replayed++;
     }
+    /* Neither arguments nor messages, which may quote what was mistaken for an argument. */
+    log_debug("command %s for %s: %s", value_text(reply, "op", "with no op"),
+              value_text(reply, "reader", "the gateway"),
+              value_text(value_get(reply, "error"), "code", "ok"));
     command->origin->reply(command->origin_context, reply);
     value_free(reply);
     value_free(outcome);
@@ -77,7 +86,10 @@ void command_reply(struct command *command, struct value *outcome, bool replayed
 }
 
 void command_answer(struct command *command, struct value *result, const struct error *error) {
-    command_reply(command, outcome_new(result, error), false);
+    if (command->gateway_operation && command->began)
+        change_end_on_gateway(command, outcome_new(result, error));
+    else
+        command_reply(command, outcome_new(result, error), false);
 }
 
 enum status command_take_paging(struct command *command, bool *taken, struct error *error) {
@@ -127,4 +139,27 @@ enum status command_check_not_denied(const struct command *command, const char *
 enum status command_check_not_closed(const struct command *command, struct error *error) {
     return command->commands->closed ? error_set(error, STATUS_OFFLINE, "the gateway is stopping")
                                      : STATUS_OK;
+}
+
+enum status command_await_ledger(struct command *command, void (*task)(void *command),
+                                 struct error *error) {
+    struct commands *commands = command->commands;
+    if (commands->awaiting_ledger.count == MAX_AWAITING_LEDGER)
+        return error_set(error, STATUS_BUSY,
+                         "%d commands wait for the gateway's disk, and this one was not looked at; "
+                         "send it again with the same id",
+                         MAX_AWAITING_LEDGER);
+    command_queue_add(&commands->awaiting_ledger, command);
+    command->has_paused_origin =
+        commands->awaiting_ledger.count >= ENOUGH_AWAITING_LEDGER && command->origin->set_paused;
+    if (command->has_paused_origin)
+        command->origin->set_paused(command->origin_context, true);
+    task_thread_post(commands->ledger_thread, task, command);
+    return STATUS_OK;
+}
+
+void command_stop_waiting(struct command *command) {
+    command_queue_take(&command->commands->awaiting_ledger);
+    if (command->has_paused_origin)
+        command->origin->set_paused(command->origin_context, false);
 }

@@ -55,7 +55,7 @@ struct commands {
     atomic_bool is_check_posted;
     /* Only that thread uses these. */
     struct ledger *ledger;
-    struct command *unfinished; /* changes that are queued for their reader, or running */
+    struct command *unfinished; /* changes that are queued for their reader, or are running */
 };
 
 enum id_state {
@@ -86,6 +86,11 @@ struct command {
     _Atomic enum id_state id_state;
     struct error ledger_error;
     atomic_bool has_ended;
+
+    /* Only of a change that is the gateway's own. */
+    const struct gateway_operation *gateway_operation;
+    void *gateway_context;
+    struct operation as_operation; /* for `checked` */
 };
 
 /* command.c */
@@ -105,6 +110,11 @@ enum status command_check_not_denied(const struct command *command, const char *
                                      struct error *error);
 /* With `dispatch_lock` held. STATUS_OFFLINE after commands_close. */
 enum status command_check_not_closed(const struct command *command, struct error *error);
+/* With `dispatch_lock` held: puts the command in `awaiting_ledger`, and has the ledger's thread run
+ * `task` with it; or else STATUS_BUSY. The task calls command_stop_waiting, with that lock held. */
+enum status command_await_ledger(struct command *command, void (*task)(void *command),
+                                 struct error *error);
+void command_stop_waiting(struct command *command);
 
 /* These three are called with `dispatch_lock` held. With STATUS_OK they have taken over the
  * command; otherwise the caller answers with the error. */
@@ -115,8 +125,6 @@ enum status reader_command_submit(struct command *command, struct reader_job job
                                   struct error *error);
 
 /* reader_command.c */
-/* With `dispatch_lock` held: takes the command, which is the first, out of `awaiting_ledger`. */
-void reader_command_stop_waiting(struct command *command);
 /* A job's `before_send`. */
 enum status reader_command_begin(void *context, struct error *error);
 /* Has the ledger's thread call `finish`, which replies, before the reader's later replies. */
@@ -129,9 +137,13 @@ struct value *reader_command_outcome(const struct command *command, struct value
 extern const struct gateway_operation built_in_operations[];
 
 /* change.c */
+/* A new list. */
+struct value *change_guard_names(unsigned guards);
 /* Fills in the command's `change`, and checks its guards and that it has an id. */
 enum status change_authorize(struct command *command, struct error *error);
 /* The ledger thread's task for a change, which is by then the first of `awaiting_ledger`. */
 void change_look_up_and_submit(void *context);
+/* From any thread: a change of the gateway's own, which has begun, has that outcome. */
+void change_end_on_gateway(struct command *command, struct value *outcome);
 /* Publishes the change's `command` event. `commands` is a struct commands. */
 void change_audit(void *commands, const struct change *change);

@@ -1,8 +1,8 @@
 /* Carries out requests, wherever they come from: one reply for every request.
  *
- *     origin ─▶ action queue ─▶ check, guard ─┬─ a gateway operation ───────────┬─▶ origin
- *                                             ├─ a reader's job ────────────────┤
- *                                             └─ the ledger, around such a job ─┘
+ *     origin ─▶ action queue ─▶ check, guard ─┬─ a gateway operation ───────┬─▶ origin
+ *                                             ├─ a reader's job ────────────┤
+ *                                             └─ the ledger, around either ─┘
  *
  * Origins post through actions.h. To shut down: commands_close, pool_free, answer what gateway
  * operations still hold, stop the origins from posting, and commands_free. Origins must take
@@ -25,9 +25,10 @@ struct gateway_operation {
     const char *help;
     const struct param *args;    /* or NULL */
     const struct param *results; /* or NULL; only for `describe` */
-    /* Runs on the thread that dispatches, so it must not block. It calls command_answer exactly
+    /* Runs while commands are dispatched, so it must not block. It calls command_answer exactly
      * once, now or later, from any thread. `args` is checked, and holds until then. */
     void (*run)(void *context, struct command *command, const struct value *args);
+    unsigned guards; /* with any, it is a change: it needs an id, runs once, and is audited */
 };
 
 /* Takes over `result` (NULL: an empty one), which is ignored when `error` is not NULL. A long

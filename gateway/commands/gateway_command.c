@@ -13,6 +13,8 @@ static struct value *describe_operation(const struct gateway_operation *operatio
     struct value *record = value_new_record();
     value_put_text(record, "name", operation->name);
     value_put_text(record, "help", operation->help);
+    if (operation->guards)
+        value_put(record, "guards", change_guard_names(operation->guards));
     value_put(record, "args", param_describe(operation->args ? operation->args : no_keys));
     value_put(record, "results", param_describe(operation->results ? operation->results : no_keys));
     return record;
@@ -75,9 +77,9 @@ static const struct param presence_results[] = {
 };
 
 const struct gateway_operation built_in_operations[] = {
-    {"describe", "Lists the gateway's operations", NULL, describe_results, run_describe},
+    {"describe", "Lists the gateway's operations", NULL, describe_results, .run = run_describe},
     {"presence.list", "Lists the tags that are present", presence_args, presence_results,
-     run_presence_list},
+     .run = run_presence_list},
     {0},
 };
 
@@ -87,8 +89,20 @@ static enum status run(struct command *command, const struct gateway_operation *
     bool paged;
     if (!param_find(table, "cursor") && command_take_paging(command, &paged, error))
         return error->code;
-    if (param_check(table, command->request.args, "", error) ||
-        command_check_expiry(command, error))
+    if (param_check(table, command->request.args, "", error))
+        return error->code;
+    if (operation->guards) {
+        command->gateway_operation = operation;
+        command->gateway_context = context;
+        command->as_operation =
+            (struct operation){operation->name, .args = table, .results = operation->results};
+        command->checked = (struct checked_request){
+            &command->as_operation, value_copy(command->request.args), .guards = operation->guards};
+        if (change_authorize(command, error))
+            return error->code;
+        return command_await_ledger(command, change_look_up_and_submit, error);
+    }
+    if (command_check_expiry(command, error))
         return error->code;
     operation->run(context, command, command->request.args);
     return STATUS_OK;

@@ -148,8 +148,8 @@ static int update(struct ledger *ledger, const char *sql, const struct change *c
 static struct value *unknown_outcome(void) {
     struct error error;
     error_set(&error, STATUS_OUTCOME_UNKNOWN,
-              "the gateway began this change and did not record its end; look at the tag or the "
-              "reader, and use a new id to try again");
+              "the gateway began this change and did not record its end; look at what it was to "
+              "change, and use a new id to try again");
     return outcome_new(NULL, &error);
 }
 

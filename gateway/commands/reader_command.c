@@ -12,17 +12,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* With so many waiting for the ledger, an origin is paused until its latest command has its turn.
- */
-#define ENOUGH_AWAITING_LEDGER 64
-#define MAX_AWAITING_LEDGER 256
-
-void reader_command_stop_waiting(struct command *command) {
-    command_queue_take(&command->commands->awaiting_ledger);
-    if (command->has_paused_origin)
-        command->origin->set_paused(command->origin_context, false);
-}
-
 enum status reader_command_begin(void *context, struct error *error) {
     struct command *command = context;
     if (command_check_expiry(command, error))
@@ -105,7 +94,7 @@ static void submit_after_change(void *context) {
     struct commands *commands = command->commands;
     struct error error;
     pthread_mutex_lock(&commands->dispatch_lock);
-    reader_command_stop_waiting(command);
+    command_stop_waiting(command);
     if (reader_command_submit(command, plain_job, &error))
         command_answer(command, NULL, &error);
     pthread_mutex_unlock(&commands->dispatch_lock);
@@ -161,18 +150,6 @@ enum status command_run_on_reader(struct command *command, struct error *error) 
         return error->code;
     if (!is_change && !reader_awaits_ledger(commands, request->reader))
         return reader_command_submit(command, plain_job, error);
-
-    if (commands->awaiting_ledger.count == MAX_AWAITING_LEDGER)
-        return error_set(error, STATUS_BUSY,
-                         "%d commands wait for the gateway's disk, and this one was not looked at; "
-                         "send it again with the same id",
-                         MAX_AWAITING_LEDGER);
-    command_queue_add(&commands->awaiting_ledger, command);
-    command->has_paused_origin =
-        commands->awaiting_ledger.count >= ENOUGH_AWAITING_LEDGER && command->origin->set_paused;
-    if (command->has_paused_origin)
-        command->origin->set_paused(command->origin_context, true);
-    task_thread_post(commands->ledger_thread,
-                     is_change ? change_look_up_and_submit : submit_after_change, command);
-    return STATUS_OK;
+    return command_await_ledger(command,
+                                is_change ? change_look_up_and_submit : submit_after_change, error);
 }

@@ -3,7 +3,6 @@
 #include "base/memory.h"
 #include "gateway/schema/schema.h"
 #include "readers/registry.h"
-#include "readers/transport/ports.h"
 
 #include <stdlib.h>
 #include <sys/utsname.h>
@@ -50,17 +49,8 @@ static void run_info(void *context, struct command *command, const struct value 
     command_answer(command, result, NULL);
 }
 
-static void run_ports(void *context, struct command *command, const struct value *args) {
-    (void)context;
-    (void)args;
-    struct value *result = value_new_record();
-    value_put(result, "ports", ports_list());
-    command_answer(command, result, NULL);
-}
-
 static const struct gateway_operation operations[] = {
     {"gateway.info", "The gateway's version, machine, groups and readers", .run = run_info},
-    {"ports.list", "The serial ports of the gateway's machine; none is opened", .run = run_ports},
     {0},
 };
 

@@ -1,9 +1,9 @@
-/* The commands gateway.info and ports.list. */
+/* The command gateway.info. */
 #pragma once
 
 #include "gateway/daemon/gateway.h"
 
-/* Registers the commands. */
+/* Registers the command. */
 struct about *about_new(struct gateway *gateway);
 void about_free(struct about *about);
 /* Call when the gateway has applied a document. */

@@ -1,9 +1,10 @@
 #include "gateway/daemon/daemon.h"
 
-#include "base/log.h"
+#include "base/log_ring.h"
 #include "base/signals.h"
 #include "gateway/daemon/gateway.h"
 #include "gateway/daemon/heartbeat.h"
+#include "gateway/daemon/restart.h"
 #include "gateway/daemon/state_watch.h"
 #include "gateway/daemon/systemd.h"
 #include "gateway/schema/schema.h"
@@ -11,6 +12,7 @@
 #include <malloc.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
@@ -87,23 +89,30 @@ static int sleep_until(int signals, const struct waker *waker, int64_t deadline_
     return 0;
 }
 
-static void serve(struct gateway *gateway, int signals) {
+/* Returns whether it ends for a restart. */
+static bool serve(struct gateway *gateway, int signals) {
     struct liveness liveness;
     liveness_open(&liveness, state_dir_path(gateway->state_dir));
     report_liveness_if_due(&liveness, gateway);
     systemd_notify("READY=1");
+    bool restarts = false;
     for (int received = 0; received != SIGTERM && received != SIGINT;) {
         if (received == SIGHUP)
-            remote_reload(gateway->remote);
+            gateway_reload(gateway);
+        restarts = restart_is_due(gateway->restart);
+        if (restarts)
+            break;
         int64_t due_ms = gateway_work(gateway);
         report_liveness_if_due(&liveness, gateway);
         received = sleep_until(signals, &gateway->waker, min_i64(due_ms, liveness.due_ms));
     }
-    systemd_notify("STOPPING=1");
+    systemd_notify(restarts ? "RELOADING=1" : "STOPPING=1");
     heartbeat_close(&liveness.heartbeat);
+    return restarts;
 }
 
-static int run(const struct source *source, const char *trace_path, int signals) {
+static int run(const struct source *source, const char *trace_path, int signals, bool *restarts) {
+    *restarts = false;
     struct error error;
     struct value *local = document_load(source, &error);
     if (!local) {
@@ -115,13 +124,14 @@ static int run(const struct source *source, const char *trace_path, int signals)
         log_error("%s", error.message);
         return EXIT_FAILED;
     }
-    serve(gateway, signals);
-    log_info("stopping");
+    *restarts = serve(gateway, signals);
+    log_info("%s", *restarts ? "stopping, to start again" : "stopping");
     gateway_stop(gateway);
     return EXIT_DONE;
 }
 
 int daemon_run(const struct source *source, const char *trace_path) {
+    log_ring_start();
     share_one_heap();
     raise_open_file_limit();
     int signals = open_signal_fd();
@@ -131,7 +141,15 @@ int daemon_run(const struct source *source, const char *trace_path) {
         log_error("%s", error.message);
         return EXIT_FAILED;
     }
-    int status = run(source, trace_path, signals);
+    /* A restart needs no supervisor. Signals stay blocked through it, so none is lost. */
+    char *program = restart_find_program();
+    bool restarts;
+    int status = run(source, trace_path, signals, &restarts);
+    while (restarts) {
+        restart_execute(program);
+        status = run(source, trace_path, signals, &restarts);
+    }
+    free(program);
     close(signals);
     return status;
 }

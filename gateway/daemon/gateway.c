@@ -8,7 +8,11 @@
 #include "gateway/daemon/about.h"
 #include "gateway/daemon/health.h"
 #include "gateway/daemon/list_operations.h"
+#include "gateway/daemon/log_operations.h"
 #include "gateway/daemon/mqtt_origin.h"
+#include "gateway/daemon/port_operations.h"
+#include "gateway/daemon/restart.h"
+#include "gateway/daemon/rotation.h"
 #include "gateway/daemon/started.h"
 #include "gateway/daemon/state_watch.h"
 #include "gateway/output/registry.h"
@@ -41,12 +45,6 @@ static uint64_t on_presence(void *context, struct stamp time, const struct value
 static void on_pipeline_wake(void *context) {
     const struct gateway *gateway = context;
     waker_wake(&gateway->waker);
-}
-
-/* The document has been checked, so this cannot fail. */
-static struct mqtt_config *broker_of(const struct value *document) {
-    struct error error;
-    return mqtt_config_new(value_get(document, "mqtt"), &error);
 }
 
 static void remove_bindings_not_in(struct gateway *gateway, const struct value *document,
@@ -86,12 +84,13 @@ static void apply_to_readers(struct gateway *gateway, const struct value *docume
     }
     channel_set_batch_ms(gateway->presence, reports_config_of(document, NULL).batch_ms);
     about_update(gateway->about, document);
+    port_operations_configure(gateway->port_operations, document);
 }
 
 static void change_broker(struct gateway *gateway, const struct value *document,
                           struct trial *trial) {
     int trial_ms = (int)value_as_int(document_get(document, "remote", "trial_s"), 0) * 1000;
-    struct mqtt_config *broker = broker_of(document);
+    struct mqtt_config *broker = rotation_broker(gateway->rotation, document);
     delivery_change_broker(gateway->parts.delivery, broker, trial_ms, trial ? trial_report : NULL,
                            trial ? trial_expect(trial, "mqtt", trial_ms) : NULL);
     mqtt_config_free(broker);
@@ -133,28 +132,11 @@ static void apply(void *context, const struct value *document, struct trial *tri
     value_replace(gateway->document, value_copy(document));
 }
 
-/* A new broker that takes messages but lets no command through would leave the gateway out of
- * reach. It has answered the subscriptions by now, since they are sent before the status. A service
- * with topics of its own has no subscriptions but those for commands. */
 static enum status verify_commands_can_arrive(void *context, struct error *error) {
     const struct gateway *gateway = context;
     if (!differs(gateway, remote_config(gateway->remote)->document, "mqtt"))
         return STATUS_OK;
-    struct mqtt_config *broker = broker_of(gateway->document);
-    char *topic = topic_text(&(struct topic){broker->prefix, gateway->id, .leaf = "cmd"});
-    struct value *health = delivery_health(gateway->parts.delivery);
-    const struct value *refused = value_get(health, "refused_subscriptions");
-    enum status status = STATUS_OK;
-    for (size_t i = 0; i < value_count(refused); i++) {
-        const char *filter = value_at(refused, i)->text;
-        if (broker->profile->own_topics || text_equal(filter, topic))
-            status = error_set(error, STATUS_FORBIDDEN,
-                               "mqtt: the broker refuses a subscription to %s", filter);
-    }
-    value_free(health);
-    free(topic);
-    mqtt_config_free(broker);
-    return status;
+    return delivery_check_commands_can_arrive(gateway->parts.delivery, error);
 }
 
 static void on_trial_ended(void *context) {
@@ -165,6 +147,14 @@ static void on_trial_ended(void *context) {
 static void publish_config(void *context, const struct layered_config *config) {
     const struct gateway *gateway = context;
     config_topics_publish(gateway->config_topics, config);
+}
+
+static void on_config_committed(void *context, const struct layered_config *config) {
+    struct gateway *gateway = context;
+    publish_config(gateway, config);
+    if (gateway->is_reloading)
+        rotation_use_renewed_files(gateway->rotation);
+    gateway->is_reloading = false;
 }
 
 static void on_config_event(void *context, const struct value *event) {
@@ -209,7 +199,7 @@ static void start_pipeline(struct gateway *gateway) {
 }
 
 static void start_delivery(struct gateway *gateway) {
-    struct mqtt_config *broker = broker_of(gateway->document);
+    struct mqtt_config *broker = rotation_broker(gateway->rotation, gateway->document);
     log_info("rfid2mqtt %s is \"%s\", on %s/%s/# at %s; its state is in %s, and its stream is %s",
              RFID2MQTT_VERSION, gateway->id, broker->prefix, gateway->id, broker->urls[0].text,
              state_dir_path(gateway->state_dir), outbox_stream(gateway->parts.outbox));
@@ -223,7 +213,7 @@ static void start_delivery(struct gateway *gateway) {
     mqtt_config_free(broker);
 }
 
-static void start_commands(struct gateway *gateway) {
+static void start_commands(struct gateway *gateway, const struct source *source) {
     const struct commands_options options = {
         .gateway = gateway->id,
         .state_dir = gateway->state_dir,
@@ -238,6 +228,10 @@ static void start_commands(struct gateway *gateway) {
         config_topics_new(gateway->parts.delivery, gateway->commands, gateway->remote);
     gateway->list_operations =
         list_operations_new(gateway->commands, gateway->parts.lists, gateway->document);
+    gateway->port_operations = port_operations_new(gateway->commands);
+    gateway->restart = restart_new(gateway, source);
+    rotation_register(gateway->rotation);
+    commands_register(gateway->commands, log_operations, NULL);
 }
 
 /* The steps that can fail. The state folder comes first: its lock keeps out a second gateway. */
@@ -288,7 +282,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
         .apply = apply,
         .verify = verify_commands_can_arrive,
         .trial_ended = on_trial_ended,
-        .committed = publish_config,
+        .committed = on_config_committed,
         .result_noted = publish_config,
         .event = on_config_event,
     };
@@ -296,10 +290,11 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     gateway->document = value_copy(remote_config(gateway->remote)->document);
     started_announce(gateway); /* before any other event */
     remote_start(gateway->remote);
+    gateway->rotation = rotation_new(gateway);
     start_site_jobs(gateway);
     start_pipeline(gateway);
     start_delivery(gateway);
-    start_commands(gateway);
+    start_commands(gateway, source);
     state_watch_publish(gateway);
     rules_start(gateway->parts.rules);
     apply_to_readers(gateway, gateway->document, NULL);
@@ -327,11 +322,14 @@ void gateway_stop(struct gateway *gateway) {
     rules_close(gateway->parts.rules);
     commands_close(gateway->commands);
     state_watch_check(gateway);
+    port_operations_free(gateway->port_operations);
+    restart_free(gateway->restart);
     stop_reading(gateway);
     list_operations_free(gateway->list_operations);
     state_watch_publish(gateway);
     delivery_stop_listening(gateway->parts.delivery);
     config_topics_free(gateway->config_topics);
+    rotation_free(gateway->rotation);
     remote_free(gateway->remote);
     commands_free(gateway->commands);
     mqtt_origin_free(gateway->mqtt_origin);
@@ -351,8 +349,18 @@ void gateway_stop(struct gateway *gateway) {
     free(gateway);
 }
 
+void gateway_reload(struct gateway *gateway) {
+    gateway->is_reloading = true;
+    remote_reload(gateway->remote);
+}
+
 int64_t gateway_work(struct gateway *gateway) {
-    int64_t next_ms = remote_work(gateway->remote, clock_mono_ms());
+    /* One trial at a time, since either kind may change the broker's settings. */
+    int64_t next_ms = NEVER;
+    if (!rotation_is_on_trial(gateway->rotation))
+        next_ms = remote_work(gateway->remote, clock_mono_ms());
+    if (!remote_is_on_trial(gateway->remote))
+        next_ms = rotation_work(gateway->rotation, clock_mono_ms());
     next_ms = min_i64(next_ms, pool_work(gateway->parts.pool));
     next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
     next_ms = min_i64(next_ms, passes_work(gateway->parts.passes, clock_now()));

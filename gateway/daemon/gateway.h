@@ -30,6 +30,10 @@ struct gateway {
     int64_t health_sent_ms;
     struct rate cpu_ms;
     struct about *about;
+    struct port_operations *port_operations;
+    struct restart *restart;
+    struct rotation *rotation;
+    bool is_reloading; /* from SIGHUP until a configuration is put in force */
     struct small_file identity;
     uint64_t state_lost_seq; /* of the last such event while it is only in memory, or 0 */
 };
@@ -40,6 +44,8 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
                               const char *trace_path, struct error *error);
 /* Stops the radios, sends or saves what waits, and frees everything. */
 void gateway_stop(struct gateway *gateway);
+/* Asks for the local file, and the credentials that it names, to be read again. */
+void gateway_reload(struct gateway *gateway);
 /* Does what is due. Call it again when the waker is woken, or at the monotonic time it returns. */
 int64_t gateway_work(struct gateway *gateway);
 /* Whether the other threads make progress. */

@@ -282,11 +282,12 @@ static const struct param replace_results[] = {
 };
 
 static const struct gateway_operation table[] = {
-    {"list.get", "Returns a list's entries", get_args, get_results, post_get},
-    {"list.add", "Adds entries to a list", change_args, add_results, post_add_or_remove},
-    {"list.remove", "Removes entries from a list", change_args, remove_results, post_add_or_remove},
+    {"list.get", "Returns a list's entries", get_args, get_results, .run = post_get},
+    {"list.add", "Adds entries to a list", change_args, add_results, .run = post_add_or_remove},
+    {"list.remove", "Removes entries from a list", change_args, remove_results,
+     .run = post_add_or_remove},
     {"list.replace", "Replaces a list's entries, whole or not at all", replace_args,
-     replace_results, post_replace},
+     replace_results, .run = post_replace},
     {0},
 };
 

@@ -1,6 +1,7 @@
 #include "gateway/daemon/state_watch.h"
 
 #include "gateway/daemon/list_operations.h"
+#include "gateway/daemon/rotation.h"
 
 /* How often to ask whether a `state_lost` event has reached the broker or the disk. */
 #define ASK_AGAIN_MS 100
@@ -12,6 +13,7 @@ void state_watch_check(struct gateway *gateway) {
     commands_check_file(gateway->commands);
     list_operations_check_file(gateway->list_operations);
     remote_check_file(gateway->remote);
+    rotation_check_files(gateway->rotation);
     passes_check_file(gateway->parts.passes);
     small_file_check(&gateway->identity);
 }

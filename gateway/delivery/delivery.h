@@ -96,7 +96,10 @@ void delivery_pause_inbound(struct delivery *delivery, bool paused);
 void delivery_change_broker(struct delivery *delivery, const struct mqtt_config *broker,
                             int trial_ms, void (*done)(void *context, const struct error *error),
                             void *context);
-/* Leaves the broker in the same way, and connects again with the same settings. */
+/* Once a new broker has acknowledged the status: STATUS_FORBIDDEN if it has refused the
+ * subscription to the gateway's commands, which would leave the gateway out of reach. */
+enum status delivery_check_commands_can_arrive(struct delivery *delivery, struct error *error);
+/* Leaves the broker as for a change, and connects again with the same settings. */
 void delivery_reconnect(struct delivery *delivery);
 /* The change will not be undone, so records may go to the new broker. */
 void delivery_keep_broker(struct delivery *delivery);

@@ -57,6 +57,8 @@ void sender_publish(struct delivery *delivery, const struct output_message *mess
         awaited.answered(delivery, &awaited, error.message);
         return;
     }
+    if (is_sent)
+        log_debug("mqtt: sent %zu bytes for %s", message->usual.payload.size, message->usual.topic);
     delivery->counters.published++;
     delivery->counters.published_bytes += message->usual.payload.size;
     if (is_sent) {

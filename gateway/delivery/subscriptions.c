@@ -69,6 +69,25 @@ void delivery_unsubscribe(struct delivery *delivery, const char *filter) {
     waker_wake(&delivery->waker);
 }
 
+/* Subscriptions are sent before the status, so they have been answered. A service with topics of
+ * its own has none but those for commands. */
+enum status delivery_check_commands_can_arrive(struct delivery *delivery, struct error *error) {
+    struct value *health = delivery_health(delivery);
+    const struct value *refused = value_get(health, "refused_subscriptions");
+    enum status status = STATUS_OK;
+    pthread_mutex_lock(&delivery->lock);
+    for (size_t i = 0; i < value_count(refused); i++) {
+        const char *filter = value_at(refused, i)->text;
+        if (delivery->broker->profile->own_topics ||
+            text_equal(filter, sender_topic(delivery, NULL, "cmd")))
+            status = error_set(error, STATUS_FORBIDDEN,
+                               "mqtt: the broker refuses a subscription to %s", filter);
+    }
+    pthread_mutex_unlock(&delivery->lock);
+    value_free(health);
+    return status;
+}
+
 void subscriptions_renew(struct delivery *delivery) {
     const struct output_service *service = delivery->service;
     for (size_t i = 0; service && service->output->filters[i]; i++)

@@ -15,7 +15,7 @@ struct config_topics {
     struct inbox *inbox;
     struct value *filters; /* those subscribed to */
     pthread_mutex_t lock;
-    struct value *shown; /* what config.get returns; under the lock */
+    struct value *shown; /* what config.get returns; changed under the lock */
 };
 
 static void run_get(void *context, struct command *command, const struct value *args) {
@@ -147,6 +147,15 @@ static void update_subscriptions(struct config_topics *topics, struct value *fil
     topics->filters = filters;
 }
 
+/* Takes over `shown`. */
+static void show(struct config_topics *topics, struct value *shown) {
+    pthread_mutex_lock(&topics->lock);
+    value_free(topics->shown);
+    topics->shown = shown;
+    pthread_mutex_unlock(&topics->lock);
+    delivery_retain(topics->delivery, NULL, "config", shown);
+}
+
 void config_topics_publish(struct config_topics *topics, const struct layered_config *config) {
     struct value *shown = value_new_record();
     value_put_int(shown, "revision", value_int(config->state, "revision", 0));
@@ -156,10 +165,16 @@ void config_topics_publish(struct config_topics *topics, const struct layered_co
     results_describe(config, shown);
     value_put(shown, "config", document_show(config->document));
 
-    pthread_mutex_lock(&topics->lock);
-    value_free(topics->shown);
-    topics->shown = shown;
-    pthread_mutex_unlock(&topics->lock);
-    delivery_retain(topics->delivery, NULL, "config", shown);
+    if (value_get(topics->shown, "rotated"))
+        value_put(shown, "rotated", value_copy(value_get(topics->shown, "rotated")));
+    show(topics, shown);
     update_subscriptions(topics, desired_filters(config->local));
+}
+
+void config_topics_set_rotated(struct config_topics *topics, const struct value *rotated) {
+    struct value *shown = value_copy(topics->shown);
+    value_free(value_take(shown, "rotated"));
+    if (rotated->count > 0)
+        value_put(shown, "rotated", value_copy(rotated));
+    show(topics, shown);
 }

@@ -16,3 +16,5 @@ struct config_topics *config_topics_new(struct delivery *delivery, struct comman
 void config_topics_free(struct config_topics *topics);
 /* Publishes the configuration, and subscribes to the `desired` topics that it calls for. */
 void config_topics_publish(struct config_topics *topics, const struct layered_config *config);
+/* Which credentials are not the configured ones, and since when: a record, which may be empty. */
+void config_topics_set_rotated(struct config_topics *topics, const struct value *rotated);

@@ -44,25 +44,6 @@ static struct value *merge_below(const struct value *layers, const struct value 
     return merged;
 }
 
-/* A new list of "HOST:PORT". A malformed URL is left for the document's check to refuse. */
-static struct value *hosts_of(const struct value *document) {
-    struct value *hosts = value_new_list();
-    struct value *urls = value_copy(document_get(document, "mqtt", "url"));
-    struct error malformed;
-    if (urls)
-        param_check_one(param_find(mqtt_keys, "url"), urls, "", &malformed);
-    for (size_t i = 0; i < value_count(urls); i++) {
-        struct mqtt_url url;
-        if (mqtt_url_parse(value_as_text(value_at(urls, i), ""), &url, &malformed))
-            continue;
-        char *host = text_format("%s:%d", url.host, url.port);
-        value_append(hosts, value_new_text(host));
-        free(host);
-    }
-    value_free(urls);
-    return hosts;
-}
-
 /* A key of the `mqtt` block whose content, or whose file's content, authenticates the gateway. */
 static bool is_credential(const struct value *item) {
     const struct param *row = param_find(mqtt_keys, item->key);
@@ -74,7 +55,8 @@ static void bind_credentials(struct value *secret_hosts, const struct value *giv
     const struct value *mqtt = value_get(given, "mqtt");
     for (size_t i = 0; value_is(mqtt, VALUE_RECORD) && i < mqtt->count; i++) {
         if (is_credential(mqtt->items[i]))
-            value_put(secret_hosts, mqtt->items[i]->key, hosts_of(merged));
+            value_put(secret_hosts, mqtt->items[i]->key,
+                      mqtt_block_hosts(value_get(merged, "mqtt")));
     }
 }
 
@@ -125,7 +107,7 @@ void layers_patch(struct value *layers, const struct value *local, const struct 
 /* Removes from `layers` and `local` the credentials that may not go to the merged hosts. */
 static void withhold_credentials(struct value *layers, struct value *local) {
     struct value *merged = merge_below(layers, local, NULL);
-    struct value *hosts = hosts_of(merged);
+    struct value *hosts = mqtt_block_hosts(value_get(merged, "mqtt"));
     struct value *local_hosts = value_new_record();
     bind_credentials(local_hosts, local, local);
     drop_credentials_not_for(hosts, local_hosts, local);

@@ -38,6 +38,11 @@ const struct layered_config *remote_config(const struct remote *remote) {
     return &remote->current;
 }
 
+const struct value *remote_local(const struct remote *remote) {
+    bool is_on_trial = remote->proposal.config.local && !trial_is_rollback(remote->trial);
+    return is_on_trial ? remote->proposal.config.local : remote->current.local;
+}
+
 int64_t remote_revision(const struct remote *remote) {
     return value_int(remote->current.state, "revision", 0);
 }

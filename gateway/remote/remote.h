@@ -50,6 +50,8 @@ void remote_free(struct remote *remote);
 
 /* The one in force, never one on trial. Its members hold until the next remote_work. */
 const struct layered_config *remote_config(const struct remote *remote);
+/* The local file of the document that is being applied, which a reload has on trial. */
+const struct value *remote_local(const struct remote *remote);
 int64_t remote_revision(const struct remote *remote);
 struct inbox *remote_inbox(struct remote *remote);
 

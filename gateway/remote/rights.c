@@ -85,7 +85,8 @@ static bool port_matches(const char *port, const char *pattern) {
     return fnmatch(pattern, port, FNM_PATHNAME | FNM_PERIOD) == 0;
 }
 
-static bool port_is_allowed(const char *port, const struct value *patterns) {
+bool rights_allow_port(const struct value *local, const char *port) {
+    const struct value *patterns = document_get(local, "remote", "ports");
     if (strstr(port, ".."))
         return false;
     for (size_t i = 0; i < value_count(patterns); i++) {
@@ -102,7 +103,7 @@ static enum status check_ports(const struct value *local, const struct value *me
         const char *name = readers->items[i]->key;
         const char *port = value_text(readers->items[i], "port", "");
         if (!text_equal(port, value_text(document_get(local, "readers", name), "port", NULL)) &&
-            !port_is_allowed(port, document_get(local, "remote", "ports")))
+            !rights_allow_port(local, port))
             return error_set(
                 error, STATUS_FORBIDDEN,
                 "readers.%.64s.port: %.200s is not among the local file's remote.ports", name,

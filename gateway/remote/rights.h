@@ -9,3 +9,5 @@ enum status rights_check(const struct value *local, const struct value *merged,
 /* Once `before` uses TLS, `after` may have no URL without it, other than those of `local`. */
 enum status rights_check_tls(const struct value *local, const struct value *before,
                              const struct value *after, struct error *error);
+/* Whether the port is among the `remote.ports` of `local`. */
+bool rights_allow_port(const struct value *local, const char *port);

@@ -53,7 +53,7 @@ const char *state_file_name(enum state_file file) {
         [STATE_OUTBOX] = "outbox.db",      [STATE_COMMANDS] = "commands.db",
         [STATE_REMOTE] = "remote.json",    [STATE_IDENTITY] = "identity.json",
         [STATE_PRESENCE] = "presence.bin", [STATE_LISTS] = "lists.bin",
-        [STATE_PASSES] = "passes.bin",
+        [STATE_PASSES] = "passes.bin",     [STATE_CREDENTIALS] = "credentials.json",
     };
     return names[file];
 }

@@ -14,6 +14,7 @@ enum state_file {
     STATE_PRESENCE = 4,
     STATE_LISTS = 5,
     STATE_PASSES = 6,
+    STATE_CREDENTIALS = 7,
     STATE_FILE_COUNT,
 };
 

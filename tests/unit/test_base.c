@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "base/json_writer.h"
+#include "base/log_ring.h"
 #include "base/memory.h"
 #include "base/param.h"
 #include "base/suggestion.h"
@@ -184,6 +185,22 @@ static void rows_lie_on_the_wire_as_they_say(void **unused) {
     assert_json_then_free(result, json);
 }
 
+static void the_log_ring_is_bounded_in_bytes_and_keeps_the_latest(void **state) {
+    (void)state;
+    log_ring_add(LOG_LEVEL_ERROR, "before the start");
+    log_ring_start();
+    char line[1025];
+    for (int number = 1; number <= 500; number++) {
+        snprintf(line, sizeof line, "%-1024d", number);
+        log_ring_add(LOG_LEVEL_WARNING, line);
+    }
+    struct value *lines = log_ring_lines(LOG_LEVEL_DEBUG, LOG_RING_LINES);
+    assert_int_equal(lines->count, 128); /* 128 KiB */
+    assert_memory_equal(lines->items[0]->text, "373 ", 4);
+    assert_string_equal(lines->items[127]->text, line);
+    value_free(lines);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(times_go_both_ways),
@@ -192,6 +209,7 @@ int main(void) {
         cmocka_unit_test(what_people_type_is_made_regular),
         cmocka_unit_test(refusals_name_key_and_cause_but_no_secret),
         cmocka_unit_test(only_a_likely_name_is_suggested),
+        cmocka_unit_test(the_log_ring_is_bounded_in_bytes_and_keeps_the_latest),
         cmocka_unit_test(rows_lie_on_the_wire_as_they_say),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -71,6 +71,15 @@ class Authority:
                                          serialization.PrivateFormat.PKCS8, encryption))
         return identity
 
+    def sign(self, csr, common_name=None, to_days=730):
+        """The PEM certificate for a PEM signing request, under its own name or another."""
+        request = x509.load_pem_x509_csr(csr.encode())
+        assert request.is_signature_valid
+        name = common_name or request.subject.get_attributes_for_oid(NameOID.COMMON_NAME)[0].value
+        path = self.folder / "signed.pem"
+        self._sign(_draft(name, request, -2, to_days), path)
+        return path.read_text()
+
     def server(self, hosts=("localhost", "127.0.0.1"), **more):
         return self.issue("broker", hosts, **more)
 

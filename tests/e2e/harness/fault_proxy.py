@@ -127,7 +127,7 @@ class FaultProxy:
         self.cuts = 0
         self.publishes = []
         self.most_in_flight = 0
-        self._target = ("127.0.0.1", target_port)
+        self.target_port = target_port
         self._up = up
         self._connections = []
         self._listener = socket.create_server(("127.0.0.1", self.port))
@@ -142,7 +142,7 @@ class FaultProxy:
     def _admit(self, client):
         server = None
         with contextlib.suppress(OSError):
-            server = socket.create_connection(self._target) if self._up else None
+            server = socket.create_connection(("127.0.0.1", self.target_port)) if self._up else None
         if not server:
             client.close()
             return

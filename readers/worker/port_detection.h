@@ -1,0 +1,29 @@
+/* Finding the readers on a port that no configured reader has: for `rfid2mqtt detect` and for
+ * ports.detect. It sends only identification requests. */
+#pragma once
+
+#include "base/value.h"
+
+struct port_detection;
+struct trace;
+
+struct port_detection_options {
+    bool scans;          /* ask every address of a bus */
+    struct trace *trace; /* or NULL */
+    void *context;
+    /* A line about its progress, or a warning about what it found. */
+    void (*note)(void *context, const char *note, bool is_warning);
+};
+
+/* `block` has passed reader_keys. Its driver, baud rate and address narrow the search. */
+struct port_detection *port_detection_new(const struct value *block,
+                                          const struct port_detection_options *options,
+                                          struct error *error);
+/* Accepts NULL. */
+void port_detection_free(struct port_detection *detection);
+
+/* Adds a block to `readers` for each one found, and closes the port. It may take minutes. */
+enum status port_detection_run(struct port_detection *detection, struct value *readers,
+                               struct error *error);
+/* From any thread: makes port_detection_run fail soon. */
+void port_detection_abort(struct port_detection *detection);
