@@ -29,7 +29,8 @@ void health_watch_certificate(struct mqtt_client *client, bool at_once) {
         char when[TIME_TEXT_SIZE];
         clock_format(certificate.expires_wall_ms, when);
         log_line(client_log_level(client, LOG_LEVEL_WARNING),
-                 "the client certificate %s %s at %s; a renewed file is used at the next connect",
+                 "the client certificate %s %s at %s; send SIGHUP once it is renewed, or use "
+                 "credentials.request",
                  path, days < 0 ? "expired" : "expires", when);
     }
     client->certificate_warned_days = days;

@@ -259,3 +259,39 @@ def test_four_busy_readers_keep_up_under_ten_publishes_a_second(rig):
     # A gateway that fell behind would need more messages than the time of reading allowed for.
     times = [seconds_of(tag["time"]) for tag in subscriber.tags()]
     assert len(subscriber.messages("+/+/+/tags")) <= 10 * (max(times) - min(times) + 1)
+
+
+@pytest.mark.parametrize("profile", ["azure-iot-hub", "thingsboard"])
+def test_diagnosis_and_a_restart_as_direct_methods_and_rpc(rig, profile):
+    sim, port = rig.simulator(tags=1, rate=1), rig.simulator().reader_config()["port"]
+    service = iot_hub(rig, sim) if profile == "azure-iot-hub" else thingsboard(rig, sim, {})
+    service.gateway.wait_log("connected to")
+    service.gateway.reload({"commands": {"allow": ["restart"]}, "remote": {"ports": [port]}})
+    service.gateway.wait_log(r"\(file\) applied")
+    numbers = iter(range(1, 100))
+
+    def ask(op, **args):
+        number = next(numbers)
+        params = {"id": number, "args": args}
+        if profile == "thingsboard":
+            reply = service.ask(f"v1/devices/me/rpc/request/{number}",
+                                {"method": op, "params": params},
+                                f"v1/devices/me/rpc/response/{number}").json
+        else:
+            reply = service.ask(f"$iothub/methods/POST/{op}/?$rid={number}", params,
+                                rf"\$iothub/methods/res/\d+/\?\$rid={number}").json
+        assert reply["ok"], reply
+        return reply["result"]
+
+    assert ask("log.level", level="debug")["until"]
+    assert len(ask("log.get", lines=3)["lines"]) == 3
+    assert ask("ports.detect", port=port)["readers"]["reader1"]["driver"] == "r600"
+    page = ask("config.schema", limit=1)
+    assert page.get("keys") or page["json_part"].startswith('{"keys":')
+    assert ask("config.schema", cursor=page["next_cursor"]) != page
+    for logins, op in enumerate(["gateway.reconnect", "gateway.restart"], 2):
+        ask(op)
+        service.tap.wait_logins(logins)
+        wait_for(lambda: any(publish.time > service.tap.logins[-1].time
+                             for publish in service.tap.publishes), "the new connection's status")
+    assert service.gateway.log().count("its stream is") == 2
