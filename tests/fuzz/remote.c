@@ -7,6 +7,7 @@
 #include "config/json.h"
 #include "config/merge_patch.h"
 #include "gateway/remote/layers.h"
+#include "gateway/schema/all_readers.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/url.h"
 
@@ -86,6 +87,27 @@ static void require_patch_algebra(const struct value *base, const struct value *
     value_free(in_turn);
 }
 
+static void apply_overlay(struct value *document, const struct value *overlay) {
+    struct value *patch = all_readers_expand(document, overlay);
+    merge_patch_apply(document, patch);
+    value_free(patch);
+}
+
+/* The same holds where they have "*". */
+static void require_overlay_algebra(const struct value *base, const struct value *first,
+                                    const struct value *second) {
+    struct value *in_turn = value_copy(base);
+    apply_overlay(in_turn, first);
+    apply_overlay(in_turn, second);
+    struct value *combined = all_readers_combine(base, first, second);
+    struct value *at_once = value_copy(base);
+    apply_overlay(at_once, combined);
+    REQUIRE(value_equal(at_once, in_turn));
+    value_free(at_once);
+    value_free(combined);
+    value_free(in_turn);
+}
+
 static void merge_layers(struct value *layers, const struct value *local) {
     struct error error;
     struct value *merged = layers_merge(layers, local, &error);
@@ -101,13 +123,13 @@ static void merge_layers(struct value *layers, const struct value *local) {
     value_free(merged);
 }
 
-/* An absent section is an empty patch. NULL for one that is no object. */
+/* An absent section is an empty patch. NULL for one that the gateway would not take as one. */
 static struct value *take_patch(struct cursor *input) {
     struct bytes text = take_section(input);
     struct value *patch = text.size
                               ? json_parse_message(text, JSON_MAX_COMMAND_BYTES, &(struct error){0})
                               : value_new_record();
-    if (value_is(patch, VALUE_RECORD))
+    if (value_is(patch, VALUE_RECORD) && all_readers_check(patch, &(struct error){0}) == STATUS_OK)
         return patch;
     value_free(patch);
     return NULL;
@@ -121,6 +143,7 @@ void fuzz_remote(struct bytes input) {
     if (desired && first && second) {
         struct value *local = new_local();
         require_patch_algebra(local, desired, first);
+        require_overlay_algebra(local, desired, first);
         struct value *layers = value_new_record();
         layers_replace(layers, local, LAYER_DESIRED, desired, &(struct value){.type = VALUE_INT});
         layers_patch(layers, local, first);

@@ -173,9 +173,12 @@ def config(program):
 
 def remote(program):
     documents, words = overlays(program)
-    moves = [{"mqtt": {"url": "wss://other.example.com"}}, {"readers": None}, {"mqtt": None}, {}]
+    moves = [{"mqtt": {"url": "wss://other.example.com"}}, {"readers": None}, {"mqtt": None}, {},
+             {"readers": {"*": {"settings": {"power_dbm": 20}, "inventory": None}, "new": {}}}]
+    documents = [*documents, {"readers": {"*": {"settings": None}, "door": None}},
+                 *({"readers": {"*": {"inventory": {"tid": True}}}} for _ in moves)]
     return [as_json(moves[i % len(moves)]) + b"\0" + as_json(one) + b"\0{}"
-            for i, one in enumerate(documents)], words
+            for i, one in enumerate(documents)], [*words, '"*":{},']
 
 
 def commands(program):
