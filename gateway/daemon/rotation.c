@@ -21,6 +21,8 @@
 
 #define MAX_WAITING_COMMANDS 8
 #define LOOK_FOR_REFUSAL_MS 1000
+/* A refusal may pass, so a trial that nobody asked for must not keep the gateway away for long. */
+#define LONGEST_RETRIAL_MS 20000
 
 enum rotation_phase {
     ROTATION_IDLE,
@@ -124,7 +126,9 @@ static void on_broker_report(void *context, const struct error *error) {
 }
 
 static int trial_ms_of(const struct rotation *rotation) {
-    return (int)document_get(rotation->gateway->document, "remote", "trial_s")->integer * 1000;
+    int64_t trial_ms =
+        document_get(rotation->gateway->document, "remote", "trial_s")->integer * 1000;
+    return (int)(rotation->command ? trial_ms : min_i64(trial_ms, LONGEST_RETRIAL_MS));
 }
 
 /* Empty where there is no certificate. */

@@ -131,8 +131,8 @@ def test_the_broker_sees_the_new_certificate(rig, site):
 def test_the_request_has_the_names_of_the_present_certificate(site):
     site.identity = site.authority.issue("gw", hosts=["dock-1.example.com"])
     site.started()
-    requests = [x509.load_pem_x509_csr(site.subscriber.result("credentials.request")["csr"].encode())
-                for _ in range(2)]
+    texts = [site.subscriber.result("credentials.request")["csr"] for _ in range(2)]
+    requests = [x509.load_pem_x509_csr(text.encode()) for text in texts]
     assert requests[0].subject.rfc4514_string() == "CN=gw"
     names = requests[0].extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     assert names.get_values_for_type(x509.DNSName) == ["dock-1.example.com"]

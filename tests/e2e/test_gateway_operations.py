@@ -73,7 +73,7 @@ def test_the_level_is_raised_for_a_while(rig, subscriber):
     online(rig, subscriber, args=["--log-level", "warning"])
     assert subscriber.result("log.level", {"level": "debug"})["until"]
     assert subscriber.result("log.level") == {"level": "debug"}
-    assert any(" debug: command log.level " in line for line in subscriber.result("log.get")["lines"])
+    assert " debug: command log.level " in "".join(subscriber.result("log.get")["lines"])
     subscriber.result("log.level", {"level": "debug", "duration_ms": 50})
     wait_for(lambda: subscriber.result("log.level") == {"level": "warning"}, "the usual level")
     assert subscriber.result("log.get") == subscriber.result("log.get")
