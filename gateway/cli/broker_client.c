@@ -4,22 +4,16 @@
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/random.h"
 #include "base/text.h"
-#include "config/client.h"
 #include "config/json.h"
+#include "gateway/cli/broker_request.h"
 #include "mqtt/client.h"
 #include "topics/topics.h"
 
 #include <stdlib.h>
 
-#define DEFAULT_TIMEOUT_MS 10000
-/* For the reply to travel, and for an operation that began just in time to end. */
-#define REPLY_GRACE_MS 3000
 /* With no --timeout, a gateway that is online may take this long, as over a firmware upgrade. */
 #define LONGEST_WAIT_MS 600000
-/* A status of offline may be about to change, if the gateway is starting. */
-#define OFFLINE_GRACE_MS 1000
 /* For the retained status to follow the subscription, if there is one and it may be read. */
 #define STATUS_WAIT_MS 3000
 #define DISCONNECT_MS 500
@@ -40,9 +34,9 @@ struct broker_client {
     /* Of the request that is being sent. */
     const struct client_request *call;
     size_t urls_left;
-    struct value *request;
+    struct broker_request request;
     bool sent;
-    struct value *reply;
+    struct value *reply; /* to the latest page */
     struct error error;
 };
 
@@ -61,7 +55,7 @@ static void take_message(struct broker_client *client, const struct mqtt_message
         client->offline_since_ms = clock_mono_ms();
         client->status_due_ms = 0;
     } else if (client->sent && !client->reply && !message->retain &&
-               value_equal(value_get(body, "id"), value_get(client->request, "id"))) {
+               broker_request_is_answered_by(&client->request, body)) {
         client->reply = body;
         return;
     }
@@ -99,7 +93,7 @@ static enum status take_event(struct broker_client *client, const struct mqtt_ev
 
 static enum status send_request(struct broker_client *client) {
     struct buffer payload = {0};
-    json_write_value(&payload, client->request);
+    json_write_value(&payload, client->request.body);
     struct mqtt_message message = {client->command_topic, .payload = buffer_bytes(&payload)};
     enum status status = mqtt_client_publish(client->mqtt, &message, NULL, &client->error);
     buffer_free(&payload);
@@ -112,7 +106,7 @@ static int64_t deadline_ms(const struct broker_client *client, int64_t began_ms)
         return max_i64(client->offline_since_ms, began_ms) + OFFLINE_GRACE_MS;
     if (client->gateway_online && client->call->timeout_ms == 0)
         return began_ms + LONGEST_WAIT_MS;
-    return began_ms + value_int(client->request, "timeout_ms", 0) + REPLY_GRACE_MS;
+    return began_ms + value_int(client->request.body, "timeout_ms", 0) + REPLY_GRACE_MS;
 }
 
 static enum status explain_timeout(struct broker_client *client) {
@@ -124,7 +118,7 @@ static enum status explain_timeout(struct broker_client *client) {
     return error_set(&client->error, STATUS_TIMEOUT,
                      "no reply on %s in time; is that gateway running? If so, the command may have "
                      "run: send it again with the id %s to learn how it ended",
-                     client->reply_topic, value_text(client->request, "id", ""));
+                     client->reply_topic, value_text(client->request.body, "id", ""));
 }
 
 /* Sends `request` and sets `reply`. */
@@ -155,145 +149,42 @@ static enum status request_and_wait(struct broker_client *client) {
     }
 }
 
-static void put_random_id(struct value *request) {
-    char digits[17];
-    random_hex(digits, sizeof digits);
-    char *id = text_format("call-%s", digits);
-    value_put_text(request, "id", id);
-    free(id);
-}
-
-/* Pages repeat every field but the list that they share, and only the first `seq` of presence
- * holds for all of them. */
-static void add_page(struct value *result, const struct value *page) {
-    for (size_t i = 0; i < value_count(page); i++) {
-        const struct value *more = value_at(page, i);
-        struct value *list = value_get(result, more->key);
-        if (!value_is(list, VALUE_LIST) || value_equal(list, more))
-            continue;
-        for (size_t j = 0; j < value_count(more); j++)
-            value_append(list, value_copy(value_at(more, j)));
-    }
-}
-
-/* Makes the reply's result whole. A page that fails becomes the reply. */
-static enum status follow_pages(struct broker_client *client) {
-    struct value *first = client->reply;
-    struct value *result = value_get(first, "result");
-    struct buffer json = {0};
-    buffer_add_text(&json, value_text(result, "json_part", ""));
-    enum status status = STATUS_OK;
-    for (struct value *cursor = value_take(result, "next_cursor"); cursor;) {
-        value_put(value_get(client->request, "args"), "cursor", cursor);
-        put_random_id(client->request);
-        status = request_and_wait(client);
-        struct value *page = value_get(client->reply, "result");
-        if (!page) {
-            value_free(first);
-            buffer_free(&json);
-            return status;
-        }
-        cursor = value_take(page, "next_cursor");
-        buffer_add_text(&json, value_text(page, "json_part", ""));
-        add_page(result, page);
-        value_free(client->reply);
-    }
-    client->reply = first;
-    if (json.size > 0) {
-        struct value *whole = json_parse_message(buffer_bytes(&json), json.size, &client->error);
-        status = whole ? STATUS_OK : client->error.code;
-        if (whole)
-            value_replace(result, whole);
-    }
-    buffer_free(&json);
-    return status;
-}
-
-static struct value *new_request(const struct client_request *call) {
-    struct value *request = value_new_record();
-    if (call->id)
-        value_put_text(request, "id", call->id);
-    else
-        put_random_id(request);
-    value_put_text(request, "op", call->operation);
-    value_put(request, "args", call->args ? value_copy(call->args) : value_new_record());
-    value_put_int(request, "timeout_ms", call->timeout_ms ? call->timeout_ms : DEFAULT_TIMEOUT_MS);
-    return request;
-}
-
 struct value *broker_client_send(struct broker_client *client, const struct client_request *request,
                                  struct error *error) {
-    bool wants_whole = !value_get(request->args, "cursor") && !value_get(request->args, "limit");
     client->call = request;
-    client->request = new_request(request);
     client->urls_left = client->config.mqtt->url_count;
-    client->reply = NULL;
-    bool has_failed = mqtt_client_subscribe(client->mqtt, client->reply_topic, &client->error) ||
-                      mqtt_client_subscribe(client->mqtt, client->status_topic, &client->error) ||
-                      request_and_wait(client) || (wants_whole && follow_pages(client));
-    value_free(client->request);
-    if (!has_failed)
-        return client->reply;
-    value_free(client->reply);
-    *error = client->error;
-    return NULL;
-}
-
-static enum status check_names(const char *gateway, const char *reader, struct error *error) {
-    if (!gateway)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "the gateway's id is unknown: the file has no gateway.id, and no gateway "
-                         "has run with its state folder; name it with --gateway");
-    const char *bad = !text_is_name(gateway)            ? gateway
-                      : reader && !text_is_name(reader) ? reader
-                                                        : NULL;
-    return bad ? error_set(error, STATUS_INVALID_ARGUMENT,
-                           "\"%s\" is not a name: use letters, digits, '-', '_' and '.'", bad)
-               : STATUS_OK;
-}
-
-static enum status load_config(const struct value *options, struct client_config *config,
-                               struct error *error) {
-    /* A source would take a request's --id for the gateway's. */
-    struct value *own = value_copy(options);
-    value_free(value_take(own, "id"));
-    struct source source;
-    source_init(&source, own);
-    value_free(own);
-    enum status status = client_config_from_source(&source, config, error);
-    source_free(&source);
-    return status;
-}
-
-static bool check_usage(const struct cli_usage *usage, const struct value *options) {
-    bool has_file = value_get(options, "config");
-    if (!has_file && !*value_text(options, "broker", ""))
-        options_refuse(usage,
-                       "give -c FILE or --broker URL to go through the broker, or --port PORT");
-    else if (value_get(options, "allow"))
-        options_refuse(usage, "--allow works only with --port; a gateway takes its rights from "
-                              "commands.allow in its own file");
-    else
-        return true;
-    return false;
+    broker_request_init(&client->request, request);
+    enum reply_progress progress = REPLY_HAS_MORE;
+    if (!mqtt_client_subscribe(client->mqtt, client->reply_topic, &client->error) &&
+        !mqtt_client_subscribe(client->mqtt, client->status_topic, &client->error)) {
+        while (progress == REPLY_HAS_MORE && request_and_wait(client) == STATUS_OK)
+            progress = broker_request_take_reply(&client->request, client->reply, &client->error);
+    }
+    struct value *reply = NULL;
+    if (progress == REPLY_WHOLE) {
+        reply = client->request.reply;
+        client->request.reply = NULL;
+    } else {
+        *error = client->error;
+    }
+    broker_request_free(&client->request);
+    return reply;
 }
 
 struct broker_client *broker_client_new(const struct cli_usage *usage,
                                         const struct value *options) {
     struct client_config config;
-    struct error error;
-    if (!check_usage(usage, options))
+    if (!broker_options_load(usage, options, true, &config))
         return NULL;
-    if (load_config(options, &config, &error)) {
-        log_error("%s", error.message);
-        return NULL;
-    }
     const char *gateway = value_text(options, "gateway", config.gateway_id);
     const char *reader = value_text(options, "reader", NULL);
-    if (check_names(gateway, reader, &error)) {
-        log_error("%s", gateway || value_get(options, "config")
-                            ? error.message
-                            : "name the gateway with --gateway");
+    if (!gateway && value_get(options, "config"))
+        log_error("the gateway's id is unknown: the file has no gateway.id, and no gateway has run "
+                  "with its state folder; name it with --gateway");
+    else if (!gateway)
+        log_error("name the gateway with --gateway");
+    if (!gateway || !broker_options_check_name(gateway) ||
+        (reader && !broker_options_check_name(reader))) {
         client_config_free(&config);
         return NULL;
     }

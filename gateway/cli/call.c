@@ -4,14 +4,17 @@
 #include "base/text.h"
 #include "gateway/cli/broker_client.h"
 #include "gateway/cli/cli.h"
+#include "gateway/cli/group_call.h"
 #include "gateway/cli/port_client.h"
 #include "gateway/cli/reader_flags.h"
 #include "gateway/cli/stop_signals.h"
+#include "gateway/cli/terminal_text.h"
 
 #include <unistd.h>
 
 static const struct cli_option call_options[] = {
-    BROKER_CLIENT_OPTIONS,
+    BROKER_OPTIONS,
+    {"gateway", 'g', "ID", .help = "With a broker: the gateway, if not the file's; or @GROUP"},
     {"reader", 'r', "NAME", .help = "With a broker: the reader; without it, the gateway itself"},
     {"id", 0, "ID", .help = "The request's id; repeating it replays a change's first reply"},
     {"timeout-ms", 0, "MS", .help = "How long the command may wait for its turn"},
@@ -25,14 +28,18 @@ static const struct cli_usage usage = {
     "rfid2mqtt call",
     "(-c FILE | --broker URL -g ID | --port PORT) [--reader NAME] OPERATION [NAME=VALUE...]",
     "Sends one command and prints the reply. 'rfid2mqtt describe' lists the operations.\n"
-    "A list is written 1,2 and an object as JSON.",
+    "A list is written 1,2 and an object as JSON. With -g @GROUP it prints every gateway's\n"
+    "reply, and exits with 0 only if all of them answered ok.",
     call_options,
     1,
     SIZE_MAX,
 };
 
-static int print_reply(struct value *reply, bool pretty) {
-    json_print(stdout, reply, pretty);
+static int print_reply(struct value *reply, bool on_terminal) {
+    if (on_terminal)
+        terminal_print_json(reply);
+    else
+        json_print(stdout, reply, false);
     bool is_ok = value_bool(reply, "ok", false);
     value_free(reply);
     return is_ok ? EXIT_DONE : EXIT_FAILED;
@@ -82,8 +89,10 @@ static int send_request(struct value *options, struct value *args) {
         .id = value_text(options, "id", NULL),
         .timeout_ms = (int)timeout_ms,
     };
-    return value_get(options, "port") ? call_on_port(options, request)
-                                      : call_through_broker(options, request);
+    if (value_get(options, "port"))
+        return call_on_port(options, request);
+    return *value_text(options, "gateway", "") == '@' ? group_call(&usage, options, &request)
+                                                      : call_through_broker(options, request);
 }
 
 int cli_call(int argc, char **argv) {

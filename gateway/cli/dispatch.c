@@ -63,3 +63,13 @@ int cli_dispatch(const struct subcommand *subcommands, int argc, char **argv) {
     const struct subcommand *command = find(subcommands, name);
     return command ? command->run(argc - 1, argv + 1) : refuse(subcommands, name);
 }
+
+int cli_run_with_options(const struct cli_usage *usage, int argc, char **argv,
+                         int (*run)(const struct value *options)) {
+    int exit_status;
+    struct value *options = options_parse(usage, argc, argv, &exit_status);
+    if (options)
+        exit_status = run(options);
+    value_free(options);
+    return exit_status;
+}

@@ -8,6 +8,8 @@ static const struct subcommand subcommands[] = {
     {"selftest", cli_selftest, "Try what the driver assumes of a reader, and leave a report"},
     {"decode", cli_decode, "Turn a reader's bytes into JSON lines"},
     {"call", cli_call, "Send one command, through the broker or straight to a reader"},
+    {"fleet", cli_fleet, "List every gateway and reader, with state, version and overlays"},
+    {"rollout", cli_rollout, "Publish an overlay, and show how each gateway took it"},
     {"encode", cli_encode, "Give blank tags their EPCs, passwords and locks, with a log"},
     {"describe", cli_describe, "List a driver's operations and settings"},
     {"health", cli_health, "Exit 0 while the gateway is alive"},
