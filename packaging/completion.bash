@@ -54,7 +54,7 @@ _rfid2mqtt() {
         _rfid2mqtt_offer -W "$(sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p' <<<"$help")"
     elif [[ $command == call ]]; then
         _rfid2mqtt_offer -W "$(_rfid2mqtt_operations "$gateway" | sort -u)"
-    else
+    elif [[ $command != fleet ]]; then
         compopt -o default 2>/dev/null
     fi
 }

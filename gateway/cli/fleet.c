@@ -42,13 +42,11 @@ static void add_overlay(struct value *overlays, const struct fleet_gateway *gate
     value_put_text(entry, "source", group ? "group" : "desired");
     if (group)
         value_put_text(entry, "group", group);
-    struct value *outcome;
-    if (value_is(overlay.revision, VALUE_INT) || value_is(overlay.revision, VALUE_TEXT)) {
+    if (value_is(overlay.revision, VALUE_INT) || value_is(overlay.revision, VALUE_TEXT))
         value_put(entry, "desired_revision", value_copy(overlay.revision));
-        outcome = overlay_outcome(gateway, &overlay, NULL);
-    } else {
-        outcome = overlay_outcome_new("not_taken", "the retained message has no valid revision");
-    }
+    else
+        overlay.revision = NULL;
+    struct value *outcome = overlay_outcome(gateway, &overlay, NULL);
     value_put_all(entry, outcome);
     value_free(outcome);
 }

@@ -105,13 +105,18 @@ bool fleet_gateway_reports_overlays(const struct fleet_gateway *gateway) {
 
 bool fleet_gateway_groups(const struct fleet_gateway *gateway, const struct value **groups) {
     const struct value *in_status = value_get(gateway->status, "groups");
+    const struct value *in_config = value_get(gateway->config, "groups");
+    /* Earlier versions name them only here, and not at all if there are none. */
     const struct value *block = value_get(value_get(gateway->config, "config"), "gateway");
     /* A will is as old as its connection, and a reload may have changed the groups since. */
     bool is_will = text_equal(value_text(gateway->status, "reason", NULL), "lost");
-    *groups = in_status && !(is_will && block) ? in_status : value_get(block, "groups");
+    if (in_config && (is_will || !in_status))
+        *groups = in_config;
+    else
+        *groups = in_status ? in_status : value_get(block, "groups");
     if (!value_is(*groups, VALUE_LIST))
         *groups = NULL;
-    return in_status || block;
+    return in_status || in_config || block;
 }
 
 enum membership fleet_gateway_membership(const struct fleet_gateway *gateway, const char *group) {

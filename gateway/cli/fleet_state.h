@@ -45,7 +45,7 @@ void fleet_state_sort(struct fleet_state *fleet);
 bool fleet_gateway_is_online(const struct fleet_gateway *gateway);
 /* Why it is not online, in words. */
 const char *fleet_gateway_absence(const struct fleet_gateway *gateway);
-/* Whether its version tells how its overlays fared, which 0.1.0 does not. */
+/* Whether its version tells how its overlays fared; earlier ones do not. */
 bool fleet_gateway_reports_overlays(const struct fleet_gateway *gateway);
 /* False if they are unknown. Otherwise `groups` is a list, or NULL for none. */
 bool fleet_gateway_groups(const struct fleet_gateway *gateway, const struct value **groups);

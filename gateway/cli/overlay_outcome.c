@@ -106,6 +106,8 @@ struct value *overlay_outcome(const struct fleet_gateway *gateway,
             text_equal(value_text(entry, "state", NULL), "trial") ? "pending" : "unknown", NULL);
     if (overlay_is_subject_of(overlay, value_get(config, "last_rejection")))
         return outcome_as_reported("rejected", value_get(config, "last_rejection"));
+    if (!overlay->revision)
+        return overlay_outcome_new("not_taken", "the retained message has no valid revision");
     bool is_in_force = value_equal(revision_in_force(gateway, overlay->group), overlay->revision);
     if (!reports_overlays && (is_in_force || (event && !value_get(config, "config"))))
         return outcome_by_comparison(gateway, overlay);
@@ -124,10 +126,6 @@ struct value *overlay_outcome(const struct fleet_gateway *gateway,
             "unknown", "it is not in force, and this version does not retain what it rejected");
     if (!value_get(config, "overlays") && value_bool(config, "truncated", false))
         return overlay_outcome_new("unknown", "its config topic is truncated; call config.get");
-    if (is_in_force && !entry) /* taken before an upgrade */
-        return value_count(value_get(config, "overridden_keys"))
-                   ? overlay_outcome_new("unknown", "it is in force, and may be overridden")
-                   : overlay_outcome_new("applied", NULL);
     return overlay_outcome_new("not_taken", NULL);
 }
 

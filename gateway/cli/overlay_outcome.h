@@ -15,8 +15,8 @@
 /* `group` is NULL for the gateway's own overlay. */
 struct overlay_revision {
     const char *group;
-    const struct value *revision;
-    const struct value *config; /* what it sets; NULL if that is unknown */
+    const struct value *revision; /* NULL for a message that has none */
+    const struct value *config;   /* what it sets; NULL if that is unknown */
 };
 
 /* Whether an event, or an entry of the retained `overlays`, is about it. */

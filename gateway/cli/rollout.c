@@ -230,14 +230,17 @@ static bool print_undecided(struct rollout *rollout) {
         }
         if (membership != MEMBERSHIP_YES)
             continue;
-        struct value *outcome;
-        if (has_state(outcome_of(rollout, gateway), "pending"))
-            outcome = overlay_outcome_new("pending", "the change is still on trial");
+        const struct value *known = outcome_of(rollout, gateway);
+        const char *reason = "it gave no answer, although its status says online";
+        if (has_state(known, "pending"))
+            reason = "the change is still on trial";
         else if (!fleet_gateway_is_online(gateway))
-            outcome = overlay_outcome_new("offline", fleet_gateway_absence(gateway));
-        else
-            outcome = overlay_outcome_new("offline",
-                                          "it gave no answer, although its status says online");
+            reason = fleet_gateway_absence(gateway);
+        else if (has_state(known, "unknown") && value_bool(gateway->config, "truncated", false))
+            reason = "no answer came, although its status says online; its config topic is "
+                     "truncated, so call config.get";
+        struct value *outcome =
+            overlay_outcome_new(has_state(known, "pending") ? "pending" : "offline", reason);
         print_outcome(rollout, gateway, outcome);
         value_free(outcome);
     }

@@ -9,8 +9,8 @@ from harness import BUILD, ROOT, program, run
 from harness.drivers import DRIVERS
 from steps import execute
 
-COMMANDS = ["run", "check", "detect", "read", "selftest", "decode", "call", "encode", "describe",
-            "health"]
+COMMANDS = ["run", "check", "detect", "read", "selftest", "decode", "call", "fleet", "rollout",
+            "encode", "describe", "health"]
 USAGES = [*(f"rfid2mqtt {command}" for command in COMMANDS), "rfid2mqtt-sim", "rfid2mqtt-dashboard"]
 
 # Calls the completion function as bash does, for the last of the words.
@@ -66,7 +66,8 @@ def test_commands_and_values_are_completed():
     assert complete("rfid2mqtt read --driver = r6") == ["r600"]
     assert complete("rfid2mqtt run -c ") == complete("rfid2mqtt read --tid ") == ["(default)"]
     assert complete("rfid2mqtt run --state-dir ") == ["(dirnames)"]
-    assert complete("rfid2mqtt read --baud ") == []
+    assert complete("rfid2mqtt read --baud ") == complete("rfid2mqtt fleet -c file ") == []
+    assert complete("rfid2mqtt rollout -c file @warehouse ") == ["(default)"]
 
 
 def test_operations_are_completed():
