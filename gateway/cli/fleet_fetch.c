@@ -12,7 +12,7 @@
 /* Mosquitto's max_queued_messages before version 2, and a tenth of it since. */
 #define SMALL_BURST 100
 #define MAX_ROUNDS 6
-#define FILTERS_AT_ONCE 200
+#define FILTERS_AT_ONCE 100
 /* For a broker that looks retained messages up in the background, so that they can follow the
  * answer to a later subscription. */
 #define QUIET_MS 100

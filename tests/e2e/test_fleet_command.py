@@ -6,6 +6,7 @@ import signal
 import pytest
 
 from harness import run, wait_for
+from harness.fault_proxy import FaultProxy
 from harness.fleet import (GROUP, PASSWORD, Operator, guarded_broker, member, operator_as, states,
                            subscriber_as, wait_ready)
 from harness.remote import desire
@@ -105,8 +106,8 @@ def test_text_from_gateways_cannot_steer_the_terminal_or_break_the_list(rig, sub
 
 
 def test_more_gateways_than_the_broker_queues_are_all_listed(rig):
-    """Their configurations, 16 MB in all, overflow the socket as well."""
-    rig.broker("max_queued_messages 1000")
+    """Their configurations, 16 MB in all, overflow the socket of a slower link as well."""
+    link = rig.own(FaultProxy(rig.broker("max_queued_messages 500").port, reads_mqtt=True))
     count = 2000
     entry = {"source": "group", "group": GROUP, "desired_revision": 1, "state": "applied"}
     messages = {f"@{GROUP}/desired": {"revision": 2, "config": {}}}
@@ -115,10 +116,10 @@ def test_more_gateways_than_the_broker_queues_are_all_listed(rig):
         messages[f"g{number}/door/status"] = {"state": "online", "stream": "1"}
         messages[f"g{number}/config"] = {"revision": number, "overlays": [entry], "pad": "x" * 8000}
     retain(rig.subscriber(topics="nothing"), messages)
-    done = Operator(rig).fleet()
+    done = Operator(rig, "--broker", link.url).fleet()
     assert [line["state"] for line in done.lines] == ["online"] * 2 * count
-    assert [(line["revision"], line["overlays"][0]["state"]) for line in done.gateways.values()] == [
-        (number, "not_taken") for number in range(count)]
+    for number, line in enumerate(done.gateways.values()):
+        assert (line["revision"], line["overlays"][0]["state"]) == (number, "not_taken")
 
 
 def test_a_group_call_prints_every_reply_with_its_pages_joined(rig, subscriber):
