@@ -1,17 +1,47 @@
 """`rfid2mqtt fleet`, `call` to a group, and all three fleet commands behind the access rules."""
 
+import contextlib
 import json
 import signal
+import socket
+import threading
+import time
 
 import pytest
 
 from harness import run, wait_for
-from harness.fault_proxy import FaultProxy
 from harness.fleet import (GROUP, PASSWORD, Operator, guarded_broker, member, operator_as, states,
                            subscriber_as, wait_ready)
 from harness.remote import desire
 
 VERSION = "0.9.9"
+
+
+class SlowLink:
+    """Passes one connection on to `port`, and takes what comes from there at a limited rate."""
+
+    def __init__(self, port, bytes_per_s):
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
+        threading.Thread(target=self._serve, args=(port, bytes_per_s), daemon=True).start()
+
+    def _serve(self, port, bytes_per_s):
+        with self._listener.accept()[0] as client, socket.socket() as server:
+            server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 256 * 1024)
+            server.connect(("127.0.0.1", port))
+            threading.Thread(target=self._pump, args=(server, client, bytes_per_s),
+                             daemon=True).start()
+            self._pump(client, server, bytes_per_s)
+
+    @staticmethod
+    def _pump(source, target, bytes_per_s):
+        with contextlib.suppress(OSError):
+            while data := source.recv(65536):
+                time.sleep(len(data) / bytes_per_s)
+                target.sendall(data)
+
+    def stop(self):
+        self._listener.close()
 
 
 def retain(subscriber, messages):
@@ -107,7 +137,8 @@ def test_text_from_gateways_cannot_steer_the_terminal_or_break_the_list(rig, sub
 
 def test_more_gateways_than_the_broker_queues_are_all_listed(rig):
     """Their configurations, 16 MB in all, overflow the socket of a slower link as well."""
-    link = rig.own(FaultProxy(rig.broker("max_queued_messages 500").port, reads_mqtt=True))
+    broker = rig.broker("max_queued_messages 500")
+    link = rig.own(SlowLink(broker.port, bytes_per_s=20_000_000))
     count = 2000
     entry = {"source": "group", "group": GROUP, "desired_revision": 1, "state": "applied"}
     messages = {f"@{GROUP}/desired": {"revision": 2, "config": {}}}
