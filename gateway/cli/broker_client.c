@@ -50,8 +50,11 @@ static void take_message(struct broker_client *client, const struct mqtt_message
     struct value *body = json_parse_message(message->payload, MQTT_MAX_INBOUND_BYTES, &error);
     if (text_equal(message->topic, client->status_topic)) {
         const char *state = value_text(body, "state", NULL);
-        client->gateway_online = text_equal(state, "online");
-        client->gateway_offline = text_equal(state, "offline");
+        bool is_at_work = client->sent && client->gateway_online &&
+                          broker_request_reconnects(&client->request) &&
+                          text_equal(value_text(body, "reason", NULL), "stopped");
+        client->gateway_online = is_at_work || text_equal(state, "online");
+        client->gateway_offline = !is_at_work && text_equal(state, "offline");
         client->offline_since_ms = clock_mono_ms();
         client->status_due_ms = 0;
     } else if (client->sent && !client->reply && !message->retain &&

@@ -38,6 +38,10 @@ void broker_request_free(struct broker_request *request) {
     *request = (struct broker_request){0};
 }
 
+bool broker_request_reconnects(const struct broker_request *request) {
+    return text_equal(value_text(request->body, "op", NULL), "credentials.set");
+}
+
 bool broker_request_is_answered_by(const struct broker_request *request,
                                    const struct value *reply) {
     return value_equal(value_get(reply, "id"), value_get(request->body, "id"));

@@ -24,6 +24,8 @@ enum reply_progress {
 /* With a cursor or a limit among the arguments, only that one page is asked for. */
 void broker_request_init(struct broker_request *request, const struct client_request *call);
 void broker_request_free(struct broker_request *request);
+/* Whether the gateway leaves the broker to carry it out, and replies once it is back. */
+bool broker_request_reconnects(const struct broker_request *request);
 bool broker_request_is_answered_by(const struct broker_request *request, const struct value *reply);
 /* Takes over `reply`, the answer to `body`. A page that fails becomes the whole reply. */
 enum reply_progress broker_request_take_reply(struct broker_request *request, struct value *reply,

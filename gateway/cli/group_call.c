@@ -13,6 +13,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+/* A trial and its rollback, each of the default remote.trial_s, and some to spare. */
+#define CREDENTIALS_WAIT_MS 60000
+
 /* The command's course on one gateway. */
 struct member_call {
     struct broker_request request;
@@ -93,7 +96,9 @@ static int64_t awaited_until_ms(const struct group_call *call, struct fleet_gate
     if (member->is_over || membership_of(call, gateway) == MEMBERSHIP_NO)
         return 0;
     int64_t due_ms = member->due_ms ? member->due_ms : call->due_ms;
-    if (fleet_gateway_is_online(gateway) || !gateway->status) {
+    bool is_at_work = member->online_ms == NEVER && broker_request_reconnects(&call->first) &&
+                      text_equal(value_text(gateway->status, "reason", NULL), "stopped");
+    if (is_at_work || fleet_gateway_is_online(gateway) || !gateway->status) {
         member->online_ms = NEVER;
         return due_ms;
     }
@@ -104,6 +109,9 @@ static int64_t awaited_until_ms(const struct group_call *call, struct fleet_gate
 static enum status send_and_wait(struct group_call *call, struct error *error) {
     struct fleet_connection *connection = call->connection;
     call->due_ms = clock_mono_ms() + call->wait_ms;
+    for (size_t i = 0; i < call->fleet.count; i++) /* the command may take it offline at once */
+        if (fleet_gateway_is_online(call->fleet.gateways[i]))
+            member_of(call, call->fleet.gateways[i])->online_ms = NEVER;
     if (fleet_connection_publish(connection, (struct topic){.group = call->group, .leaf = "cmd"},
                                  call->first.body, false, error) ||
         fleet_connection_sync(connection, NULL, error))
@@ -206,6 +214,8 @@ int group_call(const struct cli_usage *usage, const struct value *options,
     init_request(&call, &call.first);
     call.call.id = value_text(call.first.body, "id", NULL);
     call.wait_ms = value_int(call.first.body, "timeout_ms", 0) + REPLY_GRACE_MS;
+    if (request->timeout_ms == 0 && broker_request_reconnects(&call.first))
+        call.wait_ms = CREDENTIALS_WAIT_MS;
     call.connection = fleet_connection_new(&config, "call", on_message, &call);
     int exit_status = call_group(&call);
     fleet_connection_free(call.connection);

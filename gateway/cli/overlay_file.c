@@ -5,8 +5,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "config/json.h"
-
-#define MAX_DESIRED_BYTES 262144
+#include "gateway/remote/proposal.h"
 
 /* No block of the configuration is named "config" or "revision", so either marks a message. */
 static const struct value *find_overlay(const struct value *document, struct error *error) {

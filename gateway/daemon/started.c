@@ -5,10 +5,6 @@
 #include "gateway/schema/schema.h"
 
 #include <stdlib.h>
-#include <string.h>
-
-/* The most that a message needs besides the gateway's id and the event. It includes "parts". */
-#define ENVELOPE_BYTES 190
 
 /* Adds "previous_last_seq" to `started`, the only event in the list. What does not fit in one
  * message goes into `started_continued` events, which are appended. */
@@ -17,18 +13,17 @@ static void add_last_seq(const struct gateway *gateway, const struct value *last
     const char *prefix = document_get(gateway->document, "mqtt", "prefix")->text;
     const struct value *started = events->items[0];
     struct value *seqs = value_put(events->items[0], "previous_last_seq", value_new_record());
-    size_t envelope = ENVELOPE_BYTES + strlen(gateway->id);
-    size_t size = envelope + json_size(started);
+    size_t size = json_size(started);
     for (size_t i = 0; i < last_seq->count; i++) {
         char *topic =
             topic_text(&(struct topic){prefix, gateway->id, .leaf = last_seq->items[i]->key});
         size_t added = json_member_size(topic, last_seq->items[i]);
-        if (size + added > payload_limit_of(gateway->document)) {
+        if (size + added > payload_limit_of_event(gateway->document)) {
             struct value *event = value_append(events, value_new_record());
             value_put_text(event, "type", "started_continued");
             value_put(event, "previous_stream", value_copy(value_get(started, "previous_stream")));
             seqs = value_put(event, "previous_last_seq", value_new_record());
-            size = envelope + json_size(event);
+            size = json_size(event);
         }
         value_put(seqs, topic, value_copy(last_seq->items[i]));
         size += added;

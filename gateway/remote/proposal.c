@@ -11,7 +11,6 @@
 
 #include <inttypes.h>
 
-#define MAX_DESIRED_BYTES 262144
 #define MAX_REVISION_LENGTH 64
 
 /* These are read once, at start, so a reload may not change them. */

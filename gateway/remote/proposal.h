@@ -4,6 +4,8 @@
 #include "config/source.h"
 #include "gateway/remote/inbox.h"
 
+#define MAX_DESIRED_BYTES 262144
+
 /* A configuration, and the file and overlays that it is merged from. */
 struct layered_config {
     struct value *local;

@@ -9,6 +9,7 @@
 #include "gateway/remote/layers.h"
 #include "gateway/remote/results.h"
 #include "gateway/remote/store.h"
+#include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 
 #include <inttypes.h>
@@ -60,6 +61,14 @@ static struct value *new_event(const struct remote *remote, const char *type,
     return event;
 }
 
+/* One that did not fit a message would be lost. */
+static void send_event(const struct remote *remote, const struct value *event) {
+    struct value *shortened = value_copy(event);
+    results_shorten(shortened, payload_limit_of_event(remote->current.document));
+    remote->host.event(remote->host.context, shortened);
+    value_free(shortened);
+}
+
 static const char *origin_name(const struct value *origin) {
     return value_text(origin, "group", value_text(origin, "source", "an unknown source"));
 }
@@ -72,7 +81,7 @@ static void report_rejection(const struct remote *remote, struct value *state,
     struct value *event = new_event(remote, "config_rejected", origin);
     value_put_text(event, "code", code);
     value_put_text(event, "reason", reason);
-    remote->host.event(remote->host.context, event);
+    send_event(remote, event);
     value_put_time(event, "time", clock_wall_ms());
     results_note_rejection(state, event);
     value_free(event);
@@ -207,7 +216,7 @@ static void report_applied(const struct remote *remote, const struct value *orig
                     origin_name(origin), overridden->count, overridden->items[0]->text);
         value_put(event, "overridden_keys", value_copy(overridden));
     }
-    remote->host.event(remote->host.context, event);
+    send_event(remote, event);
     value_free(overridden);
     value_free(event);
 }

@@ -1,10 +1,17 @@
 #include "gateway/remote/results.h"
 
+#include "base/json_writer.h"
+#include "base/min_max.h"
 #include "base/text.h"
 #include "gateway/remote/layers.h"
+#include "gateway/schema/payload_limit.h"
 #include "gateway/schema/schema.h"
 
 #include <stdlib.h>
+
+/* So that `overlays` is still there when larger fields are left out of the topic. */
+#define MAX_RESULT_BYTES 2048
+#define SHORTEST_TEXT_BYTES 32
 
 /* A new name, or NULL for an origin that is no `desired` topic. */
 static char *layer_of(const struct value *origin) {
@@ -60,6 +67,33 @@ struct value *results_overridden_keys(const struct layered_config *config,
     return keys;
 }
 
+/* By a quarter, between two characters. False if it is short already. */
+static bool cut_text(struct value *text) {
+    if (!value_is(text, VALUE_TEXT) || text->size <= SHORTEST_TEXT_BYTES)
+        return false;
+    size_t size = text->size * 3 / 4;
+    while (size > 0 && ((uint8_t)text->text[size] & 0xC0) == 0x80)
+        size--;
+    char *cut = text_format("%.*s...", (int)size, text->text);
+    value_replace(text, value_new_text(cut));
+    free(cut);
+    return true;
+}
+
+void results_shorten(struct value *report, size_t max_bytes) {
+    struct value *keys = value_get(report, "overridden_keys");
+    struct value *warnings = value_get(report, "warnings");
+    for (bool can_shorten = true; can_shorten && json_size(report) > max_bytes;) {
+        value_put_bool(report, "truncated", true);
+        struct value *longer = value_count(keys) > value_count(warnings) ? keys : warnings;
+        if (value_count(longer) > 1)
+            value_free(longer->items[--longer->count]);
+        else
+            can_shorten = cut_text(value_count(warnings) ? value_at(warnings, 0)
+                                                         : value_get(report, "reason"));
+    }
+}
+
 void results_describe(const struct layered_config *config, struct value *record) {
     const struct value *layers = value_get(config->state, "layers");
     struct value *all_keys = value_put(record, "overridden_keys", value_new_list());
@@ -88,6 +122,7 @@ void results_describe(const struct layered_config *config, struct value *record)
             value_put(result, "overridden_keys", value_copy(keys));
         }
         value_free(keys);
+        results_shorten(result, min_size(MAX_RESULT_BYTES, payload_limit_of(config->document) / 2));
     }
     value_free(order);
     const struct value *rejection = value_get(config->state, "last_rejection");

@@ -14,5 +14,8 @@ void results_note_rejection(struct value *state, const struct value *event);
 /* A new list of the keys that the origin's overlay sets and a later layer hides. */
 struct value *results_overridden_keys(const struct layered_config *config,
                                       const struct value *origin);
+/* Drops keys and warnings from the end of an event or a result, and then cuts its reason, until its
+ * JSON has at most `max_bytes`. It then has "truncated". */
+void results_shorten(struct value *report, size_t max_bytes);
 /* Adds "overridden_keys" and "overlays", and "last_rejection" if there has been one. */
 void results_describe(const struct layered_config *config, struct value *record);

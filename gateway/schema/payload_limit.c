@@ -16,6 +16,8 @@
 /* As long as the id of a gateway that is given none. */
 #define SAMPLE_GATEWAY "gw-0123456789ab"
 #define EPC_BYTES 12
+/* The most that a message needs besides the gateway's id and an event. It includes "parts". */
+#define ENVELOPE_BYTES 190
 
 static const uint8_t plain_epc[EPC_BYTES] = {0xE2, 0x80, 0x11, 0x60};
 static const uint8_t gs1_epc[EPC_BYTES] = {0x30, 0x74, 0x25, 0x7B, 0xF7, 0x19,
@@ -30,6 +32,12 @@ static size_t growth_of(const struct value *document) {
 size_t payload_limit_of(const struct value *document) {
     return (size_t)document_get(document, "mqtt", "max_payload_bytes")->integer /
            growth_of(document);
+}
+
+size_t payload_limit_of_event(const struct value *document) {
+    const char *gateway = value_as_text(document_get(document, "gateway", "id"), SAMPLE_GATEWAY);
+    size_t limit = payload_limit_of(document);
+    return limit - min_size(limit, ENVELOPE_BYTES + strlen(gateway));
 }
 
 static struct tag_report sample_report(const uint8_t *epc) {

@@ -11,3 +11,5 @@ enum status payload_limit_check(const struct value *document, struct error *erro
 void payload_limit_warn(const struct value *document);
 /* The most that a format may write. */
 size_t payload_limit_of(const struct value *document);
+/* What that leaves for the JSON of one event on the gateway's own topic. */
+size_t payload_limit_of_event(const struct value *document);

@@ -33,8 +33,9 @@ class TlsSite:
         self.successor = Authority(rig.new_folder("ca"), "Next CA")
         self.identity = self.authority.issue("gw")
         folder = self.authority.folder
-        (folder / "acl").write_text((ROOT / "config/examples/mosquitto.acl").read_text()
-                                    + "\nuser witness\ntopic readwrite #\n")
+        (folder / "acl").write_text(
+            (ROOT / "config/examples/mosquitto.acl").read_text().replace("user dock-1", "user gw")
+            + "\nuser witness\ntopic readwrite #\n")
         (folder / "both.pem").write_text("".join(
             (each.folder / "ca.pem").read_text() for each in (self.authority, self.successor)))
         server = self.authority.server()
@@ -160,6 +161,26 @@ def test_a_certificate_that_does_not_work_is_rolled_back(rig, site, fault, versi
     start(gateway, site.subscriber)
     assert site.expiry_in_use() == expiry_on_disk(site)
     assert not site.subscriber.events("credentials_applied")
+
+
+@pytest.mark.parametrize("to", ["gw", "@warehouse"])
+def test_the_documented_commands_with_openssl(site, to):
+    """`call` waits while the gateway is away for the trial, and for its rollback."""
+    site.started({"gateway": {"groups": ["warehouse"]}, "remote": {"trial_s": 4}})
+
+    def call(*words, status=0):
+        return json.loads(run("call", "--broker", site.broker.url, "--username", "operator", "-g",
+                              to, *words, status=status).stdout)
+
+    csr = call("credentials.request")["result"]["csr"]
+    refusal = call("credentials.set", f"certificate={site.successor.sign(csr)}", status=1)
+    assert refusal["error"]["message"].startswith("rolled back: ")
+    signed = subprocess.run(
+        ["openssl", "x509", "-req", "-CA", site.authority.cert_file, "-CAkey",
+         site.authority.key_file(), "-days", "30", "-copy_extensions", "copy"],
+        input=csr, text=True, capture_output=True, check=True).stdout
+    assert call("credentials.set", f"certificate={signed}")["ok"]
+    assert site.expiry_in_use() == expiry_of(signed)
 
 
 def test_what_is_no_certificate_for_the_new_key_is_refused_at_once(site):

@@ -217,3 +217,21 @@ def test_a_patchs_star_outlasts_a_change_of_the_files_readers(rig, subscriber, g
     gateway.reload({"readers": {"lane": None, "new": rig.simulator(tags=1).reader_config()}})
     subscriber.wait_event("config_applied", source="file")
     assert powers(subscriber) == {"door": 18, "new": 18}
+
+
+def test_long_reasons_and_lists_are_cut_rather_than_lost(rig, subscriber):
+    readers = {f"reader-{n}": {"driver": "r600", "port": f"/dev/ttyUSB9{n}"} for n in range(20)}
+    rig.gateway({"mqtt": {"max_payload_bytes": 512}, "readers": readers})
+    subscriber.wait_state()
+    desire(subscriber, 1, {"readers": {"*": {"é" * 300: 1}}})
+    event = subscriber.wait_event("config_rejected", desired_revision=1)
+    assert event["truncated"] and event["reason"].startswith("readers.reader-0.éé")
+    assert "\ufffd" not in event["reason"]
+
+    subscriber.command("config.patch", {"patch": {"readers": {"*": {"reports": {"gs1": False}}}}})
+    desire(subscriber, 2, {"readers": {"*": {"reports": {"gs1": True}}}})
+    event = subscriber.wait_event("config_applied", desired_revision=2)
+    assert event["truncated"] and event["overridden_keys"][0] == "readers.reader-0.reports.gs1"
+    subscriber.wait_payload("rfid/gw/config", lambda it: [
+        each["state"] for each in it.get("overlays", ())] == ["overridden"])
+    assert not subscriber.events("gap")

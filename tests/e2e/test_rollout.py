@@ -125,9 +125,9 @@ def test_events_tell_where_the_config_topic_is_too_small_to(rig, subscriber):
     operator = Operator(rig)
     assert states(operator.rollout(lists)) == {"a": "applied"}
     assert states(operator.rollout({"reports": {"gs1": "maybe"}}, status=1)) == {"a": "rejected"}
-    # The reason for this one fits no message at all.
-    done = operator.rollout({"no_such_block" * 8: 1}, "--wait-s", 2, status=1)
-    assert states(done) == {"a": "offline"}
+    # The whole reason for this one would fit no message.
+    line = operator.rollout({"no_such_block" * 8: 1}, status=1).gateways["a"]
+    assert line["state"] == "rejected" and line["reason"].startswith("no_such_block")
 
 
 def test_warnings_are_printed_as_plain_text(rig, subscriber):

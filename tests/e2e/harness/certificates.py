@@ -80,6 +80,14 @@ class Authority:
         self._sign(_draft(name, request, -2, to_days), path)
         return path.read_text()
 
+    def key_file(self):
+        """Its own key, for signing with other tools."""
+        path = self.folder / "ca.key"
+        path.write_bytes(self._key.private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8,
+            serialization.NoEncryption()))
+        return str(path)
+
     def server(self, hosts=("localhost", "127.0.0.1"), **more):
         return self.issue("broker", hosts, **more)
 
