@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "mqtt/tls.h"
 
+#include <openssl/ec.h>
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 
@@ -23,7 +24,12 @@ static EVP_PKEY *read_key(const char *text) {
 }
 
 char *mqtt_signing_new_key(struct error *error) {
-    EVP_PKEY *key = EVP_EC_gen("P-256");
+    EVP_PKEY *key = NULL;
+    EVP_PKEY_CTX *generator = EVP_PKEY_CTX_new_id(EVP_PKEY_EC, NULL);
+    if (generator && EVP_PKEY_keygen_init(generator) > 0 &&
+        EVP_PKEY_CTX_set_ec_paramgen_curve_nid(generator, NID_X9_62_prime256v1) > 0)
+        EVP_PKEY_keygen(generator, &key);
+    EVP_PKEY_CTX_free(generator);
     BIO *out = BIO_new(BIO_s_mem());
     char *text =
         take_text(out, key && out && PEM_write_bio_PrivateKey(out, key, NULL, NULL, 0, NULL, NULL));
