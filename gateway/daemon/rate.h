@@ -1,14 +1,16 @@
 /* How fast a counter grows. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 struct rate {
-    int64_t since_ms; /* starts as the monotonic time at which the counter was 0 */
+    int64_t since_ms; /* monotonic; when the counter was at `count` */
     uint64_t count;
-    double per_s;
+    bool is_known;
+    double per_s; /* to a tenth */
 };
 
-/* To a tenth, over the time since it was last measured. Where that is too short to mean anything,
- * it returns the last result. */
-double rate_per_s(struct rate *rate, uint64_t count);
+/* Measures over the time since it last did. Where that is too short to mean anything, the last
+ * result stays. Returns whether there is one. */
+bool rate_measure(struct rate *rate, uint64_t count);

@@ -4,11 +4,20 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/daemon/rate.h"
+#include "gateway/daemon/reader_check.h"
 #include "gateway/output/registry.h"
+#include "gateway/pipeline/recent_reads.h"
 #include "gateway/schema/schema.h"
 
-#include <stdio.h>
+#include <stdatomic.h>
 #include <stdlib.h>
+
+/* Changes that come together share one health message, and a reader that has come online has a
+ * rate by then. */
+#define HEALTH_DELAY_MS 1000
+/* A reader can bring about a few early messages in a row, and then one in each period. */
+#define EARLY_HEALTHS 4
+#define EARLY_HEALTH_PERIOD_MS 30000
 
 struct reader_binding {
     const struct parts *parts;
@@ -17,13 +26,20 @@ struct reader_binding {
     struct channel *events;
     struct reader_pipeline *pipeline;
     struct reader_passes *passes;
-    struct value *block; /* as the pool has it; NULL if the pool did not take the reader */
+    struct recent_reads *recent;
+    struct value *named_antennas; /* by zones and sides */
+    struct value *block;          /* as the pool has it; NULL if the pool did not take the reader */
     int batch_ms;
     bool was_tried; /* the last document put the reader on trial */
     struct rate reads;
     bool is_in_pool; /* until the pool says that its reader has stopped */
     bool is_removed;
-    void *removal_check; /* of the trial that removes it, or NULL */
+    struct reader_trial removal; /* the trial that removes it, if one does */
+    int64_t early_healths_ms;    /* when those that it has brought about are paid off */
+    /* The worker writes these. */
+    _Atomic int64_t changed_ms; /* the first change of state that health has not told, or 0 */
+    _Atomic int64_t online_since_ms;
+    _Atomic uint64_t reads_before_online;
     /* These belong to the worker. */
     struct tag_burst burst;
     uint64_t seq_before_pass;
@@ -54,6 +70,7 @@ static void on_tag_with_age(void *context, const struct tag_report *report, int6
 
 static bool on_tag(void *context, const struct tag_report *report) {
     const struct reader_binding *binding = context;
+    recent_reads_add(binding->recent, report);
     enum filter_result result = reader_pipeline_tag(binding->pipeline, report);
     if (result != FILTER_REFUSES)
         reader_passes_tag(binding->passes, report);
@@ -73,6 +90,14 @@ static void on_event(void *context, const struct reader_event *event) {
     value_free(record);
 }
 
+/* A trigger's passes are no change of state. */
+static bool changes_state(const struct value *before, const struct value *after) {
+    return !value_equal(value_get(before, "state"), value_get(after, "state")) ||
+           !value_equal(value_get(before, "error"), value_get(after, "error")) ||
+           text_equal(value_text(before, "inventory", NULL), "stopped") !=
+               text_equal(value_text(after, "inventory", NULL), "stopped");
+}
+
 static void on_status(void *context, const struct reader_status *status) {
     struct reader_binding *binding = context;
     struct value *record = value_new_record();
@@ -80,7 +105,20 @@ static void on_status(void *context, const struct reader_status *status) {
         reader_pipeline_expect_no_dbm(binding->pipeline);
     reader_passes_status(binding->passes, status);
     reader_status_describe(status, record);
+    int64_t now_ms = clock_mono_ms();
+    if (!text_equal(value_text(binding->status, "state", NULL), "online")) {
+        binding->reads_before_online = status->counters.reads;
+        binding->online_since_ms = now_ms;
+    }
+    if (changes_state(binding->status, record) &&
+        atomic_compare_exchange_strong(&binding->changed_ms, &(int64_t){0}, now_ms))
+        waker_wake(binding->parts->waker);
     publish_status(binding, record);
+}
+
+static void on_list_recent(void *context, int64_t since_wall_ms, struct value *result) {
+    const struct reader_binding *binding = context;
+    recent_reads_list(binding->recent, since_wall_ms, result);
 }
 
 static void on_looked(void *context, int64_t duration_ms, antenna_set antennas) {
@@ -150,6 +188,8 @@ static void binding_free(struct reader_binding *binding) {
     binding_flush(binding);
     channel_release(binding->tags);
     channel_release(binding->events);
+    recent_reads_free(binding->recent);
+    value_free(binding->named_antennas);
     value_free(binding->block);
     value_free(binding->status);
     free(binding->name);
@@ -161,8 +201,7 @@ static void finish_removal(struct reader_binding *binding) {
         return;
     delivery_retain(binding->parts->delivery, binding->name, "status", NULL);
     log_info("reader %s is removed", binding->name);
-    if (binding->removal_check)
-        trial_report(binding->removal_check, NULL);
+    reader_trial_report(&binding->removal, NULL);
     binding_free(binding);
 }
 
@@ -172,19 +211,9 @@ static void on_removed(void *context) {
     finish_removal(binding);
 }
 
-/* NULL with no trial. */
-static void *expect_report(const struct reader_binding *binding, struct trial *trial) {
-    char subject[80];
-    snprintf(subject, sizeof subject, "readers.%s", binding->name);
-    return trial ? trial_expect(trial, subject, 0) : NULL;
-}
-
-static void hand_to_pool(struct reader_binding *binding, bool is_new, struct trial *trial) {
+static void hand_to_pool(struct reader_binding *binding, bool is_new,
+                         struct reader_trial reader_trial) {
     struct reader_pool *pool = binding->parts->pool;
-    /* Detection can take a while, and is not waited for where there is no setting to refuse. */
-    bool is_asked = !is_new || value_get(binding->block, "settings");
-    void *check = is_asked ? expect_report(binding, trial) : NULL;
-    const struct reader_trial reader_trial = {check ? trial_report : NULL, check};
     struct error error;
     enum status status;
     if (is_new) {
@@ -197,6 +226,7 @@ static void hand_to_pool(struct reader_binding *binding, bool is_new, struct tri
                                                  .looked = on_looked,
                                                  .pass = on_pass,
                                                  .stalled = on_stalled,
+                                                 .list_recent = on_list_recent,
                                                  .removed = on_removed};
         publish_status(binding, new_status("connecting", NULL));
         status = pool_add(pool, binding->name, binding->block, binding->batch_ms, &listener,
@@ -216,8 +246,7 @@ static void hand_to_pool(struct reader_binding *binding, bool is_new, struct tri
         value_free(binding->block);
         binding->block = NULL;
     }
-    if (trial)
-        trial_report(check ? check : expect_report(binding, trial), &error);
+    reader_trial_report(&reader_trial, &error);
 }
 
 void binding_update(struct reader_binding *binding, const struct value *document,
@@ -229,6 +258,7 @@ void binding_update(struct reader_binding *binding, const struct value *document
     outbox_set_reader_note(binding->parts->outbox, binding->name, format);
     value_free(format);
     binding_flush(binding);
+    recent_reads_set_reader_count(binding->recent, value_count(value_get(document, "readers")));
 
     struct value *block = rules_config_reader_block(document, binding->name);
     value_free(value_take(block, "reports"));
@@ -241,8 +271,19 @@ void binding_update(struct reader_binding *binding, const struct value *document
     binding->block = block;
     binding->batch_ms = batch_ms;
     binding->was_tried = differs && trial;
+
+    struct value *named = reader_check_named_antennas(document, binding->name);
+    bool named_differ = !value_equal(named, binding->named_antennas);
+    value_free(binding->named_antennas);
+    binding->named_antennas = named;
+    struct reader_trial check =
+        reader_check_begin(block_differs || named_differ ? trial : NULL, binding->parts->pool,
+                           binding->name, named, named_differ);
+    /* Zones and sides alone change nothing in the reader, so it is not waited for. */
+    if (!block_differs)
+        reader_trial_report(&check, NULL);
     if (differs)
-        hand_to_pool(binding, is_new, block_differs ? trial : NULL);
+        hand_to_pool(binding, is_new, check);
 }
 
 void binding_undo_trial(struct reader_binding *binding) {
@@ -258,7 +299,7 @@ struct reader_binding *binding_start(const struct parts *parts, const char *name
     binding->tags = outbox_channel(parts->outbox, KIND_TAGS, name);
     binding->events = outbox_channel(parts->outbox, KIND_EVENTS, name);
     binding->burst.channel = binding->tags;
-    binding->reads.since_ms = clock_mono_ms();
+    binding->recent = recent_reads_new();
     const struct reader_pipeline_callbacks output = {
         .context = binding, .tag = on_report, .event = on_pipeline_event};
     binding->pipeline = reader_pipeline_new(parts->pipeline, name, &output);
@@ -271,7 +312,7 @@ struct reader_binding *binding_start(const struct parts *parts, const char *name
 
 void binding_remove(struct reader_binding *binding, struct trial *trial) {
     binding->is_removed = true;
-    binding->removal_check = expect_report(binding, trial);
+    binding->removal = reader_check_begin(trial, binding->parts->pool, binding->name, NULL, false);
     pool_remove(binding->parts->pool, binding->name);
     finish_removal(binding);
 }
@@ -292,14 +333,42 @@ void binding_flush(struct reader_binding *binding) {
     channel_flush(binding->tags);
 }
 
+int64_t binding_health_due_ms(const struct reader_binding *binding) {
+    int64_t changed_ms = binding->changed_ms;
+    if (!changed_ms)
+        return NEVER;
+    return max_i64(changed_ms + HEALTH_DELAY_MS,
+                   binding->early_healths_ms -
+                       (int64_t)(EARLY_HEALTHS - 1) * EARLY_HEALTH_PERIOD_MS);
+}
+
+static void put_rate(struct reader_binding *binding, const struct reader_status *status,
+                     struct value *health) {
+    if (status->state != READER_ONLINE)
+        return;
+    int64_t online_since_ms = binding->online_since_ms;
+    if (binding->reads.since_ms < online_since_ms)
+        binding->reads = (struct rate){online_since_ms, .count = binding->reads_before_online};
+    if (online_since_ms && rate_measure(&binding->reads, status->counters.reads))
+        value_put_real(health, "reads_per_s", binding->reads.per_s);
+    else /* it has only just come online, so more health follows with its rate */
+        atomic_compare_exchange_strong(&binding->changed_ms, &(int64_t){0}, online_since_ms);
+}
+
 struct value *binding_health(struct reader_binding *binding) {
+    int64_t now_ms = clock_mono_ms();
+    if (now_ms >= binding_health_due_ms(binding)) {
+        binding->changed_ms = 0;
+        binding->early_healths_ms =
+            max_i64(binding->early_healths_ms, now_ms) + EARLY_HEALTH_PERIOD_MS;
+    }
     struct reader_status status;
     if (!binding->block || !pool_status(binding->parts->pool, binding->name, &status))
         return value_copy(binding->status);
     struct value *health = value_new_record();
     reader_status_describe(&status, health);
     reader_status_describe_health(&status, health);
-    value_put_real(health, "reads_per_s", rate_per_s(&binding->reads, status.counters.reads));
+    put_rate(binding, &status, health);
     reader_pipeline_describe_health(binding->pipeline, health);
     reader_passes_describe_health(binding->passes, health);
     value_put_int(health, "last_seq", (int64_t)channel_last_seq(binding->tags));

@@ -42,5 +42,8 @@ void binding_end(struct reader_binding *binding);
 const char *binding_name(const struct reader_binding *binding);
 /* Sends on what the pipeline has emitted outside the worker's calls. */
 void binding_flush(struct reader_binding *binding);
-/* A new record for health. Its rate is over the time since the last call. */
+/* The monotonic time from which health should tell of a change in the reader's state, or NEVER. */
+int64_t binding_health_due_ms(const struct reader_binding *binding);
+/* A new record for health. Its rate is over the time since the last call, or since the reader came
+ * online, and is absent until that is long enough. */
 struct value *binding_health(struct reader_binding *binding);

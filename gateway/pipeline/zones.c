@@ -79,6 +79,19 @@ bool zones_has(const struct value *document, const char *name) {
             value_get(value_get(document, "readers"), member.reader));
 }
 
+antenna_set zones_antennas_of(const struct value *zone, const char *reader) {
+    antenna_set antennas = 0;
+    size_t length = strlen(reader);
+    for (size_t i = 0; i < value_count(zone); i++) {
+        const char *text = value_as_text(value_at(zone, i), "");
+        struct zone_member member;
+        if (strncmp(text, reader, length) == 0 && text[length] == ':' &&
+            parse_member(text, &member))
+            antennas |= antenna_set_of(member.antenna);
+    }
+    return antennas;
+}
+
 enum status zones_check(const struct value *document, struct error *error) {
     const struct value *zones = zones_of(document);
     struct value *claimed = value_new_record();

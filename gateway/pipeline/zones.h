@@ -49,6 +49,9 @@ enum status zones_check(const struct value *document, struct error *error);
 /* Whether the name is a key of `presence.zones`, or READER:ANTENNA of a configured reader. */
 bool zones_has(const struct value *document, const char *name);
 
+/* Those of the reader's antennas that a checked zone names by their number. */
+antenna_set zones_antennas_of(const struct value *zone, const char *reader);
+
 /* The map of a checked configuration, in which every antenna has just looked. */
 struct zone_map zone_map_of(const struct value *document, int64_t now_ms);
 void zone_map_free(struct zone_map *map);

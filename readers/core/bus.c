@@ -3,6 +3,7 @@
 #include "base/memory.h"
 
 #include <poll.h>
+#include <stdio.h>
 #include <string.h>
 #include <time.h>
 
@@ -18,6 +19,7 @@
 #define BACKLOG_MS 250
 /* Less than a frame takes on the wire. */
 #define JUST_DRAINED_US 200
+#define LATEST_REPLY_MS 10000
 
 bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace) {
     *bus = (struct reader_bus){.port = port,
@@ -36,13 +38,45 @@ void bus_free(struct reader_bus *bus) {
     waker_close(&bus->waker);
 }
 
+static void note_in_taps(const struct reader_bus *bus, const char *text) {
+    for (const struct reader *reader = bus->readers; reader; reader = reader->next)
+        trace_tap_note(reader->trace_tap, bus->port, text);
+}
+
+static void note_baud_in_taps(const struct reader_bus *bus, int baud) {
+    char text[32];
+    snprintf(text, sizeof text, "%d baud", baud);
+    if (bus->transport.kind == TRANSPORT_SERIAL)
+        note_in_taps(bus, text);
+}
+
+/* A tap's text leaves the machine, so it hides more than the file does: all that comes during an
+ * operation with a password, and while a reply with a secret is overdue. */
+static void record_in_traces(const struct reader_bus *bus, bool is_sent, struct bytes bytes,
+                             bool is_masked) {
+    if (bus->trace)
+        trace_record(bus->trace, bus->port, is_sent, bytes, is_masked);
+    is_masked |=
+        !is_sent && (bus->redaction.password || bus->arrived.mono_ms < bus->secret_until_ms);
+    for (const struct reader *reader = bus->readers; reader; reader = reader->next)
+        trace_tap_record(reader->trace_tap, bus->port, is_sent, bytes, is_masked);
+}
+
+void bus_expect_late_reply(struct reader_bus *bus) {
+    if (bus->redaction.hides_everything)
+        bus->secret_until_ms = clock_mono_ms() + LATEST_REPLY_MS;
+}
+
 enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *error) {
     bus_close(bus);
     struct transport_request request = {bus->port, baud, rts, bus->waker.fd};
     if (transport_open(&bus->transport, &request, error)) {
         bus->failure = *error;
+        note_in_taps(bus, error->message);
         return error->code;
     }
+    note_in_taps(bus, "opened");
+    note_baud_in_taps(bus, baud);
     bus->failure.code = STATUS_OK;
     bus->empty_ms = clock_mono_ms();
     return STATUS_OK;
@@ -69,6 +103,7 @@ bool bus_is_up(const struct reader_bus *bus) {
 
 static enum status fail(struct reader_bus *bus, const struct error *error) {
     bus->failure = *error;
+    note_in_taps(bus, error->message);
     transport_close(&bus->transport);
     bus->is_idle = true;
     return error->code;
@@ -117,8 +152,7 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
         recording_add(&bus->recording, (struct bytes){room, *size}, bus->arrived,
                       bus->transport.baud);
     const struct trace_redaction *redaction = &bus->redaction;
-    if (bus->trace)
-        trace_record(bus->trace, bus->port, false, (struct bytes){room, *size},
+    record_in_traces(bus, false, (struct bytes){room, *size},
                      redaction->hides_everything ||
                          (redaction->hid_last_request && bus->framer.echo.size));
     return STATUS_OK;
@@ -131,6 +165,7 @@ enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error) 
     if (bus->recording.is_on && bus_is_up(bus) && read_input(bus, &(size_t){0}, error))
         return error->code;
     framer_free(&bus->framer);
+    note_baud_in_taps(bus, baud);
     return transport_set_baud(&bus->transport, baud, error);
 }
 
@@ -218,8 +253,7 @@ enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standi
     redaction->hid_last_request = redaction->hides_everything ||
                                   holds_password(frame, redaction->password) ||
                                   holds_password(frame, standing_password);
-    if (bus->trace)
-        trace_record(bus->trace, bus->port, true, frame, redaction->hid_last_request);
+    record_in_traces(bus, true, frame, redaction->hid_last_request);
     if (bus->recording.is_on)
         recording_expect_echo(&bus->recording, frame);
     bus->sent_ms = clock_mono_ms();

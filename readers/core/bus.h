@@ -6,6 +6,7 @@
 #include "readers/core/framer.h"
 #include "readers/core/recording.h"
 #include "readers/core/trace.h"
+#include "readers/core/trace_tap.h"
 #include "readers/transport/transport.h"
 
 #include <stdatomic.h>
@@ -26,6 +27,7 @@ struct reader_bus {
     struct buffer request; /* the last that was sent */
     struct trace *trace;   /* may be NULL */
     struct trace_redaction redaction;
+    int64_t secret_until_ms; /* a late reply may bring a secret until then */
     struct waker waker;
     bool was_woken;
     bool is_shared;       /* several readers, told apart by address */
@@ -74,6 +76,7 @@ struct reader {
     struct value *settings;
     struct inventory_plan plan;
     const char *firmware_folder;
+    struct trace_tap *trace_tap; /* gets all that passes on its bus; may be NULL */
     bool is_one_shot;
     int address;         /* that requests go to */
     int reply_address;   /* that the last reply came from */
@@ -120,6 +123,10 @@ int64_t bus_stalled_ms(struct reader_bus *bus);
 enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct error *error);
 enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standing_password,
                      struct error *error);
+
+/* An exchange has ended without all of its replies. If they may hold a secret, taps show nothing
+ * that comes for a while. */
+void bus_expect_late_reply(struct reader_bus *bus);
 
 /* The caller links it into `bus->readers`. */
 void reader_init(struct reader *reader, struct reader_bus *bus, const struct reader_config *config,

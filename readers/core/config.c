@@ -197,6 +197,7 @@ static enum status load(struct reader_config *config, const struct driver *drive
     config->rts = value_bool(block, "rts", true);
     config->has_rssi_offset = value_get(block, "rssi_offset_db") != NULL;
     config->rssi_offset_db = (int)value_int(block, "rssi_offset_db", 0);
+    config->antenna_quiet_ms = value_int(block, "antenna_quiet_s", 0) * 1000;
     config->inputs = (unsigned)value_as_bits(value_get(block, "inputs"), 0);
     config->settings = value_get(block, "settings");
     config->options = value_get(block, "options");

@@ -61,6 +61,7 @@ struct reader_config {
     bool rts;
     bool has_rssi_offset;
     int rssi_offset_db;
+    int64_t antenna_quiet_ms; /* 0: no antenna is called quiet */
     struct inventory_plan inventory;
     struct trigger_config trigger;
     unsigned inputs;                        /* that give events with no trigger; bit 1 is pin 1 */

@@ -66,6 +66,13 @@ static void log_unknown_layout(struct reader *reader, const struct frame *frame)
                                                    : bytes_to_hex(frame->bytes, hex, sizeof hex));
 }
 
+static void mask_if_unasked_secret(const struct reader *sender, const struct frame *frame) {
+    const struct driver *driver = sender->driver;
+    if (driver->may_be_unasked_secret && driver->may_be_unasked_secret(sender->state, frame))
+        trace_tap_mask_input(sender->trace_tap,
+                             frame->bytes.size + framer_rest(&sender->bus->framer).size);
+}
+
 static void decode_pending(struct reader *reader, struct wait *wait) {
     struct reader_bus *bus = reader->bus;
     struct frame frame;
@@ -74,6 +81,7 @@ static void decode_pending(struct reader *reader, struct wait *wait) {
         struct reader *sender = sender_of(reader, &frame);
         if (!sender)
             continue;
+        mask_if_unasked_secret(sender, &frame);
         enum frame_use use = sender->driver->decode(sender->state, &frame, &sender->sink);
         if (use == FRAME_MALFORMED) {
             if (!framer_keep_or_reject(&bus->framer, reader->driver, reader->state,
@@ -110,8 +118,11 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
     int64_t looked_ms = INT64_MIN;
     for (enum status status = STATUS_OK;;) {
         decode_pending(reader, wait);
-        for (struct reader *each = bus->readers; each; each = each->next)
+        bool is_wary = reader->driver && reader->driver->may_be_unasked_secret;
+        for (struct reader *each = bus->readers; each; each = each->next) {
             reader_flush(each);
+            trace_tap_set_undecoded(each->trace_tap, is_wary ? framer_rest(&bus->framer).size : 0);
+        }
         int64_t deadline_ms = min_i64(wait->deadline_ms, limit_ms);
         if (wait->has_reply || (wait->ends_when_woken && bus->was_woken) ||
             (wait->ends_with_echo && !bus->framer.echo.size) ||
@@ -206,6 +217,7 @@ enum status reader_await(struct reader *reader, int code, int timeout_ms, struct
     if (wait.has_reply)
         return STATUS_OK;
     reader->ignores_extras |= reader->asks_extras;
+    bus_expect_late_reply(bus);
     /* A round that timed out would have the reader identified again, and again after the next. Any
      * other command stays a time-out, since nothing says whether it was carried out. */
     if (wait.last_was_unknown)

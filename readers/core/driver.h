@@ -57,6 +57,8 @@ struct driver {
     /* Optional. Adds to `out` what the reader expects back for this frame, as for a keepalive. It
      * is sent at once, during any wait. */
     void (*acknowledge)(const void *state, const struct frame *frame, struct buffer *out);
+    /* Optional. Whether a frame that no request asked for may hold a tag's password. */
+    bool (*may_be_unasked_secret)(const void *state, const struct frame *frame);
     size_t max_frame_bytes; /* that the framer holds while `scan` needs more */
     size_t max_data_bytes;  /* that `encode` can frame */
 
@@ -118,6 +120,9 @@ struct driver {
     /* Settings, pins and commands. */
 
     const struct setting_group *settings;
+    /* Optional, where `antennas` is a parameter of inventory. Runs when that setting is absent:
+     * returns the reader to the antennas that it had chosen itself, and tells them if it can. */
+    antenna_set (*use_own_antennas)(struct reader *reader);
     unsigned input_pins; /* bit 1 is pin 1 */
     unsigned output_pins;
     /* The outputs that the reader itself takes for on when low, and what they then turn on. */

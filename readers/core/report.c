@@ -30,14 +30,17 @@ void report_describe(const struct tag_report *report, struct value *record) {
 }
 
 void event_describe(const struct reader_event *event, struct value *record) {
-    static const char *const names[] = {"antenna", "gpi", "overheat", "error", "progress"};
-    static const char *const number_keys[] = {"antenna", "pin", "temperature_c", "vendor_code",
-                                              "percent"};
+    static const char *const names[] = {"antenna", "gpi",      "overheat",
+                                        "error",   "progress", "antenna_quiet"};
+    static const char *const number_keys[] = {"antenna",     "pin",     "temperature_c",
+                                              "vendor_code", "percent", "antenna"};
     value_put_text(record, "type", names[event->type]);
     if (event->number || event->type == EVENT_PROGRESS)
         value_put_int(record, number_keys[event->type], event->number);
     if (event->type == EVENT_ANTENNA)
         value_put_bool(record, "connected", event->state);
+    if (event->type == EVENT_ANTENNA_QUIET)
+        value_put_bool(record, "quiet", event->state);
     if (event->type == EVENT_GPI)
         value_put_text(record, "level", event->state ? "high" : "low");
     if (event->message)

@@ -54,6 +54,11 @@ struct tag_report {
     int32_t crossing_after_ms; /* of mode peak: from `time` to when the tag was nearest */
 };
 
+/* Empty where the read names none. */
+static inline antenna_set report_antenna_set(const struct tag_report *report) {
+    return (report->antennas | antenna_set_of(report->antenna)) & ALL_ANTENNAS;
+}
+
 /* Of a trigger's pass. */
 enum pass_change {
     PASS_BEGAN,
@@ -65,11 +70,12 @@ enum pass_change {
 void report_describe(const struct tag_report *report, struct value *record);
 
 enum reader_event_type {
-    EVENT_ANTENNA,  /* `number` (0 if unknown) is connected or not: `state` */
-    EVENT_GPI,      /* input `number` went high or low: `state` */
-    EVENT_OVERHEAT, /* `number` is the temperature in Celsius, or 0 */
-    EVENT_ERROR,    /* `message`, and `number` as the vendor's code */
-    EVENT_PROGRESS, /* a long operation, named by `message`, is `number` percent done */
+    EVENT_ANTENNA,       /* `number` (0 if unknown) is connected or not: `state` */
+    EVENT_GPI,           /* input `number` went high or low: `state` */
+    EVENT_OVERHEAT,      /* `number` is the temperature in Celsius, or 0 */
+    EVENT_ERROR,         /* `message`, and `number` as the vendor's code */
+    EVENT_PROGRESS,      /* a long operation, named by `message`, is `number` percent done */
+    EVENT_ANTENNA_QUIET, /* antenna `number` has long read nothing, or reads again: `state` */
 };
 
 /* Drivers report a fault each time they see it; the worker passes on only the changes. */

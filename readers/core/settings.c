@@ -1,6 +1,7 @@
 #include "readers/core/settings.h"
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "readers/core/driver.h"
 
 #include <stdlib.h>
@@ -129,6 +130,15 @@ bool setting_group_is_in(const struct setting_group *group, const struct value *
         if (value_get(settings, group->keys[i].key))
             return true;
     return false;
+}
+
+void settings_drop_old_frequencies(struct value *settings, const struct value *top) {
+    const struct value *region = value_get(top, "region");
+    if (!value_is(region, VALUE_TEXT) || value_equal(region, value_get(settings, "region")))
+        return;
+    for (const struct param *row = uniform_settings; row->name; row++)
+        if (text_starts_with(row->name, "frequency_"))
+            value_free(value_take(settings, row->name));
 }
 
 enum status settings_check(const struct driver *driver, struct value *settings, const char *path,

@@ -44,6 +44,8 @@ struct setting_group {
                        const struct value *current, struct error *error);
     /* Optional. Refuses, with no reader at hand, values that do not fit together. */
     enum status (*check)(const struct value *wanted, struct error *error);
+    /* Optional, for parameters of inventory. Asks the reader whether it can take them. */
+    enum status (*try_out)(struct reader *reader, const struct value *wanted, struct error *error);
     bool forgets; /* not kept in flash, so what was written is not remembered */
 };
 
@@ -52,6 +54,10 @@ size_t setting_group_size(const struct setting_group *group);
 const struct setting_group *setting_group_of(const struct driver *driver, const char *key);
 /* Whether the settings have any of the group's keys. */
 bool setting_group_is_in(const struct setting_group *group, const struct value *settings);
+
+/* Call it before `top` is laid over `settings`. A new region brings its own frequencies, so this
+ * takes out those of the old one. */
+void settings_drop_old_frequencies(struct value *settings, const struct value *top);
 
 extern const struct param uniform_settings[];
 extern const struct choice target_choices[]; /* a 0, b 1, ab 2 */

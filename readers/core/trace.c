@@ -37,22 +37,27 @@ void trace_close(struct trace *trace) {
     free(trace);
 }
 
+void trace_add_line(struct buffer *text, const char *port, bool is_sent, struct bytes bytes,
+                    bool is_masked) {
+    char time[TIME_TEXT_SIZE];
+    clock_format(clock_wall_ms(), time);
+    buffer_printf(text, "%s %s %c", time, port, is_sent ? '>' : '<');
+    for (size_t i = 0; i < bytes.size; i++) {
+        buffer_add_u8(text, ' ');
+        if (is_masked)
+            buffer_add_text(text, "**");
+        else
+            buffer_add_hex(text, bytes_slice(bytes, i, 1));
+    }
+    buffer_add_u8(text, '\n');
+}
+
 void trace_record(struct trace *trace, const char *port, bool is_sent, struct bytes bytes,
                   bool is_masked) {
     if (trace->has_ended)
         return;
-    char time[TIME_TEXT_SIZE];
-    clock_format(clock_wall_ms(), time);
     struct buffer line = {0};
-    buffer_printf(&line, "%s %s %c", time, port, is_sent ? '>' : '<');
-    for (size_t i = 0; i < bytes.size; i++) {
-        buffer_add_u8(&line, ' ');
-        if (is_masked)
-            buffer_add_text(&line, "**");
-        else
-            buffer_add_hex(&line, bytes_slice(bytes, i, 1));
-    }
-    buffer_add_u8(&line, '\n');
+    trace_add_line(&line, port, is_sent, bytes, is_masked);
     bool fits = atomic_fetch_add(&trace->size, line.size) + line.size <= (size_t)MAX_TRACE_MB << 20;
     if (!(fits && file_write_all(trace->fd, buffer_bytes(&line))) &&
         !atomic_exchange(&trace->has_ended, true))

@@ -14,6 +14,8 @@ struct trace;
 
 struct trace *trace_open(const char *path, struct error *error);
 void trace_close(struct trace *trace);
+void trace_add_line(struct buffer *text, const char *port, bool is_sent, struct bytes bytes,
+                    bool is_masked);
 /* Safe from any thread. */
 void trace_record(struct trace *trace, const char *port, bool is_sent, struct bytes bytes,
                   bool is_masked);

@@ -93,7 +93,7 @@ static const struct common_codes common_codes[] = {
     {"reader.info", "0A"},
     {"inventory.start", "01 06 07"},
     {"inventory.once", "01 06 07"},
-    {"settings.set", "08"},
+    {"settings.set", "08 01"},
     {"tag.read", "02 01 06 07"},
     {"tag.write", "03 01 02 06 07"},
     {"tag.erase", "03 01 02 06 07"},

@@ -8,6 +8,7 @@
 #define DEFAULT_POWER_DBM 26
 #define DEFAULT_SESSION 2
 #define DEFAULT_Q 4
+#define NO_SUCH_ANTENNA 0x0500
 
 static int target_of(struct reader *reader) {
     return choice_code(target_choices, reader_settings(reader), "target", TARGET_B);
@@ -74,6 +75,36 @@ enum status qr4431_take_inventory(struct reader *reader, const struct qr4431_que
                                         QR4431_TAG_REPLY_MS, NULL, error);
     buffer_free(&data);
     return status == STATUS_NO_TAG ? STATUS_OK : status;
+}
+
+static void drop_tag(void *context, struct tag_report *report) {
+    (void)context, (void)report;
+}
+
+/* 0A lists the antennas that are connected. Only an inventory on one of the others tells an empty
+ * port from one that the reader lacks. */
+enum status qr4431_try_antennas(struct reader *reader, const struct value *wanted,
+                                struct error *error) {
+    struct qr4431_state *qr = reader_state(reader);
+    struct qr4431_query query = qr4431_query_of(reader, false);
+    unsigned doubted = (unsigned)value_as_bits(value_get(wanted, "antennas"), 1) &
+                       ~(unsigned)(qr->connected | qr->missing | qr->known_ports);
+    for (int antenna = 2; antenna <= QR4431_ANTENNAS; antenna++) {
+        query.antennas = (uint8_t)antenna_set_of(antenna);
+        if (!(doubted & query.antennas))
+            continue;
+        reader_redirect_tags(reader, &(struct sink){.tag = drop_tag});
+        enum status status = qr4431_take_inventory(reader, &query, error);
+        reader_redirect_tags(reader, NULL);
+        if (status == STATUS_OFFLINE)
+            return status;
+        if (status == STATUS_ANTENNA_ERROR && error->vendor_code == NO_SUCH_ANTENNA)
+            return error_vendor(error, STATUS_INVALID_ARGUMENT, NO_SUCH_ANTENNA,
+                                "antenna %d: the reader has no such antenna", antenna);
+        if (status != STATUS_TIMEOUT)
+            qr->known_ports |= query.antennas;
+    }
+    return STATUS_OK;
 }
 
 enum status qr4431_check_plan(const struct inventory_plan *plan, struct error *error) {
@@ -155,5 +186,11 @@ enum status qr4431_round(struct reader *reader, const struct inventory_plan *pla
     if (status == STATUS_ANTENNA_ERROR ||
         (status == STATUS_OK && !(qr->connected & query.antennas)))
         ask_for_antennas(reader);
+    /* Those that the query left out are still missing, though the round did not complain. */
+    uint64_t wanted = value_as_bits(value_get(reader_settings(reader), "antennas"), 1);
+    for (int antenna = 1; antenna <= QR4431_ANTENNAS; antenna++)
+        if (wanted & antenna_set_of(antenna) & ~(unsigned)(query.antennas | qr->connected))
+            sink_event(reader_sink(reader),
+                       (struct reader_event){.type = EVENT_ANTENNA, .number = antenna});
     return status;
 }

@@ -37,6 +37,7 @@ struct qr4431_state {
     unsigned guess;           /* the variant that requests take until one is learned */
     uint8_t connected;        /* the antennas of the last 0A reply; bit 0 is antenna 1 */
     uint8_t missing;          /* those that have been reported lost */
+    uint8_t known_ports;      /* those without an antenna that it has been found to have */
     bool target_b_is_next;    /* with target ab: the next round asks for B */
     unsigned selects;         /* how many this driver has put into the reader's list */
 };
@@ -95,6 +96,8 @@ enum status qr4431_request(struct reader *reader, uint8_t code, struct bytes dat
 /* inventory.c */
 
 /* Adds the settings that travel in each command, as they are in force, defaults too. */
+enum status qr4431_try_antennas(struct reader *reader, const struct value *wanted,
+                                struct error *error);
 enum status qr4431_get_parameters(struct reader *reader, struct value *current,
                                   struct error *error);
 /* The default query, which every tag answers, with the power, Q and antennas of the settings. */

@@ -28,7 +28,8 @@ const struct setting_group qr4431_settings[] = {
     {.keys = {{"power_dbm", QR4431_MIN_POWER_DBM, QR4431_MAX_POWER_DBM, .max_items = 1},
               {"write_power_dbm", QR4431_MIN_POWER_DBM, QR4431_MAX_POWER_DBM, .max_items = 1},
               {"antennas", 1, QR4431_ANTENNAS, .max_items = QR4431_ANTENNAS}},
-     .get = qr4431_get_parameters},
+     .get = qr4431_get_parameters,
+     .try_out = qr4431_try_antennas},
     {.keys = {{.key = "session"}, {.key = "target"}, {.key = "q"}}, .get = qr4431_get_parameters},
     {.keys = {{0}}},
 };

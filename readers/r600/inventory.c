@@ -12,11 +12,43 @@ enum status r600_set_work_antenna(struct reader *reader, int antenna, struct err
     if (!antenna || antenna == state->antenna)
         return STATUS_OK;
     state->antenna = 0;
+    state->has_left_own_antenna |= value_get(reader_settings(reader), "antennas") != NULL;
     if (r600_command(reader, R600_SET_ANTENNA, BYTES((uint8_t)(antenna - 1)), DEFAULT_REPLY_MS,
                      error))
         return error_prefix(error, "antenna %d", antenna);
     state->antenna = antenna;
     return STATUS_OK;
+}
+
+antenna_set r600_use_own_antenna(struct reader *reader) {
+    struct r600_state *state = reader_state(reader);
+    struct error unused;
+    struct bytes reply;
+    reader_begin_extras(reader);
+    if (state->has_left_own_antenna)
+        r600_set_work_antenna(reader, state->own_antenna, &unused);
+    state->has_left_own_antenna = false;
+    enum status status = r600_query(reader, R600_GET_ANTENNA, 1, &reply, &unused);
+    reader_end_extras(reader, status);
+    state->own_antenna = !status && reply.data[0] < R600_MAX_ANTENNAS ? reply.data[0] + 1 : 0;
+    return antenna_set_of(state->own_antenna);
+}
+
+/* No reply tells the number of ports, and a fast-switching round passes over one that is not there
+ * or is refused whole. Choosing the highest as the work antenna shows whether the reader has it. */
+enum status r600_try_antennas(struct reader *reader, const struct value *wanted,
+                              struct error *error) {
+    struct r600_state *state = reader_state(reader);
+    antenna_set antennas = (antenna_set)value_as_bits(value_get(wanted, "antennas"), 1);
+    int highest = antennas ? 32 - __builtin_clz(antennas) : 0;
+    if (highest <= 1 || highest <= state->known_ports)
+        return STATUS_OK;
+    reader_begin_extras(reader);
+    enum status status = r600_set_work_antenna(reader, highest, error);
+    if (!status)
+        state->known_ports = highest;
+    enum status lost = reader_end_extras(reader, status);
+    return status == STATUS_INVALID_ARGUMENT ? status : lost;
 }
 
 enum status r600_check_plan(const struct inventory_plan *plan, struct error *error) {

@@ -23,6 +23,7 @@ enum r600_code {
     R600_RESET = 0x70,
     R600_GET_FIRMWARE = 0x72,
     R600_SET_ANTENNA = 0x74,
+    R600_GET_ANTENNA = 0x75,
     R600_SET_POWER = 0x76,
     R600_GET_POWER = 0x77,
     R600_SET_REGION = 0x78,
@@ -58,7 +59,10 @@ enum r600_status {
 struct r600_state {
     uint32_t custom_first_khz; /* 0 outside the custom region */
     uint32_t custom_step_khz;
-    int antenna; /* the work antenna as we last set it; 0 if unknown */
+    int antenna;     /* the work antenna as we last set it; 0 if unknown */
+    int own_antenna; /* the one that it had with no `antennas` setting; 0 if unknown */
+    bool has_left_own_antenna;
+    int known_ports; /* it has at least so many */
     bool turned_fast_tid_on;
     bool has_saved_power;   /* with 0x76, on this connection */
     size_t antennas_missed; /* in the present 0x8A round */
@@ -98,6 +102,9 @@ enum status r600_get_power(struct reader *reader, struct value *current, struct 
 /* inventory.c */
 /* Does nothing for antenna 0, or for the one that is already set. */
 enum status r600_set_work_antenna(struct reader *reader, int antenna, struct error *error);
+antenna_set r600_use_own_antenna(struct reader *reader);
+enum status r600_try_antennas(struct reader *reader, const struct value *wanted,
+                              struct error *error);
 enum status r600_check_plan(const struct inventory_plan *plan, struct error *error);
 enum session_use r600_session_use(const struct inventory_plan *plan);
 enum status r600_prepare(struct reader *reader, const struct inventory_plan *plan,

@@ -123,6 +123,7 @@ const struct setting_group r600_settings[] = {
     {{{.key = "beeper"}}, .set = set_beeper},
     {.keys = {{"antennas", .min = 1, .max = R600_MAX_ANTENNAS, .max_items = R600_MAX_ANTENNAS},
               {.key = "session"},
-              {.key = "target"}}},
+              {.key = "target"}},
+     .try_out = r600_try_antennas},
     {.get = NULL},
 };

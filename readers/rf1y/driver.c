@@ -147,6 +147,7 @@ const struct driver rf1y_driver = {
     .scan = rf1y_scan,
     .encode = rf1y_encode,
     .decode = rf1y_decode,
+    .may_be_unasked_secret = rf1y_is_unasked_memory,
     .max_frame_bytes = SHORT_FRAME_BYTES,
     .max_data_bytes = RF1Y_MAX_DATA_BYTES,
     .identify = identify,

@@ -92,6 +92,7 @@ bool rf1y_is_access(uint8_t code);
 
 /* `code` is the command that the status answers. */
 enum status rf1y_check_status(uint8_t code, uint8_t status, struct error *error);
+bool rf1y_is_unasked_memory(const void *state, const struct frame *frame);
 enum frame_use rf1y_decode(void *state, const struct frame *frame, const struct sink *sink);
 
 /* inventory.c */

@@ -115,6 +115,13 @@ static void report_radio_status(struct rf1y_state *state, uint8_t status, const 
     }
 }
 
+/* A trigger's stored action may read the reserved bank, and its reply does not name the bank. */
+bool rf1y_is_unasked_memory(const void *state, const struct frame *frame) {
+    uint8_t code = (uint8_t)frame->code;
+    return (code == RF1Y_READ || has_memory(code)) &&
+           ((const struct rf1y_state *)state)->last_request != code;
+}
+
 enum frame_use rf1y_decode(void *state, const struct frame *frame, const struct sink *sink) {
     struct rf1y_state *rf1y = state;
     uint8_t code = (uint8_t)frame->code;

@@ -5,13 +5,15 @@
 #include "base/text.h"
 #include "readers/core/tag_operations.h"
 #include "readers/registry.h"
+#include "readers/worker/observers.h"
 #include "readers/worker/selftest.h"
 
 #include <string.h>
 
 /* A driver's tables in turn, the common ones first; NULL past the last. */
 static const struct operation *table_at(const struct driver *driver, size_t index) {
-    const struct operation *const common[] = {common_operations, tag_operations};
+    const struct operation *const common[] = {common_operations, observer_operations,
+                                              tag_operations};
     if (index < COUNT_OF(common))
         return common[index];
     return driver && driver->operations ? driver->operations[index - COUNT_OF(common)] : NULL;
@@ -59,6 +61,9 @@ static enum status refuse_unknown(const struct driver *driver, const char *name,
 
 static enum status check_args(const struct driver *driver, const struct operation *operation,
                               struct value *args, struct error *error) {
+    /* So that the result of settings.get can be sent back as it is. */
+    if (operation->args == uniform_settings && value_is(args, VALUE_RECORD))
+        value_free(value_take(args, TEMPORARY_KEY));
     if (driver && operation->args == uniform_settings)
         return settings_check(driver, args, "", error);
     if (param_check(operation->args, args, "", error))
@@ -107,6 +112,11 @@ enum status catalog_authorize(const struct checked_request *request, unsigned al
     return STATUS_FORBIDDEN;
 }
 
+bool catalog_only_observes(const char *operation) {
+    const struct operation *found = find(NULL, operation, NULL);
+    return found && (found->flags & OP_OBSERVES);
+}
+
 bool catalog_needs_no_reader(const char *operation) {
     return text_equal(operation, "describe");
 }
@@ -151,6 +161,12 @@ static struct value *describe_for(const struct driver *driver, const struct oper
         value_put(entry, "args", settings_describe(driver));
     if (operation->results == uniform_settings)
         value_put(entry, "results", settings_describe(driver));
+    if (text_equal(operation->name, "settings.get")) {
+        struct value *extras = param_describe(settings_get_extras);
+        for (size_t i = 0; i < extras->count; i++)
+            value_append(value_get(entry, "results"), value_copy(extras->items[i]));
+        value_free(extras);
+    }
     return entry;
 }
 

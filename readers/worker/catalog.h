@@ -7,6 +7,10 @@
 /* Those other than the operations on tags. Their `run` needs a managed reader. */
 extern const struct operation common_operations[];
 
+#define TEMPORARY_KEY "temporary"
+/* What settings.get returns besides the settings. */
+extern const struct param settings_get_extras[];
+
 /* A request that has passed its operation's table. */
 struct checked_request {
     const struct operation *operation;
@@ -25,6 +29,7 @@ enum status catalog_check(const struct driver *driver, const char *operation,
 /* STATUS_FORBIDDEN, naming the class, unless `allowed_guards` covers the request. */
 enum status catalog_authorize(const struct checked_request *request, unsigned allowed_guards,
                               struct error *error);
+bool catalog_only_observes(const char *operation);
 /* Whether the operation can be answered for a reader that is offline. */
 bool catalog_needs_no_reader(const char *operation);
 /* {"driver", "title", "ops", "settings", "modes", "input_pins", "output_pins"} */

@@ -53,14 +53,30 @@ static enum status run_once(const struct call *call) {
 }
 
 static enum status run_get_settings(const struct call *call) {
-    return wanted_settings_read(managed_of(call->reader), NULL, call->result, call->error);
+    struct managed_reader *managed = managed_of(call->reader);
+    if (wanted_settings_read(managed, NULL, call->result, call->error))
+        return call->error->code;
+    const struct value *overrides = wanted_settings_overrides(managed);
+    struct value *temporary = NULL;
+    for (size_t i = 0; i < overrides->count; i++) {
+        const struct value *held = overrides->items[i];
+        if (value_equal(held, value_get(managed->config->settings, held->key)))
+            continue;
+        if (!temporary)
+            temporary = value_put(call->result, TEMPORARY_KEY, value_new_list());
+        value_append(temporary, value_new_text(held->key));
+    }
+    return STATUS_OK;
 }
 
 static enum status run_set_settings(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
     if (wanted_settings_override(managed, call->args, call->error))
         return call->error->code;
-    return wanted_settings_read(managed, call->args, call->result, call->error);
+    /* The change holds even if the connection is lost now, so that is no failure. */
+    if (wanted_settings_read(managed, call->args, call->result, call->error))
+        value_replace(call->result, value_copy(call->args));
+    return STATUS_OK;
 }
 
 static enum status run_get_pins(const struct call *call) {
@@ -148,6 +164,13 @@ static const struct param any_item = {.type = PARAM_ANY};
 static const struct param once_results[] = {
     {"tags", PARAM_LIST, "A report for each tag, with its count and strongest read",
      .item = &any_item},
+    {0},
+};
+
+static const struct param key_item = {.type = PARAM_TEXT};
+const struct param settings_get_extras[] = {
+    {TEMPORARY_KEY, PARAM_LIST, "The keys that settings.set holds over the configuration",
+     .item = &key_item, .optional = true},
     {0},
 };
 

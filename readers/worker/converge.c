@@ -2,6 +2,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "readers/worker/antennas.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
@@ -31,7 +33,7 @@ static enum status identify(struct managed_reader *managed, struct error *error)
     managed_advance(managed, LIFECYCLE_IDENTIFIED, NULL);
     status = managed_validate_for_driver(managed, error);
     if (status)
-        reader_trial_report(&managed->trial, error);
+        block_trial_end(managed, error);
     else if (is_awaited || reader->only_pushes)
         push_only_begin(managed, !is_awaited);
     return status;
@@ -74,6 +76,7 @@ static enum status give_settings(struct managed_reader *managed, struct error *e
     if (status == STATUS_OFFLINE)
         return status;
     faults_set(managed, FAULT_SETTINGS, status ? error : NULL);
+    antennas_learn(managed);
 
     enum connection_state before = managed->lifecycle.connection;
     managed_advance(managed, LIFECYCLE_SETTINGS_GIVEN, NULL);
@@ -87,7 +90,7 @@ static enum status give_settings(struct managed_reader *managed, struct error *e
                  reader->config->port);
     }
     status_publish(managed);
-    reader_trial_report(&managed->trial, status ? error : NULL);
+    block_trial_note_settings(managed, status ? error : NULL);
     return STATUS_OK;
 }
 
@@ -142,15 +145,23 @@ int64_t converge_step(struct managed_reader *managed) {
     if (lifecycle->setup != SETUP_READY)
         return min_i64(listen_at_ms, lifecycle->retry_at_ms);
 
-    int64_t due_ms = executor_run_waiting(managed);
+    /* Jobs wait for a trial's few rounds, since a long one would hold up its result. */
+    bool is_on_trial = block_trial_is_open(managed);
+    int64_t due_ms = is_on_trial ? NEVER : executor_run_waiting(managed);
     if (managed->options->commands_only) {
         due_ms = min_i64(due_ms, pins_tend_pulses(managed));
     } else {
+        if (lifecycle->setup == SETUP_READY)
+            antennas_learn(managed);
         int64_t (*const duties[])(struct managed_reader *) = {
             temperature_step, pins_step, read_age_inventory_step, check_when_idle};
         for (size_t i = 0; i < COUNT_OF(duties) && lifecycle->setup == SETUP_READY; i++)
             due_ms = min_i64(due_ms, duties[i](managed));
     }
+    antennas_watch(managed);
+    if (lifecycle->setup == SETUP_READY)
+        block_trial_step(managed);
     status_publish(managed);
-    return lifecycle->setup == SETUP_READY ? due_ms : 0;
+    bool jobs_may_wait = is_on_trial && !block_trial_is_open(managed);
+    return lifecycle->setup == SETUP_READY && !jobs_may_wait ? due_ms : 0;
 }

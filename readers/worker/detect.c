@@ -61,6 +61,7 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
 struct detection {
     struct reader *reader;
     const struct reader_config *config;
+    bool (*goes_on)(struct reader *reader);
     int probe_ms;
     int64_t began_ms;
     int64_t pushes_count_from_ms;
@@ -78,6 +79,8 @@ struct detection {
 static bool try_one(struct detection *detection, const struct driver *driver, int baud, int address,
                     int probe_ms) {
     struct error error = {0};
+    if (!detection->is_over && detection->goes_on)
+        detection->is_over = !detection->goes_on(detection->reader);
     if (detection->is_over)
         return true;
     enum status status = bus_set_baud(detection->reader->bus, baud, &error);
@@ -93,13 +96,17 @@ static bool try_one(struct detection *detection, const struct driver *driver, in
     return detection->is_over;
 }
 
+static bool goes_beyond(const struct detect_hints *hints) {
+    return hints->extent != DETECT_HINTED_LINKS && hints->extent != DETECT_AS_HINTED;
+}
+
 static void try_known(struct detection *detection, const struct driver *driver,
                       const struct detect_hints *hints) {
     const struct reader_config *config = detection->config;
     int probe_ms = detection->reader->bus->is_shared ? BUS_PROBE_MS : EXPECTED_PROBE_MS;
     struct link tried[MAX_HINTED_LINKS + 1];
     /* The configured link comes last. */
-    size_t count = hints->link_count + (hints->extent != DETECT_AS_HINTED);
+    size_t count = hints->link_count + goes_beyond(hints);
     for (size_t i = 0; i < count; i++) {
         struct link guess = {0, NO_ADDRESS};
         if (i < hints->link_count)
@@ -160,7 +167,7 @@ static bool try_pushed_frames(struct detection *detection) {
             config->address == NO_ADDRESS ? frames.address : config->address, EXPECTED_PROBE_MS);
     if (detection->failure.code == STATUS_OK && !reader->has_answered)
         reader->address = frames.address;
-    if (detection->failure.code != STATUS_TIMEOUT)
+    if (detection->is_over || detection->failure.code != STATUS_TIMEOUT)
         return true;
 
     /* An adapter may hand over the last bytes of one rate when the next is already set. */
@@ -291,10 +298,11 @@ enum status detect_reader(struct reader *reader, const struct detect_hints *hint
     struct detection detection = {
         .reader = reader,
         .config = config,
+        .goes_on = hints->goes_on,
         .probe_ms = hints->is_patient ? PATIENT_PROBE_MS : QUICK_PROBE_MS,
         .began_ms = clock_mono_ms(),
         .pushes_count_from_ms = hints->pushes_count_from_ms,
-        .follows_left = hints->extent == DETECT_AS_HINTED ? 0 : MOST_FOLLOWS,
+        .follows_left = goes_beyond(hints) ? MOST_FOLLOWS : 0,
         .has_tried_foreign = hints->extent == DETECT_AS_HINTED,
         .failure.code = STATUS_TIMEOUT,
     };
@@ -311,7 +319,7 @@ enum status detect_reader(struct reader *reader, const struct detect_hints *hint
     struct frame_counts counts = reader->frame_counts;
     reader->is_muted = !config->driver;
     examine_input(&detection);
-    if (hints->extent != DETECT_AS_HINTED)
+    if (goes_beyond(hints))
         try_unknown(&detection, hints);
     reader->is_muted = false;
     /* What a wrong guess made of the bytes says nothing about the bus. */

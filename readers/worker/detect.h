@@ -14,8 +14,10 @@ struct link {
 
 enum detect_extent {
     DETECT_EVERYWHERE,
-    DETECT_AT_ONE_RATE, /* besides the hints, only the rate that is best to listen at */
-    DETECT_AS_HINTED,   /* and a failure leaves the reader with the hinted driver and link */
+    DETECT_AT_ONE_RATE,  /* besides the hints, only the rate that is best to listen at */
+    DETECT_HINTED_LINKS, /* and those at which frames come */
+    DETECT_AS_HINTED, /* only those, and a failure leaves the reader with the hinted driver and link
+                       */
 };
 
 /* What is known from before. May be all zeros. */
@@ -27,6 +29,8 @@ struct detect_hints {
     enum detect_extent extent;
     int64_t pushes_count_from_ms; /* earlier frames do not show a reader that only pushes */
     struct diagnosis *diagnosis;  /* of the attempts before, brought up to date; may be NULL */
+    /* Optional. Asked before each probe; false ends the search as if nothing had answered. */
+    bool (*goes_on)(struct reader *reader);
 };
 
 /* The rate to open the port at. */

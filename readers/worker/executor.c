@@ -1,6 +1,7 @@
 #include "readers/worker/executor.h"
 
 #include "base/text.h"
+#include "readers/worker/antennas.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/read_age.h"
@@ -77,6 +78,10 @@ static enum status run_operation(struct managed_reader *managed,
         status = run_once(call);
     }
 
+    bool is_vendors_setter =
+        operation->codes && !(operation->flags & (OP_SAFE_TO_RETRY | OP_CHANGES_TAG));
+    if (is_vendors_setter)
+        antennas_doubt(managed);
     managed->counters.timeouts += status == STATUS_TIMEOUT;
     bool may_have_run = status == STATUS_OK || status == STATUS_TIMEOUT;
     if (may_have_run && (operation->flags & OP_REBOOTS))
@@ -84,6 +89,9 @@ static enum status run_operation(struct managed_reader *managed,
     /* Identifying it again also keeps a late reply from passing as the next one. */
     else if (status == STATUS_TIMEOUT || reader->needs_take_over)
         managed_advance(managed, LIFECYCLE_STATE_IN_DOUBT, NULL);
+    /* `raw` takes only the first reply, and a failure may have come before the last. */
+    if (status || reader->needs_take_over)
+        bus_expect_late_reply(reader->bus);
     /* After silence a late reply may still hold the secret. */
     if (managed->lifecycle.setup != SETUP_UNKNOWN)
         reader->bus->redaction = (struct trace_redaction){0};

@@ -8,6 +8,7 @@
 #include <stdio.h>
 
 #define ALARM_REPEAT_MS 60000
+#define HEAT_TEXT "the reader is overheating; cool it, or lower settings.duty_cycle_percent"
 
 struct missing_antennas {
     antenna_set named;
@@ -82,7 +83,7 @@ static void note_antenna(struct managed_reader *managed, int antenna, bool is_co
 }
 
 /* Empty where the settings leave the choice to the reader. */
-static antenna_set antennas_in_use(const struct managed_reader *managed) {
+static antenna_set wanted_antennas(const struct managed_reader *managed) {
     return (antenna_set)value_as_bits(value_get(managed->reader.settings, "antennas"), 1);
 }
 
@@ -101,7 +102,7 @@ void faults_end_round(struct managed_reader *managed, enum status status) {
     if (status || !has_any(faults->missing))
         return;
     /* An antenna that a whole round did not complain of is back, unless it is no longer in use. */
-    antenna_set in_use = antennas_in_use(managed);
+    antenna_set in_use = wanted_antennas(managed);
     if (in_use)
         faults->missing.named &= in_use | faults->missing_this_round.named;
     for (int antenna = 0; antenna <= MAX_ANTENNAS; antenna++)
@@ -121,9 +122,14 @@ void faults_note_streamed_read(struct managed_reader *managed, int antenna) {
     note_antenna(managed, antenna, true);
 }
 
+bool faults_lacks_all(const struct managed_reader *managed, antenna_set antennas) {
+    struct missing_antennas missing = managed->faults->missing;
+    return antennas && __builtin_popcount(antennas & ~missing.named) <= missing.has_unnamed;
+}
+
 antenna_set faults_working_antennas(const struct managed_reader *managed) {
     struct missing_antennas missing = managed->faults->missing;
-    antenna_set in_use = antennas_in_use(managed);
+    antenna_set in_use = wanted_antennas(managed);
     /* With an unnamed antenna missing, there is no saying which ones looked. */
     return missing.has_unnamed ? 0 : (in_use ? in_use : ALL_ANTENNAS) & ~missing.named;
 }
@@ -131,9 +137,7 @@ antenna_set faults_working_antennas(const struct managed_reader *managed) {
 /* The same alarm is passed on at most once in ALARM_REPEAT_MS. */
 static void raise_alarm(struct managed_reader *managed, const struct reader_event *event) {
     struct faults *faults = managed->faults;
-    bool is_heat = event->type == EVENT_OVERHEAT;
-    const char *text = is_heat ? "it is overheating; cool it, or lower settings.duty_cycle_percent"
-                               : event->message;
+    const char *text = event->type == EVENT_OVERHEAT ? HEAT_TEXT : event->message;
     uint64_t alarm = hash_bytes(0, bytes_of_text(text));
     int64_t now = clock_mono_ms();
     if (alarm == faults->last_alarm && now < faults->alarm_repeats_ms)
@@ -148,7 +152,7 @@ static void raise_alarm(struct managed_reader *managed, const struct reader_even
 void faults_take_event(struct managed_reader *managed, const struct reader_event *event) {
     if (event->type == EVENT_ANTENNA)
         note_antenna(managed, event->number, event->state);
-    else if (event->type == EVENT_OVERHEAT || event->type == EVENT_ERROR)
+    else if (event->type == EVENT_ERROR)
         raise_alarm(managed, event);
     else
         pass_on(managed, event);
@@ -166,6 +170,17 @@ void faults_set(struct managed_reader *managed, enum fault_kind kind, const stru
         raise_alarm(managed, &(struct reader_event){.type = EVENT_ERROR,
                                                     .number = error->vendor_code,
                                                     .message = error->message});
+}
+
+void faults_set_hot(struct managed_reader *managed, bool is_hot, int celsius) {
+    struct error *kept = &managed->faults->kept[FAULT_HEAT];
+    if (is_hot == faults_has(managed, FAULT_HEAT))
+        return;
+    error_set(kept, is_hot ? STATUS_READER_ERROR : STATUS_OK, HEAT_TEXT);
+    if (is_hot)
+        raise_alarm(managed, &(struct reader_event){.type = EVENT_OVERHEAT, .number = celsius});
+    else
+        log_info("reader %s has cooled", managed->name);
 }
 
 bool faults_has(const struct managed_reader *managed, enum fault_kind kind) {
@@ -198,7 +213,8 @@ void faults_note_return(struct managed_reader *managed, bool was_offline) {
 
 bool faults_describe(const struct managed_reader *managed, char *out, size_t out_size) {
     const struct faults *faults = managed->faults;
-    const struct error *const errors[] = {&faults->absence, &faults->kept[FAULT_SETTINGS],
+    const struct error *const errors[] = {&faults->absence, &faults->kept[FAULT_HEAT],
+                                          &faults->kept[FAULT_SETTINGS],
                                           &faults->kept[FAULT_INVENTORY]};
     for (size_t i = 0; i < COUNT_OF(errors); i++) {
         if (errors[i]->code) {

@@ -4,6 +4,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "readers/worker/antennas.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inputs.h"
 #include "readers/worker/mailbox.h"
@@ -44,6 +46,7 @@ struct inventory {
 
     bool is_prepared;
     bool is_streaming;
+    bool has_failed;
     int64_t rest_until_ms;
     int64_t round_ms;    /* how long the last round took */
     int64_t credited_ms; /* a stream has been counted as looking up to here */
@@ -79,6 +82,7 @@ void inventory_reconfigure(struct managed_reader *managed, enum inventory_mode b
                            enum inventory_mode after) {
     struct inventory *inventory = managed->inventory;
     inventory->is_enabled_on_rollback = inventory->is_enabled;
+    inventory->rest_until_ms = 0; /* a trial waits for the next round */
     if (after != before)
         inventory->is_enabled = after != MODE_OFF && !inventory->was_stopped;
 }
@@ -113,6 +117,12 @@ bool inventory_is_wanted(const struct managed_reader *managed) {
 
 bool inventory_is_streaming(const struct managed_reader *managed) {
     return managed->inventory->is_streaming;
+}
+
+bool inventory_is_failing(const struct managed_reader *managed) {
+    const struct inventory *inventory = managed->inventory;
+    return inventory->is_streaming ? faults_lacks_all(managed, antennas_in_use(managed))
+                                   : inventory->has_failed;
 }
 
 void inventory_forget_reader(struct managed_reader *managed) {
@@ -278,6 +288,14 @@ static enum status poll_once(struct managed_reader *managed, struct error *error
 static enum status start_stream(struct managed_reader *managed, struct error *error) {
     struct inventory *inventory = managed->inventory;
     struct reader *reader = &managed->reader;
+    /* Such a stream tells of a missing antenna only with its heartbeat, too late for a trial. */
+    if ((reader->driver->abilities & DRIVER_STREAM_IS_STORED) &&
+        block_trial_doubts_antennas(managed)) {
+        struct inventory_plan polled = reader->plan;
+        polled.mode = MODE_POLL;
+        if (run_round(managed, &polled, IF_ENDLESS, error))
+            return error->code;
+    }
     inventory->is_streaming = true;
     enum status status = reader->driver->stream_start(reader, &reader->plan, error);
     inventory->is_streaming = !status;
@@ -342,6 +360,7 @@ int64_t inventory_step(struct managed_reader *managed) {
     if (now >= inventory->rest_until_ms) {
         struct error error;
         enum status status = run_inventory(managed, &error);
+        inventory->has_failed = status != STATUS_OK;
         if (!status) {
             faults_set(managed, FAULT_INVENTORY, NULL);
         } else if (!managed_advance_if_silent(managed, &error)) {
@@ -350,6 +369,8 @@ int64_t inventory_step(struct managed_reader *managed) {
             inventory->is_prepared = false;
             inventory->rest_until_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
         }
+        if (status)
+            block_trial_note_failed_inventory(managed, &error);
     }
     if (!inventory_is_wanted(managed))
         return inventory->disable_at_ms;

@@ -21,6 +21,8 @@ bool inventory_is_enabled(const struct managed_reader *managed);
 /* It is enabled, and not waiting for a trigger. */
 bool inventory_is_wanted(const struct managed_reader *managed);
 bool inventory_is_streaming(const struct managed_reader *managed);
+/* The last round or the start of the stream failed, or the stream has no antenna left. */
+bool inventory_is_failing(const struct managed_reader *managed);
 
 /* For a one-shot command, changes the plan's mode to one that leaves alone what the reader does by
  * itself. */

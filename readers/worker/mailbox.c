@@ -43,6 +43,15 @@ void mailbox_post_block(struct mailbox *mailbox, const struct value *block, int 
     mailbox->mail.block = copy;
     mailbox->mail.batch_ms = batch_ms;
     mailbox->mail.trial = trial;
+    const struct reader_status *status = &mailbox->status;
+    mailbox->mail.baseline = (struct trial_baseline){
+        .was_online = status->state == READER_ONLINE,
+        .was_reading = status->state == READER_ONLINE && !status->inventory_fails &&
+                       !text_equal(status->inventory, "stopped"),
+        .only_pushed = status->only_pushes,
+        .driver = status->driver,
+        .baud = status->baud,
+    };
     pthread_mutex_unlock(&mailbox->lock);
     value_free(replaced.block);
     reader_trial_report(&replaced.trial, NULL);
@@ -81,6 +90,13 @@ struct mail mailbox_take_mail(struct mailbox *mailbox) {
     }
     pthread_mutex_unlock(&mailbox->lock);
     return taken;
+}
+
+bool mailbox_has_block(struct mailbox *mailbox) {
+    pthread_mutex_lock(&mailbox->lock);
+    bool has_block = mailbox->mail.block != NULL;
+    pthread_mutex_unlock(&mailbox->lock);
+    return has_block;
 }
 
 bool mailbox_has_any(struct mailbox *mailbox) {

@@ -10,10 +10,20 @@ struct queued_job {
     bool was_held;         /* its `is_ready` has been asked */
 };
 
+/* What the reader was doing when a changed block came. */
+struct trial_baseline {
+    bool was_online;
+    bool was_reading; /* or waiting for its trigger */
+    bool only_pushed;
+    const struct driver *driver;
+    int baud;
+};
+
 /* The changes that have come since the worker last looked. */
 struct mail {
     struct value *block; /* or NULL; the taker frees it */
     struct reader_trial trial;
+    struct trial_baseline baseline;
     int batch_ms;
     bool undoes_trial;
     bool must_detach; /* a block is then kept for the reader's next bus */
@@ -35,6 +45,7 @@ void mailbox_post_undo(struct mailbox *mailbox);
 bool mailbox_has_undo(struct mailbox *mailbox);
 void mailbox_set_must_detach(struct mailbox *mailbox, bool must_detach);
 struct mail mailbox_take_mail(struct mailbox *mailbox);
+bool mailbox_has_block(struct mailbox *mailbox);
 /* Whether a job, a pulse, a block or the order to detach waits. */
 bool mailbox_has_any(struct mailbox *mailbox);
 

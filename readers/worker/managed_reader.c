@@ -4,7 +4,9 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "readers/registry.h"
+#include "readers/worker/antennas.h"
 #include "readers/worker/as_found.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inputs.h"
@@ -26,6 +28,7 @@ static void on_tag(void *context, struct tag_report *report) {
     struct managed_reader *managed = context;
     managed->counters.reads += report->count;
     inventory_note_tag(managed, report);
+    antennas_note_read(managed, report);
     if (managed->listener.tag_with_age)
         managed->listener.tag_with_age(managed->listener.context, report,
                                        read_age_ms(managed, report));
@@ -34,7 +37,10 @@ static void on_tag(void *context, struct tag_report *report) {
 }
 
 static void on_event(void *context, const struct reader_event *event) {
-    faults_take_event(context, event);
+    if (event->type == EVENT_OVERHEAT)
+        temperature_note_alarm(context);
+    else
+        faults_take_event(context, event);
 }
 
 static void on_flush(void *context) {
@@ -76,7 +82,13 @@ static int64_t next_pulse_end_ms(void *context) {
 }
 
 static bool on_overdue_wait(void *context) {
-    return inventory_abandons_round(context);
+    struct managed_reader *managed = context;
+    /* Such a round may go on for minutes, with no turn ending meanwhile. */
+    if (managed->reader.bus->is_timed) {
+        block_trial_note_long_round(managed);
+        status_publish(managed);
+    }
+    return inventory_abandons_round(managed);
 }
 
 static void on_stalled(void *context) {
@@ -105,6 +117,7 @@ struct managed_reader *managed_new(const char *name, const struct value *block, 
                                        .stalled = on_stalled};
     reader_init(&managed->reader, NULL, config, &owner);
     managed->reader.firmware_folder = options->firmware_dir;
+    managed->reader.trace_tap = trace_tap_new();
     managed->reader.is_one_shot = options->is_one_shot;
     managed->name = text_copy(name);
     managed->options = options;
@@ -121,20 +134,24 @@ struct managed_reader *managed_new(const char *name, const struct value *block, 
     managed->inputs = inputs_new();
     managed->pins = pins_new();
     managed->faults = faults_new();
+    managed->antennas = antennas_new();
+    managed->trial = block_trial_new();
     managed->temperature = temperature_new();
     return managed;
 }
 
 void managed_free(struct managed_reader *managed) {
     executor_refuse_all(managed, "the reader is being stopped");
-    reader_trial_report(&managed->trial, NULL);
+    block_trial_free(managed->trial);
     mailbox_free(managed->mailbox);
     wanted_settings_free(managed->wanted_settings);
     free(managed->inventory);
     free(managed->inputs);
     free(managed->pins);
     free(managed->faults);
+    free(managed->antennas);
     free(managed->temperature);
+    trace_tap_free(managed->reader.trace_tap);
     reader_free(&managed->reader);
     reader_config_free(managed->config);
     value_free(managed->block);
@@ -150,6 +167,7 @@ void managed_advance(struct managed_reader *managed, enum lifecycle_event event,
         as_found_lend(managed);
         wanted_settings_forget_reader(managed);
         read_age_forget_reader(managed);
+        antennas_doubt(managed);
     }
     if (managed->lifecycle.setup != SETUP_UNKNOWN || event == LIFECYCLE_RECONFIGURED)
         return;
@@ -157,9 +175,9 @@ void managed_advance(struct managed_reader *managed, enum lifecycle_event event,
     if (cause && managed->lifecycle.connection != READER_ONLINE)
         faults_note_absence(managed, cause);
     status_publish(managed);
-    /* A reader that is not there has no objection to its block. */
-    if (managed->lifecycle.connection == READER_OFFLINE)
-        reader_trial_report(&managed->trial, NULL);
+    antennas_watch(managed);
+    if (cause && managed->lifecycle.connection == READER_OFFLINE)
+        block_trial_note_absence(managed, cause);
 }
 
 bool managed_advance_if_silent(struct managed_reader *managed, const struct error *error) {
@@ -201,11 +219,10 @@ enum status managed_validate_for_driver(struct managed_reader *managed, struct e
     return STATUS_OK;
 }
 
-/* Takes over `block`. */
-static void reconfigure(struct managed_reader *managed, struct value *block,
-                        struct reader_trial trial) {
-    reader_trial_report(&managed->trial, NULL);
-    managed->trial = trial;
+/* Takes over the mail's block. */
+static void reconfigure(struct managed_reader *managed, const struct mail *mail) {
+    struct value *block = mail->block;
+    block_trial_begin(managed, mail->trial, mail->baseline);
     struct error error;
     struct reader_config *config = load_config(managed, block, &error);
 
@@ -222,7 +239,7 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
                           config ? config->inventory.mode : managed->kept_mode);
     if (!config) {
         value_free(block);
-        reader_trial_report(&managed->trial, &error);
+        block_trial_end(managed, &error);
         return;
     }
 
@@ -245,8 +262,10 @@ static void reconfigure(struct managed_reader *managed, struct value *block,
     if (managed->state_file)
         pins_note_rule_pins(managed);
     managed_advance(managed, LIFECYCLE_RECONFIGURED, NULL);
-    if (managed->lifecycle.connection == READER_OFFLINE)
-        reader_trial_report(&managed->trial, NULL);
+    if (managed->lifecycle.connection == READER_OFFLINE) {
+        error_set(&error, STATUS_OFFLINE, "%s", faults_absence_reason(managed));
+        block_trial_note_absence(managed, &error);
+    }
 }
 
 /* Turns the radio and the outputs off, and forgets what was learnt about the reader on this bus. */
@@ -272,11 +291,13 @@ static void shut_down(struct managed_reader *managed) {
     reader_flush(reader);
     inputs_cut_pass_short(managed);
     pins_detach(managed);
-    reader_trial_report(&managed->trial, NULL);
+    block_trial_end(managed, NULL);
 
     managed_advance(managed, LIFECYCLE_DETACHED, NULL);
     faults_reset(managed);
     temperature_reset(managed);
+    antennas_detach(managed);
+    wanted_settings_detach(managed);
     reader_reset(reader);
     managed->last_driver = NULL;
     managed->last_link = (struct link){.address = NO_ADDRESS};
@@ -298,7 +319,7 @@ bool managed_take_mail(struct managed_reader *managed) {
         return false;
     }
     if (mail.block)
-        reconfigure(managed, mail.block, mail.trial);
+        reconfigure(managed, &mail);
     if (!managed->state_file) {
         managed->reader.address = managed->config->address;
         managed->state_file = state_file_load(managed->options->state_dir, managed->config);

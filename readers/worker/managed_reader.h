@@ -1,8 +1,8 @@
 /* One configured reader, for as long as it is configured. It outlasts its connection: what commands
  * told it holds across another baud rate, port or driver.
  *
- * While it is attached to a bus, only that bus's worker touches it, apart from its mailbox and its
- * atomic members. While it is detached it is the pool's. */
+ * While it is attached to a bus, only that bus's worker touches it, apart from its mailbox, its
+ * trace tap and its atomic members. While it is detached it is the pool's. */
 #pragma once
 
 #include "readers/worker/detect.h"
@@ -15,6 +15,7 @@ struct search {
     int64_t listens_from_ms; /* the end of the last attempt; NEVER if something answered it */
     uint64_t examined_total; /* of the recording */
     bool has_junk;           /* at the present rate */
+    bool was_cut_short;      /* the last attempt */
 };
 
 /* Private to push_only.c. */
@@ -46,7 +47,7 @@ struct managed_reader {
 
     struct value *block;          /* as given */
     struct reader_config *config; /* checked against the driver once that is known */
-    struct reader_trial trial;    /* of that block, until the reader has taken or refused it */
+    struct block_trial *trial;    /* private to block_trial.c */
     bool trial_was_undone;
     struct value *kept_settings; /* of the block before, or NULL */
     enum inventory_mode kept_mode;
@@ -65,6 +66,7 @@ struct managed_reader {
     struct inputs *inputs;
     struct pins *pins;
     struct faults *faults;
+    struct antennas *antennas;
     struct temperature *temperature;
     struct read_age read_age;
     struct search search;

@@ -5,9 +5,11 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/inventory.h"
+#include "readers/worker/observers.h"
 #include "readers/worker/wanted_settings.h"
 #include "readers/worker/worker.h"
 
@@ -38,6 +40,7 @@ struct pool_member {
     struct pool_port *wanted_port; /* NULL once it is removed */
     struct pool_port *attached_to; /* or NULL */
     bool is_detaching;
+    struct running_trace *trace; /* or NULL; any thread starts one, under the lock */
 };
 
 struct reader_pool {
@@ -45,6 +48,8 @@ struct reader_pool {
     struct trace *trace;
     bool has_unfinished_changes;
     struct value *commanded; /* what commands had told each removed reader, by name */
+    /* Keeps a reader from being freed while it is observed. Taken before `lock`. */
+    pthread_mutex_t observer_lock;
     /* Only the pool's thread changes the lists and their items, so it reads them with no lock. */
     pthread_mutex_t lock;
     struct pool_port *ports;
@@ -65,6 +70,7 @@ struct reader_pool *pool_new(const struct pool_options *options, struct error *e
         return NULL;
     struct reader_pool *pool = memory_new(sizeof *pool);
     pthread_mutex_init(&pool->lock, NULL);
+    pthread_mutex_init(&pool->observer_lock, NULL);
     pool->options = (struct pool_options){
         .state_dir = text_copy(options->state_dir),
         .firmware_dir = text_copy(options->firmware_dir),
@@ -168,7 +174,7 @@ enum status pool_add(struct reader_pool *pool, const char *name, const struct va
         return error->code;
     }
     if (trial)
-        managed->trial = *trial;
+        block_trial_begin_first(managed, *trial);
     const struct value *commanded = value_get(pool->commanded, name);
     if (commanded) {
         inventory_restore_commanded(managed, commanded);
@@ -230,6 +236,13 @@ void pool_forget_removed(struct reader_pool *pool) {
 }
 
 static void free_member(struct reader_pool *pool, struct pool_member *member) {
+    struct running_trace *ended = NULL;
+    pthread_mutex_lock(&pool->observer_lock);
+    if (member->trace)
+        observe_end_trace(member->managed, member->trace, &ended);
+    pthread_mutex_unlock(&pool->observer_lock);
+    observe_answer_traces(ended);
+
     struct value *commanded = value_put(pool->commanded, member->managed->name, value_new_record());
     inventory_save_commanded(member->managed, commanded);
     wanted_settings_save_commanded(member->managed, commanded);
@@ -282,6 +295,7 @@ int64_t pool_work(struct reader_pool *pool) {
         finish_changes(pool);
     struct queued_job *overdue = NULL;
     struct pulse_list late_pulses = {0};
+    struct running_trace *ended = NULL;
     int64_t now_ms = clock_mono_ms();
     pthread_mutex_lock(&pool->lock);
     if (now_ms >= pool->expire_at_ms) {
@@ -291,12 +305,19 @@ int64_t pool_work(struct reader_pool *pool) {
             int64_t job_ms = mailbox_take_overdue(mailbox, now_ms, &overdue);
             int64_t pulse_ms = mailbox_take_pulses(mailbox, 0, now_ms, &late_pulses);
             pool->expire_at_ms = min_i64(pool->expire_at_ms, min_i64(job_ms, pulse_ms));
+            if (member->trace && now_ms >= member->trace->ends_ms) {
+                observe_end_trace(member->managed, member->trace, &ended);
+                member->trace = NULL;
+            } else if (member->trace) {
+                pool->expire_at_ms = min_i64(pool->expire_at_ms, member->trace->ends_ms);
+            }
         }
     }
     int64_t next_ms = pool->expire_at_ms;
     pthread_mutex_unlock(&pool->lock);
     executor_answer_overdue(overdue);
     pulse_list_answer(&late_pulses, now_ms, NULL);
+    observe_answer_traces(ended);
     return next_ms;
 }
 
@@ -332,6 +353,7 @@ void pool_free(struct reader_pool *pool) {
     free((char *)pool->options.state_dir);
     free((char *)pool->options.firmware_dir);
     pthread_mutex_destroy(&pool->lock);
+    pthread_mutex_destroy(&pool->observer_lock);
     free(pool);
 }
 
@@ -382,8 +404,65 @@ static void expire_by(struct reader_pool *pool, int64_t deadline_ms) {
     }
 }
 
+static enum status start_trace(struct reader_pool *pool, const char *name,
+                               const struct reader_job *job, const struct value *args,
+                               struct error *error) {
+    if (!pool->options.waker)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "only a running gateway records this way; use --trace");
+    enum status status = STATUS_OK;
+    pthread_mutex_lock(&pool->lock);
+    struct pool_member *member = find_member(pool, name);
+    if (!member) {
+        status = error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
+    } else if (member->trace) {
+        status = error_set(error, STATUS_BUSY, "reader %s is being traced already", name);
+    } else {
+        member->trace = observe_start_trace(member->managed, job, args);
+        expire_by(pool, member->trace->ends_ms);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return status;
+}
+
+/* The list can be long, so it is made without the lock that workers take. */
+static enum status list_recent(struct reader_pool *pool, const char *name,
+                               const struct reader_job *job, const struct value *args,
+                               struct error *error) {
+    struct value *result = value_new_record();
+    pthread_mutex_lock(&pool->observer_lock);
+    pthread_mutex_lock(&pool->lock);
+    const struct pool_member *member = find_member(pool, name);
+    pthread_mutex_unlock(&pool->lock);
+    enum status status =
+        member ? observe_recent(member->managed, args, result, error)
+               : error_set(error, STATUS_OFFLINE, "there is no reader named %s", name);
+    pthread_mutex_unlock(&pool->observer_lock);
+    if (status)
+        value_free(result);
+    else
+        job->done(job->context, result, NULL);
+    return status;
+}
+
+static enum status observe(struct reader_pool *pool, const char *name, const struct reader_job *job,
+                           struct error *error) {
+    struct checked_request request;
+    enum status status = catalog_check(NULL, job->operation, job->args, &request, error);
+    if (!status && job->before_send)
+        status = job->before_send(job->context, error);
+    if (!status)
+        status = text_equal(job->operation, "reader.trace")
+                     ? start_trace(pool, name, job, request.args, error)
+                     : list_recent(pool, name, job, request.args, error);
+    value_free(request.args);
+    return status;
+}
+
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error) {
+    if (catalog_only_observes(job->operation))
+        return observe(pool, name, job, error);
     pthread_mutex_lock(&pool->lock);
     const struct pool_member *member = find_member(pool, name);
     enum status status =

@@ -26,6 +26,14 @@ struct reader_counters {
     uint64_t reconnects;
 };
 
+struct antenna_health {
+    uint64_t reads;
+    /* Monotonic: its last read, or else when it came into use. 0 for one that is not in use and
+     * has read nothing. */
+    int64_t silent_since_ms;
+    bool is_quiet; /* as its last antenna_quiet event said */
+};
+
 struct reader_status {
     enum connection_state state;
     const struct driver *driver; /* NULL until it is detected */
@@ -38,14 +46,17 @@ struct reader_status {
     char warning[256];     /* why standing tags will fall silent, or empty */
     bool lacks_dbm;        /* its reports are known to have no `rssi_dbm` */
     bool only_pushes;      /* it takes no commands */
+    bool inventory_fails;  /* the last round failed, or a stream has no antenna */
     bool has_temperature;
     int temperature_c;
     struct reader_counters counters;
+    antenna_set antennas_in_use; /* empty while that is not known */
+    struct antenna_health antennas[MAX_ANTENNAS];
 };
 
 /* Adds what a retained status says (state, inventory, driver, firmware, error...) to a record. */
 void reader_status_describe(const struct reader_status *status, struct value *record);
-/* Adds the counters and the temperature. */
+/* Adds the counters, the temperature and the antennas. */
 void reader_status_describe_health(const struct reader_status *status, struct value *record);
 
 /* Called on the reader's worker thread, so each must be quick. Any may be NULL. */
@@ -68,14 +79,18 @@ struct reader_listener {
     void (*pass)(void *context, enum pass_change change);
     /* The worker has just been kept from running for over a second. */
     void (*stalled)(void *context);
+    /* Answers inventory.recent, on any thread: adds the tags read since then to `result`. */
+    void (*list_recent)(void *context, int64_t since_wall_ms, struct value *result);
     /* The last call, after pool_remove or in pool_free, and on the pool's thread. */
     void (*removed)(void *context);
 };
 
-/* Who waits to hear whether a reader takes its block. `done` runs once, on any thread: with an
- * error if the reader is there and refuses the block, and otherwise with NULL. */
+/* Who waits to hear whether a reader works with its block; block_trial.h has the rule. `done` runs
+ * once, on any thread and with no lock held: with an error if it does not, and otherwise with NULL.
+ * Before that, `warn` is told each thing that could not be judged. */
 struct reader_trial {
     void (*done)(void *context, const struct error *error);
+    void (*warn)(void *context, const char *text);
     void *context;
 };
 
@@ -146,8 +161,8 @@ void pool_undo_trial(struct reader_pool *pool, const char *name);
  * commands had told it, unless pool_forget_removed() comes first. */
 void pool_remove(struct reader_pool *pool, const char *name);
 void pool_forget_removed(struct reader_pool *pool);
-/* Finishes updates and removals, and answers the jobs and pulses whose time has run out behind a
- * long one. Returns when to call again. */
+/* Finishes updates, removals and traces, and answers the jobs and pulses whose time has run out
+ * behind a long one. Returns when to call again. */
 int64_t pool_work(struct reader_pool *pool);
 
 /* Gives the reader's bus a socket that the other side opened, in place of its present connection.
@@ -163,7 +178,8 @@ bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms);
 enum status pool_check_job(const struct driver *driver, const struct reader_job *job,
                            struct error *error);
 /* Queues a job, or refuses it at once without calling `done`: unknown_op, unsupported,
- * invalid_argument, forbidden, offline or busy. */
+ * invalid_argument, forbidden, offline or busy. One that only observes the reader is not queued,
+ * and its `done` may run before this returns. */
 enum status pool_submit(struct reader_pool *pool, const char *name, const struct reader_job *job,
                         struct error *error);
 /* Queues a pulse, or refuses it at once without calling `done`: offline, unsupported or busy.

@@ -6,9 +6,12 @@
 #include "readers/worker/push_only.h"
 
 #include "base/log.h"
+#include "readers/worker/antennas.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/status.h"
+#include "readers/worker/temperature.h"
 
 #define STEP_MS 100
 /* Twice the interval of d840's shortest heartbeat. */
@@ -53,7 +56,7 @@ static void refuse_configuration(struct managed_reader *managed) {
     buffer_free(&keys);
     faults_set(managed, FAULT_SETTINGS, refusal);
     status_publish(managed);
-    reader_trial_report(&managed->trial, refusal);
+    block_trial_note_push_only(managed, refusal);
 }
 
 static void note_frame(struct managed_reader *managed) {
@@ -143,6 +146,8 @@ int64_t push_only_step(struct managed_reader *managed) {
     else if (clock_mono_ms() >= self->heard_ms + ONLINE_FOR_MS)
         await_frame(managed);
     credit_looking(managed);
+    antennas_watch(managed);
+    temperature_step(managed);
     refuse_configuration(managed);
     int64_t due_ms = executor_run_waiting(managed);
 

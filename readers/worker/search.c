@@ -1,6 +1,7 @@
 #include "readers/worker/search.h"
 
 #include "readers/worker/baud_rates.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/pushed_frames.h"
 #include "readers/worker/state_file.h"
 
@@ -18,6 +19,16 @@ static int64_t pushes_count_from_ms(const struct managed_reader *managed) {
                : 0;
 }
 
+/* An attempt can take many seconds. For a reader that is offline already, a changed block does not
+ * wait for its end. */
+static bool goes_on(struct reader *reader) {
+    struct managed_reader *managed = managed_of(reader);
+    block_trial_note_search(managed);
+    managed->search.was_cut_short =
+        managed->lifecycle.connection == READER_OFFLINE && mailbox_has_block(managed->mailbox);
+    return !managed->search.was_cut_short;
+}
+
 enum status search_attempt(struct managed_reader *managed, struct error *error) {
     struct reader *reader = &managed->reader;
     struct search *search = &managed->search;
@@ -33,16 +44,18 @@ enum status search_attempt(struct managed_reader *managed, struct error *error) 
                                                                    : DETECT_EVERYWHERE,
         .pushes_count_from_ms = pushes_count_from_ms(managed),
         .diagnosis = &search->diagnosis,
+        .goes_on = goes_on,
     };
     if (managed->last_driver)
         hints.links[hints.link_count++] = managed->last_link;
     if (hints.extent != DETECT_AS_HINTED)
         state_file_add_hints(managed, &hints);
+    block_trial_narrow_search(managed, &hints);
     enum status status = detect_reader(reader, &hints, error);
     if (!status)
         return STATUS_OK;
 
-    if (hints.extent == DETECT_EVERYWHERE)
+    if (hints.extent == DETECT_EVERYWHERE && !search->was_cut_short)
         search->swept_ms = clock_mono_ms();
     search->listens_from_ms = status == STATUS_UNSUPPORTED ? NEVER : clock_mono_ms();
     /* The last tags of a reader that has gone, or those of an attempt that a stop has ended. */

@@ -1,11 +1,14 @@
 #include "readers/worker/status.h"
 
 #include "base/text.h"
+#include "readers/worker/antennas.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
 #include "readers/worker/temperature.h"
 #include "readers/worker/wanted_settings.h"
+
+#include <stdio.h>
 
 const char *status_of_inventory(const struct managed_reader *managed) {
     if (managed->lifecycle.setup == SETUP_PUSH_ONLY)
@@ -28,8 +31,11 @@ void status_publish(struct managed_reader *managed) {
         .baud = managed->last_link.baud,
         .address = is_known ? managed->last_link.address : managed->config->address,
         .only_pushes = managed->lifecycle.only_pushes,
+        .inventory_fails = inventory_is_failing(managed),
         .counters = managed->counters,
+        .antennas_in_use = antennas_in_use(managed),
     };
+    antennas_get_health(managed, status.antennas);
     status.has_temperature = temperature_get(managed, &status.temperature_c) &&
                              status.state == READER_ONLINE && !status.only_pushes;
     status.lacks_dbm = status.driver && !(status.driver->abilities & DRIVER_MEASURES_DBM) &&
@@ -75,6 +81,25 @@ void reader_status_describe(const struct reader_status *status, struct value *re
     put_if_given(record, "warning", status->warning);
 }
 
+static void describe_antennas(const struct reader_status *status, struct value *record) {
+    struct value *antennas = NULL;
+    int64_t now_ms = clock_mono_ms();
+    for (int i = 0; i < MAX_ANTENNAS; i++) {
+        const struct antenna_health *health = &status->antennas[i];
+        if (!health->silent_since_ms)
+            continue;
+        if (!antennas)
+            antennas = value_put(record, "antennas", value_new_record());
+        char number[12];
+        snprintf(number, sizeof number, "%d", i + 1);
+        struct value *antenna = value_put(antennas, number, value_new_record());
+        value_put_int(antenna, "reads", (int64_t)health->reads);
+        value_put_int(antenna, "silent_s", (now_ms - health->silent_since_ms) / 1000);
+        if (health->is_quiet)
+            value_put_bool(antenna, "quiet", true);
+    }
+}
+
 void reader_status_describe_health(const struct reader_status *status, struct value *record) {
     const struct reader_counters *counters = &status->counters;
     value_put_int(record, "reads", (int64_t)counters->reads);
@@ -87,4 +112,5 @@ void reader_status_describe_health(const struct reader_status *status, struct va
     value_put_int(record, "reconnects", (int64_t)counters->reconnects);
     if (status->has_temperature)
         value_put_int(record, "temperature_c", status->temperature_c);
+    describe_antennas(status, record);
 }

@@ -4,7 +4,9 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/worker/antennas.h"
 #include "readers/worker/as_found.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/faults.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/state_file.h"
@@ -16,6 +18,7 @@ struct wanted_settings {
     /* What the last trial replaced, for if it is rolled back. */
     struct value *displaced; /* in the reader */
     struct value *dropped_overrides;
+    struct value *owed; /* could not be put back while the reader was silent */
     struct as_found *as_found;
     struct value *own_session; /* and target, as the reader had them; NULL until it is asked */
     char *warning;             /* may be NULL */
@@ -26,6 +29,7 @@ struct wanted_settings *wanted_settings_new(void) {
     settings->overrides = value_new_record();
     settings->displaced = value_new_record();
     settings->dropped_overrides = value_new_record();
+    settings->owed = value_new_record();
     settings->as_found = as_found_new();
     return settings;
 }
@@ -34,6 +38,7 @@ void wanted_settings_free(struct wanted_settings *settings) {
     value_free(settings->overrides);
     value_free(settings->displaced);
     value_free(settings->dropped_overrides);
+    value_free(settings->owed);
     as_found_free(settings->as_found);
     value_free(settings->own_session);
     free(settings->warning);
@@ -50,6 +55,10 @@ struct as_found *wanted_settings_as_found(const struct managed_reader *managed) 
 
 const char *wanted_settings_warning(const struct managed_reader *managed) {
     return managed->wanted_settings->warning;
+}
+
+void wanted_settings_detach(struct managed_reader *managed) {
+    value_replace(managed->wanted_settings->owed, value_new_record());
 }
 
 void wanted_settings_forget_reader(struct managed_reader *managed) {
@@ -78,14 +87,27 @@ static void add_default_target(struct managed_reader *managed, struct value *wan
     settings->warning = warning;
 }
 
-/* Puts `top` over `settings`. A new region brings its own frequencies. */
 static void overlay(struct value *settings, const struct value *top) {
-    const struct value *region = value_get(top, "region");
-    if (region && !value_equal(region, value_get(settings, "region")))
-        for (const struct param *row = uniform_settings; row->name; row++)
-            if (text_starts_with(row->name, "frequency_"))
-                value_free(value_take(settings, row->name));
+    settings_drop_old_frequencies(settings, top);
     value_put_all(settings, top);
+}
+
+struct value *wanted_settings_hidden(const struct managed_reader *managed) {
+    const struct value *configured = managed->config->settings;
+    const struct value *overrides = managed->wanted_settings->overrides;
+    struct value *wanted = value_new_record();
+    value_put_all(wanted, configured);
+    overlay(wanted, overrides);
+    struct value *hidden = value_new_record();
+    for (size_t i = 0; i < value_count(configured); i++) {
+        const char *key = value_at(configured, i)->key;
+        const struct value *in_force = value_get(wanted, key);
+        if (!value_equal(in_force, value_at(configured, i)))
+            value_put(hidden, key,
+                      value_copy(in_force ? in_force : value_get(overrides, "region")));
+    }
+    value_free(wanted);
+    return hidden;
 }
 
 static enum status set_wanted(struct managed_reader *managed, const struct value *overrides,
@@ -184,8 +206,10 @@ enum status wanted_settings_read_group(struct reader *reader, const struct setti
 struct group_write {
     const struct setting_group *group;
     struct value *wanted;
-    struct value *reported; /* by the reader, just now */
-    bool has_getter;        /* that works on this firmware */
+    struct value *reported;  /* by the reader, just now */
+    bool has_getter;         /* that works on this firmware */
+    bool trusts_state_file;  /* else what cannot be read back is written */
+    struct value *displaced; /* gets what the reader had before; may be NULL */
 };
 
 /* The state file's entry for a write that the reader accepted and did not keep, as when it clamps a
@@ -224,9 +248,25 @@ static enum status verify(struct managed_reader *managed, const struct group_wri
     return status;
 }
 
+/* Notes the whole group, since one key can change another, as a region does the frequencies. Those
+ * may also be a group of their own. */
+static void note_displaced(struct reader *reader, const struct group_write *write,
+                           const struct value *current) {
+    if (!write->displaced || setting_group_is_in(write->group, write->displaced))
+        return;
+    copy_group(write->group, current, write->displaced);
+    const struct value *region = value_get(write->wanted, "region");
+    const struct setting_group *frequencies = setting_group_of(reader->driver, "frequency_min_khz");
+    struct error unused; /* the write meets the same failure */
+    if (region && !is_met(region, value_get(current, "region")) && frequencies &&
+        !setting_group_is_in(frequencies, write->displaced) && frequencies != write->group)
+        wanted_settings_read_group(reader, frequencies, write->displaced, &unused);
+}
+
 static enum status try_group(struct managed_reader *managed, struct group_write *write,
-                             bool trusts_state_file, struct error *error) {
+                             struct error *error) {
     struct reader *reader = &managed->reader;
+    bool trusts_state_file = write->trusts_state_file;
     value_replace(write->reported, value_new_record());
     enum status status = wanted_settings_read_group(reader, write->group, write->reported, error);
     if (status == STATUS_OFFLINE)
@@ -239,10 +279,7 @@ static enum status try_group(struct managed_reader *managed, struct group_write 
     struct value *current = value_new_record();
     copy_group(write->group, remembered, current);
     value_put_all(current, write->reported);
-    /* The whole group, since one key can change another, as a region does the frequencies. */
-    struct value *displaced = managed->wanted_settings->displaced;
-    if (managed->trial.done && !setting_group_is_in(write->group, displaced))
-        copy_group(write->group, current, displaced);
+    note_displaced(reader, write, current);
     bool fails =
         !are_all_met(write->wanted, trusts_state_file ? current : write->reported) &&
         (write->group->set(reader, write->wanted, current, error) || verify(managed, write, error));
@@ -252,13 +289,14 @@ static enum status try_group(struct managed_reader *managed, struct group_write 
 
 static enum status apply_group(struct managed_reader *managed, const struct setting_group *group,
                                const struct value *settings, bool trusts_state_file,
-                               struct error *error) {
-    struct group_write write = {group, value_new_record(), .reported = value_new_record()};
+                               struct value *displaced, struct error *error) {
+    struct group_write write = {group, value_new_record(), .reported = value_new_record(),
+                                .trusts_state_file = trusts_state_file, .displaced = displaced};
     copy_group(group, settings, write.wanted);
-    enum status status = try_group(managed, &write, trusts_state_file, error);
+    enum status status = try_group(managed, &write, error);
     /* The getter shows whether the request was lost, or only its reply. */
     if (status == STATUS_TIMEOUT && write.has_getter)
-        status = try_group(managed, &write, trusts_state_file, error);
+        status = try_group(managed, &write, error);
     if (status)
         error_prefix(error, "setting %s", write.wanted->items[0]->key);
     value_free(write.wanted);
@@ -269,20 +307,18 @@ static enum status apply_group(struct managed_reader *managed, const struct sett
 enum status wanted_settings_write_group(struct managed_reader *managed,
                                         const struct setting_group *group,
                                         const struct value *settings, struct error *error) {
-    return apply_group(managed, group, settings, false, error);
+    return apply_group(managed, group, settings, false, NULL, error);
 }
 
-/* Those that have a key in `keys`. Unless it `trusts_state_file`, what cannot be read back is
- * written. */
+/* A group that is refused does not keep the others from being set. */
 static enum status apply_groups(struct managed_reader *managed, const struct value *settings,
-                                const struct value *keys, bool trusts_state_file,
-                                struct error *error) {
+                                struct value *displaced, struct error *error) {
     enum status first_failure = STATUS_OK;
     for (const struct setting_group *group = managed->reader.driver->settings;
          group && group->keys[0].key; group++) {
         struct error failure;
-        if (!group->set || !setting_group_is_in(group, keys) ||
-            !apply_group(managed, group, settings, trusts_state_file, &failure))
+        if (!group->set || !setting_group_is_in(group, settings) ||
+            !apply_group(managed, group, settings, true, displaced, &failure))
             continue;
         if (!first_failure || failure.code == STATUS_OFFLINE)
             *error = failure;
@@ -291,6 +327,27 @@ static enum status apply_groups(struct managed_reader *managed, const struct val
             break;
     }
     return first_failure;
+}
+
+/* The parameters of inventory among `keys`. A one-shot command meets a refusal in its round. */
+static enum status try_out_parameters(struct reader *reader, const struct value *keys,
+                                      struct error *error) {
+    for (const struct setting_group *group = reader->driver->settings;
+         group && group->keys[0].key && !reader->is_one_shot; group++)
+        if (group->try_out && group->try_out(reader, keys, error))
+            return error_prefix(error, "setting antennas");
+    return STATUS_OK;
+}
+
+/* A reader that does not answer is given them at its next setup. */
+static enum status put_back(struct managed_reader *managed, const struct value *displaced,
+                            struct error *error) {
+    enum status status = error_set(error, STATUS_OFFLINE, "it does not answer");
+    if (managed->lifecycle.setup >= SETUP_TAKEN && !(status = inventory_pause(managed, error)))
+        status = apply_groups(managed, displaced, NULL, error);
+    if (status == STATUS_OFFLINE || status == STATUS_TIMEOUT)
+        value_put_all(managed->wanted_settings->owed, displaced);
+    return status;
 }
 
 /* A reader that keeps a session of its own may have been left in one that needs another target. */
@@ -307,23 +364,60 @@ static enum status learn_own_session(struct managed_reader *managed, struct erro
 }
 
 enum status wanted_settings_apply(struct managed_reader *managed, struct error *error) {
+    struct wanted_settings *self = managed->wanted_settings;
     const struct value *settings = managed->reader.settings;
+    if (apply_groups(managed, self->owed, NULL, error) == STATUS_OFFLINE)
+        return STATUS_OFFLINE;
+    value_replace(self->owed, value_new_record());
     if (learn_own_session(managed, error) || as_found_note_settings(managed, error))
         return error->code;
-    enum status status = apply_groups(managed, settings, settings, true, error);
+    enum status status = apply_groups(managed, settings,
+                                      block_trial_is_open(managed) ? self->displaced : NULL, error);
+    if (!status)
+        status = try_out_parameters(&managed->reader, settings, error);
     struct error lost;
     if (status != STATUS_OFFLINE && as_found_note_applied(managed, &lost))
         return (*error = lost).code;
     return status;
 }
 
+/* Stops at the first refusal, and then undoes what it has written. A group that the reader cannot
+ * tell, and so cannot be undone, stands last in its driver's list. */
+static enum status write_all_or_none(struct managed_reader *managed, const struct value *changes,
+                                     struct error *error) {
+    struct reader *reader = &managed->reader;
+    struct value *displaced = value_new_record();
+    enum status status = try_out_parameters(reader, changes, error);
+    for (const struct setting_group *group = reader->driver->settings;
+         !status && group && group->keys[0].key; group++)
+        if (group->set && setting_group_is_in(group, changes))
+            status = apply_group(managed, group, reader->settings, false, displaced, error);
+
+    struct error failure;
+    if (status && displaced->count &&
+        (set_wanted(managed, managed->wanted_settings->overrides, &failure) ||
+         put_back(managed, displaced, &failure))) {
+        bool is_owed = managed->wanted_settings->owed->count > 0 && !reader->is_one_shot;
+        char *message = text_format("%s; what was changed %s", error->message,
+                                    is_owed ? "is put back when the reader answers again"
+                                            : "could not all be put back, so see settings.get");
+        text_set(error->message, sizeof error->message, message);
+        free(message);
+    }
+    value_free(displaced);
+    return status;
+}
+
 enum status wanted_settings_override(struct managed_reader *managed, const struct value *changes,
                                      struct error *error) {
     struct value *overrides = value_copy(managed->wanted_settings->overrides);
-    overlay(overrides, changes);
-    if (set_wanted(managed, overrides, error) ||
-        apply_groups(managed, managed->reader.settings, changes, false, error)) {
+    /* The region that is in force may be the configuration's, and naming it again is no change. */
+    if (!value_equal(value_get(changes, "region"), value_get(managed->reader.settings, "region")))
+        settings_drop_old_frequencies(overrides, changes);
+    value_put_all(overrides, changes);
+    if (set_wanted(managed, overrides, error) || write_all_or_none(managed, changes, error)) {
         value_free(overrides);
+        antennas_doubt(managed);
         managed_advance(managed, LIFECYCLE_SETTINGS_CHANGED, NULL);
         return error->code;
     }
@@ -339,6 +433,16 @@ void wanted_settings_reconfigure(struct managed_reader *managed, const struct va
     struct wanted_settings *settings = managed->wanted_settings;
     value_replace(settings->displaced, value_new_record());
     value_replace(settings->dropped_overrides, value_new_record());
+    /* Frequencies that were set for the old region do not outlast it. */
+    if (!value_equal(value_get(after, "region"), value_get(before, "region"))) {
+        struct value *all = value_copy(settings->overrides);
+        settings_drop_old_frequencies(settings->overrides, after);
+        for (size_t i = 0; i < all->count; i++)
+            if (!value_get(settings->overrides, all->items[i]->key))
+                value_put(settings->dropped_overrides, all->items[i]->key,
+                          value_copy(all->items[i]));
+        value_free(all);
+    }
     for (size_t i = 0; i < value_count(after); i++) {
         const char *key = value_at(after, i)->key;
         if (value_get(settings->overrides, key) &&
@@ -351,13 +455,8 @@ void wanted_settings_undo_trial(struct managed_reader *managed) {
     struct wanted_settings *settings = managed->wanted_settings;
     overlay(settings->dropped_overrides, settings->overrides);
     value_replace(settings->overrides, value_copy(settings->dropped_overrides));
-    const struct value *displaced = settings->displaced;
-    if (displaced->count == 0)
-        return;
     struct error error;
-    error_set(&error, STATUS_OFFLINE, "it does not answer");
-    if (managed->lifecycle.setup < SETUP_TAKEN || inventory_pause(managed, &error) ||
-        apply_groups(managed, displaced, displaced, true, &error))
+    if (settings->displaced->count && put_back(managed, settings->displaced, &error))
         log_warning("reader %s may keep settings of the change that was rolled back: %s",
                     managed->name, error.message);
 }

@@ -9,6 +9,8 @@ void wanted_settings_free(struct wanted_settings *settings);
 
 /* Why standing tags will fall silent under them, or NULL. */
 const char *wanted_settings_warning(const struct managed_reader *managed);
+/* It has left its bus, and the next reader of this name may be another. */
+void wanted_settings_detach(struct managed_reader *managed);
 /* The reader has been identified anew, and may have restarted. */
 void wanted_settings_forget_reader(struct managed_reader *managed);
 
@@ -16,7 +18,8 @@ void wanted_settings_forget_reader(struct managed_reader *managed);
 enum status wanted_settings_update(struct managed_reader *managed, struct error *error);
 /* Brings the reader to them. A refusal of one group does not keep the others from being set. */
 enum status wanted_settings_apply(struct managed_reader *managed, struct error *error);
-/* The command settings.set. The overrides stay as they were unless the reader takes all of it. */
+/* The command settings.set. Unless the reader takes all of it, the overrides stay as they were and
+ * the reader gets back what it had. */
 enum status wanted_settings_override(struct managed_reader *managed, const struct value *changes,
                                      struct error *error);
 /* Adds what the reader has, for the groups that have a key in `keys`, or for all with NULL. What
@@ -32,6 +35,8 @@ enum status wanted_settings_write_group(struct managed_reader *managed,
                                         const struct setting_group *group,
                                         const struct value *settings, struct error *error);
 const struct value *wanted_settings_overrides(const struct managed_reader *managed);
+/* A new record of the configured settings that overrides hide, each with what hides it. */
+struct value *wanted_settings_hidden(const struct managed_reader *managed);
 /* What they have displaced in a one-shot command. */
 struct as_found *wanted_settings_as_found(const struct managed_reader *managed);
 

@@ -79,7 +79,7 @@ def test_health_is_enough_to_draw_the_gateway(rig, subscriber):
 
     def is_busy(health):
         door = health["readers"]["door"]
-        return door["reads_per_s"] > 0 and door["bad_frames"] > 0 and "temperature_c" in door
+        return door.get("reads_per_s") and door["bad_frames"] > 0 and "temperature_c" in door
 
     health = subscriber.wait_payload("rfid/gw/health", is_busy)
     assert (health["gateway"], health["state"], health["groups"]) == ("gw", "online", ["site"])
