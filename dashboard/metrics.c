@@ -7,6 +7,7 @@
 #include <string.h>
 
 #define MAX_LABEL_BYTES 256
+#define MAX_ANTENNA_DIGITS 2
 
 enum metric_kind {
     METRIC_NUMBER, /* times `scale`, where that is not 0 */
@@ -89,6 +90,14 @@ static const struct metric reader_metrics[] = {
     {"reader_reconnects_total", "Times that its link was opened again", .key = "reconnects"},
 };
 
+static const struct metric antenna_metrics[] = {
+    {"antenna_reads_total", "Tag reads by this antenna, before filtering", .key = "reads"},
+    {"antenna_silent_seconds", "Time since its last read, as of the last health message",
+     .key = "silent_s"},
+    {"antenna_quiet", "Whether it has read nothing for antenna_quiet_s", "quiet",
+     .kind = METRIC_PRESENT},
+};
+
 /* The samples of one metric must stand together, so each has a buffer of its own. */
 struct metric_group {
     const struct metric *metrics;
@@ -138,12 +147,14 @@ static bool read_metric(const struct metric *metric, const struct value *record,
 }
 
 static void add_samples(const struct metric_group *group, const struct value *record,
-                        const char *gateway, const char *reader) {
+                        const char *gateway, const char *reader, const char *antenna) {
     struct buffer labels = {0};
     if (gateway)
         add_label(&labels, "gateway", gateway);
     if (reader)
         add_label(&labels, "reader", reader);
+    if (antenna)
+        add_label(&labels, "antenna", antenna);
     size_t common_size = labels.size;
     for (size_t i = 0; i < group->count; i++) {
         const struct metric *metric = &group->metrics[i];
@@ -159,6 +170,19 @@ static void add_samples(const struct metric_group *group, const struct value *re
                       labels.size ? "{" : "", buffer_text(&labels), labels.size ? "}" : "", number);
     }
     buffer_free(&labels);
+}
+
+/* Anyone who may publish health chooses these keys, and a sample that came twice would make
+ * Prometheus refuse the whole page. So only plain numbers are taken. */
+static void add_antenna_samples(const struct metric_group *group, const struct value *reader,
+                                const char *gateway) {
+    const struct value *antennas = value_get(reader, "antennas");
+    for (size_t i = 0; value_is(antennas, VALUE_RECORD) && i < antennas->count; i++) {
+        const struct value *antenna = antennas->items[i];
+        size_t digits = strspn(antenna->key, "0123456789");
+        if (digits >= 1 && digits <= MAX_ANTENNA_DIGITS && !antenna->key[digits])
+            add_samples(group, antenna, gateway, reader->key, antenna->key);
+    }
 }
 
 static void write_group(const struct metric_group *group, struct buffer *out) {
@@ -181,9 +205,11 @@ void metrics_write(const struct broker_client *broker, struct buffer *out) {
                                           (struct buffer[COUNT_OF(gateway_metrics)]){{0}}};
     const struct metric_group readers = {reader_metrics, COUNT_OF(reader_metrics),
                                          (struct buffer[COUNT_OF(reader_metrics)]){{0}}};
+    const struct metric_group antennas = {antenna_metrics, COUNT_OF(antenna_metrics),
+                                          (struct buffer[COUNT_OF(antenna_metrics)]){{0}}};
     struct value *about = broker_client_describe(broker);
     value_put_int(about, "dropped_events", (int64_t)broker->dropped_events);
-    add_samples(&own, about, NULL, NULL);
+    add_samples(&own, about, NULL, NULL, NULL);
     value_free(about);
 
     /* Without the broker nothing is known. Reporting every gateway as down would set off alerts. */
@@ -192,13 +218,16 @@ void metrics_write(const struct broker_client *broker, struct buffer *out) {
         const char *name = fleet_name_at(broker->fleet, slot);
         struct value *gateway = fleet_describe_at(broker->fleet, slot, clock_mono_ms());
         if (gateway)
-            add_samples(&gateways, gateway, name, NULL);
+            add_samples(&gateways, gateway, name, NULL, NULL);
         const struct value *all = value_get(gateway, "readers");
-        for (size_t i = 0; i < value_count(all); i++)
-            add_samples(&readers, value_at(all, i), name, value_at(all, i)->key);
+        for (size_t i = 0; i < value_count(all); i++) {
+            add_samples(&readers, value_at(all, i), name, value_at(all, i)->key, NULL);
+            add_antenna_samples(&antennas, value_at(all, i), name);
+        }
         value_free(gateway);
     }
     write_group(&own, out);
     write_group(&gateways, out);
     write_group(&readers, out);
+    write_group(&antennas, out);
 }

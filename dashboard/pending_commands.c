@@ -28,7 +28,7 @@ static const struct param request_keys[] = {
 /* tag.read is not among them: it turns the radio on, and can read passwords. */
 static const char *const read_only_operations[] = {
     "describe",   "reader.info", "settings.get",  "gpio.get", "gateway.info",
-    "ports.list", "config.get",  "presence.list", "list.get",
+    "ports.list", "config.get",  "presence.list", "list.get", "inventory.recent",
 };
 
 struct pending_command {

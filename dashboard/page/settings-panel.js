@@ -12,6 +12,24 @@ import { label, plain } from "./format.js";
 import { askingPanel } from "./remote.js";
 import { loading } from "./widgets.js";
 
+const FREQUENCY_KEYS = ["frequency_min_khz", "frequency_max_khz", "frequency_step_khz"];
+
+/**
+ * A new region brings its own frequencies, so limits that were saved for the old one are deleted.
+ * @param {Json} settings
+ */
+function asPatch(settings) {
+  if (settings.region === undefined) return settings;
+  return { ...Object.fromEntries(FREQUENCY_KEYS.map((key) => [key, null])), ...settings };
+}
+
+/** @param {unknown} keys */
+function temporaryNote(keys) {
+  if (!Array.isArray(keys)) return false;
+  const names = keys.map((key) => label(plain(key))).join(", ");
+  return el("p", { class: "muted" }, `Not saved, and lost when the gateway restarts: ${names}`);
+}
+
 /**
  * Returns whether the reader took them, and what to tell the user.
  * @param {Remote} target
@@ -24,7 +42,7 @@ async function apply({ scope }, settings, lasting) {
     const notes = [answer(reply, "The reader took the change, until the gateway restarts")];
     return { taken: reply.ok, notes };
   }
-  const patch = { readers: { [String(scope.reader)]: { settings } } };
+  const patch = { readers: { [String(scope.reader)]: { settings: asPatch(settings) } } };
   const kept = await command({ gateway: scope.gateway }, "config.patch", { patch });
   const notes = [
     answer(reply, `The reader took the change${kept.ok ? "" : ", but it was not saved"}`),
@@ -47,6 +65,7 @@ function settingsForm(target, params, current, outcome, reload) {
     "form",
     { class: "padded form" },
     inputs.element,
+    temporaryNote(current.temporary),
     !target.isReadOnly && el("div", { class: "actions" }, review),
   );
   inputs.element.disabled = target.isReadOnly;
@@ -54,9 +73,11 @@ function settingsForm(target, params, current, outcome, reload) {
   const changes = () =>
     Object.entries(inputs.read()).filter(([key, value]) => plain(value) !== plain(current[key]));
 
-  form.addEventListener("input", () => {
-    review.disabled = !changes().length && !form.querySelector(":invalid");
-  });
+  for (const type of ["input", "change"]) {
+    form.addEventListener(type, () => {
+      review.disabled = !changes().length && !form.querySelector(":invalid");
+    });
+  }
   onSubmit(form, async () => {
     const lasting = checkbox("Save in the configuration, so that it outlasts a restart");
     const table = changeTable(

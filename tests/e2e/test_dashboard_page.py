@@ -95,6 +95,24 @@ def test_the_simulator_takes_a_new_power(rig, dashboard, page):
     page.wait_text(".config", '"power_dbm": 21')
 
 
+def test_a_new_region_is_saved_in_place_of_one_with_a_frequency_limit(rig, dashboard, page):
+    sim = rig.simulator(tags=0)
+    settings = {"region": "fcc", "frequency_min_khz": 910000}
+    rig.gateway({"readers": {"door": sim.reader_config(settings=settings)}})
+    dashboard.wait_reader()
+    assert dashboard.command("settings.set", {"power_dbm": 17}, reader="door").json["ok"]
+    page.open(dashboard, "gw/door")
+    page.click("Settings")
+    page.wait_text("p", "Not saved", "Power")
+    page.fill(region="etsi")
+    page.click("Review changes")
+    page.click("Save in the configuration, so that it outlasts a restart")
+    page.click("Apply")
+    page.wait_text(".answer", "Saved in the gateway's configuration")
+    config = dashboard.command("config.get").json["result"]["config"]
+    assert config["readers"]["door"]["settings"] == {"region": "etsi"}
+
+
 def test_a_tag_is_written_read_and_killed_from_its_row(rig, dashboard, page):
     sim, _ = start_door(rig, dashboard, commands={"allow": ["kill"]})
     page.open(dashboard, "gw/door")
