@@ -121,8 +121,9 @@ void block_trial_narrow_search(const struct managed_reader *managed, struct dete
     if (managed->last_driver)
         return;
     hints->driver = baseline->driver;
-    hints->links[0] = (struct link){managed->config->baud ? 0 : baseline->baud, NO_ADDRESS};
-    hints->link_count = 1;
+    /* Behind those of the state file, where a command has changed the reader's link. */
+    hints->links[hints->link_count++] =
+        (struct link){managed->config->baud ? 0 : baseline->baud, NO_ADDRESS};
 }
 
 bool block_trial_doubts_antennas(const struct managed_reader *managed) {

@@ -381,29 +381,45 @@ enum status wanted_settings_apply(struct managed_reader *managed, struct error *
     return status;
 }
 
-/* Stops at the first refusal, and then undoes what it has written. A group that the reader cannot
- * tell, and so cannot be undone, stands last in its driver's list. */
+static void add_to_message(struct error *error, const char *what, const char *outcome) {
+    char *message = text_format("%s; %s %s", error->message, what, outcome);
+    text_set(error->message, sizeof error->message, message);
+    free(message);
+}
+
+/* Stops at the first refusal, and then undoes what it has written. A group with no getter cannot be
+ * undone, and so stands last in its driver's list. */
 static enum status write_all_or_none(struct managed_reader *managed, const struct value *changes,
                                      struct error *error) {
     struct reader *reader = &managed->reader;
+    if (try_out_parameters(reader, changes, error))
+        return error->code;
     struct value *displaced = value_new_record();
-    enum status status = try_out_parameters(reader, changes, error);
+    struct value *written = value_new_record();
+    enum status status = STATUS_OK;
     for (const struct setting_group *group = reader->driver->settings;
-         !status && group && group->keys[0].key; group++)
-        if (group->set && setting_group_is_in(group, changes))
-            status = apply_group(managed, group, reader->settings, false, displaced, error);
+         !status && group && group->keys[0].key; group++) {
+        if (group->set && setting_group_is_in(group, changes) &&
+            !(status = apply_group(managed, group, reader->settings, false, displaced, error)))
+            copy_group(group, changes, written);
+    }
 
     struct error failure;
-    if (status && displaced->count &&
-        (set_wanted(managed, managed->wanted_settings->overrides, &failure) ||
-         put_back(managed, displaced, &failure))) {
+    if (status && (set_wanted(managed, managed->wanted_settings->overrides, &failure) ||
+                   (displaced->count && put_back(managed, displaced, &failure)))) {
         bool is_owed = managed->wanted_settings->owed->count > 0 && !reader->is_one_shot;
-        char *message = text_format("%s; what was changed %s", error->message,
-                                    is_owed ? "is put back when the reader answers again"
-                                            : "could not all be put back, so see settings.get");
-        text_set(error->message, sizeof error->message, message);
-        free(message);
+        add_to_message(error, "what was changed",
+                       is_owed ? "is put back when the reader answers again"
+                               : "could not all be put back, so see settings.get");
     }
+    for (size_t i = 0; status && i < written->count; i++) {
+        const char *key = written->items[i]->key;
+        if (!setting_group_is_in(setting_group_of(reader->driver, key), displaced) &&
+            !value_get(reader->settings, key))
+            add_to_message(error, key,
+                           "stays changed, since the reader did not tell its old value");
+    }
+    value_free(written);
     value_free(displaced);
     return status;
 }

@@ -16,6 +16,7 @@ BY_NAME = {driver.name: driver for driver in DRIVERS}
     ("r600", {"link_profile": 2, "power_dbm": [20] * 6, "region": "etsi", "beeper": "tag"}, {}),
     ("r600", {"power_dbm": 21, "antennas": [1, 7]}, {}),
     ("d840", {"region": "etsi", "power_dbm": 21, "antennas": [7], "link_profile": 2}, {}),
+    ("d840", {"write_power_dbm": 21, "antennas": [7]}, {}),
     ("uhfreader18", {"region": "etsi", "power_dbm": 33}, {"options": {"max_power_dbm": 30}}),
     ("rf1y", {"region": "etsi", "power_dbm": 21, "antennas": [9], "session": 2}, {}),
     ("qr4431", {"region": "fcc", "power_dbm": 21, "antennas": [1, 2]}, {})], ids=str)
@@ -23,7 +24,7 @@ def test_a_refused_key_leaves_the_others_as_they_were(rig, name, changes, sim):
     site = Site(rig, BY_NAME[name], tags=2, rate=50, **sim).wait_online()
     site.wait_fresh_tag()
     told, held = site.result("settings.get"), site.sim.settings()
-    assert "put back" not in site.command("settings.set", **changes)["error"]["message"]
+    assert ";" not in site.command("settings.set", **changes)["error"]["message"]
     assert site.result("settings.get") == told
     site.wait_fresh_tag()
     assert site.sim.settings() == held

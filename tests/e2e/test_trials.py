@@ -133,6 +133,24 @@ def test_a_reader_is_found_again_at_its_rate_and_through_a_lost_reply(rig, drive
     assert site.result("reader.info")["baud"] == driver.other_baud
 
 
+def test_a_reader_is_found_again_at_the_address_that_a_command_gave_it(rig):
+    site = reading_site(rig, R600, {"address": 1}, {"commands": {"allow": ["link"]}})
+    site.result("r600.set_address", address=5)
+    assert warnings(site, change(rts=False)) == []
+    assert site.result("reader.info")["address"] == 5
+
+
+def test_a_wrong_address_on_a_bus_is_rolled_back(rig, subscriber):
+    sim = rig.simulator(address=[1, 2], tags=1, rate=50)
+    rig.gateway({"readers": {"a": sim.reader_config(address=1), "b": sim.reader_config(address=2)}})
+    for name in "ab":
+        subscriber.wait_state("online", name)
+    assert "readers.b: the reader was online" in refusal(
+        subscriber, {"readers": {"b": {"address": 3}}})[1]
+    for name in "ab":
+        assert subscriber.result("reader.info", reader=name)["inventory"] == "running"
+
+
 def test_a_trigger_that_waits_and_a_removal_pass(rig):
     site = reading_site(rig, R600)
     site.sim.set_input(1, False)
