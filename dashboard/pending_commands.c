@@ -27,8 +27,8 @@ static const struct param request_keys[] = {
 
 /* tag.read is not among them: it turns the radio on, and can read passwords. */
 static const char *const read_only_operations[] = {
-    "describe",   "reader.info", "settings.get",  "gpio.get", "gateway.info",
-    "ports.list", "config.get",  "presence.list", "list.get", "inventory.recent",
+    "describe",   "reader.info",   "settings.get",  "gpio.get", "gateway.info",     "ports.list",
+    "config.get", "config.schema", "presence.list", "list.get", "inventory.recent",
 };
 
 struct pending_command {

@@ -46,14 +46,15 @@ static void describe_process(struct gateway *gateway, struct value *health) {
 static void describe_readers(struct gateway *gateway, struct value *health) {
     struct value *readers = value_new_record();
     double reads_per_s = 0;
-    bool has_rate = false;
+    bool knows_all = true;
     for (size_t i = 0; i < gateway->binding_count; i++) {
         struct reader_binding *binding = gateway->bindings[i];
         struct value *reader = value_put(readers, binding_name(binding), binding_health(binding));
         reads_per_s += value_real(reader, "reads_per_s", 0);
-        has_rate |= value_get(reader, "reads_per_s") != NULL;
+        knows_all &= value_get(reader, "reads_per_s") != NULL;
     }
-    if (has_rate)
+    /* A sum of 0 says nothing while a reader's rate is unknown. */
+    if (knows_all || reads_per_s > 0)
         value_put_real(health, "reads_per_s", round(reads_per_s * 10) / 10);
     value_put(health, "readers", readers);
 }

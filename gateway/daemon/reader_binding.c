@@ -344,6 +344,8 @@ int64_t binding_health_due_ms(const struct reader_binding *binding) {
 
 static void put_rate(struct reader_binding *binding, const struct reader_status *status,
                      struct value *health) {
+    if (status->state == READER_OFFLINE)
+        value_put_real(health, "reads_per_s", 0);
     if (status->state != READER_ONLINE)
         return;
     int64_t online_since_ms = binding->online_since_ms;

@@ -45,5 +45,5 @@ void binding_flush(struct reader_binding *binding);
 /* The monotonic time from which health should tell of a change in the reader's state, or NEVER. */
 int64_t binding_health_due_ms(const struct reader_binding *binding);
 /* A new record for health. Its rate is over the time since the last call, or since the reader came
- * online, and is absent until that is long enough. */
+ * online, and is absent until that is long enough. It is 0 for a reader that is offline. */
 struct value *binding_health(struct reader_binding *binding);

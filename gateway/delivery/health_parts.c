@@ -49,6 +49,9 @@ static void update_readers(const struct delivery *delivery, struct value *health
             continue;
         if (!value_get(status, "error"))
             value_free(value_take(reader, "error"));
+        if (value_real(reader, "reads_per_s", 0) > 0 &&
+            !text_equal(value_text(status, "state", NULL), "online"))
+            value_free(value_take(reader, "reads_per_s"));
         for (size_t j = 0; j < status->count; j++) {
             const struct value *item = status->items[j];
             if (!text_equal(item->key, "stream") &&

@@ -6,8 +6,10 @@
 #include "gateway/schema/all_readers.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/config.h"
+#include "readers/core/settings.h"
 
 #include <stdlib.h>
+#include <strings.h>
 
 /* Credentials go only to the hosts that were configured when they were given. Each layer keeps
  * those hosts in "secret_hosts", by key, and merging drops a credential unless every host of the
@@ -93,6 +95,25 @@ void layers_replace(struct value *layers, const struct value *local, const char 
     value_free(below);
 }
 
+/* A new region brings its own frequencies, as in settings.set. Returns a new patch that deletes
+ * from `before` those of each region that `patch` replaces. */
+static struct value *old_frequencies(const struct value *before, const struct value *patch) {
+    struct value *after = value_copy(before);
+    struct value *expanded = all_readers_expand(before, patch);
+    const struct value *readers = value_get(expanded, "readers");
+    for (size_t i = 0; value_is(readers, VALUE_RECORD) && i < readers->count; i++) {
+        const struct value *given = value_get(readers->items[i], "settings");
+        struct value *old =
+            value_get(document_get(after, "readers", readers->items[i]->key), "settings");
+        if (old && strcasecmp(value_text(given, "region", ""), value_text(old, "region", "")) != 0)
+            settings_drop_old_frequencies(old, given);
+    }
+    struct value *deletions = merge_patch_between(before, after);
+    value_free(expanded);
+    value_free(after);
+    return deletions;
+}
+
 void layers_patch(struct value *layers, const struct value *local, const struct value *patch) {
     struct value *layer = value_get(layers, LAYER_PATCH);
     if (!layer) {
@@ -100,7 +121,14 @@ void layers_patch(struct value *layers, const struct value *local, const struct 
         value_put(layer, "config", value_new_record());
     }
     struct value *below = merge_below(layers, local, LAYER_PATCH);
-    set_config(layer, all_readers_combine(below, value_get(layer, "config"), patch), patch, below);
+    struct value *before = merge_below(layers, local, NULL);
+    struct value *deletions = old_frequencies(before, patch);
+    struct value *config = value_get(layer, "config");
+    if (deletions->count > 0)
+        value_replace(config, all_readers_combine(below, config, deletions));
+    set_config(layer, all_readers_combine(below, config, patch), patch, below);
+    value_free(deletions);
+    value_free(before);
     value_free(below);
 }
 

@@ -17,7 +17,7 @@ struct value *layers_order(const struct value *local);
 /* Gives a layer a whole new overlay. */
 void layers_replace(struct value *layers, const struct value *local, const char *name,
                     const struct value *config, const struct value *revision);
-/* Adds a merge patch to LAYER_PATCH. */
+/* Adds a merge patch to LAYER_PATCH. A reader's new region also deletes its old frequencies. */
 void layers_patch(struct value *layers, const struct value *local, const struct value *patch);
 
 /* The checked document that they add up to. NULL if it is invalid or beyond the remote's rights. */

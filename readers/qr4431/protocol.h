@@ -95,9 +95,9 @@ enum status qr4431_request(struct reader *reader, uint8_t code, struct bytes dat
 
 /* inventory.c */
 
-/* Adds the settings that travel in each command, as they are in force, defaults too. */
 enum status qr4431_try_antennas(struct reader *reader, const struct value *wanted,
                                 struct error *error);
+/* Adds the settings that travel in each command, as they are in force, defaults too. */
 enum status qr4431_get_parameters(struct reader *reader, struct value *current,
                                   struct error *error);
 /* The default query, which every tag answers, with the power, Q and antennas of the settings. */

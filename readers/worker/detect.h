@@ -15,9 +15,9 @@ struct link {
 enum detect_extent {
     DETECT_EVERYWHERE,
     DETECT_AT_ONE_RATE,  /* besides the hints, only the rate that is best to listen at */
-    DETECT_HINTED_LINKS, /* and those at which frames come */
-    DETECT_AS_HINTED, /* only those, and a failure leaves the reader with the hinted driver and link
-                       */
+    DETECT_HINTED_LINKS, /* the hinted links, and the rate at which frames come */
+    /* Only the hinted links, and a failure leaves the reader with the hinted driver and link. */
+    DETECT_AS_HINTED,
 };
 
 /* What is known from before. May be all zeros. */

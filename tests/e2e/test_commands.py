@@ -189,6 +189,7 @@ def test_call_joins_the_pages_of_a_long_result(rig, max_payload_bytes):
     site = door(rig, {"mqtt": {"max_payload_bytes": max_payload_bytes}}, IDLE)
     described = json.loads(run("describe", "--driver", "r600", status=0).stdout)
     assert call(site, "--reader", READER, "describe")["result"] == described
+    site.subscriber.wait_payload(REPLY, lambda page: "next_cursor" not in page["result"])
     pages = site.subscriber.messages(REPLY)
     assert len(pages) > 1 and max(len(page.payload) for page in pages) <= max_payload_bytes
 

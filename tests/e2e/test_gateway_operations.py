@@ -94,7 +94,7 @@ def test_no_secret_reaches_the_log(rig, subscriber):
     sim = rig.simulator(tags=1, rate=20)
     gateway = online(rig, subscriber, {
         "mqtt": {"username": "gw", "password": "file-secret"},
-        "commands": {"allow": ["credentials", "raw"]}, "remote": {"broker": True, "trial_s": 1},
+        "commands": {"allow": ["credentials", "raw"]}, "remote": {"broker": True, "trial_s": 4},
         "readers": {"door": sim.reader_config()}})
     subscriber.wait_state("online", "door")
     subscriber.result("log.level", {"level": "debug"})
@@ -196,6 +196,7 @@ def test_a_restart_needs_no_supervisor_and_runs_once_for_its_id(rig, subscriber)
     subscriber.wait_epcs({sim.add()["epc"]})
     assert subscriber.command("gateway.restart", id="again")["replayed"]
     assert subscriber.result("gateway.info")["stream"] == second
+    subscriber.wait_event("command")
     assert {(event["id"], event["ok"]) for event in subscriber.events("command")} == {
         ("again", True)}
     assert "stopping" not in "".join(subscriber.result("log.get")["lines"]), "the process is new"

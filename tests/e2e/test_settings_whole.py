@@ -4,7 +4,7 @@ import pytest
 
 from harness import wait_for
 from harness.drivers import DRIVERS
-from harness.remote import patched
+from harness.remote import in_force, patched, start
 from harness.site import READER, Site
 
 BY_NAME = {driver.name: driver for driver in DRIVERS}
@@ -77,3 +77,26 @@ def test_a_saved_region_drops_only_the_temporary_frequencies_of_the_old_one(rig)
     patched(site.subscriber, {"readers": {READER: {"settings": {"region": "etsi"}}}})
     told = site.result("settings.get")
     assert (told["region"], told["power_dbm"], told["temporary"]) == ("etsi", 21, ["power_dbm"])
+
+
+@pytest.mark.parametrize("saved_in", ["file", "patch"])
+@pytest.mark.parametrize("name", [READER, "*"])
+def test_a_patch_saves_a_new_region_in_place_of_one_with_a_limit(rig, subscriber, saved_in, name):
+    limited = {"region": "fcc", "frequency_min_khz": 910000, "power_dbm": 20}
+    sim = rig.simulator(tags=1, rate=20)
+    gateway = rig.gateway({"readers": {READER: sim.reader_config(
+        settings=limited if saved_in == "file" else {})}})
+    subscriber.wait_state("online", READER)
+
+    def save(settings):
+        patched(subscriber, {"readers": {name: {"settings": settings}}})
+        return in_force(subscriber)["readers"][READER]["settings"]
+
+    save(limited)
+    assert save({"region": "FCC"}) == limited
+    assert save({"region": "etsi"}) == {"region": "etsi", "power_dbm": 20}
+    start(gateway, subscriber)
+    subscriber.wait_state("online", READER)
+    assert subscriber.result("settings.get", reader=READER)["region"] == "etsi"
+    assert save({"region": "fcc", "frequency_max_khz": 920000}) == {
+        "region": "fcc", "frequency_max_khz": 920000, "power_dbm": 20}
