@@ -164,7 +164,7 @@ def test_service_through_reload_upgrade_and_removal(rig, packages, systemd_image
               "test ! -L /etc/systemd/system/multi-user.target.wants/rfid2mqtt.service")
 
 
-def test_watchdog_replaces_a_stalled_gateway(rig, broker, subscriber, packages, systemd_image):
+def test_a_restart_on_request_and_by_the_watchdog(rig, broker, subscriber, packages, systemd_image):
     box = boot(rig, systemd_image, f"--volume={packages}:/packages:ro")
     box.shell("mkdir /etc/systemd/system/rfid2mqtt.service.d; "
               "cat >/etc/systemd/system/rfid2mqtt.service.d/test.conf",
@@ -172,6 +172,16 @@ def test_watchdog_replaces_a_stalled_gateway(rig, broker, subscriber, packages, 
                     f"Environment=RFID2MQTT_BROKER={broker.url}\n")
     box.install("/packages/old.deb")
     subscriber.wait_event("started")
+
+    # A restart on request passes the unit's sandbox, and keeps the process and its watchdog.
+    box.shell(f"cat >{CONFIG}; systemctl restart rfid2mqtt", stdin=json.dumps(
+        {"gateway": {"id": "gw"}, "commands": {"allow": ["restart"]}}))
+    stream, pid = subscriber.wait_state()["stream"], service(box, "MainPID")
+    subscriber.result("gateway.restart")
+    subscriber.wait_event("started", previous_stream=stream)
+    assert "stopping" not in "".join(subscriber.result("log.get")["lines"])
+    wait_for(lambda: service(box, "ActiveState") == "active", "the service to be ready")
+    assert service(box, "MainPID") == pid
     fed = service(box, "WatchdogTimestampMonotonic")
     wait_for(lambda: service(box, "WatchdogTimestampMonotonic") != fed, "a keep-alive")
     assert service(box, "NRestarts") == "0"

@@ -136,6 +136,26 @@ def test_health_check_follows_the_gateway_of_its_own_container(rig, broker, imag
     assert is_healthy(working)
 
 
+def test_a_restart_and_a_new_key_with_no_shell(rig, image):
+    authority = Authority(rig.new_folder("ca"))
+    broker = tls_broker(rig, authority, client_certificates=True)
+    files = {"ca_file": authority.cert_file, **authority.issue("gw")._asdict()}
+    for path in files.values():
+        os.chmod(path, 0o644)
+    subscriber = rig.subscriber(broker)
+    container = start(
+        rig, image, *(f"--volume={path}:/run/{key}:ro" for key, path in files.items()),
+        config={"commands": {"allow": ["restart", "credentials"]},
+                "mqtt": {"url": broker.tls_url, "tls": {key: f"/run/{key}" for key in files}}})
+    stream = subscriber.wait_state()["stream"]
+    certificate = authority.sign(subscriber.result("credentials.request")["csr"])
+    subscriber.result("credentials.set", {"certificate": certificate})
+    subscriber.result("gateway.restart")
+    subscriber.wait_event("started", previous_stream=stream)
+    assert "certificate" in subscriber.result("config.get")["rotated"]
+    assert "within this process" not in container.log() and is_healthy(container)
+
+
 def test_no_configuration_is_explained(image):
     done = podman("run", "--rm", *LOCKED_DOWN, image, check=False)
     assert done.returncode == 2
