@@ -25,6 +25,9 @@
 #define STALL_MS 30000
 /* For stopping readers and broker together. With the last commit, a stop takes two seconds. */
 #define STOP_MS 1600
+/* How long changes wait after the start for readers that are being looked for. */
+#define FIRST_SEARCH_MS 15000
+#define ASK_AGAIN_MS 50
 
 static void on_connection(void *context, bool connected) {
     struct gateway *gateway = context;
@@ -354,13 +357,30 @@ void gateway_reload(struct gateway *gateway) {
     remote_reload(gateway->remote);
 }
 
+/* A trial judges a change by what a reader did before it. An overlay that was published while the
+ * box was off comes at the connect, often before its readers are found, and would pass unjudged. */
+static bool awaits_first_search(struct gateway *gateway) {
+    bool is_searching = false;
+    for (size_t i = 0; i < gateway->binding_count && !gateway->has_searched && !is_searching; i++) {
+        struct reader_status status;
+        is_searching =
+            pool_status(gateway->parts.pool, binding_name(gateway->bindings[i]), &status) &&
+            status.state == READER_CONNECTING && !status.only_pushes;
+    }
+    gateway->has_searched =
+        !is_searching || clock_mono_ms() >= gateway->started_ms + FIRST_SEARCH_MS;
+    return !gateway->has_searched;
+}
+
 int64_t gateway_work(struct gateway *gateway) {
     /* One trial at a time, since either kind may change the broker's settings. */
     int64_t next_ms = NEVER;
-    if (!rotation_is_on_trial(gateway->rotation))
+    if (awaits_first_search(gateway))
+        next_ms = clock_mono_ms() + ASK_AGAIN_MS;
+    else if (!rotation_is_on_trial(gateway->rotation))
         next_ms = remote_work(gateway->remote, clock_mono_ms());
     if (!remote_is_on_trial(gateway->remote))
-        next_ms = rotation_work(gateway->rotation, clock_mono_ms());
+        next_ms = min_i64(next_ms, rotation_work(gateway->rotation, clock_mono_ms()));
     next_ms = min_i64(next_ms, pool_work(gateway->parts.pool));
     next_ms = min_i64(next_ms, pipeline_tick(gateway->parts.pipeline, clock_now()));
     next_ms = min_i64(next_ms, passes_work(gateway->parts.passes, clock_now()));

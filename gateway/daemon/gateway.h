@@ -33,6 +33,7 @@ struct gateway {
     struct port_operations *port_operations;
     struct restart *restart;
     struct rotation *rotation;
+    bool has_searched; /* each reader has been found, or missed, since the start */
     bool is_reloading; /* from SIGHUP until a configuration is put in force */
     struct small_file identity;
     uint64_t state_lost_seq; /* of the last such event while it is only in memory, or 0 */

@@ -235,3 +235,13 @@ def test_long_reasons_and_lists_are_cut_rather_than_lost(rig, subscriber):
     subscriber.wait_payload("rfid/gw/config", lambda it: [
         each["state"] for each in it.get("overlays", ())] == ["overridden"])
     assert not subscriber.events("gap")
+
+
+def test_an_overlay_that_waited_for_the_start_is_judged_once_the_reader_is_found(rig, subscriber):
+    """The broker is reached long before detection reaches this driver."""
+    sim = rig.simulator("qr4431", tags=1, rate=20)
+    desire(subscriber, 1, {"readers": {"*": {"driver": "mu"}}})
+    rig.gateway({"readers": {"door": {"port": sim.port}}})
+    subscriber.wait_payload("rfid/gw/config")
+    wait_overlays(subscriber, (None, 1, "rejected"))
+    subscriber.wait_epcs({sim.add()["epc"]})
