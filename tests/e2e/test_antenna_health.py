@@ -100,8 +100,8 @@ def test_health_follows_a_change_of_state_and_has_only_known_rates(rig):
     assert first.get("reads_per_s") != 0 and first["readers"][READER].get("reads_per_s") != 0
 
     site.sim.control("unplug")
-    gone = wait_health(site, lambda door: (door["state"], door.get("reads_per_s")) == ("offline", 0))
-    assert gone["reads_per_s"] == 0
+    gone = wait_health(site, lambda door: door["state"] == "offline" and "reads_per_s" in door)
+    assert gone["reads_per_s"] == gone["readers"][READER]["reads_per_s"] == 0
 
 
 def test_a_reader_that_keeps_changing_brings_only_a_few_messages(rig):
