@@ -295,3 +295,20 @@ def test_diagnosis_and_a_restart_as_direct_methods_and_rpc(rig, profile):
         wait_for(lambda: any(publish.time > service.tap.logins[-1].time
                              for publish in service.tap.publishes), "the new connection's status")
     assert service.gateway.log().count("its stream is") == 2
+
+
+def test_a_thingsboard_token_is_rotated_by_rpc(rig):
+    tokens = [VARIABLES["THINGSBOARD_TOKEN"], "the-next-token"]
+    service = Service(rig, "thingsboard", 65536,
+                      [line for token in tokens for line in (f"user {token}", "topic v1/#")])
+    gateway = service.start(rig.simulator(tags=1, rate=1), {
+        "mqtt": {"password": "${THINGSBOARD_TOKEN}", "max_publishes_per_s": None},
+        "commands": {"allow": ["credentials"]}})
+    service.subscriber.wait_payload("v1/gateway/connect")
+    call = {"method": "credentials.set", "params": {"id": 1, "args": {"password": tokens[1]}}}
+    assert service.ask("v1/devices/me/rpc/request/1", call,
+                       "v1/devices/me/rpc/response/1").json["ok"]
+    gateway.restart()
+    service.tap.wait_logins(3)
+    assert [login.username for login in service.tap.logins] == [*tokens, tokens[1]]
+    assert tokens[1] not in gateway.log(all_runs=True)
