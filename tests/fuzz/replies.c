@@ -110,7 +110,7 @@ static bool is_workers_own(const struct operation *operation) {
     const struct operation *common = common_operations;
     while (common->name && common != operation)
         common++;
-    return common->name;
+    return common->name || (operation->flags & OP_OBSERVES);
 }
 
 static void run_operation(struct reader *reader, const struct value *script, struct error *error) {
