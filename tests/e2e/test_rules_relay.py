@@ -228,6 +228,8 @@ def test_reads_that_a_slow_line_held_up_open_nothing(rig, mode, late_ms):
     site = Barrier(rig, reader={"inventory": {"mode": mode}}, relay="relay", paused=True)
     site.wait_online().sim.add(epc=STAFF)
     site.sim.fault(late_ms=late_ms)
+    asked = len(site.sim.requests())
+    wait_for(lambda: len(site.sim.requests()) > asked, "the end of the last prompt round")
     site.sim.resume(reads=1)
     site.wait_event(epc=STAFF, pulsed=False, reason="expired")
     site.assert_no_pulse()
