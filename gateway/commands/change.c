@@ -33,15 +33,6 @@ void change_audit(void *commands, const struct change *change) {
     value_free(event);
 }
 
-struct value *change_guard_names(unsigned guards) {
-    struct value *names = value_new_list();
-    for (const struct choice *guard = guard_choices; guard->name; guard++) {
-        if (guards & (unsigned)guard->code)
-            value_append(names, value_new_text(guard->name));
-    }
-    return names;
-}
-
 /* Takes over `args`. */
 static struct value *new_change_record(const struct command *command, struct value *args) {
     struct value *record = value_new_record();
@@ -50,7 +41,7 @@ static struct value *new_change_record(const struct command *command, struct val
         value_put_text(request, "reader", command->request.reader);
     value_put_text(request, "op", command->checked.operation->name);
     value_put(request, "args", args);
-    value_put(request, "guards", change_guard_names(command->checked.guards));
+    value_put(request, "guards", guard_names(command->checked.guards));
     return record;
 }
 

@@ -137,8 +137,6 @@ struct value *reader_command_outcome(const struct command *command, struct value
 extern const struct gateway_operation built_in_operations[];
 
 /* change.c */
-/* A new list. */
-struct value *change_guard_names(unsigned guards);
 /* Fills in the command's `change`, and checks its guards and that it has an id. */
 enum status change_authorize(struct command *command, struct error *error);
 /* The ledger thread's task for a change, which is by then the first of `awaiting_ledger`. */

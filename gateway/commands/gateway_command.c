@@ -14,7 +14,7 @@ static struct value *describe_operation(const struct gateway_operation *operatio
     value_put_text(record, "name", operation->name);
     value_put_text(record, "help", operation->help);
     if (operation->guards)
-        value_put(record, "guards", change_guard_names(operation->guards));
+        value_put(record, "guards", guard_names(operation->guards));
     value_put(record, "args", param_describe(operation->args ? operation->args : no_keys));
     value_put(record, "results", param_describe(operation->results ? operation->results : no_keys));
     return record;

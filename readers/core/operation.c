@@ -19,6 +19,15 @@ const struct choice guard_choices[] = {
     {0},
 };
 
+struct value *guard_names(unsigned guards) {
+    struct value *names = value_new_list();
+    for (const struct choice *guard = guard_choices; guard->name; guard++) {
+        if (guards & (unsigned)guard->code)
+            value_append(names, value_new_text(guard->name));
+    }
+    return names;
+}
+
 uint8_t operation_code(const struct operation *operation) {
     return (uint8_t)strtoul(operation->codes, NULL, 16);
 }

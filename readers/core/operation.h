@@ -22,6 +22,8 @@ enum guard {
 };
 
 extern const struct choice guard_choices[];
+/* A new list of the names of those classes. */
+struct value *guard_names(unsigned guards);
 
 enum operation_flag {
     /* Needs an id; a lost reply is outcome_unknown. Without an `epc`, `tid` or `uid` argument it

@@ -138,10 +138,7 @@ static struct value *describe_operation(const struct operation *operation, const
     value_put(entry, "codes", describe_codes(codes));
     value_put(entry, "args", param_describe(operation->args));
     value_put(entry, "results", param_describe(operation->results));
-    struct value *guards = value_put(entry, "guards", value_new_list());
-    for (const struct choice *guard = guard_choices; guard->name; guard++)
-        if (operation->guards & (unsigned)guard->code)
-            value_append(guards, value_new_text(guard->name));
+    value_put(entry, "guards", guard_names(operation->guards));
     if (operation->guards_of)
         value_put_bool(entry, "guarded_by_args", true);
     if (operation->flags & OP_CHANGES_TAG)
