@@ -69,8 +69,8 @@ static void release(struct running_detection *running) {
 }
 
 static enum status check_port(const struct value *document, const char *port, struct error *error) {
-    if (!value_as_bool(document_get(document, "remote", "enabled"), false))
-        return error_set(error, STATUS_FORBIDDEN, "remote.enabled is false in the local file");
+    if (rights_check_enabled(document, error))
+        return error->code;
     if (!rights_allow_port(document, port))
         return error_set(error, STATUS_FORBIDDEN,
                          "port: %.200s is not among the local file's remote.ports", port);

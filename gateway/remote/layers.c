@@ -151,10 +151,8 @@ struct value *layers_merge(const struct value *layers, const struct value *local
                            struct error *error) {
     if (layers->count == 0)
         return value_copy(local);
-    if (!value_as_bool(document_get(local, "remote", "enabled"), false)) {
-        error_set(error, STATUS_FORBIDDEN, "remote.enabled is false in the local file");
+    if (rights_check_enabled(local, error))
         return NULL;
-    }
     struct value *overlays = value_copy(layers);
     struct value *base = value_copy(local);
     withhold_credentials(overlays, base);

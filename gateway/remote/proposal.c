@@ -65,8 +65,8 @@ static enum status merge(struct proposal *proposal, const struct layered_config 
 
 static enum status check_command(const struct layered_config *current, const struct value *args,
                                  struct error *error) {
-    if (!value_as_bool(document_get(current->local, "remote", "enabled"), false))
-        return error_set(error, STATUS_FORBIDDEN, "remote.enabled is false in the local file");
+    if (rights_check_enabled(current->local, error))
+        return error->code;
     int64_t revision = value_int(current->state, "revision", 0);
     if (value_int(args, "if_revision", revision) != revision)
         return error_set(error, STATUS_CONFLICT,

@@ -192,6 +192,12 @@ enum status rights_check_tls(const struct value *local, const struct value *befo
     return STATUS_OK;
 }
 
+enum status rights_check_enabled(const struct value *local, struct error *error) {
+    if (value_as_bool(document_get(local, "remote", "enabled"), false))
+        return STATUS_OK;
+    return error_set(error, STATUS_FORBIDDEN, "remote.enabled is false in the local file");
+}
+
 enum status rights_check(const struct value *local, const struct value *merged,
                          struct error *error) {
     if (check_fields(document_keys, (struct value_pair){"", local, merged, false}, error) ||

@@ -4,6 +4,8 @@
 
 #include "base/value.h"
 
+/* Whether `local` lets the remote side change anything at all. */
+enum status rights_check_enabled(const struct value *local, struct error *error);
 enum status rights_check(const struct value *local, const struct value *merged,
                          struct error *error);
 /* Once `before` uses TLS, `after` may have no URL without it, other than those of `local`. */
