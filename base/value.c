@@ -160,6 +160,12 @@ void value_put_time(struct value *record, const char *key, int64_t wall_ms) {
     value_put_text(record, key, text);
 }
 
+void value_put_from(struct value *record, const struct value *source, const char *key) {
+    const struct value *item = value_get(source, key);
+    if (item)
+        value_put(record, key, value_copy(item));
+}
+
 void value_put_all(struct value *record, const struct value *source) {
     for (size_t i = 0; value_is(source, VALUE_RECORD) && i < source->count; i++)
         value_put(record, source->items[i]->key, value_copy(source->items[i]));

@@ -56,6 +56,8 @@ void value_put_real(struct value *record, const char *key, double real);
 void value_put_text(struct value *record, const char *key, const char *text);
 void value_put_bytes(struct value *record, const char *key, struct bytes bytes);
 void value_put_time(struct value *record, const char *key, int64_t wall_ms);
+/* Puts a copy of `source`'s item of that key, if it has one. */
+void value_put_from(struct value *record, const struct value *source, const char *key);
 /* Puts a copy of each of `source`'s items. */
 void value_put_all(struct value *record, const struct value *source);
 /* Takes the item out and hands it to the caller; NULL if there is none. */

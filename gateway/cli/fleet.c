@@ -25,11 +25,6 @@ static const struct cli_usage usage = {
     1,
 };
 
-static void copy_field(struct value *line, const struct value *from, const char *key) {
-    if (value_get(from, key))
-        value_put(line, key, value_copy(value_get(from, key)));
-}
-
 /* The revision that is retained counts. Where none is, the last that the gateway tried does. */
 static void add_overlay(struct value *overlays, const struct fleet_gateway *gateway,
                         const char *group, const struct value *desired) {
@@ -58,9 +53,9 @@ static void add_gateway(struct value *lines, const struct fleet_state *fleet,
     bool is_online = fleet_gateway_is_online(gateway);
     value_put_text(line, "gateway", gateway->name);
     value_put_text(line, "state", is_online || text_equal(state, "offline") ? state : "unknown");
-    copy_field(line, gateway->status, "reason");
-    copy_field(line, gateway->status, "version");
-    copy_field(line, gateway->config, "revision");
+    value_put_from(line, gateway->status, "reason");
+    value_put_from(line, gateway->status, "version");
+    value_put_from(line, gateway->config, "revision");
     const struct value *groups;
     if (fleet_gateway_groups(gateway, &groups))
         value_put(line, "groups", groups ? value_copy(groups) : value_new_list());
@@ -85,7 +80,7 @@ static void add_gateway(struct value *lines, const struct fleet_state *fleet,
         value_put(line, "overlays", overlays);
     else
         value_free(overlays);
-    copy_field(line, gateway->config, "last_rejection");
+    value_put_from(line, gateway->config, "last_rejection");
 }
 
 static void add_reader(struct value *lines, const struct fleet_gateway *gateway, const char *name) {
@@ -99,11 +94,11 @@ static void add_reader(struct value *lines, const struct fleet_gateway *gateway,
     value_put_text(line, "state", holds ? value_text(status, "state", "unknown") : "unknown");
     if (!holds)
         return;
-    copy_field(line, status, "inventory");
-    copy_field(line, status, "driver");
-    copy_field(line, status, "model");
-    copy_field(line, status, "firmware");
-    copy_field(line, status, "warning");
+    value_put_from(line, status, "inventory");
+    value_put_from(line, status, "driver");
+    value_put_from(line, status, "model");
+    value_put_from(line, status, "firmware");
+    value_put_from(line, status, "warning");
     if (value_text(status, "error", NULL))
         value_put_text(line, "fault", value_text(status, "error", ""));
 }

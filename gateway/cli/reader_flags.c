@@ -33,21 +33,16 @@ static enum status take_pairs(struct value *block, const char *key, const struct
     return STATUS_OK;
 }
 
-static void copy_if_given(struct value *record, const struct value *options, const char *name) {
-    if (value_get(options, name))
-        value_put(record, name, value_copy(value_get(options, name)));
-}
-
 struct value *flags_reader_block(const struct cli_usage *usage, const struct value *options,
                                  const char *port) {
     struct value *block = value_new_record();
     value_put_text(block, "port", port);
-    copy_if_given(block, options, "driver");
-    copy_if_given(block, options, "baud");
-    copy_if_given(block, options, "address");
+    value_put_from(block, options, "driver");
+    value_put_from(block, options, "baud");
+    value_put_from(block, options, "address");
     struct value *inventory = value_put(block, "inventory", value_new_record());
-    copy_if_given(inventory, options, "mode");
-    copy_if_given(inventory, options, "tid");
+    value_put_from(inventory, options, "mode");
+    value_put_from(inventory, options, "tid");
 
     struct error error;
     struct reader_config *config = NULL;

@@ -165,8 +165,7 @@ void config_topics_publish(struct config_topics *topics, const struct layered_co
     results_describe(config, shown);
     value_put(shown, "config", document_show(config->document));
 
-    if (value_get(topics->shown, "rotated"))
-        value_put(shown, "rotated", value_copy(value_get(topics->shown, "rotated")));
+    value_put_from(shown, topics->shown, "rotated");
     show(topics, shown);
     update_subscriptions(topics, desired_filters(config->local));
 }

@@ -244,8 +244,7 @@ static enum status commit_proposal(struct remote *remote, bool changed, struct e
         }
     }
     struct value *result = new_result(remote, value_int(next->state, "revision", 0));
-    if (value_get(origin, "warnings"))
-        value_put(result, "warnings", value_copy(value_get(origin, "warnings")));
+    value_put_from(result, origin, "warnings");
     layered_config_free(&remote->current);
     remote->current = *next;
     *next = (struct layered_config){0};

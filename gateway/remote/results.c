@@ -30,11 +30,9 @@ static void note(struct value *state, const struct value *fields, const char *ou
         value_put(value_get(state, "results"), layer,
                   proposal_origin_of(layer, value_get(fields, "desired_revision")));
     value_put_text(result, "state", outcome);
-    for (const char *const *key = (const char *const[]){"code", "reason", "warnings", NULL}; *key;
-         key++) {
-        if (value_get(fields, *key))
-            value_put(result, *key, value_copy(value_get(fields, *key)));
-    }
+    value_put_from(result, fields, "code");
+    value_put_from(result, fields, "reason");
+    value_put_from(result, fields, "warnings");
     free(layer);
 }
 
@@ -125,7 +123,5 @@ void results_describe(const struct layered_config *config, struct value *record)
         results_shorten(result, min_size(MAX_RESULT_BYTES, payload_limit_of(config->document) / 2));
     }
     value_free(order);
-    const struct value *rejection = value_get(config->state, "last_rejection");
-    if (rejection)
-        value_put(record, "last_rejection", value_copy(rejection));
+    value_put_from(record, config->state, "last_rejection");
 }
