@@ -41,7 +41,7 @@ struct fleet_reader {
     unsigned missed_healths;
 };
 
-struct fleet_gateway {
+struct watched_gateway {
     char *name;
     uint64_t name_hash;
     uint64_t last_change;
@@ -54,7 +54,7 @@ struct fleet_gateway {
 };
 
 struct fleet {
-    struct fleet_gateway *gateways;
+    struct watched_gateway *gateways;
     size_t count;
     size_t reader_count;
     uint64_t last_change;
@@ -64,7 +64,7 @@ struct fleet *fleet_new(void) {
     return memory_new(sizeof(struct fleet));
 }
 
-static void remove_reader(struct fleet *fleet, struct fleet_gateway *gateway,
+static void remove_reader(struct fleet *fleet, struct watched_gateway *gateway,
                           struct fleet_reader *reader) {
     free(reader->name);
     value_free(reader->fields);
@@ -72,14 +72,14 @@ static void remove_reader(struct fleet *fleet, struct fleet_gateway *gateway,
     fleet->reader_count--;
 }
 
-static void remove_gateway(struct fleet *fleet, struct fleet_gateway *gateway) {
+static void remove_gateway(struct fleet *fleet, struct watched_gateway *gateway) {
     while (gateway->reader_count)
         remove_reader(fleet, gateway, &gateway->readers[gateway->reader_count - 1]);
     value_replace(gateway->fields, value_new_record());
     gateway->state = STATE_REMOVED;
 }
 
-static void free_gateway(struct fleet *fleet, struct fleet_gateway *gateway) {
+static void free_gateway(struct fleet *fleet, struct watched_gateway *gateway) {
     remove_gateway(fleet, gateway);
     free(gateway->readers);
     value_free(gateway->fields);
@@ -94,20 +94,20 @@ void fleet_free(struct fleet *fleet) {
     free(fleet);
 }
 
-static struct fleet_gateway *find_gateway(const struct fleet *fleet, const char *name) {
+static struct watched_gateway *find_gateway(const struct fleet *fleet, const char *name) {
     uint64_t hash = hash_bytes(0, bytes_of_text(name));
     for (size_t i = 0; i < fleet->count; i++) {
-        struct fleet_gateway *gateway = &fleet->gateways[i];
+        struct watched_gateway *gateway = &fleet->gateways[i];
         if (gateway->name_hash == hash && text_equal(gateway->name, name))
             return gateway;
     }
     return NULL;
 }
 
-static struct fleet_gateway *take_slot(struct fleet *fleet) {
+static struct watched_gateway *take_slot(struct fleet *fleet) {
     if (fleet->count < FLEET_MAX_GATEWAYS) {
         fleet->gateways =
-            memory_resize(fleet->gateways, fleet->count + 1, sizeof(struct fleet_gateway));
+            memory_resize(fleet->gateways, fleet->count + 1, sizeof(struct watched_gateway));
         return &fleet->gateways[fleet->count++];
     }
     for (size_t i = 0; i < fleet->count; i++) {
@@ -120,13 +120,13 @@ static struct fleet_gateway *take_slot(struct fleet *fleet) {
 }
 
 /* Finds or adds it, and counts it as changed. NULL if the fleet is full. */
-static struct fleet_gateway *find_or_add_gateway(struct fleet *fleet, const char *name) {
-    struct fleet_gateway *gateway = find_gateway(fleet, name);
+static struct watched_gateway *find_or_add_gateway(struct fleet *fleet, const char *name) {
+    struct watched_gateway *gateway = find_gateway(fleet, name);
     if (!gateway) {
         gateway = take_slot(fleet);
         if (!gateway)
             return NULL;
-        *gateway = (struct fleet_gateway){
+        *gateway = (struct watched_gateway){
             .name = text_copy(name),
             .name_hash = hash_bytes(0, bytes_of_text(name)),
             .fields = value_new_record(),
@@ -138,7 +138,7 @@ static struct fleet_gateway *find_or_add_gateway(struct fleet *fleet, const char
     return gateway;
 }
 
-static struct fleet_reader *find_reader(const struct fleet_gateway *gateway, const char *name) {
+static struct fleet_reader *find_reader(const struct watched_gateway *gateway, const char *name) {
     for (size_t i = 0; i < gateway->reader_count; i++) {
         if (text_equal(gateway->readers[i].name, name))
             return &gateway->readers[i];
@@ -147,7 +147,7 @@ static struct fleet_reader *find_reader(const struct fleet_gateway *gateway, con
 }
 
 /* NULL if there is no room for it. */
-static struct fleet_reader *find_or_add_reader(struct fleet *fleet, struct fleet_gateway *gateway,
+static struct fleet_reader *find_or_add_reader(struct fleet *fleet, struct watched_gateway *gateway,
                                                const char *name) {
     struct fleet_reader *reader = find_reader(gateway, name);
     if (reader) {
@@ -183,7 +183,7 @@ static void merge_status(struct value *fields, const struct value *status) {
 }
 
 static void clear_status(struct fleet *fleet, const char *name, const char *reader_name) {
-    struct fleet_gateway *gateway = find_gateway(fleet, name);
+    struct watched_gateway *gateway = find_gateway(fleet, name);
     if (!gateway)
         return;
     struct fleet_reader *reader = reader_name ? find_reader(gateway, reader_name) : NULL;
@@ -200,7 +200,7 @@ bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char
         clear_status(fleet, gateway_name, reader_name);
         return true;
     }
-    struct fleet_gateway *gateway =
+    struct watched_gateway *gateway =
         is_valid_record(status) ? find_or_add_gateway(fleet, gateway_name) : NULL;
     if (!gateway)
         return false;
@@ -219,14 +219,14 @@ bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char
 
 /* Removal normally clears the retained status. Where the broker retains nothing, or that message
  * was missed, the only sign is the reader's absence from health messages. */
-static void forget_missing_readers(struct fleet *fleet, struct fleet_gateway *gateway) {
+static void forget_missing_readers(struct fleet *fleet, struct watched_gateway *gateway) {
     for (size_t i = gateway->reader_count; i-- > 0;) {
         if (gateway->readers[i].missed_healths++ >= FORGET_AFTER_MISSES)
             remove_reader(fleet, gateway, &gateway->readers[i]);
     }
 }
 
-static bool take_readers(struct fleet *fleet, struct fleet_gateway *gateway,
+static bool take_readers(struct fleet *fleet, struct watched_gateway *gateway,
                          const struct value *all) {
     bool complete = true;
     for (size_t i = 0; i < all->count; i++) {
@@ -249,7 +249,7 @@ static bool take_readers(struct fleet *fleet, struct fleet_gateway *gateway,
  * has come. If one is missing, the whole message is dropped. */
 static bool take_partial_health(struct fleet *fleet, const char *gateway_name,
                                 const struct value *part, int64_t now_ms) {
-    struct fleet_gateway *gateway = find_or_add_gateway(fleet, gateway_name);
+    struct watched_gateway *gateway = find_or_add_gateway(fleet, gateway_name);
     if (!gateway)
         return false;
     struct value *whole = gateway->partial_health;
@@ -285,7 +285,7 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const stru
     struct value *readers = value_take(fields, "readers");
     value_free(value_take(fields, "part"));
     value_free(value_take(fields, "parts"));
-    struct fleet_gateway *gateway =
+    struct watched_gateway *gateway =
         is_valid_record(fields) ? find_or_add_gateway(fleet, gateway_name) : NULL;
     if (!gateway) {
         value_free(readers);
@@ -305,7 +305,7 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const stru
     return complete;
 }
 
-static void change_state(struct fleet *fleet, struct fleet_gateway *gateway,
+static void change_state(struct fleet *fleet, struct watched_gateway *gateway,
                          enum fleet_gateway_state state) {
     gateway->state = state;
     gateway->last_change = ++fleet->last_change;
@@ -320,7 +320,7 @@ void fleet_mark_unknown(struct fleet *fleet) {
 
 void fleet_check_silence(struct fleet *fleet, int64_t now_ms) {
     for (size_t i = 0; i < fleet->count; i++) {
-        struct fleet_gateway *gateway = &fleet->gateways[i];
+        struct watched_gateway *gateway = &fleet->gateways[i];
         int64_t health_s = value_int(gateway->fields, "health_s", 0);
         if (gateway->state != STATE_ONLINE || health_s <= 0 || health_s > MAX_HEALTH_S)
             continue;
@@ -330,7 +330,7 @@ void fleet_check_silence(struct fleet *fleet, int64_t now_ms) {
 }
 
 const char *fleet_state_of(const struct fleet *fleet, const char *name) {
-    const struct fleet_gateway *gateway = find_gateway(fleet, name);
+    const struct watched_gateway *gateway = find_gateway(fleet, name);
     return gateway ? state_names[gateway->state] : NULL;
 }
 
@@ -360,7 +360,7 @@ static struct value *copy_identity(const struct value *fields) {
     return copy;
 }
 
-static struct value *describe_reader(const struct fleet_gateway *gateway,
+static struct value *describe_reader(const struct watched_gateway *gateway,
                                      const struct fleet_reader *reader) {
     bool is_current =
         gateway->state == STATE_ONLINE && same_stream(gateway->fields, reader->fields);
@@ -373,7 +373,7 @@ static struct value *describe_reader(const struct fleet_gateway *gateway,
 }
 
 struct value *fleet_describe_at(const struct fleet *fleet, size_t slot, int64_t now_ms) {
-    const struct fleet_gateway *gateway = &fleet->gateways[slot];
+    const struct watched_gateway *gateway = &fleet->gateways[slot];
     if (gateway->state == STATE_REMOVED)
         return NULL;
     bool online = gateway->state == STATE_ONLINE;

@@ -16,6 +16,7 @@ const FREQUENCY_KEYS = ["frequency_min_khz", "frequency_max_khz", "frequency_ste
 
 /**
  * A new region brings its own frequencies, so limits that were saved for the old one are deleted.
+ * Gateways of earlier versions do not do that themselves.
  * @param {Json} settings
  */
 function asPatch(settings) {

@@ -28,8 +28,9 @@ static struct topic filter_of(enum fleet_topics kind, const char *owner) {
     return filter;
 }
 
-enum status fleet_fetch_settle(struct fleet_connection *connection, const struct fleet_state *fleet,
-                               bool *overflowed, struct error *error) {
+/* Waits until retained messages have stopped coming. */
+static enum status settle(struct fleet_connection *connection, const struct fleet_state *fleet,
+                          bool *overflowed, struct error *error) {
     if (fleet_connection_sync(connection, overflowed, error))
         return error->code;
     /* A large fleet is never quiet, since its live changes are retained messages too. */
@@ -68,7 +69,7 @@ static enum status fetch_statuses(struct fleet_connection *connection, struct fl
         fleet->round++;
         fleet_connection_subscribe(connection,
                                    (struct topic){.gateway = TOPIC_ANY, .leaf = "status"});
-        if (fleet_fetch_settle(connection, fleet, &overflowed, error))
+        if (settle(connection, fleet, &overflowed, error))
             return error->code;
         size_t brought = known = 0;
         for (size_t i = 0; i < fleet->count; i++) {
@@ -133,7 +134,7 @@ enum status fleet_fetch_all(struct fleet_connection *connection, struct fleet_st
         if (status)
             return status;
     }
-    return fleet_fetch_settle(connection, fleet, NULL, error);
+    return settle(connection, fleet, NULL, error);
 }
 
 enum status fleet_fetch_one(struct fleet_connection *connection, struct fleet_state *fleet,
@@ -141,5 +142,5 @@ enum status fleet_fetch_one(struct fleet_connection *connection, struct fleet_st
     fleet_state_gateway(fleet, name);
     fleet_connection_subscribe(connection, (struct topic){.gateway = name, .leaf = "status"});
     fleet_connection_subscribe(connection, filter_of(FLEET_CONFIG, name));
-    return fleet_fetch_settle(connection, fleet, NULL, error);
+    return settle(connection, fleet, NULL, error);
 }

@@ -21,6 +21,3 @@ enum status fleet_fetch_one(struct fleet_connection *connection, struct fleet_st
 /* Asks once for the messages of that kind, of a list of gateways and "@GROUP"s. */
 enum status fleet_fetch_by_name(struct fleet_connection *connection, enum fleet_topics kind,
                                 const struct value *owners, struct error *error);
-/* Waits until retained messages have stopped coming. */
-enum status fleet_fetch_settle(struct fleet_connection *connection, const struct fleet_state *fleet,
-                               bool *overflowed, struct error *error);

@@ -12,7 +12,7 @@
 /* One odd cell must not push every row off the screen. */
 #define WIDEST_COLUMN 48
 
-enum column {
+enum fleet_column {
     NAME,
     STATE,
     VERSION,
@@ -65,7 +65,7 @@ static void fill_gateway(const struct value *line, struct buffer *cells) {
     }
 }
 
-/* Such as "3 gateways: 2 online, 1 offline. Versions: 2 of 0.2.0, 1 of 0.1.0." */
+/* Such as "3 gateways: 2 online, 1 offline; 2 on 0.2.0, 1 on 0.1.0". */
 static void print_totals(const struct value *lines) {
     struct value *states = value_new_record();
     struct value *versions = value_new_record();
@@ -100,7 +100,7 @@ void fleet_table_print(const struct value *lines) {
                                                   "REVISION", "OVERLAYS", "FAULT"};
     size_t count = lines->count + 1;
     struct table_row *rows = memory_new(count * sizeof *rows);
-    for (enum column column = NAME; column < COLUMNS; column++)
+    for (enum fleet_column column = NAME; column < COLUMNS; column++)
         buffer_add_text(&rows[0].cells[column], headings[column]);
     for (size_t i = 0; i < lines->count; i++) {
         const struct value *line = lines->items[i];
@@ -115,21 +115,21 @@ void fleet_table_print(const struct value *lines) {
 
     size_t widths[COLUMNS] = {0};
     for (struct table_row *row = rows; row < rows + count; row++) {
-        for (enum column column = NAME; column < FAULT; column++) {
+        for (enum fleet_column column = NAME; column < FAULT; column++) {
             size_t width = terminal_width(buffer_text(&row->cells[column]));
             if (width > widths[column])
                 widths[column] = min_size(width, WIDEST_COLUMN);
         }
     }
     for (struct table_row *row = rows; row < rows + count; row++) {
-        enum column last = FAULT;
+        enum fleet_column last = FAULT;
         while (last > NAME && row->cells[last].size == 0)
             last--;
-        for (enum column column = NAME; column <= last; column++) {
+        for (enum fleet_column column = NAME; column <= last; column++) {
             terminal_print(buffer_text(&row->cells[column]), column < last ? widths[column] : 0);
             fputs(column < last ? "  " : "\n", stdout);
         }
-        for (enum column column = NAME; column < COLUMNS; column++)
+        for (enum fleet_column column = NAME; column < COLUMNS; column++)
             buffer_free(&row->cells[column]);
     }
     free(rows);
