@@ -2,19 +2,17 @@
 
 import json
 import re
-import subprocess
 import uuid
 
 import paho.mqtt.client as mqtt
 import pytest
 from paho.mqtt.packettypes import PacketTypes
 
-from harness import ROOT, run, wait_for
+from harness import ROOT, fleet, run, wait_for
 from harness.dashboard import Events, start_dashboard
+from harness.fleet import PASSWORD
 
-ACL = ROOT / "config" / "examples" / "mosquitto.acl"
 USERS = ("dock-1", "dock-2", "consumer", "viewer", "dashboard", "operator", "stranger")
-PASSWORD = "for-tests"
 
 # Who may write and who may read each documented topic, of the gateway dock-1.
 WATCHERS = {"consumer", "viewer", "dashboard", "operator"}
@@ -46,13 +44,8 @@ def topic_of(name):
 
 def guarded_broker(rig, config=""):
     """The user "witness" is added to the rules, to see and to mark what passes."""
-    folder = rig.new_folder("access")
-    (folder / "users").write_text("".join(f"{user}:{PASSWORD}\n" for user in (*USERS, "witness")))
-    subprocess.run(["mosquitto_passwd", "-U", folder / "users"], check=True)
-    (folder / "acl").write_text(ACL.read_text() + "\nuser witness\ntopic readwrite #\n")
-    # With the harness's unlimited queue, Mosquitto 2.0.11 hangs up at each refusal.
-    return rig.broker(f"password_file {folder}/users\nacl_file {folder}/acl\n"
-                      f"max_queued_messages 1000\nlog_type all\n{config}", anonymous=False)
+    return fleet.guarded_broker(rig, (*USERS, "witness"), f"log_type all\n{config}",
+                                "\nuser witness\ntopic readwrite #\n")
 
 
 def login(rig, user, **more):

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import pty
-import shutil
 import subprocess
 
 from .process import ROOT, check_sanitizers, environment, json_lines, program, run
@@ -81,12 +80,13 @@ def wait_ready(subscriber, *gateways):
         subscriber.wait_payload(f"rfid/{gateway.id}/config")
 
 
-def guarded_broker(rig, users, config=""):
+def guarded_broker(rig, users, config="", more_rules=""):
     """A Mosquitto with the documented access rules, and the default length of its queue."""
     folder = rig.new_folder("access")
     (folder / "users").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
     subprocess.run(["mosquitto_passwd", "-U", folder / "users"], check=True)
-    shutil.copy(ROOT / "config/examples/mosquitto.acl", folder / "acl")
+    (folder / "acl").write_text((ROOT / "config/examples/mosquitto.acl").read_text() + more_rules)
+    # With the harness's unlimited queue, Mosquitto 2.0.11 hangs up at each refusal.
     return rig.broker(f"password_file {folder}/users\nacl_file {folder}/acl\n"
                       f"max_queued_messages 1000\n{config}", anonymous=False)
 
