@@ -19,3 +19,5 @@ struct client_config {
 enum status client_config_from_source(const struct source *source, struct client_config *config,
                                       struct error *error);
 void client_config_free(struct client_config *config);
+/* Fits it for taking a whole fleet's retained messages, and for publishing overlays. */
+void client_config_use_for_fleet(struct client_config *config);

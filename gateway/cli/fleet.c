@@ -6,7 +6,7 @@
 #include "gateway/cli/cli.h"
 #include "gateway/cli/fleet_fetch.h"
 #include "gateway/cli/fleet_table.h"
-#include "gateway/cli/overlay_outcome.h"
+#include "gateway/remote/overlay_outcome.h"
 
 #include <unistd.h>
 
@@ -25,25 +25,11 @@ static const struct cli_usage usage = {
     1,
 };
 
-/* The revision that is retained counts. Where none is, the last that the gateway tried does. */
 static void add_overlay(struct value *overlays, const struct fleet_gateway *gateway,
                         const char *group, const struct value *desired) {
-    struct overlay_revision overlay = {
-        group, desired ? value_get(desired, "revision") : overlay_latest_revision(gateway, group),
-        value_get(desired, "config")};
-    if (!desired && !overlay.revision)
-        return;
-    struct value *entry = value_append(overlays, value_new_record());
-    value_put_text(entry, "source", group ? "group" : "desired");
-    if (group)
-        value_put_text(entry, "group", group);
-    if (value_is(overlay.revision, VALUE_INT) || value_is(overlay.revision, VALUE_TEXT))
-        value_put(entry, "desired_revision", value_copy(overlay.revision));
-    else
-        overlay.revision = NULL;
-    struct value *outcome = overlay_outcome(gateway, &overlay, NULL);
-    value_put_all(entry, outcome);
-    value_free(outcome);
+    struct value *outcome = overlay_outcome_of_topic(fleet_gateway_topics(gateway), group, desired);
+    if (outcome)
+        value_append(overlays, outcome);
 }
 
 static void add_gateway(struct value *lines, const struct fleet_state *fleet,
@@ -57,7 +43,7 @@ static void add_gateway(struct value *lines, const struct fleet_state *fleet,
     value_put_from(line, gateway->status, "version");
     value_put_from(line, gateway->config, "revision");
     const struct value *groups;
-    if (fleet_gateway_groups(gateway, &groups))
+    if (gateway_groups(fleet_gateway_topics(gateway), &groups))
         value_put(line, "groups", groups ? value_copy(groups) : value_new_list());
     if (!is_online)
         value_put_text(line, "fault", fleet_gateway_absence(gateway));

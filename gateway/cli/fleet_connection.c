@@ -32,15 +32,7 @@ struct fleet_connection {
 
 struct fleet_connection *fleet_connection_new(struct client_config *config, const char *role,
                                               fleet_message_handler *handler, void *context) {
-    /* Mosquitto drops what passes max_queued_messages in one burst at QoS 1, but at QoS 0 only
-     * what the socket cannot take either. On a connection that is never renewed, QoS 1 adds
-     * nothing. */
-    struct value *block = config->mqtt->block;
-    value_put_int(block, "subscribe_qos", 0);
-    /* A gateway's file keeps its reports small, but an overlay may be larger. */
-    size_t limit = config->mqtt->profile->max_payload_bytes;
-    value_put_int(block, "max_payload_bytes", limit ? (int64_t)limit : MQTT_MAX_INBOUND_BYTES);
-
+    client_config_use_for_fleet(config);
     struct fleet_connection *connection = memory_new(sizeof *connection);
     *connection = (struct fleet_connection){.config = *config,
                                             .handler = handler,

@@ -98,7 +98,7 @@ static struct value *list_missing(const struct fleet_state *fleet, enum fleet_to
         if (gateway->status && !has_it)
             value_append(owners, value_new_text(gateway->name));
         const struct value *groups;
-        if (kind != FLEET_DESIRED || !fleet_gateway_groups(gateway, &groups))
+        if (kind != FLEET_DESIRED || !gateway_groups(fleet_gateway_topics(gateway), &groups))
             continue;
         for (size_t j = 0; j < value_count(groups); j++) {
             const char *group = value_as_text(value_at(groups, j), "");

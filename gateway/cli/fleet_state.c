@@ -99,31 +99,15 @@ const char *fleet_gateway_absence(const struct fleet_gateway *gateway) {
     return text_equal(reason, "lost") ? "the broker lost it" : "its status says offline";
 }
 
-bool fleet_gateway_reports_overlays(const struct fleet_gateway *gateway) {
-    return value_get(gateway->status, "health_s") || value_get(gateway->config, "overridden_keys");
-}
-
-bool fleet_gateway_groups(const struct fleet_gateway *gateway, const struct value **groups) {
-    const struct value *in_status = value_get(gateway->status, "groups");
-    const struct value *in_config = value_get(gateway->config, "groups");
-    /* Earlier versions name them only here, and not at all if there are none. */
-    const struct value *block = value_get(value_get(gateway->config, "config"), "gateway");
-    /* A will is as old as its connection, and a reload may have changed the groups since. */
-    bool is_will = text_equal(value_text(gateway->status, "reason", NULL), "lost");
-    if (in_config && (is_will || !in_status))
-        *groups = in_config;
-    else
-        *groups = in_status ? in_status : value_get(block, "groups");
-    if (!value_is(*groups, VALUE_LIST))
-        *groups = NULL;
-    return in_status || in_config || block;
+struct gateway_topics fleet_gateway_topics(const struct fleet_gateway *gateway) {
+    return (struct gateway_topics){gateway->status, gateway->config};
 }
 
 enum membership fleet_gateway_membership(const struct fleet_gateway *gateway, const char *group) {
     const struct value *groups;
     if (!gateway->status)
         return MEMBERSHIP_NO;
-    if (!fleet_gateway_groups(gateway, &groups))
+    if (!gateway_groups(fleet_gateway_topics(gateway), &groups))
         return value_get(value_get(gateway->config, "group_revisions"), group) ? MEMBERSHIP_YES
                                                                                : MEMBERSHIP_UNKNOWN;
     for (size_t i = 0; i < value_count(groups); i++)

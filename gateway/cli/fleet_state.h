@@ -5,6 +5,7 @@
 
 #include "base/value.h"
 #include "gateway/cli/text_index.h"
+#include "gateway/remote/overlay_outcome.h"
 #include "topics/topics.h"
 
 /* The latest message of each kind, or NULL. */
@@ -45,10 +46,7 @@ void fleet_state_sort(struct fleet_state *fleet);
 bool fleet_gateway_is_online(const struct fleet_gateway *gateway);
 /* Why it is not online, in words. */
 const char *fleet_gateway_absence(const struct fleet_gateway *gateway);
-/* Whether its version tells how its overlays fared; earlier ones do not. */
-bool fleet_gateway_reports_overlays(const struct fleet_gateway *gateway);
-/* False if they are unknown. Otherwise `groups` is a list, or NULL for none. */
-bool fleet_gateway_groups(const struct fleet_gateway *gateway, const struct value **groups);
+struct gateway_topics fleet_gateway_topics(const struct fleet_gateway *gateway);
 /* A gateway with no status is in no group. */
 enum membership fleet_gateway_membership(const struct fleet_gateway *gateway, const char *group);
 /* For a gateway whose membership is unknown. */

@@ -3,8 +3,8 @@
 #include "base/memory.h"
 #include "base/min_max.h"
 #include "base/text.h"
-#include "gateway/cli/overlay_outcome.h"
 #include "gateway/cli/terminal_text.h"
+#include "gateway/remote/overlay_outcome.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -3,14 +3,13 @@
 #include "base/json_writer.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/random.h"
 #include "base/text.h"
 #include "gateway/cli/broker_options.h"
 #include "gateway/cli/cli.h"
 #include "gateway/cli/fleet_fetch.h"
 #include "gateway/cli/overlay_file.h"
-#include "gateway/cli/overlay_outcome.h"
 #include "gateway/cli/terminal_text.h"
+#include "gateway/remote/overlay_outcome.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -102,15 +101,17 @@ static bool has_state(const struct value *outcome, const char *state) {
 static const struct value *outcome_of(struct rollout *rollout, struct fleet_gateway *gateway) {
     struct progress *progress = progress_of(gateway);
     if (!progress->outcome)
-        progress->outcome = overlay_outcome(gateway, &rollout->overlay, progress->event);
+        progress->outcome =
+            overlay_outcome(fleet_gateway_topics(gateway), &rollout->overlay, progress->event);
     return progress->outcome;
 }
 
 /* A gateway that names this revision has it from the topic, whatever else is known of it. */
 static bool has_received(const struct rollout *rollout, struct fleet_gateway *gateway) {
     return progress_of(gateway)->event ||
-           value_equal(overlay_latest_revision(gateway, rollout->overlay.group),
-                       rollout->overlay.revision);
+           value_equal(
+               overlay_latest_revision(fleet_gateway_topics(gateway), rollout->overlay.group),
+               rollout->overlay.revision);
 }
 
 static enum membership membership_of(const struct rollout *rollout, struct fleet_gateway *gateway) {
@@ -302,15 +303,6 @@ static int roll_out(struct rollout *rollout, const struct value *message) {
     return knows_members && rollout->counts[0] == rollout->printed ? EXIT_DONE : EXIT_FAILED;
 }
 
-/* The time to the second, for people, and digits that tell two of one second apart. */
-static char *new_revision(void) {
-    char time[TIME_TEXT_SIZE];
-    char digits[7];
-    clock_format(clock_wall_ms(), time);
-    random_hex(digits, sizeof digits);
-    return text_format("%.19sZ-%s", time, digits);
-}
-
 static int run_with_options(const struct value *options) {
     const struct value *operands = value_get(options, "operands");
     const char *target = operands->items[0]->text;
@@ -326,7 +318,7 @@ static int run_with_options(const struct value *options) {
         !broker_options_load(&usage, options, false, &config))
         return EXIT_USAGE;
     struct error error;
-    char *revision = new_revision();
+    char *revision = overlay_new_revision();
     struct value *message = overlay_file_read(operands->items[1]->text, revision, &error);
     free(revision);
     if (!message) {

@@ -1,11 +1,41 @@
-#include "gateway/cli/overlay_outcome.h"
+#include "gateway/remote/overlay_outcome.h"
 
+#include "base/clock.h"
 #include "base/memory.h"
+#include "base/random.h"
 #include "base/text.h"
 
 #include <stdlib.h>
 
 #define MAY_BE_OVERRIDDEN "this version does not report whether a later layer overrides it"
+
+bool gateway_reports_overlays(struct gateway_topics gateway) {
+    return value_get(gateway.status, "health_s") || value_get(gateway.config, "overridden_keys");
+}
+
+bool gateway_groups(struct gateway_topics gateway, const struct value **groups) {
+    const struct value *in_status = value_get(gateway.status, "groups");
+    const struct value *in_config = value_get(gateway.config, "groups");
+    /* Earlier versions name them only here, and not at all if there are none. */
+    const struct value *block = value_get(value_get(gateway.config, "config"), "gateway");
+    /* A will is as old as its connection, and a reload may have changed the groups since. */
+    bool is_will = text_equal(value_text(gateway.status, "reason", NULL), "lost");
+    if (in_config && (is_will || !in_status))
+        *groups = in_config;
+    else
+        *groups = in_status ? in_status : value_get(block, "groups");
+    if (!value_is(*groups, VALUE_LIST))
+        *groups = NULL;
+    return in_status || in_config || block;
+}
+
+char *overlay_new_revision(void) {
+    char time[TIME_TEXT_SIZE];
+    char digits[7];
+    clock_format(clock_wall_ms(), time);
+    random_hex(digits, sizeof digits);
+    return text_format("%.19sZ-%s", time, digits);
+}
 
 static bool is_from_source(const struct value *report, const char *group) {
     return text_equal(value_text(report, "source", NULL), group ? "group" : "desired") &&
@@ -17,22 +47,20 @@ bool overlay_is_subject_of(const struct overlay_revision *overlay, const struct 
            value_equal(value_get(report, "desired_revision"), overlay->revision);
 }
 
-static const struct value *find_entry(const struct fleet_gateway *gateway, const char *group) {
-    const struct value *entries = value_get(gateway->config, "overlays");
+static const struct value *find_entry(struct gateway_topics gateway, const char *group) {
+    const struct value *entries = value_get(gateway.config, "overlays");
     for (size_t i = 0; i < value_count(entries); i++)
         if (is_from_source(value_at(entries, i), group))
             return value_at(entries, i);
     return NULL;
 }
 
-static const struct value *revision_in_force(const struct fleet_gateway *gateway,
-                                             const char *group) {
-    return group ? value_get(value_get(gateway->config, "group_revisions"), group)
-                 : value_get(gateway->config, "desired_revision");
+static const struct value *revision_in_force(struct gateway_topics gateway, const char *group) {
+    return group ? value_get(value_get(gateway.config, "group_revisions"), group)
+                 : value_get(gateway.config, "desired_revision");
 }
 
-const struct value *overlay_latest_revision(const struct fleet_gateway *gateway,
-                                            const char *group) {
+const struct value *overlay_latest_revision(struct gateway_topics gateway, const char *group) {
     const struct value *tried = value_get(find_entry(gateway, group), "desired_revision");
     return tried ? tried : revision_in_force(gateway, group);
 }
@@ -72,10 +100,10 @@ static void list_differences(const struct value *wanted, const struct value *in_
 }
 
 /* For a gateway that tells only that the revision is in force. */
-static struct value *outcome_by_comparison(const struct fleet_gateway *gateway,
+static struct value *outcome_by_comparison(struct gateway_topics gateway,
                                            const struct overlay_revision *overlay) {
     struct value *keys = value_new_list();
-    list_differences(overlay->config, value_get(gateway->config, "config"), "", keys);
+    list_differences(overlay->config, value_get(gateway.config, "config"), "", keys);
     struct value *outcome = overlay_outcome_new(keys->count ? "overridden" : "applied", NULL);
     if (keys->count) {
         value_put(outcome, "overridden_keys", keys);
@@ -86,16 +114,16 @@ static struct value *outcome_by_comparison(const struct fleet_gateway *gateway,
     return outcome;
 }
 
-struct value *overlay_outcome(const struct fleet_gateway *gateway,
-                              const struct overlay_revision *overlay, const struct value *event) {
-    const struct value *config = gateway->config;
+struct value *overlay_outcome(struct gateway_topics gateway, const struct overlay_revision *overlay,
+                              const struct value *event) {
+    const struct value *config = gateway.config;
     const struct value *entry = find_entry(gateway, overlay->group);
     bool has_entry = overlay_is_subject_of(overlay, entry);
     if (has_entry && overlay_outcome_is_decided(entry))
         return outcome_as_reported(value_text(entry, "state", ""), entry);
 
     /* Without that entry: an earlier version, or a config that is truncated or may not be read. */
-    bool reports_overlays = fleet_gateway_reports_overlays(gateway);
+    bool reports_overlays = gateway_reports_overlays(gateway);
     if (text_equal(value_text(event, "type", NULL), "config_rejected"))
         return outcome_as_reported("rejected", event);
     if (event && reports_overlays)
@@ -127,6 +155,27 @@ struct value *overlay_outcome(const struct fleet_gateway *gateway,
     if (!value_get(config, "overlays") && value_bool(config, "truncated", false))
         return overlay_outcome_new("unknown", "its config topic is truncated; call config.get");
     return overlay_outcome_new("not_taken", NULL);
+}
+
+struct value *overlay_outcome_of_topic(struct gateway_topics gateway, const char *group,
+                                       const struct value *desired) {
+    struct overlay_revision overlay = {
+        group, desired ? value_get(desired, "revision") : overlay_latest_revision(gateway, group),
+        value_get(desired, "config")};
+    if (!desired && !overlay.revision)
+        return NULL;
+    struct value *entry = value_new_record();
+    value_put_text(entry, "source", group ? "group" : "desired");
+    if (group)
+        value_put_text(entry, "group", group);
+    if (value_is(overlay.revision, VALUE_INT) || value_is(overlay.revision, VALUE_TEXT))
+        value_put(entry, "desired_revision", value_copy(overlay.revision));
+    else
+        overlay.revision = NULL;
+    struct value *outcome = overlay_outcome(gateway, &overlay, NULL);
+    value_put_all(entry, outcome);
+    value_free(outcome);
+    return entry;
 }
 
 bool overlay_outcome_is_decided(const struct value *outcome) {
