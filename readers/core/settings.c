@@ -14,8 +14,10 @@ static const struct param power_item = {.type = PARAM_INT, .unit = "dBm", .min =
 static const struct param antenna_item = {.type = PARAM_INT, .min = 1, .max = MAX_ANTENNAS};
 
 const struct param uniform_settings[] = {
-    {"power_dbm", PARAM_LIST, "Transmit power: one value, or one for each antenna", .unit = "dBm",
-     .min = 1, .max = MAX_ANTENNAS, .item = &power_item, .one_or_many = true, .optional = true},
+    {"power_dbm", PARAM_LIST,
+     "Transmit power: one value, or one for each antenna port in order from port 1, used or not",
+     .unit = "dBm", .min = 1, .max = MAX_ANTENNAS, .item = &power_item, .one_or_many = true,
+     .optional = true},
     {"write_power_dbm", PARAM_INT, "Transmit power while writing tags", .unit = "dBm", .max = 40,
      .optional = true},
     {"antennas", PARAM_LIST, "The antennas to read on", .min = 1, .max = MAX_ANTENNAS,
