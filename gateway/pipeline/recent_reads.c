@@ -15,8 +15,8 @@ struct recent_summary {
     int64_t first_wall_ms;
     int64_t last_wall_ms;
     uint64_t count;
-    int16_t rssi_dbm; /* of the last read */
-    bool has_rssi;
+    int32_t rssi; /* of the last read */
+    uint16_t has; /* HAS_RSSI_DBM or HAS_RSSI_RAW, which is the unit of `rssi`; or neither */
 };
 
 /* The key's owner is the antenna, or 0 where the read names none. */
@@ -65,12 +65,13 @@ static void add_for_antenna(struct recent_reads *recent, int antenna,
         tag_table_remove(table, table->oldest);
     }
     struct recent_entry *entry = tag_table_at(table, number ? number : tag_table_add(table, &key));
+    bool has_dbm = report->has & HAS_RSSI_DBM;
     entry->summary = (struct recent_summary){
         .first_wall_ms = number ? entry->summary.first_wall_ms : report->time.wall_ms,
         .last_wall_ms = report->time.wall_ms,
         .count = entry->summary.count + report->count,
-        .rssi_dbm = report->rssi_dbm,
-        .has_rssi = report->has & HAS_RSSI_DBM,
+        .rssi = has_dbm ? report->rssi_dbm : (int32_t)report->rssi_raw,
+        .has = has_dbm ? HAS_RSSI_DBM : report->has & HAS_RSSI_RAW,
     };
 }
 
@@ -105,11 +106,12 @@ static struct value *describe(const struct recent_copy *copy) {
     const uint8_t *tid = copy->key.data + copy->key.size - copy->tid_size;
     const struct tag_report report = {
         .protocol = copy->protocol,
-        .has = copy->summary.has_rssi ? HAS_RSSI_DBM : 0,
+        .has = copy->summary.has,
         .epc = {tid - copy->epc_size, copy->epc_size},
         .tid = {tid, copy->tid_size},
         .antenna = copy->antenna,
-        .rssi_dbm = copy->summary.rssi_dbm,
+        .rssi_dbm = (int16_t)copy->summary.rssi,
+        .rssi_raw = copy->summary.rssi,
     };
     struct value *tag = value_new_record();
     report_describe(&report, tag);

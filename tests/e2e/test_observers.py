@@ -113,6 +113,13 @@ def test_recent_is_by_antenna_and_since_a_time(rig):
     assert len(joined(site.subscriber, "inventory.recent", first)["tags"]) == 3
 
 
+def test_recent_has_the_raw_rssi_where_there_is_no_dbm(rig):
+    site = Site(rig, BY_NAME["d840"], tags=[A], noise_db=0).wait_online()
+    report = site.subscriber.wait_tags(1)[0]
+    entry = site.result("inventory.recent")["tags"][0]
+    assert entry["rssi_raw"] == report["rssi_raw"] and "rssi_dbm" not in entry
+
+
 def test_recent_says_when_it_has_forgotten(rig):
     site = Site(rig, BY_NAME["rf1y"], {"settings": {"antennas": [1]}},
                 {"reports": {"mode": "none"}, "gateway": {"health_s": 1}}, tags=17000,
