@@ -214,6 +214,7 @@ void layers_describe(const struct value *layers, const struct value *local, stru
     struct value *order = layers_order(local);
     struct value *group_revisions = value_new_record();
     struct value *keys = value_new_list();
+    struct value *layer_keys = value_new_record();
     struct value *merged = value_copy(local);
     for (size_t i = 0; i < order->count; i++) {
         const char *name = order->items[i]->text;
@@ -224,6 +225,8 @@ void layers_describe(const struct value *layers, const struct value *local, stru
             value_put(record, "desired_revision", value_copy(revision));
         struct value *patch = lay_over(merged, document_get(layers, name, "config"));
         merge_patch_list_keys(patch, keys);
+        if (patch->count > 0)
+            merge_patch_list_keys(patch, value_put(layer_keys, name, value_new_list()));
         value_free(patch);
     }
     if (group_revisions->count > 0)
@@ -231,6 +234,10 @@ void layers_describe(const struct value *layers, const struct value *local, stru
     else
         value_free(group_revisions);
     value_put(record, "remote_keys", keys);
+    if (layer_keys->count > 0)
+        value_put(record, "layer_keys", layer_keys);
+    else
+        value_free(layer_keys);
     value_free(merged);
     value_free(order);
 }

@@ -28,7 +28,8 @@ struct value *layers_merge(const struct value *layers, const struct value *local
 struct value *layers_merge_valid(struct value *layers, const struct value *local,
                                  struct value *set_aside);
 
-/* Adds "desired_revision" and "group_revisions" where they apply, and "remote_keys". */
+/* Adds "remote_keys", and where they apply "layer_keys", "desired_revision" and "group_revisions".
+ */
 void layers_describe(const struct value *layers, const struct value *local, struct value *record);
 /* Adds to a list the keys that the layer of that name sets, and a later one hides. */
 void layers_list_overridden(const struct value *layers, const struct value *local, const char *name,

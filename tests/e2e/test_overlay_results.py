@@ -119,6 +119,8 @@ def test_an_overlay_that_an_older_patch_hides_says_so(subscriber, gateway):
     assert config["overridden_keys"] == config["overlays"][0]["overridden_keys"] == [DOOR_POWER]
     assert subscriber.wait_event("config_applied", group="site")["overridden_keys"] == [DOOR_POWER]
     assert powers(subscriber) == {"door": 15, "lane": 24}
+    assert list(config["layer_keys"].items()) == [
+        ("@site", [DOOR_POWER, "readers.lane.settings.power_dbm"]), ("patch", [DOOR_POWER])]
 
     subscriber.result("config.reset")
     assert wait_overlays(subscriber, ("site", "a", "applied"))["overridden_keys"] == []
