@@ -66,12 +66,8 @@ void client_config_free(struct client_config *config) {
     *config = (struct client_config){0};
 }
 
-void client_config_use_for_fleet(struct client_config *config) {
-    /* Mosquitto drops what passes max_queued_messages in one burst at QoS 1, but at QoS 0 only
-     * what the socket cannot take either. On a clean session, QoS 1 adds nothing else. */
+void client_config_allow_large_payloads(struct client_config *config) {
     struct value *block = config->mqtt->block;
-    value_put_int(block, "subscribe_qos", 0);
-    /* A gateway's file keeps its reports small, but an overlay may be larger. */
     size_t limit = config->mqtt->profile->max_payload_bytes;
     value_put_int(block, "max_payload_bytes", limit ? (int64_t)limit : MQTT_MAX_INBOUND_BYTES);
 }

@@ -19,5 +19,5 @@ struct client_config {
 enum status client_config_from_source(const struct source *source, struct client_config *config,
                                       struct error *error);
 void client_config_free(struct client_config *config);
-/* Fits it for taking a whole fleet's retained messages, and for publishing overlays. */
-void client_config_use_for_fleet(struct client_config *config);
+/* A gateway's file keeps its reports small, but an overlay or a command may be larger. */
+void client_config_allow_large_payloads(struct client_config *config);

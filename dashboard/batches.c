@@ -48,6 +48,13 @@ static void add_gs1(struct value *tag) {
     value_free(identity);
 }
 
+void tags_add_gs1(const struct value *tags) {
+    for (size_t i = 0; value_is(tags, VALUE_LIST) && i < tags->count; i++) {
+        if (value_is(tags->items[i], VALUE_RECORD))
+            add_gs1(tags->items[i]);
+    }
+}
+
 bool batch_make_native(struct value *message, const char *leaf) {
     bool has_tags = text_equal(leaf, "tags");
     const char *list_key = has_tags ? "tags" : "events";
@@ -59,8 +66,10 @@ bool batch_make_native(struct value *message, const char *leaf) {
     for (size_t i = 0; i < list->count; i++) {
         if (!value_is(list->items[i], VALUE_RECORD))
             return false;
-        if (has_tags)
-            add_gs1(list->items[i]);
+        if (text_equal(value_text(list->items[i], "type", NULL), "pass"))
+            tags_add_gs1(value_get(list->items[i], "tags"));
     }
+    if (has_tags)
+        tags_add_gs1(list);
     return true;
 }

@@ -14,22 +14,31 @@ struct broker_client {
     struct fleet *fleet;
     uint64_t ignored_messages;
     uint64_t dropped_events; /* that a browser was too slow for */
+    bool retains;            /* whether the broker keeps retained messages */
+    uintptr_t last_context;
 };
 
-/* One reader, one gateway (`reader` is empty), or the whole fleet (both are empty). */
+/* One reader, one gateway (`reader` is empty), one group (only it is set), or the whole fleet. */
 struct fleet_scope {
     char gateway[NAME_SIZE];
     char reader[NAME_SIZE];
+    char group[NAME_SIZE];
 };
 
-/* False if either is neither NULL nor a valid name, or if a reader is given with no gateway. */
-bool fleet_scope_set(struct fleet_scope *scope, const char *gateway, const char *reader);
+/* Each name may be NULL. False if one is not a valid name, or if they make none of those scopes. */
+bool fleet_scope_set(struct fleet_scope *scope, const char *gateway, const char *reader,
+                     const char *group);
 bool fleet_scope_equal(const struct fleet_scope *a, const struct fleet_scope *b);
 
 void broker_client_open(struct broker_client *broker, const struct dashboard_settings *settings);
 void broker_client_close(struct broker_client *broker);
-/* PREFIX/GATEWAY[/READER]/LEAF, for the caller to free. */
+/* The scope's topic with that leaf, for the caller to free. For the whole fleet it is a filter. */
 char *broker_client_topic(const struct broker_client *broker, const struct fleet_scope *scope,
                           const char *leaf);
+/* Publishes it as JSON. `context` gets a number that no other message has, which comes back in the
+ * MQTT events. It is no pointer, since they may outlive their sender. */
+enum status broker_client_publish(struct broker_client *broker, const struct fleet_scope *scope,
+                                  const char *leaf, const struct value *body, bool retain,
+                                  uintptr_t *context, struct error *error);
 /* A new record: "version", "read_only", "prefix", "broker" and "ignored_messages". */
 struct value *broker_client_describe(const struct broker_client *broker);

@@ -7,6 +7,7 @@
 #include "config/json.h"
 #include "dashboard/batches.h"
 #include "dashboard/listener.h"
+#include "dashboard/probes.h"
 #include "dashboard/server.h"
 #include "topics/topics.h"
 
@@ -26,21 +27,31 @@
 struct dashboard {
     struct broker_client broker;
     struct server server;
+    struct probes probes;
     int64_t silence_check_ms;
     int64_t ignored_warning_ms;
 };
 
 /* False if the message was ignored. `message` is NULL for an empty payload. */
 static bool dispatch_message(struct dashboard *dashboard, const struct fleet_scope *scope,
-                             const char *leaf, struct value *message) {
+                             const char *leaf, struct value *message, bool is_retained) {
     struct fleet *fleet = dashboard->broker.fleet;
-    if (text_equal(leaf, "status"))
-        return fleet_take_status(fleet, scope->gateway, *scope->reader ? scope->reader : NULL,
-                                 message, clock_mono_ms());
+    if (text_equal(leaf, "status") && *scope->reader)
+        return fleet_take_reader_status(fleet, scope->gateway, scope->reader, message);
+    if (text_equal(leaf, "status")) {
+        probes_look_soon(&dashboard->probes, clock_mono_ms());
+        return fleet_take_status(fleet, scope->gateway, message, is_retained, clock_now());
+    }
+    if (text_equal(leaf, "config")) {
+        overlays_take_config(dashboard->server.overlays, scope, message);
+        return fleet_take_config(fleet, scope->gateway, message);
+    }
     if (!value_is(message, VALUE_RECORD))
         return false;
     if (text_equal(leaf, "health"))
         return fleet_take_health(fleet, scope->gateway, message, clock_mono_ms());
+    if (!is_retained)
+        fleet_take_sign_of_life(fleet, scope->gateway, clock_mono_ms());
     if (text_equal(leaf, "reply"))
         pending_commands_take_reply(dashboard->server.commands, scope, message);
     else if (batch_make_native(message, leaf))
@@ -63,18 +74,41 @@ static void take_message(struct dashboard *dashboard, const struct mqtt_event *e
     struct topic *topic =
         topic_parse(dashboard->broker.settings->client.mqtt->prefix, event->message.topic);
     struct fleet_scope scope;
-    bool has_scope =
-        topic && topic->gateway && fleet_scope_set(&scope, topic->gateway, topic->reader);
-
+    bool is_taken = topic && !event->too_large &&
+                    fleet_scope_set(&scope, topic->gateway, topic->reader, topic->group);
     struct bytes payload = event->message.payload;
-    struct error unused;
-    struct value *message =
-        payload.size ? json_parse_message(payload, (size_t)MQTT_MAX_INBOUND_BYTES, &unused) : NULL;
-    bool readable = has_scope && !event->too_large && (message || !payload.size);
-    if (!readable || !dispatch_message(dashboard, &scope, topic->leaf, message))
+    if (is_taken && text_equal(topic->leaf, "desired")) {
+        overlays_take_desired(dashboard->server.overlays, &scope, payload);
+    } else if (is_taken) {
+        struct error unused;
+        struct value *message =
+            payload.size ? json_parse_message(payload, (size_t)MQTT_MAX_INBOUND_BYTES, &unused)
+                         : NULL;
+        is_taken = topic->gateway && (message || !payload.size) &&
+                   dispatch_message(dashboard, &scope, topic->leaf, message, event->message.retain);
+        value_free(message);
+    }
+    if (!is_taken)
         count_ignored(dashboard, event->message.topic);
-    value_free(message);
     free(topic);
+}
+
+static void take_event(struct dashboard *dashboard, const struct mqtt_event *event) {
+    const struct server *server = &dashboard->server;
+    probes_take_event(&dashboard->probes, event);
+    overlays_take_event(server->overlays, event);
+    pending_overlays_take_event(server->pending_overlays, event);
+    if (event->type == MQTT_EVENT_MESSAGE) {
+        take_message(dashboard, event);
+    } else if (event->type == MQTT_EVENT_REFUSED) {
+        pending_commands_take_refusal(server->commands, event->context, event->fault->message);
+    } else if (event->type == MQTT_EVENT_CONNECTED) {
+        dashboard->broker.retains = event->limits.retain;
+        fleet_set_has_broker(dashboard->broker.fleet, true, clock_mono_ms());
+    } else if (event->type == MQTT_EVENT_LOST) {
+        fleet_set_has_broker(dashboard->broker.fleet, false, clock_mono_ms());
+        pending_commands_abandon(server->commands, "the dashboard lost the broker");
+    }
 }
 
 static void take_events(struct dashboard *dashboard) {
@@ -83,15 +117,7 @@ static void take_events(struct dashboard *dashboard) {
     for (int i = 0; i < MAX_EVENTS_IN_A_ROW; i++) {
         if (!mqtt_client_next(dashboard->broker.client, &event))
             return;
-        if (event.type == MQTT_EVENT_MESSAGE) {
-            take_message(dashboard, &event);
-        } else if (event.type == MQTT_EVENT_REFUSED) {
-            pending_commands_take_refusal(dashboard->server.commands, event.context,
-                                          event.fault->message);
-        } else if (event.type == MQTT_EVENT_LOST) {
-            fleet_mark_unknown(dashboard->broker.fleet);
-            pending_commands_abandon(dashboard->server.commands, "the dashboard lost the broker");
-        }
+        take_event(dashboard, &event);
     }
     waker_wake(&dashboard->broker.waker);
 }
@@ -108,6 +134,9 @@ static int64_t run_once(struct dashboard *dashboard) {
     }
     int64_t due_ms =
         min_i64(dashboard->silence_check_ms, pending_commands_step(server->commands, now_ms));
+    due_ms = min_i64(due_ms, overlays_step(server->overlays, now_ms));
+    due_ms = min_i64(due_ms, pending_overlays_step(server->pending_overlays, now_ms));
+    due_ms = min_i64(due_ms, probes_step(&dashboard->probes, now_ms));
     due_ms = min_i64(due_ms, event_streams_step(server->streams, now_ms));
     due_ms = min_i64(due_ms, server_deadline_ms(server, now_ms));
     return min_i64(due_ms, mqtt_client_deadline_ms(dashboard->broker.client));
@@ -156,6 +185,7 @@ int dashboard_run(const struct dashboard_settings *settings, struct error *error
     int signals = open_signals();
     struct dashboard dashboard = {0};
     broker_client_open(&dashboard.broker, settings);
+    probes_init(&dashboard.probes, &dashboard.broker);
     enum status status = server_start(&dashboard.server, &dashboard.broker, listener.fd, error);
     if (status == STATUS_OK) {
         print_url(settings, &listener);

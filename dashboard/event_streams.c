@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "dashboard/fleet_records.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -27,21 +28,26 @@ struct event_stream {
     bool synced;
     bool walking;
     size_t next_slot;
-    uint64_t sent_change; /* every change up to this has been sent */
-    uint64_t walk_change; /* and up to this, once the walk is over */
+    uint64_t sent_change;             /* every change up to this has been sent */
+    uint64_t walk_change;             /* and up to this, once the walk is over */
+    struct followed_overlay *overlay; /* of the group or the gateway; or NULL */
+    uint64_t sent_overlay_change;
+    bool walk_repeats_all; /* since a new overlay changes the outcome of each gateway */
 };
 
 struct event_streams {
     struct broker_client *broker;
+    struct overlays *overlays;
     struct event_stream *list[MAX_STREAMS];
     size_t count;
     int64_t step_due_ms;
     bool ending;
 };
 
-struct event_streams *event_streams_new(struct broker_client *broker) {
+struct event_streams *event_streams_new(struct broker_client *broker, struct overlays *overlays) {
     struct event_streams *streams = memory_new(sizeof *streams);
     streams->broker = broker;
+    streams->overlays = overlays;
     return streams;
 }
 
@@ -74,17 +80,22 @@ static void add_and_free(struct event_stream *stream, const char *name, struct v
     value_free(data);
 }
 
-static void add_gateway(struct event_stream *stream, size_t slot, int64_t now_ms) {
-    const struct fleet *fleet = stream->all->broker->fleet;
-    const char *name = fleet_name_at(fleet, slot);
-    if (*stream->scope.gateway && !text_equal(stream->scope.gateway, name))
+static void add_gateway_if_changed(struct event_stream *stream,
+                                   const struct watched_gateway *gateway, int64_t now_ms) {
+    const struct fleet_scope *scope = &stream->scope;
+    bool has_changed = gateway->last_change > stream->sent_change;
+    if ((!has_changed && !stream->walk_repeats_all) ||
+        (*scope->gateway && !text_equal(scope->gateway, gateway->name)))
         return;
-    struct value *gateway = fleet_describe_at(fleet, slot, now_ms);
-    if (gateway) {
-        add_and_free(stream, "gateway", gateway);
-    } else {
+    if (gateway->state != GATEWAY_REMOVED &&
+        (!*scope->group || gateway_is_in_group(gateway, scope->group))) {
+        struct value *record = gateway_record(stream->all->broker->fleet, gateway, now_ms);
+        if (stream->overlay)
+            overlay_add_outcome(stream->overlay, gateway, record);
+        add_and_free(stream, "gateway", record);
+    } else if (has_changed && stream->synced) {
         struct value *removed = value_new_record();
-        value_put_text(removed, "gateway", name);
+        value_put_text(removed, "gateway", gateway->name);
         add_and_free(stream, "removed", removed);
     }
 }
@@ -94,11 +105,10 @@ static void continue_walk(struct event_stream *stream, int64_t now_ms) {
     /* A stream on one gateway gets more room for state than for tags. Otherwise a busy reader
      * could keep a slow browser's queue full, and the state would never be sent. */
     size_t room = *stream->scope.gateway ? 2 * MAX_QUEUE_BYTES : BLOCK_BYTES;
-    for (; stream->next_slot < fleet_slots(fleet); stream->next_slot++) {
+    for (; stream->next_slot < fleet->count; stream->next_slot++) {
         if (stream->queue.size >= room)
             return;
-        if (fleet_last_change_at(fleet, stream->next_slot) > stream->sent_change)
-            add_gateway(stream, stream->next_slot, now_ms);
+        add_gateway_if_changed(stream, &fleet->gateways[stream->next_slot], now_ms);
     }
     stream->walking = false;
     stream->sent_change = stream->walk_change;
@@ -115,11 +125,20 @@ static void add_heartbeat(struct event_stream *stream, int64_t now_ms) {
 }
 
 static void step(struct event_stream *stream, int64_t now_ms) {
-    uint64_t last_change = fleet_last_change(stream->all->broker->fleet);
+    uint64_t last_change = stream->all->broker->fleet->last_change;
     if (now_ms >= stream->heartbeat_due_ms && stream->queue.size < 2 * MAX_QUEUE_BYTES)
         add_heartbeat(stream, now_ms);
-    if (!stream->walking && (last_change > stream->sent_change || !stream->synced)) {
+    bool has_new_overlay = !stream->walking && stream->overlay &&
+                           stream->queue.size < 2 * MAX_QUEUE_BYTES &&
+                           overlay_last_change(stream->overlay) > stream->sent_overlay_change;
+    if (has_new_overlay) {
+        add_and_free(stream, "overlay", overlay_describe(stream->overlay));
+        stream->sent_overlay_change = overlay_last_change(stream->overlay);
+    }
+    if (!stream->walking &&
+        (last_change > stream->sent_change || !stream->synced || has_new_overlay)) {
         stream->walking = true;
+        stream->walk_repeats_all = has_new_overlay;
         stream->next_slot = 0;
         stream->walk_change = last_change;
     }
@@ -208,6 +227,8 @@ static void close_stream(void *context) {
             streams->list[i] = streams->list[--streams->count];
     }
     update_subscriptions(streams, stream->scope);
+    if (stream->overlay)
+        overlay_unfollow(stream->overlay);
     buffer_free(&stream->queue);
     free(stream);
 }
@@ -221,6 +242,8 @@ enum MHD_Result event_streams_open(struct event_streams *streams, struct MHD_Con
     *stream = (struct event_stream){.all = streams, .connection = connection, .scope = *scope};
     streams->list[streams->count++] = stream;
     update_subscriptions(streams, *scope);
+    if (*scope->group || (*scope->gateway && !*scope->reader))
+        stream->overlay = overlay_follow(streams->overlays, scope);
     step(stream, clock_mono_ms());
     struct MHD_Response *response = MHD_create_response_from_callback(
         MHD_SIZE_UNKNOWN, BLOCK_BYTES, read_stream, stream, close_stream);

@@ -1,17 +1,17 @@
-/* Server-sent events. An event stream follows the fleet, one gateway, or one reader. The topics
- * with tags and events are subscribed to only while a stream follows them.
+/* Server-sent events. An event stream follows the fleet, a group, a gateway or a reader. The topics
+ * with tags, events and overlays are subscribed to only while a stream follows them.
  *
  * Changes of state are not queued as they come. Whenever its queue has room, a stream walks the
  * fleet and sends each gateway that has changed since its last walk. So a slow browser still
  * gets the latest state; it can lose only tags and events, and is told when it has. */
 #pragma once
 
-#include "dashboard/broker_client.h"
+#include "dashboard/overlays.h"
 #include "dashboard/respond.h"
 
 struct event_streams;
 
-struct event_streams *event_streams_new(struct broker_client *broker);
+struct event_streams *event_streams_new(struct broker_client *broker, struct overlays *overlays);
 /* Lets every stream end. The server must be stopped between this and streams_free(). */
 void event_streams_end(struct event_streams *streams);
 void event_streams_free(struct event_streams *streams);

@@ -5,60 +5,28 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/merge_patch.h"
+#include "gateway/remote/overlay_outcome.h"
 
 #include <stdlib.h>
 
 #define SILENT_AFTER_PERIODS 3
 #define SILENT_GRACE_MS 5000
 #define MAX_HEALTH_S 86400
+#define MAX_CONFIG_BYTES (32 * 1024)
 #define MAX_PARTIAL_HEALTH_BYTES (256 * 1024)
 /* A new reader's status can arrive before a health message that was written without it, so a
  * reader is removed only when it is missing from several. */
 #define FORGET_AFTER_MISSES 2
 
-enum fleet_gateway_state {
-    STATE_UNKNOWN,
-    STATE_ONLINE,
-    STATE_OFFLINE,
-    STATE_SILENT,
-    STATE_REMOVED
-};
-
-static const char *const state_names[] = {
-    [STATE_UNKNOWN] = "unknown", [STATE_ONLINE] = "online", [STATE_OFFLINE] = "offline",
-    [STATE_SILENT] = "silent",   [STATE_REMOVED] = NULL,
-};
-
 /* If a status lacks one of these keys, the old value is removed. */
-static const char *const optional_status_keys[] = {"inventory", "mode", "error", "truncated"};
-/* The keys that are still shown for a gateway or reader whose state is not known. */
-static const char *const identity_keys[] = {"version", "groups", "driver",
-                                            "model",   "serial", "firmware"};
-
-struct fleet_reader {
-    char *name;
-    struct value *fields; /* has "stream" */
-    unsigned missed_healths;
-};
-
-struct watched_gateway {
-    char *name;
-    uint64_t name_hash;
-    uint64_t last_change;
-    enum fleet_gateway_state state;
-    struct value *fields;
-    struct value *partial_health; /* the parts so far, merged; or NULL */
-    int64_t heard_ms;
-    struct fleet_reader *readers;
-    size_t reader_count;
-};
-
-struct fleet {
-    struct watched_gateway *gateways;
-    size_t count;
-    size_t reader_count;
-    uint64_t last_change;
-};
+static const char *const optional_status_keys[] = {"inventory", "mode", "error", "warning",
+                                                   "truncated"};
+/* The keys that still hold for a gateway or reader whose state is not known. */
+static const char *const identity_keys[] = {"version", "groups",   "driver",       "model",
+                                            "serial",  "firmware", "antenna_ports"};
+/* What overlay_outcome.h needs of a `config` message. */
+static const char *const outcome_keys[] = {"groups",          "overlays",         "last_rejection",
+                                           "group_revisions", "desired_revision", "truncated"};
 
 struct fleet *fleet_new(void) {
     return memory_new(sizeof(struct fleet));
@@ -76,7 +44,10 @@ static void remove_gateway(struct fleet *fleet, struct watched_gateway *gateway)
     while (gateway->reader_count)
         remove_reader(fleet, gateway, &gateway->readers[gateway->reader_count - 1]);
     value_replace(gateway->fields, value_new_record());
-    gateway->state = STATE_REMOVED;
+    value_free(gateway->status);
+    gateway->status = NULL;
+    gateway->heard_ms = 0;
+    gateway->state = GATEWAY_REMOVED;
 }
 
 static void free_gateway(struct fleet *fleet, struct watched_gateway *gateway) {
@@ -84,6 +55,7 @@ static void free_gateway(struct fleet *fleet, struct watched_gateway *gateway) {
     free(gateway->readers);
     value_free(gateway->fields);
     value_free(gateway->partial_health);
+    value_free(gateway->config);
     free(gateway->name);
 }
 
@@ -94,7 +66,7 @@ void fleet_free(struct fleet *fleet) {
     free(fleet);
 }
 
-static struct watched_gateway *find_gateway(const struct fleet *fleet, const char *name) {
+struct watched_gateway *fleet_find(const struct fleet *fleet, const char *name) {
     uint64_t hash = hash_bytes(0, bytes_of_text(name));
     for (size_t i = 0; i < fleet->count; i++) {
         struct watched_gateway *gateway = &fleet->gateways[i];
@@ -111,7 +83,7 @@ static struct watched_gateway *take_slot(struct fleet *fleet) {
         return &fleet->gateways[fleet->count++];
     }
     for (size_t i = 0; i < fleet->count; i++) {
-        if (fleet->gateways[i].state == STATE_REMOVED) {
+        if (fleet->gateways[i].state == GATEWAY_REMOVED) {
             free_gateway(fleet, &fleet->gateways[i]);
             return &fleet->gateways[i];
         }
@@ -119,9 +91,9 @@ static struct watched_gateway *take_slot(struct fleet *fleet) {
     return NULL;
 }
 
-/* Finds or adds it, and counts it as changed. NULL if the fleet is full. */
-static struct watched_gateway *find_or_add_gateway(struct fleet *fleet, const char *name) {
-    struct watched_gateway *gateway = find_gateway(fleet, name);
+/* Counts it as changed. A new one is GATEWAY_REMOVED. NULL if the fleet is full. */
+static struct watched_gateway *find_or_take_slot(struct fleet *fleet, const char *name) {
+    struct watched_gateway *gateway = fleet_find(fleet, name);
     if (!gateway) {
         gateway = take_slot(fleet);
         if (!gateway)
@@ -129,12 +101,18 @@ static struct watched_gateway *find_or_add_gateway(struct fleet *fleet, const ch
         *gateway = (struct watched_gateway){
             .name = text_copy(name),
             .name_hash = hash_bytes(0, bytes_of_text(name)),
+            .state = GATEWAY_REMOVED,
             .fields = value_new_record(),
         };
     }
-    if (gateway->state == STATE_REMOVED)
-        gateway->state = STATE_UNKNOWN;
     gateway->last_change = ++fleet->last_change;
+    return gateway;
+}
+
+static struct watched_gateway *find_or_add_gateway(struct fleet *fleet, const char *name) {
+    struct watched_gateway *gateway = find_or_take_slot(fleet, name);
+    if (gateway && gateway->state == GATEWAY_REMOVED)
+        gateway->state = GATEWAY_UNKNOWN;
     return gateway;
 }
 
@@ -174,6 +152,10 @@ static bool same_stream(const struct value *a, const struct value *b) {
 /* A status has no counters, so those of the last health message are kept, unless the gateway has
  * started a new stream since. */
 static void merge_status(struct value *fields, const struct value *status) {
+    /* A rate tells of the time before this change. */
+    if (!value_equal(value_get(fields, "state"), value_get(status, "state")) ||
+        !value_equal(value_get(fields, "inventory"), value_get(status, "inventory")))
+        value_free(value_take(fields, "reads_per_s"));
     for (size_t i = 0; i < COUNT_OF(optional_status_keys); i++)
         value_free(value_take(fields, optional_status_keys[i]));
     bool is_same_stream = same_stream(fields, status);
@@ -182,8 +164,14 @@ static void merge_status(struct value *fields, const struct value *status) {
         value_replace(fields, value_copy(status));
 }
 
+static void change_state(struct fleet *fleet, struct watched_gateway *gateway,
+                         enum gateway_state state) {
+    gateway->state = state;
+    gateway->last_change = ++fleet->last_change;
+}
+
 static void clear_status(struct fleet *fleet, const char *name, const char *reader_name) {
-    struct watched_gateway *gateway = find_gateway(fleet, name);
+    struct watched_gateway *gateway = fleet_find(fleet, name);
     if (!gateway)
         return;
     struct fleet_reader *reader = reader_name ? find_reader(gateway, reader_name) : NULL;
@@ -194,26 +182,91 @@ static void clear_status(struct fleet *fleet, const char *name, const char *read
     gateway->last_change = ++fleet->last_change;
 }
 
-bool fleet_take_status(struct fleet *fleet, const char *gateway_name, const char *reader_name,
-                       const struct value *status, int64_t now_ms) {
+bool fleet_take_reader_status(struct fleet *fleet, const char *gateway_name, const char *name,
+                              const struct value *status) {
     if (!status) {
-        clear_status(fleet, gateway_name, reader_name);
+        clear_status(fleet, gateway_name, name);
         return true;
     }
     struct watched_gateway *gateway =
         is_valid_record(status) ? find_or_add_gateway(fleet, gateway_name) : NULL;
+    struct fleet_reader *reader = gateway ? find_or_add_reader(fleet, gateway, name) : NULL;
+    if (reader)
+        merge_status(reader->fields, status);
+    return reader != NULL;
+}
+
+bool fleet_take_status(struct fleet *fleet, const char *name, const struct value *status,
+                       bool is_retained, struct stamp now) {
+    if (!status) {
+        clear_status(fleet, name, NULL);
+        return true;
+    }
+    struct watched_gateway *gateway =
+        is_valid_record(status) ? find_or_add_gateway(fleet, name) : NULL;
     if (!gateway)
         return false;
-    if (reader_name) {
-        struct fleet_reader *reader = find_or_add_reader(fleet, gateway, reader_name);
-        if (reader)
-            merge_status(reader->fields, status);
-        return reader != NULL;
+    bool is_same_run = same_stream(gateway->fields, status);
+    if (!text_equal(value_text(status, "state", NULL), "online")) {
+        if (gateway->state != GATEWAY_OFFLINE || !is_same_run) {
+            gateway->offline_wall_ms = now.wall_ms;
+            gateway->was_seen_to_go = gateway->state == GATEWAY_ONLINE && is_same_run;
+        }
+        gateway->state = GATEWAY_OFFLINE;
+    } else if (!is_retained) {
+        gateway->state = GATEWAY_ONLINE;
+        gateway->heard_ms = gateway->expected_ms = now.mono_ms;
+    } else if (!is_same_run || gateway->state == GATEWAY_OFFLINE ||
+               gateway->state == GATEWAY_UNKNOWN) {
+        gateway->state = GATEWAY_UNKNOWN;
+        gateway->expected_ms = now.mono_ms;
+        gateway->wants_probe = true;
     }
+
+    /* A will is as old as its connection, so the groups of a later health message stand. */
+    bool is_will = text_equal(value_text(status, "reason", NULL), "lost");
+    struct value *groups = is_will && is_same_run ? value_take(gateway->fields, "groups") : NULL;
     merge_status(gateway->fields, status);
-    bool online = text_equal(value_text(status, "state", NULL), "online");
-    gateway->state = online ? STATE_ONLINE : STATE_OFFLINE;
-    gateway->heard_ms = now_ms;
+    if (groups)
+        value_put(gateway->fields, "groups", groups);
+    value_free(gateway->status);
+    gateway->status = value_copy(status);
+    return true;
+}
+
+void fleet_take_sign_of_life(struct fleet *fleet, const char *name, int64_t now_ms) {
+    struct watched_gateway *gateway = fleet_find(fleet, name);
+    if (!gateway || gateway->state != GATEWAY_UNKNOWN)
+        return;
+    gateway->heard_ms = gateway->expected_ms = now_ms;
+    change_state(fleet, gateway, GATEWAY_ONLINE);
+}
+
+bool fleet_take_config(struct fleet *fleet, const char *name, const struct value *config) {
+    struct watched_gateway *gateway = find_or_take_slot(fleet, name);
+    if (!gateway)
+        return false;
+    value_free(gateway->config);
+    gateway->config = NULL;
+    if (!value_is(config, VALUE_RECORD))
+        return !config;
+
+    /* The configuration itself would take most of the memory. Only earlier versions need it. */
+    struct value *kept = value_new_record();
+    for (size_t i = 0; i < COUNT_OF(outcome_keys); i++)
+        value_put_from(kept, config, outcome_keys[i]);
+    if (gateway_reports_overlays((struct gateway_topics){gateway->status, config})) {
+        value_put(kept, "overridden_keys", value_new_list());
+        value_put_from(value_put(kept, "config", value_new_record()), value_get(config, "config"),
+                       "remote");
+    } else {
+        value_put_from(kept, config, "config");
+    }
+    if (json_size(kept) > MAX_CONFIG_BYTES) {
+        value_replace(kept, value_new_record());
+        value_put_bool(kept, "truncated", true);
+    }
+    gateway->config = kept;
     return true;
 }
 
@@ -293,8 +346,8 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const stru
         return false;
     }
     value_replace(gateway->fields, fields);
-    gateway->state = STATE_ONLINE;
-    gateway->heard_ms = now_ms;
+    gateway->state = GATEWAY_ONLINE;
+    gateway->heard_ms = gateway->expected_ms = gateway->health_ms = now_ms;
     bool complete = true;
     if (value_is(readers, VALUE_RECORD)) {
         complete = take_readers(fleet, gateway, readers);
@@ -305,87 +358,52 @@ bool fleet_take_health(struct fleet *fleet, const char *gateway_name, const stru
     return complete;
 }
 
-static void change_state(struct fleet *fleet, struct watched_gateway *gateway,
-                         enum fleet_gateway_state state) {
-    gateway->state = state;
-    gateway->last_change = ++fleet->last_change;
+struct value *fleet_copy_identity(const struct value *fields) {
+    struct value *copy = value_new_record();
+    for (size_t i = 0; i < COUNT_OF(identity_keys); i++)
+        value_put_from(copy, fields, identity_keys[i]);
+    return copy;
 }
 
-void fleet_mark_unknown(struct fleet *fleet) {
+/* So that nothing from before an outage is shown as current after it. */
+static void forget_measurements(struct watched_gateway *gateway) {
+    struct value *lasting = fleet_copy_identity(gateway->fields);
+    value_put_from(lasting, gateway->fields, "stream");
+    value_put_from(lasting, gateway->fields, "health_s");
+    value_replace(gateway->fields, lasting);
+    for (size_t i = 0; i < gateway->reader_count; i++)
+        value_replace(gateway->readers[i].fields, fleet_copy_identity(gateway->readers[i].fields));
+    gateway->health_ms = 0;
+}
+
+void fleet_set_has_broker(struct fleet *fleet, bool has_broker, int64_t now_ms) {
+    fleet->has_broker = has_broker;
     for (size_t i = 0; i < fleet->count; i++) {
-        if (fleet->gateways[i].state != STATE_REMOVED)
-            change_state(fleet, &fleet->gateways[i], STATE_UNKNOWN);
+        struct watched_gateway *gateway = &fleet->gateways[i];
+        if (gateway->state == GATEWAY_REMOVED)
+            continue;
+        forget_measurements(gateway);
+        gateway->expected_ms = now_ms;
+        change_state(fleet, gateway,
+                     gateway->state == GATEWAY_ONLINE ? GATEWAY_UNKNOWN : gateway->state);
     }
 }
 
 void fleet_check_silence(struct fleet *fleet, int64_t now_ms) {
-    for (size_t i = 0; i < fleet->count; i++) {
+    for (size_t i = 0; fleet->has_broker && i < fleet->count; i++) {
         struct watched_gateway *gateway = &fleet->gateways[i];
         int64_t health_s = value_int(gateway->fields, "health_s", 0);
-        if (gateway->state != STATE_ONLINE || health_s <= 0 || health_s > MAX_HEALTH_S)
+        bool is_expected = gateway->state == GATEWAY_ONLINE || gateway->state == GATEWAY_UNKNOWN;
+        if (!is_expected || health_s <= 0 || health_s > MAX_HEALTH_S)
             continue;
-        if (now_ms - gateway->heard_ms > SILENT_AFTER_PERIODS * health_s * 1000 + SILENT_GRACE_MS)
-            change_state(fleet, gateway, STATE_SILENT);
+        if (now_ms - gateway->expected_ms >
+            SILENT_AFTER_PERIODS * health_s * 1000 + SILENT_GRACE_MS)
+            change_state(fleet, gateway, GATEWAY_SILENT);
     }
 }
 
-const char *fleet_state_of(const struct fleet *fleet, const char *name) {
-    const struct watched_gateway *gateway = find_gateway(fleet, name);
-    return gateway ? state_names[gateway->state] : NULL;
-}
-
-size_t fleet_slots(const struct fleet *fleet) {
-    return fleet->count;
-}
-
-uint64_t fleet_last_change(const struct fleet *fleet) {
-    return fleet->last_change;
-}
-
-uint64_t fleet_last_change_at(const struct fleet *fleet, size_t slot) {
-    return fleet->gateways[slot].last_change;
-}
-
-const char *fleet_name_at(const struct fleet *fleet, size_t slot) {
-    return fleet->gateways[slot].name;
-}
-
-static struct value *copy_identity(const struct value *fields) {
-    struct value *copy = value_new_record();
-    for (size_t i = 0; i < COUNT_OF(identity_keys); i++) {
-        const struct value *item = value_get(fields, identity_keys[i]);
-        if (item)
-            value_put(copy, identity_keys[i], value_copy(item));
-    }
-    return copy;
-}
-
-static struct value *describe_reader(const struct watched_gateway *gateway,
-                                     const struct fleet_reader *reader) {
-    bool is_current =
-        gateway->state == STATE_ONLINE && same_stream(gateway->fields, reader->fields);
-    struct value *record = is_current ? value_copy(reader->fields) : copy_identity(reader->fields);
-    if (!is_current)
-        value_put_text(record, "state", "unknown");
-    else if (!text_equal(value_text(record, "state", NULL), "online"))
-        value_free(value_take(record, "reads_per_s"));
-    return record;
-}
-
-struct value *fleet_describe_at(const struct fleet *fleet, size_t slot, int64_t now_ms) {
-    const struct watched_gateway *gateway = &fleet->gateways[slot];
-    if (gateway->state == STATE_REMOVED)
-        return NULL;
-    bool online = gateway->state == STATE_ONLINE;
-    struct value *record = online ? value_copy(gateway->fields) : copy_identity(gateway->fields);
-    value_put_text(record, "gateway", gateway->name);
-    value_put_text(record, "state", state_names[gateway->state]);
-    if (value_get(gateway->fields, "health_s"))
-        value_put_int(record, "heard_s_ago", (now_ms - gateway->heard_ms) / 1000);
-    struct value *readers = value_put(record, "readers", value_new_record());
-    for (size_t i = 0; i < gateway->reader_count; i++) {
-        const struct fleet_reader *reader = &gateway->readers[i];
-        value_put(readers, reader->name, describe_reader(gateway, reader));
-    }
-    return record;
+bool fleet_reader_is_current(const struct watched_gateway *gateway,
+                             const struct fleet_reader *reader) {
+    return gateway->state == GATEWAY_ONLINE && value_get(reader->fields, "state") &&
+           same_stream(gateway->fields, reader->fields);
 }

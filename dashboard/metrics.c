@@ -4,14 +4,19 @@
 #include "base/memory.h"
 #include "base/text.h"
 
+#include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
+#define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
 #define MAX_LABEL_BYTES 256
 #define MAX_ANTENNA_DIGITS 2
 
 enum metric_kind {
     METRIC_NUMBER, /* times `scale`, where that is not 0 */
     METRIC_TIME,
+    METRIC_UP,
+    METRIC_HEARD,
     METRIC_EQUALS,  /* 1 if the text is `equals` */
     METRIC_PRESENT, /* 1 if the key is there */
     METRIC_LABELS,  /* 1, with the keys in `labels` */
@@ -38,10 +43,9 @@ static const struct metric dashboard_metrics[] = {
 };
 
 static const struct metric gateway_metrics[] = {
-    {"gateway_up", "Whether the gateway is online", "state", .kind = METRIC_EQUALS,
-     .equals = "online"},
+    {"gateway_up", "Whether the gateway is online", .kind = METRIC_UP},
     {"gateway_info", "The gateway's version", .kind = METRIC_LABELS, .labels = {"version"}},
-    {"gateway_last_heard_seconds", "Time since its last health or status", .key = "heard_s_ago"},
+    {"gateway_last_heard_seconds", "Time since its last sign of life", .kind = METRIC_HEARD},
     {"gateway_uptime_seconds", "Time since the gateway started", .key = "uptime_s"},
     {"gateway_config_revision", "The revision of the configuration in force", .key = "revision"},
     {"gateway_memory_bytes", "Resident memory", "memory_kb", .scale = 1024},
@@ -69,8 +73,7 @@ static const struct metric gateway_metrics[] = {
 };
 
 static const struct metric reader_metrics[] = {
-    {"reader_up", "Whether the reader and its gateway are online", "state", .kind = METRIC_EQUALS,
-     .equals = "online"},
+    {"reader_up", "Whether the reader and its gateway are online", .kind = METRIC_UP},
     {"reader_info", "What the reader is", .kind = METRIC_LABELS,
      .labels = {"driver", "model", "firmware", "serial"}},
     {"reader_fault", "Whether the reader reports a fault", "error", .kind = METRIC_PRESENT},
@@ -98,11 +101,40 @@ static const struct metric antenna_metrics[] = {
      .kind = METRIC_PRESENT},
 };
 
-/* The samples of one metric must stand together, so each has a buffer of its own. */
-struct metric_group {
+enum metric_subject {
+    OF_DASHBOARD,
+    OF_GATEWAY,
+    OF_READER,
+    OF_ANTENNA,
+    SUBJECT_COUNT
+};
+
+static const struct {
     const struct metric *metrics;
     size_t count;
-    struct buffer *samples;
+} tables[SUBJECT_COUNT] = {
+    [OF_DASHBOARD] = {dashboard_metrics, COUNT_OF(dashboard_metrics)},
+    [OF_GATEWAY] = {gateway_metrics, COUNT_OF(gateway_metrics)},
+    [OF_READER] = {reader_metrics, COUNT_OF(reader_metrics)},
+    [OF_ANTENNA] = {antenna_metrics, COUNT_OF(antenna_metrics)},
+};
+
+/* The samples of one metric must stand together, so the fleet is walked once for each. */
+struct metrics_walk {
+    const struct broker_client *broker;
+    enum metric_subject subject;
+    size_t row;
+    size_t slot;
+    bool has_heading;
+};
+
+/* What one sample is about. */
+struct sample_source {
+    const struct value *fields;
+    bool is_current; /* if not, `fields` give only labels */
+    const struct watched_gateway *gateway;
+    const char *reader;
+    const char *antenna;
 };
 
 static void add_label(struct buffer *labels, const char *name, const char *text) {
@@ -121,7 +153,9 @@ static void add_label(struct buffer *labels, const char *name, const char *text)
 }
 
 /* False where the record does not have it. */
-static bool read_metric(const struct metric *metric, const struct value *record, double *number) {
+static bool read_metric(const struct metric *metric, const struct sample_source *source,
+                        double *number) {
+    const struct value *record = source->is_current ? source->fields : NULL;
     if (metric->parent_key)
         record = value_get(record, metric->parent_key);
     const struct value *item = metric->key ? value_get(record, metric->key) : NULL;
@@ -137,6 +171,13 @@ static bool read_metric(const struct metric *metric, const struct value *record,
             return false;
         *number = (double)wall_ms / 1000;
         return true;
+    case METRIC_UP:
+        *number = source->is_current &&
+                  (!source->reader || text_equal(value_text(record, "state", NULL), "online"));
+        return true;
+    case METRIC_HEARD:
+        *number = floor((double)(clock_mono_ms() - source->gateway->heard_ms) / 1000);
+        return source->gateway->heard_ms != 0;
     case METRIC_EQUALS:
         *number = text_equal(value_as_text(item, NULL), metric->equals);
         return item != NULL;
@@ -146,88 +187,95 @@ static bool read_metric(const struct metric *metric, const struct value *record,
     }
 }
 
-static void add_samples(const struct metric_group *group, const struct value *record,
-                        const char *gateway, const char *reader, const char *antenna) {
-    struct buffer labels = {0};
-    if (gateway)
-        add_label(&labels, "gateway", gateway);
-    if (reader)
-        add_label(&labels, "reader", reader);
-    if (antenna)
-        add_label(&labels, "antenna", antenna);
-    size_t common_size = labels.size;
-    for (size_t i = 0; i < group->count; i++) {
-        const struct metric *metric = &group->metrics[i];
-        double number;
-        if (!read_metric(metric, record, &number))
-            continue;
-        labels.size = common_size;
-        for (const char *const *key = metric->labels; *key; key++) {
-            if (value_text(record, *key, NULL))
-                add_label(&labels, *key, value_text(record, *key, ""));
-        }
-        buffer_printf(&group->samples[i], "rfid2mqtt_%s%s%s%s %.15g\n", metric->name,
-                      labels.size ? "{" : "", buffer_text(&labels), labels.size ? "}" : "", number);
+static void add_sample(struct metrics_walk *walk, const struct sample_source *source,
+                       struct buffer *out) {
+    const struct metric *metric = &tables[walk->subject].metrics[walk->row];
+    double number;
+    if (!read_metric(metric, source, &number))
+        return;
+    if (!walk->has_heading) {
+        bool counter = text_equal(strrchr(metric->name, '_'), "_total");
+        buffer_printf(out, "# HELP rfid2mqtt_%s %s.\n# TYPE rfid2mqtt_%s %s\n", metric->name,
+                      metric->help, metric->name, counter ? "counter" : "gauge");
+        walk->has_heading = true;
     }
+    struct buffer labels = {0};
+    if (source->gateway)
+        add_label(&labels, "gateway", source->gateway->name);
+    if (source->reader)
+        add_label(&labels, "reader", source->reader);
+    if (source->antenna)
+        add_label(&labels, "antenna", source->antenna);
+    for (const char *const *key = metric->labels; *key; key++) {
+        if (value_text(source->fields, *key, NULL))
+            add_label(&labels, *key, value_text(source->fields, *key, ""));
+    }
+    buffer_printf(out, "rfid2mqtt_%s%s%s%s %.15g\n", metric->name, labels.size ? "{" : "",
+                  buffer_text(&labels), labels.size ? "}" : "", number);
     buffer_free(&labels);
 }
 
 /* Anyone who may publish health chooses these keys, and a sample that came twice would make
  * Prometheus refuse the whole page. So only plain numbers are taken. */
-static void add_antenna_samples(const struct metric_group *group, const struct value *reader,
-                                const char *gateway) {
-    const struct value *antennas = value_get(reader, "antennas");
+static void add_antenna_samples(struct metrics_walk *walk, struct sample_source source,
+                                struct buffer *out) {
+    const struct value *antennas = value_get(source.fields, "antennas");
     for (size_t i = 0; value_is(antennas, VALUE_RECORD) && i < antennas->count; i++) {
-        const struct value *antenna = antennas->items[i];
-        size_t digits = strspn(antenna->key, "0123456789");
-        if (digits >= 1 && digits <= MAX_ANTENNA_DIGITS && !antenna->key[digits])
-            add_samples(group, antenna, gateway, reader->key, antenna->key);
+        source.fields = antennas->items[i];
+        source.antenna = source.fields->key;
+        size_t digits = strspn(source.antenna, "0123456789");
+        if (digits >= 1 && digits <= MAX_ANTENNA_DIGITS && !source.antenna[digits])
+            add_sample(walk, &source, out);
     }
 }
 
-static void write_group(const struct metric_group *group, struct buffer *out) {
-    for (size_t i = 0; i < group->count; i++) {
-        const struct metric *metric = &group->metrics[i];
-        bool counter = text_equal(strrchr(metric->name, '_'), "_total");
-        if (group->samples[i].size) {
-            buffer_printf(out, "# HELP rfid2mqtt_%s %s.\n# TYPE rfid2mqtt_%s %s\n", metric->name,
-                          metric->help, metric->name, counter ? "counter" : "gauge");
-            buffer_add_bytes(out, buffer_bytes(&group->samples[i]));
-        }
-        buffer_free(&group->samples[i]);
+static void add_gateway_samples(struct metrics_walk *walk, const struct watched_gateway *gateway,
+                                struct buffer *out) {
+    struct sample_source source = {gateway->fields, gateway->state == GATEWAY_ONLINE,
+                                   .gateway = gateway};
+    if (walk->subject == OF_GATEWAY) {
+        add_sample(walk, &source, out);
+        return;
+    }
+    for (size_t i = 0; i < gateway->reader_count; i++) {
+        source.fields = gateway->readers[i].fields;
+        source.reader = gateway->readers[i].name;
+        source.is_current = fleet_reader_is_current(gateway, &gateway->readers[i]);
+        if (walk->subject == OF_READER)
+            add_sample(walk, &source, out);
+        else if (source.is_current)
+            add_antenna_samples(walk, source, out);
     }
 }
 
-void metrics_write(const struct broker_client *broker, struct buffer *out) {
-    const struct metric_group own = {dashboard_metrics, COUNT_OF(dashboard_metrics),
-                                     (struct buffer[COUNT_OF(dashboard_metrics)]){{0}}};
-    const struct metric_group gateways = {gateway_metrics, COUNT_OF(gateway_metrics),
-                                          (struct buffer[COUNT_OF(gateway_metrics)]){{0}}};
-    const struct metric_group readers = {reader_metrics, COUNT_OF(reader_metrics),
-                                         (struct buffer[COUNT_OF(reader_metrics)]){{0}}};
-    const struct metric_group antennas = {antenna_metrics, COUNT_OF(antenna_metrics),
-                                          (struct buffer[COUNT_OF(antenna_metrics)]){{0}}};
-    struct value *about = broker_client_describe(broker);
-    value_put_int(about, "dropped_events", (int64_t)broker->dropped_events);
-    add_samples(&own, about, NULL, NULL, NULL);
-    value_free(about);
-
-    /* Without the broker nothing is known. Reporting every gateway as down would set off alerts. */
-    size_t slots = mqtt_client_is_connected(broker->client) ? fleet_slots(broker->fleet) : 0;
-    for (size_t slot = 0; slot < slots; slot++) {
-        const char *name = fleet_name_at(broker->fleet, slot);
-        struct value *gateway = fleet_describe_at(broker->fleet, slot, clock_mono_ms());
-        if (gateway)
-            add_samples(&gateways, gateway, name, NULL, NULL);
-        const struct value *all = value_get(gateway, "readers");
-        for (size_t i = 0; i < value_count(all); i++) {
-            add_samples(&readers, value_at(all, i), name, value_at(all, i)->key, NULL);
-            add_antenna_samples(&antennas, value_at(all, i), name);
-        }
-        value_free(gateway);
+/* A piece is one metric of one gateway. */
+static bool write_next(void *state, struct buffer *out) {
+    struct metrics_walk *walk = state;
+    const struct fleet *fleet = walk->broker->fleet;
+    if (walk->subject == OF_DASHBOARD) {
+        struct value *about = broker_client_describe(walk->broker);
+        value_put_int(about, "dropped_events", (int64_t)walk->broker->dropped_events);
+        add_sample(walk, &(struct sample_source){about, .is_current = true}, out);
+        value_free(about);
+    } else if (!fleet->has_broker) {
+        /* Nothing is known. Reporting every gateway as down would set off alerts. */
+        return false;
+    } else if (walk->slot < fleet->count) {
+        const struct watched_gateway *gateway = &fleet->gateways[walk->slot++];
+        if (gateway->state != GATEWAY_REMOVED)
+            add_gateway_samples(walk, gateway, out);
+        return true;
     }
-    write_group(&own, out);
-    write_group(&gateways, out);
-    write_group(&readers, out);
-    write_group(&antennas, out);
+    walk->slot = 0;
+    walk->has_heading = false;
+    if (++walk->row == tables[walk->subject].count) {
+        walk->row = 0;
+        walk->subject++;
+    }
+    return walk->subject < SUBJECT_COUNT;
+}
+
+struct piecewise_body metrics_body(const struct broker_client *broker) {
+    struct metrics_walk walk = {.broker = broker};
+    return (struct piecewise_body){METRICS_TYPE, write_next, free, memory_copy(&walk, sizeof walk)};
 }

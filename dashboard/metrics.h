@@ -2,7 +2,6 @@
 #pragma once
 
 #include "dashboard/broker_client.h"
+#include "dashboard/respond.h"
 
-#define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
-
-void metrics_write(const struct broker_client *broker, struct buffer *out);
+struct piecewise_body metrics_body(const struct broker_client *broker);

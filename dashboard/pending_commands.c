@@ -1,12 +1,12 @@
 #include "dashboard/pending_commands.h"
 
 #include "base/clock.h"
-#include "base/json_writer.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/random.h"
 #include "base/text.h"
 #include "config/json.h"
+#include "dashboard/batches.h"
 
 #include <stdlib.h>
 
@@ -36,7 +36,7 @@ struct pending_command {
     struct MHD_Connection *connection;
     struct fleet_scope scope;
     struct value *request;
-    uintptr_t number; /* its context in MQTT events; not a pointer, as they may outlive it */
+    uintptr_t context;
     bool sent;
     int64_t deadline_ms;
     struct value *reply; /* the gateway's; if NULL, `error` says why */
@@ -47,7 +47,6 @@ struct pending_commands {
     struct broker_client *broker;
     struct pending_command *waiting[MAX_PENDING_COMMANDS]; /* oldest first */
     size_t count;
-    uintptr_t last_number;
 };
 
 struct pending_commands *pending_commands_new(struct broker_client *broker) {
@@ -94,7 +93,7 @@ static enum status parse_request(struct pending_command *command, struct bytes b
     if (!command->request || param_check(request_keys, command->request, "", error))
         return error->code = STATUS_BAD_REQUEST;
     if (!fleet_scope_set(&command->scope, value_text(command->request, "gateway", ""),
-                         value_text(command->request, "reader", NULL)))
+                         value_text(command->request, "reader", NULL), NULL))
         return error_set(error, STATUS_BAD_REQUEST,
                          "gateway and reader must be names of letters, digits, '-', '_' and '.'");
     value_free(value_take(command->request, "gateway"));
@@ -123,8 +122,7 @@ struct pending_command *pending_commands_start(struct pending_commands *commands
                                                struct MHD_Connection *connection,
                                                struct bytes body) {
     struct pending_command *command = memory_new(sizeof *command);
-    *command = (struct pending_command){
-        .all = commands, .connection = connection, .number = ++commands->last_number};
+    *command = (struct pending_command){.all = commands, .connection = connection};
     MHD_suspend_connection(connection);
     if (parse_request(command, body) || check_can_send(command)) {
         finish(command);
@@ -140,25 +138,10 @@ struct pending_command *pending_commands_start(struct pending_commands *commands
     return command;
 }
 
-static unsigned http_status_of(enum status status) {
-    switch (status) {
-    case STATUS_FORBIDDEN:
-        return MHD_HTTP_FORBIDDEN;
-    case STATUS_OFFLINE:
-    case STATUS_BUSY:
-        return MHD_HTTP_SERVICE_UNAVAILABLE;
-    case STATUS_OUTCOME_UNKNOWN:
-        return MHD_HTTP_GATEWAY_TIMEOUT;
-    default:
-        return MHD_HTTP_BAD_REQUEST;
-    }
-}
-
 enum MHD_Result pending_command_respond(struct pending_command *command) {
     if (command->reply)
         return respond_json(command->connection, MHD_HTTP_OK, value_copy(command->reply));
-    return respond_error(command->connection, http_status_of(command->error.code),
-                         status_name(command->error.code), command->error.message);
+    return respond_failure(command->connection, &command->error);
 }
 
 void pending_command_free(struct pending_command *command) {
@@ -171,7 +154,7 @@ void pending_commands_take_refusal(struct pending_commands *commands, const void
                                    const char *reason) {
     for (size_t i = commands->count; i-- > 0;) {
         struct pending_command *command = commands->waiting[i];
-        if (command->number == (uintptr_t)context) {
+        if (command->context == (uintptr_t)context) {
             error_set(&command->error, STATUS_FORBIDDEN, "%s", reason);
             finish(command);
         }
@@ -185,6 +168,8 @@ void pending_commands_take_reply(struct pending_commands *commands, const struct
         if (command->sent && fleet_scope_equal(&command->scope, scope) &&
             text_equal(value_text(command->request, "id", ""), value_text(reply, "id", NULL))) {
             command->reply = value_copy(reply);
+            if (text_equal(value_text(command->request, "op", ""), "inventory.recent"))
+                tags_add_gs1(value_get(value_get(command->reply, "result"), "tags"));
             finish(command);
             return;
         }
@@ -197,17 +182,11 @@ void pending_commands_abandon(struct pending_commands *commands, const char *rea
 }
 
 static void publish(struct pending_command *command) {
-    struct broker_client *broker = command->all->broker;
-    char *topic = broker_client_topic(broker, &command->scope, "cmd");
-    struct buffer payload = {0};
-    json_write_value(&payload, command->request);
-    struct mqtt_message message = {.topic = topic, .payload = buffer_bytes(&payload)};
     command->sent =
-        !mqtt_client_publish(broker->client, &message, (void *)command->number, &command->error);
+        !broker_client_publish(command->all->broker, &command->scope, "cmd", command->request,
+                               false, &command->context, &command->error);
     if (!command->sent)
         finish(command);
-    buffer_free(&payload);
-    free(topic);
 }
 
 int64_t pending_commands_step(struct pending_commands *commands, int64_t now_ms) {
@@ -216,7 +195,8 @@ int64_t pending_commands_step(struct pending_commands *commands, int64_t now_ms)
     for (size_t i = 0; i < commands->count;) {
         struct pending_command *command = commands->waiting[i];
         size_t count_before = commands->count;
-        if (text_equal(fleet_state_of(broker->fleet, command->scope.gateway), "offline"))
+        const struct watched_gateway *gateway = fleet_find(broker->fleet, command->scope.gateway);
+        if (gateway && gateway->state == GATEWAY_OFFLINE)
             abandon(command, "the gateway is offline");
         else if (now_ms >= command->deadline_ms)
             abandon(command, command->sent ? "no reply came in time" : "the broker is too slow");

@@ -3,12 +3,16 @@
 
 #include "dashboard/event_streams.h"
 #include "dashboard/pending_commands.h"
+#include "dashboard/pending_overlays.h"
 
 struct server {
     struct broker_client *broker;
     struct event_streams *streams;
     struct pending_commands *commands;
+    struct overlays *overlays;
+    struct pending_overlays *pending_overlays;
     struct MHD_Daemon *daemon;
+    size_t large_body_bytes; /* held for requests that may be larger than a command */
     int fd;
 };
 

@@ -123,7 +123,10 @@ enum status settings_load(struct dashboard_settings *settings, const struct valu
         load_token(settings, value_text(options, "token-file", NULL), error) ||
         load_tls(settings, options, error))
         return error->code;
-    return client_config_from_source(source, &settings->client, error);
+    if (client_config_from_source(source, &settings->client, error))
+        return error->code;
+    client_config_allow_large_payloads(&settings->client);
+    return STATUS_OK;
 }
 
 void settings_free(struct dashboard_settings *settings) {

@@ -135,6 +135,11 @@ enum status mqtt_client_publish(struct mqtt_client *client, const struct mqtt_me
  * changes nothing. Fails for a malformed filter, and past 4096 of them. */
 enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
                                   struct error *error);
+/* The same, for a filter that may have thousands of retained messages. Mosquitto drops what passes
+ * max_queued_messages in one burst at QoS 1, but at QoS 0 only what the socket cannot take either.
+ * Its messages may overtake those of other filters. */
+enum status mqtt_client_subscribe_at_qos_0(struct mqtt_client *client, const char *filter,
+                                           struct error *error);
 void mqtt_client_unsubscribe(struct mqtt_client *client, const char *filter);
 
 /* A new record for health: "connected", "url", "version", "connects", and where they apply "fault"

@@ -38,6 +38,7 @@ struct client_outbound {
 
 struct mqtt_subscription {
     char *filter;
+    int qos;
     int token; /* of a request that is not yet answered, or 0 */
     bool refused;
 };

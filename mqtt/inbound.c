@@ -20,10 +20,10 @@ static struct mqtt_subscription *find(const struct client_inbound *inbound, cons
 
 /* One filter to a packet: AWS takes only eight, and each refusal then names its filter. */
 static void request(struct mqtt_client *client, struct mqtt_subscription *subscription) {
-    int qos = client->config->subscribe_qos;
-    subscription->token = client->established
-                              ? paho_subscribe(client->established->paho, subscription->filter, qos)
-                              : 0;
+    subscription->token =
+        client->established
+            ? paho_subscribe(client->established->paho, subscription->filter, subscription->qos)
+            : 0;
 }
 
 void inbound_close(struct mqtt_client *client) {
@@ -55,8 +55,8 @@ void inbound_retry(struct mqtt_client *client) {
             request(client, &inbound->subscriptions[i]);
 }
 
-enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
-                                  struct error *error) {
+static enum status subscribe(struct mqtt_client *client, const char *filter, int qos,
+                             struct error *error) {
     struct client_inbound *inbound = &client->inbound;
     if (mqtt_filter_check(filter, error) != STATUS_OK)
         return error->code;
@@ -67,9 +67,19 @@ enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter
     inbound->subscriptions =
         memory_resize(inbound->subscriptions, inbound->count + 1, sizeof *inbound->subscriptions);
     struct mqtt_subscription *subscription = &inbound->subscriptions[inbound->count++];
-    *subscription = (struct mqtt_subscription){.filter = text_copy(filter)};
+    *subscription = (struct mqtt_subscription){.filter = text_copy(filter), .qos = qos};
     request(client, subscription);
     return STATUS_OK;
+}
+
+enum status mqtt_client_subscribe(struct mqtt_client *client, const char *filter,
+                                  struct error *error) {
+    return subscribe(client, filter, client->config->subscribe_qos, error);
+}
+
+enum status mqtt_client_subscribe_at_qos_0(struct mqtt_client *client, const char *filter,
+                                           struct error *error) {
+    return subscribe(client, filter, 0, error);
 }
 
 void mqtt_client_unsubscribe(struct mqtt_client *client, const char *filter) {

@@ -1,10 +1,10 @@
-// Reads in each of the last sixty seconds, by when their reports arrived.
+// Reads in each of the last sixty seconds.
 
+/** @import { LiveReads } from "./live-reads.js" */
 import { el, morph, svg } from "./dom.js";
 import { number } from "./format.js";
 
 const SECONDS = 60;
-const AVERAGED_SECONDS = 5;
 const HEIGHT = 100;
 
 const thisSecond = () => Math.floor(performance.now() / 1000);
@@ -34,29 +34,16 @@ function plot(rates) {
   ];
 }
 
-export function rateChart() {
-  /** A second in which the page was not listening has no entry. @type {Map<number, number>} */
-  const reads = new Map();
-  const opened = thisSecond();
+/** @param {LiveReads} reads */
+export function rateChart(reads) {
   const now = el("span", { class: "current" });
   const body = el("div", { class: "chart" });
 
-  /** @param {number} count */
-  function add(count) {
-    const second = thisSecond();
-    reads.set(second, (reads.get(second) ?? 0) + count);
-    for (const old of reads.keys()) if (old < second - SECONDS) reads.delete(old);
-  }
-
-  /** @param {boolean} isLive */
-  function update(isLive) {
-    if (isLive) add(0);
+  function update() {
     const seconds = Array.from({ length: SECONDS }, (_, index) => thisSecond() - SECONDS + index);
-    const rates = seconds.map((second) => (second > opened ? reads.get(second) : undefined));
-    const recent = rates.slice(-AVERAGED_SECONDS).filter((rate) => rate !== undefined);
-    const mean = recent.length ? recent.reduce((a, b) => a + b) / recent.length : undefined;
-    morph(now, el("strong", {}, number(mean)), " reads/s");
-    morph(body, ...plot(rates));
+    const unit = reads.isFromReports ? " reported reads/s" : " reads/s";
+    morph(now, el("strong", {}, number(reads.presentRate())), unit);
+    morph(body, ...plot(seconds.map((second) => reads.rate(second * 1000, (second + 1) * 1000))));
   }
 
   const element = el(
@@ -65,5 +52,5 @@ export function rateChart() {
     el("header", {}, el("h2", {}, "Read rate"), now),
     body,
   );
-  return { element, add, update };
+  return { element, update };
 }

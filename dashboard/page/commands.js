@@ -1,9 +1,9 @@
-// Commands to gateways and readers.
+// Requests to the dashboard, and through it commands to gateways and readers.
 
 /** @import { Json, Reply, Scope } from "./types.js" */
-import { authorization } from "./token.js";
+import { authorization, hasToken } from "./token.js";
 
-const MAX_PAGES = 500;
+const MAX_PAGES = 10000;
 
 /** @typedef {{id?: string, timeout_ms?: number}} Options */
 
@@ -13,28 +13,34 @@ export function newId() {
 }
 
 /**
- * One request and its reply. A failure of any kind is a reply too.
+ * A GET, or with a body a POST. A failure of any kind is a reply too.
+ * @param {string} path
+ * @param {BodyInit} [body]
+ * @returns {Promise<Reply>}
+ */
+export async function request(path, body) {
+  if (!hasToken()) return { ok: false, error: { code: "unauthorized", message: "sign in first" } };
+  try {
+    const method = body === undefined ? "GET" : "POST";
+    const reply = await (await fetch(path, { method, headers: authorization(), body })).json();
+    if (reply.ok) return { ok: true, result: reply.result ?? {} };
+    const { code, message = "", line } = reply.error;
+    return { ok: false, error: { code, message: String(message), line } };
+  } catch {
+    const message = "the dashboard did not answer; a change may or may not have been made";
+    return { ok: false, error: { code: "outcome_unknown", message } };
+  }
+}
+
+/**
+ * One command, and the first page of its result.
  * @param {Scope} scope
  * @param {string} op
  * @param {Json} [args]
  * @param {Options} [options]
- * @returns {Promise<Reply>}
  */
-export async function send(scope, op, args = {}, options = {}) {
-  try {
-    const response = await fetch("api/command", {
-      method: "POST",
-      headers: { ...authorization(), "Content-Type": "application/json" },
-      body: JSON.stringify({ ...scope, op, args, ...options }),
-    });
-    const reply = await response.json();
-    if (reply.ok) return { ok: true, result: reply.result ?? {} };
-    return { ok: false, error: { code: reply.error.code, message: reply.error.message ?? "" } };
-  } catch {
-    const message =
-      "the dashboard did not answer; the command may or may not have been carried out";
-    return { ok: false, error: { code: "outcome_unknown", message } };
-  }
+export function send(scope, op, args = {}, options = {}) {
+  return request("api/command", JSON.stringify({ ...scope, op, args, ...options }));
 }
 
 /**

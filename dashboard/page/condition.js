@@ -1,15 +1,18 @@
 // What a gateway's or a reader's fields mean for whoever looks after it.
 
 /** @import { Gateway, Reader } from "./types.js" */
-import { counted, duration, number, plain } from "./format.js";
+import { clock, counted, duration, number, plain } from "./format.js";
+import { entriesOf, itemsOf } from "./tree.js";
 
 /** @typedef {{word: string, tone: string, fault: string}} Condition */
 
 const LATE_BACKLOG_S = 30;
 
 /** @param {Gateway} gateway */
-function faultOf({ outbox, mqtt }) {
+function faultOf({ outbox, mqtt, lists }) {
   if (outbox?.error) return plain(outbox.error);
+  const [name, list] = entriesOf(lists).find(([, each]) => each?.error) ?? [];
+  if (list) return `The list ${name} cannot be read: ${plain(list.error)}`;
   if (mqtt?.refused_topic_count) {
     return `The broker refuses ${counted(mqtt.refused_topic_count, "topic")}`;
   }
@@ -21,19 +24,46 @@ function faultOf({ outbox, mqtt }) {
   return outbox?.dropped ? `${number(outbox.dropped)} dropped since its start` : "";
 }
 
+/** @param {Gateway} gateway */
+function departureOf({ reason, offline_since, offline_before }) {
+  const when = offline_since
+    ? `at ${clock(offline_since)}`
+    : `before ${clock(offline_before ?? "")}`;
+  if (reason === "stopped") return `Stopped cleanly ${when}`;
+  if (reason === "lost") return `Lost by the broker ${when}, with no clean stop`;
+  return `Left the broker ${when}`;
+}
+
+/** @param {Gateway} gateway */
+function lastHeard({ heard_s_ago, receivedAt }) {
+  if (heard_s_ago === undefined) return "This dashboard has never heard from it";
+  return `Last heard at ${clock(receivedAt - heard_s_ago * 1000)}`;
+}
+
 /** @param {Gateway} gateway @returns {Condition} */
 export function gatewayCondition(gateway) {
   const fault = faultOf(gateway);
-  switch (gateway.state) {
-    case "online":
-      return { word: "Online", tone: fault ? "warn" : "good", fault };
-    case "offline":
-      return { word: "Offline", tone: "bad", fault: "Not connected to the broker" };
-    case "silent":
-      return { word: "Silent", tone: "bad", fault: "Its health messages have stopped" };
-    default:
-      return { word: "Unknown", tone: "idle", fault: "" };
+  if (gateway.state === "online") return { word: "Online", tone: fault ? "warn" : "good", fault };
+  if (gateway.state === "offline") {
+    return { word: "Offline", tone: "bad", fault: departureOf(gateway) };
   }
+  if (gateway.state === "silent") {
+    return { word: "Silent", tone: "bad", fault: `Its health is overdue. ${lastHeard(gateway)}` };
+  }
+  if (gateway.last_state) {
+    return {
+      word: "Unknown",
+      tone: "bad",
+      fault: `Was ${plain(gateway.last_state)} before the outage`,
+    };
+  }
+  return { word: "Unknown", tone: "warn", fault: `No sign of life. ${lastHeard(gateway)}` };
+}
+
+/** The age of its rates and counters, in words. @param {Gateway} gateway */
+export function healthAge({ state, health_s_ago, receivedAt }) {
+  if (health_s_ago === undefined) return state === "online" ? "awaiting its health" : "";
+  return `as of ${duration(health_s_ago + (Date.now() - receivedAt) / 1000)} ago`;
 }
 
 /** @param {Reader} reader @returns {Condition} */
@@ -47,11 +77,11 @@ export function readerCondition({ state, inventory, error }) {
   return { word, tone: fault ? "warn" : "good", fault };
 }
 
-/** 2 if it or a reader is down, 1 for a lesser fault, else 0. @param {Gateway} gateway */
+/** 2 if it or a reader is down, 1 for a lesser fault or a doubt, else 0. @param {Gateway} gateway */
 export function severity(gateway) {
   const all = [gatewayCondition(gateway), ...Object.values(gateway.readers).map(readerCondition)];
   if (all.some(({ tone }) => tone === "bad")) return 2;
-  return all.some(({ tone }) => tone === "warn") ? 1 : 0;
+  return all.some(({ tone, word }) => tone === "warn" || word === "Unknown") ? 1 : 0;
 }
 
 /** @param {Reader} reader */
@@ -60,7 +90,17 @@ export function readerKind({ driver, model, firmware }) {
 }
 
 /** @param {Gateway} gateway */
-export function gatewayKind({ version, groups }) {
-  const names = Array.isArray(groups) ? groups.map((group) => `@${group}`) : [];
-  return [version && `v${version}`, ...names].filter(Boolean).join(" · ");
+export function groupsOf({ groups }) {
+  return itemsOf(groups).map(plain);
+}
+
+/** @param {Gateway} gateway */
+export function versionOf({ version }) {
+  return version ? `v${plain(version)}` : "";
+}
+
+/** @param {Gateway} gateway */
+export function gatewayKind(gateway) {
+  const names = groupsOf(gateway).map((group) => `@${group}`);
+  return [versionOf(gateway), ...names].filter(Boolean).join(" · ");
 }

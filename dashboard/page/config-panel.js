@@ -1,128 +1,176 @@
-// A gateway's configuration, and patches to it. It is asked for with config.get, which comes in
-// pages, because the retained topic leaves out a configuration that is too large for one message.
+// A gateway's configuration: what is in force, where each value comes from, and changes to it. An
+// online gateway is patched. For one that is away, the change joins its own overlay and waits.
 
-/** @import { Remote } from "./remote.js" */
-/** @import { Json, Param } from "./types.js" */
-/** @import { Tab } from "./widgets.js" */
-import { answer, changeTable } from "./answer.js";
-import { command } from "./commands.js";
-import { confirm } from "./dialog.js";
-import { el } from "./dom.js";
-import { fields, onSubmit } from "./fields.js";
-import { plain } from "./format.js";
-import { askingPanel } from "./remote.js";
-import { card, loading } from "./widgets.js";
+/** @import { GatewayConfig } from "./gateway-config.js" */
+/** @import { OverlayTopic } from "./overlay-topic.js" */
+/** @import { Json, State } from "./types.js" */
+import { outcomeNotice } from "./answer.js";
+import { reviewAndChange } from "./config-change.js";
+import { ConfigEditor } from "./config-editor.js";
+import { el, isShown, morph, onAction } from "./dom.js";
+import { draftOf } from "./draft.js";
+import { findReader } from "./find-reader.js";
+import { clock, plain } from "./format.js";
+import { rolloutRemark } from "./rollout-table.js";
+import { withoutOldFrequencies } from "./settings-change.js";
+import { entriesOf, itemsOf, leaves, merge, recordsOf, valueAt, withValue } from "./tree.js";
+import { notice } from "./widgets.js";
 
-/** @type {Param} */
-const PATCH = {
-  name: "patch",
-  type: "any",
-  required: true,
-  help: "Objects merge, and null deletes. A change that does not work is rolled back",
-  default: '{"reports": {"mode": "unique"}}',
-};
+const HELP =
+  "The forms write this patch, and you can type it too, as in the file. Objects merge, and null " +
+  "deletes. A change that does not work is rolled back.";
 
-/**
- * The values at the ends of a tree, by dotted path.
- * @param {any} value
- * @returns {[string, unknown][]}
- */
-function leaves(value, path = "") {
-  const isBranch = value?.constructor === Object && Object.keys(value).length > 0;
-  if (!isBranch) return [[path, value]];
-  return Object.entries(value).flatMap(([key, item]) =>
-    leaves(item, path ? `${path}.${key}` : key),
-  );
-}
-
-/**
- * @param {Json} before
- * @param {Json} trial The result of a dry run
- */
-function changesOf(before, trial) {
-  const [old, fresh] = [before, trial.config].map((config) => new Map(leaves(config)));
-  // A new secret looks like the old one, and shows only among the changed keys.
-  return [...new Set([...old.keys(), ...fresh.keys()])]
-    .map((name) => ({ name, before: old.get(name), after: fresh.get(name) }))
-    .filter(
-      (one) => plain(one.before) !== plain(one.after) || trial.changed_keys?.includes(one.name),
-    );
-}
-
-/**
- * @param {Remote} target
- * @param {Json} shown The result of config.get
- * @param {HTMLElement} outcome
- * @param {() => Promise<void>} reload
- */
-function patchForm(target, shown, outcome, reload) {
-  const inputs = fields([PATCH], {});
-  const form = el(
-    "form",
-    { class: "padded form" },
-    inputs.element,
-    el("div", { class: "actions" }, el("button", { class: "primary" }, "Review changes")),
-  );
-  onSubmit(form, async () => {
-    const args = { ...inputs.read(), if_revision: shown.revision };
-    const trial = await command(target.scope, "config.patch", { ...args, dry_run: true });
-    if (!trial.ok || !trial.result.changed) {
-      return outcome.replaceChildren(
-        answer(trial.ok ? { ok: true, result: {} } : trial, "That changes nothing"),
-      );
-    }
-    outcome.replaceChildren();
-    const question = { title: `Change ${target.name}?`, action: "Apply" };
-    if (!(await confirm(question, changeTable(changesOf(shown.config, trial.result))))) return;
-    outcome.replaceChildren(loading("Trying the change…"));
-    const reply = await command(target.scope, "config.patch", args);
-    const isOnTrial = reply.ok && reply.result.trial;
-    if (reply.ok && !isOnTrial) await reload();
-    outcome.replaceChildren(
-      answer(reply, isOnTrial ? "On trial; the outcome comes as an event" : "Applied"),
-    );
-  });
-  return form;
-}
-
-/** @param {Json} shown */
-function inForce({ revision, remote_keys, config }) {
-  return card(
-    `In force: revision ${revision}`,
+/** @param {GatewayConfig} config @param {boolean} canChange */
+function inForce({ shown, isCurrent }, canChange) {
+  const { revision, remote_keys, layer_keys, last_rejection: rejection, config } = shown ?? {};
+  const hasPatches = itemsOf(layer_keys ? layer_keys.patch : remote_keys).length > 0;
+  const origin = itemsOf(remote_keys).length
+    ? `Set remotely: ${plain(remote_keys)}`
+    : "All of it comes from the gateway's own file.";
+  return [
+    el(
+      "header",
+      {},
+      el("h2", {}, `${isCurrent ? "In force" : "Last known"}: revision ${plain(revision)}`),
+      canChange &&
+        hasPatches &&
+        el("button", { type: "button", "data-action": "reset" }, "Delete patches"),
+    ),
     el(
       "div",
       { class: "padded form" },
-      el(
-        "p",
-        { class: "muted" },
-        remote_keys?.length
-          ? `Set remotely: ${plain(remote_keys)}`
-          : "All of it comes from the gateway's own file.",
-      ),
+      el("p", { class: "muted" }, origin),
+      rejection &&
+        el(
+          "p",
+          { class: "muted" },
+          `Last rejected, at ${clock(rejection.time)}: ${plain(rejection.reason)}`,
+        ),
       el("pre", { class: "config", tabindex: 0 }, JSON.stringify(config, undefined, 2)),
     ),
-  );
+  ];
 }
 
-/** @param {Remote} target @returns {Tab} */
-export function configPanel(target) {
-  const outcome = el("div");
-  const panel = askingPanel(target, [() => command(target.scope, "config.get")], (shown) => {
-    if (target.isReadOnly) return inForce(shown);
-    const change = card("Change it", patchForm(target, shown, outcome, reload));
-    return el(
-      "div",
-      { class: "pair top" },
-      inForce(shown),
-      el("div", { class: "stack" }, change, outcome),
-    );
-  });
+export class ConfigPanel {
+  name = "Configuration";
+  #notices = el("div", { class: "stack" });
+  #inForce = el("section", { class: "card" });
+  #isOnTrial = false;
+  #config;
+  #overlay;
+  #editor;
 
-  /** @returns {Promise<void>} */
-  function reload() {
-    outcome.replaceChildren();
-    return panel.load();
+  /** @param {GatewayConfig} config @param {OverlayTopic} overlay The gateway's own */
+  constructor(config, overlay) {
+    const { target } = config;
+    const draft = draftOf(`patch ${target.name}`);
+    this.#config = config;
+    this.#overlay = overlay;
+    this.#editor = new ConfigEditor(draft, {
+      formTitle: "Configuration",
+      name: "patch",
+      title: "Your change, as JSON",
+      help: HELP,
+      review: (lines) => (target.isOnline ? this.#patch(lines) : this.#leaveWaiting(lines)),
+      beside: this.#inForce,
+      context: {
+        sourceOf: (param, path) => config.sourceOf(param, path),
+        isLocal: (path) => config.isLocal(path),
+        findReader: () => findReader(target, draft, () => this.#editor.refresh()),
+      },
+    });
+    onAction(this.#inForce, () =>
+      reviewAndChange(target, "config.reset", {}, this.#editor.outcome),
+    );
+    this.element = el("div", { class: "stack" }, this.#notices, this.#editor.element);
   }
 
-  return { name: "Configuration", element: panel.element, opened: reload };
+  /** @param {Record<string, number>} lines */
+  async #patch(lines) {
+    const { draft, outcome } = this.#editor;
+    const args = { patch: draft.withSecrets() };
+    const reply = await reviewAndChange(this.#config.target, "config.patch", args, outcome, lines);
+    this.#isOnTrial = Boolean(reply?.ok && reply.result.trial);
+    if (!reply?.ok || this.#isOnTrial) return;
+    await this.#config.load();
+    draft.base = this.#config.shown?.config ?? {};
+    draft.reset();
+  }
+
+  /** @param {Record<string, number>} lines */
+  async #leaveWaiting(lines) {
+    const { draft, outcome } = this.#editor;
+    if (!(await this.#overlay.untilLoaded(outcome))) return;
+    const overlayWith = (/** @type {Json} */ patch) => {
+      for (const [name, reader] of entriesOf(patch.readers)) {
+        const path = ["readers", name, "settings"];
+        const region = valueAt(draft.base, [...path, "region"]);
+        if (reader?.settings)
+          patch = withValue(patch, path, withoutOldFrequencies(reader.settings, region));
+      }
+      return merge(this.#overlay.config, patch, true);
+    };
+    const patched = itemsOf(this.#config.shown?.layer_keys?.patch);
+    const hidden = leaves(draft.patch)
+      .map(([key]) => key)
+      .filter((key) => patched.includes(key));
+    const warning = hidden.length
+      ? `A patch on the gateway will hide ${plain(hidden)}, until its patches are deleted.`
+      : "";
+    const change = {
+      shown: overlayWith(draft.patch),
+      whole: overlayWith(draft.withSecrets()),
+      secretKeys: draft.secretKeys,
+    };
+    if (await this.#overlay.review({ ...change, lines, warning }, outcome)) draft.reset();
+  }
+
+  /** A change of broker is answered before its trial, whose end is an event. @param {Json} message */
+  takeEvents(message) {
+    const end = recordsOf(message.events).find(
+      ({ type, source }) => String(type).startsWith("config_") && source === "patch",
+    );
+    if (!this.#isOnTrial || !end) return;
+    this.#isOnTrial = false;
+    const isApplied = end.type === "config_applied";
+    if (isApplied) this.#editor.draft.reset();
+    this.#editor.outcome.replaceChildren(
+      isApplied
+        ? outcomeNotice("good", `Applied as revision ${plain(end.revision)}`)
+        : outcomeNotice("bad", "Not applied", plain(end.reason)),
+    );
+  }
+
+  /** @param {State} state */
+  update(state) {
+    const config = this.#config;
+    const { target } = config;
+    const gateway = state.fleet.get(target.name);
+    if (!gateway || !isShown(this.element)) return;
+    config.update(state.overlay?.reported);
+    const known = config.shown ? "These are its last known values." : "Its values are not known.";
+    morph(
+      this.#notices,
+      !target.isOnline &&
+        notice(
+          "warn",
+          `${target.name} cannot be asked now.`,
+          `${known} A change will wait for it.`,
+        ),
+      target.isOnline && config.failure && notice("bad", known, config.failure.message),
+      config.isLocal([]) &&
+        notice("warn", "Remote changes are off.", "Its file has remote.enabled false."),
+      ...(target.isOnline ? [] : this.#overlay.notices()),
+      rolloutRemark(gateway, state.overlay),
+    );
+    this.#inForce.hidden = !config.shown;
+    morph(this.#inForce, ...inForce(config, target.isOnline && !target.isReadOnly));
+    this.#editor.draft.base = config.shown?.config ?? {};
+    this.#editor.reviewButton.textContent = target.isOnline
+      ? "Review changes"
+      : "Review a waiting change";
+    // Until the values have come, the forms would show every key as unset.
+    this.#editor.element.hidden = target.isOnline && !config.shown && !config.failure;
+    this.#editor.update([gateway], target.isReadOnly);
+  }
 }

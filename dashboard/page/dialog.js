@@ -14,6 +14,12 @@ export function showDialog(title, ...content) {
   return dialog;
 }
 
+/** @param {HTMLDialogElement} dialog @param {string} title */
+export function renameDialog(dialog, title) {
+  dialog.setAttribute("aria-label", title);
+  dialog.querySelector("h2")?.replaceChildren(title);
+}
+
 /** @param {string} text */
 export function checkbox(text, required = false) {
   const input = el("input", { type: "checkbox", required });

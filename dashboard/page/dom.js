@@ -97,3 +97,21 @@ export function onAction(parent, handle) {
     if (source instanceof HTMLButtonElement) handle(source.dataset.action ?? "", source.value);
   });
 }
+
+/** Whether it is on the page, and in no hidden tab. @param {Element} element */
+export function isShown(element) {
+  return element.isConnected && !element.closest("[hidden]");
+}
+
+/**
+ * Calls `action` for Enter in a field, which would otherwise submit the form around it.
+ * @param {HTMLInputElement} input
+ * @param {() => unknown} action
+ */
+export function onEnter(input, action) {
+  input.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault();
+    action();
+  });
+}

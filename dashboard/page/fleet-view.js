@@ -5,9 +5,7 @@ import * as condition from "./condition.js";
 import { button, el, morph, onAction } from "./dom.js";
 import { fleetTable } from "./fleet-table.js";
 import { NOTHING, byName, counted, number } from "./format.js";
-import { empty, figure, loading, searchBox } from "./widgets.js";
-
-const PAGE_SIZE = 25;
+import { empty, figure, groupLink, loading, paged, searchBox } from "./widgets.js";
 
 // Kept while the page is open, so that coming back from a reader finds the list as it was.
 const choice = { search: "", onlyTrouble: false, page: 0 };
@@ -48,12 +46,12 @@ function onlineFigure(name, all, isKnown) {
 }
 
 /** @param {State} state */
-function figures({ fleet, synced, about }) {
-  const gateways = [...fleet.values()];
-  const isKnown = synced && Boolean(about?.broker.connected);
+function figures({ fleet, synced, live }) {
+  const isKnown = synced && live;
+  const gateways = isKnown ? [...fleet.values()] : [];
   const readers = gateways.flatMap((gateway) => Object.values(gateway.readers));
   const unheard = gateways.filter((one) => one.state === "online" && !one.outbox).length;
-  const note = unheard ? `${counted(unheard, "gateway")} yet to report` : "";
+  const note = unheard ? `${counted(unheard, "gateway")} yet to report` : "as last reported";
   return [
     onlineFigure("Gateways online", gateways, isKnown),
     onlineFigure("Readers online", readers, isKnown),
@@ -74,17 +72,10 @@ function chosenOf(all) {
     .map(({ gateway }) => gateway);
 }
 
-/** @param {number} total */
-function pager(total) {
-  const first = choice.page * PAGE_SIZE;
-  const last = Math.min(first + PAGE_SIZE, total);
-  return el(
-    "footer",
-    {},
-    el("span", {}, `${number(first + 1)}–${number(last)} of ${counted(total, "gateway")}`),
-    el("button", { "data-action": "page", value: -1, disabled: first === 0 }, "Previous"),
-    el("button", { "data-action": "page", value: 1, disabled: last === total }, "Next"),
-  );
+/** @param {Gateway[]} gateways */
+function groupLinks(gateways) {
+  const names = [...new Set(gateways.flatMap(condition.groupsOf))].sort(byName);
+  return names.length ? [el("span", { class: "muted" }, "Groups"), ...names.map(groupLink)] : [];
 }
 
 /** @param {State} state @param {Gateway[]} chosen */
@@ -101,10 +92,10 @@ function listing({ fleet, synced, live, about }, chosen) {
     ];
   }
   if (!chosen.length && choice.search) return [empty("Nothing matches", "Try fewer words.")];
+  if (!chosen.length && !live) return [empty("Not known", "Faults show again once connected.")];
   if (!chosen.length) return [empty("No known faults", "No gateway or reader needs attention.")];
-  choice.page = Math.min(choice.page, Math.ceil(chosen.length / PAGE_SIZE) - 1);
-  const shown = chosen.slice(choice.page * PAGE_SIZE, (choice.page + 1) * PAGE_SIZE);
-  return [fleetTable(shown), chosen.length > PAGE_SIZE && pager(chosen.length)];
+  const { items, footer } = paged(chosen, choice.page, "gateway");
+  return [fleetTable(items), footer];
 }
 
 /** @returns {View} */
@@ -112,6 +103,7 @@ export function fleetView() {
   /** @type {State} */
   let latest;
   const summary = el("div", { class: "figures" });
+  const groups = el("nav", { class: "groups", "aria-label": "Groups" });
   const list = el("div");
   const search = searchBox("Search gateways, readers, groups and faults");
   const all = button("All", () => choose({ onlyTrouble: false, page: 0 }));
@@ -126,6 +118,7 @@ export function fleetView() {
     all.setAttribute("aria-pressed", String(!choice.onlyTrouble));
     trouble.setAttribute("aria-pressed", String(choice.onlyTrouble));
     morph(summary, ...figures(state));
+    morph(groups, ...groupLinks([...state.fleet.values()]));
     morph(list, ...listing(state, chosenOf(digested)));
   }
 
@@ -137,14 +130,14 @@ export function fleetView() {
 
   search.value = choice.search;
   search.addEventListener("input", () => choose({ search: search.value, page: 0 }));
-  onAction(list, (_, step) => {
-    choose({ page: choice.page + Number(step) });
+  onAction(list, (_, page) => {
+    choose({ page: Number(page) });
     search.scrollIntoView({ block: "center" });
   });
   const element = el(
     "div",
     {},
-    el("header", { class: "heading" }, el("h1", {}, "Fleet")),
+    el("header", { class: "heading" }, el("h1", {}, "Fleet"), groups),
     summary,
     el(
       "section",

@@ -21,7 +21,8 @@ export function number(value, unit = "") {
  * @param {string} noun
  */
 export function counted(count, noun) {
-  return number(count, count === 1 ? noun : `${noun}s`);
+  const plural = noun.replace(/([^aeiou])y$/, "$1ie").replace(/(ss|ch)$/, "$1e") + "s";
+  return number(count, count === 1 ? noun : plural);
 }
 
 /** @param {number | undefined} seconds */
@@ -33,9 +34,9 @@ export function duration(seconds) {
   return `${Math.round(seconds / 86400)} days`;
 }
 
-/** @param {string} time RFC 3339 */
+/** @param {string | number} time RFC 3339, or milliseconds since 1970 */
 export function clock(time) {
-  const ms = Date.parse(time);
+  const ms = typeof time === "number" ? new Date(time).getTime() : Date.parse(time);
   if (Number.isNaN(ms)) return NOTHING;
   return (Math.abs(Date.now() - ms) < HALF_DAY_MS ? timeOfDay : dayAndTime).format(ms);
 }
@@ -51,9 +52,12 @@ export function plain(value) {
 /** A key such as `new_epc` or `power_dbm` as a label, without its unit. @param {string} key */
 export function label(key) {
   const words = key
-    .replace(/_(dbm|db|khz|ms|percent)$/, "")
+    .replace(/_per_s$/, " a second")
+    .replace(/_(dbm|db|khz|ms|s|mb|percent)$/, "")
     .replaceAll("_", " ")
-    .replace(/\b(epc|tid|uid|pc|rssi|id)\b/g, (word) => word.toUpperCase());
+    .replace(/\b(epc|tid|uid|pc|rssi|id|gtin|gs1|epcis|mqtt|tls|url|ca|alpn|rts)\b/g, (word) =>
+      word.toUpperCase(),
+    );
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 

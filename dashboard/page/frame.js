@@ -29,7 +29,8 @@ function connectionOf({ about }, lostBecause) {
       detail,
     };
   }
-  if (about.broker.refused_subscriptions) {
+  // The views that need overlays name those rules themselves.
+  if (about.broker.refused_subscriptions?.some((topic) => !/\/(config|desired)$/.test(topic))) {
     const detail = "Some data is missing. The dashboard's log names the topics.";
     return { word: "Live", tone: "warn", title: "The broker refused a subscription.", detail };
   }

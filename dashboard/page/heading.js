@@ -3,7 +3,7 @@
 /** @import { Condition } from "./condition.js" */
 /** @import { Scope, State } from "./types.js" */
 import { el, morph } from "./dom.js";
-import { empty, loading, pill, trail } from "./widgets.js";
+import { empty, groupLink, loading, pill, trail } from "./widgets.js";
 
 /**
  * @param {Scope} scope
@@ -29,13 +29,15 @@ export function scopeFrame(scope, body, ...actions) {
    * @param {State} state
    * @param {Condition | undefined} condition Undefined if it is not in the fleet
    * @param {string} [kind]
+   * @param {string[]} [groups]
    */
-  function update(state, condition, kind) {
+  function update(state, condition, kind, groups = []) {
     morph(
       title,
       el("h1", {}, name),
       condition && pill(condition.word, condition.tone),
       el("span", { class: "kind" }, kind),
+      ...groups.map(groupLink),
     );
     morph(fault, condition?.fault);
     fault.className = `notice ${condition?.tone}`;

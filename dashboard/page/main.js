@@ -1,9 +1,11 @@
 // Picks the view for the address, and feeds it from the server's events.
 
-/** @import { About, Gateway, Json, Scope, State, View } from "./types.js" */
+/** @import { About, Gateway, Json, Overlay, Scope, State, View } from "./types.js" */
+import { forgetDrafts, hasUnsentDraft } from "./draft.js";
 import { fleetView } from "./fleet-view.js";
 import { showConnection } from "./frame.js";
 import { gatewayView } from "./gateway-view.js";
+import { groupView } from "./group-view.js";
 import { readerView } from "./reader-view.js";
 import { signInView } from "./sign-in.js";
 import { follow } from "./stream.js";
@@ -17,13 +19,15 @@ let leave = () => {};
 
 /** @returns {Scope} */
 function scopeInAddress() {
-  const [gateway = "", reader = ""] = location.hash.slice(2).split("/");
+  const [gateway = "", reader = ""] = location.hash.slice(2).split("?")[0].split("/");
+  if (gateway.startsWith("@") && NAME.test(gateway.slice(1))) return { group: gateway.slice(1) };
   if (!NAME.test(gateway)) return {};
   return NAME.test(reader) ? { gateway, reader } : { gateway };
 }
 
 /** @param {Scope} scope @returns {View} */
-function viewOf({ gateway, reader }) {
+function viewOf({ gateway, reader, group }) {
+  if (group) return groupView(group);
   if (!gateway) return fleetView();
   return reader ? readerView(gateway, reader) : gatewayView(gateway);
 }
@@ -32,6 +36,8 @@ function viewOf({ gateway, reader }) {
 function askForToken(wasRefused) {
   leave();
   setToken("");
+  // A token that has merely run out should not cost what was typed.
+  if (!wasRefused) forgetDrafts();
   document.title = "Sign in · rfid2mqtt";
   showConnection(undefined);
   main.replaceChildren(signInView(wasRefused, route));
@@ -49,6 +55,7 @@ function show(scope) {
   let lostBecause;
 
   function draw() {
+    if (!hasToken()) return askForToken(false);
     state.live = lostBecause === undefined && Boolean(state.about?.broker.connected);
     showConnection(state, lostBecause);
     view.update(state);
@@ -57,7 +64,9 @@ function show(scope) {
   /** @param {string} name @param {Json} data */
   function event(name, data) {
     if (name === "dashboard") state.about = /** @type {About} */ (data);
-    else if (name === "gateway") arriving.set(data.gateway, /** @type {Gateway} */ (data));
+    else if (name === "overlay") state.overlay = /** @type {Overlay} */ (data);
+    else if (name === "gateway")
+      arriving.set(data.gateway, /** @type {Gateway} */ ({ ...data, receivedAt: Date.now() }));
     else if (name === "removed") arriving.delete(data.gateway);
     else if (name !== "synced") view.take?.(name, data);
     else {
@@ -74,11 +83,17 @@ function show(scope) {
     lost: (reason) => (lostBecause = reason),
     refused: () => askForToken(true),
   });
+  view.element.addEventListener("tabchange", draw);
   leave = () => {
     clearInterval(timer);
     stop();
+    document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   };
-  document.title = [scope.reader, scope.gateway ?? "Fleet", "rfid2mqtt"]
+  document.title = [
+    scope.reader,
+    scope.group ? `@${scope.group}` : (scope.gateway ?? "Fleet"),
+    "rfid2mqtt",
+  ]
     .filter(Boolean)
     .join(" · ");
   main.replaceChildren(view.element);
@@ -88,12 +103,17 @@ function show(scope) {
 function route() {
   takeTokenFromLink();
   leave();
-  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   if (hasToken()) show(scopeInAddress());
   else askForToken(false);
 }
 
 document.getElementById("sign-out")?.addEventListener("click", () => askForToken(false));
+// Another tab has signed in or out.
+addEventListener(
+  "storage",
+  () => hasToken() === Boolean(main.querySelector(".sign-in")) && route(),
+);
+addEventListener("beforeunload", (event) => hasUnsentDraft() && event.preventDefault());
 addEventListener("hashchange", () => {
   main.focus({ preventScroll: true });
   scrollTo(0, 0);

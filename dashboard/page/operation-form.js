@@ -1,42 +1,10 @@
-// One operation: its arguments, a preview, a confirmation where it needs one, and the answer.
+// One operation: its arguments, a preview of the request, and the answer.
 
-/** @import { Remote } from "./remote.js" */
-/** @import { Json, Operation } from "./types.js" */
-import { answer, pairs } from "./answer.js";
-import { command, newId } from "./commands.js";
-import { confirm } from "./dialog.js";
-import { button, el } from "./dom.js";
+/** @import { RunContext } from "./operation-run.js" */
+/** @import { Json, Operation, Param } from "./types.js" */
+import { el } from "./dom.js";
 import { fields, onSubmit } from "./fields.js";
-import { loading } from "./widgets.js";
-
-const TIMEOUT_MS = 30000;
-const FIRMWARE_TIMEOUT_MS = 600000;
-
-/** Whether it may be impossible to undo. @param {Operation} op @param {Json} args */
-function isFinal(op, args) {
-  if (op.guards?.length) return true;
-  if (op.changes_tag && op.name.startsWith("tag.") && !args.epc && !args.tid) return true;
-  if (op.name === "tag.lock") return String(args.action).startsWith("perma");
-  return Boolean(op.guarded_by_args) && !op.name.startsWith("tag.");
-}
-
-/** @param {Operation} op @param {Json} args */
-function needsConfirming(op, args) {
-  const changesConfig = ["config.patch", "config.reset"].includes(op.name) && !args.dry_run;
-  return isFinal(op, args) || op.changes_tag || op.reboots || changesConfig;
-}
-
-/** @param {Operation} op @param {Json} args */
-function withoutSecrets(op, args) {
-  const secrets = op.args.filter(({ name, secret }) => secret && name in args);
-  return { ...args, ...Object.fromEntries(secrets.map(({ name }) => [name, "********"])) };
-}
-
-/** @param {Operation} op @param {Json} args */
-function timeoutOf(op, args) {
-  if (op.guards?.includes("firmware")) return FIRMWARE_TIMEOUT_MS;
-  return TIMEOUT_MS + Math.min(Number(args.duration_ms) || 0, 2 * TIMEOUT_MS);
-}
+import { runOperation, withoutSecrets } from "./operation-run.js";
 
 /** @param {Operation} op */
 function badges(op) {
@@ -48,13 +16,21 @@ function badges(op) {
   return words.map((word) => word && el("span", { class: "badge" }, word));
 }
 
+/** Whether the operation sets this secret, rather than shows that it is known. @param {Operation} op @param {Param} param */
+function isNewSecret(op, { name, secret }) {
+  if (op.name === "tag.commission") return name.endsWith("_password");
+  return (
+    Boolean(secret) && (name === "new_password" || /^credentials\.set$|set_key$/.test(op.name))
+  );
+}
+
 /**
- * @param {Remote} target
+ * @param {RunContext} context
  * @param {Operation} op
  * @param {Json} [values] To start with
  */
-export function operationForm(target, op, values = {}) {
-  const inputs = fields(op.args, values);
+export function operationForm(context, op, values = {}) {
+  const inputs = fields(op.args, values, (param) => isNewSecret(op, param));
   const preview = el("code", { class: "request", "aria-label": "The request" });
   const outcome = el("div");
   const form = el(
@@ -67,40 +43,24 @@ export function operationForm(target, op, values = {}) {
     outcome,
   );
 
-  function showRequest() {
+  async function showRequest() {
+    await inputs.settled();
     preview.textContent = JSON.stringify({ op: op.name, args: withoutSecrets(op, inputs.read()) });
   }
 
-  /** @param {Json} args @param {string} id */
-  async function run(args, id) {
-    outcome.replaceChildren(loading("Waiting for the answer…"));
-    const reply = await command(target.scope, op.name, args, {
-      id,
-      timeout_ms: timeoutOf(op, args),
-    });
-    outcome.replaceChildren(answer(reply));
-    // The gateway remembers a change by its id, so asking again cannot repeat it.
-    if (
-      !reply.ok &&
-      reply.error.code === "outcome_unknown" &&
-      (op.changes_tag || op.guards?.length)
-    ) {
-      outcome.append(button("Send again (it runs at most once)", () => run(args, id)));
-    }
-    outcome.scrollIntoView({ block: "nearest" });
+  /** @param {{epc: string, tid?: string}} tag */
+  function renamed(tag) {
+    inputs.all.get("epc")?.show(tag.epc);
+    inputs.all.get("tid")?.show(tag.tid);
+    showRequest();
+    context.renamed?.(tag);
   }
 
   form.addEventListener("input", showRequest);
   onSubmit(form, async () => {
-    const args = inputs.read();
-    const question = {
-      title: `Run ${op.name} on ${target.name}?`,
-      action: "Run",
-      isFinal: isFinal(op, args),
-    };
-    const details = [el("p", {}, op.help), pairs(withoutSecrets(op, args))];
-    if (!needsConfirming(op, args) || (await confirm(question, ...details)))
-      await run(args, newId());
+    await inputs.settled();
+    if (form.reportValidity())
+      await runOperation({ ...context, renamed }, op, inputs.read(), outcome);
   });
   showRequest();
   return form;

@@ -1,10 +1,12 @@
 // How many tags are in each of a gateway's zones: from presence.list, then kept up by events.
 
-/** @import { Json, State } from "./types.js" */
+/** @import { Remote } from "./remote.js" */
+/** @import { Json } from "./types.js" */
 import { command } from "./commands.js";
 import { el, morph } from "./dom.js";
 import { byName, number, plain } from "./format.js";
 import { keyOf } from "./tag-store.js";
+import { recordsOf } from "./tree.js";
 import { card, empty, loading } from "./widgets.js";
 
 const RELIST_MS = 10000;
@@ -32,62 +34,72 @@ function zoneList(zoneOf) {
   );
 }
 
-/** @param {string} gateway */
-export function presenceCard(gateway) {
-  const body = el("div");
+export class PresenceCard {
+  #body = el("div");
+  element = card("Presence by zone", this.#body);
   /** @type {{stream: string, seq: number, zoneOf: Map<string, string>} | undefined} */
-  let known;
+  #known;
   /** Messages that came while the list was on its way. @type {Json[] | undefined} */
-  let held;
-  let failure = loading("Loading…");
-  let isInStep = false;
-  let listDueMs = 0;
+  #held;
+  #failure = loading("Loading…");
+  #isInStep = false;
+  #listDueMs = 0;
+  #listedChanges = -1;
+  #gateway;
+
+  /** @param {Remote} gateway */
+  constructor(gateway) {
+    this.#gateway = gateway;
+  }
 
   /** @param {Json} message */
-  function take(message) {
-    if (held && held.length < MAX_HELD_MESSAGES) held.push(message);
-    if (held || !known || message.stream !== known.stream) return;
+  take(message) {
+    const known = this.#known;
+    if (this.#held && this.#held.length < MAX_HELD_MESSAGES) this.#held.push(message);
+    if (this.#held || !known || message.stream !== known.stream) return;
     for (const event of message.events) {
       if (!(event.seq > known.seq)) continue;
-      isInStep &&= event.seq === known.seq + 1;
+      this.#isInStep &&= event.seq === known.seq + 1;
       known.seq = event.seq;
       if (event.type === "departed") known.zoneOf.delete(keyOf(event));
       else known.zoneOf.set(keyOf(event), plain(event.zone));
     }
   }
 
-  async function list() {
+  async #list() {
     /** @type {Json[]} */
-    const meanwhile = (held = []);
-    const reply = await command({ gateway }, "presence.list");
-    held = known = undefined;
-    isInStep = reply.ok;
-    listDueMs = performance.now() + RELIST_MS;
+    const meanwhile = (this.#held = []);
+    this.#listedChanges = this.#gateway.changes;
+    const reply = await command(this.#gateway.scope, "presence.list");
+    this.#held = this.#known = undefined;
+    this.#isInStep = reply.ok;
+    this.#listDueMs = performance.now() + RELIST_MS;
     if (reply.ok) {
-      /** @type {Json[]} */
-      const tags = reply.result.tags;
-      const zoneOf = new Map(tags.map((tag) => [keyOf(tag), plain(tag.zone)]));
-      known = { stream: reply.result.stream, seq: reply.result.seq, zoneOf };
-      meanwhile.forEach(take);
+      const zoneOf = new Map(
+        recordsOf(reply.result.tags).map((tag) => [keyOf(tag), plain(tag.zone)]),
+      );
+      this.#known = { stream: reply.result.stream, seq: reply.result.seq, zoneOf };
+      meanwhile.forEach((message) => this.take(message));
     } else if (reply.error.code === "unsupported") {
-      failure = empty("Presence is off", "Add a presence block to the gateway's configuration.");
+      this.#failure = empty("Presence is off", "Turn it on in the gateway's configuration.");
     } else {
-      failure = empty("Presence is not known", plain(reply.error.message));
+      this.#failure = empty("Presence is not known", reply.error.message);
     }
   }
 
-  /** @param {State} state */
-  function update({ fleet, live }) {
-    const { state, stream } = fleet.get(gateway) ?? {};
-    if (!live || state !== "online") {
-      isInStep = false;
-      listDueMs = 0;
-      return morph(body, empty("Presence is not known", "The gateway cannot be reached."));
+  update() {
+    if (!this.#gateway.isOnline) {
+      return morph(this.#body, empty("Presence is not known", "The gateway cannot be reached."));
     }
-    isInStep &&= known?.stream === stream;
-    if (!isInStep && !held && performance.now() >= listDueMs) list();
-    morph(body, known ? zoneList(known.zoneOf) : failure.cloneNode(true));
+    // Another configuration may have other zones, or no presence at all.
+    const hasChanged = this.#listedChanges !== this.#gateway.changes;
+    const isDue = !this.#isInStep && performance.now() >= this.#listDueMs;
+    if (!this.#held && (hasChanged || isDue)) this.#list();
+    const isBehind = this.#known && (!this.#isInStep || this.#held);
+    morph(
+      this.#body,
+      this.#known ? zoneList(this.#known.zoneOf) : this.#failure.cloneNode(true),
+      isBehind && el("footer", {}, "These counts may be out of date. Asking again…"),
+    );
   }
-
-  return { element: card("Presence by zone", body), update, take };
 }

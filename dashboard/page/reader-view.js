@@ -1,4 +1,4 @@
-// One reader: its tags as they come, its settings and its operations.
+// One reader: its tags and passes as they come, its settings, diagnosis and operations.
 
 /** @import { Remote } from "./remote.js" */
 /** @import { Gateway, Json, Reader, State, View } from "./types.js" */
@@ -6,16 +6,20 @@ import { answer } from "./answer.js";
 import { rateChart } from "./chart.js";
 import { command } from "./commands.js";
 import { gatewayCondition, readerCondition, readerKind } from "./condition.js";
+import { diagnosisPanel } from "./diagnosis-panel.js";
 import { showDialog } from "./dialog.js";
 import { button, el } from "./dom.js";
-import { eventLog } from "./event-log.js";
+import { EventLog } from "./event-log.js";
 import { number } from "./format.js";
 import { scopeFrame } from "./heading.js";
+import { LiveReads } from "./live-reads.js";
 import { operationsPanel } from "./operations-panel.js";
-import { presenceCard } from "./presence.js";
+import { passesPanel } from "./passes-panel.js";
+import { PresenceCard } from "./presence.js";
 import { remote } from "./remote.js";
-import { settingsPanel } from "./settings-panel.js";
-import { tagTable } from "./tag-table.js";
+import { SettingsPanel } from "./settings-panel.js";
+import { TagTable } from "./tag-table.js";
+import { valueAt } from "./tree.js";
 import { tabs } from "./widgets.js";
 
 /** @param {Remote} target */
@@ -44,9 +48,9 @@ function inventoryButton(target) {
 
 /** @param {Gateway} gateway @param {Reader} reader */
 function conditionOf(gateway, reader) {
-  const above = gatewayCondition(gateway);
-  if (above.tone !== "bad") return readerCondition(reader);
-  return { word: "Unknown", tone: "bad", fault: `Its gateway is ${above.word.toLowerCase()}.` };
+  if (gateway.state === "online") return readerCondition(reader);
+  const { word, tone, fault } = gatewayCondition(gateway);
+  return { word: "Unknown", tone, fault: `Its gateway is ${word.toLowerCase()}. ${fault}.` };
 }
 
 /** @param {Reader} reader */
@@ -57,11 +61,16 @@ function kindOf(reader) {
 
 /** @param {string} gatewayName @param {string} name @returns {View} */
 export function readerView(gatewayName, name) {
+  const host = remote({ gateway: gatewayName });
   const target = remote({ gateway: gatewayName, reader: name });
-  const table = tagTable(target);
-  const chart = rateChart();
-  const presence = presenceCard(gatewayName);
-  const log = eventLog();
+  const reads = new LiveReads(target);
+  const table = new TagTable(target, reads);
+  const chart = rateChart(reads);
+  const presence = new PresenceCard(host);
+  const passes = passesPanel(target);
+  const settings = new SettingsPanel(target);
+  const diagnosis = diagnosisPanel(target, reads);
+  const events = new EventLog();
   const inventory = inventoryButton(target);
   const live = el(
     "div",
@@ -71,35 +80,38 @@ export function readerView(gatewayName, name) {
   );
   const body = tabs([
     { name: "Tags", element: live },
-    settingsPanel(target),
-    operationsPanel(target),
-    { name: "Events", element: log.element },
+    passes,
+    settings,
+    diagnosis,
+    operationsPanel(target, reads),
+    events,
   ]);
-  const frame = scopeFrame(target.scope, body, inventory.element);
+  const frame = scopeFrame(target.scope, body.element, inventory.element);
 
   /** @param {State} state */
   function update(state) {
     const gateway = state.fleet.get(gatewayName);
-    const reader =
-      gateway && Object.hasOwn(gateway.readers, name) ? gateway.readers[name] : undefined;
-    frame.update(
-      state,
-      gateway && reader && conditionOf(gateway, reader),
-      reader && kindOf(reader),
-    );
+    /** @type {Reader | undefined} */
+    const reader = valueAt(gateway?.readers, [name]);
+    const condition = gateway && reader && conditionOf(gateway, reader);
+    frame.update(state, condition, reader && kindOf(reader));
+    host.update(state, gateway?.state === "online");
     target.update(state, reader?.state === "online");
     inventory.update(reader);
+    events.update(state, condition);
+    if (!gateway || !reader) return;
+    reads.update(host.isOnline);
     table.update(state, reader);
-    chart.update(state.live);
-    presence.update(state);
-    log.draw();
+    diagnosis.update(gateway, reader);
+    [chart, presence, settings].forEach((part) => part.update());
   }
 
   /** @param {string} kind @param {Json} message */
   function take(kind, message) {
-    if (kind === "tags") chart.add(table.take(message));
-    else if (kind === "presence") presence.take(message);
-    else log.take(message);
+    if (kind === "tags") return reads.takeReports(message);
+    if (kind === "presence") return presence.take(message);
+    [host, target].forEach((each) => each.takeEvents(message));
+    passes.take(events.take(message), message.stream);
   }
 
   return { element: frame.element, update, take };

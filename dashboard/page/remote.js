@@ -4,6 +4,7 @@
 import { answer } from "./answer.js";
 import { command } from "./commands.js";
 import { button, el } from "./dom.js";
+import { recordsOf } from "./tree.js";
 import { empty, loading } from "./widgets.js";
 
 /** @typedef {ReturnType<typeof remote>} Remote */
@@ -14,20 +15,33 @@ export function remote(scope) {
   let description;
   /** @type {Set<() => void>} */
   const waiting = new Set();
+  let seenRun = "";
 
   return {
     scope,
     name: [scope.gateway, scope.reader].filter(Boolean).join("/"),
     isOnline: false,
     isReadOnly: true,
+    /** It grows whenever what the target was asked before may have become untrue. */
+    changes: 0,
 
     /** @param {State} state @param {boolean} isOnline */
     update(state, isOnline) {
       this.isReadOnly = state.about?.read_only ?? true;
       this.isOnline = isOnline && state.live;
+      const { stream, revision } = state.fleet.get(scope.gateway ?? "") ?? {};
+      const run = [this.isOnline, stream, revision, state.overlay?.reported?.revision].join();
+      if (run !== seenRun) this.changes++;
+      seenRun = run;
       // It may come back as another kind of reader.
       if (!this.isOnline) description = undefined;
       else waiting.forEach((action) => waiting.delete(action) && action());
+    },
+
+    /** Health brings a new revision too, but only within its period. @param {Json} message */
+    takeEvents(message) {
+      if (recordsOf(message.events).some(({ type }) => String(type).startsWith("config_")))
+        this.changes++;
     },
 
     /** @param {() => void} action */

@@ -1,123 +1,170 @@
-// A reader's settings: what it has now, a preview of the change, and its answer.
+// A reader's settings: what it has now, which of them are temporary, and a preview of a change.
 
 /** @import { Remote } from "./remote.js" */
 /** @import { Json, Param } from "./types.js" */
-/** @import { Tab } from "./widgets.js" */
 import { answer, changeTable } from "./answer.js";
 import { command } from "./commands.js";
 import { checkbox, confirm } from "./dialog.js";
-import { el } from "./dom.js";
+import { button, el, isShown, morph } from "./dom.js";
 import { fields, onSubmit } from "./fields.js";
-import { label, plain } from "./format.js";
-import { askingPanel } from "./remote.js";
-import { loading } from "./widgets.js";
+import { clock, label, plain } from "./format.js";
+import { saveSettings, trySettings } from "./settings-change.js";
+import { isSame, itemsOf } from "./tree.js";
+import { empty, loading } from "./widgets.js";
 
-const FREQUENCY_KEYS = ["frequency_min_khz", "frequency_max_khz", "frequency_step_khz"];
+const SAVE = "Save in the configuration, so that it outlasts a restart";
 
-/**
- * A new region brings its own frequencies, so limits that were saved for the old one are deleted.
- * Gateways of earlier versions do not do that themselves.
- * @param {Json} settings
- */
-function asPatch(settings) {
-  if (settings.region === undefined) return settings;
-  return { ...Object.fromEntries(FREQUENCY_KEYS.map((key) => [key, null])), ...settings };
-}
-
-/** @param {unknown} keys */
-function temporaryNote(keys) {
-  if (!Array.isArray(keys)) return false;
-  const names = keys.map((key) => label(plain(key))).join(", ");
-  return el("p", { class: "muted" }, `Not saved, and lost when the gateway restarts: ${names}`);
-}
-
-/**
- * Returns whether the reader took them, and what to tell the user.
- * @param {Remote} target
- * @param {Json} settings
- * @param {boolean} lasting
- */
-async function apply({ scope }, settings, lasting) {
-  const reply = await command(scope, "settings.set", settings);
-  if (!reply.ok || !lasting) {
-    const notes = [answer(reply, "The reader took the change, until the gateway restarts")];
-    return { taken: reply.ok, notes };
-  }
-  const patch = { readers: { [String(scope.reader)]: { settings: asPatch(settings) } } };
-  const kept = await command({ gateway: scope.gateway }, "config.patch", { patch });
-  const notes = [
-    answer(reply, `The reader took the change${kept.ok ? "" : ", but it was not saved"}`),
-    answer(kept, "Saved in the gateway's configuration"),
-  ];
-  return { taken: true, notes };
-}
-
-/**
- * @param {Remote} target
- * @param {Param[]} params
- * @param {Json} current
- * @param {HTMLElement} outcome
- * @param {() => Promise<void>} reload
- */
-function settingsForm(target, params, current, outcome, reload) {
-  const inputs = fields(params, current);
-  const review = el("button", { class: "primary", disabled: true }, "Review changes");
-  const form = el(
+export class SettingsPanel {
+  name = "Settings";
+  #absent = el("div");
+  #holder = el("div");
+  #temporaryNote = el("p", { class: "muted" });
+  #review = el("button", { class: "primary" }, "Review changes");
+  #age = el("span");
+  #outcome = el("div");
+  #form = el(
     "form",
     { class: "padded form" },
-    inputs.element,
-    temporaryNote(current.temporary),
-    !target.isReadOnly && el("div", { class: "actions" }, review),
+    this.#holder,
+    this.#temporaryNote,
+    el("div", { class: "actions" }, this.#review),
   );
-  inputs.element.disabled = target.isReadOnly;
+  // Asking pauses the reader's inventory, so it is not done on a timer.
+  #footer = el(
+    "footer",
+    {},
+    this.#age,
+    button("Read again", () => this.#load(), { class: "quiet" }),
+  );
+  /** @type {Param[]} */
+  #params = [];
+  #inputs = fields([], {});
+  /** The result of settings.get. @type {Json | undefined} */
+  #current;
+  #readAt = 0;
+  #loadedChanges = -1;
+  #turn = 0;
+  #target;
 
-  const changes = () =>
-    Object.entries(inputs.read()).filter(([key, value]) => plain(value) !== plain(current[key]));
-
-  for (const type of ["input", "change"]) {
-    form.addEventListener(type, () => {
-      review.disabled = !changes().length && !form.querySelector(":invalid");
-    });
+  /** @param {Remote} target A reader */
+  constructor(target) {
+    this.#target = target;
+    for (const type of ["input", "change"]) this.#form.addEventListener(type, () => this.#draw());
+    onSubmit(this.#form, () => this.#submit());
+    const card = el("section", { class: "card" }, this.#absent, this.#form, this.#footer);
+    this.element = el("div", { class: "stack" }, card, this.#outcome);
   }
-  onSubmit(form, async () => {
-    const lasting = checkbox("Save in the configuration, so that it outlasts a restart");
-    const table = changeTable(
-      changes().map(([key, after]) => {
-        const unit = params.find(({ name }) => name === key)?.unit;
-        return { name: label(key) + (unit ? ` (${unit})` : ""), before: current[key], after };
+
+  opened() {
+    this.#loadedChanges = -1;
+  }
+
+  /** What the user has typed stays, unless it is to be dropped. */
+  async #load(dropsEdits = false) {
+    const turn = ++this.#turn;
+    const target = this.#target;
+    this.#loadedChanges = target.changes;
+    const [described, got] = await Promise.all([
+      target.describe(),
+      command(target.scope, "settings.get"),
+    ]);
+    if (turn !== this.#turn) return;
+    if (!described.ok || !got.ok) {
+      this.#current = undefined;
+      this.#absent.replaceChildren(
+        el("div", { class: "padded" }, answer(described.ok ? got : described)),
+      );
+      return this.#draw();
+    }
+    if (!isSame(described.result.settings, this.#params)) {
+      this.#params = itemsOf(described.result.settings);
+      this.#inputs = fields(this.#params, {});
+      this.#holder.replaceChildren(this.#inputs.element);
+    }
+    for (const [key, field] of this.#inputs.all) {
+      if (dropsEdits || !field.isEdited) field.show(got.result[key]);
+    }
+    this.#current = got.result;
+    this.#readAt = Date.now();
+    this.#absent.replaceChildren();
+    this.#draw();
+  }
+
+  /** @returns {string[]} */
+  get #temporary() {
+    return itemsOf(this.#current?.temporary).map(plain);
+  }
+
+  get #edits() {
+    const differs = (/** @type {[string, unknown]} */ [key, value]) =>
+      plain(value) !== plain(this.#current?.[key]);
+    const typed = Object.entries(this.#inputs.read()).filter(
+      ([key]) => this.#inputs.all.get(key)?.isEdited,
+    );
+    return Object.fromEntries(typed.filter(differs));
+  }
+
+  /** @param {Json} settings */
+  #table(settings) {
+    return changeTable(
+      Object.entries(settings).map(([key, after]) => {
+        const unit = this.#params.find(({ name }) => name === key)?.unit;
+        const before =
+          plain(this.#current?.[key]) + (this.#temporary.includes(key) ? " (temporary)" : "");
+        return { name: label(key) + (unit ? ` (${unit})` : ""), before, after };
       }),
     );
-    const question = { title: `Change ${target.name}?`, action: "Apply" };
-    if (!(await confirm(question, table, lasting.element))) return;
-    outcome.replaceChildren(loading("Waiting for the answer…"));
-    const { taken, notes } = await apply(
-      target,
-      Object.fromEntries(changes()),
-      lasting.input.checked,
-    );
-    if (taken) await reload();
-    outcome.replaceChildren(...notes);
-    outcome.scrollIntoView({ block: "nearest" });
-  });
-  return form;
-}
-
-/** @param {Remote} target @returns {Tab} */
-export function settingsPanel(target) {
-  const outcome = el("div", { class: "stack" });
-  const panel = askingPanel(
-    target,
-    [target.describe, () => command(target.scope, "settings.get")],
-    ({ settings }, current) => settingsForm(target, settings, current, outcome, reload),
-  );
-  panel.element.className = "card";
-
-  /** @returns {Promise<void>} */
-  function reload() {
-    outcome.replaceChildren();
-    return panel.load();
   }
 
-  const element = el("div", { class: "stack" }, panel.element, outcome);
-  return { name: "Settings", element, opened: reload };
+  async #submit() {
+    const edits = this.#edits;
+    // With nothing typed, what there is to do is to save what was tried.
+    const tried = this.#temporary.map((key) => [key, this.#current?.[key]]);
+    const hasEdits = Object.keys(edits).length > 0;
+    const settings = hasEdits ? edits : Object.fromEntries(tried);
+    const lasting = checkbox(SAVE);
+    lasting.input.checked = lasting.input.disabled = !hasEdits;
+    const question = { title: `Change ${this.#target.name}?`, action: "Apply" };
+    if (!(await confirm(question, this.#table(settings), lasting.element))) return;
+
+    this.#outcome.replaceChildren(loading("Waiting for the answer…"));
+    const note = await (lasting.input.checked ? saveSettings : trySettings)(this.#target, settings);
+    await this.#load(true);
+    this.#outcome.replaceChildren(note);
+    this.#outcome.scrollIntoView({ block: "nearest" });
+  }
+
+  #draw() {
+    const { isOnline, isReadOnly } = this.#target;
+    const temporary = this.#temporary;
+    this.#form.hidden = !this.#current || !isOnline;
+    this.#footer.hidden = !isOnline;
+    this.#inputs.element.disabled = this.#review.hidden = isReadOnly;
+    this.#review.disabled =
+      !Object.keys(this.#edits).length &&
+      !temporary.length &&
+      !this.#form.querySelector(":invalid");
+    for (const [key, { marks }] of this.#inputs.all) {
+      morph(marks, temporary.includes(key) && el("span", { class: "badge warn" }, "temporary"));
+    }
+    this.#temporaryNote.hidden = !temporary.length;
+    morph(
+      this.#temporaryNote,
+      `Not saved, and lost when the gateway restarts: ${temporary.map(label).join(", ")}`,
+    );
+    morph(this.#age, this.#current && `As the reader had them at ${clock(this.#readAt)}.`);
+  }
+
+  update() {
+    const target = this.#target;
+    if (!isShown(this.element)) return;
+    if (!target.isOnline) {
+      this.#current = undefined;
+      morph(this.#absent, empty(`${target.name} is not online`, "This loads once it is back."));
+    } else if (this.#loadedChanges !== target.changes) {
+      if (!this.#current) morph(this.#absent, loading(`Asking ${target.name}…`));
+      this.#load();
+    }
+    this.#draw();
+  }
 }

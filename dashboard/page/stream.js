@@ -68,8 +68,11 @@ export function follow(scope, listener) {
     try {
       heard();
       const url = `api/events?${new URLSearchParams(scope)}`;
-      const response = await fetch(url, { headers: authorization(), signal: attempt.signal });
-      if (response.status === 401) return listener.refused();
+      const headers = authorization();
+      const response = await fetch(url, { headers, signal: attempt.signal });
+      // Another tab may have been given a new token meanwhile.
+      const isSameToken = headers.Authorization === authorization().Authorization;
+      if (response.status === 401 && isSameToken) return listener.refused();
       if (response.ok && response.body) {
         listener.opened();
         await readEvents(response.body, listener, heard);

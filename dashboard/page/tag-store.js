@@ -1,21 +1,31 @@
-// The tags that a reader has reported since its view was opened.
+// The tags that a reader has read, each with its last read on every antenna.
 
 /** @import { Json, Report } from "./types.js" */
 import { gs1Meaning, plain } from "./format.js";
+import { itemsOf } from "./tree.js";
 
 export const MAX_TAGS = 10000;
-const MAX_STREAMS = 16;
+export const GONE_AFTER_MS = 10000;
+
+/**
+ * @typedef {object} AntennaRead
+ * @property {number} [antenna]
+ * @property {number} [dbm]
+ * @property {number} [raw] In the vendor's units, where there is no dBm
+ * @property {number} heardMs On the browser's own clock
+ */
 
 /**
  * @typedef {object} Tag
  * @property {string} key
  * @property {string} id Its EPC or UID
  * @property {string} meaning
- * @property {number} order Of its first report
+ * @property {number} order Of its first read
  * @property {number} count
  * @property {string} firstSeen
  * @property {string} lastSeen
- * @property {number} heardMs On the browser's own clock
+ * @property {number} heardMs
+ * @property {Map<number | undefined, AntennaRead>} antennas
  * @property {Report} last
  */
 
@@ -24,44 +34,50 @@ export function keyOf({ epc, uid, tid }) {
   return `${epc ?? uid}/${tid ?? ""}`;
 }
 
-export function tagStore() {
-  /** The longest unseen first. @type {Map<string, Tag>} */
-  const tags = new Map();
-  /** @type {Map<string, number>} */
-  const lastSeqs = new Map();
-  let added = 0;
+/** @param {unknown} value */
+const numberOrNothing = (value) => (typeof value === "number" ? value : undefined);
 
-  /** @param {Report} report */
-  function add(report) {
+/** @param {AntennaRead} read */
+export const strengthOf = ({ dbm, raw }) => dbm ?? raw ?? -999;
+
+/** The antennas that still read the tag, or did when it left; the strongest first. @param {Tag} tag */
+export function readsOf({ antennas, heardMs }) {
+  return [...antennas.values()]
+    .filter((read) => heardMs - read.heardMs <= GONE_AFTER_MS)
+    .sort((a, b) => strengthOf(b) - strengthOf(a));
+}
+
+export class TagStore {
+  /** The longest unseen first. @type {Map<string, Tag>} */
+  tags = new Map();
+  #added = 0;
+
+  /** @param {Report} report @param {number} count Of its reads that are new @param {number} heardMs */
+  add(report, count, heardMs) {
     const key = keyOf(report);
-    const known = tags.get(key);
-    const count = Number(report.count) || 1;
-    tags.delete(key);
-    tags.set(key, {
+    const known = this.tags.get(key);
+    const antennas = known?.antennas ?? new Map();
+    const dbm = numberOrNothing(report.rssi_dbm);
+    const raw = dbm === undefined ? numberOrNothing(report.rssi_raw) : undefined;
+    const named = itemsOf(report.antennas).length ? itemsOf(report.antennas) : [report.antenna];
+    for (const antenna of named.map(numberOrNothing))
+      antennas.set(antenna, { antenna, dbm, raw, heardMs });
+
+    const firstSeen = plain(report.first_seen ?? report.time);
+    const isLatest = !known || heardMs >= known.heardMs;
+    this.tags.delete(key);
+    this.tags.set(key, {
       key,
       id: plain(report.epc ?? report.uid),
       meaning: gs1Meaning(report.gs1),
-      order: known?.order ?? added++,
+      order: known?.order ?? this.#added++,
       count: (known?.count ?? 0) + count,
-      firstSeen: known?.firstSeen ?? report.time,
-      lastSeen: report.last_seen ?? report.time,
-      heardMs: performance.now(),
+      firstSeen: known && known.firstSeen < firstSeen ? known.firstSeen : firstSeen,
+      lastSeen: isLatest ? plain(report.last_seen ?? report.time) : known.lastSeen,
+      heardMs: isLatest ? heardMs : known.heardMs,
+      antennas,
       last: report,
     });
-    if (tags.size > MAX_TAGS) tags.delete(tags.keys().next().value ?? "");
-    return count;
+    if (this.tags.size > MAX_TAGS) this.tags.delete(this.tags.keys().next().value ?? "");
   }
-
-  /** Adds a message's new reports, and returns their read count. @param {Json} message */
-  function take(message) {
-    /** @type {Report[]} */
-    const reports = message.tags;
-    const lastSeq = lastSeqs.get(message.stream) ?? 0;
-    const fresh = reports.filter(({ seq }) => seq > lastSeq);
-    if (lastSeqs.size >= MAX_STREAMS) lastSeqs.clear();
-    lastSeqs.set(message.stream, fresh.at(-1)?.seq ?? lastSeq);
-    return fresh.reduce((reads, report) => reads + add(report), 0);
-  }
-
-  return { tags, take };
 }

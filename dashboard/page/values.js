@@ -19,7 +19,7 @@ export function accepted(param) {
   if (param.item) return param.item.choices ? "" : accepted(param.item);
   if (param.or_uri) return `a GS1 URI, or hex, ${range(param, "bytes")}`;
   if (param.type === "hex") return ["hex", range(param, "bytes")].filter(Boolean).join(", ");
-  if (param.type === "text") return range(param, "characters");
+  if (param.type === "text") return (param.max ?? 0) > 256 ? "" : range(param, "characters");
   const steps = param.multiple ? `, in steps of ${param.multiple}` : "";
   return (range(param, param.unit ?? "") || (param.unit ?? "")) + steps;
 }
@@ -48,23 +48,13 @@ function parseList(param, item, text) {
   return param.one_or_many && items.length === 1 ? items[0] : items;
 }
 
-/** @param {string} text */
-function parseJson(text) {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
 /**
  * Undefined if the parameter does not accept it.
- * @param {Param} param
+ * @param {Param} param Not one that takes JSON
  * @param {string} text Not empty
  * @returns {unknown}
  */
 export function parse(param, text) {
-  if (isJson(param)) return parseJson(text);
   if (param.item) return parseList(param, param.item, text);
   const number = Number(text);
   const hex = text.replace(/^0x|[\s:-]/gi, "").toUpperCase();

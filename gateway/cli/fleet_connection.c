@@ -32,7 +32,11 @@ struct fleet_connection {
 
 struct fleet_connection *fleet_connection_new(struct client_config *config, const char *role,
                                               fleet_message_handler *handler, void *context) {
-    client_config_use_for_fleet(config);
+    /* See mqtt_client_subscribe_at_qos_0(). On a connection that is never renewed, QoS 1 adds
+     * nothing. */
+    value_put_int(config->mqtt->block, "subscribe_qos", 0);
+    client_config_allow_large_payloads(config);
+
     struct fleet_connection *connection = memory_new(sizeof *connection);
     *connection = (struct fleet_connection){.config = *config,
                                             .handler = handler,

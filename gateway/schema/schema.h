@@ -14,7 +14,7 @@ enum status document_check(struct value *document, struct error *error);
  * filled in, and so is `gateway.id` unless that is yet to be made. NULL on an error, whose message
  * begins with file and line. */
 struct value *document_load(const struct source *source, struct error *error);
-/* A copy of a checked document with its secrets hidden. */
+/* A copy of a document or an overlay, checked or not, with its secrets hidden. */
 struct value *document_show(const struct value *document);
 /* One key of one block, or NULL. */
 struct value *document_get(const struct value *document, const char *block, const char *key);

@@ -8,7 +8,7 @@
 
 /* Some WebSocket brokers take a token there. */
 static void hide_query(struct value *url) {
-    const char *query = strchr(url->text, '?');
+    const char *query = strchr(value_as_text(url, ""), '?');
     if (!query)
         return;
     char *shown = text_format("%.*s?" HIDDEN_SECRET, (int)(query - url->text), url->text);

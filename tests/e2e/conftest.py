@@ -3,6 +3,7 @@
 import pytest
 
 from harness import Rig, reference
+from harness.dashboard import start_dashboard
 
 
 @pytest.fixture
@@ -22,6 +23,38 @@ def broker(rig):
 def subscriber(rig):
     """Subscribed to everything on the default broker."""
     return rig.subscriber()
+
+
+@pytest.fixture(scope="module")
+def browsers():
+    """By name, each started at its first use. Give a module an xdist_group, so that one serves all
+    its tests."""
+    started = {}
+    yield started
+    for browser in started.values():
+        browser.stop()
+
+
+@pytest.fixture
+def page(request, browsers, tmp_path_factory):
+    """Chromium, or the browser that is given as its parameter. The page must raise no error."""
+    pytest.importorskip("selenium.webdriver.chromium", reason="Selenium 4 is missing")
+    from harness.browser import Browser, find_programs
+    name = getattr(request, "param", "chromium")
+    if not find_programs(name):
+        pytest.skip(f"{name} or its driver is missing")
+    if name not in browsers:
+        browsers[name] = Browser(tmp_path_factory.mktemp("downloads"), name)
+    browser = browsers[name]
+    yield browser
+    browser.driver.get("about:blank")
+    assert browser.errors() == []
+
+
+@pytest.fixture
+def dashboard(rig):
+    """On the default broker."""
+    return start_dashboard(rig)
 
 
 @pytest.fixture(scope="session")

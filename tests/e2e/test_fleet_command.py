@@ -10,7 +10,7 @@ import time
 import pytest
 
 from harness import run, wait_for
-from harness.fleet import (GROUP, PASSWORD, Operator, guarded_broker, member, operator_as, states,
+from harness.fleet import (GROUP, OVERLAY_RULES, PASSWORD, Operator, guarded_broker, member, operator_as, states,
                            subscriber_as, wait_ready)
 from harness.remote import desire
 
@@ -195,7 +195,8 @@ def test_a_group_call_fails_unless_all_answer_ok(rig, subscriber):
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
 def test_each_role_gets_the_truth_behind_the_access_rules(rig, version):
-    broker = guarded_broker(rig, ["dock-1", "operator", "dashboard", "viewer", "stranger"])
+    broker = guarded_broker(rig, ["dock-1", "operator", "dashboard", "viewer", "stranger"],
+                            without=OVERLAY_RULES)
     witness = subscriber_as(rig, "operator")
     wait_ready(witness, member(rig, "dock-1", mqtt={"username": "dock-1", "password": PASSWORD},
                                readers={"door": rig.simulator(tags=1, rate=1).reader_config()}))

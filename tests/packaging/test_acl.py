@@ -20,15 +20,15 @@ COMMANDERS = {"dashboard", "operator"}
 RIGHTS = {
     "GATEWAY/status": ({"dock-1"}, WATCHERS),
     "GATEWAY/health": ({"dock-1"}, WATCHERS - {"consumer"}),
-    "GATEWAY/config": ({"dock-1"}, {"operator"}),
+    "GATEWAY/config": ({"dock-1"}, COMMANDERS),
     "GATEWAY/events": ({"dock-1"}, WATCHERS),
     "GATEWAY/presence": ({"dock-1"}, WATCHERS),
     "GATEWAY/check": ({"dock-1"}, {"operator"}),
     "GATEWAY/cmd": (COMMANDERS, {"dock-1", "operator"}),
     "GATEWAY/reply": ({"dock-1"}, COMMANDERS),
-    "GATEWAY/desired": ({"operator"}, {"dock-1", "operator"}),
+    "GATEWAY/desired": (COMMANDERS, {"dock-1", *COMMANDERS}),
     "@GROUP/cmd": (COMMANDERS, {"dock-1", "operator"}),
-    "@GROUP/desired": ({"operator"}, {"dock-1", "operator"}),
+    "@GROUP/desired": (COMMANDERS, {"dock-1", *COMMANDERS}),
     "GATEWAY/READER/status": ({"dock-1"}, WATCHERS),
     "GATEWAY/READER/tags": ({"dock-1"}, WATCHERS),
     "GATEWAY/READER/events": ({"dock-1"}, WATCHERS),
@@ -133,7 +133,8 @@ def test_tying_client_ids_to_users_keeps_one_from_displacing_another(rig):
 
 @pytest.fixture
 def dock(rig):
-    """dock-1 at work behind the rules. The broker must have refused nothing by the end."""
+    """dock-1 at work behind the rules. By the end the broker must have refused nothing but the
+    one request with which a viewer's dashboard learns that it may send none."""
     broker = guarded_broker(rig)
     operator = login(rig, "operator")
     sim = rig.simulator(tags=3, rate=50)
@@ -142,7 +143,8 @@ def dock(rig):
     operator.wait_state(gateway="dock-1")
     operator.wait_state("online", "door", "dock-1")
     yield gateway, sim, operator
-    assert "Denied" not in broker.log()
+    refusals = re.findall("Denied.*", broker.log())
+    assert len(refusals) <= 1 and all("from viewer-dashboard-" in line for line in refusals)
 
 
 def test_a_gateway_does_all_its_work(rig, dock):
@@ -191,6 +193,8 @@ def test_an_operator_commands_and_configures(rig, dock):
 @pytest.mark.parametrize("user", ["viewer", "dashboard"])
 def test_a_dashboard_works(rig, dock, user):
     file = as_user(rig, user).config_path
+    if user == "viewer":
+        dock[2].result("config.patch", {"patch": {"gateway": {"health_s": 1}}}, gateway="dock-1")
     dashboard = start_dashboard(rig, "-c", file, broker=False)
     dashboard.wait_reader(gateway="dock-1")
     events = rig.own(Events(dashboard.open("/api/events?gateway=dock-1&reader=door")))
@@ -198,3 +202,4 @@ def test_a_dashboard_works(rig, dock, user):
     if user == "dashboard":
         assert dashboard.command("gateway.info", gateway="dock-1").json["ok"]
         assert dashboard.command("reader.info", gateway="dock-1", reader="door").json["ok"]
+        assert dashboard.roll_out({"reports": {"gs1": True}}).json["ok"]

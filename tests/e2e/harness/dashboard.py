@@ -5,10 +5,18 @@ import http.client
 import json
 import threading
 
+import pytest
+
+from .fleet import PASSWORD
 from .process import Process, program
 from .waiting import TIMEOUT_S, free_port, wait_for
 
 TOKEN = "a-token-for-tests"
+SGTIN = "3074257BF7194E4000001A85"
+OTHER = "111122223333444455556666"
+MARKUP = "<img src=x onerror=alert(1)>"
+
+in_both_browsers = pytest.mark.parametrize("page", ["chromium", "firefox"], indirect=True)
 
 Response = collections.namedtuple("Response", "status headers text json")
 
@@ -51,6 +59,11 @@ class Dashboard(Process):
     def command(self, op, args=None, gateway="gw", **fields):
         return self.request("/api/command", {"gateway": gateway, "op": op, "args": args, **fields})
 
+    def roll_out(self, config=None, **fields):
+        """To the group "warehouse", unless a gateway or another group is named."""
+        owner = {} if "gateway" in fields else {"group": "warehouse"}
+        return self.request("/api/overlay", {**owner, "config": config, **fields})
+
     def gateways(self):
         return {one["gateway"]: one for one in self.request("/api/fleet").json["gateways"]}
 
@@ -81,6 +94,22 @@ def start_dashboard(rig, *args, broker=True, **more):
     """On the rig's default broker, unless broker=False."""
     flags = ["--broker", rig.default_broker().url] if broker else []
     return rig.launch(Dashboard(rig.new_folder("dashboard"), [*flags, *args], **more))
+
+
+def dashboard_as(rig, user, version="5"):
+    """Behind the access rules of fleet.guarded_broker()."""
+    file = rig.new_folder("login") / "dashboard.json"
+    file.write_text(json.dumps({"mqtt": {"username": user, "password": PASSWORD,
+                                         "version": version}}))
+    return start_dashboard(rig, "-c", file).wait_broker()
+
+
+def start_door(rig, dashboard, driver="r600", sim=None, reader=None, **config):
+    """The gateway "gw" with a reader "door", as a pair, once the dashboard sees them online."""
+    sim = rig.simulator(driver, **{"tags": [SGTIN, OTHER], "rate": 40, **(sim or {})})
+    gateway = rig.gateway({"readers": {"door": sim.reader_config(**(reader or {}))}, **config})
+    dashboard.wait_reader()
+    return sim, gateway
 
 
 class Events:
@@ -119,9 +148,9 @@ def health(gateway, readers, stream="s1", **more):
             "readers": readers, **more}
 
 
-def publish_all(subscriber, messages):
+def publish_all(subscriber, messages, retain=False):
     """Pairs of topic and JSON, without waiting for each in turn."""
-    sent = [subscriber.client.publish(topic, json.dumps(payload), qos=1)
+    sent = [subscriber.client.publish(topic, json.dumps(payload), qos=1, retain=retain)
             for topic, payload in messages]
     wait_for(lambda: all(one.is_published() for one in sent), "the broker to take them all")
 

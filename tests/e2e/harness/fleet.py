@@ -11,6 +11,8 @@ from .waiting import TIMEOUT_S, wait_for
 
 GROUP = "warehouse"
 PASSWORD = "for-tests"
+# What a dashboard's login lacks under the rules of earlier releases.
+OVERLAY_RULES = ("topic read rfid/+/config", "topic readwrite rfid/+/desired")
 
 
 class Operator:
@@ -80,12 +82,16 @@ def wait_ready(subscriber, *gateways):
         subscriber.wait_payload(f"rfid/{gateway.id}/config")
 
 
-def guarded_broker(rig, users, config="", more_rules=""):
-    """A Mosquitto with the documented access rules, and the default length of its queue."""
+def guarded_broker(rig, users, config="", more_rules="", without=()):
+    """A Mosquitto with the documented access rules, less the lines `without`, and the default
+    length of its queue."""
     folder = rig.new_folder("access")
     (folder / "users").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
     subprocess.run(["mosquitto_passwd", "-U", folder / "users"], check=True)
-    (folder / "acl").write_text((ROOT / "config/examples/mosquitto.acl").read_text() + more_rules)
+    rules = (ROOT / "config/examples/mosquitto.acl").read_text().splitlines()
+    assert set(without) <= set(rules)
+    (folder / "acl").write_text("".join(f"{rule}\n" for rule in rules if rule not in without)
+                                + more_rules)
     # With the harness's unlimited queue, Mosquitto 2.0.11 hangs up at each refusal.
     return rig.broker(f"password_file {folder}/users\nacl_file {folder}/acl\n"
                       f"max_queued_messages 1000\n{config}", anonymous=False)

@@ -1,0 +1,29 @@
+// JSON as people type it. The dashboard reads it with the gateway's own parser, so it may have
+// whatever the configuration file may.
+
+/** @import { Failure } from "./types.js" */
+import { request } from "./commands.js";
+
+/** The result has `value`, and `lines` by dotted path. @param {string} text */
+export function parseJson(text) {
+  return request("api/parse/json", text);
+}
+
+/** @param {Failure} error */
+export function describeJsonError({ line, message }) {
+  return line ? `Line ${line}: ${message}` : message;
+}
+
+/**
+ * Gives a gateway's error the line of the key that it names, or of the nearest one above that.
+ * @param {Failure} error
+ * @param {Record<string, number>} lines
+ * @returns {Failure}
+ */
+export function locate(error, lines) {
+  const named = error.message.replace(/^rolled back: /, "");
+  const paths = Object.keys(lines)
+    .filter((path) => named.startsWith(path) && /^[.:[ ]/.test(named.slice(path.length)))
+    .sort((a, b) => b.length - a.length);
+  return { ...error, line: lines[paths[0]] };
+}

@@ -1,0 +1,64 @@
+// A zone of presence, as a box to tick for each antenna.
+
+/** @import { FormContext, Part } from "./config-form.js" */
+import { el, morph } from "./dom.js";
+import { byName, plain } from "./format.js";
+import { itemsOf, keysOf } from "./tree.js";
+
+const USUAL_PORTS = 4;
+const MAX_PORTS = 32;
+
+/** @param {string[]} path @param {FormContext} context @returns {Part} */
+export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
+  const zone = path[path.length - 1];
+  const rows = el("div");
+  const element = el("fieldset", { class: "zone" }, el("legend", {}, zone), rows);
+  const ticked = () => itemsOf(draft.valueAt(path)).map(plain);
+
+  /** @param {string} value @param {string} text */
+  function box(value, text) {
+    const input = el("input", { type: "checkbox", value, "aria-label": `${value} in ${zone}` });
+    return el("label", { class: "check" }, input, text);
+  }
+
+  /** @param {string} reader @param {number} [ports] */
+  function row(reader, ports = USUAL_PORTS) {
+    const named = ticked().map((entry) =>
+      entry.startsWith(`${reader}:`) ? Number(entry.split(":")[1]) : 0,
+    );
+    const count = Math.min(Math.max(ports, ...named) || USUAL_PORTS, MAX_PORTS);
+    const numbers = Array.from({ length: count }, (_, index) => String(index + 1));
+    return el(
+      "div",
+      { class: "antennas" },
+      el("span", {}, reader),
+      box(reader, "all"),
+      ...numbers.map((antenna) => box(`${reader}:${antenna}`, antenna)),
+    );
+  }
+
+  function update() {
+    const ports = antennaPorts();
+    const known = [...ports.keys(), ...keysOf(draft.valueAt(["readers"]))].filter(
+      (name) => name !== "*" && !draft.isDeleted(["readers", name]),
+    );
+    const readers = [...new Set([...known, ...ticked().map((entry) => entry.split(":")[0])])];
+    morph(
+      rows,
+      ...readers.sort(byName).map((reader) => row(reader, ports.get(reader))),
+      !readers.length && el("p", { class: "muted" }, "There is no reader yet."),
+    );
+    for (const input of rows.querySelectorAll("input"))
+      input.checked = ticked().includes(input.value);
+    element.disabled = isLocal(path);
+  }
+
+  rows.addEventListener("change", () => {
+    const entries = [...rows.querySelectorAll("input")]
+      .filter((one) => one.checked)
+      .map((one) => one.value);
+    draft.set(path, entries.length ? entries : undefined);
+    changed();
+  });
+  return { element, update };
+}
