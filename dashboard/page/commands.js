@@ -2,6 +2,7 @@
 
 /** @import { Json, Reply, Scope } from "./types.js" */
 import { authorization, hasToken } from "./token.js";
+import { parsePrintable } from "./tree.js";
 
 const MAX_PAGES = 10000;
 
@@ -22,7 +23,8 @@ export async function request(path, body) {
   if (!hasToken()) return { ok: false, error: { code: "unauthorized", message: "sign in first" } };
   try {
     const method = body === undefined ? "GET" : "POST";
-    const reply = await (await fetch(path, { method, headers: authorization(), body })).json();
+    const response = await fetch(path, { method, headers: authorization(), body });
+    const reply = parsePrintable(await response.text());
     if (reply.ok) return { ok: true, result: reply.result ?? {} };
     const { code, message = "", line } = reply.error;
     return { ok: false, error: { code, message: String(message), line } };
@@ -50,7 +52,7 @@ export function send(scope, op, args = {}, options = {}) {
  * @returns {Json}
  */
 function join(pages) {
-  if ("json_part" in pages[0]) return JSON.parse(pages.map((page) => page.json_part).join(""));
+  if ("json_part" in pages[0]) return parsePrintable(pages.map((page) => page.json_part).join(""));
   const whole = { ...pages[0] };
   delete whole.next_cursor;
   for (const [key, first] of Object.entries(whole)) {

@@ -104,7 +104,7 @@ export class ConfigEditor {
           this.#problem,
           el("span", { class: "help" }, help),
         ),
-        el("div", { class: "actions" }, this.reviewButton, this.#discard),
+        el("div", { class: "actions review" }, this.reviewButton, this.#discard),
         this.outcome,
       ),
     );
@@ -121,6 +121,7 @@ export class ConfigEditor {
       if (draft.error) this.outcome.replaceChildren(answer({ ok: false, error: draft.error }));
       else if (this.element.reportValidity()) await review(lines);
       this.refresh();
+      if (this.outcome.hasChildNodes()) this.outcome.scrollIntoView({ block: "nearest" });
     });
   }
 
@@ -137,6 +138,7 @@ export class ConfigEditor {
     const { draft } = this;
     if (this.#box.value !== draft.text) this.#box.value = draft.text;
     this.#problem.textContent = draft.error ? describeJsonError(draft.error) : "";
+    this.element.classList.toggle("edited", draft.isEdited);
     this.#discard.hidden = !draft.isEdited;
     this.#boxCard.hidden = this.#isReadOnly;
     // An edit in a form writes the text anew, which would lose what is typed there and not yet read.

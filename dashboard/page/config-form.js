@@ -6,7 +6,7 @@
 import { button, el, morph, onEnter } from "./dom.js";
 import { Field } from "./fields.js";
 import { byName, label } from "./format.js";
-import { keysOf, isSame, valueAt } from "./tree.js";
+import { differences, isSame, keysOf, replacement, valueAt } from "./tree.js";
 import { zonePicker } from "./zone-picker.js";
 
 /**
@@ -66,7 +66,8 @@ function keyPart(param, path, context) {
   // Another layer may give what this one leaves out.
   field.control.required = false;
   field.changed = () => {
-    if (!isSame(field.value, draft.valueAt(path))) draft.set(path, field.value, param.secret);
+    const value = replacement(valueAt(draft.base, path), field.value);
+    if (!isSame(field.value, draft.valueAt(path))) draft.set(path, value, param.secret);
     context.changed();
   };
   const block = Object.hasOwn(NAMED_IN, param.name) ? NAMED_IN[param.name] : undefined;
@@ -78,7 +79,8 @@ function keyPart(param, path, context) {
 
   function update() {
     const value = draft.valueAt(path);
-    const isNew = !isSame(value, shown.value) && !isSame(value, field.value);
+    const isNew =
+      !isSame(value, shown.value) && differences({ value }, { value: field.value }).length > 0;
     if (isNew || shown.starts !== draft.starts) field.show(value);
     shown = { value, starts: draft.starts };
     field.control.disabled = Boolean(param.local_only) || context.isLocal(path);

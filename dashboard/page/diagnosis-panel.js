@@ -11,7 +11,7 @@ import { fields, onSubmit } from "./fields.js";
 import { NOTHING, counted, duration, number, plain } from "./format.js";
 import { strengthText } from "./tag-rows.js";
 import { GONE_AFTER_MS, strengthOf } from "./tag-store.js";
-import { entriesOf, keysOf, recordsOf } from "./tree.js";
+import { entriesOf, keysOf, leaves, recordsOf } from "./tree.js";
 import { card, empty, grid, loading, pill } from "./widgets.js";
 
 const SELFTEST_TIMEOUT_MS = 180000;
@@ -71,7 +71,7 @@ function selftestReport(target, report) {
     pill(plain(result), TONES[result] ?? "idle"),
     reason
       ? plain(reason)
-      : entriesOf(value)
+      : leaves(value)
           .map(([key, item]) => `${key}: ${plain(item)}`)
           .join(" · "),
   ]);
@@ -95,7 +95,7 @@ function selftestReport(target, report) {
 
 /** @param {Remote} target */
 function selftestCard(target) {
-  const outcome = el("div", { class: "form" });
+  const outcome = el("div", { class: "form checks" });
   const form = el(
     "form",
     { class: "padded form" },

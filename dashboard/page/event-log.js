@@ -42,6 +42,8 @@ export class EventLog {
   name = "Events";
   #body = el("div");
   element = card("Events", this.#body);
+  /** When events may last have been missed, in words; empty if never. */
+  missed = "";
   /** The newest first. @type {Row[]} */
   #rows = [];
   #withoutRepeats = repeatFilter();
@@ -68,6 +70,7 @@ export class EventLog {
     const dropped = about?.dropped_events ?? 0;
     if ((this.#wasLive && !live) || dropped > this.#dropped) {
       const why = live ? "This browser was too slow" : "The page lost its connection";
+      this.missed = `${why} at ${clock(time)}, so some may be missing.`;
       this.#add([{ time, type: "Missed", detail: `${why}, so events may be missing here.` }]);
     }
     this.#wasLive = live;

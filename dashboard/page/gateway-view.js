@@ -83,7 +83,7 @@ export function gatewayView(name) {
   const events = new EventLog();
   const overview = overviewPanel(presence, events);
   const configuration = new ConfigPanel(config, topic);
-  const rules = rulesPanel(name);
+  const rules = rulesPanel(name, events);
   const panels = [
     configuration,
     overlayPanel(topic),

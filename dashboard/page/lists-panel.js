@@ -6,7 +6,7 @@ import { answer } from "./answer.js";
 import { send } from "./commands.js";
 import { button, el, isShown, morph, onAction } from "./dom.js";
 import { fields, onSubmit } from "./fields.js";
-import { NOTHING, byName, clock, counted, number, plain } from "./format.js";
+import { byName, clock, counted, number, plain } from "./format.js";
 import { asWritten, exportList, importList } from "./list-transfer.js";
 import { keysOf, recordsOf, valueAt } from "./tree.js";
 import { empty, grid, loading } from "./widgets.js";
@@ -69,7 +69,7 @@ export class ListsPanel {
       this.#file,
       exporter,
     );
-    this.#card = el("section", { class: "card" }, header, this.#entries, this.#adder);
+    this.#card = el("section", { class: "card" }, header, this.#adder, this.#entries);
     this.element = el("div", { class: "stack" }, this.#outcome, this.#absent, this.#card);
   }
 
@@ -84,7 +84,10 @@ export class ListsPanel {
       list: this.#chooser.value,
       tags: [entry],
     });
-    this.#outcome.replaceChildren(answer(reply));
+    const { added, removed } = reply.ok ? reply.result : {};
+    const undone = op === "list.add" ? "was in the list already" : "was not in the list";
+    const what = added ? "is added" : removed ? "is removed" : undone;
+    this.#outcome.replaceChildren(answer(reply, `${entry.epc} ${what}`));
     this.#dueMs = 0;
     return reply.ok;
   }
@@ -128,8 +131,8 @@ export class ListsPanel {
       };
       return [
         el("span", { class: "mono" }, plain(epc)),
-        el("span", { class: "mono" }, plain(tid)),
-        name ? plain(name) : NOTHING,
+        el("span", { class: "mono" }, tid && plain(tid)),
+        name && plain(name),
         canChange && el("button", attributes, "Remove"),
       ];
     });

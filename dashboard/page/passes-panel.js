@@ -1,5 +1,6 @@
 // The passes that have ended since a reader's view was opened, with their direction and contents.
 
+/** @import { EventLog } from "./event-log.js" */
 /** @import { Remote } from "./remote.js" */
 /** @import { Json } from "./types.js" */
 import { downloadCsv } from "./csv.js";
@@ -131,14 +132,15 @@ function contentsOf(pass, target) {
   ];
 }
 
-/** @param {Remote} target */
-export function passesPanel(target) {
+/** @param {Remote} target @param {EventLog} log */
+export function passesPanel(target, log) {
   /** The oldest first. @type {Map<string, {parts: Json[], element: HTMLDetailsElement}>} */
   const passes = new Map();
   const none = empty(
     "No pass has ended while this page was open",
     "A reader needs a pass block in the gateway's configuration.",
   );
+  const missed = el("footer", { hidden: true });
   const list = el("div", { class: "passes" });
 
   /** @param {{parts: Json[], element: HTMLDetailsElement}} entry */
@@ -171,5 +173,10 @@ export function passesPanel(target) {
     }
   }
 
-  return { name: "Passes", element: card("Passes", none, list), take };
+  function update() {
+    missed.hidden = !log.missed;
+    missed.textContent = log.missed;
+  }
+
+  return { name: "Passes", element: card("Passes", none, list, missed), take, update };
 }

@@ -67,10 +67,10 @@ export function readerView(gatewayName, name) {
   const table = new TagTable(target, reads);
   const chart = rateChart(reads);
   const presence = new PresenceCard(host);
-  const passes = passesPanel(target);
+  const events = new EventLog();
+  const passes = passesPanel(target, events);
   const settings = new SettingsPanel(target);
   const diagnosis = diagnosisPanel(target, reads);
-  const events = new EventLog();
   const inventory = inventoryButton(target);
   const live = el(
     "div",
@@ -103,7 +103,7 @@ export function readerView(gatewayName, name) {
     reads.update(host.isOnline);
     table.update(state, reader);
     diagnosis.update(gateway, reader);
-    [chart, presence, settings].forEach((part) => part.update());
+    [chart, presence, passes, settings].forEach((part) => part.update());
   }
 
   /** @param {string} kind @param {Json} message */

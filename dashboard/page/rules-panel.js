@@ -1,5 +1,6 @@
 // The rules that have fired since the view was opened.
 
+/** @import { EventLog } from "./event-log.js" */
 /** @import { Json, State } from "./types.js" */
 import { healthAge } from "./condition.js";
 import { el, isShown, morph } from "./dom.js";
@@ -30,8 +31,8 @@ function cellsOf(event) {
   ];
 }
 
-/** @param {string} gateway */
-export function rulesPanel(gateway) {
+/** @param {string} gateway @param {EventLog} log */
+export function rulesPanel(gateway, log) {
   /** The newest first. @type {Json[]} */
   let events = [];
   const totals = el("span", { class: "muted" });
@@ -66,6 +67,7 @@ export function rulesPanel(gateway) {
             "No rule has fired while this page was open",
             "Rules are made under Configuration.",
           ),
+      log.missed !== "" && el("footer", {}, log.missed),
     );
   }
 

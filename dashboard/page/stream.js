@@ -2,6 +2,7 @@
 
 /** @import { Json, Scope } from "./types.js" */
 import { authorization } from "./token.js";
+import { parsePrintable } from "./tree.js";
 
 const RETRY_MS = 2000;
 // The server sends something every second.
@@ -14,16 +15,6 @@ const SILENCE_MS = 15000;
  * @property {(reason: string) => void} lost It goes on trying
  * @property {() => void} refused The token is wrong, and it has stopped
  */
-
-/**
- * Drops every `toString` key. Anyone on the broker can publish an object where text belongs, and
- * one with that key would throw when it is shown.
- * @param {string} key
- * @param {unknown} value
- */
-function printable(key, value) {
-  return key === "toString" ? undefined : value;
-}
 
 /**
  * @param {ReadableStream<Uint8Array>} body
@@ -40,7 +31,7 @@ async function readEvents(body, listener, heard) {
     rest = blocks.pop() ?? "";
     for (const block of blocks) {
       const [name, data] = block.split("\n").map((line) => line.slice(line.indexOf(" ") + 1));
-      listener.event(name, JSON.parse(data, printable));
+      listener.event(name, parsePrintable(data));
     }
   }
 }

@@ -3,6 +3,15 @@
 
 /** @import { Json } from "./types.js" */
 
+/**
+ * Drops every `toString` key, since an object with one would throw when it is shown as text.
+ * @param {string} text
+ */
+export function parsePrintable(text) {
+  if (!text.includes('"toString"')) return JSON.parse(text);
+  return JSON.parse(text, (key, value) => (key === "toString" ? undefined : value));
+}
+
 /** @param {unknown} value @returns {value is Json} */
 export function isObject(value) {
   return typeof value === "object" && value !== null && !Array.isArray(value);
@@ -95,4 +104,15 @@ export function differences(before, after, changedKeys = []) {
   return [...new Set([...old.keys(), ...fresh.keys()])]
     .map((name) => ({ name, before: old.get(name), after: fresh.get(name) }))
     .filter((one) => !isSame(one.before, one.after) || changedKeys.includes(one.name));
+}
+
+/** The patch that makes `before` exactly `after`. @param {unknown} before @param {unknown} after @returns {unknown} */
+export function replacement(before, after) {
+  if (!isObject(before) || !isObject(after)) return after;
+  const deleted = keysOf(before).map((key) => [key, null]);
+  const given = entriesOf(after).map(([key, item]) => [
+    key,
+    replacement(valueAt(before, [key]), item),
+  ]);
+  return Object.fromEntries([...deleted, ...given]);
 }

@@ -21,19 +21,25 @@ export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
     return el("label", { class: "check" }, input, text);
   }
 
-  /** @param {string} reader @param {number} [ports] */
-  function row(reader, ports = USUAL_PORTS) {
-    const named = ticked().map((entry) =>
-      entry.startsWith(`${reader}:`) ? Number(entry.split(":")[1]) : 0,
-    );
-    const count = Math.min(Math.max(ports, ...named) || USUAL_PORTS, MAX_PORTS);
+  /** Not every reader tells its ports. @param {string} reader @param {number} [ports] */
+  function row(reader, ports) {
+    const named = ticked()
+      .filter((entry) => entry.startsWith(`${reader}:`))
+      .map((entry) => entry.split(":")[1]);
+    const inUse = itemsOf(draft.valueAt(["readers", reader, "settings", "antennas"]));
+    const known = [...named, ...inUse].map((antenna) => Number(antenna) || 0);
+    const count = Math.min(Math.max(ports || USUAL_PORTS, ...known), MAX_PORTS);
     const numbers = Array.from({ length: count }, (_, index) => String(index + 1));
     return el(
       "div",
       { class: "antennas" },
       el("span", {}, reader),
-      box(reader, "all"),
-      ...numbers.map((antenna) => box(`${reader}:${antenna}`, antenna)),
+      el(
+        "div",
+        {},
+        box(reader, "all"),
+        ...numbers.map((antenna) => box(`${reader}:${antenna}`, antenna)),
+      ),
     );
   }
 

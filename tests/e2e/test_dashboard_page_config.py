@@ -70,7 +70,7 @@ def test_a_site_is_set_up_with_forms_alone(rig, subscriber, dashboard, page):
     page.fill({"reports.format": "epcis", "reports.filter.include": "3074*"})
     page.unfold("presence.zones")
     page.type("[aria-label='Name of a new zone']", "yard\n")
-    for antenna in (1, 2):
+    for antenna in (2, 3, 1, 3):
         page.click_on(f"[aria-label='door:{antenna} in yard']")
     page.unfold("lists")
     page.type("[aria-label='Name of a new list']", "staff\n")
@@ -232,6 +232,16 @@ def test_a_wrong_field_or_a_rollback_keeps_the_draft(rig, subscriber, dashboard,
     assert "********" in page.value("patch") and "11223344" not in page.value("patch")
     wait_for(lambda: [request for request in subscriber.payloads("rfid/gw/cmd")
                       if "11223344" in json.dumps(request)], "the password to be sent")
+
+
+def test_a_json_field_replaces_its_whole_object(rig, subscriber, dashboard, page):
+    start_door(rig, dashboard, "d840", reader={"options": {"tid_words": 4, "scan_time_ms": 400}})
+    page.open(dashboard, PAGE).unfold("readers.door")
+    page.fill({"readers.door.options": "{\"scan_time_ms\": 500,}"})
+    wait_for(lambda: '"scan_time_ms": 500' in page.value("patch"), "the field to be read")
+    apply(page)
+    options = in_force(subscriber)["readers"]["door"]["options"]
+    assert (options["scan_time_ms"], options.get("tid_words", 6)) == (500, 6)
 
 
 def test_a_change_of_broker_is_on_trial_until_its_event(rig, dashboard, page):

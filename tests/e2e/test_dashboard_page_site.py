@@ -53,6 +53,8 @@ def test_rule_events_say_whether_the_output_was_pulsed(rig, dashboard, page):
     page.wait_text(".grid tr", "open", "door", SGTIN, MARKUP, "Pulsed")
     assert "Pulsed" not in page.wait_text(".grid tr", "stranger", OTHER)
     assert sim.journal("output")
+    dashboard.restart()
+    page.wait_text("footer", "lost its connection", "some may be missing")
 
 
 @in_both_browsers
@@ -78,7 +80,7 @@ def test_a_list_goes_through_csv_files_unchanged(rig, subscriber, dashboard, pag
     page.click(f"Remove {uri}")
     page.fill(epc=SGTIN, name="Van 7")
     page.click("Add entry")
-    page.wait_text(".answer", "entries 6003", "added 1")
+    page.wait_text(".answer", f"{SGTIN} is added", "entries 6003")
     page.wait_gone(".grid tr", uri)
 
     file.write_bytes(exported)
