@@ -57,7 +57,7 @@ void event_streams_free(struct event_streams *streams) {
 
 static void wake(struct event_stream *stream) {
     if (stream->suspended)
-        MHD_resume_connection(stream->connection);
+        resume_connection(stream->connection, &stream->all->broker->waker);
     stream->suspended = false;
 }
 

@@ -67,7 +67,7 @@ static void finish(struct pending_command *command) {
             commands->waiting[kept++] = commands->waiting[i];
     }
     commands->count = kept;
-    MHD_resume_connection(command->connection);
+    resume_connection(command->connection, &commands->broker->waker);
 }
 
 static void abandon(struct pending_command *command, const char *reason) {

@@ -58,7 +58,7 @@ void pending_overlays_free(struct pending_overlays *all) {
 
 static void finish(struct pending_overlay **place) {
     overlay_unfollow((*place)->overlay);
-    MHD_resume_connection((*place)->connection);
+    resume_connection((*place)->connection, &(*place)->all->broker->waker);
     *place = NULL;
 }
 
@@ -109,7 +109,7 @@ struct pending_overlay *pending_overlays_start(struct pending_overlays *all,
     MHD_suspend_connection(connection);
     struct pending_overlay **place = parse_request(pending, body) ? NULL : find_place(pending);
     if (!place) {
-        MHD_resume_connection(connection);
+        resume_connection(connection, &all->broker->waker);
         return pending;
     }
     pending->topic = broker_client_topic(all->broker, &pending->scope, "desired");

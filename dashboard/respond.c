@@ -102,6 +102,11 @@ enum MHD_Result respond_result(struct MHD_Connection *connection, struct value *
     return respond_json(connection, MHD_HTTP_OK, reply);
 }
 
+void resume_connection(struct MHD_Connection *connection, const struct waker *loop) {
+    MHD_resume_connection(connection);
+    waker_wake(loop);
+}
+
 struct piecewise_response {
     struct piecewise_body body;
     struct buffer unsent;

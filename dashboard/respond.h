@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/value.h"
+#include "base/waker.h"
 
 #include <microhttpd.h>
 
@@ -20,6 +21,9 @@ enum MHD_Result respond_error(struct MHD_Connection *connection, unsigned http_s
 enum MHD_Result respond_failure(struct MHD_Connection *connection, const struct error *error);
 /* In the shape of a gateway's good reply. Takes over the result. */
 enum MHD_Result respond_result(struct MHD_Connection *connection, struct value *result);
+
+/* libmicrohttpd sees that a connection is resumed only at its next run, so this wakes the loop. */
+void resume_connection(struct MHD_Connection *connection, const struct waker *loop);
 
 /* A long body that is written only as fast as the client reads, so that it costs no memory. */
 struct piecewise_body {
