@@ -291,6 +291,10 @@ static bool take_readers(struct fleet *fleet, struct watched_gateway *gateway,
         if (!reader)
             continue;
         value_replace(reader->fields, value_copy(fields));
+        /* Earlier versions give a rate of 0 before there has been time to read. */
+        if (value_int(gateway->fields, "uptime_s", -1) == 0 &&
+            value_real(fields, "reads_per_s", 0) == 0)
+            value_free(value_take(reader->fields, "reads_per_s"));
         const struct value *stream = value_get(gateway->fields, "stream");
         if (stream)
             value_put(reader->fields, "stream", value_copy(stream));

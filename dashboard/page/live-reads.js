@@ -114,6 +114,8 @@ export class LiveReads {
       reply = await this.#ask(timeOf() - FIRST_LOOK_BACK_MS);
     if (!reply.ok || !timeOf()) {
       this.problem = reply.ok ? "its answer has no time" : reply.error.message;
+      if (!reply.ok && reply.error.code === "unknown_op")
+        this.problem = "the gateway's version lacks it";
       const isLasting = !reply.ok && ["forbidden", "unknown_op"].includes(reply.error.code);
       this.isFromReports ||= isLasting;
       this.#dueMs = performance.now() + (isLasting ? 12 : 1) * RETRY_MS;

@@ -107,13 +107,16 @@ def test_a_gateways_rate_is_that_of_the_readers_beside_it(rig, subscriber, dashb
                        {"state": "online", "inventory": "stopped", "stream": "s1"})
     wait_rates(0, None, None)
 
-    # An earlier version's first health has a rate of 0 for a reader that is yet to be found.
+    # An earlier version's first health has a rate of 0, whether or not the reader is found yet.
     subscriber.publish("rfid/gw/health", health("gw", {
         name: {"state": "connecting", "reads_per_s": 0} for name in "ab"}))
     subscriber.publish("rfid/gw/a/status",
                        {"state": "online", "inventory": "running", "stream": "s1"})
     dashboard.wait_reader(name="a")
     wait_rates(None, None, None)
+    subscriber.publish("rfid/gw/health",
+                       health("gw", {"a": {**READING, "reads_per_s": 0}, "b": READING}, uptime_s=0))
+    wait_rates(20, None, 20)
 
 
 @pytest.mark.parametrize("path", ["/metrics", "/api/fleet"])
