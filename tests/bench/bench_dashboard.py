@@ -1,5 +1,5 @@
-"""The dashboard with large fleets: its page with 1,000 real gateways, which have no readers, and its
-memory with 10,000 that exist only as health messages."""
+"""The dashboard with large fleets: its page with 1,000 real gateways, which have no readers, and
+its memory with 10,000 that exist only as health messages."""
 
 import collections
 import contextlib

@@ -67,7 +67,8 @@ def test_what_was_known_to_be_dead_stays_so_through_an_outage(rig, persistence):
     began = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(milliseconds=1)
     lost.kill()
     stopped.stop()
-    before = {name: dashboard.wait_gateway(in_state("offline"), name) for name in ("lost", "stopped")}
+    before = {name: dashboard.wait_gateway(in_state("offline"), name)
+              for name in ("lost", "stopped")}
     for name, gateway in before.items():
         assert gateway["reason"] == name
         assert datetime.datetime.fromisoformat(gateway["offline_since"]) >= began
@@ -120,7 +121,7 @@ def test_a_gateways_rate_is_that_of_the_readers_beside_it(rig, subscriber, dashb
 
 
 @pytest.mark.parametrize("path", ["/metrics", "/api/fleet"])
-def test_a_client_that_does_not_read_is_given_no_copy_of_the_fleet(rig, subscriber, dashboard, path):
+def test_a_client_that_does_not_read_costs_no_copy_of_the_fleet(rig, subscriber, dashboard, path):
     """So the end of its answer is written only once it reads, and shows a later change."""
     wait_subscribed(subscriber, dashboard)
     reader = {**READING, "model": "m" * 250, "serial": "s" * 250, "firmware": "f" * 250,

@@ -10,8 +10,8 @@ import time
 import pytest
 
 from harness import run, wait_for
-from harness.fleet import (GROUP, OVERLAY_RULES, PASSWORD, Operator, guarded_broker, member, operator_as, states,
-                           subscriber_as, wait_ready)
+from harness.fleet import (GROUP, OVERLAY_RULES, PASSWORD, Operator, guarded_broker, member,
+                           operator_as, states, subscriber_as, wait_ready)
 from harness.remote import desire
 
 VERSION = "0.9.9"

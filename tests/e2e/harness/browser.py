@@ -181,7 +181,8 @@ class Browser:
     def errors(self):
         """Exceptions and violations of the page's policy since the last call."""
         if self.name == "firefox":
-            found = re.findall(r"JavaScript error: http.*", (self.folder / "firefox.log").read_text())
+            log = (self.folder / "firefox.log").read_text()
+            found = re.findall(r"JavaScript error: http.*", log)
             fresh, self._errors_seen = found[self._errors_seen:], len(found)
             return fresh
         return [entry["message"] for entry in self.driver.get_log("browser")
