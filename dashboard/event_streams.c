@@ -87,8 +87,7 @@ static void add_gateway_if_changed(struct event_stream *stream,
     if ((!has_changed && !stream->walk_repeats_all) ||
         (*scope->gateway && !text_equal(scope->gateway, gateway->name)))
         return;
-    if (gateway->state != GATEWAY_REMOVED &&
-        (!*scope->group || gateway_is_in_group(gateway, scope->group))) {
+    if (gateway_is_in_scope(gateway, scope)) {
         struct value *record = gateway_record(stream->all->broker->fleet, gateway, now_ms);
         if (stream->overlay)
             overlay_add_outcome(stream->overlay, gateway, record);

@@ -23,10 +23,14 @@ static const struct value *groups_of(const struct watched_gateway *gateway) {
     return value_is(groups, VALUE_LIST) ? groups : NULL;
 }
 
-bool gateway_is_in_group(const struct watched_gateway *gateway, const char *group) {
+bool gateway_is_in_scope(const struct watched_gateway *gateway, const struct fleet_scope *scope) {
+    if (gateway->state == GATEWAY_REMOVED)
+        return false;
+    if (!*scope->group)
+        return !*scope->gateway || text_equal(scope->gateway, gateway->name);
     const struct value *groups = groups_of(gateway);
     for (size_t i = 0; i < value_count(groups); i++) {
-        if (text_equal(value_as_text(value_at(groups, i), NULL), group))
+        if (text_equal(value_as_text(value_at(groups, i), NULL), scope->group))
             return true;
     }
     return false;

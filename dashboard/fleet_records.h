@@ -9,6 +9,7 @@
  * "offline_before". Without the broker the state is "unknown", and "last_state" has the other. */
 struct value *gateway_record(const struct fleet *fleet, const struct watched_gateway *gateway,
                              int64_t now_ms);
-bool gateway_is_in_group(const struct watched_gateway *gateway, const char *group);
+/* False for one that is removed. */
+bool gateway_is_in_scope(const struct watched_gateway *gateway, const struct fleet_scope *scope);
 
 struct piecewise_body fleet_body(const struct broker_client *broker);

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/json.h"
+#include "dashboard/fleet_records.h"
 #include "gateway/remote/overlay_outcome.h"
 #include "gateway/schema/schema.h"
 
@@ -196,6 +197,40 @@ static struct value *parse_desired(struct bytes payload) {
     return desired;
 }
 
+/* A new outcome, or NULL. */
+static struct value *outcome_on(const struct followed_overlay *overlay,
+                                const struct watched_gateway *gateway) {
+    return overlay_outcome_of_topic((struct gateway_topics){gateway->status, gateway->config},
+                                    *overlay->scope.group ? overlay->scope.group : NULL,
+                                    overlay->current);
+}
+
+/* What the gateways that follow the topic say of its last overlay. */
+struct member_counts {
+    size_t unread; /* their config topic has not come */
+    size_t with_outcome;
+    size_t taken;
+    size_t rejected;
+};
+
+static struct member_counts count_members(const struct followed_overlay *overlay) {
+    struct member_counts counts = {0};
+    const struct fleet *fleet = overlay->all->broker->fleet;
+    for (size_t i = 0; i < fleet->count; i++) {
+        const struct watched_gateway *gateway = &fleet->gateways[i];
+        if (!gateway_is_in_scope(gateway, &overlay->scope))
+            continue;
+        struct value *outcome = outcome_on(overlay, gateway);
+        bool is_rejected = text_equal(value_text(outcome, "state", NULL), "rejected");
+        counts.unread += !gateway->config;
+        counts.with_outcome += outcome != NULL;
+        counts.taken += overlay_outcome_is_decided(outcome) && !is_rejected;
+        counts.rejected += is_rejected;
+        value_free(outcome);
+    }
+    return counts;
+}
+
 void overlays_take_desired(struct overlays *overlays, const struct fleet_scope *scope,
                            struct bytes payload) {
     struct followed_overlay *overlay = find(overlays, scope);
@@ -209,14 +244,16 @@ void overlays_take_desired(struct overlays *overlays, const struct fleet_scope *
         value_free(desired);
         return;
     }
+    struct member_counts members = count_members(overlay);
     struct value *replaced = overlay->current;
     overlay->current = desired;
-    if (!replaced && overlay->is_loaded) {
+    if (!replaced && overlay->is_loaded && !members.unread && !members.with_outcome) {
         replaced = value_new_record();
         value_put(replaced, "config", value_new_record());
     }
-    /* Publishing the same overlay again, or a malformed one, must not cost the way back. */
-    if (value_get(replaced, "config") &&
+    /* The way back is not to an overlay that is malformed, that no gateway would have, or that is
+     * the same as the new one. */
+    if (value_get(replaced, "config") && (members.taken || !members.rejected) &&
         !value_equal(value_get(replaced, "config"), value_get(desired, "config"))) {
         value_free(overlay->previous);
         overlay->previous = replaced;
@@ -294,9 +331,7 @@ struct value *overlay_describe(const struct followed_overlay *overlay) {
 void overlay_add_outcome(const struct followed_overlay *overlay,
                          const struct watched_gateway *gateway, struct value *record) {
     value_put_bool(record, "has_config", gateway->config != NULL);
-    struct value *outcome = overlay_outcome_of_topic(
-        (struct gateway_topics){gateway->status, gateway->config},
-        *overlay->scope.group ? overlay->scope.group : NULL, overlay->current);
+    struct value *outcome = outcome_on(overlay, gateway);
     if (outcome)
         value_put(record, "overlay", outcome);
 }

@@ -29,7 +29,7 @@ function departureOf({ reason, offline_since, offline_before }) {
   const when = offline_since
     ? `at ${clock(offline_since)}`
     : `before ${clock(offline_before ?? "")}`;
-  if (reason === "stopped") return `Stopped cleanly ${when}`;
+  if (reason === "stopped") return `Stopped or disconnected cleanly ${when}`;
   if (reason === "lost") return `Lost by the broker ${when}, with no clean stop`;
   return `Left the broker ${when}`;
 }

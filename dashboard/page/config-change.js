@@ -11,6 +11,10 @@ import { locate } from "./json-text.js";
 import { differences, itemsOf } from "./tree.js";
 import { loading } from "./widgets.js";
 
+const ON_TRIAL =
+  "It is kept only if the broker takes it. If it names another broker or prefix and is kept, the " +
+  "gateway stays offline here, and only a dashboard there shows the outcome.";
+
 // A trial and its rollback may each take two minutes.
 export const TRIAL_TIMEOUT_MS = 270000;
 
@@ -61,8 +65,7 @@ export async function reviewAndChange(target, op, args, outcome, lines = {}) {
   const reply = await command(target.scope, op, guarded, options);
   target.changes++;
   if (!reply.ok) showFailure(reply);
-  else if (reply.result.trial)
-    show(outcomeNotice("warn", "On trial", "It is kept only if the broker takes it."));
+  else if (reply.result.trial) show(outcomeNotice("warn", "On trial", ON_TRIAL));
   else
     show(
       answer(

@@ -52,10 +52,12 @@ export class ConfigEditor {
   /** For what came of the last review. */
   outcome = el("div");
   reviewButton = el("button", { class: "primary" }, "Review changes");
-  #discard = button(
-    "Discard",
-    () => (this.draft.reset(), this.outcome.replaceChildren(), this.refresh()),
-  );
+  #discard = button("Discard", () => {
+    this.draft.reset();
+    this.outcome.replaceChildren();
+    this.reviewButton.focus();
+    this.refresh();
+  });
   #forms = el("fieldset", { class: "padded" }, loading("Loading the keys…"));
   #problem = el("span", { class: "remark bad", "aria-live": "polite" });
   #box;
@@ -66,6 +68,7 @@ export class ConfigEditor {
   #gateways = [];
   #hasAskedSchema = false;
   #isReadOnly = true;
+  #isReviewing = false;
   #timer = 0;
   /** @type {FormContext} */
   #context;
@@ -119,10 +122,17 @@ export class ConfigEditor {
       const lines = await draft.readText();
       this.refresh();
       if (draft.error) this.outcome.replaceChildren(answer({ ok: false, error: draft.error }));
-      else if (this.element.reportValidity()) await review(lines);
+      else if (this.element.reportValidity()) await this.#whileLocked(() => review(lines));
       this.refresh();
       if (this.outcome.hasChildNodes()) this.outcome.scrollIntoView({ block: "nearest" });
     });
+  }
+
+  /** What was typed while a change is under way would go when that succeeds. @param {() => Promise<unknown>} action */
+  async #whileLocked(action) {
+    this.#isReviewing = true;
+    this.refresh();
+    await action().finally(() => (this.#isReviewing = false));
   }
 
   #takeText() {
@@ -140,9 +150,11 @@ export class ConfigEditor {
     this.#problem.textContent = draft.error ? describeJsonError(draft.error) : "";
     this.element.classList.toggle("edited", draft.isEdited);
     this.#discard.hidden = !draft.isEdited;
+    this.#box.readOnly = this.#discard.disabled = this.#isReviewing;
     this.#boxCard.hidden = this.#isReadOnly;
     // An edit in a form writes the text anew, which would lose what is typed there and not yet read.
-    this.#forms.disabled = this.#isReadOnly || draft.error !== undefined || draft.isUnread;
+    this.#forms.disabled =
+      this.#isReadOnly || this.#isReviewing || draft.error !== undefined || draft.isUnread;
     this.#form?.update();
   }
 

@@ -65,11 +65,18 @@ function keyPart(param, path, context) {
   const field = new Field(param, shown.value, path.join("."));
   // Another layer may give what this one leaves out.
   field.control.required = false;
+  field.refused = () => {
+    draft.setWrongText(path, field.control.value);
+    context.changed();
+  };
   field.changed = () => {
+    draft.setWrongText(path, undefined);
     const value = replacement(valueAt(draft.base, path), field.value);
     if (!isSame(field.value, draft.valueAt(path))) draft.set(path, value, param.secret);
     context.changed();
   };
+  const wrongText = draft.wrongText(path);
+  if (wrongText !== undefined) queueMicrotask(() => field.type(wrongText));
   const block = Object.hasOwn(NAMED_IN, param.name) ? NAMED_IN[param.name] : undefined;
   const names = el("datalist", { id: `names-${crypto.getRandomValues(new Uint32Array(1))}` });
   if (block) {
@@ -81,7 +88,8 @@ function keyPart(param, path, context) {
     const value = draft.valueAt(path);
     const isNew =
       !isSame(value, shown.value) && differences({ value }, { value: field.value }).length > 0;
-    if (isNew || shown.starts !== draft.starts) field.show(value);
+    const isWrong = draft.wrongText(path) !== undefined;
+    if ((isNew && !isWrong) || shown.starts !== draft.starts) field.show(value);
     shown = { value, starts: draft.starts };
     field.control.disabled = Boolean(param.local_only) || context.isLocal(path);
     morph(field.marks, ...badgesOf(param, path, context));
@@ -106,7 +114,7 @@ function existenceButton(name, path, { draft, changed, isLocal }) {
     return draft.valueAt(path) === undefined ? "Add" : "Remove";
   };
   const element = button("", () => {
-    if (actionOf() === "Keep") draft.undo(path);
+    if (actionOf() === "Keep") draft.keep(path);
     else draft.set(path, actionOf() === "Add" ? {} : undefined);
     changed();
   });
@@ -276,6 +284,7 @@ function blockPart(param, path, context, title = label(param.name)) {
     event.preventDefault();
     element.open = context.draft.valueAt(path) !== undefined;
   });
+  element.open = context.draft.hasWrongText(path);
   element.addEventListener("toggle", update);
   // The browser cannot point at a wrong field in a closed block.
   element.addEventListener("invalid", () => (element.open = true), true);

@@ -12,9 +12,9 @@ import { draftOf } from "./draft.js";
 import { findReader } from "./find-reader.js";
 import { clock, plain } from "./format.js";
 import { rolloutRemark } from "./rollout-table.js";
-import { withoutOldFrequencies } from "./settings-change.js";
-import { entriesOf, itemsOf, leaves, merge, recordsOf, valueAt, withValue } from "./tree.js";
-import { notice } from "./widgets.js";
+import { isSame, itemsOf, recordsOf, valueAt } from "./tree.js";
+import { doubtsAbout, overlayWith, underOverlay } from "./waiting-change.js";
+import { loading, notice } from "./widgets.js";
 
 const HELP =
   "The forms write this patch, and you can type it too, as in the file. Objects merge, and null " +
@@ -74,7 +74,10 @@ export class ConfigPanel {
       review: (lines) => (target.isOnline ? this.#patch(lines) : this.#leaveWaiting(lines)),
       beside: this.#inForce,
       context: {
-        sourceOf: (param, path) => config.sourceOf(param, path),
+        sourceOf: (param, path) =>
+          isSame(valueAt(draft.base, path), valueAt(config.shown?.config, path))
+            ? config.sourceOf(param, path)
+            : "waiting",
         isLocal: (path) => config.isLocal(path),
         findReader: () => findReader(target, draft, () => this.#editor.refresh()),
       },
@@ -101,28 +104,14 @@ export class ConfigPanel {
   async #leaveWaiting(lines) {
     const { draft, outcome } = this.#editor;
     if (!(await this.#overlay.untilLoaded(outcome))) return;
-    const overlayWith = (/** @type {Json} */ patch) => {
-      for (const [name, reader] of entriesOf(patch.readers)) {
-        const path = ["readers", name, "settings"];
-        const region = valueAt(draft.base, [...path, "region"]);
-        if (reader?.settings)
-          patch = withValue(patch, path, withoutOldFrequencies(reader.settings, region));
-      }
-      return merge(this.#overlay.config, patch, true);
-    };
-    const patched = itemsOf(this.#config.shown?.layer_keys?.patch);
-    const hidden = leaves(draft.patch)
-      .map(([key]) => key)
-      .filter((key) => patched.includes(key));
-    const warning = hidden.length
-      ? `A patch on the gateway will hide ${plain(hidden)}, until its patches are deleted.`
-      : "";
+    const { config: overlay, members } = this.#overlay;
     const change = {
-      shown: overlayWith(draft.patch),
-      whole: overlayWith(draft.withSecrets()),
+      shown: overlayWith(overlay, draft.patch, draft.base),
+      whole: overlayWith(overlay, draft.withSecrets(), draft.base),
       secretKeys: draft.secretKeys,
+      doubts: doubtsAbout(members[0], this.#config.shown, draft.patch),
     };
-    if (await this.#overlay.review({ ...change, lines, warning }, outcome)) draft.reset();
+    if (await this.#overlay.review({ ...change, lines }, outcome)) draft.reset();
   }
 
   /** A change of broker is answered before its trial, whose end is an event. @param {Json} message */
@@ -148,6 +137,8 @@ export class ConfigPanel {
     const gateway = state.fleet.get(target.name);
     if (!gateway || !isShown(this.element)) return;
     config.update(state.overlay?.reported);
+    // Until the values have come, the forms would show every key as unset.
+    const isAsking = target.isOnline && !config.shown && !config.failure;
     const known = config.shown ? "These are its last known values." : "Its values are not known.";
     morph(
       this.#notices,
@@ -162,15 +153,17 @@ export class ConfigPanel {
         notice("warn", "Remote changes are off.", "Its file has remote.enabled false."),
       ...(target.isOnline ? [] : this.#overlay.notices()),
       rolloutRemark(gateway, state.overlay),
+      isAsking && loading(`Asking ${target.name}…`),
     );
     this.#inForce.hidden = !config.shown;
     morph(this.#inForce, ...inForce(config, target.isOnline && !target.isReadOnly));
-    this.#editor.draft.base = config.shown?.config ?? {};
+    const isWaiting = !target.isOnline && gateway.overlay?.state === "not_taken";
+    const values = config.shown?.config ?? {};
+    this.#editor.draft.base = isWaiting ? underOverlay(values, this.#overlay.config) : values;
     this.#editor.reviewButton.textContent = target.isOnline
       ? "Review changes"
       : "Review a waiting change";
-    // Until the values have come, the forms would show every key as unset.
-    this.#editor.element.hidden = target.isOnline && !config.shown && !config.failure;
+    this.#editor.element.hidden = isAsking;
     this.#editor.update([gateway], target.isReadOnly);
   }
 }

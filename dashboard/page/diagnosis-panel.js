@@ -170,12 +170,13 @@ export function diagnosisPanel(target, reads) {
   function update(gateway, reader) {
     if (!isShown(element)) return;
     tools.hidden = target.isReadOnly;
-    const doubt = reads.isFromReports ? "These follow the reader's reports" : "Not current";
-    morph(
-      antennas,
-      target.isOnline ? antennaTable(reads, gateway, reader) : empty("The reader is not online"),
-      target.isOnline && Boolean(reads.problem) && el("footer", {}, `${doubt}: ${reads.problem}`),
-    );
+    if (!target.isOnline) return morph(antennas, empty("The reader is not online"));
+    if (reads.problem && !reads.isFromReports)
+      return morph(antennas, empty("Not known", reads.problem));
+    const doubt =
+      reads.problem &&
+      `These follow the reader's reports, since inventory.recent failed: ${reads.problem}`;
+    morph(antennas, antennaTable(reads, gateway, reader), doubt !== "" && el("footer", {}, doubt));
   }
 
   return { name: "Diagnosis", element, update };

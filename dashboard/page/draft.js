@@ -9,6 +9,8 @@ export const HIDDEN = "********";
 
 /** @type {Map<string, Draft>} */
 const drafts = new Map();
+/** The same for the forms of readers' settings: text by reader and key. @type {Map<string, Map<string, string>>} */
+export const typedSettings = new Map();
 
 export class Draft {
   /** What it is laid over. An overlay is edited as it stands, over nothing. @type {Json} */
@@ -29,13 +31,17 @@ export class Draft {
   #secrets = new Map();
   /** Blocks that the user has added, and that count even while they are empty. */
   #added = new Set();
+  /** The edits inside blocks that are removed, for if they are kept after all. @type {Map<string, unknown>} */
+  #removed = new Map();
+  /** Text in a field that is no value of its key. @type {Map<string, string>} */
+  #wrongTexts = new Map();
   #isTyped = false;
 
   get isEdited() {
     return (
       this.#isTyped ||
       this.isUnread ||
-      this.#secrets.size > 0 ||
+      this.#secrets.size + this.#wrongTexts.size > 0 ||
       differences(this.start, this.patch).length > 0
     );
   }
@@ -44,8 +50,7 @@ export class Draft {
   reset(start = this.start) {
     this.start = start;
     this.starts++;
-    this.#secrets.clear();
-    this.#added.clear();
+    [this.#secrets, this.#added, this.#removed, this.#wrongTexts].forEach((each) => each.clear());
     this.#setPatch(start);
   }
 
@@ -62,12 +67,14 @@ export class Draft {
     this.text = text;
     this.#isTyped = text.trim() !== "";
     this.isUnread = true;
+    if (this.#wrongTexts.size) this.starts++;
+    this.#wrongTexts.clear();
   }
 
   /** Returns the line of each key. @returns {Promise<Record<string, number>>} */
   async readText() {
     const { text } = this;
-    const reply = await parseJson(text.trim() ? text : "{}");
+    const reply = await parseJson(text.trim() ? text : "{}", () => text === this.text);
     if (text !== this.text) return {};
     this.isUnread = false;
     const isWhole = reply.ok && isObject(reply.result.value);
@@ -77,19 +84,20 @@ export class Draft {
     return isWhole ? reply.result.lines : {};
   }
 
+  /** What the key would be if the change did not name it. @param {string[]} path */
+  #below(path) {
+    const [block, name, ...rest] = path;
+    const reader = block === "readers" ? valueAt(this.base, [block, name]) : undefined;
+    const forAll = valueAt(this.patch, ["readers", "*"]);
+    return reader && forAll ? valueAt(merge(reader, forAll), rest) : valueAt(this.base, path);
+  }
+
   /** What the key would be with the change. @param {string[]} path */
   valueAt(path) {
-    const [block, name, ...rest] = path;
-    const forAll = valueAt(this.patch, ["readers", "*"]);
-    const isKnownReader = block === "readers" && valueAt(this.base, [block, name]) !== undefined;
     if (this.isDeleted(path)) return undefined;
     const own = valueAt(this.patch, path);
     if (own === HIDDEN) return this.#secrets.get(JSON.stringify(path)) ?? own;
-    const below =
-      isKnownReader && forAll
-        ? valueAt(merge(valueAt(this.base, [block, name]), forAll), rest)
-        : valueAt(this.base, path);
-    return own === undefined ? below : merge(below, own);
+    return own === undefined ? this.#below(path) : merge(this.#below(path), own);
   }
 
   /** @param {string[]} path */
@@ -105,30 +113,64 @@ export class Draft {
 
   /** Undefined deletes the key. @param {string[]} path @param {unknown} value */
   set(path, value, isSecret = false) {
-    const below = valueAt(this.base, path);
     const id = JSON.stringify(path);
     this.#secrets.delete(id);
-    const isHiddenByAll = path[0] === "readers" && valueAt(this.patch, ["readers", "*"]);
-    if (isSame(value, below) && (value === undefined || !isHiddenByAll)) return this.undo(path);
+    if (isSame(value, this.#below(path))) return this.#takeOut(path);
+    if (value === undefined) this.#removed.set(id, valueAt(this.patch, path));
     const isNewSecret = isSecret && value !== undefined && value !== HIDDEN;
     if (isNewSecret) this.#secrets.set(id, value);
     if (isObject(value)) this.#added.add(id);
     this.#setPatch(withValue(this.patch, path, isNewSecret ? HIDDEN : (value ?? null)));
   }
 
-  /** Takes the key out of the change, with the blocks that only held it. @param {string[]} path */
-  undo(path) {
-    let patch = withValue(this.patch, path, undefined);
+  /** Takes back the deletion of a key. @param {string[]} path */
+  keep(path) {
+    const edits = this.#removed.get(JSON.stringify(path));
+    if (edits === undefined || edits === null) this.#takeOut(path);
+    else this.#setPatch(withValue(this.patch, path, edits));
+  }
+
+  /**
+   * The key goes back to how it began, so that the 9 of a wrong 99 is not sent.
+   * @param {string[]} path
+   * @param {string | undefined} text Undefined once the field is right again
+   */
+  setWrongText(path, text) {
+    const id = JSON.stringify(path);
+    if (text === undefined) return void this.#wrongTexts.delete(id);
+    this.#wrongTexts.set(id, text);
+    this.#secrets.delete(id);
+    const original = valueAt(this.start, path);
+    if (original === undefined) this.#takeOut(path);
+    else this.#setPatch(withValue(this.patch, path, original));
+  }
+
+  /** @param {string[]} path */
+  wrongText(path) {
+    return this.#wrongTexts.get(JSON.stringify(path));
+  }
+
+  /** @param {string[]} path Of a block */
+  hasWrongText(path) {
+    return [...this.#wrongTexts.keys()].some((id) =>
+      isSame(JSON.parse(id).slice(0, path.length), path),
+    );
+  }
+
+  /**
+   * The blocks that only held the key go with it. Those that were there before stay, since an empty
+   * `presence` or list still does something.
+   * @param {string[]} path
+   */
+  #takeOut(path) {
+    let patch =
+      valueAt(this.patch, path) === undefined ? this.patch : withValue(this.patch, path, undefined);
     this.#added.delete(JSON.stringify(path));
     for (let depth = path.length - 1; depth > 0; depth--) {
       const block = path.slice(0, depth);
-      const wasEmpty = isSame(valueAt(this.start, block), {});
-      if (
-        keysOf(valueAt(patch, block)).length ||
-        wasEmpty ||
-        this.#added.has(JSON.stringify(block))
-      )
-        break;
+      const isWanted =
+        isObject(valueAt(this.start, block)) || this.#added.has(JSON.stringify(block));
+      if (isWanted || !isSame(valueAt(patch, block), {})) break;
       patch = withValue(patch, block, undefined);
     }
     this.#setPatch(patch);
@@ -163,9 +205,11 @@ export function draftOf(name) {
 }
 
 export function hasUnsentDraft() {
-  return [...drafts.values()].some((draft) => draft.isEdited);
+  const hasTypedSettings = [...typedSettings.values()].some((texts) => texts.size > 0);
+  return hasTypedSettings || [...drafts.values()].some((draft) => draft.isEdited);
 }
 
 export function forgetDrafts() {
   drafts.clear();
+  typedSettings.clear();
 }

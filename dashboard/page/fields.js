@@ -41,6 +41,8 @@ export class Field {
   value;
   /** Called when the user has emptied it or given it a good value. */
   changed = () => {};
+  /** Called when the user has given it text that is no value. */
+  refused = () => {};
   /** For badges beside its name. */
   marks = el("span", { class: "marks" });
   /** Resolves once what was typed has been read. */
@@ -89,6 +91,12 @@ export class Field {
     this.#take(value);
   }
 
+  /** As if the user had typed it. @param {string} text */
+  type(text) {
+    this.control.value = text;
+    this.settled = this.#read();
+  }
+
   /** Whether it holds other text than it was last given. */
   get isEdited() {
     return this.control.value !== this.#shown.text;
@@ -112,19 +120,19 @@ export class Field {
       this.#take(undefined);
     } else if (isJson(param)) {
       control.setCustomValidity("");
-      const reply = await parseJson(text);
+      const reply = await parseJson(text, () => text === control.value && control.isConnected);
       if (text !== control.value) return;
-      if (!reply.ok) return this.#take(undefined, describeJsonError(reply.error));
-      this.#take(reply.result.value);
+      if (reply.ok) this.#take(reply.result.value);
+      else this.#take(undefined, describeJsonError(reply.error));
     } else {
-      const value = parse(param, text.trim());
+      const value = parse(param, param.secret && param.type === "text" ? text : text.trim());
       const whole =
         param.type === "hex" && param.multiple ? `, a multiple of ${param.multiple}` : "";
       const takes = `This takes: ${accepted(param) || layout(param) || param.type}${whole}`;
-      if (value === undefined) return this.#take(undefined, takes);
-      this.#take(value);
+      this.#take(value, value === undefined ? takes : "");
     }
-    this.changed();
+    if (control.validity.customError) this.refused();
+    else this.changed();
   }
 }
 

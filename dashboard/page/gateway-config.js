@@ -8,6 +8,7 @@ import { command } from "./commands.js";
 import { entriesOf, isObject, isSame, itemsOf, valueAt } from "./tree.js";
 
 const RETRY_MS = 5000;
+const TIMEOUT_MS = 10000;
 
 export class GatewayConfig {
   /** The result of config.get, or the `config` topic. @type {Json | undefined} */
@@ -40,7 +41,7 @@ export class GatewayConfig {
     const turn = ++this.#turn;
     const changes = (this.#askedChanges = this.target.changes);
     this.#retryMs = Infinity;
-    const reply = await command(this.target.scope, "config.get");
+    const reply = await command(this.target.scope, "config.get", {}, { timeout_ms: TIMEOUT_MS });
     if (turn !== this.#turn) return;
     this.failure = reply.ok ? undefined : reply.error;
     if (reply.ok) this.shown = reply.result;

@@ -4,9 +4,19 @@
 /** @import { Failure } from "./types.js" */
 import { request } from "./commands.js";
 
-/** The result has `value`, and `lines` by dotted path. @param {string} text */
-export function parseJson(text) {
-  return request("api/parse/json", text);
+const RETRY_MS = 1000;
+
+/**
+ * The result has `value`, and `lines` by dotted path. It waits for a dashboard that is away.
+ * @param {string} text
+ * @param {() => boolean} isWanted
+ */
+export async function parseJson(text, isWanted) {
+  for (;;) {
+    const reply = await request("api/parse/json", text);
+    if (reply.ok || reply.error.code !== "outcome_unknown" || !isWanted()) return reply;
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
 }
 
 /** @param {Failure} error */

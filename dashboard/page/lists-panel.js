@@ -2,8 +2,9 @@
 
 /** @import { GatewayConfig } from "./gateway-config.js" */
 /** @import { Json, Reply, State } from "./types.js" */
-import { answer } from "./answer.js";
+import { answer, pairs } from "./answer.js";
 import { send } from "./commands.js";
+import { confirm } from "./dialog.js";
 import { button, el, isShown, morph, onAction } from "./dom.js";
 import { fields, onSubmit } from "./fields.js";
 import { byName, clock, counted, number, plain } from "./format.js";
@@ -27,6 +28,7 @@ export class ListsPanel {
   #kind = el("span", { class: "muted" });
   #file = el("input", { type: "file", accept: ".csv,.txt,.tsv,text/*", hidden: true });
   #import = button("Import CSV…", () => this.#file.click());
+  #add = el("button");
   #entries = el("div");
   #outcome = el("div");
   #absent = el("div", { class: "card" });
@@ -46,13 +48,13 @@ export class ListsPanel {
       "form",
       { class: "padded form divided" },
       inputs.element,
-      el("div", { class: "actions" }, el("button", {}, "Add entry")),
+      el("div", { class: "actions" }, this.#add),
     );
     onSubmit(this.#adder, async () => {
       if (await this.#change("list.add", inputs.read()))
         inputs.all.forEach((field) => field.show(undefined));
     });
-    onAction(this.#entries, (_, entry) => this.#change("list.remove", JSON.parse(entry)));
+    onAction(this.#entries, (_, entry) => this.#remove(JSON.parse(entry)));
     this.#chooser.addEventListener(
       "change",
       () => ((this.#dueMs = 0), this.#outcome.replaceChildren()),
@@ -85,11 +87,18 @@ export class ListsPanel {
       tags: [entry],
     });
     const { added, removed } = reply.ok ? reply.result : {};
-    const undone = op === "list.add" ? "was in the list already" : "was not in the list";
+    const renamed = entry.name ? ", and now has this name" : "";
+    const undone = op === "list.add" ? `was in the list already${renamed}` : "was not in the list";
     const what = added ? "is added" : removed ? "is removed" : undone;
     this.#outcome.replaceChildren(answer(reply, `${entry.epc} ${what}`));
     this.#dueMs = 0;
     return reply.ok;
+  }
+
+  /** It asks first, since rows move when others change the list. @param {Json} entry */
+  async #remove(entry) {
+    const question = { title: `Remove this from ${this.#chooser.value}?`, action: "Remove entry" };
+    if (await confirm(question, pairs(entry))) await this.#change("list.remove", entry);
   }
 
   async #importFile() {
@@ -182,6 +191,7 @@ export class ListsPanel {
         : tags && "Written in the configuration",
     );
     this.#import.hidden = target.isReadOnly || Boolean(file);
+    morph(this.#add, `Add to ${this.#chooser.value}`);
     this.#adder.hidden = !canChange;
     if (performance.now() >= this.#dueMs) this.#load();
     morph(this.#entries, ...this.#table(canChange));

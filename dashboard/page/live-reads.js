@@ -11,6 +11,7 @@ import { recordsOf } from "./tree.js";
 
 const POLL_MS = 1000;
 const RETRY_MS = 5000;
+const LATE_MS = 3000;
 const TIMEOUT_MS = 5000;
 const FIRST_LOOK_BACK_MS = 60000;
 // A read is stamped when its bytes arrive, which can be a little before it is listed.
@@ -41,6 +42,7 @@ export class LiveReads {
   /** @type {number | undefined} */
   #spanStartMs;
   #dueMs = 0;
+  #askedMs = 0;
   #polling = Promise.resolve();
   #target;
 
@@ -105,6 +107,7 @@ export class LiveReads {
   async #poll() {
     const startMs = performance.now();
     this.#dueMs = Infinity;
+    this.#askedMs = startMs;
     // The first request only learns the gateway's time, since its clock may be anywhere.
     let reply = await this.#ask(
       this.#listedAt === undefined ? Date.UTC(9999, 0) : this.#listedAt - OVERLAP_MS,
@@ -137,6 +140,8 @@ export class LiveReads {
 
   /** @param {boolean} isGatewayOnline */
   update(isGatewayOnline) {
+    const isLate = this.#dueMs === Infinity && performance.now() - this.#askedMs > LATE_MS;
+    if (isLate && !this.isFromReports) this.problem ||= "the gateway is slow to answer";
     if (!isGatewayOnline) this.#spanStartMs = undefined;
     else if (this.isFromReports) this.#endSpan();
     if (isGatewayOnline && performance.now() >= this.#dueMs)
@@ -146,11 +151,17 @@ export class LiveReads {
   /**
    * Drops the row of an EPC that a tag no longer has. If another tag has it too, the row returns.
    * @param {string} epc
+   * @param {string} [tid]
    */
-  async retire(epc) {
+  async retire(epc, tid) {
     // The reads from just before the change must be taken first, or they would bring the row back.
     if (!this.isFromReports) await (this.#polling = this.#polling.then(() => this.#poll()));
-    for (const [key, tag] of this.store.tags) if (tag.id === epc) this.store.tags.delete(key);
+    for (const [key, { id, last }] of this.store.tags) {
+      // The two may have read different lengths of the TID.
+      const isOther =
+        tid && last.tid && !tid.startsWith(last.tid) && !String(last.tid).startsWith(tid);
+      if (id === epc && !isOther) this.store.tags.delete(key);
+    }
   }
 
   /**

@@ -99,7 +99,8 @@ async function send(context, op, args, outcome, id = newId()) {
   const { epc, tid, duplicate } = reply.result;
   const isRenamed =
     op.changes_tag && epc !== undefined && epc !== args.epc && (args.epc || args.new_epc);
-  if (args.epc && (isRenamed || op.name === "tag.kill")) context.reads?.retire(args.epc);
+  if (args.epc && (isRenamed || op.name === "tag.kill"))
+    context.reads?.retire(args.epc, args.tid ?? tid);
   if (isRenamed)
     context.renamed?.({ epc: plain(epc), tid: args.tid ?? (duplicate ? tid : undefined) });
   return reply.result;

@@ -20,7 +20,7 @@ const CHECK_TIMEOUT_MS = 5000;
  * @property {Json} whole
  * @property {string[]} secretKeys Of those that are new
  * @property {Record<string, number>} lines
- * @property {string} [warning]
+ * @property {string[]} [doubts] Why it may not take effect
  */
 
 /** @param {unknown} before @param {unknown} after @param {string[]} [secretKeys] */
@@ -112,7 +112,7 @@ export class OverlayTopic {
   /**
    * An overlay has no dry run, so one gateway checks it as a patch. That finds wrong keys, values
    * and rights, but says nothing of the other members or of a trial.
-   * @param {OverlayChange} change
+   * @param {Pick<OverlayChange, "whole" | "lines">} change
    */
   async #check({ whole, lines }) {
     const gateway = this.members.find(({ state }) => state === "online")?.gateway;
@@ -151,7 +151,7 @@ export class OverlayTopic {
         ? changeTable(changes)
         : el("p", {}, "No key differs. Every gateway tries the overlay again."),
       await this.#check(change),
-      Boolean(change.warning) && notice("warn", change.warning ?? ""),
+      ...(change.doubts ?? []).map((doubt) => notice("warn", doubt)),
       this.#isUnseen && notice("warn", "This replaces any overlay that the dashboard cannot see."),
     ];
     if (
@@ -171,13 +171,14 @@ export class OverlayTopic {
   }
 
   /** @param {HTMLElement} outcome */
-  goBack(outcome) {
+  async goBack(outcome) {
     const { current, previous } = this.state;
     const what =
       previous?.revision === undefined ? "no overlay" : `revision ${plain(previous.revision)}`;
     const preview = [
       el("p", {}, `Back to ${what}.`),
       changeTable(overlayChanges(current?.config, previous?.config)),
+      await this.#check({ whole: previous?.config ?? {}, lines: {} }),
     ];
     return this.#publish(
       "Go back",

@@ -77,6 +77,11 @@ export class RolloutTable {
   #outcome = el("div");
   #search = searchBox("Search gateways and reasons");
   #back = button("Go back…", () => this.#topic.goBack(this.#outcome));
+  #noWayBack = el(
+    "span",
+    { class: "muted" },
+    "This dashboard knows no earlier overlay to go back to",
+  );
   #word = "";
   #page = 0;
   #topic;
@@ -88,7 +93,7 @@ export class RolloutTable {
     const table = el(
       "section",
       { class: "card" },
-      el("header", {}, this.#title, this.#back),
+      el("header", {}, this.#title, this.#noWayBack, this.#back),
       filters,
       this.#list,
     );
@@ -124,6 +129,8 @@ export class RolloutTable {
       revision === undefined ? "Rollout" : `Rollout of revision ${plain(revision)}`,
     );
     this.#back.hidden = isReadOnly || !state.previous || !state.loaded;
+    this.#noWayBack.hidden =
+      isReadOnly || Boolean(state.previous) || !state.loaded || !state.current;
     const unloaded = { word: "Unknown", tone: "idle", fault: "" };
     const rows = members.map((gateway) => ({
       gateway,

@@ -24,7 +24,7 @@ export function withoutOldFrequencies(settings, oldRegion) {
 /** @param {Remote} target @param {Json} settings */
 export async function trySettings({ scope }, settings) {
   const reply = await command(scope, "settings.set", settings);
-  return answer(reply, "The reader took the change, until the gateway restarts");
+  return answer(reply, "The reader took the change. It is not saved.");
 }
 
 /**
@@ -47,7 +47,7 @@ export async function saveSettings({ scope }, settings) {
     return outcomeNotice(
       "bad",
       title,
-      `${saved.error.message}. The form shows what the reader has now.`,
+      `${saved.error.message}. Beside each field that you typed is what the reader has now.`,
     );
   }
 

@@ -6,6 +6,7 @@ import { answer, changeTable } from "./answer.js";
 import { command } from "./commands.js";
 import { checkbox, confirm } from "./dialog.js";
 import { button, el, isShown, morph } from "./dom.js";
+import { typedSettings } from "./draft.js";
 import { fields, onSubmit } from "./fields.js";
 import { clock, label, plain } from "./format.js";
 import { saveSettings, trySettings } from "./settings-change.js";
@@ -21,7 +22,7 @@ export class SettingsPanel {
   #temporaryNote = el("p", { class: "muted" });
   #review = el("button", { class: "primary" }, "Review changes");
   #age = el("span");
-  #outcome = el("div");
+  #outcome = el("div", { tabindex: -1 });
   #form = el(
     "form",
     { class: "padded form" },
@@ -59,7 +60,7 @@ export class SettingsPanel {
     this.#loadedChanges = -1;
   }
 
-  /** What the user has typed stays, unless it is to be dropped. */
+  /** What the user has typed stays, unless the reader now has it or it is to be dropped. */
   async #load(dropsEdits = false) {
     const turn = ++this.#turn;
     const target = this.#target;
@@ -76,13 +77,17 @@ export class SettingsPanel {
       );
       return this.#draw();
     }
-    if (!isSame(described.result.settings, this.#params)) {
+    const isNewForm = !isSame(described.result.settings, this.#params);
+    if (isNewForm) {
       this.#params = itemsOf(described.result.settings);
       this.#inputs = fields(this.#params, {});
       this.#holder.replaceChildren(this.#inputs.element);
     }
     for (const [key, field] of this.#inputs.all) {
-      if (dropsEdits || !field.isEdited) field.show(got.result[key]);
+      if (dropsEdits || !field.isEdited || isSame(field.value, got.result[key] ?? null))
+        field.show(got.result[key]);
+      const typed = typedSettings.get(target.name)?.get(key);
+      if (isNewForm && typed !== undefined) field.type(typed);
     }
     this.#current = got.result;
     this.#readAt = Date.now();
@@ -129,9 +134,9 @@ export class SettingsPanel {
 
     this.#outcome.replaceChildren(loading("Waiting for the answer…"));
     const note = await (lasting.input.checked ? saveSettings : trySettings)(this.#target, settings);
-    await this.#load(true);
+    await this.#load(!note.matches(".bad"));
     this.#outcome.replaceChildren(note);
-    this.#outcome.scrollIntoView({ block: "nearest" });
+    this.#outcome.focus();
   }
 
   #draw() {
@@ -144,13 +149,21 @@ export class SettingsPanel {
       !Object.keys(this.#edits).length &&
       !temporary.length &&
       !this.#form.querySelector(":invalid");
-    for (const [key, { marks }] of this.#inputs.all) {
-      morph(marks, temporary.includes(key) && el("span", { class: "badge warn" }, "temporary"));
+    const typed = new Map();
+    for (const [key, { marks, control, isEdited }] of this.#inputs.all) {
+      if (isEdited) typed.set(key, control.value);
+      morph(
+        marks,
+        isEdited && el("span", { class: "badge" }, `reader has ${plain(this.#current?.[key])}`),
+        temporary.includes(key) && el("span", { class: "badge warn" }, "temporary"),
+      );
     }
+    if (this.#params.length) typedSettings.set(this.#target.name, typed);
     this.#temporaryNote.hidden = !temporary.length;
     morph(
       this.#temporaryNote,
-      `Not saved, and lost when the gateway restarts: ${temporary.map(label).join(", ")}`,
+      `Not saved: ${temporary.map(label).join(", ")}. When the gateway restarts, the reader gets ` +
+        "the configuration's value. Where that has none, it may keep this one.",
     );
     morph(this.#age, this.#current && `As the reader had them at ${clock(this.#readAt)}.`);
   }

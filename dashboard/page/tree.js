@@ -94,6 +94,15 @@ export function leaves(tree) {
   );
 }
 
+/** The outermost blocks that have keys before, and are gone after. @param {unknown} before @param {unknown} after @returns {string[]} */
+function removedBlocks(before, after) {
+  return entriesOf(before).flatMap(([key, item]) => {
+    const now = valueAt(after, [key]);
+    if (isObject(now)) return removedBlocks(item, now).map((path) => `${key}.${path}`);
+    return keysOf(item).length && now === undefined ? [key] : [];
+  });
+}
+
 /**
  * @param {unknown} before
  * @param {unknown} after
@@ -101,9 +110,22 @@ export function leaves(tree) {
  */
 export function differences(before, after, changedKeys = []) {
   const [old, fresh] = [before, after].map((tree) => new Map(leaves(tree)));
-  return [...new Set([...old.keys(), ...fresh.keys()])]
-    .map((name) => ({ name, before: old.get(name), after: fresh.get(name) }))
-    .filter((one) => !isSame(one.before, one.after) || changedKeys.includes(one.name));
+  const names = [...new Set([...old.keys(), ...fresh.keys()])];
+  // A block that is only emptied or filled is no change by itself.
+  const isStillThere = (/** @type {string} */ name) =>
+    isSame(old.get(name) ?? fresh.get(name), {}) &&
+    names.some((other) => other.startsWith(`${name}.`));
+  return [
+    ...removedBlocks(before, after).map((name) => ({
+      name,
+      before: "a whole block",
+      after: undefined,
+    })),
+    ...names
+      .map((name) => ({ name, before: old.get(name), after: fresh.get(name) }))
+      .filter((one) => !isSame(one.before, one.after) || changedKeys.includes(one.name))
+      .filter(({ name }) => !isStillThere(name)),
+  ];
 }
 
 /** The patch that makes `before` exactly `after`. @param {unknown} before @param {unknown} after @returns {unknown} */

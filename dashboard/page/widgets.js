@@ -151,6 +151,8 @@ export function tabs(all) {
   function open(name) {
     const index = all.findIndex((tab) => tab.name.toLowerCase() === name?.toLowerCase());
     select(Math.max(0, index));
+    // The focus was in a panel that is now hidden.
+    if (list.isConnected) buttons[Math.max(0, index)].focus();
   }
 
   open(new URLSearchParams(location.hash.split("?")[1]).get("tab"));

@@ -53,6 +53,25 @@ def test_going_back_undoes_a_rollout_that_no_page_watched(rig, subscriber, dashb
              >= {"gs1": True, "mode": "every"}.items(), "the first overlay")
 
 
+def test_the_way_back_is_only_to_what_was_in_force(rig, subscriber, dashboard):
+    wait_ready(subscriber, member(rig, "gw"))
+    desire(subscriber, 1, GS1, "@warehouse")
+    subscriber.wait_event("config_applied")
+    subscriber.publish(TOPIC, "", retain=True)
+    dashboard.wait_gateway()
+    events = follow(rig, dashboard)
+
+    def roll_out(config, state):
+        revision = dashboard.roll_out(config).json["result"]["revision"]
+        events.wait("gateway", lambda one: one.get("overlay", {}).items()
+                    >= {"desired_revision": revision, "state": state}.items())
+        return events.named("overlay")[-1].get("previous", {}).get("config")
+
+    assert roll_out(QUIET, "applied") is None
+    assert roll_out({"reports": {"mode": "loud"}}, "rejected") == QUIET
+    assert roll_out(GS1, "applied") == QUIET
+
+
 def test_secrets_of_an_overlay_reach_no_page_and_outlast_an_edit(rig, subscriber, dashboard):
     mqtt = {"url": ["wss://broker.example/mqtt?token=in-query"], "password": "in-overlay"}
     desire(subscriber, 1, {"mqtt": mqtt}, "@warehouse")

@@ -1,6 +1,7 @@
 """A gateway's configuration in a browser: its forms, its JSON, and following other changes."""
 
 import json
+import signal
 
 import pytest
 
@@ -232,6 +233,54 @@ def test_a_wrong_field_or_a_rollback_keeps_the_draft(rig, subscriber, dashboard,
     assert "********" in page.value("patch") and "11223344" not in page.value("patch")
     wait_for(lambda: [request for request in subscriber.payloads("rfid/gw/cmd")
                       if "11223344" in json.dumps(request)], "the password to be sent")
+
+
+def test_nothing_that_was_typed_is_lost_or_altered(rig, subscriber, dashboard, page):
+    _, gateway = start_door(rig, dashboard, remote={"broker": True},
+                            reader={"settings": {"power_dbm": 20}})
+    session = "readers.door.settings.session"
+    page.open(dashboard, PAGE).unfold("readers.door.settings")
+    page.fill({POWER: "99"})
+    assert page.value("patch") == ""
+    page.click("Fleet")
+    page.click("gw")
+    page.click("Configuration")
+    page.wait_value(POWER, "99")
+    page.wait_text(".remark", "This takes")
+
+    page.fill({POWER: "25"})
+    page.click("Remove readers.door")
+    page.click("Keep readers.door")
+    page.wait_value(POWER, "25")
+    page.click("Set for every reader")
+    page.unfold("readers.*.settings")
+    page.fill({"readers.*.settings.session": "1"})
+    page.wait_value(session, "1")
+    page.fill({session: ""})
+    assert json.loads(page.value("patch"))["readers"]["door"] == {
+        "settings": {"power_dbm": 25, "session": None}}
+
+    page.click("Review changes")
+    page.wait_text("dialog tr", f"{POWER} 20 25")
+    gateway.signal(signal.SIGSTOP)
+    try:
+        page.click("Apply")
+        page.wait_text(".empty", "Trying the change")
+        assert page.texts(f'[name="{POWER}"]:disabled') and page.texts("[name=patch]:read-only")
+    finally:
+        gateway.signal(signal.SIGCONT)
+    page.wait_text(".answer", "Applied")
+
+    page.unfold("mqtt")
+    page.fill({"mqtt.username": "me", "mqtt.password": " pass word "})
+    page.click("Review changes")
+    subscriber.wait_payload("rfid/gw/cmd", lambda request: '" pass word "' in json.dumps(request))
+    page.click("Cancel")
+    dashboard.stop()
+    page.fill(patch='{"reports": {"gs1": true}}')
+    dashboard.start()
+    page.unfold("reports")
+    page.wait_value("reports.gs1", "true")
 
 
 def test_a_json_field_replaces_its_whole_object(rig, subscriber, dashboard, page):

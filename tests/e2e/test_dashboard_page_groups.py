@@ -118,6 +118,51 @@ def test_an_offline_gateway_is_given_a_change_that_waits(rig, subscriber, page):
     assert sim.settings()["power_dbm"] == 19
 
 
+def test_waiting_changes_add_up_as_patches_would(rig, subscriber, dashboard, page):
+    door_power = "readers.door.settings.power_dbm"
+
+    def leave_waiting(*preview):
+        page.click("Review a waiting change")
+        page.wait_text("dialog", *preview)
+        page.click("Roll out")
+        page.wait_value("patch", "")
+
+    desire(subscriber, 1, power(18))
+    sim, gateway = start_door(rig, dashboard)
+    subscriber.wait_event("config_applied", desired_revision=1)
+    gateway.stop()
+    page.open(dashboard, "gw?tab=configuration").wait_text(".notice", "will wait")
+    page.fill(patch=json.dumps(power(27, "*")))
+    leave_waiting(f"{door_power} 18 27")
+    page.unfold("readers.door.settings")
+    page.wait_text(".field", "Power", "waiting")
+    assert page.value(door_power) == "27"
+    page.fill({door_power: "18", "readers.door.settings.antennas": "7"})
+    leave_waiting(f"{door_power} 27 18")
+
+    gateway.start()
+    page.wait_text(".notice", "Its own overlay: rejected")
+    gateway.stop()
+    page.wait_text(".notice", "will wait")
+    page.fill({door_power: "15"})
+    leave_waiting("joins an overlay that was rejected")
+    assert sim.settings()["power_dbm"] == 18
+
+
+def test_emptying_a_field_keeps_its_block_and_removing_one_is_named(rig, subscriber, dashboard,
+                                                                    page):
+    desire(subscriber, 1, {"presence": {"depart_ms": 5000}}, "@warehouse")
+    wait_ready(subscriber, member(rig, "gw"))
+    page.open(dashboard, "@warehouse").wait_text("header", "knows no earlier overlay")
+    page.click("Overlay")
+    page.unfold("presence")
+    page.fill({"presence.depart_ms": ""})
+    assert json.loads(page.value("overlay")) == {"presence": {}}
+    page.click("Remove presence")
+    page.click("Review changes")
+    page.wait_text("dialog tr", "presence a whole block not set")
+
+
 def test_an_overlay_that_the_broker_has_lost_is_marked(rig, broker, subscriber, dashboard, page):
     gateway = member(rig, "gw")
     wait_ready(subscriber, gateway)

@@ -1,5 +1,7 @@
 """A reader's view in a browser: its tags, its settings and its operations."""
 
+import signal
+
 import pytest
 
 from harness import holds_for, wait_for
@@ -72,6 +74,20 @@ def test_a_tag_on_two_antennas_shows_each_and_the_strongest(rig, dashboard, page
     page.wait_text(".grid tr", "1 Reading 1", "-78 dBm")
     page.wait_text(".grid tr", "2 Reading 1", "-41 dBm")
     page.wait_text(".grid tr", "3 No read for")
+
+
+def test_a_gateway_that_hangs_is_not_taken_for_quiet_antennas(rig, dashboard, page):
+    _, gateway = start_door(rig, dashboard)
+    page.open(dashboard, "gw/door").wait_text(".tags tr", SGTIN)
+    wait_for(lambda: "reported" not in page.texts(".current")[0], "inventory.recent to answer")
+    gateway.signal(signal.SIGSTOP)
+    try:
+        page.wait_text("footer", "Not current")
+        page.click("Diagnosis")
+        page.wait_text(".antenna-table", "Not known")
+    finally:
+        gateway.signal(signal.SIGCONT)
+    page.wait_text(".grid tr", "1 Reading 2")
 
 
 def test_raw_rssi_is_shown_with_the_key_that_makes_it_dbm(rig, subscriber, dashboard, page):
@@ -228,7 +244,11 @@ def test_a_save_that_is_rolled_back_claims_nothing(rig, subscriber, dashboard, p
     page.click("Apply")
     page.wait_text(".answer.bad", "Not saved", "rolled back")
     assert len(page.texts(".answer")) == 1
-    assert page.value("region") == before["region"] != "etsi"
+    page.wait_text(".field", "Region", f"reader has {before['region']}")
+    page.click("gw")
+    page.click("door")
+    page.click("Settings")
+    page.wait_value("region", "etsi")
     assert subscriber.result("settings.get", reader="door") == before
 
 

@@ -78,8 +78,11 @@ def test_a_list_goes_through_csv_files_unchanged(rig, subscriber, dashboard, pag
     exported = page.downloaded("gw-order.csv")
     assert f'"\'{OTHER}",,"\'=1+1"'.encode() in exported
     page.click(f"Remove {uri}")
+    page.wait_text("dialog", uri)
+    page.click("Remove entry")
+    page.wait_text(".answer", "is removed")
     page.fill(epc=SGTIN, name="Van 7")
-    page.click("Add entry")
+    page.click("Add to order")
     page.wait_text(".answer", f"{SGTIN} is added", "entries 6003")
     page.wait_gone(".grid tr", uri)
 
@@ -103,7 +106,7 @@ def test_lists_of_a_file_or_of_the_configuration(rig, subscriber, dashboard, pag
     file.write_text(f"{SGTIN}\n")
     start_door(rig, dashboard, lists={"staff": {"file": str(file)}, "vip": {"tags": [OTHER]}})
     page.open(dashboard, "gw?tab=lists").wait_text(".grid tr", SGTIN)
-    assert not {"Import CSV…", "Add entry", "Remove"} & set(page.texts("button"))
+    assert not {"Import CSV…", "Add to staff", "Remove"} & set(page.texts("button"))
     page.fill(list="vip")
     page.wait_text(".grid tr", OTHER)
     page.upload(file)
