@@ -56,6 +56,8 @@ export class ConfigPanel {
   #notices = el("div", { class: "stack" });
   #inForce = el("section", { class: "card" });
   #isOnTrial = false;
+  /** The event that ended the last patch. It can overtake the reply. @type {Json | undefined} */
+  #end;
   #config;
   #overlay;
   #editor;
@@ -92,9 +94,10 @@ export class ConfigPanel {
   async #patch(lines) {
     const { draft, outcome } = this.#editor;
     const args = { patch: draft.withSecrets() };
+    this.#end = undefined;
     const reply = await reviewAndChange(this.#config.target, "config.patch", args, outcome, lines);
     this.#isOnTrial = Boolean(reply?.ok && reply.result.trial);
-    if (!reply?.ok || this.#isOnTrial) return;
+    if (!reply?.ok || this.#isOnTrial) return this.#endTrialIfOver();
     await this.#config.load();
     draft.base = this.#config.shown?.config ?? {};
     draft.reset();
@@ -119,6 +122,12 @@ export class ConfigPanel {
     const end = recordsOf(message.events).find(
       ({ type, source }) => String(type).startsWith("config_") && source === "patch",
     );
+    this.#end = end ?? this.#end;
+    this.#endTrialIfOver();
+  }
+
+  #endTrialIfOver() {
+    const end = this.#end;
     if (!this.#isOnTrial || !end) return;
     this.#isOnTrial = false;
     const isApplied = end.type === "config_applied";

@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from harness import holds_for, wait_for
+from harness import holds_for
 from harness.dashboard import dashboard_as, health, publish_all, start_dashboard, wait_subscribed
 from harness.fleet import PASSWORD, guarded_broker, member, subscriber_as, wait_ready
 
@@ -19,6 +19,7 @@ def in_state(state):
 
 def test_a_late_dashboard_asks_rather_than_waits_for_health(rig, subscriber):
     wait_ready(subscriber, rig.gateway({"gateway": {"health_s": 3600}}))
+    subscriber.wait_payload("rfid/gw/health")
     subscriber.publish("rfid/dead/status", ONLINE, retain=True)
     subscriber.publish("rfid/dead/door/status", {**READING, "stream": "s1"}, retain=True)
     dashboard = start_dashboard(rig)
@@ -132,7 +133,7 @@ def test_a_client_that_does_not_read_costs_no_copy_of_the_fleet(rig, subscriber,
     for first in range(0, 200, 50):
         publish_all(publisher, [(f"rfid/g{n}/health", health(f"g{n}", readers))
                                 for n in range(first, first + 50)])
-    wait_for(lambda: "g199" in dashboard.gateways(), "the fleet")
+        dashboard.wait_gateway(name=f"g{first + 49}")
     with dashboard.open(path) as unread:
         publisher.publish("rfid/late/health", health("late", {"door": reader}))
         dashboard.wait_gateway(name="late")

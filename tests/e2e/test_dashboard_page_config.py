@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from harness import wait_for
-from harness.dashboard import MARKUP, SGTIN, in_both_browsers, start_door
+from harness.dashboard import MARKUP, SGTIN, health, in_both_browsers, start_door, wait_subscribed
 from harness.remote import desire, in_force, patched, power, shown
 
 pytestmark = pytest.mark.xdist_group("configuration page")
@@ -102,6 +102,31 @@ def test_a_site_is_set_up_with_forms_alone(rig, subscriber, dashboard, page):
     dashboard.wait_gateway(lambda gateway: not gateway["readers"])
     config = in_force(subscriber)
     assert not any(config.get(key) for key in ("readers", "presence", "rules"))
+
+
+def test_a_listed_port_is_taken_by_its_lasting_name(rig, subscriber, dashboard, page):
+    """A pty is not among the serial ports, so the test stands in for the gateway."""
+    by_id = "/dev/serial/by-id/usb-1a86_USB_Serial-if00-port0"
+
+    def answer(op, result):
+        request = subscriber.wait_payload("rfid/gw/cmd", lambda each: each["op"] == op)
+        subscriber.publish("rfid/gw/reply", {"id": request["id"], "ok": True, "result": result})
+        return request["args"]
+
+    wait_subscribed(subscriber, dashboard)
+    subscriber.publish("rfid/gw/health", health("gw", {}))
+    page.open(dashboard, PAGE)
+    answer("config.schema", dashboard.request("/api/schema").json["result"])
+    answer("config.get", {"revision": 1, "config": {"readers": {"door": {"port": "/dev/ttyUSB0"}}}})
+    page.click("Find a reader…")
+    answer("ports.list", {"ports": [
+        {"port": "/dev/ttyUSB0", "links": []},
+        {"port": "/dev/ttyUSB1", "description": "USB Serial", "links": [by_id]}]})
+    page.wait_text("dialog select", "/dev/ttyUSB0 · used by door")
+    page.fill(listed_port="/dev/ttyUSB1 · USB Serial")
+    page.click("Detect")
+    assert answer("ports.detect", {"readers": {"reader1": {"port": by_id}}}) == {"port": by_id}
+    page.wait_text("dialog", "Found", by_id)
 
 
 def test_every_key_of_the_schema_has_a_field(rig, subscriber, dashboard, page):
