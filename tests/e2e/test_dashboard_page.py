@@ -96,7 +96,8 @@ def test_rates_follow_the_readers_and_a_clean_stop_is_told(rig, dashboard, page)
     page.wait_text("tr.reader", "Offline")
     assert page.texts("tr.gateway .rate") == ["0"]
     gateway.stop()
-    assert re.search(f"Stopped or disconnected cleanly at {TIME}", page.wait_text("tr.gateway", "Offline"))
+    stopped = page.wait_text("tr.gateway", "Offline")
+    assert re.search(f"Stopped or disconnected cleanly at {TIME}", stopped)
 
 
 def test_the_presence_card_follows_the_configuration(rig, subscriber, dashboard, page):
