@@ -25,7 +25,7 @@
 #define MAX_EVENTS_IN_A_ROW 256
 
 struct dashboard {
-    struct broker_client broker;
+    struct dashboard_client broker;
     struct server server;
     struct probes probes;
     int64_t silence_check_ms;
@@ -184,7 +184,7 @@ int dashboard_run(const struct dashboard_settings *settings, struct error *error
         return EXIT_FAILED;
     int signals = open_signals();
     struct dashboard dashboard = {0};
-    broker_client_open(&dashboard.broker, settings);
+    dashboard_client_open(&dashboard.broker, settings);
     probes_init(&dashboard.probes, &dashboard.broker);
     enum status status = server_start(&dashboard.server, &dashboard.broker, listener.fd, error);
     if (status == STATUS_OK) {
@@ -192,7 +192,7 @@ int dashboard_run(const struct dashboard_settings *settings, struct error *error
         serve(&dashboard, signals);
     }
     server_stop(&dashboard.server);
-    broker_client_close(&dashboard.broker);
+    dashboard_client_close(&dashboard.broker);
     close(signals);
     if (status == STATUS_OK)
         return EXIT_DONE;

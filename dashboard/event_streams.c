@@ -36,7 +36,7 @@ struct event_stream {
 };
 
 struct event_streams {
-    struct broker_client *broker;
+    struct dashboard_client *broker;
     struct overlays *overlays;
     struct event_stream *list[MAX_STREAMS];
     size_t count;
@@ -44,7 +44,8 @@ struct event_streams {
     bool ending;
 };
 
-struct event_streams *event_streams_new(struct broker_client *broker, struct overlays *overlays) {
+struct event_streams *event_streams_new(struct dashboard_client *broker,
+                                        struct overlays *overlays) {
     struct event_streams *streams = memory_new(sizeof *streams);
     streams->broker = broker;
     streams->overlays = overlays;
@@ -117,7 +118,7 @@ static void continue_walk(struct event_stream *stream, int64_t now_ms) {
 }
 
 static void add_heartbeat(struct event_stream *stream, int64_t now_ms) {
-    struct value *heartbeat = broker_client_describe(stream->all->broker);
+    struct value *heartbeat = dashboard_client_describe(stream->all->broker);
     value_put_int(heartbeat, "dropped_events", stream->dropped);
     add_and_free(stream, "dashboard", heartbeat);
     stream->heartbeat_due_ms = now_ms + HEARTBEAT_MS;
@@ -179,7 +180,7 @@ static void update_subscription(struct event_streams *streams, const struct flee
     bool followed = false;
     for (size_t i = 0; i < streams->count; i++)
         followed = followed || follows(streams->list[i], scope);
-    char *topic = broker_client_topic(streams->broker, scope, leaf);
+    char *topic = dashboard_client_topic(streams->broker, scope, leaf);
     struct error error;
     if (!followed)
         mqtt_client_unsubscribe(streams->broker->client, topic);

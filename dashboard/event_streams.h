@@ -11,7 +11,7 @@
 
 struct event_streams;
 
-struct event_streams *event_streams_new(struct broker_client *broker, struct overlays *overlays);
+struct event_streams *event_streams_new(struct dashboard_client *broker, struct overlays *overlays);
 /* Lets every stream end. The server must be stopped between this and streams_free(). */
 void event_streams_end(struct event_streams *streams);
 void event_streams_free(struct event_streams *streams);

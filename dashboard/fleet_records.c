@@ -96,7 +96,7 @@ struct value *gateway_record(const struct fleet *fleet, const struct watched_gat
 }
 
 struct fleet_walk {
-    const struct broker_client *broker;
+    const struct dashboard_client *broker;
     bool has_begun;
     bool has_gateway;
     size_t slot;
@@ -106,7 +106,7 @@ static bool write_next(void *state, struct buffer *out) {
     struct fleet_walk *walk = state;
     const struct fleet *fleet = walk->broker->fleet;
     if (!walk->has_begun) {
-        struct value *about = broker_client_describe(walk->broker);
+        struct value *about = dashboard_client_describe(walk->broker);
         json_write_value(out, about);
         value_free(about);
         out->size--; /* its closing brace */
@@ -128,7 +128,7 @@ static bool write_next(void *state, struct buffer *out) {
     return true;
 }
 
-struct piecewise_body fleet_body(const struct broker_client *broker) {
+struct piecewise_body fleet_body(const struct dashboard_client *broker) {
     struct fleet_walk walk = {.broker = broker};
     return (struct piecewise_body){"application/json", write_next, free,
                                    memory_copy(&walk, sizeof walk)};

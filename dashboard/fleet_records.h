@@ -1,7 +1,7 @@
 /* Gateways as the page and /api/fleet get them. Values that are out of date are left out. */
 #pragma once
 
-#include "dashboard/broker_client.h"
+#include "dashboard/dashboard_client.h"
 #include "dashboard/respond.h"
 
 /* A new record: its last health, with "gateway", "state" and "readers", and where they are known
@@ -12,4 +12,4 @@ struct value *gateway_record(const struct fleet *fleet, const struct watched_gat
 /* False for one that is removed. */
 bool gateway_is_in_scope(const struct watched_gateway *gateway, const struct fleet_scope *scope);
 
-struct piecewise_body fleet_body(const struct broker_client *broker);
+struct piecewise_body fleet_body(const struct dashboard_client *broker);

@@ -121,7 +121,7 @@ static const struct {
 
 /* The samples of one metric must stand together, so the fleet is walked once for each. */
 struct metrics_walk {
-    const struct broker_client *broker;
+    const struct dashboard_client *broker;
     enum metric_subject subject;
     size_t row;
     size_t slot;
@@ -253,7 +253,7 @@ static bool write_next(void *state, struct buffer *out) {
     struct metrics_walk *walk = state;
     const struct fleet *fleet = walk->broker->fleet;
     if (walk->subject == OF_DASHBOARD) {
-        struct value *about = broker_client_describe(walk->broker);
+        struct value *about = dashboard_client_describe(walk->broker);
         value_put_int(about, "dropped_events", (int64_t)walk->broker->dropped_events);
         add_sample(walk, &(struct sample_source){about, .is_current = true}, out);
         value_free(about);
@@ -275,7 +275,7 @@ static bool write_next(void *state, struct buffer *out) {
     return walk->subject < SUBJECT_COUNT;
 }
 
-struct piecewise_body metrics_body(const struct broker_client *broker) {
+struct piecewise_body metrics_body(const struct dashboard_client *broker) {
     struct metrics_walk walk = {.broker = broker};
     return (struct piecewise_body){METRICS_TYPE, write_next, free, memory_copy(&walk, sizeof walk)};
 }

@@ -1,7 +1,7 @@
 /* The whole fleet in Prometheus's text format. */
 #pragma once
 
-#include "dashboard/broker_client.h"
+#include "dashboard/dashboard_client.h"
 #include "dashboard/respond.h"
 
-struct piecewise_body metrics_body(const struct broker_client *broker);
+struct piecewise_body metrics_body(const struct dashboard_client *broker);

@@ -35,13 +35,13 @@ struct followed_overlay {
 };
 
 struct overlays {
-    struct broker_client *broker;
+    struct dashboard_client *broker;
     struct followed_overlay *list[MAX_OVERLAYS];
     size_t count;
     struct retained_filter all_configs; /* while any group is followed */
 };
 
-struct overlays *overlays_new(struct broker_client *broker) {
+struct overlays *overlays_new(struct dashboard_client *broker) {
     struct overlays *overlays = memory_new(sizeof *overlays);
     overlays->broker = broker;
     return overlays;
@@ -51,7 +51,8 @@ static void subscribe(const struct overlays *overlays, struct retained_filter *f
                       const struct fleet_scope *scope, const char *leaf) {
     if (filter->text)
         return;
-    *filter = (struct retained_filter){broker_client_topic(overlays->broker, scope, leaf), NEVER};
+    *filter =
+        (struct retained_filter){dashboard_client_topic(overlays->broker, scope, leaf), NEVER};
     struct error error;
     if (mqtt_client_subscribe_at_qos_0(overlays->broker->client, filter->text, &error)) {
         log_warning("cannot subscribe to %s: %s", filter->text, error.message);

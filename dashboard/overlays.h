@@ -6,12 +6,12 @@
  * overlay before someone else's rollout is known too. */
 #pragma once
 
-#include "dashboard/broker_client.h"
+#include "dashboard/dashboard_client.h"
 
 struct overlays;
 struct followed_overlay;
 
-struct overlays *overlays_new(struct broker_client *broker);
+struct overlays *overlays_new(struct dashboard_client *broker);
 void overlays_free(struct overlays *overlays);
 
 void overlays_take_event(struct overlays *overlays, const struct mqtt_event *event);

@@ -44,12 +44,12 @@ struct pending_command {
 };
 
 struct pending_commands {
-    struct broker_client *broker;
+    struct dashboard_client *broker;
     struct pending_command *waiting[MAX_PENDING_COMMANDS]; /* oldest first */
     size_t count;
 };
 
-struct pending_commands *pending_commands_new(struct broker_client *broker) {
+struct pending_commands *pending_commands_new(struct dashboard_client *broker) {
     struct pending_commands *commands = memory_new(sizeof *commands);
     commands->broker = broker;
     return commands;
@@ -107,7 +107,7 @@ static enum status parse_request(struct pending_command *command, struct bytes b
 }
 
 static enum status check_can_send(struct pending_command *command) {
-    const struct broker_client *broker = command->all->broker;
+    const struct dashboard_client *broker = command->all->broker;
     if (broker->settings->read_only && !is_read_only(value_text(command->request, "op", "")))
         return error_set(&command->error, STATUS_FORBIDDEN, "this dashboard is read-only");
     if (!mqtt_client_is_connected(broker->client))
@@ -183,14 +183,14 @@ void pending_commands_abandon(struct pending_commands *commands, const char *rea
 
 static void publish(struct pending_command *command) {
     command->sent =
-        !broker_client_publish(command->all->broker, &command->scope, "cmd", command->request,
-                               false, &command->context, &command->error);
+        !dashboard_client_publish(command->all->broker, &command->scope, "cmd", command->request,
+                                  false, &command->context, &command->error);
     if (!command->sent)
         finish(command);
 }
 
 int64_t pending_commands_step(struct pending_commands *commands, int64_t now_ms) {
-    const struct broker_client *broker = commands->broker;
+    const struct dashboard_client *broker = commands->broker;
     int64_t deadline_ms = NEVER;
     for (size_t i = 0; i < commands->count;) {
         struct pending_command *command = commands->waiting[i];

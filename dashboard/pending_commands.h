@@ -1,13 +1,13 @@
 /* Commands from browsers, each waiting for its gateway's reply on a suspended connection. */
 #pragma once
 
-#include "dashboard/broker_client.h"
+#include "dashboard/dashboard_client.h"
 #include "dashboard/respond.h"
 
 struct pending_commands;
 struct pending_command;
 
-struct pending_commands *pending_commands_new(struct broker_client *broker);
+struct pending_commands *pending_commands_new(struct dashboard_client *broker);
 /* Every command must have been freed. */
 void pending_commands_free(struct pending_commands *commands);
 

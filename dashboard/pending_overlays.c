@@ -40,12 +40,12 @@ struct pending_overlay {
 };
 
 struct pending_overlays {
-    struct broker_client *broker;
+    struct dashboard_client *broker;
     struct overlays *overlays;
     struct pending_overlay *waiting[MAX_PENDING_OVERLAYS]; /* with NULL in the free places */
 };
 
-struct pending_overlays *pending_overlays_new(struct broker_client *broker,
+struct pending_overlays *pending_overlays_new(struct dashboard_client *broker,
                                               struct overlays *overlays) {
     struct pending_overlays *all = memory_new(sizeof *all);
     *all = (struct pending_overlays){.broker = broker, .overlays = overlays};
@@ -80,7 +80,7 @@ static enum status parse_request(struct pending_overlay *pending, struct bytes b
 
 /* NULL if the request is refused. */
 static struct pending_overlay **find_place(struct pending_overlay *pending) {
-    const struct broker_client *broker = pending->all->broker;
+    const struct dashboard_client *broker = pending->all->broker;
     struct pending_overlay **place = NULL;
     bool is_topic_busy = false;
     for (size_t i = 0; i < MAX_PENDING_OVERLAYS; i++) {
@@ -112,7 +112,7 @@ struct pending_overlay *pending_overlays_start(struct pending_overlays *all,
         resume_connection(connection, &all->broker->waker);
         return pending;
     }
-    pending->topic = broker_client_topic(all->broker, &pending->scope, "desired");
+    pending->topic = dashboard_client_topic(all->broker, &pending->scope, "desired");
     pending->overlay = overlay_follow(all->overlays, &pending->scope);
     pending->deadline_ms = clock_mono_ms() + TIMEOUT_MS;
     return *place = pending;
@@ -202,8 +202,8 @@ static enum status publish(struct pending_overlay *pending) {
         error_set(&pending->error, STATUS_BAD_REQUEST,
                   "the overlay has %zu bytes, and gateways take at most 256 KiB",
                   json_size(message));
-    else if (!broker_client_publish(pending->all->broker, &pending->scope, "desired", message, true,
-                                    &pending->context, &pending->error))
+    else if (!dashboard_client_publish(pending->all->broker, &pending->scope, "desired", message,
+                                       true, &pending->context, &pending->error))
         log_info("overlay %s for %s", pending->revision, pending->topic);
     value_free(message);
     return pending->error.code;

@@ -8,7 +8,7 @@
 struct pending_overlays;
 struct pending_overlay;
 
-struct pending_overlays *pending_overlays_new(struct broker_client *broker,
+struct pending_overlays *pending_overlays_new(struct dashboard_client *broker,
                                               struct overlays *overlays);
 /* Every overlay must have been freed. */
 void pending_overlays_free(struct pending_overlays *all);

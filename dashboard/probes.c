@@ -7,7 +7,7 @@
 /* The rest of the window is for users' commands. */
 #define MAX_IN_FLIGHT (MQTT_MAX_IN_FLIGHT / 2)
 
-void probes_init(struct probes *probes, struct broker_client *broker) {
+void probes_init(struct probes *probes, struct dashboard_client *broker) {
     *probes = (struct probes){.broker = broker, .due_ms = NEVER};
 }
 
@@ -34,7 +34,7 @@ int64_t probes_step(struct probes *probes, int64_t now_ms) {
         return NEVER;
     if (now_ms < probes->due_ms)
         return probes->due_ms;
-    struct broker_client *broker = probes->broker;
+    struct dashboard_client *broker = probes->broker;
     for (; probes->next_slot < broker->fleet->count; probes->next_slot++) {
         struct watched_gateway *gateway = &broker->fleet->gateways[probes->next_slot];
         if (!gateway->wants_probe || gateway->state != GATEWAY_UNKNOWN)
@@ -49,7 +49,7 @@ int64_t probes_step(struct probes *probes, int64_t now_ms) {
         value_put_text(request, "op", "gateway.info");
         uintptr_t context;
         struct error unsent;
-        if (!broker_client_publish(broker, &scope, "cmd", request, false, &context, &unsent) &&
+        if (!dashboard_client_publish(broker, &scope, "cmd", request, false, &context, &unsent) &&
             !probes->is_allowed)
             probes->first_context = context;
         value_free(request);

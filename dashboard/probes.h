@@ -3,10 +3,10 @@
  * it is where the dashboard may not publish. */
 #pragma once
 
-#include "dashboard/broker_client.h"
+#include "dashboard/dashboard_client.h"
 
 struct probes {
-    struct broker_client *broker;
+    struct dashboard_client *broker;
     int64_t due_ms;
     bool looks_again; /* after the walk that is under way */
     size_t next_slot;
@@ -15,7 +15,7 @@ struct probes {
     bool is_forbidden;
 };
 
-void probes_init(struct probes *probes, struct broker_client *broker);
+void probes_init(struct probes *probes, struct dashboard_client *broker);
 /* Call it when a status comes. */
 void probes_look_soon(struct probes *probes, int64_t now_ms);
 void probes_take_event(struct probes *probes, const struct mqtt_event *event);

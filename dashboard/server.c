@@ -217,7 +217,7 @@ static void end_request(void *context, struct MHD_Connection *connection, void *
     *state = NULL;
 }
 
-enum status server_start(struct server *server, struct broker_client *broker, int listening_fd,
+enum status server_start(struct server *server, struct dashboard_client *broker, int listening_fd,
                          struct error *error) {
     struct overlays *overlays = overlays_new(broker);
     *server = (struct server){.broker = broker,

@@ -6,7 +6,7 @@
 #include "dashboard/pending_overlays.h"
 
 struct server {
-    struct broker_client *broker;
+    struct dashboard_client *broker;
     struct event_streams *streams;
     struct pending_commands *commands;
     struct overlays *overlays;
@@ -17,7 +17,7 @@ struct server {
 };
 
 /* Takes over the listening socket. `server` must not be moved afterwards. */
-enum status server_start(struct server *server, struct broker_client *broker, int listening_fd,
+enum status server_start(struct server *server, struct dashboard_client *broker, int listening_fd,
                          struct error *error);
 /* Call it even if server_start() failed. */
 void server_stop(struct server *server);

@@ -1,4 +1,4 @@
-#include "dashboard/broker_client.h"
+#include "dashboard/dashboard_client.h"
 
 #include "base/clock.h"
 #include "base/json_writer.h"
@@ -37,8 +37,9 @@ bool fleet_scope_equal(const struct fleet_scope *a, const struct fleet_scope *b)
            text_equal(a->group, b->group);
 }
 
-void broker_client_open(struct broker_client *broker, const struct dashboard_settings *settings) {
-    *broker = (struct broker_client){.settings = settings, .fleet = fleet_new()};
+void dashboard_client_open(struct dashboard_client *broker,
+                           const struct dashboard_settings *settings) {
+    *broker = (struct dashboard_client){.settings = settings, .fleet = fleet_new()};
     waker_open(&broker->waker);
     const char *gateway_id = settings->client.gateway_id;
     struct mqtt_client_options options = {
@@ -61,14 +62,14 @@ void broker_client_open(struct broker_client *broker, const struct dashboard_set
     }
 }
 
-void broker_client_close(struct broker_client *broker) {
+void dashboard_client_close(struct dashboard_client *broker) {
     mqtt_client_free(broker->client, clock_mono_ms() + DISCONNECT_MS);
     waker_close(&broker->waker);
     fleet_free(broker->fleet);
 }
 
-char *broker_client_topic(const struct broker_client *broker, const struct fleet_scope *scope,
-                          const char *leaf) {
+char *dashboard_client_topic(const struct dashboard_client *broker, const struct fleet_scope *scope,
+                             const char *leaf) {
     const char *gateway = *scope->gateway ? scope->gateway : TOPIC_ANY;
     return topic_text(&(struct topic){
         .prefix = broker->settings->client.mqtt->prefix,
@@ -79,10 +80,11 @@ char *broker_client_topic(const struct broker_client *broker, const struct fleet
     });
 }
 
-enum status broker_client_publish(struct broker_client *broker, const struct fleet_scope *scope,
-                                  const char *leaf, const struct value *body, bool retain,
-                                  uintptr_t *context, struct error *error) {
-    char *topic = broker_client_topic(broker, scope, leaf);
+enum status dashboard_client_publish(struct dashboard_client *broker,
+                                     const struct fleet_scope *scope, const char *leaf,
+                                     const struct value *body, bool retain, uintptr_t *context,
+                                     struct error *error) {
+    char *topic = dashboard_client_topic(broker, scope, leaf);
     struct buffer payload = {0};
     json_write_value(&payload, body);
     struct mqtt_message message = {
@@ -94,7 +96,7 @@ enum status broker_client_publish(struct broker_client *broker, const struct fle
     return status;
 }
 
-struct value *broker_client_describe(const struct broker_client *broker) {
+struct value *dashboard_client_describe(const struct dashboard_client *broker) {
     struct value *record = value_new_record();
     value_put_text(record, "version", RFID2MQTT_VERSION);
     value_put_bool(record, "read_only", broker->settings->read_only);

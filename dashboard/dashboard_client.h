@@ -7,7 +7,7 @@
 
 #define NAME_SIZE 65
 
-struct broker_client {
+struct dashboard_client {
     const struct dashboard_settings *settings;
     struct waker waker;
     struct mqtt_client *client;
@@ -30,15 +30,17 @@ bool fleet_scope_set(struct fleet_scope *scope, const char *gateway, const char 
                      const char *group);
 bool fleet_scope_equal(const struct fleet_scope *a, const struct fleet_scope *b);
 
-void broker_client_open(struct broker_client *broker, const struct dashboard_settings *settings);
-void broker_client_close(struct broker_client *broker);
+void dashboard_client_open(struct dashboard_client *broker,
+                           const struct dashboard_settings *settings);
+void dashboard_client_close(struct dashboard_client *broker);
 /* The scope's topic with that leaf, for the caller to free. For the whole fleet it is a filter. */
-char *broker_client_topic(const struct broker_client *broker, const struct fleet_scope *scope,
-                          const char *leaf);
+char *dashboard_client_topic(const struct dashboard_client *broker, const struct fleet_scope *scope,
+                             const char *leaf);
 /* Publishes it as JSON. `context` gets a number that no other message has, which comes back in the
  * MQTT events. It is no pointer, since they may outlive their sender. */
-enum status broker_client_publish(struct broker_client *broker, const struct fleet_scope *scope,
-                                  const char *leaf, const struct value *body, bool retain,
-                                  uintptr_t *context, struct error *error);
+enum status dashboard_client_publish(struct dashboard_client *broker,
+                                     const struct fleet_scope *scope, const char *leaf,
+                                     const struct value *body, bool retain, uintptr_t *context,
+                                     struct error *error);
 /* A new record: "version", "read_only", "prefix", "broker" and "ignored_messages". */
-struct value *broker_client_describe(const struct broker_client *broker);
+struct value *dashboard_client_describe(const struct dashboard_client *broker);
