@@ -377,7 +377,6 @@ static void forget_measurements(struct watched_gateway *gateway) {
     value_replace(gateway->fields, lasting);
     for (size_t i = 0; i < gateway->reader_count; i++)
         value_replace(gateway->readers[i].fields, fleet_copy_identity(gateway->readers[i].fields));
-    gateway->health_ms = 0;
 }
 
 void fleet_set_has_broker(struct fleet *fleet, bool has_broker, int64_t now_ms) {

@@ -83,8 +83,9 @@ struct value *gateway_record(const struct fleet *fleet, const struct watched_gat
     value_put_text(record, "state", fleet->has_broker ? state_names[gateway->state] : "unknown");
     if (!fleet->has_broker && gateway->state != GATEWAY_UNKNOWN)
         value_put_text(record, "last_state", state_names[gateway->state]);
-    if (groups_of(gateway))
-        value_put(record, "groups", value_copy(groups_of(gateway)));
+    const struct value *groups = groups_of(gateway);
+    if (groups)
+        value_put(record, "groups", value_copy(groups));
     if (gateway->heard_ms)
         value_put_int(record, "heard_s_ago", (now_ms - gateway->heard_ms) / 1000);
     if (is_online && value_get(record, "outbox"))

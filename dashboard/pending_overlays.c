@@ -190,10 +190,11 @@ static struct value *new_config(struct pending_overlay *pending) {
     return NULL;
 }
 
-static enum status publish(struct pending_overlay *pending) {
+/* A failure is left in `pending->error`. */
+static void publish(struct pending_overlay *pending) {
     struct value *config = new_config(pending);
     if (!config)
-        return pending->error.code;
+        return;
     pending->revision = overlay_new_revision();
     struct value *message = value_new_record();
     value_put_text(message, "revision", pending->revision);
@@ -206,7 +207,6 @@ static enum status publish(struct pending_overlay *pending) {
                                        true, &pending->context, &pending->error))
         log_info("overlay %s for %s", pending->revision, pending->topic);
     value_free(message);
-    return pending->error.code;
 }
 
 int64_t pending_overlays_step(struct pending_overlays *all, int64_t now_ms) {
@@ -216,10 +216,11 @@ int64_t pending_overlays_step(struct pending_overlays *all, int64_t now_ms) {
         struct pending_overlay *pending = *place;
         if (!pending)
             continue;
+        if (!pending->revision && overlay_is_loaded(pending->overlay) &&
+            mqtt_client_can_publish(all->broker->client))
+            publish(pending);
         const char *retained = value_text(overlay_current(pending->overlay), "revision", "");
-        bool can_publish = !pending->revision && overlay_is_loaded(pending->overlay) &&
-                           mqtt_client_can_publish(all->broker->client);
-        if (can_publish ? publish(pending) != STATUS_OK : text_equal(retained, pending->revision)) {
+        if (pending->error.code || text_equal(retained, pending->revision)) {
             finish(place);
         } else if (now_ms < pending->deadline_ms) {
             due_ms = min_i64(due_ms, pending->deadline_ms);

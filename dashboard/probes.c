@@ -19,18 +19,18 @@ void probes_look_soon(struct probes *probes, int64_t now_ms) {
 /* Some brokers answer a forbidden message by hanging up, so a loss counts as a refusal. */
 void probes_take_event(struct probes *probes, const struct mqtt_event *event) {
     bool is_answer = event->type == MQTT_EVENT_ACKNOWLEDGED || event->type == MQTT_EVENT_REFUSED;
-    if (!probes->first_context || (is_answer ? (uintptr_t)event->context != probes->first_context
-                                             : event->type != MQTT_EVENT_LOST))
+    bool is_about_first = event->type == MQTT_EVENT_LOST ||
+                          (is_answer && (uintptr_t)event->context == probes->first_context);
+    if (!probes->first_context || !is_about_first)
         return;
     probes->first_context = 0;
-    probes->is_allowed = event->type == MQTT_EVENT_ACKNOWLEDGED;
-    probes->is_forbidden = !probes->is_allowed;
-    if (probes->is_forbidden)
+    probes->right = event->type == MQTT_EVENT_ACKNOWLEDGED ? PROBES_ALLOWED : PROBES_FORBIDDEN;
+    if (probes->right == PROBES_FORBIDDEN)
         log_info("the broker took no command, so each gateway is unknown until its next health");
 }
 
 int64_t probes_step(struct probes *probes, int64_t now_ms) {
-    if (probes->is_forbidden)
+    if (probes->right == PROBES_FORBIDDEN)
         return NEVER;
     if (now_ms < probes->due_ms)
         return probes->due_ms;
@@ -50,7 +50,7 @@ int64_t probes_step(struct probes *probes, int64_t now_ms) {
         uintptr_t context;
         struct error unsent;
         if (!dashboard_client_publish(broker, &scope, "cmd", request, false, &context, &unsent) &&
-            !probes->is_allowed)
+            probes->right == PROBES_UNTRIED)
             probes->first_context = context;
         value_free(request);
         gateway->wants_probe = false;

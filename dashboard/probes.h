@@ -11,8 +11,11 @@ struct probes {
     bool looks_again; /* after the walk that is under way */
     size_t next_slot;
     uintptr_t first_context; /* of the first probe, until the broker has taken it */
-    bool is_allowed;
-    bool is_forbidden;
+    enum {
+        PROBES_UNTRIED,
+        PROBES_ALLOWED,
+        PROBES_FORBIDDEN
+    } right;
 };
 
 void probes_init(struct probes *probes, struct dashboard_client *broker);
