@@ -60,10 +60,15 @@ export function gatewayCondition(gateway) {
   return { word: "Unknown", tone: "warn", fault: `No sign of life. ${lastHeard(gateway)}` };
 }
 
-/** The age of its rates and counters, in words. @param {Gateway} gateway */
-export function healthAge({ state, health_s_ago, receivedAt }) {
-  if (health_s_ago === undefined) return state === "online" ? "awaiting its health" : "";
-  return `as of ${duration(health_s_ago + (Date.now() - receivedAt) / 1000)} ago`;
+/** The age of its rates and counters. @param {Gateway} gateway */
+export function healthAgeS({ health_s_ago = 0, receivedAt }) {
+  return health_s_ago + (Date.now() - receivedAt) / 1000;
+}
+
+/** The same in words. @param {Gateway} gateway */
+export function healthAge(gateway) {
+  if (gateway.health_s_ago !== undefined) return `as of ${duration(healthAgeS(gateway))} ago`;
+  return gateway.state === "online" ? "awaiting its health" : "";
 }
 
 /** @param {Reader} reader @returns {Condition} */

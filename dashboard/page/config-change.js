@@ -18,8 +18,8 @@ const ON_TRIAL =
 // A trial and its rollback may each take two minutes.
 export const TRIAL_TIMEOUT_MS = 270000;
 
-/** @param {Json} before The result of config.get */
-function patchedKeys({ layer_keys, remote_keys }) {
+/** What config.reset would delete, in words; empty for nothing. @param {Json} shown The result of config.get */
+export function patchesOf({ layer_keys, remote_keys }) {
   if (!layer_keys && itemsOf(remote_keys).length) return "every patch";
   const keys = itemsOf(layer_keys?.patch);
   return keys.length ? `the patches to ${plain(keys)}` : "";
@@ -46,7 +46,7 @@ export async function reviewAndChange(target, op, args, outcome, lines = {}) {
   const trial = await command(target.scope, op, { ...guarded, dry_run: true }, options);
   if (!trial.ok) return showFailure(trial);
 
-  const deleted = op === "config.reset" ? patchedKeys(before.result) : "";
+  const deleted = op === "config.reset" ? patchesOf(before.result) : "";
   if (!trial.result.changed && !deleted) return show(outcomeNotice("idle", "That changes nothing"));
   const changes = differences(
     before.result.config,

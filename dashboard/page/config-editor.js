@@ -6,7 +6,7 @@
 import { answer } from "./answer.js";
 import { command, request } from "./commands.js";
 import { configForm } from "./config-form.js";
-import { button, el } from "./dom.js";
+import { button, el, onEdit } from "./dom.js";
 import { onSubmit } from "./fields.js";
 import { describeJsonError } from "./json-text.js";
 import { recordsOf } from "./tree.js";
@@ -93,8 +93,7 @@ export class ConfigEditor {
       placeholder,
       "aria-label": title,
     });
-    for (const type of ["input", "change"])
-      this.#box.addEventListener(type, () => this.#takeText());
+    onEdit(this.#box, () => this.#takeText());
     this.#boxCard = card(
       title,
       el(

@@ -5,8 +5,9 @@
 /** @import { Param } from "./types.js" */
 import { button, el, morph, onEnter } from "./dom.js";
 import { Field } from "./fields.js";
-import { byName, label } from "./format.js";
+import { NAME, byName, label } from "./format.js";
 import { differences, isSame, keysOf, replacement, valueAt } from "./tree.js";
+import { badge } from "./widgets.js";
 import { zonePicker } from "./zone-picker.js";
 
 /**
@@ -23,7 +24,6 @@ import { zonePicker } from "./zone-picker.js";
 /** @typedef {{element: HTMLElement, update: () => void}} Part */
 
 const FIRST_BLOCKS = ["readers", "reports", "presence", "lists", "rules"];
-const NAME = "[\\w.\\-]{1,64}";
 
 /** What an entry of a block of names is called. @type {Record<string, string>} */
 const NOUNS = {
@@ -43,9 +43,6 @@ const NAMED_IN = {
   reader: ["readers"],
   zone: ["presence", "zones"],
 };
-
-/** @param {string} text @param {string} [tone] */
-const badge = (text, tone = "") => el("span", { class: `badge ${tone}` }, text);
 
 /** @param {Param} param @param {string[]} path @param {FormContext} context */
 function badgesOf(param, path, { draft, sourceOf, isLocal }) {
@@ -156,9 +153,7 @@ function newEntryRow(noun, add, context) {
   const input = el("input", { type: "text", placeholder: what, "aria-label": what });
   const submit = () => {
     const name = input.value.trim();
-    input.setCustomValidity(
-      new RegExp(`^${NAME}$`).test(name) ? "" : "Use letters, digits, -, _ and .",
-    );
+    input.setCustomValidity(NAME.test(name) ? "" : "Use letters, digits, -, _ and .");
     const isName = input.reportValidity();
     // An unfinished name here must not hold up the review.
     input.addEventListener("blur", () => input.setCustomValidity(""), { once: true });

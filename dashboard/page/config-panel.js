@@ -5,7 +5,7 @@
 /** @import { OverlayTopic } from "./overlay-topic.js" */
 /** @import { Json, State } from "./types.js" */
 import { outcomeNotice } from "./answer.js";
-import { reviewAndChange } from "./config-change.js";
+import { patchesOf, reviewAndChange } from "./config-change.js";
 import { ConfigEditor } from "./config-editor.js";
 import { el, isShown, morph, onAction } from "./dom.js";
 import { draftOf } from "./draft.js";
@@ -22,8 +22,8 @@ const HELP =
 
 /** @param {GatewayConfig} config @param {boolean} canChange */
 function inForce({ shown, isCurrent }, canChange) {
-  const { revision, remote_keys, layer_keys, last_rejection: rejection, config } = shown ?? {};
-  const hasPatches = itemsOf(layer_keys ? layer_keys.patch : remote_keys).length > 0;
+  const { revision, remote_keys, last_rejection: rejection, config } = shown ?? {};
+  const hasPatches = patchesOf(shown ?? {}) !== "";
   const origin = itemsOf(remote_keys).length
     ? `Set remotely: ${plain(remote_keys)}`
     : "All of it comes from the gateway's own file.";

@@ -5,6 +5,7 @@
 /** @import { Gateway, Json, Reader } from "./types.js" */
 import { answer, outcomeNotice } from "./answer.js";
 import { command } from "./commands.js";
+import { healthAgeS } from "./condition.js";
 import { button, el, isShown, morph } from "./dom.js";
 import { download, fileName } from "./download.js";
 import { fields, onSubmit } from "./fields.js";
@@ -12,7 +13,7 @@ import { NOTHING, counted, duration, number, plain } from "./format.js";
 import { strengthText } from "./tag-rows.js";
 import { GONE_AFTER_MS, strengthOf } from "./tag-store.js";
 import { entriesOf, keysOf, leaves, recordsOf } from "./tree.js";
-import { card, empty, grid, loading, pill } from "./widgets.js";
+import { card, empty, grid, loading, pill, submitRow } from "./widgets.js";
 
 const SELFTEST_TIMEOUT_MS = 180000;
 const TRACE_GRACE_MS = 30000;
@@ -34,10 +35,9 @@ function antennaTable(reads, gateway, reader) {
       const [strongest] = present.sort((a, b) => strengthOf(b) - strengthOf(a));
       const lastMs = own.reduce((latest, { heardMs }) => Math.max(latest, heardMs), -Infinity);
       const { silent_s, quiet } = reader.antennas?.[String(antenna)] ?? {};
-      const healthAgeS = (gateway.health_s_ago ?? 0) + (Date.now() - gateway.receivedAt) / 1000;
       const silentS = own.length
         ? (performance.now() - lastMs) / 1000
-        : Number(silent_s) + healthAgeS;
+        : Number(silent_s) + healthAgeS(gateway);
       const state = present.length
         ? pill("Reading", "good")
         : pill(`No read for ${duration(silentS || undefined)}`, quiet ? "bad" : "warn");
@@ -104,7 +104,7 @@ function selftestCard(target) {
       {},
       "Tries all that the driver assumes of this reader, and changes nothing. Put a tag near an antenna. Inventory pauses meanwhile.",
     ),
-    el("div", { class: "actions" }, el("button", { class: "primary" }, "Run the self-test")),
+    submitRow("Run the self-test"),
     outcome,
   );
   onSubmit(form, async () => {
@@ -135,7 +135,7 @@ function traceCard(target) {
       "Records the bytes on its port, for rfid2mqtt decode or a report of a fault. Passwords are masked.",
     ),
     inputs.element,
-    el("div", { class: "actions" }, el("button", { class: "primary" }, "Record and download")),
+    submitRow("Record and download"),
     outcome,
   );
   onSubmit(form, async () => {

@@ -115,3 +115,9 @@ export function onEnter(input, action) {
     action();
   });
 }
+
+/** Some ways of changing a field give only one of the two events. @param {HTMLElement} element @param {() => unknown} action */
+export function onEdit(element, action) {
+  element.addEventListener("input", action);
+  element.addEventListener("change", action);
+}

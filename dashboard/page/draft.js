@@ -2,10 +2,9 @@
 // forms and the JSON box are two views of it. It lasts while the page is open, whatever is shown.
 
 /** @import { Failure, Json } from "./types.js" */
+import { HIDDEN } from "./format.js";
 import { parseJson } from "./json-text.js";
 import { differences, isObject, isSame, keysOf, merge, valueAt, withValue } from "./tree.js";
-
-export const HIDDEN = "********";
 
 /** @type {Map<string, Draft>} */
 const drafts = new Map();

@@ -2,9 +2,10 @@
 
 /** @import { RunContext } from "./operation-run.js" */
 /** @import { Json, Operation, Param } from "./types.js" */
-import { el } from "./dom.js";
+import { el, onEdit } from "./dom.js";
 import { fields, onSubmit } from "./fields.js";
 import { runOperation } from "./operation-run.js";
+import { submitRow } from "./widgets.js";
 
 /** @type {Param[]} */
 const PARAMS = [
@@ -80,7 +81,7 @@ export function encodeForm(context, commission, tag) {
     el("p", {}, "Write the EPC of a GTIN and a serial to this tag, and read it back."),
     inputs.element,
     preview,
-    el("div", { class: "actions" }, el("button", { class: "primary" }, "Encode this tag")),
+    submitRow("Encode this tag"),
     outcome,
   );
 
@@ -91,7 +92,7 @@ export function encodeForm(context, commission, tag) {
     preview.textContent = uriOf(values) ?? (problem || "urn:epc:id:sgtin:…");
   }
 
-  for (const type of ["input", "change"]) form.addEventListener(type, showUri);
+  onEdit(form, showUri);
   onSubmit(form, async () => {
     const { password, ...values } = inputs.read();
     const args = { ...tag(), password, new_epc: uriOf(values), filter: values.filter };

@@ -1,7 +1,7 @@
 // The fields of a form, made from the parameters that `describe` and `config.schema` give.
 
 /** @import { Json, Param } from "./types.js" */
-import { el } from "./dom.js";
+import { el, onEdit } from "./dom.js";
 import { NOTHING, label, plain } from "./format.js";
 import { describeJsonError, parseJson } from "./json-text.js";
 import { accepted, isJson, layout, parse } from "./values.js";
@@ -70,9 +70,7 @@ export class Field {
       this.#remark,
       el("span", { class: "help" }, [param.help, layout(param)].filter(Boolean).join(". ")),
     );
-    for (const type of ["input", "change"]) {
-      this.control.addEventListener(type, () => (this.settled = this.#read()));
-    }
+    onEdit(this.control, () => (this.settled = this.#read()));
     this.show(value);
   }
 

@@ -8,22 +8,11 @@ import { command } from "./commands.js";
 import { showDialog } from "./dialog.js";
 import { el } from "./dom.js";
 import { onSubmit } from "./fields.js";
-import { plain } from "./format.js";
+import { NAME, plain } from "./format.js";
 import { entriesOf, itemsOf, recordsOf } from "./tree.js";
-import { loading, notice } from "./widgets.js";
+import { labelled, loading, notice, submitRow } from "./widgets.js";
 
 const DETECT_TIMEOUT_MS = 120000;
-
-/** @param {string} name @param {HTMLElement} control @param {string} help */
-function labelled(name, control, help) {
-  return el(
-    "label",
-    { class: "field" },
-    el("span", { class: "name" }, name),
-    control,
-    el("span", { class: "help" }, help),
-  );
-}
 
 /** @param {Json} port An entry of ports.list @param {Draft} draft */
 function portOption({ port, links, description }, draft) {
@@ -48,7 +37,7 @@ function foundForm(block, draft, added) {
   const name = el("input", {
     name: "name",
     required: true,
-    pattern: "[\\w.\\-]{1,64}",
+    pattern: NAME.source,
     value: `reader${number}`,
   });
   const form = el(
@@ -56,7 +45,7 @@ function foundForm(block, draft, added) {
     { class: "form" },
     notice("good", "Found", pairs(block)),
     labelled("Name", name, "It becomes a part of the reader's topics: letters, digits, -, _ and ."),
-    el("div", { class: "actions" }, el("button", { class: "primary" }, "Add to the change")),
+    submitRow("Add to the change"),
   );
   name.addEventListener("input", () =>
     name.setCustomValidity(isTaken(name.value) ? "A reader has that name" : ""),
@@ -77,13 +66,13 @@ export async function findReader(target, draft, changed) {
   const form = el(
     "form",
     { class: "form" },
-    labelled("The gateway's serial ports", ports, ""),
+    labelled("The gateway's serial ports", ports),
     labelled(
       "Port",
       port,
       "Or type one, such as tcp://10.0.4.7:4001. It must match the gateway's remote.ports.",
     ),
-    el("div", { class: "actions" }, el("button", { class: "primary" }, "Detect")),
+    submitRow("Detect"),
   );
   const dialog = showDialog(
     `Find a reader on ${target.name}`,

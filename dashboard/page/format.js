@@ -1,6 +1,10 @@
 // Numbers, times and names as people read them.
 
 export const NOTHING = "–";
+/** In place of a secret, as a gateway shows it. */
+export const HIDDEN = "********";
+/** Of a gateway, a group, a reader or any other entry of the configuration. */
+export const NAME = /^[\w\-.]{1,64}$/;
 
 const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });
 const tenths = new Intl.NumberFormat(undefined, { maximumFractionDigits: 1 });

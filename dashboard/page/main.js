@@ -3,6 +3,7 @@
 /** @import { About, Gateway, Json, Overlay, Scope, State, View } from "./types.js" */
 import { forgetDrafts, hasUnsentDraft } from "./draft.js";
 import { fleetView } from "./fleet-view.js";
+import { NAME } from "./format.js";
 import { showConnection } from "./frame.js";
 import { gatewayView } from "./gateway-view.js";
 import { groupView } from "./group-view.js";
@@ -12,7 +13,6 @@ import { follow } from "./stream.js";
 import { hasToken, setToken, takeTokenFromLink } from "./token.js";
 
 const DRAW_MS = 500;
-const NAME = /^[\w.-]{1,64}$/;
 
 const main = /** @type {HTMLElement} */ (document.getElementById("view"));
 let leave = () => {};

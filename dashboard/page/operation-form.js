@@ -5,6 +5,7 @@
 import { el } from "./dom.js";
 import { fields, onSubmit } from "./fields.js";
 import { runOperation, withoutSecrets } from "./operation-run.js";
+import { badge, submitRow } from "./widgets.js";
 
 /** @param {Operation} op */
 function badges(op) {
@@ -13,7 +14,7 @@ function badges(op) {
     op.reboots && "Restarts the reader",
     ...(op.guards ?? []).map((guard) => `Guarded: ${guard}`),
   ];
-  return words.map((word) => word && el("span", { class: "badge" }, word));
+  return words.map((word) => word && badge(word));
 }
 
 /** Whether the operation sets this secret, rather than shows that it is known. @param {Operation} op @param {Param} param */
@@ -39,7 +40,7 @@ export function operationForm(context, op, values = {}) {
     el("p", {}, op.help, ...badges(op)),
     op.args.length > 0 && inputs.element,
     preview,
-    el("div", { class: "actions" }, el("button", { class: "primary" }, `Run ${op.name}`)),
+    submitRow(`Run ${op.name}`),
     outcome,
   );
 

@@ -8,7 +8,7 @@ import { command, newId } from "./commands.js";
 import { reviewAndChange } from "./config-change.js";
 import { confirm } from "./dialog.js";
 import { button, el } from "./dom.js";
-import { plain } from "./format.js";
+import { HIDDEN, plain } from "./format.js";
 import { urisOf } from "./tag-search.js";
 import { GONE_AFTER_MS } from "./tag-store.js";
 import { entriesOf, recordsOf } from "./tree.js";
@@ -37,7 +37,7 @@ function isFinal(op, args) {
 /** @param {Operation} op @param {Json} args */
 export function withoutSecrets(op, args) {
   const secrets = op.args.filter(({ name, secret }) => secret && name in args);
-  return { ...args, ...Object.fromEntries(secrets.map(({ name }) => [name, "********"])) };
+  return { ...args, ...Object.fromEntries(secrets.map(({ name }) => [name, HIDDEN])) };
 }
 
 /** @param {Operation} op @param {Json} args */

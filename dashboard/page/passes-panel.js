@@ -8,7 +8,7 @@ import { button, el } from "./dom.js";
 import { fileName } from "./download.js";
 import { clock, counted, gs1Meaning, label, number, plain } from "./format.js";
 import { entriesOf, itemsOf, recordsOf } from "./tree.js";
-import { card, empty, grid, pill } from "./widgets.js";
+import { badge, card, empty, grid, pill } from "./widgets.js";
 
 const MAX_PASSES = 50;
 const MAX_ROWS = 200;
@@ -50,9 +50,7 @@ function summaryOf(pass, partsHere) {
       pill(DIRECTIONS[direction], direction === "unknown" ? "idle" : "good"),
     el("span", {}, counted(pass.count, "tag")),
     ...Object.entries(LISTS).map(
-      ([key, tone]) =>
-        countOf(key) > 0 &&
-        el("span", { class: `badge ${tone}` }, `${number(countOf(key))} ${key}`),
+      ([key, tone]) => countOf(key) > 0 && badge(`${number(countOf(key))} ${key}`, tone),
     ),
     pass.incomplete &&
       pill(

@@ -5,13 +5,13 @@
 import { answer, changeTable } from "./answer.js";
 import { command } from "./commands.js";
 import { checkbox, confirm } from "./dialog.js";
-import { button, el, isShown, morph } from "./dom.js";
+import { button, el, isShown, morph, onEdit } from "./dom.js";
 import { typedSettings } from "./draft.js";
 import { fields, onSubmit } from "./fields.js";
 import { clock, label, plain } from "./format.js";
 import { saveSettings, trySettings } from "./settings-change.js";
 import { isSame, itemsOf } from "./tree.js";
-import { empty, loading } from "./widgets.js";
+import { badge, empty, loading } from "./widgets.js";
 
 const SAVE = "Save in the configuration, so that it outlasts a restart";
 
@@ -50,7 +50,7 @@ export class SettingsPanel {
   /** @param {Remote} target A reader */
   constructor(target) {
     this.#target = target;
-    for (const type of ["input", "change"]) this.#form.addEventListener(type, () => this.#draw());
+    onEdit(this.#form, () => this.#draw());
     onSubmit(this.#form, () => this.#submit());
     const card = el("section", { class: "card" }, this.#absent, this.#form, this.#footer);
     this.element = el("div", { class: "stack" }, card, this.#outcome);
@@ -154,8 +154,8 @@ export class SettingsPanel {
       if (isEdited) typed.set(key, control.value);
       morph(
         marks,
-        isEdited && el("span", { class: "badge" }, `reader has ${plain(this.#current?.[key])}`),
-        temporary.includes(key) && el("span", { class: "badge warn" }, "temporary"),
+        isEdited && badge(`reader has ${plain(this.#current?.[key])}`),
+        temporary.includes(key) && badge("temporary", "warn"),
       );
     }
     if (this.#params.length) typedSettings.set(this.#target.name, typed);

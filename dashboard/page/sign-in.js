@@ -2,6 +2,7 @@
 
 import { el } from "./dom.js";
 import { setToken } from "./token.js";
+import { labelled } from "./widgets.js";
 
 /**
  * @param {boolean} wasRefused
@@ -16,7 +17,7 @@ export function signInView(wasRefused, done) {
     el("h1", {}, "Sign in"),
     el("p", { class: "muted" }, "Open the link that the dashboard printed, or enter its token."),
     wasRefused && el("p", { class: "notice bad", role: "alert" }, refusal),
-    el("label", { class: "field" }, el("span", { class: "name" }, "Access token"), input),
+    labelled("Access token", input),
     el("button", { class: "primary" }, "Sign in"),
   );
   form.addEventListener("submit", (event) => {

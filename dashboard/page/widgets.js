@@ -12,6 +12,27 @@ export function pill(text, tone) {
   return el("span", { class: `pill ${tone}` }, text);
 }
 
+/** @param {string} text @param {string} [tone] */
+export function badge(text, tone = "") {
+  return el("span", { class: `badge ${tone}` }, text);
+}
+
+/** @param {string} name @param {HTMLElement} control @param {string} [help] */
+export function labelled(name, control, help = "") {
+  return el(
+    "label",
+    { class: "field" },
+    el("span", { class: "name" }, name),
+    control,
+    el("span", { class: "help" }, help),
+  );
+}
+
+/** The row with a form's one button. @param {string} text */
+export function submitRow(text) {
+  return el("div", { class: "actions" }, el("button", { class: "primary" }, text));
+}
+
 /** @param {string} name @param {string} value @param {string} [note] @param {string} [tone] */
 export function figure(name, value, note = "", tone = "") {
   return el(
