@@ -64,8 +64,8 @@ export class ConfigEditor {
   #boxCard;
   /** @type {Part | undefined} */
   #form;
-  /** @type {Gateway[]} */
-  #gateways = [];
+  /** @type {Map<string, number>} */
+  #antennaPorts = new Map();
   #hasAskedSchema = false;
   #isReadOnly = true;
   #isReviewing = false;
@@ -81,8 +81,8 @@ export class ConfigEditor {
       changed: () => this.refresh(),
       sourceOf: () => "",
       isLocal: () => false,
-      namesAt: ([block]) => (block === "readers" ? [...antennaPortsOf(this.#gateways).keys()] : []),
-      antennaPorts: () => antennaPortsOf(this.#gateways),
+      namesAt: ([block]) => (block === "readers" ? [...this.#antennaPorts.keys()] : []),
+      antennaPorts: () => this.#antennaPorts,
       ...context,
     };
     const placeholder = '{"reports": {"mode": "unique"}}';
@@ -159,15 +159,16 @@ export class ConfigEditor {
 
   /** Call it while it is shown. @param {Gateway[]} gateways That it is for @param {boolean} isReadOnly */
   update(gateways, isReadOnly) {
-    this.#gateways = gateways;
+    this.#antennaPorts = antennaPortsOf(gateways);
     this.#isReadOnly = isReadOnly;
-    if (!this.#hasAskedSchema) this.#makeForms();
+    if (!this.#hasAskedSchema) this.#makeForms(gateways);
     this.refresh();
   }
 
-  async #makeForms() {
+  /** @param {Gateway[]} gateways */
+  async #makeForms(gateways) {
     this.#hasAskedSchema = true;
-    const reply = await loadSchema(this.#gateways.find(({ state }) => state === "online"));
+    const reply = await loadSchema(gateways.find(({ state }) => state === "online"));
     this.#hasAskedSchema = reply.ok;
     if (!reply.ok) return this.#forms.replaceChildren(answer(reply));
     this.#form = configForm(/** @type {Param[]} */ (recordsOf(reply.result.keys)), this.#context);

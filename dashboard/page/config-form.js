@@ -149,7 +149,7 @@ function recordContent(param, path, context) {
  * @param {FormContext} context
  */
 function newEntryRow(noun, add, context) {
-  const what = `Name of a new ${noun}`.replace("Name of a new pin", "Number of a pin");
+  const what = noun === "pin" ? "Number of a pin" : `Name of a new ${noun}`;
   const input = el("input", { type: "text", placeholder: what, "aria-label": what });
   const submit = () => {
     const name = input.value.trim();
@@ -187,7 +187,7 @@ function entryPart(param, path, context) {
     part.update();
     existence.update();
     existence.element.hidden ||= existence.element.textContent === "Add";
-    morph(marks, ...badgesOf(param, path, context));
+    if (isZone) morph(marks, ...badgesOf(param, path, context));
   }
 
   return { element: el("div", { class: "entry" }, part.element, existence.element), update };

@@ -39,7 +39,10 @@ function partsOf(tags) {
   let bytes = 0;
   for (const tag of tags) {
     const size = encoder.encode(JSON.stringify(tag)).length + 1;
-    if (bytes + size > PART_BYTES) ((bytes = 0), parts.push([]));
+    if (bytes + size > PART_BYTES) {
+      parts.push([]);
+      bytes = 0;
+    }
     parts[parts.length - 1].push(tag);
     bytes += size;
   }

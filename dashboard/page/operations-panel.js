@@ -7,7 +7,7 @@
 /** @import { Tab } from "./widgets.js" */
 import { el } from "./dom.js";
 import { operationForm } from "./operation-form.js";
-import { askingPanel } from "./remote.js";
+import { describePanel } from "./remote.js";
 import { empty } from "./widgets.js";
 
 /**
@@ -52,7 +52,7 @@ export function operationChooser(context, ops, first, values) {
 /** @param {Remote} target @param {LiveReads} [reads] @returns {Tab} */
 export function operationsPanel(target, reads) {
   let isLoaded = false;
-  const panel = askingPanel(target, [target.describe], ({ ops }) => {
+  const panel = describePanel(target, ({ ops }) => {
     isLoaded = true;
     if (target.isReadOnly) return empty("This dashboard is read-only", "It runs no operations.");
     return operationChooser(

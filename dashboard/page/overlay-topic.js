@@ -145,6 +145,14 @@ export class OverlayTopic {
     if (!(await this.untilLoaded(outcome))) return false;
     const { retained, current } = this.state;
     const changes = overlayChanges(current?.config, change.shown, change.secretKeys);
+    if (
+      !changes.length &&
+      retained &&
+      this.members.every(({ overlay }) => overlay?.state !== "rejected")
+    ) {
+      outcome.replaceChildren(outcomeNotice("idle", "That changes nothing"));
+      return false;
+    }
     outcome.replaceChildren(loading("Checking the change…"));
     const preview = [
       changes.length
@@ -154,14 +162,6 @@ export class OverlayTopic {
       ...(change.doubts ?? []).map((doubt) => notice("warn", doubt)),
       this.#isUnseen && notice("warn", "This replaces any overlay that the dashboard cannot see."),
     ];
-    if (
-      !changes.length &&
-      retained &&
-      this.members.every(({ overlay }) => overlay?.state !== "rejected")
-    ) {
-      outcome.replaceChildren(outcomeNotice("idle", "That changes nothing"));
-      return false;
-    }
     return this.#publish(
       "Roll out",
       preview,

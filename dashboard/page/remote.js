@@ -57,12 +57,11 @@ export function remote(scope) {
 }
 
 /**
- * An element that `load` fills with what `draw` makes of the replies, once they are all good.
+ * An element that `load` fills with what `draw` makes of the target's `describe`.
  * @param {Remote} target
- * @param {(() => Promise<Reply>)[]} questions
- * @param {(...results: Json[]) => Node} draw
+ * @param {(description: Json) => Node} draw
  */
-export function askingPanel(target, questions, draw) {
+export function describePanel(target, draw) {
   const element = el("div");
   let turn = 0;
 
@@ -73,18 +72,17 @@ export function askingPanel(target, questions, draw) {
       return target.onceOnline(load);
     }
     element.replaceChildren(loading(`Asking ${target.name}…`));
-    const replies = await Promise.all(questions.map((ask) => ask()));
+    const reply = await target.describe();
     if (ownTurn !== turn) return;
-    const failed = replies.find((reply) => !reply.ok);
     element.replaceChildren(
-      failed
-        ? el(
+      reply.ok
+        ? draw(reply.result)
+        : el(
             "div",
             { class: "padded form" },
-            answer(failed),
+            answer(reply),
             el("div", {}, button("Try again", load)),
-          )
-        : draw(...replies.map((reply) => (reply.ok ? reply.result : {}))),
+          ),
     );
   }
 

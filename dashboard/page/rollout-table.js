@@ -4,7 +4,7 @@
 /** @import { OverlayTopic } from "./overlay-topic.js" */
 /** @import { Gateway, Overlay } from "./types.js" */
 import { gatewayCondition } from "./condition.js";
-import { button, el, morph, onAction } from "./dom.js";
+import { button, el, isShown, morph, onAction } from "./dom.js";
 import { byName, number, plain } from "./format.js";
 import { itemsOf } from "./tree.js";
 import { addressOf, empty, grid, loading, notice, paged, pill, searchBox } from "./widgets.js";
@@ -122,6 +122,7 @@ export class RolloutTable {
   }
 
   update() {
+    if (!isShown(this.element)) return;
     const { state, members, isReadOnly } = this.#topic;
     const revision = state.current?.revision;
     morph(

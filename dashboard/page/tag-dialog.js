@@ -6,7 +6,7 @@
 import { renameDialog, showDialog } from "./dialog.js";
 import { encodeForm } from "./encode-form.js";
 import { operationChooser } from "./operations-panel.js";
-import { askingPanel } from "./remote.js";
+import { describePanel } from "./remote.js";
 import { empty } from "./widgets.js";
 
 /**
@@ -23,7 +23,7 @@ export function showTagDialog(target, reads, action, tag) {
   }
 
   const context = { target, reads, renamed };
-  const panel = askingPanel(target, [target.describe], (description) => {
+  const panel = describePanel(target, (description) => {
     /** @type {Operation[]} */
     const ops = description.ops.filter((/** @type {Operation} */ { name }) =>
       name.startsWith("tag."),
