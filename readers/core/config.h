@@ -4,7 +4,7 @@
 #include "readers/core/gen2.h"
 #include "readers/core/report.h"
 
-#define MAX_READERS 256
+#define MAX_READERS 1024
 #define MAX_PINS 8
 /* A key that the gateway adds to a reader's block: by rule's name, the pin that it pulses. */
 #define RULE_PINS_KEY "rule_pins"

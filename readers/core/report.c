@@ -26,14 +26,16 @@ void report_describe(const struct tag_report *report, struct value *record) {
         value_put_int(record, "phase_raw", report->phase_raw);
     if (report->frequency_khz)
         value_put_int(record, "frequency_khz", report->frequency_khz);
+    if (report->has & HAS_READER_TIME)
+        value_put_time(record, "reader_time", report->reader_time_ms);
     value_put_int(record, "count", report->count ? report->count : 1);
 }
 
 void event_describe(const struct reader_event *event, struct value *record) {
-    static const char *const names[] = {"antenna", "gpi",      "overheat",
-                                        "error",   "progress", "antenna_quiet"};
-    static const char *const number_keys[] = {"antenna",     "pin",     "temperature_c",
-                                              "vendor_code", "percent", "antenna"};
+    static const char *const names[] = {"antenna",  "gpi",           "overheat", "error",
+                                        "progress", "antenna_quiet", "overflow"};
+    static const char *const number_keys[] = {
+        "antenna", "pin", "temperature_c", "vendor_code", "percent", "antenna", NULL};
     value_put_text(record, "type", names[event->type]);
     if (event->number || event->type == EVENT_PROGRESS)
         value_put_int(record, number_keys[event->type], event->number);

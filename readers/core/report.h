@@ -4,11 +4,11 @@
 #include "base/clock.h"
 #include "base/value.h"
 
-#define MAX_ANTENNAS 16
+#define MAX_ANTENNAS 32
 #define MAX_EPC_BYTES 62
 #define MAX_TID_BYTES 32
 
-/* Bit 0 is antenna 1. Nothing that is stored may depend on MAX_ANTENNAS, which can grow to 32. */
+/* Bit 0 is antenna 1. Nothing that is stored may depend on MAX_ANTENNAS. */
 typedef uint32_t antenna_set;
 
 #define ALL_ANTENNAS (UINT32_MAX >> (32 - MAX_ANTENNAS))
@@ -32,6 +32,7 @@ enum report_field {
     HAS_PHASE = 1 << 3,
     HAS_PEAK = 1 << 4,
     HAS_CROSSING = 1 << 5,
+    HAS_READER_TIME = 1 << 6,
 };
 
 /* One read. Its bytes are borrowed, and hold only during the call that passes it on. */
@@ -47,6 +48,7 @@ struct tag_report {
     antenna_set antennas; /* only where one read names several */
     int16_t rssi_dbm;
     int64_t rssi_raw;
+    int64_t reader_time_ms; /* Unix time by the reader's own clock, which may be far off */
     uint32_t phase_raw;
     uint32_t frequency_khz;    /* 0 if unknown */
     uint32_t count;            /* reads that this stands for; a driver may leave it 0 for one */
@@ -76,6 +78,7 @@ enum reader_event_type {
     EVENT_ERROR,         /* `message`, and `number` as the vendor's code */
     EVENT_PROGRESS,      /* a long operation, named by `message`, is `number` percent done */
     EVENT_ANTENNA_QUIET, /* antenna `number` has long read nothing, or reads again: `state` */
+    EVENT_OVERFLOW,      /* the reader's own buffer was full, and it dropped reads */
 };
 
 /* Drivers report a fault each time they see it; the worker passes on only the changes. */

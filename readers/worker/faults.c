@@ -150,6 +150,13 @@ static void raise_alarm(struct managed_reader *managed, const struct reader_even
 }
 
 void faults_take_event(struct managed_reader *managed, const struct reader_event *event) {
+    if (event->type == EVENT_OVERFLOW) {
+        managed->counters.overflows++;
+        log_latched(&managed->faults->log, LOG_LEVEL_WARNING,
+                    "reader %s: its own buffer overflowed, so reads were lost; check the network "
+                    "between it and the gateway",
+                    managed->name);
+    }
     if (event->type == EVENT_ANTENNA)
         note_antenna(managed, event->number, event->state);
     else if (event->type == EVENT_ERROR)

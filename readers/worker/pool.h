@@ -24,6 +24,7 @@ struct reader_counters {
     uint64_t unknown_frames;
     uint64_t timeouts;
     uint64_t reconnects;
+    uint64_t overflows;
 };
 
 struct antenna_health {

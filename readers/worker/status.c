@@ -110,6 +110,8 @@ void reader_status_describe_health(const struct reader_status *status, struct va
     value_put_int(record, "unknown_frames", (int64_t)counters->unknown_frames);
     value_put_int(record, "timeouts", (int64_t)counters->timeouts);
     value_put_int(record, "reconnects", (int64_t)counters->reconnects);
+    if (counters->overflows)
+        value_put_int(record, "overflows", (int64_t)counters->overflows);
     if (status->has_temperature)
         value_put_int(record, "temperature_c", status->temperature_c);
     describe_antennas(status, record);
