@@ -54,6 +54,8 @@ static enum status check_alone_on_bus(const struct reader_config *config, struct
 static enum status check_on_bus(const struct reader_config *config,
                                 const struct reader_config *other, struct error *error) {
     enum status status = check_alone_on_bus(config, error);
+    if (!status && !bytes_equal(config->heartbeat, other->heartbeat))
+        status = error_set(error, STATUS_INVALID_ARGUMENT, "they need the same heartbeat");
     if (!status && config->address == other->address)
         status = error_set(error, STATUS_INVALID_ARGUMENT, "both have address %d", config->address);
     if (!status && other->driver && transport_kind_of(config->port) == TRANSPORT_SERIAL &&
@@ -65,6 +67,24 @@ static enum status check_on_bus(const struct reader_config *config,
     error->line = config->block->line;
     return error_prefix(error, "readers.%s: shares %s with %s", config->name, config->port,
                         other->name);
+}
+
+/* Readers with the same match are behind one serial server, and so on one bus. */
+static enum status check_sharing(const struct reader_config *earlier,
+                                 const struct reader_config *later, struct error *error) {
+    const struct value *match = value_get(later->block, "match");
+    const struct value *other_match = value_get(earlier->block, "match");
+    bool has_addresses = earlier->address != NO_ADDRESS || later->address != NO_ADDRESS;
+    if (transport_scheme_of(later->port) != PORT_LISTEN ||
+        (has_addresses && value_equal(match, other_match)))
+        return check_on_bus(earlier, later, error) ? error->code
+                                                   : check_on_bus(later, earlier, error);
+    if (match && other_match && !match_is_same(&earlier->match, &later->match))
+        return STATUS_OK;
+    return error_at(error, later->block->line, "readers.%s: shares %s with %s, so each needs %s",
+                    later->name, later->port, earlier->name,
+                    match && other_match ? "a `match` that differs from the other's"
+                                         : "a `match` that tells its caller from the other's");
 }
 
 enum status registry_check_readers(const struct value *readers, struct error *error) {
@@ -81,10 +101,8 @@ enum status registry_check_readers(const struct value *readers, struct error *er
             break;
         }
         for (size_t j = 0; j < i && !status; j++)
-            if (text_equal(configs[i]->port, configs[j]->port) &&
-                (check_on_bus(configs[j], configs[i], error) ||
-                 check_on_bus(configs[i], configs[j], error)))
-                status = error->code;
+            if (text_equal(configs[i]->port, configs[j]->port))
+                status = check_sharing(configs[j], configs[i], error);
     }
     for (size_t i = 0; i < count; i++)
         reader_config_free(configs[i]);

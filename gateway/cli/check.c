@@ -80,7 +80,7 @@ static void warn_of_missing_ports(const struct value *readers) {
     for (size_t i = 0; i < value_count(readers); i++) {
         const struct value *reader = value_at(readers, i);
         const char *port = value_text(reader, "port", NULL);
-        if (!port || transport_kind_of(port) != TRANSPORT_SERIAL)
+        if (!port || transport_scheme_of(port) != PORT_DEVICE)
             continue;
         struct stat file;
         bool exists = stat(port, &file) == 0;

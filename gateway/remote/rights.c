@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define TCP_SCHEME "tcp://"
 #define IPV4_CHARACTERS "0123456789.:"
 
 /* The values at one path in both documents. Either may be absent. */
@@ -69,9 +68,10 @@ static enum status check_row(const struct param *row, struct value_pair at, stru
 }
 
 static bool is_ipv4_port(const char *text, const char *characters) {
-    if (!text_starts_with(text, TCP_SCHEME))
+    text = strstr(text, "://");
+    if (!text)
         return false;
-    text += strlen(TCP_SCHEME);
+    text += strlen("://");
     return isdigit((unsigned char)*text) && text[strspn(text, characters)] == '\0';
 }
 
@@ -102,8 +102,12 @@ static enum status check_ports(const struct value *local, const struct value *me
     for (size_t i = 0; i < readers->count; i++) {
         const char *name = readers->items[i]->key;
         const char *port = value_text(readers->items[i], "port", "");
-        if (!text_equal(port, value_text(document_get(local, "readers", name), "port", NULL)) &&
-            !rights_allow_port(local, port))
+        const struct value *own = document_get(local, "readers", name);
+        /* On a listening port, another match gives the reader to another host. */
+        bool is_as_local =
+            text_equal(port, value_text(own, "port", NULL)) &&
+            value_equal(value_get(own, "match"), value_get(readers->items[i], "match"));
+        if (!is_as_local && !rights_allow_port(local, port))
             return error_set(
                 error, STATUS_FORBIDDEN,
                 "readers.%.64s.port: %.200s is not among the local file's remote.ports", name,

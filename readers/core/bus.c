@@ -4,6 +4,7 @@
 
 #include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
@@ -46,7 +47,7 @@ static void note_in_taps(const struct reader_bus *bus, const char *text) {
 static void note_baud_in_taps(const struct reader_bus *bus, int baud) {
     char text[32];
     snprintf(text, sizeof text, "%d baud", baud);
-    if (bus->transport.kind == TRANSPORT_SERIAL)
+    if (bus->transport.baud)
         note_in_taps(bus, text);
 }
 
@@ -67,6 +68,12 @@ void bus_expect_late_reply(struct reader_bus *bus) {
         bus->secret_until_ms = clock_mono_ms() + LATEST_REPLY_MS;
 }
 
+static void note_opening(struct reader_bus *bus) {
+    bus->failure.code = STATUS_OK;
+    bus->empty_ms = clock_mono_ms();
+    bus->opening = (struct bus_opening){.at_ms = bus->empty_ms};
+}
+
 enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *error) {
     bus_close(bus);
     struct transport_request request = {bus->port, baud, rts, bus->waker.fd};
@@ -77,16 +84,17 @@ enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *e
     }
     note_in_taps(bus, "opened");
     note_baud_in_taps(bus, baud);
-    bus->failure.code = STATUS_OK;
-    bus->empty_ms = clock_mono_ms();
+    note_opening(bus);
     return STATUS_OK;
 }
 
-void bus_accept(struct reader_bus *bus, int fd) {
+void bus_accept(struct reader_bus *bus, struct transport transport) {
     bus_close(bus);
-    transport_accept(&bus->transport, fd);
-    bus->failure.code = STATUS_OK;
-    bus->empty_ms = clock_mono_ms();
+    bus->transport = transport;
+    char text[16 + PEER_TEXT_SIZE];
+    snprintf(text, sizeof text, "dialled by %s", transport.peer);
+    note_in_taps(bus, text);
+    note_opening(bus);
 }
 
 void bus_close(struct reader_bus *bus) {
@@ -101,7 +109,8 @@ bool bus_is_up(const struct reader_bus *bus) {
     return bus->failure.code == STATUS_OK;
 }
 
-static enum status fail(struct reader_bus *bus, const struct error *error) {
+enum status bus_fail(struct reader_bus *bus, struct error *error) {
+    error->code = STATUS_OFFLINE;
     bus->failure = *error;
     note_in_taps(bus, error->message);
     transport_close(&bus->transport);
@@ -131,19 +140,28 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
     uint8_t *room = framer_reserve(&bus->framer, bus->read_size);
     int64_t before_us = clock_mono_us();
     if (transport_read(&bus->transport, room, bus->read_size, size, error))
-        return fail(bus, error);
+        return bus_fail(bus, error);
     /* A large read means that more is waiting, and the kernel's buffer is small. */
     bool has_more = *size == bus->read_size || *size >= LARGEST_READ_SIZE / 2;
     if (has_more)
         bus->read_size = min_size(2 * bus->read_size, LARGEST_READ_SIZE);
     else
         bus->drained_us = before_us;
+    /* A serial server's heartbeat is no sign of the reader. The framer finds those that come
+     * joined to frames. */
+    if (bus->readers && !framer_is_waiting(&bus->framer) &&
+        bytes_equal((struct bytes){room, *size}, bus->readers->config->heartbeat))
+        *size = 0;
     if (*size > 0)
         note_arrival(bus, has_more);
     if (!has_more)
         note_empty(bus, before_us / 1000);
     if (*size == 0)
         return STATUS_OK;
+    struct bus_opening *opening = &bus->opening;
+    opening->first_size +=
+        bytes_copy(opening->first_bytes + opening->first_size,
+                   sizeof opening->first_bytes - opening->first_size, (struct bytes){room, *size});
     bus->framer.input.size += *size;
     bus->is_idle = false;
     bus->alive_ms = bus->arrived.mono_ms;
@@ -159,14 +177,29 @@ static enum status read_input(struct reader_bus *bus, size_t *size, struct error
 }
 
 enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error) {
-    if (bus->transport.kind == TRANSPORT_TCP || baud == bus->transport.baud)
+    if (!bus_is_up(bus))
+        return (*error = bus->failure).code;
+    if (!bus->transport.baud || baud == bus->transport.baud)
         return STATUS_OK;
     /* What has come already is recorded under the rate that it came at. */
-    if (bus->recording.is_on && bus_is_up(bus) && read_input(bus, &(size_t){0}, error))
+    if (bus->recording.is_on && read_input(bus, &(size_t){0}, error))
         return error->code;
     framer_free(&bus->framer);
     note_baud_in_taps(bus, baud);
-    return transport_set_baud(&bus->transport, baud, error);
+    return transport_set_baud(&bus->transport, baud, error) ? bus_fail(bus, error) : STATUS_OK;
+}
+
+enum scan bus_scan_greeting(const struct reader_bus *bus, const struct driver *driver,
+                            struct frame *greeting) {
+    const struct bus_opening *opening = &bus->opening;
+    if (!opening->first_size)
+        return SCAN_NEED_MORE;
+    void *state = driver_state_new(driver, NULL);
+    enum scan found =
+        driver->scan(state, (struct bytes){opening->first_bytes, opening->first_size}, greeting);
+    free(state);
+    return found == SCAN_NEED_MORE && opening->first_size == GREETING_BYTES ? SCAN_NOT_FRAME
+                                                                            : found;
 }
 
 /* Waking for each frame costs more than decoding it, so frames may pile up for a moment. */
@@ -184,7 +217,7 @@ static int64_t idle_at_ms(const struct reader_bus *bus) {
     if (bus->is_idle || !(framer_is_waiting(&bus->framer) || bus->framer.is_lost))
         return NEVER;
     return bus->arrived.mono_ms +
-           (bus->transport.kind == TRANSPORT_TCP ? TCP_IDLE_MS : SERIAL_IDLE_MS);
+           (bus->transport.scheme == PORT_DEVICE ? SERIAL_IDLE_MS : TCP_IDLE_MS);
 }
 
 int64_t bus_stalled_ms(struct reader_bus *bus) {
@@ -204,12 +237,21 @@ enum status bus_receive(struct reader_bus *bus, int64_t deadline_ms, struct erro
         bus_stalled_ms(bus);
         deadline_ms = min_i64(deadline_ms, bus->ran_ms + TIMED_WAIT_MS);
     }
+    size_t size = 0;
+    if (bus->transport.unread.size)
+        return read_input(bus, &size, error);
+    if (bus->is_replaced) {
+        /* One read takes all that has come, unless more keeps coming. */
+        if (read_input(bus, &size, error) || size >= FIRST_READ_SIZE)
+            return bus->failure.code;
+        error_set(error, STATUS_OFFLINE, "a new connection has replaced the old");
+        return bus_fail(bus, error);
+    }
     /* Every request is preceded by a look for late replies, which seldom needs a system call. */
     int64_t now_us = clock_mono_us();
     if (deadline_ms <= now_us / 1000 && now_us - bus->drained_us < JUST_DRAINED_US &&
         idle_at_ms(bus) == NEVER)
         return STATUS_OK;
-    size_t size = 0;
     if (gather(bus, deadline_ms) && (read_input(bus, &size, error) || size))
         return bus->failure.code;
 
@@ -256,7 +298,8 @@ enum status bus_send(struct reader_bus *bus, struct bytes frame, uint32_t standi
     record_in_traces(bus, true, frame, redaction->hid_last_request);
     if (bus->recording.is_on)
         recording_expect_echo(&bus->recording, frame);
+    bus->opening.spoke_first |= !bus->opening.first_size;
     bus->sent_ms = clock_mono_ms();
     bus->longest_silence_ms = 0;
-    return transport_write(&bus->transport, frame, error) ? fail(bus, error) : STATUS_OK;
+    return transport_write(&bus->transport, frame, error) ? bus_fail(bus, error) : STATUS_OK;
 }

@@ -11,6 +11,8 @@
 
 #include <stdatomic.h>
 
+#define GREETING_BYTES 256
+
 /* What the trace must not show. */
 struct trace_redaction {
     bool hides_everything;
@@ -18,9 +20,20 @@ struct trace_redaction {
     bool hid_last_request; /* so its echo is hidden too */
 };
 
+/* How the present connection began. */
+struct bus_opening {
+    int64_t at_ms;
+    uint8_t first_bytes[GREETING_BYTES];
+    size_t first_size;
+    bool spoke_first; /* we did, before any of them came */
+};
+
 struct reader_bus {
     const char *port;
     struct transport transport;
+    struct bus_opening opening;
+    bool expects_greeting;   /* a reader here has greeted too late once */
+    atomic_bool is_replaced; /* a new connection waits, so no wait on this one is worth its time */
     struct framer framer;
     struct recording recording; /* while it is on, tags are held back; it outlasts a reopening */
     size_t read_size;
@@ -108,12 +121,18 @@ struct reader {
 bool bus_init(struct reader_bus *bus, const char *port, struct trace *trace);
 void bus_free(struct reader_bus *bus);
 enum status bus_open(struct reader_bus *bus, int baud, bool rts, struct error *error);
-/* The same with a connected socket, which it takes over. */
-void bus_accept(struct reader_bus *bus, int fd);
+/* The same with a connection that the reader opened, which it takes over. */
+void bus_accept(struct reader_bus *bus, struct transport transport);
 void bus_close(struct reader_bus *bus);
+/* Closes the connection, with that as its `failure`. Returns STATUS_OFFLINE. */
+enum status bus_fail(struct reader_bus *bus, struct error *error);
 bool bus_is_up(const struct reader_bus *bus);
 /* Also forgets bytes that were waiting, since they came at another rate. */
 enum status bus_set_baud(struct reader_bus *bus, int baud, struct error *error);
+
+/* Looks for that driver's frame at the very start of the connection. */
+enum scan bus_scan_greeting(const struct reader_bus *bus, const struct driver *driver,
+                            struct frame *greeting);
 
 /* The sum of the times for which the thread did not run: the process was frozen, or the
  * machine paused. Only its growth while the bus `is_timed` has meaning. */
@@ -132,6 +151,9 @@ void bus_expect_late_reply(struct reader_bus *bus);
 void reader_init(struct reader *reader, struct reader_bus *bus, const struct reader_config *config,
                  const struct reader_owner *owner);
 void reader_free(struct reader *reader);
+/* As the driver's checks, for the pins that this model has. */
+enum status reader_check_input(const struct reader *reader, int64_t pin, struct error *error);
+enum status reader_check_output(const struct reader *reader, int64_t pin, struct error *error);
 /* Forgets the driver and all that was learnt through it. The counts stay. */
 void reader_reset(struct reader *reader);
 /* Gives its owner a tag that has its time, even while tags are held back. */

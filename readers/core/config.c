@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "readers/core/driver.h"
-#include "readers/transport/transport.h"
+#include "readers/core/bus.h"
+#include "readers/transport/listen.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -57,8 +57,8 @@ static enum status load_inventory(struct reader_config *config, struct error *er
     return STATUS_OK;
 }
 
-static enum status check_pin(const struct driver *driver, unsigned pins, int64_t pin,
-                             const char *kind, struct error *error) {
+static enum status check_pin(const char *owner, unsigned pins, int64_t pin, const char *kind,
+                             struct error *error) {
     if (pin >= 1 && pin <= MAX_PINS && (pins >> pin & 1))
         return STATUS_OK;
     struct buffer list = {0};
@@ -66,18 +66,30 @@ static enum status check_pin(const struct driver *driver, unsigned pins, int64_t
         if (pins >> other & 1)
             buffer_printf(&list, "%s%d", list.size ? ", " : "", other);
     error_set(error, pins ? STATUS_INVALID_ARGUMENT : STATUS_UNSUPPORTED,
-              "no such %s pin; %s has %s", kind, driver ? driver->name : "a reader",
-              pins ? buffer_text(&list) : "none");
+              "no such %s pin; %s has %s", kind, owner, pins ? buffer_text(&list) : "none");
     buffer_free(&list);
     return error->code;
 }
 
 enum status driver_check_input(const struct driver *driver, int64_t pin, struct error *error) {
-    return check_pin(driver, driver->input_pins, pin, "input", error);
+    return check_pin(driver->name, driver->input_pins, pin, "input", error);
 }
 
 enum status driver_check_output(const struct driver *driver, int64_t pin, struct error *error) {
-    return check_pin(driver, driver ? driver->output_pins : UINT32_MAX, pin, "output", error);
+    return check_pin(driver ? driver->name : "a reader", driver ? driver->output_pins : UINT32_MAX,
+                     pin, "output", error);
+}
+
+enum status reader_check_input(const struct reader *reader, int64_t pin, struct error *error) {
+    unsigned absent = reader->identity.absent_inputs;
+    return check_pin(absent ? "this reader" : reader->driver->name,
+                     reader->driver->input_pins & ~absent, pin, "input", error);
+}
+
+enum status reader_check_output(const struct reader *reader, int64_t pin, struct error *error) {
+    unsigned absent = reader->identity.absent_outputs;
+    return check_pin(absent ? "this reader" : reader->driver->name,
+                     reader->driver->output_pins & ~absent, pin, "output", error);
 }
 
 int driver_factory_baud(const struct driver *driver) {
@@ -115,11 +127,11 @@ static enum status check_rule_pin(const struct reader_config *config, const stru
                          (int)pin, choice_name(output_role_choices, (int)config->outputs[pin]));
     if (!driver)
         return STATUS_OK;
-    bool pins_serve_both_ways = driver->input_pins == driver->output_pins;
-    if (pins_serve_both_ways && (pin == config->trigger.pin || (config->inputs >> pin & 1)))
+    if ((driver->abilities & DRIVER_PINS_SERVE_BOTH_WAYS) &&
+        (pin == config->trigger.pin || (config->inputs >> pin & 1)))
         return error_set(error, STATUS_CONFLICT, "pin %d is in use as an input", (int)pin);
     if (config->inventory.mode == MODE_STREAM && (driver->abilities & DRIVER_STREAM_IS_STORED) &&
-        !(driver->abilities & DRIVER_PINS_WHILE_STREAMING))
+        !(driver->abilities & DRIVER_ANSWERS_WHILE_STREAMING))
         return error_set(error, STATUS_UNSUPPORTED,
                          "each pulse would stop the stream, and on a %s that writes flash; use "
                          "inventory.mode poll",
@@ -154,14 +166,57 @@ static enum status check_address(const struct driver *driver, int address, struc
     return STATUS_OK;
 }
 
+/* The bytes of `key`, or of `key` with "_hex" behind it. */
+static enum status load_text_or_hex(const struct value *record, const char *key,
+                                    struct bytes *bytes, struct error *error) {
+    char hex_key[32];
+    snprintf(hex_key, sizeof hex_key, "%s_hex", key);
+    const char *text = value_text(record, key, NULL);
+    *bytes = text ? bytes_of_text(text) : value_bytes(record, hex_key);
+    if (text && value_get(record, hex_key))
+        return error_set(error, STATUS_INVALID_ARGUMENT, "give either this or %s", hex_key);
+    return STATUS_OK;
+}
+
+static enum status load_match(struct reader_config *config, struct error *error) {
+    const struct value *block = value_get(config->block, "match");
+    struct caller_match *match = &config->match;
+    if (!block)
+        return STATUS_OK;
+    if (transport_scheme_of(config->port) != PORT_LISTEN || !block->count) {
+        error_set(error, STATUS_INVALID_ARGUMENT,
+                  block->count ? "only a listen:// port has callers to match"
+                               : "needs a serial, peer, registration or registration_hex");
+        return name_key(config, block, "match", error);
+    }
+    match->serial = value_text(block, "serial", NULL);
+    match->registration_is_text = value_get(block, "registration") != NULL;
+    if (load_text_or_hex(block, "registration", &match->registration, error))
+        return name_key(config, value_get(block, "registration"), "match.registration", error);
+    const struct value *peer = value_get(block, "peer");
+    if (peer && !listen_spell_address(peer->text, match->peer)) {
+        error_set(error, STATUS_INVALID_ARGUMENT,
+                  "must be an IP address with no port, such as 10.0.4.7, not \"%s\"", peer->text);
+        return name_key(config, peer, "match.peer", error);
+    }
+    return STATUS_OK;
+}
+
 static enum status check_with_driver(struct reader_config *config, const struct driver *driver,
                                      struct error *error) {
     struct value *block = config->block;
     const struct value *inventory = value_get(block, "inventory");
     if (!(driver->transports & transport_kind_of(config->port))) {
         error_set(error, STATUS_INVALID_ARGUMENT, "a %s reader needs %s", driver->name,
-                  driver->transports & TRANSPORT_TCP ? "tcp://host:port" : "a serial port");
+                  driver->transports & TRANSPORT_TCP ? "tcp://host:port or listen://address:port"
+                                                     : "a serial port");
         return name_key(config, value_get(block, "port"), "port", error);
+    }
+    if (config->match.serial && !driver->ask_serial) {
+        error_set(error, STATUS_UNSUPPORTED,
+                  "a %s reader tells no serial number; match its peer or registration",
+                  driver->name);
+        return name_key(config, value_get(block, "match"), "match.serial", error);
     }
     if (check_address(driver, config->address, error))
         return name_key(config, value_get(block, "address"), "address", error);
@@ -203,8 +258,10 @@ static enum status load(struct reader_config *config, const struct driver *drive
     config->options = value_get(block, "options");
     if (transport_check_port(config->port, error))
         return name_key(config, value_get(block, "port"), "port", error);
-    if (load_inventory(config, error) || load_outputs(config, driver, error) ||
-        load_rule_pins(config, driver, error))
+    if (load_text_or_hex(block, "heartbeat", &config->heartbeat, error))
+        return name_key(config, value_get(block, "heartbeat"), "heartbeat", error);
+    if (load_match(config, error) || load_inventory(config, error) ||
+        load_outputs(config, driver, error) || load_rule_pins(config, driver, error))
         return error->code;
     return driver ? check_with_driver(config, driver, error) : STATUS_OK;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "readers/core/gen2.h"
+#include "readers/core/match.h"
 #include "readers/core/report.h"
 
 #define MAX_READERS 1024
@@ -56,8 +57,10 @@ struct reader_config {
     char *name;
     const struct driver *driver; /* NULL: detect it */
     const char *port;
-    int baud;    /* 0: the factory rate, then the others */
-    int address; /* or NO_ADDRESS */
+    struct caller_match match;
+    struct bytes heartbeat; /* empty for none */
+    int baud;               /* 0: the factory rate, then the others */
+    int address;            /* or NO_ADDRESS */
     bool rts;
     bool has_rssi_offset;
     int rssi_offset_db;

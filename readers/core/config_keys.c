@@ -73,12 +73,31 @@ static const struct param inventory_keys[] = {
     {0},
 };
 
+static const struct param match_keys[] = {
+    {"serial", PARAM_TEXT, "The reader's serial number, as its status shows it", .min = 1,
+     .max = MAX_SERIAL_BYTES, .optional = true},
+    {"peer", PARAM_TEXT, "The IP address that it dials from", .optional = true},
+    {"registration", PARAM_TEXT, "What its serial server sends first on each connection", .min = 1,
+     .max = MAX_SERVER_TEXT_BYTES, .optional = true},
+    {"registration_hex", PARAM_HEX, "The same, as bytes, such as a MAC address", .min = 1,
+     .max = MAX_SERVER_TEXT_BYTES, .optional = true},
+    {0},
+};
+
 static const struct param output_item = {.type = PARAM_CHOICE, .choices = output_role_choices};
 static const struct param pin_item = {.type = PARAM_INT, .min = 1, .max = MAX_PINS};
 
 const struct param reader_keys[] = {
     {"driver", PARAM_TEXT, "The protocol's driver, or auto to detect it", .fallback = "auto"},
-    {"port", PARAM_TEXT, "A serial port's path, or tcp://host:port", .min = 1, .max = 1024},
+    {"port", PARAM_TEXT,
+     "A serial port's path, tcp://host:port, rfc2217://host:port or listen://address:port",
+     .min = 1, .max = 1024},
+    {"match", PARAM_RECORD, "On a listen:// port: all that must be true of this reader's caller",
+     .fields = match_keys, .optional = true},
+    {"heartbeat", PARAM_TEXT, "What a serial server sends between frames, and is to be dropped",
+     .min = 1, .max = MAX_SERVER_TEXT_BYTES, .optional = true},
+    {"heartbeat_hex", PARAM_HEX, "The same, as bytes", .min = 1, .max = MAX_SERVER_TEXT_BYTES,
+     .optional = true},
     {"baud", PARAM_INT, "The serial speed; by default each of the driver's is tried", "baud",
      .min = 300, .max = 4000000, .optional = true},
     {"address", PARAM_INT, "The reader's address; by default whichever answers", .max = 65535,

@@ -11,6 +11,7 @@
 #define BRIEF_WAIT_MS 200
 #define LONG_STALL_MS 1000
 #define LOGGED_FRAME_BYTES 256
+#define QUOTED_JUNK_BYTES 10
 
 struct wait {
     int code;
@@ -18,6 +19,7 @@ struct wait {
     int silence_ms; /* each consumed frame of `code` allows this much more; 0 for none */
     bool ends_when_woken;
     bool ends_with_echo;
+    bool ends_with_greeting;
     struct frame *reply;
     bool has_reply;
     bool last_was_unknown; /* the last frame of `code` had a layout that the driver does not know */
@@ -73,8 +75,27 @@ static void mask_if_unasked_secret(const struct reader *sender, const struct fra
                              frame->bytes.size + framer_rest(&sender->bus->framer).size);
 }
 
+static void disconnect_at_junk(struct reader *reader) {
+    struct reader_bus *bus = reader->bus;
+    struct bytes junk = framer_rest(&bus->framer);
+    reader->frame_counts.bad_frames++;
+    reader->frame_counts.junk_bytes += junk.size;
+    char hex[2 * QUOTED_JUNK_BYTES + 1];
+    struct error error;
+    error_set(&error, STATUS_OFFLINE,
+              "%s began no %s message of up to %zu bytes, so the connection was closed",
+              reader_input_may_be_secret(reader) ? "what came"
+                                                 : bytes_to_hex(junk, hex, sizeof hex),
+              reader->driver->name, reader->driver->max_frame_bytes);
+    framer_free(&bus->framer);
+    if (bus_is_up(bus))
+        bus_fail(bus, &error);
+}
+
 static void decode_pending(struct reader *reader, struct wait *wait) {
     struct reader_bus *bus = reader->bus;
+    bus->framer.heartbeat = reader->config->heartbeat;
+    bus->framer.is_strict = reader->driver && (reader->driver->abilities & DRIVER_HAS_NO_CHECK);
     struct frame frame;
     while (reader->driver && framer_next(&bus->framer, reader->driver, reader->state, bus->is_idle,
                                          &frame, &reader->frame_counts)) {
@@ -107,6 +128,8 @@ static void decode_pending(struct reader *reader, struct wait *wait) {
     }
     if (!reader->driver)
         framer_free(&bus->framer);
+    else if (bus->framer.is_stuck)
+        disconnect_at_junk(reader);
 }
 
 /* STATUS_OK once the wait is over, and also at its deadline. The bus is always read once after the
@@ -126,6 +149,8 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
         int64_t deadline_ms = min_i64(wait->deadline_ms, limit_ms);
         if (wait->has_reply || (wait->ends_when_woken && bus->was_woken) ||
             (wait->ends_with_echo && !bus->framer.echo.size) ||
+            (wait->ends_with_greeting &&
+             bus_scan_greeting(bus, reader->driver, wait->reply) != SCAN_NEED_MORE) ||
             (!status && looked_ms >= deadline_ms))
             return STATUS_OK;
         if (status)
@@ -147,6 +172,27 @@ static enum status run_wait(struct reader *reader, struct wait *wait, struct err
         if (reader->owner.stalled && clock_mono_ms() - LONG_STALL_MS > due_ms)
             reader->owner.stalled(reader->owner.sink.context);
     }
+}
+
+enum status reader_await_greeting(struct reader *reader, struct frame *greeting,
+                                  struct error *error) {
+    struct reader_bus *bus = reader->bus;
+    struct wait wait = {.code = NO_CODE,
+                        .deadline_ms = bus->opening.at_ms + GREETING_MS,
+                        .ends_with_greeting = true,
+                        .reply = greeting};
+    if (run_wait(reader, &wait, error))
+        return error->code;
+    if (bus_scan_greeting(bus, reader->driver, greeting) == SCAN_FRAME)
+        return STATUS_OK;
+    if (!bus_is_up(bus))
+        return (*error = bus->failure).code;
+    return error_set(error, STATUS_TIMEOUT, "%s sent no %s greeting within %d s",
+                     reader->config->port, reader->driver->name, GREETING_MS / 1000);
+}
+
+enum status reader_disconnect(struct reader *reader, struct error *error) {
+    return bus_fail(reader->bus, error);
 }
 
 enum status reader_send(struct reader *reader, uint16_t code, struct bytes data,

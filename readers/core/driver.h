@@ -22,9 +22,15 @@ struct addressing {
 };
 
 enum driver_ability {
-    DRIVER_MEASURES_DBM = 1 << 0,         /* its reports have `rssi_dbm` */
-    DRIVER_PINS_WHILE_STREAMING = 1 << 1, /* `read_pins` and `write_pin` need no pause */
+    DRIVER_MEASURES_DBM = 1 << 0, /* its reports have `rssi_dbm` */
+    /* `read_pins`, `write_pin` and `read_temperature` need no pause. */
+    DRIVER_ANSWERS_WHILE_STREAMING = 1 << 1,
     DRIVER_STREAM_IS_STORED = 1 << 2,     /* starting and stopping a stream write flash */
+    DRIVER_PINS_SERVE_BOTH_WAYS = 1 << 3, /* input 1 and output 1 are the same pin */
+    /* The reader greets each connection with a frame, and is sent nothing before. */
+    DRIVER_SPEAKS_FIRST = 1 << 4,
+    /* Frames are found by their lengths alone, so any junk ends the connection. */
+    DRIVER_HAS_NO_CHECK = 1 << 5,
 };
 
 /* What a reader sends by its own stored configuration, as measured against a plan. */
@@ -41,6 +47,7 @@ struct driver {
     unsigned transports; /* of enum transport_kind */
     unsigned abilities;
     const int *bauds; /* the factory rate first; ends with 0; NULL with no serial transport */
+    int tcp_port;     /* the protocol's own, where `auto` waits longer for its greeting; or 0 */
     struct addressing addressing;
     const struct param *options; /* keys of the reader's `options` block; may be NULL */
 
@@ -69,10 +76,17 @@ struct driver {
      * not this driver's. The reader's address is taken from the reply. */
     enum status (*identify)(struct reader *reader, struct reader_identity *identity,
                             struct error *error);
+    /* Optional. Puts the serial number in `identity`, under the same rules as `identify`. It tells
+     * a caller's reader before anything else is sent. */
+    enum status (*ask_serial)(struct reader *reader, struct reader_identity *identity,
+                              struct error *error);
     /* Optional. Runs once identified: ends what an earlier owner left running or selected, and
      * reads what decoding depends on. It must not write flash unless it has to. */
     enum status (*take_over)(struct reader *reader, struct reader_identity *identity,
                              struct error *error);
+    /* Optional. The last call on a connection, also after a stop that cut a job short: removes all
+     * that the driver has left in the reader. Without it, such a stop runs `take_over` again. */
+    enum status (*leave)(struct reader *reader, struct error *error);
 
     /* One-shot commands leave a reader as they found it. The worker puts the uniform settings
      * back, and these do the rest. All are optional, and the gateway calls none. */
@@ -130,6 +144,8 @@ struct driver {
     const char *active_low_load;
     /* Both NULL with no pins. `levels` has a bit for each input that is high. */
     enum status (*read_pins)(struct reader *reader, unsigned *levels, struct error *error);
+    /* Optional. Sends nothing. The same levels, if the reader tells each change by itself. */
+    bool (*told_pins)(const void *state, unsigned *levels);
     enum status (*write_pin)(struct reader *reader, int pin, bool high, struct error *error);
     /* Optional. */
     enum status (*read_temperature)(struct reader *reader, int *celsius, struct error *error);

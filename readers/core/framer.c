@@ -2,6 +2,9 @@
 
 #include "base/memory.h"
 
+/* One long frame does not cost its memory for good. */
+#define KEPT_CAPACITY 65536
+
 void framer_free(struct framer *framer) {
     buffer_free(&framer->input);
     buffer_free(&framer->echo);
@@ -11,6 +14,8 @@ void framer_free(struct framer *framer) {
 uint8_t *framer_reserve(struct framer *framer, size_t size) {
     buffer_drop_front(&framer->input, framer->position);
     framer->position = 0;
+    if (!framer->input.size && framer->input.capacity > KEPT_CAPACITY)
+        buffer_free(&framer->input);
     return buffer_reserve(&framer->input, size);
 }
 
@@ -41,6 +46,7 @@ static void skip_byte(struct framer *framer, struct frame_counts *counts) {
 
 bool framer_next(struct framer *framer, const struct driver *driver, void *state, bool is_idle,
                  struct frame *frame, struct frame_counts *counts) {
+    is_idle &= !framer->is_strict;
     while (framer_is_waiting(framer)) {
         struct bytes rest = framer_rest(framer);
         struct bytes echo = buffer_bytes(&framer->echo);
@@ -62,8 +68,17 @@ bool framer_next(struct framer *framer, const struct driver *driver, void *state
             counts->frames++;
             return true;
         }
-        if (found == SCAN_NEED_MORE && !is_idle && rest.size < driver->max_frame_bytes)
+        if (framer->heartbeat.size && bytes_start_with(rest, framer->heartbeat)) {
+            framer->position += framer->heartbeat.size;
+            continue;
+        }
+        bool may_grow = found == SCAN_NEED_MORE || bytes_start_with(framer->heartbeat, rest);
+        if (may_grow && !is_idle && rest.size < driver->max_frame_bytes)
             return false;
+        if (framer->is_strict) {
+            framer->is_stuck = true;
+            return false;
+        }
         skip_byte(framer, counts);
     }
     framer->is_lost &= !is_idle;
@@ -80,6 +95,10 @@ void framer_reject(struct framer *framer, struct frame_counts *counts) {
 
 bool framer_keep_or_reject(struct framer *framer, const struct driver *driver, void *state,
                            struct frame_counts *counts) {
+    if (driver->abilities & DRIVER_HAS_NO_CHECK) {
+        counts->unknown_frames++;
+        return true;
+    }
     size_t end = framer->position;
     size_t resume_at = end;
     bool is_frame = framer->last_was_in_step;

@@ -18,6 +18,11 @@ struct framer {
     bool is_lost;       /* inside a run of bytes that are no frame */
     struct buffer echo; /* our own request, which an RS-485 adapter may hand back once */
     bool saw_echo;
+    struct bytes heartbeat; /* a serial server's, which is dropped between frames; borrowed */
+    /* No byte is ever skipped: a frame is awaited for however long it takes, and where none starts
+     * the framer `is_stuck`. */
+    bool is_strict;
+    bool is_stuck;
 
     /* A malformed frame is searched again from its second byte. */
     size_t malformed_left;  /* of its bytes */
@@ -43,7 +48,8 @@ bool framer_next(struct framer *framer, const struct driver *driver, void *state
  * so the search goes on from its second byte. */
 void framer_reject(struct framer *framer, struct frame_counts *counts);
 /* The same, unless the frame is more likely one of an unknown layout: it began where a frame was
- * due, and no other starts inside it. It then stays counted as a frame, and the result is true. */
+ * due, and no other starts inside it, or the protocol has no check that could pass by chance. It
+ * then stays counted as a frame, and the result is true. */
 bool framer_keep_or_reject(struct framer *framer, const struct driver *driver, void *state,
                            struct frame_counts *counts);
 

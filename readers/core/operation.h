@@ -36,7 +36,8 @@ enum operation_flag {
     /* May take many seconds, usually its `duration_ms`, and cannot yield. So it waits for the
      * pulses that would end meanwhile. */
     OP_KEEPS_READER = 1 << 5,
-    OP_OBSERVES = 1 << 6, /* sends nothing, and is served by the pool with no `run` */
+    OP_OBSERVES = 1 << 6,  /* sends nothing, and is served by the pool with no `run` */
+    OP_USES_PINS = 1 << 7, /* and nothing else, so a driver may serve it while it streams */
 };
 
 /* One run of an operation. Inventory is paused meanwhile, and prepared again afterwards. */

@@ -7,7 +7,7 @@ static const char *reason_against_streaming(const struct reader_config *config,
                                             const struct value *settings, bool shares_bus) {
     if (shares_bus)
         return "readers on a shared bus would talk over each other";
-    bool has_pins = driver->abilities & DRIVER_PINS_WHILE_STREAMING;
+    bool has_pins = driver->abilities & DRIVER_ANSWERS_WHILE_STREAMING;
     if (config->trigger.pin && !has_pins)
         return "the trigger pin cannot be read during a stream";
     if (config->inputs && !has_pins)

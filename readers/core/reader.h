@@ -7,6 +7,8 @@
 
 #define ANY_CODE (-1)
 #define DEFAULT_REPLY_MS 1000
+/* A reader may first test whether its last client is still there, which takes 3.5 s. */
+#define GREETING_MS 6000
 
 struct reader;
 
@@ -16,6 +18,9 @@ struct reader_identity {
     char firmware[64];
     char serial[40];
     int antennas;
+    /* Among the driver's pins, those that this model lacks. */
+    unsigned absent_inputs;
+    unsigned absent_outputs;
 };
 
 /* The driver's own `state_size` bytes. */
@@ -31,6 +36,13 @@ const struct inventory_plan *reader_plan(const struct reader *reader);
 const char *reader_firmware_folder(const struct reader *reader);
 /* Whether a command that soon ends has the reader, and must leave it as it was found. */
 bool reader_is_one_shot(const struct reader *reader);
+
+/* With DRIVER_SPEAKS_FIRST: the first frame of the present connection, whenever it came.
+ * STATUS_TIMEOUT if there is none GREETING_MS after the connection was made. */
+enum status reader_await_greeting(struct reader *reader, struct frame *greeting,
+                                  struct error *error);
+/* Ends the connection for the reason in `error`, and returns STATUS_OFFLINE. */
+enum status reader_disconnect(struct reader *reader, struct error *error);
 
 /* Frames and sends a command. Replies that arrived before it are dropped as late. */
 enum status reader_send(struct reader *reader, uint16_t code, struct bytes data,

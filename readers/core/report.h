@@ -44,6 +44,7 @@ struct tag_report {
     struct bytes tid;
     struct bytes data; /* memory read along */
     uint16_t pc;
+    bool is_backlog;      /* the reader kept it from before this connection */
     uint8_t antenna;      /* from 1; 0 if unknown */
     antenna_set antennas; /* only where one read names several */
     int16_t rssi_dbm;

@@ -10,7 +10,7 @@
 const struct choice target_choices[] = {{"a", 0}, {"b", 1}, {"ab", 2}, {0}};
 
 static const struct choice beeper_choices[] = {{"off", 0}, {"round", 1}, {"tag", 2}, {0}};
-static const struct param power_item = {.type = PARAM_INT, .unit = "dBm", .min = 0, .max = 40};
+static const struct param power_item = {.type = PARAM_REAL, .unit = "dBm", .min = 0, .max = 40};
 static const struct param antenna_item = {.type = PARAM_INT, .min = 1, .max = MAX_ANTENNAS};
 
 const struct param uniform_settings[] = {
@@ -71,6 +71,7 @@ static void narrow_row(struct param *row, struct param *item, const struct setti
                               row->item->min, row->item->max, .optional = true};
     } else if (row->item) {
         *item = *row->item;
+        item->type = limit->has_decimals ? item->type : PARAM_INT;
         row->item = ranged = item;
         row->max = limit->max_items ? (int64_t)limit->max_items : row->max;
     }

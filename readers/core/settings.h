@@ -1,6 +1,6 @@
 /* The uniform settings: one name and one unit for every vendor.
  *
- *   power_dbm            a whole number, or a list with one for each antenna
+ *   power_dbm            a number, or a list with one for each antenna
  *   write_power_dbm
  *   antennas             a list, from 1
  *   region               fcc, etsi, china, custom, or another band of the driver's
@@ -27,6 +27,7 @@ struct setting_limit {
     int64_t max;
     const struct choice *choices; /* NULL keeps the uniform choices */
     size_t max_items;             /* of a list; 1 allows only a single power_dbm */
+    bool has_decimals;            /* of power_dbm */
 };
 
 /* Keys that the reader gets and sets together. A driver's list ends with {0}.

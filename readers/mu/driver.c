@@ -103,7 +103,7 @@ const struct driver mu_driver = {
     .name = "mu",
     .title = "UCchip UCM60x modules (M and U series)",
     .transports = TRANSPORT_SERIAL | TRANSPORT_TCP,
-    .abilities = DRIVER_MEASURES_DBM,
+    .abilities = DRIVER_PINS_SERVE_BOTH_WAYS | DRIVER_MEASURES_DBM,
     .bauds = bauds,
     .addressing = {.used = true, .public_address = MU_PUBLIC_ADDRESS, .min = 0, .max = 255},
     .options = options,

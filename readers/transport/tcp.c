@@ -22,7 +22,8 @@
 #define DIGITS "0123456789"
 
 enum status tcp_parse(const char *port, struct tcp_address *address, struct error *error) {
-    const char *host = port + strlen(TCP_SCHEME);
+    const char *host = strstr(port, "://") + strlen("://");
+    int scheme_size = (int)(host - port);
     const char *colon = strrchr(host, ':');
     size_t length = colon ? (size_t)(colon - host) : 0;
     if (length > 2 && host[0] == '[' && host[length - 1] == ']') {
@@ -33,7 +34,8 @@ enum status tcp_parse(const char *port, struct tcp_address *address, struct erro
     if (!length || length >= sizeof address->host || !text_to_int(colon + 1, &number) ||
         number < 1 || number > 65535)
         return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "\"%s\" must be tcp://host:port, with a port from 1 to 65535", port);
+                         "\"%s\" must be %.*shost:port, with a port from 1 to 65535", port,
+                         scheme_size, port);
     snprintf(address->host, sizeof address->host, "%.*s", (int)length, host);
     snprintf(address->service, sizeof address->service, "%d", (int)number);
     return STATUS_OK;
@@ -51,8 +53,7 @@ enum status tcp_suggest_scheme(const char *port, struct error *error) {
                      has_number ? "" : ":PORT");
 }
 
-/* False, with errno set, on a time-out or when cancelled. */
-static bool await_ready(int fd, short events, int cancel_fd, int limit_ms) {
+bool tcp_await(int fd, short events, int cancel_fd, int limit_ms) {
     struct pollfd watched[] = {{.fd = fd, .events = events}, {.fd = cancel_fd, .events = POLLIN}};
     int ready = poll(watched, COUNT_OF(watched), limit_ms);
     errno = ready == 0 ? ETIMEDOUT : ECANCELED;
@@ -109,7 +110,7 @@ static struct lookup *lookup_start(const struct tcp_address *address) {
 }
 
 static bool finish_connecting(int fd, int cancel_fd) {
-    if (errno != EINPROGRESS || !await_ready(fd, POLLOUT, cancel_fd, CONNECT_LIMIT_MS))
+    if (errno != EINPROGRESS || !tcp_await(fd, POLLOUT, cancel_fd, CONNECT_LIMIT_MS))
         return false;
     int cause = 0;
     getsockopt(fd, SOL_SOCKET, SO_ERROR, &cause, &(socklen_t){sizeof cause});
@@ -139,7 +140,7 @@ enum status tcp_open(struct transport *transport, const struct transport_request
     struct lookup *lookup = lookup_start(&address);
     if (!lookup)
         return error_system(error, "cannot connect to %s", request->port);
-    await_ready(lookup->done.fd, POLLIN, request->cancel_fd, LOOKUP_LIMIT_MS);
+    tcp_await(lookup->done.fd, POLLIN, request->cancel_fd, LOOKUP_LIMIT_MS);
     int outcome = lookup->outcome;
     for (struct addrinfo *peer = outcome ? NULL : lookup->found; peer && transport->fd < 0;
          peer = peer->ai_next)
@@ -151,4 +152,32 @@ enum status tcp_open(struct transport *transport, const struct transport_request
         error_system(error, "cannot connect to %s", request->port);
     lookup_release(lookup);
     return transport->fd < 0 ? error->code : STATUS_OK;
+}
+
+enum status tcp_read(struct transport *transport, uint8_t *out, size_t room, size_t *size,
+                     struct error *error) {
+    *size = 0;
+    ssize_t got = read(transport->fd, out, room);
+    if (got == 0)
+        return error_set(error, STATUS_OFFLINE, "the reader closed the connection");
+    if (got < 0 && errno != EAGAIN && errno != EINTR) {
+        error_system(error, "the connection broke");
+        return error->code = STATUS_OFFLINE;
+    }
+    if (got < 0)
+        return STATUS_OK;
+
+    struct buffer answers = {0};
+    *size = (size_t)got;
+    if (!transport->has_received && !transport->is_telnet &&
+        telnet_starts((struct bytes){out, *size})) {
+        transport->is_telnet = true;
+        telnet_begin(&transport->telnet, false, &answers);
+    }
+    transport->has_received = true;
+    if (transport->is_telnet)
+        *size = telnet_decode(&transport->telnet, out, *size, &answers);
+    enum status status = transport_write_raw(transport, buffer_bytes(&answers), error);
+    buffer_free(&answers);
+    return status;
 }

@@ -1,4 +1,4 @@
-/* The TCP half of a link. */
+/* A TCP connection: dialling it, and reading from it. */
 #pragma once
 
 #include "readers/transport/transport.h"
@@ -12,6 +12,13 @@ struct tcp_address {
 
 /* For a port that is no file. Fails, with how to write it, if it looks like a network address. */
 enum status tcp_suggest_scheme(const char *port, struct error *error);
+/* The port starts with a scheme. */
 enum status tcp_parse(const char *port, struct tcp_address *address, struct error *error);
 enum status tcp_open(struct transport *transport, const struct transport_request *request,
                      struct error *error);
+/* A connection that begins with telnet's negotiation is read as telnet from then on, since every
+ * frame that holds FF would otherwise be damaged. */
+enum status tcp_read(struct transport *transport, uint8_t *out, size_t room, size_t *size,
+                     struct error *error);
+/* False, with errno ETIMEDOUT or ECANCELED, if the descriptor did not become ready. */
+bool tcp_await(int fd, short events, int cancel_fd, int limit_ms);

@@ -83,7 +83,7 @@ static enum status run_get_pins(const struct call *call) {
     const struct driver *driver = call->reader->driver;
     int64_t asked = value_int(call->args, "pin", 0);
     unsigned levels = 0;
-    if ((asked && driver_check_input(driver, asked, call->error)) ||
+    if ((asked && reader_check_input(call->reader, asked, call->error)) ||
         driver->read_pins(call->reader, &levels, call->error))
         return call->error->code;
     if (asked) {
@@ -93,7 +93,7 @@ static enum status run_get_pins(const struct call *call) {
     struct value *pins = value_put(call->result, "pins", value_new_record());
     for (int pin = 1; pin <= MAX_PINS; pin++) {
         char key[] = {(char)('0' + pin), '\0'};
-        if (driver->input_pins >> pin & 1)
+        if ((driver->input_pins & ~call->reader->identity.absent_inputs) >> pin & 1)
             value_put_text(pins, key, choice_name(level_choices, levels >> pin & 1));
     }
     return STATUS_OK;
@@ -102,7 +102,7 @@ static enum status run_get_pins(const struct call *call) {
 static enum status run_set_pin(const struct call *call) {
     struct managed_reader *managed = managed_of(call->reader);
     int pin = (int)value_int(call->args, "pin", 0);
-    if (driver_check_output(call->reader->driver, pin, call->error))
+    if (reader_check_output(call->reader, pin, call->error))
         return call->error->code;
     if (managed->config->outputs[pin])
         return error_set(call->error, STATUS_CONFLICT,
@@ -230,8 +230,9 @@ const struct operation common_operations[] = {
     {"settings.set", "Change settings until the gateway restarts", .args = uniform_settings,
      .results = uniform_settings, .run = run_set_settings},
     {"gpio.get", "Read the input pins", .args = get_pins_args, .results = get_pins_results,
-     .flags = OP_SAFE_TO_RETRY, .run = run_get_pins},
-    {"gpio.set", "Drive an output pin", .args = set_pin_args, .run = run_set_pin},
+     .flags = OP_SAFE_TO_RETRY | OP_USES_PINS, .run = run_get_pins},
+    {"gpio.set", "Drive an output pin", .args = set_pin_args, .flags = OP_USES_PINS,
+     .run = run_set_pin},
     {"raw", "Send any command, framed and checked by the driver", .args = raw_args,
      .results = raw_results, .guards = GUARD_RAW, .timeout_ms = 2000, .run = run_raw},
     {0},

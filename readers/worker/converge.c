@@ -31,6 +31,10 @@ static enum status identify(struct managed_reader *managed, struct error *error)
     managed->last_driver = reader->driver;
     managed->last_link = (struct link){reader->bus->transport.baud, reader->address};
     managed_advance(managed, LIFECYCLE_IDENTIFIED, NULL);
+    bool is_unasked_telnet = transport_is_unasked_telnet(&reader->bus->transport);
+    if (is_unasked_telnet)
+        diagnosis_of_telnet(reader->config->port, error);
+    faults_set(managed, FAULT_PORT, is_unasked_telnet ? error : NULL);
     status = managed_validate_for_driver(managed, error);
     if (status)
         block_trial_end(managed, error);
@@ -61,6 +65,20 @@ static enum status take_over(struct managed_reader *managed, struct error *error
     return STATUS_OK;
 }
 
+/* The configuration has been checked against the driver, whose models may have fewer pins. */
+static enum status check_pins(const struct reader *reader, struct error *error) {
+    const struct reader_config *config = reader->config;
+    for (int pin = 1; pin <= MAX_PINS; pin++) {
+        bool is_input = pin == config->trigger.pin || (config->inputs >> pin & 1);
+        bool is_output =
+            config->outputs[pin] || ((config->rule_pins | config->active_low) >> pin & 1);
+        if ((is_input && reader_check_input(reader, pin, error)) ||
+            (is_output && reader_check_output(reader, pin, error)))
+            return error->code;
+    }
+    return STATUS_OK;
+}
+
 /* A refused setting is shown, and the reader goes on reading with the one that it has. */
 static enum status give_settings(struct managed_reader *managed, struct error *error) {
     const struct reader *reader = &managed->reader;
@@ -75,6 +93,8 @@ static enum status give_settings(struct managed_reader *managed, struct error *e
         status = wanted_settings_apply(managed, error);
     if (status == STATUS_OFFLINE)
         return status;
+    if (!status)
+        status = check_pins(reader, error);
     faults_set(managed, FAULT_SETTINGS, status ? error : NULL);
     antennas_learn(managed);
 

@@ -1,4 +1,5 @@
-/* The search asks each driver at each of its rates, the factory rates first. Between two probes it
+/* A reader that greets is known by that. Otherwise the search asks each driver at each of its
+ * rates, the factory rates first. Between two probes it
  * examines what has come: a driver's pushed frames take it straight to that driver and rate, and a
  * port that keeps sending what no driver reads ends it early. */
 #include "readers/worker/detect.h"
@@ -7,6 +8,7 @@
 #include "readers/registry.h"
 #include "readers/worker/baud_rates.h"
 #include "readers/worker/foreign.h"
+#include "readers/worker/greeting.h"
 #include "readers/worker/pushed_frames.h"
 
 #define LISTEN_MS 40
@@ -44,7 +46,11 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
     reader->has_answered = reader->only_pushes = false;
     reader->probe_ms = probe_ms;
     int64_t start_ms = clock_mono_ms();
+    bool was_telnet = bus->transport.is_telnet;
     enum status status = driver->identify(reader, &identity, error);
+    /* The request went out before that was known, so any FF in it was taken for a command. */
+    if (status == STATUS_TIMEOUT && bus->transport.is_telnet && !was_telnet)
+        status = driver->identify(reader, &identity, error);
     reader->answer_ms = reader->has_answered ? (int)(clock_mono_ms() - start_ms) : 0;
     reader->ignores_extras = false;
     reader->probe_ms = 0;
@@ -96,6 +102,25 @@ static bool try_one(struct detection *detection, const struct driver *driver, in
     return detection->is_over;
 }
 
+/* A reader that speaks first is asked only once it has. */
+static bool may_probe(const struct reader *reader, const struct driver *driver) {
+    return reader_may_be(reader, driver) && !(driver->abilities & DRIVER_SPEAKS_FIRST);
+}
+
+/* If the connection began with a driver's greeting, only that driver is tried. Returns whether it
+ * did. */
+static bool try_greeting(struct detection *detection) {
+    struct reader *reader = detection->reader;
+    const struct driver *driver = detection->config->driver ? NULL : greeting_find(reader);
+    if (!driver)
+        return false;
+    reader->is_muted = false;
+    if (!greeting_undo_probes(reader, &detection->failure))
+        try_one(detection, driver, 0, NO_ADDRESS, EXPECTED_PROBE_MS);
+    detection->is_over = true;
+    return true;
+}
+
 static bool goes_beyond(const struct detect_hints *hints) {
     return hints->extent != DETECT_HINTED_LINKS && hints->extent != DETECT_AS_HINTED;
 }
@@ -111,7 +136,7 @@ static void try_known(struct detection *detection, const struct driver *driver,
         struct link guess = {0, NO_ADDRESS};
         if (i < hints->link_count)
             guess = hints->links[i];
-        if (!guess.baud || detection->reader->bus->transport.kind == TRANSPORT_TCP ||
+        if (!guess.baud || transport_kind_of(config->port) == TRANSPORT_TCP ||
             detection->reader->bus->is_shared)
             guess.baud = config->baud ? config->baud : driver_factory_baud(driver);
         if (guess.address == NO_ADDRESS)
@@ -158,7 +183,8 @@ static bool try_pushed_frames(struct detection *detection) {
     const struct reader_config *config = detection->config;
     struct pushed_frames frames =
         pushed_frames_find(reader, config->driver, detection->pushes_count_from_ms);
-    if (detection->failure.code != STATUS_TIMEOUT || !pushed_frames_are_from(&frames, reader))
+    if (detection->failure.code != STATUS_TIMEOUT || !pushed_frames_are_from(&frames, reader) ||
+        (frames.driver->abilities & DRIVER_SPEAKS_FIRST))
         return false;
     int64_t asked_ms = clock_mono_ms();
     /* Twice, since a reader drops a request that comes while it is busy with tags. */
@@ -201,7 +227,7 @@ static bool try_foreign(struct detection *detection) {
     int baud = recording_read_at(&reader->bus->recording, foreign.at)->baud;
     int64_t asked_ms = clock_mono_ms();
     for (const struct driver *const *driver = all_drivers; *driver; driver++)
-        if (reader_may_be(reader, *driver))
+        if (may_probe(reader, *driver))
             try_one(detection, *driver, baud, detection->config->address, PATIENT_PROBE_MS);
     if (detection->is_over || try_pushed_frames(detection))
         return true;
@@ -217,7 +243,8 @@ static bool try_foreign(struct detection *detection) {
  * the right one far sooner than asking does. */
 static void examine_input(struct detection *detection) {
     struct reader *reader = detection->reader;
-    if (detection->is_over || bytes_heard(detection) == detection->examined_bytes)
+    if (detection->is_over || bytes_heard(detection) == detection->examined_bytes ||
+        try_greeting(detection))
         return;
     int rates[MAX_RATES];
     size_t count = rates_list(reader, ANY_RATE, rates);
@@ -244,7 +271,7 @@ static void try_rate(struct detection *detection, int baud, enum rates which) {
     examine_input(detection);
     detection->answering_address = NO_ADDRESS;
     for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        if (!reader_may_be(detection->reader, *driver) || !rates_include(*driver, baud, which))
+        if (!may_probe(detection->reader, *driver) || !rates_include(*driver, baud, which))
             continue;
         try_one(detection, *driver, baud, address, detection->probe_ms);
         if (address == NO_ADDRESS && detection->answering_address != NO_ADDRESS)
@@ -308,6 +335,11 @@ enum status detect_reader(struct reader *reader, const struct detect_hints *hint
     };
     pushed_frames_hold(reader);
     const struct driver *expected = config->driver ? config->driver : hints->driver;
+    if (!config->driver) {
+        greeting_await(reader, expected);
+        try_greeting(&detection);
+        expected = expected && may_probe(reader, expected) ? expected : NULL;
+    }
     /* Frames that came since the last attempt say more than any hint. */
     reader->is_muted = !config->driver;
     if (hints->is_patient)

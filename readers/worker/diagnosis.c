@@ -5,6 +5,7 @@
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <string.h>
 
 #define RECENT_MS (10 * 60 * 1000)
 #define EXAMINED_BYTES 16384
@@ -99,6 +100,16 @@ static const char *explain_silence(struct buffer *text, const struct reader *rea
     return finding;
 }
 
+void diagnosis_of_telnet(const char *port, struct error *advice) {
+    if (transport_scheme_of(port) == PORT_LISTEN)
+        error_set(advice, STATUS_READER_ERROR,
+                  "the serial server that dials %s speaks telnet; set it to raw TCP", port);
+    else
+        error_set(advice, STATUS_READER_ERROR,
+                  "%s speaks telnet; write rfc2217%s, or set the serial server to raw TCP", port,
+                  strstr(port, "://"));
+}
+
 void diagnosis_update(struct diagnosis *diagnosis, const struct reader *reader) {
     const struct reader_config *config = reader->config;
     struct buffer text = {0};
@@ -113,6 +124,11 @@ void diagnosis_update(struct diagnosis *diagnosis, const struct reader *reader) 
     bool talks = diagnosis_port_talks(reader->bus) && !pushed_frames_are_from(&known, reader);
     const char *finding =
         talks ? explain_talk(&text, reader, known) : explain_silence(&text, reader);
+    if (transport_is_unasked_telnet(&reader->bus->transport)) {
+        struct error advice;
+        diagnosis_of_telnet(config->port, &advice);
+        buffer_printf(&text, "; also, %s", advice.message);
+    }
     if (finding != diagnosis->finding)
         error_set(&diagnosis->error, STATUS_TIMEOUT, "%s", buffer_text(&text));
     diagnosis->finding = finding;

@@ -14,3 +14,5 @@ struct diagnosis {
 void diagnosis_update(struct diagnosis *diagnosis, const struct reader *reader);
 /* Whether more than a stray byte or two, and other than echoes, came in the last minutes. */
 bool diagnosis_port_talks(const struct reader_bus *bus);
+/* What to write in place of a tcp:// or listen:// port on which telnet is spoken. */
+void diagnosis_of_telnet(const char *port, struct error *advice);

@@ -161,7 +161,11 @@ static bool run_job(struct managed_reader *managed, struct queued_job *queued) {
         return false;
     }
 
-    if (!status && !(request.operation->flags & OP_NO_PAUSE) && inventory_pause(managed, &error)) {
+    unsigned needs_no_pause = OP_NO_PAUSE;
+    if (managed->reader.driver->abilities & DRIVER_ANSWERS_WHILE_STREAMING)
+        needs_no_pause |= OP_USES_PINS;
+    if (!status && !(request.operation->flags & needs_no_pause) &&
+        inventory_pause(managed, &error)) {
         managed_advance(managed, LIFECYCLE_WENT_SILENT, &error);
         status = error_prefix(&error, "inventory could not be paused, so the command was not sent");
     }

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/worker/antennas.h"
 
 #include <stdio.h>
 
@@ -102,7 +103,8 @@ void faults_end_round(struct managed_reader *managed, enum status status) {
     if (status || !has_any(faults->missing))
         return;
     /* An antenna that a whole round did not complain of is back, unless it is no longer in use. */
-    antenna_set in_use = wanted_antennas(managed);
+    antenna_set in_use =
+        wanted_antennas(managed) ? wanted_antennas(managed) : antennas_in_use(managed);
     if (in_use)
         faults->missing.named &= in_use | faults->missing_this_round.named;
     for (int antenna = 0; antenna <= MAX_ANTENNAS; antenna++)
@@ -220,9 +222,9 @@ void faults_note_return(struct managed_reader *managed, bool was_offline) {
 
 bool faults_describe(const struct managed_reader *managed, char *out, size_t out_size) {
     const struct faults *faults = managed->faults;
-    const struct error *const errors[] = {&faults->absence, &faults->kept[FAULT_HEAT],
-                                          &faults->kept[FAULT_SETTINGS],
-                                          &faults->kept[FAULT_INVENTORY]};
+    const struct error *const errors[] = {
+        &faults->absence, &faults->kept[FAULT_HEAT], &faults->kept[FAULT_SETTINGS],
+        &faults->kept[FAULT_INVENTORY], &faults->kept[FAULT_PORT]};
     for (size_t i = 0; i < COUNT_OF(errors); i++) {
         if (errors[i]->code) {
             text_set(out, out_size, errors[i]->message);

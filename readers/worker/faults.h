@@ -8,6 +8,7 @@ enum fault_kind {
     FAULT_SETTINGS,
     FAULT_HEAT,
     FAULT_INVENTORY,
+    FAULT_PORT, /* it works, and is written wrongly */
     FAULT_KINDS,
 };
 

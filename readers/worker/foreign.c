@@ -2,13 +2,10 @@
 
 #include "base/memory.h"
 #include "readers/core/checksum.h"
+#include "readers/transport/telnet.h"
 
 #include <ctype.h>
 
-#define TELNET_IAC 0xFF
-#define TELNET_WILL 0xFB
-#define TELNET_DONT 0xFE
-#define TELNET_LAST_OPTION 49
 /* Noise holds short runs of printable bytes, so text amid other bytes has to be longer. */
 #define SHORTEST_TEXT 8
 #define SHORTEST_TEXT_AMID_NOISE 24
@@ -16,26 +13,6 @@
 #define ASCII_ETX 0x03
 
 /* Each of these says whether a whole frame from a reader starts at the first byte. */
-
-/* Version and type (2) | Length (4) | Id (4) | parameters. There is no check, so only the messages
- * that a reader sends unasked count, by their first parameter. */
-static bool starts_llrp(struct bytes input) {
-    static const struct {
-        unsigned type;
-        unsigned parameter;
-    } messages[] = {{63, 246}, {61, 240}, {100, 287}}; /* an event, tags, an error */
-    struct cursor cursor = cursor_over(input);
-    unsigned head = cursor_u16(&cursor);
-    uint32_t length = cursor_u32(&cursor);
-    cursor_u32(&cursor);
-    unsigned parameter = cursor_u16(&cursor);
-    if (cursor.overrun || (head >> 10 != 1 && head >> 10 != 2) || length >> 24)
-        return false;
-    for (size_t i = 0; i < COUNT_OF(messages); i++)
-        if ((head & 0x3FF) == messages[i].type && parameter == messages[i].parameter)
-            return true;
-    return false;
-}
 
 /* BB | Type | Command | Length (2) | Data | Sum | 7E, or the same between AA and DD. */
 static bool starts_m100(struct bytes input) {
@@ -93,18 +70,16 @@ static const struct {
     bool (*starts)(struct bytes input);
     const char *explanation;
 } families[] = {
-    {starts_llrp, NO_DRIVER_FOR("LLRP (Impinj, Zebra and other network readers)")},
     {starts_m100, NO_DRIVER_FOR("MagicRF M100 frames (R200, YRM100, JRD-100)")},
     {starts_swct, NO_DRIVER_FOR("SW/CT frames (YanPodo, Innod)")},
     {starts_chafon_cf, NO_DRIVER_FOR("Chafon CF frames (CF591, CF661 and their like)")},
     {starts_mercury, NO_DRIVER_FOR("Mercury frames (ThingMagic, Silion)")},
 };
 
-/* Three bytes prove little, so they must also have come over TCP, and first in their read. */
+/* The transport has dealt with any at the start of the connection; this came behind other bytes.
+ * Three bytes prove little, so they must also have come over TCP, and first in their read. */
 static bool starts_telnet(const struct recording *recording, size_t at) {
-    struct bytes command = bytes_slice(buffer_bytes(&recording->bytes), at, 3);
-    return command.size == 3 && command.data[0] == TELNET_IAC && command.data[1] >= TELNET_WILL &&
-           command.data[1] <= TELNET_DONT && command.data[2] <= TELNET_LAST_OPTION &&
+    return telnet_starts(bytes_slice(buffer_bytes(&recording->bytes), at, SIZE_MAX)) &&
            !recording_read_at(recording, at)->baud &&
            (at == 0 || recording_read_at(recording, at - 1)->end == at);
 }
@@ -122,8 +97,8 @@ struct foreign_protocol foreign_find(const struct recording *recording, size_t f
     for (size_t at = from; at < all.size; at++) {
         if (starts_telnet(recording, at))
             return (struct foreign_protocol){
-                "that is telnet negotiation, so set the serial server to raw TCP, not telnet or "
-                "RFC 2217",
+                "that is telnet negotiation, so write rfc2217:// in place of tcp://, or set the "
+                "serial server to raw TCP",
                 at, .is_telnet = true};
         for (size_t i = 0; i < COUNT_OF(families); i++)
             if (families[i].starts(bytes_slice(all, at, SIZE_MAX)))

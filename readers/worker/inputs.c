@@ -38,6 +38,10 @@ bool inputs_is_in_pass(const struct managed_reader *managed) {
 static void announce(struct managed_reader *managed, enum pass_change change) {
     if (managed->inputs->is_in_pass == (change == PASS_BEGAN))
         return;
+    /* A stream's last tags belong to the pass. */
+    struct error error;
+    if (change != PASS_BEGAN && inventory_is_streaming(managed) && inventory_pause(managed, &error))
+        managed_advance(managed, LIFECYCLE_WENT_SILENT, &error);
     managed->inputs->is_in_pass = change == PASS_BEGAN;
     if (managed->listener.pass)
         managed->listener.pass(managed->listener.context, change);
@@ -82,8 +86,11 @@ static void follow_trigger(struct managed_reader *managed, unsigned changed, int
 enum status inputs_sample(struct managed_reader *managed, struct error *error) {
     struct inputs *inputs = managed->inputs;
     const struct reader_config *config = managed->config;
+    struct reader *reader = &managed->reader;
+    const struct driver *driver = reader->driver;
     unsigned levels = 0;
-    if (managed->reader.driver->read_pins(&managed->reader, &levels, error))
+    if (!(driver->told_pins && driver->told_pins(reader->state, &levels)) &&
+        driver->read_pins(reader, &levels, error))
         return error->code;
     int64_t now_ms = clock_mono_ms();
     if (!inputs->are_known)
@@ -115,7 +122,11 @@ enum status inputs_sample(struct managed_reader *managed, struct error *error) {
     }
     inputs->levels ^= changed;
 
-    if (config->trigger.pin)
-        follow_trigger(managed, changed, now_ms);
+    if (!config->trigger.pin)
+        return STATUS_OK;
+    /* A pin that this model lacks reads low, which must not begin a pass. */
+    if (reader_check_input(reader, config->trigger.pin, error))
+        return error->code;
+    follow_trigger(managed, changed, now_ms);
     return STATUS_OK;
 }

@@ -274,20 +274,23 @@ static void shut_down(struct managed_reader *managed) {
     struct error error;
     reader->abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
     enum status status = inventory_pause(managed, &error);
+    const struct driver *driver =
+        reader->driver == managed->last_driver && bus_is_up(reader->bus) ? reader->driver : NULL;
     /* If the stop interrupted a job or a round, a stream or a selection may remain in the reader.
      */
-    bool takes_over = reader->was_aborted && managed->last_driver &&
-                      reader->driver == managed->last_driver && reader->driver->take_over &&
-                      bus_is_up(reader->bus);
+    bool takes_over = reader->was_aborted && driver && driver->take_over && !driver->leave;
     if (!status && takes_over) {
         as_found_lend(managed);
         status = reader->driver->take_over(reader, &reader->identity, &error);
     }
     if (status)
         log_warning("reader %s may still be reading: %s", managed->name, error.message);
-    if (managed->lifecycle.setup != SETUP_UNKNOWN || (takes_over && !status))
+    if (managed->lifecycle.setup != SETUP_UNKNOWN || (reader->was_aborted && driver && !status))
         pins_release(managed);
     as_found_restore(managed);
+    reader->abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
+    if (driver && driver->leave && driver->leave(reader, &error))
+        log_warning("reader %s could not be left in order: %s", managed->name, error.message);
     reader_flush(reader);
     inputs_cut_pass_short(managed);
     pins_detach(managed);

@@ -235,7 +235,7 @@ static enum status drive_outputs(struct managed_reader *managed, int64_t *due_ms
 }
 
 static enum status pause_for_pins(struct managed_reader *managed, struct error *error) {
-    return managed->reader.driver->abilities & DRIVER_PINS_WHILE_STREAMING
+    return managed->reader.driver->abilities & DRIVER_ANSWERS_WHILE_STREAMING
                ? STATUS_OK
                : inventory_pause(managed, error);
 }

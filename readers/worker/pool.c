@@ -5,17 +5,18 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/registry.h"
 #include "readers/worker/block_trial.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/inventory.h"
+#include "readers/worker/listeners.h"
 #include "readers/worker/observers.h"
 #include "readers/worker/wanted_settings.h"
 #include "readers/worker/worker.h"
 
 #include <stdlib.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 /* A reader that is stopped may finish its round, whose tags would otherwise be lost. */
 #define FINISH_MS 900
@@ -26,8 +27,11 @@
 /* For the outbox, the broker and all else. */
 #define OTHER_DESCRIPTORS 28
 
+/* One bus. A listen:// port has one for each match. */
 struct pool_port {
     struct pool_port *next;
+    char *name;
+    struct value *match; /* or NULL */
     struct worker *worker;
     size_t wanted_by; /* readers whose block names it */
     size_t attached;
@@ -47,11 +51,13 @@ struct reader_pool {
     struct pool_options options;
     struct trace *trace;
     bool has_unfinished_changes;
+    bool listeners_are_behind;
     struct value *commanded; /* what commands had told each removed reader, by name */
     /* Keeps a reader from being freed while it is observed. Taken before `lock`. */
     pthread_mutex_t observer_lock;
     /* Only the pool's thread changes the lists and their items, so it reads them with no lock. */
     pthread_mutex_t lock;
+    struct listeners *listeners; /* NULL until a reader has a listen:// port */
     struct pool_port *ports;
     struct pool_member *members;
     int64_t expire_at_ms;
@@ -97,12 +103,14 @@ static void wake_worker(const struct pool_member *member) {
 }
 
 /* The block's port, with a worker. `given_up` (or NULL) is one that the reader is leaving. */
-static struct pool_port *find_or_start_port(struct reader_pool *pool, const struct value *block,
+static struct pool_port *find_or_start_port(struct reader_pool *pool, const char *reader,
+                                            const struct value *block,
                                             const struct pool_port *given_up, struct error *error) {
     const char *name = value_text(block, "port", "");
+    const struct value *match = value_get(block, "match");
     size_t count = 1;
     for (struct pool_port *port = pool->ports; port; port = port->next) {
-        if (text_equal(worker_port(port->worker), name))
+        if (text_equal(port->name, name) && value_equal(port->match, match))
             return port;
         count += port->wanted_by > (port == given_up);
     }
@@ -115,11 +123,21 @@ static struct pool_port *find_or_start_port(struct reader_pool *pool, const stru
                   count, needed, (size_t)limit.rlim_cur);
         return NULL;
     }
-    struct worker *worker = worker_start(name, &pool->options, pool->trace, error);
+    if (transport_scheme_of(name) == PORT_LISTEN && !pool->listeners) {
+        struct listeners *listeners = listeners_start(pool->trace, error);
+        if (!listeners)
+            return NULL;
+        pthread_mutex_lock(&pool->lock);
+        pool->listeners = listeners;
+        pthread_mutex_unlock(&pool->lock);
+    }
+    char *label = match ? text_format("%s#%s", name, reader) : text_copy(name);
+    struct worker *worker = worker_start(label, &pool->options, pool->trace, error);
+    free(label);
     if (!worker)
         return NULL;
     struct pool_port *port = memory_new(sizeof *port);
-    *port = (struct pool_port){.next = pool->ports, .worker = worker};
+    *port = (struct pool_port){pool->ports, text_copy(name), value_copy(match), .worker = worker};
     pthread_mutex_lock(&pool->lock);
     pool->ports = port;
     pthread_mutex_unlock(&pool->lock);
@@ -135,9 +153,42 @@ static void attach(struct reader_pool *pool, struct pool_member *member) {
     pthread_mutex_unlock(&pool->lock);
 }
 
+static void free_port(struct pool_port *port) {
+    worker_end(port->worker);
+    value_free(port->match);
+    free(port->name);
+    free(port);
+}
+
+static bool is_dialled_in(const struct pool_port *port) {
+    return port && transport_scheme_of(port->name) == PORT_LISTEN;
+}
+
+/* All of a change is given at once, so that no caller is matched against a part of it. */
+static void update_listeners(struct reader_pool *pool) {
+    if (!pool->listeners_are_behind)
+        return;
+    pool->listeners_are_behind = false;
+    struct awaited_reader *readers = NULL;
+    size_t count = 0;
+    for (const struct pool_member *member = pool->members; member; member = member->next) {
+        struct error unused; /* the block has been checked */
+        struct reader_config *config =
+            is_dialled_in(member->wanted_port)
+                ? registry_load_reader(member->managed->name, member->block, &unused)
+                : NULL;
+        if (!config)
+            continue;
+        readers = memory_resize(readers, count + 1, sizeof *readers);
+        readers[count++] = (struct awaited_reader){config, member->wanted_port->worker};
+    }
+    listeners_set_readers(pool->listeners, readers, count);
+}
+
 /* Has the reader leave its bus, for that port or with NULL for good. */
 static void move(struct reader_pool *pool, struct pool_member *member, struct pool_port *port) {
     struct managed_reader *managed = member->managed;
+    pool->listeners_are_behind |= is_dialled_in(member->wanted_port) || is_dialled_in(port);
     pthread_mutex_lock(&pool->lock);
     if (member->wanted_port)
         member->wanted_port->wanted_by--;
@@ -168,7 +219,7 @@ enum status pool_add(struct reader_pool *pool, const char *name, const struct va
         managed_new(name, block, batch_ms, listener, &pool->options, error);
     if (!managed)
         return error->code;
-    struct pool_port *port = find_or_start_port(pool, block, NULL, error);
+    struct pool_port *port = find_or_start_port(pool, name, block, NULL, error);
     if (!port) {
         managed_free(managed);
         return error->code;
@@ -192,13 +243,19 @@ enum status pool_add(struct reader_pool *pool, const char *name, const struct va
     pthread_mutex_unlock(&pool->lock);
     if (!pool->has_unfinished_changes)
         attach(pool, member);
+    pool->listeners_are_behind |= is_dialled_in(port);
+    if (!pool->options.waker) /* nobody calls pool_work() */
+        update_listeners(pool);
+    else if (pool->listeners_are_behind)
+        waker_wake(pool->options.waker);
     return STATUS_OK;
 }
 
 enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
                         int batch_ms, const struct reader_trial *trial, struct error *error) {
-    static const char *const connection_keys[] = {"port",    "driver", "baud",
-                                                  "address", "rts",    "options"};
+    static const char *const connection_keys[] = {"port",          "match",  "heartbeat",
+                                                  "heartbeat_hex", "driver", "baud",
+                                                  "address",       "rts",    "options"};
     struct pool_member *member = find_member(pool, name);
     if (!member)
         return error_set(error, STATUS_INVALID_ARGUMENT, "there is no reader named %s", name);
@@ -207,7 +264,7 @@ enum status pool_update(struct reader_pool *pool, const char *name, const struct
         keeps_connection &= value_equal(value_get(member->block, connection_keys[i]),
                                         value_get(block, connection_keys[i]));
     if (!keeps_connection) {
-        struct pool_port *port = find_or_start_port(pool, block, member->wanted_port, error);
+        struct pool_port *port = find_or_start_port(pool, name, block, member->wanted_port, error);
         if (!port)
             return error->code;
         move(pool, member, port);
@@ -281,8 +338,7 @@ static void finish_changes(struct reader_pool *pool) {
         pthread_mutex_lock(&pool->lock);
         *slot = port->next;
         pthread_mutex_unlock(&pool->lock);
-        worker_end(port->worker); /* it is idle, with its port closed */
-        free(port);
+        free_port(port); /* its worker is idle, with the port closed */
     }
     pool->has_unfinished_changes = any_is_detaching;
     for (struct pool_member *member = pool->members; member; member = member->next)
@@ -291,6 +347,7 @@ static void finish_changes(struct reader_pool *pool) {
 }
 
 int64_t pool_work(struct reader_pool *pool) {
+    update_listeners(pool); /* first, since they may still know a worker that is to end */
     if (pool->has_unfinished_changes)
         finish_changes(pool);
     struct queued_job *overdue = NULL;
@@ -324,6 +381,11 @@ int64_t pool_work(struct reader_pool *pool) {
 void pool_free(struct reader_pool *pool) {
     if (!pool)
         return;
+    pthread_mutex_lock(&pool->lock);
+    struct listeners *listeners = pool->listeners;
+    pool->listeners = NULL;
+    pthread_mutex_unlock(&pool->lock);
+    listeners_end(listeners);
     int64_t abort_at_ms = clock_mono_ms() + FINISH_MS;
     for (struct pool_member *member = pool->members; member; member = member->next) {
         move(pool, member, NULL);
@@ -337,8 +399,7 @@ void pool_free(struct reader_pool *pool) {
     pthread_mutex_unlock(&pool->lock);
     for (struct pool_port *next; ports; ports = next) {
         next = ports->next;
-        worker_end(ports->worker);
-        free(ports);
+        free_port(ports);
     }
     pthread_mutex_lock(&pool->lock);
     struct pool_member *members = pool->members;
@@ -376,15 +437,12 @@ bool pool_is_alive(struct reader_pool *pool, int64_t limit_ms) {
     return is_alive;
 }
 
-bool pool_accept(struct reader_pool *pool, const char *name, int fd) {
+struct value *pool_list_unmatched(struct reader_pool *pool) {
     pthread_mutex_lock(&pool->lock);
-    const struct pool_member *member = find_member(pool, name);
-    if (member)
-        worker_accept(member->wanted_port->worker, fd);
+    struct value *unmatched =
+        pool->listeners ? listeners_list_unmatched(pool->listeners) : value_new_list();
     pthread_mutex_unlock(&pool->lock);
-    if (!member)
-        close(fd);
-    return member != NULL;
+    return unmatched;
 }
 
 enum status pool_check_job(const struct driver *driver, const struct reader_job *job,

@@ -150,8 +150,9 @@ void pool_free(struct reader_pool *pool);
 enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
                      int batch_ms, const struct reader_listener *listener,
                      const struct reader_trial *trial, struct error *error);
-/* Gives a reader a changed block, disturbing no other. It connects anew only if its port, driver,
- * baud rate, address, RTS or options changed, and keeps its jobs and what commands told it. */
+/* Gives a reader a changed block, disturbing no other. It connects anew only if its port, match,
+ * heartbeat, driver, baud rate, address, RTS or options changed, and keeps its jobs and what
+ * commands told it. */
 enum status pool_update(struct reader_pool *pool, const char *name, const struct value *block,
                         int batch_ms, const struct reader_trial *trial, struct error *error);
 /* The reader gets back the settings that it had before its last trial. Call it before the update or
@@ -166,9 +167,8 @@ void pool_forget_removed(struct reader_pool *pool);
  * behind a long one. Returns when to call again. */
 int64_t pool_work(struct reader_pool *pool);
 
-/* Gives the reader's bus a socket that the other side opened, in place of its present connection.
- * It takes over `fd` even if it returns false, for no such reader. */
-bool pool_accept(struct reader_pool *pool, const char *name, int fd);
+/* A new list of the callers on listen:// ports that have matched no reader. */
+struct value *pool_list_unmatched(struct reader_pool *pool);
 /* False if there is no such reader. */
 bool pool_status(struct reader_pool *pool, const char *name, struct reader_status *status);
 /* Whether every worker is waiting on its bus, or has run within `limit_ms`. */

@@ -32,6 +32,7 @@ struct port_detection *port_detection_new(const struct value *block,
     if (!has_bus)
         error_system(error, "cannot open %s", config->port);
     reader_init(&detection->reader, &detection->bus, config, &(struct reader_owner){0});
+    detection->bus.readers = &detection->reader;
     if (has_bus)
         return detection;
     port_detection_free(detection);
@@ -71,6 +72,11 @@ static void add_found(const struct port_detection *detection, struct value *read
     give_note(detection,
               text_format("%s: %s on %s", name, reader->driver->title, reader->config->port),
               false);
+    if (transport_is_unasked_telnet(&reader->bus->transport)) {
+        struct error advice;
+        diagnosis_of_telnet(reader->config->port, &advice);
+        give_note(detection, text_format("%s: %s", name, advice.message), true);
+    }
     if (!reader->has_answered)
         give_note(detection,
                   text_format("%s: it pushes tags and does not answer, so it takes no commands, or "
@@ -139,6 +145,13 @@ static enum status scan(struct port_detection *detection, bool is_detected, stru
     return STATUS_OK;
 }
 
+static enum status detect_twice(struct reader *reader, struct error *error) {
+    enum status status = detect_reader(reader, &(struct detect_hints){0}, error);
+    return status == STATUS_TIMEOUT
+               ? detect_reader(reader, &(struct detect_hints){.is_patient = true}, error)
+               : status;
+}
+
 static enum status search_bus(struct port_detection *detection, struct value *readers,
                               struct error *error) {
     struct reader *reader = &detection->reader;
@@ -146,9 +159,8 @@ static enum status search_bus(struct port_detection *detection, struct value *re
     const struct reader_config *config = reader->config;
     if (bus_open(reader->bus, detect_first_baud(config), config->rts, error))
         return error->code;
-    enum status status = detect_reader(reader, &(struct detect_hints){0}, error);
-    if (status == STATUS_TIMEOUT && !scans)
-        status = detect_reader(reader, &(struct detect_hints){.is_patient = true}, error);
+    enum status status = scans ? detect_reader(reader, &(struct detect_hints){0}, error)
+                               : detect_twice(reader, error);
     bool only_pushes = !status && !reader->has_answered;
     if (scans && !only_pushes &&
         (status == STATUS_OK || status == STATUS_TIMEOUT || status == STATUS_READER_ERROR))
@@ -163,4 +175,27 @@ enum status port_detection_run(struct port_detection *detection, struct value *r
     enum status status = search_bus(detection, readers, error);
     bus_close(&detection->bus);
     return status;
+}
+
+void port_detection_identify(struct port_detection *detection, struct transport *transport,
+                             int limit_ms, struct caller_identity *identity) {
+    struct reader *reader = &detection->reader;
+    struct reader_bus *bus = &detection->bus;
+    /* Unless it has been aborted already. */
+    atomic_compare_exchange_strong(&reader->abort_at_ms, &(int64_t){NEVER},
+                                   clock_mono_ms() + limit_ms);
+    bus_accept(bus, *transport);
+    struct error unused; /* the caller is listed with what it told */
+    if (detect_twice(reader, &unused) == STATUS_OK) {
+        identity->driver = reader->driver;
+        /* Twice, since a reader drops a request that comes while it is busy with tags. */
+        for (int i = 0; i < 2 && reader->driver->ask_serial && !*reader->identity.serial; i++)
+            reader->driver->ask_serial(reader, &reader->identity, &unused);
+        text_set(identity->serial, sizeof identity->serial, reader->identity.serial);
+    }
+    *transport = bus->transport;
+    bus->transport = CLOSED_TRANSPORT;
+    buffer_add_bytes(&bus->recording.bytes, buffer_bytes(&transport->unread));
+    buffer_free(&transport->unread);
+    buffer_add_bytes(&transport->unread, buffer_bytes(&bus->recording.bytes));
 }

@@ -2,7 +2,7 @@
  * ports.detect. It sends only identification requests. */
 #pragma once
 
-#include "base/value.h"
+#include "readers/core/driver.h"
 
 struct port_detection;
 struct trace;
@@ -27,3 +27,14 @@ enum status port_detection_run(struct port_detection *detection, struct value *r
                                struct error *error);
 /* From any thread: makes port_detection_run fail soon. */
 void port_detection_abort(struct port_detection *detection);
+
+/* NULL and empty where the caller did not tell. */
+struct caller_identity {
+    const struct driver *driver;
+    char serial[sizeof((struct reader_identity *)0)->serial];
+};
+
+/* In place of port_detection_run(), for a connection that a reader opened. It is handed back with
+ * all that it brought still unread, or closed if it failed. */
+void port_detection_identify(struct port_detection *detection, struct transport *transport,
+                             int limit_ms, struct caller_identity *identity);

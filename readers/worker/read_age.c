@@ -4,8 +4,9 @@
  *   in a round       the reader or the line may have held it for the round's longest silence
  *   in mode buffer   it may date from when the reader's buffer was last known to be empty
  *
- * What was recorded while the reader was identified has no age. Nor has what a command brings other
- * than in a round, since that may be the content of a buffer. */
+ * What was recorded while the reader was identified has no age, nor has what it kept from before.
+ * The same goes for what a command brings other than in a round, which may be a buffer's content.
+ */
 #include "readers/worker/read_age.h"
 
 #include "readers/worker/inventory.h"
@@ -15,8 +16,8 @@ int64_t read_age_ms(const struct managed_reader *managed, const struct tag_repor
     const struct reader_bus *bus = reader->bus;
     const struct read_age *self = &managed->read_age;
     enum setup_state setup = managed->lifecycle.setup;
-    if (bus->recording.is_on || setup == SETUP_UNKNOWN || setup == SETUP_IDENTIFIED ||
-        (self->is_in_job && !bus->is_timed))
+    if (report->is_backlog || bus->recording.is_on || setup == SETUP_UNKNOWN ||
+        setup == SETUP_IDENTIFIED || (self->is_in_job && !bus->is_timed))
         return NEVER;
     if (reader->plan.mode == MODE_BUFFER && !self->buffered_since_ms)
         return NEVER;

@@ -75,16 +75,18 @@ int64_t temperature_step(struct managed_reader *managed) {
         return NEVER;
     }
 
-    /* A stream takes no questions, and is paused for one only to see the reader cool. */
+    /* Most streams take no questions, and are paused for one only to see the reader cool. */
+    bool needs_pause =
+        inventory_is_streaming(managed) && !(driver->abilities & DRIVER_ANSWERS_WHILE_STREAMING);
     int64_t due_ms = temperature->ask_at_ms;
-    if (inventory_is_streaming(managed) && !is_hot)
+    if (needs_pause && !is_hot)
         return NEVER;
-    if (inventory_is_streaming(managed) && (driver->abilities & DRIVER_STREAM_IS_STORED))
+    if (needs_pause && (driver->abilities & DRIVER_STREAM_IS_STORED))
         due_ms = temperature->asked_ms + ASK_STORED_STREAM_MS;
     if (clock_mono_ms() < due_ms)
         return due_ms;
     struct error error;
-    if (inventory_is_streaming(managed) && inventory_pause(managed, &error))
+    if (needs_pause && inventory_pause(managed, &error))
         managed_advance(managed, LIFECYCLE_WENT_SILENT, &error);
     else
         ask(managed);

@@ -335,7 +335,7 @@ static enum status try_out_parameters(struct reader *reader, const struct value 
     for (const struct setting_group *group = reader->driver->settings;
          group && group->keys[0].key && !reader->is_one_shot; group++)
         if (group->try_out && group->try_out(reader, keys, error))
-            return error_prefix(error, "setting antennas");
+            return error_prefix(error, "setting %s", group->keys[0].key);
     return STATUS_OK;
 }
 

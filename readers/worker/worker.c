@@ -11,21 +11,23 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #define STACK_SIZE (512 * 1024)
 /* A job keeps the bus for this long before the other readers get a turn, so a short one is never
  * interrupted. */
 #define TIME_SLICE_MS 200
+/* A reader that dials in is given this long before it is called offline. */
+#define DIAL_IN_MS 10000
 
 struct worker {
     const struct pool_options *options;
     char *port;
     pthread_t thread;
 
-    pthread_mutex_t lock;    /* for these three */
-    struct reader *arriving; /* linked by `next` */
-    int accepted_fd;         /* or -1 */
+    pthread_mutex_t lock;      /* for these four */
+    struct reader *arriving;   /* linked by `next` */
+    struct transport accepted; /* or closed */
+    struct error listen_fault;
     bool must_end;
 
     struct reader_bus bus;
@@ -35,6 +37,10 @@ struct worker {
     bool is_in_yield;
     _Atomic int64_t oldest_task_ms; /* when the background task began, or NEVER */
 };
+
+static bool is_dialled_in(const struct worker *worker) {
+    return transport_scheme_of(worker->port) == PORT_LISTEN;
+}
 
 /* Takes in the readers that have been attached, passes on mail, and lets go of those that detach.
  * A reader that has yielded keeps its mail until its turn is over. */
@@ -47,8 +53,10 @@ static void update_readers(struct worker *worker) {
     *end = worker->arriving;
     worker->arriving = NULL;
     pthread_mutex_unlock(&worker->lock);
-    if (*end)
-        worker->reopen_at_ms = 0;
+    if (*end) {
+        int dial_in_ms = worker->options->is_one_shot ? COMMAND_DIAL_IN_MS : DIAL_IN_MS;
+        worker->reopen_at_ms = is_dialled_in(worker) ? clock_mono_ms() + dial_in_ms : 0;
+    }
 
     bool has_left = false;
     for (struct reader *reader = bus->readers, *next; reader; reader = next) {
@@ -259,19 +267,34 @@ static void serve_open_bus(struct worker *worker) {
 
 static void serve_closed_bus(struct worker *worker) {
     struct reader_bus *bus = &worker->bus;
-    if (!bus->readers || clock_mono_ms() < worker->reopen_at_ms) {
-        for (struct reader *reader = bus->readers; reader; reader = reader->next)
-            if (!managed_is_stopping(managed_of(reader)))
-                executor_refuse_all(managed_of(reader), faults_absence_reason(managed_of(reader)));
+    pthread_mutex_lock(&worker->lock);
+    struct error error = worker->listen_fault;
+    pthread_mutex_unlock(&worker->lock);
+    bool has_new_fault = error.code && !text_equal(error.message, bus->failure.message);
+    if (!bus->readers || (clock_mono_ms() < worker->reopen_at_ms && !has_new_fault)) {
+        for (struct reader *reader = bus->readers; reader; reader = reader->next) {
+            struct managed_reader *managed = managed_of(reader);
+            if (!managed_is_stopping(managed) && managed->lifecycle.connection == READER_OFFLINE)
+                executor_refuse_all(managed, faults_absence_reason(managed));
+        }
         wait_until(bus, bus->readers ? worker->reopen_at_ms : NEVER);
         return;
     }
     const struct reader_config *config = bus->readers->config;
-    struct error error;
+    if (is_dialled_in(worker)) {
+        if (!error.code)
+            error_set(&error, STATUS_OFFLINE, "it has not dialled in to %s%s", config->port,
+                      value_get(config->block, "match")
+                          ? "; ports.list shows any caller that matches no reader"
+                          : "");
+        bus->failure = error;
+        lose_bus(worker);
+        return;
+    }
     bus->alive_ms = NEVER;
     /* A wake-up cancels a connection attempt, which then says nothing about the reader. */
     if (bus_open(bus, detect_first_baud(config), config->rts, &error) &&
-        !(transport_kind_of(bus->port) == TRANSPORT_TCP && waker_wait(&bus->waker, 0)))
+        !(transport_scheme_of(bus->port) != PORT_DEVICE && waker_wait(&bus->waker, 0)))
         lose_bus(worker);
 }
 
@@ -283,20 +306,20 @@ static void *run(void *context) {
         bus->alive_ms = clock_mono_ms();
         pthread_mutex_lock(&worker->lock);
         bool must_end = worker->must_end;
-        int accepted_fd = worker->accepted_fd;
-        worker->accepted_fd = -1;
         pthread_mutex_unlock(&worker->lock);
 
         update_readers(worker);
-        if (accepted_fd >= 0) {
-            if (bus_is_up(bus)) {
-                error_set(&bus->failure, STATUS_OFFLINE, "a new connection has replaced the old");
-                lose_bus(worker);
-            }
-            bus_accept(bus, accepted_fd);
-        }
         if (must_end && !bus->readers)
             return NULL;
+        /* An old connection gives its last bytes first, and then fails. */
+        if (bus->is_replaced && bus->readers && !bus_is_up(bus)) {
+            pthread_mutex_lock(&worker->lock);
+            struct transport accepted = worker->accepted;
+            worker->accepted = CLOSED_TRANSPORT;
+            bus->is_replaced = false;
+            pthread_mutex_unlock(&worker->lock);
+            bus_accept(bus, accepted);
+        }
         if (bus->readers && bus_is_up(bus))
             serve_open_bus(worker);
         else
@@ -305,8 +328,7 @@ static void *run(void *context) {
 }
 
 static void worker_free(struct worker *worker) {
-    if (worker->accepted_fd >= 0)
-        close(worker->accepted_fd);
+    transport_close(&worker->accepted);
     bus_free(&worker->bus);
     pthread_mutex_destroy(&worker->lock);
     free(worker->port);
@@ -318,7 +340,7 @@ struct worker *worker_start(const char *port, const struct pool_options *options
     struct worker *worker = memory_new(sizeof *worker);
     worker->options = options;
     worker->port = text_copy(port);
-    worker->accepted_fd = -1;
+    worker->accepted = CLOSED_TRANSPORT;
     worker->oldest_task_ms = NEVER;
     worker->reopen = (struct backoff){.first_ms = 250, .longest_ms = 2000};
     pthread_mutex_init(&worker->lock, NULL);
@@ -356,18 +378,22 @@ void worker_attach(struct worker *worker, struct managed_reader *managed) {
     worker_wake(worker);
 }
 
-void worker_accept(struct worker *worker, int fd) {
+void worker_accept(struct worker *worker, struct transport transport) {
     pthread_mutex_lock(&worker->lock);
-    int replaced_fd = worker->accepted_fd;
-    worker->accepted_fd = fd;
+    struct transport replaced = worker->accepted;
+    worker->accepted = transport;
+    worker->bus.is_replaced = true;
     pthread_mutex_unlock(&worker->lock);
-    if (replaced_fd >= 0)
-        close(replaced_fd);
+    transport_close(&replaced);
     worker_wake(worker);
 }
 
-const char *worker_port(const struct worker *worker) {
-    return worker->port;
+void worker_note_listening(struct worker *worker, const struct error *fault) {
+    pthread_mutex_lock(&worker->lock);
+    worker->listen_fault = fault ? *fault : (struct error){0};
+    pthread_mutex_unlock(&worker->lock);
+    if (fault)
+        worker_wake(worker);
 }
 
 void worker_wake(struct worker *worker) {

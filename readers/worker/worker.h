@@ -8,7 +8,8 @@
 
 /* For the pool's thread. */
 
-/* `options` and `trace` must outlive it. */
+/* `options` and `trace` must outlive it. A listen:// port is never opened here, and so may have a
+ * suffix that tells this bus from the port's others in a trace. */
 struct worker *worker_start(const char *port, const struct pool_options *options,
                             struct trace *trace, struct error *error);
 /* Waits for the thread, which ends once its readers have detached. */
@@ -18,11 +19,12 @@ void worker_attach(struct worker *worker, struct managed_reader *managed);
 
 /* For any thread. */
 
-const char *worker_port(const struct worker *worker);
 /* There is mail for one of its readers. */
 void worker_wake(struct worker *worker);
-/* Takes over a connected socket, in place of the bus's present connection. */
-void worker_accept(struct worker *worker, int fd);
+/* Takes over a caller's connection, in place of the bus's present one. */
+void worker_accept(struct worker *worker, struct transport transport);
+/* Why its listen:// port cannot be opened, or NULL once it is open. */
+void worker_note_listening(struct worker *worker, const struct error *fault);
 /* When the thread last ran or began a task that has not returned; NEVER while it is idle. */
 int64_t worker_alive_ms(const struct worker *worker);
 

@@ -19,7 +19,7 @@ enum status __wrap_bus_send(struct reader_bus *bus, struct bytes frame, uint32_t
 void fake_bus_init(struct fake_bus *fake, struct bytes answers) {
     *fake = (struct fake_bus){.bus = {.port = "fake", .transport = CLOSED_TRANSPORT},
                               .answers = cursor_over(answers)};
-    fake->bus.transport.kind = TRANSPORT_TCP;
+    fake->bus.transport.scheme = PORT_TCP;
     now_ms = START_MS;
 }
 

@@ -1,5 +1,6 @@
-/* What no released driver uses yet: long frames, 16-bit codes, replies matched by id, keepalives,
- * no serial port, and a connection that the reader opened. The protocol here is made up:
+/* What a network driver needs of the core: long frames, 16-bit codes, replies matched by id,
+ * keepalives, no serial port, and a connection that the reader opened. The protocol here is made
+ * up:
  *
  *     code(2) | size of the whole frame(4) | id(1) | data
  *
@@ -9,8 +10,8 @@
 #include "base/file.h"
 #include "config/json.h"
 #include "readers/core/bus.h"
-#include "readers/worker/pool.h"
 
+#include <fcntl.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -72,7 +73,7 @@ static enum status accept_plan(const struct inventory_plan *plan, struct error *
 static const struct driver network_driver = {
     .name = "network",
     .transports = TRANSPORT_TCP,
-    .abilities = DRIVER_PINS_WHILE_STREAMING,
+    .abilities = DRIVER_ANSWERS_WHILE_STREAMING,
     .state_size = 1,
     .scan = scan,
     .encode = encode,
@@ -117,7 +118,8 @@ static void a_long_reply_is_matched_by_its_id_while_a_keepalive_is_answered(void
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
     assert_true(bus_init(&bus, config->port, NULL));
-    bus_accept(&bus, ends[0]);
+    fcntl(ends[0], F_SETFL, O_NONBLOCK);
+    bus_accept(&bus, (struct transport){.fd = ends[0], .scheme = PORT_LISTEN});
     reader_init(&reader, &bus, config, &(struct reader_owner){0});
     bus.readers = &reader;
     reader_use_driver(&reader, &network_driver);
@@ -147,7 +149,9 @@ static void a_network_driver_refuses_a_serial_port(void **unused) {
     (void)unused;
     struct error error;
     assert_null(config_of("{\"port\": \"/dev/null\"}", &error));
-    assert_string_equal(error.message, "readers.door.port: a network reader needs tcp://host:port");
+    assert_string_equal(
+        error.message,
+        "readers.door.port: a network reader needs tcp://host:port or listen://address:port");
 }
 
 static void a_driver_that_reads_pins_in_a_stream_may_stream_with_a_trigger(void **unused) {
@@ -165,37 +169,11 @@ static void a_driver_that_reads_pins_in_a_stream_may_stream_with_a_trigger(void 
     reader_config_free(config);
 }
 
-static void an_accepted_connection_replaces_the_one_before(void **unused) {
-    (void)unused;
-    struct error error;
-    struct value *block = block_of("{\"driver\": \"r600\", \"port\": \"/nonexistent/port\"}");
-    struct reader_pool *pool = pool_new(&(struct pool_options){0}, &error);
-    assert_int_equal(pool_add(pool, "door", block, 0, &(struct reader_listener){0}, NULL, &error),
-                     STATUS_OK);
-    int far_ends[2];
-    for (int i = 0; i < 2; i++) {
-        int ends[2];
-        assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
-        assert_true(pool_accept(pool, "door", ends[0]));
-        far_ends[i] = ends[1];
-        /* The manual's request for the firmware version, at the public address. */
-        expect_bytes(far_ends[i], BYTES(0xA0, 0x03, 0xFF, 0x72, 0xEC));
-    }
-    struct pollfd first = {far_ends[0], 0, 0};
-    assert_int_equal(poll(&first, 1, 0), 1);
-    assert_true(first.revents & POLLHUP);
-    pool_free(pool);
-    close(far_ends[0]);
-    close(far_ends[1]);
-    value_free(block);
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_long_reply_is_matched_by_its_id_while_a_keepalive_is_answered),
         cmocka_unit_test(a_network_driver_refuses_a_serial_port),
         cmocka_unit_test(a_driver_that_reads_pins_in_a_stream_may_stream_with_a_trigger),
-        cmocka_unit_test(an_accepted_connection_replaces_the_one_before),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

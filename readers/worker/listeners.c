@@ -1,0 +1,226 @@
+/* While MAX_CALLERS wait, further ones stay in the kernel's queue. A caller that has been silent
+ * for a second then makes room, so that idle connections cannot keep the readers out. */
+#include "readers/worker/listeners.h"
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "readers/transport/listen.h"
+#include "readers/worker/caller.h"
+#include "readers/worker/worker.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define REOPEN_MS 1000
+/* With no descriptor to spare, a port stays readable and cannot be served. */
+#define REST_AFTER_FAULT_MS 250
+
+struct listening_port {
+    char *name;
+    int fd; /* -1 while it cannot be opened */
+};
+
+struct listeners {
+    pthread_t thread;
+    struct waker waker;
+    pthread_mutex_t lock; /* for all that follows; the thread holds it except while it waits */
+    bool must_end;
+    struct awaited_reader *readers;
+    struct callers_shared shared;
+    int64_t open_at_ms;
+    int64_t accept_at_ms;
+    struct listening_port *ports;
+    size_t port_count;
+    struct caller *callers[MAX_CALLERS]; /* the oldest first */
+    size_t caller_count;
+};
+
+static struct listening_port *find_port(struct listening_port *ports, size_t count,
+                                        const char *name) {
+    for (size_t i = 0; i < count; i++)
+        if (text_equal(ports[i].name, name))
+            return &ports[i];
+    return NULL;
+}
+
+static void close_ports(struct listeners *self) {
+    for (size_t i = 0; i < self->port_count; i++) {
+        if (self->ports[i].fd >= 0)
+            close(self->ports[i].fd);
+        free(self->ports[i].name);
+    }
+    free(self->ports);
+}
+
+/* Makes the open ports those that the readers name, and tells each worker how its port fares. */
+static void open_ports(struct listeners *self) {
+    size_t reader_count = self->shared.reader_count;
+    struct listening_port *ports = memory_new((reader_count + 1) * sizeof *ports);
+    size_t count = 0;
+    for (size_t i = 0; i < reader_count; i++) {
+        const char *name = self->readers[i].config->port;
+        if (find_port(ports, count, name))
+            continue;
+        struct listening_port *old = find_port(self->ports, self->port_count, name);
+        ports[count++] = (struct listening_port){text_copy(name), old ? old->fd : -1};
+        if (old)
+            old->fd = -1;
+    }
+    close_ports(self); /* first, since a new one may be an old one at another address */
+    self->ports = ports;
+    self->port_count = count;
+
+    self->open_at_ms = NEVER;
+    for (struct listening_port *port = ports; port < ports + count; port++) {
+        struct error fault = {0};
+        if (port->fd < 0)
+            port->fd = listen_open(port->name, &fault);
+        if (port->fd < 0)
+            self->open_at_ms = clock_mono_ms() + REOPEN_MS;
+        for (size_t i = 0; i < reader_count; i++)
+            if (text_equal(self->readers[i].config->port, port->name))
+                worker_note_listening(self->readers[i].worker, port->fd < 0 ? &fault : NULL);
+    }
+}
+
+/* Returns when one is next due. */
+static int64_t step_callers(struct listeners *self) {
+    int64_t due_ms = NEVER;
+    size_t kept = 0;
+    for (size_t i = 0; i < self->caller_count; i++) {
+        int64_t next_ms = caller_step(self->callers[i], &self->shared);
+        if (next_ms) {
+            due_ms = min_i64(due_ms, next_ms);
+            self->callers[kept++] = self->callers[i];
+        } else {
+            caller_free(self->callers[i]);
+        }
+    }
+    self->caller_count = kept;
+    return due_ms;
+}
+
+/* When a further caller can be taken. */
+static int64_t room_at_ms(const struct listeners *self) {
+    int64_t at_ms = self->caller_count < MAX_CALLERS ? 0 : NEVER;
+    for (size_t i = 0; i < self->caller_count && at_ms; i++)
+        at_ms = min_i64(at_ms, caller_expendable_ms(self->callers[i]));
+    return max_i64(at_ms, self->accept_at_ms);
+}
+
+static void accept_callers(struct listeners *self, const struct listening_port *port) {
+    for (size_t i = 0; self->caller_count == MAX_CALLERS && i < MAX_CALLERS; i++) {
+        if (clock_mono_ms() >= caller_expendable_ms(self->callers[i])) {
+            caller_end_wait(self->callers[i]);
+            break;
+        }
+    }
+    for (struct transport transport; self->caller_count < MAX_CALLERS;) {
+        if (!listen_accept(port->fd, &transport)) {
+            if (errno != EAGAIN && errno != ECONNABORTED)
+                self->accept_at_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
+            break;
+        }
+        self->callers[self->caller_count++] = caller_new(port->name, transport);
+    }
+}
+
+static void *run(void *context) {
+    struct listeners *self = context;
+    struct pollfd *watched = NULL;
+    pthread_mutex_lock(&self->lock);
+    while (!self->must_end) {
+        if (clock_mono_ms() >= self->open_at_ms)
+            open_ports(self);
+        int64_t due_ms = min_i64(step_callers(self), self->open_at_ms);
+        int64_t room_ms = room_at_ms(self);
+        bool accepts = clock_mono_ms() >= room_ms;
+
+        size_t callers = self->caller_count;
+        size_t count = callers + self->port_count + 1;
+        watched = memory_resize(watched, count, sizeof *watched);
+        for (size_t i = 0; i < callers; i++)
+            watched[i] = (struct pollfd){caller_fd(self->callers[i]), POLLIN, 0};
+        for (size_t i = 0; i < self->port_count; i++)
+            watched[callers + i] = (struct pollfd){accepts ? self->ports[i].fd : -1, POLLIN, 0};
+        watched[count - 1] = (struct pollfd){self->waker.fd, POLLIN, 0};
+        pthread_mutex_unlock(&self->lock);
+        poll(watched, count, clock_timeout_ms(accepts ? due_ms : min_i64(due_ms, room_ms)));
+        pthread_mutex_lock(&self->lock);
+
+        waker_clear(&self->waker);
+        for (size_t i = 0; i < callers; i++)
+            if (watched[i].revents)
+                caller_receive(self->callers[i]);
+        for (size_t i = 0; i < self->port_count; i++)
+            if (watched[callers + i].revents)
+                accept_callers(self, &self->ports[i]);
+    }
+    pthread_mutex_unlock(&self->lock);
+    free(watched);
+    return NULL;
+}
+
+static void free_readers(struct awaited_reader *readers, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        reader_config_free(readers[i].config);
+    free(readers);
+}
+
+static void listeners_free(struct listeners *self) {
+    close_ports(self);
+    for (size_t i = 0; i < self->caller_count; i++)
+        caller_free(self->callers[i]);
+    free_readers(self->readers, self->shared.reader_count);
+    value_free(self->shared.unmatched);
+    waker_close(&self->waker);
+    pthread_mutex_destroy(&self->lock);
+    free(self);
+}
+
+struct listeners *listeners_start(struct trace *trace, struct error *error) {
+    struct listeners *self = memory_new(sizeof *self);
+    pthread_mutex_init(&self->lock, NULL);
+    self->open_at_ms = NEVER;
+    self->shared = (struct callers_shared){
+        .trace = trace, .waker = &self->waker, .unmatched = value_new_list()};
+    if (waker_try_open(&self->waker)) {
+        errno = worker_start_thread(&self->thread, run, self);
+        if (errno == 0)
+            return self;
+    }
+    error_system(error, "cannot start a thread to listen with");
+    listeners_free(self);
+    return NULL;
+}
+
+void listeners_end(struct listeners *self) {
+    if (!self)
+        return;
+    pthread_mutex_lock(&self->lock);
+    self->must_end = true;
+    pthread_mutex_unlock(&self->lock);
+    waker_wake(&self->waker);
+    pthread_join(self->thread, NULL);
+    listeners_free(self);
+}
+
+void listeners_set_readers(struct listeners *self, struct awaited_reader *readers, size_t count) {
+    pthread_mutex_lock(&self->lock);
+    free_readers(self->readers, self->shared.reader_count);
+    self->shared.readers = self->readers = readers;
+    self->shared.reader_count = count;
+    value_replace(self->shared.unmatched, value_new_list());
+    self->open_at_ms = 0;
+    pthread_mutex_unlock(&self->lock);
+    waker_wake(&self->waker);
+}
+
+struct value *listeners_list_unmatched(struct listeners *self) {
+    pthread_mutex_lock(&self->lock);
+    struct value *unmatched = value_copy(self->shared.unmatched);
+    pthread_mutex_unlock(&self->lock);
+    return unmatched;
+}
