@@ -18,7 +18,7 @@
 #define MAX_WARNINGS 5
 
 static const struct cli_option decode_options[] = {
-    {"driver", 'd', "DRIVER", .help = "r600, mu, d840, uhfreader18, rf1y or qr4431"},
+    {"driver", 'd', "DRIVER", .help = "r600, mu, d840, uhfreader18, rf1y, qr4431 or llrp"},
     {"option", 0, "NAME=VALUE", "One of the driver's own options", .repeats = true},
     {0},
 };

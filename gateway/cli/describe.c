@@ -6,7 +6,7 @@
 #include "readers/worker/catalog.h"
 
 static const struct cli_option describe_options[] = {
-    {"driver", 'd', "DRIVER", .help = "r600, mu, d840, uhfreader18, rf1y or qr4431"},
+    {"driver", 'd', "DRIVER", .help = "r600, mu, d840, uhfreader18, rf1y, qr4431 or llrp"},
     {0},
 };
 

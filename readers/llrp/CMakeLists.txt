@@ -1,0 +1,1 @@
+add_module(llrp readers_core)
