@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "simulator/dial.h"
 #include "simulator/words.h"
 
 /* One command on one reader. */
@@ -11,6 +12,7 @@ struct control_call {
     const struct value *args;
     struct value *answer;
     struct error *error;
+    const struct sim_command *model_command;
 };
 
 struct control_command {
@@ -18,6 +20,7 @@ struct control_command {
     const struct param *args; /* NULL: the model's options */
     enum status (*run)(const struct control_call *call);
     bool first_reader_only; /* with no `reader=`; other commands then go to every reader */
+    const struct sim_command *model_command;
 };
 
 static const struct param no_args[] = {{0}};
@@ -100,8 +103,14 @@ static enum status show_status(const struct control_call *call) {
     struct value *answer = call->answer;
     if (reader->address != SIM_NO_ADDRESS)
         value_put_int(answer, "address", reader->address);
-    value_put_int(answer, "baud", reader->baud);
-    value_put_bool(answer, "connected", call->instance->port->connected);
+    if (!reader->model->is_networked)
+        value_put_int(answer, "baud", reader->baud);
+    const struct sim_port *port = call->instance->port;
+    value_put_bool(answer, "connected", port->connected);
+    if (!port->link)
+        value_put_int(answer, "connections", port->connections);
+    if (port->dialler.has_redialled)
+        value_put_text(answer, "old_connection", port->dialler.old_fd < 0 ? "closed" : "open");
     value_put_bool(answer, "reading", sim_round_is_running(reader));
     value_put(answer, "inputs", value_new_bit_list(reader->inputs, 0));
     value_put(answer, "outputs", value_new_bit_list(reader->outputs, 0));
@@ -244,6 +253,13 @@ static enum status replug(const struct control_call *call) {
     return port_plug(call->instance->port, call->error);
 }
 
+static enum status redial(const struct control_call *call) {
+    if (!call->instance->port->dialler.is_on)
+        return error_set(call->error, STATUS_INVALID_ARGUMENT, "redial needs --dial");
+    dial_again(call->instance->port);
+    return STATUS_OK;
+}
+
 static const struct param send_args[] = {
     {"hex", PARAM_HEX, .optional = false},
     {0},
@@ -272,38 +288,54 @@ static const struct control_command commands[] = {
     {"reboot", no_args, .run = reboot},
     {"unplug", no_args, .run = unplug},
     {"replug", no_args, .run = replug},
+    {"redial", no_args, .run = redial},
     {"send", send_args, send_bytes, .first_reader_only = true},
 };
 
-static const struct control_command *find_command(const char *name, struct error *error) {
+static enum status run_model_command(const struct control_call *call) {
+    if (!call->instance->booting)
+        call->model_command->run(&call->instance->reader, call->args);
+    return STATUS_OK;
+}
+
+/* The result has no `run` if there is no such command. */
+static struct control_command find_command(const struct sim_model *model, const char *name,
+                                           struct error *error) {
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         if (text_equal(commands[i].name, name))
-            return &commands[i];
+            return commands[i];
+    for (const struct sim_command *own = model->commands; own && own->name; own++)
+        if (text_equal(own->name, name))
+            return (struct control_command){own->name, own->args, run_model_command,
+                                            .model_command = own};
     struct buffer names = {0};
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         buffer_printf(&names, " %s", commands[i].name);
+    for (const struct sim_command *own = model->commands; own && own->name; own++)
+        buffer_printf(&names, " %s", own->name);
     error_set(error, STATUS_UNKNOWN_OP, "the commands are:%s", buffer_text(&names));
     buffer_free(&names);
-    return NULL;
+    return (struct control_command){0};
 }
 
 static enum status run_command(struct simulator *simulator, struct value *args,
                                struct value *answer, struct error *error) {
-    const struct control_command *command = find_command(value_text(args, "command", ""), error);
-    if (!command)
+    struct control_command command =
+        find_command(simulator->instances[0].reader.model, value_text(args, "command", ""), error);
+    if (!command.run)
         return error->code;
     const char *named = value_text(args, "reader", NULL);
     int64_t first = 0;
     if (named && (!text_to_int(named, &first) || (uint64_t)first >= simulator->instance_count))
         return error_set(error, STATUS_INVALID_ARGUMENT, "reader must be from 0 to %zu",
                          simulator->instance_count - 1);
-    size_t count = named || command->first_reader_only ? 1 : simulator->instance_count;
+    size_t count = named || command.first_reader_only ? 1 : simulator->instance_count;
     value_free(value_take(args, "command"));
     value_free(value_take(args, "reader"));
-    enum status status = command->args ? param_check(command->args, args, "", error) : STATUS_OK;
+    enum status status = command.args ? param_check(command.args, args, "", error) : STATUS_OK;
     for (size_t i = 0; i < count && !status; i++)
-        status = command->run(
-            &(struct control_call){&simulator->instances[(size_t)first + i], args, answer, error});
+        status = command.run(&(struct control_call){&simulator->instances[(size_t)first + i], args,
+                                                    answer, error, command.model_command});
     return status;
 }
 

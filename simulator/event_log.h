@@ -4,7 +4,8 @@
 #include "base/buffer.h"
 
 struct event_log {
-    int fd; /* -1: nothing is logged */
+    int fd;         /* -1: nothing is logged */
+    bool logs_sent; /* every frame gets an entry */
     struct buffer pending;
 };
 

@@ -16,10 +16,10 @@ const struct param fault_keys[] = {
     {"late_ms", PARAM_INT, .max = 60000, .optional = true},
     {"corrupt_every", PARAM_INT, .max = 1000000, .optional = true},
     {"junk_every", PARAM_INT, .max = 1000000, .optional = true},
-    {"lose_request", PARAM_HEX, .min = 1, .max = 1, .optional = true},
-    {"lose_reply", PARAM_HEX, .min = 1, .max = 1, .optional = true},
-    {"late_reply", PARAM_HEX, .min = 1, .max = 1, .optional = true},
-    {"reboot_on", PARAM_HEX, .min = 1, .max = 1, .optional = true},
+    {"lose_request", PARAM_HEX, .min = 1, .max = 2, .optional = true},
+    {"lose_reply", PARAM_HEX, .min = 1, .max = 2, .optional = true},
+    {"late_reply", PARAM_HEX, .min = 1, .max = 2, .optional = true},
+    {"reboot_on", PARAM_HEX, .min = 1, .max = 2, .optional = true},
     {"skip", PARAM_INT, .max = 1000000, .fallback = "0"},
     {"delay_ms", PARAM_INT, .max = 3600000, .fallback = "1500"},
     {0},
@@ -39,13 +39,14 @@ void faults_apply(struct sim_faults *faults, const struct value *keys) {
         if (!code.size)
             continue;
         faults->request_fault = (enum request_fault)request_fault->code;
-        faults->code = code.data[0];
+        struct cursor digits = cursor_over(code);
+        faults->code = (uint16_t)cursor_big(&digits, code.size);
         faults->skip = value_int(keys, "skip", 0);
         faults->delay_ms = value_int(keys, "delay_ms", 0);
     }
 }
 
-enum request_fault faults_for_request(struct sim_faults *faults, uint8_t code) {
+enum request_fault faults_for_request(struct sim_faults *faults, uint16_t code) {
     enum request_fault request_fault = faults->request_fault;
     if (!request_fault || code != faults->code || faults->skip-- > 0)
         return REQUEST_FAULT_NONE;

@@ -23,7 +23,7 @@ struct sim_faults {
     /* `request_fault` is applied once: to the next request with `code`, after `skip` of them
      * have passed. */
     enum request_fault request_fault;
-    uint8_t code;
+    uint16_t code;
     int64_t skip;
     int64_t delay_ms; /* of a late reply */
 };
@@ -33,4 +33,4 @@ extern const struct param fault_keys[];
 /* Sets the faults that `keys` names, and leaves the others. `keys` has passed fault_keys. */
 void faults_apply(struct sim_faults *faults, const struct value *keys);
 /* The fault to apply to this request, if any. Call it once for each request: it counts them. */
-enum request_fault faults_for_request(struct sim_faults *faults, uint8_t code);
+enum request_fault faults_for_request(struct sim_faults *faults, uint16_t code);

@@ -53,7 +53,6 @@ struct sim_radio {
 
 struct sim_instance {
     struct sim_reader reader;
-    unsigned index;
     struct sim_port *port;
     struct event_log *event_log;
     struct population population;
@@ -63,12 +62,15 @@ struct sim_instance {
     struct prng prng;
     struct sim_timer timers[MAX_TIMERS];
     bool booting;
+    unsigned connection; /* the port's connection that a networked model knows of, or 0 */
+    bool disconnecting;
 
     struct buffer input;
     int64_t input_at_us;
     bool losing_reply;  /* until the next request */
-    struct buffer held; /* a late reply */
+    struct buffer held; /* a late reply, or frames to be joined */
     int64_t held_until_us;
+    int64_t joined_until_us;
     struct buffer pending_reads; /* of the frame that is sent next */
 
     int64_t frames;
@@ -82,9 +84,13 @@ struct sim_instance *instance_of(struct sim_reader *reader);
 /* Call once the fields down to `prng` are set. */
 void instance_power_on(struct sim_instance *instance);
 void instance_release(struct sim_instance *instance);
+/* Tells a networked model of the hosts that came, left or must be refused since the last call. */
+void instance_follow_port(struct sim_instance *instance);
 void instance_receive(struct sim_instance *instance, struct bytes bytes, int64_t now_us);
 /* Runs what is due: idle input, late replies, timers and reads. */
 void instance_run(struct sim_instance *instance, int64_t now_us);
 int64_t instance_due_us(const struct sim_instance *instance);
 
+/* Sends the port's second host what the model has for it, and closes that connection. */
+void transmit_refusal(struct sim_instance *instance);
 void radio_run(struct sim_instance *instance, int64_t now_us);

@@ -5,15 +5,18 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/signals.h"
+#include "simulator/dial.h"
 
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
 #define CHUNK_BYTES 4096
 #define MAX_LINE_BYTES 65536
+#define SPARE_DESCRIPTORS 32
 
 enum {
     WATCH_SIGNALS,
@@ -35,7 +38,22 @@ static void print_record(struct simulator *simulator, struct value *record) {
     value_free(record);
 }
 
+/* A port has up to two descriptors, and the usual soft limit is 1,024. */
+static enum status raise_descriptor_limit(const struct simulator *simulator, struct error *error) {
+    rlim_t needed = PORT_WATCHES * simulator->port_count + SPARE_DESCRIPTORS;
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) || limit.rlim_cur >= needed)
+        return STATUS_OK;
+    limit.rlim_cur = needed;
+    if (setrlimit(RLIMIT_NOFILE, &limit))
+        return error_system(error, "cannot raise the limit on open files to %llu",
+                            (unsigned long long)needed);
+    return STATUS_OK;
+}
+
 static enum status start(struct simulator *simulator, struct error *error) {
+    if (raise_descriptor_limit(simulator, error))
+        return error->code;
     for (size_t i = 0; i < simulator->port_count; i++)
         if (port_plug(&simulator->ports[i], error))
             return error->code;
@@ -77,6 +95,7 @@ static void serve_port(struct simulator *simulator, size_t index, const struct p
     if (instances[0].faults.echo)
         port_send(port, received);
     for (size_t i = 0; i < simulator->instances_per_port; i++) {
+        instance_follow_port(&instances[i]);
         if (received.size)
             instance_receive(&instances[i], received, now_us);
         instance_run(&instances[i], now_us);
@@ -112,6 +131,9 @@ static void serve(struct simulator *simulator, int signals) {
     watches[WATCH_SIGNALS] = (struct pollfd){signals, POLLIN, 0};
     watches[WATCH_CONTROL] = (struct pollfd){STDIN_FILENO, POLLIN, 0};
     while (!watches[WATCH_SIGNALS].revents) {
+        int64_t now_us = clock_mono_us();
+        for (size_t i = 0; i < simulator->dial_count; i++)
+            dial_if_due(&simulator->ports[simulator->dial_order[i]], now_us);
         wait_for_work(simulator, watches);
         for (size_t i = 0; i < simulator->port_count; i++)
             serve_port(simulator, i, watches + WATCH_PORTS + PORT_WATCHES * i);

@@ -8,6 +8,13 @@ static const struct cli_option options[] = {
     {"driver", 'd', "NAME", .help = "the protocol to speak, by its driver's name"},
     {"pty", 0, "PATH", "serve on a new pty, and make PATH a link to it", .repeats = true},
     {"tcp", 0, "[ADDR:]PORT", "serve on a TCP port (default address 127.0.0.1)", .repeats = true},
+    {"dial", 0, "ADDR:PORT", "connect to a host that listens there", .repeats = true},
+    {"dial-from", 0, "ADDR", .help = "the first port's source address; the others count up"},
+    {"registration", 0, "TEXT", .help = "send this after dialling; {n} is the port's index"},
+    {"registration-hex", 0, "HEX", .help = "the same as bytes"},
+    {"heartbeat", 0, "TEXT", .help = "send this between frames on a dialled connection"},
+    {"heartbeat-hex", 0, "HEX", .help = "the same as bytes"},
+    {"heartbeat-ms", 0, "MS", .help = "the time between heartbeats (default 30000)"},
     {"address", 0, "N", "the reader's address; several make a bus of readers", .repeats = true},
     {"baud", 0, "N", .help = "the reader's baud rate (default: its factory rate)"},
     {"antennas", 0, "N", .help = "how many antenna ports it has"},
@@ -34,12 +41,13 @@ static const struct cli_option options[] = {
     {"gather-ms", 0, "MS", .help = "send reads in bursts this far apart (default 1)"},
     {"fault", 0, "NAME[=VALUE]", "misbehave: split, echo, late_ms=N, ...", .repeats = true},
     {"log", 0, "FILE", .help = "log reads, requests and flash writes as JSON lines"},
+    {"log-sent", .help = "also log each frame that is sent"},
     {0},
 };
 
 static const struct cli_usage usage = {
     .command = "rfid2mqtt-sim",
-    .synopsis = "--driver NAME (--pty PATH | --tcp PORT) [OPTION...]",
+    .synopsis = "--driver NAME (--pty PATH | --tcp PORT | --dial ADDR:PORT) [OPTION...]",
     .summary = "Simulates UHF RFID readers and their tags.\nLines on standard input control it; "
                "\"help\" lists the commands.",
     .options = options,

@@ -13,6 +13,7 @@
 /* One simulated reader. A model may change `address`, `baud` and the levels of outputs. */
 struct sim_reader {
     const struct sim_model *model;
+    unsigned index;        /* among all the readers; serial numbers follow from it */
     void *state;           /* the model's own `state_size` bytes, zeroed once */
     struct value *options; /* checked against the model's; the control channel may change them */
     char firmware[64];     /* as the user gave it, or the model's default */
@@ -29,14 +30,14 @@ struct sim_reader {
 struct sim_request {
     struct bytes bytes; /* all of it */
     int address;        /* preset to SIM_NO_ADDRESS, which reaches every reader */
-    uint8_t code;
+    uint16_t code;
     struct bytes data; /* between the code and the check */
     bool damaged;      /* for a model that answers a bad check */
 };
 
 enum sim_scan {
     SIM_REQUEST,   /* one starts at the first byte */
-    SIM_NEED_MORE, /* one may start here; a byte is skipped after 15 ms with no more input */
+    SIM_NEED_MORE, /* one may start here; on a serial line, 15 ms of silence skip a byte */
     SIM_SKIP,      /* skip a byte */
 };
 
@@ -48,8 +49,18 @@ enum sim_change {
     SIM_OPTIONS_CHANGED,
 };
 
+/* A command of the control channel that only one model has. A list ends with {0}. */
+struct sim_command {
+    const char *name;
+    const struct param *args;
+    void (*run)(struct sim_reader *reader, const struct value *args);
+};
+
 struct sim_model {
     const char *name;
+    /* The reader speaks TCP itself, with no serial line in between. It has no pty and no baud rate,
+     * keeps its host when another connects, and loses the connection when it reboots. */
+    bool is_networked;
     /* Defaults, which the command line may override. */
     const char *firmware;
     int baud;
@@ -59,6 +70,7 @@ struct sim_model {
     /* Variants and quirks, given as --option NAME=VALUE; may be NULL. By convention a model that
      * can stream has the flag `streaming`, to be streaming already when the simulator starts. */
     const struct param *options;
+    const struct sim_command *commands; /* may be NULL */
     size_t state_size;
 
     /* Once, with the fields of `reader` set: fills the model's flash with its first content. */
@@ -72,6 +84,11 @@ struct sim_model {
                           struct sim_request *request);
     /* Handles a request to this reader's address or the public one, even during a round. */
     void (*handle)(struct sim_reader *reader, const struct sim_request *request);
+    /* These three are for a networked reader only. `refuse_host` fills in what a second host is
+     * sent before its connection is closed. */
+    void (*host_connected)(struct sim_reader *reader);
+    void (*host_left)(struct sim_reader *reader);
+    void (*refuse_host)(struct sim_reader *reader, struct buffer *frame);
     /* What the antenna sends while the reader reads, or while it `writes`. */
     double (*power_dbm)(struct sim_reader *reader, int antenna, bool writes);
     /* Optional. */
@@ -89,6 +106,16 @@ void sim_send(struct sim_reader *reader, struct bytes frame);
 /* Call for each inventory read in the frame that is sent next, so that the log records what the
  * host was sent and when. `count` is 1, or the read count of a buffered record. */
 void sim_log_read(struct sim_reader *reader, const struct sim_read *read, unsigned count);
+/* Logs the reads given to sim_log_read() as lost, in place of sending a frame. */
+void sim_drop_reads(struct sim_reader *reader);
+/* The next frame waits this long, and leaves in one piece with those that follow it meanwhile. */
+void sim_join_frames(struct sim_reader *reader, int delay_ms);
+/* A networked reader closes the connection once all is sent, and hears nothing more on it. */
+void sim_disconnect(struct sim_reader *reader);
+bool sim_has_host(struct sim_reader *reader);
+/* Logs an operation that ran on a tag, with the model's own result code. */
+void sim_log_access(struct sim_reader *reader, const char *operation, const struct sim_tag *tag,
+                    struct bytes epc, int result);
 /* Counts and logs a write of the reader's flash. */
 void sim_log_flash_write(struct sim_reader *reader, const char *what);
 void sim_set_output(struct sim_reader *reader, int pin, bool high);

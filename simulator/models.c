@@ -1,5 +1,6 @@
 /* The one file that names every model. */
 #include "simulator/d840/state.h"
+#include "simulator/llrp/model.h"
 #include "simulator/model.h"
 #include "simulator/mu/model.h"
 #include "simulator/qr4431/model.h"
@@ -7,6 +8,6 @@
 #include "simulator/rf1y/model.h"
 
 const struct sim_model *const sim_models[] = {
-    &sim_r600_model,   &sim_mu_model, &sim_d840_model, &sim_uhfreader18_model, &sim_rf1y_model,
-    &sim_qr4431_model, NULL,
+    &sim_r600_model, &sim_mu_model,     &sim_d840_model, &sim_uhfreader18_model,
+    &sim_rf1y_model, &sim_qr4431_model, &sim_llrp_model, NULL,
 };

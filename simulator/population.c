@@ -135,9 +135,9 @@ static struct sim_tag *new_tag(struct population *population, const struct value
     tag->protocol = protocol;
     tag->index = population->count;
     tag->present = !population->dwell_ms || prng_below(&population->prng, 2);
-    tag->antennas =
-        (uint16_t)(population->spread ? 1U << tag->index % (size_t)population->spread : 0xFFFF);
-    for (int antenna = 0; antenna < SIM_MAX_ANTENNAS; antenna++)
+    tag->antennas = population->spread ? 1U << tag->index % (size_t)population->spread
+                                       : UINT32_MAX >> (32 - population->max_antennas);
+    for (int antenna = 0; antenna < population->max_antennas; antenna++)
         tag->rssi_dbm[antenna] = (int8_t)(-45 - (int)prng_below(&population->prng, 25));
     tag->chip.s1_persistence_us = 500000 + prng_below(&population->physics_prng, 4500000);
     tag->chip.s2_persistence_us = 2000000 + prng_below(&population->physics_prng, 18000000);
@@ -221,7 +221,7 @@ void population_place(struct population *population, struct sim_tag *tag,
         tag->antennas = 0;
     for (size_t i = 0; i < value_count(antennas); i++) {
         int64_t index = value_as_int(value_at(antennas, i), 1) - 1;
-        tag->antennas |= (uint16_t)(1U << index);
+        tag->antennas |= 1U << index;
         if (i < value_count(levels))
             tag->rssi_dbm[index] = (int8_t)value_as_int(value_at(levels, i), 0);
     }

@@ -17,6 +17,7 @@ struct population {
     struct prng prng;
     struct prng physics_prng; /* apart, so that a seed gives the same tags with physics or not */
     int epc_bytes;            /* of a tag that is given no EPC, or MIXED_EPC_BYTES */
+    int max_antennas;         /* the most that a reader of this model can have */
     int spread;               /* a new tag is at one of this many antennas; 0: at all of them */
     int64_t dwell_ms;         /* the mean time that a tag stays, and stays away; 0: none moves */
     int64_t moved_at_us;

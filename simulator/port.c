@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "simulator/dial.h"
 #include "simulator/pty_baud.h"
 
 #include <arpa/inet.h>
@@ -23,12 +24,20 @@
 #define LINE_TICK_US 2000
 #define LINE_BUFFER_BYTES 256
 
+static const struct sim_port closed_port = {.address.sin_family = AF_INET,
+                                            .listener = -1,
+                                            .fd = -1,
+                                            .second_host = -1,
+                                            .dialler.old_fd = -1};
+
 struct sim_port port_for_pty(const char *link, int baud) {
-    return (struct sim_port){.link = link, .first_baud = baud, .listener = -1, .fd = -1};
+    struct sim_port port = closed_port;
+    port.link = link;
+    port.first_baud = baud;
+    return port;
 }
 
-enum status port_for_tcp(const char *where, struct sim_port *port, struct error *error) {
-    *port = (struct sim_port){.address.sin_family = AF_INET, .listener = -1, .fd = -1};
+static bool parse_address(const char *where, struct sim_port *port) {
     const char *colon = strrchr(where, ':');
     char *host = colon ? memory_copy(where, (size_t)(colon - where)) : text_copy("127.0.0.1");
     int64_t number = 0;
@@ -36,10 +45,29 @@ enum status port_for_tcp(const char *where, struct sim_port *port, struct error 
                  text_to_int(colon ? colon + 1 : where, &number) && number >= 0 && number <= 65535;
     free(host);
     port->address.sin_port = htons((uint16_t)number);
-    if (!valid)
+    return valid;
+}
+
+enum status port_for_tcp(const char *where, struct sim_port *port, struct error *error) {
+    *port = closed_port;
+    if (!parse_address(where, port))
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "--tcp takes PORT or IPV4-ADDRESS:PORT, not \"%s\"", where);
     return STATUS_OK;
+}
+
+enum status port_for_dialling(const char *where, struct sim_port *port, struct error *error) {
+    *port = closed_port;
+    port->dialler.is_on = true;
+    if (!strchr(where, ':') || !parse_address(where, port) || !port->address.sin_port)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "--dial takes IPV4-ADDRESS:PORT, not \"%s\"", where);
+    return STATUS_OK;
+}
+
+void port_release(struct sim_port *port) {
+    port_unplug(port);
+    buffer_free(&port->dialler.registration);
 }
 
 char *port_name(const struct sim_port *port) {
@@ -47,7 +75,8 @@ char *port_name(const struct sim_port *port) {
         return text_copy(port->link);
     char host[INET_ADDRSTRLEN];
     inet_ntop(AF_INET, &port->address.sin_addr, host, sizeof host);
-    return text_format("tcp://%s:%d", host, ntohs(port->address.sin_port));
+    return text_format("%s://%s:%d", port->dialler.is_on ? "listen" : "tcp", host,
+                       ntohs(port->address.sin_port));
 }
 
 static void close_if_open(int *fd) {
@@ -108,7 +137,9 @@ static enum status open_listener(struct sim_port *port, struct error *error) {
 
 enum status port_plug(struct sim_port *port, struct error *error) {
     port_unplug(port);
-    enum status status = port->link ? open_pty(port, error) : open_listener(port, error);
+    enum status status = port->link            ? open_pty(port, error)
+                         : port->dialler.is_on ? dial_prepare(port, error)
+                                               : open_listener(port, error);
     port->plugged = !status;
     return status;
 }
@@ -118,8 +149,9 @@ void port_unplug(struct sim_port *port) {
         unlink(port->link);
     close_if_open(&port->fd);
     close_if_open(&port->listener);
+    close_if_open(&port->dialler.old_fd);
     buffer_free(&port->output);
-    port->plugged = port->connected = false;
+    port->plugged = port->connected = port->closing = port->dialler.has_redialled = false;
 }
 
 int64_t port_watch(const struct sim_port *port, struct pollfd watches[PORT_WATCHES],
@@ -127,11 +159,12 @@ int64_t port_watch(const struct sim_port *port, struct pollfd watches[PORT_WATCH
     bool writes = port->output.size && port->write_at_us <= now_us;
     watches[0] =
         (struct pollfd){port->connected ? port->fd : -1, writes ? POLLIN | POLLOUT : POLLIN, 0};
-    watches[1] = (struct pollfd){port->listener, POLLIN, 0};
+    watches[1] = (struct pollfd){port->suspended || port->closing ? -1 : port->listener, POLLIN, 0};
     /* A pty gives no event when its other end is opened. */
     if (port->link && port->plugged && !port->connected)
         return now_us + HOST_POLL_US;
-    return port->output.size && !writes ? port->write_at_us : NEVER;
+    int64_t due_us = port->output.size && !writes ? port->write_at_us : NEVER;
+    return port->dialler.is_on ? min_i64(due_us, dial_watch(port, watches)) : due_us;
 }
 
 static bool host_has_pty(const struct sim_port *port) {
@@ -140,11 +173,23 @@ static bool host_has_pty(const struct sim_port *port) {
     return watch.revents != POLLHUP;
 }
 
-static void disconnect_host(struct sim_port *port) {
-    port->connected = false;
+unsigned port_connection(const struct sim_port *port) {
+    return port->connected ? port->connections : 0;
+}
+
+void port_attach(struct sim_port *port, int fd) {
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    port->fd = fd;
+    port->connected = true;
+    port->connections++;
+}
+
+void port_disconnect(struct sim_port *port) {
+    port->connected = port->closing = false;
     port->output.size = 0;
     if (!port->link) {
         close_if_open(&port->fd);
+        dial_later(port);
         return;
     }
     /* Unlike a real port, a pty stays exclusive after the host that made it so has died. It
@@ -154,22 +199,36 @@ static void disconnect_host(struct sim_port *port) {
         log_error("%s", error.message);
 }
 
-/* As on a serial device server, a new client displaces the one before. */
+/* As on a serial device server, a new client displaces the one before, unless the port keeps its
+ * host. */
 static void accept_host(struct sim_port *port) {
+    bool is_held = port->keeps_host && port->connected;
+    /* What the old host sent comes first, since it may end with a close that frees the port. */
+    if (is_held && (recv(port->fd, &(char){0}, 1, MSG_PEEK) >= 0 || errno != EAGAIN))
+        return;
     int client = accept4(port->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (client < 0)
         return;
-    disconnect_host(port);
-    setsockopt(client, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    port->fd = client;
-    port->connected = true;
+    if (is_held) {
+        port->second_host = client;
+        return;
+    }
+    port_disconnect(port);
+    port_attach(port, client);
+}
+
+void port_refuse_second_host(struct sim_port *port, struct bytes farewell) {
+    send(port->second_host, farewell.data, farewell.size, 0);
+    close_if_open(&port->second_host);
 }
 
 struct bytes port_receive(struct sim_port *port, const struct pollfd watches[PORT_WATCHES],
                           uint8_t *room, size_t room_size) {
     bool readable = watches[0].revents & ~POLLOUT;
     port->host_baud = 0;
-    if (watches[1].revents)
+    if (port->dialler.is_on)
+        dial_serve(port, watches);
+    else if (watches[1].revents)
         accept_host(port);
     if (port->link && port->plugged && !port->connected)
         readable = port->connected = host_has_pty(port);
@@ -179,7 +238,7 @@ struct bytes port_receive(struct sim_port *port, const struct pollfd watches[POR
     if (size > 0)
         return (struct bytes){room, (size_t)size};
     if (size == 0 || (errno != EAGAIN && errno != EINTR))
-        disconnect_host(port);
+        port_disconnect(port);
     return NO_BYTES;
 }
 
@@ -198,7 +257,7 @@ void port_send(struct sim_port *port, struct bytes bytes) {
         buffer_add_bytes(&port->output, bytes);
 }
 
-void port_flush(struct sim_port *port, int64_t now_us) {
+static void write_output(struct sim_port *port, int64_t now_us) {
     if (!port->output.size || port->write_at_us > now_us)
         return;
     struct bytes piece = buffer_bytes(&port->output);
@@ -215,6 +274,12 @@ void port_flush(struct sim_port *port, int64_t now_us) {
     ssize_t written = piece.size ? write(port->fd, piece.data, piece.size) : 0;
     if (written > 0)
         buffer_drop_front(&port->output, (size_t)written);
+}
+
+void port_flush(struct sim_port *port, int64_t now_us) {
+    write_output(port, now_us);
+    if (port->closing && !port->output.size)
+        port_disconnect(port);
 }
 
 bool port_is_backed_up(const struct sim_port *port) {

@@ -68,10 +68,18 @@ static void begin_pass(struct sim_instance *instance, int64_t now_us) {
     radio->turns_done = 0;
 }
 
+static bool may_read(struct sim_instance *instance) {
+    const struct sim_radio *radio = &instance->radio;
+    return radio->reads_left ||
+           (radio->round.ignores_pause && radio->round.ignores_pause(&instance->reader));
+}
+
 /* Advances to the next slot whose tag answers. take_read() consumes the slot. */
 static bool find_read(struct sim_instance *instance, struct sim_read *read, int64_t now_us) {
     struct sim_radio *radio = &instance->radio;
-    for (; radio->slots_left && radio->reads_left; radio->slots_left--, (*radio->slot)++) {
+    if (!may_read(instance))
+        return false;
+    for (; radio->slots_left; radio->slots_left--, (*radio->slot)++) {
         *radio->slot %= radio->slot_count;
         read->tag = instance->population.tags[*radio->slot * radio->stride % radio->tag_count];
         read->antenna = radio->antennas[*radio->slot / radio->tag_count];
@@ -87,6 +95,7 @@ static void take_read(struct sim_instance *instance, const struct sim_query *que
     if (!air_singulate(instance, query, read, now_us))
         return;
     radio->round_reads++;
+    read->despite_pause = !radio->reads_left;
     if (radio->reads_left > 0)
         radio->reads_left--;
     radio->round.read(&instance->reader, read);
@@ -135,7 +144,7 @@ static void step_in_turn(struct sim_instance *instance, int64_t now_us) {
     } else if (turn->next < turn->count) {
         struct sim_read read = turn->answers[turn->next++].read;
         struct sim_query asked = {.session = query->session, .target = turn->target};
-        if (radio->reads_left && read.tag->present &&
+        if (may_read(instance) && read.tag->present &&
             sim_antenna_is_connected(&instance->reader, read.antenna))
             take_read(instance, &asked, &read, now_us);
     } else if (turn->ends_at_us > now_us) {

@@ -49,6 +49,7 @@ struct sim_read {
     int antenna;  /* from 1 */
     int rssi_dbm; /* with noise, from -90 to -31 */
     bool can_write;
+    bool despite_pause; /* only the round's `ignores_pause` let it through */
 };
 
 /* Walks the tags that an access command reaches, each once, on the first antenna that sees it.
@@ -70,6 +71,8 @@ struct sim_round {
     /* Both are called later, from the event loop, and may stop the round or start another. */
     void (*read)(struct sim_reader *reader, const struct sim_read *read);
     void (*end)(struct sim_reader *reader, unsigned reads); /* may be NULL */
+    /* Optional. True while the round serves a tag command, which works while reading is paused. */
+    bool (*ignores_pause)(struct sim_reader *reader);
 };
 
 /* Copies the round. It replaces one that is running. */

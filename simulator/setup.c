@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "simulator/dial.h"
 #include "simulator/words.h"
 
 #include <stdlib.h>
@@ -15,6 +16,8 @@ const struct param simulator_keys[] = {
     {"driver", PARAM_TEXT, .optional = true},
     {"pty", PARAM_LIST, .item = &text_item, .optional = true},
     {"tcp", PARAM_LIST, .item = &text_item, .optional = true},
+    {"dial", PARAM_LIST, .item = &text_item, .optional = true},
+    {.type = PARAM_INCLUDE, .fields = dial_keys},
     {"address", PARAM_LIST, .item = &address_item, .optional = true},
     {"baud", PARAM_INT, .min = 300, .max = 4000000, .optional = true},
     {"antennas", PARAM_INT, .min = 1, .max = SIM_MAX_ANTENNAS, .optional = true},
@@ -41,6 +44,7 @@ const struct param simulator_keys[] = {
     {"gather-ms", PARAM_INT, .max = 1000, .fallback = "1"},
     {"fault", PARAM_LIST, .item = &text_item, .optional = true},
     {"log", PARAM_TEXT, .optional = true},
+    {"log-sent", PARAM_BOOL, .optional = true},
     {0},
 };
 
@@ -122,14 +126,32 @@ static enum status collect_tag_groups(struct reader_spec *spec, struct error *er
     return STATUS_OK;
 }
 
+static void shuffle_dial_order(struct simulator *simulator, const struct value *flags) {
+    struct prng prng = {(uint64_t)value_int(flags, "seed", 0)};
+    size_t *order = simulator->dial_order = memory_new((simulator->dial_count + 1) * sizeof *order);
+    for (size_t i = 0; i < simulator->dial_count; i++) {
+        size_t other = prng_below(&prng, (unsigned)i + 1);
+        order[i] = order[other];
+        order[other] = simulator->port_count - simulator->dial_count + i;
+    }
+}
+
 static enum status make_ports(struct simulator *simulator, const struct reader_spec *spec,
                               struct error *error) {
     const struct value *ptys = value_get(spec->flags, "pty");
     const struct value *sockets = value_get(spec->flags, "tcp");
-    size_t count = value_count(ptys) + value_count(sockets);
+    const struct value *hosts = value_get(spec->flags, "dial");
+    size_t count = value_count(ptys) + value_count(sockets) + value_count(hosts);
     int baud = (int)value_int(spec->flags, "baud", spec->model->baud);
     if (!count)
-        return error_set(error, STATUS_INVALID_ARGUMENT, "give --pty PATH or --tcp PORT");
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "give --pty PATH, --tcp PORT or --dial ADDR:PORT");
+    if (ptys && spec->model->is_networked)
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "%s readers have no serial port: give --tcp or --dial, not --pty",
+                         spec->model->name);
+    if (dial_check_flags(spec->flags, error))
+        return error->code;
     simulator->ports = memory_new(count * sizeof *simulator->ports);
     for (size_t i = 0; i < value_count(ptys); i++)
         simulator->ports[simulator->port_count++] =
@@ -138,18 +160,31 @@ static enum status make_ports(struct simulator *simulator, const struct reader_s
         if (port_for_tcp(value_as_text(value_at(sockets, i), ""),
                          &simulator->ports[simulator->port_count++], error))
             return error->code;
+    for (; simulator->dial_count < value_count(hosts); simulator->dial_count++) {
+        size_t index = simulator->port_count++;
+        if (port_for_dialling(value_as_text(value_at(hosts, simulator->dial_count), ""),
+                              &simulator->ports[index], error) ||
+            dial_apply_flags(&simulator->ports[index].dialler, spec->flags, index, error))
+            return error->code;
+    }
+    shuffle_dial_order(simulator, spec->flags);
     return STATUS_OK;
+}
+
+static int max_antennas(const struct sim_model *model) {
+    return model->is_networked ? SIM_MAX_ANTENNAS : SIM_MAX_SERIAL_ANTENNAS;
 }
 
 /* `bus_index` is the reader's place among those on its port. */
 static enum status init_instance(struct sim_instance *instance, const struct reader_spec *spec,
-                                 size_t bus_index, struct error *error) {
+                                 unsigned index, size_t bus_index, struct error *error) {
     const struct value *flags = spec->flags;
     struct sim_reader *reader = &instance->reader;
     const struct sim_model *model = spec->model;
     const struct value *addresses = value_get(flags, "address");
     *reader = (struct sim_reader){
         .model = model,
+        .index = index,
         .options = value_copy(spec->options),
         .address =
             addresses ? (int)value_as_int(value_at(addresses, bus_index), 0) : model->address,
@@ -161,7 +196,7 @@ static enum status init_instance(struct sim_instance *instance, const struct rea
              value_text(flags, "firmware", model->firmware ? model->firmware : ""));
 
     unsigned seed = (unsigned)value_int(flags, "seed", 0);
-    instance->prng.state = (uint64_t)seed << 32 | instance->index;
+    instance->prng.state = (uint64_t)seed << 32 | instance->reader.index;
     instance->radio = (struct sim_radio){
         .rate = value_int(flags, "rate", 1),
         .reads_left =
@@ -172,10 +207,11 @@ static enum status init_instance(struct sim_instance *instance, const struct rea
     };
     instance->population = (struct population){
         .seed = seed,
-        .reader = instance->index,
+        .reader = instance->reader.index,
         .prng.state = ~instance->prng.state,
         .physics_prng.state = instance->prng.state ^ 0x9E3779B97F4A7C15U,
         .epc_bytes = spec->epc_bytes,
+        .max_antennas = max_antennas(model),
         .spread = value_bool(flags, "spread", false) ? instance->reader.antennas : 0,
         .dwell_ms = value_int(flags, "dwell-ms", 0),
     };
@@ -183,7 +219,7 @@ static enum status init_instance(struct sim_instance *instance, const struct rea
     faults_apply(&instance->faults, spec->faults);
     for (size_t i = 0; i < value_count(spec->tags); i++) {
         const struct value *keys = value_at(spec->tags, i);
-        if (value_int(keys, "reader", instance->index) == instance->index &&
+        if (value_int(keys, "reader", instance->reader.index) == instance->reader.index &&
             population_add(&instance->population, keys, error))
             return error->code;
     }
@@ -198,15 +234,17 @@ static enum status make_instances(struct simulator *simulator, const struct read
     if (addresses && spec->model->address == SIM_NO_ADDRESS)
         return error_set(error, STATUS_INVALID_ARGUMENT, "%s readers have no address",
                          spec->model->name);
+    if (value_int(spec->flags, "antennas", 1) > max_antennas(spec->model))
+        return error_set(error, STATUS_INVALID_ARGUMENT, "--antennas: %s readers have at most %d",
+                         spec->model->name, max_antennas(spec->model));
     if (count > MAX_INSTANCES)
         return error_set(error, STATUS_INVALID_ARGUMENT, "at most %d readers", MAX_INSTANCES);
     simulator->instances = memory_new(count * sizeof *simulator->instances);
     for (unsigned i = 0; i < count; i++) {
         struct sim_instance *instance = &simulator->instances[simulator->instance_count++];
-        instance->index = i;
         instance->port = &simulator->ports[i / per_port];
         instance->event_log = &simulator->event_log;
-        if (init_instance(instance, spec, i % per_port, error))
+        if (init_instance(instance, spec, i, i % per_port, error))
             return error->code;
     }
     return STATUS_OK;
@@ -214,7 +252,8 @@ static enum status make_instances(struct simulator *simulator, const struct read
 
 enum status simulator_set_up(struct simulator *simulator, const struct value *flags,
                              struct error *error) {
-    *simulator = (struct simulator){.event_log.fd = -1};
+    *simulator = (struct simulator){
+        .event_log = {.fd = -1, .logs_sent = value_bool(flags, "log-sent", false)}};
     struct reader_spec spec = {
         .flags = flags,
         .model = simulator_find_model(flags, error),
@@ -239,8 +278,9 @@ void simulator_release(struct simulator *simulator) {
     for (size_t i = 0; i < simulator->instance_count; i++)
         instance_release(&simulator->instances[i]);
     for (size_t i = 0; i < simulator->port_count; i++)
-        port_unplug(&simulator->ports[i]);
+        port_release(&simulator->ports[i]);
     event_log_close(&simulator->event_log);
     free(simulator->instances);
     free(simulator->ports);
+    free(simulator->dial_order);
 }

@@ -8,6 +8,8 @@
 struct simulator {
     struct sim_port *ports;
     size_t port_count;
+    size_t *dial_order; /* the indexes of the ports that dial, shuffled */
+    size_t dial_count;
     struct sim_instance *instances; /* port by port */
     size_t instance_count;
     size_t instances_per_port;

@@ -4,7 +4,8 @@
 #include "base/bytes.h"
 #include "simulator/prng.h"
 
-#define SIM_MAX_ANTENNAS 16
+#define SIM_MAX_ANTENNAS 32
+#define SIM_MAX_SERIAL_ANTENNAS 16 /* of a reader that is not networked */
 #define SIM_MAX_EPC_BYTES 62
 #define SIM_UID_BYTES 8
 #define SIM_6B_BYTES 224
@@ -107,7 +108,7 @@ struct sim_tag {
     uint8_t byte_locks[SIM_6B_BYTES / 8]; /* of a 6B tag */
     bool killed;
     bool present;
-    uint16_t antennas; /* those that see it; bit 0 is antenna 1 */
+    uint32_t antennas; /* those that see it; bit 0 is antenna 1 */
     int8_t rssi_dbm[SIM_MAX_ANTENNAS];
     struct sim_chip chip;
     struct sim_motion motion;

@@ -23,7 +23,7 @@ static void log_pending_reads(struct sim_instance *instance, bool lost) {
     for (size_t at = 0; at < instance->pending_reads.size; at += sizeof pending) {
         memcpy(&pending, instance->pending_reads.data + at, sizeof pending);
         instance->reads += lost ? 0 : pending.count;
-        if (!event_log_begin(event_log, "read", instance->index))
+        if (!event_log_begin(event_log, "read", instance->reader.index))
             continue;
         event_log_number(event_log, "tag", (int64_t)pending.read.tag->index);
         event_log_hex(event_log, "epc", sim_tag_epc(pending.read.tag));
@@ -37,8 +37,27 @@ static void log_pending_reads(struct sim_instance *instance, bool lost) {
     instance->pending_reads.size = 0;
 }
 
+void sim_drop_reads(struct sim_reader *reader) {
+    log_pending_reads(instance_of(reader), true);
+}
+
+static void log_sent(struct sim_instance *instance, struct bytes frame) {
+    struct event_log *event_log = instance->event_log;
+    if (!event_log->logs_sent || !event_log_begin(event_log, "sent", instance->reader.index))
+        return;
+    event_log_hex(event_log, "hex", frame);
+    event_log_end(event_log);
+}
+
+void sim_join_frames(struct sim_reader *reader, int delay_ms) {
+    struct sim_instance *instance = instance_of(reader);
+    if (!instance->held.size)
+        instance->joined_until_us = clock_mono_us() + 1000 * (int64_t)delay_ms;
+}
+
 static void emit(struct sim_instance *instance, struct bytes bytes) {
-    if (instance->held.size || clock_mono_us() < instance->held_until_us)
+    if (instance->held.size ||
+        clock_mono_us() < max_i64(instance->held_until_us, instance->joined_until_us))
         buffer_add_bytes(&instance->held, bytes);
     else
         port_send(instance->port, bytes);
@@ -62,7 +81,7 @@ static bool is_nth_frame(const struct sim_instance *instance, int64_t every) {
 
 /* Returns whether the frame goes out undamaged. */
 static bool transmit(struct sim_instance *instance, struct bytes frame) {
-    if (!frame.size || !instance->port->connected || instance->faults.silent ||
+    if (!frame.size || !sim_has_host(&instance->reader) || instance->faults.silent ||
         instance->losing_reply)
         return false;
     if (!port_runs_at(instance->port, instance->reader.baud)) {
@@ -70,7 +89,7 @@ static bool transmit(struct sim_instance *instance, struct bytes frame) {
         return false;
     }
     instance->frames++;
-    if (instance->physics.is_on)
+    if (instance->physics.is_on && !instance->reader.model->is_networked)
         instance->port->line_baud = instance->reader.baud;
     if (is_nth_frame(instance, instance->faults.junk_every))
         emit_noise(instance, 1 + prng_below(&instance->prng, MAX_JUNK_BYTES));
@@ -84,5 +103,19 @@ static bool transmit(struct sim_instance *instance, struct bytes frame) {
 
 void sim_send(struct sim_reader *reader, struct bytes frame) {
     struct sim_instance *instance = instance_of(reader);
-    log_pending_reads(instance, !transmit(instance, frame));
+    bool is_sent = transmit(instance, frame);
+    if (is_sent)
+        log_sent(instance, frame);
+    log_pending_reads(instance, !is_sent);
+}
+
+void transmit_refusal(struct sim_instance *instance) {
+    struct buffer frame = {0};
+    if (!instance->faults.silent) {
+        instance->reader.model->refuse_host(&instance->reader, &frame);
+        log_sent(instance, buffer_bytes(&frame));
+        event_log_flush(instance->event_log);
+    }
+    port_refuse_second_host(instance->port, buffer_bytes(&frame));
+    buffer_free(&frame);
 }

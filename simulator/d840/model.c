@@ -80,11 +80,11 @@ static bool is_listening(const struct sim_reader *reader, uint8_t code) {
 }
 
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
-    if (!is_listening(reader, request->code))
+    uint8_t code = (uint8_t)request->code;
+    if (!is_listening(reader, code))
         return;
-    struct sim_d840_call call = {reader, reader->state, request->code,
-                                 .in = cursor_over(request->data)};
-    const struct sim_d840_command *command = find_command(call.self, request->code);
+    struct sim_d840_call call = {reader, reader->state, code, .in = cursor_over(request->data)};
+    const struct sim_d840_command *command = find_command(call.self, code);
     int status = SIM_D840_BAD_LENGTH;
     if (!command || request->damaged)
         status = SIM_D840_BAD_COMMAND;
@@ -94,7 +94,7 @@ static void handle(struct sim_reader *reader, const struct sim_request *request)
     if (status == SIM_D840_BAD_COMMAND && !sim_d840_has_option(reader, "ignores_unknown"))
         sim_d840_reply(reader, 0x00, status, NO_BYTES);
     else if (status != SIM_D840_BAD_COMMAND && status != SIM_D840_LATER)
-        sim_d840_reply(reader, request->code, status, buffer_bytes(&call.out));
+        sim_d840_reply(reader, code, status, buffer_bytes(&call.out));
     buffer_free(&call.out);
 }
 

@@ -208,7 +208,7 @@ static int get_pins(struct sim_d840_call *call) {
 }
 
 static int get_serial(struct sim_d840_call *call) {
-    buffer_add_bytes(&call->out, BYTES(0x26, 0x12, 0x00, 0x01));
+    buffer_add_big(&call->out, 0x26120001 + call->reader->index, 4);
     return SIM_D840_OK;
 }
 

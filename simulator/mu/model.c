@@ -133,14 +133,15 @@ static const struct sim_mu_command *find_command(uint8_t code) {
 }
 
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
-    const struct sim_mu_command *command = find_command(request->code);
+    uint8_t code = (uint8_t)request->code;
+    const struct sim_mu_command *command = find_command(code);
     bool busy = sim_round_is_running(reader) && sim_mu_option(reader, "deaf_while_reading");
-    if (!command || (busy && request->code != 0x8C))
+    if (!command || (busy && code != 0x8C))
         return;
     if (command->size >= 0 && request->data.size != (size_t)command->size)
-        sim_a0_send(reader, request->code, BYTES(SIM_MU_BAD_PARAMETER));
+        sim_a0_send(reader, code, BYTES(SIM_MU_BAD_PARAMETER));
     else
-        command->handle(reader, request->code, request->data);
+        command->handle(reader, code, request->data);
 }
 
 static void init(struct sim_reader *reader) {

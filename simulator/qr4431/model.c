@@ -119,7 +119,7 @@ static void send_status(struct sim_reader *reader, uint8_t type, int code) {
 
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
     struct sim_qr4431 *qr = reader->state;
-    uint8_t type = request->code;
+    uint8_t type = (uint8_t)request->code;
     if (sim_round_is_running(reader) || qr->powered_down ||
         (request->damaged && value_bool(reader->options, "ignores_bad_crc", false)))
         return;

@@ -40,16 +40,16 @@ static bool firmware_lacks(const struct sim_reader *reader, uint8_t code) {
 
 /* A busy reader drops a command, and an unknown one gets no reply. */
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
+    uint8_t code = (uint8_t)request->code;
     const struct sim_r600 *r600 = reader->state;
-    const struct sim_r600_command *command = find_command(request->code);
-    if (!command || firmware_lacks(reader, request->code) ||
-        (r600->round.code && !r600->round.endless))
+    const struct sim_r600_command *command = find_command(code);
+    if (!command || firmware_lacks(reader, code) || (r600->round.code && !r600->round.endless))
         return;
     struct cursor data = cursor_over(request->data);
     bool fits = data.rest.size >= command->min_data && data.rest.size <= command->max_data;
-    int status = fits ? command->run(reader, request->code, &data) : R600_BAD_PARAMETER;
+    int status = fits ? command->run(reader, code, &data) : R600_BAD_PARAMETER;
     if (status)
-        sim_r600_reply(reader, request->code, BYTES((uint8_t)status));
+        sim_r600_reply(reader, code, BYTES((uint8_t)status));
 }
 
 static void begin_streaming(struct sim_reader *reader) {

@@ -181,7 +181,7 @@ int sim_rf1y_run_device(struct sim_reader *reader, uint8_t code, struct bytes da
         buffer_add_u8(reply, (uint8_t)reader->temperature_c);
         return RF1Y_DONE;
     case 0x91:
-        buffer_add_text(reply, "00000000000000001");
+        buffer_printf(reply, "%017u", reader->index + 1);
         return RF1Y_DONE;
     case 0xBF:
         return set_heartbeat(reader, data);

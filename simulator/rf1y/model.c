@@ -88,8 +88,9 @@ static bool ignores_command(const struct sim_reader *reader, uint8_t code) {
 }
 
 static void handle(struct sim_reader *reader, const struct sim_request *request) {
-    if (!ignores_command(reader, request->code))
-        execute(reader, request->code, request->data);
+    uint8_t code = (uint8_t)request->code;
+    if (!ignores_command(reader, code))
+        execute(reader, code, request->data);
 }
 
 static void run_action(struct sim_reader *reader, int port, enum sim_rf1y_action_slot slot) {

@@ -19,7 +19,8 @@ def _flags(values):
 
 
 class Simulator(Process):
-    """One simulator, on `ports` ptys or TCP ports.
+    """One simulator, on `ports` ptys or TCP ports. With `dial`, a port number, each of them dials
+    that port of 127.0.0.1 instead.
 
     `tags` is a count, or a list of EPCs or of dicts (epc, tid, user, access_password,
     kill_password, protocol, antennas, rssi_dbm, present, count, reader). `options` are the model's,
@@ -28,13 +29,19 @@ class Simulator(Process):
     """
 
     def __init__(self, folder, driver, tcp=False, ports=1, tags=None, options=None, faults=None,
-                 log=True, **flags):
+                 log=True, dial=None, **flags):
         self.driver = driver
         self.journal_path = folder / "journal.jsonl"
         self._journal = []
         self._journal_offset = 0
         self._lock = threading.Lock()
-        if tcp:
+        if driver == "llrp":
+            tcp = True
+            flags.setdefault("log_sent", log)
+        if dial:
+            flags["dial"] = [f"127.0.0.1:{dial}"] * ports
+            self.ports = [f"listen://127.0.0.1:{dial}"] * ports
+        elif tcp:
             flags["tcp"] = [free_port() for _ in range(ports)]
             self.ports = [f"tcp://127.0.0.1:{port}" for port in flags["tcp"]]
         else:
@@ -155,6 +162,10 @@ class Simulator(Process):
         """The requests received: time_us, code, data, hex."""
         return [request for request in self.journal("request", reader)
                 if code in (None, request["code"])]
+
+    def sent(self, reader=None):
+        """The frames sent whole to a host: time_us, hex. Only llrp logs them without log_sent."""
+        return self.journal("sent", reader)
 
     def flash_writes(self, reader=None):
         return [write["what"] for write in self.journal("flash", reader)]
