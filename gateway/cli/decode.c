@@ -193,7 +193,8 @@ int cli_decode(int argc, char **argv) {
     if (!options)
         return exit_status;
     const struct driver *driver = flags_named_driver(&usage, options);
-    struct value *block = driver ? flags_reader_block(&usage, options, "capture") : NULL;
+    /* No port is opened, and every driver takes one that is written like this. */
+    struct value *block = driver ? flags_reader_block(&usage, options, "tcp://capture:1") : NULL;
     exit_status = EXIT_USAGE;
     if (block) {
         struct error error;

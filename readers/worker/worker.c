@@ -5,6 +5,7 @@
 #include "readers/worker/converge.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
+#include "readers/worker/inventory.h"
 #include "readers/worker/pins.h"
 #include "readers/worker/status.h"
 
@@ -16,6 +17,7 @@
 /* A job keeps the bus for this long before the other readers get a turn, so a short one is never
  * interrupted. */
 #define TIME_SLICE_MS 200
+#define TASK_CHECK_MS 10
 /* A reader that dials in is given this long before it is called offline. */
 #define DIAL_IN_MS 10000
 
@@ -215,6 +217,9 @@ void worker_yield_during(struct managed_reader *managed, void (*task)(void *cont
     while (!background.is_done) {
         bus->was_woken = false;
         int64_t due_ms = yield(managed, true);
+        /* While a stream keeps the port busy, the waker is not looked at. */
+        if (inventory_is_streaming(managed))
+            due_ms = min_i64(due_ms, clock_mono_ms() + TASK_CHECK_MS);
         if (!background.is_done)
             wait_until(bus, due_ms);
     }

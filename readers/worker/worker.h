@@ -31,7 +31,7 @@ int64_t worker_alive_ms(const struct worker *worker);
 /* As pthread_create(), with a small stack and no signals. */
 int worker_start_thread(pthread_t *thread, void *(*run)(void *context), void *context);
 
-/* For a reader's turn, while it does not stream. */
+/* For a reader's turn, while it does not stream or has DRIVER_ANSWERS_WHILE_STREAMING. */
 
 /* Begins and ends pulses, and tends the reader's own pins. If it has had the bus for long, the
  * other readers get a turn too. Frames that were awaited before are no longer valid. */

@@ -29,7 +29,7 @@ def assert_detected_unchanged(sim):
     return reader
 
 
-@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+@pytest.mark.parametrize("driver", having("is_serial"), ids=str)
 def test_at_the_factory_rate(rig, driver):
     sim = simulate(rig, driver, address=driver.addresses[-1:])
     assert assert_detected_unchanged(sim)["baud"] == sim.status()["baud"]
@@ -47,7 +47,7 @@ def test_over_tcp_where_the_reader_hears_every_probe(rig, driver):
     assert "baud" not in assert_detected_unchanged(simulate(rig, driver, tcp=True))
 
 
-@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+@pytest.mark.parametrize("driver", having("is_serial"), ids=str)
 def test_behind_an_adapter_that_echoes(rig, driver):
     assert_detected_unchanged(simulate(rig, driver, faults={"echo": True}))
 
@@ -68,7 +68,7 @@ def test_no_probe_changes_a_reader_of_any_protocol(rig):
         before = lasting_state(sim)
         with socket.create_connection(("127.0.0.1", int(sim.port.rpartition(":")[2]))) as line:
             line.sendall(silent.unexpected)
-            wait_for(sim.requests, "its own probe")
+            wait_for(lambda: sim.requests() or not driver.is_serial, "its own probe")
             holds_for(lambda: lasting_state(sim) == before and not sim.reads(), 0.1, driver.name)
 
 

@@ -28,6 +28,8 @@ def decode(driver, runs):
 
 
 def reference_frames(driver):
+    if driver.name == "llrp":
+        return reference.frames("llrp", "reader") + reference.frames("llrp", "host")
     source = chafon.captures if driver.name == "uhfreader18" else reference.frames
     return source(driver.name, "reader")
 
@@ -68,7 +70,8 @@ def test_each_reference_frame_whole_and_split_at_every_byte(shared_data, driver)
 def test_the_reference_frames_joined_and_damaged(shared_data, driver):
     frames = reference_frames(driver)
     joined = b"".join(frame["bytes"] for frame in frames)
-    for given in (joined, joined.hex(" "), b"".join(with_damage(frames))):
+    # With no check, a damaged frame cannot be told from a good one.
+    for given in [joined, joined.hex(" ")] + [b"".join(with_damage(frames))] * driver.is_serial:
         done = run("decode", "--driver", driver.name, *driver.decode_flags, stdin=given, status=0)
         assert_tags(tags_in(json_lines(done.stdout)), frames)
 

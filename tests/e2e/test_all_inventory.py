@@ -5,7 +5,7 @@ import random
 import pytest
 
 from harness import wait_for
-from harness.drivers import DRIVERS, MODES, having
+from harness.drivers import DRIVERS, MODES, having, ports_of
 from harness.site import READER, Site
 
 # Bytes that terminals act on, and the bytes that start and end each vendor's frames.
@@ -18,8 +18,8 @@ def population(driver):
     return [epc for epc in every_length + AWKWARD_EPCS if len(epc) // 2 in driver.epc_bytes]
 
 
-@pytest.mark.parametrize("port", ["pty", "tcp"])
-@pytest.mark.parametrize("driver, mode", MODES, ids=str)
+@pytest.mark.parametrize("driver, mode, port", [(driver, mode, port) for driver, mode in MODES
+                                                for port in ports_of(driver)], ids=str)
 def test_every_read_of_every_tag_arrives(rig, driver, mode, port):
     epcs = population(driver)
     site = Site(rig, driver, {"inventory": {"mode": mode}}, tags=epcs, tcp=port == "tcp", rate=1000)
@@ -65,9 +65,11 @@ def test_tags_of_other_air_protocols(rig, driver, protocol):
         assert tag["protocol"] == protocol and ("uid" in tag) == (protocol == "6b")
 
 
-@pytest.mark.parametrize("driver", DRIVERS, ids=str)
-@pytest.mark.parametrize("faults", [{"split": True}, {"late_ms": 40}, {"junk_every": 4},
-                                    {"corrupt_every": 23}], ids=lambda faults: next(iter(faults)))
+# TCP changes no bytes, so a protocol that has only TCP has no check.
+@pytest.mark.parametrize("driver, faults", [
+    (driver, faults) for driver in DRIVERS
+    for faults in [{"split": True}, {"late_ms": 40}]
+    + [{"junk_every": 4}, {"corrupt_every": 23}] * driver.is_serial], ids=str)
 def test_a_poor_line_still_carries_every_tag(rig, driver, faults):
     site = Site(rig, driver, tags=8, paused=True).wait_online()
     site.sim.fault(**faults)

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from harness import holds_for, program, wait_for
-from harness.drivers import DRIVERS, MODES, having
+from harness.drivers import DRIVERS, MODES, having, ports_of
 from harness.site import READER, Site
 
 
@@ -34,8 +34,8 @@ def test_a_rebooted_reader_is_set_up_again(rig, driver):
     wait_for(lambda: has_settings(site, driver), lambda: f"the settings: {site.sim.settings()}")
 
 
-@pytest.mark.parametrize("port", ["pty", "tcp"])
-@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+@pytest.mark.parametrize("driver, port", [(driver, port) for driver in DRIVERS
+                                          for port in ports_of(driver)], ids=str)
 def test_an_unplugged_reader_is_followed(rig, driver, port):
     site = Site(rig, driver, {"settings": driver.settings}, tags=2, tcp=port == "tcp").wait_online()
     name = os.path.realpath(site.sim.port)

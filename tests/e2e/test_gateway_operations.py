@@ -127,7 +127,7 @@ def test_the_schema_is_what_check_prints(rig, subscriber):
 def test_a_detected_block_is_the_commands_and_can_be_added(rig, subscriber, driver):
     sim = simulate(rig, driver, tags=2, rate=20)
     port = sim.reader_config()["port"]
-    online(rig, subscriber, {"remote": {"ports": [f"{rig.folder}/*/tty*"]}})
+    online(rig, subscriber, {"remote": {"ports": [f"{rig.folder}/*/tty*", "tcp://127.0.0.1:*"]}})
     found = subscriber.result("ports.detect", {"port": port}, timeout=2 * TIMEOUT_S)
     assert found["readers"]["reader1"]["driver"] == driver.name
     assert found == json.loads(run("detect", port, status=0).stdout)

@@ -26,7 +26,7 @@ def pushed(epc):
 
 
 @pytest.mark.parametrize("driver, named, tcp", [
-    *((driver, False, False) for driver in having("streaming")),
+    *((driver, False, False) for driver in having("streaming") if driver.is_serial),
     (OLD, True, True)], ids=str)
 def test_it_is_online_and_every_tag_is_reported_once(rig, driver, named, tcp):
     site = deaf_site(rig, driver, {} if named else {"driver": None}, tcp=tcp)

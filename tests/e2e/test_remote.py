@@ -272,7 +272,7 @@ def test_a_setting_that_the_reader_refuses_is_rolled_back(rig, subscriber):
 @pytest.mark.parametrize("driver", [each for each in DRIVERS if each.name != "qr4431"], ids=str)
 def test_a_rollback_restores_settings_that_the_configuration_does_not_name(rig, subscriber, driver):
     sim, unused = simulate(rig, driver), simulate(rig, driver)
-    rig.gateway({"remote": {"ports": [f"{rig.folder}/*/tty*"]},
+    rig.gateway({"remote": {"ports": [unused.port]},
                  "readers": {"door": sim.reader_config(), "gate": {"port": rig.simulator().port}}})
     for reader in ("door", "gate"):
         subscriber.wait_state("online", reader)

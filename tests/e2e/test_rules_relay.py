@@ -19,7 +19,8 @@ sys.path.append(str(ROOT / "tests"))
 from faults import relay_faults  # noqa: E402
 
 # Each driver, with both polarities among them.
-WIRINGS = [("r600", False), ("r600", True), ("d840", True), ("rf1y", True), ("mu", False)]
+WIRINGS = [("r600", False), ("r600", True), ("d840", True), ("rf1y", True), ("mu", False),
+           ("llrp", True)]
 ONCE = {"lockout_ms": HOUR_MS}
 
 

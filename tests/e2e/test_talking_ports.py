@@ -52,12 +52,10 @@ def greeting_server(rig, greeting):
 
 
 GREETINGS = {
-    "LLRP": "043F 00000020 00000001 00F6 0016 0080 000C 0005F1A2B3C4D5E6 0100 0006 0000",
     "M100": "BB 02 22 0011 D6 3400 E28011704000021D35AE4008 D444 C4 7E",
     "Mercury": "FF 00 92 0000 273B",
     "Chafon CF": "CF 00 0001 01 12 421D",
     "SW/CT": "4354 000D 00 10 01 1411C3DD938E170123 2A",
-    "telnet": "FF FB 01 FF FB 03 FF FD 2C",
 }
 
 
@@ -67,6 +65,15 @@ def test_a_family_with_no_driver_is_named(rig, family):
     said = run("detect", "--driver", "r600", greeting_server(rig, greeting), status=1).stderr
     assert family in said and f"{len(greeting)} bytes came" in said
     assert greeting[:7].hex(" ").upper() in said and "wiring" not in said
+
+
+@pytest.mark.parametrize("greeting, advice", [
+    ("043F 00000020 00000001 00F6 0016 0080 000C 0005F1A2B3C4D5E6 0100 0006 0000",
+     "they are frames of the driver llrp"),
+    ("FF FB 01 FF FB 03 FF FD 2C", "speaks telnet; write rfc2217://127.0.0.1:")])
+def test_a_greeting_says_what_to_write_instead(rig, greeting, advice):
+    port = greeting_server(rig, bytes.fromhex(greeting))
+    assert advice in run("detect", "--driver", "r600", port, status=1).stderr
 
 
 def test_text_is_shown_and_ends_the_search_early(rig):

@@ -1,12 +1,16 @@
 #include "tests/fuzz/fake_bus.h"
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdlib.h>
 
 #define MAX_FRAMES_AN_ANSWER 5
 #define START_MS 1000000
+/* An LLRP reply has another type than its request, and the same id. */
+#define LLRP_REPLY_AFTER 10u
+#define LLRP_ID_AT 6
 
 static int64_t now_ms;
 
@@ -20,6 +24,10 @@ void fake_bus_init(struct fake_bus *fake, struct bytes answers) {
     *fake = (struct fake_bus){.bus = {.port = "fake", .transport = CLOSED_TRANSPORT},
                               .answers = cursor_over(answers)};
     fake->bus.transport.scheme = PORT_TCP;
+    /* An LLRP greeting, which the other drivers do not look for. */
+    struct bus_opening *opening = &fake->bus.opening;
+    opening->first_size = bytes_copy(opening->first_bytes, sizeof opening->first_bytes,
+                                     BYTES(0x04, 0x3F, 0, 0, 0, 10, 0, 0, 0, 0));
     now_ms = START_MS;
 }
 
@@ -74,10 +82,14 @@ enum status __wrap_bus_send(struct reader_bus *bus, struct bytes frame, uint32_t
         return error_set(error, STATUS_OFFLINE, "the link is lost");
     for (unsigned left = cursor_u8(answers) % (MAX_FRAMES_AN_ANSWER + 1); left > 0; left--) {
         struct buffer body = {0};
+        bool is_llrp = text_equal(driver->name, "llrp");
         if (cursor_u8(answers) % 2 == 0)
-            buffer_add_u8(&body, code_of_request(driver, frame));
+            buffer_add_u8(&body, code_of_request(driver, frame) + (is_llrp ? LLRP_REPLY_AFTER : 0u));
         buffer_add_bytes(&body, take_piece(answers));
+        size_t at = bus->framer.input.size;
         add_reply(driver, buffer_bytes(&body), &bus->framer.input);
+        if (is_llrp)
+            bytes_copy(bus->framer.input.data + at + LLRP_ID_AT, 4, bytes_slice(frame, LLRP_ID_AT, 4));
         buffer_free(&body);
     }
     move_input(&bus->framer);

@@ -73,6 +73,8 @@ static struct buffer decode_stream(const struct driver *driver, uint8_t last_req
                                    struct bytes stream, unsigned seed, bool keeps_unknown_layouts) {
     struct decoding decoding = {.driver = driver, .state = driver_state_new(driver, NULL)};
     decoding.keeps_unknown_layouts = keeps_unknown_layouts;
+    /* As on a connection. `decode` goes on after junk, which the other runs cover. */
+    decoding.framer.is_strict = keeps_unknown_layouts && (driver->abilities & DRIVER_HAS_NO_CHECK);
     driver->encode(decoding.state, 1, last_request, NO_BYTES, &decoding.found);
     for (size_t at = 0, step = 0; at < stream.size; at += step) {
         step = seed ? 1 + (at * 31 + step) % seed : stream.size;
@@ -80,8 +82,10 @@ static struct buffer decode_stream(const struct driver *driver, uint8_t last_req
         drain(&decoding, false);
     }
     drain(&decoding, true);
-    REQUIRE(!framer_is_waiting(&decoding.framer));
-    uint64_t counted = decoding.framed_bytes + decoding.counts.junk_bytes;
+    REQUIRE(decoding.framer.is_strict ? !decoding.counts.junk_bytes
+                                      : !framer_is_waiting(&decoding.framer));
+    uint64_t counted =
+        decoding.framed_bytes + decoding.counts.junk_bytes + framer_rest(&decoding.framer).size;
     REQUIRE(decoding.counts.unknown_frames ? counted <= stream.size : counted == stream.size);
     framer_free(&decoding.framer);
     free(decoding.state);
@@ -103,8 +107,13 @@ void fuzz_frames(const struct driver *driver, struct bytes input) {
     struct buffer at_once = decode_stream(driver, last_request, bytes, 0, false);
     struct buffer in_chunks = decode_stream(driver, last_request, bytes, seed, false);
     REQUIRE(bytes_equal(buffer_bytes(&at_once), buffer_bytes(&in_chunks)));
-    /* Taking a malformed frame for one of an unknown layout must cost no good frame. */
+    /* Taking a malformed frame for one of an unknown layout must cost no good frame. With no check,
+     * nothing inside one is a frame. */
     struct buffer keeping = decode_stream(driver, last_request, bytes, seed, true);
+    if (driver->abilities & DRIVER_HAS_NO_CHECK) {
+        buffer_free(&at_once);
+        at_once = decode_stream(driver, last_request, bytes, 0, true);
+    }
     REQUIRE(bytes_equal(buffer_bytes(&at_once), buffer_bytes(&keeping)));
     buffer_free(&keeping);
     buffer_free(&in_chunks);

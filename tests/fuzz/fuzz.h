@@ -35,3 +35,4 @@ void fuzz_lists(struct bytes input);
 void fuzz_records(struct bytes input);
 void fuzz_remote(struct bytes input);
 void fuzz_replies(struct bytes input);
+void fuzz_telnet(struct bytes input);

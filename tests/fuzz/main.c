@@ -16,7 +16,7 @@ static const struct {
     {"capture", fuzz_capture},   {"commands", fuzz_commands}, {"config", fuzz_config},
     {"epc", fuzz_epc},           {"records", fuzz_records},   {"remote", fuzz_remote},
     {"replies", fuzz_replies},   {"encode", fuzz_encode},     {"lists", fuzz_lists},
-    {"cabinets", fuzz_cabinets},
+    {"cabinets", fuzz_cabinets}, {"telnet", fuzz_telnet},
 };
 
 static void run_target(const char *name, struct bytes input) {

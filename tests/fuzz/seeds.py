@@ -19,7 +19,25 @@ TAG_FRAMES = {
     "uhfreader18": f"01 01 01 0C {EPC}",
     "rf1y": f"01 00 01CB01 3000 {EPC}",
     "qr4431": f"01 00 01 01 06 3000 {EPC} 0000",
+    "llrp": f"3D 00F0 001F 8D {EPC} 810001 86C8 870001 8C3000 880001",
 }
+LLRP_OK = "011F 0008 0000 0000"
+# The type and body of LLRP's other messages: capabilities, configuration, results and events.
+LLRP_MESSAGES = [
+    f"0B {LLRP_OK} 0089 001B 0004 4000 0000651A 001E886A 0001 35 008D 0008 0004 0004"
+    "008E 001C 58 01 0000 00000001 00000020 00000001 00000001 00000008"
+    "008F 0041 0348 0001 0090 0039 0091 0008 0001 03E8 0091 0008 0002 0BB8"
+    "0092 0015 80 0093 0010 01 00 0002 000DC65E 000E2612 0148 0010 0149 000C 000003E8 00000000",
+    f"0C {LLRP_OK} 00DA 000F 00 0008 001625FFFF000001 00DD 0009 80 0001 0000"
+    "00DE 0028 0001 00E0 000A 0001 0000 0002 014A 0018 00 014F 0008 03E8 0000"
+    "0150 000B 40 0020 00000000 00E1 0008 0001 80 01 00E2 0005 80"
+    "03FF 000E 0000651A 00000025 0023",
+    f"3D 00F0 0047 00F1 0012 0060 {EPC} 8900000001 820005A9E4BEF862E0"
+    "015D 000D 00 0001 0002 E2801105 03FF 0012 0000651A 00000037 0002 E2801105 0160 0004",
+    f"3D 00F0 001A 8D {EPC} 015E 0009 00 0001 0002",
+    "3F 00F6 003F 0081 000C 00000000004C4B40 00F8 0007 0001 80 00F9 000D 01 00000001 00000000"
+    "00FA 0005 50 00FB 0004 00FC 000B 0005 6661756C74 00FF 0007 00 0002",
+]
 JSON_WORDS = ["null", "true", "false", "{}", "[]", "-1", "0.5", "1e99", "4294967296",
               "9223372036854775807", "\\u0000", "\\ud83d\\ude00", "/*", "*/", "//", "${A:-1}"]
 TEXTS = {"port": "/dev/ttyUSB0", "url": "mqtts://broker.example.com", "driver": "auto"}
@@ -98,8 +116,22 @@ def codes_of(operation):
 def frames(program, driver):
     tag = bytes.fromhex(TAG_FRAMES[driver])
     codes = {code for op in describe(program, "--driver", driver)["ops"] for code in codes_of(op)}
-    return [bytes([7, code, 1]) + piece(bytes([code]) + tag[1:]) + b"\0\2\xA0\xEE\1" + piece(tag)
-            for code in sorted(codes)], []
+    seeds = [bytes([7, code, 1]) + piece(bytes([code]) + tag[1:]) + b"\0\2\xA0\xEE\1" + piece(tag)
+             for code in sorted(codes)]
+    if driver == "llrp":
+        messages = [b"\1" + piece(bytes.fromhex(message)) for message in LLRP_MESSAGES]
+        seeds += [b"\7\0" + body + b"\1" + piece(tag) for body in (*messages, b"".join(messages))]
+    return seeds, []
+
+
+def telnet(_):
+    return [bytes.fromhex(seed) for seed in (
+        "00 FFFB03 FFFD03 FFFB01 FFFE01 FFFD00 FFFB00 FFFD2C A0 FFFF 0D00",
+        "07 FFFD2C FFFA2C65 0001C200 FFF0 FFFA2C6B FFFF FFF0 FFF1 FFFC00 FFFE2C")], []
+
+
+def port_for(driver):
+    return "tcp://10.0.4.7:5084" if driver["driver"] == "llrp" else TEXTS["port"]
 
 
 def capture(_):
@@ -157,11 +189,15 @@ def overlays(program):
     documents = list(each_key(keys))
     drivers = descriptions(program)
     for driver in drivers:
-        documents += [{"readers": {"door": {"driver": driver["driver"], "port": TEXTS["port"],
+        documents += [{"readers": {"door": {"driver": driver["driver"], "port": port_for(driver),
                                             block: one}}}
                       for block in ("settings", "options") for one in each_key(driver[block])]
+    documents += [{"readers": {name: {"port": "listen://0.0.0.0:4001", "match": {key: value}}
+                               for name in ("door", "gate")}}
+                  for key, value in (("peer", "::ffff:10.0.4.7"), ("registration", "dock-1"))]
     tables = [keys] + [[driver["settings"], driver["options"]] for driver in drivers]
-    return documents, [*words_in(tables), *JSON_WORDS, "tcp://", "ws://", "..", '"********"']
+    return documents, [*words_in(tables), *JSON_WORDS, "tcp://", "rfc2217://", "ws://", "..",
+                       '"********"']
 
 
 def config(program):
@@ -190,7 +226,7 @@ def commands(program):
 
 
 def scripts_for(driver):
-    reader = {"driver": driver["driver"], "port": TEXTS["port"]}
+    reader = {"driver": driver["driver"], "port": port_for(driver)}
     yield from ({"reader": reader, "step": step} for step in ("identify", "access", "sense"))
     for settings in each_key(driver["settings"]):
         yield {"reader": {**reader, "settings": settings}, "step": ["settings", "inventory"]}
@@ -213,6 +249,12 @@ def replies(program):
         done = b"\x10" if driver["driver"] in ("r600", "mu") else b"\0"
         usual = [b"\1\0" + piece(done), b"\1\0" + piece(bytes([0, 1] * 8)),
                  b"\2\1" + piece(tag) + b"\0" + piece(bytes(7))]
+        if driver["driver"] == "llrp":
+            usual = [b"\2\0" + piece(bytes.fromhex(LLRP_OK)) + b"\1" + piece(tag)]
+            for message in map(bytes.fromhex, LLRP_MESSAGES):
+                is_reply = message[0] < 0x3D
+                usual.append(b"\1\0" + piece(message[1:]) if is_reply else
+                             b"\2\0" + piece(bytes.fromhex(LLRP_OK)) + b"\1" + piece(message))
         short = [b"\1\0" + piece(bytes(size)) for size in (2, 3, 4)]
         seeds += [as_json(script) + b"\0" + answer * 12 for script in scripts_for(driver)
                   for answer in usual + short * isinstance(script.get("step"), str)]
@@ -227,7 +269,7 @@ def main():
     program, target, folder = sys.argv[1], sys.argv[2], Path(sys.argv[3])
     makers = {maker.__name__: maker
               for maker in (cabinets, capture, commands, config, encode, epc, lists, records,
-                            remote, replies)}
+                            remote, replies, telnet)}
     seeds, words = makers[target](program) if target in makers else frames(program, target)
     (folder / "seeds").mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(dict.fromkeys(seeds)):

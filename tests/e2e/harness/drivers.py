@@ -8,6 +8,7 @@ class Driver:
     name: str
     modes: tuple            # of inventory
     settings: dict          # valid, and not what the simulated reader starts with
+    is_serial: bool = True  # else it has only TCP, and its frames have no check
     other_baud: int = None  # one that the reader has besides the factory rate
     addresses: tuple = ()   # three that readers on one bus may have; none without addressing
     epc_bytes: range = range(0, 63, 2)  # the lengths that every mode can carry
@@ -50,6 +51,10 @@ DRIVERS = [
            settings={"power_dbm": 17, "region": "etsi", "session": 1}, protocols=("gb",),
            input_pin=1, output_pins=(3, 4), write_code="82", selects_by_tid=True,
            streaming={"streaming": True, "deaf_while_reading": True}, antenna_events=True),
+    Driver("llrp", modes=("poll", "stream"), is_serial=False,
+           settings={"power_dbm": 17, "link_profile": 2}, input_pin=1, output_pins=(1, 2),
+           write_code="0156", selects_by_tid=True, streaming={"streaming": True},
+           antenna_events=True),
 ]
 
 MODES = [(driver, mode) for driver in DRIVERS for mode in driver.modes]
@@ -58,3 +63,7 @@ MODES = [(driver, mode) for driver in DRIVERS for mode in driver.modes]
 def having(ability):
     """The drivers for which that field is set."""
     return [driver for driver in DRIVERS if getattr(driver, ability)]
+
+
+def ports_of(driver):
+    return ["pty", "tcp"] if driver.is_serial else ["tcp"]

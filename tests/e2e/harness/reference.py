@@ -12,9 +12,10 @@ FOLDER = Path(_NAMED) if _NAMED else None
 
 
 def frames(driver, sender):
-    """A driver's lines of frames.jsonl from "reader" or "host", each with its `bytes` added."""
+    """A driver's lines from "reader" or "host", each with its `bytes` added."""
+    name = "more-frames.jsonl" if driver == "llrp" else "frames.jsonl"
     return [{**frame, "bytes": bytes.fromhex(frame["hex"])}
-            for frame in json_lines((FOLDER / "frames.jsonl").read_text())
+            for frame in json_lines((FOLDER / name).read_text())
             if frame["driver"] == driver and frame["from"] == sender]
 
 
