@@ -214,7 +214,7 @@ bool sim_llrp_get_rospecs(struct sim_llrp_call *call) {
 }
 
 void sim_llrp_free_rospecs(struct sim_llrp *llrp) {
-    llrp->run.rospec = NULL;
+    llrp->run = (struct sim_llrp_run){0};
     while (llrp->rospecs)
         delete_rospec(&llrp->rospecs);
 }

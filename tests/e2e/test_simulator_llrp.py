@@ -427,7 +427,7 @@ def test_specs_and_outputs_outlive_the_connection_but_not_a_reboot(rig):
     while client.receive():
         pass
     assert connect(rig, sim).do(GET_ROSPECS).children(177) == []
-    assert sim.settings()["access_specs"] == [] and not sim.output(4)
+    assert sim.settings()["access_specs"] == sim.settings()["antennas"] == [] and not sim.output(4)
 
 
 def test_too_many_block_writes_crash_an_impinj(rig):
