@@ -4,7 +4,7 @@
  * matches whenever its ROSpec runs. So that none can change a tag later:
  *
  * - It is bound to one ROSpec, whose id is random and is never used again.
- * - That ROSpec starts only on command, is started once, and ends by itself within a second.
+ * - That ROSpec starts only on command, is started once, and has a short duration.
  * - No ROSpec is added while an AccessSpec may be left, ours or an earlier client's. */
 #include "readers/llrp/protocol.h"
 

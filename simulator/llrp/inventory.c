@@ -33,9 +33,11 @@ static int milliseconds_until(int64_t at_us) {
 }
 
 static int64_t deadline_of(const struct sim_llrp_node *stop_trigger) {
-    int64_t ms = sim_llrp_field(stop_trigger, "TriggerType") == LLRP_STOP_AFTER_DURATION
+    uint32_t type = sim_llrp_field(stop_trigger, "TriggerType");
+    int child = type == LLRP_STOP_BY_OBSERVATION ? LLRP_OBSERVATION_TRIGGER : LLRP_GPI_TRIGGER;
+    int64_t ms = type == LLRP_STOP_AFTER_DURATION
                      ? sim_llrp_field(stop_trigger, "Duration")
-                     : sim_llrp_field(sim_llrp_child(stop_trigger, LLRP_GPI_TRIGGER), "Timeout");
+                     : sim_llrp_field(sim_llrp_child(stop_trigger, child), "Timeout");
     return ms ? clock_mono_us() + 1000 * ms : NEVER;
 }
 
@@ -46,7 +48,10 @@ static void begin_aispec(struct sim_reader *reader, const struct sim_llrp_node *
     run->aispec = aispec;
     run->spec_index++;
     run->inventory_spec_id = sim_llrp_field(inventory, "InventoryParameterSpecID");
-    run->aispec_ends_at_us = deadline_of(sim_llrp_child(aispec, LLRP_AISPEC_STOP_TRIGGER));
+    const struct sim_llrp_node *own_stop = sim_llrp_child(aispec, LLRP_AISPEC_STOP_TRIGGER);
+    run->aispec_ends_at_us = deadline_of(own_stop);
+    run->attempts =
+        sim_llrp_field(sim_llrp_child(own_stop, LLRP_OBSERVATION_TRIGGER), "NumberOfAttempts");
     run->antenna_count = sim_llrp_list_antennas(reader, aispec, run->antennas);
     run->turn = 0;
     bool has_filter = false;
@@ -123,7 +128,7 @@ static void end_turn(struct sim_reader *reader, unsigned reads) {
     int64_t now_us = clock_mono_us();
     if (now_us >= run->ends_at_us)
         finish_rospec(reader);
-    else if (now_us >= run->aispec_ends_at_us)
+    else if (now_us >= run->aispec_ends_at_us || (run->attempts && run->turn >= run->antenna_count))
         finish_aispec(reader);
     else
         begin_turn(reader);
@@ -214,7 +219,7 @@ static void begin_turn(struct sim_reader *reader) {
     const struct sim_llrp_antenna *antenna = &llrp->in_use[number - 1];
     struct sim_round round = {query_of(llrp, antenna), .read = take_read, .end = end_turn,
                               .ignores_pause = serves_tag_command};
-    bool is_shared = true;
+    bool is_shared = !run->attempts;
     for (size_t i = 0; i < run->antenna_count && is_shared; i++) {
         round.query.antennas |= 1U << (run->antennas[i] - 1);
         is_shared = run->antennas[i] == number ||
@@ -223,7 +228,7 @@ static void begin_turn(struct sim_reader *reader) {
     int64_t ends_at_us = min_i64(run->ends_at_us, run->aispec_ends_at_us);
     if (!is_shared) {
         round.query.antennas = 1U << (number - 1);
-        round.passes = antenna->dwell_rounds;
+        round.passes = run->attempts ? run->attempts : antenna->dwell_rounds;
         if (antenna->dwell_ms)
             ends_at_us = min_i64(ends_at_us, clock_mono_us() + 1000 * (int64_t)antenna->dwell_ms);
     }

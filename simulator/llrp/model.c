@@ -11,6 +11,20 @@
 #define LEFTOVER_KILL_PASSWORD 0x11223344
 #define LEFTOVER_WORD 0xDEAD
 
+/* Every step of a tag command is a START_ROSPEC. One that runs a change has its OpSpec's type as
+ * its code, so that faults and the log can tell it from the others. */
+static uint16_t code_of_start(const struct sim_llrp *llrp, struct bytes data) {
+    struct cursor in = cursor_over(data);
+    uint32_t id = cursor_u32(&in);
+    for (const struct sim_llrp_access_spec *spec = llrp->access_specs; spec; spec = spec->next) {
+        const struct sim_llrp_node *opspec =
+            sim_llrp_child(sim_llrp_child(spec->node, LLRP_ACCESS_COMMAND), LLRP_ANY_OPSPEC);
+        if (spec->is_enabled && spec->rospec_id == id && opspec->type != LLRP_READ)
+            return (uint16_t)opspec->type;
+    }
+    return LLRP_START_ROSPEC;
+}
+
 static enum sim_scan scan(struct sim_reader *reader, struct bytes input,
                           struct sim_request *request) {
     const struct sim_llrp *llrp = reader->state;
@@ -26,6 +40,8 @@ static enum sim_scan scan(struct sim_reader *reader, struct bytes input,
         return SIM_NEED_MORE;
     request->bytes = bytes_slice(input, 0, request->damaged ? LLRP_HEADER_BYTES : length);
     request->data = bytes_slice(request->bytes, LLRP_HEADER_BYTES, length);
+    if (request->code == LLRP_START_ROSPEC)
+        request->code = code_of_start(llrp, request->data);
     return SIM_REQUEST;
 }
 

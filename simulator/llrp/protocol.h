@@ -80,6 +80,7 @@ enum sim_llrp_parameter {
     LLRP_ROSPEC_STOP_TRIGGER = 182,
     LLRP_AISPEC = 183,
     LLRP_AISPEC_STOP_TRIGGER = 184,
+    LLRP_OBSERVATION_TRIGGER = 185,
     LLRP_INVENTORY_SPEC = 186,
     LLRP_ACCESS_SPEC = 207,
     LLRP_ACCESS_STOP_TRIGGER = 208,
@@ -248,7 +249,8 @@ enum sim_llrp_start_trigger {
 enum sim_llrp_stop_trigger {
     LLRP_STOP_NEVER,
     LLRP_STOP_AFTER_DURATION,
-    LLRP_STOP_BY_GPI
+    LLRP_STOP_BY_GPI,
+    LLRP_STOP_BY_OBSERVATION /* only of an AISpec */
 };
 
 enum sim_llrp_report_trigger {

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define STATE_AT 9 /* in an encoded ROSpec */
+#define AFTER_ATTEMPTS 2
 
 const struct sim_llrp_node *sim_llrp_trigger(const struct sim_llrp_rospec *rospec, int type) {
     return sim_llrp_child(sim_llrp_child(rospec->node, LLRP_RO_BOUNDARY_SPEC), type);
@@ -46,6 +47,19 @@ static bool check_stop_trigger(struct sim_llrp_call *call, const struct sim_llrp
     return check_trigger_child(call, trigger, LLRP_GPI_TRIGGER, LLRP_STOP_BY_GPI);
 }
 
+/* Of the observations, only a number of attempts is simulated. */
+static bool check_observation(struct sim_llrp_call *call, const struct sim_llrp_node *trigger) {
+    const struct sim_llrp_node *observation = sim_llrp_child(trigger, LLRP_OBSERVATION_TRIGGER);
+    if (sim_llrp_field(trigger, "TriggerType") == LLRP_STOP_BY_OBSERVATION &&
+        call->llrp->options.make->id == LLRP_MAKE_PLAIN)
+        return sim_llrp_refuse_field(call->refusal, trigger, "TriggerType", LLRP_OUT_OF_RANGE,
+                                     "out-of-range");
+    if (observation && sim_llrp_field(observation, "TriggerType") != AFTER_ATTEMPTS)
+        return sim_llrp_refuse_field(call->refusal, observation, "TriggerType", LLRP_OUT_OF_RANGE,
+                                     "out-of-range");
+    return check_trigger_child(call, trigger, LLRP_OBSERVATION_TRIGGER, LLRP_STOP_BY_OBSERVATION);
+}
+
 static bool check_aispec(struct sim_llrp_call *call, const struct sim_llrp_node *aispec) {
     const struct sim_llrp_node *inventory = sim_llrp_child(aispec, LLRP_INVENTORY_SPEC);
     int antennas[SIM_MAX_ANTENNAS];
@@ -59,7 +73,8 @@ static bool check_aispec(struct sim_llrp_call *call, const struct sim_llrp_node 
     if (sim_llrp_next(inventory))
         return sim_llrp_refuse(call->refusal, aispec, LLRP_TOO_MANY_PARAMETERS,
                                "too many InventoryParameterSpecs");
-    if (!check_stop_trigger(call, sim_llrp_child(aispec, LLRP_AISPEC_STOP_TRIGGER)) ||
+    const struct sim_llrp_node *stop = sim_llrp_child(aispec, LLRP_AISPEC_STOP_TRIGGER);
+    if (!check_stop_trigger(call, stop) || !check_observation(call, stop) ||
         !sim_llrp_check_antennas(call, inventory))
         return false;
 

@@ -166,6 +166,7 @@ struct sim_llrp_run {
     uint32_t spec_index;
     uint32_t inventory_spec_id;
     int64_t aispec_ends_at_us;
+    uint32_t attempts; /* on each antenna, after which it ends; or 0 */
     int antennas[SIM_MAX_ANTENNAS];
     size_t antenna_count;
     size_t turn; /* counts the antennas' turns */

@@ -2,15 +2,29 @@
 
 import pytest
 
-from harness import Rig, reference
+from harness import Rig, llrp_traffic, reference
 from harness.dashboard import start_dashboard
 
 
 @pytest.fixture
-def rig(tmp_path):
+def rig(tmp_path, request):
     """Starts the test's programs, and afterwards stops them and checks how they ended."""
     with Rig(tmp_path) as started:
         yield started
+    # The simulator's own tests send it what is wrong on purpose.
+    if not request.module.__name__.startswith("test_simulator"):
+        llrp_traffic.keep(started.simulators)
+
+
+def pytest_sessionstart(session):
+    if not hasattr(session.config, "workerinput"):
+        llrp_traffic.begin()
+
+
+def pytest_sessionfinish(session):
+    """tshark judges the LLRP messages of all the tests at once, since it is slow to start."""
+    if not hasattr(session.config, "workerinput") and not llrp_traffic.judge():
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture

@@ -192,7 +192,7 @@ REFUSED = [
     (rospec(aispec(antennas=[5])), 30, 100, "AntennaIDs"),
     (rospec(start=parameter(179, "B", 0, gpi(1, True))), 30, 100, "does not use"),
     (rospec(start=parameter(179, "B", 3)), 30, 100, "needs a trigger value"),
-    (rospec(aispec(stop=parameter(184, "BI", 3, 0))), 30, 100, "TriggerType"),
+    (rospec(aispec(stop=parameter(184, "BI", 3, 0))), 30, 100, "needs a trigger value"),
     (rospec(aispec(inventory_command(epc_filter("AA"), antenna=2))), 30, 100, "must be equal"),
     (STOP, 33, 101, "no such ROSpec"),
     (access_spec(read(2, 0, 0)), 50, 100, "WordCount"),

@@ -26,6 +26,7 @@ class Rig:
         self._folders = 0
         self._processes = []
         self._broker = None
+        self.simulators = []
 
     def __enter__(self):
         return self
@@ -67,7 +68,8 @@ class Rig:
         return self.own(Subscriber((broker or self.default_broker()).port, **more))
 
     def simulator(self, driver="r600", start=True, **more):
-        return self._launch(Simulator(self.new_folder("sim"), driver, **more), start, self._last)
+        self.simulators.append(Simulator(self.new_folder("sim"), driver, **more))
+        return self._launch(self.simulators[-1], start, self._last)
 
     def scripted(self, *scripts):
         reader = ScriptedReader(*scripts)

@@ -38,6 +38,7 @@ class Simulator(Process):
         if driver == "llrp":
             tcp = True
             flags.setdefault("log_sent", log)
+        self.logs_both_ways = bool(flags.get("log_sent"))
         if dial:
             flags["dial"] = [f"127.0.0.1:{dial}"] * ports
             self.ports = [f"listen://127.0.0.1:{dial}"] * ports

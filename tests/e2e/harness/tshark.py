@@ -42,10 +42,14 @@ def _without_known_faults(frame):
     return llrp.message(message.type, "", *map(_encoded, children), id=message.id)
 
 
+def is_installed():
+    return shutil.which("tshark") and shutil.which("text2pcap")
+
+
 def malformed(messages):
     """Those of the messages, each as bytes, that tshark finds malformed or cannot take for one
     whole LLRP message. The test is skipped if tshark is missing."""
-    if not (shutil.which("tshark") and shutil.which("text2pcap")):
+    if not is_installed():
         pytest.skip("tshark is missing")
     # tshark takes the messages for one stream, so a wrong length would spoil all that follow it.
     whole = [frame for frame in messages if int.from_bytes(frame[2:6], "big") == len(frame) >= 10]
