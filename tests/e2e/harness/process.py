@@ -175,6 +175,9 @@ class Process:
         fields = Path(f"/proc/{self.pid}/stat").read_text().rsplit(")", 1)[1].split()
         return exact or (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
+    def descriptors(self):
+        return len(os.listdir(f"/proc/{self.pid}/fd"))
+
     def memory_kb(self, field="VmRSS"):
         """Resident memory; VmHWM gives its peak."""
         status = Path(f"/proc/{self.pid}/status").read_text()
