@@ -99,7 +99,7 @@ static unsigned longest_reply(const struct d840_state *state, struct bytes input
     if (status == D840_STATISTICS && d840_is_tag_list(code, D840_LIST_ENDS))
         return REPORT_LEN;
     if (status == D840_ALIVE && code == D840_PUSHED)
-        return REPORT_LEN + MAX_ANTENNAS;
+        return REPORT_LEN + D840_MAX_REPORTED_ANTENNA;
     return SHORT_LEN;
 }
 

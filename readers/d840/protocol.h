@@ -7,7 +7,8 @@
 #define D840_MAX_DATA_BYTES 251
 #define D840_USUAL_ANTENNAS 4
 #define D840_ANTENNAS 8
-#define D840_MAX_POWER_DBM 33 /* most models refuse more than 30 */
+#define D840_MAX_REPORTED_ANTENNA 16 /* the highest that a frame may name */
+#define D840_MAX_POWER_DBM 33        /* most models refuse more than 30 */
 #define D840_MAX_MASK_BIT 16383
 #define D840_MAX_READ_WORDS 120
 #define D840_MAX_WRITE_WORDS 32

@@ -45,7 +45,7 @@ struct d840_tag_parser {
 static void take_antenna(struct d840_tag_parser *parser, struct tag_report *report) {
     unsigned byte = cursor_u8(&parser->cursor);
     if (parser->state->antenna_is_index) {
-        report->antenna = byte < MAX_ANTENNAS ? (uint8_t)(byte + 1) : 0;
+        report->antenna = byte < D840_MAX_REPORTED_ANTENNA ? (uint8_t)(byte + 1) : 0;
         return;
     }
     if (byte & (byte - 1))
@@ -223,7 +223,8 @@ static bool decode_tags(struct d840_state *state, uint8_t code, struct bytes pay
 static void decode_heartbeat(struct bytes payload, const struct sink *sink) {
     /* Readers with more ports have more states between the two counters. */
     size_t ports = payload.size > 8 ? payload.size - 8 : 0;
-    struct bytes states = bytes_slice(payload, 4, ports < MAX_ANTENNAS ? ports : MAX_ANTENNAS);
+    struct bytes states = bytes_slice(
+        payload, 4, ports < D840_MAX_REPORTED_ANTENNA ? ports : D840_MAX_REPORTED_ANTENNA);
     for (size_t i = 0; i < states.size; i++) {
         if (states.data[i] == ANTENNA_CONNECTED || states.data[i] == ANTENNA_DISCONNECTED)
             sink_event(sink, (struct reader_event){.type = EVENT_ANTENNA,

@@ -5,6 +5,7 @@
 #include "readers/core/driver.h"
 
 #define MU_MAX_ANTENNAS 8
+#define MU_MAX_REPORTED_ANTENNA 16 /* the highest that a frame may name */
 #define MU_MAX_POWER_DBM 33
 #define MU_FACTORY_BAUD 115200
 #define MU_PUBLIC_ADDRESS 0

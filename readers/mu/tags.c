@@ -104,7 +104,7 @@ static enum frame_use decode_read(struct mu_state *mu, const struct frame *frame
     struct tag_report report = {.protocol = mu->gb ? PROTOCOL_GB : PROTOCOL_GEN2, .has = HAS_PC};
     report.antenna = cursor_u8(&in);
     report.pc = cursor_u16(&in);
-    if (in.rest.size < SIGNAL_BYTES || report.antenna > MAX_ANTENNAS ||
+    if (in.rest.size < SIGNAL_BYTES || report.antenna > MU_MAX_REPORTED_ANTENNA ||
         !split_body((uint8_t)frame->code, cursor_take(&in, in.rest.size - SIGNAL_BYTES), &report))
         return FRAME_MALFORMED;
     take_signal(&in, &report);
@@ -138,7 +138,7 @@ static enum frame_use decode_record(struct mu_state *mu, const struct frame *fra
     report.antenna = cursor_u8(&in);
     report.count = cursor_u8(&in);
     if (!cursor_is_done(&in) || !cursor_is_done(&id) || report.epc.size > MAX_EPC_BYTES ||
-        report.antenna > MAX_ANTENNAS)
+        report.antenna > MU_MAX_REPORTED_ANTENNA)
         return FRAME_MALFORMED;
     if (a0_drain_add(mu->drain, identity))
         sink_tag(sink, &report);

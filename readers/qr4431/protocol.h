@@ -7,6 +7,7 @@
 #define QR4431_MAX_WORDS 255
 #define QR4431_MAX_SELECTS 5
 #define QR4431_ANTENNAS 4
+#define QR4431_MAX_REPORTED_ANTENNA 16 /* the highest that a frame may name */
 #define QR4431_MIN_POWER_DBM 15
 #define QR4431_MAX_POWER_DBM 30
 #define QR4431_INFO_BYTES 8

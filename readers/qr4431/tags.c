@@ -34,7 +34,8 @@ static bool parse_tags(struct bytes payload, const struct sink *sink) {
     struct cursor cursor = cursor_over(payload);
     for (unsigned left = cursor_u8(&cursor); left > 0; left--) {
         uint8_t antenna = cursor_u8(&cursor);
-        struct tag_report report = {.antenna = antenna <= MAX_ANTENNAS ? antenna : 0};
+        struct tag_report report = {.antenna =
+                                        antenna <= QR4431_MAX_REPORTED_ANTENNA ? antenna : 0};
         if (!take_tag(&cursor, &report))
             return false;
         if (sink)

@@ -53,7 +53,7 @@ static enum status count_ports(struct reader *reader, struct reader_identity *id
                                struct error *error) {
     struct bytes ports;
     enum status status = rf1y_request(reader, RF1Y_GET_POWER, NO_BYTES, &ports, error);
-    if (status == STATUS_OK && ports.size / PORT_BYTES <= MAX_ANTENNAS)
+    if (status == STATUS_OK && ports.size / PORT_BYTES <= RF1Y_MAX_ANTENNAS)
         identity->antennas = (int)(ports.size / PORT_BYTES);
     return status;
 }

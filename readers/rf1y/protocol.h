@@ -4,6 +4,7 @@
 #include "readers/rf1y/driver.h"
 
 #define RF1Y_MAX_DATA_BYTES 249
+#define RF1Y_MAX_ANTENNAS 16
 #define RF1Y_MAX_ALONG_WORDS 64
 #define RF1Y_MAX_READ_WORDS 120
 #define RF1Y_MAX_WRITE_WORDS 96

@@ -9,7 +9,8 @@ static const struct param access_antenna_query[] = {
 
 static const struct param access_antenna[] = {
     {.type = PARAM_INCLUDE, .fields = access_antenna_query},
-    {"antenna", PARAM_INT, "The antenna port", .min = 1, .max = MAX_ANTENNAS, .wire = {.size = 1}},
+    {"antenna", PARAM_INT, "The antenna port", .min = 1, .max = RF1Y_MAX_ANTENNAS,
+     .wire = {.size = 1}},
     {0},
 };
 
@@ -19,7 +20,7 @@ static const struct param sequence_query[] = {
 };
 
 static const struct param antenna_item = {
-    .type = PARAM_INT, .min = 1, .max = MAX_ANTENNAS, .wire = {.size = 1}};
+    .type = PARAM_INT, .min = 1, .max = RF1Y_MAX_ANTENNAS, .wire = {.size = 1}};
 
 static const struct param sequence[] = {
     {.type = PARAM_INCLUDE, .fields = sequence_query},
@@ -29,7 +30,8 @@ static const struct param sequence[] = {
 };
 
 static const struct param port_fields[] = {
-    {"antenna", PARAM_INT, "The antenna port", .min = 1, .max = MAX_ANTENNAS, .wire = {.size = 1}},
+    {"antenna", PARAM_INT, "The antenna port", .min = 1, .max = RF1Y_MAX_ANTENNAS,
+     .wire = {.size = 1}},
     {"read_dbm", PARAM_REAL, "Power for inventory and reading", "dBm", 0, RF1Y_MAX_POWER_DBM,
      .wire = {.size = 2, .step = 0.01}},
     {"write_dbm", PARAM_REAL, "Power for writing, erasing, locking and killing", "dBm", 0,
@@ -41,7 +43,7 @@ static const struct param port_item = {.type = PARAM_RECORD, .fields = port_fiel
 
 static const struct param power[] = {
     {"ports", PARAM_LIST, "The power of each port, to a hundredth of a dB", .min = 1,
-     .max = MAX_ANTENNAS, .item = &port_item},
+     .max = RF1Y_MAX_ANTENNAS, .item = &port_item},
     {0},
 };
 

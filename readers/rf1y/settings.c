@@ -72,7 +72,7 @@ static enum status set_power(struct reader *reader, const struct value *wanted,
     if (status != STATUS_OK)
         return status;
     struct buffer ports = {0};
-    buffer_add_bytes(&ports, bytes_slice(reply, 0, MAX_ANTENNAS * PORT_BYTES));
+    buffer_add_bytes(&ports, bytes_slice(reply, 0, RF1Y_MAX_ANTENNAS * PORT_BYTES));
     status = change_power(&ports, READ_POWER_AT, value_get(wanted, "power_dbm"), error);
     if (status == STATUS_OK)
         status = change_power(&ports, WRITE_POWER_AT, value_get(wanted, "write_power_dbm"), error);
@@ -99,7 +99,7 @@ static enum status set_antennas(struct reader *reader, const struct value *wante
                                 const struct value *current, struct error *error) {
     (void)current;
     const struct value *antennas = value_get(wanted, "antennas");
-    uint8_t data[1 + MAX_ANTENNAS] = {RF1Y_ANTENNA_SEQUENCE};
+    uint8_t data[1 + RF1Y_MAX_ANTENNAS] = {RF1Y_ANTENNA_SEQUENCE};
     size_t size = 1;
     for (; size <= value_count(antennas) && size < sizeof data; size++)
         data[size] = (uint8_t)value_as_int(value_at(antennas, size - 1), 1);
@@ -254,12 +254,12 @@ const struct setting_group rf1y_settings[] = {
      .set = set_hops,
      .check = check_hops,
      .forgets = true},
-    {.keys = {{"power_dbm", 0, RF1Y_MAX_POWER_DBM, .max_items = MAX_ANTENNAS},
+    {.keys = {{"power_dbm", 0, RF1Y_MAX_POWER_DBM, .max_items = RF1Y_MAX_ANTENNAS},
               {"write_power_dbm", 0, RF1Y_MAX_POWER_DBM}},
      .get = get_power,
      .set = set_power,
      .forgets = true},
-    {.keys = {{"antennas", 1, MAX_ANTENNAS, .max_items = MAX_ANTENNAS}},
+    {.keys = {{"antennas", 1, RF1Y_MAX_ANTENNAS, .max_items = RF1Y_MAX_ANTENNAS}},
      .get = get_antennas,
      .set = set_antennas,
      .forgets = true},

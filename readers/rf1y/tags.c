@@ -62,7 +62,7 @@ static bool take_record(struct cursor *cursor, uint8_t code, bool alone,
         report->has |= HAS_RSSI_DBM;
         report->rssi_dbm = (int16_t)(report->rssi_raw - 256);
     }
-    if (report->antenna > MAX_ANTENNAS)
+    if (report->antenna > RF1Y_MAX_ANTENNAS)
         report->antenna = 0;
     size_t size = alone && report->pc == 0
                       ? epc_bytes_from_frame_size(cursor->rest, has_memory(code))
