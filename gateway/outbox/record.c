@@ -24,6 +24,7 @@ enum tag_flag {
     FLAG_PROTOCOL = 1 << 11,
     FLAG_PEAK = 1 << 12,
     FLAG_CROSSING = 1 << 13,
+    FLAG_READER_TIME = 1 << 14,
 };
 
 /* More than a tag's flags and numbers can take, with its length and time or its read_header. */
@@ -82,7 +83,8 @@ static unsigned tag_flags(const struct tag_report *report, const struct stamp *l
            (report->antennas ? FLAG_ANTENNAS : 0U) |
            (report->protocol != PROTOCOL_GEN2 ? FLAG_PROTOCOL : 0U) |
            ((report->has & HAS_PEAK) ? FLAG_PEAK : 0U) |
-           ((report->has & HAS_CROSSING) ? FLAG_CROSSING : 0U);
+           ((report->has & HAS_CROSSING) ? FLAG_CROSSING : 0U) |
+           ((report->has & HAS_READER_TIME) ? FLAG_READER_TIME : 0U);
 }
 
 static uint8_t *reserve_for_tag(struct buffer *out, const struct tag_report *report) {
@@ -122,6 +124,11 @@ static uint8_t *put_tag_body(uint8_t *at, const struct tag_report *report,
         at = put_signed(at, report->peak_after_ms);
     if (flags & FLAG_CROSSING)
         at = put_signed(at, report->crossing_after_ms);
+    if (flags & FLAG_READER_TIME) {
+        /* Held to the years that can be published, so that no clock makes a record unreadable. */
+        int64_t reader_time_ms = max_i64(0, min_i64(report->reader_time_ms, LAST_MS_OF_9999));
+        at = put_signed(at, reader_time_ms - report->time.wall_ms);
+    }
     return at;
 }
 
@@ -209,14 +216,15 @@ static bool is_time(int64_t time_ms) {
     return time_ms > -MAX_TIME_MS && time_ms < MAX_TIME_MS;
 }
 
-static bool read_tag(struct cursor *body, struct record *record) {
+static bool read_tag(struct cursor *body, int64_t correction_ms, struct record *record) {
     struct tag_report *tag = &record->tag;
     uint64_t flags = take_varint(body);
     tag->epc = take_bytes(body);
     tag->has = ((flags & FLAG_PC) ? HAS_PC : 0U) | ((flags & FLAG_RSSI_DBM) ? HAS_RSSI_DBM : 0U) |
                ((flags & FLAG_RSSI_RAW) ? HAS_RSSI_RAW : 0U) |
                ((flags & FLAG_PHASE) ? HAS_PHASE : 0U) | ((flags & FLAG_PEAK) ? HAS_PEAK : 0U) |
-               ((flags & FLAG_CROSSING) ? HAS_CROSSING : 0U);
+               ((flags & FLAG_CROSSING) ? HAS_CROSSING : 0U) |
+               ((flags & FLAG_READER_TIME) ? HAS_READER_TIME : 0U);
     tag->pc = (flags & FLAG_PC) ? (uint16_t)take_varint(body) : 0;
     tag->antenna = (flags & FLAG_ANTENNA) ? (uint8_t)take_varint(body) : 0;
     tag->rssi_dbm = (int16_t)((flags & FLAG_RSSI_DBM) ? take_signed(body) : 0);
@@ -231,8 +239,12 @@ static bool read_tag(struct cursor *body, struct record *record) {
     uint64_t protocol = (flags & FLAG_PROTOCOL) ? take_varint(body) : PROTOCOL_GEN2;
     tag->peak_after_ms = (flags & FLAG_PEAK) ? (int32_t)take_signed(body) : 0;
     tag->crossing_after_ms = (flags & FLAG_CROSSING) ? (int32_t)take_signed(body) : 0;
-    if (body->overrun || protocol > PROTOCOL_GB || tag->count == 0 || !is_time(seen_for_ms))
+    int64_t reader_ahead_ms = (flags & FLAG_READER_TIME) ? take_signed(body) : 0;
+    if (body->overrun || protocol > PROTOCOL_GB || tag->count == 0 || !is_time(seen_for_ms) ||
+        !is_time(reader_ahead_ms))
         return false;
+    /* Setting the gateway's clock does not move the reader's. */
+    tag->reader_time_ms = record->time_ms - correction_ms + reader_ahead_ms;
     tag->protocol = (enum air_protocol)protocol;
     record->has_last_seen = flags & FLAG_LAST_SEEN;
     record->last_seen_ms = record->time_ms + seen_for_ms;
@@ -264,5 +276,6 @@ bool record_read(struct cursor *cursor, enum record_kind kind, int64_t base_ms,
         !is_time(correction_ms))
         return false;
     record->time_ms = base_ms + since_base_ms + correction_ms;
-    return kind == KIND_TAGS ? read_tag(&body, record) : read_event(&body, correction_ms, record);
+    return kind == KIND_TAGS ? read_tag(&body, correction_ms, record)
+                             : read_event(&body, correction_ms, record);
 }

@@ -46,7 +46,7 @@ struct record {
     struct value *event;
 };
 
-/* Reads the next record, all but its `seq`, and moves its times by `correction_ms`. The caller
- * frees `record->event`. False if the bytes are damaged. */
+/* Reads the next record, all but its `seq`, and moves the gateway's times by `correction_ms`. The
+ * caller frees `record->event`. False if the bytes are damaged. */
 bool record_read(struct cursor *cursor, enum record_kind kind, int64_t base_ms,
                  int64_t correction_ms, struct record *record);

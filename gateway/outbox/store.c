@@ -31,8 +31,9 @@ static const char settings[] = "PRAGMA locking_mode = EXCLUSIVE;"
     "CREATE TABLE run (id INTEGER PRIMARY KEY, stream TEXT, ended INTEGER, last_seq BLOB);"        \
     "CREATE TABLE gaps (list BLOB);"                                                               \
     "CREATE TABLE readers (name TEXT, note BLOB);"
-/* Format 3 has the same tables. Its records may have the time of a peak or a crossing. */
-#define MARK_AS_FORMAT_3 "PRAGMA user_version = 3;"
+/* Later formats have the same tables. From 3 a record may have the time of a peak or a crossing,
+ * and from 4 the reader's own time. */
+#define MARK_AS_FORMAT_4 "PRAGMA user_version = 4;"
 
 static const char schema[] =
     "CREATE TABLE streams (name TEXT PRIMARY KEY, boot_id TEXT, boot_ms INTEGER,"
@@ -40,7 +41,7 @@ static const char schema[] =
     "CREATE TABLE blocks (id INTEGER PRIMARY KEY, kind INTEGER, reader TEXT, stream TEXT,"
     " first_seq INTEGER, count INTEGER, released INTEGER, size INTEGER, base_ms INTEGER,"
     " boot_ms INTEGER, kept INTEGER);"
-    "CREATE TABLE slices (id INTEGER PRIMARY KEY, data BLOB);" TABLES_OF_FORMAT_2 MARK_AS_FORMAT_3;
+    "CREATE TABLE slices (id INTEGER PRIMARY KEY, data BLOB);" TABLES_OF_FORMAT_2 MARK_AS_FORMAT_4;
 
 /* The same transaction writes both tables anew, from what was read at the start. */
 static const char migration_from_1[] = "DROP TABLE run; DROP TABLE gaps;" TABLES_OF_FORMAT_2;
@@ -220,7 +221,7 @@ bool store_commit(struct store *store, const struct store_transaction *transacti
     if (store->database.version == 1)
         sql_execute(store, migration_from_1);
     if (store->database.version < STORE_VERSION)
-        sql_execute(store, MARK_AS_FORMAT_3);
+        sql_execute(store, MARK_AS_FORMAT_4);
     put_segments(store, transaction);
     put_streams(store, transaction);
     if (transaction->gaps.size > 0)

@@ -5,7 +5,7 @@
 #include "gateway/outbox/store.h"
 #include "gateway/state/database.h"
 
-#define STORE_VERSION 3
+#define STORE_VERSION 4
 #define OFFSET_BITS 24
 /* The offset of the slice that repeats a segment's row. */
 #define LABEL_OFFSET ((INT64_C(1) << OFFSET_BITS) - 1)

@@ -262,10 +262,12 @@ static struct value *new_object_event(const struct output_batch *batch, const st
 
 static void write_event(const struct output_batch *batch, const struct record *record,
                         void *context, struct buffer *out) {
-    (void)context;
+    const bool *omits_reader_time = context;
     struct value *report = record->event ? NULL : value_new_record();
     if (report)
         report_describe(&record->tag, report);
+    if (*omits_reader_time)
+        value_free(value_take(report, "reader_time"));
     struct value *event = new_object_event(batch, record, report ? report : record->event);
     json_write_value(out, event);
     value_free(event);
@@ -284,7 +286,14 @@ static size_t write_document(const struct output_batch *batch, size_t max_bytes,
         now);
     envelope_write_origin(batch, OWN, out);
     buffer_add_text(out, ",\"epcisBody\":{\"eventList\":[");
-    return envelope_write_records(batch, max_bytes, write_event, NULL, "]}}", out);
+    size_t head_size = out->size;
+    size_t count =
+        envelope_write_records(batch, max_bytes, write_event, &(bool){false}, "]}}", out);
+    if (count > 0)
+        return count;
+    /* The configuration's check of the limit does not count `reader_time`, so it gives way. */
+    out->size = head_size;
+    return envelope_write_records(batch, max_bytes, write_event, &(bool){true}, "]}}", out);
 }
 
 /* Of a reader's events, EPCIS has a word only for a pass. */

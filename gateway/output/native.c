@@ -3,6 +3,7 @@
 #include "gateway/output/native.h"
 
 #include "base/json_writer.h"
+#include "base/memory.h"
 #include "gateway/output/envelope.h"
 #include "readers/core/gs1.h"
 
@@ -20,7 +21,8 @@ struct time_text {
 
 struct native_writer {
     struct time_text cache;
-    bool omits_peak_time;
+    struct time_text reader_cache; /* the reader's clock is seldom in the same second */
+    unsigned omitted;              /* HAS_PEAK and HAS_READER_TIME, where they do not fit */
 };
 
 static inline char *put_text(char *at, const char *text) {
@@ -89,7 +91,7 @@ static char *put_identity(char *at, const struct tag_report *tag) {
     return at;
 }
 
-static char *put_antennas(char *at, unsigned antennas) {
+static char *put_antennas(char *at, antenna_set antennas) {
     at = put_text(at, ",\"antennas\":[");
     for (unsigned number = 1; antennas; number++, antennas >>= 1)
         if (antennas & 1)
@@ -110,7 +112,7 @@ static char *put_measurements(char *at, const struct tag_report *tag) {
         at = put_unsigned(put_text(at, ",\"phase_raw\":"), tag->phase_raw);
     if (tag->frequency_khz)
         at = put_unsigned(put_text(at, ",\"frequency_khz\":"), tag->frequency_khz);
-    return put_unsigned(put_text(at, ",\"count\":"), tag->count);
+    return at;
 }
 
 static void write_tag_fields(const struct record *record, struct native_writer *writer,
@@ -120,11 +122,16 @@ static void write_tag_fields(const struct record *record, struct native_writer *
     size_t room = TAG_TEXT_BYTES + 2 * (tag->epc.size + tag->tid.size + tag->data.size);
     char *start = (char *)buffer_reserve(out, room);
     char *at = put_measurements(put_identity(start, tag), tag);
+    unsigned has = tag->has & ~writer->omitted;
+    if (has & HAS_READER_TIME)
+        at =
+            put_time(put_text(at, ",\"reader_time\":"), &writer->reader_cache, tag->reader_time_ms);
+    at = put_unsigned(put_text(at, ",\"count\":"), tag->count);
     if (record->has_last_seen)
         at = put_time(put_text(at, ",\"last_seen\":"), cache, record->last_seen_ms);
-    if ((tag->has & HAS_PEAK) && !writer->omits_peak_time)
+    if (has & HAS_PEAK)
         at = put_time(put_text(at, ",\"peak_time\":"), cache, record->time_ms + tag->peak_after_ms);
-    if (tag->has & HAS_CROSSING)
+    if (has & HAS_CROSSING)
         at = put_time(put_text(at, ",\"crossing_time\":"), cache,
                       record->time_ms + tag->crossing_after_ms);
     out->size += (size_t)(at - start);
@@ -169,15 +176,18 @@ static size_t write_native(const struct output_batch *batch, size_t max_bytes, s
     buffer_add_u8(out, '{');
     envelope_write_origin(batch, "", out);
     buffer_add_text(out, batch->records.kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
-    struct native_writer writer = {.cache.second = -1};
+    /* The configuration's check of the limit counts neither `peak_time` nor `reader_time`, so they
+     * give way where a report would otherwise be lost. */
+    static const unsigned omissions[] = {0, HAS_PEAK, HAS_PEAK | HAS_READER_TIME};
+    struct native_writer writer = {.cache.second = -1, .reader_cache.second = -1};
     size_t head_size = out->size;
-    size_t count = envelope_write_records(batch, max_bytes, write_record, &writer, "]}", out);
-    if (count > 0)
-        return count;
-    /* A limit that was chosen before reports had `peak_time` must go on carrying them. */
-    out->size = head_size;
-    writer.omits_peak_time = true;
-    return envelope_write_records(batch, max_bytes, write_record, &writer, "]}", out);
+    size_t count = 0;
+    for (size_t i = 0; i < COUNT_OF(omissions) && count == 0; i++) {
+        out->size = head_size;
+        writer.omitted = omissions[i];
+        count = envelope_write_records(batch, max_bytes, write_record, &writer, "]}", out);
+    }
+    return count;
 }
 
 struct value *native_describe(const struct output_batch *batch, const struct record *record) {

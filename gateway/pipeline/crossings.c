@@ -78,8 +78,12 @@ static void report_reads(struct crossings *crossings, struct open_crossing *cros
     if (!crossing->has_stayed || strength >= crossing->stay_strength + CLEARLY_STRONGER_DB) {
         struct tag_report report = read_summary_report(&crossing->reads, &crossing->tracked);
         uint32_t crossed_at = peak_fit_time(&crossing->fit);
-        uint32_t read_at = peak_fit_strongest_near(&crossing->fit, crossed_at);
+        size_t strongest = peak_fit_strongest_near(&crossing->fit, crossed_at);
+        uint32_t read_at = crossing->fit.samples[strongest].read_at;
         report.time = stamp_of_low_bits(read_at, crossings->now);
+        report.has &= ~(unsigned)HAS_READER_TIME; /* the summary's is that of the first read */
+        if (peak_fit_reader_time(&crossing->fit, strongest, &report.reader_time_ms))
+            report.has |= HAS_READER_TIME;
         report.has |= HAS_CROSSING;
         report.crossing_after_ms = (int32_t)(crossed_at - read_at);
         struct stamp last_seen = stamp_of_low_bits(crossing->reads.last_read_at, crossings->now);
@@ -91,7 +95,7 @@ static void report_reads(struct crossings *crossings, struct open_crossing *cros
         crossing->stay_strength = strength;
     }
     read_summary_clear(&crossing->reads);
-    crossing->fit = (struct peak_fit){0};
+    peak_fit_clear(&crossing->fit);
 }
 
 static void end_crossing(struct crossings *crossings, uint32_t entry) {

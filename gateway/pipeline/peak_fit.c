@@ -1,5 +1,7 @@
 #include "gateway/pipeline/peak_fit.h"
 
+#include "base/memory.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,6 +15,7 @@
 #define TENTH_WEIGHT_DB 25.0
 /* 256 over the golden ratio, which spreads the reads that are kept evenly over equal ones. */
 #define TIE_BREAK_STEP 159
+#define NO_READER_TIME INT64_MIN
 
 /* A raw RSSI of one byte is taken to count decibels. Wider ones are vendors' codes. */
 static int16_t strength_of(const struct tag_report *report) {
@@ -31,6 +34,12 @@ void peak_fit_add(struct peak_fit *fit, const struct tag_report *report) {
                                  fit->next_tie_break,
                                  report->antenna <= MAX_ANTENNAS ? report->antenna : 0};
     fit->next_tie_break = (uint8_t)(fit->next_tie_break + TIE_BREAK_STEP);
+    bool has_reader_time = report->has & HAS_READER_TIME;
+    if (has_reader_time && !fit->reader_times_ms) {
+        fit->reader_times_ms = memory_resize(NULL, PEAK_SAMPLES, sizeof *fit->reader_times_ms);
+        for (size_t i = 0; i < fit->count; i++)
+            fit->reader_times_ms[i] = NO_READER_TIME;
+    }
     if (fit->count == PEAK_SAMPLES) {
         size_t weakest = 0;
         for (size_t i = 1; i < PEAK_SAMPLES; i++) {
@@ -42,8 +51,19 @@ void peak_fit_add(struct peak_fit *fit, const struct tag_report *report) {
         fit->count--;
         memmove(&fit->samples[weakest], &fit->samples[weakest + 1],
                 (fit->count - weakest) * sizeof sample);
+        if (fit->reader_times_ms)
+            memmove(&fit->reader_times_ms[weakest], &fit->reader_times_ms[weakest + 1],
+                    (fit->count - weakest) * sizeof *fit->reader_times_ms);
     }
+    if (fit->reader_times_ms)
+        fit->reader_times_ms[fit->count] =
+            has_reader_time ? report->reader_time_ms : NO_READER_TIME;
     fit->samples[fit->count++] = sample;
+}
+
+void peak_fit_clear(struct peak_fit *fit) {
+    free(fit->reader_times_ms);
+    *fit = (struct peak_fit){0};
 }
 
 struct peak_sample peak_fit_strongest(const struct peak_fit *fit) {
@@ -55,15 +75,23 @@ struct peak_sample peak_fit_strongest(const struct peak_fit *fit) {
     return strongest;
 }
 
-uint32_t peak_fit_strongest_near(const struct peak_fit *fit, uint32_t time) {
-    struct peak_sample best = peak_fit_strongest(fit);
-    for (size_t i = 0; i < fit->count; i++) {
-        const struct peak_sample *sample = &fit->samples[i];
-        if (sample->strength == best.strength &&
-            llabs((int32_t)(sample->read_at - time)) < llabs((int32_t)(best.read_at - time)))
-            best = *sample;
+size_t peak_fit_strongest_near(const struct peak_fit *fit, uint32_t time) {
+    const struct peak_sample *best = fit->samples;
+    for (const struct peak_sample *sample = best + 1; sample < fit->samples + fit->count;
+         sample++) {
+        bool is_nearer =
+            llabs((int32_t)(sample->read_at - time)) < llabs((int32_t)(best->read_at - time));
+        if (sample->strength > best->strength || (sample->strength == best->strength && is_nearer))
+            best = sample;
     }
-    return best.read_at;
+    return (size_t)(best - fit->samples);
+}
+
+bool peak_fit_reader_time(const struct peak_fit *fit, size_t sample, int64_t *reader_time_ms) {
+    if (!fit->reader_times_ms || fit->reader_times_ms[sample] == NO_READER_TIME)
+        return false;
+    *reader_time_ms = fit->reader_times_ms[sample];
+    return true;
 }
 
 /* A sample, relative to the strongest. */

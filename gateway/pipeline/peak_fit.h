@@ -21,13 +21,18 @@ struct peak_sample {
 /* Starts zeroed. */
 struct peak_fit {
     struct peak_sample samples[PEAK_SAMPLES]; /* the strongest reads, in the order that they came */
+    int64_t *reader_times_ms; /* by sample; NULL until a read has the reader's time */
     uint8_t count;
     uint8_t next_tie_break;
 };
 
 void peak_fit_add(struct peak_fit *fit, const struct tag_report *report);
+/* Leaves it empty and ready. */
+void peak_fit_clear(struct peak_fit *fit);
 /* These need a read. The time is given by its low bits, and lies within those of the reads. */
 struct peak_sample peak_fit_strongest(const struct peak_fit *fit);
 uint32_t peak_fit_time(const struct peak_fit *fit);
-/* The time of the strongest read; among equals, of the one that is nearest to `time`. */
-uint32_t peak_fit_strongest_near(const struct peak_fit *fit, uint32_t time);
+/* The index of the strongest sample; among equals, of the one that is nearest to `time`. */
+size_t peak_fit_strongest_near(const struct peak_fit *fit, uint32_t time);
+/* False if that sample's read had none. */
+bool peak_fit_reader_time(const struct peak_fit *fit, size_t sample, int64_t *reader_time_ms);

@@ -7,6 +7,7 @@
 
 /* Fields that few configurations ask for. They are allocated apart, to keep summaries small. */
 struct summary_extras {
+    int64_t reader_time_ms;
     uint32_t phase_raw;
     antenna_set antennas;
     size_t size;
@@ -30,11 +31,15 @@ static struct summary_extras *extras_of(struct read_summary *summary) {
 
 void read_summary_add(struct read_summary *summary, const struct tag_report *report) {
     summary->last_read_at = (uint32_t)report->time.mono_ms;
-    if (summary->count == 0)
+    if (summary->count == 0) {
         summary->first_read_at = summary->last_read_at;
+        summary->has_reader_time = report->has & HAS_READER_TIME;
+        if (summary->has_reader_time)
+            extras_of(summary)->reader_time_ms = report->reader_time_ms;
+    }
     if (is_strongest(summary, report)) {
         summary->strongest_read_at = summary->last_read_at;
-        summary->has = (uint8_t)report->has;
+        summary->has = (uint8_t)(report->has & ~(unsigned)HAS_READER_TIME);
         summary->pc = report->pc;
         summary->antenna = report->antenna;
         if (report->antennas || summary->extras)
@@ -57,7 +62,7 @@ void read_summary_add(struct read_summary *summary, const struct tag_report *rep
 struct tag_report read_summary_report(const struct read_summary *summary,
                                       const struct tracked *tag) {
     struct tag_report report = tracked_identity(tag);
-    report.has = summary->has;
+    report.has = summary->has | (summary->has_reader_time ? HAS_READER_TIME : 0U);
     report.pc = summary->pc;
     report.antenna = summary->antenna;
     report.rssi_dbm = summary->rssi_dbm;
@@ -65,6 +70,7 @@ struct tag_report read_summary_report(const struct read_summary *summary,
     report.frequency_khz = summary->frequency_khz;
     report.count = summary->count;
     if (summary->extras) {
+        report.reader_time_ms = summary->extras->reader_time_ms;
         report.phase_raw = summary->extras->phase_raw;
         report.antennas = summary->extras->antennas;
         report.data = (struct bytes){summary->extras->data, summary->extras->size};

@@ -3,7 +3,8 @@
 
 #include "gateway/pipeline/tag_table.h"
 
-/* Starts zeroed. The measurements are the strongest read's, and the data is the latest read's. */
+/* Starts zeroed. The measurements are the strongest read's, the reader's time is the first
+ * read's, and the data is the latest read's. */
 struct read_summary {
     struct summary_extras *extras;
     uint32_t count;
@@ -16,6 +17,7 @@ struct read_summary {
     int16_t rssi_dbm;
     uint8_t antenna;
     uint8_t has;
+    bool has_reader_time;
 };
 
 void read_summary_add(struct read_summary *summary, const struct tag_report *report);

@@ -19,9 +19,9 @@ static void write_again(const struct record *record, struct buffer *out) {
         return;
     }
     struct tag_report tag = record->tag;
-    tag.time = (struct stamp){record->time_ms, record->time_ms};
+    tag.time = (struct stamp){0, record->time_ms}; /* it is read back with a base of 0 */
     struct stamp last_seen = {record->last_seen_ms, record->last_seen_ms};
-    record_write_tag(out, record->time_ms, &tag, record->has_last_seen ? &last_seen : NULL);
+    record_write_tag(out, 0, &tag, record->has_last_seen ? &last_seen : NULL);
 }
 
 static void require_round_trip(enum record_kind kind, const struct record *record) {
@@ -32,6 +32,9 @@ static void require_round_trip(enum record_kind kind, const struct record *recor
     struct cursor cursor = cursor_over(buffer_bytes(&first));
     struct record again = {0};
     REQUIRE(record_read(&cursor, kind, 0, 0, &again) && cursor_is_done(&cursor));
+    if (kind == KIND_TAGS && (record->tag.has & HAS_READER_TIME))
+        REQUIRE(again.tag.reader_time_ms ==
+                max_i64(0, min_i64(record->tag.reader_time_ms, LAST_MS_OF_9999)));
     write_again(&again, &second);
     REQUIRE(bytes_equal(buffer_bytes(&first), buffer_bytes(&second)));
     value_free(again.event);
@@ -67,7 +70,10 @@ static void require_native_tags(const struct batch *batch, struct bytes payload,
             value_put_time(plain, "last_seen", record->last_seen_ms);
         if (record->tag.has & HAS_CROSSING)
             value_put_time(plain, "crossing_time", record->time_ms + record->tag.crossing_after_ms);
-        /* It is left out of a report that would not fit with it. */
+        /* These are left out of a report that would not fit with them. */
+        if (!value_get(value_at(tags, i), "reader_time") &&
+            !value_get(value_at(tags, i), "peak_time"))
+            value_free(value_take(plain, "reader_time"));
         if ((record->tag.has & HAS_PEAK) && value_get(value_at(tags, i), "peak_time"))
             value_put_time(plain, "peak_time", record->time_ms + record->tag.peak_after_ms);
         struct value *expected = require_publishable(plain);

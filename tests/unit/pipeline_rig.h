@@ -39,6 +39,8 @@ static inline void rig_take_report(void *context, const struct tag_report *repor
     value_put_int(record, "at", report->time.mono_ms);
     if (last_seen)
         value_put_int(record, "last_at", last_seen->mono_ms);
+    if (report->has & HAS_READER_TIME)
+        value_put_int(record, "reader_at", report->reader_time_ms);
     if (report->has & HAS_PEAK)
         value_put_int(record, "peak_at", report->time.mono_ms + report->peak_after_ms);
     if (report->has & HAS_CROSSING)

@@ -81,13 +81,14 @@ static struct tag_report report_of_shape(unsigned shape) {
     static const uint8_t bytes[300] = {0xAB, [299] = 0xCD};
     return (struct tag_report){.time.wall_ms = CHRISTMAS_MS,
                                .protocol = (enum air_protocol)(shape % 3),
-                               .has = shape & 15,
+                               .has = (shape & 15) | ((shape & 2048) ? HAS_READER_TIME : 0U),
+                               .reader_time_ms = LAST_MS_OF_9999,
                                .epc = {bytes, (shape & 16) ? MAX_EPC_BYTES : 0},
                                .tid = {bytes, (shape & 32) ? MAX_TID_BYTES : 0},
                                .data = {bytes, (shape & 64) ? sizeof bytes : 0},
                                .pc = UINT16_MAX,
                                .antenna = (shape & 128) ? UINT8_MAX : 0,
-                               .antennas = (shape & 256) ? UINT16_MAX : 0,
+                               .antennas = (shape & 256) ? ALL_ANTENNAS : 0,
                                .rssi_dbm = INT16_MIN,
                                .rssi_raw = -INT64_C(999999999999),
                                .phase_raw = UINT32_MAX,
@@ -99,7 +100,7 @@ static void every_shape_of_report_reads_as_report_describe_has_it(void **state) 
     (void)state;
     struct buffer out = {0};
     struct buffer described = {0};
-    for (unsigned shape = 0; shape < 2048; shape++) {
+    for (unsigned shape = 0; shape < 4096; shape++) {
         struct tag_report report = report_of_shape(shape);
         struct batch batch = batch_of(&report, 2);
         struct value *expected = value_new_record();
@@ -149,6 +150,55 @@ static void peak_time_gives_way_where_a_report_would_not_fit(void **state) {
     batch_free(&batch);
 }
 
+static void reader_time_gives_way_after_peak_time(void **state) {
+    (void)state;
+    struct tag_report report = usual;
+    report.has |= HAS_PEAK | HAS_READER_TIME;
+    report.reader_time_ms = CHRISTMAS_MS - 5;
+    struct batch batch = batch_of(&report, 1);
+    struct buffer out = {0};
+    assert_int_equal(write_native(&batch, false, 4096, &out), 1);
+    assert_int_equal(write_native(&batch, false, out.size - 1, &out), 1);
+    assert_non_null(
+        strstr(buffer_text(&out), "\"reader_time\":\"2026-12-25T08:30:00.118Z\",\"count\":1}]}"));
+    assert_int_equal(write_native(&batch, false, out.size - 1, &out), 1);
+    assert_non_null(strstr(buffer_text(&out), "915000,\"count\":1}]}"));
+    buffer_free(&out);
+    batch_free(&batch);
+}
+
+static void any_reader_time_is_published_and_none_is_corrected(void **state) {
+    (void)state;
+    static const struct {
+        int64_t ms;
+        const char *text;
+    } clocks[] = {
+        {INT64_MIN, "1970-01-01T00:00:00.000Z"},
+        {0, "1970-01-01T00:00:00.000Z"},
+        {INT64_C(946684800001), "2000-01-01T00:00:00.001Z"},
+        {CHRISTMAS_MS, "2026-12-25T08:30:00.123Z"},
+        {INT64_MAX, "9999-12-31T23:59:59.999Z"},
+    };
+    for (size_t i = 0; i < COUNT_OF(clocks); i++) {
+        struct tag_report report = usual;
+        report.has |= HAS_READER_TIME;
+        report.reader_time_ms = clocks[i].ms;
+        struct buffer record = {0}, out = {0};
+        record_write_tag(&record, CHRISTMAS_MS - 3, &report, NULL);
+        struct batch batch = {.reader = "door", .stream = "9f2c41d07be35a68"};
+        batch_add(&batch, buffer_bytes(&record), 1, CHRISTMAS_MS - 3, 3600000);
+        assert_int_equal(write_native(&batch, false, 4096, &out), 1);
+        struct value *message = parse(buffer_bytes(&out));
+        const struct value *tag = value_at(value_get(message, "tags"), 0);
+        assert_string_equal(value_text(tag, "time", ""), "2026-12-25T09:30:00.123Z");
+        assert_string_equal(value_text(tag, "reader_time", ""), clocks[i].text);
+        value_free(message);
+        batch_free(&batch);
+        buffer_free(&out);
+        buffer_free(&record);
+    }
+}
+
 static void a_crossing_time_may_lie_before_the_reports_time(void **state) {
     (void)state;
     struct tag_report report = usual;
@@ -164,7 +214,7 @@ static void a_crossing_time_may_lie_before_the_reports_time(void **state) {
 
 static void a_record_cut_anywhere_is_refused(void **state) {
     (void)state;
-    struct tag_report report = report_of_shape(2047);
+    struct tag_report report = report_of_shape(4095);
     struct buffer whole = {0};
     struct record record;
     record_write_tag(&whole, 0, &report, &report.time);
@@ -261,6 +311,8 @@ int main(void) {
         cmocka_unit_test(every_shape_of_report_reads_as_report_describe_has_it),
         cmocka_unit_test(a_payload_is_filled_and_never_passes_its_limit),
         cmocka_unit_test(peak_time_gives_way_where_a_report_would_not_fit),
+        cmocka_unit_test(reader_time_gives_way_after_peak_time),
+        cmocka_unit_test(any_reader_time_is_published_and_none_is_corrected),
         cmocka_unit_test(a_crossing_time_may_lie_before_the_reports_time),
         cmocka_unit_test(a_record_cut_anywhere_is_refused),
         cmocka_unit_test(a_time_out_of_range_is_held_at_its_end),

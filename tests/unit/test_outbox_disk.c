@@ -96,7 +96,7 @@ static void a_database_that_cannot_be_used_is_set_aside_whole(void **state) {
     struct outbox_rig *rig = *state;
     write_database(rig, bytes_of_text("These bytes are not a database, nor were they ever one."));
     expect_set_aside(rig, "outbox-damaged-1.db");
-    alter_database(rig, "PRAGMA user_version = 4");
+    alter_database(rig, "PRAGMA user_version = 5");
     expect_set_aside(rig, "outbox-damaged-2.db");
     alter_database(rig, "INSERT INTO blocks VALUES (9, 0, 'a/#', 's', 1, 1, 0, 1, 0, 0, 0)");
     expect_set_aside(rig, "outbox-damaged-3.db");
@@ -211,7 +211,7 @@ static void the_first_stored_format_is_still_read(void **state) {
 }
 
 /* The fixture has five reads, which are still there after the commit that changes its format. */
-static void format_2_becomes_format_3_with_its_backlog(void **state) {
+static void format_2_becomes_format_4_with_its_backlog(void **state) {
     struct outbox_rig *rig = *state;
     write_fixture(rig, FIXTURES "/outbox-v2.db");
     rig_open(rig);
@@ -219,7 +219,7 @@ static void format_2_becomes_format_3_with_its_backlog(void **state) {
     struct buffer stored = read_file(rig->database);
     const size_t user_version_at = 60; /* in SQLite's file header */
     assert_true(
-        bytes_equal(bytes_slice(buffer_bytes(&stored), user_version_at, 4), BYTES(0, 0, 0, 3)));
+        bytes_equal(bytes_slice(buffer_bytes(&stored), user_version_at, 4), BYTES(0, 0, 0, 4)));
     buffer_free(&stored);
     take(rig, rig_open(rig));
     assert_string_equal(rig->batch.stream, "fec46f801329bd6c");
@@ -242,6 +242,25 @@ static void format_3_is_read_with_its_peak_times(void **state) {
         "'last_seen':'2026-12-30T08:20:27.745Z','peak_time':'2026-12-30T08:20:27.415Z'}]}");
 }
 
+/* The second read is by a reader whose clock was never set. It must never be made anew. */
+static void format_4_is_read_with_its_reader_times(void **state) {
+    struct outbox_rig *rig = *state;
+    write_fixture(rig, FIXTURES "/outbox-v4.db");
+    take(rig, rig_open(rig));
+    assert_string_equal(rig->batch.stream, "cddda1f32a1ce682");
+    struct batch_walk walk = batch_walk(&rig->batch);
+    const struct tag_report *tag = &batch_next(&walk)->tag;
+    assert_int_equal(tag->has, HAS_RSSI_DBM | HAS_READER_TIME);
+    assert_int_equal(tag->reader_time_ms, INT64_C(1798904139692));
+    assert_int_equal(tag->antenna, 32);
+    tag = &batch_next(&walk)->tag;
+    assert_int_equal(tag->has, HAS_RSSI_DBM | HAS_PEAK | HAS_READER_TIME);
+    assert_int_equal(tag->reader_time_ms, INT64_C(946684805250));
+    assert_int_equal(tag->antennas, antenna_set_of(17) | antenna_set_of(32));
+    assert_null(batch_next(&walk));
+    batch_walk_end(&walk);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_backlog_goes_first_under_its_own_stream_from_where_it_stopped),
@@ -253,8 +272,9 @@ int main(void) {
         RIG_TEST(what_can_be_read_of_a_database_set_aside_survives_a_restart),
         RIG_TEST(any_one_ruined_page_costs_at_most_its_own_records),
         RIG_TEST(the_first_stored_format_is_still_read),
-        RIG_TEST(format_2_becomes_format_3_with_its_backlog),
+        RIG_TEST(format_2_becomes_format_4_with_its_backlog),
         RIG_TEST(format_3_is_read_with_its_peak_times),
+        RIG_TEST(format_4_is_read_with_its_reader_times),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

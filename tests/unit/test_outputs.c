@@ -3,6 +3,8 @@
 
 #include "gateway/output/service.h"
 
+#include <string.h>
+
 #define CHRISTMAS_MS INT64_C(1798187400123) /* 2026-12-25T08:30:00.123Z */
 
 static struct batch empty_batch(enum record_kind kind, const char *reader) {
@@ -85,6 +87,31 @@ static void events_that_a_format_has_no_word_for_leave_as_native(void **state) {
     value_free(document);
 }
 
+static void epcis_has_antenna_32_and_the_reader_time_where_that_fits(void **state) {
+    (void)state;
+    struct value *document = rig_document("{'reports':{'format':'epcis'}}");
+    const struct tag_report report = {.time.wall_ms = CHRISTMAS_MS,
+                                      .epc = BYTES(0x00, 0x12),
+                                      .antenna = 32,
+                                      .has = HAS_READER_TIME};
+    struct buffer record = {0}, out = {0};
+    record_write_tag(&record, CHRISTMAS_MS, &report, NULL);
+    struct batch tags = empty_batch(KIND_TAGS, "a");
+    batch_add(&tags, buffer_bytes(&record), 1, CHRISTMAS_MS, 0);
+    const struct output_batch batch = output_batch_of(document, "dock", &tags);
+    assert_int_equal(batch.format->write(&batch, 4096, &out), 1);
+    assert_non_null(strstr(buffer_text(&out), "\"rfid2mqtt:antenna\":32,"));
+    assert_non_null(strstr(buffer_text(&out), ":reader_time\":\"1970-01-01T00:00:00.000Z\""));
+    size_t too_few_bytes = out.size - 1;
+    out.size = 0;
+    assert_int_equal(batch.format->write(&batch, too_few_bytes, &out), 1);
+    assert_null(strstr(buffer_text(&out), "reader_time"));
+    buffer_free(&out);
+    buffer_free(&record);
+    batch_free(&tags);
+    value_free(document);
+}
+
 static void thingsboard_writes_reports_from_their_records(void **state) {
     (void)state;
     const struct tag_report report = {.time.wall_ms = CHRISTMAS_MS, .epc = BYTES(0x00, 0x12)};
@@ -159,6 +186,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_readers_own_keys_choose_its_format),
         cmocka_unit_test(events_that_a_format_has_no_word_for_leave_as_native),
+        cmocka_unit_test(epcis_has_antenna_32_and_the_reader_time_where_that_fits),
         cmocka_unit_test(thingsboard_writes_reports_from_their_records),
         cmocka_unit_test(an_iot_hub_method_is_a_command_and_its_reply_has_a_status),
         cmocka_unit_test(only_profiles_with_their_own_topics_have_a_service),

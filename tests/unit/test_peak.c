@@ -81,6 +81,36 @@ static void a_lucky_read_gives_the_time_and_rssi_but_not_the_crossing_time(void 
     rig_stop(&rig);
 }
 
+/* More reads than the fit keeps, and five equally strong ones, by a clock that runs backwards. */
+static void reader_time_is_that_of_the_read_that_gives_the_time(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, PEAK);
+    int64_t peak_ms = rig.now_ms + 600;
+    while (rig.now_ms <= peak_ms + 600) {
+        rig_report(&rig, A,
+                   (struct tag_report){.epc = BYTES(1),
+                                       .antenna = MAX_ANTENNAS,
+                                       .has = HAS_RSSI_DBM | HAS_READER_TIME,
+                                       .rssi_dbm = (int16_t)runner_dbm(rig.now_ms - peak_ms),
+                                       .reader_time_ms = LAST_MS_OF_9999 - rig.now_ms});
+        end_round(&rig);
+    }
+    look_in_vain(&rig, 600);
+    assert_int_equal(field(&rig, 0, "at"), peak_ms);
+    assert_int_equal(field(&rig, 0, "reader_at"), LAST_MS_OF_9999 - peak_ms);
+    assert_int_equal(field(&rig, 0, "antenna"), MAX_ANTENNAS);
+
+    rig_report(&rig, A,
+               (struct tag_report){.epc = BYTES(0, 0, 0, 2),
+                                   .has = HAS_RSSI_DBM | HAS_READER_TIME,
+                                   .rssi_dbm = -70});
+    rig_read(&rig, A, 2, 1, -50);
+    look_in_vain(&rig, 600);
+    assert_int_equal(field(&rig, 1, "reader_at"), -1);
+    rig_stop(&rig);
+}
+
 static void reads_that_are_missing_on_one_side_do_not_shift_the_time(void **state) {
     (void)state;
     struct rig rig;
@@ -293,6 +323,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_crossing_is_one_report_once_the_tag_is_quiet),
         cmocka_unit_test(a_lucky_read_gives_the_time_and_rssi_but_not_the_crossing_time),
+        cmocka_unit_test(reader_time_is_that_of_the_read_that_gives_the_time),
         cmocka_unit_test(reads_that_are_missing_on_one_side_do_not_shift_the_time),
         cmocka_unit_test(nor_does_a_runner_who_stops_nearby),
         cmocka_unit_test(equal_reads_peak_in_their_middle_with_or_without_rssi),

@@ -96,7 +96,7 @@ static void mistakes_are_named(void **state) {
          "readers.a.reports.filter.exclude[0]"},
         {"{'reports':{'filter':{'min_rssi_dbm':[-70,60]}}}",
          "reports.filter.min_rssi_dbm[1]: must be a whole number from -128 to 20 dBm, not 60"},
-        {"{'reports':{'filter':{'min_rssi_dbm':[]}}}", "or a list of 1 to 16"},
+        {"{'reports':{'filter':{'min_rssi_dbm':[]}}}", "or a list of 1 to 32"},
         {"{'reports':{'filter':{'in_list':'order'}}}", "reports.filter.in_list: "},
         {"{'readers':{'a':{'reports':{'filter':{'not_in_list':'order'}}}}}",
          "readers.a.reports.filter.not_in_list: "},
@@ -106,7 +106,7 @@ static void mistakes_are_named(void **state) {
         {"{'reports':{'epcis':{'biz_step':'recieving'}}}", "did you mean \"receiving\""},
         {"{'reports':{'epcis':{'biz_step':'urn:epcglobal:cbv:bizstep:shipping'}}}", "\"shipping\""},
         {"{'presence':{'zones':{'in':['c:1']}}}", "presence.zones.in: there is no reader \"c\""},
-        {"{'presence':{'zones':{'in':['a:0']}}}", "an antenna from 1 to 16"},
+        {"{'presence':{'zones':{'in':['a:0']}}}", "an antenna from 1 to 32"},
         {"{'presence':{'zones':{'in':['a:1'],'out':['a:01']}}}", "already in zone \"in\""},
         {"{'presence':{'zones':{'a:2':['a:1']}}}", "no ':'"},
         {"{'presence':{'epcis':{'in':{}}}}", "presence.epcis.in: there is no such zone"},
@@ -277,8 +277,34 @@ static void a_removed_reader_keeps_its_filter_until_it_is_freed(void **state) {
     rig_stop(&rig);
 }
 
+static void a_window_has_the_reader_time_of_its_first_read(void **state) {
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, "{'reports':{'mode':'unique','window_ms':1000}}");
+    static const int16_t strengths[] = {-60, -70, -45, -65};
+    for (size_t i = 0; i < COUNT_OF(strengths); i++) {
+        rig_report(&rig, A,
+                   (struct tag_report){.epc = BYTES(1),
+                                       .antennas = antenna_set_of(17) | antenna_set_of(32),
+                                       .has = HAS_RSSI_DBM | HAS_READER_TIME,
+                                       .rssi_dbm = strengths[i],
+                                       .reader_time_ms = rig.now_ms + 7});
+        rig_wait(&rig, 100);
+    }
+    rig_wait(&rig, 1000);
+    assert_int_equal(rig.reports->count, 2);
+    for (size_t i = 0; i < 2; i++) {
+        const struct value *report = value_at(rig.reports, i);
+        assert_int_equal(value_int(report, "reader_at", 0), value_int(report, "at", 0) + 7);
+        assert_int_equal(value_as_bits(value_get(report, "antennas"), 1), 0x80010000);
+    }
+    assert_int_equal(value_int(value_at(rig.reports, 1), "rssi_dbm", 0), -45);
+    rig_stop(&rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_window_has_the_reader_time_of_its_first_read),
         cmocka_unit_test(patterns_match_the_whole_epc),
         cmocka_unit_test(what_a_read_does_not_say_never_counts_against_it),
         cmocka_unit_test(each_antenna_may_have_its_own_least_rssi),
