@@ -13,7 +13,8 @@
 #define MAX_ANTENNA_DIGITS 2
 
 enum metric_kind {
-    METRIC_NUMBER, /* times `scale`, where that is not 0 */
+    METRIC_NUMBER,         /* times `scale`, where that is not 0 */
+    METRIC_ZERO_IF_ABSENT, /* so that a counter's first step shows as an increase */
     METRIC_TIME,
     METRIC_UP,
     METRIC_HEARD,
@@ -91,6 +92,8 @@ static const struct metric reader_metrics[] = {
     {"reader_junk_bytes_total", "Bytes outside any frame", .key = "junk_bytes"},
     {"reader_timeouts_total", "Commands that the reader did not answer", .key = "timeouts"},
     {"reader_reconnects_total", "Times that its link was opened again", .key = "reconnects"},
+    {"reader_overflows_total", "Times that its own buffer dropped reads", "overflows",
+     .kind = METRIC_ZERO_IF_ABSENT},
 };
 
 static const struct metric antenna_metrics[] = {
@@ -166,6 +169,9 @@ static bool read_metric(const struct metric *metric, const struct sample_source 
         *number *= metric->scale != 0 ? metric->scale : 1;
         return value_is(item, VALUE_INT) || value_is(item, VALUE_REAL) ||
                value_is(item, VALUE_BOOL);
+    case METRIC_ZERO_IF_ABSENT:
+        *number = value_as_real(item, 0);
+        return value_get(record, "reads") != NULL; /* a status alone has no counters */
     case METRIC_TIME:
         if (!clock_parse(value_as_text(item, ""), &wall_ms))
             return false;

@@ -20,6 +20,7 @@ function rowOf({ time, type, ...rest }) {
   const details = Object.entries(rest)
     .filter(([key]) => key !== "seq")
     .map(([key, value]) => `${key}: ${spell(value)}`);
+  if (type === "overflow") details.unshift("The reader's own buffer was full, and reads were lost");
   return {
     time: plain(time),
     type: plain(type),

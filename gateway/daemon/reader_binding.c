@@ -84,9 +84,12 @@ static void on_flush(void *context) {
 
 static void on_event(void *context, const struct reader_event *event) {
     const struct reader_binding *binding = context;
+    struct stamp now = clock_now();
+    if (event->type == EVENT_OVERFLOW)
+        reader_passes_overflowed(binding->passes, now);
     struct value *record = value_new_record();
     event_describe(event, record);
-    channel_add_event(binding->events, clock_now(), record);
+    channel_add_event(binding->events, now, record);
     value_free(record);
 }
 

@@ -9,13 +9,10 @@
 #define COMMON_DIRECTION_PERCENT 90
 
 static const struct choice flaw_names[] = {
-    {"reader_away", FLAW_READER_AWAY},
-    {"cut_short", FLAW_CUT_SHORT},
-    {"antenna_lost", FLAW_ANTENNA_LOST},
-    {"interrupted", FLAW_INTERRUPTED},
-    {"too_many_tags", FLAW_TOO_MANY_TAGS},
-    {"silent_tags", FLAW_SILENT_TAGS},
-    {0},
+    {"reader_away", FLAW_READER_AWAY},         {"cut_short", FLAW_CUT_SHORT},
+    {"antenna_lost", FLAW_ANTENNA_LOST},       {"interrupted", FLAW_INTERRUPTED},
+    {"too_many_tags", FLAW_TOO_MANY_TAGS},     {"silent_tags", FLAW_SILENT_TAGS},
+    {"reader_overflow", FLAW_READER_OVERFLOW}, {0},
 };
 
 static const char *const direction_names[] = {

@@ -11,6 +11,7 @@ enum pass_flaw {
     FLAW_INTERRUPTED = 1 << 3,
     FLAW_TOO_MANY_TAGS = 1 << 4,
     FLAW_SILENT_TAGS = 1 << 5,
+    FLAW_READER_OVERFLOW = 1 << 6,
 };
 
 struct judged_pass {

@@ -81,7 +81,8 @@ static double share_read(const struct pallet *pallet, double dbm) {
 
 static void fill_cells(struct pallet *pallet) {
     double tags = (double)pallet->tags;
-    size_t cell_count = index_of(pallet, MAX_ANTENNAS + 1, 0);
+    int highest_antenna = 32 - __builtin_clz(pallet->antennas);
+    size_t cell_count = index_of(pallet, highest_antenna + 1, 0);
     double *reads = memory_new(cell_count * sizeof *reads);
     double *dbm_sums = memory_new(cell_count * sizeof *dbm_sums);
     double all_reads = 0;
@@ -99,7 +100,7 @@ static void fill_cells(struct pallet *pallet) {
 
     pallet->cells = memory_new(cell_count * sizeof *pallet->cells);
     pallet->peak_dbm = NO_DBM;
-    for (int antenna = 1; antenna <= MAX_ANTENNAS; antenna++) {
+    for (int antenna = 1; antenna <= highest_antenna; antenna++) {
         for (int64_t slot = 0; slot < pallet->slot_count; slot++) {
             int64_t from = max_i64(slot - SLOTS_AROUND, 0);
             int64_t to = min_i64(slot + SLOTS_AROUND + 1, pallet->slot_count);

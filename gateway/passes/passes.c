@@ -247,6 +247,12 @@ void reader_passes_trigger(struct reader_passes *reader, enum pass_change change
     pthread_mutex_unlock(&reader->lock);
 }
 
+void reader_passes_overflowed(struct reader_passes *reader, struct stamp now) {
+    pthread_mutex_lock(&reader->lock);
+    tracker_overflowed(reader->tracker, now);
+    pthread_mutex_unlock(&reader->lock);
+}
+
 void reader_passes_status(struct reader_passes *reader, const struct reader_status *status) {
     pthread_mutex_lock(&reader->lock);
     tracker_set_condition(reader->tracker, (struct reader_condition){

@@ -45,4 +45,5 @@ void reader_passes_tag(struct reader_passes *reader, const struct tag_report *re
 void reader_passes_looked(struct reader_passes *reader, int64_t duration_ms, antenna_set antennas,
                           struct stamp now);
 void reader_passes_trigger(struct reader_passes *reader, enum pass_change change, struct stamp now);
+void reader_passes_overflowed(struct reader_passes *reader, struct stamp now);
 void reader_passes_status(struct reader_passes *reader, const struct reader_status *status);

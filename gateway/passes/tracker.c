@@ -37,6 +37,7 @@ struct tracker {
     struct tag_table tags;
     struct reader_look_clock looked;
     int64_t looked_at_ms;
+    int64_t overflowed_ms; /* when the reader last said that it had dropped reads */
     uint64_t number;
     uint64_t published;
     uint64_t stray_passes;
@@ -57,6 +58,7 @@ struct tracker {
 struct tracker *tracker_new(struct tracker_output output) {
     struct tracker *tracker = memory_new(sizeof *tracker);
     tracker->output = output;
+    tracker->overflowed_ms = INT64_MIN;
     tracker->tags.entry_size = sizeof(struct known_tag);
     return tracker;
 }
@@ -104,6 +106,10 @@ void tracker_set_condition(struct tracker *tracker, struct reader_condition cond
         tracker->flaws |= FLAW_READER_AWAY;
 }
 
+void tracker_overflowed(struct tracker *tracker, struct stamp now) {
+    tracker->overflowed_ms = now.mono_ms;
+}
+
 static void begin_pass(struct tracker *tracker, int64_t now_ms) {
     tracker->is_open = true;
     tracker->flaws = 0;
@@ -123,6 +129,9 @@ static unsigned flaws_at_end(const struct tracker *tracker, int64_t now_ms) {
     bool is_explained = tracker->flaws & (FLAW_READER_AWAY | FLAW_CUT_SHORT);
     if (!is_explained && 100 * looked_ms < LEAST_LOOKING_PERCENT * due_ms)
         flaws |= FLAW_INTERRUPTED;
+    /* With no trigger, the reads that were dropped may be those that would have begun the pass. */
+    if (tracker->overflowed_ms >= tracker->began_ms - (config->has_trigger ? 0 : LEAD_MS))
+        flaws |= FLAW_READER_OVERFLOW;
     return flaws;
 }
 

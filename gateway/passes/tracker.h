@@ -30,6 +30,8 @@ void tracker_read(struct tracker *tracker, const struct tag_report *report);
 void tracker_looked(struct tracker *tracker, int64_t duration_ms, antenna_set antennas,
                     struct stamp now);
 void tracker_set_condition(struct tracker *tracker, struct reader_condition condition);
+/* The reader's own buffer has dropped reads. */
+void tracker_overflowed(struct tracker *tracker, struct stamp now);
 void tracker_trigger_began(struct tracker *tracker, struct stamp now);
 void tracker_trigger_ended(struct tracker *tracker, bool is_cut_short, struct stamp now);
 /* Ends an open pass as incomplete. */

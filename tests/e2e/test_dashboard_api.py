@@ -198,7 +198,7 @@ def test_metrics_show_a_real_gateway_and_keep_hostile_text_in_its_label(rig, das
                  "readers": {"door": rig.simulator(rate=20, reads=10).reader_config()}})
     publisher.publish("rfid/odd/health", health("odd", {"r": {
         **ONLINE, "firmware": 'a\\"} 1\nforged 1\r', "model": "x" + "é" * 300, "reads": "many",
-        "error": "hot"}}, version='"\\'))
+        "error": "hot", "overflows": 3, "antennas": {"32": {"reads": 5}}}}, version='"\\'))
     door = '{gateway="gw",reader="door"}'
     wait_for(lambda: dashboard.metrics().get(f"rfid2mqtt_reader_reads_total{door}") == 10)
     dashboard.wait_gateway(name="odd")
@@ -209,6 +209,9 @@ def test_metrics_show_a_real_gateway_and_keep_hostile_text_in_its_label(rig, das
     assert metrics['rfid2mqtt_gateway_memory_bytes{gateway="gw"}'] > 1e6
     assert metrics[f"rfid2mqtt_reader_fault{door}"] == 0
     assert metrics[f"rfid2mqtt_reader_fault{odd}}}"] == 1
+    assert metrics[f"rfid2mqtt_reader_overflows_total{door}"] == 0
+    assert metrics[f"rfid2mqtt_reader_overflows_total{odd}}}"] == 3
+    assert metrics[f'rfid2mqtt_antenna_reads_total{odd},antenna="32"}}'] == 5
     assert f"rfid2mqtt_reader_reads_total{odd}}}" not in metrics
     assert (f'rfid2mqtt_reader_info{odd},driver="r600",model="x{"é" * 127}",'
             r'firmware="a\\\"} 1\nforged 1 "}') in metrics

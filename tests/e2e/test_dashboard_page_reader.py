@@ -169,6 +169,10 @@ def test_an_unplug_is_an_event_and_pins_are_words(rig, dashboard, page):
     page.wait_text(".events tr", "Offline", "Already so", sim.port)
     sim.control("replug")
     page.wait_text(".events tr", "Reading")
+    rig.subscriber(topics="none").publish("rfid/gw/door/events", {
+        "kind": "events", "gateway": "gw", "reader": "door", "stream": "s1",
+        "events": [{"seq": 1, "time": "2026-12-25T08:30:00.123Z", "type": "overflow"}]})
+    page.wait_text(".events tr", "overflow", "reads were lost")
 
 
 def test_the_simulator_takes_a_new_power(rig, dashboard, page):

@@ -27,6 +27,7 @@ struct door {
     struct tracker *tracker;
     struct pass_config config;
     int64_t now_ms;
+    int first_antenna; /* of its four */
     antenna_set working;
     bool lacks_dbm;
     struct lot lots[MAX_LOTS];
@@ -51,6 +52,7 @@ static int set_up(void **state) {
                                      .near_dbm = -72,
                                      .duty_cycle_percent = 100},
                           .now_ms = 1000000,
+                          .first_antenna = 1,
                           .working = ALL_ANTENNAS,
                           .passes = value_new_list()};
     tracker_configure(door->tracker, &door->config, now_of(door));
@@ -96,7 +98,7 @@ static void run_for(struct door *door, int64_t duration_ms) {
                 for (unsigned i = 0; i < lot->count && (door->working & antenna_set_of(antenna));
                      i++)
                     if (dbm > -86)
-                        read_tag(door, lot->first + i, antenna, dbm);
+                        read_tag(door, lot->first + i, door->first_antenna + antenna - 1, dbm);
             }
         }
         tracker_looked(door->tracker, ROUND_MS, door->working, now_of(door));
@@ -328,6 +330,49 @@ static void an_incomplete_pass_says_why(void **state) {
     }
 }
 
+static void an_overflow_makes_only_its_own_triggered_pass_incomplete(void **state) {
+    struct door *door = *state;
+    door->config.sides[OUTSIDE] = door->config.sides[INSIDE] = 0;
+    door->lots[0] = (struct lot){1, 3, .y = 0};
+    for (size_t number = 1; number <= 2; number++) {
+        use_trigger(door);
+        run_for(door, 500);
+        if (number == 1)
+            tracker_overflowed(door->tracker, now_of(door));
+        run_for(door, 500);
+        tracker_trigger_ended(door->tracker, false, now_of(door));
+        const struct value *pass = expect_pass(door, number, "absent", 3);
+        expect_json(value_get(pass, "incomplete"), number == 1 ? "true" : "");
+        expect_json(value_get(pass, "reasons"), number == 1 ? "[\"reader_overflow\"]" : "");
+    }
+}
+
+static void with_no_trigger_an_overflow_just_before_a_pass_counts(void **state) {
+    struct door *door = *state;
+    door->config.sides[OUTSIDE] = door->config.sides[INSIDE] = 0;
+    tracker_configure(door->tracker, &door->config, now_of(door));
+    tracker_overflowed(door->tracker, now_of(door));
+    for (unsigned number = 1; number <= 2; number++) {
+        run_for(door, 100);
+        read_tag(door, number, 1, -50);
+        run_for(door, 7000);
+        expect_json(value_get(expect_pass(door, number, "absent", 1), "reasons"),
+                    number == 1 ? "[\"reader_overflow\"]" : "");
+    }
+}
+
+static void a_door_may_have_the_highest_antennas(void **state) {
+    struct door *door = *state;
+    door->first_antenna = 29;
+    door->config.sides[OUTSIDE] = antenna_set_of(29) | antenna_set_of(30);
+    door->config.sides[INSIDE] = antenna_set_of(31) | antenna_set_of(32);
+    tracker_configure(door->tracker, &door->config, now_of(door));
+    door->lots[0] = (struct lot){1, 20, .y = -6};
+    drive(door, &door->lots[0], 6);
+    run_for(door, 3000);
+    assert_null(value_get(expect_pass(door, 1, "in", 20), "incomplete"));
+}
+
 static void a_pass_holds_a_bounded_number_of_tags(void **state) {
     struct door *door = *state;
     door->config.sides[OUTSIDE] = door->config.sides[INSIDE] = 0;
@@ -556,6 +601,9 @@ int main(void) {
         DOOR_TEST(without_sides_a_pass_is_the_new_tags),
         DOOR_TEST(only_looking_counts_as_quiet),
         DOOR_TEST(an_incomplete_pass_says_why),
+        DOOR_TEST(an_overflow_makes_only_its_own_triggered_pass_incomplete),
+        DOOR_TEST(with_no_trigger_an_overflow_just_before_a_pass_counts),
+        DOOR_TEST(a_door_may_have_the_highest_antennas),
         DOOR_TEST(a_pass_holds_a_bounded_number_of_tags),
         DOOR_TEST(a_change_of_configuration_loses_no_open_pass),
         DOOR_TEST(parts_fit_and_add_up_to_the_pass),
