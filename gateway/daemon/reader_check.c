@@ -18,9 +18,10 @@ struct reader_check {
 
 static void put_named(struct value *named, const char *block, const char *name,
                       antenna_set antennas) {
+    if (!antennas)
+        return;
     char *key = text_format("%s.%s", block, name);
-    if (antennas)
-        value_put(named, key, value_new_bit_list(antennas, 1));
+    value_put(named, key, value_new_bit_list(antennas, 1));
     free(key);
 }
 

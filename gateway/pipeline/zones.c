@@ -108,13 +108,16 @@ static uint16_t add_zone(struct zone_map *map, const char *name) {
 }
 
 static void assign_members(struct zone_map *map, const struct value *members) {
-    uint16_t zone = add_zone(map, members->key);
+    uint16_t zone = NO_ZONE;
     for (size_t i = 0; i < value_count(members); i++) {
         struct zone_member member;
         parse_member(value_as_text(value_at(members, i), ""), &member);
         int reader = zone_map_find_reader(map, member.reader);
-        if (reader != NO_READER)
-            map->antennas[antenna_id_of(reader, (int)member.antenna)].zone = zone;
+        if (reader == NO_READER)
+            continue;
+        if (zone == NO_ZONE)
+            zone = add_zone(map, members->key);
+        map->antennas[antenna_id_of(reader, (int)member.antenna)].zone = zone;
     }
 }
 
@@ -134,12 +137,10 @@ static void assign_other_antennas(struct zone_map *map, int reader) {
     antennas[0].zone = antennas[1].zone;
 }
 
-struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
-    struct zone_map map = {.readers = value_new_list(), .zones = value_new_list()};
-    const struct value *readers = value_get(document, "readers");
-    for (size_t i = 0; i < value_count(readers); i++)
-        value_append(map.readers, value_new_text(value_at(readers, i)->key));
-
+/* Takes over `readers`, a list of names. */
+static struct zone_map map_of_readers(const struct value *document, struct value *readers,
+                                      int64_t now_ms) {
+    struct zone_map map = {.readers = readers, .zones = value_new_list()};
     size_t count = zone_map_id_count(&map);
     map.antennas = memory_resize(NULL, count + 1, sizeof *map.antennas);
     for (size_t i = 0; i < count; i++)
@@ -150,6 +151,20 @@ struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
     for (size_t reader = 0; reader < value_count(readers); reader++)
         assign_other_antennas(&map, (int)reader);
     return map;
+}
+
+struct zone_map zone_map_of(const struct value *document, int64_t now_ms) {
+    const struct value *blocks = value_get(document, "readers");
+    struct value *readers = value_new_list();
+    for (size_t i = 0; i < value_count(blocks); i++)
+        value_append(readers, value_new_text(value_at(blocks, i)->key));
+    return map_of_readers(document, readers, now_ms);
+}
+
+struct zone_map zone_map_of_reader(const struct value *document, const char *reader) {
+    struct value *readers = value_new_list();
+    value_append(readers, value_new_text(reader));
+    return map_of_readers(document, readers, 0);
 }
 
 void zone_map_free(struct zone_map *map) {

@@ -54,6 +54,8 @@ antenna_set zones_antennas_of(const struct value *zone, const char *reader);
 
 /* The map of a checked configuration, in which every antenna has just looked. */
 struct zone_map zone_map_of(const struct value *document, int64_t now_ms);
+/* The part of that map in which this reader is number 0 and the only one. */
+struct zone_map zone_map_of_reader(const struct value *document, const char *reader);
 void zone_map_free(struct zone_map *map);
 size_t zone_map_id_count(const struct zone_map *map);
 /* The reader's number, or NO_READER. */

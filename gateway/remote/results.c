@@ -81,15 +81,22 @@ static bool cut_text(struct value *text) {
 void results_shorten(struct value *report, size_t max_bytes) {
     struct value *keys = value_get(report, "overridden_keys");
     struct value *warnings = value_get(report, "warnings");
-    for (bool can_shorten = true; can_shorten && json_size(report) > max_bytes;) {
-        value_put_bool(report, "truncated", true);
+    if (json_size(report) <= max_bytes)
+        return;
+    value_put_bool(report, "truncated", true);
+    /* The lists may have several items for each reader, so the size is not measured anew. */
+    for (size_t size = json_size(report); size > max_bytes;) {
         struct value *longer = value_count(keys) > value_count(warnings) ? keys : warnings;
-        if (value_count(longer) > 1)
-            value_free(longer->items[--longer->count]);
-        else
-            can_shorten = cut_text(value_count(warnings) ? value_at(warnings, 0)
-                                                         : value_get(report, "reason"));
+        if (value_count(longer) <= 1)
+            break;
+        struct value *last = longer->items[--longer->count];
+        size -= json_size(last) + 1; /* and its comma */
+        value_free(last);
     }
+    struct value *text =
+        value_count(warnings) ? value_at(warnings, 0) : value_get(report, "reason");
+    while (json_size(report) > max_bytes && cut_text(text))
+        continue;
 }
 
 void results_describe(const struct layered_config *config, struct value *record) {

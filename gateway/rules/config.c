@@ -81,27 +81,26 @@ static const struct value *reader_at(const struct value *document, int reader) {
 }
 
 /* Whether what that reader reads can make the rule fire. */
-static bool watches(const struct rule_config *rule, const struct value *document,
+static bool watches(const struct rule_config *rule, const struct value *block,
                     const struct zone_map *map, int reader) {
-    const struct value *pass = value_get(reader_at(document, reader), "pass");
+    const struct value *pass = value_get(block, "pass");
     return rule_config_antennas(rule, map, reader) && (rule->when != WHEN_PASS || pass) &&
            (!rule->direction || value_get(pass, "sides"));
 }
 
-static struct value *block_with_pins(const struct value *document, const struct zone_map *map,
-                                     int reader) {
+static struct value *block_with_pins(const struct value *document, const struct value *configured,
+                                     const struct zone_map *map, int reader) {
     const struct value *rules = value_get(document, "rules");
-    const char *name = reader_at(document, reader)->key;
     struct value *pins = value_new_record();
     for (size_t i = 0; i < value_count(rules); i++) {
         struct rule_config rule = rule_config_of(value_at(rules, i));
-        bool is_pulsed = rule.pulse_reader ? text_equal(rule.pulse_reader, name)
-                                           : rule.pin && watches(&rule, document, map, reader);
+        bool is_pulsed = rule.pulse_reader ? text_equal(rule.pulse_reader, configured->key)
+                                           : rule.pin && watches(&rule, configured, map, reader);
         if (is_pulsed)
             value_put(pins, rule.name,
                       value_copy(value_get(value_get(rule.block, "pulse"), "pin")));
     }
-    struct value *block = value_copy(reader_at(document, reader));
+    struct value *block = value_copy(configured);
     if (pins->count > 0)
         value_put(block, RULE_PINS_KEY, pins);
     else
@@ -110,10 +109,11 @@ static struct value *block_with_pins(const struct value *document, const struct 
 }
 
 struct value *rules_config_reader_block(const struct value *document, const char *reader) {
-    if (!value_count(value_get(document, "rules")))
-        return value_copy(value_get(value_get(document, "readers"), reader));
-    struct zone_map map = zone_map_of(document, 0);
-    struct value *block = block_with_pins(document, &map, zone_map_find_reader(&map, reader));
+    const struct value *configured = value_get(value_get(document, "readers"), reader);
+    if (!configured || !value_count(value_get(document, "rules")))
+        return value_copy(configured);
+    struct zone_map map = zone_map_of_reader(document, reader);
+    struct value *block = block_with_pins(document, configured, &map, 0);
     zone_map_free(&map);
     return block;
 }
@@ -231,7 +231,7 @@ static enum status check_tids_are_read(const struct rule_config *rule, const str
                                                                         : NULL;
     for (int reader = 0; key && reader < (int)value_count(map->readers); reader++) {
         const struct value *block = reader_at(document, reader);
-        if (watches(rule, document, map, reader) &&
+        if (watches(rule, block, map, reader) &&
             !value_bool(value_get(block, "inventory"), "tid", false)) {
             error_set(error, STATUS_INVALID_ARGUMENT,
                       "an entry of that list has a tid, so it needs readers.%s.inventory.tid",
@@ -245,7 +245,7 @@ static enum status check_tids_are_read(const struct rule_config *rule, const str
 /* A reader whose driver is detected is checked again once that is known. */
 static enum status check_pins(const struct value *document, const struct zone_map *map, int reader,
                               struct error *error) {
-    struct value *block = block_with_pins(document, map, reader);
+    struct value *block = block_with_pins(document, reader_at(document, reader), map, reader);
     struct reader_config *config =
         registry_load_reader(reader_at(document, reader)->key, block, error);
     enum status status = config ? STATUS_OK : error->code;
