@@ -10,8 +10,6 @@
 #include <poll.h>
 #include <stdlib.h>
 
-/* The most that a small file can have. */
-#define MAX_FILE_BYTES 4194304
 /* An event is usually safe within milliseconds, and until that is saved a crash repeats it. */
 #define ASK_SOON_MS 5
 #define ASK_LATER_MS 1000
@@ -76,7 +74,7 @@ void cabinets_save(struct cabinets *cabinets) {
     if (!cabinets->has_unsaved)
         return;
     struct buffer file = {0};
-    const struct cabinet *left_out = cabinets_pack(cabinets->list, MAX_FILE_BYTES, &file);
+    const struct cabinet *left_out = cabinets_pack(cabinets->list, SMALL_FILE_MAX_BYTES, &file);
     struct error error;
     cabinets->has_unsaved = small_file_replace(&cabinets->file, buffer_bytes(&file), &error);
     if (cabinets->has_unsaved)

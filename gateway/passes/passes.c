@@ -12,6 +12,7 @@
 
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define MAX_WAITING_PASSES 16
 #define MAX_MISSING 10000
@@ -27,12 +28,15 @@ struct reader_passes {
     char *name;
     struct reader_passes_callbacks callbacks;
     atomic_bool is_used;  /* it has or had a block; without one, a read takes no lock */
-    pthread_mutex_t lock; /* guards the rest, and is held across the callbacks */
+    pthread_mutex_t lock; /* guards what follows, and is held across the callbacks */
     struct tracker *tracker;
     size_t room;
     int64_t due_ms; /* as the main thread last heard */
     struct ended_pass waiting[MAX_WAITING_PASSES];
     size_t waiting_count;
+    /* These belong to the main thread, which is also the only one to change `room`. */
+    struct ended_pass compared; /* its changes are being saved */
+    bool has_changes;
 };
 
 struct passes {
@@ -97,24 +101,41 @@ static void on_pass_ended(void *context, struct stamp time, struct value *pass,
     }
 }
 
-static void publish_waiting(struct reader_passes *reader) {
-    struct ended_pass taken[MAX_WAITING_PASSES];
+/* Takes the reader's oldest waiting pass into `compared`. False if none waits. */
+static bool compare_next(struct reader_passes *reader) {
     pthread_mutex_lock(&reader->lock);
-    size_t count = reader->waiting_count;
-    for (size_t i = 0; i < count; i++)
-        taken[i] = reader->waiting[i];
-    reader->waiting_count = 0;
-    size_t room = reader->room;
-    pthread_mutex_unlock(&reader->lock);
-
-    struct cabinets *cabinets = reader->passes->cabinets;
-    for (size_t i = 0; i < count; i++) {
-        bool has_changes = cabinets_compare(cabinets, reader->name, taken[i].pass);
-        cabinets_save(cabinets);
-        publish(reader, taken[i], room);
-        if (has_changes)
-            cabinets_published(cabinets, reader->name);
+    bool has_pass = reader->waiting_count > 0;
+    if (has_pass) {
+        reader->compared = reader->waiting[0];
+        memmove(reader->waiting, reader->waiting + 1,
+                --reader->waiting_count * sizeof *reader->waiting);
     }
+    pthread_mutex_unlock(&reader->lock);
+    reader->has_changes =
+        has_pass && cabinets_compare(reader->passes->cabinets, reader->name, reader->compared.pass);
+    return has_pass;
+}
+
+/* Once the cabinets are saved. */
+static void publish_compared(struct reader_passes *reader) {
+    publish(reader, reader->compared, reader->room);
+    reader->compared.pass = NULL;
+    if (reader->has_changes)
+        cabinets_published(reader->passes->cabinets, reader->name);
+}
+
+/* The file holds all cabinets, so one write serves a pass of each. Returns whether any waited. */
+static bool publish_one_pass_of_each(struct passes *passes) {
+    bool has_any = false;
+    for (struct reader_passes *reader = passes->readers; reader; reader = reader->next)
+        has_any |= reader->is_used && compare_next(reader);
+    if (!has_any)
+        return false;
+    cabinets_save(passes->cabinets);
+    for (struct reader_passes *reader = passes->readers; reader; reader = reader->next)
+        if (reader->compared.pass)
+            publish_compared(reader);
+    return true;
 }
 
 static void configure_reader(struct reader_passes *reader, struct stamp now) {
@@ -159,8 +180,9 @@ int64_t passes_work(struct passes *passes, struct stamp now) {
         reader->due_ms = tracker_due_ms(reader->tracker);
         next_ms = min_i64(next_ms, reader->due_ms);
         pthread_mutex_unlock(&reader->lock);
-        publish_waiting(reader);
     }
+    if (publish_one_pass_of_each(passes))
+        next_ms = now.mono_ms; /* more may wait */
     return min_i64(next_ms, cabinets_work(passes->cabinets, now.mono_ms));
 }
 
@@ -198,7 +220,10 @@ void reader_passes_free(struct reader_passes *reader) {
     *link = reader->next;
 
     tracker_cut_short(reader->tracker, clock_now());
-    publish_waiting(reader);
+    while (compare_next(reader)) {
+        cabinets_save(reader->passes->cabinets);
+        publish_compared(reader);
+    }
     tracker_free(reader->tracker);
     pthread_mutex_destroy(&reader->lock);
     free(reader->name);

@@ -6,8 +6,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define MAX_FILE_BYTES 4194304
-
 static const char *path_of(const struct small_file *file) {
     return state_dir_path_of(file->dir, file->file);
 }
@@ -58,7 +56,7 @@ void small_file_set_aside(struct small_file *file) {
 void small_file_check(struct small_file *file) {
     struct buffer found = {0};
     struct error error;
-    enum status status = file_read(path_of(file), MAX_FILE_BYTES, &found, &error);
+    enum status status = file_read(path_of(file), SMALL_FILE_MAX_BYTES, &found, &error);
     bool is_readable = status == STATUS_OK;
     if (file->content.size == 0) {
         if (is_readable)

@@ -5,6 +5,8 @@
 #include "base/buffer.h"
 #include "gateway/state/state_dir.h"
 
+#define SMALL_FILE_MAX_BYTES ((size_t)16 << 20)
+
 struct small_file {
     struct state_dir *dir;
     enum state_file file;
