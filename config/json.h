@@ -8,7 +8,7 @@
 #include "base/value.h"
 
 #define JSON_MAX_DEPTH 32
-#define JSON_MAX_DOCUMENT_BYTES 1048576
+#define JSON_MAX_DOCUMENT_BYTES 4194304
 #define JSON_MAX_COMMAND_BYTES 65536
 
 /* As people and their editors write it: with comments, trailing commas, no-break spaces, a

@@ -122,7 +122,7 @@ static char *folder_of(const char *path) {
 static enum status read_text(const char *path, struct buffer *text, struct error *error) {
     struct stat about;
     if (stat(path, &about) == 0 && about.st_size > JSON_MAX_DOCUMENT_BYTES)
-        return error_at(error, 0, "%s: the file is larger than the limit of 1 MiB", path);
+        return error_at(error, 0, "%s: the file is larger than the limit of 4 MiB", path);
     return file_read(path, JSON_MAX_DOCUMENT_BYTES, text, error);
 }
 

@@ -15,6 +15,7 @@
 
 #define MAX_CONNECTIONS 512U
 #define IDLE_TIMEOUT_S 30U
+#define MAX_TEXT_BODY_BYTES ((size_t)1 << 20)
 #define MAX_LIST_BODY_BYTES ((size_t)64 << 20)
 #define MAX_LARGE_BODY_BYTES (2 * MAX_LIST_BODY_BYTES)
 #define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
@@ -102,9 +103,9 @@ static const struct route routes[] = {
     {"GET", "/api/schema", .serve = serve_schema},
     {"POST", "/api/command", serve_command, JSON_MAX_COMMAND_BYTES,
      "a command may have at most 64 KiB"},
-    {"POST", "/api/overlay", serve_overlay, JSON_MAX_DOCUMENT_BYTES,
+    {"POST", "/api/overlay", serve_overlay, MAX_TEXT_BODY_BYTES,
      "an overlay may have at most 256 KiB"},
-    {"POST", "/api/parse/json", serve_parsed_json, JSON_MAX_DOCUMENT_BYTES,
+    {"POST", "/api/parse/json", serve_parsed_json, MAX_TEXT_BODY_BYTES,
      "the text may have at most 1 MiB"},
     {"POST", "/api/parse/list", serve_parsed_list, MAX_LIST_BODY_BYTES,
      "the file may have at most 64 MiB"},

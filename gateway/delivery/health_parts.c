@@ -70,7 +70,7 @@ bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms) {
         *deadline_ms = min_i64(*deadline_ms, retry_ms);
         return false;
     }
-    size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
+    size_t room = sender_room_for_clients(delivery, &message.usual);
     if (!delivery->health_parts) {
         update_readers(delivery, delivery->next_health);
         delivery->health_parts = oversize_split_health(delivery->next_health, room);

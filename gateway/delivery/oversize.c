@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#define PART_KEYS_BYTES sizeof(",\"truncated\":true,\"part\":9999,\"parts\":9999")
-/* "readers", a reader, and one of its fields. */
-#define MAX_DEPTH 3
+#define PART_KEYS_BYTES sizeof(",\"truncated\":true,\"part\":99999,\"parts\":99999")
+/* "readers", a reader, its "antennas", and one of those. */
+#define MAX_DEPTH 4
 
 static const struct value *largest_field(const struct value *record) {
     const struct value *largest = NULL;

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/core/config.h"
 
 #include <stdlib.h>
 
@@ -11,7 +12,8 @@
 #define LONGEST_WAIT_MS 30000
 /* A topic that is no longer used, such as one command's response topic, is forgotten. */
 #define FORGET_MS (INT64_C(10) * 60 * 1000)
-#define MAX_REFUSALS 1024
+/* One access rule can refuse all four topics of every reader. */
+#define MAX_REFUSALS (4 * MAX_READERS + 64)
 #define MAX_DESCRIBED 8
 
 struct refused_topic {

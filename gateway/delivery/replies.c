@@ -98,9 +98,8 @@ void delivery_send_reply(struct delivery *delivery, const struct delivery_reply 
 size_t delivery_reply_room(struct delivery *delivery) {
     pthread_mutex_lock(&delivery->lock);
     struct mqtt_message message = {.topic = sender_topic(delivery, NULL, "reply")};
-    size_t room = sender_is_connected(delivery)
-                      ? mqtt_client_payload_room(delivery->client, &message)
-                      : delivery->broker->max_payload_bytes;
+    size_t room = sender_is_connected(delivery) ? sender_room_for_clients(delivery, &message)
+                                                : delivery->broker->max_payload_bytes;
     pthread_mutex_unlock(&delivery->lock);
     return room > 2 * REPLY_ADDRESS_BYTES ? room - REPLY_ADDRESS_BYTES : room / 2;
 }

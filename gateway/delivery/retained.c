@@ -91,7 +91,7 @@ static void publish(struct delivery *delivery, struct retained_state *retained) 
     struct awaited_answer awaited = {.answered = answered, .subject = retained};
     struct output_message message = sender_message(delivery, retained->reader, retained->leaf);
     message.usual.retain = true;
-    size_t room = mqtt_client_payload_room(delivery->client, &message.usual);
+    size_t room = sender_room_for_clients(delivery, &message.usual);
     retained->unsent = false;
     retained->change = 0;
     retained->in_flight = true;

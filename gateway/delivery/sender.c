@@ -6,6 +6,8 @@
 /* After this many, the lock is released so that other threads get their turn. */
 #define MESSAGES_IN_A_TURN 32
 #define EVENTS_IN_A_TURN 256
+/* Leaves room for the topic and the properties. */
+#define MAX_PAYLOAD_FOR_CLIENTS (MQTT_MAX_INBOUND_BYTES - 65536)
 #define LONGEST_PASSED_OVER_MS 20
 
 const char *sender_topic(struct delivery *delivery, const char *reader, const char *leaf) {
@@ -20,6 +22,11 @@ struct output_message sender_message(struct delivery *delivery, const char *read
                                      const char *leaf) {
     return (struct output_message){
         .usual.topic = sender_topic(delivery, reader, leaf), .reader = reader, .leaf = leaf};
+}
+
+size_t sender_room_for_clients(const struct delivery *delivery,
+                               const struct mqtt_message *message) {
+    return min_size(mqtt_client_payload_room(delivery->client, message), MAX_PAYLOAD_FOR_CLIENTS);
 }
 
 bool sender_is_connected(const struct delivery *delivery) {

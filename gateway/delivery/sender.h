@@ -124,6 +124,8 @@ struct output_message sender_message(struct delivery *delivery, const char *read
  * it. */
 void sender_publish(struct delivery *delivery, const struct output_message *message,
                     struct awaited_answer awaited);
+/* The room for a payload that the dashboard and the commands must be able to receive. */
+size_t sender_room_for_clients(const struct delivery *delivery, const struct mqtt_message *message);
 bool sender_is_connected(const struct delivery *delivery);
 void sender_tell_connection(struct delivery *delivery, bool connected);
 /* These release the lock and take it again. Where the first is false, callbacks are disabled: call

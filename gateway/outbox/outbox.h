@@ -6,6 +6,7 @@
 #include "base/param.h"
 #include "gateway/outbox/batch.h"
 #include "gateway/state/state_dir.h"
+#include "readers/core/config.h"
 
 enum when_full {
     DROP_OLDEST,
@@ -58,8 +59,8 @@ bool outbox_is_alive(struct outbox *outbox, int64_t limit_ms);
 /* The records of one topic, numbered from 1 in this start's stream. */
 struct channel;
 
-/* So many freed channels keep their last number. */
-#define MAX_ENDED_TOPICS 2048
+/* So many freed channels keep their last number. A stop frees two for each reader. */
+#define MAX_ENDED_TOPICS (4 * MAX_READERS)
 
 /* Takes a reference to the channel, which is shared by all who give the same arguments. `reader` is
  * NULL for the gateway's own events and for presence. Numbering goes on across a release. */

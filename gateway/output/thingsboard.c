@@ -16,6 +16,7 @@
 #include "base/text.h"
 #include "gateway/output/native.h"
 #include "gateway/output/service.h"
+#include "readers/core/config.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -23,7 +24,7 @@
 #define READER_RPC "v1/gateway/rpc"
 #define GATEWAY_RPC "v1/devices/me/rpc/request/"
 #define GATEWAY_TELEMETRY "v1/devices/me/telemetry"
-#define MAX_TOPICS_REMEMBERED 2048
+#define MAX_TOPICS_REMEMBERED (8 * MAX_READERS)
 #define MAX_AHEAD_MS 3600000
 /* An entry takes up to three times its record, whose hex it has twice. */
 #define GROWTH 3

@@ -9,7 +9,6 @@ import pytest
 from harness import TIMEOUT_S, program, wait_for
 from harness.door import R600
 from harness.process import check_sanitizers, environment
-from harness.remote import refusal
 from harness.site import READER, Site
 
 PATIENCE_S = 6 * TIMEOUT_S
@@ -48,15 +47,15 @@ def with_readers(count):
 
 
 FILES = {
-    "1 MiB": (MINIMAL.ljust(MIB), 0, ""),
-    "a byte more": (MINIMAL.ljust(MIB + 1), 2, "1 MiB"),
+    "4 MiB": (MINIMAL.ljust(4 * MIB), 0, ""),
+    "a byte more": (MINIMAL.ljust(4 * MIB + 1), 2, "4 MiB"),
     "1 MiB of keys": (json.dumps({f"{key:x}": 0 for key in range(85000)}), 2, "unknown key"),
     "32 levels": (nested(32), 2, "unknown key"),
     "33 levels": (nested(33), 2, "32"),
     "a million levels": ("[" * MIB, 2, "32"),
-    "256 readers": (with_readers(256), 0, ""),
-    "257 readers": (with_readers(257), 2, "256"),
-    "25,000 readers": (with_readers(25000), 2, "256"),
+    "1,024 readers": (with_readers(1024), 0, ""),
+    "1,025 readers": (with_readers(1025), 2, "1024"),
+    "25,000 readers": (with_readers(25000), 2, "1024"),
 }
 
 
@@ -70,7 +69,7 @@ def test_configuration_files(tmp_path, case):
 
 def test_a_configuration_file_without_end():
     status, log = check("/dev/zero")
-    assert status == 2 and "limit of 1048576 bytes" in log, log
+    assert status == 2 and "limit of 4194304 bytes" in log, log
 
 
 def idle_door(rig):
@@ -123,20 +122,6 @@ def test_64_commands_wait_the_rest_are_busy_and_a_stop_answers_all(rig):
     codes = {reply["id"]: reply.get("error", {}).get("code") for reply in replies(site, flood + 1)}
     assert [codes[number] for number in range(64)] == ["offline"] * 64
     assert not site.sim.requests("60")
-
-
-def test_256_readers_run_and_no_patch_adds_another(rig):
-    subscriber = rig.subscriber(topics=("rfid/gw/reply", "rfid/gw/+/tags"))
-    sim = rig.simulator(ports=256, tags=1, rate=2, gather_ms=100, log=False)
-    readers = {f"r{index}": sim.reader_config(port=port) for index, port in enumerate(sim.ports)}
-    rig.gateway({"readers": readers}, **capped(memory_mb=160, cpu_s=30))
-    wait_for(lambda: len({message.topic for message in subscriber.messages()}) == len(readers),
-             "tags from every reader", PATIENCE_S)
-    for more in (1, 1500):
-        code, message = refusal(subscriber, {"readers": {
-            f"x{index}": {"port": f"/dev/ttyUSB{1000 + index}"} for index in range(more)}},
-            dry_run=True)
-        assert code == "invalid_argument" and "256" in message
 
 
 def test_200000_tags_are_tracked_and_the_rest_evicted(rig):

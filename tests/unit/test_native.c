@@ -4,6 +4,7 @@
 #include "base/json_writer.h"
 #include "base/memory.h"
 #include "config/json.h"
+#include "config/merge_patch.h"
 #include "gateway/delivery/oversize.h"
 #include "gateway/output/native.h"
 
@@ -280,6 +281,30 @@ static void health_is_spread_over_parts_that_fit(void **state) {
     value_free(health);
 }
 
+static void health_of_32_antennas_is_whole_under_the_lowest_limit(void **state) {
+    (void)state;
+    struct value *health =
+        parse(bytes_of_text("{\"state\":\"online\",\"gateway\":\"gw\",\"stream\":\"s\",\"time\":"
+                            "\"t\",\"readers\":{\"door\":{}}}"));
+    struct value *antennas =
+        value_put(value_at(value_get(health, "readers"), 0), "antennas", value_new_record());
+    for (int antenna = 1; antenna <= MAX_ANTENNAS; antenna++) {
+        char number[12];
+        snprintf(number, sizeof number, "%d", antenna);
+        value_put_int(value_put(antennas, number, value_new_record()), "reads", 1000000);
+    }
+    struct value *parts = oversize_split_health(health, 512);
+    struct value *merged = value_new_record();
+    for (size_t i = 0; i < parts->count; i++) {
+        assert_in_range(json_size(parts->items[i]), 1, 512);
+        merge_patch_apply(merged, parts->items[i]);
+    }
+    assert_true(value_equal(value_get(merged, "readers"), value_get(health, "readers")));
+    value_free(merged);
+    value_free(parts);
+    value_free(health);
+}
+
 static void state_that_is_too_large_loses_its_largest_field(void **state) {
     (void)state;
     struct value *config = parse(bytes_of_text(
@@ -318,6 +343,7 @@ int main(void) {
         cmocka_unit_test(a_time_out_of_range_is_held_at_its_end),
         cmocka_unit_test(a_record_of_no_reads_is_refused),
         cmocka_unit_test(health_is_spread_over_parts_that_fit),
+        cmocka_unit_test(health_of_32_antennas_is_whole_under_the_lowest_limit),
         cmocka_unit_test(state_that_is_too_large_loses_its_largest_field),
         cmocka_unit_test(a_reply_that_is_too_large_says_so_under_its_id),
     };
