@@ -22,6 +22,7 @@ struct event_stream {
     struct MHD_Connection *connection;
     struct fleet_scope scope;
     struct buffer queue;
+    size_t state_bytes; /* the queue up to the end of its last gateway record */
     bool suspended;
     int64_t dropped;
     int64_t heartbeat_due_ms;
@@ -93,6 +94,7 @@ static void add_gateway_if_changed(struct event_stream *stream,
         if (stream->overlay)
             overlay_add_outcome(stream->overlay, gateway, record);
         add_and_free(stream, "gateway", record);
+        stream->state_bytes = stream->queue.size;
     } else if (has_changed && stream->synced) {
         struct value *removed = value_new_record();
         value_put_text(removed, "gateway", gateway->name);
@@ -103,10 +105,12 @@ static void add_gateway_if_changed(struct event_stream *stream,
 static void continue_walk(struct event_stream *stream, int64_t now_ms) {
     const struct fleet *fleet = stream->all->broker->fleet;
     /* A stream on one gateway gets more room for state than for tags. Otherwise a busy reader
-     * could keep a slow browser's queue full, and the state would never be sent. */
+     * could keep a slow browser's queue full, and the state would never be sent. It holds one
+     * record at a time, which takes no room from tags: that of 1,024 readers could fill the queue.
+     */
     size_t room = *stream->scope.gateway ? 2 * MAX_QUEUE_BYTES : BLOCK_BYTES;
     for (; stream->next_slot < fleet->count; stream->next_slot++) {
-        if (stream->queue.size >= room)
+        if (stream->queue.size >= room || (*stream->scope.gateway && stream->state_bytes > 0))
             return;
         add_gateway_if_changed(stream, &fleet->gateways[stream->next_slot], now_ms);
     }
@@ -166,7 +170,7 @@ void event_streams_forward(struct event_streams *streams, const struct fleet_sco
         struct event_stream *stream = streams->list[i];
         if (!follows(stream, scope))
             continue;
-        if (stream->queue.size < MAX_QUEUE_BYTES) {
+        if (stream->queue.size - stream->state_bytes < MAX_QUEUE_BYTES) {
             add_event(stream, leaf, message);
         } else {
             stream->dropped++;
@@ -216,6 +220,7 @@ static ssize_t read_stream(void *context, uint64_t position, char *out, size_t r
     size_t size = stream->queue.size < room ? stream->queue.size : room;
     memcpy(out, stream->queue.data, size);
     buffer_drop_front(&stream->queue, size);
+    stream->state_bytes -= min_size(size, stream->state_bytes);
     return (ssize_t)size;
 }
 

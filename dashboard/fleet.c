@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "config/merge_patch.h"
 #include "gateway/remote/overlay_outcome.h"
+#include "readers/core/config.h"
 
 #include <stdlib.h>
 
@@ -13,7 +14,8 @@
 #define SILENT_GRACE_MS 5000
 #define MAX_HEALTH_S 86400
 #define MAX_CONFIG_BYTES (32 * 1024)
-#define MAX_PARTIAL_HEALTH_BYTES (256 * 1024)
+#define MAX_PARTIAL_HEALTH_BYTES ((size_t)MAX_READERS * FLEET_MAX_RECORD_BYTES)
+#define MAX_ALL_PARTIAL_HEALTH_BYTES ((size_t)64 << 20)
 /* A new reader's status can arrive before a health message that was written without it, so a
  * reader is removed only when it is missing from several. */
 #define FORGET_AFTER_MISSES 2
@@ -50,11 +52,18 @@ static void remove_gateway(struct fleet *fleet, struct watched_gateway *gateway)
     gateway->state = GATEWAY_REMOVED;
 }
 
+static void drop_partial_health(struct fleet *fleet, struct watched_gateway *gateway) {
+    value_free(gateway->partial_health);
+    gateway->partial_health = NULL;
+    fleet->partial_health_bytes -= gateway->partial_health_bytes;
+    gateway->partial_health_bytes = 0;
+}
+
 static void free_gateway(struct fleet *fleet, struct watched_gateway *gateway) {
     remove_gateway(fleet, gateway);
     free(gateway->readers);
     value_free(gateway->fields);
-    value_free(gateway->partial_health);
+    drop_partial_health(fleet, gateway);
     value_free(gateway->config);
     free(gateway->name);
 }
@@ -132,7 +141,7 @@ static struct fleet_reader *find_or_add_reader(struct fleet *fleet, struct watch
         reader->missed_healths = 0;
         return reader;
     }
-    if (gateway->reader_count == FLEET_MAX_READERS || fleet->reader_count == FLEET_MAX_ALL_READERS)
+    if (gateway->reader_count == MAX_READERS || fleet->reader_count == FLEET_MAX_ALL_READERS)
         return NULL;
     gateway->readers = memory_resize(gateway->readers, gateway->reader_count + 1, sizeof *reader);
     reader = &gateway->readers[gateway->reader_count++];
@@ -309,26 +318,27 @@ static bool take_partial_health(struct fleet *fleet, const char *gateway_name,
     struct watched_gateway *gateway = find_or_add_gateway(fleet, gateway_name);
     if (!gateway)
         return false;
-    struct value *whole = gateway->partial_health;
-    gateway->partial_health = NULL;
     int64_t number = value_int(part, "part", 0);
     if (number == 1) {
-        value_free(whole);
-        whole = value_new_record();
+        drop_partial_health(fleet, gateway);
+        gateway->partial_health = value_new_record();
     }
-    bool follows = whole && number == value_int(whole, "part", 0) + 1;
-    if (follows)
-        merge_patch_apply(whole, part);
-    bool fits = !follows || json_size(whole) <= MAX_PARTIAL_HEALTH_BYTES;
-    if (follows && fits && number < value_int(part, "parts", 0)) {
-        gateway->partial_health = whole;
+    struct value *whole = gateway->partial_health;
+    if (!whole || number != value_int(whole, "part", 0) + 1) {
+        drop_partial_health(fleet, gateway);
         return true;
     }
-    if (follows && fits) {
-        value_free(value_take(whole, "partial"));
-        fits = fleet_take_health(fleet, gateway_name, whole, now_ms);
-    }
-    value_free(whole);
+    merge_patch_apply(whole, part);
+    size_t size = json_size(part);
+    gateway->partial_health_bytes += size;
+    fleet->partial_health_bytes += size;
+    bool fits = gateway->partial_health_bytes <= MAX_PARTIAL_HEALTH_BYTES &&
+                fleet->partial_health_bytes <= MAX_ALL_PARTIAL_HEALTH_BYTES;
+    if (fits && number < value_int(part, "parts", 0))
+        return true;
+    value_free(value_take(whole, "partial"));
+    fits = fits && fleet_take_health(fleet, gateway_name, whole, now_ms);
+    drop_partial_health(fleet, gateway);
     return fits;
 }
 

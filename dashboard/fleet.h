@@ -9,7 +9,6 @@
 #include "base/value.h"
 
 #define FLEET_MAX_GATEWAYS 10000
-#define FLEET_MAX_READERS 256 /* of one gateway */
 #define FLEET_MAX_ALL_READERS 50000
 #define FLEET_MAX_RECORD_BYTES 8192 /* of one gateway's or reader's own fields, as JSON */
 
@@ -37,6 +36,7 @@ struct watched_gateway {
     struct value *status;         /* or NULL */
     struct value *config;         /* what tells how its overlays fared; or NULL */
     struct value *partial_health; /* the parts so far, merged; or NULL */
+    size_t partial_health_bytes;  /* of those parts, as JSON */
     int64_t heard_ms;             /* its last sign of life */
     int64_t health_ms;
     int64_t expected_ms;     /* since when its next health could have come */
@@ -53,6 +53,7 @@ struct fleet {
     struct watched_gateway *gateways;
     size_t count;
     size_t reader_count;
+    size_t partial_health_bytes; /* of all gateways */
     uint64_t last_change;
     bool has_broker;
 };

@@ -4,15 +4,19 @@
 import { el, morph } from "./dom.js";
 import { byName, plain } from "./format.js";
 import { itemsOf, keysOf } from "./tree.js";
+import { searchBox } from "./widgets.js";
 
 const USUAL_PORTS = 4;
 const MAX_PORTS = 32;
+/** With more readers, a zone shows its own and those that are searched for. */
+const MAX_OFFERED = 16;
 
 /** @param {string[]} path @param {FormContext} context @returns {Part} */
 export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
   const zone = path[path.length - 1];
   const rows = el("div");
-  const element = el("fieldset", { class: "zone" }, el("legend", {}, zone), rows);
+  const search = searchBox(`Find a reader for ${zone}`);
+  const element = el("fieldset", { class: "zone" }, el("legend", {}, zone), search, rows);
   const ticked = () => itemsOf(draft.valueAt(path)).map(plain);
 
   /** @param {string} value @param {string} text */
@@ -48,17 +52,27 @@ export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
     const known = [...ports.keys(), ...keysOf(draft.valueAt(["readers"]))].filter(
       (name) => name !== "*" && !draft.isDeleted(["readers", name]),
     );
-    const readers = [...new Set([...known, ...ticked().map((entry) => entry.split(":")[0])])];
+    const names = [...new Set(known)];
+    search.hidden = names.length <= MAX_OFFERED;
+    const sought = search.value.trim().toLowerCase();
+    const offered = search.hidden
+      ? names
+      : names
+          .filter((name) => sought && name.toLowerCase().includes(sought))
+          .sort(byName)
+          .slice(0, MAX_OFFERED);
+    const entries = new Set(ticked());
+    const readers = [...new Set([...offered, ...[...entries].map((entry) => entry.split(":")[0])])];
     morph(
       rows,
       ...readers.sort(byName).map((reader) => row(reader, ports.get(reader))),
-      !readers.length && el("p", { class: "muted" }, "There is no reader yet."),
+      !readers.length && search.hidden && el("p", { class: "muted" }, "There is no reader yet."),
     );
-    for (const input of rows.querySelectorAll("input"))
-      input.checked = ticked().includes(input.value);
+    for (const input of rows.querySelectorAll("input")) input.checked = entries.has(input.value);
     element.disabled = isLocal(path);
   }
 
+  search.addEventListener("input", update);
   rows.addEventListener("change", () => {
     const entries = [...rows.querySelectorAll("input")]
       .filter((one) => one.checked)

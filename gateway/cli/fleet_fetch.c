@@ -60,6 +60,26 @@ enum status fleet_fetch_by_name(struct fleet_connection *connection, enum fleet_
     return STATUS_OK;
 }
 
+/* Such a gateway may have a thousand readers, so their statuses get a burst of their own. */
+static bool is_large(const struct fleet_gateway *gateway) {
+    return value_bool(gateway->config, "truncated", false);
+}
+
+static enum status fetch_readers_of_large_gateways(struct fleet_connection *connection,
+                                                   const struct fleet_state *fleet,
+                                                   struct error *error) {
+    for (size_t i = 0; i < fleet->count; i++) {
+        if (!fleet->gateways[i]->status || !is_large(fleet->gateways[i]))
+            continue;
+        struct topic filter = filter_of(FLEET_READER_STATUS, fleet->gateways[i]->name);
+        fleet_connection_subscribe(connection, filter);
+        if (fleet_connection_sync(connection, NULL, error))
+            return error->code;
+        fleet_connection_unsubscribe(connection, filter);
+    }
+    return STATUS_OK;
+}
+
 static enum status fetch_statuses(struct fleet_connection *connection, struct fleet_state *fleet,
                                   struct error *error) {
     size_t known = 0;
@@ -95,7 +115,8 @@ static struct value *list_missing(const struct fleet_state *fleet, enum fleet_to
         struct fleet_gateway *gateway = fleet->gateways[i];
         bool has_it = (kind == FLEET_CONFIG && gateway->config) ||
                       (kind == FLEET_DESIRED && gateway->desired);
-        if (gateway->status && !has_it)
+        bool is_asked_alone = kind == FLEET_READER_STATUS && is_large(gateway);
+        if (gateway->status && !has_it && !is_asked_alone)
             value_append(owners, value_new_text(gateway->name));
         const struct value *groups;
         if (kind != FLEET_DESIRED || !gateway_groups(fleet_gateway_topics(gateway), &groups))
@@ -131,6 +152,8 @@ enum status fleet_fetch_all(struct fleet_connection *connection, struct fleet_st
         struct value *owners = list_missing(fleet, kind);
         enum status status = fleet_fetch_by_name(connection, kind, owners, error);
         value_free(owners);
+        if (!status && kind == FLEET_READER_STATUS)
+            status = fetch_readers_of_large_gateways(connection, fleet, error);
         if (status)
             return status;
     }
