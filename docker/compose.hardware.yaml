@@ -9,6 +9,9 @@ services:
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
+    # For 1,024 network readers.
+    ulimits: { nofile: 4096 }
+    pids_limit: 4096
     environment:
       RFID2MQTT_PORT: ${READER_PORT:?name the serial port}
       RFID2MQTT_BROKER: ${BROKER_URL:?name the broker}

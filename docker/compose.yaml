@@ -34,6 +34,9 @@ services:
     <<: *locked-down
     build: { context: .., dockerfile: docker/Dockerfile, target: gateway }
     depends_on: [mosquitto, door, shelf]
+    # For 1,024 network readers.
+    ulimits: { nofile: 4096 }
+    pids_limit: 4096
     environment:
       RFID2MQTT_CONFIG: /etc/rfid2mqtt/config.json
     volumes:
