@@ -18,6 +18,7 @@ export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
   const search = searchBox(`Find a reader for ${zone}`);
   const element = el("fieldset", { class: "zone" }, el("legend", {}, zone), search, rows);
   const ticked = () => itemsOf(draft.valueAt(path)).map(plain);
+  let drawnLayout = "";
 
   /** @param {string} value @param {string} text */
   function box(value, text) {
@@ -25,14 +26,18 @@ export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
     return el("label", { class: "check" }, input, text);
   }
 
-  /** Not every reader tells its ports. @param {string} reader @param {number} [ports] */
-  function row(reader, ports) {
+  /** Not every reader tells its ports. @param {string} reader */
+  function portCountOf(reader) {
     const named = ticked()
       .filter((entry) => entry.startsWith(`${reader}:`))
       .map((entry) => entry.split(":")[1]);
     const inUse = itemsOf(draft.valueAt(["readers", reader, "settings", "antennas"]));
     const known = [...named, ...inUse].map((antenna) => Number(antenna) || 0);
-    const count = Math.min(Math.max(ports || USUAL_PORTS, ...known), MAX_PORTS);
+    return Math.min(Math.max(antennaPorts().get(reader) || USUAL_PORTS, ...known), MAX_PORTS);
+  }
+
+  /** @param {{reader: string, count: number}} shown */
+  function row({ reader, count }) {
     const numbers = Array.from({ length: count }, (_, index) => String(index + 1));
     return el(
       "div",
@@ -47,27 +52,41 @@ export function zonePicker(path, { draft, changed, antennaPorts, isLocal }) {
     );
   }
 
-  function update() {
-    const ports = antennaPorts();
-    const known = [...ports.keys(), ...keysOf(draft.valueAt(["readers"]))].filter(
-      (name) => name !== "*" && !draft.isDeleted(["readers", name]),
-    );
-    const names = [...new Set(known)];
-    search.hidden = names.length <= MAX_OFFERED;
+  /** The readers to choose from. It also decides whether they must be searched for. */
+  function offered() {
     const sought = search.value.trim().toLowerCase();
-    const offered = search.hidden
-      ? names
-      : names
-          .filter((name) => sought && name.toLowerCase().includes(sought))
-          .sort(byName)
-          .slice(0, MAX_OFFERED);
+    if (!sought && antennaPorts().size > MAX_OFFERED) {
+      search.hidden = false;
+      return [];
+    }
+    const names = [
+      ...new Set([...antennaPorts().keys(), ...keysOf(draft.valueAt(["readers"]))]),
+    ].filter((name) => name !== "*" && !draft.isDeleted(["readers", name]));
+    search.hidden = !sought && names.length <= MAX_OFFERED;
+    if (!sought) return search.hidden ? names : [];
+    return names
+      .filter((name) => name.toLowerCase().includes(sought))
+      .sort(byName)
+      .slice(0, MAX_OFFERED);
+  }
+
+  function update() {
     const entries = new Set(ticked());
-    const readers = [...new Set([...offered, ...[...entries].map((entry) => entry.split(":")[0])])];
-    morph(
-      rows,
-      ...readers.sort(byName).map((reader) => row(reader, ports.get(reader))),
-      !readers.length && search.hidden && el("p", { class: "muted" }, "There is no reader yet."),
-    );
+    const readers = new Set([...offered(), ...[...entries].map((entry) => entry.split(":")[0])]);
+    const shown = [...readers]
+      .sort(byName)
+      .map((reader) => ({ reader, count: portCountOf(reader) }));
+    // Each health message updates every zone, and there may be a thousand.
+    const layout = JSON.stringify([shown, search.hidden]);
+    if (layout !== drawnLayout) {
+      const hasNone = !shown.length && search.hidden;
+      morph(
+        rows,
+        ...shown.map(row),
+        hasNone && el("p", { class: "muted" }, "There is no reader yet."),
+      );
+      drawnLayout = layout;
+    }
     for (const input of rows.querySelectorAll("input")) input.checked = entries.has(input.value);
     element.disabled = isLocal(path);
   }
