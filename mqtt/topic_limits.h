@@ -11,7 +11,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#define MAX_LIMITED_TOPICS 64
+/* Topics take turns, so with fewer than a gateway has, each is forgotten before its next try. */
+#define MAX_LIMITED_TOPICS 4096
 
 struct topic_limit {
     uint64_t topic_hash;
