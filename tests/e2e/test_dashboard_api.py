@@ -220,3 +220,13 @@ def test_metrics_show_a_real_gateway_and_keep_hostile_text_in_its_label(rig, das
     checked = subprocess.run([promtool, "check", "metrics"], capture_output=True,
                              input=dashboard.request("/metrics").text.encode())
     assert (checked.returncode, checked.stderr) == (0, b"")
+
+
+def test_partial_health_of_1024_readers_with_32_antennas_is_merged(dashboard, publisher):
+    wait_subscribed(publisher, dashboard)
+    antennas = {str(number): {"reads": number} for number in range(1, 33)}
+    publish_all(publisher, [("rfid/gw/health", health(
+        "gw", {f"r{part}-{index}": {**ONLINE, "antennas": antennas} for index in range(64)},
+        partial=True, part=part, parts=16)) for part in range(1, 17)])
+    readers = dashboard.wait_gateway()["readers"]
+    assert len(readers) == 1024 and readers["r16-63"]["antennas"] == antennas

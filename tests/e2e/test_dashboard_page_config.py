@@ -328,3 +328,16 @@ def test_a_change_of_broker_is_on_trial_until_its_event(rig, dashboard, page):
     page.click("Discard")
     page.fill({"mqtt.keepalive_s": "45"})
     apply(page)
+
+
+def test_among_many_readers_a_zone_shows_its_own_and_those_searched_for(rig, dashboard, page):
+    rig.gateway({"readers": {f"r{index}": {"port": f"/none/{index}"} for index in range(20)},
+                 "presence": {"zones": {"yard": ["r3:32"]}}})
+    dashboard.wait_gateway()
+    page.open(dashboard, PAGE).wait_text(".block", "Readers")
+    page.unfold("presence.zones")
+    page.wait_text(".zone .antennas", "r3", "32")
+    assert page.texts(".zone .antennas > span") == ["r3"]
+    page.type("[aria-label='Find a reader for yard']", "r19")
+    page.click_on("[aria-label='r19:2 in yard']")
+    assert json.loads(page.value("patch")) == {"presence": {"zones": {"yard": ["r3:32", "r19:2"]}}}

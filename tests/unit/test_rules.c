@@ -1,6 +1,8 @@
+#include "gateway/rules/config.h"
 #include "gateway/rules/known_tids.h"
 #include "gateway/rules/lockouts.h"
-#include "tests/unit/unit.h"
+#include "readers/core/config.h"
+#include "tests/unit/pipeline_rig.h"
 
 #define EPC BYTES(0x30, 0x34, 0x25, 0x7B)
 
@@ -93,8 +95,27 @@ static void a_missed_tid_is_the_same_tag_and_another_tid_is_not(void **state) {
     known_tids_free(&known);
 }
 
+static void a_rule_and_its_pin_follow_a_zone_of_the_highest_antennas(void **state) {
+    struct value *document = rig_parse(
+        "{'readers':{'a':{},'b':{}},'presence':{'zones':{'low':['a'],'high':['b:17','b:32']}},"
+        "'rules':{'open':{'when':'read','zone':'high','antennas':[16,32],'pulse':{'pin':3}}}}");
+    struct rule_config rule = rule_config_of(value_at(value_get(document, "rules"), 0));
+    struct zone_map map = zone_map_of(document, 0);
+    assert_int_equal(rule_config_antennas(&rule, &map, A), 0);
+    assert_int_equal(rule_config_antennas(&rule, &map, B), antenna_set_of(32));
+    struct value *a = rules_config_reader_block(document, "a");
+    struct value *b = rules_config_reader_block(document, "b");
+    assert_null(value_get(a, RULE_PINS_KEY));
+    assert_int_equal(value_int(value_get(b, RULE_PINS_KEY), "open", 0), 3);
+    value_free(b);
+    value_free(a);
+    zone_map_free(&map);
+    value_free(document);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_rule_and_its_pin_follow_a_zone_of_the_highest_antennas),
         cmocka_unit_test(a_lockout_runs_from_the_firing_however_often_the_tag_is_read),
         cmocka_unit_test(a_dropped_pulse_allows_one_retry_whose_success_begins_a_lockout),
         cmocka_unit_test(a_full_table_forgets_the_longest_unseen_and_counts_them),
