@@ -141,12 +141,13 @@ def records(_):
         return b"m" + bytes([len(fields)]) + b"".join(text(key) + fields[key] for key in fields)
 
     tag = piece(bytes.fromhex(EPC))
+    with_reader_time = b"\x80\x80\x01" + tag + b"\x17"
     bodies = [b"\x03" + tag + b"\x80\x60\x01",
               packed(type=b"s" + text("pass_tags"), tags=b"l\1" + packed(epc=b"b" + tag)),
               packed(type=b"s" + text("departed"), epc=b"b" + tag, zone=b"s" + text("inside"),
                      last_seen=b"s" + text("2026-12-25T08:30:00.123Z"))]
     return ([bytes([kind, switches, 0x40, 0, 100, 2]) + 2 * piece(b"\2" + body)
-             for kind, body in enumerate(bodies) for switches in (6, 7)],
+             for kind, body in [*enumerate(bodies), (0, with_reader_time)] for switches in (6, 7)],
             [text(key).decode() for key in ("uid", "pc", "protocol", "gs1", "first_seen", "seq")])
 
 
