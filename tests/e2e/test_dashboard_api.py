@@ -198,7 +198,7 @@ def test_metrics_show_a_real_gateway_and_keep_hostile_text_in_its_label(rig, das
                  "readers": {"door": rig.simulator(rate=20, reads=10).reader_config()}})
     publisher.publish("rfid/odd/health", health("odd", {"r": {
         **ONLINE, "firmware": 'a\\"} 1\nforged 1\r', "model": "x" + "é" * 300, "reads": "many",
-        "error": "hot"}}, version='"\\'))
+        "error": "hot", "overflows": 3, "antennas": {"32": {"reads": 5}}}}, version='"\\'))
     door = '{gateway="gw",reader="door"}'
     wait_for(lambda: dashboard.metrics().get(f"rfid2mqtt_reader_reads_total{door}") == 10)
     dashboard.wait_gateway(name="odd")
@@ -209,6 +209,9 @@ def test_metrics_show_a_real_gateway_and_keep_hostile_text_in_its_label(rig, das
     assert metrics['rfid2mqtt_gateway_memory_bytes{gateway="gw"}'] > 1e6
     assert metrics[f"rfid2mqtt_reader_fault{door}"] == 0
     assert metrics[f"rfid2mqtt_reader_fault{odd}}}"] == 1
+    assert metrics[f"rfid2mqtt_reader_overflows_total{door}"] == 0
+    assert metrics[f"rfid2mqtt_reader_overflows_total{odd}}}"] == 3
+    assert metrics[f'rfid2mqtt_antenna_reads_total{odd},antenna="32"}}'] == 5
     assert f"rfid2mqtt_reader_reads_total{odd}}}" not in metrics
     assert (f'rfid2mqtt_reader_info{odd},driver="r600",model="x{"é" * 127}",'
             r'firmware="a\\\"} 1\nforged 1 "}') in metrics
@@ -217,3 +220,13 @@ def test_metrics_show_a_real_gateway_and_keep_hostile_text_in_its_label(rig, das
     checked = subprocess.run([promtool, "check", "metrics"], capture_output=True,
                              input=dashboard.request("/metrics").text.encode())
     assert (checked.returncode, checked.stderr) == (0, b"")
+
+
+def test_partial_health_of_1024_readers_with_32_antennas_is_merged(dashboard, publisher):
+    wait_subscribed(publisher, dashboard)
+    antennas = {str(number): {"reads": number} for number in range(1, 33)}
+    publish_all(publisher, [("rfid/gw/health", health(
+        "gw", {f"r{part}-{index}": {**ONLINE, "antennas": antennas} for index in range(64)},
+        partial=True, part=part, parts=16)) for part in range(1, 17)])
+    readers = dashboard.wait_gateway()["readers"]
+    assert len(readers) == 1024 and readers["r16-63"]["antennas"] == antennas
