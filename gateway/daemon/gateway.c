@@ -231,7 +231,7 @@ static void start_commands(struct gateway *gateway, const struct source *source)
         config_topics_new(gateway->parts.delivery, gateway->commands, gateway->remote);
     gateway->list_operations =
         list_operations_new(gateway->commands, gateway->parts.lists, gateway->document);
-    gateway->port_operations = port_operations_new(gateway->commands);
+    gateway->port_operations = port_operations_new(gateway->commands, gateway->parts.pool);
     gateway->restart = restart_new(gateway, source);
     rotation_register(gateway->rotation);
     commands_register(gateway->commands, log_operations, NULL);

@@ -26,16 +26,18 @@ struct running_detection {
 };
 
 struct port_operations {
+    struct reader_pool *pool;
     pthread_mutex_t lock;
     struct value *document; /* only its `remote` and `readers` */
     struct running_detection running[MAX_DETECTIONS];
 };
 
 static void run_list(void *context, struct command *command, const struct value *args) {
-    (void)context;
     (void)args;
+    const struct port_operations *operations = context;
     struct value *result = value_new_record();
     value_put(result, "ports", ports_list());
+    value_put(result, "callers", pool_list_unmatched(operations->pool));
     command_answer(command, result, NULL);
 }
 
@@ -132,6 +134,12 @@ static void run_detect(void *context, struct command *command, const struct valu
         command_answer(command, NULL, &error);
 }
 
+static const struct param list_results[] = {
+    {"ports", PARAM_ANY, .help = "Each serial port, with its description and stable names"},
+    {"callers", PARAM_ANY, .help = "Those that dialled a listen:// port and matched no reader"},
+    {0},
+};
+
 static const struct param detect_args[] = {
     {"port", PARAM_TEXT, "One of remote.ports that no reader has", .min = 1, .max = 1024},
     {"scan", PARAM_BOOL, "Ask every address, to list all the readers on an RS-485 bus",
@@ -144,19 +152,22 @@ static const struct param detect_args[] = {
 
 static const struct param detect_results[] = {
     {"readers", PARAM_ANY, .help = "A block for the configuration, for each reader found"},
-    {"warnings", PARAM_ANY, "About readers that take no commands", .optional = true},
+    {"warnings", PARAM_ANY, "About readers that take no commands, and ports that speak telnet",
+     .optional = true},
     {0},
 };
 
 static const struct gateway_operation table[] = {
-    {"ports.list", "The serial ports of the gateway's machine; none is opened", .run = run_list},
+    {"ports.list", "The machine's serial ports, none of which is opened, and unknown callers",
+     .results = list_results, .run = run_list},
     {"ports.detect", "Find the protocol, speed and address of the reader on a port", detect_args,
      detect_results, .run = run_detect},
     {0},
 };
 
-struct port_operations *port_operations_new(struct commands *commands) {
+struct port_operations *port_operations_new(struct commands *commands, struct reader_pool *pool) {
     struct port_operations *operations = memory_new(sizeof *operations);
+    operations->pool = pool;
     operations->document = value_new_record();
     pthread_mutex_init(&operations->lock, NULL);
     commands_register(commands, table, operations);

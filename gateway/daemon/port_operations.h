@@ -6,7 +6,7 @@
 struct port_operations;
 
 /* Registers the commands. */
-struct port_operations *port_operations_new(struct commands *commands);
+struct port_operations *port_operations_new(struct commands *commands, struct reader_pool *pool);
 /* After commands_close. It ends the detections, which are answered `offline`. */
 void port_operations_free(struct port_operations *operations);
 /* Call when the gateway applies a document. */

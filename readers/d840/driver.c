@@ -78,6 +78,7 @@ const struct driver d840_driver = {
     .max_frame_bytes = SHORT_FRAME_BYTES,
     .max_data_bytes = D840_MAX_DATA_BYTES,
     .identify = d840_identify,
+    .ask_serial = d840_ask_serial,
     .take_over = d840_take_over,
     .borrow = d840_borrow,
     .give_back = d840_give_back,

@@ -97,6 +97,15 @@ enum status d840_identify(struct reader *reader, struct reader_identity *identit
     return STATUS_OK;
 }
 
+enum status d840_ask_serial(struct reader *reader, struct reader_identity *identity,
+                            struct error *error) {
+    uint8_t serial[SERIAL_BYTES];
+    if (d840_get(reader, D840_GET_SERIAL, NO_BYTES, serial, sizeof serial, error))
+        return error->code;
+    bytes_to_hex((struct bytes){serial, sizeof serial}, identity->serial, sizeof identity->serial);
+    return STATUS_OK;
+}
+
 enum status d840_take_over(struct reader *reader, struct reader_identity *identity,
                            struct error *error) {
     const struct d840_state *state = reader_state(reader);
@@ -112,11 +121,6 @@ enum status d840_take_over(struct reader *reader, struct reader_identity *identi
         identity->antennas = 0;
     if (d840_is_left_pushing(reader))
         return STATUS_OK;
-    uint8_t serial[SERIAL_BYTES];
     reader_begin_extras(reader);
-    enum status status = d840_get(reader, D840_GET_SERIAL, NO_BYTES, serial, sizeof serial, error);
-    if (status == STATUS_OK)
-        bytes_to_hex((struct bytes){serial, sizeof serial}, identity->serial,
-                     sizeof identity->serial);
-    return reader_end_extras(reader, status);
+    return reader_end_extras(reader, d840_ask_serial(reader, identity, error));
 }

@@ -200,6 +200,8 @@ void d840_add_mask(struct buffer *out, const struct tag_mask *mask);
 
 enum status d840_identify(struct reader *reader, struct reader_identity *identity,
                           struct error *error);
+enum status d840_ask_serial(struct reader *reader, struct reader_identity *identity,
+                            struct error *error);
 enum status d840_take_over(struct reader *reader, struct reader_identity *identity,
                            struct error *error);
 /* Brings the state's `info` up to date. */

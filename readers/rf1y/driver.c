@@ -39,6 +39,12 @@ static enum status ask_firmware(struct reader *reader, struct reader_identity *i
                     sizeof identity->firmware, error);
 }
 
+static enum status ask_serial(struct reader *reader, struct reader_identity *identity,
+                              struct error *error) {
+    return ask_text(reader, RF1Y_GET_SERIAL, NO_BYTES, identity->serial, sizeof identity->serial,
+                    error);
+}
+
 static enum status identify(struct reader *reader, struct reader_identity *identity,
                             struct error *error) {
     struct rf1y_state *state = reader_state(reader);
@@ -71,8 +77,7 @@ static enum status take_over(struct reader *reader, struct reader_identity *iden
         status = ask_text(reader, RF1Y_GET_INFO, BYTES(INFO_MODEL), identity->model,
                           sizeof identity->model, error);
     if (status != STATUS_OFFLINE)
-        status = ask_text(reader, RF1Y_GET_SERIAL, NO_BYTES, identity->serial,
-                          sizeof identity->serial, error);
+        status = ask_serial(reader, identity, error);
     if (status != STATUS_OFFLINE)
         status = count_ports(reader, identity, error);
     return reader_end_extras(reader, status);
@@ -151,6 +156,7 @@ const struct driver rf1y_driver = {
     .max_frame_bytes = SHORT_FRAME_BYTES,
     .max_data_bytes = RF1Y_MAX_DATA_BYTES,
     .identify = identify,
+    .ask_serial = ask_serial,
     .take_over = take_over,
     .modes = 1U << MODE_POLL | 1U << MODE_STREAM,
     .automatic = MODE_STREAM,
