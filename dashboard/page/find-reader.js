@@ -70,7 +70,7 @@ export async function findReader(target, draft, changed) {
     labelled(
       "Port",
       port,
-      "Or type one, such as tcp://10.0.4.7:4001. It must match the gateway's remote.ports.",
+      "Or type a tcp://, rfc2217:// or listen:// port. It must match the gateway's remote.ports.",
     ),
     submitRow("Detect"),
   );

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gateway/commands/commands.h"
+#include "readers/worker/pool.h"
 
 struct port_operations;
 

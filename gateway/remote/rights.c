@@ -103,15 +103,14 @@ static enum status check_ports(const struct value *local, const struct value *me
         const char *name = readers->items[i]->key;
         const char *port = value_text(readers->items[i], "port", "");
         const struct value *own = document_get(local, "readers", name);
+        bool has_own_port = text_equal(port, value_text(own, "port", NULL));
         /* On a listening port, another match gives the reader to another host. */
-        bool is_as_local =
-            text_equal(port, value_text(own, "port", NULL)) &&
+        bool has_own_match =
             value_equal(value_get(own, "match"), value_get(readers->items[i], "match"));
-        if (!is_as_local && !rights_allow_port(local, port))
-            return error_set(
-                error, STATUS_FORBIDDEN,
-                "readers.%.64s.port: %.200s is not among the local file's remote.ports", name,
-                port);
+        if (!(has_own_port && has_own_match) && !rights_allow_port(local, port))
+            return error_set(error, STATUS_FORBIDDEN,
+                             "readers.%.64s.%s: %.200s is not among the local file's remote.ports",
+                             name, has_own_port ? "match" : "port", port);
     }
     return STATUS_OK;
 }

@@ -18,6 +18,8 @@
 #include <unistd.h>
 
 #define LOOKUP_LIMIT_MS 15000
+/* Hundreds of the default size at once would not fit the addresses of a 32-bit box. */
+#define LOOKUP_STACK_BYTES (512 * 1024)
 #define CONNECT_LIMIT_MS 5000
 #define DIGITS "0123456789"
 
@@ -102,10 +104,14 @@ static struct lookup *lookup_start(const struct tcp_address *address) {
     bool is_numeric = inet_pton(AF_INET, address->host, &unused) == 1 ||
                       inet_pton(AF_INET6, address->host, &unused) == 1;
     pthread_t thread;
-    if (!is_numeric && pthread_create(&thread, NULL, lookup_run, lookup) == 0)
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, LOOKUP_STACK_BYTES);
+    if (!is_numeric && pthread_create(&thread, &attributes, lookup_run, lookup) == 0)
         pthread_detach(thread);
     else
         lookup_run(lookup);
+    pthread_attr_destroy(&attributes);
     return lookup;
 }
 

@@ -11,7 +11,6 @@
 
 #include <stdlib.h>
 
-#define MAX_IDENTIFICATIONS 32
 #define MAX_UNMATCHED 64
 #define READ_BYTES 1024
 

@@ -1,10 +1,13 @@
 /* A connection that has been accepted, until it is given to its reader or closed. */
 #pragma once
 
+#include "base/waker.h"
 #include "readers/core/trace.h"
 #include "readers/worker/caller_choice.h"
 
-#include "base/waker.h"
+/* On all ports together: those that are not yet matched, and those of them that are being asked. */
+#define MAX_CALLERS 256
+#define MAX_IDENTIFICATIONS 32
 
 struct caller;
 

@@ -5,7 +5,6 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "readers/transport/listen.h"
-#include "readers/worker/caller.h"
 #include "readers/worker/worker.h"
 
 #include <errno.h>

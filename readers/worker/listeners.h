@@ -2,11 +2,7 @@
  * the reader that it matches. */
 #pragma once
 
-#include "readers/core/trace.h"
-#include "readers/worker/caller_choice.h"
-
-/* That have been accepted and are not yet matched, on all ports together. */
-#define MAX_CALLERS 256
+#include "readers/worker/caller.h"
 
 struct listeners;
 

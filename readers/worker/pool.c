@@ -115,6 +115,9 @@ static struct pool_port *find_or_start_port(struct reader_pool *pool, const char
         count += port->wanted_by > (port == given_up);
     }
     size_t needed = OTHER_DESCRIPTORS + count * DESCRIPTORS_PER_PORT;
+    /* At worst, each bus has a listening socket of its own. */
+    if (pool->listeners || transport_scheme_of(name) == PORT_LISTEN)
+        needed += count + MAX_CALLERS + MAX_IDENTIFICATIONS;
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur < needed) {
         error_set(error, STATUS_INVALID_ARGUMENT,

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/worker/block_trial.h"
 #include "readers/worker/converge.h"
 #include "readers/worker/executor.h"
 #include "readers/worker/faults.h"
@@ -18,6 +19,7 @@
  * interrupted. */
 #define TIME_SLICE_MS 200
 #define TASK_CHECK_MS 10
+#define TRIAL_CHECK_MS 500
 /* A reader that dials in is given this long before it is called offline. */
 #define DIAL_IN_MS 10000
 
@@ -277,12 +279,16 @@ static void serve_closed_bus(struct worker *worker) {
     pthread_mutex_unlock(&worker->lock);
     bool has_new_fault = error.code && !text_equal(error.message, bus->failure.message);
     if (!bus->readers || (clock_mono_ms() < worker->reopen_at_ms && !has_new_fault)) {
+        int64_t due_ms = bus->readers ? worker->reopen_at_ms : NEVER;
         for (struct reader *reader = bus->readers; reader; reader = reader->next) {
             struct managed_reader *managed = managed_of(reader);
             if (!managed_is_stopping(managed) && managed->lifecycle.connection == READER_OFFLINE)
                 executor_refuse_all(managed, faults_absence_reason(managed));
+            block_trial_note_search(managed);
+            if (block_trial_is_open(managed))
+                due_ms = min_i64(due_ms, clock_mono_ms() + TRIAL_CHECK_MS);
         }
-        wait_until(bus, bus->readers ? worker->reopen_at_ms : NEVER);
+        wait_until(bus, due_ms);
         return;
     }
     const struct reader_config *config = bus->readers->config;

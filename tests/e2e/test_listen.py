@@ -10,6 +10,7 @@ from harness import TIMEOUT_S, free_port, holds_for, json_lines, r600, run, wait
 from harness.drivers import DRIVERS
 from harness.remote import patched, refusal
 from harness.site import READER, Site, reads_by_epc, simulate
+from harness.waiting import wait_listening
 
 NAMED = {driver.name: driver for driver in DRIVERS}
 EPC = "3074257BF7194E4000001A85"
@@ -24,15 +25,12 @@ def listen(rig, subscriber, readers, **config):
               for name, block in readers.items()}
     gateway = rig.gateway({"readers": blocks, **config})
     subscriber.wait_state()
+    wait_listening(port)
     return gateway, port
 
 
 def connect(port, source="127.0.0.1"):
-    def attempt():
-        with contextlib.suppress(ConnectionRefusedError):
-            return socket.create_connection(("127.0.0.1", port), TIMEOUT_S, (source, 0))
-
-    return wait_for(attempt, "the port to open")
+    return socket.create_connection(("127.0.0.1", port), TIMEOUT_S, (source, 0))
 
 
 def rest_of(caller):
@@ -87,7 +85,6 @@ def test_200_readers_dial_one_port_at_once(rig, subscriber, driver, named, sim, 
     _, port = listen(rig, subscriber, {
         name: {"match": match(index), **({"driver": driver} if named else {})}
         for index, name in enumerate(names)}, reports={"mode": "unique"})
-    connect(port).close()
     sim = rig.simulator(driver, dial=port, ports=200, tags=1, reads=1, log=False, seed=7, **sim)
     assert_each_has_its_own_tags(subscriber, sim, names)
 
@@ -183,7 +180,6 @@ def test_a_new_connection_replaces_the_old(rig, driver):
 
 def test_what_it_streamed_while_it_was_matched_is_not_lost(rig, subscriber):
     _, port = listen(rig, subscriber, {READER: {"match": {"serial": "001625FFFF000001"}}})
-    connect(port).close()
     sim = rig.simulator("llrp", dial=port, rate=2000, options={"streaming": True})
     subscriber.wait_state("online", READER)
     sim.pause()

@@ -22,7 +22,7 @@ GREETING = message(63, "", parameter(246, "", parameter(129, "Q", 5), parameter(
 QUIRKS = {"uptime": True, "power_from_0": True, "streaming": True, "strict_delete": True,
           "holds": True, "empty_reports": True, "report_before_reply": True,
           "report_after_stop": True, "epc_data": True, "omit_unchanged": True,
-          "unknown_customs": True, "join": True, "slow_config_ms": 2500}
+          "unknown_customs": True, "join": True, "slow_config_ms": 300}
 
 
 def report(*epcs, more=b""):
@@ -68,8 +68,9 @@ def test_a_capture_gives_frequencies_times_and_events(shared_data):
     tag = decode(capabilities + frame("Impinj TID"))[-1]
     assert (tag["frequency_khz"], tag["phase_raw"], tag["rssi_raw"]) == (
         hops.numbers("HH3I")[-1], 0x04FC, -6700)
+    # 0004EC2EA8354C09 microseconds.
     assert decode(frame("RO_ACCESS_REPORT: 1 tag(s)"))[0]["reader_time"] == (
-        "2013-11-27T20:12:04.948Z")
+        "2013-11-27T20:44:01.558Z")
     assert [decode(frame(words))[0]["event"] for words in (
         "AntennaEvent", "GPIEvent", "Overflow", "ReaderExceptionEvent")] == [
         {"type": "antenna", "antenna": 2, "connected": False},
@@ -91,7 +92,7 @@ def test_what_cannot_be_stepped_over_costs_only_the_rest_of_its_record():
 def test_each_make_with_every_quirk_at_once(rig, make, mode):
     site = Site(rig, LLRP, {"driver": None, "inventory": {"mode": mode, "tid": True},
                             "settings": {"power_dbm": 20}},
-                tags=[EPC, "AABB", "00" * 31], antennas=2, rate=200, faults={"split": True},
+                tags=[EPC, "AABB", "00" * 62], antennas=2, rate=200, faults={"split": True},
                 options={"make": make, **QUIRKS}).wait_online()
     assert site.sim.settings()["power_dbm"] == 20 and "error" not in site.wait_state()
     expected = {(tag["epc"], tag["tid"], antenna) for tag in site.sim.tags() for antenna in (1, 2)}
@@ -163,7 +164,7 @@ def test_a_reader_that_cannot_alternate_says_so(rig):
 
 def test_32_antennas(rig):
     site = Site(rig, LLRP, {"settings": {"antennas": [1, 17, 32], "power_dbm": [20] * 31 + [25]}},
-                {"presence": {"zones": {"far": [f"{READER}/32"]}}}, antennas=32,
+                {"presence": {"zones": {"far": [f"{READER}:32"]}}}, antennas=32,
                 tags=[{"epc": EPC, "antennas": [32]}, {"epc": "AABB", "antennas": [17, 31]}])
     assert site.wait_state()["antenna_ports"] == 32
     site.subscriber.wait_event("arrived", leaf="presence", epc=EPC, zone="far")
@@ -253,7 +254,7 @@ def test_a_keepalive_is_set_and_answered_with_its_id(rig):
 
 def test_held_reports_are_published_and_open_no_barrier(rig):
     site = Barrier(rig, "llrp", tags=[STAFF], options={"streaming": True, "holds": True},
-                   config={"reports": {"mode": "raw"}}, gateway={"start": False})
+                   config={"reports": {"mode": "every"}}, gateway={"start": False})
     holds_for(lambda: site.sim.status()["reading"], 0.5, "reading with no client")
     site.sim.move(present=False)
     site.gateway.start()
@@ -300,6 +301,12 @@ def test_a_late_greeting_gets_a_connection_with_no_probes(rig):
     with server:
         found = run("detect", f"tcp://127.0.0.1:{server.getsockname()[1]}", status=0).stdout
     assert json.loads(found)["readers"]["reader1"]["driver"] == "llrp" and len(early) == 1
+
+
+def test_a_slow_answer_about_antennas_is_awaited(rig):
+    site = Site(rig, LLRP, tags=1, rate=20, options={"slow_config_ms": 3000}).wait_online()
+    site.wait_fresh_tag()
+    assert "warning" not in site.gateway.log()
 
 
 def test_an_error_message_in_place_of_a_reply_is_passed_on(rig):

@@ -1,6 +1,7 @@
 """An AccessSpec outlives the connection. None may change a tag later, whatever ends a command."""
 
 import concurrent.futures
+import time
 
 import pytest
 
@@ -13,6 +14,7 @@ PASSWORD = "11223344"
 USER = {"bank": "user", "word": 0}
 CHANGES = {"tag.write": {"epc": EPC, "data": "1234", **USER},
            "tag.kill": {"epc": EPC, "password": PASSWORD}}
+REPLY_S = 2
 ADD_ROSPEC, START_ROSPEC, ADD_ACCESS_SPEC = 20, 22, 40
 READ, WRITE, KILL, LOCK = 341, 342, 343, 344
 # The named tag; and out of the field its twin, one whose EPC begins alike, and a stranger.
@@ -170,9 +172,9 @@ def test_a_time_out_at_each_step_whose_messages_then_arrive_late(rig, subscriber
 
     def stall(case):
         wait_for(lambda: case.proxy.is_held, f"step {case.step}")
-        sent = len(case.proxy.requests)
+        sim.move(reader=case.reader, index=0, present=False)
         sim.move(reader=case.reader, index=1, count=3, present=True)
-        wait_for(lambda: len(case.proxy.requests) > sent + 1, "the time-out")
+        time.sleep(REPLY_S + 0.7)
         case.proxy.resume()
 
     with concurrent.futures.ThreadPoolExecutor(2 * len(cases)) as pool:

@@ -27,6 +27,7 @@ def assert_carries_every_byte(sim, subscriber):
     sim.wait_reads(30)
     wait_for(lambda: reads_by_epc(subscriber.tags()) == reads_by_epc(sim.reads()), "every read")
     assert subscriber.epcs() == set(EPCS)
+    sim.resume()
     subscriber.result("tag.write", {"epc": EPCS[0], "bank": "user", "data": "FFFF0D00FFF0"}, READER)
     assert sim.tags(index=0)[0]["user"].startswith("FFFF0D00FFF0")
 
@@ -44,8 +45,9 @@ def test_rfc_2217_finds_the_baud_rate_and_carries_every_byte(rig, subscriber, dr
 def test_a_server_that_dials_carries_every_byte(rig, subscriber, driver):
     sim = simulate(rig, driver, tags=EPCS, paused=True)
     port = free_port()
+    rig.gateway({"readers": {READER: {"port": f"listen://127.0.0.1:{port}"}}})
     ser2net.dial(rig, sim, port, sim.status()["baud"])
-    _, status = start(rig, subscriber, f"listen://127.0.0.1:{port}")
+    status = subscriber.wait_state("online", READER)
     assert status["driver"] == driver.name and not {"baud", "error"} & set(status)
     assert_carries_every_byte(sim, subscriber)
 

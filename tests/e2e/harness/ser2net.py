@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from .process import Process
-from .waiting import free_port, wait_for
+from .waiting import free_port, wait_listening
 
 
 class Ser2net(Process):
@@ -28,20 +28,17 @@ class Ser2net(Process):
         if self.running():
             self.kill()
 
-    def is_listening(self):
-        """Found without connecting, which would make it open the line."""
-        with open("/proc/net/tcp") as table:
-            return any(line.split()[1:4:2] == [f"0100007F:{self.port:04X}", "0A"] for line in table)
-
 
 def serve(rig, sim, protocol, baud):
     """`protocol` is "telnet(rfc2217),", "telnet," or "" for raw TCP. Returns HOST:PORT."""
     server = rig.launch(Ser2net(rig.new_folder("ser2net"), sim.port,
                                 protocol + "tcp,127.0.0.1,{port}", baud))
-    wait_for(server.is_listening, lambda: f"ser2net to listen: {server.log()}")
+    wait_listening(server.port, lambda: f"ser2net to listen: {server.log()}")
     return f"127.0.0.1:{server.port}"
 
 
 def dial(rig, sim, port, baud):
+    """It dials only once."""
+    wait_listening(port)
     rig.launch(Ser2net(rig.new_folder("ser2net"), sim.port,
-                       f"conacc(retry-time=200),tcp,127.0.0.1,{port}", baud))
+                       f"conacc,tcp,127.0.0.1,{port}", baud))

@@ -56,3 +56,12 @@ def free_port():
         if len(_claims) > _CLAIMS_KEPT:
             _claims.popleft().close()
         return port
+
+
+def wait_listening(port, what="the port to open"):
+    """Until a program listens on that port of 127.0.0.1. Nothing connects to it."""
+    def listens():
+        with open("/proc/net/tcp") as table:
+            return any(line.split()[1:4:2] == [f"0100007F:{port:04X}", "0A"] for line in table)
+
+    wait_for(listens, what)
