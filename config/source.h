@@ -11,7 +11,7 @@
 // clang-format off
 #define SOURCE_OPTIONS \
     {"config", 'c', "FILE", "The configuration file", "RFID2MQTT_CONFIG", false}, \
-    {"port", 0, "PORT", "One reader's serial port, or tcp://HOST:PORT", "RFID2MQTT_PORT", false}, \
+    {"port", 0, "PORT", "One reader's serial or network port", "RFID2MQTT_PORT", false}, \
     {"driver", 0, "NAME", "That reader's driver (default: auto)", "RFID2MQTT_DRIVER", false}, \
     {"broker", 0, "URL", "The broker, such as mqtt://localhost", "RFID2MQTT_BROKER", false}, \
     {"id", 0, "NAME", "The gateway's name in topics", "RFID2MQTT_ID", false}, \

@@ -88,6 +88,10 @@ static enum status run_specs(struct reader *reader, const struct llrp_rospec *ro
                              struct llrp_access_spec *access, struct llrp_record_sink sink,
                              int trailing_ms, struct error *error) {
     struct llrp_state *state = reader_state(reader);
+    if (llrp_remove_specs(reader, error)) {
+        buffer_free(&access->opspecs);
+        return error->code;
+    }
     enum status status = llrp_install_specs(reader, rospec, access, error);
     state->record_sink = sink;
     state->sink_has_enough = false;

@@ -88,8 +88,13 @@ enum status llrp_remove_specs(struct reader *reader, struct error *error) {
     enum status status =
         state->may_have_access_spec ? remove_all(reader, access_specs, error) : STATUS_OK;
     state->may_have_access_spec = status != STATUS_OK;
-    /* Also after a failure, since an AccessSpec can do nothing with no ROSpec. */
+    /* Also after a failure, since an AccessSpec can do nothing with no ROSpec. A reader that is
+     * silent may get this later, and is not waited for again. */
     struct error second;
+    if (status == STATUS_TIMEOUT) {
+        reader_send(reader, LLRP_DISABLE_ROSPEC, BYTES(U32(EVERY_SPEC)), &second);
+        return status;
+    }
     if (state->may_have_rospec && remove_all(reader, rospecs, &second))
         return status ? status : (*error = second).code;
     state->may_have_rospec = state->is_running = false;

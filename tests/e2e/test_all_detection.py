@@ -56,7 +56,8 @@ def test_behind_an_adapter_that_echoes(rig, driver):
 def test_while_it_streams(rig, driver):
     sim = simulate(rig, driver, options=driver.streaming, rate=200)
     assert_detected_unchanged(sim)
-    assert sim.reads() and sim.status()["reading"]
+    # One that greets is found before its next read.
+    assert (sim.reads() or not driver.is_serial) and sim.status()["reading"]
 
 
 def test_no_probe_changes_a_reader_of_any_protocol(rig):

@@ -34,6 +34,13 @@ def reference_frames(driver):
     return source(driver.name, "reader")
 
 
+def splits_of(data):
+    """Whole, and in two at every byte. A long one meets all those places in one run instead."""
+    if len(data) > 512:
+        return [[data], [data[at:at + 1] for at in range(len(data))]]
+    return [[data[:at], data[at:]] for at in range(len(data))]
+
+
 def tags_in(lines):
     return [line for line in lines if line["type"] == "tag"]
 
@@ -58,10 +65,10 @@ def with_damage(frames):
 @pytest.mark.parametrize("driver", CAPTURED, ids=str)
 def test_each_reference_frame_whole_and_split_at_every_byte(shared_data, driver):
     frames = reference_frames(driver)
-    cuts = [(frame, at) for frame in frames for at in range(len(frame["bytes"]))]
-    found = decode(driver, [[frame["bytes"][:at], frame["bytes"][at:]] for frame, at in cuts])
+    runs = [(frame, pieces) for frame in frames for pieces in splits_of(frame["bytes"])]
+    found = decode(driver, [pieces for _, pieces in runs])
     assert found
-    for (frame, _), lines in zip(cuts, found):
+    for (frame, _), lines in zip(runs, found):
         assert lines, frame["hex"]
         assert_tags(tags_in(lines), [frame])
 
@@ -141,6 +148,8 @@ def test_any_chunking_gives_the_same_frames_and_junk_hides_none(rig, driver):
     whole, *chunked = decode(driver, [[data], *(chunks(data, seeded) for _ in range(30))])
     assert [tag["epc"] for tag in tags_in(whole)] == epcs
     assert all(lines == whole for lines in chunked)
+    if not driver.is_serial:
+        return  # with no check, a scrap of a frame is a false start that nothing can refute
     after_junk = decode(driver, [[junk(data, seeded) + data] for _ in range(100)])
     # An 8-bit check passes one false start in 256, and that costs the frames under it.
     assert sum(lines[-len(whole):] != whole for lines in after_junk) <= 4

@@ -52,6 +52,10 @@ def test_a_write_whose_reply_is_lost_is_read_back_and_not_repeated(rig, driver):
 def test_after_a_restart_in_a_write_only_the_named_tag_is_written(rig, driver):
     sim = simulate(rig, driver, tags=[NEIGHBOUR, EPC], faults={"reboot_on": driver.write_code})
     neighbour, _ = sim.tags()
+    if not driver.is_serial:  # its restart ends the connection
+        reply = sim.call("tag.write", epc=EPC, data=DATA, **USER)
+        assert reply["error"]["code"] == "outcome_unknown"
+        wait_for(lambda: sim.call("reader.info")["ok"], "the restart")
     assert sim.result("tag.write", epc=EPC, data=DATA, **USER)["verified"]
     assert sim.tags(index=0) == [neighbour] and sim.tags(index=1)[0]["user"].startswith(DATA)
 

@@ -105,7 +105,7 @@ def test_each_make_with_every_quirk_at_once(rig, make, mode):
     assert ("frequency_khz" in reports[-1]) == (make != "bluebird")
     assert ("phase_raw" in reports[-1]) == (make in ("impinj", "zebra"))
     assert site.result("tag.write", epc=EPC, bank="user", data="1234")["verified"]
-    assert len(site.subscriber.tags()) == len(reports), "a command's reads are no inventory"
+    site.assert_every_read_arrived()  # and none of the command's
     site.gateway.stop()
     assert site.sim.settings()["rospecs"] == site.sim.settings()["access_specs"] == []
     assert site.sim.requests()[-1]["code"] == "0E", "CLOSE_CONNECTION"
@@ -122,7 +122,7 @@ def test_the_self_test_finds_nothing_different(rig, make):
 @pytest.mark.parametrize("options", [{"make": "impinj"}, {"make": "zebra", "region": "etsi"},
                                      {"make": "plain", "hop_table": 0}], ids=str)
 def test_settings_in_real_units(rig, options):
-    site = Site(rig, LLRP, tags=1, rate=50, options=options).wait_online()
+    site = Site(rig, LLRP, tags=1, antennas=4, rate=50, options=options).wait_online()
     region = options.get("region", "fcc")
     powers = [12, 29, 20, 20] if options["make"] == "plain" else [12.5, 29, 20, 20]
     wanted = {"power_dbm": powers, "link_profile": 1, "region": region}
@@ -209,7 +209,7 @@ def test_an_overflow_is_declared_and_makes_its_pass_incomplete(rig):
 
 
 def test_only_an_antenna_that_is_named_or_was_there_is_missed(rig):
-    sim = simulate(rig, LLRP, tags=1, rate=50)
+    sim = simulate(rig, LLRP, tags=1, antennas=4, rate=50)
     sim.control("antenna", number=3, connected=False)
     subscriber = rig.subscriber()
     gateway = rig.gateway({"readers": {READER: sim.reader_config()}})

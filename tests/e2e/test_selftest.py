@@ -16,7 +16,7 @@ OTHER = "3074257BF7194E4000001A86"
 # No settings of these readers, though the simulator shows those of the last request among them.
 IN_EACH_REQUEST = {"d840": ["q", "session", "target"],
                    "qr4431": ["q", "session", "target", "power_dbm", "write_power_dbm", "antennas"],
-                   "llrp": ["session"]}
+                   "llrp": ["session", "search_mode", "filters", "antennas"]}
 IDLE = {"inventory": {"mode": "off"}}
 every_driver = pytest.mark.parametrize("driver", DRIVERS, ids=str)
 

@@ -54,7 +54,7 @@ DRIVERS = [
     Driver("llrp", modes=("poll", "stream"), is_serial=False,
            settings={"power_dbm": 17, "link_profile": 2}, input_pin=1, output_pins=(1, 2),
            write_code="0156", selects_by_tid=True, streaming={"streaming": True},
-           antenna_events=True),
+           antenna_events=True, sim={"antennas": 2}),
 ]
 
 MODES = [(driver, mode) for driver in DRIVERS for mode in driver.modes]
