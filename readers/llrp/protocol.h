@@ -194,7 +194,7 @@ struct llrp_state {
         uint16_t antenna;
         uint16_t channel;
         bool has_rssi;
-        int8_t rssi_dbm;
+        int16_t rssi_dbm;
     } carried;
 
     /* The ids of our specs begin at a random one, which is that of inventory. */

@@ -74,7 +74,7 @@ static bool read_record(struct llrp_state *state, struct cursor *fields,
             state->carried.channel = cursor_u16(body);
             break;
         case LLRP_PEAK_RSSI:
-            state->carried.rssi_dbm = (int8_t)cursor_u8(body);
+            state->carried.rssi_dbm = (int16_t)((cursor_u8(body) ^ 0x80) - 0x80); /* signed */
             state->carried.has_rssi = true;
             break;
         case LLRP_TAG_SEEN_COUNT:

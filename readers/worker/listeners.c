@@ -44,120 +44,121 @@ static struct listening_port *find_port(struct listening_port *ports, size_t cou
     return NULL;
 }
 
-static void close_ports(struct listeners *self) {
-    for (size_t i = 0; i < self->port_count; i++) {
-        if (self->ports[i].fd >= 0)
-            close(self->ports[i].fd);
-        free(self->ports[i].name);
+static void close_ports(struct listeners *listeners) {
+    for (size_t i = 0; i < listeners->port_count; i++) {
+        if (listeners->ports[i].fd >= 0)
+            close(listeners->ports[i].fd);
+        free(listeners->ports[i].name);
     }
-    free(self->ports);
+    free(listeners->ports);
 }
 
 /* Makes the open ports those that the readers name, and tells each worker how its port fares. */
-static void open_ports(struct listeners *self) {
-    size_t reader_count = self->shared.reader_count;
+static void open_ports(struct listeners *listeners) {
+    size_t reader_count = listeners->shared.reader_count;
     struct listening_port *ports = memory_new((reader_count + 1) * sizeof *ports);
     size_t count = 0;
     for (size_t i = 0; i < reader_count; i++) {
-        const char *name = self->readers[i].config->port;
+        const char *name = listeners->readers[i].config->port;
         if (find_port(ports, count, name))
             continue;
-        struct listening_port *old = find_port(self->ports, self->port_count, name);
+        struct listening_port *old = find_port(listeners->ports, listeners->port_count, name);
         ports[count++] = (struct listening_port){text_copy(name), old ? old->fd : -1};
         if (old)
             old->fd = -1;
     }
-    close_ports(self); /* first, since a new one may be an old one at another address */
-    self->ports = ports;
-    self->port_count = count;
+    close_ports(listeners); /* first, since a new one may be an old one at another address */
+    listeners->ports = ports;
+    listeners->port_count = count;
 
-    self->open_at_ms = NEVER;
+    listeners->open_at_ms = NEVER;
     for (struct listening_port *port = ports; port < ports + count; port++) {
         struct error fault = {0};
         if (port->fd < 0)
             port->fd = listen_open(port->name, &fault);
         if (port->fd < 0)
-            self->open_at_ms = clock_mono_ms() + REOPEN_MS;
+            listeners->open_at_ms = clock_mono_ms() + REOPEN_MS;
         for (size_t i = 0; i < reader_count; i++)
-            if (text_equal(self->readers[i].config->port, port->name))
-                worker_note_listening(self->readers[i].worker, port->fd < 0 ? &fault : NULL);
+            if (text_equal(listeners->readers[i].config->port, port->name))
+                worker_note_listening(listeners->readers[i].worker, port->fd < 0 ? &fault : NULL);
     }
 }
 
 /* Returns when one is next due. */
-static int64_t step_callers(struct listeners *self) {
+static int64_t step_callers(struct listeners *listeners) {
     int64_t due_ms = NEVER;
     size_t kept = 0;
-    for (size_t i = 0; i < self->caller_count; i++) {
-        int64_t next_ms = caller_step(self->callers[i], &self->shared);
+    for (size_t i = 0; i < listeners->caller_count; i++) {
+        int64_t next_ms = caller_step(listeners->callers[i], &listeners->shared);
         if (next_ms) {
             due_ms = min_i64(due_ms, next_ms);
-            self->callers[kept++] = self->callers[i];
+            listeners->callers[kept++] = listeners->callers[i];
         } else {
-            caller_free(self->callers[i]);
+            caller_free(listeners->callers[i]);
         }
     }
-    self->caller_count = kept;
+    listeners->caller_count = kept;
     return due_ms;
 }
 
 /* When a further caller can be taken. */
-static int64_t room_at_ms(const struct listeners *self) {
-    int64_t at_ms = self->caller_count < MAX_CALLERS ? 0 : NEVER;
-    for (size_t i = 0; i < self->caller_count && at_ms; i++)
-        at_ms = min_i64(at_ms, caller_expendable_ms(self->callers[i]));
-    return max_i64(at_ms, self->accept_at_ms);
+static int64_t room_at_ms(const struct listeners *listeners) {
+    int64_t at_ms = listeners->caller_count < MAX_CALLERS ? 0 : NEVER;
+    for (size_t i = 0; i < listeners->caller_count && at_ms; i++)
+        at_ms = min_i64(at_ms, caller_expendable_ms(listeners->callers[i]));
+    return max_i64(at_ms, listeners->accept_at_ms);
 }
 
-static void accept_callers(struct listeners *self, const struct listening_port *port) {
-    for (size_t i = 0; self->caller_count == MAX_CALLERS && i < MAX_CALLERS; i++) {
-        if (clock_mono_ms() >= caller_expendable_ms(self->callers[i])) {
-            caller_end_wait(self->callers[i]);
+static void accept_callers(struct listeners *listeners, const struct listening_port *port) {
+    for (size_t i = 0; listeners->caller_count == MAX_CALLERS && i < MAX_CALLERS; i++) {
+        if (clock_mono_ms() >= caller_expendable_ms(listeners->callers[i])) {
+            caller_end_wait(listeners->callers[i]);
             break;
         }
     }
-    for (struct transport transport; self->caller_count < MAX_CALLERS;) {
+    for (struct transport transport; listeners->caller_count < MAX_CALLERS;) {
         if (!listen_accept(port->fd, &transport)) {
             if (errno != EAGAIN && errno != ECONNABORTED)
-                self->accept_at_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
+                listeners->accept_at_ms = clock_mono_ms() + REST_AFTER_FAULT_MS;
             break;
         }
-        self->callers[self->caller_count++] = caller_new(port->name, transport);
+        listeners->callers[listeners->caller_count++] = caller_new(port->name, transport);
     }
 }
 
 static void *run(void *context) {
-    struct listeners *self = context;
+    struct listeners *listeners = context;
     struct pollfd *watched = NULL;
-    pthread_mutex_lock(&self->lock);
-    while (!self->must_end) {
-        if (clock_mono_ms() >= self->open_at_ms)
-            open_ports(self);
-        int64_t due_ms = min_i64(step_callers(self), self->open_at_ms);
-        int64_t room_ms = room_at_ms(self);
+    pthread_mutex_lock(&listeners->lock);
+    while (!listeners->must_end) {
+        if (clock_mono_ms() >= listeners->open_at_ms)
+            open_ports(listeners);
+        int64_t due_ms = min_i64(step_callers(listeners), listeners->open_at_ms);
+        int64_t room_ms = room_at_ms(listeners);
         bool accepts = clock_mono_ms() >= room_ms;
 
-        size_t callers = self->caller_count;
-        size_t count = callers + self->port_count + 1;
+        size_t callers = listeners->caller_count;
+        size_t count = callers + listeners->port_count + 1;
         watched = memory_resize(watched, count, sizeof *watched);
         for (size_t i = 0; i < callers; i++)
-            watched[i] = (struct pollfd){caller_fd(self->callers[i]), POLLIN, 0};
-        for (size_t i = 0; i < self->port_count; i++)
-            watched[callers + i] = (struct pollfd){accepts ? self->ports[i].fd : -1, POLLIN, 0};
-        watched[count - 1] = (struct pollfd){self->waker.fd, POLLIN, 0};
-        pthread_mutex_unlock(&self->lock);
+            watched[i] = (struct pollfd){caller_fd(listeners->callers[i]), POLLIN, 0};
+        for (size_t i = 0; i < listeners->port_count; i++)
+            watched[callers + i] =
+                (struct pollfd){accepts ? listeners->ports[i].fd : -1, POLLIN, 0};
+        watched[count - 1] = (struct pollfd){listeners->waker.fd, POLLIN, 0};
+        pthread_mutex_unlock(&listeners->lock);
         poll(watched, count, clock_timeout_ms(accepts ? due_ms : min_i64(due_ms, room_ms)));
-        pthread_mutex_lock(&self->lock);
+        pthread_mutex_lock(&listeners->lock);
 
-        waker_clear(&self->waker);
+        waker_clear(&listeners->waker);
         for (size_t i = 0; i < callers; i++)
             if (watched[i].revents)
-                caller_receive(self->callers[i]);
-        for (size_t i = 0; i < self->port_count; i++)
+                caller_receive(listeners->callers[i]);
+        for (size_t i = 0; i < listeners->port_count; i++)
             if (watched[callers + i].revents)
-                accept_callers(self, &self->ports[i]);
+                accept_callers(listeners, &listeners->ports[i]);
     }
-    pthread_mutex_unlock(&self->lock);
+    pthread_mutex_unlock(&listeners->lock);
     free(watched);
     return NULL;
 }
@@ -168,58 +169,59 @@ static void free_readers(struct awaited_reader *readers, size_t count) {
     free(readers);
 }
 
-static void listeners_free(struct listeners *self) {
-    close_ports(self);
-    for (size_t i = 0; i < self->caller_count; i++)
-        caller_free(self->callers[i]);
-    free_readers(self->readers, self->shared.reader_count);
-    value_free(self->shared.unmatched);
-    waker_close(&self->waker);
-    pthread_mutex_destroy(&self->lock);
-    free(self);
+static void listeners_free(struct listeners *listeners) {
+    close_ports(listeners);
+    for (size_t i = 0; i < listeners->caller_count; i++)
+        caller_free(listeners->callers[i]);
+    free_readers(listeners->readers, listeners->shared.reader_count);
+    value_free(listeners->shared.unmatched);
+    waker_close(&listeners->waker);
+    pthread_mutex_destroy(&listeners->lock);
+    free(listeners);
 }
 
 struct listeners *listeners_start(struct trace *trace, struct error *error) {
-    struct listeners *self = memory_new(sizeof *self);
-    pthread_mutex_init(&self->lock, NULL);
-    self->open_at_ms = NEVER;
-    self->shared = (struct callers_shared){
-        .trace = trace, .waker = &self->waker, .unmatched = value_new_list()};
-    if (waker_try_open(&self->waker)) {
-        errno = worker_start_thread(&self->thread, run, self);
+    struct listeners *listeners = memory_new(sizeof *listeners);
+    pthread_mutex_init(&listeners->lock, NULL);
+    listeners->open_at_ms = NEVER;
+    listeners->shared = (struct callers_shared){
+        .trace = trace, .waker = &listeners->waker, .unmatched = value_new_list()};
+    if (waker_try_open(&listeners->waker)) {
+        errno = worker_start_thread(&listeners->thread, run, listeners);
         if (errno == 0)
-            return self;
+            return listeners;
     }
     error_system(error, "cannot start a thread to listen with");
-    listeners_free(self);
+    listeners_free(listeners);
     return NULL;
 }
 
-void listeners_end(struct listeners *self) {
-    if (!self)
+void listeners_end(struct listeners *listeners) {
+    if (!listeners)
         return;
-    pthread_mutex_lock(&self->lock);
-    self->must_end = true;
-    pthread_mutex_unlock(&self->lock);
-    waker_wake(&self->waker);
-    pthread_join(self->thread, NULL);
-    listeners_free(self);
+    pthread_mutex_lock(&listeners->lock);
+    listeners->must_end = true;
+    pthread_mutex_unlock(&listeners->lock);
+    waker_wake(&listeners->waker);
+    pthread_join(listeners->thread, NULL);
+    listeners_free(listeners);
 }
 
-void listeners_set_readers(struct listeners *self, struct awaited_reader *readers, size_t count) {
-    pthread_mutex_lock(&self->lock);
-    free_readers(self->readers, self->shared.reader_count);
-    self->shared.readers = self->readers = readers;
-    self->shared.reader_count = count;
-    value_replace(self->shared.unmatched, value_new_list());
-    self->open_at_ms = 0;
-    pthread_mutex_unlock(&self->lock);
-    waker_wake(&self->waker);
+void listeners_set_readers(struct listeners *listeners, struct awaited_reader *readers,
+                           size_t count) {
+    pthread_mutex_lock(&listeners->lock);
+    free_readers(listeners->readers, listeners->shared.reader_count);
+    listeners->shared.readers = listeners->readers = readers;
+    listeners->shared.reader_count = count;
+    value_replace(listeners->shared.unmatched, value_new_list());
+    listeners->open_at_ms = 0;
+    pthread_mutex_unlock(&listeners->lock);
+    waker_wake(&listeners->waker);
 }
 
-struct value *listeners_list_unmatched(struct listeners *self) {
-    pthread_mutex_lock(&self->lock);
-    struct value *unmatched = value_copy(self->shared.unmatched);
-    pthread_mutex_unlock(&self->lock);
+struct value *listeners_list_unmatched(struct listeners *listeners) {
+    pthread_mutex_lock(&listeners->lock);
+    struct value *unmatched = value_copy(listeners->shared.unmatched);
+    pthread_mutex_unlock(&listeners->lock);
     return unmatched;
 }

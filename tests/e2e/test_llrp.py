@@ -115,8 +115,8 @@ def test_each_make_with_every_quirk_at_once(rig, make, mode):
 def test_the_self_test_finds_nothing_different(rig, make):
     checks = simulate(rig, LLRP, tags=2, options={"make": make}).result("reader.selftest")["checks"]
     missing = [] if make == "impinj" else ["temperature", "llrp.get_temperature"]
-    assert [(check["name"], check["result"]) for check in checks
-            if check["result"] in ("missing", "different")] == [(name, "missing") for name in missing]
+    assert {check["name"]: check["result"] for check in checks
+            if check["result"] in ("missing", "different")} == dict.fromkeys(missing, "missing")
 
 
 @pytest.mark.parametrize("options", [{"make": "impinj"}, {"make": "zebra", "region": "etsi"},
@@ -384,8 +384,8 @@ def test_read_leaves_the_rospec_and_configuration_of_an_earlier_client(rig):
 
 
 def test_a_factory_reset_is_guarded_and_the_settings_return(rig):
-    site = Site(rig, LLRP, {"settings": {"power_dbm": 17}}, {"commands": {"allow": ["factory_reset"]}},
-                tags=1, rate=50).wait_online()
+    site = Site(rig, LLRP, {"settings": {"power_dbm": 17}},
+                {"commands": {"allow": ["factory_reset"]}}, tags=1, rate=50).wait_online()
     site.result("llrp.factory_reset")
     assert "80" in [request["data"] for request in site.sim.requests("03")]
     site.wait_fresh_tag()
@@ -400,7 +400,8 @@ def test_no_read_is_lost_around_tag_commands(rig):
         site.wait_fresh_tag()
         site.result("tag.read", epc=EPC, bank="user")
     site.result("inventory.stop")
-    inventory_id = llrp.decode(bytes.fromhex(site.sim.requests("14")[0]["hex"])).child(177).numbers("I")[0]
+    first_rospec = llrp.decode(bytes.fromhex(site.sim.requests("14")[0]["hex"])).child(177)
+    inventory_id, = first_rospec.numbers("I")
     sent = collections.Counter(
         tag["epc"] for entry in site.sim.sent() if entry["hex"].startswith("043D")
         for tag in llrp.tags_of(llrp.decode(bytes.fromhex(entry["hex"]))) if tag[9] == inventory_id)

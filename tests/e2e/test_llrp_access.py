@@ -40,8 +40,8 @@ def memory_of(sim, reader):
 
 
 class Interruption:
-    """Holds the connection of one reader at a message of a command. The named tag leaves just before
-    its AccessSpec is added, so that the spec is not used up.
+    """Holds the connection of one reader at a message of a command. The named tag leaves just
+    before its AccessSpec is added, so that the spec is not used up.
 
     `step` counts from that change's ADD_ROSPEC. Steps below 0 are those of the search before it.
     """

@@ -11,6 +11,7 @@
 /* An LLRP reply has another type than its request, and the same id. */
 #define LLRP_REPLY_AFTER 10u
 #define LLRP_ID_AT 6
+#define LLRP_KEEPALIVE_ACK 72
 
 static int64_t now_ms;
 
@@ -78,18 +79,23 @@ enum status __wrap_bus_send(struct reader_bus *bus, struct bytes frame, uint32_t
     (void)standing_password;
     struct cursor *answers = &((struct fake_bus *)bus)->answers;
     const struct driver *driver = bus->readers->driver;
+    bool is_llrp = text_equal(driver->name, "llrp");
+    /* It is sent while a frame is in use, which an answer here would move. */
+    if (is_llrp && code_of_request(driver, frame) == LLRP_KEEPALIVE_ACK)
+        return STATUS_OK;
     if (!answers->rest.size)
         return error_set(error, STATUS_OFFLINE, "the link is lost");
     for (unsigned left = cursor_u8(answers) % (MAX_FRAMES_AN_ANSWER + 1); left > 0; left--) {
         struct buffer body = {0};
-        bool is_llrp = text_equal(driver->name, "llrp");
         if (cursor_u8(answers) % 2 == 0)
-            buffer_add_u8(&body, code_of_request(driver, frame) + (is_llrp ? LLRP_REPLY_AFTER : 0u));
+            buffer_add_u8(&body,
+                          code_of_request(driver, frame) + (is_llrp ? LLRP_REPLY_AFTER : 0u));
         buffer_add_bytes(&body, take_piece(answers));
         size_t at = bus->framer.input.size;
         add_reply(driver, buffer_bytes(&body), &bus->framer.input);
         if (is_llrp)
-            bytes_copy(bus->framer.input.data + at + LLRP_ID_AT, 4, bytes_slice(frame, LLRP_ID_AT, 4));
+            bytes_copy(bus->framer.input.data + at + LLRP_ID_AT, 4,
+                       bytes_slice(frame, LLRP_ID_AT, 4));
         buffer_free(&body);
     }
     move_input(&bus->framer);
