@@ -335,7 +335,10 @@ static enum status try_out_parameters(struct reader *reader, const struct value 
     for (const struct setting_group *group = reader->driver->settings;
          group && group->keys[0].key && !reader->is_one_shot; group++)
         if (group->try_out && group->try_out(reader, keys, error))
-            return error_prefix(error, "setting %s", group->keys[0].key);
+            return error_prefix(error, "setting %s",
+                                group == setting_group_of(reader->driver, "antennas")
+                                    ? "antennas"
+                                    : group->keys[0].key);
     return STATUS_OK;
 }
 

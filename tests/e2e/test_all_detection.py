@@ -65,7 +65,7 @@ def test_no_probe_changes_a_reader_of_any_protocol(rig):
     refused = run("detect", "--baud", 115200, silent.port, status=1)
     assert silent.port in refused.stderr and silent.unexpected
     for driver in DRIVERS:
-        sim = simulate(rig, driver, tcp=True)
+        sim = simulate(rig, driver, tcp=True, log_sent=False)
         before = lasting_state(sim)
         with socket.create_connection(("127.0.0.1", int(sim.port.rpartition(":")[2]))) as line:
             line.sendall(silent.unexpected)
