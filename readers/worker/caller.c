@@ -119,17 +119,18 @@ static void *identify(void *context) {
     return NULL;
 }
 
-/* If it cannot begin, the caller has told no serial number. */
+/* If it cannot begin, the caller has not answered. */
 static void begin_identification(struct caller *caller, const struct caller_choice *choice,
                                  struct callers_shared *shared) {
     static const char *const keys[] = {"port", "heartbeat", "heartbeat_hex", "driver", "address"};
     struct value *block = value_new_record();
-    for (size_t i = 0; i < COUNT_OF(keys) - (choice->askers_differ ? 2 : 0); i++)
+    for (size_t i = 0; i < COUNT_OF(keys) - (choice->readers_differ ? 2 : 0); i++)
         value_put_from(block, choice->asker->config->block, keys[i]);
     caller->detection = port_detection_new(
         block, &(struct port_detection_options){.trace = shared->trace}, &(struct error){0});
     value_free(block);
     unread_data(caller, choice->asker);
+    caller->identity.greets_late = value_get(shared->late_greeters, caller->peer) != NULL;
     caller->waker = shared->waker;
     caller->state = CALLER_IDENTIFIED;
     if (caller->detection && worker_start_thread(&caller->thread, identify, caller) == 0) {
@@ -139,7 +140,8 @@ static void begin_identification(struct caller *caller, const struct caller_choi
 }
 
 /* The list has one entry for each kind of caller, the latest last. */
-static void list_as_unmatched(const struct caller *caller, struct value *unmatched) {
+static void list_as_unmatched(const struct caller *caller, bool owes_serial,
+                              struct value *unmatched) {
     struct value *entry = value_new_record();
     value_put_text(entry, "port", caller->port);
     value_put_text(entry, "peer", caller->peer);
@@ -148,6 +150,8 @@ static void list_as_unmatched(const struct caller *caller, struct value *unmatch
         value_put_text(entry, "driver", caller->identity.driver->name);
     if (*caller->identity.serial)
         value_put_text(entry, "serial", caller->identity.serial);
+    if (owes_serial)
+        value_put_text(entry, "error", "it did not tell its serial number in time");
 
     static const char *const keys[] = {"port", "peer", "registration", "registration_hex",
                                        "serial"};
@@ -179,6 +183,8 @@ int64_t caller_step(struct caller *caller, struct callers_shared *shared) {
             return NEVER;
         pthread_join(caller->thread, NULL);
         shared->identifications--;
+        if (caller->identity.greets_late && shared->late_greeters->count < MAX_READERS)
+            value_put_bool(shared->late_greeters, caller->peer, true);
         caller->state = CALLER_IDENTIFIED;
     }
     int64_t now_ms = clock_mono_ms();
@@ -189,23 +195,24 @@ int64_t caller_step(struct caller *caller, struct callers_shared *shared) {
 
     const struct caller_facts facts = {
         caller->port, caller->peer, buffer_bytes(&caller->received),
-        .serial = caller->state == CALLER_IDENTIFIED ? caller->identity.serial : NULL};
+        .serial = caller->identity.has_answered ? caller->identity.serial : NULL};
     struct caller_choice choice = caller_choose(shared->readers, shared->reader_count, &facts);
     int64_t until_ms = listen_until_ms(caller, &choice);
     if (caller->state == CALLER_LISTENED_TO && !caller->waits_no_more && now_ms < until_ms)
         return until_ms;
 
-    if (choice.asker && !is_full) {
+    bool is_to_be_asked = choice.asker && caller->state != CALLER_IDENTIFIED;
+    if (is_to_be_asked && !is_full) {
         begin_identification(caller, &choice, shared);
         return now_ms;
     }
-    if (choice.asker && now_ms < queue_ends_ms) {
+    if (is_to_be_asked && now_ms < queue_ends_ms) {
         caller->state = CALLER_QUEUED;
         return queue_ends_ms;
     }
-    /* One that was never asked may be another reader than the one that fits. */
+    /* One that has not answered may be another reader than the one that fits. */
     if (!choice.reader || choice.asker) {
-        list_as_unmatched(caller, shared->unmatched);
+        list_as_unmatched(caller, choice.asker != NULL, shared->unmatched);
         return 0;
     }
     if (caller->transport.fd < 0) {

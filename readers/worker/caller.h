@@ -19,6 +19,8 @@ struct callers_shared {
     const struct waker *waker; /* woken when an identification ends */
     size_t identifications;    /* that are running; the callers keep it up to date */
     struct value *unmatched;   /* a list, which they add to */
+    struct value
+        *late_greeters; /* a record of the peers that are waited for before they are asked */
 };
 
 /* Takes over the transport. */

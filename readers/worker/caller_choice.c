@@ -21,27 +21,14 @@ static bool starts_frame(struct bytes input) {
     return is_frame;
 }
 
-static bool starts_reader_data(const struct reader_config *config, struct bytes input) {
-    struct bytes heartbeat = config->heartbeat;
-    return (heartbeat.size &&
-            (bytes_start_with(input, heartbeat) || bytes_start_with(heartbeat, input))) ||
-           starts_frame(input);
-}
-
-/* A registration has no end of its own, and "dock-1" must not take the caller "dock-17". The name
- * goes on if letters or digits follow it, up to the end or to a frame. Others are taken for the
- * rest of a frame that the reader was sending when its server dialled. */
+/* A registration has no end of its own, and "dock-1" must not take the caller "dock-17". The rest
+ * of a frame that the reader was sending may look the same, and that caller has to dial again. */
 static bool name_goes_on(const struct reader_config *config, struct bytes rest) {
-    if (!config->match.registration_is_text || !rest.size || starts_reader_data(config, rest))
-        return false;
-    for (size_t at = 0; at < rest.size && at < MAX_SERVER_TEXT_BYTES; at++) {
-        uint8_t byte = rest.data[at];
-        if (!isalnum(byte) && byte != '-' && byte != '_' && byte != '.')
-            return false;
-        if (starts_reader_data(config, bytes_slice(rest, at + 1, SIZE_MAX)))
-            return true;
-    }
-    return true;
+    struct bytes heartbeat = config->heartbeat;
+    bool is_heartbeat =
+        heartbeat.size && (bytes_start_with(rest, heartbeat) || bytes_start_with(heartbeat, rest));
+    return config->match.registration_is_text && rest.size && isprint(rest.data[0]) &&
+           !is_heartbeat && !starts_frame(rest);
 }
 
 /* All but the serial number. */
@@ -52,8 +39,9 @@ static bool fits(const struct reader_config *config, const struct caller_facts *
         (*match->peer && !text_equal(match->peer, caller->peer)))
         return false;
     struct bytes received = caller->received;
-    *may_register |=
-        received.size < match->registration.size && bytes_start_with(match->registration, received);
+    /* After a whole text, the next byte may yet make it another. */
+    *may_register |= received.size < match->registration.size + match->registration_is_text &&
+                     bytes_start_with(match->registration, received);
     return bytes_start_with(received, match->registration) &&
            !name_goes_on(config, bytes_slice(received, match->registration.size, SIZE_MAX));
 }
@@ -71,7 +59,7 @@ struct caller_choice caller_choose(const struct awaited_reader *readers, size_t 
             continue;
         if (config->match.serial && !caller->serial) {
             const struct reader_config *other = choice.asker ? choice.asker->config : config;
-            choice.askers_differ |=
+            choice.readers_differ |=
                 config->driver != other->driver || config->address != other->address;
             choice.asker = outranks(reader, choice.asker) ? reader : choice.asker;
         } else if (!config->match.serial ||
@@ -81,6 +69,7 @@ struct caller_choice caller_choose(const struct awaited_reader *readers, size_t 
     }
     if (choice.asker && !outranks(choice.asker, choice.reader))
         choice.asker = NULL;
+    choice.readers_differ |= choice.reader != NULL;
     return choice;
 }
 

@@ -23,7 +23,8 @@ struct caller_choice {
     bool may_register;                   /* further bytes could complete a registration */
     /* The best of those that fit better still if the caller has their serial number, or NULL. */
     const struct awaited_reader *asker;
-    bool askers_differ; /* in their driver or address */
+    bool readers_differ; /* the readers that it may be do not all have that one's driver and address
+                          */
 };
 
 struct caller_choice caller_choose(const struct awaited_reader *readers, size_t count,

@@ -175,6 +175,7 @@ static void listeners_free(struct listeners *listeners) {
         caller_free(listeners->callers[i]);
     free_readers(listeners->readers, listeners->shared.reader_count);
     value_free(listeners->shared.unmatched);
+    value_free(listeners->shared.late_greeters);
     waker_close(&listeners->waker);
     pthread_mutex_destroy(&listeners->lock);
     free(listeners);
@@ -184,8 +185,10 @@ struct listeners *listeners_start(struct trace *trace, struct error *error) {
     struct listeners *listeners = memory_new(sizeof *listeners);
     pthread_mutex_init(&listeners->lock, NULL);
     listeners->open_at_ms = NEVER;
-    listeners->shared = (struct callers_shared){
-        .trace = trace, .waker = &listeners->waker, .unmatched = value_new_list()};
+    listeners->shared = (struct callers_shared){.trace = trace,
+                                                .waker = &listeners->waker,
+                                                .unmatched = value_new_list(),
+                                                .late_greeters = value_new_record()};
     if (waker_try_open(&listeners->waker)) {
         errno = worker_start_thread(&listeners->thread, run, listeners);
         if (errno == 0)

@@ -185,14 +185,18 @@ void port_detection_identify(struct port_detection *detection, struct transport 
     atomic_compare_exchange_strong(&reader->abort_at_ms, &(int64_t){NEVER},
                                    clock_mono_ms() + limit_ms);
     bus_accept(bus, *transport);
+    bus->expects_greeting = identity->greets_late;
     struct error unused; /* the caller is listed with what it told */
     if (detect_twice(reader, &unused) == STATUS_OK) {
         identity->driver = reader->driver;
+        enum status status = reader->driver->ask_serial ? STATUS_TIMEOUT : STATUS_OK;
         /* Twice, since a reader drops a request that comes while it is busy with tags. */
-        for (int i = 0; i < 2 && reader->driver->ask_serial && !*reader->identity.serial; i++)
-            reader->driver->ask_serial(reader, &reader->identity, &unused);
+        for (int i = 0; i < 2 && status == STATUS_TIMEOUT; i++)
+            status = reader->driver->ask_serial(reader, &reader->identity, &unused);
+        identity->has_answered = status != STATUS_TIMEOUT && status != STATUS_OFFLINE;
         text_set(identity->serial, sizeof identity->serial, reader->identity.serial);
     }
+    identity->greets_late = bus->expects_greeting;
     *transport = bus->transport;
     bus->transport = CLOSED_TRANSPORT;
     buffer_add_bytes(&bus->recording.bytes, buffer_bytes(&transport->unread));

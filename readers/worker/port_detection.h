@@ -28,8 +28,10 @@ enum status port_detection_run(struct port_detection *detection, struct value *r
 /* From any thread: makes port_detection_run fail soon. */
 void port_detection_abort(struct port_detection *detection);
 
-/* NULL and empty where the caller did not tell. */
+/* The driver is NULL and the serial number empty where the caller did not tell. */
 struct caller_identity {
+    bool greets_late;  /* is waited for; and is set if its greeting came too late */
+    bool has_answered; /* so with no serial number, it has none */
     const struct driver *driver;
     char serial[sizeof((struct reader_identity *)0)->serial];
 };

@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import select
 import socket
 
 import pytest
 
-from harness import TIMEOUT_S, free_port, holds_for, json_lines, r600, run, wait_for
+from harness import TIMEOUT_S, free_port, holds_for, json_lines, llrp, r600, run, wait_for
 from harness.drivers import DRIVERS
+from harness.llrp_proxy import LlrpProxy
 from harness.remote import patched, refusal
 from harness.site import READER, Site, reads_by_epc, simulate
 from harness.waiting import wait_listening
@@ -118,8 +120,11 @@ def test_a_caller_that_matches_no_reader_is_only_asked_what_it_is(rig, subscribe
 @pytest.mark.parametrize("sent, shown", [
     (b"dock-17", {"registration": "dock-17"}),
     (b"dock-17" + r600.frame(f"89 00 3000 {EPC} 48"), {"registration": "dock-17"}),
+    (b"dock-17\r\n", {"registration": "dock-17"}),
+    (b"dock-1 east\0", {"registration": "dock-1 east"}),
     (bytes.fromhex("9CA525C1D2E3"), {"registration_hex": "9CA525C1D2E3"}),
-    (r600.frame(f"89 00 3000 {EPC} 48"), {})], ids=["longer", "joined", "mac", "tag"])
+    (r600.frame(f"89 00 3000 {EPC} 48"), {})],
+    ids=["longer", "joined", "line", "words", "mac", "tag"])
 def test_a_stranger_is_sent_nothing_and_its_registration_is_shown(rig, subscriber, sent, shown):
     listen_to = {READER: {"driver": "r600", "match": {"registration": "dock-1"}}}
     _, port = listen(rig, subscriber, listen_to)
@@ -157,6 +162,32 @@ def test_the_closest_match_gets_the_caller(rig, subscriber):
     caller = connect(port, "127.0.0.3")
     caller.sendall(b"gate")
     assert rest_of(caller) == b"" and unmatched(subscriber)[0]["peer"] == "127.0.0.3"
+
+
+def test_a_caller_that_is_silent_when_asked_is_not_taken_for_another_reader(rig, subscriber):
+    _, port = listen(rig, subscriber, {"a": {"driver": "d840", "match": {"serial": "26120001"}},
+                                       "b": {"driver": "r600", "match": {"peer": "127.0.0.1"}}})
+    sim = rig.simulator("d840", dial=port, tags=1, rate=20, faults={"silent": True})
+    assert "did not tell its serial number" in wait_for(lambda: unmatched(subscriber))[0]["error"]
+    sim.fault(silent=False)
+    other = rig.simulator("r600", dial=port, tags=1, rate=20, seed=2)
+    for name, each in (("a", sim), ("b", other)):
+        subscriber.wait_epcs(each.epcs(), name)
+        assert subscriber.epcs(name) == each.epcs()
+
+
+def test_a_caller_that_greets_late_is_waited_for_the_next_time(rig, subscriber):
+    _, port = listen(rig, subscriber, {READER: {"match": {"serial": "001625FFFF000001"}}})
+    sim = rig.simulator("llrp", tags=1, rate=20)
+    with connect(port) as first:
+        assert first.recv(100)
+        first.sendall(llrp.message(63, "", llrp.parameter(246)))
+        rest_of(first)
+    second = connect(port)
+    assert not select.select([second], [], [], 0.6)[0]
+    second.settimeout(None)
+    rig.own(LlrpProxy(sim.port)).serve(second)
+    subscriber.wait_epcs(sim.epcs())
 
 
 def test_a_bus_behind_one_server_shares_its_match(rig, subscriber):
