@@ -1,6 +1,7 @@
 /* Requests, and the waits that go on decoding whatever arrives. */
 #include "base/log.h"
 #include "readers/core/bus.h"
+#include "readers/transport/tcp.h"
 
 #define NO_CODE (-2)
 #define ECHO_WAIT_MS 100
@@ -189,6 +190,10 @@ enum status reader_await_greeting(struct reader *reader, struct frame *greeting,
         return (*error = bus->failure).code;
     return error_set(error, STATUS_TIMEOUT, "%s sent no %s greeting within %d s",
                      reader->config->port, reader->driver->name, GREETING_MS / 1000);
+}
+
+void reader_discard_unsent_at_close(struct reader *reader) {
+    tcp_reset_at_close(&reader->bus->transport);
 }
 
 enum status reader_disconnect(struct reader *reader, struct error *error) {

@@ -144,7 +144,8 @@ struct driver {
     const char *active_low_load;
     /* Both NULL with no pins. `levels` has a bit for each input that is high. */
     enum status (*read_pins)(struct reader *reader, unsigned *levels, struct error *error);
-    /* Optional. Sends nothing. The same levels, if the reader tells each change by itself. */
+    /* Optional. Sends nothing. The same levels, if the reader tells each change by itself, which
+     * `decode` passes on as EVENT_GPI. */
     bool (*told_pins)(const void *state, unsigned *levels);
     enum status (*write_pin)(struct reader *reader, int pin, bool high, struct error *error);
     /* Optional. */

@@ -21,6 +21,7 @@ struct reader_identity {
     /* Among the driver's pins, those that this model lacks. */
     unsigned absent_inputs;
     unsigned absent_outputs;
+    bool lacks_temperature; /* though its driver has `read_temperature` */
 };
 
 /* The driver's own `state_size` bytes. */
@@ -41,6 +42,9 @@ bool reader_is_one_shot(const struct reader *reader);
  * STATUS_TIMEOUT if there is none GREETING_MS after the connection was made. */
 enum status reader_await_greeting(struct reader *reader, struct frame *greeting,
                                   struct error *error);
+/* From now on, whatever ends the connection also discards the requests that the network has not yet
+ * delivered. The system would otherwise go on sending them for minutes, also after a crash. */
+void reader_discard_unsent_at_close(struct reader *reader);
 /* Ends the connection for the reason in `error`, and returns STATUS_OFFLINE. */
 enum status reader_disconnect(struct reader *reader, struct error *error);
 

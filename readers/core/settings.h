@@ -43,6 +43,8 @@ struct setting_group {
     /* `wanted` has at least one of the keys; `current` has what is known of them. */
     enum status (*set)(struct reader *reader, const struct value *wanted,
                        const struct value *current, struct error *error);
+    /* Optional. Sends nothing. Changes what is wanted to the nearest that this reader has. */
+    void (*round)(struct reader *reader, struct value *wanted);
     /* Optional. Refuses, with no reader at hand, values that do not fit together. */
     enum status (*check)(const struct value *wanted, struct error *error);
     /* Optional, for parameters of inventory. Asks the reader whether it can take them. */

@@ -136,6 +136,8 @@ static bool take_found(void *context, struct llrp_record *record) {
 static enum status look_for(struct reader *reader, const struct tag_mask *mask,
                             struct tid_look *look, struct error *error) {
     struct llrp_state *state = reader_state(reader);
+    if (!value_get(reader_settings(reader), "antennas") && llrp_measure_ports(reader, error))
+        return error->code;
     const struct llrp_rospec rospec = {llrp_antennas_in_use(reader), LOOK_DWELL_MS, .mask = *mask,
                                        .target = LLRP_ANY_TARGET};
     const struct llrp_record_sink sink = {take_found, look};
@@ -290,6 +292,9 @@ static enum status run_step(struct reader *reader, const struct tag_step *step, 
     /* A result is true whatever failed after it, and the next step meets that failure too. */
     if (outcome.has_result)
         return vendor_status_check(results, outcome.code, error);
+    /* Its START may still be on the way, and must not arrive after the caller has been answered. */
+    if (is_change && status == STATUS_TIMEOUT && state->may_have_access_spec)
+        return reader_disconnect(reader, error);
     if (is_change && llrp_is_refusal(status) && state->started_id == state->rospec_id) {
         error->code = STATUS_OUTCOME_UNKNOWN;
         return error_prefix(error, "the tag may have been changed");

@@ -13,6 +13,8 @@
 #define ENABLED 0x80
 #define INPUT_UNKNOWN 2
 #define PERIODIC 1
+/* The reads of a link that has only stalled still wait in it, and giving it up loses them. */
+#define STALL_MS 6000
 #define KEEPALIVE_MS 10000
 #define IMPINJ_LOW_LATENCY 1
 #define IMPINJ_ASK_TEMPERATURE 2004
@@ -87,11 +89,11 @@ static enum status ask_serial(struct reader *reader, struct reader_identity *ide
 
 static enum status identify(struct reader *reader, struct reader_identity *identity,
                             struct error *error) {
-    struct llrp_state *state = reader_state(reader);
-    state->is_in_use = true;
+    const struct llrp_state *state = reader_state(reader);
     enum status status = check_greeting(reader, error);
     if (!status)
-        status = llrp_request(reader, LLRP_GET_CAPABILITIES, BYTES(GENERAL_CAPABILITIES), error);
+        status = llrp_request_within(reader, LLRP_GET_CAPABILITIES, BYTES(GENERAL_CAPABILITIES),
+                                     STALL_MS, NULL, error);
     if (!status)
         status = ask_serial(reader, identity, error);
     /* It may be stuck in the middle of a message, and only a new connection ends that. */
@@ -160,11 +162,11 @@ static enum status enable_events(struct reader *reader, struct error *error) {
 
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
-    (void)identity;
     struct llrp_state *state = reader_state(reader);
     state->inventory_id = state->last_spec_id =
         LOWEST_SPEC_ID + (uint32_t)(random_u64() % (4 * LOWEST_SPEC_ID));
     state->inputs_are_known = false;
+    reader_discard_unsent_at_close(reader);
     if (llrp_note_as_found(reader, error))
         return error->code;
     state->may_have_rospec = state->may_have_access_spec = true;
@@ -172,8 +174,10 @@ static enum status take_over(struct reader *reader, struct reader_identity *iden
         return error_prefix(error, "an earlier client's specs may still be in the reader");
     if (llrp_request(reader, LLRP_GET_CAPABILITIES, BYTES(ALL_CAPABILITIES), error) ||
         enable_extensions(reader, error) || enable_events(reader, error) ||
-        unless_refused(llrp_get_config(reader, LLRP_CONFIG_ALL, NULL, error)))
+        unless_refused(llrp_get_config(reader, LLRP_CONFIG_ANTENNAS, NULL, error)) ||
+        unless_refused(llrp_get_config(reader, LLRP_CONFIG_HOLDING, NULL, error)))
         return error->code;
+    identity->lacks_temperature = !state->has_extensions || state->can.vendor != VENDOR_IMPINJ;
     /* A reader that was told to hold its reports sends neither them nor events before this. */
     return reader_send(reader, LLRP_RELEASE_REPORTS, NO_BYTES, error);
 }
@@ -229,7 +233,7 @@ static enum status write_pin(struct reader *reader, int pin, bool high, struct e
 static enum status read_temperature(struct reader *reader, int *celsius, struct error *error) {
     struct llrp_state *state = reader_state(reader);
     state->has_temperature = false;
-    if (state->has_extensions && state->can.vendor == VENDOR_IMPINJ) {
+    if (!reader_identity(reader)->lacks_temperature) {
         /* Some standard part has to be asked for too, and this is the smallest. */
         struct buffer message = {0};
         buffer_add_bytes(&message, BYTES(U16(0), LLRP_CONFIG_STATE_VALUE, U16(0), U16(0)));

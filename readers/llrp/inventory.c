@@ -18,8 +18,28 @@ antenna_set llrp_antennas_in_use(struct reader *reader) {
     return wanted ? wanted : own ? own : ports;
 }
 
+enum status llrp_measure_ports(struct reader *reader, struct error *error) {
+    struct llrp_state *state = reader_state(reader);
+    if (state->has_measured_ports)
+        return STATUS_OK;
+    /* The reader takes no other request meanwhile, so the pulses that would end then end first. */
+    int64_t answered_ms = clock_mono_ms() + LLRP_MEASURE_PORTS_MS;
+    reader_yield(reader);
+    for (int64_t end_ms; (end_ms = reader_next_pulse_end_ms(reader)) < answered_ms &&
+                         clock_mono_ms() < answered_ms;) {
+        if (reader_listen(reader, (int)max_i64(1, end_ms - clock_mono_ms()), error))
+            return error->code;
+        reader_yield(reader);
+    }
+    state->has_measured_ports = true;
+    enum status status = llrp_get_config(reader, LLRP_CONFIG_ANTENNA_PROPERTIES, NULL, error);
+    return llrp_is_refusal(status) ? STATUS_OK : status;
+}
+
 antenna_set llrp_use_own_antennas(struct reader *reader) {
     struct llrp_state *state = reader_state(reader);
+    struct error unused; /* inventory meets the same failure */
+    llrp_measure_ports(reader, &unused);
     state->watched &= state->unused ? state->connected : ALL_ANTENNAS;
     state->unused = 0;
     return llrp_antennas_in_use(reader);
@@ -48,6 +68,8 @@ static void report_antennas(struct reader *reader) {
 enum status llrp_prepare(struct reader *reader, const struct inventory_plan *plan,
                          struct error *error) {
     struct llrp_state *state = reader_state(reader);
+    if (llrp_measure_ports(reader, error))
+        return error->code;
     const struct value *settings = reader_settings(reader);
     antenna_set wanted = wanted_antennas(reader) & llrp_ports(state);
     antenna_set in_use = wanted ? wanted : llrp_use_own_antennas(reader);

@@ -9,7 +9,6 @@
 #define CUSTOM_HEAD_BYTES 5
 /* Of our requests, so many may still be unanswered when the next is sent. */
 #define RECENT_REQUESTS 8
-#define SLOW_CONFIG_MS 12000
 
 #define UNSUPPORTED_MESSAGE 109
 #define UNSUPPORTED_PARAMETER 111
@@ -174,11 +173,10 @@ enum status llrp_request_built(struct reader *reader, enum llrp_message_type typ
 
 enum status llrp_get_config(struct reader *reader, enum llrp_config_part part, struct cursor *reply,
                             struct error *error) {
-    /* Impinj's readers measure each port before they tell whether it has an antenna. */
-    bool is_slow = part == LLRP_CONFIG_ALL || part == LLRP_CONFIG_ANTENNA_PROPERTIES;
+    bool is_slow = part == LLRP_CONFIG_ANTENNA_PROPERTIES;
     return llrp_request_within(reader, LLRP_GET_CONFIG,
                                BYTES(U16(0), (uint8_t)part, U16(0), U16(0)),
-                               is_slow ? SLOW_CONFIG_MS : LLRP_REPLY_MS, reply, error);
+                               is_slow ? LLRP_MEASURE_PORTS_MS : LLRP_REPLY_MS, reply, error);
 }
 
 bool llrp_is_refusal(enum status status) {

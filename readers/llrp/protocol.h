@@ -17,6 +17,8 @@
 /* Twice the longest that a reader is known to send. */
 #define LLRP_MAX_MESSAGE_BYTES (1 << 20)
 #define LLRP_REPLY_MS 2000
+/* Impinj's readers measure each port before they tell whether it has an antenna. */
+#define LLRP_MEASURE_PORTS_MS 12000
 #define LLRP_MAX_READ_WORDS 60
 #define LLRP_MAX_POWER_LEVELS 512
 #define LLRP_MAX_CHANNELS 128
@@ -65,7 +67,6 @@ enum llrp_message_type {
 
 /* What GET_READER_CONFIG asks for. */
 enum llrp_config_part {
-    LLRP_CONFIG_ALL = 0,
     LLRP_CONFIG_IDENTIFICATION = 1,
     LLRP_CONFIG_ANTENNA_PROPERTIES = 2,
     LLRP_CONFIG_ANTENNAS = 3,
@@ -73,6 +74,7 @@ enum llrp_config_part {
     LLRP_CONFIG_STATE_VALUE = 7,
     LLRP_CONFIG_KEEPALIVE = 8,
     LLRP_CONFIG_INPUTS = 9,
+    LLRP_CONFIG_HOLDING = 11,
 };
 
 enum llrp_rospec_state {
@@ -169,11 +171,11 @@ struct llrp_record_sink {
 
 struct llrp_state {
     uint32_t last_id; /* of our messages */
-    bool is_in_use;   /* by a worker, which makes the events of inputs itself */
 
     struct llrp_capabilities can;
     char serial[40];
     struct llrp_antenna antennas[MAX_ANTENNAS];
+    bool has_measured_ports;
     antenna_set connected;
     antenna_set disconnected;
     antenna_set unused;  /* whose events are no news */
@@ -306,6 +308,8 @@ enum status llrp_drain_reports(struct reader *reader, int quiet_ms, struct error
 
 /* inventory.c */
 
+/* Asks which ports have an antenna, unless that has been done on this connection. */
+enum status llrp_measure_ports(struct reader *reader, struct error *error);
 /* Those that are set, else those that are connected, else all. */
 antenna_set llrp_antennas_in_use(struct reader *reader);
 antenna_set llrp_use_own_antennas(struct reader *reader);

@@ -147,8 +147,7 @@ static void take_input(struct llrp_state *state, struct cursor *body, const stru
     if (body->overrun || pin < 1 || pin > MAX_PINS)
         return;
     state->inputs = is_high ? state->inputs | 1u << pin : state->inputs & ~(1u << pin);
-    if (!state->is_in_use)
-        sink_event(sink, (struct reader_event){EVENT_GPI, (int)pin, is_high, NULL});
+    sink_event(sink, (struct reader_event){EVENT_GPI, (int)pin, is_high, NULL});
 }
 
 static void take_antenna(struct llrp_state *state, struct cursor *body, const struct sink *sink) {

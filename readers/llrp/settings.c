@@ -56,6 +56,18 @@ static enum status get_power(struct reader *reader, struct value *current, struc
     return STATUS_OK;
 }
 
+/* A power outside the table is left for set_power() to refuse. */
+static void round_power(struct reader *reader, struct value *wanted) {
+    const struct llrp_state *state = reader_state(reader);
+    const struct value *powers = value_get(wanted, "power_dbm");
+    for (size_t i = 0; i < value_count(powers); i++) {
+        const struct llrp_power_level *level = NULL;
+        struct value *power = value_at(powers, i);
+        if (!llrp_find_power(&state->can, value_as_real(power, 0), &level, &(struct error){0}))
+            value_replace(power, llrp_new_dbm(level->centi_dbm));
+    }
+}
+
 static enum status set_power(struct reader *reader, const struct value *wanted,
                              const struct value *current, struct error *error) {
     (void)current;
@@ -206,6 +218,7 @@ const struct setting_group llrp_settings[] = {
     {.keys = {{"power_dbm", .has_decimals = true}},
      .get = get_power,
      .set = set_power,
+     .round = round_power,
      .forgets = true},
     {.keys = {{.key = "link_profile"}}, .get = get_mode, .set = set_mode, .forgets = true},
     {.keys = {{.key = "write_power_dbm"}}, .try_out = try_write_power},

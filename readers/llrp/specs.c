@@ -5,6 +5,7 @@
  *
  * - It is bound to one ROSpec, whose id is random and is never used again.
  * - That ROSpec starts only on command, is started once, and has a short duration.
+ * - A START that the network has not delivered is discarded with its connection.
  * - No ROSpec is added while an AccessSpec may be left, ours or an earlier client's. */
 #include "readers/llrp/protocol.h"
 

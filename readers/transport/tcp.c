@@ -187,3 +187,8 @@ enum status tcp_read(struct transport *transport, uint8_t *out, size_t room, siz
     buffer_free(&answers);
     return status;
 }
+
+void tcp_reset_at_close(struct transport *transport) {
+    const struct linger at_once = {.l_onoff = 1, .l_linger = 0};
+    setsockopt(transport->fd, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+}

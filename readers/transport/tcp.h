@@ -20,5 +20,7 @@ enum status tcp_open(struct transport *transport, const struct transport_request
  * frame that holds FF would otherwise be damaged. */
 enum status tcp_read(struct transport *transport, uint8_t *out, size_t room, size_t *size,
                      struct error *error);
+/* In place of an orderly end, which would first deliver all that was written. */
+void tcp_reset_at_close(struct transport *transport);
 /* False, with errno ETIMEDOUT or ECANCELED, if the descriptor did not become ready. */
 bool tcp_await(int fd, short events, int cancel_fd, int limit_ms);

@@ -44,7 +44,8 @@ enum status detect_probe(struct reader *reader, const struct driver *driver, int
                                         : address;
     reader->reply_address = NO_ADDRESS;
     reader->has_answered = reader->only_pushes = false;
-    reader->probe_ms = probe_ms;
+    /* One that has greeted is no guess, and gets all the time that its driver asks for. */
+    reader->probe_ms = driver->abilities & DRIVER_SPEAKS_FIRST ? 0 : probe_ms;
     int64_t start_ms = clock_mono_ms();
     bool was_telnet = bus->transport.is_telnet;
     enum status status = driver->identify(reader, &identity, error);

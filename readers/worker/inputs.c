@@ -1,7 +1,10 @@
 /* A pass lasts while the trigger is active, and for `hold_ms` more. With `duration_ms` it lasts
  * that long from the edge instead, so a level that is already active at the start begins none. An
  * edge during such a pass begins the next at its end, if the level is still active: a cabinet that
- * was opened and shut meanwhile is read again, and a pallet that broke the beam twice is not. */
+ * was opened and shut meanwhile is read again, and a pallet that broke the beam twice is not.
+ *
+ * A reader that tells each change also does so during a long job. Those changes give their events
+ * at the next sample, and a trigger that has come and gone among them begins its pass then. */
 #include "readers/worker/inputs.h"
 
 #include "base/memory.h"
@@ -10,9 +13,20 @@
 
 #define INPUT_DEBOUNCE_MS 20
 
+#define MAX_TOLD_CHANGES 64
+
+struct told_change {
+    int64_t at_ms;
+    uint8_t pin;
+    bool is_high;
+};
+
 struct inputs {
+    struct told_change told[MAX_TOLD_CHANGES]; /* since the last sample */
+    size_t told_count;
     bool are_known;
-    unsigned levels; /* debounced; bit 1 is pin 1 */
+    unsigned last_levels; /* as they were last seen */
+    unsigned levels;      /* debounced; bit 1 is pin 1 */
     int64_t changing_since_ms[MAX_PINS + 1];
     bool has_edge; /* that has not yet begun a pass of fixed length */
     bool is_in_pass;
@@ -25,6 +39,7 @@ struct inputs *inputs_new(void) {
 
 void inputs_forget_levels(struct managed_reader *managed) {
     managed->inputs->are_known = false;
+    managed->inputs->told_count = 0;
 }
 
 bool inputs_are_watched(const struct managed_reader *managed) {
@@ -52,10 +67,15 @@ void inputs_cut_pass_short(struct managed_reader *managed) {
     announce(managed, PASS_CUT_SHORT);
 }
 
+static bool trigger_is_active(const struct managed_reader *managed) {
+    const struct trigger_config *trigger = &managed->config->trigger;
+    return (managed->inputs->levels >> trigger->pin & 1) == trigger->active_high;
+}
+
 static void follow_trigger(struct managed_reader *managed, unsigned changed, int64_t now_ms) {
     struct inputs *inputs = managed->inputs;
     const struct trigger_config *trigger = &managed->config->trigger;
-    bool is_active = (inputs->levels >> trigger->pin & 1) == trigger->active_high;
+    bool is_active = trigger_is_active(managed);
     if (!inventory_is_enabled(managed)) {
         inputs_cut_pass_short(managed);
         return;
@@ -83,20 +103,18 @@ static void follow_trigger(struct managed_reader *managed, unsigned changed, int
     }
 }
 
-enum status inputs_sample(struct managed_reader *managed, struct error *error) {
+void inputs_note_change(struct managed_reader *managed, int pin, bool is_high) {
+    struct inputs *inputs = managed->inputs;
+    if (inputs->are_known && inputs->told_count < MAX_TOLD_CHANGES)
+        inputs->told[inputs->told_count++] =
+            (struct told_change){managed->reader.bus->arrived.mono_ms, (uint8_t)pin, is_high};
+}
+
+/* Gives the events of the levels that were seen at that time, and returns the pins that changed. */
+static unsigned debounce(struct managed_reader *managed, unsigned levels, int64_t now_ms) {
     struct inputs *inputs = managed->inputs;
     const struct reader_config *config = managed->config;
-    struct reader *reader = &managed->reader;
-    const struct driver *driver = reader->driver;
-    unsigned levels = 0;
-    if (!(driver->told_pins && driver->told_pins(reader->state, &levels)) &&
-        driver->read_pins(reader, &levels, error))
-        return error->code;
-    int64_t now_ms = clock_mono_ms();
-    if (!inputs->are_known)
-        inputs->levels = levels;
-    inputs->are_known = true;
-
+    inputs->last_levels = levels;
     /* A pin keeps its old level until the new one has lasted for the debounce time. With a trigger
      * every pin gives events, and those that are not listed do so at once. */
     unsigned changed = 0;
@@ -121,12 +139,47 @@ enum status inputs_sample(struct managed_reader *managed, struct error *error) {
                               &(struct reader_event){EVENT_GPI, pin, levels >> pin & 1, NULL});
     }
     inputs->levels ^= changed;
+    return changed;
+}
+
+enum status inputs_sample(struct managed_reader *managed, struct error *error) {
+    struct inputs *inputs = managed->inputs;
+    const struct reader_config *config = managed->config;
+    struct reader *reader = &managed->reader;
+    const struct driver *driver = reader->driver;
+    unsigned levels = 0;
+    if (!(driver->told_pins && driver->told_pins(reader->state, &levels)) &&
+        driver->read_pins(reader, &levels, error))
+        return error->code;
+    int64_t now_ms = clock_mono_ms();
+    if (!inputs->are_known)
+        inputs->levels = levels;
+    inputs->are_known = true;
+
+    unsigned changed = 0;
+    bool was_triggered = false;
+    for (const struct told_change *told = inputs->told; told < inputs->told + inputs->told_count;
+         told++) {
+        unsigned bit = 1u << told->pin;
+        changed |= debounce(managed, inputs->last_levels, told->at_ms);
+        was_triggered |= (changed >> config->trigger.pin & 1) && trigger_is_active(managed);
+        changed |= debounce(managed,
+                            told->is_high ? inputs->last_levels | bit : inputs->last_levels & ~bit,
+                            told->at_ms);
+    }
+    inputs->told_count = 0;
+    changed |= debounce(managed, levels, now_ms);
 
     if (!config->trigger.pin)
         return STATUS_OK;
     /* A pin that this model lacks reads low, which must not begin a pass. */
     if (reader_check_input(reader, config->trigger.pin, error))
         return error->code;
+    if (was_triggered && !inputs->is_in_pass && inventory_is_enabled(managed)) {
+        inputs->pass_ends_ms = NEVER;
+        changed = 0; /* the edge has had its pass */
+        announce(managed, PASS_BEGAN);
+    }
     follow_trigger(managed, changed, now_ms);
     return STATUS_OK;
 }

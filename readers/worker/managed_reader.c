@@ -23,6 +23,7 @@
 #include <stdlib.h>
 
 #define SHUT_DOWN_MS 500
+#define LONGEST_SHUT_DOWN_MS 5000
 
 static void on_tag(void *context, struct tag_report *report) {
     struct managed_reader *managed = context;
@@ -39,6 +40,8 @@ static void on_tag(void *context, struct tag_report *report) {
 static void on_event(void *context, const struct reader_event *event) {
     if (event->type == EVENT_OVERHEAT)
         temperature_note_alarm(context);
+    else if (event->type == EVENT_GPI)
+        inputs_note_change(context, event->number, event->state);
     else
         faults_take_event(context, event);
 }
@@ -78,7 +81,8 @@ static void on_yield(void *context) {
 
 static int64_t next_pulse_end_ms(void *context) {
     const struct managed_reader *managed = context;
-    return worker_next_pulse_end_ms(managed->worker);
+    /* Its own also end while it is being set up, before it is online. */
+    return min_i64(worker_next_pulse_end_ms(managed->worker), pins_next_pulse_end_ms(managed));
 }
 
 static bool on_overdue_wait(void *context) {
@@ -268,11 +272,17 @@ static void reconfigure(struct managed_reader *managed, const struct mail *mail)
     }
 }
 
+/* For the next step of a stop. Over a slow link, its few requests take longer. */
+static void allow_time_to_stop(struct reader *reader) {
+    reader->abort_at_ms = clock_mono_ms() + min_i64(SHUT_DOWN_MS + 4 * (int64_t)reader->answer_ms,
+                                                    LONGEST_SHUT_DOWN_MS);
+}
+
 /* Turns the radio and the outputs off, and forgets what was learnt about the reader on this bus. */
 static void shut_down(struct managed_reader *managed) {
     struct reader *reader = &managed->reader;
     struct error error;
-    reader->abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
+    allow_time_to_stop(reader);
     enum status status = inventory_pause(managed, &error);
     const struct driver *driver =
         reader->driver == managed->last_driver && bus_is_up(reader->bus) ? reader->driver : NULL;
@@ -288,7 +298,7 @@ static void shut_down(struct managed_reader *managed) {
     if (managed->lifecycle.setup != SETUP_UNKNOWN || (reader->was_aborted && driver && !status))
         pins_release(managed);
     as_found_restore(managed);
-    reader->abort_at_ms = clock_mono_ms() + SHUT_DOWN_MS;
+    allow_time_to_stop(reader);
     if (driver && driver->leave && driver->leave(reader, &error))
         log_warning("reader %s could not be left in order: %s", managed->name, error.message);
     reader_flush(reader);

@@ -399,5 +399,8 @@ void pins_release(struct managed_reader *managed) {
                  (managed->reader.driver->output_pins >> pin & 1) &&
                  !is_known_at(pins, pin, off_is_high))
             status = write_pin(managed, pin, off_is_high, &error);
+        if (status)
+            log_warning("reader %s: output %d, and any after it, may still be on: %s",
+                        managed->name, pin, error.message);
     }
 }

@@ -205,6 +205,12 @@ void selftest_try_getters(struct selftest *test) {
     if (driver->input_pins)
         selftest_try(test, &(struct selftest_check){"gpio.get", get_pins, .is_getter = true,
                                                     .is_one_request = true});
+    if (driver->read_temperature && test->reader->identity.lacks_temperature) {
+        char *name = text_format("%s.get_temperature", driver->name);
+        selftest_skip(test, "temperature", "this make does not tell it");
+        selftest_skip(test, name, "this make does not tell it");
+        free(name);
+    }
     if (driver->read_temperature)
         selftest_try(test, &(struct selftest_check){"temperature", get_temperature,
                                                     .is_getter = true, .is_one_request = true});

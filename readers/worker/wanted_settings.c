@@ -293,6 +293,8 @@ static enum status apply_group(struct managed_reader *managed, const struct sett
     struct group_write write = {group, value_new_record(), .reported = value_new_record(),
                                 .trusts_state_file = trusts_state_file, .displaced = displaced};
     copy_group(group, settings, write.wanted);
+    if (group->round)
+        group->round(&managed->reader, write.wanted);
     enum status status = try_group(managed, &write, error);
     /* The getter shows whether the request was lost, or only its reply. */
     if (status == STATUS_TIMEOUT && write.has_getter)

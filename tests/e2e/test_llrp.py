@@ -114,9 +114,9 @@ def test_each_make_with_every_quirk_at_once(rig, make, mode):
 @pytest.mark.parametrize("make", MAKES)
 def test_the_self_test_finds_nothing_different(rig, make):
     checks = simulate(rig, LLRP, tags=2, options={"make": make}).result("reader.selftest")["checks"]
-    missing = [] if make == "impinj" else ["temperature", "llrp.get_temperature"]
-    assert {check["name"]: check["result"] for check in checks
-            if check["result"] in ("missing", "different")} == dict.fromkeys(missing, "missing")
+    assert not [check for check in checks if check["result"] in ("missing", "different")]
+    temperature, = (check for check in checks if check["name"] == "temperature")
+    assert temperature["result"] == ("working" if make == "impinj" else "skipped")
 
 
 @pytest.mark.parametrize("options", [{"make": "impinj"}, {"make": "zebra", "region": "etsi"},
@@ -138,6 +138,12 @@ def test_settings_in_real_units(rig, options):
                          ({"region": "china"}, f"in the region {region}, which LLRP cannot")]:
         assert said in site.command("settings.set", **change)["error"]["message"]
         assert wanted.items() <= site.result("settings.get").items()
+
+
+def test_a_power_between_two_of_the_table_gets_the_lower(rig):
+    site = Site(rig, LLRP, {"settings": {"power_dbm": [20.2, 11]}}, tags=1, rate=20)
+    assert "error" not in site.wait_state() and site.sim.settings()["power_dbm"] == [20, 11]
+    assert site.result("settings.set", power_dbm=29.9) == {"power_dbm": 29.75}
 
 
 def test_only_llrp_takes_a_fraction_of_a_dbm(rig):
@@ -237,6 +243,56 @@ def test_pins_and_temperature_need_no_pause_and_inputs_are_not_polled(rig):
     assert site.result("gpio.get")["pins"] == {"1": "low", "2": "high", "3": "low", "4": "low"}
     assert "this reader has 1, 2, 3, 4" in site.command(
         "gpio.set", pin=5, level="high")["error"]["message"]
+
+
+def asks_for_ports(entry):
+    return entry.get("code") == "02" and entry["data"].startswith("000002")
+
+
+@pytest.mark.parametrize("length", [{"hold_ms": 500}, {"duration_ms": 500}], ids=str)
+def test_a_trigger_that_comes_and_goes_during_a_command_gives_its_events_and_a_pass(rig, length):
+    trigger = {"pin": 1, "level": "high", "debounce_ms": 0, **length}
+    site = Site(rig, LLRP, {"inventory": {"trigger": trigger}}, tags=2, rate=50).wait_online()
+    site.result("gpio.get")
+    site.sim.control("option", slow_config_ms=1000)
+    asked = len(site.sim.requests("02"))
+    site.subscriber.publish("rfid/gw/door/cmd", {"op": "llrp.get_antennas"})
+    wait_for(lambda: any(map(asks_for_ports, site.sim.requests("02")[asked:])))
+    for high in (True, False, True, False):
+        site.sim.set_input(1, high)
+    assert site.subscriber.wait_event("pass_ended", READER)["tags"] == 2
+    levels = [event["level"] for event in site.subscriber.events("gpi", READER)]
+    assert levels == ["high", "low"] * 2
+
+
+@pytest.mark.parametrize("cause", ["command", "new connection"])
+def test_a_pulse_ends_before_the_ports_are_measured(rig, cause):
+    site = Site(rig, LLRP, tags=1, rate=20).wait_online()
+    site.wait_fresh_tag()
+    seen = len(site.sim.journal())
+    site.result("gpio.set", pin=1, level="high", duration_ms=1000)
+    if cause == "command":
+        site.result("llrp.get_antennas")
+    else:
+        site.sim.control("unplug")
+        site.sim.control("replug")
+    wait_for(lambda: any(map(asks_for_ports, site.sim.journal()[seen:])), "the request")
+    order = [entry["type"] for entry in site.sim.journal()[seen:]
+             if entry["type"] == "output" or asks_for_ports(entry)]
+    assert order[:3] == ["output", "output", "request"]
+
+
+def test_a_slow_link_comes_online_and_a_stop_turns_its_outputs_off(rig):
+    sim = simulate(rig, LLRP, tags=1, rate=20, faults={"late_ms": 1100})
+    assert json.loads(run("detect", sim.port, status=0).stdout)["readers"]["reader1"]["driver"]
+    sim.fault(late_ms=300)
+    subscriber = rig.subscriber()
+    gateway = rig.gateway({"readers": {READER: sim.reader_config(outputs={2: "reading"})}})
+    subscriber.wait_epcs(sim.epcs())
+    subscriber.result("gpio.set", {"pin": 1, "level": "high", "duration_ms": 600000}, READER)
+    assert sim.status()["outputs"] == [1, 2]
+    gateway.stop()
+    assert sim.status()["outputs"] == sim.settings()["rospecs"] == []
 
 
 def test_a_trigger_on_a_pin_that_the_model_lacks_begins_no_pass(rig):

@@ -189,6 +189,18 @@ def test_a_time_out_at_each_step_whose_messages_then_arrive_late(rig, subscriber
     assert [memory_of(sim, case.reader)[:4] for case in cases] == before
 
 
+def test_a_write_that_stalls_resets_its_connection_before_it_is_answered(rig, subscriber):
+    """A reset discards what the network has not delivered, and an orderly close does not."""
+    sim = simulate(rig)
+    proxy = rig.own(LlrpProxy(sim.port, is_change))
+    rig.gateway({"readers": {"door": {"driver": "llrp", "port": proxy.port}}})
+    subscriber.wait_state("online", "door")
+    reply = subscriber.command("tag.write", CHANGES["tag.write"], "door")
+    assert reply["error"]["code"] == "outcome_unknown"
+    wait_for(lambda: proxy.was_reset, "the reset")
+    assert proxy.requests[-1].type == 25, "nothing follows the attempt to disable the ROSpec"
+
+
 def test_a_stop_in_a_write_removes_its_specs(rig):
     sim = simulate(rig, faults={"lose_request": "0156"})
     call = rig.process([program(), "call", "--port", sim.port, "tag.write",

@@ -24,6 +24,7 @@ class LlrpProxy:
         self.on_request = on_request
         self.requests = []
         self.is_held = False
+        self.was_reset = False
         self._address = ("127.0.0.1", int(reader_port.rpartition(":")[2]))
         self._ends = ()
         self._kept = []
@@ -50,16 +51,22 @@ class LlrpProxy:
         for pump in (self._pass_requests, self._pass_answers):
             threading.Thread(target=pump, args=self._ends, daemon=True).start()
 
+    def _pass_request(self, request, reader):
+        with self._lock:
+            self.requests.append(decode(request))
+            if self.is_held:
+                self._kept.append(request)
+                return
+            self.is_held = bool(self.on_request(self.requests[-1]))
+            reader.sendall(request)
+
     def _pass_requests(self, host, reader):
-        with contextlib.suppress(OSError), host.makefile("rb") as stream:
-            while request := _read_message(stream):
-                with self._lock:
-                    self.requests.append(decode(request))
-                    if self.is_held:
-                        self._kept.append(request)
-                        continue
-                    self.is_held = bool(self.on_request(self.requests[-1]))
-                    reader.sendall(request)
+        try:
+            with host.makefile("rb") as stream:
+                while request := _read_message(stream):
+                    self._pass_request(request, reader)
+        except OSError as error:
+            self.was_reset |= isinstance(error, ConnectionResetError)
         with contextlib.suppress(OSError):
             reader.shutdown(socket.SHUT_WR)
 
