@@ -9,8 +9,7 @@ services:
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
-    # For 1,024 network readers.
-    ulimits: { nofile: 4096 }
+    # For 1,024 network readers, each with a thread and at times a second.
     pids_limit: 4096
     environment:
       RFID2MQTT_PORT: ${READER_PORT:?name the serial port}

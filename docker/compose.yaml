@@ -34,8 +34,7 @@ services:
     <<: *locked-down
     build: { context: .., dockerfile: docker/Dockerfile, target: gateway }
     depends_on: [mosquitto, door, shelf]
-    # For 1,024 network readers.
-    ulimits: { nofile: 4096 }
+    # For 1,024 network readers, each with a thread and at times a second.
     pids_limit: 4096
     environment:
       RFID2MQTT_CONFIG: /etc/rfid2mqtt/config.json
