@@ -183,6 +183,7 @@ def test_a_caller_that_greets_late_is_waited_for_the_next_time(rig, subscriber):
         assert first.recv(100)
         first.sendall(llrp.message(63, "", llrp.parameter(246)))
         rest_of(first)
+    wait_for(lambda: unmatched(subscriber), "the first call to be listed")
     second = connect(port)
     assert not select.select([second], [], [], 0.6)[0]
     second.settimeout(None)
