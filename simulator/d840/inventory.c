@@ -182,7 +182,7 @@ static void list_read(struct sim_reader *reader, const struct sim_read *read) {
                   (unsigned)(id.size + tid.size) | (tid.size ? 0x80 : 0) | (has_phase ? 0x40 : 0));
     buffer_add_bytes(&record, id);
     buffer_add_bytes(&record, tid);
-    if (!self->is_old)
+    if (!self->is_old || self->is_188)
         buffer_add_u8(&record, sim_d840_rssi_byte(read));
     if (has_phase) {
         buffer_add_big(&record, sim_random(reader, 0x10000), 4);
@@ -299,6 +299,20 @@ static int start_default_inventory(struct sim_d840_call *call) {
     return start_round(call, &inventory);
 }
 
+/* uhfreader18 takes no data, and uhfreader188 takes Q and session. */
+static int start_old_inventory(struct sim_d840_call *call) {
+    struct sim_d840_inventory inventory = default_inventory(call);
+    if (call->self->is_188) {
+        inventory.q = inventory.query.q = cursor_u8(&call->in);
+        inventory.session = inventory.query.session = cursor_u8(&call->in);
+    }
+    if (!cursor_is_done(&call->in))
+        return SIM_D840_BAD_LENGTH;
+    if (inventory.q > 15 || inventory.session > 3)
+        return SIM_D840_BAD_PARAMETER;
+    return start_round(call, &inventory);
+}
+
 static bool meets_epc_condition(struct sim_reader *reader, const struct sim_tag *tag) {
     const struct sim_d840 *self = reader->state;
     return sim_tag_matches(tag, &self->inventory.compared) != self->inventory.condition;
@@ -376,7 +390,7 @@ static int count_buffer(struct sim_d840_call *call) {
 
 const struct sim_d840_command sim_d840_inventory_commands[] = {
     {0x01, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},
-    {0x01, 0, start_default_inventory, SIM_D840_OLD},
+    {0x01, SIM_D840_ANY_SIZE, start_old_inventory, SIM_D840_OLD},
     {0x0F, 0, start_default_inventory, SIM_D840_BOTH},
     {0x18, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},
     {0x19, SIM_D840_ANY_SIZE, start_inventory, SIM_D840_NEW},

@@ -100,7 +100,8 @@ static void handle(struct sim_reader *reader, const struct sim_request *request)
 
 static void init(struct sim_reader *reader) {
     struct sim_d840 *self = reader->state;
-    self->is_old = reader->model == &sim_uhfreader18_model;
+    self->is_old = reader->model != &sim_d840_model;
+    self->is_188 = reader->model == &sim_uhfreader188_model;
     self->flash = (struct sim_d840_flash){
         .max_frequency = 49, /* the whole US band */
         .min_frequency = 0x80,
@@ -151,7 +152,7 @@ static double power_dbm(struct sim_reader *reader, int antenna, bool writes) {
                                                       : self->power;
 }
 
-static const struct param shared_options[] = {
+static const struct param common_options[] = {
     {"streaming", PARAM_BOOL, "Start in the automatic mode", .fallback = "false"},
     {"one_per_frame", PARAM_BOOL, "Send each tag in a frame of its own, then an empty last frame",
      .fallback = "false"},
@@ -160,11 +161,17 @@ static const struct param shared_options[] = {
     {"no_work_mode", PARAM_BOOL,
      "Do not know command 77, or on uhfreader18 command 36, where 35 is then the beeper",
      .fallback = "false"},
-    {"max_power_dbm", PARAM_INT, "The highest power that it takes", "dBm", .min = 30, .max = 33,
-     .fallback = "30"},
     {"no_block_erase", PARAM_BOOL, "The tags lack BlockErase", .fallback = "false"},
     {"silent_block_erase", PARAM_BOOL, "They lack it, and the reader reports a poor link",
      .fallback = "false"},
+    {0},
+};
+
+/* Of d840 and uhfreader18. */
+static const struct param shared_options[] = {
+    {.type = PARAM_INCLUDE, .fields = common_options},
+    {"max_power_dbm", PARAM_INT, "The highest power that it takes", "dBm", .min = 30, .max = 33,
+     .fallback = "30"},
     {0},
 };
 
@@ -183,6 +190,13 @@ static const struct param options[] = {
 static const struct param old_options[] = {
     {.type = PARAM_INCLUDE, .fields = shared_options},
     {"trailing_byte", PARAM_BOOL, "Add a byte after the last tag of a round", .fallback = "false"},
+    {0},
+};
+
+static const struct param uhfreader188_options[] = {
+    {.type = PARAM_INCLUDE, .fields = common_options},
+    {"max_power_dbm", PARAM_INT, "The highest power that it takes", "dBm", .min = 30, .max = 33,
+     .fallback = "33"},
     {0},
 };
 
@@ -211,6 +225,24 @@ const struct sim_model sim_uhfreader18_model = {
     .antennas = 1,
     .public_address = 0xFF,
     .options = old_options,
+    .state_size = sizeof(struct sim_d840),
+    .init = init,
+    .boot = boot,
+    .release = release,
+    .scan = scan,
+    .handle = handle,
+    .power_dbm = power_dbm,
+    .changed = changed,
+    .describe = sim_d840_describe,
+};
+
+const struct sim_model sim_uhfreader188_model = {
+    .name = "uhfreader188",
+    .firmware = "6.70",
+    .baud = 57600,
+    .antennas = 1,
+    .public_address = 0xFF,
+    .options = uhfreader188_options,
     .state_size = sizeof(struct sim_d840),
     .init = init,
     .boot = boot,

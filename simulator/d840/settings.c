@@ -37,6 +37,11 @@ static int get_info(struct sim_d840_call *call) {
     char *rest = NULL;
     buffer_add_u8(&call->out, (unsigned)strtoul(call->reader->firmware, &rest, 10));
     buffer_add_u8(&call->out, *rest ? (unsigned)strtoul(rest + 1, NULL, 10) : 0);
+    if (self->is_188) {
+        buffer_add_bytes(&call->out, BYTES(0x0D, 0x02, flash->max_frequency, flash->min_frequency,
+                                           self->power, flash->scan_time, 0, 0));
+        return SIM_D840_OK;
+    }
     buffer_add_bytes(&call->out, BYTES(self->is_old ? 0x08 : 0x20, 0x03, flash->max_frequency,
                                        flash->min_frequency, self->power, flash->scan_time,
                                        self->antennas, 0, 0, flash->antenna_check));
@@ -274,6 +279,10 @@ void sim_d840_describe(struct sim_reader *reader, struct value *settings) {
     value_put_int(settings, "scan_time_ms", flash->scan_time * 100);
     value_put_int(settings, "work_mode", flash->mode);
     value_put_text(settings, "beeper", flash->beeper ? "tag" : "off");
+    if (self->is_188) {
+        value_put_int(settings, "q", self->inventory.q);
+        value_put_int(settings, "session", self->inventory.session);
+    }
     if (self->is_old)
         return;
     if (flash->write_power & TOP_BIT)

@@ -1,4 +1,5 @@
-/* The Chafon readers: d840, and the older uhfreader18. */
+/* The Chafon readers: d840, the older uhfreader18, and uhfreader188, which is the older dialect
+ * with Q, session and RSSI in its inventory. */
 #pragma once
 
 #include "simulator/model.h"
@@ -78,7 +79,8 @@ struct sim_d840_batch {
 };
 
 struct sim_d840 {
-    bool is_old;
+    bool is_old; /* uhfreader18 or uhfreader188 */
+    bool is_188;
     struct sim_d840_flash flash;
     uint8_t power;
     uint8_t antennas;
@@ -132,6 +134,7 @@ extern const struct sim_d840_command sim_d840_reader_commands[];
 
 extern const struct sim_model sim_d840_model;
 extern const struct sim_model sim_uhfreader18_model;
+extern const struct sim_model sim_uhfreader188_model;
 
 /* model.c */
 
