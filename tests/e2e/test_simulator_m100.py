@@ -77,7 +77,9 @@ def test_it_answers_as_the_manuals_and_real_modules_do(rig):
         ("BB003900090000FFFF0300000002457E", "BB01FF0001090A7E"),
     ]:
         assert host.exchange(request) == reply
-    assert host.ask("22") == NO_TAG
+    assert [host.ask("A9 01 07"), host.ask("22"), host.ask("AA")] == ["A900", NO_TAG, "AA07"]
+    host.sim.control("option", no_free_channel=True)
+    assert host.ask("22") == "FF20"
 
 
 def test_tag_commands_follow_the_select_and_name_the_tag(rig):
