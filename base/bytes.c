@@ -90,6 +90,11 @@ uint64_t cursor_big(struct cursor *cursor, size_t size) {
     return value;
 }
 
+int64_t cursor_signed_big(struct cursor *cursor, size_t size) {
+    int64_t sign_bit = INT64_C(1) << (8 * size - 1);
+    return ((int64_t)cursor_big(cursor, size) ^ sign_bit) - sign_bit;
+}
+
 uint64_t cursor_little(struct cursor *cursor, size_t size) {
     struct bytes field = cursor_take(cursor, size);
     uint64_t value = 0;

@@ -42,6 +42,7 @@ uint8_t cursor_u8(struct cursor *cursor);
 uint16_t cursor_u16(struct cursor *cursor); /* big-endian */
 uint32_t cursor_u32(struct cursor *cursor); /* big-endian */
 uint64_t cursor_big(struct cursor *cursor, size_t size);
+int64_t cursor_signed_big(struct cursor *cursor, size_t size); /* of 1 to 4 bytes */
 uint64_t cursor_little(struct cursor *cursor, size_t size);
 uint64_t cursor_varint(struct cursor *cursor);
 int64_t cursor_signed_varint(struct cursor *cursor);

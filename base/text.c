@@ -33,6 +33,14 @@ void text_set(char *out, size_t out_size, const char *text) {
     snprintf(out, out_size, "%s", text);
 }
 
+void text_set_printable(char *out, size_t out_size, struct bytes text) {
+    size_t size = 0;
+    for (size_t i = 0; i < text.size && (text.data[i] || !size) && size + 1 < out_size; i++)
+        if (isprint(text.data[i]) && text.data[i] != '"')
+            out[size++] = (char)text.data[i];
+    out[size] = '\0';
+}
+
 bool text_equal(const char *a, const char *b) {
     return a && b ? strcmp(a, b) == 0 : a == b;
 }

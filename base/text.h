@@ -9,6 +9,9 @@ char *text_copy(const char *text);
 char *text_format(const char *format, ...) PRINTF_LIKE(1);
 /* Copies into a fixed array, cut to fit. */
 void text_set(char *out, size_t out_size, const char *text);
+/* The same with the printable ASCII of a device's text, which ends at a NUL. Quotes are left out.
+ */
+void text_set_printable(char *out, size_t out_size, struct bytes text);
 /* NULL equals only NULL. */
 bool text_equal(const char *a, const char *b);
 bool text_starts_with(const char *text, const char *prefix);

@@ -6,6 +6,18 @@
 
 #include <strings.h>
 
+const char *registry_names(void) {
+    static struct buffer names;
+    names.size = 0;
+    for (const struct driver *const *driver = all_drivers; *driver; driver++)
+        buffer_printf(&names, "%s%s",
+                      !names.size ? ""
+                      : driver[1] ? ", "
+                                  : " or ",
+                      (*driver)->name);
+    return buffer_text(&names);
+}
+
 enum status registry_find(const char *name, const struct driver **driver, struct error *error) {
     const struct driver *const *candidate = all_drivers;
     while (*candidate && strcasecmp((*candidate)->name, name) != 0)

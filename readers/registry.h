@@ -6,6 +6,8 @@
 /* In the order that detection tries them. Ends with NULL. */
 extern const struct driver *const all_drivers[];
 
+/* "r600, mu, ... or llrp", for a command's help. The text is never freed. */
+const char *registry_names(void);
 /* The driver of that name, in any case. "auto" is STATUS_OK with NULL; the error for an unknown
  * name lists the known ones. */
 enum status registry_find(const char *name, const struct driver **driver, struct error *error);

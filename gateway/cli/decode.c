@@ -7,6 +7,7 @@
 #include "gateway/cli/cli.h"
 #include "gateway/cli/frame_finder.h"
 #include "gateway/cli/reader_flags.h"
+#include "readers/registry.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -17,8 +18,8 @@
 #define IDLE_MS 400
 #define MAX_WARNINGS 5
 
-static const struct cli_option decode_options[] = {
-    {"driver", 'd', "DRIVER", .help = "r600, mu, d840, uhfreader18, rf1y, qr4431 or llrp"},
+static struct cli_option decode_options[] = {
+    {"driver", 'd', "DRIVER", .help = NULL}, /* the drivers' names */
     {"option", 0, "NAME=VALUE", "One of the driver's own options", .repeats = true},
     {0},
 };
@@ -188,6 +189,7 @@ static int decode_file(struct capture_decoder *decoder, const char *path) {
 }
 
 int cli_decode(int argc, char **argv) {
+    decode_options[0].help = registry_names();
     int exit_status;
     struct value *options = options_parse(&usage, argc, argv, &exit_status);
     if (!options)

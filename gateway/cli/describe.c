@@ -3,10 +3,11 @@
 #include "base/text.h"
 #include "gateway/cli/cli.h"
 #include "gateway/cli/reader_flags.h"
+#include "readers/registry.h"
 #include "readers/worker/catalog.h"
 
-static const struct cli_option describe_options[] = {
-    {"driver", 'd', "DRIVER", .help = "r600, mu, d840, uhfreader18, rf1y, qr4431 or llrp"},
+static struct cli_option describe_options[] = {
+    {"driver", 'd', "DRIVER", .help = NULL}, /* the drivers' names */
     {0},
 };
 
@@ -60,6 +61,7 @@ static int describe(struct value *options) {
 }
 
 int cli_describe(int argc, char **argv) {
+    describe_options[0].help = registry_names();
     int exit_status;
     struct value *options = options_parse(&usage, argc, argv, &exit_status);
     if (options)

@@ -92,6 +92,20 @@ enum status reader_check_output(const struct reader *reader, int64_t pin, struct
                      reader->driver->output_pins & ~absent, pin, "output", error);
 }
 
+enum status driver_check_baud(const struct driver *driver, const struct value *args,
+                              struct error *error) {
+    struct buffer rates = {0};
+    bool has_it = false;
+    for (const int *baud = driver->bauds; *baud; baud++) {
+        has_it |= *baud == value_int(args, "baud", 0);
+        buffer_printf(&rates, "%s%d", !rates.size ? "" : baud[1] ? ", " : " or ", *baud);
+    }
+    if (!has_it)
+        error_set(error, STATUS_INVALID_ARGUMENT, "baud must be %s", buffer_text(&rates));
+    buffer_free(&rates);
+    return has_it ? STATUS_OK : STATUS_INVALID_ARGUMENT;
+}
+
 int driver_factory_baud(const struct driver *driver) {
     return driver->bauds ? driver->bauds[0] : 0;
 }

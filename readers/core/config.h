@@ -94,6 +94,10 @@ struct value *reader_config_warnings(const struct reader_config *config,
 /* A new text if this output of the reader is on when low and `active_low` lacks it; else NULL. */
 char *reader_config_output_warning(const struct reader_config *config, const struct driver *driver,
                                    int pin);
+/* NULL where nothing in the configuration rules a stream out. */
+const char *reader_config_reason_against_streaming(const struct reader_config *config,
+                                                   const struct driver *driver,
+                                                   const struct value *settings, bool shares_bus);
 /* The plan that a driver gets, with `auto` and `off` turned into a mode that it has. The error says
  * why the configured one cannot be had. */
 enum status reader_config_plan(const struct reader_config *config, const struct driver *driver,

@@ -73,7 +73,8 @@ struct driver {
 
     /* Sends only requests that change nothing on any vendor's reader, and works while the reader
      * streams. STATUS_TIMEOUT on silence; STATUS_UNSUPPORTED, with the reason, if what answers is
-     * not this driver's. The reader's address is taken from the reply. */
+     * not this driver's. The reader's address is taken from the reply. Dialects that send the same
+     * request share this function, so that a silent port is asked once for them all. */
     enum status (*identify)(struct reader *reader, struct reader_identity *identity,
                             struct error *error);
     /* Optional. Puts the serial number in `identity`, under the same rules as `identify`. It tells
@@ -96,13 +97,14 @@ struct driver {
     void (*borrow)(struct reader *reader, struct value *notes);
     /* Runs last if anything was noted, also after a signal or a failure, and again if it fails. */
     enum status (*give_back)(struct reader *reader, struct error *error);
-    /* Sends nothing. Where listening serves, `stream_start` and `stream_stop` change nothing. */
-    enum own_stream (*own_stream)(struct reader *reader, const struct inventory_plan *plan);
 
     /* Inventory. */
 
     unsigned modes;                /* 1 << MODE_POLL, and the others that it has */
     enum inventory_mode automatic; /* what `auto` means where nothing rules streaming out */
+    /* Optional. Sends nothing. Where listening serves, `auto` streams, and neither `stream_start`
+     * nor `stream_stop` writes flash. */
+    enum own_stream (*own_stream)(struct reader *reader, const struct inventory_plan *plan);
     /* Refuses a plan that the protocol cannot carry out, saying what it can do. */
     enum status (*check_plan)(const struct inventory_plan *plan, struct error *error);
     /* Optional. Pure. NULL is SESSION_ANY_TARGET. */
@@ -126,6 +128,10 @@ struct driver {
     enum status (*stream_start)(struct reader *reader, const struct inventory_plan *plan,
                                 struct error *error);
     enum status (*stream_stop)(struct reader *reader, struct error *error);
+    /* Optional. Called about every 100 ms of a stream, to start it anew where the reader has ended
+     * it or soon will, or where the target is to alternate. */
+    enum status (*stream_renew)(struct reader *reader, const struct inventory_plan *plan,
+                                struct error *error);
     /* Optional. Called when a stream has been silent for a while. STATUS_OK says that the reader is
      * alive and streaming; anything else has it identified and set up again. NULL stops the stream,
      * identifies, and starts it again, so a driver whose start writes flash supplies this. */
@@ -166,5 +172,8 @@ struct driver {
 /* The error lists the pins that the driver has. With no driver, any output number passes. */
 enum status driver_check_input(const struct driver *driver, int64_t pin, struct error *error);
 enum status driver_check_output(const struct driver *driver, int64_t pin, struct error *error);
+/* Refuses an argument `baud` that is not among the driver's rates. */
+enum status driver_check_baud(const struct driver *driver, const struct value *args,
+                              struct error *error);
 /* The factory rate, or 0 with no serial transport. */
 int driver_factory_baud(const struct driver *driver);

@@ -59,6 +59,18 @@ enum status operation_run_link_change(const struct call *call, int baud, int add
     return reader_follow_link(call->reader, baud, address, true, call->error);
 }
 
+const struct param operation_tags_results[] = {
+    {"tags", PARAM_LIST, "A report for each tag", .item = &(const struct param){.type = PARAM_ANY}},
+    {0},
+};
+
+enum status operation_run_rounds(const struct call *call,
+                                 enum status (*rounds)(struct reader *reader, const void *args,
+                                                       struct error *error)) {
+    return reader_collect(call->reader, value_put(call->result, "tags", value_new_list()), rounds,
+                          call->args, call->error);
+}
+
 static bool names_one_tag(const struct value *args) {
     return value_bytes(args, "epc").size || value_bytes(args, "uid").size ||
            value_bytes(args, "tid").size >= UNIQUE_TID_BYTES;

@@ -75,6 +75,11 @@ enum status operation_run_temperature(const struct call *call);
 /* Runs a regular operation after whose reply the reader has another baud rate (0: unchanged) or
  * address (NO_ADDRESS: unchanged). */
 enum status operation_run_link_change(const struct call *call, int baud, int address);
+/* For an operation that returns the tags that `rounds` reads, which is given the arguments. */
+extern const struct param operation_tags_results[];
+enum status operation_run_rounds(const struct call *call,
+                                 enum status (*rounds)(struct reader *reader, const void *args,
+                                                       struct error *error));
 /* The operation's own command byte. */
 uint8_t operation_code(const struct operation *operation);
 /* Every class that this call falls under. */

@@ -2,9 +2,9 @@
 #include "base/memory.h"
 #include "readers/core/driver.h"
 
-static const char *reason_against_streaming(const struct reader_config *config,
-                                            const struct driver *driver,
-                                            const struct value *settings, bool shares_bus) {
+const char *reader_config_reason_against_streaming(const struct reader_config *config,
+                                                   const struct driver *driver,
+                                                   const struct value *settings, bool shares_bus) {
     if (shares_bus)
         return "readers on a shared bus would talk over each other";
     bool has_pins = driver->abilities & DRIVER_ANSWERS_WHILE_STREAMING;
@@ -33,7 +33,8 @@ static enum status check_mode(const struct driver *driver, const struct inventor
 enum status reader_config_plan(const struct reader_config *config, const struct driver *driver,
                                const struct value *settings, bool shares_bus,
                                struct inventory_plan *plan, struct error *error) {
-    const char *against_streaming = reason_against_streaming(config, driver, settings, shares_bus);
+    const char *against_streaming =
+        reader_config_reason_against_streaming(config, driver, settings, shares_bus);
     *plan = config->inventory;
     if (plan->mode != MODE_AUTO && plan->mode != MODE_OFF)
         return check_mode(driver, plan, against_streaming, error);

@@ -107,6 +107,10 @@ const struct reader_identity *reader_identity(const struct reader *reader) {
     return &reader->identity;
 }
 
+int reader_baud(const struct reader *reader) {
+    return reader->bus->transport.baud;
+}
+
 const struct value *reader_settings(const struct reader *reader) {
     return reader->settings;
 }

@@ -29,6 +29,8 @@ void *reader_state(struct reader *reader);
 const struct driver *reader_driver(const struct reader *reader);
 const struct reader_config *reader_config(const struct reader *reader);
 const struct reader_identity *reader_identity(const struct reader *reader);
+/* The rate of the serial line, or 0 where a server keeps it to itself. */
+int reader_baud(const struct reader *reader);
 /* The settings wanted now: the configuration's, under those of settings.set. Never NULL. */
 const struct value *reader_settings(const struct reader *reader);
 /* The inventory that the configuration asks for, with `auto` resolved. */

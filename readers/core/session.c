@@ -40,6 +40,10 @@ char *session_warning(const struct driver *driver, const struct inventory_plan *
         return text_format("in session %d with target a, a standing tag is read %s; leave "
                            "settings.target out",
                            session, effect);
+    if (plan->mode != MODE_STREAM)
+        return text_format("a %s reader cannot alternate its target, so in session %d a standing "
+                           "tag is read %s; use session 0",
+                           driver->name, session, effect);
     return text_format("a %s reader cannot alternate its target while it streams, so in session %d "
                        "a standing tag is read %s; use session 0, or mode poll and no target",
                        driver->name, session, effect);

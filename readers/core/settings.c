@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "readers/core/driver.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -67,7 +68,8 @@ size_t setting_group_size(const struct setting_group *group) {
 static void narrow_row(struct param *row, struct param *item, const struct setting_limit *limit) {
     struct param *ranged = row;
     if (row->one_or_many && limit->max_items == 1) {
-        *row = (struct param){row->name,      PARAM_INT,      "Transmit power", row->unit,
+        enum param_type type = limit->has_decimals ? PARAM_REAL : PARAM_INT;
+        *row = (struct param){row->name,      type,           "Transmit power", row->unit,
                               row->item->min, row->item->max, .optional = true};
     } else if (row->item) {
         *item = *row->item;
@@ -142,6 +144,22 @@ void settings_drop_old_frequencies(struct value *settings, const struct value *t
     for (const struct param *row = uniform_settings; row->name; row++)
         if (text_starts_with(row->name, "frequency_"))
             value_free(value_take(settings, row->name));
+}
+
+struct value *settings_new_power(int hundredths) {
+    return hundredths % 100 == 0 ? value_new_int(hundredths / 100)
+                                 : value_new_real(hundredths / 100.0);
+}
+
+int settings_power_hundredths(const struct value *settings, const char *key) {
+    return (int)lround(100 * value_real(settings, key, 0));
+}
+
+void settings_round_to_hundredths(struct reader *reader, struct value *wanted) {
+    (void)reader;
+    if (value_get(wanted, "power_dbm"))
+        value_put(wanted, "power_dbm",
+                  settings_new_power(settings_power_hundredths(wanted, "power_dbm")));
 }
 
 enum status settings_check(const struct driver *driver, struct value *settings, const char *path,

@@ -62,6 +62,13 @@ bool setting_group_is_in(const struct setting_group *group, const struct value *
  * takes out those of the old one. */
 void settings_drop_old_frequencies(struct value *settings, const struct value *top);
 
+/* A new power in dBm, from the hundredths that a reader counts in. It is whole where it can be. */
+struct value *settings_new_power(int hundredths);
+/* The reverse, for a key that holds one power. */
+int settings_power_hundredths(const struct value *settings, const char *key);
+/* A group's `round`, for a reader that takes one `power_dbm` in hundredths. */
+void settings_round_to_hundredths(struct reader *reader, struct value *wanted);
+
 extern const struct param uniform_settings[];
 extern const struct choice target_choices[]; /* a 0, b 1, ab 2 */
 

@@ -63,6 +63,12 @@ struct tag_access {
     /* Masks may lie anywhere in any bank. Otherwise a mask is always one whole EPC, from
      * EPC_FIRST_BIT, and may be longer than MAX_MASK_BITS. */
     bool masks_any_bank;
+    /* Every command reaches every tag. So `find` lists the whole field, a read needs the tag to be
+     * alone there, and a change that names a tag is refused. */
+    bool cannot_select;
+    /* For tag_read_tids(): a read's reply names its tag, so one TID is read from among tags that
+     * share an EPC. Only with `masks_any_bank`. */
+    bool lists_one_twin;
     /* Tag commands use the reader's session and target, in which a tag that inventory has just read
      * may be silent. So session 0 is set meanwhile, which must not write flash. */
     bool follows_session;
@@ -94,6 +100,8 @@ struct tag_access {
 
 /* The arguments `epc`, `tid` and `password`, for a PARAM_INCLUDE row. */
 extern const struct param tag_naming_args[];
+/* Lays out the call's other arguments, as their rows say. */
+void tag_encode_own_args(const struct call *call, struct buffer *out);
 
 /* For a vendor operation on one tag: finds and selects the tag that the call's arguments name, runs
  * `act` with `tag`, `mask`, `password` and `answering` set, adds `epc` and `tid` to the result and

@@ -86,9 +86,11 @@ static size_t count_unread_duplicates(const struct found_tags *found, struct byt
 }
 
 enum status target_refuse_multiple(const struct tag_target *target, size_t count) {
-    const char *advice = target->access->masks_any_bank
-                             ? "name one by its tid, or move the others away"
-                             : "this reader selects by EPC alone, so move the others away";
+    const char *advice = "this reader selects by EPC alone, so move the others away";
+    if (target->access->masks_any_bank)
+        advice = "name one by its tid, or move the others away";
+    if (target->access->cannot_select)
+        advice = "this reader cannot select a tag, so move the others away";
     return error_set(target->call->error, STATUS_MULTIPLE_TAGS,
                      "%zu%s tags match, and none was touched; %s", count,
                      target->found.overflowed ? " or more" : "", advice);

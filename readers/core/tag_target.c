@@ -3,6 +3,7 @@
 #include "readers/core/bus.h"
 #include "readers/core/tag_retries.h"
 #include "readers/core/tag_search.h"
+#include "readers/core/wire.h"
 
 const struct param tag_naming_args[] = {
     {"epc", PARAM_HEX, "The tag's whole EPC", .min = 2, .max = MAX_EPC_BYTES, .multiple = 2,
@@ -13,6 +14,14 @@ const struct param tag_naming_args[] = {
      .max = 4, .optional = true, .secret = true},
     {0},
 };
+
+void tag_encode_own_args(const struct call *call, struct buffer *out) {
+    struct value *own = value_copy(call->args);
+    for (const struct param *row = tag_naming_args; row->name; row++)
+        value_free(value_take(own, row->name));
+    wire_encode(call->operation->args, own, out);
+    value_free(own);
+}
 
 struct tag_step target_step(struct tag_target *target) {
     target->found.count = 0;

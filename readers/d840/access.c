@@ -12,7 +12,7 @@ enum status d840_command_tag(struct reader *reader, const struct tag_step *step,
     unsigned epc_words = step->mask.bits / 16;
     if (!by_mask && (epc_words > MAX_NAMING_EPC_WORDS || step->mask.bits % 16 != 0))
         return error_set(error, STATUS_UNSUPPORTED,
-                         "uhfreader18 can name a tag only by an EPC of up to %d whole words",
+                         "this reader can name a tag only by an EPC of up to %d whole words",
                          MAX_NAMING_EPC_WORDS);
     struct buffer data = {0};
     buffer_add_bytes(&data, command.prefix);

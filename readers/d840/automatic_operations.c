@@ -192,3 +192,13 @@ const struct operation uhfreader18_automatic_operations[] = {
      .run = get_stored_mode},
     {0},
 };
+
+const struct operation uhfreader188_automatic_operations[] = {
+    {"uhfreader188.set_work_mode",
+     "Stores the work mode, for use with no gateway: a gateway sets the one that it needs", "35 36",
+     old_mode_args, .run = set_mode},
+    {"uhfreader188.get_work_mode", "Gets the work mode and the parameters of automatic inventory",
+     "36", .results = old_mode_results, .flags = OP_SAFE_TO_RETRY | OP_NO_PAUSE,
+     .run = get_stored_mode},
+    {0},
+};

@@ -60,7 +60,7 @@ static enum status measure(const struct call *call) {
 
 static enum status send_spi(const struct call *call, const struct tag_step *step) {
     struct buffer arguments = {0};
-    d840_encode_own_args(call, &arguments);
+    tag_encode_own_args(call, &arguments);
     enum status status =
         d840_call_tag(call, step, BYTES((uint8_t)value_bytes(call->args, "command").size),
                       buffer_bytes(&arguments), NO_BYTES);

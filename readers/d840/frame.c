@@ -1,4 +1,4 @@
-/* Framing, the same in both dialects:
+/* Framing, the same in every dialect:
  *
  *   request   Len | Adr | Cmd |          Data... | CRC-low | CRC-high
  *   reply     Len | Adr | Cmd | Status | Data... | CRC-low | CRC-high

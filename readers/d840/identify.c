@@ -1,6 +1,8 @@
 /* Identification. The size of the reply to 0x21 is all that tells the dialects apart:
  *
- *   Version(2) Type Protocols MaxFre MinFre Power ScanTime [Ant Reserved(2) CheckAnt] */
+ *   uhfreader18    Version(2) Type Protocols MaxFre MinFre Power ScanTime
+ *   uhfreader188   the same, and Reserved(2)
+ *   d840           the same, and Ant Reserved(2) CheckAnt */
 #include "readers/d840/protocol.h"
 #include "readers/d840/work_mode.h"
 
@@ -30,7 +32,7 @@ static struct d840_info parse_info(struct bytes payload, enum d840_dialect diale
     info.scan_time_ms = cursor_u8(&cursor) * D840_TIME_STEP_MS;
     info.is_uhfreader188 = payload.size > UHFREADER18_INFO_BYTES && payload.size < D840_INFO_BYTES;
     info.antennas = cursor_u8(&cursor);
-    if (info.antennas == 0 || dialect == DIALECT_UHFREADER18 || info.is_uhfreader188)
+    if (info.antennas == 0 || dialect != DIALECT_D840 || info.is_uhfreader188)
         info.antennas = 1;
     cursor_take(&cursor, 2);
     info.checks_antenna = cursor_u8(&cursor);
@@ -52,19 +54,18 @@ static enum status check_dialect(struct reader *reader, size_t size, struct erro
     const struct d840_state *state = reader_state(reader);
     if (size < UHFREADER18_INFO_BYTES)
         return error_set(error, STATUS_UNSUPPORTED,
-                         "the reply to command 21 is too short for d840 or uhfreader18");
+                         "the reply to command 21 is too short for any Chafon dialect");
     if (size == UHFREADER18_INFO_BYTES && state->dialect != DIALECT_UHFREADER18)
         return error_set(error, STATUS_UNSUPPORTED,
                          "this reader speaks the older dialect: use the driver uhfreader18");
     if (size >= D840_INFO_BYTES && state->dialect != DIALECT_D840)
         return error_set(error, STATUS_UNSUPPORTED,
                          "this reader speaks the newer dialect: use the driver d840");
-    if (size > UHFREADER18_INFO_BYTES && size < D840_INFO_BYTES && !reader_config(reader)->driver)
-        return error_set(
-            error, STATUS_UNSUPPORTED,
-            "this reader is a Chafon UHFReader188 (it answers command 21 with Len %02zX), whose "
-            "inventory no driver has yet; name the driver uhfreader18 for its settings",
-            size + 5);
+    /* A configuration that names another dialect for a UHFReader188 still gets its settings. */
+    if (size > UHFREADER18_INFO_BYTES && size < D840_INFO_BYTES &&
+        state->dialect != DIALECT_UHFREADER188 && !reader_config(reader)->driver)
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "this reader is a UHFReader188: use the driver uhfreader188");
     return STATUS_OK;
 }
 

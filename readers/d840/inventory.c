@@ -113,10 +113,11 @@ static enum status await_end(struct reader *reader, uint8_t code, int timeout_ms
         put_statistics(&reply, result);
     }
     const struct d840_state *state = reader_state(reader);
-    if (reply.data.data[0] == D840_BAD_LENGTH && state->info.is_uhfreader188)
+    if (reply.data.data[0] == D840_BAD_LENGTH && state->info.is_uhfreader188 &&
+        state->dialect != DIALECT_UHFREADER188)
         return error_vendor(error, STATUS_UNSUPPORTED, D840_BAD_LENGTH,
-                            "this reader is a UHFReader188, whose form of command 0x%02X no driver "
-                            "has yet",
+                            "this reader is a UHFReader188, which has another form of command "
+                            "0x%02X: use the driver uhfreader188",
                             code);
     enum status status = d840_check_reply(&reply, payload, error);
     return status == STATUS_NO_TAG ? STATUS_OK : status;

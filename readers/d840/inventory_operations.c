@@ -226,3 +226,17 @@ const struct operation uhfreader18_inventory_operations[] = {
      .run = d840_run_listing},
     {0},
 };
+
+static const struct param uhfreader188_query_args[] = {
+    {"q", PARAM_INT, "A round has 2^Q slots", .max = 15, .fallback = "4", .wire = {.size = 1}},
+    {"session", PARAM_INT, "The Gen2 session", .max = 3, .fallback = "0", .wire = {.size = 1}},
+    {0},
+};
+
+const struct operation uhfreader188_inventory_operations[] = {
+    {"uhfreader188.inventory", "Takes one inventory", "01", uhfreader188_query_args,
+     d840_tags_result, .run = d840_run_listing},
+    {"uhfreader188.inventory_single", "Finds one tag", "0F", .results = d840_tags_result,
+     .run = d840_run_listing},
+    {0},
+};

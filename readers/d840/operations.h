@@ -18,6 +18,11 @@ extern const struct operation uhfreader18_automatic_operations[];
 extern const struct operation uhfreader18_tag_operations[];
 extern const struct operation uhfreader18_reader_operations[];
 
+extern const struct operation uhfreader188_inventory_operations[];
+extern const struct operation uhfreader188_automatic_operations[];
+extern const struct operation uhfreader188_tag_operations[];
+extern const struct operation uhfreader188_reader_operations[];
+
 /* arguments.c: rows that several subjects share, for PARAM_INCLUDE, and what reads them. */
 
 /* As gen2_select_check(), and also checks this reader's limit on `select_bit`. */
@@ -44,7 +49,5 @@ enum status d840_run_listing(const struct call *call);
 /* Sends the operation's command to the step's tag, and decodes the reply by its `results`. */
 enum status d840_call_tag(const struct call *call, const struct tag_step *step, struct bytes prefix,
                           struct bytes arguments, struct bytes suffix);
-/* Encodes the arguments other than those that name the tag. */
-void d840_encode_own_args(const struct call *call, struct buffer *out);
 /* Serves an operation on the named tag whose arguments, if any, lie before the password. */
 enum status d840_run_on_tag(const struct call *call);

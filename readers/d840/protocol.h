@@ -1,4 +1,4 @@
-/* The codes, the state and the requests that both dialects share. */
+/* The codes, the state and the requests that the three dialects share. */
 #pragma once
 
 #include "readers/core/driver.h"
@@ -87,9 +87,11 @@ enum d840_flag {
     D840_ENABLED = 0x80,   /* 79 and 7A */
 };
 
+/* The two older ones differ only in their inventory. */
 enum d840_dialect {
     DIALECT_D840,
     DIALECT_UHFREADER18,
+    DIALECT_UHFREADER188,
 };
 
 /* The reply to 0x21. */
@@ -107,7 +109,7 @@ struct d840_info {
     int scan_time_ms;  /* 0: no limit */
     unsigned antennas; /* those in use, never none; bit 0 is antenna 1 */
     bool checks_antenna;
-    bool is_uhfreader188; /* the reply has Len 0F: a third dialect, for which there is no driver */
+    bool is_uhfreader188; /* the reply has Len 0F, whichever driver is in use */
 };
 
 /* The work mode and its parameters, as work_mode.c lays them out. */

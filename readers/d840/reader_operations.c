@@ -239,3 +239,19 @@ const struct operation uhfreader18_reader_operations[] = {
      .run = signal_user},
     {0},
 };
+
+const struct operation uhfreader188_reader_operations[] = {
+    {"uhfreader188.get_info", "Gets the model, the firmware and the main settings", "21",
+     .results = shared_info, .flags = OP_SAFE_TO_RETRY, .run = get_info},
+    {"uhfreader188.set_address", "Stores a new address, and follows the reader to it", "24",
+     address_args, .guards = GUARD_LINK, .run = set_address},
+    {"uhfreader188.set_baud", "Stores a new baud rate, and follows the reader to it", "28",
+     baud_args, .guards = GUARD_LINK, .run = set_baud, .check = check_baud},
+    {"uhfreader188.set_scan_time", "Stores the time allowed for an inventory", "25 21",
+     scan_time_args, .run = set_scan_time},
+    {"uhfreader188.set_beeper", "Turns the beeper on or off, on models that have no work mode",
+     "35 36", old_beeper_args, .run = set_old_beeper},
+    {"uhfreader188.signal", "Flashes the light and sounds the beeper", "33", signal_args,
+     .run = signal_user},
+    {0},
+};

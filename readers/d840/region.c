@@ -1,12 +1,7 @@
 /* Regions. Each is a band of evenly spaced channels, and the reader hops over one unbroken range
  * of them. */
+#include "readers/core/band.h"
 #include "readers/d840/settings.h"
-
-struct d840_band {
-    int first_khz;
-    int step_khz;
-    int channels;
-};
 
 const struct choice d840_regions[] = {
     {"fcc", 2},  {"etsi", 4},      {"china", 1},          {"korea", 3},   {"ukraine", 6},
@@ -18,58 +13,25 @@ const struct choice uhfreader18_regions[] = {
     {"fcc", 2}, {"etsi", 4}, {"china", 1}, {"korea", 3}, {0},
 };
 
-static const struct d840_band bands[] = {
+static const struct band bands[] = {
     [1] = {920125, 250, 20},  [2] = {902750, 500, 50}, [3] = {917100, 200, 32},
     [4] = {865100, 200, 15},  [6] = {868000, 100, 7},  [7] = {916200, 900, 12},
     [8] = {840125, 250, 20},  [9] = {865700, 600, 4},  [10] = {922250, 500, 12},
     [12] = {902000, 500, 53},
 };
 
-struct channel_range {
-    int first;
-    int last;
-};
-
-static int channel_khz(const struct d840_band *band, int channel) {
-    return band->first_khz + channel * band->step_khz;
-}
-
 void d840_describe_band(const struct d840_info *info, struct value *record) {
     const char *region = choice_name(d840_regions, info->band);
     if (!region)
         return;
-    const struct d840_band *band = &bands[info->band];
     value_put_text(record, "region", region);
-    value_put_int(record, "frequency_min_khz", channel_khz(band, info->first_channel));
-    value_put_int(record, "frequency_max_khz", channel_khz(band, info->last_channel));
-}
-
-/* Leaves `channel` as it is where the key is absent. */
-static enum status find_channel(int code, const struct value *record, const char *key, int *channel,
-                                struct error *error) {
-    const struct d840_band *band = &bands[code];
-    if (!value_get(record, key))
-        return STATUS_OK;
-    int64_t offset_khz = value_int(record, key, 0) - band->first_khz;
-    if (offset_khz < 0 || offset_khz % band->step_khz != 0 ||
-        offset_khz / band->step_khz >= band->channels)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "%s must be a channel of region %s: %d to %d kHz in steps of %d", key,
-                         choice_name(d840_regions, code), band->first_khz,
-                         channel_khz(band, band->channels - 1), band->step_khz);
-    *channel = (int)(offset_khz / band->step_khz);
-    return STATUS_OK;
+    band_describe_range(&bands[info->band],
+                        (struct channel_range){info->first_channel, info->last_channel}, record);
 }
 
 static enum status apply_frequency_limits(int code, const struct value *wanted,
                                           struct channel_range *range, struct error *error) {
-    if (find_channel(code, wanted, "frequency_min_khz", &range->first, error) ||
-        find_channel(code, wanted, "frequency_max_khz", &range->last, error))
-        return error->code;
-    if (range->first > range->last)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "frequency_min_khz must not be above frequency_max_khz");
-    return STATUS_OK;
+    return band_apply_limits(&bands[code], choice_name(d840_regions, code), wanted, range, error);
 }
 
 enum status d840_check_band(const struct value *wanted, struct error *error) {

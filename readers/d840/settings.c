@@ -14,7 +14,7 @@ static const struct choice beeper_choices[] = {{"off", 0}, {"tag", 1}, {0}};
  * its flash. The older dialects have no temporary form. */
 static unsigned storage_flag(struct reader *reader) {
     const struct d840_state *state = reader_state(reader);
-    bool is_old = state->dialect == DIALECT_UHFREADER18 || state->info.is_uhfreader188;
+    bool is_old = state->dialect != DIALECT_D840 || state->info.is_uhfreader188;
     bool streams = reader_plan(reader)->mode == MODE_STREAM && !reader_is_one_shot(reader);
     return is_old || streams ? 0 : D840_TEMPORARY;
 }
@@ -197,6 +197,20 @@ const struct setting_group uhfreader18_settings[] = {
     {.keys = {{"power_dbm", .max = D840_MAX_POWER_DBM, .max_items = 1}},
      .get = get_power,
      .set = set_power},
+    {.keys = {{0}}},
+};
+
+const struct setting_group uhfreader188_settings[] = {
+    {.keys = {{"region", .choices = uhfreader18_regions},
+              {.key = "frequency_min_khz"},
+              {.key = "frequency_max_khz"}},
+     .get = get_band,
+     .set = set_band,
+     .check = d840_check_band},
+    {.keys = {{"power_dbm", .max = D840_MAX_POWER_DBM, .max_items = 1}},
+     .get = get_power,
+     .set = set_power},
+    {.keys = {{.key = "session"}, {.key = "q"}}},
     {.keys = {{0}}},
 };
 

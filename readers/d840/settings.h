@@ -5,6 +5,7 @@
 
 extern const struct setting_group d840_settings[];
 extern const struct setting_group uhfreader18_settings[];
+extern const struct setting_group uhfreader188_settings[];
 
 /* Bit 0 of `mask` is antenna 1. */
 enum status d840_choose_antennas(struct reader *reader, unsigned mask, bool is_temporary,

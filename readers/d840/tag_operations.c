@@ -14,17 +14,9 @@ enum status d840_call_tag(const struct call *call, const struct tag_step *step, 
     return wire_decode(call->operation->results, payload, call->result, call->error);
 }
 
-void d840_encode_own_args(const struct call *call, struct buffer *out) {
-    struct value *own = value_copy(call->args);
-    for (const struct param *row = tag_naming_args; row->name; row++)
-        value_free(value_take(own, row->name));
-    wire_encode(call->operation->args, own, out);
-    value_free(own);
-}
-
 static enum status send_arguments(const struct call *call, const struct tag_step *step) {
     struct buffer arguments = {0};
-    d840_encode_own_args(call, &arguments);
+    tag_encode_own_args(call, &arguments);
     enum status status = d840_call_tag(call, step, NO_BYTES, buffer_bytes(&arguments), NO_BYTES);
     buffer_free(&arguments);
     return status;
@@ -246,6 +238,29 @@ const struct operation uhfreader18_tag_operations[] = {
     {"uhfreader18.set_eas", "Arms or disarms one NXP tag's EAS alarm", "0C 01 02", eas_args,
      .flags = OP_CHANGES_TAG, .run = set_eas},
     {"uhfreader18.detect_eas", "Looks for an armed EAS alarm", "0D", .results = eas_results,
+     .flags = OP_SAFE_TO_RETRY, .timeout_ms = D840_ACCESS_MS, .run = detect_eas},
+    {0},
+};
+
+const struct operation uhfreader188_tag_operations[] = {
+    {"uhfreader188.block_write", "Writes to one tag with BlockWrite", "10 01 02", block_args,
+     .flags = OP_CHANGES_TAG, .run = write_block},
+    {"uhfreader188.write_any_epc", "Writes the EPC of whichever tag answers first", "04",
+     any_epc_args, .flags = OP_CHANGES_TAG, .guards = GUARD_BULK_WRITE,
+     .timeout_ms = D840_ACCESS_MS, .run = write_any_epc},
+    {"uhfreader188.read_protect", "Hides one NXP tag's memory and EPC", "08 01 02", tag_naming_args,
+     .flags = OP_CHANGES_TAG, .run = d840_run_on_tag},
+    {"uhfreader188.read_protect_any", "Hides the memory and EPC of whichever NXP tag answers", "09",
+     d840_password_args, .flags = OP_CHANGES_TAG, .guards = GUARD_BULK_WRITE,
+     .timeout_ms = D840_ACCESS_MS},
+    {"uhfreader188.reset_read_protect", "Lifts the read protection of whichever NXP tag answers",
+     "0A", d840_password_args, .flags = OP_CHANGES_TAG, .guards = GUARD_BULK_WRITE,
+     .timeout_ms = D840_ACCESS_MS},
+    {"uhfreader188.check_read_protect", "Tells whether the one tag in the field is read-protected",
+     "0B", .results = protection, .flags = OP_SAFE_TO_RETRY, .timeout_ms = D840_ACCESS_MS},
+    {"uhfreader188.set_eas", "Arms or disarms one NXP tag's EAS alarm", "0C 01 02", eas_args,
+     .flags = OP_CHANGES_TAG, .run = set_eas},
+    {"uhfreader188.detect_eas", "Looks for an armed EAS alarm", "0D", .results = eas_results,
      .flags = OP_SAFE_TO_RETRY, .timeout_ms = D840_ACCESS_MS, .run = detect_eas},
     {0},
 };

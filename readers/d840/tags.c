@@ -8,6 +8,9 @@
  *   EE pushed              Ant Len EPC RSSI                      EPC
  *   EE heartbeat (28)      Number(4) AntennaState(4) Reads(4)
  *
+ * A uhfreader188's inventory is Num {Len EPC RSSI}. What it pushes has not been captured, so the
+ * EPC is taken with or without RSSI: it is whole words, and an odd byte is the RSSI.
+ *
  * - No reply has the PC, and RSSI has no unit.
  * - Ant is a mask, and may name several antennas. 16-port readers send an index from 0.
  * - Bit 7 of Len says that a 12-byte TID follows the EPC (FastID).
@@ -171,10 +174,15 @@ static bool take_packet(struct d840_tag_parser *parser, struct tag_report *repor
 }
 
 static bool take_tag(struct d840_tag_parser *parser, struct tag_report report) {
-    if (parser->state->dialect == DIALECT_UHFREADER18) {
+    if (parser->state->dialect != DIALECT_D840) {
         struct cursor *cursor = &parser->cursor;
-        report.epc = parser->code == D840_PUSHED ? cursor_take_rest(cursor)
-                                                 : cursor_take(cursor, cursor_u8(cursor));
+        bool is_pushed = parser->code == D840_PUSHED;
+        bool has_rssi =
+            parser->state->dialect == DIALECT_UHFREADER188 && (!is_pushed || cursor->rest.size % 2);
+        report.epc =
+            cursor_take(cursor, is_pushed ? cursor->rest.size - has_rssi : cursor_u8(cursor));
+        if (has_rssi)
+            take_rssi(parser, &report);
         /* EPCs are whole words. An odd size is a frame pushed by the newer dialect. */
         return report.epc.size % 2 == 0 && deliver_tag(parser, &report);
     }

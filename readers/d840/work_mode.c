@@ -42,13 +42,13 @@ enum {
 #define ATTEMPTS 3
 
 uint8_t d840_set_mode_code(const struct d840_state *state) {
-    return state->dialect == DIALECT_UHFREADER18 ? UHFREADER18_SET_MODE : D840_SET_MODE;
+    return state->dialect != DIALECT_D840 ? UHFREADER18_SET_MODE : D840_SET_MODE;
 }
 
 /* The data of that command. */
 static struct bytes mode_data(const struct d840_state *state,
                               const struct d840_stored_mode *stored) {
-    return (struct bytes){stored->bytes, state->dialect == DIALECT_UHFREADER18 ? OLD_BYTES : 1};
+    return (struct bytes){stored->bytes, state->dialect != DIALECT_D840 ? OLD_BYTES : 1};
 }
 
 static enum d840_work_mode mode_of(const struct d840_stored_mode *stored) {
@@ -70,7 +70,7 @@ static enum status request_with_retries(struct reader *reader, uint8_t code, str
 /* Brings the state's `stored_mode` up to date. */
 static enum status read_mode(struct reader *reader, struct error *error) {
     struct d840_state *state = reader_state(reader);
-    bool is_old = state->dialect == DIALECT_UHFREADER18;
+    bool is_old = state->dialect != DIALECT_D840;
     uint8_t code = is_old ? UHFREADER18_GET_MODE : D840_GET_MODE;
     struct bytes payload = NO_BYTES;
     enum status status = request_with_retries(reader, code, NO_BYTES, &payload, error);
@@ -212,7 +212,7 @@ enum status d840_restore_work_mode(struct reader *reader, struct error *error) {
 enum own_stream d840_own_stream(struct reader *reader, const struct inventory_plan *plan) {
     const struct d840_state *state = reader_state(reader);
     const struct value *settings = reader_settings(reader);
-    bool is_old = state->dialect == DIALECT_UHFREADER18;
+    bool is_old = state->dialect != DIALECT_D840;
     if (!reader_is_one_shot(reader))
         return OWN_STREAM_NONE;
     struct d840_stored_mode found = mode_as_found(reader);

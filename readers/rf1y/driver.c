@@ -1,7 +1,6 @@
 /* Identification, pins, and the driver's table. */
+#include "base/text.h"
 #include "readers/rf1y/protocol.h"
-
-#include <ctype.h>
 
 #define INFO_MODEL 0
 #define INFO_FIRMWARE 2
@@ -25,11 +24,7 @@ static enum status ask_text(struct reader *reader, uint8_t code, struct bytes da
                             size_t out_size, struct error *error) {
     struct bytes text;
     enum status status = rf1y_request(reader, code, data, &text, error);
-    size_t size = 0;
-    for (size_t i = 0; status == STATUS_OK && i < text.size && size + 1 < out_size; i++)
-        if (isprint(text.data[i]) && text.data[i] != '"')
-            out[size++] = (char)text.data[i];
-    out[size] = '\0';
+    text_set_printable(out, out_size, status == STATUS_OK ? text : NO_BYTES);
     return status;
 }
 

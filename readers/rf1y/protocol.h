@@ -1,6 +1,7 @@
 /* What the files of the rf1y driver share. */
 #pragma once
 
+#include "readers/core/hop_table.h"
 #include "readers/rf1y/driver.h"
 
 #define RF1Y_MAX_DATA_BYTES 249
@@ -12,8 +13,6 @@
 #define RF1Y_MAX_HOPS (RF1Y_MAX_DATA_BYTES / 3)
 #define RF1Y_GEN2_BYTES 8
 #define RF1Y_MAX_POWER_DBM 33
-#define RF1Y_MIN_KHZ 840000
-#define RF1Y_MAX_KHZ 960000
 /* Shorter windows can end before a slow tag has answered. */
 #define RF1Y_WINDOW_MS 200
 

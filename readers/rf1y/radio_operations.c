@@ -49,8 +49,8 @@ static const struct param power[] = {
 
 static const struct param hop_item = {.type = PARAM_INT,
                                       .unit = "kHz",
-                                      .min = RF1Y_MIN_KHZ,
-                                      .max = RF1Y_MAX_KHZ,
+                                      .min = HOP_TABLE_MIN_KHZ,
+                                      .max = HOP_TABLE_MAX_KHZ,
                                       .wire = {.size = 3}};
 
 static const struct param hops[] = {

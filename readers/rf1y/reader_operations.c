@@ -98,10 +98,7 @@ static const struct param heartbeat_result[] = {
 };
 
 static enum status check_baud(const struct value *args, struct error *error) {
-    for (const int *baud = rf1y_driver.bauds; *baud; baud++)
-        if (*baud == value_int(args, "baud", 0))
-            return STATUS_OK;
-    return error_set(error, STATUS_INVALID_ARGUMENT, "baud must be %s", baud_args[0].help);
+    return driver_check_baud(&rf1y_driver, args, error);
 }
 
 static enum status run_set_baud(const struct call *call) {

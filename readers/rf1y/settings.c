@@ -7,7 +7,6 @@
 #define READ_POWER_AT 1
 #define WRITE_POWER_AT 3
 #define STATIC_Q 0x10
-#define DEFAULT_STEP_KHZ 500
 #define TAG_BEEP_MS 50
 
 const struct choice rf1y_regions[] = {
@@ -27,9 +26,7 @@ static struct value *power_of(struct bytes ports, size_t at) {
     struct value *list = value_new_list();
     bool alike = true;
     for (; at + 2 <= ports.size; at += PORT_BYTES) {
-        int hundredths = ports.data[at] << 8 | ports.data[at + 1];
-        struct value *dbm = hundredths % 100 == 0 ? value_new_int(hundredths / 100)
-                                                  : value_new_real(hundredths / 100.0);
+        struct value *dbm = settings_new_power(ports.data[at] << 8 | ports.data[at + 1]);
         value_append(list, dbm);
         alike = alike && value_equal(dbm, value_at(list, 0));
     }
@@ -126,82 +123,27 @@ static enum status set_region(struct reader *reader, const struct value *wanted,
     return rf1y_request(reader, RF1Y_SET_REGION, BYTES(region), NULL, error);
 }
 
-/* The step, if the hop table in any order is every channel from `min` to `max`; else 0. */
-static int64_t even_step(struct bytes hops, int64_t min, int64_t max) {
-    int64_t gaps = (int64_t)(hops.size / 3) - 1;
-    int64_t step = gaps > 0 && (max - min) % gaps == 0 ? (max - min) / gaps : 0;
-    for (struct cursor cursor = cursor_over(hops); step > 0 && cursor.rest.size >= 3;)
-        if (((int64_t)cursor_big(&cursor, 3) - min) % step != 0)
-            return 0;
-    return step;
-}
+/* One short of what a request holds, so that the reply can list them. */
+static const struct hop_table_layout hop_layout = {3, RF1Y_MAX_HOPS - 1};
 
 static enum status get_hops(struct reader *reader, struct value *current, struct error *error) {
     struct bytes hops;
     enum status status = rf1y_request(reader, RF1Y_GET_HOPS, NO_BYTES, &hops, error);
-    if (status != STATUS_OK || hops.size < 3)
-        return status;
-    int64_t min = INT64_MAX;
-    int64_t max = 0;
-    for (struct cursor cursor = cursor_over(hops); cursor.rest.size >= 3;) {
-        int64_t khz = (int64_t)cursor_big(&cursor, 3);
-        min = khz < min ? khz : min;
-        max = khz > max ? khz : max;
-    }
-    value_put_int(current, "frequency_min_khz", min);
-    value_put_int(current, "frequency_max_khz", max);
-    int64_t step = even_step(hops, min, max);
-    if (step > 0)
-        value_put_int(current, "frequency_step_khz", step);
-    return STATUS_OK;
-}
-
-static enum status check_hop_range(int64_t min, int64_t max, int64_t step, struct error *error) {
-    if (min > max)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "frequency_min_khz (%d) is above frequency_max_khz (%d)", (int)min,
-                         (int)max);
-    if ((max - min) % step != 0)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "%d to %d kHz is not a whole number of steps of %d kHz: change "
-                         "frequency_max_khz or frequency_step_khz",
-                         (int)min, (int)max, (int)step);
-    /* One short of what a request holds, so that the reply can list them. */
-    if ((max - min) / step + 1 >= RF1Y_MAX_HOPS)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "the hop table holds at most %d channels: raise frequency_step_khz",
-                         RF1Y_MAX_HOPS - 1);
-    return STATUS_OK;
+    if (status == STATUS_OK)
+        hop_table_describe(hop_layout, hops, current);
+    return status;
 }
 
 static enum status check_hops(const struct value *wanted, struct error *error) {
-    int64_t min = value_int(wanted, "frequency_min_khz", 0);
-    int64_t max = value_int(wanted, "frequency_max_khz", 0);
-    int64_t step = value_int(wanted, "frequency_step_khz", 0);
-    if (min > 0 && min == max && step > 0)
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "a single channel has no frequency_step_khz: leave it out");
-    return min > 0 && max > 0 && (step > 0 || min > max) ? check_hop_range(min, max, step, error)
-                                                         : STATUS_OK;
-}
-
-static int64_t wanted_or_current(const struct value *wanted, const struct value *current,
-                                 const char *key, int64_t otherwise) {
-    return value_int(wanted, key, value_int(current, key, otherwise));
+    return hop_table_check(hop_layout, wanted, error);
 }
 
 static enum status set_hops(struct reader *reader, const struct value *wanted,
                             const struct value *current, struct error *error) {
-    int64_t min = wanted_or_current(wanted, current, "frequency_min_khz", RF1Y_MIN_KHZ);
-    int64_t max = wanted_or_current(wanted, current, "frequency_max_khz", RF1Y_MAX_KHZ);
-    int64_t step = wanted_or_current(wanted, current, "frequency_step_khz", DEFAULT_STEP_KHZ);
-    enum status status = check_hop_range(min, max, step, error);
-    if (status != STATUS_OK)
-        return status;
     struct buffer hops = {0};
-    for (int64_t khz = min; khz <= max; khz += step)
-        buffer_add_big(&hops, (uint64_t)khz, 3);
-    status = rf1y_request(reader, RF1Y_SET_HOPS, buffer_bytes(&hops), NULL, error);
+    enum status status = hop_table_add(hop_layout, wanted, current, &hops, error);
+    if (status == STATUS_OK)
+        status = rf1y_request(reader, RF1Y_SET_HOPS, buffer_bytes(&hops), NULL, error);
     buffer_free(&hops);
     return status;
 }
@@ -247,9 +189,9 @@ const struct setting_group rf1y_settings[] = {
      .get = get_region,
      .set = set_region,
      .forgets = true},
-    {.keys = {{"frequency_min_khz", RF1Y_MIN_KHZ, RF1Y_MAX_KHZ},
-              {"frequency_max_khz", RF1Y_MIN_KHZ, RF1Y_MAX_KHZ},
-              {"frequency_step_khz", 1, RF1Y_MAX_KHZ - RF1Y_MIN_KHZ}},
+    {.keys = {{"frequency_min_khz", HOP_TABLE_MIN_KHZ, HOP_TABLE_MAX_KHZ},
+              {"frequency_max_khz", HOP_TABLE_MIN_KHZ, HOP_TABLE_MAX_KHZ},
+              {"frequency_step_khz", 1, HOP_TABLE_MAX_KHZ - HOP_TABLE_MIN_KHZ}},
      .get = get_hops,
      .set = set_hops,
      .check = check_hops,

@@ -13,7 +13,7 @@ bool reader_may_be(const struct reader *reader, const struct driver *driver) {
 bool rates_include(const struct driver *driver, int baud, enum rates which) {
     for (const int *rate = driver->bauds; rate && *rate && which != ANY_RATE; rate++)
         if (*rate == baud)
-            return (rate == driver->bauds) == (which == FACTORY_RATE);
+            return rate != driver->bauds;
     return which == ANY_RATE;
 }
 

@@ -6,8 +6,7 @@
 #define MAX_RATES 32
 
 enum rates {
-    FACTORY_RATE,
-    OTHER_RATES,
+    OTHER_RATES, /* than the factory's */
     ANY_RATE,
 };
 

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/suggestion.h"
 #include "base/text.h"
+#include "readers/core/gen2_args.h"
 #include "readers/core/tag_operations.h"
 #include "readers/registry.h"
 #include "readers/worker/observers.h"
@@ -39,6 +40,8 @@ static bool is_supported(const struct driver *driver, const char *name) {
         return false;
     if (text_equal(name, "tag.lock") || text_equal(name, "tag.kill"))
         return (text_equal(name, "tag.lock") ? access->lock : access->kill) != NULL;
+    if (text_equal(name, "tag.commission"))
+        return !access->cannot_select;
     if (text_starts_with(name, "gpio."))
         return text_equal(name, "gpio.get") ? driver->input_pins : driver->output_pins;
     return !text_equal(name, "reader.reboot") || driver->reboot;
@@ -68,6 +71,12 @@ static enum status check_args(const struct driver *driver, const struct operatio
         return settings_check(driver, args, "", error);
     if (param_check(operation->args, args, "", error))
         return error->code;
+    if ((operation->flags & OP_CHANGES_TAG) && driver && driver->tag_access &&
+        driver->tag_access->cannot_select && gen2_names_tag(args))
+        return error_set(error, STATUS_UNSUPPORTED,
+                         "a %s reader cannot select a tag, and writes whichever answers; with one "
+                         "tag in the field, leave out epc and tid, and allow bulk_write",
+                         driver->name);
     return operation->check ? operation->check(args, error) : STATUS_OK;
 }
 

@@ -48,8 +48,7 @@ static enum status look(struct reader *reader, const void *args, struct error *e
 }
 
 static enum status run_once(const struct call *call) {
-    return reader_collect(call->reader, value_put(call->result, "tags", value_new_list()), look,
-                          call->args, call->error);
+    return operation_run_rounds(call, look);
 }
 
 static enum status run_get_settings(const struct call *call) {

@@ -1,7 +1,7 @@
-/* A reader that greets is known by that. Otherwise the search asks each driver at each of its
- * rates, the factory rates first. Between two probes it
- * examines what has come: a driver's pushed frames take it straight to that driver and rate, and a
- * port that keeps sending what no driver reads ends it early. */
+/* A reader that greets is known by that. Otherwise the search asks each driver at its factory rate,
+ * the likeliest first, and then at the other rates. It listens before it asks, and between two
+ * probes examines what has come: a driver's pushed frames take it straight to that driver and rate,
+ * and a port that keeps sending what no driver reads ends it early. */
 #include "readers/worker/detect.h"
 
 #include "base/log.h"
@@ -108,6 +108,26 @@ static bool may_probe(const struct reader *reader, const struct driver *driver) 
     return reader_may_be(reader, driver) && !(driver->abilities & DRIVER_SPEAKS_FIRST);
 }
 
+/* Where the reader answers, but not as this driver, its other dialects are tried. */
+static void try_dialects(struct detection *detection, const struct driver *driver, int baud,
+                         int address, int probe_ms) {
+    detection->answering_address = NO_ADDRESS;
+    try_one(detection, driver, baud, address, probe_ms);
+    if (detection->answering_address == NO_ADDRESS)
+        return;
+    for (const struct driver *const *other = all_drivers; *other; other++)
+        if (*other != driver && (*other)->identify == driver->identify)
+            try_one(detection, *other, baud, address, probe_ms);
+}
+
+/* Whether it is asked in its own turn, and not only as another's dialect. */
+static bool has_own_turn(const struct reader *reader, const struct driver *driver) {
+    const struct driver *const *first = all_drivers;
+    while ((*first)->identify != driver->identify)
+        first++;
+    return may_probe(reader, driver) && (*first == driver || reader->config->driver);
+}
+
 /* If the connection began with a driver's greeting, only that driver is tried. Returns whether it
  * did. */
 static bool try_greeting(struct detection *detection) {
@@ -189,9 +209,10 @@ static bool try_pushed_frames(struct detection *detection) {
         return false;
     int64_t asked_ms = clock_mono_ms();
     /* Twice, since a reader drops a request that comes while it is busy with tags. */
-    try_one(detection, frames.driver, frames.baud, config->address, PATIENT_PROBE_MS);
-    try_one(detection, frames.driver, frames.baud,
-            config->address == NO_ADDRESS ? frames.address : config->address, EXPECTED_PROBE_MS);
+    try_dialects(detection, frames.driver, frames.baud, config->address, PATIENT_PROBE_MS);
+    try_dialects(detection, frames.driver, frames.baud,
+                 config->address == NO_ADDRESS ? frames.address : config->address,
+                 EXPECTED_PROBE_MS);
     if (detection->failure.code == STATUS_OK && !reader->has_answered)
         reader->address = frames.address;
     if (detection->is_over || detection->failure.code != STATUS_TIMEOUT)
@@ -228,8 +249,8 @@ static bool try_foreign(struct detection *detection) {
     int baud = recording_read_at(&reader->bus->recording, foreign.at)->baud;
     int64_t asked_ms = clock_mono_ms();
     for (const struct driver *const *driver = all_drivers; *driver; driver++)
-        if (may_probe(reader, *driver))
-            try_one(detection, *driver, baud, detection->config->address, PATIENT_PROBE_MS);
+        if (has_own_turn(reader, *driver))
+            try_dialects(detection, *driver, baud, detection->config->address, PATIENT_PROBE_MS);
     if (detection->is_over || try_pushed_frames(detection))
         return true;
     /* Text that does not go on may be a start-up message, at a rate of its own. */
@@ -265,27 +286,54 @@ static void examine_input(struct detection *detection) {
     detection->examined_bytes = bytes_heard(detection);
 }
 
-static void try_rate(struct detection *detection, int baud, enum rates which) {
-    int address = detection->config->address;
+static void listen_first(struct detection *detection, int baud) {
     if (!detection->config->driver && !detection->is_over)
         listen_at(detection, baud, LISTEN_MS);
     examine_input(detection);
+}
+
+/* Protocols that share their framing differ in their public address, so the address of a reader
+ * that has answered another driver is tried too. */
+static void try_driver(struct detection *detection, const struct driver *driver, int baud) {
+    int address = detection->config->address;
+    int answered_before = detection->answering_address;
+    try_dialects(detection, driver, baud, address, detection->probe_ms);
+    if (detection->answering_address == NO_ADDRESS)
+        detection->answering_address = answered_before;
+    int answering = detection->answering_address;
+    if (address == NO_ADDRESS && answering != NO_ADDRESS && driver->addressing.used)
+        try_one(detection, driver, baud, answering, detection->probe_ms);
+    examine_input(detection);
+}
+
+static void try_rate(struct detection *detection, int baud, enum rates which) {
+    listen_first(detection, baud);
     detection->answering_address = NO_ADDRESS;
+    for (const struct driver *const *driver = all_drivers; *driver; driver++)
+        if (has_own_turn(detection->reader, *driver) && rates_include(*driver, baud, which))
+            try_driver(detection, *driver, baud);
+}
+
+static void try_factory_rates(struct detection *detection) {
+    int last_baud = 0;
     for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        if (!may_probe(detection->reader, *driver) || !rates_include(*driver, baud, which))
+        int baud = driver_factory_baud(*driver);
+        if (!has_own_turn(detection->reader, *driver))
             continue;
-        try_one(detection, *driver, baud, address, detection->probe_ms);
-        if (address == NO_ADDRESS && detection->answering_address != NO_ADDRESS)
-            try_one(detection, *driver, baud, detection->answering_address, detection->probe_ms);
-        examine_input(detection);
+        if (baud != last_baud) {
+            listen_first(detection, baud);
+            detection->answering_address = NO_ADDRESS;
+        }
+        try_driver(detection, *driver, baud);
+        last_baud = baud;
     }
 }
 
-static void try_rates(struct detection *detection, enum rates which) {
+static void try_other_rates(struct detection *detection) {
     int rates[MAX_RATES];
-    size_t count = rates_list(detection->reader, which, rates);
+    size_t count = rates_list(detection->reader, OTHER_RATES, rates);
     for (size_t i = 0; i < count; i++)
-        try_rate(detection, rates[i], which);
+        try_rate(detection, rates[i], OTHER_RATES);
 }
 
 /* Bytes that answered no probe may be the late answers to one, which is then given more time. */
@@ -296,7 +344,7 @@ static void try_every_driver(struct detection *detection) {
         if (rates_are_fixed(detection->reader))
             try_rate(detection, detection->config->baud, ANY_RATE);
         else
-            try_rates(detection, FACTORY_RATE);
+            try_factory_rates(detection);
         if (detection->probe_ms == PATIENT_PROBE_MS || bus->arrived.mono_ms == heard_ms ||
             detection->is_endless_noise)
             return;
@@ -317,7 +365,7 @@ static void try_unknown(struct detection *detection, const struct detect_hints *
     if (detection->is_endless_noise && !hints->is_patient && !detection->is_over)
         detection->is_conclusive = true;
     else if (!rates_are_fixed(reader))
-        try_rates(detection, OTHER_RATES);
+        try_other_rates(detection);
 }
 
 enum status detect_reader(struct reader *reader, const struct detect_hints *hints,

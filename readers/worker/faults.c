@@ -155,7 +155,7 @@ void faults_take_event(struct managed_reader *managed, const struct reader_event
     if (event->type == EVENT_OVERFLOW) {
         managed->counters.overflows++;
         log_latched(&managed->faults->log, LOG_LEVEL_WARNING,
-                    "reader %s: its own buffer overflowed, so reads were lost; check the network "
+                    "reader %s: its own buffer overflowed, so reads were lost; check the link "
                     "between it and the gateway",
                     managed->name);
     }

@@ -1,4 +1,4 @@
-/* Recognising what no driver reads: other vendors' frames, telnet negotiation and plain text. */
+/* Recognising what no driver reads: telnet negotiation and plain text. */
 #pragma once
 
 #include "readers/core/recording.h"

@@ -217,9 +217,8 @@ static enum status run_round(struct managed_reader *managed, const struct invent
 }
 
 static enum own_stream own_stream_of(struct reader *reader) {
-    if (!reader->is_one_shot || !reader->driver->own_stream)
-        return OWN_STREAM_NONE;
-    return reader->driver->own_stream(reader, &reader->plan);
+    return reader->driver->own_stream ? reader->driver->own_stream(reader, &reader->plan)
+                                      : OWN_STREAM_NONE;
 }
 
 void inventory_spare_own_stream(struct managed_reader *managed) {
@@ -233,7 +232,8 @@ void inventory_spare_own_stream(struct managed_reader *managed) {
     }
     if ((own == OWN_STREAM_EVERY_READ || own == OWN_STREAM_FILTERED) &&
         managed->config->inventory.mode == MODE_AUTO &&
-        value_int(reader->settings, DUTY_CYCLE_KEY, 100) == 100)
+        !reader_config_reason_against_streaming(managed->config, reader->driver, reader->settings,
+                                                reader->bus->is_shared))
         reader->plan.mode = MODE_STREAM;
 }
 
@@ -242,7 +242,8 @@ enum status inventory_look_for(struct managed_reader *managed, int64_t duration_
     struct reader *reader = &managed->reader;
     int64_t until_ms = clock_mono_ms() + duration_ms;
     struct inventory_plan plan = reader->plan;
-    if (plan.mode == MODE_STREAM && own_stream_of(reader) == OWN_STREAM_EVERY_READ) {
+    if (reader->is_one_shot && plan.mode == MODE_STREAM &&
+        own_stream_of(reader) == OWN_STREAM_EVERY_READ) {
         int listen_ms = (int)(duration_ms > LEAST_LISTEN_MS ? duration_ms : LEAST_LISTEN_MS);
         if (reader->driver->stream_start(reader, &plan, error))
             return error->code;
@@ -310,6 +311,12 @@ static enum status start_stream(struct managed_reader *managed, struct error *er
 static enum status tend_stream(struct managed_reader *managed, struct error *error) {
     struct inventory *inventory = managed->inventory;
     struct reader *reader = &managed->reader;
+    if (reader->driver->stream_renew &&
+        reader->driver->stream_renew(reader, &reader->plan, error)) {
+        /* So that the next step starts it again. */
+        inventory->is_streaming = false;
+        return error->code;
+    }
     bool is_silent = clock_mono_ms() >= reader->heard_ms + STREAM_SILENCE_MS;
     if (is_silent && reader->driver->stream_check) {
         if (reader->driver->stream_check(reader, error))

@@ -184,8 +184,9 @@ static enum status write_tag(struct selftest *test, const void *subject, struct 
 }
 
 void selftest_try_tag_write(struct selftest *test, const struct value *spare_epc) {
-    if (!test->reader->driver->tag_access)
-        selftest_skip(test, "tag.write", "the driver cannot write tags");
+    const struct tag_access *access = test->reader->driver->tag_access;
+    if (!access || access->cannot_select)
+        selftest_skip(test, "tag.write", "the driver cannot write a tag that is named");
     else
         selftest_try(
             test, &(struct selftest_check){"tag.write", write_tag, spare_epc, .changes_tag = true});
