@@ -1,0 +1,1 @@
+add_module(m100 readers_core)
