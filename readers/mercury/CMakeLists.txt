@@ -1,0 +1,1 @@
+add_module(mercury readers_core)
