@@ -1,0 +1,1 @@
+add_module(chafon_cf readers_core)
