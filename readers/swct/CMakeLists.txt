@@ -1,0 +1,1 @@
+add_module(swct readers_core)
