@@ -1,23 +1,16 @@
 """Finding a reader's protocol, baud rate and address without changing the reader."""
 
 import json
-import socket
 
 import pytest
 
-from harness import holds_for, run, wait_for
-from harness.drivers import DRIVERS, having
+from harness import run
+from harness.drivers import DRIVERS, having, lasting_state
 from harness.site import Site, simulate
 
 
 def detect(*words):
     return list(json.loads(run("detect", *words, status=0).stdout)["readers"].values())
-
-
-def lasting_state(sim):
-    status = sim.status()
-    kept = ("address", "baud", "outputs", "settings", "flash_writes", "reboots")
-    return {key: status.get(key) for key in kept}, sim.tags()
 
 
 def assert_detected_unchanged(sim):
@@ -58,19 +51,6 @@ def test_while_it_streams(rig, driver):
     assert_detected_unchanged(sim)
     # One that greets is found before its next read.
     assert (sim.reads() or not driver.is_serial) and sim.status()["reading"]
-
-
-def test_no_probe_changes_a_reader_of_any_protocol(rig):
-    silent = rig.scripted()
-    refused = run("detect", "--baud", 115200, silent.port, status=1)
-    assert silent.port in refused.stderr and silent.unexpected
-    for driver in DRIVERS:
-        sim = simulate(rig, driver, tcp=True, log_sent=False)
-        before = lasting_state(sim)
-        with socket.create_connection(("127.0.0.1", int(sim.port.rpartition(":")[2]))) as line:
-            line.sendall(silent.unexpected)
-            wait_for(lambda: sim.requests() or not driver.is_serial, "its own probe")
-            holds_for(lambda: lasting_state(sim) == before and not sim.reads(), 0.1, driver.name)
 
 
 @pytest.mark.parametrize("driver", DRIVERS, ids=str)

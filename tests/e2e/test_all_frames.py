@@ -11,7 +11,7 @@ from harness.site import READER, Site
 
 NOW = "2026-01-01T00:00:00.000Z"
 LATER = "2026-01-01T00:00:01.000Z"
-CAPTURED = [driver for driver in DRIVERS if driver.name != "qr4431"]
+CAPTURED = [driver for driver in DRIVERS if driver.name not in ("qr4431", "uhfreader188")]
 
 
 def decode(driver, runs):

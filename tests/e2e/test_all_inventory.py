@@ -9,7 +9,8 @@ from harness.drivers import DRIVERS, MODES, having, ports_of
 from harness.site import READER, Site
 
 # Bytes that terminals act on, and the bytes that start and end each vendor's frames.
-AWKWARD_EPCS = ["11130D0AA003041A7FFF0011", "A0130189A00A01890000A0A0", "BBDD000140410DAA55EE0D0D"]
+AWKWARD_EPCS = ["11130D0AA003041A7FFF0011", "A0130189A00A01890000A0A0", "BBDD000140410DAA55EE0D0D",
+                "BB01FF000115167EAA0222DD", "FF0022040084E0FFFFFFFFFF", "CF0000010112421D43540004"]
 
 
 def population(driver):
@@ -29,6 +30,14 @@ def test_every_read_of_every_tag_arrives(rig, driver, mode, port):
     assert site.subscriber.epcs() == set(epcs)
     numbers = [tag["seq"] for tag in site.subscriber.tags()]
     assert numbers == list(range(1, len(numbers) + 1))
+
+
+@pytest.mark.parametrize("driver, mode", MODES, ids=str)
+def test_every_read_arrives_under_physics(rig, driver, mode):
+    site = Site(rig, driver, {"inventory": {"mode": mode}}, tags=12, physics=True)
+    site.subscriber.wait_epcs(site.sim.epcs())
+    site.assert_every_read_arrived()
+    assert site.subscriber.epcs() == site.sim.epcs()
 
 
 @pytest.mark.parametrize("driver", having("reads_tid"), ids=str)

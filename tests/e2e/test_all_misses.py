@@ -52,7 +52,7 @@ def test_a_write_whose_reply_is_lost_is_read_back_and_not_repeated(rig, driver):
 def test_after_a_restart_in_a_write_only_the_named_tag_is_written(rig, driver):
     sim = simulate(rig, driver, tags=[NEIGHBOUR, EPC], faults={"reboot_on": driver.write_code})
     neighbour, _ = sim.tags()
-    if not driver.is_serial:  # its restart ends the connection
+    if driver.restart_ends_write:
         reply = sim.call("tag.write", epc=EPC, data=DATA, **USER)
         assert reply["error"]["code"] == "outcome_unknown"
         wait_for(lambda: sim.call("reader.info")["ok"], "the restart")
@@ -139,7 +139,7 @@ def test_another_antenna_writes_what_the_first_can_only_read(rig, name):
     assert site.result("tag.write", epc=EPC, data="1234", **USER)["verified"]
 
 
-@pytest.mark.parametrize("name", ["mu", "rf1y"])
+@pytest.mark.parametrize("name", ["mu", "rf1y", "m100", "mercury", "chafon_cf"])
 def test_the_reader_keeps_its_session_across_a_tag_command(rig, name):
     sim = simulate(rig, NAMED[name], physics=True, tags=[EPC])
     sim.result("settings.set", session=2, target="b")

@@ -142,7 +142,7 @@ def test_settings_from_a_command_yield_to_a_configuration_that_they_do_not_fit(r
 
 @pytest.mark.parametrize("driver", [one for one in DRIVERS if "buffer" in one.modes], ids=str)
 def test_a_buffer_that_was_not_fetched_comes_with_the_next_round(rig, driver):
-    fetch = {"r600": "90", "mu": "90", "d840": "72"}[driver.name]
+    fetch = {"r600": "90", "mu": "90", "d840": "72", "mercury": "29"}[driver.name]
     site = Site(rig, driver, {"inventory": {"mode": "buffer"}, "settings": {"antennas": [1]}},
                 tags=5, reads=5, faults={"lose_request": fetch})
     site.subscriber.wait_epcs(site.sim.epcs())

@@ -14,6 +14,7 @@ sys.path.append(str(ROOT / "tests"))
 from faults.standing_tags import Case, Shelves, cases_of  # noqa: E402
 
 NAMED = {driver.name: driver for driver in DRIVERS}
+ONE_TARGET = [("mu", "stream"), ("d840", "stream"), ("uhfreader188", "poll")]
 QUICK = {"depart_ms": 3000}
 
 
@@ -23,7 +24,7 @@ def test_no_standing_tag_departs_in_any_session_or_mode(rig, driver):
     for _ in range(2):
         shelves.see_a_visitor_depart()
     for case, epcs in shelves.standing.items():
-        cannot_alternate = driver.name in ("mu", "d840") and case.mode == "stream" and case.session
+        cannot_alternate = (driver.name, case.mode) in ONE_TARGET and case.session
         assert bool(shelves.warning(case)) == bool(cannot_alternate), case
         if not cannot_alternate:
             assert shelves.had("arrived", epcs) == epcs and not shelves.had("departed", epcs), case
@@ -34,6 +35,7 @@ def test_no_standing_tag_departs_in_any_session_or_mode(rig, driver):
     ("rf1y", Case("stream", 3, "a"), "leave settings.target out"),
     ("d840", Case("stream", 2, None), "a d840 reader cannot alternate its target while it streams"),
     ("mu", Case("stream", 2, "ab"), "use session 0, or mode poll"),
+    ("uhfreader188", Case("poll", 2, None), "cannot alternate its target, so in session 2"),
 ], ids=str)
 def test_where_standing_tags_depart_check_the_log_and_the_status_say_so(rig, name, case, said):
     shelves = Shelves(rig, NAMED[name], [case], tags=12, presence={"depart_ms": 500})
@@ -59,7 +61,7 @@ def test_the_warning_follows_the_settings(rig):
     wait_warning("none")
 
 
-@pytest.mark.parametrize("name", ["mu", "rf1y"])
+@pytest.mark.parametrize("name", ["mu", "rf1y", "m100", "mercury", "chafon_cf"])
 @pytest.mark.parametrize("own", [{"session": 2, "target": "a"}, {"session": 0, "target": "b"}],
                          ids=str)
 def test_a_session_that_the_reader_was_left_in(rig, name, own):
@@ -71,7 +73,7 @@ def test_a_session_that_the_reader_was_left_in(rig, name, own):
     assert own.items() <= sim.settings().items(), "read leaves the reader as it found it"
 
 
-@pytest.mark.parametrize("name", ["mu", "rf1y"])
+@pytest.mark.parametrize("name", ["mu", "rf1y", "m100", "mercury", "chafon_cf"])
 def test_alternation_ends_with_the_session_that_needed_it(rig, name):
     site = Site(rig, NAMED[name], reader={"settings": {"session": 2}}).wait_online()
     assert site.result("settings.get")["target"] == "ab"

@@ -6,7 +6,7 @@ import uuid
 import pytest
 
 from harness import json_lines, r600, run, wait_for
-from harness.drivers import DRIVERS, MODES
+from harness.drivers import DRIVERS, MODES, having
 from harness.site import READER, Site
 from test_cloud_profiles import iot_hub, thingsboard
 
@@ -146,7 +146,7 @@ def test_neither_waits_for_a_long_job_nor_stops_a_stream(rig):
     assert not job()
 
 
-@pytest.mark.parametrize("driver", DRIVERS, ids=str)
+@pytest.mark.parametrize("driver", having("write_code"), ids=str)
 def test_a_trace_is_decoded_and_shows_no_password(rig, driver):
     site = Site(rig, driver, tags=[LOCKED], rate=50, faults={"echo": driver is R600}).wait_online()
     site.subscriber.wait_epcs([A])

@@ -31,7 +31,9 @@ def pushed(epc):
 def test_it_is_online_and_every_tag_is_reported_once(rig, driver, named, tcp):
     site = deaf_site(rig, driver, {} if named else {"driver": None}, tcp=tcp)
     status = site.wait_state()
-    assert (status["driver"], status["push_only"]) == (driver.name, True)
+    # These two dialects push alike, and only an answer tells them apart.
+    name = "uhfreader18" if driver.name == "uhfreader188" else driver.name
+    assert (status["driver"], status["push_only"]) == (name, True)
     assert "error" not in status
     site.assert_every_read_arrived()
 

@@ -20,7 +20,7 @@ from faults import relay_faults  # noqa: E402
 
 # Each driver, with both polarities among them.
 WIRINGS = [("r600", False), ("r600", True), ("d840", True), ("rf1y", True), ("mu", False),
-           ("llrp", True)]
+           ("llrp", True), ("m100", True), ("mercury", True), ("chafon_cf", False), ("swct", False)]
 ONCE = {"lockout_ms": HOUR_MS}
 
 

@@ -6,17 +6,13 @@ import pytest
 
 from harness import chafon, json_lines, r600, run, wait_for
 from harness.door import door
-from harness.drivers import DRIVERS
+from harness.drivers import DRIVERS, having, settings_of
 from harness.site import READER, Site, simulate
 
 BY_NAME = {driver.name: driver for driver in DRIVERS}
 CHAFONS = [BY_NAME["d840"], BY_NAME["uhfreader18"]]
 EPC = "3074257BF7194E4000001A85"
 OTHER = "3074257BF7194E4000001A86"
-# No settings of these readers, though the simulator shows those of the last request among them.
-IN_EACH_REQUEST = {"d840": ["q", "session", "target"],
-                   "qr4431": ["q", "session", "target", "power_dbm", "write_power_dbm", "antennas"],
-                   "llrp": ["session", "search_mode", "filters", "antennas"]}
 IDLE = {"inventory": {"mode": "off"}}
 every_driver = pytest.mark.parametrize("driver", DRIVERS, ids=str)
 
@@ -38,8 +34,7 @@ def faults(checks):
 
 def state_of(sim):
     status = sim.status()
-    for key in IN_EACH_REQUEST.get(sim.driver, []):
-        status["settings"].pop(key, None)
+    status["settings"] = settings_of(sim, *BY_NAME[sim.driver].drivers_own)
     kept = ("address", "baud", "outputs", "flash_writes", "settings", "reading")
     return ({key: status.get(key) for key in kept}, sim.tags(), sim.journal("output"),
             sim.journal("reboot"))
@@ -67,13 +62,15 @@ def through_broker(site, *words):
 
 @every_driver
 def test_a_sound_reader_works_and_is_left_as_it_was(rig, driver):
-    sim = simulate(rig, driver, tags=3)
+    sim = simulate(rig, driver, tags=3 if driver.write_code else 1)  # else it cannot pick one
     checks = selftest(sim)
-    assert faults(checks) == {} and not sim.requests(driver.write_code)
+    assert faults(checks) == {} and not sim.requests(driver.write_code or "03")
     tried = {"identification", "tag.read", *(f"inventory.{mode}" for mode in driver.modes)}
     if driver.input_pin:
-        tried |= {"gpio.get", "temperature", "settings.power_dbm", "settings.region"}
-    if driver in CHAFONS:
+        tried |= {"gpio.get", "settings.power_dbm", "settings.region"}
+    if driver.has_temperature:
+        tried.add("temperature")
+    if driver in CHAFONS or driver.name in ("uhfreader188", "swct"):
         tried.remove("inventory.stream")
         assert checks["inventory.stream"]["result"] == "skipped"
         assert "flash" in checks["inventory.stream"]["reason"]
@@ -217,7 +214,7 @@ def test_a_password_reaches_neither_report_nor_trace(rig, fault):
     assert checks_of(report)["d840.get_peek_password"]["value"] == {"password": "********"}
 
 
-@every_driver
+@pytest.mark.parametrize("driver", having("write_code"), ids=str)
 @pytest.mark.parametrize("user_bytes, bank", [(64, "user"), (0, "epc")])
 def test_a_spare_tag_is_written_and_put_back(rig, driver, user_bytes, bank):
     sim = simulate(rig, driver, tags=[OTHER, {"epc": EPC, "user_bytes": user_bytes}])

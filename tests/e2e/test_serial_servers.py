@@ -27,6 +27,8 @@ def assert_carries_every_byte(sim, subscriber):
     sim.wait_reads(30)
     wait_for(lambda: reads_by_epc(subscriber.tags()) == reads_by_epc(sim.reads()), "every read")
     assert subscriber.epcs() == set(EPCS)
+    if not NAMED[sim.driver].write_code:
+        return
     sim.resume()
     subscriber.result("tag.write", {"epc": EPCS[0], "bank": "user", "data": "FFFF0D00FFF0"}, READER)
     assert sim.tags(index=0)[0]["user"].startswith("FFFF0D00FFF0")

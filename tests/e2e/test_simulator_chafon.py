@@ -3,6 +3,7 @@
 import socket
 
 from harness import TIMEOUT_S, chafon, wait_for
+from harness.frames import crc_mcrf4xx
 
 EPC = "E280691500004020ED9648B3"
 OTHER_EPC = "E28069950000400A8F398133"
@@ -41,12 +42,7 @@ class Host188(Host):
 def cf_frame(code, data="", address=0xFF):
     body = bytes.fromhex(data)
     framed = bytes([0xCF, address, *code.to_bytes(2, "big"), len(body)]) + body
-    crc = 0xFFFF
-    for byte in framed:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0x8408 if crc & 1 else 0)
-    return framed + crc.to_bytes(2, "big")
+    return framed + crc_mcrf4xx(framed).to_bytes(2, "big")
 
 
 def settings(address="00", mode="00", band="01 0386 02EE 01F4 32", area="01", session="00",

@@ -6,6 +6,7 @@ import os
 import select
 
 from harness import TIMEOUT_S, wait_for
+from harness.frames import crc_mercury
 
 EPC = "300833B2DDD9014000000001"
 TID = "E2801105200074C1A2B30901"
@@ -15,11 +16,7 @@ MODULETECH = b"Moduletech".hex().upper()
 
 
 def with_crc(body):
-    crc = 0xFFFF
-    for bit in "".join(f"{byte:08b}" for byte in body):
-        crc = crc << 1 | int(bit)
-        crc ^= 0x11021 if crc >> 16 else 0
-    return b"\xff" + body + crc.to_bytes(2, "big")
+    return b"\xff" + body + crc_mercury(body).to_bytes(2, "big")
 
 
 def plain(text):

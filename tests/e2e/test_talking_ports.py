@@ -51,20 +51,20 @@ def greeting_server(rig, greeting):
     return f"tcp://127.0.0.1:{server.getsockname()[1]}"
 
 
-GREETINGS = {
-    "M100": "BB 02 22 0011 D6 3400 E28011704000021D35AE4008 D444 C4 7E",
-    "Mercury": "FF 00 92 0000 273B",
-    "Chafon CF": "CF 00 0001 01 12 421D",
-    "SW/CT": "4354 000D 00 10 01 1411C3DD938E170123 2A",
+TAG_FRAMES = {
+    "m100": "BB 02 22 0011 D6 3400 E28011704000021D35AE4008 D444 C4 7E",
+    "mercury": "FF 00 22 0400 84E0",
+    "chafon_cf": "CF 00 0001 01 12 421D",
+    "swct": "4354 001C 01 45 01 C3832508013E2A 01 0F 01 01 E2801191A5030060ACB87676 82 3A",
 }
 
 
-@pytest.mark.parametrize("family", GREETINGS)
-def test_a_family_with_no_driver_is_named(rig, family):
-    greeting = bytes.fromhex(GREETINGS[family])
-    said = run("detect", "--driver", "r600", greeting_server(rig, greeting), status=1).stderr
-    assert family in said and f"{len(greeting)} bytes came" in said
-    assert greeting[:7].hex(" ").upper() in said and "wiring" not in said
+@pytest.mark.parametrize("driver", TAG_FRAMES)
+def test_another_drivers_frames_are_named(rig, driver):
+    frame = bytes.fromhex(TAG_FRAMES[driver])
+    said = run("detect", "--driver", "r600", greeting_server(rig, frame), status=1).stderr
+    assert f"frames of the driver {driver}" in said and f"{len(frame)} bytes came" in said
+    assert frame[:7].hex(" ").upper() in said and "wiring" not in said
 
 
 @pytest.mark.parametrize("greeting, advice", [

@@ -17,6 +17,11 @@ TAG_FRAMES = {
     "mu": f"89 01 3000 {EPC} E60DF4B2 0DF638",
     "d840": f"EE 00 01 0C {EPC} 48",
     "uhfreader18": f"01 01 01 0C {EPC}",
+    "uhfreader188": f"01 01 01 0C {EPC} 48",
+    "m100": f"22 C9 3000 {EPC}",
+    "mercury": f"29 0000 00DF 00 01 01 C4 11 0D3CAC 00000127 05 0020 E2801105 0080 3000 {EPC} 0000",
+    "chafon_cf": f"01 00 FD8A 01 00 0C {EPC}",
+    "swct": f"45 01 C3832508013E2A 01 0F 01 01 {EPC} 82",
     "rf1y": f"01 00 01CB01 3000 {EPC}",
     "qr4431": f"01 00 01 01 06 3000 {EPC} 0000",
     "llrp": f"3D 00F0 001F 8D {EPC} 810001 86C8 870001 8C3000 880001",
@@ -38,6 +43,11 @@ LLRP_MESSAGES = [
     "3F 00F6 003F 0081 000C 00000000004C4B40 00F8 0007 0001 80 00F9 000D 01 00000001 00000000"
     "00FA 0005 50 00FB 0004 00FC 000B 0005 6661756C74 00FF 0007 00 0002",
 ]
+# The same of Mercury's two streams.
+MERCURY_STREAM_FRAMES = [
+    f"22 0000 10 001B 01FF 01 01 C4 11 0E1640 00000127 0000 05 0000 0F 0080 3000 {EPC} 0000",
+    "22 0400 88 10 041B 0010 01 000000FD", "22 0505", "22 0601", "04 0000",
+    f"AA 0000 003F 01 B6 02 0E1096 0000005D 0088 10 3000 {EPC} 0089", "AA 0000 5854534A A003"]
 JSON_WORDS = ["null", "true", "false", "{}", "[]", "-1", "0.5", "1e99", "4294967296",
               "9223372036854775807", "\\u0000", "\\ud83d\\ude00", "/*", "*/", "//", "${A:-1}"]
 TEXTS = {"port": "/dev/ttyUSB0", "url": "mqtts://broker.example.com", "driver": "auto"}
@@ -118,8 +128,8 @@ def frames(program, driver):
     codes = {code for op in describe(program, "--driver", driver)["ops"] for code in codes_of(op)}
     seeds = [bytes([7, code, 1]) + piece(bytes([code]) + tag[1:]) + b"\0\2\xA0\xEE\1" + piece(tag)
              for code in sorted(codes)]
-    if driver == "llrp":
-        messages = [b"\1" + piece(bytes.fromhex(message)) for message in LLRP_MESSAGES]
+    if others := {"llrp": LLRP_MESSAGES, "mercury": MERCURY_STREAM_FRAMES}.get(driver):
+        messages = [b"\1" + piece(bytes.fromhex(message)) for message in others]
         seeds += [b"\7\0" + body + b"\1" + piece(tag) for body in (*messages, b"".join(messages))]
     return seeds, []
 

@@ -33,7 +33,9 @@ class Plant:
             sim = simulate(rig, driver, tags=[{"count": TAGS, **NEAR}], seed=seed + index,
                            rate=READS_PER_S, gather_ms=20, tcp=(seed + index) % 2 == 1,
                            physics=index > 0)
-            codes = [BUFFER_CODES[driver.name]] if mode == "buffer" else []
+            # A mercury's records leave its buffer as they are fetched, so none comes twice.
+            is_kept = mode == "buffer" and driver.name in BUFFER_CODES
+            codes = [BUFFER_CODES[driver.name]] if is_kept else []
             accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim, *codes))
             readers[accounts[-1].name] = sim.reader_config(inventory={"mode": mode})
         self.readers = readers

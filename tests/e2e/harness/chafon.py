@@ -1,6 +1,7 @@
 """Frames of the d840 and uhfreader18 protocol, and scripts for a reader that speaks it."""
 
 from . import reference
+from .frames import crc_mcrf4xx
 from .process import json_lines
 
 
@@ -15,12 +16,7 @@ def captures(driver, sender):
 def frame(body, address=0):
     """`body` is hex: the code, in a reply the status, and the data."""
     framed = bytes([len(bytes.fromhex(body)) + 3, address]) + bytes.fromhex(body)
-    crc = 0xFFFF
-    for byte in framed:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0x8408 if crc & 1 else 0)
-    return framed + crc.to_bytes(2, "little")
+    return framed + crc_mcrf4xx(framed).to_bytes(2, "little")
 
 
 def script(exchanges):

@@ -13,7 +13,8 @@ FOLDER = Path(_NAMED) if _NAMED else None
 
 def frames(driver, sender):
     """A driver's lines from "reader" or "host", each with its `bytes` added."""
-    name = "more-frames.jsonl" if driver == "llrp" else "frames.jsonl"
+    is_later = driver in ("llrp", "m100", "mercury", "chafon_cf", "swct")
+    name = "more-frames.jsonl" if is_later else "frames.jsonl"
     return [{**frame, "bytes": bytes.fromhex(frame["hex"])}
             for frame in json_lines((FOLDER / name).read_text())
             if frame["driver"] == driver and frame["from"] == sender]
