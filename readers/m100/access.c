@@ -86,9 +86,11 @@ static enum status kill_tag(struct reader *reader, const struct tag_step *step,
     return m100_command_tag(reader, M100_KILL, step, NO_BYTES, NULL, error);
 }
 
-/* A tag answers a round once, so two notices of one EPC are two tags. */
+/* A tag answers a round once, so two notices of one EPC are two tags. The next look gets slots for
+ * those that this one has missed, and after an empty one for a crowd in which all have collided. */
 static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
                              struct found_tags *found, struct error *error) {
+    struct m100_state *state = reader_state(reader);
     if (mask->bits && m100_set_select_mode(reader, M100_SELECT_ALWAYS, error))
         return error->code;
     struct sink sink = found_tags_sink(found);
@@ -99,7 +101,12 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
         status = m100_set_select_mode(
             reader, mask->bits ? M100_SELECT_FOR_ACCESS : M100_SELECT_NEVER, error);
     reader_redirect_tags(reader, NULL);
-    return status ? status : tag_read_tids(reader, mask, found, error);
+    if (status)
+        return status;
+    state->search_q = (uint8_t)(found->count ? m100_q_for(4 * found->count) : M100_CROWD_Q);
+    if (m100_write_query(reader, m100_with_q(state->query, state->search_q), error))
+        return error->code;
+    return tag_read_tids(reader, mask, found, error);
 }
 
 const struct tag_access m100_tag_access = {

@@ -62,7 +62,8 @@ static enum status leave(struct reader *reader, struct error *error) {
     if (!state->query)
         return STATUS_OK;
     unsigned our_fields = M100_QUERY_SEL | (state->alternates ? M100_QUERY_TARGET_B : 0);
-    return m100_write_query(reader, state->query & ~our_fields, error);
+    unsigned q = state->has_chosen_q ? state->q_as_found : m100_q_of(state->query);
+    return m100_write_query(reader, m100_with_q(state->query & ~our_fields, q), error);
 }
 
 static enum status exchange(struct reader *reader, const struct operation *operation,

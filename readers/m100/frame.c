@@ -75,7 +75,7 @@ void m100_encode(void *state, int address, uint16_t code, struct bytes data, str
     buffer_add_u8(out, framings[self->framing].end);
 }
 
-static bool decode_notice(struct bytes data, const struct sink *sink) {
+static bool decode_notice(struct m100_state *state, struct bytes data, const struct sink *sink) {
     struct cursor cursor = cursor_over(data);
     struct tag_report report = {.has = HAS_PC | HAS_RSSI_DBM, .antenna = 1};
     report.rssi_dbm = (int16_t)cursor_signed_big(&cursor, 1);
@@ -86,6 +86,7 @@ static bool decode_notice(struct bytes data, const struct sink *sink) {
     if (!cursor_is_done(&cursor) ||
         (!(report.pc & PC_HAS_XPC) && crc != checksum_gen2(bytes_slice(data, 1, data.size - 3))))
         return false;
+    m100_count_tag(&state->tag_count, crc);
     sink_tag(sink, &report);
     return true;
 }
@@ -97,7 +98,7 @@ static bool says_no_tag(const struct frame *frame) {
 enum frame_use m100_decode(void *state, const struct frame *frame, const struct sink *sink) {
     struct m100_state *self = state;
     bool is_notice = frame->bytes.data[1] == TYPE_NOTICE;
-    if (is_notice ? !decode_notice(frame->data, sink) : frame->data.size == 0)
+    if (is_notice ? !decode_notice(self, frame->data, sink) : frame->data.size == 0)
         return FRAME_MALFORMED;
     self->framing = framing_of(frame->bytes);
     self->knows_framing = true;

@@ -2,7 +2,7 @@
  *
  * A round that finds tags has no end marker, so it ends with silence. A stream is a number of
  * rounds, after which the module stops without a word; and it takes no other command meanwhile. So
- * the stream is stopped and started again before its rounds are spent, and to change the target. */
+ * the stream is stopped and started again before its rounds are spent, and to change the query. */
 #include "readers/m100/protocol.h"
 
 /* No manual gives the longest gap between two notices of a round. */
@@ -48,18 +48,18 @@ enum status m100_list_tags(struct reader *reader, struct error *error) {
     return reader_await_quiet(reader, QUIET_MS, LONGEST_ROUND_MS, error);
 }
 
-static enum status alternate_target(struct reader *reader, struct error *error) {
+/* Writes that Q, and where the target alternates the other one. */
+static enum status begin_turn(struct reader *reader, unsigned q, struct error *error) {
     const struct m100_state *state = reader_state(reader);
-    if (!state->alternates)
-        return STATUS_OK;
-    if (!state->query && m100_read_query(reader, error))
-        return error->code;
-    return m100_write_query(reader, state->query ^ (unsigned)M100_QUERY_TARGET_B, error);
+    if (!state->query) /* a change of it has failed, or the firmware does not tell it */
+        return state->alternates ? m100_read_query(reader, error) : STATUS_OK;
+    unsigned query = m100_with_q(state->query, q);
+    return m100_write_query(reader, state->alternates ? query ^ M100_QUERY_TARGET_B : query, error);
 }
 
 enum status m100_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error) {
-    if (alternate_target(reader, error))
+    if (begin_turn(reader, m100_choose_q(reader), error))
         return error->code;
     return plan->tid || plan->read.words > 0 ? m100_list_then_read(reader, plan, error)
                                              : m100_list_tags(reader, error);
@@ -84,16 +84,18 @@ enum status m100_stream_renew(struct reader *reader, const struct inventory_plan
     const struct m100_state *state = reader_state(reader);
     unsigned frames = state->round_frames - state->frames_at_start;
     /* With no frame at all it may have restarted, which the check of a silent stream is to find. */
-    bool is_turn_over =
-        state->alternates && frames > 0 && clock_mono_ms() >= state->started_ms + ALTERNATE_MS;
-    if (frames < STREAM_ROUNDS / 2 && !is_turn_over)
+    if (frames == 0)
         return STATUS_OK;
     unsigned query = state->query;
-    if (m100_stream_stop(reader, error) || m100_read_query(reader, error))
+    unsigned q = m100_choose_q(reader);
+    bool is_turn_over = state->alternates && clock_mono_ms() >= state->started_ms + ALTERNATE_MS;
+    if (frames < STREAM_ROUNDS / 2 && !is_turn_over && q == m100_q_of(query))
+        return STATUS_OK;
+    if (m100_stream_stop(reader, error) || (query && m100_read_query(reader, error)))
         return error->code;
-    if (query && query != state->query)
+    if (query != state->query)
         return error_set(error, STATUS_TIMEOUT, "the module has restarted");
-    return alternate_target(reader, error) ? error->code : m100_stream_start(reader, plan, error);
+    return begin_turn(reader, q, error) ? error->code : m100_stream_start(reader, plan, error);
 }
 
 /* A stop that was lost would leave the radio on for minutes, and a further one does no harm. */

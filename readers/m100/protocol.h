@@ -62,10 +62,19 @@ enum m100_query_field {
 };
 #define M100_SESSION_SHIFT 8
 #define M100_Q_SHIFT 3
+#define M100_USUAL_Q 4
+#define M100_CROWD_Q 8
 
 enum m100_framing {
     M100_FRAMING_BB,
     M100_FRAMING_AA,
+};
+
+/* The different tags that have been read since a time. */
+struct m100_tag_count {
+    uint8_t seen[256]; /* a bit for each, by its CRC */
+    int64_t since_ms;
+    bool is_crowd_turn;
 };
 
 struct m100_state {
@@ -81,6 +90,11 @@ struct m100_state {
     bool has_select;    /* the select mode is, or may be, other than "never" */
     bool has_own_query; /* a tag operation has displaced `own_query` */
     uint16_t own_query;
+    uint8_t search_q; /* of a tag operation's looks, where they have needed more than usual */
+
+    struct m100_tag_count tag_count;
+    bool has_chosen_q;
+    uint8_t q_as_found;
 
     bool may_stream;
     unsigned round_frames; /* notices and "no tag" errors, of which every round has one or more */
@@ -124,6 +138,16 @@ enum status m100_select_for_inventory(struct reader *reader, const struct tag_ma
 enum status m100_select_for_access(struct reader *reader, const struct tag_mask *mask,
                                    struct error *error);
 enum status m100_end_access(struct reader *reader, struct error *error);
+
+/* slots.c */
+
+void m100_count_tag(struct m100_tag_count *count, uint16_t tag_crc);
+unsigned m100_q_of(unsigned query);
+unsigned m100_with_q(unsigned query, unsigned q);
+/* The Q that gives that many tags room. */
+unsigned m100_q_for(size_t tags);
+/* The Q that inventory is to go on with. Sends nothing. */
+unsigned m100_choose_q(struct reader *reader);
 
 /* inventory.c */
 

@@ -9,7 +9,6 @@
 #define FLAG_SESSION_0 0
 #define FLAG_SL 4
 #define FLAG_SHIFT 5
-#define ACCESS_Q 4
 
 enum status m100_read_query(struct reader *reader, struct error *error) {
     struct m100_state *state = reader_state(reader);
@@ -82,11 +81,10 @@ enum status m100_select_for_access(struct reader *reader, const struct tag_mask 
     if (!state->has_own_query)
         state->own_query = state->query;
     state->has_own_query = true;
-    unsigned q = (state->own_query & M100_QUERY_Q) >> M100_Q_SHIFT;
-    unsigned link = state->own_query & ~(unsigned)(M100_QUERY_SEL | M100_QUERY_SESSION |
-                                                   M100_QUERY_TARGET_B | M100_QUERY_Q);
-    /* With few slots, tags that share an EPC would collide and go unseen. */
-    if (m100_write_query(reader, link | (q > ACCESS_Q ? q : ACCESS_Q) << M100_Q_SHIFT, error))
+    unsigned for_a_in_session_0 =
+        state->own_query & ~(unsigned)(M100_QUERY_SEL | M100_QUERY_SESSION | M100_QUERY_TARGET_B);
+    unsigned q = state->search_q ? state->search_q : M100_USUAL_Q;
+    if (m100_write_query(reader, m100_with_q(for_a_in_session_0, q), error))
         return error->code;
     return set_select(reader, FLAG_SESSION_0, mask, M100_SELECT_FOR_ACCESS, error);
 }
@@ -97,5 +95,6 @@ enum status m100_end_access(struct reader *reader, struct error *error) {
         (state->has_own_query && m100_write_query(reader, state->own_query, error)))
         return error->code;
     state->has_own_query = false;
+    state->search_q = 0;
     return STATUS_OK;
 }

@@ -105,13 +105,8 @@ static enum status get_query(struct reader *reader, struct value *current, struc
     value_put_int(current, "session", (state->query & M100_QUERY_SESSION) >> M100_SESSION_SHIFT);
     value_put_text(current, "target",
                    choice_name(target_choices, state->alternates ? TARGET_AB : target));
-    value_put_int(current, "q", (state->query & M100_QUERY_Q) >> M100_Q_SHIFT);
+    value_put_int(current, "q", m100_q_of(state->query));
     return STATUS_OK;
-}
-
-static unsigned with_field(unsigned query, unsigned field, unsigned shift,
-                           const struct value *value) {
-    return value ? (query & ~field) | (unsigned)value_as_int(value, 0) << shift : query;
 }
 
 static enum status set_query(struct reader *reader, const struct value *wanted,
@@ -121,8 +116,13 @@ static enum status set_query(struct reader *reader, const struct value *wanted,
     if (m100_read_query(reader, error))
         return error->code;
     unsigned query = state->query;
-    query = with_field(query, M100_QUERY_SESSION, M100_SESSION_SHIFT, value_get(wanted, "session"));
-    query = with_field(query, M100_QUERY_Q, M100_Q_SHIFT, value_get(wanted, "q"));
+    if (value_get(wanted, "session"))
+        query = (query & ~(unsigned)M100_QUERY_SESSION) | (unsigned)value_int(wanted, "session", 0)
+                                                              << M100_SESSION_SHIFT;
+    if (value_get(wanted, "q")) {
+        query = m100_with_q(query, (unsigned)value_int(wanted, "q", 0));
+        state->has_chosen_q = false;
+    }
     if (value_get(wanted, "target")) {
         int target = choice_code(target_choices, wanted, "target", TARGET_A);
         state->alternates = target == TARGET_AB;

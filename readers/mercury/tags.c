@@ -42,7 +42,8 @@ struct mercury_record_parser {
 };
 
 static uint8_t antenna_of(const struct mercury_state *state, uint8_t byte) {
-    bool has_two_ports = state->family == MERCURY_M6E && byte > 0x0F;
+    bool may_be_m6e = !state->knows_family || state->family == MERCURY_M6E;
+    bool has_two_ports = may_be_m6e && byte > MERCURY_MAX_ANTENNAS;
     unsigned antenna = has_two_ports ? byte >> 4 : byte;
     return antenna <= MAX_ANTENNAS ? (uint8_t)antenna : 0;
 }

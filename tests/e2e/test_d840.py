@@ -39,9 +39,9 @@ def test_the_wrong_dialect_names_the_right_one(rig, driver, other):
 
 
 @BOTH
-def test_len_0f_is_not_detected_as_either_dialect(rig, driver):
+def test_len_0f_is_a_third_dialect_and_a_named_one_goes_on_working(rig, driver):
     sim = rig.simulator(driver, tags=TAGS, options={"third_variant": True})
-    assert "Len 0F" in run("detect", "--baud", 57600, sim.port, status=1).stderr
+    assert "uhfreader188" in run("detect", "--baud", 57600, sim.port, status=0).stdout
     assert {tag["epc"] for tag in result(sim, f"{driver}.inventory")["tags"]} == sim.epcs()
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from harness import run, wait_for
+from harness import holds_for, run, wait_for
 from harness.drivers import NAMED
 from harness.operations import IdleSite, host_frames, own_operations
 from harness.site import READER, Site, simulate
@@ -148,6 +148,27 @@ def test_a_stream_is_started_again_before_its_rounds_are_spent(rig):
     codes = [request["code"] for request in site.sim.requests()]
     after_start = codes[codes.index("27"):]
     assert after_start[:4] == ["27", "28", "0D", "27"], "and it never fell silent"
+
+
+@pytest.mark.parametrize("mode", ["poll", "stream"])
+def test_a_crowd_that_fills_every_slot_gets_more_of_them(rig, mode):
+    site = Site(rig, M100, {"inventory": {"mode": mode}}, {"reports": {"mode": "unique"}},
+                physics=True, tags=200, log=False)
+    site.subscriber.wait_epcs(site.sim.epcs())
+    site.gateway.stop()
+    assert site.sim.settings()["q"] == 4
+
+
+def test_a_q_that_is_set_stays(rig):
+    site = Site(rig, M100, {"settings": {"q": 5}}, physics=True, tags=60, log=False).wait_online()
+    holds_for(lambda: site.sim.settings()["q"] == 5, 1.5, "Q 5")
+
+
+def test_a_heap_of_blank_tags_is_seen_to_be_several(rig):
+    sim = simulate(rig, M100, physics=True, tags=[{"epc": "00" * 12, "count": 200}])
+    assert sim.call("tag.write", epc="00" * 12, data="1234",
+                    **USER)["error"]["code"] == "multiple_tags"
+    assert [tag for tag in sim.result("tag.find")["tags"] if "tid" in tag]
 
 
 @pytest.mark.parametrize("key, inventory", [

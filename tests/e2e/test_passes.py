@@ -9,7 +9,6 @@ import time
 import pytest
 
 from harness import ROOT, run, wait_for
-from harness.drivers import having
 from harness.gateway import merged
 
 sys.path.append(str(ROOT / "tests"))
@@ -76,7 +75,7 @@ def test_seeded_closings_with_a_stop_and_a_kill(rig, tmp_path):
     scene = tmp_path / "shelf.txt"
     scene.write_text("count=12 at=0,1,0 within=0.5,0.5,0.5\n")
     cabinets = [cabinet.Cabinet(rig, driver, seed, 2000, session=2, scene=scene)
-                for seed, driver in enumerate(having("input_pin"))]
+                for seed, driver in enumerate(cabinet.DRIVERS)]
     cabinet.run_closings(rig, cabinets, 4, stop_after=[2], kill_after=[3])
     assert not [mistake for each in cabinets for mistake in each.mistakes]
     assert sum(each.counts["removed"] for each in cabinets) > 0

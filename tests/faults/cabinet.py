@@ -14,6 +14,8 @@ from harness.site import simulate
 
 SCENE = ROOT / "simulator/scenes/tool-cabinet.txt"
 DOOR_OPEN_S = 0.4
+# With an input for the door, and an antenna for each shelf.
+DRIVERS = [driver for driver in having("input_pin") if driver.antenna_events]
 
 
 def epcs_of(event, key):
@@ -111,7 +113,7 @@ def run_closings(rig, cabinets, closings, stop_after=(), kill_after=()):
 def run(closings=100, seed=1000, duration_ms=9000):
     with Rig() as rig:
         cabinets = [Cabinet(rig, driver, seed + 10 * index + session, duration_ms, session)
-                    for index, driver in enumerate(having("input_pin")) for session in (0, 2)]
+                    for index, driver in enumerate(DRIVERS) for session in (0, 2)]
         run_closings(rig, cabinets, closings, stop_after=[closings // 3],
                      kill_after=[closings // 2, 2 * closings // 3])
     for cabinet in cabinets:

@@ -68,11 +68,13 @@ class BufferWatch:
         self._fetched_at = None
         self._pairs = []
 
-    def note(self, code, place):
-        if code == self._clear_code:
+    def note(self, request, place):
+        """With no clearing command, a fetch clears, and one whose last byte is 01 repeats."""
+        if request["code"] == self._clear_code:
             self._fetched_at = None
-        elif code == self._fetch_code:
-            if self._fetched_at is not None:
+        elif request["code"] == self._fetch_code:
+            is_repeat = self._clear_code or request["data"].endswith("01")
+            if self._fetched_at is not None and is_repeat:
                 self._pairs.append((self._fetched_at, place))
             self._fetched_at = place
 
@@ -126,7 +128,7 @@ class Account:
         self._offset += sum(map(len, lines)) + len(lines)
         for entry in json.loads(b"[" + b",".join(lines) + b"]"):
             if entry["type"] == "request":
-                self._buffer.note(entry["code"], len(self._sent))
+                self._buffer.note(entry, len(self._sent))
             elif entry.get("lost"):
                 self.excluded[NEVER_WHOLE] += 1
             elif entry["type"] == "read":

@@ -4,6 +4,7 @@ import contextlib
 
 from books import IN_FLIGHT, MOST_EXCUSED, SEARCHED, STALLED, UNDER_NOISE, Excuse
 from harness import wait_for
+from harness.drivers import NAMED
 from harness.remote import patched, power
 from plant import READS_PER_S
 
@@ -51,8 +52,9 @@ def commands(plant, account, dice):
     tag = {"epc": dice.choice(sorted(account.sim.epcs())), "bank": "user", "word": 0}
     data = dice.randbytes(4).hex().upper()
     start = account.place()
-    plant.operator.result("tag.write", {**tag, "data": data}, account.name)
-    assert plant.operator.result("tag.read", {**tag, "words": 2}, account.name)["data"] == data
+    if NAMED[account.sim.driver].write_code:
+        plant.operator.result("tag.write", {**tag, "data": data}, account.name)
+        assert plant.operator.result("tag.read", {**tag, "words": 2}, account.name)["data"] == data
     account.excuse = Excuse(SEARCHED, start, account.place())
     for op in ("reader.info", "settings.get", "describe"):
         plant.operator.result(op, reader=account.name)

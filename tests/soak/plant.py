@@ -15,7 +15,8 @@ TAGS = 12
 # Near enough to be written at the lowest power that a patch sets.
 NEAR = {"rssi_dbm": -38}
 # The commands that fetch and that clear a buffer.
-BUFFER_CODES = {"r600": ("90", "93"), "mu": ("90", "93"), "d840": ("72", "73")}
+BUFFER_CODES = {"r600": ("90", "93"), "mu": ("90", "93"), "d840": ("72", "73"),
+                "mercury": ("29", None)}
 
 Usage = collections.namedtuple("Usage", "memory_kb descriptors threads")
 
@@ -33,9 +34,8 @@ class Plant:
             sim = simulate(rig, driver, tags=[{"count": TAGS, **NEAR}], seed=seed + index,
                            rate=READS_PER_S, gather_ms=20, tcp=(seed + index) % 2 == 1,
                            physics=index > 0)
-            # A mercury's records leave its buffer as they are fetched, so none comes twice.
-            is_kept = mode == "buffer" and driver.name in BUFFER_CODES
-            codes = [BUFFER_CODES[driver.name]] if is_kept else []
+            has_buffer = mode == "buffer" or (driver.name, mode) == ("mercury", "poll")
+            codes = [BUFFER_CODES[driver.name]] if has_buffer else []
             accounts.append(Account(f"{driver}-{mode}" if index else "flood", sim, *codes))
             readers[accounts[-1].name] = sim.reader_config(inventory={"mode": mode})
         self.readers = readers

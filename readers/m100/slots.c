@@ -1,0 +1,58 @@
+/* Choosing Q, where the settings have none.
+ *
+ * The module keeps one Q and tells of no collisions, so with its usual 16 slots a crowd is read
+ * slowly, and 200 tags not at all. The driver counts the different tags of each second, and gives
+ * them half as many slots again. A field that seems empty may be such a crowd, so it gets a short
+ * turn with many slots now and then. */
+#include "readers/m100/protocol.h"
+
+#define MOST_Q 10
+#define COUNT_MS 1000
+#define EMPTY_MS 2000
+#define CROWD_TURN_MS 250
+
+void m100_count_tag(struct m100_tag_count *count, uint16_t tag_crc) {
+    count->seen[tag_crc / 8 % sizeof count->seen] |= (uint8_t)(1U << tag_crc % 8);
+}
+
+unsigned m100_q_of(unsigned query) {
+    return (query & M100_QUERY_Q) >> M100_Q_SHIFT;
+}
+
+unsigned m100_with_q(unsigned query, unsigned q) {
+    return (query & ~(unsigned)M100_QUERY_Q) | q << M100_Q_SHIFT;
+}
+
+unsigned m100_q_for(size_t tags) {
+    unsigned q = M100_USUAL_Q;
+    while (q < MOST_Q && (1U << q) < tags + tags / 2)
+        q++;
+    return q;
+}
+
+unsigned m100_choose_q(struct reader *reader) {
+    struct m100_state *state = reader_state(reader);
+    struct m100_tag_count *count = &state->tag_count;
+    unsigned q = m100_q_of(state->query);
+    int64_t now_ms = clock_mono_ms();
+    if (!count->since_ms)
+        count->since_ms = now_ms;
+    size_t tags = 0;
+    for (size_t i = 0; i < sizeof count->seen; i++)
+        tags += (size_t)__builtin_popcount(count->seen[i]);
+    int64_t length_ms = count->is_crowd_turn ? CROWD_TURN_MS : tags ? COUNT_MS : EMPTY_MS;
+    if (!state->query || value_get(reader_settings(reader), "q") ||
+        now_ms < count->since_ms + length_ms)
+        return q;
+
+    if (!state->has_chosen_q)
+        state->q_as_found = (uint8_t)q;
+    state->has_chosen_q = true;
+    bool was_crowd_turn = count->is_crowd_turn;
+    *count = (struct m100_tag_count){.since_ms = now_ms, .is_crowd_turn = !tags && !was_crowd_turn};
+    if (count->is_crowd_turn)
+        return M100_CROWD_Q;
+    /* A crowd is seen only in part, so the slots are taken away more slowly than they are added. */
+    unsigned enough = m100_q_for(tags);
+    return tags > 1U << M100_USUAL_Q && enough + 1 == q ? q : enough;
+}
