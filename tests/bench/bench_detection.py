@@ -31,7 +31,7 @@ def main():
         times = {state: [] for state in STATES if state[0] == "idle" or driver.streaming}
         for _ in range(TURNS):
             for (doing, tags), seconds in times.items():
-                streaming = driver.streaming if doing == "streaming" else {}
+                streaming = {"streaming": True} if doing == "streaming" else {}
                 seconds += [seconds_to_detect(driver, {**variant, **streaming}, tags)
                             for variant in VARIANTS.get(driver.name, [{}])]
         medians = [f"{statistics.median(times[state]):.2f}" if state in times else ""

@@ -21,13 +21,17 @@ def send_commands(driver, seed):
         return tag_misses.run_seed(rig, driver, seed, COMMANDS_A_SEED)
 
 
+def chosen(args, drivers):
+    return [driver for driver in drivers if not args.driver or driver.name in args.driver]
+
+
 def run_tag_misses(args):
     """A result that is untrue, or another tag that changed, ends the run with an assertion."""
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     passed = True
     with concurrent.futures.ProcessPoolExecutor(20) as pool:  # they mostly wait
         jobs = {driver.name: [pool.submit(send_commands, driver, seed) for seed in seeds]
-                for driver in having("write_code") if args.driver in (None, driver.name)}
+                for driver in chosen(args, having("write_code"))}
         for name, runs in jobs.items():
             counts = sum((run.result() for run in runs), collections.Counter())
             print(f"{name}: " + ", ".join(f"{count} {what}" for what, count in counts.items()),
@@ -49,9 +53,10 @@ def stand(driver, seed):
 
 def run_standing_tags(args):
     passed = True
-    with concurrent.futures.ProcessPoolExecutor(len(DRIVERS)) as pool:
-        jobs = [pool.submit(stand, driver, args.first_seed) for driver in DRIVERS]
-        for driver, job in zip(DRIVERS, jobs):
+    drivers = chosen(args, DRIVERS)
+    with concurrent.futures.ProcessPoolExecutor(6) as pool:  # more would starve two cores
+        jobs = [pool.submit(stand, driver, args.first_seed) for driver in drivers]
+        for driver, job in zip(drivers, jobs):
             for name, arrived, departed, is_warned in job.result():
                 print(f"{driver.name:12} {name:12} {arrived:4} arrived {departed:4} departed"
                       + is_warned * ", warned")
@@ -66,8 +71,8 @@ def main():
     parser.add_argument("--seeds", type=int, default=20,
                         help=f"of tag-misses; each has {COMMANDS_A_SEED} commands (default: 20)")
     parser.add_argument("--first-seed", type=int, default=100)
-    parser.add_argument("--driver", choices=[driver.name for driver in DRIVERS],
-                        help="of tag-misses (default: all)")
+    parser.add_argument("--driver", action="append", choices=[driver.name for driver in DRIVERS],
+                        help="may be repeated (default: all)")
     args = parser.parse_args()
     passed = kinds[args.kind](args)
     print("passed" if passed else "failed")
