@@ -75,15 +75,64 @@ static void build_qr4431(struct buffer *frame, struct bytes epc) {
     buffer_add_big(frame, checksum_gen2(bytes_slice(buffer_bytes(frame), 1, SIZE_MAX)), 2);
 }
 
+static void build_uhfreader188(struct buffer *frame, struct bytes epc) {
+    buffer_add_bytes(frame, BYTES(0, 0x00, 0x01, 0x01, 0x01, (uint8_t)epc.size));
+    buffer_add_bytes(frame, epc);
+    buffer_add_u8(frame, 0x48);
+    close_chafon(frame);
+}
+
+static void build_m100(struct buffer *frame, struct bytes epc) {
+    buffer_add_bytes(frame, BYTES(0xBB, 0x02, 0x22, 0, (uint8_t)(5 + epc.size), 0xC9));
+    add_pc_and_epc(frame, epc);
+    buffer_add_big(frame, checksum_gen2(bytes_slice(buffer_bytes(frame), 6, SIZE_MAX)), 2);
+    buffer_add_u8(frame, checksum_sum(bytes_slice(buffer_bytes(frame), 1, SIZE_MAX)));
+    buffer_add_u8(frame, 0x7E);
+}
+
+/* One record of the buffer, with no metadata. Its CRC is the usual CCITT of all but the last two
+ * bytes, from 1D0F, with those two added. */
+static void build_mercury(struct buffer *frame, struct bytes epc) {
+    buffer_add_bytes(frame, BYTES(0xFF, (uint8_t)(10 + epc.size), 0x29, 0, 0, 0, 0, 0, 1));
+    buffer_add_big(frame, 8 * (epc.size + 4), 2);
+    add_pc_and_epc(frame, epc);
+    uint16_t crc = checksum_ccitt(0x1D0F, bytes_slice(buffer_bytes(frame), 1, SIZE_MAX));
+    buffer_add_big(frame, 0xE94A, 2);
+    buffer_add_big(frame, crc ^ 0xE94Au, 2);
+}
+
+static void build_chafon_cf(struct buffer *frame, struct bytes epc) {
+    buffer_add_bytes(frame, BYTES(0xCF, 0, 0, 0x01, (uint8_t)(6 + epc.size), 0, 0xFD, 0x8A, 1, 0,
+                                  (uint8_t)epc.size));
+    buffer_add_bytes(frame, epc);
+    buffer_add_big(frame, checksum_mcrf4xx(buffer_bytes(frame)), 2);
+}
+
+static void build_swct(struct buffer *frame, struct bytes epc) {
+    buffer_add_bytes(frame, BYTES(0x43, 0x54, 0, (uint8_t)(10 + epc.size), 0, 0x01, 0x01, 0, 1,
+                                  (uint8_t)(3 + epc.size), 1, 1));
+    buffer_add_bytes(frame, epc);
+    buffer_add_u8(frame, 0x3C);
+    buffer_add_u8(frame, 0x100u - checksum_sum(buffer_bytes(frame)));
+}
+
 struct protocol {
     const char *driver;
     void (*build)(struct buffer *frame, struct bytes epc);
 };
 
 static const struct protocol protocols[] = {
-    {"r600", build_r600}, {"mu", build_mu},
-    {"d840", build_d840}, {"uhfreader18", build_uhfreader18},
-    {"rf1y", build_rf1y}, {"qr4431", build_qr4431},
+    {"r600", build_r600},
+    {"mu", build_mu},
+    {"d840", build_d840},
+    {"uhfreader18", build_uhfreader18},
+    {"rf1y", build_rf1y},
+    {"qr4431", build_qr4431},
+    {"uhfreader188", build_uhfreader188},
+    {"m100", build_m100},
+    {"mercury", build_mercury},
+    {"chafon_cf", build_chafon_cf},
+    {"swct", build_swct},
 };
 
 /* EPCs, each with its length before it. */
@@ -110,7 +159,8 @@ struct framer_case {
 
 /* Half the bytes are some protocol's header or trailer. */
 static void add_awkward_bytes(struct framer_case *bench, struct buffer *out, unsigned count) {
-    static const uint8_t marks[] = {0xA0, 0xBB, 0xDD, 0x0D, 0xEE, 0x11, 0x13, 0x00};
+    static const uint8_t marks[] = {0xA0, 0xBB, 0xDD, 0x0D, 0xEE, 0x11, 0x13,
+                                    0x00, 0xAA, 0x7E, 0xFF, 0xCF, 0x43, 0x54};
     while (count--)
         buffer_add_u8(out, below(&bench->seed, 2) ? marks[below(&bench->seed, sizeof marks)]
                                                   : below(&bench->seed, 256));
