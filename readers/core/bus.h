@@ -108,12 +108,13 @@ struct reader {
     int64_t tag_ms;   /* and its last tag */
     int batch_ms;
     struct frame_counts frame_counts;
-    uint8_t logged_codes[32];    /* a bit for each code whose unknown layout has been logged */
-    bool change_was_withheld;    /* a tag operation failed before it sent its change */
-    bool needs_take_over;        /* a selection may have been left behind */
-    bool was_aborted;            /* a wait has ended at `abort_at_ms` */
-    int64_t send_by_ms;          /* after this a request is STATUS_EXPIRED; usually NEVER */
-    _Atomic int64_t abort_at_ms; /* every wait ends then; NEVER until the reader is stopped */
+    uint8_t logged_codes[32];         /* a bit for each code whose unknown layout has been logged */
+    bool change_was_withheld;         /* a tag operation failed before it sent its change */
+    bool needs_take_over;             /* a selection may have been left behind */
+    struct value *session_to_restore; /* and target, that a tag operation has displaced */
+    bool was_aborted;                 /* a wait has ended at `abort_at_ms` */
+    int64_t send_by_ms;               /* after this a request is STATUS_EXPIRED; usually NEVER */
+    _Atomic int64_t abort_at_ms;      /* every wait ends then; NEVER until the reader is stopped */
 };
 
 /* The bus starts closed. `port` and `trace` must outlive it. False with errno set, and the bus

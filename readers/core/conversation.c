@@ -30,11 +30,14 @@ struct wait {
 static struct reader *sender_of(struct reader *active, const struct frame *frame) {
     if (!active->bus->is_shared || frame->address == active->address)
         return active;
-    for (struct reader *other = active->bus->readers; other; other = other->next)
+    bool is_of_unidentified = false;
+    for (struct reader *other = active->bus->readers; other; other = other->next) {
         if (other->driver == active->driver && other->address == frame->address)
             return other;
+        is_of_unidentified |= !other->driver && other->address == frame->address;
+    }
     /* The reply to a change of address may already carry the new one. */
-    return active->probe_ms ? NULL : active;
+    return active->probe_ms || (is_of_unidentified && frame->address != NO_ADDRESS) ? NULL : active;
 }
 
 static bool is_awaited(const struct reader *reader, int code, const struct frame *frame) {

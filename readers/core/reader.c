@@ -56,6 +56,7 @@ void reader_init(struct reader *reader, struct reader_bus *bus, const struct rea
 void reader_free(struct reader *reader) {
     free(reader->state);
     value_free(reader->settings);
+    value_free(reader->session_to_restore);
 }
 
 void reader_reset(struct reader *reader) {
@@ -64,6 +65,8 @@ void reader_reset(struct reader *reader) {
     reader->identity = (struct reader_identity){0};
     reader->plan = (struct inventory_plan){0};
     reader->was_aborted = false;
+    value_free(reader->session_to_restore);
+    reader->session_to_restore = NULL;
     memset(reader->logged_codes, 0, sizeof reader->logged_codes);
 }
 

@@ -122,7 +122,8 @@ static enum status use_session_0(struct tag_target *target) {
         value_free(own);
         return status;
     }
-    target->session_to_restore = own;
+    value_free(reader->session_to_restore);
+    reader->session_to_restore = own;
     struct value *wanted = value_new_record();
     value_put_int(wanted, "session", 0);
     if (asks_for_b)
@@ -157,16 +158,29 @@ static void describe_tag(const struct found_tag *tag, struct value *record) {
         value_put_bytes(record, "tid", found_tid(tag));
 }
 
+enum status target_restore_session(struct reader *reader, struct error *error) {
+    struct value *own = reader->session_to_restore;
+    if (!own)
+        return STATUS_OK;
+    const struct setting_group *group = setting_group_of(reader->driver, "session");
+    enum status status = group->set(reader, own, own, error);
+    if (status == STATUS_TIMEOUT)
+        status = group->set(reader, own, own, error);
+    if (!status || !reader->was_aborted) {
+        value_free(own);
+        reader->session_to_restore = NULL;
+    }
+    return status;
+}
+
 static void release_target(const struct tag_target *target) {
     struct reader *reader = target->call->reader;
     struct error unused;
     reader_redirect_tags(reader, NULL);
     if (target->access->clear && target->access->clear(reader, &unused))
         reader->needs_take_over = true;
-    const struct value *own = target->session_to_restore;
-    if (own && setting_group_of(reader->driver, "session")->set(reader, own, own, &unused))
+    if (target_restore_session(reader, &unused))
         reader->needs_take_over = true;
-    value_free(target->session_to_restore);
     if (target->is_known)
         describe_tag(&target->tag, target->call->result);
 }

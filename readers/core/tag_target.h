@@ -16,12 +16,14 @@ struct tag_target {
     bool is_alone;      /* the mask, as it is now, has been seen to match no other tag */
     bool epc_is_unique; /* and neither does the EPC, as it is now */
     struct found_tags found;
-    struct value *session_to_restore; /* the reader's own settings, or NULL */
 };
 
 /* Finds and selects the tag that the call names, runs `act`, adds `epc` and `tid` to the result,
  * and clears the selection whatever happened. */
 enum status target_run(const struct call *call, enum status (*act)(struct tag_target *target));
+/* Gives back the session and the target that an operation has displaced. If a stop cuts that short,
+ * they are kept for a further call. */
+enum status target_restore_session(struct reader *reader, struct error *error);
 /* Runs `tag.find`. */
 enum status target_list(const struct call *call);
 /* A step with the target's tag, mask and password. */

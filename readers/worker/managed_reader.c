@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "readers/core/tag_target.h"
 #include "readers/registry.h"
 #include "readers/worker/antennas.h"
 #include "readers/worker/as_found.h"
@@ -283,9 +284,15 @@ static void shut_down(struct managed_reader *managed) {
     struct reader *reader = &managed->reader;
     struct error error;
     allow_time_to_stop(reader);
+    bool was_streaming = inventory_is_streaming(managed);
     enum status status = inventory_pause(managed, &error);
     const struct driver *driver =
         reader->driver == managed->last_driver && bus_is_up(reader->bus) ? reader->driver : NULL;
+    /* The time may have run out before the driver could repeat a request that was lost. */
+    if (status && was_streaming && driver) {
+        allow_time_to_stop(reader);
+        status = driver->stream_stop(reader, &error);
+    }
     /* If the stop interrupted a job or a round, a stream or a selection may remain in the reader.
      */
     bool takes_over = reader->was_aborted && driver && driver->take_over && !driver->leave;
@@ -297,6 +304,11 @@ static void shut_down(struct managed_reader *managed) {
         log_warning("reader %s may still be reading: %s", managed->name, error.message);
     if (managed->lifecycle.setup != SETUP_UNKNOWN || (reader->was_aborted && driver && !status))
         pins_release(managed);
+    if (driver && reader->session_to_restore) {
+        allow_time_to_stop(reader);
+        if (target_restore_session(reader, &error))
+            log_warning("reader %s may be left in session 0: %s", managed->name, error.message);
+    }
     as_found_restore(managed);
     allow_time_to_stop(reader);
     if (driver && driver->leave && driver->leave(reader, &error))

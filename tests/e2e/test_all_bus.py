@@ -72,3 +72,16 @@ def test_a_scan_lists_every_address(rig):
     sim = rig.simulator("r600", address=[1, 2, 7])
     found = json.loads(run("detect", "--scan", sim.port, status=0).stdout)["readers"]
     assert [reader["address"] for reader in found.values()] == [1, 2, 7]
+
+
+@pytest.mark.parametrize("driver", [driver for driver in having("addresses") if driver.streaming],
+                         ids=str)
+def test_tags_that_a_reader_pushes_before_it_is_identified_are_not_anothers(rig, subscriber, driver):
+    sim = simulate(rig, driver, address=driver.addresses[:2], tags=2, rate=200,
+                   options=driver.streaming)
+    readers = bus(sim, driver)["readers"]
+    rig.gateway({"readers": {name: readers[name] for name in NAMES[:2]}})
+    for index in (0, 1):
+        wait_fresh_tag(sim, subscriber, index)
+    for index in (0, 1):
+        assert {tag["epc"] for tag in subscriber.tags(NAMES[index])} <= sim.epcs(reader=index)

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from harness import holds_for, program, wait_for
-from harness.drivers import DRIVERS, MODES, having, ports_of
+from harness.drivers import DRIVERS, MODES, NAMED, having, ports_of
 from harness.site import READER, Site
 
 
@@ -147,3 +147,13 @@ def test_a_buffer_that_was_not_fetched_comes_with_the_next_round(rig, driver):
                 tags=5, reads=5, faults={"lose_request": fetch})
     site.subscriber.wait_epcs(site.sim.epcs())
     assert site.sim.requests(fetch)[1:]
+
+
+@pytest.mark.parametrize("name, stop", [("m100", "28"), ("mercury", "2F"), ("chafon_cf", "02"),
+                                        ("swct", "40")])
+def test_a_stop_that_is_lost_as_the_gateway_ends_is_sent_again(rig, name, stop):
+    site = Site(rig, NAMED[name], {"inventory": {"mode": "stream"}}, tags=2).wait_online()
+    site.wait_fresh_tag()
+    site.sim.fault(lose_request=stop)
+    site.gateway.stop()
+    assert not site.sim.status()["reading"] and "may still be reading" not in site.gateway.log()

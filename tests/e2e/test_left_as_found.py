@@ -211,3 +211,30 @@ def test_a_streaming_gateway_tells_the_true_mode_and_goes_on(rig, subscriber, dr
     subscriber.wait_state("online", "door")
     assert subscriber.result(f"{driver}.get_work_mode", reader="door")["mode"] == "auto"
     assert sim.flash_writes() == written
+
+
+def in_session_2_for_b(rig, driver):
+    sim = rig.simulator(driver, tags=TAGS)
+    sim.result("settings.set", session=2, target="b")
+    return sim
+
+
+@pytest.mark.parametrize("driver, code, skip", [("chafon_cf", "12", 1), ("mercury", "9B", 2)])
+def test_the_session_is_put_back_although_that_request_is_lost(rig, driver, code, skip):
+    sim = in_session_2_for_b(rig, driver)
+    sim.fault(lose_request=code, skip=skip)
+    sim.result("tag.read", epc=TAGS[0]["epc"], bank="user", word=0)
+    assert sim.settings().items() >= {"session": 2, "target": "b"}.items()
+
+
+@pytest.mark.parametrize("driver", ["m100", "chafon_cf", "mercury"])
+def test_the_session_is_put_back_after_ctrl_c_in_a_search(rig, driver):
+    sim = in_session_2_for_b(rig, driver)
+    code = {"m100": "39", "chafon_cf": "03", "mercury": "29"}[driver]
+    sim.fault(lose_reply=code)
+    call = rig.process([program(), "call", "--port", sim.port, "--driver", driver, "tag.write",
+                        f"epc={TAGS[0]['epc']}", "bank=user", "word=0", "data=BEEF"])
+    wait_for(lambda: sim.requests(code), "the search")
+    call.signal(signal.SIGINT)
+    call.wait()
+    assert sim.settings().items() >= {"session": 2, "target": "b"}.items()
