@@ -64,6 +64,9 @@ static enum status command_tag(struct reader *reader, uint8_t code, const struct
     if (step->word > UINT16_MAX)
         return error_set(error, STATUS_INVALID_ARGUMENT, "chafon_cf reaches words up to %d",
                          UINT16_MAX);
+    /* A restart since the search would have cleared the choice, and any tag would be changed. */
+    if (code != CF_READ && choose_tags(reader, &step->mask, error))
+        return error->code;
     bool has_range = code == CF_READ || code == CF_WRITE;
     struct buffer data = {0};
     if (has_range)
@@ -133,7 +136,7 @@ static enum status find_tags(struct reader *reader, const struct tag_mask *mask,
                              struct found_tags *found, struct error *error) {
     const struct cf_state *state = reader_state(reader);
     const uint8_t *stored = state->parameters.bytes;
-    if (cf_prepare(reader, NULL, error))
+    if (cf_use_plain_parameters(reader, error))
         return error->code;
     if (state->knows_parameters && (stored[CF_AT_AREA] != CF_AREA_EPC || stored[CF_AT_FILTER]))
         return error_set(

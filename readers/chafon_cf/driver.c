@@ -38,19 +38,28 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
     return is_silent || status == STATUS_OFFLINE ? status : STATUS_OK;
 }
 
-/* Firmware may lack any of these commands, so only a lost connection, or a stream that goes on, is
- * a failure. */
+/* Firmware may lack any of these commands, so only a lost connection, or a reader that answers
+ * nothing, is a failure. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     struct cf_state *state = reader_state(reader);
     enum status status = cf_stream_stop(reader, error);
-    if (status == STATUS_OFFLINE || (status && !*identity->firmware))
+    if (status == STATUS_TIMEOUT && *identity->firmware)
+        status = read_identity(reader, identity, error);
+    if (status)
         return status;
+    state->knows_query = state->has_restarted = false;
     reader_begin_extras(reader);
     if (!*identity->firmware)
         status = read_identity(reader, identity, error);
     if (status != STATUS_OFFLINE)
         status = cf_read_parameters(reader, error);
+    if (status == STATUS_TIMEOUT)
+        status = cf_read_parameters(reader, error);
+    if (status && status != STATUS_OFFLINE)
+        log_warning("reader %s does not tell its parameters, so it is taken to answer with EPCs "
+                    "and no filter: %s",
+                    reader_config(reader)->name, error->message);
     const uint8_t *stored = state->parameters.bytes;
     if (state->notes && stored[CF_AT_MODE] == CF_MODE_ACTIVE)
         value_put_bool(state->notes, WAS_ACTIVE_KEY, true);
@@ -81,6 +90,8 @@ static enum status write_pin(struct reader *reader, int pin, bool high, struct e
 
 static enum status exchange(struct reader *reader, const struct operation *operation,
                             struct bytes data, struct bytes *payload, struct error *error) {
+    struct cf_state *state = reader_state(reader);
+    state->knows_query &= operation_code(operation) != CF_SET_QUERY;
     int timeout_ms = operation->timeout_ms ? operation->timeout_ms : DEFAULT_REPLY_MS;
     return cf_request(reader, operation_code(operation), data, timeout_ms, payload, error);
 }
@@ -91,9 +102,9 @@ static const struct operation *const operations[] = {cf_operations, NULL};
 
 static const struct common_codes common_codes[] = {
     {"reader.info", "70"},
-    {"inventory.start", "01 12 71"},
+    {"inventory.start", "01 12 13 71"},
     {"inventory.stop", "02"},
-    {"inventory.once", "01 12"},
+    {"inventory.once", "01 12 13"},
     {"settings.get", "72 13"},
     {"settings.set", "53 71 72 12"},
     {"tag.read", "03 07 01 02 12 13"},

@@ -7,6 +7,7 @@
 #define ROUND_MS 2000
 #define LISTEN_MS 100
 #define ALTERNATE_MS 250
+#define RESTART_CHECK_MS 500
 
 enum status cf_check_plan(const struct inventory_plan *plan, struct error *error) {
     if (plan->protocol != PROTOCOL_GEN2 || plan->tid || plan->select.bits > 0 ||
@@ -19,9 +20,7 @@ enum status cf_check_plan(const struct inventory_plan *plan, struct error *error
 
 /* A reader in active mode would read when inventory is stopped, its filter would hide reads, and
  * another area would pass for the EPC. A one-shot command leaves the flash alone. */
-enum status cf_prepare(struct reader *reader, const struct inventory_plan *plan,
-                       struct error *error) {
-    (void)plan;
+enum status cf_use_plain_parameters(struct reader *reader, struct error *error) {
     const struct cf_state *state = reader_state(reader);
     struct cf_parameters wanted = state->parameters;
     bool is_plain = wanted.bytes[CF_AT_MODE] == CF_MODE_ANSWER &&
@@ -41,6 +40,26 @@ enum status cf_prepare(struct reader *reader, const struct inventory_plan *plan,
     wanted.bytes[CF_AT_AREA] = CF_AREA_EPC;
     wanted.bytes[CF_AT_FILTER] = 0;
     return cf_store_parameters(reader, wanted, error);
+}
+
+/* The reader does not announce a restart, and loses only its query by it. */
+static enum status check_for_restart(struct reader *reader, struct error *error) {
+    struct cf_state *state = reader_state(reader);
+    const struct value *settings = reader_settings(reader);
+    state->checked_ms = clock_mono_ms();
+    if (!state->knows_query || !(value_get(settings, "session") || value_get(settings, "target")))
+        return STATUS_OK;
+    if (cf_read_query(reader, error))
+        return error->code;
+    return state->has_restarted
+               ? error_set(error, STATUS_TIMEOUT, "the reader has restarted, and lost its session")
+               : STATUS_OK;
+}
+
+enum status cf_prepare(struct reader *reader, const struct inventory_plan *plan,
+                       struct error *error) {
+    (void)plan;
+    return check_for_restart(reader, error) ? error->code : cf_use_plain_parameters(reader, error);
 }
 
 enum status cf_list_tags(struct reader *reader, struct error *error) {
@@ -79,6 +98,8 @@ enum status cf_round(struct reader *reader, const struct inventory_plan *plan,
                      struct error *error) {
     (void)plan;
     const struct cf_state *state = reader_state(reader);
+    if (clock_mono_ms() >= state->checked_ms + RESTART_CHECK_MS && check_for_restart(reader, error))
+        return error->code;
     if (alternate_target(reader, error) || cf_list_tags(reader, error))
         return error->code;
     return state->may_stream ? cf_stream_stop(reader, error) : STATUS_OK;
@@ -98,7 +119,8 @@ enum status cf_stream_renew(struct reader *reader, const struct inventory_plan *
     const struct cf_state *state = reader_state(reader);
     if (!state->alternates || clock_mono_ms() < state->started_ms + ALTERNATE_MS)
         return STATUS_OK;
-    if (cf_stream_stop(reader, error) || alternate_target(reader, error))
+    if (cf_stream_stop(reader, error) || check_for_restart(reader, error) ||
+        alternate_target(reader, error))
         return error->code;
     return cf_stream_start(reader, plan, error);
 }

@@ -42,8 +42,7 @@ enum status cf_store_parameters(struct reader *reader, struct cf_parameters want
                       wanted.bytes[CF_AT_BAUD] == state->parameters.bytes[CF_AT_BAUD];
     state->parameters = wanted;
     /* The block has a session too, which has now displaced the query's. */
-    return state->has_set_query && keeps_link ? cf_set_query(reader, state->query, error)
-                                              : STATUS_OK;
+    return state->knows_query && keeps_link ? cf_set_query(reader, state->query, error) : STATUS_OK;
 }
 
 enum status cf_store_parameter(struct reader *reader, enum cf_parameter at, unsigned value,
@@ -65,7 +64,11 @@ enum status cf_read_query(struct reader *reader, struct error *error) {
     if (reply.size < 4)
         return error_set(error, STATUS_READER_ERROR, "the reader's query has %zu bytes, not 4",
                          reply.size);
-    state->query = (struct cf_query){reply.data[1], reply.data[2], reply.data[3]};
+    struct cf_query query = {reply.data[1], reply.data[2], reply.data[3]};
+    state->has_restarted |= state->knows_query && (query.session != state->query.session ||
+                                                   query.target_b != state->query.target_b);
+    state->query = query;
+    state->knows_query = true;
     return STATUS_OK;
 }
 
@@ -75,6 +78,6 @@ enum status cf_set_query(struct reader *reader, struct cf_query query, struct er
                    BYTES(PROTOCOL_GEN2_BYTE, query.sel, query.session, query.target_b), error))
         return error->code;
     state->query = query;
-    state->has_set_query = true;
+    state->knows_query = true;
     return STATUS_OK;
 }

@@ -74,10 +74,13 @@ struct cf_query {
 struct cf_state {
     bool knows_parameters;
     struct cf_parameters parameters; /* as last read or stored */
-    bool has_set_query;
+    bool knows_query;
     struct cf_query query; /* as last read or set */
     bool alternates;       /* target ab, which the driver does by turns */
     struct value *notes;   /* in a one-shot command */
+
+    bool has_restarted; /* the query has changed by itself */
+    int64_t checked_ms;
 
     bool awaits_round;
     bool lacks_rounds; /* the firmware refuses an inventory by rounds */
@@ -120,6 +123,7 @@ struct band cf_band_of(const struct cf_parameters *parameters);
 /* inventory.c */
 
 enum status cf_check_plan(const struct inventory_plan *plan, struct error *error);
+enum status cf_use_plain_parameters(struct reader *reader, struct error *error);
 enum status cf_prepare(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error);
 /* One round with the present query. No tag is STATUS_OK. */

@@ -138,3 +138,33 @@ def test_the_session_outlasts_a_change_of_the_stored_parameters(rig):
     site = Site(rig, CF, {"settings": {"session": 2}}, tags=1).wait_online()
     site.result("settings.set", q=7)
     holds_for(lambda: site.sim.settings()["session"] == 2, 0.3, "session 2")
+
+
+@pytest.mark.parametrize("skip", [3, 14])
+@pytest.mark.parametrize("op, args", [("tag.write", {"data": "1234", **USER}),
+                                      ("tag.kill", {"password": "11223344"})])
+def test_a_restart_during_the_search_changes_no_other_tag(rig, op, args, skip):
+    sim = simulate(rig, CF, tags=[{"epc": epc, "kill_password": "11223344"}
+                                  for epc in (NEIGHBOUR, EPC)])
+    neighbour, named = sim.tags()
+    sim.fault(reboot_on="02", skip=skip)
+    assert sim.call(op, epc=EPC, allow=["kill"], **args)["ok"]
+    assert sim.status()["reboots"] == 1
+    assert sim.tags()[0] == neighbour and sim.tags()[1:] != [named]
+
+
+@pytest.mark.parametrize("code", ["02", "13"])
+def test_the_session_returns_after_a_restart_that_a_repeat_has_hidden(rig, code):
+    site = Site(rig, CF, {"settings": {"session": 2}}, tags=[EPC]).wait_online()
+    site.wait_fresh_tag()
+    site.sim.fault(reboot_on=code)
+    site.command("tag.read", epc=EPC, **USER)
+    wait_for(lambda: site.sim.status()["reboots"] and site.sim.settings()["session"] == 2
+             and site.sim.status()["reading"], "inventory in session 2")
+
+
+def test_parameters_that_come_only_when_asked_again_are_heeded(rig):
+    sim = simulate(rig, CF, tags=[EPC])
+    sim.result("chafon_cf.set_parameters", area="user")
+    sim.fault(lose_reply="72")
+    assert sim.call("inventory.once")["error"]["code"] == "conflict"
