@@ -26,13 +26,17 @@ static enum status identify(struct reader *reader, struct reader_identity *ident
 }
 
 /* The select mode has no getter, and an earlier owner's would hide tags. Firmware may lack any of
- * these commands, so only a lost connection, or a stream that goes on, is a failure. */
+ * these commands, so only a lost connection, or a module that answers nothing, is a failure. */
 static enum status take_over(struct reader *reader, struct reader_identity *identity,
                              struct error *error) {
     struct m100_state *state = reader_state(reader);
     enum status status = m100_stream_stop(reader, error);
-    if (status == STATUS_OFFLINE || (status && !*identity->model))
+    if (status && status != STATUS_OFFLINE && *identity->model)
+        status = read_hardware(reader, identity, error);
+    if (status)
         return status;
+    state->query = 0;
+    state->told = (struct m100_told){0};
     reader_begin_extras(reader);
     if (!*identity->model)
         status = read_hardware(reader, identity, error);
@@ -83,9 +87,9 @@ static const struct operation *const operations[] = {
 
 static const struct common_codes common_codes[] = {
     {"reader.info", "03"},
-    {"inventory.start", "27 22 0C 12 0D 0E 39"},
+    {"inventory.start", "27 22 0C 12 0D 0E 39 08 B7"},
     {"inventory.stop", "28"},
-    {"inventory.once", "22 0C 12 0D 0E 39"},
+    {"inventory.once", "22 0C 12 0D 0E 39 08 B7"},
     {"settings.get", "08 B7 0D"},
     {"settings.set", "07 B6 0E A9 AD"},
     {"tag.read", "39 22 0C 12 0D 0E"},

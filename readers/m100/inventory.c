@@ -10,6 +10,7 @@
 #define LONGEST_ROUND_MS 30000
 #define STREAM_ROUNDS 0xFFFF
 #define ALTERNATE_MS 250
+#define RESTART_CHECK_MS 500
 #define STOP_MS 300
 #define STOP_ATTEMPTS 3
 
@@ -32,10 +33,11 @@ enum status m100_check_plan(const struct inventory_plan *plan, struct error *err
     return STATUS_OK;
 }
 
-/* The query is known from before, and firmware may lack its getter. */
 enum status m100_prepare(struct reader *reader, const struct inventory_plan *plan,
                          struct error *error) {
     const struct m100_state *state = reader_state(reader);
+    if (m100_check_for_restart(reader, error))
+        return error->code;
     bool is_plain = !plan->select.bits && !state->has_select && !(state->query & M100_QUERY_SEL);
     return is_plain ? STATUS_OK : m100_select_for_inventory(reader, &plan->select, error);
 }
@@ -59,7 +61,10 @@ static enum status begin_turn(struct reader *reader, unsigned q, struct error *e
 
 enum status m100_round(struct reader *reader, const struct inventory_plan *plan,
                        struct error *error) {
-    if (begin_turn(reader, m100_choose_q(reader), error))
+    const struct m100_state *state = reader_state(reader);
+    bool is_check_due = clock_mono_ms() >= state->told.checked_ms + RESTART_CHECK_MS;
+    if ((is_check_due && m100_check_for_restart(reader, error)) ||
+        begin_turn(reader, m100_choose_q(reader), error))
         return error->code;
     return plan->tid || plan->read.words > 0 ? m100_list_then_read(reader, plan, error)
                                              : m100_list_tags(reader, error);
@@ -86,15 +91,12 @@ enum status m100_stream_renew(struct reader *reader, const struct inventory_plan
     /* With no frame at all it may have restarted, which the check of a silent stream is to find. */
     if (frames == 0)
         return STATUS_OK;
-    unsigned query = state->query;
     unsigned q = m100_choose_q(reader);
     bool is_turn_over = state->alternates && clock_mono_ms() >= state->started_ms + ALTERNATE_MS;
-    if (frames < STREAM_ROUNDS / 2 && !is_turn_over && q == m100_q_of(query))
+    if (frames < STREAM_ROUNDS / 2 && !is_turn_over && q == m100_q_of(state->query))
         return STATUS_OK;
-    if (m100_stream_stop(reader, error) || (query && m100_read_query(reader, error)))
+    if (m100_stream_stop(reader, error) || m100_check_for_restart(reader, error))
         return error->code;
-    if (query != state->query)
-        return error_set(error, STATUS_TIMEOUT, "the module has restarted");
     return begin_turn(reader, q, error) ? error->code : m100_stream_start(reader, plan, error);
 }
 

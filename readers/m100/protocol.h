@@ -77,6 +77,15 @@ struct m100_tag_count {
     bool is_crowd_turn;
 };
 
+/* What the module has told since each was last set; 0 until then. It does not announce a restart,
+ * so one shows only as a setting that has changed by itself. */
+struct m100_told {
+    unsigned region;
+    unsigned power;
+    bool has_restarted;
+    int64_t checked_ms;
+};
+
 struct m100_state {
     enum m100_framing framing;
     bool knows_framing;
@@ -92,6 +101,7 @@ struct m100_state {
     uint16_t own_query;
     uint8_t search_q; /* of a tag operation's looks, where they have needed more than usual */
 
+    struct m100_told told;
     struct m100_tag_count tag_count;
     bool has_chosen_q;
     uint8_t q_as_found;
@@ -181,6 +191,8 @@ enum status m100_command_tag(struct reader *reader, uint8_t code, const struct t
 /* settings.c, pins.c */
 
 extern const struct setting_group m100_settings[];
+/* STATUS_TIMEOUT, which has the module set up again, if it has lost a setting. */
+enum status m100_check_for_restart(struct reader *reader, struct error *error);
 enum status m100_read_pins(struct reader *reader, unsigned *levels, struct error *error);
 enum status m100_write_pin(struct reader *reader, int pin, bool high, struct error *error);
 enum status m100_set_pin_direction(struct reader *reader, int pin, bool is_output,

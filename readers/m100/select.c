@@ -15,6 +15,7 @@ enum status m100_read_query(struct reader *reader, struct error *error) {
     unsigned query = 0;
     if (m100_get_number(reader, M100_GET_QUERY, 2, &query, error))
         return error->code;
+    state->told.has_restarted |= state->query && query != state->query;
     state->query = (uint16_t)query;
     return STATUS_OK;
 }

@@ -15,18 +15,45 @@ static const struct band bands[] = {
     [4] = {840125, 250, 20}, [6] = {917100, 200, 32},
 };
 
-static enum status get_region(struct reader *reader, struct value *current, struct error *error) {
-    unsigned code = 0;
-    if (m100_get_number(reader, M100_GET_REGION, 1, &code, error))
+/* `told` is a member of the state's `told`. */
+static enum status read_again(struct reader *reader, uint8_t code, size_t size, unsigned *told,
+                              struct error *error) {
+    struct m100_state *state = reader_state(reader);
+    unsigned before = *told;
+    if (m100_get_number(reader, code, size, told, error))
         return error->code;
-    if (choice_name(regions, (int)code))
-        value_put_text(current, "region", choice_name(regions, (int)code));
+    state->told.has_restarted |= before && *told != before;
+    return STATUS_OK;
+}
+
+enum status m100_check_for_restart(struct reader *reader, struct error *error) {
+    struct m100_state *state = reader_state(reader);
+    struct m100_told *told = &state->told;
+    told->checked_ms = clock_mono_ms();
+    if ((told->region && read_again(reader, M100_GET_REGION, 1, &told->region, error)) ||
+        (told->power && read_again(reader, M100_GET_POWER, 2, &told->power, error)) ||
+        (state->query && m100_read_query(reader, error)))
+        return error->code;
+    return told->has_restarted
+               ? error_set(error, STATUS_TIMEOUT, "the module has restarted, and lost its settings")
+               : STATUS_OK;
+}
+
+static enum status get_region(struct reader *reader, struct value *current, struct error *error) {
+    struct m100_state *state = reader_state(reader);
+    if (read_again(reader, M100_GET_REGION, 1, &state->told.region, error))
+        return error->code;
+    const char *name = choice_name(regions, (int)state->told.region);
+    if (name)
+        value_put_text(current, "region", name);
     return STATUS_OK;
 }
 
 static enum status set_region(struct reader *reader, const struct value *wanted,
                               const struct value *current, struct error *error) {
     (void)current;
+    struct m100_state *state = reader_state(reader);
+    state->told.region = 0;
     if (m100_command(reader, M100_SET_REGION,
                      BYTES((uint8_t)choice_code(regions, wanted, "region", 0)), error))
         return error->code;
@@ -82,16 +109,18 @@ static enum status set_channels(struct reader *reader, const struct value *wante
 }
 
 static enum status get_power(struct reader *reader, struct value *current, struct error *error) {
-    unsigned hundredths = 0;
-    if (m100_get_number(reader, M100_GET_POWER, 2, &hundredths, error))
+    struct m100_state *state = reader_state(reader);
+    if (read_again(reader, M100_GET_POWER, 2, &state->told.power, error))
         return error->code;
-    value_put(current, "power_dbm", settings_new_power((int)hundredths));
+    value_put(current, "power_dbm", settings_new_power((int)state->told.power));
     return STATUS_OK;
 }
 
 static enum status set_power(struct reader *reader, const struct value *wanted,
                              const struct value *current, struct error *error) {
     (void)current;
+    struct m100_state *state = reader_state(reader);
+    state->told.power = 0;
     int hundredths = settings_power_hundredths(wanted, "power_dbm");
     return m100_command(reader, M100_SET_POWER,
                         BYTES((uint8_t)(hundredths >> 8), (uint8_t)hundredths), error);

@@ -222,3 +222,35 @@ def test_no_free_channel_is_an_event(rig):
 def test_a_notice_with_a_good_sum_and_a_damaged_tag_is_no_read(frame):
     line = json.loads(run("decode", "--driver", "m100", stdin=frame, status=0).stdout)
     assert (line["type"], line["layout"]) == ("frame", "unknown")
+
+
+@pytest.mark.parametrize("mode, more, tags", [
+    ("stream", {}, 0), ("stream", {"target": "ab"}, 3), ("poll", {"duty_cycle_percent": 5}, 3),
+    ("off", {}, 3)], ids=str)
+def test_a_restart_between_two_requests_is_noticed(rig, mode, more, tags):
+    settings = {"region": "etsi", "power_dbm": 15}
+    site = Site(rig, M100, {"inventory": {"mode": mode}, "settings": {**settings, **more}},
+                tags=tags).wait_online()
+    site.sim.control("reboot")
+    if mode == "off":
+        site.command("inventory.start")
+    wait_for(lambda: len(site.sim.requests("B6")) == 2
+             and settings.items() <= site.sim.settings().items(), "the settings again")
+
+
+def test_a_restart_that_a_repeated_stop_has_hidden_is_noticed(rig):
+    site = Site(rig, M100, {"settings": {"region": "etsi"}}, tags=[EPC]).wait_online()
+    site.wait_fresh_tag()
+    site.sim.fault(reboot_on="28")
+    site.command("tag.read", epc=EPC, **USER)
+    wait_for(lambda: site.sim.status()["reboots"] and site.sim.settings()["region"] == "etsi",
+             "the region again")
+
+
+def test_a_module_that_falls_silent_after_the_probe_is_not_online(rig):
+    sim = simulate(rig, M100, faults={"late_reply": "28", "delay_ms": 60000})
+    subscriber = rig.subscriber()
+    rig.gateway({"readers": {READER: sim.reader_config()}})
+    subscriber.wait_state("offline", READER)
+    assert "online" not in [message.json["state"]
+                            for message in subscriber.messages(f"rfid/gw/{READER}/status")]
