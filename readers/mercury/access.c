@@ -116,10 +116,11 @@ static enum status kill_tag(struct reader *reader, const struct tag_step *step,
 const struct tag_access mercury_tag_access = {
     .masks_any_bank = true,
     .follows_session = true,
-    .looks = 4, /* each is several rounds */
+    .looks = 14, /* a tag answers only once in each, so each is one try at its TID */
     .tag_error_codes = (const int[]){0x0423, 0x0424, 0},
     .max_read_words = MAX_READ_WORDS,
     .max_write_words = MAX_WRITE_WORDS,
+    .clear = mercury_restore_search_list,
     .find = mercury_find,
     .read = read_words,
     .write = write_words,

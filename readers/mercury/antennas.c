@@ -44,6 +44,11 @@ enum status mercury_use_search_list(struct reader *reader, antenna_set antennas,
     return status;
 }
 
+enum status mercury_restore_search_list(struct reader *reader, struct error *error) {
+    const struct mercury_state *state = reader_state(reader);
+    return state->antennas ? mercury_use_search_list(reader, state->antennas, error) : STATUS_OK;
+}
+
 static void add_access_antenna(const struct mercury_state *state, const void *antenna,
                                bool has_option, struct buffer *out) {
     uint8_t port = (uint8_t) * (const int *)antenna;
@@ -81,15 +86,19 @@ enum status mercury_search_antennas(struct reader *reader,
     for (int antenna = 1; antenna <= MERCURY_MAX_ANTENNAS; antenna++) {
         if (!(state->antennas & antenna_set_of(antenna)))
             continue;
-        if (mercury_use_search_list(reader, antenna_set_of(antenna), error))
-            return error->code;
-        enum status status = search(reader, 1, context, error);
-        if (status && status != STATUS_ANTENNA_ERROR)
+        enum status status = mercury_use_search_list(reader, antenna_set_of(antenna), error);
+        if (!status)
+            status = search(reader, 1, context, error);
+        if (status && status != STATUS_ANTENNA_ERROR) {
+            mercury_restore_search_list(reader, &(struct error){0});
             return status;
+        }
         state->missing |= status ? antenna_set_of(antenna) : 0;
         sink_event(reader_sink(reader),
                    (struct reader_event){EVENT_ANTENNA, antenna, !status, NULL});
     }
+    if (mercury_restore_search_list(reader, error))
+        return error->code;
     return state->missing == state->antennas
                ? error_set(error, STATUS_ANTENNA_ERROR, "none of the antennas in use is connected")
                : STATUS_OK;

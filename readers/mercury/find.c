@@ -9,7 +9,8 @@
 
 #include <stdlib.h>
 
-#define LOOK_MS 100
+#define FIELD_LOOK_MS 100
+#define MASKED_LOOK_MS 50
 #define COUNTING_SESSION 3
 
 struct mercury_search {
@@ -44,7 +45,7 @@ static bool lacks_a_tid(const struct mercury_search *search) {
 
 static enum status look(struct reader *reader, const struct tag_mask *mask, unsigned tid_words,
                         struct mercury_search *search, struct error *error) {
-    struct mercury_read read = {.duration_ms = LOOK_MS,
+    struct mercury_read read = {.duration_ms = mask->bits ? MASKED_LOOK_MS : FIELD_LOOK_MS,
                                 .mask = *mask,
                                 .along = {.bank = BANK_TID, .words = tid_words},
                                 .along_is_tid = true};
@@ -90,7 +91,8 @@ enum status mercury_find(struct reader *reader, const struct tag_mask *mask,
     struct mercury_search *search = memory_new(sizeof *search);
     search->found = found;
     enum status status = look(reader, mask, WHOLE_TID_BYTES / 2, search, error);
-    if (!status && lacks_a_tid(search))
+    /* Also if another tag with that EPC gave its TID, since this one may be its twin. */
+    if (!status && search->without_tid.count)
         status = look(reader, mask, UNIQUE_TID_BYTES / 2, search, error);
     if (!status && lacks_a_tid(search))
         status = count_tags(reader, mask, search, error);

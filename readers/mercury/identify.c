@@ -194,7 +194,7 @@ enum status mercury_take_over(struct reader *reader, struct reader_identity *ide
         return error->code;
     state->wake_bytes = 0;
     if (mercury_command(reader, MERCURY_SET_PROTOCOL, BYTES(0, MERCURY_GEN2), error) ||
-        learn_module(reader, identity, error))
+        mercury_restore_search_list(reader, error) || learn_module(reader, identity, error))
         return error->code;
     /* A module may start with no list. */
     if (!state->antennas)

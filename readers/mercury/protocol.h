@@ -211,6 +211,8 @@ enum status mercury_read_search_list(struct reader *reader, struct error *error)
 /* Sends nothing if the module has that list. */
 enum status mercury_use_search_list(struct reader *reader, antenna_set antennas,
                                     struct error *error);
+/* Whoever takes the module over next adopts its list, so one of a single antenna must not stay. */
+enum status mercury_restore_search_list(struct reader *reader, struct error *error);
 enum status mercury_use_access_antenna(struct reader *reader, int antenna, struct error *error);
 /* Runs `search` once for the antennas in use together, or once for each where one is missing. */
 enum status mercury_search_antennas(struct reader *reader,

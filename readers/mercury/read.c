@@ -161,6 +161,9 @@ static enum status read_and_fetch(struct reader *reader, int antenna_count, cons
     if ((is_full || is_hot || status == STATUS_ANTENNA_ERROR) &&
         fetch(reader, &read, MOST_RECORDS, error))
         return error->code;
+    /* Only the reply may have been lost, and setting the module up again clears its buffer. */
+    if (status == STATUS_TIMEOUT)
+        fetch(reader, &read, MOST_RECORDS, error);
     return is_full ? STATUS_OK : (*error = failure).code;
 }
 

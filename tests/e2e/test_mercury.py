@@ -190,3 +190,48 @@ def test_an_m3e_is_refused(rig):
     body = bytes.fromhex(version)
     reader = rig.scripted({"FF00031D0C": body + crc_mercury(body[1:]).to_bytes(2, "big")})
     assert "not UHF" in run("detect", "--driver", "mercury", reader.port, status=1).stderr
+
+
+def test_the_reads_of_a_round_whose_reply_was_lost_are_fetched(rig):
+    site = start(rig, "m6e", tags=5, rate=100).wait_online()
+    site.wait_fresh_tag()
+    site.sim.fault(lose_reply="22")
+    wait_for(lambda: len(site.sim.requests("93")) == 2, "it to be set up again")
+    codes = [request["code"] for request in site.sim.requests()]
+    before_set_up = codes[:len(codes) - codes[::-1].index("93")]
+    assert "29" in before_set_up[len(before_set_up) - before_set_up[::-1].index("22"):]
+
+
+@pytest.mark.parametrize("module", ["m6e", "silion"])
+@pytest.mark.parametrize("how", ["restart", "lost reply"])
+def test_the_modules_own_antennas_outlast_a_search_of_each_alone(rig, module, how):
+    sim = simulate(rig, MERCURY, options={"module": module}, antennas=4, tags=8, spread=True)
+    sim.result("settings.set", antennas=[1, 2, 3, 4])
+    subscriber = rig.subscriber()
+    gateway = rig.gateway({"readers": {READER: sim.reader_config()}})
+    for number in (1, 2, 3, 4):
+        sim.control("antenna", number=number, connected=False)
+    subscriber.wait_event("antenna", READER, antenna=4, connected=False)
+    for number in (2, 3, 4):
+        sim.control("antenna", number=number, connected=True)
+    subscriber.wait_event("antenna", READER, antenna=4, connected=True)
+    set_ups = len(sim.requests("93"))
+    if how == "restart":
+        gateway.restart()
+    else:
+        sim.fault(lose_reply="22")
+    wait_for(lambda: len(sim.requests("93")) > set_ups, "it to be set up again")
+    sim.control("antenna", number=1, connected=True)
+    subscriber.wait_epcs({sim.add(antennas=[number])["epc"] for number in (1, 2, 3, 4)})
+
+
+def test_a_twin_with_a_shorter_tid_is_seen(rig):
+    sim = simulate(rig, MERCURY, tags=[{"epc": EPC}, {"epc": EPC, "tid": "E200341201234567"}])
+    assert sim.call("tag.write", epc=EPC, data="1234", **USER)["error"]["code"] == "multiple_tags"
+
+
+def test_twins_are_seen_although_a_read_of_their_tids_misses(rig):
+    site = start(rig, "m6e", "off", physics=True, misses=45, seed=3,
+                 tags=[{"epc": BLANK, "count": 2}]).wait_online()
+    for _ in range(6):
+        assert site.error("tag.write", epc=BLANK, data="1234", **USER) == "multiple_tags"
