@@ -86,6 +86,7 @@ const struct driver swct_driver = {
     .scan = swct_scan,
     .encode = swct_encode,
     .decode = swct_decode,
+    .acknowledge = swct_stop_again,
     .max_frame_bytes = SHORT_FRAME_BYTES,
     .max_data_bytes = SWCT_MAX_LENGTH - 3,
     .identify = identify,

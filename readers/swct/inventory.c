@@ -35,7 +35,8 @@ enum status swct_round(struct reader *reader, const struct inventory_plan *plan,
 enum status swct_stream_start(struct reader *reader, const struct inventory_plan *plan,
                               struct error *error) {
     (void)plan;
-    const struct swct_state *state = reader_state(reader);
+    struct swct_state *state = reader_state(reader);
+    state->is_stopped = false;
     unsigned frames = state->pushed_frames;
     enum status status = swct_request(reader, SWCT_START, NO_BYTES, DEFAULT_REPLY_MS, NULL, error);
     /* If tags arrive, the stream has started and only the acknowledgement was lost. */
@@ -45,8 +46,17 @@ enum status swct_stream_start(struct reader *reader, const struct inventory_plan
 /* A stop that was lost would leave the radio on, and a second one does no harm. A reader that has
  * stopped already may refuse it. */
 enum status swct_stream_stop(struct reader *reader, struct error *error) {
+    struct swct_state *state = reader_state(reader);
     enum status status = swct_request(reader, SWCT_STOP, NO_BYTES, DEFAULT_REPLY_MS, NULL, error);
     if (status == STATUS_TIMEOUT)
         status = swct_request(reader, SWCT_STOP, NO_BYTES, DEFAULT_REPLY_MS, NULL, error);
-    return swct_was_refused(status, error) ? STATUS_OK : status;
+    state->is_stopped = !status || swct_was_refused(status, error);
+    return state->is_stopped ? STATUS_OK : status;
+}
+
+/* A stop does not outlast a restart, so tags that are pushed after one are answered by another. */
+void swct_stop_again(const void *state, const struct frame *frame, struct buffer *out) {
+    const struct swct_state *self = state;
+    if (self->is_stopped && frame->code == SWCT_PUSHED)
+        swct_encode(NULL, frame->address, SWCT_STOP, NO_BYTES, out);
 }

@@ -68,6 +68,7 @@ struct swct_state {
     bool knows_work_mode;
     struct swct_work_mode work_mode; /* as last read or stored */
     unsigned pushed_frames;
+    bool is_stopped;
     bool has_warned_of_interface;
     struct value *notes; /* in a one-shot command */
 };
@@ -115,6 +116,7 @@ enum status swct_round(struct reader *reader, const struct inventory_plan *plan,
 enum status swct_stream_start(struct reader *reader, const struct inventory_plan *plan,
                               struct error *error);
 enum status swct_stream_stop(struct reader *reader, struct error *error);
+void swct_stop_again(const void *state, const struct frame *frame, struct buffer *out);
 
 extern const struct setting_group swct_settings[];
 extern const struct tag_access swct_tag_access;

@@ -34,8 +34,14 @@ enum status swct_take_over_work_mode(struct reader *reader, struct error *error)
     enum status status = swct_stream_stop(reader, error);
     if (status != STATUS_OFFLINE)
         status = swct_read_work_mode(reader, error);
+    if (status == STATUS_TIMEOUT)
+        status = swct_read_work_mode(reader, error);
     if (!state->knows_work_mode && state->pushed_frames)
         state->work_mode.mode = SWCT_PUSHES;
+    else if (!state->knows_work_mode && status != STATUS_OFFLINE)
+        log_warning("reader %s does not tell its work mode, so it is taken to be answer; if it "
+                    "reads nothing, use mode stream: %s",
+                    reader_config(reader)->name, error->message);
     if (state->work_mode.mode != SWCT_ANSWERS)
         note_mode(state);
     return reader_end_extras(reader, status);
@@ -53,8 +59,6 @@ static bool pushes_to_us(struct reader *reader) {
 enum own_stream swct_own_stream(struct reader *reader, const struct inventory_plan *plan) {
     (void)plan;
     const struct swct_state *state = reader_state(reader);
-    if (state->work_mode.interface == SWCT_WIEGAND && !state->pushed_frames)
-        return OWN_STREAM_ELSEWHERE;
     if (state->work_mode.mode != SWCT_PUSHES || !pushes_to_us(reader))
         return OWN_STREAM_NONE;
     return state->work_mode.filter_s ? OWN_STREAM_FILTERED : OWN_STREAM_EVERY_READ;
@@ -77,6 +81,10 @@ enum status swct_use_work_mode(struct reader *reader, struct error *error) {
         state->has_warned_of_interface = true;
     }
     if (stored->mode != mode) {
+        if (mode == SWCT_ANSWERS && stored->interface == SWCT_WIEGAND && !state->notes)
+            log_warning("reader %s is set to answer, which ends its Wiegand output; "
+                        "swct.set_work_mode mode=active brings that back",
+                        name);
         note_mode(state);
         if (swct_set_parameter(reader, SWCT_MODE, mode, error))
             return error_prefix(error, "storing its work mode");

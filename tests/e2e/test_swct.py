@@ -136,3 +136,31 @@ def test_read_leaves_the_work_mode_as_it_was(rig, options, mode, flash_writes):
 def test_a_power_beyond_the_model_names_the_limits(rig):
     sim = simulate(rig, SWCT, options={"max_power_dbm": 26})
     assert "RU5300 26" in sim.call("settings.set", power_dbm=30)["error"]["message"]
+
+
+def test_a_work_mode_that_comes_only_when_asked_again_is_heeded(rig):
+    site = Site(rig, SWCT, options={"streaming": True}, tags=0,
+                faults={"lose_reply": "23"}).wait_online()
+    site.wait_fresh_tag()
+    assert not site.sim.flash_writes()
+
+
+def test_a_reader_that_pushes_again_after_a_restart_is_stopped_again(rig):
+    site = Site(rig, SWCT, options={"streaming": True}, tags=2).wait_online()
+    site.wait_fresh_tag()
+    site.result("inventory.stop")
+    stops = len(site.sim.requests("40"))
+    site.sim.control("reboot")
+    wait_for(lambda: len(site.sim.requests("40")) > stops and not site.sim.status()["reading"],
+             "another stop")
+
+
+@pytest.mark.parametrize("mode, stored, said", [
+    ("stream", "active", "pushes its tags to another kind of port"),
+    ("auto", "answer", "which ends its Wiegand output")])
+def test_the_log_says_what_becomes_of_a_wiegand_output(rig, mode, stored, said):
+    sim = simulate(rig, SWCT, options={"streaming": True}, tags=1)
+    sim.result("swct.set_interface", interface="wiegand", allow=["link"])
+    gateway = rig.gateway({"readers": {READER: sim.reader_config(inventory={"mode": mode})}})
+    gateway.wait_log(said)
+    wait_for(lambda: sim.settings()["mode"] == stored, "the work mode")
