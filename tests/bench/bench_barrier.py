@@ -19,6 +19,7 @@ from harness.drivers import having
 
 ENTRIES = 1000000
 ALLOWED_MS = 20
+ONE_ANTENNA = ("m100", "swct")
 
 
 def epc_of(number):
@@ -41,10 +42,11 @@ def measure(staff, driver, mode, antennas, vehicles, seed):
         broker = rig.broker(persistence=True)
         subscriber = rig.subscriber(topics="rfid/gw/events", persistent=True)
         broker.stop()
-        sim = rig.simulator(driver.name, physics=True, tags=[STRANGER], seed=seed)
+        sim = rig.simulator(driver.name, physics=True, tags=[STRANGER], seed=seed,
+                            **({"antennas": len(antennas)} if len(antennas) > 1 else {}))
+        settings = {} if driver.name in ONE_ANTENNA else {"antennas": antennas}
         gateway = rig.gateway({
-            "readers": {"gate": sim.reader_config(inventory={"mode": mode},
-                                                  settings={"antennas": antennas})},
+            "readers": {"gate": sim.reader_config(inventory={"mode": mode}, settings=settings)},
             "reports": {"mode": "none"},
             "lists": {"staff": {"file": str(staff)}},
             "rules": {"open": {"when": "read", "in_list": "staff", "lockout_ms": 3600000,
@@ -86,7 +88,7 @@ def main(vehicles=50, seed=1):
         print("|---|---|---:|---:|---:|---:|---:|---:|")
         for driver in having("output_pins"):
             rows = [("poll", [1]), ("poll", [1, 2, 3, 4])]
-            if driver.name == "rf1y":
+            if driver.name in ("rf1y", "chafon_cf", *ONE_ANTENNA):
                 rows = [("stream", [1]), ("poll", [1])]
             for mode, antennas in rows:
                 delays, length_ms, told = measure(staff, driver, mode, antennas, vehicles, seed)

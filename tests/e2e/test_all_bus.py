@@ -76,7 +76,7 @@ def test_a_scan_lists_every_address(rig):
 
 @pytest.mark.parametrize("driver", [driver for driver in having("addresses") if driver.streaming],
                          ids=str)
-def test_tags_that_a_reader_pushes_before_it_is_identified_are_not_anothers(rig, subscriber, driver):
+def test_tags_pushed_before_their_reader_is_identified_are_not_anothers(rig, subscriber, driver):
     sim = simulate(rig, driver, address=driver.addresses[:2], tags=2, rate=200,
                    options=driver.streaming)
     readers = bus(sim, driver)["readers"]

@@ -40,14 +40,17 @@ def use_every_operation(site):
         site.result("m100.set_channel", channel=channel)
         assert site.result("m100.get_channel") == {"channel": channel}
     assert site.changes("m100.set_hopping", on=True)["hopping"]
-    assert site.changes("m100.set_channels", channels=[1, 2, 3, 4, 5])["channels"] == [1, 2, 3, 4, 5]
+    channels = [1, 2, 3, 4, 5]
+    assert site.changes("m100.set_channels", channels=channels)["channels"] == channels
     manuals = {"mixer_gain": "9db", "if_gain": "36db", "threshold": 432}
     assert site.result("m100.get_demodulator") == manuals
-    assert site.changes("m100.set_demodulator", mixer_gain="3db", if_gain="21db", threshold=100) == {
+    assert site.changes("m100.set_demodulator", mixer_gain="3db", if_gain="21db",
+                        threshold=100) == {
         "mixer_gain_db": 3, "if_gain_db": 21, "threshold": 100}
     site.result("m100.set_demodulator", **manuals)
     for scan in ("m100.scan_rssi", "m100.scan_jammer"):
-        assert site.result(scan) == {"first_channel": 0, "last_channel": 19, "levels_dbm": [-70] * 20}
+        assert site.result(scan) == {"first_channel": 0, "last_channel": 19,
+                                     "levels_dbm": [-70] * 20}
     for on in (True, False):
         assert site.changes("m100.set_carrier", on=on) == {"carrier": on}
     assert site.changes("m100.set_pin_direction", pin=4, direction="output") == {"output_pins": [4]}

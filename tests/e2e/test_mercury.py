@@ -79,7 +79,8 @@ def test_select_and_tid_on_two_antennas(rig, module, mode):
     assert BLANK not in site.subscriber.epcs()
 
 
-@pytest.mark.parametrize("options", [{"bootloader": True}, {"asleep": True}, {"no_reply_crc": True}],
+@pytest.mark.parametrize("options",
+                         [{"bootloader": True}, {"asleep": True}, {"no_reply_crc": True}],
                          ids=str)
 def test_it_is_read_however_it_was_left(rig, options):
     site = start(rig, "m6e", options=options, tags=2)

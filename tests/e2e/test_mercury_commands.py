@@ -50,8 +50,10 @@ def use_thingmagic(site):
     assert site.result("mercury.get_hop_table") == {"frequencies_khz": [920000, 918000]}
     assert site.changes("settings.set", power_dbm=20)["power_dbm"] == 20
     assert site.changes("settings.set", write_power_dbm=25)["write_power_dbm"] == 25
-    assert site.result("mercury.get_power_range") == {"power_dbm": 20, "max_dbm": 31.5, "min_dbm": 5}
-    assert site.changes("mercury.set_port_power", antenna=2, power_dbm=12.5, write_power_dbm=15) == {
+    assert site.result("mercury.get_power_range") == {
+        "power_dbm": 20, "max_dbm": 31.5, "min_dbm": 5}
+    assert site.changes("mercury.set_port_power", antenna=2, power_dbm=12.5,
+                        write_power_dbm=15) == {
         "port_power_dbm": [20, 12.5, 20, 20], "port_write_power_dbm": [25, 15, 25, 25]}
     site.sim.control("antenna", number=4, connected=False)
     assert [port["connected"] for port in site.result("mercury.get_ports")["ports"]] == [

@@ -91,7 +91,8 @@ def probes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("probes")
     with Rig(folder) as rig:
         silent = rig.scripted()
-        refused = run("detect", "--baud", 115200, silent.port, "--trace", folder / "trace", status=1)
+        refused = run("detect", "--baud", 115200, silent.port, "--trace", folder / "trace",
+                      status=1)
         assert silent.port in refused.stderr
     lines = (folder / "trace").read_text().splitlines()
     return [bytes.fromhex(line.partition(" > ")[2]) for line in lines if " > " in line]

@@ -57,7 +57,8 @@ def test_a_change_that_names_a_tag_is_refused_and_nothing_is_sent(rig):
                      ("tag.write", {"tid": tid, "data": "1234", **USER}),
                      ("tag.erase", {"epc": EPC, **USER}),
                      ("tag.write_epc", {"epc": EPC, "new_epc": NEIGHBOUR}),
-                     ("tag.set_password", {"epc": EPC, "which": "kill", "new_password": "11223344"})]:
+                     ("tag.set_password", {"epc": EPC, "which": "kill",
+                                           "new_password": "11223344"})]:
         error = site.command(op, **args)["error"]
         assert error["code"] == "unsupported" and "bulk_write" in error["message"]
     for op in ("tag.lock", "tag.kill", "tag.commission"):

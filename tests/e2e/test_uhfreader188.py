@@ -29,7 +29,8 @@ def test_inventory_sends_q_and_the_session_alone_and_gives_rssi(rig):
     (f"01 01 01 0C {EPC}", []),  # the older dialect's
 ])
 def test_decode(body, tags):
-    lines = json_lines(run("decode", "-d", "uhfreader188", stdin=chafon.frame(body), status=0).stdout)
+    decoded = run("decode", "-d", "uhfreader188", stdin=chafon.frame(body), status=0)
+    lines = json_lines(decoded.stdout)
     assert [(line["epc"], line.get("rssi_raw")) for line in lines if line["type"] == "tag"] == tags
 
 

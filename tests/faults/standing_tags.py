@@ -11,7 +11,7 @@ Case = collections.namedtuple("Case", "mode session target")
 def cases_of(driver, targets=(None,)):
     sessions = range(4) if driver.has_sessions else [None]
     return [Case(mode, session, target) for mode in driver.modes for session in sessions
-            for target in (targets if driver.has_sessions else [None])]
+            for target in (targets if driver.has_sessions and driver.has_target else [None])]
 
 
 class Shelves:

@@ -15,6 +15,7 @@ class Driver:
     protocols: tuple = ()   # besides Gen2: "6b", "gb"
     reads_tid: bool = True  # inventory.tid
     has_sessions: bool = True
+    has_target: bool = True  # where it has sessions
     antenna_events: bool = False  # it notices an antenna that is removed
     input_pin: int = None
     output_pins: tuple = ()
@@ -63,7 +64,7 @@ DRIVERS = [
     Driver("uhfreader188", modes=("poll", "stream"), other_baud=19200, addresses=(0, 2, 254),
            settings={"power_dbm": 17, "region": "etsi"}, epc_bytes=range(2, 63, 2),
            reads_tid=False, write_code="03", streaming={"streaming": True},
-           drivers_own=("q", "session")),
+           has_target=False, drivers_own=("q", "session")),
     Driver("m100", modes=("poll", "stream"), other_baud=38400, reads_tid=False,
            settings={"power_dbm": 17, "region": "etsi", "q": 5}, input_pin=1, output_pins=(3, 4),
            write_code="49", selects_by_tid=True, streaming={"streaming": True},
