@@ -74,6 +74,7 @@ enum m100_framing {
 struct m100_tag_count {
     uint8_t seen[256]; /* a bit for each, by its CRC */
     int64_t since_ms;
+    size_t reads;
     bool is_crowd_turn;
 };
 

@@ -153,10 +153,12 @@ def test_a_stream_is_started_again_before_its_rounds_are_spent(rig):
     assert after_start[:4] == ["27", "28", "0D", "27"], "and it never fell silent"
 
 
-@pytest.mark.parametrize("mode", ["poll", "stream"])
-def test_a_crowd_that_fills_every_slot_gets_more_of_them(rig, mode):
-    site = Site(rig, M100, {"inventory": {"mode": mode}}, {"reports": {"mode": "unique"}},
-                physics=True, tags=200, log=False)
+@pytest.mark.parametrize("mode, settings, tags", [
+    ("poll", {}, 200), ("stream", {}, 200), ("stream", {"session": 1, "target": "ab"}, 200),
+    ("poll", {}, 80), ("stream", {}, 100)], ids=str)
+def test_a_crowd_that_fills_every_slot_gets_more_of_them(rig, mode, settings, tags):
+    site = Site(rig, M100, {"inventory": {"mode": mode}, "settings": settings},
+                {"reports": {"mode": "unique"}}, physics=True, tags=tags, log=False)
     site.subscriber.wait_epcs(site.sim.epcs())
     site.gateway.stop()
     assert site.sim.settings()["q"] == 4
