@@ -26,10 +26,11 @@ def epc_of(number):
     return f"3034257BF7194E40{number:08X}"
 
 
-def round_ms(requests):
+def round_ms(driver, requests):
     times = collections.defaultdict(list)
     for request in requests:
-        times[request["hex"]].append(request["time_us"])
+        if (driver.name, request["code"]) != ("mercury", "29"):  # several fetches follow a round
+            times[request["code"], request["data"]].append(request["time_us"])
     commonest = max(times.values(), key=len)
     return statistics.median(b - a for a, b in zip(commonest, commonest[1:])) / 1000
 
@@ -71,7 +72,7 @@ def measure(staff, driver, mode, antennas, vehicles, seed):
             delays.append(drive_through(epc))
         earlier = len(sim.requests())
         time.sleep(2)
-        length_ms = 0 if mode == "stream" else round_ms(sim.requests()[earlier:])
+        length_ms = 0 if mode == "stream" else round_ms(driver, sim.requests()[earlier:])
 
         broker.start()
         subscriber.wait_event("rule", epc=epcs[-1], pulsed=True)

@@ -24,7 +24,7 @@ ACCESS, KILL, USER = "1A2B3C4D", "5E6F7A8B", "CAFE0001"
 AREAS = ["epc", "user", "kill_password", "access_password"]
 JOB = ["--user", USER, "--lock", ",".join(AREAS)]
 PASSWORDS = {"RFID2MQTT_ACCESS_PASSWORD": ACCESS, "RFID2MQTT_KILL_PASSWORD": KILL}
-MOST_IN_FIELD = {"uhfreader18": 5}
+MOST_IN_FIELD = {"chafon_cf": 5, "uhfreader18": 5, "uhfreader188": 5}
 # The second begins as the blank tags do, and the third has this GTIN and a serial out of range.
 NEIGHBOURS = [{"epc": "3034257BF400B7800004CB2F"}, {"epc": "E28011606000020100000001"},
               {"epc": f"{SERIAL_0 + 100000:024X}", "access_password": ACCESS}]
@@ -178,7 +178,8 @@ def main():
     parser.add_argument("--way", choices=["broker", "port"], help="(default: both)")
     parser.add_argument("--tags", type=int, default=500)
     parser.add_argument("--in-field", type=int,
-                        help="blank tags at a time (default: all, and 5 on uhfreader18)")
+                        help="blank tags at a time (default: all, but 5 on "
+                             f"{', '.join(MOST_IN_FIELD)})")
     parser.add_argument("--kills", type=int, default=30)
     parser.add_argument("--seed", type=int, default=100)
     args = parser.parse_args()
