@@ -109,7 +109,7 @@ bool mqtt_client_is_connected(const struct mqtt_client *client);
 size_t mqtt_client_in_flight(const struct mqtt_client *client);
 /* Connected, with room in the window, and within the publish rate. Ask before building a batch. */
 bool mqtt_client_can_publish(struct mqtt_client *client);
-/* The largest payload that a message with this topic, correlation data and response topic may have
+/* The largest payload that a message with this topic and these properties of MQTT 5 may have
  * now. It can change at each connect, and shrinks if a broker refuses or hangs up on large ones.
  * With `rewrite_growth`, it is the room of the message before it is rewritten. */
 size_t mqtt_client_payload_room(const struct mqtt_client *client,

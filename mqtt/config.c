@@ -40,6 +40,7 @@ static void load(struct mqtt_config *config) {
     if (config->profile->needs_5 && config->version == MQTT_VERSION_AUTO)
         config->version = MQTT_VERSION_5;
     config->prefix = value_text(block, "prefix", "");
+    config->topics = value_get(block, "topics");
     config->client_id = text_of(block, "client_id");
     config->username = text_of(block, "username");
     config->password = text_of(block, "password");

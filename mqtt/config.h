@@ -33,8 +33,9 @@ struct mqtt_config {
     struct mqtt_url urls[MQTT_MAX_URLS];
     size_t url_count;
     enum mqtt_version version;
-    const char *prefix;    /* with no slash at either end */
-    const char *client_id; /* NULL: the gateway's id */
+    const char *prefix;         /* with no slash at either end */
+    const struct value *topics; /* templates by their key, or NULL */
+    const char *client_id;      /* NULL: the gateway's id */
     const char *username;
     const char *password;
     const char *password_file;

@@ -28,6 +28,16 @@ static const struct param tls_keys[] = {
     {0},
 };
 
+static const struct param topics_keys[] = {
+    {"tags", PARAM_TEXT, "In place of PREFIX/{gateway}/{reader}/tags", .min = 1, .max = 256,
+     .optional = true},
+    {"events", PARAM_TEXT, "In place of PREFIX/{gateway}/{reader}/events", .min = 1, .max = 256,
+     .optional = true},
+    {"presence", PARAM_TEXT, "In place of PREFIX/{gateway}/presence", .min = 1, .max = 256,
+     .optional = true},
+    {0},
+};
+
 const struct param mqtt_keys[] = {
     {"url", PARAM_LIST, "The broker: mqtt://, mqtts://, ws:// or wss://; or a list, tried in turn",
      .min = 1, .max = MQTT_MAX_URLS, .item = &url_item, .one_or_many = true},
@@ -37,6 +47,8 @@ const struct param mqtt_keys[] = {
      .choices = mqtt_profile_choices, .fallback = "generic"},
     {"prefix", PARAM_TEXT, "What every topic starts with", .min = 1, .max = 100,
      .fallback = "rfid"},
+    {"topics", PARAM_RECORD, "Whole topics of your own, with {gateway} and {reader}",
+     .fields = topics_keys, .optional = true},
     {"client_id", PARAM_TEXT, "MQTT client id (default: the gateway's id)", .max = 128,
      .optional = true},
     {"username", PARAM_TEXT, "User name", .max = 4096, .optional = true},

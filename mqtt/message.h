@@ -11,6 +11,12 @@ struct mqtt_original {
     size_t payload_bytes;
 };
 
+/* A user property of MQTT 5. */
+struct mqtt_property {
+    const char *name;
+    const char *text;
+};
+
 struct mqtt_message {
     const char *topic;
     struct bytes payload;
@@ -21,6 +27,8 @@ struct mqtt_message {
     const char *response_topic; /* or NULL */
 
     /* Only on the way out. */
+    const struct mqtt_property *properties; /* left off the wire under 3.1.1 */
+    size_t property_count;
     struct mqtt_original original;
     size_t data_points; /* the values that the broker counts against a limit, or 0 */
 };

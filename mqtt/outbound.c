@@ -11,6 +11,7 @@
 
 /* Header, remaining length, topic length, packet id, properties' length, two properties' headers */
 #define PUBLISH_OVERHEAD_BYTES (1 + 4 + 2 + 2 + 3 + 6)
+#define USER_PROPERTY_OVERHEAD_BYTES (1 + 2 + 2)
 #define REWRITTEN_TOPIC_BYTES 384
 #define MAX_CORRELATION_BYTES 65535
 #define INTERRUPTIONS_ALLOWED 2
@@ -20,8 +21,12 @@
 #define MEASURING_LONE_WAIT_MS 5000
 
 static size_t envelope_bytes(const struct mqtt_message *message) {
-    return PUBLISH_OVERHEAD_BYTES + strlen(message->topic) + message->correlation.size +
-           (message->response_topic ? strlen(message->response_topic) : 0);
+    size_t size = PUBLISH_OVERHEAD_BYTES + strlen(message->topic) + message->correlation.size +
+                  (message->response_topic ? strlen(message->response_topic) : 0);
+    for (size_t i = 0; i < message->property_count; i++)
+        size += USER_PROPERTY_OVERHEAD_BYTES + strlen(message->properties[i].name) +
+                strlen(message->properties[i].text);
+    return size;
 }
 
 static size_t room_on_wire(const struct mqtt_client *client, size_t envelope) {
@@ -94,18 +99,6 @@ bool mqtt_client_can_publish(struct mqtt_client *client) {
     return !client->outbound.awaits_pace;
 }
 
-static enum status check_topic(const struct mqtt_profile *profile, const char *topic,
-                               struct error *error) {
-    if (mqtt_topic_check(topic, error) != STATUS_OK)
-        return error->code;
-    if (profile->max_topic_bytes && (strlen(topic) > profile->max_topic_bytes ||
-                                     mqtt_topic_levels(topic) > profile->max_topic_levels))
-        return error_set(error, STATUS_INVALID_ARGUMENT,
-                         "%s takes topics of at most %zu bytes and %zu levels", profile->name,
-                         profile->max_topic_bytes, profile->max_topic_levels);
-    return STATUS_OK;
-}
-
 static enum status check_size(size_t size, size_t room, struct error *error) {
     if (size <= room)
         return STATUS_OK;
@@ -117,7 +110,7 @@ static enum status check_size(size_t size, size_t room, struct error *error) {
 
 static enum status check_for_wire(const struct mqtt_client *client,
                                   const struct mqtt_message *message, struct error *error) {
-    if (check_topic(client->config->profile, message->topic, error) != STATUS_OK ||
+    if (mqtt_profile_check_topic(client->config->profile, message->topic, error) != STATUS_OK ||
         (message->response_topic && mqtt_topic_check(message->response_topic, error) != STATUS_OK))
         return error->code;
     size_t envelope = envelope_bytes(message);

@@ -336,6 +336,13 @@ int paho_publish(struct paho *paho, const struct mqtt_message *message) {
         if (message->response_topic)
             add_property(&options.properties, MQTTPROPERTY_CODE_RESPONSE_TOPIC,
                          bytes_of_text(message->response_topic));
+        for (size_t i = 0; i < message->property_count; i++) {
+            const struct mqtt_property *own = &message->properties[i];
+            MQTTProperty property = {.identifier = MQTTPROPERTY_CODE_USER_PROPERTY};
+            property.value.data = (MQTTLenString){(int)strlen(own->name), (char *)own->name};
+            property.value.value = (MQTTLenString){(int)strlen(own->text), (char *)own->text};
+            MQTTProperties_add(&options.properties, &property);
+        }
     }
     const void *payload = message->payload.size ? (const void *)message->payload.data : "";
     if (MQTTAsync_send(paho->handle, message->topic, (int)message->payload.size, payload, QOS,

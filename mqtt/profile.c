@@ -1,5 +1,9 @@
 #include "mqtt/profile.h"
 
+#include "mqtt/topic.h"
+
+#include <string.h>
+
 const struct choice mqtt_profile_choices[] = {
     {"generic", MQTT_PROFILE_GENERIC},
     {"aws", MQTT_PROFILE_AWS},
@@ -68,4 +72,16 @@ static const struct mqtt_profile profiles[] = {
 
 const struct mqtt_profile *mqtt_profile_of(enum mqtt_profile_id id) {
     return &profiles[id];
+}
+
+enum status mqtt_profile_check_topic(const struct mqtt_profile *profile, const char *topic,
+                                     struct error *error) {
+    if (mqtt_topic_check(topic, error) != STATUS_OK)
+        return error->code;
+    if (profile->max_topic_bytes && (strlen(topic) > profile->max_topic_bytes ||
+                                     mqtt_topic_levels(topic) > profile->max_topic_levels))
+        return error_set(error, STATUS_INVALID_ARGUMENT,
+                         "%s takes topics of at most %zu bytes and %zu levels", profile->name,
+                         profile->max_topic_bytes, profile->max_topic_levels);
+    return STATUS_OK;
 }

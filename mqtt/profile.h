@@ -47,3 +47,6 @@ struct mqtt_profile {
 extern const struct choice mqtt_profile_choices[];
 
 const struct mqtt_profile *mqtt_profile_of(enum mqtt_profile_id id);
+/* Refuses a topic that cannot be published to, there or anywhere. */
+enum status mqtt_profile_check_topic(const struct mqtt_profile *profile, const char *topic,
+                                     struct error *error);
