@@ -146,6 +146,14 @@ void settings_drop_old_frequencies(struct value *settings, const struct value *t
             value_free(value_take(settings, row->name));
 }
 
+bool settings_power_range(const struct driver *driver, int64_t *min_dbm, int64_t *max_dbm) {
+    const struct setting_limit *limit = limit_of(driver, "power_dbm");
+    bool has_own = limit && (limit->min || limit->max);
+    *min_dbm = has_own ? limit->min : power_item.min;
+    *max_dbm = has_own ? limit->max : power_item.max;
+    return limit != NULL;
+}
+
 struct value *settings_new_power(int hundredths) {
     return hundredths % 100 == 0 ? value_new_int(hundredths / 100)
                                  : value_new_real(hundredths / 100.0);

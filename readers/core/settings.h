@@ -62,6 +62,8 @@ bool setting_group_is_in(const struct setting_group *group, const struct value *
  * takes out those of the old one. */
 void settings_drop_old_frequencies(struct value *settings, const struct value *top);
 
+/* False for a driver that has no `power_dbm`. */
+bool settings_power_range(const struct driver *driver, int64_t *min_dbm, int64_t *max_dbm);
 /* A new power in dBm, from the hundredths that a reader counts in. It is whole where it can be. */
 struct value *settings_new_power(int hundredths);
 /* The reverse, for a key that holds one power. */

@@ -46,6 +46,13 @@ bool inputs_are_watched(const struct managed_reader *managed) {
     return managed->config->trigger.pin || managed->config->inputs;
 }
 
+struct pin_levels inputs_levels(const struct managed_reader *managed) {
+    const struct reader_config *config = managed->config;
+    unsigned watched = (config->inputs | 1u << config->trigger.pin) & ~1u;
+    unsigned known = managed->inputs->are_known ? watched : 0;
+    return (struct pin_levels){known, managed->inputs->levels & known};
+}
+
 bool inputs_is_in_pass(const struct managed_reader *managed) {
     return managed->inputs->is_in_pass;
 }

@@ -10,6 +10,8 @@ void inputs_forget_levels(struct managed_reader *managed);
 
 /* Whether the configuration has a trigger or `inputs`. */
 bool inputs_are_watched(const struct managed_reader *managed);
+/* Of those pins, after debouncing. */
+struct pin_levels inputs_levels(const struct managed_reader *managed);
 /* Keeps a change that the reader has told by itself, for the next sample. */
 void inputs_note_change(struct managed_reader *managed, int pin, bool is_high);
 /* Reads the pins, gives their events, and begins or ends a pass. */

@@ -278,6 +278,11 @@ static enum status end_pulse(struct managed_reader *managed, int pin, struct err
     return pause_and_write_pin(managed, pin, managed->pins->resting.levels >> pin & 1, error);
 }
 
+struct pin_levels pins_levels(const struct managed_reader *managed) {
+    const struct pins *pins = managed->pins;
+    return (struct pin_levels){pins->outputs_known, pins->outputs & pins->outputs_known};
+}
+
 int64_t pins_next_pulse_end_ms(const struct managed_reader *managed) {
     const struct pins *pins = managed->pins;
     int64_t next_ms = NEVER;

@@ -23,6 +23,7 @@ void pins_note_rule_pins(struct managed_reader *managed);
 int64_t pins_step(struct managed_reader *managed);
 /* Begins the pulses that rules have asked for, and ends those that are due. */
 int64_t pins_tend_pulses(struct managed_reader *managed);
+struct pin_levels pins_levels(const struct managed_reader *managed);
 /* NEVER with no pulse. */
 int64_t pins_next_pulse_end_ms(const struct managed_reader *managed);
 

@@ -35,6 +35,12 @@ struct antenna_health {
     bool is_quiet; /* as its last antenna_quiet event said */
 };
 
+/* On the wire. In both sets, bit 1 is pin 1. */
+struct pin_levels {
+    unsigned known;
+    unsigned high;
+};
+
 struct reader_status {
     enum connection_state state;
     const struct driver *driver; /* NULL until it is detected */
@@ -50,6 +56,10 @@ struct reader_status {
     bool inventory_fails;  /* the last round failed, or a stream has no antenna */
     bool has_temperature;
     int temperature_c;
+    bool has_power;            /* it is known, and the same on every antenna */
+    int power_hundredths;      /* of a dBm */
+    struct pin_levels inputs;  /* of those that are watched */
+    struct pin_levels outputs; /* as they were last written */
     struct reader_counters counters;
     antenna_set antennas_in_use; /* empty while that is not known */
     struct antenna_health antennas[MAX_ANTENNAS];

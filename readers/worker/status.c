@@ -3,8 +3,10 @@
 #include "base/text.h"
 #include "readers/worker/antennas.h"
 #include "readers/worker/faults.h"
+#include "readers/worker/inputs.h"
 #include "readers/worker/inventory.h"
 #include "readers/worker/mailbox.h"
+#include "readers/worker/pins.h"
 #include "readers/worker/temperature.h"
 #include "readers/worker/wanted_settings.h"
 
@@ -38,6 +40,11 @@ void status_publish(struct managed_reader *managed) {
     antennas_get_health(managed, status.antennas);
     status.has_temperature = temperature_get(managed, &status.temperature_c) &&
                              status.state == READER_ONLINE && !status.only_pushes;
+    if (status.state == READER_ONLINE && !status.only_pushes) {
+        status.has_power = wanted_settings_power(managed, &status.power_hundredths);
+        status.inputs = inputs_levels(managed);
+        status.outputs = pins_levels(managed);
+    }
     status.lacks_dbm = status.driver && !(status.driver->abilities & DRIVER_MEASURES_DBM) &&
                        !managed->config->has_rssi_offset;
     status.counters.frames = reader->frame_counts.frames;

@@ -11,6 +11,7 @@
 #include "readers/worker/inventory.h"
 #include "readers/worker/state_file.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 struct wanted_settings {
@@ -21,6 +22,7 @@ struct wanted_settings {
     struct value *owed; /* could not be put back while the reader was silent */
     struct as_found *as_found;
     struct value *own_session; /* and target, as the reader had them; NULL until it is asked */
+    struct value *told_power;  /* since the settings were last given; or NULL */
     char *warning;             /* may be NULL */
 };
 
@@ -41,6 +43,7 @@ void wanted_settings_free(struct wanted_settings *settings) {
     value_free(settings->owed);
     as_found_free(settings->as_found);
     value_free(settings->own_session);
+    value_free(settings->told_power);
     free(settings->warning);
     free(settings);
 }
@@ -55,6 +58,25 @@ struct as_found *wanted_settings_as_found(const struct managed_reader *managed) 
 
 const char *wanted_settings_warning(const struct managed_reader *managed) {
     return managed->wanted_settings->warning;
+}
+
+bool wanted_settings_power(const struct managed_reader *managed, int *hundredths) {
+    const struct value *power = value_get(managed->reader.settings, "power_dbm");
+    bool is_given = managed->lifecycle.setup == SETUP_READY && !faults_has(managed, FAULT_SETTINGS);
+    /* A list may leave further antennas as they were. */
+    if (!is_given || !power || value_is(power, VALUE_LIST))
+        power = managed->wanted_settings->told_power;
+    for (size_t i = 1; i < value_count(power); i++)
+        if (!value_equal(value_at(power, i), value_at(power, 0)))
+            return false;
+    if (value_count(power) > 0)
+        *hundredths = (int)lround(value_as_real(value_at(power, 0), 0) * 100);
+    return value_count(power) > 0;
+}
+
+static void note_told_power(struct managed_reader *managed, const struct value *power) {
+    value_free(managed->wanted_settings->told_power);
+    managed->wanted_settings->told_power = power ? value_copy(power) : NULL;
 }
 
 void wanted_settings_detach(struct managed_reader *managed) {
@@ -199,6 +221,8 @@ enum status wanted_settings_read_group(struct reader *reader, const struct setti
     if (status == STATUS_TIMEOUT)
         status = group->get(reader, reported, error);
     reader_end_extras(reader, status);
+    if (!status && group == setting_group_of(reader->driver, "power_dbm"))
+        note_told_power(managed_of(reader), value_get(reported, "power_dbm"));
     return status;
 }
 
@@ -371,6 +395,7 @@ static enum status learn_own_session(struct managed_reader *managed, struct erro
 enum status wanted_settings_apply(struct managed_reader *managed, struct error *error) {
     struct wanted_settings *self = managed->wanted_settings;
     const struct value *settings = managed->reader.settings;
+    note_told_power(managed, NULL);
     if (apply_groups(managed, self->owed, NULL, error) == STATUS_OFFLINE)
         return STATUS_OFFLINE;
     value_replace(self->owed, value_new_record());
