@@ -1,5 +1,6 @@
 #include "dashboard/batches.h"
 
+#include "base/memory.h"
 #include "base/text.h"
 #include "readers/core/gs1.h"
 
@@ -27,6 +28,22 @@ static struct value *from_epcis(const struct value *document, const char *list_k
         value_put_text(item, "time", value_text(value_at(events, i), "eventTime", ""));
     }
     return envelope;
+}
+
+static struct value *from_flat(const struct value *message, const char *list_key, bool has_reader) {
+    struct value *envelope = value_new_record();
+    struct value *item = value_copy(message);
+    static const char *const keys[] = {"gateway", "stream", "clock_synced", "reader"};
+    for (size_t i = 0; i < COUNT_OF(keys) - !has_reader; i++)
+        if (value_get(item, keys[i]))
+            value_put(envelope, keys[i], value_take(item, keys[i]));
+    value_append(value_put(envelope, list_key, value_new_list()), item);
+    return envelope;
+}
+
+bool batch_is_of_other_vendor(const struct value *message) {
+    return value_get(value_get(message, "data"), "idHex") ||
+           value_get(message, "tagInventoryEvent");
 }
 
 static void copy_as_bytes(const struct value *tag, const char *key, struct value *out) {
@@ -60,6 +77,8 @@ bool batch_make_native(struct value *message, const char *leaf) {
     const char *list_key = has_tags ? "tags" : "events";
     if (value_get(message, "epcisBody"))
         value_replace(message, from_epcis(message, list_key));
+    else if (value_get(message, "seq"))
+        value_replace(message, from_flat(message, list_key, !text_equal(leaf, "presence")));
     const struct value *list = value_get(message, list_key);
     if (!value_is(list, VALUE_LIST))
         return false;

@@ -57,7 +57,7 @@ static bool dispatch_message(struct dashboard *dashboard, const struct fleet_sco
     else if (batch_make_native(message, leaf))
         event_streams_forward(dashboard->server.streams, scope, leaf, message);
     else
-        return false;
+        return batch_is_of_other_vendor(message);
     return true;
 }
 

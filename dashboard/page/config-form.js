@@ -40,6 +40,7 @@ const NAMED_IN = {
   in_list: ["lists"],
   not_in_list: ["lists"],
   expect: ["lists"],
+  track: ["lists"],
   reader: ["readers"],
   zone: ["presence", "zones"],
 };

@@ -42,6 +42,8 @@ static uint64_t on_presence(void *context, struct stamp time, const struct value
     const struct gateway *gateway = context;
     if (is_observed)
         rules_take_presence(gateway->parts.rules, time, event);
+    if (gateway->parts.homeassistant) /* not yet while presence is restored */
+        homeassistant_take_presence(gateway->parts.homeassistant, event);
     return channel_add_event(gateway->presence, time, event);
 }
 
@@ -155,6 +157,7 @@ static void publish_config(void *context, const struct layered_config *config) {
 static void on_config_committed(void *context, const struct layered_config *config) {
     struct gateway *gateway = context;
     publish_config(gateway, config);
+    homeassistant_configure(gateway->parts.homeassistant, config->document);
     if (gateway->is_reloading)
         rotation_use_renewed_files(gateway->rotation);
     gateway->is_reloading = false;
@@ -214,6 +217,18 @@ static void start_delivery(struct gateway *gateway) {
                                              .connection = on_connection};
     gateway->parts.delivery = delivery_start(gateway->parts.outbox, &options);
     mqtt_config_free(broker);
+}
+
+static void start_homeassistant(struct gateway *gateway) {
+    struct parts *parts = &gateway->parts;
+    const struct homeassistant_options options = {.gateway = gateway->id,
+                                                  .state_dir = state_dir_path(gateway->state_dir),
+                                                  .waker = &gateway->waker,
+                                                  .delivery = parts->delivery,
+                                                  .lists = parts->lists,
+                                                  .pipeline = parts->pipeline,
+                                                  .pool = parts->pool};
+    parts->homeassistant = homeassistant_new(&options, gateway->document);
 }
 
 static void start_commands(struct gateway *gateway, const struct source *source) {
@@ -297,6 +312,7 @@ struct gateway *gateway_start(struct value *local, const struct source *source,
     start_site_jobs(gateway);
     start_pipeline(gateway);
     start_delivery(gateway);
+    start_homeassistant(gateway);
     start_commands(gateway, source);
     state_watch_publish(gateway);
     rules_start(gateway->parts.rules);
@@ -339,6 +355,7 @@ void gateway_stop(struct gateway *gateway) {
     passes_free(gateway->parts.passes);
     rules_free(gateway->parts.rules);
     pipeline_free(gateway->parts.pipeline);
+    homeassistant_free(gateway->parts.homeassistant);
     lists_free(gateway->parts.lists);
     if (delivery_stop(gateway->parts.delivery, deadline_ms))
         state_dir_forget_losses(gateway->state_dir);
@@ -388,7 +405,9 @@ int64_t gateway_work(struct gateway *gateway) {
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_flush(gateway->bindings[i]);
     next_ms = min_i64(next_ms, state_watch_publish(gateway));
-    return min_i64(next_ms, health_send_if_due(gateway));
+    next_ms = min_i64(next_ms, health_send_if_due(gateway));
+    return min_i64(next_ms, homeassistant_work(gateway->parts.homeassistant,
+                                               remote_is_on_trial(gateway->remote)));
 }
 
 bool gateway_is_alive(struct gateway *gateway) {

@@ -73,6 +73,7 @@ static void send_health(struct gateway *gateway, int64_t health_s) {
     rules_describe_health(gateway->parts.rules, health);
     commands_describe_health(gateway->commands, health);
     describe_readers(gateway, health);
+    homeassistant_take_health(gateway->parts.homeassistant, health);
     delivery_send_health(gateway->parts.delivery, health);
     value_free(health);
 }

@@ -66,6 +66,7 @@ static struct value *new_status(const char *state, const char *fault) {
 static void on_tag_with_age(void *context, const struct tag_report *report, int64_t age_ms) {
     const struct reader_binding *binding = context;
     rules_take_read(binding->parts->rules, binding->name, report, age_ms);
+    homeassistant_take_read(binding->parts->homeassistant, binding->name, report, age_ms);
 }
 
 static bool on_tag(void *context, const struct tag_report *report) {
@@ -117,6 +118,7 @@ static void on_status(void *context, const struct reader_status *status) {
         atomic_compare_exchange_strong(&binding->changed_ms, &(int64_t){0}, now_ms))
         waker_wake(binding->parts->waker);
     publish_status(binding, record);
+    homeassistant_note_reader_status(binding->parts->homeassistant);
 }
 
 static void on_list_recent(void *context, int64_t since_wall_ms, struct value *result) {

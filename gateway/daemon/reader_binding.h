@@ -3,6 +3,7 @@
 #pragma once
 
 #include "gateway/delivery/delivery.h"
+#include "gateway/homeassistant/homeassistant.h"
 #include "gateway/passes/passes.h"
 #include "gateway/pipeline/pipeline.h"
 #include "gateway/remote/trial.h"
@@ -19,6 +20,7 @@ struct parts {
     struct passes *passes;
     struct rules *rules;
     struct reader_pool *pool;
+    struct homeassistant *homeassistant;
 };
 
 struct reader_binding;

@@ -36,6 +36,7 @@ void broker_rewind(struct delivery *delivery) {
     outbox_rewind(delivery->outbox);
     retained_rewind(delivery);
     replies_rewind(delivery);
+    live_messages_clear(delivery);
     health_parts_clear(delivery);
     for (size_t source = 0; source < SOURCE_COUNT; source++)
         delivery->passed_over_ms[source] = NEVER;
@@ -165,8 +166,10 @@ bool broker_takes_records(const struct delivery *delivery) {
 
 static bool is_drained(struct delivery *delivery) {
     return retained_is_settled(delivery, RETAINED_CHANGED) && replies_are_settled(delivery) &&
-           (broker_takes_records(delivery) ? !outbox_has_work(delivery->outbox)
-                                           : mqtt_client_in_flight(delivery->client) == 0);
+           delivery->live_in_flight == 0 &&
+           (broker_takes_records(delivery)
+                ? !outbox_has_work(delivery->outbox) && !delivery->first_live
+                : mqtt_client_in_flight(delivery->client) == 0);
 }
 
 static void enter_phase(struct delivery *delivery, enum delivery_phase phase, int64_t ends_ms) {

@@ -3,9 +3,12 @@
  * channel, so the outbox can free one at any time. */
 #include "gateway/delivery/sender.h"
 
+#include "base/memory.h"
 #include "gateway/outbox/sending.h"
 #include "gateway/output/registry.h"
 #include "gateway/pipeline/config.h"
+
+#include <stdio.h>
 
 /* In every format a tag's text is at least this many times the size of its record. */
 #define TAG_GROWTH 3
@@ -136,6 +139,15 @@ bool channel_sender_send(struct delivery *delivery, int64_t *deadline_ms) {
         add_former_readers(delivery, message.reader);
     struct output_batch batch =
         output_batch_of(delivery->formats, delivery->gateway, &delivery->batch);
+    char seq[sizeof "18446744073709551615"];
+    const struct mqtt_property numbers[] = {{"stream", delivery->batch.stream}, {"seq", seq}};
+    if (batch.format->numbers_in_properties) {
+        snprintf(seq, sizeof seq, "%llu", (unsigned long long)delivery->batch.first_seq);
+        message.usual.properties = numbers;
+        message.usual.property_count = COUNT_OF(numbers);
+        room = mqtt_client_payload_room(delivery->client, &message.usual);
+        wanted = min_size(wanted, room);
+    }
     size_t offered = batch.records.count;
     size_t count = write_payload(delivery, &batch, offered, wanted);
     if (count == 0 && wanted < room)
@@ -152,8 +164,9 @@ bool channel_sender_send(struct delivery *delivery, int64_t *deadline_ms) {
         keep_within_point_limit(delivery, &batch, room);
         count = batch.records.count;
         /* A message that left records out was full. Otherwise estimate how many would fill one. */
+        bool was_full = count < offered || batch.format->has_one_record;
         size_t full_count =
-            count < offered ? count : (size_t)((uint64_t)count * wanted / delivery->payload.size);
+            was_full ? count : (size_t)((uint64_t)count * wanted / delivery->payload.size);
         uint64_t ticket = channel_sent(channel, &delivery->batch, count, full_count);
         /* On a refused topic, one message at a time finds out whether that still holds. */
         if (channel_is_refused(channel))

@@ -64,6 +64,7 @@ bool delivery_stop(struct delivery *delivery, int64_t deadline_ms) {
     retained_free(delivery);
     inbound_queue_free(delivery);
     replies_free(delivery);
+    live_messages_clear(delivery);
     health_parts_clear(delivery);
     value_free(delivery->formats);
     batch_free(&delivery->batch);

@@ -59,6 +59,21 @@ void delivery_set_gateway_block(struct delivery *delivery, const struct value *b
  * sent without its largest fields and with "truncated":true. */
 void delivery_retain(struct delivery *delivery, const char *reader, const char *leaf,
                      const struct value *state);
+/* The same on a whole topic, which may lie outside the prefix. Text is sent as it is, and nothing
+ * is left out of a state that is too large: it counts as refused. */
+void delivery_retain_at(struct delivery *delivery, const char *topic, const struct value *state);
+/* Whether the broker has acknowledged the latest that was given for that topic. */
+bool delivery_has_retained_at(struct delivery *delivery, const char *topic);
+/* A whole topic, or NULL for none. "online" on it has all retained state published again. */
+void delivery_set_birth_topic(struct delivery *delivery, const char *topic);
+
+/* Publishes text ahead of the backlog, at most once: it is dropped if the connection is lost, or it
+ * cannot leave within a few seconds. `leaf` must last. */
+void delivery_send_live(struct delivery *delivery, const char *reader, const char *leaf,
+                        const char *text);
+/* How many of those were dropped, or were not acknowledged before their connection ended. */
+uint64_t delivery_live_dropped(struct delivery *delivery);
+
 /* Publishes the gateway's health ahead of the backlog, if connected. It replaces one that still
  * waits. Where it is too large for one message, it leaves in the parts of oversize_split_health. */
 void delivery_send_health(struct delivery *delivery, const struct value *health);

@@ -1,6 +1,7 @@
 /* State that the broker retains: only the latest is sent, and all of it after every connect. */
 #include "gateway/delivery/sender.h"
 
+#include "base/json_writer.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "gateway/delivery/oversize.h"
@@ -11,6 +12,7 @@ struct retained_state {
     struct retained_state *next;
     char *reader;
     char *leaf;
+    char *whole_topic;   /* in place of both */
     struct value *state; /* NULL: the topic is to be cleared, and this entry then removed */
     bool unsent;
     uint64_t change; /* the number of its first unsent change on this connection, or 0 */
@@ -27,21 +29,31 @@ static void remove_state(struct delivery *delivery, struct retained_state *retai
     *at = retained->next;
     free(retained->reader);
     free(retained->leaf);
+    free(retained->whole_topic);
     value_free(retained->state);
     free(retained);
 }
 
-void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
-                  const struct value *state) {
+/* Where the entry is, or would be added. Give a leaf or a whole topic. */
+static struct retained_state **find(struct delivery *delivery, const char *reader, const char *leaf,
+                                    const char *whole_topic) {
     struct retained_state **at = &delivery->retained;
-    while (*at && !(text_equal((*at)->reader, reader) && text_equal((*at)->leaf, leaf)))
+    while (*at && !(text_equal((*at)->reader, reader) && text_equal((*at)->leaf, leaf) &&
+                    text_equal((*at)->whole_topic, whole_topic)))
         at = &(*at)->next;
+    return at;
+}
+
+static void set_state(struct delivery *delivery, const char *reader, const char *leaf,
+                      const char *whole_topic, const struct value *state) {
+    struct retained_state **at = find(delivery, reader, leaf, whole_topic);
     if (*at && state && value_equal((*at)->state, state))
         return;
     if (!*at) {
         *at = memory_new(sizeof **at);
         (*at)->reader = text_copy(reader);
         (*at)->leaf = text_copy(leaf);
+        (*at)->whole_topic = text_copy(whole_topic);
     }
     struct retained_state *retained = *at;
     value_free(retained->state);
@@ -51,6 +63,11 @@ void retained_set(struct delivery *delivery, const char *reader, const char *lea
     if (retained->changed_while_connected && !retained->change)
         retained->change = ++delivery->retained_changes;
     delivery->retained_due_ms = 0;
+}
+
+void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
+                  const struct value *state) {
+    set_state(delivery, reader, leaf, NULL, state);
 }
 
 const struct value *retained_get(const struct delivery *delivery, const char *reader,
@@ -69,10 +86,43 @@ void delivery_retain(struct delivery *delivery, const char *reader, const char *
     waker_wake(&delivery->waker);
 }
 
+void delivery_retain_at(struct delivery *delivery, const char *topic, const struct value *state) {
+    pthread_mutex_lock(&delivery->lock);
+    set_state(delivery, NULL, NULL, topic, state);
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
+}
+
+bool delivery_has_retained_at(struct delivery *delivery, const char *topic) {
+    pthread_mutex_lock(&delivery->lock);
+    const struct retained_state *retained = *find(delivery, NULL, NULL, topic);
+    bool is_acknowledged = !retained || (!retained->unsent && !retained->in_flight);
+    pthread_mutex_unlock(&delivery->lock);
+    return is_acknowledged;
+}
+
+static struct output_message message_of(struct delivery *delivery,
+                                        const struct retained_state *retained) {
+    return retained->whole_topic ? (struct output_message){.usual.topic = retained->whole_topic}
+                                 : sender_message(delivery, retained->reader, retained->leaf);
+}
+
+/* False if it does not fit. */
+static bool write_state(const struct retained_state *retained, struct value *body, size_t room,
+                        struct buffer *out) {
+    if (!retained->whole_topic)
+        return oversize_truncate(body, room, out);
+    if (value_is(body, VALUE_TEXT))
+        buffer_add_text(out, body->text);
+    else
+        json_write_value(out, body);
+    return out->size <= room;
+}
+
 static void answered(struct delivery *delivery, const struct awaited_answer *awaited,
                      const char *refusal) {
     struct retained_state *retained = awaited->subject;
-    const char *topic = sender_topic(delivery, retained->reader, retained->leaf);
+    const char *topic = message_of(delivery, retained).usual.topic;
     retained->in_flight = false;
     delivery->retained_due_ms = 0;
     if (refusal) {
@@ -89,7 +139,7 @@ static void answered(struct delivery *delivery, const struct awaited_answer *awa
 
 static void publish(struct delivery *delivery, struct retained_state *retained) {
     struct awaited_answer awaited = {.answered = answered, .subject = retained};
-    struct output_message message = sender_message(delivery, retained->reader, retained->leaf);
+    struct output_message message = message_of(delivery, retained);
     message.usual.retain = true;
     size_t room = sender_room_for_clients(delivery, &message.usual);
     retained->unsent = false;
@@ -97,7 +147,7 @@ static void publish(struct delivery *delivery, struct retained_state *retained) 
     retained->in_flight = true;
     struct value *body = retained->state ? value_copy(retained->state) : NULL;
     delivery->payload.size = 0;
-    if (body && !oversize_truncate(body, room, &delivery->payload)) {
+    if (body && !write_state(retained, body, room, &delivery->payload)) {
         answered(delivery, &awaited, "the broker takes no message that is large enough");
     } else {
         message.usual.payload = buffer_bytes(&delivery->payload);
@@ -194,6 +244,12 @@ bool retained_is_settled(const struct delivery *delivery, enum retained_scope sc
             (retained->in_flight || (retained->unsent && retained->retry_ms <= now_ms)))
             return false;
     return true;
+}
+
+void retained_send_all_again(struct delivery *delivery) {
+    for (struct retained_state *retained = delivery->retained; retained; retained = retained->next)
+        retained->unsent = true;
+    delivery->retained_due_ms = 0;
 }
 
 void retained_rewind(struct delivery *delivery) {

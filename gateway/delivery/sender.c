@@ -2,6 +2,8 @@
 #include "gateway/delivery/sender.h"
 
 #include "base/memory.h"
+#include "base/text.h"
+#include "topics/templates.h"
 
 /* After this many, the lock is released so that other threads get their turn. */
 #define MESSAGES_IN_A_TURN 32
@@ -14,7 +16,7 @@ const char *sender_topic(struct delivery *delivery, const char *reader, const ch
     const struct topic topic = {delivery->broker->prefix, delivery->gateway, .reader = reader,
                                 .leaf = leaf};
     delivery->topic.size = 0;
-    topic_write(&topic, &delivery->topic);
+    topic_write_with_templates(delivery->broker->topics, &topic, &delivery->topic);
     return buffer_text(&delivery->topic);
 }
 
@@ -112,8 +114,12 @@ static void handle(struct delivery *delivery, const struct mqtt_event *event) {
         break;
     case MQTT_EVENT_MESSAGE: {
         struct mqtt_message message;
-        if (service_inbound(delivery->service, &event->message, &message))
+        if (text_equal(event->message.topic, delivery->birth_topic)) {
+            if (bytes_equal(event->message.payload, bytes_of_text("online")))
+                retained_send_all_again(delivery);
+        } else if (service_inbound(delivery->service, &event->message, &message)) {
             inbound_queue_add(delivery, &message, event->too_large);
+        }
         break;
     }
     default:
@@ -140,6 +146,8 @@ static bool send_from(struct delivery *delivery, enum message_source source, int
         return retained_send(delivery, RETAINED_CHANGED, deadline_ms);
     case SOURCE_REPLIES:
         return replies_send(delivery, deadline_ms);
+    case SOURCE_LIVE:
+        return live_messages_send(delivery);
     case SOURCE_HEALTH:
         return health_parts_send(delivery, deadline_ms);
     case SOURCE_OTHER_STATE:

@@ -42,12 +42,14 @@ struct delivery_counters {
     uint64_t refused;
     uint64_t replies_dropped;
     uint64_t inbound_dropped;
+    uint64_t live_dropped;
 };
 
 /* In their order of priority. */
 enum message_source {
     SOURCE_CHANGED_STATE,
     SOURCE_REPLIES,
+    SOURCE_LIVE,
     SOURCE_HEALTH,
     SOURCE_OTHER_STATE,
     SOURCE_RECORDS,
@@ -94,6 +96,7 @@ struct delivery {
     int64_t passed_over_ms[SOURCE_COUNT]; /* since when it has not been asked, or NEVER */
 
     struct delivery_subscription *subscriptions;
+    char *birth_topic; /* or NULL */
     bool is_inbound_paused;
     struct queued_inbound *first_inbound;
     struct queued_inbound *last_inbound;
@@ -105,6 +108,10 @@ struct delivery {
     struct waiting_reply *replies;
     struct waiting_reply **replies_end;
     size_t reply_bytes;
+    struct live_message *first_live;
+    struct live_message *last_live;
+    size_t live_count;
+    size_t live_in_flight;
     struct value *next_health;
     struct value *health_parts; /* NULL unless some are yet to be sent */
     size_t health_parts_sent;
@@ -171,6 +178,7 @@ bool retained_send_change(struct delivery *delivery, uint64_t last_change);
 /* For a service that disconnects a silent reader's device. */
 bool retained_send_keep_alive(struct delivery *delivery, int64_t *deadline_ms);
 bool retained_is_settled(const struct delivery *delivery, enum retained_scope scope);
+void retained_send_all_again(struct delivery *delivery);
 void retained_rewind(struct delivery *delivery);
 /* Ends the waits that an earlier broker's refusals began. */
 void retained_clear_backoff(struct delivery *delivery);
@@ -183,6 +191,10 @@ bool replies_have_room(const struct delivery *delivery);
 bool replies_are_settled(const struct delivery *delivery);
 void replies_rewind(struct delivery *delivery);
 void replies_free(struct delivery *delivery);
+
+/* live_messages.c */
+bool live_messages_send(struct delivery *delivery);
+void live_messages_clear(struct delivery *delivery);
 
 /* health_parts.c */
 bool health_parts_send(struct delivery *delivery, int64_t *deadline_ms);

@@ -30,16 +30,32 @@ static void remove_subscription(struct delivery_subscription **at) {
     free(subscription);
 }
 
-static void tell_client(struct delivery *delivery, const char *filter, bool subscribes) {
-    if (!delivery->client || delivery->service)
+static void tell_client_whole(struct delivery *delivery, const char *whole, bool subscribes) {
+    if (!delivery->client || delivery->service || !whole)
         return;
     struct error error;
-    char *whole = text_format("%s/%s", delivery->broker->prefix, filter);
     if (!subscribes)
         mqtt_client_unsubscribe(delivery->client, whole);
     else if (mqtt_client_subscribe(delivery->client, whole, &error) != STATUS_OK)
         log_error("mqtt: cannot subscribe to %s: %s", whole, error.message);
+}
+
+static void tell_client(struct delivery *delivery, const char *filter, bool subscribes) {
+    char *whole = text_format("%s/%s", delivery->broker->prefix, filter);
+    tell_client_whole(delivery, whole, subscribes);
     free(whole);
+}
+
+void delivery_set_birth_topic(struct delivery *delivery, const char *topic) {
+    pthread_mutex_lock(&delivery->lock);
+    if (!text_equal(topic, delivery->birth_topic)) {
+        tell_client_whole(delivery, delivery->birth_topic, false);
+        free(delivery->birth_topic);
+        delivery->birth_topic = text_copy(topic);
+        tell_client_whole(delivery, topic, true);
+    }
+    pthread_mutex_unlock(&delivery->lock);
+    waker_wake(&delivery->waker);
 }
 
 void delivery_subscribe(struct delivery *delivery, const char *filter,
@@ -95,6 +111,7 @@ void subscriptions_renew(struct delivery *delivery) {
     for (const struct delivery_subscription *each = delivery->subscriptions; each;
          each = each->next)
         tell_client(delivery, each->filter, true);
+    tell_client_whole(delivery, delivery->birth_topic, true);
 }
 
 void subscriptions_log_unknown(struct delivery *delivery, const char *topic) {
@@ -123,4 +140,5 @@ void subscriptions_dispatch(struct delivery *delivery, const struct inbound *inb
 void subscriptions_free(struct delivery *delivery) {
     while (delivery->subscriptions)
         remove_subscription(&delivery->subscriptions);
+    free(delivery->birth_topic);
 }

@@ -1,1 +1,1 @@
-add_module(output config outbox pipeline topics)
+add_module(output config outbox pipeline topics OpenSSL::Crypto)

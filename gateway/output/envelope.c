@@ -21,7 +21,14 @@ void envelope_write_origin(const struct output_batch *batch, const char *prefix,
                            struct buffer *out) {
     write_key(prefix, "kind", out);
     json_write_text(out, record_kind_name(batch->records.kind));
-    write_next(prefix, "gateway", batch->gateway, out);
+    buffer_add_u8(out, ',');
+    envelope_write_source(batch, prefix, out);
+}
+
+void envelope_write_source(const struct output_batch *batch, const char *prefix,
+                           struct buffer *out) {
+    write_key(prefix, "gateway", out);
+    json_write_text(out, batch->gateway);
     if (batch->records.reader)
         write_next(prefix, "reader", batch->records.reader, out);
     write_next(prefix, "stream", batch->records.stream, out);

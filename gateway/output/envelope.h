@@ -1,4 +1,4 @@
-/* What the formats with many records in a message have in common. */
+/* What the formats have in common. */
 #pragma once
 
 #include "gateway/output/output.h"
@@ -6,6 +6,9 @@
 /* Writes the members that say whose batch it is, with `prefix` before each key and no comma at
  * either end. */
 void envelope_write_origin(const struct output_batch *batch, const char *prefix,
+                           struct buffer *out);
+/* The same without "kind". */
+void envelope_write_source(const struct output_batch *batch, const char *prefix,
                            struct buffer *out);
 
 typedef void record_writer(const struct output_batch *batch, const struct record *record,

@@ -61,6 +61,8 @@ static bool rewrite(struct output_service *service, const struct output_message 
     add_property(&out->topic, "kind", message->leaf);
     if (message->reader)
         add_property(&out->topic, "reader", message->reader);
+    for (size_t i = 0; i < usual->property_count; i++)
+        add_property(&out->topic, usual->properties[i].name, usual->properties[i].text);
     return true;
 }
 

@@ -172,10 +172,8 @@ static void write_record(const struct output_batch *batch, const struct record *
     buffer_add_u8(out, '}');
 }
 
-static size_t write_native(const struct output_batch *batch, size_t max_bytes, struct buffer *out) {
-    buffer_add_u8(out, '{');
-    envelope_write_origin(batch, "", out);
-    buffer_add_text(out, batch->records.kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
+size_t native_write_records(const struct output_batch *batch, size_t max_bytes, const char *closing,
+                            struct buffer *out) {
     /* The configuration's check of the limit counts neither `peak_time` nor `reader_time`, so they
      * give way where a report would otherwise be lost. */
     static const unsigned omissions[] = {0, HAS_PEAK, HAS_PEAK | HAS_READER_TIME};
@@ -185,9 +183,16 @@ static size_t write_native(const struct output_batch *batch, size_t max_bytes, s
     for (size_t i = 0; i < COUNT_OF(omissions) && count == 0; i++) {
         out->size = head_size;
         writer.omitted = omissions[i];
-        count = envelope_write_records(batch, max_bytes, write_record, &writer, "]}", out);
+        count = envelope_write_records(batch, max_bytes, write_record, &writer, closing, out);
     }
     return count;
+}
+
+static size_t write_native(const struct output_batch *batch, size_t max_bytes, struct buffer *out) {
+    buffer_add_u8(out, '{');
+    envelope_write_origin(batch, "", out);
+    buffer_add_text(out, batch->records.kind == KIND_TAGS ? ",\"tags\":[" : ",\"events\":[");
+    return native_write_records(batch, max_bytes, "]}", out);
 }
 
 struct value *native_describe(const struct output_batch *batch, const struct record *record) {

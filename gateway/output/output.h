@@ -29,7 +29,7 @@ struct output_batch {
 struct output_message {
     struct mqtt_message usual; /* as it goes to a broker that needs no service */
     const char *reader;        /* NULL on the gateway's own topics */
-    const char *leaf;
+    const char *leaf; /* NULL for a topic that is given whole; services get none of those */
     const struct output_batch *batch; /* for tags, events and presence: exactly its records */
     const struct value *body;         /* for the rest; a reply's may lack its result */
 };
@@ -58,6 +58,11 @@ struct output {
     size_t (*write)(const struct output_batch *batch, size_t max_bytes, struct buffer *out);
     /* NULL for a format that writes every event. Those that it does not write leave as native. */
     bool (*writes_event)(enum record_kind kind, const struct value *event);
+    bool writes_only_tags;
+    /* It is offered one record at a time, and its messages do not wait for `batch_ms`. */
+    bool has_one_record;
+    /* Its payload has no place for `stream` and `seq`, so they go as MQTT 5 user properties. */
+    bool numbers_in_properties;
     /* The pipeline is to list the tags of each pass, in `pass_tags` events. */
     bool wants_pass_tags;
 

@@ -5,14 +5,13 @@
 #include "gateway/output/native.h"
 #include "gateway/pipeline/config.h"
 
-extern const struct output output_epcis, output_iot_hub, output_thingsboard;
+extern const struct output output_epcis, output_flat, output_zebra, output_impinj, output_iot_hub,
+    output_thingsboard;
 
 /* Formats and keys are listed to the user in this order. */
 static const struct output *const outputs[] = {
-    &output_native,
-    &output_epcis,
-    &output_iot_hub,
-    &output_thingsboard,
+    &output_native, &output_epcis,   &output_flat,        &output_zebra,
+    &output_impinj, &output_iot_hub, &output_thingsboard,
 };
 
 /* The code of a choice is its index in `outputs`. */
@@ -21,7 +20,8 @@ struct param output_reports_keys[COUNT_OF(outputs) + 1];
 struct param output_presence_keys[COUNT_OF(outputs) + 1];
 
 const struct param output_format_keys[] = {
-    {"format", PARAM_CHOICE, "The format of tag reports, passes and presence events",
+    {"format", PARAM_CHOICE,
+     "The format of tag reports, and in epcis and flat of readers' events and presence",
      .choices = format_choices, .fallback = "native"},
     {0},
 };
@@ -88,6 +88,10 @@ struct output_batch output_batch_of(const struct value *document, const char *ga
     batch.format = format_of(document, batch.own_reports);
     batch.gs1 = value_bool(batch.own_reports, "gs1",
                            value_bool(value_get(document, "reports"), "gs1", false));
+    if (records->kind != KIND_TAGS && batch.format->writes_only_tags)
+        batch.format = &output_native;
+    if (batch.format->has_one_record)
+        batch.records.count = min_size(batch.records.count, 1);
     if (records->kind != KIND_TAGS && batch.format->writes_event)
         keep_events_of_one_format(&batch);
     return batch;

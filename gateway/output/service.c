@@ -54,7 +54,7 @@ bool service_outbound(struct output_service *service, const struct output_messag
         return true;
     }
     struct output_rewritten *out = clear_rewritten(service);
-    if (!service->output->rewrite(service, message, out))
+    if (!message->leaf || !service->output->rewrite(service, message, out))
         return false;
     *published = (struct mqtt_message){
         .topic = buffer_text(&out->topic),

@@ -197,6 +197,9 @@ struct value *reports_copy_blocks(const struct value *document) {
         struct value *block = value_put(readers, reader->key, value_new_record());
         copy_key(reader, "reports", block);
         copy_key(reader, "pass", block);
+        if (value_get(value_get(reader, "inventory"), "read"))
+            copy_key(value_get(reader, "inventory"), "read",
+                     value_put(block, "inventory", value_new_record()));
     }
     return copy;
 }

@@ -42,7 +42,8 @@ struct reports_config reports_config_of(const struct value *document, const char
 /* One key of `reports.BLOCK`, such as "filter", for a reader, found in the same way, or NULL. */
 const struct value *reports_key_of(const struct value *document, const char *reader,
                                    const char *block, const char *key);
-/* A new document with only `reports`, `presence`, and each reader's `reports` and `pass`. */
+/* A new document with only `reports`, `presence`, and each reader's `reports`, `pass` and
+ * `inventory.read`. */
 struct value *reports_copy_blocks(const struct value *document);
 /* About the most that the pipeline can add to the outbox in one moment: something for every tag
  * that it tracks, as when a reader is removed. */

@@ -207,6 +207,12 @@ enum status pipeline_list_presence(struct pipeline *pipeline, const struct prese
                                "presence is off; add a \"presence\" block to the configuration");
 }
 
+void pipeline_visit_present(struct pipeline *pipeline, present_tag_visitor *visit, void *context) {
+    pthread_mutex_lock(&pipeline->lock);
+    presence_visit(&pipeline->presence, visit, context);
+    pthread_mutex_unlock(&pipeline->lock);
+}
+
 struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *name,
                                             const struct reader_pipeline_callbacks *callbacks) {
     struct reader_pipeline *reader = memory_new(sizeof *reader);

@@ -78,6 +78,13 @@ struct presence_query {
 enum status pipeline_list_presence(struct pipeline *pipeline, const struct presence_query *query,
                                    struct stamp now, struct value *result, struct error *error);
 
+/* `tag` has only its identity. `last_seen_ms` is monotonic. It runs with the pipeline's lock held.
+ */
+typedef void present_tag_visitor(void *context, const struct tag_report *tag, const char *zone,
+                                 int64_t last_seen_ms);
+/* Calls it for each tag that has arrived and not departed. */
+void pipeline_visit_present(struct pipeline *pipeline, present_tag_visitor *visit, void *context);
+
 /* For a reader of the document last given. */
 struct reader_pipeline *reader_pipeline_new(struct pipeline *pipeline, const char *name,
                                             const struct reader_pipeline_callbacks *callbacks);

@@ -451,3 +451,12 @@ void presence_list(const struct presence *presence, const struct presence_query 
         value_append(tags, record);
     }
 }
+
+void presence_visit(const struct presence *presence, present_tag_visitor *visit, void *context) {
+    for (uint32_t entry = NO_ENTRY; (entry = tag_table_after(&presence->table, entry));) {
+        const struct present_tag *tag = tag_at(presence, entry);
+        struct tag_report identity = tracked_identity(&tag->tracked);
+        if (tag->announced)
+            visit(context, &identity, home_of(presence, tag).zone, tag->last_seen_ms);
+    }
+}

@@ -63,3 +63,4 @@ void presence_settle_all(struct presence *presence, struct stamp now);
 
 void presence_list(const struct presence *presence, const struct presence_query *query,
                    struct stamp now, struct value *result);
+void presence_visit(const struct presence *presence, present_tag_visitor *visit, void *context);

@@ -1,1 +1,1 @@
-add_module(schema config pipeline outbox commands output passes rules)
+add_module(schema config pipeline outbox commands output passes rules homeassistant)

@@ -13,8 +13,6 @@
 #define SAMPLE_SEQ 999999999
 #define SAMPLE_STREAM "0123456789abcdef"
 #define SAMPLE_TIME_MS INT64_C(1798187400123)
-/* As long as the id of a gateway that is given none. */
-#define SAMPLE_GATEWAY "gw-0123456789ab"
 #define EPC_BYTES 12
 /* The most that a message needs besides the gateway's id and an event. It includes "parts". */
 #define ENVELOPE_BYTES 190

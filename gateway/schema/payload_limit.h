@@ -3,6 +3,9 @@
 
 #include "base/value.h"
 
+/* As long as the id of a gateway that is given none. */
+#define SAMPLE_GATEWAY "gw-0123456789ab"
+
 /* Both take a document that has passed every other check. */
 
 /* Fails where an ordinary report, presence event or gap would be too large by itself. */

@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "config/identity.h"
 #include "gateway/commands/config.h"
+#include "gateway/homeassistant/config.h"
 #include "gateway/lists/config.h"
 #include "gateway/outbox/outbox.h"
 #include "gateway/passes/config.h"
@@ -14,7 +15,7 @@
 #include "mqtt/config.h"
 #include "readers/registry.h"
 #include "readers/worker/pool.h"
-#include "topics/topics.h"
+#include "topics/templates.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -75,6 +76,8 @@ const struct param document_keys[] = {
      .optional = true},
     {"rules", PARAM_MAP, "What to do about a tag or a pass, by name", .max = MAX_RULES,
      .item = &rule_block, .optional = true},
+    {"homeassistant", PARAM_RECORD, "Show the gateway and its readers in Home Assistant",
+     .fields = homeassistant_keys, .optional = true},
     {"commands", PARAM_RECORD, "What commands may do", .fields = commands_keys, .fallback = "{}",
      .local_only = true},
     {"remote", PARAM_RECORD, "What remote configuration may do", .fields = remote_keys,
@@ -171,10 +174,26 @@ static enum status check_mqtt(const struct value *document, bool with_files, str
     return status;
 }
 
+/* The checks that depend on the gateway's id. Until that is known, it is taken to be a random one.
+ */
+static enum status check_with_id(const struct value *document, struct error *error) {
+    const char *id = value_as_text(document_get(document, "gateway", "id"), SAMPLE_GATEWAY);
+    struct mqtt_config *mqtt = mqtt_config_new(value_get(document, "mqtt"), error);
+    bool fails =
+        !mqtt || homeassistant_config_check(document, id, error) ||
+        topic_templates_check(
+            mqtt, id, value_get(document, "readers"),
+            value_as_text(document_get(document, "homeassistant", "prefix"), NULL), error) ||
+        payload_limit_check(document, error);
+    mqtt_config_free(mqtt);
+    return fails ? error->code : STATUS_OK;
+}
+
 enum status document_check(struct value *document, struct error *error) {
     if (all_readers_check(document, error))
         return error->code;
     all_readers_fill_in(document);
+    homeassistant_config_add_presence(document);
     if (param_check(document_keys, document, "", error))
         return error->code;
     const struct value *readers = value_get(document, "readers");
@@ -186,7 +205,7 @@ enum status document_check(struct value *document, struct error *error) {
         reports_check(document, error) || passes_config_check(document, error) ||
         rules_config_check(document, error) ||
         commands_config_check(value_get(document, "commands"), error) ||
-        payload_limit_check(document, error))
+        check_with_id(document, error))
         return error->code;
     return STATUS_OK;
 }
@@ -210,7 +229,7 @@ struct value *document_load(const struct source *source, struct error *error) {
     if (!document)
         return NULL;
     if (document_check(document, error) || check_mqtt(document, true, error) ||
-        fill_in_identity(document, error) || payload_limit_check(document, error)) {
+        fill_in_identity(document, error) || check_with_id(document, error)) {
         source_locate(source, error);
         value_free(document);
         return NULL;

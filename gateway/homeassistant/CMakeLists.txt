@@ -1,0 +1,1 @@
+add_module(homeassistant config delivery lists pipeline readers_worker)
