@@ -11,8 +11,10 @@ class Tap:
     """Counts the reports on every tags topic. It is bare MQTT 3.1.1, so as not to be what is
     measured. `arrivals` has, for each piece received, the wall time and the count so far."""
 
-    def __init__(self, port):
+    def __init__(self, port, mark=MARK):
+        self.mark = mark
         self.count = 0
+        self.bytes = 0
         self.arrivals = []
         self._socket = socket.create_connection(("127.0.0.1", port))
         topic = b"rfid/+/+/tags"
@@ -23,12 +25,13 @@ class Tap:
         self._thread.start()
 
     def _receive(self):
-        tail = b""
+        mark, tail = self.mark, b""
         while piece := self._socket.recv(1 << 20):
             now = time.time()
-            self.count += piece.count(MARK) + (tail + piece[:len(MARK) - 1]).count(MARK)
+            self.bytes += len(piece)
+            self.count += piece.count(mark) + (tail + piece[:len(mark) - 1]).count(mark)
             self.arrivals.append((now, self.count))
-            tail = (tail + piece[1 - len(MARK):])[1 - len(MARK):]
+            tail = (tail + piece[1 - len(mark):])[1 - len(mark):]
 
     def wait(self, count, timeout=120):
         """Until exactly that many have come; a loss or a repeat fails."""

@@ -114,12 +114,12 @@ def hub_accepts(login):
             and int(fields["se"]) > time.time())
 
 
-def iot_hub(rig, sim, **mqtt):
+def iot_hub(rig, sim, reports=None, **mqtt):
     service = Service(rig, "azure-iot-hub", 262144, [
         f"user {HUB_USER}", f"topic write {HUB_EVENTS}#", "topic read $iothub/methods/POST/#",
         "topic write $iothub/methods/res/#"])
     service.tap.answer = lambda login: None if hub_accepts(login) else b"\x20\x02\x00\x05"
-    service.gateway = service.start(sim, {"reports": EVERY_READ, "mqtt": {
+    service.gateway = service.start(sim, {"reports": {**EVERY_READ, **(reports or {})}, "mqtt": {
         "shared_access_key": "${AZURE_DEVICE_KEY}", **mqtt}})
     return service
 
@@ -165,6 +165,14 @@ def test_iot_hub_telemetry_and_direct_methods(rig):
     run("check", "-c", service.gateway.config_path, "--connect", env=VARIABLES, status=0)
     assert "passes no messages between clients" in run(
         "call", "-c", service.gateway.config_path, "gateway.info", env=VARIABLES, status=2).stderr
+
+
+def test_iot_hub_has_the_numbers_of_a_vendors_events_in_the_property_bag(rig):
+    service = iot_hub(rig, rig.simulator(reads=5), {"format": "impinj"})
+    wait_for(lambda: len(hub_telemetry(service, "tags")) == 5, "every event")
+    assert [(bag["seq"], len(bag["stream"]), event["eventType"])
+            for bag, event in hub_telemetry(service, "tags")] == [
+        (str(seq), 16, "tagInventory") for seq in range(1, 6)]
 
 
 def test_iot_hub_tokens_are_renewed_without_a_repeat_or_a_will(rig):

@@ -126,7 +126,7 @@ def test_tags_are_subscribed_to_only_while_watched(rig):
     broker.wait_log(r"-dashboard-\w+ rfid/gw/door/tags")
 
 
-@pytest.mark.parametrize("report_format", ["native", "epcis"])
+@pytest.mark.parametrize("report_format", ["native", "epcis", "flat"])
 def test_tags_come_in_one_shape_with_their_gs1_meaning(rig, dashboard, report_format):
     events = rig.own(Events(dashboard.open("/api/events?gateway=gw&reader=door")))
     rig.gateway({"reports": {"format": report_format},
@@ -135,6 +135,16 @@ def test_tags_come_in_one_shape_with_their_gs1_meaning(rig, dashboard, report_fo
     tag = message["tags"][0]
     assert message["stream"] and tag["seq"] and tag["time"] and tag["rssi_dbm"]
     assert (tag["epc"], tag["gs1"]["uri"]) == (SGTIN, "urn:epc:id:sgtin:0614141.812345.6789")
+
+
+@pytest.mark.parametrize("report_format", ["zebra", "impinj"])
+def test_a_vendors_tag_events_are_not_taken_for_malformed(rig, dashboard, report_format):
+    events = rig.own(Events(dashboard.open("/api/events?gateway=gw&reader=door")))
+    sim = rig.simulator(tags=[SGTIN], rate=50)
+    rig.gateway({"reports": {"format": report_format}, "presence": {"settle_ms": 500},
+                 "readers": {"door": sim.reader_config()}})
+    events.wait("presence")
+    assert "ignored a message" not in dashboard.log()
 
 
 def test_a_slow_browser_loses_tags_and_is_told(rig, dashboard, publisher):
