@@ -36,6 +36,6 @@ struct announcement {
     const struct value *traits; /* may be NULL */
 };
 
-void announced_set(struct announced *announced, const struct announcement *device);
+void announced_set(struct announced *announced, const struct announcement *given);
 /* Saves and publishes what has changed. True while a removal waits for the broker: call again. */
 bool announced_publish(struct announced *announced);

@@ -11,6 +11,7 @@ enum {
     USES_EPCIS = 1 << 0,
     ADDS_GS1 = 1 << 1,
     HAS_READER = 1 << 2,
+    OTHER_FORMAT_SHIFT = 3, /* two bits */
 };
 
 static void write_again(const struct record *record, struct buffer *out) {
@@ -101,7 +102,10 @@ static void require_plain_json(struct buffer *payload) {
 static void format_batch(const struct batch *records, unsigned switches, size_t max_bytes) {
     struct value *document = value_new_record();
     struct value *reports = value_put(document, "reports", value_new_record());
-    value_put_text(reports, "format", switches & USES_EPCIS ? "epcis" : "native");
+    static const char *const formats[] = {"native", "flat", "zebra", "impinj"};
+    const char *format =
+        switches & USES_EPCIS ? "epcis" : formats[switches >> OTHER_FORMAT_SHIFT & 3];
+    value_put_text(reports, "format", format);
     value_put_bool(reports, "gs1", switches & ADDS_GS1);
     const struct output_batch batch = output_batch_of(document, "dock-1", records);
     size_t readable = read_all(records);
@@ -112,7 +116,7 @@ static void format_batch(const struct batch *records, unsigned switches, size_t 
         REQUIRE(payload.size <= max_bytes);
         require_plain_json(&payload);
     }
-    if (count > 0 && !(switches & USES_EPCIS) && records->kind == KIND_TAGS)
+    if (count > 0 && format == formats[0] && records->kind == KIND_TAGS)
         require_native_tags(records, buffer_bytes(&payload), count);
     buffer_free(&payload);
     value_free(document);

@@ -11,6 +11,7 @@ from pathlib import Path
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "config" / "examples"
 EPC = "3074257BF7194E4000001A85"
+TOPICS = {"tags": "rfid/{gateway}/{reader}/x", "events": "a/{reader}", "presence": "b/{gateway}"}
 # The code and data of one tag report.
 TAG_FRAMES = {
     "r600": f"89 84 3000 {EPC} 48",
@@ -215,7 +216,9 @@ def config(program):
     documents, words = overlays(program)
     return ([path.read_bytes() for path in sorted(EXAMPLES.glob("*.json"))] +
             [as_json({"mqtt": {"url": TEXTS["url"]}, **one}) for one in documents] +
-            ['{"mqtt": {}}'.encode("utf-16")], words)
+            [as_json({"mqtt": {"url": TEXTS["url"], "topics": TOPICS}, "homeassistant": {},
+                      "readers": {"door": {"port": "/dev/x"}}}),
+             '{"mqtt": {}}'.encode("utf-16")], [*words, "{gateway}", "{reader}"])
 
 
 def remote(program):
