@@ -99,10 +99,11 @@ static enum status check_form(const char *template, bool has_reader, struct erro
     else if (!status && strpbrk(text, "{}"))
         status = error_set(error, STATUS_INVALID_ARGUMENT,
                            "only {gateway} and {reader} may stand in braces");
-    else if (!status && (text_starts_with(text, "$SYS") || text_starts_with(text, "$share")))
-        status =
-            error_set(error, STATUS_INVALID_ARGUMENT,
-                      "$SYS and $share belong to the broker, which passes no message on there");
+    else if (!status && (text_starts_with(text, "$SYS") || text_starts_with(text, "$share") ||
+                         text_starts_with(text, "$CONTROL")))
+        status = error_set(
+            error, STATUS_INVALID_ARGUMENT,
+            "$SYS, $share and $CONTROL belong to the broker, which passes no message on there");
     buffer_free(&topic);
     return status;
 }

@@ -73,6 +73,8 @@ struct output {
     size_t growth;
     /* The `data_points` that a message of this batch would have. NULL where it counts none. */
     size_t (*count_points)(const struct output_batch *batch);
+    /* It gives each record a form of its own, which a format with one record would spoil. */
+    bool needs_batches;
     /* Subscribed to in place of the gateway's filters. Ends with NULL. */
     const char *const *filters;
     /* Turns a message on one of those into a command. False to ignore it. */

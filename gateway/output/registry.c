@@ -48,7 +48,31 @@ __attribute__((constructor)) static void fill_in_tables(void) {
     }
 }
 
+/* `reports` may be NULL, and so may `reader` for the top-level one. */
+static enum status check_for_batches(const struct output *service, const struct value *reports,
+                                     const char *reader, struct error *error) {
+    const struct output *format = outputs[choice_code(format_choices, reports, "format", 0)];
+    if (!format->has_one_record)
+        return STATUS_OK;
+    return error_at(error, value_get(reports, "format")->line,
+                    "%s%s%sreports.format: %s does not take %s; with native it gets each report as "
+                    "plain keys",
+                    reader ? "readers." : "", reader ? reader : "", reader ? "." : "",
+                    service->name, format->name);
+}
+
 enum status output_check_config(const struct value *document, struct error *error) {
+    const struct output *service =
+        output_of_profile(value_text(value_get(document, "mqtt"), "profile", NULL));
+    if (service && service->needs_batches) {
+        if (check_for_batches(service, value_get(document, "reports"), NULL, error))
+            return error->code;
+        const struct value *readers = value_get(document, "readers");
+        for (size_t i = 0; i < value_count(readers); i++)
+            if (check_for_batches(service, value_get(readers->items[i], "reports"),
+                                  readers->items[i]->key, error))
+                return error->code;
+    }
     for (size_t i = 0; i < COUNT_OF(outputs); i++)
         if (outputs[i]->check && outputs[i]->check(document, error))
             return error->code;

@@ -252,6 +252,7 @@ const struct output output_thingsboard = {
     .rewrite = rewrite,
     .growth = GROWTH,
     .count_points = count_points,
+    .needs_batches = true,
     .filters = filters,
     .read_command = read_command,
     .longest_silence_ms = LONGEST_SILENCE_MS,

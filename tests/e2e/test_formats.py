@@ -134,7 +134,7 @@ def test_flat_has_the_native_fields_beside_their_origin(rig):
     pairs = json.loads(site.subscriber.messages("rfid/gw/presence")[-1].payload,
                        object_pairs_hook=list)
     assert [key for key, _ in pairs].count("reader") == 1
-    assert site.subscriber.events("config_applied")  # the gateway's own stay native
+    site.subscriber.wait_event("config_applied")  # the gateway's own stay native
 
 
 @pytest.mark.parametrize("format", ["zebra", "impinj"])
@@ -235,3 +235,11 @@ def test_a_limit_that_one_event_cannot_meet_is_refused(rig):
     gateway = rig.gateway({"mqtt": {"max_payload_bytes": 512}, "reports": {"format": "impinj"},
                            "readers": {"r" * 64: reader}}, start=False)
     assert "one tag report of reader" in run("check", "-c", gateway.config_path, status=2).stderr
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_thingsboard_takes_no_format_with_one_record(rig, format):
+    gateway = rig.gateway({"mqtt": {"profile": "thingsboard", "password": "x"}, "readers": {
+        READER: {"port": "/dev/x", "reports": {"format": format}}}}, start=False)
+    assert (f"readers.door.reports.format: thingsboard does not take {format}"
+            in run("check", "-c", gateway.config_path, status=2).stderr)

@@ -68,6 +68,7 @@ def check(rig, topics, status, mqtt=None, **config):
     ("tags", "site/{Reader}", "only {gateway} and {reader}"),
     ("tags", "site/{reader", "only {gateway} and {reader}"),
     ("tags", "$SYS/{reader}", "belong to the broker"),
+    ("tags", "$CONTROL/{reader}", "belong to the broker"),
     ("presence", "site/{reader}", "presence spans all readers"),
     ("tags", "rfid/{gateway}/{reader}/cmd", "rfid/+/+/cmd"),
     ("events", "rfid/other/cmd", "rfid/+/cmd"),
