@@ -107,6 +107,8 @@ int64_t mqtt_client_deadline_ms(const struct mqtt_client *client);
 /* True from MQTT_EVENT_CONNECTED until MQTT_EVENT_LOST. */
 bool mqtt_client_is_connected(const struct mqtt_client *client);
 size_t mqtt_client_in_flight(const struct mqtt_client *client);
+/* How long the oldest message in flight has waited for its answer; 0 with none. */
+int64_t mqtt_client_unanswered_ms(const struct mqtt_client *client);
 /* Connected, with room in the window, and within the publish rate. Ask before building a batch. */
 bool mqtt_client_can_publish(struct mqtt_client *client);
 /* The largest payload that a message with this topic and these properties of MQTT 5 may have

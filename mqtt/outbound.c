@@ -65,6 +65,11 @@ size_t mqtt_client_in_flight(const struct mqtt_client *client) {
     return client->outbound.count;
 }
 
+int64_t mqtt_client_unanswered_ms(const struct mqtt_client *client) {
+    const struct client_outbound *outbound = &client->outbound;
+    return outbound->count ? clock_mono_ms() - outbound->in_flight[0].sample.sent_ms : 0;
+}
+
 /* A broker may hold an acknowledgement back until it has another to send with it. So when one
  * message fills the window by itself, a small one may follow it from this time on. */
 static int64_t lone_wait_ends_ms(const struct client_outbound *outbound) {

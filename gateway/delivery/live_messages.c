@@ -10,6 +10,7 @@
 #define LONGEST_WAIT_MS 5000
 /* Readers can be up a moment before the broker is. */
 #define LONGEST_FIRST_CONNECT_MS 500
+#define STALLED_MS 2000
 #define MAX_WAITING 10000
 
 struct live_message {
@@ -73,7 +74,9 @@ bool live_messages_send(struct delivery *delivery) {
          remove_first(delivery))
         delivery->counters.live_dropped++;
     const struct live_message *live = delivery->first_live;
-    if (!live || !broker_takes_records(delivery))
+    /* What is given to a stalled connection cannot be taken back, and would arrive late. */
+    if (!live || !broker_takes_records(delivery) ||
+        mqtt_client_unanswered_ms(delivery->client) > STALLED_MS)
         return false;
     struct output_message message = sender_message(delivery, live->reader, live->leaf);
     message.leaf = NULL;

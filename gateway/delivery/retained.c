@@ -60,7 +60,8 @@ static void set_state(struct delivery *delivery, const char *reader, const char 
     retained->state = state ? value_copy(state) : NULL;
     retained->unsent = true;
     retained->changed_while_connected = sender_is_connected(delivery);
-    if (retained->changed_while_connected && !retained->change)
+    /* Replies wait for numbered changes, and there can be thousands of the others. */
+    if (retained->changed_while_connected && !retained->change && !whole_topic)
         retained->change = ++delivery->retained_changes;
     delivery->retained_due_ms = 0;
 }

@@ -26,6 +26,7 @@ struct announced_device {
     struct value *traits;  /* or NULL */
     struct value *message; /* NULL for one of an earlier run, until it is set */
     bool is_dropped;
+    bool is_saved_as_dropped;
     bool is_changed;     /* since it was last published */
     bool awaits_removal; /* its own, or a component's, is on its way to the broker */
 };
@@ -111,6 +112,8 @@ static enum status load(struct announced *announced, struct error *error) {
                 value_text(item, "topic", ""), value_text(item, "state_topic", ""));
         value_put_all(device->platforms, value_get(item, "platforms"));
         device->traits = value_take(item, "traits");
+        device->is_dropped = value_bool(item, "dropped", false);
+        device->is_saved_as_dropped = device->is_changed = device->is_dropped;
     }
     value_free(stored);
     return status;
@@ -121,12 +124,15 @@ static void save(struct announced *announced) {
     value_put_int(stored, "format", FORMAT);
     struct value *devices = value_put(stored, "devices", value_new_list());
     for (size_t i = 0; i < announced->count; i++) {
-        const struct announced_device *device = &announced->devices[i];
+        struct announced_device *device = &announced->devices[i];
         struct value *item = value_append(devices, value_new_record());
         value_put_text(item, "topic", device->topic);
         value_put_text(item, "state_topic", device->state_topic);
         value_put_text(item, "kind", choice_name(kinds, (int)device->kind));
         value_put(item, "platforms", value_copy(device->platforms));
+        if (device->is_dropped)
+            value_put_bool(item, "dropped", true);
+        device->is_saved_as_dropped = device->is_dropped;
         if (device->traits)
             value_put(item, "traits", value_copy(device->traits));
     }
@@ -182,6 +188,13 @@ void announced_drop_all(struct announced *announced, enum device_kind kind) {
         if (device->kind == kind && !device->is_dropped)
             device->is_dropped = device->is_changed = true;
     }
+}
+
+void announced_set_states(struct announced *announced, enum device_kind kind,
+                          const struct value *state) {
+    for (size_t i = 0; i < announced->count; i++)
+        if (announced->devices[i].kind == kind && !announced->devices[i].is_dropped)
+            delivery_retain_at(announced->delivery, announced->devices[i].state_topic, state);
 }
 
 void announced_set(struct announced *announced, const struct announcement *given) {
@@ -251,7 +264,7 @@ bool announced_publish(struct announced *announced) {
                           delivery_has_retained_at(announced->delivery, device->topic) &&
                           (!device->is_dropped ||
                            delivery_has_retained_at(announced->delivery, device->state_topic));
-        announced->is_unsaved |= is_removed;
+        announced->is_unsaved |= is_removed || device->is_dropped != device->is_saved_as_dropped;
         if (is_removed && device->is_dropped) {
             free_device(device);
             continue;

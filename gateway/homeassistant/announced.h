@@ -7,6 +7,7 @@
  *     state_topic
  *     kind         gateway, reader or tag
  *     platforms    by component, of those that Home Assistant may have
+ *     dropped      true while its removal may not have reached the broker
  *     traits       of a reader, from when it was last online
  *
  * Everything here belongs to the main thread. */
@@ -27,6 +28,10 @@ const struct value *announced_traits(const struct announced *announced, const ch
 
 /* Every device of that kind is to be removed, unless announced_set follows for it. */
 void announced_drop_all(struct announced *announced, enum device_kind kind);
+
+/* Publishes that state for every device of that kind. */
+void announced_set_states(struct announced *announced, enum device_kind kind,
+                          const struct value *state);
 
 struct announcement {
     enum device_kind kind;

@@ -345,8 +345,7 @@ struct value *discovery_of_tag(const struct value *document, const char *gateway
     struct value *tracker = add_entity(&device, "device_tracker", "zone", NULL, NULL, NULL);
     put_topic(&device, tracker, "state_topic", "presence", id);
     value_put_text(tracker, "source_type", "router");
-    /* No zone's name has a colon at its start, and one could be "None". */
-    value_put_text(tracker, "payload_reset", ":");
+    value_put_text(tracker, "payload_reset", ZONE_UNKNOWN);
     put_availability(&device, tracker, NULL);
     return end_device(&device);
 }
@@ -393,7 +392,8 @@ struct value *discovery_reader_state(const struct reader_status *status,
     put_or_null(state, "reads_per_s", value_get(health, "reads_per_s"));
     put_or_null(state, "temperature_c", value_get(health, "temperature_c"));
     value_put(state, "power_dbm",
-              status->has_power ? settings_new_power(status->power_hundredths) : value_new_null());
+              status->power.is_known ? settings_new_power(status->power.hundredths)
+                                     : value_new_null());
     put_levels(state, "inputs", status->inputs);
     put_levels(state, "outputs", status->outputs);
     return state;

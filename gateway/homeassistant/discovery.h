@@ -8,6 +8,9 @@
 /* The leaf of a gateway's and of a reader's state, and that of a reader's scans. */
 #define STATE_LEAF "homeassistant"
 #define SCAN_LEAF "scan"
+/* A tag's states besides its zones. The usual "None" for the second could be a zone's name. */
+#define ZONE_ABSENT "not_home"
+#define ZONE_UNKNOWN ":"
 
 enum device_kind {
     DEVICE_GATEWAY,

@@ -17,13 +17,14 @@
 #define LONGEST_REST_MS 2000
 #define LIST_CHECK_MS 1000
 #define REMOVAL_CHECK_MS 250
-#define ABSENT "not_home"
+#define LONGEST_WAIT_FOR_READERS_MS 300000
 
 struct shown_reader {
     const char *name;     /* the document's */
     struct value *traits; /* as announced; may be NULL */
     struct value *state;  /* as published */
     bool has_asked_for_power;
+    unsigned power_doubts; /* when it asked */
 };
 
 struct homeassistant {
@@ -35,8 +36,12 @@ struct homeassistant {
     struct shown_reader *readers;
     size_t reader_count;
     struct tracked_tags tracked;
-    uint64_t list_version; /* 0 if the tags are yet to be announced */
+    uint64_t list_version;  /* 0 if the tags are yet to be announced */
+    bool zones_are_unknown; /* the list has not been readable since the start */
     int64_t started_ms;
+    bool awaits_readers;      /* they have not all been online since the start */
+    int64_t looking_since_ms; /* since when presence has had the chance to find every tag */
+    bool was_on_trial;
     int64_t rests_until_ms;
     int64_t due_ms;
     int64_t zones_due_ms;
@@ -89,6 +94,7 @@ void homeassistant_configure(struct homeassistant *self, const struct value *doc
     const struct value *block = value_get(document, "homeassistant");
     forget_document(self);
     self->is_on = block != NULL;
+    self->was_on_trial = false;
     self->list_version = 0;
     self->due_ms = 0;
     announced_drop_all(self->announced, DEVICE_GATEWAY);
@@ -130,6 +136,7 @@ struct homeassistant *homeassistant_new(const struct homeassistant_options *opti
     self->announced = announced_open(options->state_dir, options->delivery);
     self->scans = scans_new(options->delivery);
     self->started_ms = clock_mono_ms();
+    self->awaits_readers = true;
     homeassistant_configure(self, document);
     return self;
 }
@@ -144,10 +151,17 @@ void homeassistant_free(struct homeassistant *self) {
     free(self);
 }
 
-/* A list that cannot be read keeps the tags that it had. */
+/* A list that cannot be read keeps its tags. Those of an earlier run cannot be followed meanwhile.
+ */
 static void follow_list(struct homeassistant *self) {
     struct list_table *list =
         lists_hold(self->options.lists, tracked_list(self), &(struct error){0});
+    if (!list && !self->tracked.index && !self->zones_are_unknown) {
+        struct value *unknown = value_new_text(ZONE_UNKNOWN);
+        announced_set_states(self->announced, DEVICE_TAG, unknown);
+        value_free(unknown);
+        self->zones_are_unknown = true;
+    }
     if (!list || list_table_version(list) == self->list_version) {
         list_table_release(list);
         return;
@@ -167,7 +181,7 @@ static void follow_list(struct homeassistant *self) {
     for (size_t i = 0; i < self->tracked.count; i++) {
         struct tracked_tag *tag = &self->tracked.tags[i];
         char *topic = discovery_topic(self->document, self->options.gateway, DEVICE_TAG, tag->id);
-        tag->was_announced_before = announced_has(self->announced, topic);
+        tag->has_old_zone = announced_has(self->announced, topic);
         free(topic);
         announce(self, DEVICE_TAG, tag->id,
                  discovery_of_tag(self->document, self->options.gateway, tag->id, tag->name), NULL);
@@ -176,10 +190,12 @@ static void follow_list(struct homeassistant *self) {
     self->zones_have_changed = true;
 }
 
-/* After a crash no tag is present until it is read again. So one that has a zone from an earlier
- * run keeps it until this time, and does not seem to leave and return. */
+/* After a crash no tag is present until it is read again, and a failed trial can do the same. So a
+ * tag keeps its old zone until this time, and does not seem to leave and return. */
 static int64_t absence_is_known_ms(const struct homeassistant *self) {
-    return self->started_ms + value_int(value_get(self->document, "presence"), "depart_ms", 0);
+    int64_t since_ms = self->awaits_readers ? self->started_ms + LONGEST_WAIT_FOR_READERS_MS
+                                            : self->looking_since_ms;
+    return since_ms + value_int(value_get(self->document, "presence"), "depart_ms", 0);
 }
 
 /* Returns when to call again even if presence has not changed. */
@@ -189,9 +205,9 @@ static int64_t publish_zones(struct homeassistant *self) {
     tracked_tags_locate(&self->tracked, self->options.pipeline);
     for (size_t i = 0; i < self->tracked.count; i++) {
         struct tracked_tag *tag = &self->tracked.tags[i];
-        const char *zone = tag->zone ? tag->zone : ABSENT;
-        if (!tag->zone && !tag->published && tag->was_announced_before &&
-            clock_mono_ms() < known_ms) {
+        const char *zone = tag->zone ? tag->zone : ZONE_ABSENT;
+        tag->has_old_zone &= !tag->zone && clock_mono_ms() < known_ms;
+        if (tag->has_old_zone) {
             due_ms = known_ms;
         } else if (!text_equal(zone, tag->published)) {
             struct value *state = value_new_text(zone);
@@ -210,20 +226,22 @@ static void drop_result(void *context, struct value *result, const struct error 
     value_free(result);
 }
 
-/* Where no setting names the power, the status has it only once the reader has been asked. */
+/* The status has the power only once the reader has told it. */
 static void ask_for_power(const struct homeassistant *self, struct shown_reader *reader,
                           const struct reader_status *status) {
-    if (status->state != READER_ONLINE || status->has_power) {
-        reader->has_asked_for_power = false;
-    } else if (!reader->has_asked_for_power && value_get(reader->traits, "max_power_dbm")) {
-        const struct reader_job job = {"settings.get", .deadline_ms = NEVER, .done = drop_result};
-        reader->has_asked_for_power =
-            !pool_submit(self->options.pool, reader->name, &job, &(struct error){0});
-    }
+    if (status->state != READER_ONLINE || status->power.is_known ||
+        !value_get(reader->traits, "max_power_dbm") ||
+        (reader->has_asked_for_power && reader->power_doubts == status->power.doubts))
+        return;
+    const struct reader_job job = {"settings.get", .deadline_ms = NEVER, .done = drop_result};
+    reader->power_doubts = status->power.doubts;
+    reader->has_asked_for_power =
+        !pool_submit(self->options.pool, reader->name, &job, &(struct error){0});
 }
 
 static void follow_readers(struct homeassistant *self, bool is_on_trial) {
     const struct value *healths = value_get(self->health, "readers");
+    bool are_all_online = true;
     for (size_t i = 0; i < self->reader_count; i++) {
         struct shown_reader *reader = &self->readers[i];
         struct reader_status status = {.state = READER_OFFLINE};
@@ -239,12 +257,18 @@ static void follow_readers(struct homeassistant *self, bool is_on_trial) {
                 announce_reader(self, reader);
         }
         ask_for_power(self, reader, &status);
+        are_all_online &= status.state == READER_ONLINE;
 
         struct value *state = discovery_reader_state(&status, health);
         if (!value_equal(state, reader->state))
             publish_state(self, DEVICE_READER, reader->name, state);
         value_free(reader->state);
         reader->state = state;
+    }
+    if (self->awaits_readers && are_all_online) {
+        self->awaits_readers = false;
+        self->looking_since_ms = clock_mono_ms();
+        self->zones_have_changed = true;
     }
     struct value *state = discovery_gateway_state(self->health);
     publish_state(self, DEVICE_GATEWAY, NULL, state);
@@ -253,15 +277,22 @@ static void follow_readers(struct homeassistant *self, bool is_on_trial) {
 
 int64_t homeassistant_work(struct homeassistant *self, bool is_on_trial) {
     int64_t now_ms = clock_mono_ms();
-    int64_t due_ms = self->readers_have_changed || self->zones_have_changed ? 0 : self->due_ms;
+    if (self->was_on_trial && !is_on_trial) { /* it was rolled back */
+        self->looking_since_ms = now_ms;
+        for (size_t i = 0; i < self->tracked.count; i++)
+            self->tracked.tags[i].has_old_zone = true;
+        self->readers_have_changed = self->zones_have_changed = true;
+    }
+    self->was_on_trial = is_on_trial;
+    int64_t due_ms =
+        self->readers_have_changed || (self->zones_have_changed && !is_on_trial) ? 0 : self->due_ms;
     if (now_ms < max_i64(due_ms, self->rests_until_ms))
         return max_i64(due_ms, self->rests_until_ms);
 
     self->due_ms = tracked_list(self) ? now_ms + LIST_CHECK_MS : NEVER;
     if (tracked_list(self) && !is_on_trial)
         follow_list(self);
-    /* Before the states: under a new prefix, the old device clears the topic that the new one has.
-     */
+    /* Before the states: after a change of prefix, the old device clears the new one's topic. */
     bool awaits_broker = announced_publish(self->announced);
     if (atomic_exchange(&self->readers_have_changed, false) && self->document) {
         follow_readers(self, is_on_trial);
@@ -269,9 +300,11 @@ int64_t homeassistant_work(struct homeassistant *self, bool is_on_trial) {
     }
     if (awaits_broker)
         self->due_ms = now_ms + REMOVAL_CHECK_MS;
-    if (atomic_exchange(&self->zones_have_changed, false) || now_ms >= self->zones_due_ms)
-        self->zones_due_ms = self->document ? publish_zones(self) : NEVER;
-    self->due_ms = min_i64(self->due_ms, self->zones_due_ms);
+    if (!is_on_trial) {
+        if (atomic_exchange(&self->zones_have_changed, false) || now_ms >= self->zones_due_ms)
+            self->zones_due_ms = self->document ? publish_zones(self) : NEVER;
+        self->due_ms = min_i64(self->due_ms, self->zones_due_ms);
+    }
 
     int64_t took_ms = clock_mono_ms() - now_ms;
     self->rests_until_ms =

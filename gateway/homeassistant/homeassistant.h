@@ -29,7 +29,7 @@ void homeassistant_free(struct homeassistant *self);
 /* For a configuration that has passed its trial: an entity that is removed loses what its user had
  * set for it, even if it comes back. */
 void homeassistant_configure(struct homeassistant *self, const struct value *document);
-/* Returns when to call again. No device changes while a configuration `is_on_trial`. */
+/* Returns when to call again. No device or zone changes while a configuration `is_on_trial`. */
 int64_t homeassistant_work(struct homeassistant *self, bool is_on_trial);
 /* Takes the rates from the gateway's health, and adds "homeassistant" to it. */
 void homeassistant_take_health(struct homeassistant *self, struct value *health);

@@ -13,7 +13,7 @@ struct tracked_tag {
     int64_t last_seen_ms;
     /* These are the owner's. */
     char *published;
-    bool was_announced_before;
+    bool has_old_zone; /* at the broker, from before presence lost its tags */
 };
 
 /* A zeroed one is empty. */

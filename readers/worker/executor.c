@@ -4,8 +4,10 @@
 #include "readers/worker/antennas.h"
 #include "readers/worker/catalog.h"
 #include "readers/worker/inventory.h"
+#include "readers/worker/pins.h"
 #include "readers/worker/read_age.h"
 #include "readers/worker/status.h"
+#include "readers/worker/wanted_settings.h"
 #include "readers/worker/worker.h"
 
 #include <stdlib.h>
@@ -80,8 +82,11 @@ static enum status run_operation(struct managed_reader *managed,
 
     bool is_vendors_setter =
         operation->codes && !(operation->flags & (OP_SAFE_TO_RETRY | OP_CHANGES_TAG));
-    if (is_vendors_setter)
+    if (is_vendors_setter) {
         antennas_doubt(managed);
+        wanted_settings_doubt_power(managed);
+        pins_doubt_shown_levels(managed);
+    }
     managed->counters.timeouts += status == STATUS_TIMEOUT;
     bool may_have_run = status == STATUS_OK || status == STATUS_TIMEOUT;
     if (may_have_run && (operation->flags & OP_REBOOTS))

@@ -245,9 +245,11 @@ bool mailbox_set_status(struct mailbox *mailbox, const struct reader_status *sta
         status->address != old->address || status->only_pushes != old->only_pushes ||
         !text_equal(status->inventory, old->inventory) || !text_equal(status->mode, old->mode) ||
         !text_equal(status->error, old->error) || !text_equal(status->warning, old->warning) ||
-        status->has_power != old->has_power || status->power_hundredths != old->power_hundredths ||
-        status->inputs.known != old->inputs.known || status->inputs.high != old->inputs.high ||
-        status->outputs.known != old->outputs.known || status->outputs.high != old->outputs.high ||
+        status->power.is_known != old->power.is_known ||
+        status->power.hundredths != old->power.hundredths ||
+        status->power.doubts != old->power.doubts || status->inputs.known != old->inputs.known ||
+        status->inputs.high != old->inputs.high || status->outputs.known != old->outputs.known ||
+        status->outputs.high != old->outputs.high ||
         !text_equal(status->identity.firmware, old->identity.firmware) ||
         !text_equal(status->identity.serial, old->identity.serial);
     mailbox->status = *status;

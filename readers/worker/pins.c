@@ -34,6 +34,7 @@ struct pins {
     int64_t sample_at_ms;
     unsigned outputs_known;
     unsigned outputs;
+    unsigned shown; /* written since the last vendor's operation */
     unsigned pulsing;
     unsigned held_low; /* by a command, or by the end of its pulse */
     unsigned held_on;  /* by a command, against the resting level of a rule's pin */
@@ -151,6 +152,7 @@ static enum status write_pin(struct managed_reader *managed, int pin, bool high,
         return error->code;
     pins->outputs_known = with_bit(pins->outputs_known, pin, true);
     pins->outputs = with_bit(pins->outputs, pin, high);
+    pins->shown = with_bit(pins->shown, pin, true);
     pins->pulsing = with_bit(pins->pulsing, pin, false);
     pins->written_ms[pin] = clock_mono_ms();
     return STATUS_OK;
@@ -280,7 +282,12 @@ static enum status end_pulse(struct managed_reader *managed, int pin, struct err
 
 struct pin_levels pins_levels(const struct managed_reader *managed) {
     const struct pins *pins = managed->pins;
-    return (struct pin_levels){pins->outputs_known, pins->outputs & pins->outputs_known};
+    unsigned known = pins->outputs_known & pins->shown;
+    return (struct pin_levels){known, pins->outputs & known};
+}
+
+void pins_doubt_shown_levels(struct managed_reader *managed) {
+    managed->pins->shown = 0;
 }
 
 int64_t pins_next_pulse_end_ms(const struct managed_reader *managed) {

@@ -24,6 +24,8 @@ int64_t pins_step(struct managed_reader *managed);
 /* Begins the pulses that rules have asked for, and ends those that are due. */
 int64_t pins_tend_pulses(struct managed_reader *managed);
 struct pin_levels pins_levels(const struct managed_reader *managed);
+/* A vendor's operation may have set them. They are not driven again, since that would undo it. */
+void pins_doubt_shown_levels(struct managed_reader *managed);
 /* NEVER with no pulse. */
 int64_t pins_next_pulse_end_ms(const struct managed_reader *managed);
 

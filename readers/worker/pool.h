@@ -41,6 +41,12 @@ struct pin_levels {
     unsigned high;
 };
 
+struct reader_power {
+    bool is_known;   /* and the same on every antenna */
+    int hundredths;  /* of a dBm */
+    unsigned doubts; /* how often it has become unknown, so that settings.get may tell it */
+};
+
 struct reader_status {
     enum connection_state state;
     const struct driver *driver; /* NULL until it is detected */
@@ -56,8 +62,7 @@ struct reader_status {
     bool inventory_fails;  /* the last round failed, or a stream has no antenna */
     bool has_temperature;
     int temperature_c;
-    bool has_power;            /* it is known, and the same on every antenna */
-    int power_hundredths;      /* of a dBm */
+    struct reader_power power;
     struct pin_levels inputs;  /* of those that are watched */
     struct pin_levels outputs; /* as they were last written */
     struct reader_counters counters;

@@ -41,7 +41,7 @@ void status_publish(struct managed_reader *managed) {
     status.has_temperature = temperature_get(managed, &status.temperature_c) &&
                              status.state == READER_ONLINE && !status.only_pushes;
     if (status.state == READER_ONLINE && !status.only_pushes) {
-        status.has_power = wanted_settings_power(managed, &status.power_hundredths);
+        status.power = wanted_settings_power(managed);
         status.inputs = inputs_levels(managed);
         status.outputs = pins_levels(managed);
     }

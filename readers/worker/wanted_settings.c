@@ -22,8 +22,10 @@ struct wanted_settings {
     struct value *owed; /* could not be put back while the reader was silent */
     struct as_found *as_found;
     struct value *own_session; /* and target, as the reader had them; NULL until it is asked */
-    struct value *told_power;  /* since the settings were last given; or NULL */
-    char *warning;             /* may be NULL */
+    struct value *told_power;  /* since it was last in doubt; or NULL */
+    bool power_getter_fails;
+    unsigned power_doubts;
+    char *warning; /* may be NULL */
 };
 
 struct wanted_settings *wanted_settings_new(void) {
@@ -60,23 +62,27 @@ const char *wanted_settings_warning(const struct managed_reader *managed) {
     return managed->wanted_settings->warning;
 }
 
-bool wanted_settings_power(const struct managed_reader *managed, int *hundredths) {
-    const struct value *power = value_get(managed->reader.settings, "power_dbm");
-    bool is_given = managed->lifecycle.setup == SETUP_READY && !faults_has(managed, FAULT_SETTINGS);
-    /* A list may leave further antennas as they were. */
-    if (!is_given || !power || value_is(power, VALUE_LIST))
-        power = managed->wanted_settings->told_power;
-    for (size_t i = 1; i < value_count(power); i++)
-        if (!value_equal(value_at(power, i), value_at(power, 0)))
-            return false;
-    if (value_count(power) > 0)
-        *hundredths = (int)lround(value_as_real(value_at(power, 0), 0) * 100);
-    return value_count(power) > 0;
+struct reader_power wanted_settings_power(const struct managed_reader *managed) {
+    const struct wanted_settings *self = managed->wanted_settings;
+    const struct setting_group *group = setting_group_of(managed->reader.driver, "power_dbm");
+    const struct value *dbm = self->told_power;
+    /* A reader that cannot tell its power has the one that it has taken. */
+    if (group && (!group->get || self->power_getter_fails) &&
+        managed->lifecycle.setup == SETUP_READY && !faults_has(managed, FAULT_SETTINGS))
+        dbm = value_get(managed->reader.settings, "power_dbm");
+    struct reader_power power = {.is_known = value_count(dbm) > 0, .doubts = self->power_doubts};
+    for (size_t i = 1; i < value_count(dbm); i++)
+        power.is_known &= value_equal(value_at(dbm, i), value_at(dbm, 0));
+    if (power.is_known)
+        power.hundredths = (int)lround(value_as_real(value_at(dbm, 0), 0) * 100);
+    return power;
 }
 
-static void note_told_power(struct managed_reader *managed, const struct value *power) {
-    value_free(managed->wanted_settings->told_power);
-    managed->wanted_settings->told_power = power ? value_copy(power) : NULL;
+void wanted_settings_doubt_power(struct managed_reader *managed) {
+    struct wanted_settings *self = managed->wanted_settings;
+    value_free(self->told_power);
+    self->told_power = NULL;
+    self->power_doubts++;
 }
 
 void wanted_settings_detach(struct managed_reader *managed) {
@@ -221,8 +227,13 @@ enum status wanted_settings_read_group(struct reader *reader, const struct setti
     if (status == STATUS_TIMEOUT)
         status = group->get(reader, reported, error);
     reader_end_extras(reader, status);
-    if (!status && group == setting_group_of(reader->driver, "power_dbm"))
-        note_told_power(managed_of(reader), value_get(reported, "power_dbm"));
+    if (group == setting_group_of(reader->driver, "power_dbm")) {
+        struct wanted_settings *self = managed_of(reader)->wanted_settings;
+        const struct value *power = status ? NULL : value_get(reported, "power_dbm");
+        value_free(self->told_power);
+        self->told_power = power ? value_copy(power) : NULL;
+        self->power_getter_fails = status != STATUS_OK;
+    }
     return status;
 }
 
@@ -395,7 +406,7 @@ static enum status learn_own_session(struct managed_reader *managed, struct erro
 enum status wanted_settings_apply(struct managed_reader *managed, struct error *error) {
     struct wanted_settings *self = managed->wanted_settings;
     const struct value *settings = managed->reader.settings;
-    note_told_power(managed, NULL);
+    wanted_settings_doubt_power(managed);
     if (apply_groups(managed, self->owed, NULL, error) == STATUS_OFFLINE)
         return STATUS_OFFLINE;
     value_replace(self->owed, value_new_record());

@@ -9,8 +9,9 @@ void wanted_settings_free(struct wanted_settings *settings);
 
 /* Why standing tags will fall silent under them, or NULL. */
 const char *wanted_settings_warning(const struct managed_reader *managed);
-/* In hundredths of a dBm. False where it is not known, or differs between antennas. */
-bool wanted_settings_power(const struct managed_reader *managed, int *hundredths);
+struct reader_power wanted_settings_power(const struct managed_reader *managed);
+/* It may have changed, and is unknown until it is next read. */
+void wanted_settings_doubt_power(struct managed_reader *managed);
 /* It has left its bus, and the next reader of this name may be another. */
 void wanted_settings_detach(struct managed_reader *managed);
 /* The reader has been identified anew, and may have restarted. */

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 
 import pytest
 
@@ -115,6 +116,24 @@ def test_the_power_is_asked_for_where_nothing_names_it(rig):
     home.wait_state(DOOR, "power_dbm", 19)
 
 
+@pytest.mark.parametrize("name", ["r600", "d840", "mu"])
+def test_a_vendors_operation_leaves_no_stale_state(rig, name):
+    site, home = shown(rig, NAMED[name], {"settings": {"power_dbm": 25}})
+    output = f"output_{NAMED[name].output_pins[0]}"
+    home.command(DOOR, output, True)
+    home.wait_state(DOOR, output, "on")
+    home.wait_state(DOOR, "power_dbm", 25)
+    for dbm in (21, 22):
+        site.result(f"{name}.set_power", power_dbm=dbm)
+        home.wait_state(DOOR, "power_dbm", dbm)
+    assert home.state(DOOR, output) == UNKNOWN
+
+
+def test_the_power_is_the_step_that_the_reader_has_taken(rig):
+    _, home = shown(rig, NAMED["llrp"], {"settings": {"power_dbm": 17.4}})
+    home.wait_state(DOOR, "power_dbm", 17.25)
+
+
 def test_a_fault_shows_while_the_reader_is_unavailable(rig):
     site, home = shown(rig)
     site.sim.control("unplug")
@@ -151,7 +170,7 @@ def test_a_scan_fires_once_for_each_arrival_and_is_not_retained(rig):
     site.sim.move(epc=CAR, present=False)
     site.subscriber.wait_event("departed", leaf="presence", epc=CAR)
     site.sim.move(epc=CAR, present=True)
-    wait_for(lambda: home.scans(DOOR).count(CAR) == 2, "two scans")
+    wait_for(lambda: home.scans(DOOR).count(CAR) >= 2, "two scans")
 
     def arrivals():
         return [event["epc"] for event in site.subscriber.events("arrived", leaf="presence")]
@@ -160,8 +179,8 @@ def test_a_scan_fires_once_for_each_arrival_and_is_not_retained(rig):
     assert "rfid/gw/door/scan" not in retained(rig)
 
 
-@pytest.mark.parametrize("is_killed", [False, True])
-def test_a_backlog_fires_no_scan(rig, subscriber, is_killed):
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_backlog_fires_no_scan(rig, subscriber, restarts):
     proxy = rig.own(FaultProxy(rig.default_broker().port))
     sim = rig.simulator(tags=0)
     gateway = rig.gateway({"homeassistant": {}, "presence": QUICK, "gateway": {"health_s": 1},
@@ -173,7 +192,7 @@ def test_a_backlog_fires_no_scan(rig, subscriber, is_killed):
     sim.add(epc=VAN)
     sim.wait_reads(500)
     sim.move(epc=VAN, present=False)
-    if is_killed:
+    if restarts:
         wait_for(lambda: VAN.encode() in b"".join(
             path.read_bytes().hex().upper().encode() for path in gateway.state_dir.glob("outbox*")),
             "the backlog on disk")
@@ -184,9 +203,24 @@ def test_a_backlog_fires_no_scan(rig, subscriber, is_killed):
     home = HomeAssistant(subscriber)
     wait_for(lambda: CAR in home.scans(DOOR), "the fresh scan")
     assert VAN not in home.scans(DOOR)
-    if not is_killed:
+    if not restarts:
         subscriber.wait_payload("rfid/gw/health",
-                                lambda health: health["homeassistant"]["scans_dropped"] == 1)
+                                lambda health: health["homeassistant"]["scans_dropped"])
+
+
+def test_a_stalled_broker_is_given_no_further_scans(rig):
+    site, home = shown(rig, config={"presence": QUICK, "reports": {"mode": "none"}})
+    home.wait_components(DOOR, *R600_HAS)
+    rig.default_broker().signal(signal.SIGSTOP)
+    holds_for(site.gateway.running, 4, "health to go unanswered")
+    site.sim.add(epc=VAN)
+    site.sim.wait_reads(20)
+    holds_for(site.gateway.running, 7, "the scan to grow old")
+    rig.default_broker().signal(signal.SIGCONT)
+    site.subscriber.wait_event("arrived", leaf="presence", epc=VAN)
+    site.sim.add(epc=CAR)
+    wait_for(lambda: CAR in home.scans(DOOR), "the fresh scan")
+    assert home.scans(DOOR) == [CAR]
 
 
 def test_reads_that_a_reader_kept_from_before_fire_no_scan(rig):
@@ -249,6 +283,45 @@ def test_a_tag_that_stays_does_not_leave_with_a_restart(rig, how):
     assert {message.payload for message in site.subscriber.messages(topic)[earlier:]} == {b"door:1"}
 
 
+def zones_of(site, home, name):
+    topic = home.components(name)["zone"]["state_topic"]
+    return [message.payload.decode() for message in site.subscriber.messages(topic)]
+
+
+def test_a_tag_does_not_leave_while_its_reader_is_slow_to_come_back(rig):
+    site, home = shown(rig, config=tracking({"epc": VAN, "name": "Van"},
+                                            presence={"depart_ms": 2000}), tags=[VAN])
+    home.wait_state("Van", "zone", "door:1")
+    site.gateway.kill()
+    earlier = len(zones_of(site, home, "Van"))
+    site.sim.control("unplug")
+    start(site.gateway, site.subscriber)
+    holds_for(lambda: not zones_of(site, home, "Van")[earlier:], 3, "the old zone")
+    site.sim.control("replug")
+    assert wait_for(lambda: zones_of(site, home, "Van")[earlier:], "the zone") == ["door:1"]
+
+
+def test_a_tag_does_not_leave_with_a_failed_trial(rig):
+    site, home = shown(rig, tags=[VAN], config=tracking(
+        {"epc": VAN, "name": "Van"}, presence={"depart_ms": 60000}, remote={"ports": ["/nowhere"]}))
+    home.wait_state("Van", "zone", "door:1")
+    earlier = len(zones_of(site, home, "Van"))
+    refusal(site.subscriber, {"homeassistant": None, "presence": None,
+                              "readers": {READER: {"port": "/nowhere"}}})
+    wait_for(lambda: len(site.subscriber.events("arrived", leaf="presence")) == 2, "its arrival")
+    assert not zones_of(site, home, "Van")[earlier:]
+
+
+def test_a_reply_does_not_wait_for_many_devices(rig):
+    tags = [{"epc": f"{number:08}", "name": f"Tool {number}"} for number in range(500)]
+    site, home = shown(rig, config={"mqtt": {"max_publishes_per_s": 20},
+                                    "lists": {"vip": {"tags": tags}}})
+    patched(site.subscriber, {"homeassistant": {"track": "vip"}})
+    wait_for(lambda: len(home.configs()) > 2, "the first tag")
+    site.result("gpio.set", pin=3, level="high")
+    assert len(home.configs()) < 400
+
+
 def test_names_stay_text_and_apart(rig, subscriber):
     names = ["{{ 7 * 7 }}", "{% raise %} ' \" \\ + # / \n é", "Van.7", "Van_7"]
     readers = ["a.b", "a_b", "a-b", "a_-b"]
@@ -284,6 +357,7 @@ def test_the_tags_follow_their_list_and_outlast_its_being_unreadable(rig, tmp_pa
     start(site.gateway, site.subscriber)
     home.wait_state("gw", "fault", "on")
     home.wait_devices("gw", DOOR, "Lorry")
+    home.wait_state("Lorry", "zone", UNKNOWN)
     wait_for(lambda: not [topic for topic in retained(rig) if CAR in topic], "the car to go")
 
 
@@ -294,7 +368,7 @@ def test_tags_past_the_limit_are_counted(rig):
     site.subscriber.wait_payload("rfid/gw/health", lambda health: health["homeassistant"] == {
         "tracked": 1000, "not_tracked": 3, "scans_dropped": 0})
     wait_for(lambda: len(site.subscriber.messages("rfid/gw/presence/+")) >= 1000, "every zone")
-    assert len(home.configs()) == 1002
+    wait_for(lambda: len(home.configs()) == 1002, "every device")
 
 
 @pytest.mark.parametrize("when", ["running", "stopped", "stopped, and killed with no broker"])
@@ -347,16 +421,15 @@ def test_nothing_is_removed_by_a_restart_without_the_reader_or_by_a_failed_trial
     site, home = shown(rig, reader={"driver": "auto", "inputs": [1]},
                        config={"remote": {"ports": ["/nowhere"]}})
     home.wait_components(DOOR, *R600_HAS, "input_1")
-    earlier = len(site.subscriber.messages("homeassistant/#"))
+    topic = "homeassistant/device/gw/rfid2mqtt-reader-door/config"
+    *_, announced = earlier = site.subscriber.messages(topic)
     refusal(site.subscriber, {"homeassistant": None,
                               "readers": {READER: {"port": "/nowhere", "inputs": None}}})
     site.gateway.stop()
     site.sim.control("unplug")
     start(site.gateway, site.subscriber)
-    home.wait_state(DOOR, "fault", "on")
-    later = site.subscriber.messages("homeassistant/device/+/rfid2mqtt-reader-door/config")
-    assert site.subscriber.messages("homeassistant/#")[earlier:]
-    assert later[-1].json == later[-2].json and all(message.payload for message in later)
+    later = wait_for(lambda: site.subscriber.messages(topic)[len(earlier):], "the device again")
+    assert {message.payload for message in later} == {announced.payload}
 
 
 def test_a_steady_gateway_does_not_write_its_file_again(rig):

@@ -121,7 +121,7 @@ class HomeAssistant:
         self.subscriber.publish(entity["command_topic"], payload)
 
     def scans(self, device):
-        scanner = self.components(device)["scanner"]
+        scanner = wait_for(lambda: self.components(device).get("scanner"), f"{device}'s scanner")
         return [render(scanner.get("value_template"), message.payload)
                 for message in self.subscriber.messages(scanner["topic"])]
 
