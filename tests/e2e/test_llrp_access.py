@@ -68,8 +68,8 @@ class Interruption:
 def count_messages(rig, op):
     """Of the search, and of the change from adding its ROSpec to deleting that again."""
     proxy = rig.own(LlrpProxy(simulate(rig).port))
-    assert rig.process([program(), "call", "--port", proxy.port, "--allow", "kill", op,
-                        *assignments(CHANGES[op])]).wait() == 0
+    assert rig.process([program(), "call", "--port", proxy.port, "--driver", "llrp",
+                        "--allow", "kill", op, *assignments(CHANGES[op])]).wait() == 0
     types = [request.type for request in proxy.requests]
     armed = next(at for at, request in enumerate(proxy.requests) if is_change(request))
     assert types[armed - 2] == ADD_ROSPEC
@@ -151,8 +151,8 @@ def test_a_link_cut_at_each_step(rig, subscriber, op):
 def test_sigkill_at_each_step(rig, op):
     sim, cases = interruptions(rig, op)
     before = [memory_of(sim, case.reader) for case in cases]
-    calls = [rig.process([program(), "call", "--port", case.proxy.port, "--allow", "kill", op,
-                          *assignments(CHANGES[op])]) for case in cases]
+    calls = [rig.process([program(), "call", "--port", case.proxy.port, "--driver", "llrp",
+                          "--allow", "kill", op, *assignments(CHANGES[op])]) for case in cases]
 
     def kill(case, call):
         wait_for(lambda: case.proxy.is_held, f"step {case.step}")
@@ -233,7 +233,8 @@ def test_no_inventory_starts_while_an_access_spec_cannot_be_deleted(rig, subscri
 def test_a_bulk_write_names_one_tag_and_leaves_the_others(rig):
     sim = simulate(rig, tags=3)
     proxy = rig.own(LlrpProxy(sim.port))
-    assert rig.process([program(), "call", "--port", proxy.port, "--allow", "bulk_write",
+    assert rig.process([program(), "call", "--port", proxy.port, "--driver", "llrp",
+                        "--allow", "bulk_write",
                         "tag.write", "bank=user", "data=" + "CAFE" * 32]).wait() == 0
     written, = [tag for tag in sim.tags() if tag["user"].strip("0")]
     assert written["user"] == "CAFE" * 32
