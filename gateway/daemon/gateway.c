@@ -81,12 +81,14 @@ static void apply_to_readers(struct gateway *gateway, const struct value *docume
     for (size_t i = 0; i < gateway->binding_count; i++)
         binding_update(gateway->bindings[i], document, trial);
     const struct value *readers = value_get(document, "readers");
+    pool_begin_adding(gateway->parts.pool);
     for (size_t i = 0; i < readers->count; i++) {
         const char *name = readers->items[i]->key;
         if (!find_binding(gateway, name))
             gateway->bindings[gateway->binding_count++] =
                 binding_start(&gateway->parts, name, document, trial);
     }
+    pool_end_adding(gateway->parts.pool);
     channel_set_batch_ms(gateway->presence, reports_config_of(document, NULL).batch_ms);
     about_update(gateway->about, document);
     port_operations_configure(gateway->port_operations, document);

@@ -48,6 +48,7 @@ struct pool_member {
 };
 
 struct reader_pool {
+    bool is_adding; /* of the pool's thread */
     struct pool_options options;
     struct trace *trace;
     bool has_unfinished_changes;
@@ -152,8 +153,19 @@ static void attach(struct reader_pool *pool, struct pool_member *member) {
     pthread_mutex_lock(&pool->lock);
     member->attached_to = member->wanted_port;
     member->attached_to->attached++;
+    worker_set_arrivals_wait(member->attached_to->worker, pool->is_adding);
     worker_attach(member->attached_to->worker, member->managed);
     pthread_mutex_unlock(&pool->lock);
+}
+
+void pool_begin_adding(struct reader_pool *pool) {
+    pool->is_adding = true;
+}
+
+void pool_end_adding(struct reader_pool *pool) {
+    pool->is_adding = false;
+    for (const struct pool_port *port = pool->ports; port; port = port->next)
+        worker_set_arrivals_wait(port->worker, false);
 }
 
 static void free_port(struct pool_port *port) {

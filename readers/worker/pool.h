@@ -165,6 +165,10 @@ void pool_free(struct reader_pool *pool);
 enum status pool_add(struct reader_pool *pool, const char *name, const struct value *block,
                      int batch_ms, const struct reader_listener *listener,
                      const struct reader_trial *trial, struct error *error);
+/* Readers that are added between these two calls begin together. Otherwise the first of a bus would
+ * believe that it is alone there, and take the others' frames for its own. */
+void pool_begin_adding(struct reader_pool *pool);
+void pool_end_adding(struct reader_pool *pool);
 /* Gives a reader a changed block, disturbing no other. It connects anew only if its port, match,
  * heartbeat, driver, baud rate, address, RTS or options changed, and keeps its jobs and what
  * commands told it. */

@@ -28,8 +28,9 @@ struct worker {
     char *port;
     pthread_t thread;
 
-    pthread_mutex_t lock;      /* for these four */
-    struct reader *arriving;   /* linked by `next` */
+    pthread_mutex_t lock;    /* for these five */
+    struct reader *arriving; /* linked by `next` */
+    bool arrivals_wait;
     struct transport accepted; /* or closed */
     struct error listen_fault;
     bool must_end;
@@ -54,8 +55,10 @@ static void update_readers(struct worker *worker) {
     while (*end)
         end = &(*end)->next;
     pthread_mutex_lock(&worker->lock);
-    *end = worker->arriving;
-    worker->arriving = NULL;
+    if (!worker->arrivals_wait) {
+        *end = worker->arriving;
+        worker->arriving = NULL;
+    }
     pthread_mutex_unlock(&worker->lock);
     if (*end) {
         int dial_in_ms = worker->options->is_one_shot ? COMMAND_DIAL_IN_MS : DIAL_IN_MS;
@@ -387,6 +390,15 @@ void worker_attach(struct worker *worker, struct managed_reader *managed) {
     *end = &managed->reader;
     pthread_mutex_unlock(&worker->lock);
     worker_wake(worker);
+}
+
+void worker_set_arrivals_wait(struct worker *worker, bool wait) {
+    pthread_mutex_lock(&worker->lock);
+    bool has_waited = worker->arrivals_wait && !wait;
+    worker->arrivals_wait = wait;
+    pthread_mutex_unlock(&worker->lock);
+    if (has_waited)
+        worker_wake(worker);
 }
 
 void worker_accept(struct worker *worker, struct transport transport) {

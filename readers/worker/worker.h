@@ -16,6 +16,8 @@ struct worker *worker_start(const char *port, const struct pool_options *options
 void worker_end(struct worker *worker);
 /* The reader is the worker's until its `is_attached` is false again. */
 void worker_attach(struct worker *worker, struct managed_reader *managed);
+/* While set, readers that are attached do not begin. */
+void worker_set_arrivals_wait(struct worker *worker, bool wait);
 
 /* For any thread. */
 
