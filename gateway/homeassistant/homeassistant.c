@@ -110,8 +110,10 @@ void homeassistant_configure(struct homeassistant *self, const struct value *doc
     if (!block)
         return;
 
-    self->document = value_copy(document);
-    value_free(value_take(self->document, "lists"));
+    self->document = value_new_record();
+    for (size_t i = 0; i < document->count; i++)
+        if (!text_equal(document->items[i]->key, "lists")) /* they can be large */
+            value_put_from(self->document, document, document->items[i]->key);
     announce(self, DEVICE_GATEWAY, NULL, discovery_of_gateway(document, self->options.gateway),
              NULL);
     const struct value *readers = value_get(self->document, "readers");

@@ -64,12 +64,14 @@ const char *wanted_settings_warning(const struct managed_reader *managed) {
 
 struct reader_power wanted_settings_power(const struct managed_reader *managed) {
     const struct wanted_settings *self = managed->wanted_settings;
-    const struct setting_group *group = setting_group_of(managed->reader.driver, "power_dbm");
     const struct value *dbm = self->told_power;
+    const struct value *given = dbm ? NULL : value_get(managed->reader.settings, "power_dbm");
     /* A reader that cannot tell its power has the one that it has taken. */
-    if (group && (!group->get || self->power_getter_fails) &&
-        managed->lifecycle.setup == SETUP_READY && !faults_has(managed, FAULT_SETTINGS))
-        dbm = value_get(managed->reader.settings, "power_dbm");
+    if (given && managed->lifecycle.setup == SETUP_READY && !faults_has(managed, FAULT_SETTINGS)) {
+        const struct setting_group *group = setting_group_of(managed->reader.driver, "power_dbm");
+        if (group && (!group->get || self->power_getter_fails))
+            dbm = given;
+    }
     struct reader_power power = {.is_known = value_count(dbm) > 0, .doubts = self->power_doubts};
     for (size_t i = 1; i < value_count(dbm); i++)
         power.is_known &= value_equal(value_at(dbm, i), value_at(dbm, 0));
