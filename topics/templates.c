@@ -21,15 +21,15 @@ static const char *const own_filters[] = {
 
 static void expand(const char *template, const char *gateway, const char *reader,
                    struct buffer *out) {
-    while (*template) {
-        if (text_starts_with(template, GATEWAY_MARK)) {
+    for (const char *at = template; *at;) {
+        if (text_starts_with(at, GATEWAY_MARK)) {
             buffer_add_text(out, gateway);
-            template += strlen(GATEWAY_MARK);
-        } else if (reader && text_starts_with(template, READER_MARK)) {
+            at += strlen(GATEWAY_MARK);
+        } else if (reader && text_starts_with(at, READER_MARK)) {
             buffer_add_text(out, reader);
-            template += strlen(READER_MARK);
+            at += strlen(READER_MARK);
         } else {
-            buffer_add_u8(out, (uint8_t) * template ++);
+            buffer_add_u8(out, (uint8_t)*at++);
         }
     }
 }

@@ -80,6 +80,10 @@ static const char *below(const char *text, const char *parent) {
     return text[length] == '\0' || parent[length - 1] == '/' ? text + length : NULL;
 }
 
+bool topic_is_at_or_under(const char *text, const char *parent) {
+    return below(text, parent) != NULL;
+}
+
 static bool is_under_reply_topic(const char *text, struct topic beside) {
     /* GATEWAY/reply/tags would pass for the tags of a reader named "reply". */
     static const char *const reader_leaves[] = {"cmd", "status", "tags", "events", NULL};

@@ -29,6 +29,9 @@ char *topic_text(const struct topic *topic);
  * empty or of any length. The result holds its own copy of them: free it with free(). */
 struct topic *topic_parse(const char *prefix, const char *text);
 
+/* `parent` must not be empty. */
+bool topic_is_at_or_under(const char *text, const char *parent);
+
 /* Whether a reader of this name would sit on one of the gateway's own topics. */
 bool topic_word_is_reserved(const char *name);
 

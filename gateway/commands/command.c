@@ -2,9 +2,9 @@
 
 #include "base/json_writer.h"
 #include "base/log.h"
+#include "gateway/commands/config.h"
 #include "gateway/commands/outcome.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 
 /* What "ok", "result" and "replayed" add to a reply. */
@@ -125,13 +125,10 @@ enum status command_check_not_denied(const struct command *command, const char *
     struct commands *commands = command->commands;
     enum status status = STATUS_OK;
     pthread_mutex_lock(&commands->config_lock);
-    const struct value *deny = value_get(commands->block, "deny");
-    for (size_t i = 0; i < value_count(deny) && !status; i++) {
-        const char *pattern = value_at(deny, i)->text;
-        if (fnmatch(pattern, op, 0) == 0)
-            status = error_set(error, STATUS_FORBIDDEN, "%s is refused by \"%s\" in commands.deny",
-                               op, pattern);
-    }
+    const char *pattern = commands_config_denial(commands->block, op);
+    if (pattern)
+        status = error_set(error, STATUS_FORBIDDEN, "%s is refused by \"%s\" in commands.deny", op,
+                           pattern);
     pthread_mutex_unlock(&commands->config_lock);
     return status;
 }

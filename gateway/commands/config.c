@@ -3,6 +3,7 @@
 #include "mqtt/topic.h"
 #include "readers/core/operation.h"
 
+#include <fnmatch.h>
 #include <string.h>
 
 static const struct param guard = {.type = PARAM_CHOICE, .choices = guard_choices};
@@ -38,4 +39,12 @@ enum status commands_config_check(const struct value *block, struct error *error
     if (prefix && mqtt_topic_check(prefix->text, error))
         return error_at(error, prefix->line, "commands.reply_prefix: %s", error->message);
     return STATUS_OK;
+}
+
+const char *commands_config_denial(const struct value *block, const char *operation) {
+    const struct value *deny = value_get(block, "deny");
+    for (size_t i = 0; i < value_count(deny); i++)
+        if (fnmatch(value_at(deny, i)->text, operation, 0) == 0)
+            return value_at(deny, i)->text;
+    return NULL;
 }

@@ -40,7 +40,7 @@ static void answered(struct delivery *delivery, const struct awaited_answer *awa
 
 /* A reader's status can overtake health that was gathered before it. Consumers take the later
  * message for the newer, so health gets what the status says now. */
-static void update_readers(const struct delivery *delivery, struct value *health) {
+static void update_readers(struct delivery *delivery, struct value *health) {
     struct value *readers = value_get(health, "readers");
     for (size_t i = 0; i < value_count(readers); i++) {
         struct value *reader = readers->items[i];

@@ -71,11 +71,8 @@ void retained_set(struct delivery *delivery, const char *reader, const char *lea
     set_state(delivery, reader, leaf, NULL, state);
 }
 
-const struct value *retained_get(const struct delivery *delivery, const char *reader,
-                                 const char *leaf) {
-    const struct retained_state *retained = delivery->retained;
-    while (retained && !(text_equal(retained->reader, reader) && text_equal(retained->leaf, leaf)))
-        retained = retained->next;
+const struct value *retained_get(struct delivery *delivery, const char *reader, const char *leaf) {
+    const struct retained_state *retained = *find(delivery, reader, leaf, NULL);
     return retained ? retained->state : NULL;
 }
 

@@ -165,8 +165,7 @@ void broker_free(struct delivery *delivery);
 void retained_set(struct delivery *delivery, const char *reader, const char *leaf,
                   const struct value *state);
 /* The latest, sent or not; or NULL. */
-const struct value *retained_get(const struct delivery *delivery, const char *reader,
-                                 const char *leaf);
+const struct value *retained_get(struct delivery *delivery, const char *reader, const char *leaf);
 enum retained_scope {
     RETAINED_STATUS,  /* the gateway's */
     RETAINED_CHANGED, /* and what changed during this connection */

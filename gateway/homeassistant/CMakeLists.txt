@@ -1,1 +1,1 @@
-add_module(homeassistant config delivery lists pipeline readers_worker)
+add_module(homeassistant commands config delivery lists pipeline readers_worker)

@@ -1,11 +1,10 @@
 #include "gateway/homeassistant/config.h"
 
 #include "base/json_writer.h"
-#include "base/text.h"
 #include "gateway/homeassistant/discovery.h"
 #include "gateway/lists/config.h"
-#include "mqtt/profile.h"
 #include "mqtt/topic.h"
+#include "topics/topics.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -25,10 +24,6 @@ void homeassistant_config_add_presence(struct value *document) {
         value_put(document, "presence", value_new_record());
 }
 
-static bool is_at_or_under(const char *topic, const char *parent) {
-    return text_starts_with(topic, parent) && strchr("/", topic[strlen(parent)]);
-}
-
 static enum status check_prefix(const char *prefix, const char *own_prefix, struct error *error) {
     if (mqtt_topic_check(prefix, error))
         return error->code;
@@ -36,7 +31,7 @@ static enum status check_prefix(const char *prefix, const char *own_prefix, stru
         strstr(prefix, "//"))
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "must have no slash at either end, no empty level and no leading $");
-    if (is_at_or_under(prefix, own_prefix))
+    if (topic_is_at_or_under(prefix, own_prefix))
         return error_set(error, STATUS_INVALID_ARGUMENT,
                          "must not be mqtt.prefix or lie under it, where the gateways' topics are");
     return STATUS_OK;
@@ -51,28 +46,28 @@ static size_t largest_device_bytes(const struct value *document, const char *gat
     for (size_t i = 0; i < value_count(readers); i++) {
         struct value *traits = discovery_largest_traits(value_at(readers, i));
         device = discovery_of_reader(document, gateway, value_at(readers, i)->key, traits);
-        if (json_size(device) > largest)
-            largest = json_size(device);
+        size_t size = json_size(device);
+        if (size > largest)
+            largest = size;
         value_free(device);
         value_free(traits);
     }
     return largest;
 }
 
-enum status homeassistant_config_check(const struct value *document, const char *gateway,
+enum status homeassistant_config_check(const struct value *document,
+                                       const struct mqtt_config *broker, const char *gateway,
                                        struct error *error) {
     const struct value *block = value_get(document, "homeassistant");
     if (!block)
         return STATUS_OK;
-    const struct value *mqtt = value_get(document, "mqtt");
-    const struct mqtt_profile *profile = mqtt_profile_of((enum mqtt_profile_id)choice_code(
-        mqtt_profile_choices, mqtt, "profile", MQTT_PROFILE_GENERIC));
-    if (profile->own_topics)
+    if (broker->profile->own_topics)
         return error_at(error, block->line,
-                        "homeassistant: %s passes no message on to Home Assistant", profile->name);
+                        "homeassistant: %s passes no message on to Home Assistant",
+                        broker->profile->name);
 
     const struct value *prefix = value_get(block, "prefix");
-    if (check_prefix(prefix->text, value_text(mqtt, "prefix", ""), error)) {
+    if (check_prefix(prefix->text, broker->prefix, error)) {
         error->line = prefix->line ? prefix->line : block->line;
         return error_prefix(error, "homeassistant.prefix");
     }
@@ -85,7 +80,7 @@ enum status homeassistant_config_check(const struct value *document, const char 
                         "homeassistant.track: zones come from presence, and presence.enabled is "
                         "false");
 
-    const struct value *limit = value_get(mqtt, "max_payload_bytes");
+    const struct value *limit = value_get(broker->block, "max_payload_bytes");
     size_t needed = largest_device_bytes(document, gateway);
     if (needed > (size_t)limit->integer)
         return error_at(error, limit->line,

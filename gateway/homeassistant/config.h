@@ -1,7 +1,7 @@
 /* The `homeassistant` block of the configuration. */
 #pragma once
 
-#include "base/param.h"
+#include "mqtt/config.h"
 
 extern const struct param homeassistant_keys[];
 
@@ -10,5 +10,6 @@ extern const struct param homeassistant_keys[];
 void homeassistant_config_add_presence(struct value *document);
 /* Checks what the table cannot, on a document that has passed its tables. `gateway` is its id.
  * Errors carry key path and line. */
-enum status homeassistant_config_check(const struct value *document, const char *gateway,
+enum status homeassistant_config_check(const struct value *document,
+                                       const struct mqtt_config *broker, const char *gateway,
                                        struct error *error);

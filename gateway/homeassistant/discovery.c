@@ -4,10 +4,10 @@
 #include "gateway/homeassistant/discovery.h"
 
 #include "base/text.h"
+#include "gateway/commands/config.h"
 #include "readers/registry.h"
 #include "topics/topics.h"
 
-#include <fnmatch.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -218,11 +218,7 @@ struct value *discovery_of_gateway(const struct value *document, const char *gat
 }
 
 static bool is_denied(const struct value *document, const char *operation) {
-    const struct value *deny = value_get(value_get(document, "commands"), "deny");
-    for (size_t i = 0; i < value_count(deny); i++)
-        if (fnmatch(value_at(deny, i)->text, operation, 0) == 0)
-            return true;
-    return false;
+    return commands_config_denial(value_get(document, "commands"), operation) != NULL;
 }
 
 /* Its commands are the reader's own. None is a change, so they need no `id`. */

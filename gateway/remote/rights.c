@@ -1,6 +1,7 @@
 #include "gateway/remote/rights.h"
 
 #include "base/text.h"
+#include "gateway/commands/config.h"
 #include "gateway/rules/config.h"
 #include "gateway/schema/schema.h"
 #include "mqtt/url.h"
@@ -115,15 +116,6 @@ static enum status check_ports(const struct value *local, const struct value *me
     return STATUS_OK;
 }
 
-/* The pattern in commands.deny that refuses gpio.set, or NULL. */
-static const char *pattern_against_pins(const struct value *local) {
-    const struct value *deny = document_get(local, "commands", "deny");
-    for (size_t i = 0; i < value_count(deny); i++)
-        if (fnmatch(value_at(deny, i)->text, "gpio.set", 0) == 0)
-            return value_at(deny, i)->text;
-    return NULL;
-}
-
 /* Such a pin would rest at the level that turns its relay on. */
 static bool inverts_rule_pin(const struct value *local, const struct value *merged,
                              const char *reader) {
@@ -158,7 +150,7 @@ static char *find_change_to_rules(const struct value *local, const struct value 
 
 static enum status check_rules(const struct value *local, const struct value *merged,
                                struct error *error) {
-    const char *pattern = pattern_against_pins(local);
+    const char *pattern = commands_config_denial(value_get(local, "commands"), "gpio.set");
     char *path = pattern ? find_change_to_rules(local, merged) : NULL;
     if (!path)
         return STATUS_OK;

@@ -180,7 +180,7 @@ static enum status check_with_id(const struct value *document, struct error *err
     const char *id = value_as_text(document_get(document, "gateway", "id"), SAMPLE_GATEWAY);
     struct mqtt_config *mqtt = mqtt_config_new(value_get(document, "mqtt"), error);
     bool fails =
-        !mqtt || homeassistant_config_check(document, id, error) ||
+        !mqtt || homeassistant_config_check(document, mqtt, id, error) ||
         topic_templates_check(
             mqtt, id, value_get(document, "readers"),
             value_as_text(document_get(document, "homeassistant", "prefix"), NULL), error) ||
